@@ -1,0 +1,1 @@
+"""Baselines and learners for the eisim environments."""

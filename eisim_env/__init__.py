@@ -1,0 +1,1 @@
+"""Edge-computing environments for reinforcement learning."""

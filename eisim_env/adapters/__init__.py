@@ -1,0 +1,1 @@
+"""Adapters for trainers. Each imports its library only when it is used."""

@@ -1,0 +1,1 @@
+"""Complex event processing: queries, event sets and the placement simulator."""

@@ -1,0 +1,118 @@
+"""How functions get compiled, and where the machine code is kept.
+
+`@kernel` marks a function that Python calls; `@inline` marks one that only kernels call. Neither may
+allocate: Python owns every array, so compiled code does no reference counting and releases the GIL.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import caching
+from numba.extending import register_jitable
+
+Record: TypeAlias = Any
+"""One row of a structured array. Compiled code reads and writes its fields as attributes."""
+Records: TypeAlias = np.ndarray[Any, Any]
+"""A structured array. Python reads its fields as `array["field"]`."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+# Lowest first: a kernel may call into its own folder and those before it.
+_KERNEL_FOLDERS = ("cep", "workloads", "edge")
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def record(**fields: Any) -> np.dtype[Any]:
+    """An aligned structured dtype with the given fields, in order."""
+    return np.dtype(list(fields.items()), align=True)
+
+
+def inline(function: Function) -> Function:
+    """Compile `function` into each kernel that calls it. From Python it stays a plain function."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Like `inline`, but compiled once and called: for long functions that are used in several places."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call, and keep the result on disk."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher._cache = _KernelCache(function)
+    return cast(Function, dispatcher)
+
+
+def cache_folder() -> Path:
+    """Where compiled kernels are kept: outside the package, which may be read-only."""
+    if chosen := os.environ.get("EISIM_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()) / "eisim-env"
+
+
+@functools.cache
+def _source_digest(folder: str) -> str:
+    """Numba's own key misses edits to a callee in another file, so ours covers every possible callee."""
+    last = _KERNEL_FOLDERS.index(folder) if folder in _KERNEL_FOLDERS else len(_KERNEL_FOLDERS)
+    files = [file for name in _KERNEL_FOLDERS[: last + 1] for file in sorted((_PACKAGE / name).rglob("*.py"))]
+    digest = hashlib.sha256(f"{numba.__version__} {np.__version__} {numba.config.BOUNDSCHECK}".encode())
+    for file in (Path(__file__), *files):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        self._py_file = file
+        self._digest = _source_digest(function.__module__.partition(".")[2].partition(".")[0])
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder() / self._digest)
+
+    def get_source_stamp(self) -> str:
+        return self._digest
+
+    def get_disambiguator(self) -> str:
+        return "kernel"
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":
+        return cls(function, file)
+
+
+class _Storage(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class _KernelCache(caching.FunctionCache):
+    """A cache that cannot be read or written costs time, never the run."""
+
+    _impl_class = _Storage
+    _announced = False
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        loaded = None
+        with contextlib.suppress(Exception):  # a damaged pickle can raise anything
+            loaded = super().load_overload(signature, context)
+        if loaded is None and not _KernelCache._announced:
+            _KernelCache._announced = True
+            print("eisim: compiling the simulator; later runs reuse the result", file=sys.stderr, flush=True)
+        return loaded
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            try:
+                super().save_overload(signature, result)
+            except Exception:  # the index may be the damaged part: start it afresh
+                self.flush()
+                super().save_overload(signature, result)

@@ -1,0 +1,1 @@
+"""The edge simulator: network, compute, mobility, energy, offloading and market."""

@@ -1,0 +1,20 @@
+"""Errors that are the user's to fix. The command prints them without a traceback."""
+
+
+class InputError(ValueError):
+    """A file, option or argument is wrong. The message names the source, the field and the cause."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+    def __init__(self, package: str, extra: str) -> None:
+        super().__init__(package, extra)
+        self.package = package
+        self.extra = extra
+
+    def __str__(self) -> str:
+        return (
+            f"{self.package} is not installed. In a clone of eisim-env, run: "
+            f"pip install -c constraints.txt '.[{self.extra}]'"
+        )

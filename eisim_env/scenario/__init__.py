@@ -1,0 +1,1 @@
+"""Typed scenarios, presets, their readers and the network generator."""

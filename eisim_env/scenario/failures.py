@@ -1,0 +1,25 @@
+"""Servers and links that go down and come back."""
+
+from eisim_env.validation import Model, Name, NonNegative, Positive
+
+
+class RandomFailures(Model):
+    """Each server or link alternates between exponentially distributed up and down times."""
+
+    mean_up_s: Positive
+    mean_down_s: Positive
+
+
+class Outage(Model):
+    """Names either a server or the two ends of a link."""
+
+    server: Name | None = None
+    link: tuple[Name, Name] | None = None
+    start_s: NonNegative
+    duration_s: Positive
+
+
+class Failures(Model):
+    servers: RandomFailures | None = None
+    links: RandomFailures | None = None
+    outages: tuple[Outage, ...] = ()

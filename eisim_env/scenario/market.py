@@ -1,0 +1,38 @@
+"""The rules of the market, and what sellers see of it."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from eisim_env.scenario.ranges import Range
+from eisim_env.validation import Model, NonNegative, Positive
+
+
+class Market(Model):
+    """Prices are per million instructions (MI)."""
+
+    slot_s: Positive = 5
+    max_price: Positive = 1
+    min_log_price: Positive = 1e-4
+    """The lowest price on the log scale."""
+    reference_price: Positive = 0.01
+    energy_cost_per_j: NonNegative = 0.001
+    willingness_to_pay: Range | None = None
+    """Each device draws the highest price that it accepts from this range; no limit when left out."""
+    providers: Annotated[int, Field(ge=1)] | tuple[Annotated[int, Field(ge=0)], ...] = 1
+    """A count, among which sellers are dealt in turn, or the provider of each seller."""
+
+
+class Reward(Model):
+    scope: Literal["seller", "provider", "shared"] = "seller"
+    """Whose profit a seller is rewarded with: its own, its provider's sum, or the sum over all."""
+    scale: Positive | None = None
+    """The original's scale for the topology when left out."""
+
+
+class Observation(Model):
+    features: tuple[str, ...] = ("queue_length", "arrival_rate")
+    normalize: bool = False
+    """Measure queues and arrivals against the seller's capacity, instead of scaling them by constants."""
+    queue_scale: Positive | None = None
+    arrival_scale: Positive | None = None

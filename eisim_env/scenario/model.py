@@ -1,0 +1,68 @@
+"""The scenario: everything that defines a simulation except the episode's seed and the prices."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from eisim_env.scenario.failures import Failures
+from eisim_env.scenario.hardware import (
+    HIGH_CAPACITY_SERVER,
+    PAPER_DEVICE_TYPES,
+    Access,
+    DeviceType,
+    ServerType,
+)
+from eisim_env.scenario.market import Market, Observation, Reward
+from eisim_env.scenario.network import Area, Cloud, Network
+from eisim_env.scenario.population import DeviceTable, Mobility
+from eisim_env.scenario.workload import Application, Demand, Workload
+from eisim_env.validation import Model, Name, Positive
+
+Topology = Literal["decentralized", "hybrid", "centralized"]
+
+
+class Scenario(Model):
+    """Defaults are the paper's. A scenario refers to no file: tables and traces are held in it."""
+
+    format_version: Literal[1] = 1
+    name: Name = "scenario"
+    seed: Annotated[int, Field(ge=0)] = 0
+    """Fixes the generated network. Devices and tasks come from the seed given to `reset`."""
+    topology: Topology = "hybrid"
+    devices: Annotated[int, Field(ge=1)] | DeviceTable = 1000
+    minutes: Positive = 60
+    workload: Literal["poisson"] | Workload = "poisson"
+    handover: bool = True
+    links: Literal["ideal", "queued"] = "ideal"
+    payment: Literal["on_order", "on_time"] = "on_order"
+    price_scale: Literal["linear", "log"] = "linear"
+    allocation: Literal["fewest_waiting", "free_cores"] = "fewest_waiting"
+    give_up_after_s: Positive | None = None
+    """A task that has waited this long for a core leaves the queue and fails."""
+    area: Area = Area()
+    network: Network = Network()
+    server_types: tuple[ServerType, ...] = (HIGH_CAPACITY_SERVER,)
+    device_types: tuple[DeviceType, ...] = PAPER_DEVICE_TYPES
+    access: Access = Access()
+    mobility: Mobility = Mobility()
+    demand: Demand = Demand()
+    failures: Failures = Failures()
+    cloud: Cloud | None = None
+    market: Market = Market()
+    observation: Observation = Observation()
+    reward: Reward = Reward()
+
+    @property
+    def device_count(self) -> int:
+        return self.devices if isinstance(self.devices, int) else len(self.devices.x_m)
+
+    @property
+    def slots(self) -> int:
+        """Price slots in an episode; a last slot that is only begun counts whole."""
+        return max(1, math.ceil(round(self.minutes * 60 / self.market.slot_s, 9)))
+
+    @property
+    def full_workload(self) -> Workload:
+        """The workload, with a built-in name spelled out."""
+        return Workload(applications=(Application(),)) if self.workload == "poisson" else self.workload

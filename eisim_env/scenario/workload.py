@@ -1,0 +1,84 @@
+"""What devices compute, and how the demand varies over time."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from eisim_env.scenario.ranges import Range
+from eisim_env.validation import Model, Name, NonNegative, Percent, Positive
+
+
+class Application(Model):
+    """Poisson arrivals of independent tasks. Defaults are the paper's Table 4."""
+
+    name: Name = "paper"
+    share_pct: Percent = 100
+    rate_per_s: Positive = 1
+    deadline_s: Positive = 0.5
+    length_mi: Positive = 2000
+    """The mean of an exponential distribution."""
+    input_kb: Range = Range(min=100, max=1000)
+    output_ratio: Range = Range(min=0.2, max=0.8)
+    container_kb: Range | None = None
+    """RAM and storage held on a machine; the task's input size when left out."""
+
+
+class TaskTrace(Model):
+    """Tasks to replay, one entry per task in each column, in order of time."""
+
+    time_s: tuple[NonNegative, ...]
+    device: tuple[Annotated[int, Field(ge=0)], ...]
+    length_mi: tuple[NonNegative, ...]
+    input_kb: tuple[NonNegative, ...]
+    output_kb: tuple[NonNegative, ...]
+    deadline_s: tuple[Positive, ...]
+    container_kb: tuple[NonNegative, ...] | None = None
+
+
+class Workload(Model):
+    """Each task-generating device runs one application. Traced tasks come on top."""
+
+    applications: tuple[Application, ...] = ()
+    task_trace: TaskTrace | None = None
+
+
+class RateTrace(Model):
+    """Demand factors over time, joined by straight lines and repeated when the trace runs out."""
+
+    time_s: tuple[NonNegative, ...]
+    factor: tuple[NonNegative, ...]
+    speedup: Positive = 1
+    """Seconds of the trace per simulated second."""
+    random_start: bool = True
+
+
+class Crowd(Model):
+    """A surge of demand within `radius_m` of a place, or everywhere when that is left out."""
+
+    duration_s: Positive = 60
+    factor: NonNegative = 3
+    radius_m: Positive | None = None
+
+
+class ScheduledCrowd(Crowd):
+    start_s: NonNegative
+    x_m: float = 0
+    y_m: float = 0
+
+
+class RandomCrowds(Crowd):
+    per_hour: Positive
+
+
+class Demand(Model):
+    """Factors on every application's rate. They multiply."""
+
+    level: NonNegative = 1
+    daily_profile: tuple[NonNegative, ...] = ()
+    """Factors spread evenly over a day from midnight, joined by straight lines."""
+    day_minutes: Positive = 1440
+    start_hour: Annotated[float, Field(ge=0, lt=24)] | None = None
+    """Drawn at each reset when left out."""
+    crowds: tuple[ScheduledCrowd, ...] = ()
+    random_crowds: RandomCrowds | None = None
+    rate_trace: RateTrace | None = None

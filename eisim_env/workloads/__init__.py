@@ -1,0 +1,1 @@
+"""What produces tasks: Poisson applications, traces and CEP queries."""

@@ -1,0 +1,1 @@
+"""The `eisim` command and the experiments behind it."""

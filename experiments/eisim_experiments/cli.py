@@ -1,0 +1,27 @@
+"""The `eisim` command. Subcommands import heavy libraries inside their functions, so it starts fast."""
+
+import sys
+
+import typer
+
+from eisim_env.errors import InputError, MissingExtraError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+@app.callback()
+def eisim() -> None:
+    """Simulate edge-computing markets, and train and evaluate agents in them."""
+
+
+def main() -> None:
+    """Run the command; what the user can mend ends in one message, not a traceback."""
+    try:
+        app()
+    except (InputError, MissingExtraError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+        sys.exit(1)

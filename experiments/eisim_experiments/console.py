@@ -1,0 +1,44 @@
+"""What the command prints: results on standard output, progress and notes on standard error."""
+
+import json
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.table import Table
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
+
+# Users' names may hold square brackets, so markup is off.
+results = Console(markup=False, highlight=False)
+notes = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+
+
+def print_json(result: Any) -> None:
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def print_rows(rows: Mapping[str, Mapping[str, Any]], heading: str = "") -> None:
+    """A table with one row per key of `rows`; `heading` stands above those keys."""
+    columns = list(dict.fromkeys(column for row in rows.values() for column in row))
+    table = Table(box=None, pad_edge=False)
+    table.add_column(heading, overflow="fold")
+    for column in columns:
+        table.add_column(column, justify="right", overflow="fold")
+    for name, row in rows.items():
+        table.add_row(name, *(_cell(row.get(column)) for column in columns))
+    results.print(table)
+
+
+def progress_bar() -> Progress:
+    return Progress(*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn(), console=notes)
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -1,0 +1,16 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Tests run side by side, one to a core.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def originals():
+    """The folder with other people's files (`eisim/settings`, `data`), which are not part of the project."""
+    folder = Path(os.environ.get("EISIM_ORIGINALS", Path(__file__).parents[2] / "shared"))
+    if not (folder / "eisim" / "settings").is_dir():
+        pytest.skip("the original EISim settings and sample data are absent; set EISIM_ORIGINALS")
+    return folder

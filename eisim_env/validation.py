@@ -1,10 +1,21 @@
 """The base of every typed description, and the wording of its errors."""
 
 import difflib
-from collections.abc import Iterable
-from typing import Annotated, Any, TypeVar
+import functools
+import reprlib
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
 
 from eisim_env.errors import InputError
 
@@ -13,29 +24,116 @@ NonNegative = Annotated[float, Field(ge=0)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 Name = Annotated[str, Field(min_length=1)]
 
+_MOST_CHOICES_SHOWN = 30
+_WORDING = {
+    "missing": "is required",
+    "model_type": "should be a mapping of keys to values",
+    "tuple_type": "should be a list",
+}
+
 
 class Model(BaseModel):
-    """Frozen and hashable; refuses unknown keys, NaN and infinity."""
+    """Frozen and hashable; refuses unknown keys, NaN, infinity, and true or false in place of a number."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, coerce_numbers_to_str=True
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _prepare(cls, value: Any, info: ValidationInfo) -> Any:
+        default, takes_booleans = _describe_field(cls, info.field_name)
+        if not takes_booleans and _holds_boolean(value):
+            raise ValueError("cannot be true or false")
+        if isinstance(default, Model) and isinstance(value, Mapping):
+            return {**dict(default), **value}
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keys_are_known(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            known = _keys_of(cls)
+            for key in data:
+                if key not in known:
+                    raise ValueError(f"unknown key {quote(key)}; {suggest(str(key), known)}")
+        return data
 
 
 ModelT = TypeVar("ModelT", bound=Model)
 
 
+def quote(value: Any) -> str:
+    """A user's value, short enough for a message."""
+    short = reprlib.Repr()
+    short.maxstring, short.maxlevel = 60, 2
+    return short.repr(value)
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the closest known one, or all of them."""
     choices = list(known)
-    close = difflib.get_close_matches(word, choices, n=1)
-    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(choices)}"
+    close = difflib.get_close_matches(word[:200], choices, n=1)
+    if close:
+        return f"did you mean '{close[0]}'?"
+    more = ", ..." if len(choices) > _MOST_CHOICES_SHOWN else ""
+    return f"choose from {', '.join(choices[:_MOST_CHOICES_SHOWN])}{more}"
 
 
 def validate(model: type[ModelT], data: Any, source: str) -> ModelT:
     """Build `model` from `data`, or raise one `InputError` that names `source`, the field and the cause."""
     try:
         return model.model_validate(data)
-    except ValidationError as error:
-        first = error.errors()[0]
-        field = ".".join(str(part) for part in first["loc"])
-        cause = first["msg"].removeprefix("Value error, ")
-        raise InputError(": ".join(part for part in (source, field, cause) if part)) from None
+    except ValidationError as failure:
+        path, error = _most_telling(failure.errors(include_url=False), data)
+        raise InputError(": ".join(filter(None, (source, ".".join(path), _cause(error))))) from None
+
+
+@functools.cache
+def _keys_of(model: type[Model]) -> tuple[str, ...]:
+    fields = model.model_fields
+    return (*fields, *(field.alias for field in fields.values() if field.alias))
+
+
+@functools.cache
+def _describe_field(model: type[Model], name: str) -> tuple[Any, bool]:
+    field = model.model_fields[name]
+    return field.default, _mentions_boolean(field.annotation)
+
+
+def _mentions_boolean(annotation: Any) -> bool:
+    if annotation in (bool, Any) or isinstance(annotation, bool):
+        return True
+    return any(_mentions_boolean(part) for part in get_args(annotation))
+
+
+def _holds_boolean(value: Any) -> bool:
+    return isinstance(value, bool) or (isinstance(value, list | tuple) and bool in map(type, value))
+
+
+def _most_telling(errors: list[ErrorDetails], data: Any) -> tuple[list[str], ErrorDetails]:
+    """A union reports one error per alternative; take the alternative that got furthest."""
+    found = [(_path_in(data, error), error) for error in errors[:20]]
+    first = found[0][0]
+    alternatives = [(path, error) for path, error in found if path[: len(first)] == first]
+    return max(alternatives, key=lambda pair: (len(pair[0]), not pair[1]["type"].endswith("_type")))
+
+
+def _path_in(data: Any, error: ErrorDetails) -> list[str]:
+    """The error's place, without the names that pydantic gives to a union's alternatives."""
+    path = []
+    for position, part in enumerate(error["loc"], start=1):
+        in_list = isinstance(data, list | tuple) and isinstance(part, int) and part < len(data)
+        if in_list or (isinstance(data, Mapping) and part in data):
+            data = data[part]
+            path.append(str(part))
+        elif error["type"] == "missing" and position == len(error["loc"]):
+            path.append(str(part))
+    return path
+
+
+def _cause(error: ErrorDetails) -> str:
+    if error["type"] == "value_error":
+        return error["msg"].removeprefix("Value error, ")
+    cause = _WORDING.get(error["type"], error["msg"].removeprefix("Input ").replace("Tuple", "the list"))
+    return cause if error["type"] == "missing" else f"{cause} (got {quote(error['input'])})"

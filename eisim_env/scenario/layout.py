@@ -1,9 +1,19 @@
 """A scenario's network and sellers, resolved to arrays."""
 
+import functools
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+
+from eisim_env.errors import InputError
+from eisim_env.scenario.generator import Indices
+from eisim_env.scenario.hardware import ServerType
+from eisim_env.scenario.plan import Plan, find, plan_network
+
+if TYPE_CHECKING:
+    from eisim_env.scenario.model import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,3 +36,98 @@ class Layout:
     seller_provider: NDArray[np.int64]
     cloud_gateway: int | None
     """The site where the WAN link starts, if there is a cloud."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+
+    @property
+    def server_names(self) -> tuple[str, ...]:
+        return tuple(self.site_names[site] for site in self.server_site)
+
+
+def build_layout(scenario: "Scenario") -> Layout:
+    """The scenario's layout. It is cached and shared, so its arrays are read-only."""
+    return _lay_out(
+        plan_network(scenario.network, scenario.area, scenario.seed),
+        scenario.topology,
+        scenario.server_types,
+        scenario.market.providers,
+        scenario.cloud is not None,
+        scenario.cloud.gateway if scenario.cloud else None,
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def _lay_out(
+    plan: Plan,
+    topology: str,
+    server_types: tuple[ServerType, ...],
+    providers: int | tuple[int, ...],
+    has_cloud: bool,
+    gateway: str | None,
+) -> Layout:
+    network = plan.network
+    access_points = [site.access_point for site in network.sites] or [True] * len(plan.site_names)
+    bandwidths = [link.bandwidth_mbps or network.bandwidth_mbps for link in network.links]
+    latencies = [network.latency_s if link.latency_s is None else link.latency_s for link in network.links]
+    link_count = len(plan.link_ends)
+    server_seller, seller_head = _sellers(plan, topology)
+    return Layout(
+        site_names=plan.site_names,
+        site_xy_m=plan.site_xy_m,
+        site_is_access_point=np.array(access_points),
+        link_ends=plan.link_ends,
+        link_bandwidth_mbps=np.array(bandwidths or [network.bandwidth_mbps] * link_count, dtype=np.float64),
+        link_latency_s=np.array(latencies or [network.latency_s] * link_count, dtype=np.float64),
+        server_site=plan.server_site,
+        server_type=_server_types(plan, server_types),
+        server_seller=server_seller,
+        seller_head=seller_head,
+        seller_provider=_providers(providers, len(seller_head), topology),
+        cloud_gateway=_gateway(plan, gateway) if has_cloud else None,
+    )
+
+
+def _sellers(plan: Plan, topology: str) -> tuple[Indices, Indices]:
+    """Each server's seller, and each seller's head."""
+    servers = np.arange(len(plan.server_site))
+    listed_clusters = plan.server_cluster.max() + 1 if plan.lists_clusters else 0
+    if topology == "decentralized":
+        seller = plan.server_cluster if listed_clusters == len(servers) else servers
+        return seller, np.argsort(seller)
+    if topology == "centralized":
+        head = plan.head_of(servers) if listed_clusters <= 1 else plan.most_central(servers)
+        return np.zeros_like(servers), np.array([head])
+    seller = plan.server_cluster
+    return seller, np.array([plan.head_of(servers[seller == number]) for number in range(seller.max() + 1)])
+
+
+def _server_types(plan: Plan, types: tuple[ServerType, ...]) -> Indices:
+    if plan.network.servers:
+        index_of = {kind.name: index for index, kind in enumerate(types)}
+        return np.array([
+            find(index_of, server.type or types[0].name, f"network.servers.{row}.type", "server type")
+            for row, server in enumerate(plan.network.servers)
+        ])  # fmt: skip
+    # Servers were drawn by degree, so the first types tend to get the best-connected sites.
+    shares = np.cumsum([kind.share_pct for kind in types])
+    last_of_type = np.round(shares / shares[-1] * len(plan.server_site))
+    return np.searchsorted(last_of_type, np.arange(len(plan.server_site)), side="right")
+
+
+def _providers(providers: int | tuple[int, ...], sellers: int, topology: str) -> Indices:
+    if isinstance(providers, int):
+        return np.arange(sellers) % providers
+    if len(providers) != sellers:
+        raise InputError(
+            f"market.providers: lists {len(providers)} sellers, but the {topology} topology has {sellers}"
+        )
+    return np.array(providers, dtype=np.int64)
+
+
+def _gateway(plan: Plan, name: str | None) -> int:
+    if name is None:
+        return int(plan.server_site[plan.most_central(np.arange(len(plan.server_site)))])
+    return find({site: index for index, site in enumerate(plan.site_names)}, name, "cloud.gateway", "site")

@@ -1,0 +1,47 @@
+"""Writes after which a file is either whole or as it was."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from eisim_env.errors import InputError
+from eisim_env.files.text import PathLike
+
+
+def refuse_existing(path: PathLike) -> None:
+    if os.path.lexists(path):
+        raise InputError(f"{path}: already exists; choose another name or remove it")
+
+
+@contextmanager
+def replacing(path: PathLike, *, overwrite: bool = True) -> Iterator[Path]:
+    """A temporary path to write to. It becomes `path` if the block ends without an error."""
+    target = Path(path)
+    if not overwrite or target.is_dir():
+        refuse_existing(target)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        yield draft
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        if not overwrite:
+            refuse_existing(target)
+        draft.replace(target)
+    except OSError as error:
+        if error.filename in (None, str(draft)):
+            error.filename = str(target)
+        raise
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_bytes(path: PathLike, content: bytes, *, overwrite: bool = True) -> None:
+    with replacing(path, overwrite=overwrite) as draft:
+        draft.write_bytes(content)
+
+
+def write_text(path: PathLike, text: str, *, overwrite: bool = True) -> None:
+    write_bytes(path, text.encode(), overwrite=overwrite)

@@ -1,0 +1,70 @@
+"""Text files in whichever encoding an editor or a spreadsheet saved them."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from eisim_env.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+MAX_FILE_MB = 1000
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w-]+)")
+
+
+def require_file(path: PathLike, max_mb: float = MAX_FILE_MB) -> Path:
+    """`path`, once it is known to be an ordinary file of at most `max_mb` megabytes."""
+    file = Path(path)
+    try:
+        if not file.is_file():
+            raise InputError(f"{file}: {'is not an ordinary file' if file.exists() else 'no such file'}")
+        size_mb = file.stat().st_size / 1e6
+    except OSError as error:
+        raise InputError(f"{str(file)[:200]}: {error.strerror}") from None
+    if size_mb > max_mb:
+        raise InputError(f"{file}: the file has {size_mb:,.0f} MB; the limit is {max_mb:,.0f} MB")
+    return file
+
+
+def read_text(path: PathLike, max_mb: float = MAX_FILE_MB) -> str:
+    """The file's text without a byte-order mark, and with "\\n" ending its lines."""
+    file = require_file(path, max_mb)
+    try:
+        text = _decode(file.read_bytes())
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}") from None
+    except UnicodeError:
+        raise InputError(f"{file}: the text is damaged or cut short; save it as UTF-8") from None
+    if "\0" in text or text.startswith("PK\x03\x04"):
+        raise InputError(f"{file}: is not a text file; export spreadsheets as CSV, and unpack archives")
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    # Without a mark, UTF-16 shows in the zero byte beside each Latin character.
+    even, odd = raw[:4096:2], raw[1:4096:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return raw.decode("utf-16-le")
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return raw.decode("utf-16-be")
+    declared = _DECLARED_ENCODING.match(raw)
+    hint = [declared[1].decode()] if declared and not declared[1].lower().startswith(b"utf") else []
+    for encoding in ("utf-8", *hint, "cp1252"):
+        try:
+            return raw.decode(encoding)
+        except (UnicodeError, LookupError):
+            continue
+    return raw.decode("latin-1")

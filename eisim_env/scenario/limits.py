@@ -1,0 +1,9 @@
+"""The largest scenario that is accepted. Anything larger is refused before memory is spent on it."""
+
+MAX_DEVICES = 1_000_000
+MAX_SITES = 20_000
+MAX_LINKS = 200_000
+MAX_SERVERS = 5_000
+MAX_TASKS_PER_SLOT = 20_000_000
+MAX_SLOTS = 1_000_000_000
+MAX_DISTANCE_M = 1e8

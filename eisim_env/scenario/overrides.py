@@ -1,0 +1,78 @@
+"""Changes to a scenario's plain data: nested mappings merge, and dotted keys reach inside."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from eisim_env.errors import InputError
+from eisim_env.files.yaml_text import MAX_DEPTH
+from eisim_env.scenario.model import Scenario
+from eisim_env.validation import Model, quote
+
+# Columns of two tables do not belong together, so a new table replaces the old one whole.
+_TABLES = ("devices", "task_trace")
+
+
+def apply_overrides(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """`data` with the changes made. Neither argument is altered."""
+    return _merge(data, overrides, ())
+
+
+def _merge(old: Any, new: Any, place: tuple[str, ...]) -> Any:
+    if isinstance(new, np.ndarray | np.generic):
+        return new.tolist()
+    if not isinstance(new, Mapping):
+        return new
+    is_table = bool(place) and place[-1] in _TABLES
+    by_index = isinstance(old, list | tuple) and new and all(str(key)[:1].isdecimal() for key in new)
+    merged = old if by_index or (isinstance(old, dict | Model) and not is_table) else {}
+    # Shorter keys go first, so that "cloud.price" refines "cloud" wherever it stands.
+    for key in sorted(new, key=lambda key: str(key).count(".")):
+        merged = _assign(merged, str(key).split("."), new[key], place)
+    return merged
+
+
+def _assign(old: Any, path: list[str], value: Any, place: tuple[str, ...]) -> Any:
+    if not path:
+        return _merge(old, value, place)
+    if len(place) > MAX_DEPTH:
+        raise InputError(f"{place[0]}: is nested more than {MAX_DEPTH} levels deep")
+    key, *rest = path
+    parts = _opened(old, key, place)
+    if isinstance(parts, dict):
+        parts[key] = _assign(parts.get(key), rest, value, (*place, key))
+    elif key.isdecimal() and len(key) < 10 and int(key) < len(parts):
+        parts[int(key)] = _assign(parts[int(key)], rest, value, (*place, key))
+    else:
+        raise InputError(
+            f"{'.'.join(place)}: has no entry {quote(key)}; it lists {len(parts)}, counted from 0"
+        )
+    return parts
+
+
+def _opened(value: Any, key: str, place: tuple[str, ...]) -> dict[str, Any] | list[Any]:
+    """A copy of `value` in which `key` can be set, with short forms spelled out."""
+    if place == ("workload",) and isinstance(value, str):
+        value = _built_in_workload(value)
+    if isinstance(value, Model | Mapping):
+        return dict(value)
+    if value is None:
+        return {}
+    if key in ("min", "max"):
+        is_pair = isinstance(value, list | tuple) and len(value) == 2
+        return dict(zip(("min", "max"), value if is_pair else (value, value), strict=True))
+    if isinstance(value, list | tuple):
+        return list(value)
+    if place[-1] == "rate_trace":
+        return {"file": value}
+    raise InputError(f"{'.'.join(place)}: is the single value {quote(value)}, so it has no key {quote(key)}")
+
+
+def _built_in_workload(name: str) -> Model:
+    try:
+        TypeAdapter(Scenario.model_fields["workload"].annotation).validate_python(name)
+    except ValidationError:
+        raise InputError(f"workload: there is no built-in workload {quote(name)}") from None
+    return Scenario.model_construct(workload=name).full_workload  # type: ignore[arg-type]

@@ -1,0 +1,100 @@
+"""A network with its generated parts filled in and its names resolved. It is the same for all topologies."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from eisim_env.errors import InputError
+from eisim_env.scenario import generator, graph
+from eisim_env.scenario.generator import Floats, Indices
+from eisim_env.scenario.network import Area, Network
+from eisim_env.validation import quote, suggest
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    network: Network
+    site_names: tuple[str, ...]
+    site_xy_m: Floats
+    link_ends: Indices
+    server_site: Indices
+
+    @functools.cached_property
+    def server_centrality(self) -> Floats:
+        return graph.betweenness(len(self.site_names), self.link_ends)[self.server_site]
+
+    @functools.cached_property
+    def server_cluster(self) -> Indices:
+        """Each server's cluster in the hybrid topology, counted from 0 in order of cluster id."""
+        if self.lists_clusters:
+            ids = [server.cluster or 0 for server in self.network.servers]
+            return np.unique(ids, return_inverse=True)[1]
+        return graph.cluster_servers(
+            self.site_xy_m, self.link_ends, self.server_site, self.network.clustering
+        )
+
+    @property
+    def lists_clusters(self) -> bool:
+        return any(server.cluster is not None for server in self.network.servers)
+
+    def most_central(self, servers: Indices) -> int:
+        """The one with the highest betweenness; the earliest on a tie."""
+        return int(servers[0] if len(servers) == 1 else servers[self.server_centrality[servers].argmax()])
+
+    def head_of(self, servers: Indices) -> int:
+        """The one that is listed as a head, or else the most central."""
+        listed = [server for server in servers if self.network.servers and self.network.servers[server].head]
+        return self.most_central(np.array(listed) if listed else servers)
+
+
+@functools.lru_cache(maxsize=16)
+def plan_network(network: Network, area: Area, seed: int) -> Plan:
+    # Separate streams keep the tree the same whatever the number of servers or extra links.
+    tree_rng, link_rng, server_rng = np.random.default_rng(seed).spawn(3)
+    settings = network.generator
+    if network.sites:
+        names = tuple(site.name for site in network.sites)
+        xy_m = np.array([(site.x_m, site.y_m) for site in network.sites])
+    else:
+        xy_m = generator.hexagonal_sites(area, settings.cell_radius_m)
+        names = tuple(f"site_{index}" for index in range(len(xy_m)))
+    index_of = {name: index for index, name in enumerate(names)}
+
+    if network.links:
+        ends = [
+            [find(index_of, end, f"network.links.{row}.ends", "site") for end in link.ends]
+            for row, link in enumerate(network.links)
+        ]
+        links = np.array(ends, dtype=np.int64)
+        _check_connected(names, links)
+    else:
+        tree = generator.spanning_tree(xy_m, settings.tree_kappa, tree_rng)
+        links = generator.add_links(xy_m, tree, settings, link_rng)
+
+    if network.servers:
+        hosts = [
+            find(index_of, server.site, f"network.servers.{row}.site", "site")
+            for row, server in enumerate(network.servers)
+        ]
+        server_site = np.array(hosts, dtype=np.int64)
+    else:
+        server_site = generator.place_servers(len(names), links, settings, server_rng)
+    return Plan(network, names, xy_m, links, server_site)
+
+
+def find(index_of: dict[str, int], name: str, field: str, kind: str) -> int:
+    if name not in index_of:
+        raise InputError(f"{field}: unknown {kind} {quote(name)}; {suggest(name, index_of)}")
+    return index_of[name]
+
+
+def _check_connected(names: tuple[str, ...], links: Indices) -> None:
+    part = graph.components(len(names), links)
+    on_main_part = part == np.bincount(part).argmax()
+    if not on_main_part.all():
+        lost, kept = names[on_main_part.argmin()], names[on_main_part.argmax()]
+        raise InputError(
+            f"network.links: the network is disconnected: no route joins {quote(lost)} to {quote(kept)} "
+            f"({(~on_main_part).sum()} of {len(names)} sites are cut off)"
+        )

@@ -1,0 +1,66 @@
+"""The arguments by which every command names a scenario and changes it."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from eisim_env.errors import InputError
+from eisim_env.files.yaml_text import parse_yaml
+from eisim_env.scenario import Scenario, Source, load_scenario
+
+ScenarioArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A preset, a YAML, JSON or TOML file, or an EISim settings folder."
+    ),
+]
+TopologyOption = Annotated[
+    str | None, typer.Option("--topology", help="decentralized, hybrid or centralized.")
+]
+DevicesOption = Annotated[str | None, typer.Option("--devices", help="A number of devices, or a CSV table.")]
+MinutesOption = Annotated[float | None, typer.Option("--minutes", help="The length of an episode.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change any key, such as network.latency_s=0.01. Repeatable."
+    ),
+]
+
+
+def scenario_from_options(
+    source: Source,
+    topology: str | None = None,
+    devices: str | None = None,
+    minutes: float | None = None,
+    settings: Sequence[str] | None = None,
+) -> Scenario:
+    return load_scenario(source, **overrides_from_options(topology, devices, minutes, settings))
+
+
+def overrides_from_options(
+    topology: str | None = None,
+    devices: str | None = None,
+    minutes: float | None = None,
+    settings: Sequence[str] | None = None,
+) -> dict[str, Any]:
+    """The keywords for `load_scenario`. The value of a `--set` is read as YAML."""
+    overrides = dict(_parse_setting(setting) for setting in settings or ())
+    for key, value in {"topology": topology, "devices": devices, "minutes": minutes}.items():
+        if value is not None and key in overrides:
+            raise InputError(f"--{key} and --set {key}=... are both given; keep one")
+        if value is not None:
+            overrides[key] = value
+    return overrides
+
+
+def _parse_setting(setting: str) -> tuple[str, Any]:
+    key, _, text = (part.strip() for part in setting.partition("="))
+    if not key or not text:
+        raise InputError(f"--set {setting}: write it as KEY=VALUE, such as network.latency_s=0.01")
+    if key == "source":
+        raise InputError("--set source: unknown key; the source is the SCENARIO argument")
+    try:
+        return key, parse_yaml(text)
+    except InputError as error:
+        raise InputError(f"--set {key}: {error}") from None

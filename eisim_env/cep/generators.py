@@ -1,0 +1,128 @@
+"""How events arrive at a producer. Rates are events per second; times count from the query's start."""
+
+from typing import Annotated, Literal, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from eisim_env.validation import Model, NonNegative, Positive
+
+Floats: TypeAlias = NDArray[np.float64]
+
+
+class _Generator(Model):
+    def cumulative(self, times: Floats) -> Floats:
+        """The expected number of events from time 0 up to each of `times` (equation 2)."""
+        raise NotImplementedError
+
+    @property
+    def mean_rate(self) -> float:
+        """The rate in the long run."""
+        raise NotImplementedError
+
+    def scaled(self, factor: float) -> Self:
+        """The same pattern at `factor` times the rate."""
+        fields = self.model_dump()
+        for name in fields.keys() & {"rate", "max_rate", "burst_rate", "rates"}:
+            fields[name] = np.multiply(fields[name], factor).tolist()
+        return self.model_validate(fields)
+
+    @property
+    def is_random(self) -> bool:
+        """Whether counts are Poisson draws around `cumulative`, rather than exactly that."""
+        return bool(getattr(self, "poisson", False))
+
+    def __call__(self, times: Floats, rng: np.random.Generator) -> Floats:
+        """The number of events between each of `times` and the next."""
+        expected = np.maximum(np.diff(self.cumulative(times)), 0.0)
+        return rng.poisson(expected).astype(np.float64) if self.is_random else expected
+
+
+class _Steady(_Generator):
+    rate: NonNegative
+
+    def cumulative(self, times: Floats) -> Floats:
+        return self.rate * times
+
+    @property
+    def mean_rate(self) -> float:
+        return self.rate
+
+
+class Uniform(_Steady):
+    """Evenly spaced events."""
+
+    type: Literal["uniform"] = "uniform"
+
+
+class Poisson(_Steady):
+    """Independent events."""
+
+    type: Literal["poisson"] = "poisson"
+
+    @property
+    def is_random(self) -> bool:
+        return True
+
+
+class Increasing(_Generator):
+    """A rate that climbs from 0 to `max_rate` over `ramp` seconds, and stays there."""
+
+    type: Literal["increasing"] = "increasing"
+    max_rate: NonNegative
+    ramp: Positive
+
+    def cumulative(self, times: Floats) -> Floats:
+        return self.max_rate * np.where(times < self.ramp, times**2 / (2 * self.ramp), times - self.ramp / 2)
+
+    @property
+    def mean_rate(self) -> float:
+        return self.max_rate
+
+
+class Bursty(_Generator):
+    """Each period runs at `rate`, and ends with `burst_s` seconds at `burst_rate`."""
+
+    type: Literal["bursty"] = "bursty"
+    rate: NonNegative
+    burst_rate: NonNegative
+    period_s: Positive
+    burst_s: Positive
+    poisson: bool = False
+
+    @model_validator(mode="after")
+    def _burst_fits(self) -> Self:
+        if self.burst_s > self.period_s:
+            raise ValueError(f"burst_s ({self.burst_s:g}) is longer than period_s ({self.period_s:g})")
+        return self
+
+    def cumulative(self, times: Floats) -> Floats:
+        periods, phase = np.divmod(times, self.period_s)
+        bursting_s = periods * self.burst_s + np.maximum(phase - (self.period_s - self.burst_s), 0.0)
+        return self.rate * (times - bursting_s) + self.burst_rate * bursting_s
+
+    @property
+    def mean_rate(self) -> float:
+        return self.rate + (self.burst_rate - self.rate) * self.burst_s / self.period_s
+
+
+class Trace(_Generator):
+    """Recorded rates, each held for `interval_s` seconds. After the last, the trace starts again."""
+
+    type: Literal["trace"] = "trace"
+    rates: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+    interval_s: Positive = 1.0
+    poisson: bool = False
+
+    def cumulative(self, times: Floats) -> Floats:
+        counts = np.cumsum((0.0, *self.rates)) * self.interval_s
+        rounds, position = np.divmod(times / self.interval_s, len(self.rates))
+        return rounds * counts[-1] + np.interp(position, np.arange(len(counts)), counts)
+
+    @property
+    def mean_rate(self) -> float:
+        return sum(self.rates) / len(self.rates)
+
+
+Generator: TypeAlias = Annotated[Uniform | Poisson | Increasing | Bursty | Trace, Field(discriminator="type")]

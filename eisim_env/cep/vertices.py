@@ -1,0 +1,147 @@
+"""The parts of a query: four kinds of vertex, and the edges between them."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from eisim_env.cep.generators import Generator
+from eisim_env.validation import Model, Name, NonNegative, Positive, suggest
+
+KINDS = ("producer", "operator", "window", "consumer")
+_MOST_SLOTS = 100_000
+
+
+def _naming(subject: str, error: ValidationError) -> ValueError:
+    """The error again, about `subject`: a position in a list tells its author little."""
+    first = error.errors()[0]
+    field = ".".join(str(part) for part in first["loc"])
+    cause = first["msg"].removeprefix("Value error, ")
+    return ValueError(": ".join(part for part in (subject, field, cause) if part))
+
+
+def _with_policy(data: Mapping[str, Any], switch: str, policy: str) -> dict[str, Any]:
+    """CEPSim's cases choose a shedding policy with a switch: `limited` or `shed`."""
+    fields = dict(data)
+    chosen = fields.pop(switch)
+    if chosen not in (True, False):
+        raise ValueError(f"vertex '{data.get('id')}': {switch}: should be true or false")
+    fields.setdefault("shedding", policy if chosen else "none")
+    return fields
+
+
+class _Vertex(Model):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    id: Name
+    ipe: NonNegative
+    """Instructions per event."""
+    event_bytes: NonNegative = 100.0
+    """The size of each event that this vertex sends."""
+    weight: Positive = 1.0
+    """Multiplies `ipe` under weighted allocation."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _name_in_errors(cls, data: Any, build: Callable[[Any], Self]) -> Self:
+        if not isinstance(data, Mapping):
+            return build(data)
+        if "limited" in data and cls is Producer:
+            data = _with_policy(data, "limited", "defer")
+        if "shed" in data and cls is Window:
+            data = _with_policy(data, "shed", "results")
+        try:
+            return build(data)
+        except ValidationError as error:
+            raise _naming(f"vertex '{data['id']}'" if "id" in data else "", error) from None
+
+
+class Producer(_Vertex):
+    """Where events enter."""
+
+    kind: Literal["producer"] = "producer"
+    generator: Generator
+    shedding: Literal["none", "defer", "discard"] = "none"
+    """Under backpressure, new events queue up, wait outside the query with no latency, or are dropped."""
+
+
+class _Receiver(_Vertex):
+    queue_bound: NonNegative = 0.0
+    """The events that may wait on each incoming edge; 0 is no bound."""
+
+
+class Operator(_Receiver):
+    """Processes each event on its own."""
+
+    kind: Literal["operator"] = "operator"
+    shedding: Literal["none", "discard"] = "none"
+    """A full queue holds its sender back, or drops what arrives."""
+
+
+class Window(_Receiver):
+    """Every `advance` seconds, combines the events of the last `size` seconds."""
+
+    kind: Literal["window"] = "window"
+    size: Positive
+    advance: Positive
+    output: NonNegative | Literal["sum"] = 1.0
+    """The combination function (equation 1): this many events, or as many as the window holds."""
+    shedding: Literal["none", "discard", "results"] = "results"
+    """As for an operator; `results` drops as many results as still wait at the slowest successor."""
+
+    @model_validator(mode="after")
+    def _covers_its_advance(self) -> Self:
+        subject = f"vertex '{self.id}': its size ({self.size:g} s)"
+        if self.size < self.advance:
+            raise ValueError(f"{subject} is shorter than its advance ({self.advance:g} s)")
+        if self.size / self.advance > _MOST_SLOTS:
+            raise ValueError(f"{subject} is over {_MOST_SLOTS:,} times its advance")
+        return self
+
+    @property
+    def slots(self) -> int:
+        """How many whole advances the window spans."""
+        return int(self.size / self.advance + 1e-9)
+
+
+class Consumer(_Receiver):
+    """Where events leave, and latency and throughput are measured."""
+
+    kind: Literal["consumer"] = "consumer"
+    shedding: Literal["none", "discard"] = "none"
+
+
+def _has_known_kind(data: Any) -> Any:
+    if isinstance(data, Mapping) and data.get("kind") not in KINDS:
+        cause = f"unknown kind '{data['kind']}'" if "kind" in data else "it has no kind"
+        raise ValueError(f"vertex '{data.get('id')}': {cause}; {suggest(str(data.get('kind', '')), KINDS)}")
+    return data
+
+
+Vertex: TypeAlias = Annotated[
+    Producer | Operator | Window | Consumer, Field(discriminator="kind"), BeforeValidator(_has_known_kind)
+]
+
+
+class Edge(Model):
+    """A stream of events. Also written `{from, to, selectivity}` or `[source, target, selectivity]`."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True, populate_by_name=True)
+
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+    selectivity: NonNegative = 1.0
+    """The events sent along this edge for each event that the source puts out."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _name_in_errors(cls, data: Any, build: Callable[[Any], Self]) -> Self:
+        if isinstance(data, list | tuple) and len(data) in (2, 3):
+            data = dict(zip(("from", "to", "selectivity"), data, strict=False))
+        try:
+            return build(data)
+        except ValidationError as error:
+            ends = data if isinstance(data, Mapping) else {}
+            source = ends.get("from", ends.get("source", "?"))
+            target = ends.get("to", ends.get("target", "?"))
+            raise _naming(f"edge '{source}' -> '{target}'", error) from None

@@ -1,0 +1,60 @@
+"""Users' per-task rules: compiled on their own and called by address, so the simulator is not recompiled."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import cloudpickle
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from eisim_env.compiled import Record
+from eisim_env.errors import InputError
+
+Rule = Callable[[Record], float]
+NO_RULE = 0
+
+
+class CompiledRule:
+    """A function of one record of `dtype` that returns a number. `address` holds in this process only."""
+
+    def __init__(self, function: Rule, dtype: np.dtype[Any], role: str) -> None:
+        self._function = getattr(function, "py_func", function)
+        self._dtype = dtype
+        self._role = role
+        try:
+            self.address: int = _compile(self._function, dtype).address
+        except (numba.errors.NumbaError, TypeError, KeyError, AttributeError) as error:
+            cause = next((line for line in str(error).splitlines() if line and "pipeline" not in line), "")
+            raise InputError(
+                f"{role}: Numba cannot compile {getattr(function, '__name__', function)!r}: {cause}. "
+                f"It must take one record, with the fields {', '.join(dtype.names or ())}, and return a number"
+            ) from error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (cloudpickle.dumps(self._function), self._dtype, self._role)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "CompiledRule":
+        return self
+
+
+def _restore(function: bytes, dtype: np.dtype[Any], role: str) -> CompiledRule:
+    return CompiledRule(cloudpickle.loads(function), dtype, role)
+
+
+@functools.cache  # also keeps the machine code alive for as long as its address may be used
+def _compile(function: Rule, dtype: np.dtype[Any]) -> Any:
+    return numba.cfunc(numba.float64(numba.from_dtype(dtype)), error_model="numpy")(function)
+
+
+@intrinsic
+def call_rule(typing_context: Any, address: Any, argument: Any) -> Any:
+    """In a kernel, `call_rule(address, record)` runs the `CompiledRule` at `address`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        function_type = ir.FunctionType(ir.DoubleType(), [values[1].type])
+        return builder.call(builder.inttoptr(values[0], function_type.as_pointer()), [values[1]])
+
+    return numba.float64(address, argument), generate

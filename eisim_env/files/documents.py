@@ -11,7 +11,7 @@ from eisim_env.files.atomic import write_text
 from eisim_env.files.text import PathLike, read_text
 from eisim_env.files.yaml_text import MAX_DEPTH, format_yaml, parse_yaml
 
-MAX_DOCUMENT_MB = 200
+MAX_DOCUMENT_MB = 100
 FORMATS = {".yaml": "YAML", ".yml": "YAML", ".json": "JSON", ".toml": "TOML"}
 
 

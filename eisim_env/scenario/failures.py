@@ -1,5 +1,9 @@
 """Servers and links that go down and come back."""
 
+from typing import Self
+
+from pydantic import model_validator
+
 from eisim_env.validation import Model, Name, NonNegative, Positive
 
 
@@ -17,6 +21,12 @@ class Outage(Model):
     link: tuple[Name, Name] | None = None
     start_s: NonNegative
     duration_s: Positive
+
+    @model_validator(mode="after")
+    def _names_one_thing(self) -> Self:
+        if (self.server is None) == (self.link is None):
+            raise ValueError("give either a server or a link")
+        return self
 
 
 class Failures(Model):

@@ -8,10 +8,11 @@ from eisim_env.scenario.ranges import Range
 from eisim_env.validation import Model, Name, NonNegative, Percent, Positive
 
 Connectivity = Literal["wifi", "cellular", "ethernet"]
+Cores = Annotated[int, Field(ge=1, le=10_000)]
 
 
 class Hardware(Model):
-    cores: Annotated[int, Field(ge=1, le=10_000)]
+    cores: Cores
     mips: Positive
     """Per core."""
     ram_mb: Positive
@@ -43,6 +44,14 @@ class DeviceType(Hardware):
     speed_mps: NonNegative = 0
     pause_s: Range = Range(min=60, max=300)
     walk_s: Range = Range(min=60, max=300)
+
+    @model_validator(mode="after")
+    def _walks_take_time(self) -> Self:
+        if self.speed_mps > 0 and self.pause_s.max + self.walk_s.max < 0.01:
+            raise ValueError(
+                "walk_s and pause_s are both zero (below 0.01 s); use speed_mps 0 to stand still"
+            )
+        return self
 
 
 class AccessLink(Model):

@@ -4,8 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from eisim_env.scenario.limits import MAX_SERVERS
 from eisim_env.scenario.ranges import Range
 from eisim_env.validation import Model, NonNegative, Positive
+
+Provider = Annotated[int, Field(ge=0, lt=MAX_SERVERS)]
+ProviderCount = Annotated[int, Field(ge=1, le=MAX_SERVERS)]
 
 
 class Market(Model):
@@ -19,7 +23,7 @@ class Market(Model):
     energy_cost_per_j: NonNegative = 0.001
     willingness_to_pay: Range | None = None
     """Each device draws the highest price that it accepts from this range; no limit when left out."""
-    providers: Annotated[int, Field(ge=1)] | tuple[Annotated[int, Field(ge=0)], ...] = 1
+    providers: ProviderCount | tuple[Provider, ...] = 1
     """A count, among which sellers are dealt in turn, or the provider of each seller."""
 
 
@@ -31,7 +35,7 @@ class Reward(Model):
 
 
 class Observation(Model):
-    features: tuple[str, ...] = ("queue_length", "arrival_rate")
+    features: Annotated[tuple[str, ...], Field(min_length=1)] = ("queue_length", "arrival_rate")
     normalize: bool = False
     """Measure queues and arrivals against the seller's capacity, instead of scaling them by constants."""
     queue_scale: Positive | None = None

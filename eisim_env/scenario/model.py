@@ -1,10 +1,11 @@
 """The scenario: everything that defines a simulation except the episode's seed and the prices."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from eisim_env.scenario.checks import check_scenario
 from eisim_env.scenario.failures import Failures
 from eisim_env.scenario.hardware import (
     HIGH_CAPACITY_SERVER,
@@ -13,6 +14,7 @@ from eisim_env.scenario.hardware import (
     DeviceType,
     ServerType,
 )
+from eisim_env.scenario.limits import MAX_DEVICES
 from eisim_env.scenario.market import Market, Observation, Reward
 from eisim_env.scenario.network import Area, Cloud, Network
 from eisim_env.scenario.population import DeviceTable, Mobility
@@ -21,16 +23,18 @@ from eisim_env.validation import Model, Name, Positive
 
 Topology = Literal["decentralized", "hybrid", "centralized"]
 
+FORMAT_VERSION = 1
+
 
 class Scenario(Model):
     """Defaults are the paper's. A scenario refers to no file: tables and traces are held in it."""
 
     format_version: Literal[1] = 1
     name: Name = "scenario"
-    seed: Annotated[int, Field(ge=0)] = 0
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     """Fixes the generated network. Devices and tasks come from the seed given to `reset`."""
     topology: Topology = "hybrid"
-    devices: Annotated[int, Field(ge=1)] | DeviceTable = 1000
+    devices: Annotated[int, Field(ge=1, le=MAX_DEVICES)] | DeviceTable = 1000
     minutes: Positive = 60
     workload: Literal["poisson"] | Workload = "poisson"
     handover: bool = True
@@ -42,8 +46,8 @@ class Scenario(Model):
     """A task that has waited this long for a core leaves the queue and fails."""
     area: Area = Area()
     network: Network = Network()
-    server_types: tuple[ServerType, ...] = (HIGH_CAPACITY_SERVER,)
-    device_types: tuple[DeviceType, ...] = PAPER_DEVICE_TYPES
+    server_types: Annotated[tuple[ServerType, ...], Field(min_length=1)] = (HIGH_CAPACITY_SERVER,)
+    device_types: Annotated[tuple[DeviceType, ...], Field(min_length=1)] = PAPER_DEVICE_TYPES
     access: Access = Access()
     mobility: Mobility = Mobility()
     demand: Demand = Demand()
@@ -52,6 +56,11 @@ class Scenario(Model):
     market: Market = Market()
     observation: Observation = Observation()
     reward: Reward = Reward()
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        check_scenario(self)
+        return self
 
     @property
     def device_count(self) -> int:

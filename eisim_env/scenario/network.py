@@ -1,22 +1,38 @@
 """The metropolitan network: generated as in the paper's section 3.4.1, or listed site by site."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from eisim_env.scenario.hardware import Hardware
-from eisim_env.validation import Model, Name, NonNegative, Positive
+from eisim_env.scenario.hardware import Cores, Hardware
+from eisim_env.scenario.limits import MAX_DISTANCE_M, MAX_LINKS, MAX_SERVERS, MAX_SITES
+from eisim_env.validation import Model, Name, NonNegative, Positive, quote
+
+Coordinate = Annotated[float, Field(ge=-MAX_DISTANCE_M, le=MAX_DISTANCE_M)]
+Distance = Annotated[float, Field(gt=0, le=MAX_DISTANCE_M)]
+Exponent = Annotated[float, Field(ge=-1000, le=1000)]
+
+
+class Anchor(Model):
+    """A point of the map and its place on Earth."""
+
+    latitude: Annotated[float, Field(ge=-90, le=90)]
+    longitude: Annotated[float, Field(ge=-360, le=360)]
+    x_m: Coordinate = 0
+    y_m: Coordinate = 0
 
 
 class Area(Model):
-    width_m: Positive = 1100
-    height_m: Positive = 1100
+    width_m: Distance = 1100
+    height_m: Distance = 1100
+    anchor: Anchor | None = None
+    """Lets device tables be given in latitude and longitude."""
 
 
 class Site(Model):
     name: Name
-    x_m: float
-    y_m: float
+    x_m: Coordinate
+    y_m: Coordinate
     access_point: bool = True
     """Whether devices can attach here; other sites only route."""
 
@@ -28,25 +44,31 @@ class Link(Model):
     bandwidth_mbps: Positive | None = None
     latency_s: NonNegative | None = None
 
+    @model_validator(mode="after")
+    def _joins_two_sites(self) -> Self:
+        if self.ends[0] == self.ends[1]:
+            raise ValueError(f"the link joins {quote(self.ends[0])} to itself")
+        return self
+
 
 class Server(Model):
     site: Name
     """A site hosts at most one server, which goes by the site's name."""
     type: Name | None = None
     """The first server type when left out."""
-    cluster: Annotated[int, Field(ge=0)] | None = None
+    cluster: Annotated[int, Field(ge=0, lt=2**31)] | None = None
     head: bool = False
 
 
 class Generator(Model):
-    cell_radius_m: Positive = 45
-    tree_kappa: float = 0.5
-    extra_links: Annotated[int, Field(ge=0)] = 0
-    link_alpha: float = 0.5
-    link_beta: float = 0.5
-    link_gamma: float = 5
-    servers: Annotated[int, Field(ge=1)] = 20
-    placement_theta: float = 5
+    cell_radius_m: Annotated[float, Field(ge=1, le=MAX_DISTANCE_M)] = 45
+    tree_kappa: Exponent = 0.5
+    extra_links: Annotated[int, Field(ge=0, le=MAX_SITES)] = 0
+    link_alpha: Exponent = 0.5
+    link_beta: Exponent = 0.5
+    link_gamma: Exponent = 5
+    servers: Annotated[int, Field(ge=1, le=MAX_SERVERS)] = 20
+    placement_theta: Exponent = 5
 
 
 class Clustering(Model):
@@ -69,14 +91,23 @@ class Network(Model):
     """What may wait for one directed link under `links: queued`, access links included."""
     generator: Generator = Generator()
     clustering: Clustering = Clustering()
-    sites: tuple[Site, ...] = ()
-    links: tuple[Link, ...] = ()
-    servers: tuple[Server, ...] = ()
+    sites: Annotated[tuple[Site, ...], Field(max_length=MAX_SITES)] = ()
+    links: Annotated[tuple[Link, ...], Field(max_length=MAX_LINKS)] = ()
+    servers: Annotated[tuple[Server, ...], Field(max_length=MAX_SERVERS)] = ()
 
 
 class Cloud(Hardware):
-    """A data centre behind one WAN link that sells at a posted price. It is not an agent."""
+    """A data centre behind one WAN link that sells at a posted price. It is not an agent.
 
+    The hardware defaults to the example in the original's cloud.xml.
+    """
+
+    cores: Cores = 200
+    mips: Positive = 40_000
+    ram_mb: Positive = 16_000
+    storage_mb: Positive = 1_000_000
+    idle_w: NonNegative = 0
+    max_w: NonNegative = 5776
     price: NonNegative
     gateway: Name | None = None
     """The site where the WAN link starts; the most central server's when left out."""

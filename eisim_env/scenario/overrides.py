@@ -20,18 +20,36 @@ def apply_overrides(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[
     return _merge(data, overrides, ())
 
 
+def value_at(data: Any, dotted_key: str) -> Any:
+    """The value under a dotted key of nested mappings, or None."""
+    for key in dotted_key.split("."):
+        data = dict(data).get(key) if isinstance(data, Model | Mapping) else None
+    return data
+
+
 def _merge(old: Any, new: Any, place: tuple[str, ...]) -> Any:
     if isinstance(new, np.ndarray | np.generic):
         return new.tolist()
     if not isinstance(new, Mapping):
         return new
-    is_table = bool(place) and place[-1] in _TABLES
-    by_index = isinstance(old, list | tuple) and new and all(str(key)[:1].isdecimal() for key in new)
-    merged = old if by_index or (isinstance(old, dict | Model) and not is_table) else {}
+    merged = old if _refines(new, old, place) else {}
     # Shorter keys go first, so that "cloud.price" refines "cloud" wherever it stands.
     for key in sorted(new, key=lambda key: str(key).count(".")):
         merged = _assign(merged, str(key).split("."), new[key], place)
     return merged
+
+
+def _refines(new: Mapping[Any, Any], old: Any, place: tuple[str, ...]) -> bool:
+    """Whether `new` changes a part of `old`, rather than taking its place."""
+    if isinstance(old, Mapping | Model):
+        return not place or place[-1] not in _TABLES
+    if old is None or not new:
+        return False
+    if place[-1] == "rate_trace":
+        return "time_s" not in new
+    if isinstance(old, list | tuple) and all(str(key)[:1].isdecimal() for key in new):
+        return True
+    return set(new) <= {"min", "max"}
 
 
 def _assign(old: Any, path: list[str], value: Any, place: tuple[str, ...]) -> Any:

@@ -1,22 +1,38 @@
 """Devices listed one by one, and how devices move."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
+from eisim_env.scenario.columns import Columns
+from eisim_env.scenario.limits import MAX_DEVICES
 from eisim_env.validation import Model, NonNegative, Positive
 
+WEIGHTS = ("w_delay", "w_energy", "w_price")
 
-class DeviceTable(Model):
+
+class DeviceTable(Columns):
     """One entry per device in each column. Types and weights that are left out are drawn at reset."""
 
-    x_m: tuple[float, ...]
+    x_m: Annotated[tuple[float, ...], Field(max_length=MAX_DEVICES)]
     y_m: tuple[float, ...]
     type: tuple[Annotated[int, Field(ge=0)], ...] | None = None
     """Index into `device_types`."""
     w_delay: tuple[NonNegative, ...] | None = None
     w_energy: tuple[NonNegative, ...] | None = None
     w_price: tuple[NonNegative, ...] | None = None
+
+    @model_validator(mode="after")
+    def _weights_total_one(self) -> Self:
+        given = [getattr(self, name) for name in WEIGHTS if getattr(self, name) is not None]
+        if given and len(given) < len(WEIGHTS):
+            raise ValueError("give all three weights (w_delay, w_energy, w_price) or none")
+        totals = np.array([sum(weights) for weights in zip(*given, strict=True)])
+        # The margin lets through weights that were rounded to two decimals.
+        for device in np.flatnonzero(np.abs(totals - 1) > 0.02)[:1]:
+            raise ValueError(f"the weights of device {device} total {totals[device]:g}, not 1")
+        return self
 
 
 class HotSpot(Model):

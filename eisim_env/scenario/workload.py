@@ -1,9 +1,11 @@
 """What devices compute, and how the demand varies over time."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
+from eisim_env.scenario.columns import Columns
 from eisim_env.scenario.ranges import Range
 from eisim_env.validation import Model, Name, NonNegative, Percent, Positive
 
@@ -23,7 +25,7 @@ class Application(Model):
     """RAM and storage held on a machine; the task's input size when left out."""
 
 
-class TaskTrace(Model):
+class TaskTrace(Columns):
     """Tasks to replay, one entry per task in each column, in order of time."""
 
     time_s: tuple[NonNegative, ...]
@@ -34,6 +36,12 @@ class TaskTrace(Model):
     deadline_s: tuple[Positive, ...]
     container_kb: tuple[NonNegative, ...] | None = None
 
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        for entry in np.flatnonzero(np.diff(self.time_s) < 0)[:1]:
+            raise ValueError(f"time_s is out of order: entry {entry + 1} is earlier than the one before it")
+        return self
+
 
 class Workload(Model):
     """Each task-generating device runs one application. Traced tasks come on top."""
@@ -41,8 +49,19 @@ class Workload(Model):
     applications: tuple[Application, ...] = ()
     task_trace: TaskTrace | None = None
 
+    @model_validator(mode="after")
+    def _is_not_empty(self) -> Self:
+        if not self.applications and self.task_trace is None:
+            raise ValueError("is empty; give applications or a task_trace")
+        return self
 
-class RateTrace(Model):
+    @property
+    def tasks_per_device_s(self) -> float:
+        """The mean rate of the applications, before demand factors."""
+        return sum(application.rate_per_s * application.share_pct / 100 for application in self.applications)
+
+
+class RateTrace(Columns):
     """Demand factors over time, joined by straight lines and repeated when the trace runs out."""
 
     time_s: tuple[NonNegative, ...]
@@ -50,6 +69,14 @@ class RateTrace(Model):
     speedup: Positive = 1
     """Seconds of the trace per simulated second."""
     random_start: bool = True
+
+    @model_validator(mode="after")
+    def _advances(self) -> Self:
+        if len(self.time_s) < 2:
+            raise ValueError("needs factors at two times or more")
+        for entry in np.flatnonzero(np.diff(self.time_s) <= 0)[:1]:
+            raise ValueError(f"time_s is out of order: entry {entry + 1} is not later than the one before it")
+        return self
 
 
 class Crowd(Model):
@@ -82,3 +109,10 @@ class Demand(Model):
     crowds: tuple[ScheduledCrowd, ...] = ()
     random_crowds: RandomCrowds | None = None
     rate_trace: RateTrace | None = None
+
+    @property
+    def peak_factor(self) -> float:
+        """The highest product of the factors, with one crowd at a time."""
+        crowd = max([1.0, *(crowd.factor for crowd in (*self.crowds, self.random_crowds) if crowd)])
+        trace = max(self.rate_trace.factor) if self.rate_trace else 1
+        return self.level * max(self.daily_profile, default=1) * crowd * trace

@@ -7,7 +7,8 @@ import typer
 
 from eisim_env.errors import InputError
 from eisim_env.files.yaml_text import parse_yaml
-from eisim_env.scenario import Scenario, Source, load_scenario
+from eisim_env.scenario import Scenario, Source, load_with_notes
+from eisim_experiments.console import notes
 
 ScenarioArgument = Annotated[
     str,
@@ -35,7 +36,13 @@ def scenario_from_options(
     minutes: float | None = None,
     settings: Sequence[str] | None = None,
 ) -> Scenario:
-    return load_scenario(source, **overrides_from_options(topology, devices, minutes, settings))
+    """The scenario; says on standard error if an EISim folder has settings that are not used."""
+    loaded = load_with_notes(source, overrides_from_options(topology, devices, minutes, settings))
+    if unused := sum(map(len, loaded.unused.values())):
+        notes.print(
+            f"{unused} EISim settings have no effect here; `eisim scenario check {source}` lists them."
+        )
+    return loaded.scenario
 
 
 def overrides_from_options(

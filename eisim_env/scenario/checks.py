@@ -1,0 +1,147 @@
+"""Rules that span several keys. The kernels check no bounds, so they rely on these."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eisim_env.errors import InputError
+from eisim_env.scenario.layout import Layout, build_layout
+from eisim_env.scenario.limits import MAX_SLOTS, MAX_STEPS_PER_SLOT, MAX_TASKS_PER_SLOT
+from eisim_env.scenario.network import Area, Network
+from eisim_env.scenario.plan import find
+from eisim_env.validation import quote
+
+if TYPE_CHECKING:
+    from eisim_env.scenario.model import Scenario
+
+
+def check_scenario(scenario: "Scenario") -> None:
+    _check_kinds(scenario)
+    _check_network(scenario.network)
+    _check_devices(scenario)
+    _check_places(scenario)
+    _check_work_per_slot(scenario)
+    market = scenario.market
+    if scenario.price_scale == "log" and market.min_log_price >= market.max_price:
+        raise InputError(
+            f"market.min_log_price: {market.min_log_price:g} must be below max_price ({market.max_price:g})"
+        )
+    _check_outages(scenario, build_layout(scenario))
+
+
+def _check_kinds(scenario: "Scenario") -> None:
+    applications = scenario.full_workload.applications
+    _check_unique("workload.applications", "name", [application.name for application in applications])
+    _check_unique("server_types", "name", [kind.name for kind in scenario.server_types])
+    _check_unique("observation.features", "feature", scenario.observation.features)
+    _check_shares("device_types", scenario.device_types)
+    if applications:
+        _check_shares("workload.applications", applications)
+    if not scenario.network.servers:
+        _check_shares("server_types", scenario.server_types)
+    if applications and not any(kind.generates_tasks for kind in scenario.device_types):
+        raise InputError("device_types: none generates tasks, so the workload would be empty")
+
+
+def _check_shares(field: str, kinds: Sequence[Any]) -> None:
+    total = sum(kind.share_pct for kind in kinds)
+    # Three shares of 33.33 are meant as the whole.
+    if abs(total - 100) > 0.011:
+        raise InputError(f"{field}: the shares (share_pct) total {total:g} %, not 100 %")
+
+
+def _check_unique(field: str, what: str, values: Iterable[Hashable]) -> None:
+    repeated = [value for value, count in Counter(values).items() if count > 1]
+    if repeated:
+        raise InputError(f"{field}: the {what} {quote(repeated[0])} appears more than once")
+
+
+def _check_network(network: Network) -> None:
+    _check_unique("network.sites", "name", [site.name for site in network.sites])
+    _check_unique("network.links", "link", [tuple(sorted(link.ends)) for link in network.links])
+    _check_unique("network.servers", "site", [server.site for server in network.servers])
+    if network.sites and not any(site.access_point for site in network.sites):
+        raise InputError("network.sites: none is an access point, so no device could attach")
+    unclustered = [server.site for server in network.servers if server.cluster is None]
+    if 0 < len(unclustered) < len(network.servers):
+        raise InputError(
+            f"network.servers: {quote(unclustered[0])} has no cluster; give one to all or to none"
+        )
+    for cluster, heads in Counter(server.cluster for server in network.servers if server.head).items():
+        if heads > 1 and cluster is not None:
+            raise InputError(f"network.servers: cluster {cluster} has {heads} heads; it can have only one")
+        if heads > 1:
+            raise InputError(f"network.servers: {heads} are heads, so each server must name its cluster")
+
+
+def _check_devices(scenario: "Scenario") -> None:
+    table, types = scenario.devices, len(scenario.device_types)
+    if not isinstance(table, int) and table.type and max(table.type) >= types:
+        raise InputError(
+            f"devices.type: device {np.argmax(table.type)} has type {max(table.type)}, "
+            f"but device_types lists {types}, counted from 0"
+        )
+    trace = scenario.full_workload.task_trace
+    if trace and max(trace.device) >= scenario.device_count:
+        raise InputError(
+            f"workload.task_trace.device: names device {max(trace.device)}, "
+            f"but there are {scenario.device_count} devices, counted from 0"
+        )
+
+
+def _check_places(scenario: "Scenario") -> None:
+    area = scenario.area
+    if not isinstance(scenario.devices, int):
+        _check_inside(area, "devices", "device", zip(scenario.devices.x_m, scenario.devices.y_m, strict=True))
+    spots = [(spot.x_m, spot.y_m) for spot in scenario.mobility.hot_spots]
+    _check_inside(area, "mobility.hot_spots", "hot spot", spots)
+    crowds = [(crowd.x_m, crowd.y_m) if crowd.radius_m else (0, 0) for crowd in scenario.demand.crowds]
+    _check_inside(area, "demand.crowds", "crowd", crowds)
+
+
+def _check_inside(area: Area, field: str, what: str, points: Iterable[tuple[float, float]]) -> None:
+    for index, (x_m, y_m) in enumerate(points):
+        if not (0 <= x_m <= area.width_m and 0 <= y_m <= area.height_m):
+            raise InputError(
+                f"{field}: {what} {index} at ({x_m:g}, {y_m:g}) is outside the area of "
+                f"{area.width_m:g} by {area.height_m:g} m"
+            )
+
+
+def _check_work_per_slot(scenario: "Scenario") -> None:
+    slot_s, demand = scenario.market.slot_s, scenario.demand
+    if scenario.minutes * 60 / slot_s > MAX_SLOTS:
+        raise InputError(f"minutes: an episode would have more than {MAX_SLOTS:,} slots, which is the limit")
+    tasks = scenario.device_count * scenario.full_workload.tasks_per_device_s * demand.peak_factor * slot_s
+    if not tasks <= MAX_TASKS_PER_SLOT:
+        raise InputError(
+            f"workload: at peak demand, {scenario.device_count:,} devices would make {tasks:.3g} tasks in a "
+            f"slot; the limit is {MAX_TASKS_PER_SLOT:,}"
+        )
+    periods_s = {"mobility.update_interval_s": scenario.mobility.update_interval_s}
+    for part, failures in (("servers", scenario.failures.servers), ("links", scenario.failures.links)):
+        if failures:
+            periods_s[f"failures.{part}"] = failures.mean_up_s + failures.mean_down_s
+    if demand.random_crowds:
+        periods_s["demand.random_crowds.per_hour"] = 3600 / demand.random_crowds.per_hour
+    for field, period_s in periods_s.items():
+        if slot_s > MAX_STEPS_PER_SLOT * period_s:
+            raise InputError(f"{field}: gives more than {MAX_STEPS_PER_SLOT:,} changes in a slot, the limit")
+
+
+def _check_outages(scenario: "Scenario", layout: Layout) -> None:
+    if not scenario.failures.outages:
+        return
+    servers = {name: index for index, name in enumerate(layout.server_names)}
+    sites = {name: index for index, name in enumerate(layout.site_names)}
+    links = {frozenset(ends) for ends in layout.link_ends.tolist()}
+    for row, outage in enumerate(scenario.failures.outages):
+        field = f"failures.outages.{row}"
+        if outage.server is not None:
+            find(servers, outage.server, f"{field}.server", "server")
+        if outage.link and {find(sites, end, f"{field}.link", "site") for end in outage.link} not in links:
+            raise InputError(
+                f"{field}.link: no link joins {quote(outage.link[0])} and {quote(outage.link[1])}"
+            )

@@ -1,0 +1,102 @@
+"""Values in the original EISim's XML and properties files, with messages that say where they stand."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from eisim_env.errors import InputError
+from eisim_env.files.numbers import parse_number
+from eisim_env.files.text import read_text
+from eisim_env.files.xml_text import read_xml
+from eisim_env.validation import Model, quote, suggest, validate
+
+# Checked here as well as in the scenario, so that the message uses the file's own word.
+_NEVER_ZERO = re.compile(
+    r"simulation_time|update_interval|width|length|min_number_of_edge_devices|\w+_(bandwidth|coverage)"
+    r"|poissonRate|latency|taskLength|batteryCapacity"
+)
+
+
+class Entry:
+    """The named values of one XML element or properties file. It remembers which of them were read."""
+
+    def __init__(self, place: str, pairs: Iterable[tuple[str, str]]) -> None:
+        self.place = place
+        self.values: dict[str, str] = {}
+        for key, value in pairs:
+            if self.values.setdefault(key, value) != value:
+                raise InputError(f"{place}: {key} is given twice, with different values")
+        self.unread = dict.fromkeys(self.values)
+
+    def text(self, key: str) -> str:
+        if not self.values.get(key):
+            raise InputError(f"{self.place}: {key} is missing")
+        self.unread.pop(key, None)
+        return self.values[key]
+
+    def number(self, key: str) -> float:
+        text = self.text(key)
+        try:
+            value = parse_number(text, None if "," in text else ".")
+        except ValueError as error:
+            raise InputError(f"{self.place}: {key}: {quote(text)} {error}") from None
+        if value < 0 or (value == 0 and _NEVER_ZERO.fullmatch(key)):
+            raise InputError(f"{self.place}: {key}: cannot be {'negative' if value else 'zero'} (got {text})")
+        return value
+
+    def numbers(self, **keys: str) -> dict[str, float]:
+        """The numbers under the file's keys, by our names for them."""
+        return {ours: self.number(theirs) for ours, theirs in keys.items()}
+
+    def choice(self, key: str, *options: str) -> str:
+        text = self.text(key)
+        if text.lower() not in options:
+            raise InputError(
+                f"{self.place}: {key}: {quote(text)} is not known; {suggest(text.lower(), options)}"
+            )
+        return text.lower()
+
+    def flag(self, key: str) -> bool:
+        return self.choice(key, "true", "false") == "true"
+
+    def checked(self, model: type[Model], data: dict[str, Any]) -> dict[str, Any]:
+        """`data`, validated here so that a message names this file and entry."""
+        validate(model, data, self.place)
+        return data
+
+
+def read_properties(path: Path) -> Entry:
+    lines = (
+        line.strip() for line in re.sub(r"(?m)^(\s*[^#!\s].*)\\\n\s*", r"\1", read_text(path, 1)).split("\n")
+    )
+    pairs = (
+        re.split(r"\s*[=:]\s*|\s+|$", line, maxsplit=1) for line in lines if line and line[0] not in "#!"
+    )
+    # As in Java, the last of a repeated key counts.
+    return Entry(str(path), {pair[0]: pair[-1] for pair in pairs}.items())
+
+
+def read_entries(path: Path, *tags: str) -> list[list[Entry]]:
+    """For each tag, the file's elements of that tag."""
+    root = read_xml(path)
+    return [
+        [
+            _entry(path, element, number)
+            for number, element in enumerate(root.findall(f".//{{*}}{tag}"), start=1)
+        ]
+        for tag in tags
+    ]
+
+
+def _entry(path: Path, element: Element, number: int) -> Entry:
+    name = element.get("name", "").strip()
+    leaves = [leaf for leaf in element.iter() if leaf is not element and not len(leaf)]
+    pairs = [(_local(leaf.tag), (leaf.text or "").strip()) for leaf in leaves]
+    attributes = [(_local(key), value.strip()) for key, value in element.attrib.items()]
+    return Entry(f"{path}: {_local(element.tag)} {quote(name) if name else number}", [*attributes, *pairs])
+
+
+def _local(tag: str) -> str:
+    return tag.rpartition("}")[2]

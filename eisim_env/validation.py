@@ -85,8 +85,13 @@ def validate(model: type[ModelT], data: Any, source: str) -> ModelT:
     try:
         return model.model_validate(data)
     except ValidationError as failure:
-        path, error = _most_telling(failure.errors(include_url=False), data)
-        raise InputError(": ".join(filter(None, (source, ".".join(path), _cause(error))))) from None
+        raise InputError(describe(failure, data, source)) from None
+
+
+def describe(failure: ValidationError, data: Any, source: str) -> str:
+    """Why `data` was refused, in one line that starts with `source`."""
+    path, error = _most_telling(failure.errors(include_url=False), data)
+    return ": ".join(filter(None, (source, ".".join(path), _cause(error))))
 
 
 @functools.cache

@@ -1,10 +1,11 @@
 """How events arrive at a producer. Rates are events per second; times count from the query's start."""
 
-from typing import Annotated, Literal, Self, TypeAlias
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from eisim_env.validation import Model, NonNegative, Positive
 
@@ -125,4 +126,19 @@ class Trace(_Generator):
         return sum(self.rates) / len(self.rates)
 
 
-Generator: TypeAlias = Annotated[Uniform | Poisson | Increasing | Bursty | Trace, Field(discriminator="type")]
+def _type_of(generator: Any) -> Any:
+    return generator.get("type") if isinstance(generator, Mapping) else getattr(generator, "type", None)
+
+
+Generator: TypeAlias = Annotated[
+    Annotated[Uniform, Tag("uniform")]
+    | Annotated[Poisson, Tag("poisson")]
+    | Annotated[Increasing, Tag("increasing")]
+    | Annotated[Bursty, Tag("bursty")]
+    | Annotated[Trace, Tag("trace")],
+    Discriminator(
+        _type_of,
+        custom_error_type="generator",
+        custom_error_message="needs a type: uniform, poisson, increasing, bursty or trace",
+    ),
+]

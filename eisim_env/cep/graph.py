@@ -78,7 +78,7 @@ def _check_ends(kinds: dict[str, str], edges: Sequence[Edge]) -> None:
             if end not in kinds:
                 raise ValueError(
                     f"edge '{edge.source}' -> '{edge.target}': there is no vertex '{end}'; "
-                    + suggest(end, list(kinds)[:50])
+                    + suggest(end, kinds)
                 )
         if ends in seen:
             raise ValueError(f"edge '{edge.source}' -> '{edge.target}' is defined twice")

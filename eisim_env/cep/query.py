@@ -61,7 +61,7 @@ class Query(Model):
                 return "consumer"
             return "window" if "size" in source.nodes[node] else "operator"
 
-        fields = {key: source.graph[key] for key in ("name", "deadline_s") if key in source.graph}
+        fields = {key: value for key, value in source.graph.items() if key in cls.model_fields}
         fields["vertices"] = [{"kind": kind(n), **data, "id": str(n)} for n, data in source.nodes(data=True)]
         fields["edges"] = [{**data, "from": str(u), "to": str(v)} for u, v, data in source.edges(data=True)]
         return validate(cls, fields, "networkx graph")

@@ -3,21 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationError, model_validator
 
 from eisim_env.cep.generators import Generator
-from eisim_env.validation import Model, Name, NonNegative, Positive, suggest
+from eisim_env.validation import Model, Name, NonNegative, Positive, describe, suggest
 
 KINDS = ("producer", "operator", "window", "consumer")
 _MOST_SLOTS = 100_000
-
-
-def _naming(subject: str, error: ValidationError) -> ValueError:
-    """The error again, about `subject`: a position in a list tells its author little."""
-    first = error.errors()[0]
-    field = ".".join(str(part) for part in first["loc"])
-    cause = first["msg"].removeprefix("Value error, ")
-    return ValueError(": ".join(part for part in (subject, field, cause) if part))
 
 
 def _with_policy(data: Mapping[str, Any], switch: str, policy: str) -> dict[str, Any]:
@@ -31,8 +23,6 @@ def _with_policy(data: Mapping[str, Any], switch: str, policy: str) -> dict[str,
 
 
 class _Vertex(Model):
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
     id: Name
     ipe: NonNegative
     """Instructions per event."""
@@ -53,7 +43,9 @@ class _Vertex(Model):
         try:
             return build(data)
         except ValidationError as error:
-            raise _naming(f"vertex '{data['id']}'" if "id" in data else "", error) from None
+            # A position in a list tells its author little.
+            subject = f"vertex '{data['id']}'" if "id" in data else ""
+            raise ValueError(describe(error, data, subject)) from None
 
 
 class Producer(_Vertex):
@@ -112,21 +104,34 @@ class Consumer(_Receiver):
 
 
 def _has_known_kind(data: Any) -> Any:
-    if isinstance(data, Mapping) and data.get("kind") not in KINDS:
+    if isinstance(data, _Vertex):
+        return data
+    if not isinstance(data, Mapping):
+        raise ValueError("a vertex is a mapping with an id, a kind and an ipe")
+    if data.get("kind") not in KINDS:
         cause = f"unknown kind '{data['kind']}'" if "kind" in data else "it has no kind"
         raise ValueError(f"vertex '{data.get('id')}': {cause}; {suggest(str(data.get('kind', '')), KINDS)}")
     return data
 
 
+def _kind_of(vertex: Any) -> Any:
+    return vertex.kind if isinstance(vertex, _Vertex) else vertex["kind"]
+
+
 Vertex: TypeAlias = Annotated[
-    Producer | Operator | Window | Consumer, Field(discriminator="kind"), BeforeValidator(_has_known_kind)
+    Annotated[Producer, Tag("producer")]
+    | Annotated[Operator, Tag("operator")]
+    | Annotated[Window, Tag("window")]
+    | Annotated[Consumer, Tag("consumer")],
+    Discriminator(_kind_of),
+    BeforeValidator(_has_known_kind),
 ]
 
 
 class Edge(Model):
     """A stream of events. Also written `{from, to, selectivity}` or `[source, target, selectivity]`."""
 
-    model_config = ConfigDict(coerce_numbers_to_str=True, populate_by_name=True)
+    model_config = ConfigDict(populate_by_name=True)
 
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
@@ -144,4 +149,4 @@ class Edge(Model):
             ends = data if isinstance(data, Mapping) else {}
             source = ends.get("from", ends.get("source", "?"))
             target = ends.get("to", ends.get("target", "?"))
-            raise _naming(f"edge '{source}' -> '{target}'", error) from None
+            raise ValueError(describe(error, data, f"edge '{source}' -> '{target}'")) from None

@@ -1,16 +1,19 @@
 """Typed scenarios, presets, their readers and the network generator."""
 
+from eisim_env.scenario.importing import import_scenario
 from eisim_env.scenario.layout import Layout, build_layout
-from eisim_env.scenario.loading import Source, load_scenario, load_with_notes
+from eisim_env.scenario.loading import Loaded, Source, load_scenario, load_with_notes
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.readers.eisim_folder import read_eisim_folder
 from eisim_env.scenario.saving import save_scenario
 
 __all__ = [
     "Layout",
+    "Loaded",
     "Scenario",
     "Source",
     "build_layout",
+    "import_scenario",
     "load_scenario",
     "load_with_notes",
     "read_eisim_folder",

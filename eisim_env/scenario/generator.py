@@ -72,13 +72,17 @@ def add_links(xy_m: Floats, tree: Indices, settings: Generator, rng: np.random.G
     return np.array(links, dtype=np.int64).reshape(-1, 2)
 
 
-def place_servers(sites: int, links: Indices, settings: Generator, rng: np.random.Generator) -> Indices:
-    """The servers' sites, drawn with weight degree ** theta."""
-    if settings.servers > sites:
+def place_servers(
+    is_access_point: NDArray[np.bool_], links: Indices, settings: Generator, rng: np.random.Generator
+) -> Indices:
+    """The servers' sites, drawn among the access points with weight degree ** theta."""
+    if settings.servers > is_access_point.sum():
         raise InputError(
-            f"network.generator.servers: {settings.servers} servers need as many sites, but there are {sites}"
+            f"network.generator.servers: {settings.servers} servers need as many access points, "
+            f"but there are {is_access_point.sum()}"
         )
-    return _weighted_order(settings.placement_theta * _log_degree(sites, links), rng)[: settings.servers]
+    order = _weighted_order(settings.placement_theta * _log_degree(len(is_access_point), links), rng)
+    return order[is_access_point[order]][: settings.servers]
 
 
 def _distances(xy_m: Floats, point: Floats) -> Floats:

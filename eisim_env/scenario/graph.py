@@ -21,6 +21,10 @@ def components(sites: int, links: Indices) -> Indices:
     return connected_components(_matrix(sites, links), directed=False)[1].astype(np.int64)
 
 
+def link_lengths_m(xy_m: Floats, links: Indices) -> Floats:
+    return np.linalg.norm(xy_m[links[:, 0]] - xy_m[links[:, 1]], axis=1)
+
+
 def cluster_servers(xy_m: Floats, links: Indices, server_site: Indices, settings: Clustering) -> Indices:
     """Agglomerative clusters by path length in metres, numbered in order of their first server."""
     from scipy.cluster.hierarchy import linkage
@@ -31,7 +35,7 @@ def cluster_servers(xy_m: Floats, links: Indices, server_site: Indices, settings
         raise InputError(f"network.clustering.count: {servers} servers cannot form {settings.count} clusters")
     if servers == 1:
         return np.zeros(1, dtype=np.int64)
-    lengths = np.maximum(np.hypot(*(xy_m[links[:, 0]] - xy_m[links[:, 1]]).T), 1e-9)
+    lengths = np.maximum(link_lengths_m(xy_m, links), 1e-9)
     graph = _matrix(len(xy_m), links, lengths)
     batches = np.array_split(server_site, 1 + servers * len(xy_m) // _CELLS_AT_ONCE)
     apart = np.vstack([dijkstra(graph, directed=False, indices=batch)[:, server_site] for batch in batches])

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from eisim_env.errors import InputError
 from eisim_env.scenario.generator import Indices
+from eisim_env.scenario.graph import link_lengths_m
 from eisim_env.scenario.hardware import ServerType
 from eisim_env.scenario.plan import Plan, find, plan_network
 
@@ -69,18 +70,16 @@ def _lay_out(
     gateway: str | None,
 ) -> Layout:
     network = plan.network
-    access_points = [site.access_point for site in network.sites] or [True] * len(plan.site_names)
     bandwidths = [link.bandwidth_mbps or network.bandwidth_mbps for link in network.links]
-    latencies = [network.latency_s if link.latency_s is None else link.latency_s for link in network.links]
     link_count = len(plan.link_ends)
     server_seller, seller_head = _sellers(plan, topology)
     return Layout(
         site_names=plan.site_names,
         site_xy_m=plan.site_xy_m,
-        site_is_access_point=np.array(access_points),
+        site_is_access_point=plan.site_is_access_point,
         link_ends=plan.link_ends,
         link_bandwidth_mbps=np.array(bandwidths or [network.bandwidth_mbps] * link_count, dtype=np.float64),
-        link_latency_s=np.array(latencies or [network.latency_s] * link_count, dtype=np.float64),
+        link_latency_s=_latencies(plan),
         server_site=plan.server_site,
         server_type=_server_types(plan, server_types),
         server_seller=server_seller,
@@ -88,6 +87,16 @@ def _lay_out(
         seller_provider=_providers(providers, len(seller_head), topology),
         cloud_gateway=_gateway(plan, gateway) if has_cloud else None,
     )
+
+
+def _latencies(plan: Plan) -> NDArray[np.float64]:
+    network = plan.network
+    lengths_km = link_lengths_m(plan.site_xy_m, plan.link_ends) / 1000
+    latencies = network.latency_s + network.latency_s_per_km * lengths_km
+    for index, link in enumerate(network.links):
+        if link.latency_s is not None:
+            latencies[index] = link.latency_s
+    return latencies
 
 
 def _sellers(plan: Plan, topology: str) -> tuple[Indices, Indices]:

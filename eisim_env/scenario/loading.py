@@ -38,10 +38,11 @@ def load_scenario(source: Source = "paper-20", **overrides: Any) -> Scenario:
     return load_with_notes(source, overrides).scenario
 
 
-def load_with_notes(source: Source, overrides: Mapping[str, Any] | None = None) -> Loaded:
-    """`load_scenario`, together with what there is to tell about the reading."""
+def load_with_notes(source: Source, overrides: Mapping[str, Any] | None = None, *, label: str = "") -> Loaded:
+    """`load_scenario`, together with what there is to tell about the reading. Errors start with `label`."""
+    label = label or _label(source)
     stack = _Stack()
-    stack.push({**(overrides or {})}, Path(), _label(source))
+    stack.push({**(overrides or {})}, Path(), label)
     stack.push_source(source, Path())
     data = dict(Scenario.model_construct())
     for layer in reversed(stack.layers):
@@ -50,7 +51,7 @@ def load_with_notes(source: Source, overrides: Mapping[str, Any] | None = None) 
         except InputError as error:
             raise InputError(f"{layer.label}: {error}") from None
     data, notes = read_tables(data)
-    return Loaded(validate(Scenario, data, _label(source)), notes, stack.unused)
+    return Loaded(validate(Scenario, data, label), notes, stack.unused)
 
 
 class _Layer(NamedTuple):

@@ -86,6 +86,8 @@ class Network(Model):
     coverage_m: Positive = 48
     bandwidth_mbps: Positive = 1000
     latency_s: NonNegative = 0.005
+    latency_s_per_km: NonNegative = 0
+    """Added for the length of each link that has no latency of its own."""
     nj_per_bit: NonNegative = 0
     buffer_mb: Positive = 100
     """What may wait for one directed link under `links: queued`, access links included."""

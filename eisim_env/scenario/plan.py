@@ -4,6 +4,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eisim_env.errors import InputError
 from eisim_env.scenario import generator, graph
@@ -17,6 +18,7 @@ class Plan:
     network: Network
     site_names: tuple[str, ...]
     site_xy_m: Floats
+    site_is_access_point: NDArray[np.bool_]
     link_ends: Indices
     server_site: Indices
 
@@ -59,6 +61,7 @@ def plan_network(network: Network, area: Area, seed: int) -> Plan:
     else:
         xy_m = generator.hexagonal_sites(area, settings.cell_radius_m)
         names = tuple(f"site_{index}" for index in range(len(xy_m)))
+    is_access_point = np.array([site.access_point for site in network.sites] or [True] * len(names))
     index_of = {name: index for index, name in enumerate(names)}
 
     if network.links:
@@ -79,8 +82,8 @@ def plan_network(network: Network, area: Area, seed: int) -> Plan:
         ]
         server_site = np.array(hosts, dtype=np.int64)
     else:
-        server_site = generator.place_servers(len(names), links, settings, server_rng)
-    return Plan(network, names, xy_m, links, server_site)
+        server_site = generator.place_servers(is_access_point, links, settings, server_rng)
+    return Plan(network, names, xy_m, is_access_point, links, server_site)
 
 
 def find(index_of: dict[str, int], name: str, field: str, kind: str) -> int:

@@ -1,5 +1,6 @@
 """The arguments by which every command names a scenario and changes it."""
 
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -53,7 +54,8 @@ def overrides_from_options(
 ) -> dict[str, Any]:
     """The keywords for `load_scenario`. The value of a `--set` is read as YAML."""
     overrides = dict(_parse_setting(setting) for setting in settings or ())
-    for key, value in {"topology": topology, "devices": devices, "minutes": minutes}.items():
+    count_or_table = int(devices) if devices and re.fullmatch(r"-?[0-9]{1,20}", devices) else devices
+    for key, value in {"topology": topology, "devices": count_or_table, "minutes": minutes}.items():
         if value is not None and key in overrides:
             raise InputError(f"--{key} and --set {key}=... are both given; keep one")
         if value is not None:

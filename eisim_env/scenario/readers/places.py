@@ -53,6 +53,10 @@ def read_positions(table: Table, *, prefer_degrees: bool) -> Positions:
         latitude, longitude = (table.numbers(name, below_1000=True) for name in ("latitude", "longitude"))
         table.check("latitude", np.abs(latitude) <= 90, "is not between -90 and 90; are the columns swapped?")
         table.check("longitude", np.abs(longitude) <= 360, "is not a longitude")
+        if np.hypot(np.median(latitude), np.median(longitude)) > 5:
+            table.check(
+                "latitude", (latitude != 0) | (longitude != 0), "at longitude 0 marks an unknown place"
+            )
         return Positions(np.column_stack([latitude, longitude]), in_degrees=True)
     try:
         table.require("x", "y")

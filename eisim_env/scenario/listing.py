@@ -1,0 +1,43 @@
+"""New networks, written out site by site so that they can be edited."""
+
+from typing import Any
+
+from eisim_env.scenario import fitting
+from eisim_env.scenario.layout import build_layout
+from eisim_env.scenario.loading import Source, load_scenario
+from eisim_env.scenario.model import Scenario
+from eisim_env.scenario.network import Area
+from eisim_env.scenario.overrides import apply_overrides
+from eisim_env.scenario.plan import plan_network
+from eisim_env.validation import validate
+
+
+def generate_scenario(base: Source, overrides: dict[str, Any]) -> Scenario:
+    """`base` on a newly generated network, with every site, link, server and cluster listed."""
+    old = load_scenario(base)
+    area = validate(Area, apply_overrides(dict(old), overrides)["area"], "area")
+    fresh = fitting.without_old_names(old) | fitting.moved_places(old, area) | {"devices": old.device_count}
+    if old.network.servers:
+        fresh["network.generator.servers"] = len(old.network.servers)
+    return _listed(load_scenario({"base": old, **fresh}, **overrides))
+
+
+def _listed(scenario: Scenario) -> Scenario:
+    layout = build_layout(load_scenario(scenario, topology="hybrid", market={"providers": 1}))
+    plan = plan_network(scenario.network, scenario.area, scenario.seed)
+    names, network = plan.site_names, scenario.network
+    sites = [{"name": name, "x_m": x, "y_m": y} for name, (x, y) in zip(names, plan.site_xy_m, strict=True)]
+    links = [{"ends": (names[one], names[other])} for one, other in plan.link_ends]
+    servers = [
+        {
+            "site": name,
+            "type": scenario.server_types[layout.server_type[server]].name,
+            "cluster": int(layout.server_seller[server]),
+            "head": server in layout.seller_head,
+        }
+        for server, name in enumerate(layout.server_names)
+    ]
+    return load_scenario(
+        scenario,
+        network={"sites": network.sites or sites, "links": network.links or links, "servers": servers},
+    )

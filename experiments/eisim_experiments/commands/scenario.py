@@ -1,0 +1,203 @@
+"""`eisim scenario`: inspect, validate, build and draw scenarios."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from eisim_env.errors import InputError
+from eisim_env.files.atomic import refuse_existing
+from eisim_env.files.documents import format_of
+from eisim_env.scenario import Loaded, import_scenario, load_with_notes, save_scenario
+from eisim_env.scenario.importing import DEFAULT_BASE
+from eisim_env.scenario.listing import generate_scenario
+from eisim_experiments.console import JsonFlag, print_json, results
+from eisim_experiments.scenario_facts import facts, print_notes, print_overview, print_sellers
+from eisim_experiments.scenario_options import (
+    DevicesOption,
+    MinutesOption,
+    ScenarioArgument,
+    SetOption,
+    TopologyOption,
+    overrides_from_options,
+)
+
+app = typer.Typer(no_args_is_help=True, help="Inspect, validate, build and draw scenarios.")
+
+OutOption = Annotated[Path, typer.Option("--out", help="The scenario file to write: YAML, JSON or TOML.")]
+MapOption = Annotated[
+    Path | None, typer.Option("--map", help="The map's PNG file; beside --out if left out.")
+]
+SeedOption = Annotated[int | None, typer.Option("--seed", help="The seed of the generated network.")]
+ServersOption = Annotated[int | None, typer.Option("--servers", min=1, help="The number of servers.")]
+
+
+@app.command()
+def show(
+    scenario: ScenarioArgument,
+    topology: TopologyOption = None,
+    devices: DevicesOption = None,
+    minutes: MinutesOption = None,
+    seed: SeedOption = None,
+    settings: SetOption = None,
+    out: Annotated[Path | None, typer.Option(help="Write every key to this YAML, JSON or TOML file.")] = None,
+    map_file: Annotated[Path | None, typer.Option("--map", help="Draw the map to this PNG file.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Describe a scenario and its sellers. With --json, every key is given as well."""
+    _check_outputs(out, map_file)
+    loaded = load_with_notes(
+        scenario, overrides_from_options(topology, devices, minutes, settings) | _given(seed=seed)
+    )
+    written = _write(loaded, out, map_file)
+    if as_json:
+        keys = loaded.scenario.model_dump(mode="json", by_alias=True)
+        print_json(facts(loaded) | {"files": written, "scenario": keys})
+        return
+    print_overview(loaded)
+    print_sellers(loaded.scenario)
+    _print_ending(loaded, written)
+
+
+@app.command()
+def check(
+    scenario: ScenarioArgument,
+    topology: TopologyOption = None,
+    devices: DevicesOption = None,
+    minutes: MinutesOption = None,
+    seed: SeedOption = None,
+    settings: SetOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Validate a scenario, and list the settings of an EISim folder that are not used."""
+    loaded = load_with_notes(
+        scenario, overrides_from_options(topology, devices, minutes, settings) | _given(seed=seed)
+    )
+    if as_json:
+        print_json({"valid": True} | facts(loaded))
+        return
+    results.print(f"{scenario} is valid.", soft_wrap=True)
+    print_overview(loaded)
+    print_notes(loaded)
+
+
+@app.command()
+def generate(
+    out: OutOption,
+    base: Annotated[
+        str, typer.Argument(metavar="[SCENARIO]", help="Gives all but the network.")
+    ] = "paper-20",
+    width_m: Annotated[float | None, typer.Option(help="The area's width.")] = None,
+    height_m: Annotated[float | None, typer.Option(help="The area's height.")] = None,
+    servers: ServersOption = None,
+    clusters: Annotated[
+        int | None, typer.Option(min=1, help="With --servers, found by distance if left out.")
+    ] = None,
+    extra_links: Annotated[int | None, typer.Option(min=0, help="Links to add to the spanning tree.")] = None,
+    topology: TopologyOption = None,
+    devices: DevicesOption = None,
+    minutes: MinutesOption = None,
+    seed: SeedOption = None,
+    settings: SetOption = None,
+    map_file: MapOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Generate a network with the paper's tools, and write it out site by site."""
+    map_file = _map_beside(out, map_file)
+    overrides = _given(name=out.stem, seed=seed, **{
+        "area.width_m": width_m,
+        "area.height_m": height_m,
+        "network.generator.servers": servers,
+        "network.generator.extra_links": extra_links,
+    })  # fmt: skip
+    if servers or clusters:
+        overrides["network.clustering.count"] = clusters
+    overrides |= overrides_from_options(topology, devices, minutes, settings)
+    _finish(Loaded(generate_scenario(base, overrides), [], {}), out, map_file, as_json)
+
+
+@app.command("import")
+def import_data(
+    out: OutOption,
+    source: Annotated[
+        Path | None,
+        typer.Argument(help="A CSV table of sites, a GraphML or GML network, or an EISim folder."),
+    ] = None,
+    devices: DevicesOption = None,
+    servers: ServersOption = None,
+    rate_trace: Annotated[Path | None, typer.Option(help="A CSV table of demand over time.")] = None,
+    rate_column: Annotated[str | None, typer.Option(help="The rate trace's column of values.")] = None,
+    task_trace: Annotated[
+        Path | None, typer.Option(help="A CSV or Parquet table of tasks to replay.")
+    ] = None,
+    base: Annotated[
+        str | None, typer.Option(help="The scenario that gives everything else.", show_default=DEFAULT_BASE)
+    ] = None,
+    topology: TopologyOption = None,
+    minutes: MinutesOption = None,
+    seed: SeedOption = None,
+    settings: SetOption = None,
+    map_file: MapOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Build a scenario from your own data, say what was assumed, and draw the map."""
+    map_file = _map_beside(out, map_file)
+    arguments = _given(name=out.stem, seed=seed) | overrides_from_options(
+        topology, devices, minutes, settings
+    )
+    options = {
+        "servers": servers,
+        "rate_trace": rate_trace,
+        "rate_column": rate_column,
+        "task_trace": task_trace,
+    }
+    for key in arguments.keys() & {*options, "base"}:
+        raise InputError(f"--set {key}: is not a scenario key; use --{key.replace('_', '-')}")
+    _finish(import_scenario(source, base=base, **options, **arguments), out, map_file, as_json)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if value is not None}
+
+
+def _map_beside(out: Path, map_file: Path | None) -> Path:
+    format_of(out)
+    map_file = map_file or out.with_suffix(".png")
+    _check_outputs(out, map_file)
+    return map_file
+
+
+def _check_outputs(out: Path | None, map_file: Path | None) -> None:
+    """Before any work, so that either both files are written or neither."""
+    if out:
+        format_of(out)
+        refuse_existing(out)
+    if map_file:
+        if map_file.suffix.lower() != ".png":
+            raise InputError(f"{map_file}: the map's name must end in .png")
+        refuse_existing(map_file)
+
+
+def _write(loaded: Loaded, out: Path | None, map_file: Path | None) -> list[str]:
+    if out:
+        save_scenario(loaded.scenario, out, overwrite=False)
+    if map_file:
+        from eisim_experiments.scenario_map import save_map
+
+        save_map(loaded.scenario, map_file)
+    return [str(path) for path in (out, map_file) if path]
+
+
+def _finish(loaded: Loaded, out: Path, map_file: Path, as_json: bool) -> None:
+    written = _write(loaded, out, map_file)
+    if as_json:
+        print_json(facts(loaded) | {"files": written})
+        return
+    print_overview(loaded)
+    _print_ending(loaded, written)
+
+
+def _print_ending(loaded: Loaded, written: list[str]) -> None:
+    print_notes(loaded)
+    if written:
+        results.print(f"\nWrote {' and '.join(written)}", soft_wrap=True)

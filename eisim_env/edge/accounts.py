@@ -1,0 +1,56 @@
+"""What is written down when a task is ordered and when it ends."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eisim_env.compiled import Record, inline
+from eisim_env.edge.records import LOCAL, NOWHERE, SUCCEEDED
+from eisim_env.edge.world import World
+
+# Latencies are counted by the leading bits of their floating-point form: 64 bins to each doubling.
+_DROPPED_BITS = 52 - 6
+_FIRST_BIN = int(np.float64(2.0**-20).view(np.int64)) >> _DROPPED_BITS
+LATENCY_BINS = 40 * 64
+
+
+@inline
+def book_order(world: World, task: Record) -> None:
+    book = world.books[task.seller]
+    book.offloaded_tasks += 1
+    book.offloaded_mi += task.length_mi
+    if not world.settings.pay_on_time:
+        book.revenue += task.price * task.length_mi
+    world.devices[task.device].has_offloaded = True
+
+
+@inline
+def book_delivery(world: World, task: Record) -> None:
+    latency_s = task.due_s - task.created_s
+    tier = world.tiers[task.tier]
+    tier.delivered += 1
+    tier.latency_s += latency_s
+    tier.transmission_s += task.transmission_s
+    tier.network_s += latency_s - task.queue_s - task.execution_s
+    latency_bin = (np.float64(latency_s).view(np.int64) >> _DROPPED_BITS) - _FIRST_BIN
+    world.latency_counts[min(max(int(latency_bin), 0), LATENCY_BINS - 1)] += 1
+
+
+@inline
+def book_end(world: World, index: int) -> None:
+    task = world.tasks[index]
+    world.outcomes[task.tier, task.outcome] += 1
+    if task.tier != LOCAL and task.tier != NOWHERE:
+        book = world.books[task.seller]
+        on_time = task.outcome == SUCCEEDED
+        book.ended += 1
+        book.on_time += on_time
+        if world.settings.pay_on_time:
+            book.revenue += task.price * task.length_mi * on_time
+    if world.devices[task.device].is_logged:
+        cursor = world.cursor[0]
+        world.log[cursor.logged] = task
+        cursor.logged += 1
+
+
+def latency_bin_edges_s() -> NDArray[np.float64]:
+    return ((np.arange(LATENCY_BINS + 1) + _FIRST_BIN) << _DROPPED_BITS).view(np.float64)

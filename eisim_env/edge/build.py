@@ -1,0 +1,102 @@
+"""Allocating a world, and growing it: kernels cannot do either."""
+
+import math
+
+import numpy as np
+
+from eisim_env.compiled import Records
+from eisim_env.edge import records
+from eisim_env.edge.accounts import LATENCY_BINS
+from eisim_env.edge.infrastructure import Infrastructure
+from eisim_env.edge.routing import Graph
+from eisim_env.edge.tasks import free_rows
+from eisim_env.edge.world import Settings, World
+from eisim_env.rules import NO_RULE
+from eisim_env.scenario import Scenario
+from eisim_env.workloads.arrivals import BITS_PER_MB
+from eisim_env.workloads.population import Population
+
+_FIRST_ROWS = 256
+_J_PER_WH = 3600
+
+
+def build_world(scenario: Scenario, infrastructure: Infrastructure, graph: Graph, population: Population) -> World:
+    machines = np.zeros(len(infrastructure.servers) + len(population), records.MACHINE)
+    machines["hardware"] = np.concatenate([infrastructure.server_hardware, population.type])
+    cores = infrastructure.hardware["cores"][machines["hardware"]]
+    machines["first_core"] = cores.cumsum() - cores
+    machines["is_up"] = True
+    slot_s = scenario.market.slot_s
+    ticks = math.ceil(round(slot_s / scenario.mobility.update_interval_s, 9)) if scenario.handover else 1
+    settings = Settings(
+        first_device=len(infrastructure.servers),
+        queued_links=scenario.links == "queued",
+        pay_on_time=scenario.payment == "on_time",
+        heads_allocate=scenario.topology == "hybrid",
+        allocate_by_free_cores=scenario.allocation == "free_cores",
+        buffer_bits=float(scenario.network.buffer_mb * BITS_PER_MB),
+        give_up_after_s=float(scenario.give_up_after_s or math.inf),
+        per_reference_price=1 / scenario.market.reference_price,
+        slot_s=float(slot_s),
+        ticks_per_s=max(ticks, 1) / slot_s,
+        offloading_rule=NO_RULE,
+        allocation_rule=NO_RULE,
+    )
+    return World(
+        settings=settings,
+        cursor=np.zeros(1, records.CURSOR),
+        events=np.zeros(_FIRST_ROWS + len(machines) + 1, records.EVENT),
+        tasks=free_rows(0, _FIRST_ROWS),
+        hardware=infrastructure.hardware,
+        machines=machines,
+        cores=np.zeros(cores.sum(), records.CORE),
+        devices=_devices(scenario, population),
+        radios=np.zeros(len(population), records.RADIO),
+        device_site=np.zeros((len(population), max(ticks, 1)), np.int32),
+        links=graph.links,
+        routes=graph.routes,
+        servers=infrastructure.servers.copy(),
+        members=infrastructure.members,
+        first_member=infrastructure.first_member,
+        offers=np.zeros(_FIRST_ROWS, records.OFFER),
+        first_offer=np.zeros(len(infrastructure.layout.site_names) + 1, np.int64),
+        books=np.zeros(infrastructure.sellers + 1, records.BOOK),
+        site_demand_mi=np.zeros(len(infrastructure.layout.site_names) + 1),
+        tally=np.zeros(1, records.TALLY),
+        tiers=np.zeros(len(records.TIERS), records.TIER_TALLY),
+        outcomes=np.zeros((len(records.TIERS), len(records.OUTCOMES)), np.int64),
+        latency_counts=np.zeros(LATENCY_BINS, np.int64),
+        log=np.zeros(1, records.TASK),
+        option=np.zeros(1, records.OPTION),
+        candidate=np.zeros(1, records.CANDIDATE),
+    )
+
+
+def with_more_room(world: World) -> World:
+    """Double whichever of the task pool and the log is full."""
+    cursor, count = world.cursor[0], len(world.tasks)
+    if cursor["free_task"] == records.NONE:
+        cursor["free_task"] = count
+        tasks = np.concatenate([world.tasks, free_rows(count, 2 * count)], dtype=records.TASK)
+        world = world._replace(tasks=tasks, events=lengthened(world.events, count))
+    if cursor["logged"] == len(world.log):
+        world = world._replace(log=lengthened(world.log, len(world.log)))
+    return world
+
+
+def lengthened(rows: Records, extra: int) -> Records:
+    return np.concatenate([rows, np.zeros(extra, rows.dtype)], dtype=rows.dtype)
+
+
+def _devices(scenario: Scenario, population: Population) -> Records:
+    charge_j = [
+        math.inf if kind.battery_wh is None else kind.battery_wh * _J_PER_WH * kind.initial_battery_pct / 100
+        for kind in scenario.device_types
+    ]
+    devices = np.zeros(len(population), records.DEVICE)
+    devices["w_delay"], devices["w_energy"], devices["w_price"] = population.weights.T
+    devices["max_price"] = population.max_price
+    devices["battery_j"] = np.array(charge_j)[population.type]
+    devices["hardware"] = population.type
+    devices["choice"] = records.CHOOSE_BY_RULE
+    return devices

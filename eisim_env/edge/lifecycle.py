@@ -1,0 +1,103 @@
+"""A task's life, from the device's decision to its end.
+
+A step that touches what other tasks share (a queue, a link, a query) waits for its turn in the event
+heap. Any other step is taken ahead of the clock, as far as the horizon, so most tasks need one event or none.
+"""
+
+from eisim_env.compiled import Record, inline
+from eisim_env.edge.accounts import book_delivery, book_order
+from eisim_env.edge.allocation import allocate
+from eisim_env.edge.compute import admit
+from eisim_env.edge.decision import NOTHING_FEASIBLE, choose
+from eisim_env.edge.energy import battery_left_j, outlasts_slot
+from eisim_env.edge.records import (
+    AT_MACHINE,
+    CHOOSE_LOCAL,
+    CLOUD,
+    DELIVERING,
+    DEVICE_DEAD,
+    EDGE,
+    LATE,
+    LOCAL,
+    NEW,
+    NO_RESOURCES,
+    NONE,
+    RETURNING,
+    RUNNING,
+    SUCCEEDED,
+    TO_HEAD,
+    TO_SERVER,
+)
+from eisim_env.edge.tasks import end_task
+from eisim_env.edge.transfers import end_leg, site_of, step_towards_device, step_towards_server, upload
+from eisim_env.edge.world import World
+
+
+@inline
+def carry_on(world: World, index: int, now_s: float) -> None:
+    """Take every step of the task that can be taken now."""
+    task = world.tasks[index]
+    horizon_s = world.cursor[0].horizon_s
+    if task.stage == NEW:
+        _place(world, task, now_s)
+    if task.stage == TO_HEAD or task.stage == TO_SERVER:
+        _travel_out(world, task, now_s, horizon_s)
+    if task.stage == AT_MACHINE:
+        admit(world, index, now_s)
+    if task.stage == RUNNING and task.due_s <= horizon_s:
+        task.stage = DELIVERING if task.tier == LOCAL else RETURNING
+    while task.stage == RETURNING and task.due_s <= (now_s if world.settings.queued_links else horizon_s):
+        step_towards_device(world, task)
+    if task.stage == DELIVERING and (task.due_s <= now_s or _can_deliver_ahead(world, task, horizon_s)):
+        _deliver(world, task)
+
+
+@inline
+def _place(world: World, task: Record, now_s: float) -> None:
+    site = site_of(world, task.device, now_s)
+    world.site_demand_mi[site] += task.length_mi
+    server = choose(world, task, site, battery_left_j(world, world.devices[task.device], now_s))
+    if server == CHOOSE_LOCAL:
+        task.stage, task.tier = AT_MACHINE, LOCAL
+        task.machine = world.settings.first_device + task.device
+        world.tally[0].local_mi += task.length_mi
+    elif server == NOTHING_FEASIBLE:
+        end_task(task, NO_RESOURCES)
+    else:
+        task.machine, task.seller, task.price = server, world.servers[server].seller, world.servers[server].price
+        task.tier = CLOUD if task.seller == NONE else EDGE
+        task.stage = TO_HEAD if world.settings.heads_allocate and task.tier == EDGE else TO_SERVER
+        book_order(world, task)
+        upload(world, task, site)
+    world.tiers[task.tier].placed += 1
+
+
+@inline
+def _travel_out(world: World, task: Record, now_s: float, horizon_s: float) -> None:
+    while task.stage == TO_HEAD or task.stage == TO_SERVER:
+        if task.site != world.servers[task.machine].site:
+            if task.due_s > (now_s if world.settings.queued_links else horizon_s):
+                return
+            step_towards_server(world, task)
+        elif task.due_s > now_s:
+            return
+        else:
+            end_leg(world, task, task.input_bits)
+            if task.stage == TO_HEAD:
+                task.stage, task.machine = TO_SERVER, allocate(world, task, now_s)
+            else:
+                task.stage = AT_MACHINE
+
+
+@inline
+def _can_deliver_ahead(world: World, task: Record, horizon_s: float) -> bool:
+    return task.due_s <= horizon_s and task.operator == NONE and outlasts_slot(world, world.devices[task.device])
+
+
+@inline
+def _deliver(world: World, task: Record) -> None:
+    if battery_left_j(world, world.devices[task.device], task.due_s) <= 0:
+        end_task(task, DEVICE_DEAD)
+    else:
+        book_delivery(world, task)
+        end_task(task, LATE if task.due_s - task.created_s > task.deadline_s else SUCCEEDED)

@@ -1,0 +1,58 @@
+"""Which offers a device at each site needs to look at.
+
+Prices and queue estimates are frozen for the slot. An offer that is no cheaper, no nearer and no faster
+than another can never have the lowest cost in equation 3, whatever the task and the weights. Leaving
+those out once per site spares every task a scan of all servers.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eisim_env.compiled import Record, Records, inline, kernel
+
+
+@kernel
+def list_offers(
+    servers: Records,
+    by_price: NDArray[np.int64],
+    latency_s: NDArray[np.float64],
+    keep_all: bool,
+    least_delay_s: NDArray[np.float64],
+    offers: Records,
+    first_offer: NDArray[np.int64],
+) -> bool:
+    """Fill `offers` site by site from the servers in `by_price`; False if the array is too short.
+
+    `least_delay_s` is scratch space with one entry per speed rank.
+    """
+    count = 0
+    for site in range(len(first_offer) - 1):
+        if count + len(by_price) > len(offers):
+            return False
+        first_offer[site] = count
+        least_delay_s[:] = np.inf
+        for index in by_price:
+            server = servers[np.uint64(index)]
+            delay_s = 2 * latency_s[site, np.uint64(index)] + server.queue_s
+            if delay_s >= least_delay_s[np.uint32(server.speed_rank)]:
+                continue
+            if not keep_all:
+                _outdo_slower_servers(least_delay_s, server, delay_s)
+                while count > first_offer[site] and _is_outdone(offers[count - 1], server, delay_s):
+                    count -= 1
+            offer = offers[count]
+            offer.price, offer.delay_s, offer.s_per_mi, offer.server = server.price, delay_s, server.s_per_mi, index
+            count += 1
+    first_offer[-1] = count
+    return True
+
+
+@inline
+def _outdo_slower_servers(least_delay_s: NDArray[np.float64], server: Record, delay_s: float) -> None:
+    for rank in range(server.speed_rank, len(least_delay_s)):
+        least_delay_s[rank] = min(least_delay_s[rank], delay_s)
+
+
+@inline
+def _is_outdone(offer: Record, server: Record, delay_s: float) -> bool:
+    return offer.price == server.price and offer.delay_s > delay_s and offer.s_per_mi >= server.s_per_mi

@@ -1,0 +1,97 @@
+"""When servers and links go down and come back, and what that does to tasks."""
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from eisim_env.compiled import Records, kernel
+from eisim_env.edge.events import schedule
+from eisim_env.edge.records import ENDED, RUNNING, SERVER_DOWN, WAITING
+from eisim_env.edge.world import World
+from eisim_env.scenario import Layout, Scenario
+
+Kind = Literal["server", "link"]
+
+
+class _Change(NamedTuple):
+    time_s: float
+    recovers: bool
+    kind: Kind
+    number: int
+    is_random: bool
+
+
+class Outages:
+    """Outages may overlap; a server or link is up when it has none."""
+
+    def __init__(self, scenario: Scenario, layout: Layout, rng: np.random.Generator) -> None:
+        failures = scenario.failures
+        self._rng = rng
+        self._patterns = {"server": failures.servers, "link": failures.links}
+        self._open: Counter[tuple[Kind, int]] = Counter()
+        self._changes: list[_Change] = []
+        counts: dict[Kind, int] = {"server": len(layout.server_site), "link": len(layout.link_ends)}
+        for kind, count in counts.items():
+            if pattern := self._patterns[kind]:
+                times_s = rng.exponential(pattern.mean_up_s, count).tolist()
+                self._changes += [_Change(at, False, kind, number, True) for number, at in enumerate(times_s)]
+        for outage in failures.outages:
+            for kind, number in _affected(layout, outage.server, outage.link):
+                self._changes.append(_Change(outage.start_s, False, kind, number, False))
+                self._changes.append(_Change(outage.start_s + outage.duration_s, True, kind, number, False))
+        heapq.heapify(self._changes)
+        self.affect_links = any(change.kind == "link" for change in self._changes)
+
+    @property
+    def next_s(self) -> float:
+        return self._changes[0].time_s if self._changes else math.inf
+
+    def switches(self, now_s: float) -> Iterator[tuple[Kind, int, bool]]:
+        """What goes down or comes up by `now_s`: its kind, its number, and whether it is now up."""
+        while self.next_s <= now_s:
+            change = heapq.heappop(self._changes)
+            if change.is_random and (pattern := self._patterns[change.kind]):
+                wait_s = self._rng.exponential(pattern.mean_up_s if change.recovers else pattern.mean_down_s)
+                heapq.heappush(
+                    self._changes, change._replace(time_s=change.time_s + wait_s, recovers=not change.recovers)
+                )
+            part = (change.kind, change.number)
+            self._open[part] += -1 if change.recovers else 1
+            if self._open[part] == (0 if change.recovers else 1):
+                yield *part, change.recovers
+
+
+def _affected(layout: Layout, server: str | None, link: tuple[str, str] | None) -> list[tuple[Kind, int]]:
+    if link is None:
+        return [("server", number) for number, name in enumerate(layout.server_names) if name == server]
+    sites = sorted(layout.site_names.index(name) for name in link)
+    return [("link", int(n)) for n in np.flatnonzero((np.sort(layout.link_ends) == sites).all(axis=1))]
+
+
+def lose_server(world: World, server: int, now_s: float) -> None:
+    """Empty a server that has gone down. The event loop then ends each of its tasks, once."""
+    machine, tasks = world.machines[server], world.tasks
+    machine["waiting"] = machine["waiting_mi"] = machine["waiting_bits"] = 0
+    cores = world.hardware["cores"][machine["hardware"]]
+    world.cores["busy_until_s"][machine["first_core"] :][:cores] = now_s
+    lost = np.flatnonzero((tasks["machine"] == server) & np.isin(tasks["stage"], (WAITING, RUNNING)))
+    waiting = lost[tasks["stage"][lost] == WAITING]
+    tasks["queue_s"][waiting] = now_s - tasks["due_s"][waiting]
+    running = lost[tasks["stage"][lost] == RUNNING]
+    tasks["execution_s"][running] -= tasks["due_s"][running] - now_s
+    tasks["stage"][lost], tasks["outcome"][lost], tasks["due_s"][lost] = ENDED, SERVER_DOWN, now_s
+    events = world.events[: world.cursor["events"][0]]
+    kept = events[~np.isin(events["subject"], [*lost, ~server])]
+    times_s = np.concatenate([kept["time_s"], np.full(len(lost), now_s)])
+    _refill(world.events, world.cursor, times_s, np.concatenate([kept["subject"], lost]))
+
+
+@kernel
+def _refill(events: Records, cursor: Records, times_s: Records, subjects: Records) -> None:
+    cursor[0].events = 0
+    for index in range(len(subjects)):
+        schedule(events, cursor[0], times_s[index], subjects[index])

@@ -1,0 +1,142 @@
+"""The simulator's state, row by row."""
+
+from eisim_env.compiled import record
+
+NONE = -1
+
+# Where a task is in its life. It passes through these in order, skipping some.
+FREE, NEW, TO_HEAD, TO_SERVER, AT_MACHINE, WAITING, RUNNING, RETURNING, DELIVERING, ENDED = range(10)
+# Where it was placed.
+TIERS = ("local", "edge", "cloud", "nowhere")
+LOCAL, EDGE, CLOUD, NOWHERE = range(len(TIERS))
+# How it ended.
+OUTCOMES = ("succeeded", "deadline", "resources", "device_dead", "mobility", "network", "server", "gave_up")
+SUCCEEDED, LATE, NO_RESOURCES, DEVICE_DEAD, OUT_OF_RANGE, LOST_IN_NETWORK, SERVER_DOWN, GAVE_UP = range(
+    len(OUTCOMES)
+)
+# What a device does with its tasks, unless it names a server.
+CHOOSE_LOCAL, CHOOSE_BY_RULE = -1, -2
+
+TASK = record(
+    created_s="f8",
+    length_mi="f8",
+    input_bits="f8",
+    output_bits="f8",
+    container_bits="f8",
+    deadline_s="f8",
+    due_s="f8",  # when its next step happens; while it waits, when it began to
+    price="f8",
+    queue_s="f8",
+    execution_s="f8",
+    transmission_s="f8",
+    energy_j="f8",  # drawn from the device
+    leg_bandwidth_mbps="f4",  # summed over the links of the transfer under way
+    leg_links="i4",
+    device="i4",
+    machine="i4",
+    seller="i4",
+    site="i4",  # where its data is, or is about to be
+    next="i4",  # in a machine's queue, or in the list of free rows
+    operator="i4",  # the query operator that awaits its result, or NONE
+    stage="i1",
+    tier="i1",
+    outcome="i1",
+)
+
+HARDWARE = record(
+    cores="i8",
+    core_s_per_mi="f8",  # 1 / f
+    machine_s_per_mi="f8",  # 1 / (n f)
+    ram_bits="f8",
+    storage_bits="f8",
+    idle_w="f8",
+    max_w="f8",
+    # The access link, for a device.
+    bandwidth_mbps="f8",
+    s_per_bit="f8",
+    latency_s="f8",
+    send_j_per_bit="f8",
+    receive_j_per_bit="f8",
+    uplink_j_per_bit="f8",  # device and station together
+    downlink_j_per_bit="f8",
+)
+
+# Servers come first, then the cloud if there is one, then the devices.
+MACHINE = record(
+    waiting_mi="f8",
+    waiting_bits="f8",
+    started_mi="f8",
+    hardware="i4",
+    first_core="i4",
+    waiting="i4",
+    front="i4",
+    back="i4",
+    is_up="?",
+)
+CORE = record(busy_until_s="f8", held_bits="f8")
+
+DEVICE = record(
+    w_delay="f8",
+    w_energy="f8",
+    w_price="f8",
+    max_price="f8",
+    battery_j="f8",  # at the start; infinite on mains power
+    spent_j="f8",  # on tasks; idle power comes on top
+    hardware="i4",
+    choice="i4",
+    has_offloaded="?",
+    is_logged="?",
+)
+RADIO = record(uplink_free_s="f8", downlink_free_s="f8")
+
+# What a server, or the cluster that it heads, publishes for the slot.
+SERVER = record(price="f8", queue_s="f8", s_per_mi="f8", speed_rank="i4", seller="i4", site="i4", on_offer="?")
+# An offer as it looks from one site.
+OFFER = record(price="f8", delay_s="f8", s_per_mi="f8", server="i8")
+
+# A seller's figures for the slot under way. The last row is the cloud's.
+BOOK = record(offloaded_tasks="f8", offloaded_mi="f8", revenue="f8", ended="f8", on_time="f8")
+
+TIER_TALLY = record(
+    placed="i8", started="i8", queue_s="f8", execution_s="f8", delivered="i8", latency_s="f8", transmission_s="f8",
+    network_s="f8",
+)  # fmt: skip
+TALLY = record(
+    not_generated="i8",
+    local_mi="f8",
+    legs="i8",
+    leg_bandwidth_mbps="f8",
+    traffic_bits="f8",
+    access_j="f8",
+    backbone_j="f8",
+    largest_container_bits="f8",
+)
+
+CURSOR = record(
+    slot_start_s="f8",
+    horizon_s="f8",  # prices, routes and servers stay as they are until then
+    next_arrival="i8",
+    free_task="i8",
+    events="i8",
+    logged="i8",
+)
+EVENT = record(time_s="f8", subject="i8")
+
+# What users' rules see.
+OPTION = record(
+    delay_s="f8",
+    energy_j="f8",
+    price="f8",
+    length_mi="f8",
+    deadline_s="f8",
+    battery_j="f8",
+    w_delay="f8",
+    w_energy="f8",
+    w_price="f8",
+    device="i8",
+    server="i8",
+)
+CANDIDATE = record(
+    waiting_tasks="i8", waiting_mi="f8", free_cores="i8", cores="i8", mips="f8", latency_s="f8", length_mi="f8",
+    server="i8",
+)  # fmt: skip

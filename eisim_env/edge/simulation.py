@@ -1,0 +1,148 @@
+"""One episode of the edge simulator."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eisim_env.compiled import Records
+from eisim_env.edge import records
+from eisim_env.edge.build import build_world, with_more_room
+from eisim_env.edge.coverage import attach
+from eisim_env.edge.infrastructure import build_infrastructure
+from eisim_env.edge.loop import run_to_horizon
+from eisim_env.edge.market import Market, SlotFigures
+from eisim_env.edge.mobility import MobilityModel, WalkAndPause
+from eisim_env.edge.outages import Outages, lose_server
+from eisim_env.edge.routing import switch_link
+from eisim_env.errors import InputError
+from eisim_env.rules import CompiledRule, Rule
+from eisim_env.scenario import Scenario
+from eisim_env.workloads.mix import TaskSourceFactory, WorkloadMix
+from eisim_env.workloads.population import Population, draw_population
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A user's replacements for parts of the model; see docs/extending.md."""
+
+    task_source: TaskSourceFactory | None = None
+    mobility_model: Callable[[Scenario, Population, np.random.Generator], MobilityModel] | None = None
+    offloading_rule: Rule | None = None
+    allocation_rule: Rule | None = None
+
+
+class Simulation:
+    """Advances one price slot at a time, for as long as it is asked to."""
+
+    def __init__(self, scenario: Scenario, seed: int | None = None, parts: Parts | None = None) -> None:
+        parts = parts or Parts()
+        # Separate streams: under one seed, every policy meets the same devices, paths, tasks and outages.
+        streams = np.random.Generator(np.random.SFC64(seed)).spawn(4)
+        population_rng, mobility_rng, workload_rng, outage_rng = streams
+        self.scenario = scenario
+        self.slot = 0
+        self.infrastructure = infrastructure = build_infrastructure(scenario)
+        self.population = population = draw_population(scenario, population_rng)
+        self.workload = WorkloadMix(scenario, population, workload_rng, parts.task_source)
+        self.market = Market(scenario, infrastructure)
+        self.positions_m = population.positions_m
+        self._mobility = (parts.mobility_model or WalkAndPause)(scenario, population, mobility_rng)
+        self._checks_positions = parts.mobility_model is not None
+        self._outages = Outages(scenario, infrastructure.layout, outage_rng)
+        graph = infrastructure.graph
+        self._graph = copy.deepcopy(graph) if self._outages.affect_links else graph._replace(links=graph.links.copy())
+        self.world = build_world(scenario, infrastructure, self._graph, population)
+        self._tick_offsets_s = np.arange(self.world.device_site.shape[1]) / self.world.settings.ticks_per_s
+        first_positions_m = np.repeat(self.positions_m[:, np.newaxis], len(self._tick_offsets_s), axis=1)
+        attach(infrastructure.coverage, first_positions_m, self.world.device_site)
+        self._rules = {
+            role: CompiledRule(rule, dtype, role)
+            for role, dtype in (("offloading_rule", records.OPTION), ("allocation_rule", records.CANDIDATE))
+            if (rule := getattr(parts, role)) is not None
+        }
+        self._bind_rules()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._bind_rules()
+
+    @property
+    def time_s(self) -> float:
+        return float(self.slot * self.scenario.market.slot_s)
+
+    def advance(self, prices: ArrayLike) -> SlotFigures:
+        """Run one slot at the given price per MI: one for all sellers, or one for each."""
+        prices = self._checked(prices)
+        now_s, end_s = self.time_s, float((self.slot + 1) * self.scenario.market.slot_s)
+        self._move_devices(now_s)
+        arrivals = self.workload.open_slot(now_s, end_s, self.positions_m)
+        cursor = self.world.cursor[0]
+        cursor["slot_start_s"], cursor["next_arrival"], cursor["logged"] = now_s, 0, 0
+        self.market.publish(self.world, prices)
+        while now_s < end_s:
+            self._apply_outages(now_s)
+            self.world = self.market.with_offers(self.world, self._graph.latency_s)
+            cursor["horizon_s"] = horizon_s = min(end_s, self._outages.next_s)
+            while not run_to_horizon(self.world, arrivals):
+                self.world = with_more_room(self.world)
+            self.market.up_s += self.world.machines["is_up"][: len(self.market.up_s)] * (horizon_s - now_s)
+            now_s = horizon_s
+        self.slot += 1
+        self.market.close_slot(self.world, prices)
+        return self.market.figures
+
+    def log_tasks(self, devices: ArrayLike | None = None) -> None:
+        """From now on, keep the tasks of these devices (by default, of all) for `ended_tasks`."""
+        self.world.devices["is_logged"][slice(None) if devices is None else np.asarray(devices)] = True
+
+    def ended_tasks(self) -> Records:
+        """The logged tasks that ended in the last slot, as rows of `records.TASK`."""
+        return self.world.log[: self.world.cursor["logged"][0]].copy()
+
+    def tasks_in_flight(self) -> Records:
+        return self.world.tasks[self.world.tasks["stage"] != records.FREE]
+
+    def battery_j(self) -> NDArray[np.float64]:
+        """What each device has left: zero once it has died, infinite on mains power."""
+        devices = self.world.devices
+        idle_j = self.world.hardware["idle_w"][devices["hardware"]] * self.time_s
+        return np.maximum(devices["battery_j"] - devices["spent_j"] - idle_j, 0)
+
+    def _checked(self, prices: ArrayLike) -> NDArray[np.float64]:
+        sellers = self.infrastructure.sellers
+        checked = np.array(prices, np.float64).reshape(-1)
+        if len(checked) not in (1, sellers):
+            raise InputError(f"price: got {len(checked)} prices for {sellers} sellers; give one, or one each")
+        if not 0 <= checked.min() <= checked.max() < np.inf:
+            raise InputError(f"price: must be a finite number, 0 or more; got {checked.tolist()}")
+        return checked if len(checked) == sellers else checked.repeat(sellers)
+
+    def _move_devices(self, start_s: float) -> None:
+        """Without handover a device keeps its access point, so where it walks makes no difference."""
+        if not self.scenario.handover:
+            return
+        positions_m = self._mobility.positions(start_s + self._tick_offsets_s)
+        if self._checks_positions:
+            positions_m = np.array(positions_m, np.float64, order="C")
+            shape = (*self.world.device_site.shape, 2)
+            if positions_m.shape != shape or not np.isfinite(positions_m).all():
+                raise InputError(f"mobility_model: positions() must return finite numbers of shape {shape}")
+        attach(self.infrastructure.coverage, positions_m, self.world.device_site)
+        self.positions_m = positions_m[:, -1]
+
+    def _apply_outages(self, now_s: float) -> None:
+        for kind, number, is_up in self._outages.switches(now_s):
+            if kind == "link":
+                switch_link(self._graph, number, is_up)
+                continue
+            self.world.machines["is_up"][number] = is_up
+            if not is_up:
+                lose_server(self.world, number, now_s)
+
+    def _bind_rules(self) -> None:
+        addresses: dict[str, Any] = {role: rule.address for role, rule in self._rules.items()}
+        self.world = self.world._replace(settings=self.world.settings._replace(**addresses))

@@ -1,0 +1,136 @@
+"""An episode's metrics so far, under the original's column names. docs/metrics.md defines each."""
+
+from typing import Any
+
+import numpy as np
+
+from eisim_env.edge.accounts import latency_bin_edges_s
+from eisim_env.edge.records import BOOK, CLOUD, EDGE, LOCAL, OUTCOMES, SUCCEEDED
+from eisim_env.edge.simulation import Simulation
+from eisim_env.workloads.arrivals import BITS_PER_MB
+
+_J_PER_WH = 3600
+
+
+def seller_names(count: int) -> list[str]:
+    return [f"seller_{index}" for index in range(count)]
+
+
+def summarize(simulation: Simulation) -> dict[str, Any]:
+    """JSON-ready. A mean over nothing is 0."""
+    return {
+        **_counts(simulation),
+        **_times(simulation),
+        **_machines(simulation),
+        **_network(simulation),
+        **_money(simulation),
+        "end_clock_s": simulation.time_s,
+    }
+
+
+def _ratio(part: float, whole: float) -> float:
+    return float(part / whole) if whole else 0.0
+
+
+def _counts(simulation: Simulation) -> dict[str, Any]:
+    world, in_flight = simulation.world, simulation.tasks_in_flight()
+    placed, outcomes = world.tiers["placed"], world.outcomes
+    # A task in flight that is past its deadline cannot succeed; leaving it out would flatter a long backlog.
+    overdue = in_flight["tier"][simulation.time_s - in_flight["created_s"] > in_flight["deadline_s"]]
+    decided = outcomes.sum(axis=1) + np.bincount(overdue, minlength=len(outcomes))
+    succeeded = outcomes[:, SUCCEEDED]
+    return {
+        "tasks_generated": int(placed.sum()),
+        "tasks_offloaded": int(placed[EDGE]),
+        "tasks_local": int(placed[LOCAL]),
+        "tasks_cloud": int(placed[CLOUD]),
+        "tasks_succeeded": int(succeeded.sum()),
+        "tasks_failed": int(outcomes.sum() - succeeded.sum()),
+        "tasks_in_flight": len(in_flight),
+        "offloaded_pct": 100 * _ratio(placed[EDGE], placed.sum()),
+        "success_pct": 100 * _ratio(succeeded.sum(), decided.sum()),
+        "offloaded_success_pct": 100 * _ratio(succeeded[EDGE], decided[EDGE]),
+        "local_success_pct": 100 * _ratio(succeeded[LOCAL], decided[LOCAL]),
+        **{f"failed_{name}": int(outcomes[:, i].sum()) for i, name in enumerate(OUTCOMES) if i != SUCCEEDED},
+        "not_generated_device_dead": int(world.tally["not_generated"][0]),
+        "offloading_devices": int(world.devices["has_offloaded"].sum()),
+    }
+
+
+def _times(simulation: Simulation) -> dict[str, Any]:
+    tiers, counts = simulation.world.tiers, simulation.world.latency_counts
+    edge, local = tiers[EDGE], tiers[LOCAL]
+    return {
+        "mean_waiting_time_s": _ratio(tiers["queue_s"].sum(), tiers["started"].sum()),
+        "mean_execution_time_s": _ratio(tiers["execution_s"].sum(), tiers["started"].sum()),
+        "mean_offloaded_waiting_s": _ratio(edge["queue_s"], edge["started"]),
+        "mean_offloaded_execution_s": _ratio(edge["execution_s"], edge["started"]),
+        "mean_local_waiting_s": _ratio(local["queue_s"], local["started"]),
+        "mean_network_usage_per_offloaded_s": _ratio(edge["transmission_s"], edge["delivered"]),
+        "mean_network_delay_per_offloaded_s": _ratio(edge["network_s"], edge["delivered"]),
+        "mean_latency_s": _ratio(tiers["latency_s"].sum(), tiers["delivered"].sum()),
+        **{f"latency_p{percent}_s": _percentile_s(counts, percent) for percent in (50, 90, 95, 99)},
+    }
+
+
+def _percentile_s(counts: np.ndarray, percent: float) -> float:
+    if not counts.any():
+        return 0.0
+    last = np.searchsorted(counts.cumsum(), counts.sum() * percent / 100)
+    return float(latency_bin_edges_s()[last : last + 2].mean())
+
+
+def _machines(simulation: Simulation) -> dict[str, Any]:
+    world, time_s = simulation.world, simulation.time_s
+    edge, devices = slice(simulation.infrastructure.edge_servers), slice(world.settings.first_device, None)
+    hardware = world.hardware[world.machines["hardware"]]
+    full_load_s = world.machines["started_mi"] * hardware["machine_s_per_mi"]
+    cpu_pct = 100 * np.minimum(full_load_s / (time_s or 1), 1)
+    busy_j = (hardware["max_w"] - hardware["idle_w"]) * full_load_s
+    edge_j = busy_j[edge] + hardware["idle_w"][edge] * simulation.market.up_s
+    device_j = world.devices["spent_j"] + hardware["idle_w"][devices] * time_s
+    return {
+        "edge_cpu_pct": float(cpu_pct[edge].mean()),
+        "device_cpu_pct": float(cpu_pct[devices].mean()),
+        "edge_energy_wh": float(edge_j.sum() / _J_PER_WH),
+        "device_energy_wh": float(np.minimum(device_j, world.devices["battery_j"]).sum() / _J_PER_WH),
+        "dead_devices": int((simulation.battery_j() == 0).sum()),
+    }
+
+
+def _network(simulation: Simulation) -> dict[str, Any]:
+    tally = simulation.world.tally[0]
+    return {
+        "lan_energy_wh": float(tally["access_j"] / _J_PER_WH),
+        "backbone_energy_wh": float(tally["backbone_j"] / _J_PER_WH),
+        "network_traffic_mb": float(tally["traffic_bits"] / BITS_PER_MB),
+        "mean_bandwidth_mbps": _ratio(tally["leg_bandwidth_mbps"], tally["legs"]),
+    }
+
+
+def _money(simulation: Simulation) -> dict[str, Any]:
+    market, layout = simulation.market, simulation.infrastructure.layout
+    books = market.totals.view(BOOK)[:, 0]
+    sellers, cloud = books[:-1], books[-1]
+    return {
+        "offloaded_mi_total": float(sellers["offloaded_mi"].sum()),
+        "local_mi_total": float(simulation.world.tally["local_mi"][0]),
+        "cloud_mi_total": float(cloud["offloaded_mi"]),
+        "total_revenue": float(sellers["revenue"].sum()),
+        "total_profit": float(market.total_profit.sum()),
+        "cloud_revenue": float(cloud["revenue"]),
+        "spending_per_device": float(books["revenue"].sum() / len(simulation.population)),
+        "sellers": {
+            name: {
+                "profit": float(market.total_profit[index]),
+                "revenue": float(book["revenue"]),
+                "offloaded_mi": float(book["offloaded_mi"]),
+                "offloaded_tasks": int(book["offloaded_tasks"]),
+                "on_time_pct": 100 * _ratio(book["on_time"], book["ended"]),
+                "cluster_size": int(market.server_count[index]),
+                "head": layout.server_names[layout.seller_head[index]],
+                "provider": int(layout.seller_provider[index]),
+            }
+            for index, (name, book) in enumerate(zip(seller_names(len(sellers)), sellers, strict=True))
+        },
+    }

@@ -1,0 +1,46 @@
+"""The pool of tasks under way. Rows are reused, so memory follows the backlog and not the run's length."""
+
+import numpy as np
+
+from eisim_env.compiled import Record, Records, inline
+from eisim_env.edge.records import ENDED, FREE, NEW, NONE, NOWHERE, TASK
+
+
+@inline
+def open_task(tasks: Records, cursor: Record, arrival: Record, operator: int) -> int:
+    index = cursor.free_task
+    task = tasks[index]
+    cursor.free_task = task.next
+    task.created_s = task.due_s = arrival.time_s
+    task.length_mi = arrival.length_mi
+    task.input_bits = arrival.input_bits
+    task.output_bits = arrival.output_bits
+    task.container_bits = arrival.container_bits
+    task.deadline_s = arrival.deadline_s
+    task.price = task.queue_s = task.execution_s = task.transmission_s = task.energy_j = 0.0
+    task.device = arrival.device
+    task.machine = task.seller = NONE
+    task.operator = operator
+    task.stage = NEW
+    task.tier = NOWHERE
+    return index
+
+
+@inline
+def end_task(task: Record, outcome: int) -> None:
+    task.stage = ENDED
+    task.outcome = outcome
+
+
+@inline
+def free_task(tasks: Records, cursor: Record, index: int) -> None:
+    tasks[index].stage = FREE
+    tasks[index].next = cursor.free_task
+    cursor.free_task = index
+
+
+def free_rows(first: int, last: int) -> Records:
+    """New rows for the places from `first` up to `last`, linked into a list that starts at `first`."""
+    rows = np.zeros(last - first, TASK)
+    rows["next"] = np.append(np.arange(first + 1, last), NONE)
+    return rows

@@ -1,0 +1,149 @@
+"""Data on its way, stored and forwarded link by link.
+
+An ideal link carries any number of transfers at full speed, so a whole route is crossed in one step. A
+queued link carries one at a time, and drops what its buffer cannot hold.
+"""
+
+import numpy as np
+
+from eisim_env.compiled import Record, inline
+from eisim_env.edge.energy import drain
+from eisim_env.edge.records import DELIVERING, ENDED, LOST_IN_NETWORK, NONE, OUT_OF_RANGE
+from eisim_env.edge.tasks import end_task
+from eisim_env.edge.world import World
+
+
+@inline
+def site_of(world: World, device: int, time_s: float) -> int:
+    """The device's access point at a time in the slot under way; NONE while it is out of range."""
+    tick = int((time_s - world.cursor[0].slot_start_s) * world.settings.ticks_per_s)
+    return world.device_site[device, min(tick, world.device_site.shape[1] - 1)]
+
+
+@inline
+def upload(world: World, task: Record, site: int) -> None:
+    """Send the input over the device's own uplink."""
+    device, radio = world.devices[task.device], world.radios[task.device]
+    access = world.hardware[device.hardware]
+    task.site = site
+    begin_leg(task)
+    if world.settings.queued_links:
+        radio.uplink_free_s = _wait_for_link(world, task, task.input_bits, access, radio.uplink_free_s)
+    if _cross(task, task.input_bits, access, 1):
+        world.tally[0].access_j += task.input_bits * access.uplink_j_per_bit
+        drain(device, task, task.input_bits * access.send_j_per_bit)
+
+
+@inline
+def step_towards_server(world: World, task: Record) -> None:
+    route = world.routes[task.machine, task.site]
+    if route.latency_s == np.inf:
+        end_task(task, LOST_IN_NETWORK)
+    elif world.settings.queued_links:
+        _take_link(world, task, task.input_bits, route.link)
+    else:
+        _take_route(world, task, task.input_bits, route, world.servers[task.machine].site)
+
+
+@inline
+def step_towards_device(world: World, task: Record) -> None:
+    """Move the result one step towards where the device is now."""
+    site = site_of(world, task.device, task.due_s)
+    if site == NONE:
+        end_task(task, OUT_OF_RANGE)
+    elif site == task.site:
+        _download(world, task)
+    elif max(_latency_s(world, task, site), _latency_s(world, task, task.site)) == np.inf:
+        end_task(task, LOST_IN_NETWORK)
+    elif world.settings.queued_links or task.site != world.servers[task.machine].site:
+        _take_link(world, task, task.output_bits, _link_towards(world, task, site))
+    else:
+        _take_route(world, task, task.output_bits, world.routes[task.machine, site], site)
+
+
+@inline
+def begin_leg(task: Record) -> None:
+    task.leg_bandwidth_mbps = 0.0
+    task.leg_links = 0
+
+
+@inline
+def end_leg(world: World, task: Record, bits: float) -> None:
+    """A leg is one transfer from end to end: device to server, head to member, or server to device."""
+    if task.leg_links > 0:
+        tally = world.tally[0]
+        tally.legs += 1
+        tally.leg_bandwidth_mbps += task.leg_bandwidth_mbps / task.leg_links
+        tally.traffic_bits += bits
+    begin_leg(task)
+
+
+@inline
+def _download(world: World, task: Record) -> None:
+    device, radio = world.devices[task.device], world.radios[task.device]
+    access = world.hardware[device.hardware]
+    task.stage = DELIVERING
+    if world.settings.queued_links:
+        radio.downlink_free_s = _wait_for_link(world, task, task.output_bits, access, radio.downlink_free_s)
+    if _cross(task, task.output_bits, access, 1):
+        world.tally[0].access_j += task.output_bits * access.downlink_j_per_bit
+        drain(device, task, task.output_bits * access.receive_j_per_bit)
+        end_leg(world, task, task.output_bits)
+
+
+@inline
+def _latency_s(world: World, task: Record, site: int) -> float:
+    return world.routes[task.machine, site].latency_s
+
+
+@inline
+def _link_towards(world: World, task: Record, site: int) -> int:
+    """Down the server's tree if `site` lies below the result; after a handover, back up until it does."""
+    here = world.routes[task.machine, task.site]
+    below = world.routes[task.machine, site]
+    while below.hops > here.hops:
+        above = world.links[below.link].to
+        if above == task.site:
+            return below.link ^ 1
+        below = world.routes[task.machine, above]
+    return here.link
+
+
+@inline
+def _take_route(world: World, task: Record, bits: float, route: Record, end: int) -> None:
+    _cross(task, bits, route, route.hops)
+    task.site = end
+    world.tally[0].backbone_j += bits * route.j_per_bit
+
+
+@inline
+def _take_link(world: World, task: Record, bits: float, index: int) -> None:
+    link = world.links[index]
+    if world.settings.queued_links:
+        link.free_s = _wait_for_link(world, task, bits, link, link.free_s)
+    if _cross(task, bits, link, 1):
+        task.site = link.to
+        world.tally[0].backbone_j += bits * link.j_per_bit
+
+
+@inline
+def _wait_for_link(world: World, task: Record, bits: float, link: Record, free_s: float) -> float:
+    """Queue behind what the link holds, or be dropped. Returns when the link is next free."""
+    wait_s = max(free_s - task.due_s, 0.0)
+    if (wait_s > 0) & (wait_s > (world.settings.buffer_bits - bits) * link.s_per_bit):
+        end_task(task, LOST_IN_NETWORK)
+        return free_s
+    task.due_s += wait_s
+    return task.due_s + bits * link.s_per_bit
+
+
+@inline
+def _cross(task: Record, bits: float, path: Record, links: int) -> bool:
+    """Cross a link or a route, unless the task was dropped before it."""
+    if task.stage == ENDED:
+        return False
+    task.transmission_s += bits * path.s_per_bit
+    task.due_s += bits * path.s_per_bit + path.latency_s
+    task.leg_bandwidth_mbps += path.bandwidth_mbps
+    task.leg_links += links
+    return True

@@ -1,0 +1,62 @@
+"""Everything that the kernels read and write, under one name."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eisim_env.compiled import Records
+
+
+class Settings(NamedTuple):
+    first_device: int
+    """The machine of device 0."""
+    queued_links: bool
+    pay_on_time: bool
+    heads_allocate: bool
+    allocate_by_free_cores: bool
+    buffer_bits: float
+    give_up_after_s: float
+    per_reference_price: float
+    slot_s: float
+    ticks_per_s: float
+    offloading_rule: int
+    """The address of a user's rule, or 0."""
+    allocation_rule: int
+
+
+class World(NamedTuple):
+    """Row types are in `records`. `cursor`, `tally`, `option` and `candidate` have one row."""
+
+    settings: Settings
+    cursor: Records
+    events: Records
+    tasks: Records
+    hardware: Records
+    machines: Records
+    cores: Records
+    devices: Records
+    radios: Records
+    device_site: NDArray[np.int32]
+    """Each device's access point at each mobility tick of the slot."""
+    links: Records
+    routes: Records
+    """By server and site."""
+    servers: Records
+    members: NDArray[np.int64]
+    """Servers grouped by seller, each head first."""
+    first_member: NDArray[np.int64]
+    offers: Records
+    """The offers worth a look, grouped by site."""
+    first_offer: NDArray[np.int64]
+    books: Records
+    site_demand_mi: NDArray[np.float64]
+    """Work created at each site in the slot; the last entry is for devices out of range."""
+    tally: Records
+    tiers: Records
+    outcomes: NDArray[np.int64]
+    """By tier and outcome."""
+    latency_counts: NDArray[np.int64]
+    log: Records
+    option: Records
+    candidate: Records

@@ -1,0 +1,53 @@
+"""Render modes, and the window for the `human` one."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eisim_env.errors import InputError
+
+RENDER_MODES = ["human", "rgb_array", "ansi"]
+RENDER_FPS = 10
+Frame = NDArray[np.uint8]
+
+
+class Display:
+    """Renders in one mode. With no screen, `human` shows nothing. A copy opens a window of its own."""
+
+    def __init__(self, mode: str | None) -> None:
+        if mode is not None and mode not in RENDER_MODES:
+            raise InputError(f"render_mode: unknown mode {mode!r}; choose from {', '.join(RENDER_MODES)}")
+        self._mode = mode
+        self._image: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Display, (self._mode,)
+
+    def render(self, draw: Callable[[], Frame], describe: Callable[[], str]) -> Frame | str | None:
+        if self._mode == "human":
+            self._show(draw())
+        elif self._mode is not None:
+            return draw() if self._mode == "rgb_array" else describe()
+        return None
+
+    def close(self) -> None:
+        if self._image is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._image.figure)
+            self._image = None
+
+    def _show(self, frame: Frame) -> None:
+        from matplotlib import pyplot
+
+        if self._image is None:
+            figure = pyplot.figure(figsize=(frame.shape[1] / 100, frame.shape[0] / 100), dpi=100)
+            self._image = figure.figimage(frame)
+        self._image.set_data(frame)
+        canvas = self._image.figure.canvas
+        if canvas.required_interactive_framework:
+            pyplot.show(block=False)
+            canvas.draw_idle()
+            canvas.start_event_loop(1 / RENDER_FPS)

@@ -1,0 +1,17 @@
+"""The environment ids. Neither Gymnasium nor PettingZoo loads plug-ins, so importing `eisim_env` registers them."""
+
+from typing import get_args
+
+import gymnasium
+import pettingzoo
+
+from eisim_env.scenario.model import Topology
+
+
+def register_all() -> None:
+    for topology in get_args(Topology):
+        for form, factory in (("parallel", "parallel_env"), ("aec", "env")):
+            entry_point = f"eisim_env.envs.multi_agent:{factory}"
+            pettingzoo.register(form, f"eisim/{topology}-v0", entry_point, kwargs={"topology": topology})
+    for name in ("Centralized", "Joint", "Seat"):
+        gymnasium.register(f"eisim/{name}-v0", f"eisim_env.envs.single_agent:{name}Env")

@@ -1,0 +1,71 @@
+"""Tasks as a workload hands them to the simulator, one slot at a time."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eisim_env.compiled import Records, record
+from eisim_env.errors import InputError
+
+BITS_PER_KB = 8e3
+BITS_PER_MB = 8e6
+
+ARRIVAL = record(
+    time_s="f8",
+    length_mi="f8",
+    input_bits="f8",
+    output_bits="f8",
+    container_bits="f8",
+    deadline_s="f8",
+    device="i8",
+)
+
+
+class TaskSource(Protocol):
+    """Produces tasks. The simulator builds one per episode, as `source(scenario, population, rng)`."""
+
+    def arrivals(self, start_s: float, end_s: float, positions_m: NDArray[np.float64]) -> Records:
+        """The tasks created in [start_s, end_s), as `make_arrivals` returns them."""
+
+
+def make_arrivals(
+    *,
+    time_s: ArrayLike,
+    device: ArrayLike,
+    length_mi: ArrayLike,
+    input_kb: ArrayLike,
+    output_kb: ArrayLike,
+    deadline_s: ArrayLike,
+    container_kb: ArrayLike | None = None,
+) -> Records:
+    """Tasks from columns, sorted by time. A single number stands for a whole column."""
+    arrivals = np.zeros(np.size(time_s), ARRIVAL)
+    arrivals["time_s"] = time_s
+    arrivals["device"] = device
+    arrivals["length_mi"] = length_mi
+    arrivals["input_bits"] = np.multiply(input_kb, BITS_PER_KB)
+    arrivals["output_bits"] = np.multiply(output_kb, BITS_PER_KB)
+    arrivals["container_bits"] = np.multiply(input_kb if container_kb is None else container_kb, BITS_PER_KB)
+    arrivals["deadline_s"] = deadline_s
+    return in_time_order(arrivals)
+
+
+def in_time_order(arrivals: Records) -> Records:
+    return arrivals[np.argsort(arrivals["time_s"], kind="stable")]
+
+
+def check_arrivals(arrivals: Records, start_s: float, end_s: float, devices: int) -> None:
+    """Refuse what a user's source returned if the kernels, which check nothing, could not take it."""
+    if not isinstance(arrivals, np.ndarray) or arrivals.dtype != ARRIVAL or arrivals.ndim != 1:
+        raise InputError("task_source: arrivals() must return the result of make_arrivals()")
+    bounds = {
+        "time_s": (start_s, end_s),
+        "device": (0, devices),
+        "deadline_s": (np.finfo(float).tiny, np.inf),
+    }
+    for field in ARRIVAL.names or ():
+        low, high = bounds.get(field, (0, np.inf))
+        wrong = ~((arrivals[field] >= low) & (arrivals[field] < high))
+        if wrong.any():
+            raise InputError(f"task_source: {field}: {arrivals[field][wrong][0]} is outside [{low:g}, {high:g})")

@@ -1,6 +1,10 @@
-"""Edge-computing environments for reinforcement learning."""
+"""Edge-computing environments for reinforcement learning. Importing this package registers their ids."""
 
+from eisim_env.envs import registration as _registration
+from eisim_env.envs.multi_agent import env, parallel_env
 from eisim_env.errors import InputError
 from eisim_env.scenario import Scenario, load_scenario
 
-__all__ = ["InputError", "Scenario", "load_scenario"]
+__all__ = ["InputError", "Scenario", "env", "load_scenario", "parallel_env"]
+
+_registration.register_all()

@@ -30,7 +30,7 @@ class CompiledRule:
             cause = next((line for line in str(error).splitlines() if line and "pipeline" not in line), "")
             raise InputError(
                 f"{role}: Numba cannot compile {getattr(function, '__name__', function)!r}: {cause}. "
-                f"It must take one record, with the fields {', '.join(dtype.names or ())}, and return a number"
+                f"It must return a number and take one record, with fields {', '.join(dtype.names or ())}"
             ) from error
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -20,7 +20,9 @@ _FIRST_ROWS = 256
 _J_PER_WH = 3600
 
 
-def build_world(scenario: Scenario, infrastructure: Infrastructure, graph: Graph, population: Population) -> World:
+def build_world(
+    scenario: Scenario, infrastructure: Infrastructure, graph: Graph, population: Population
+) -> World:
     machines = np.zeros(len(infrastructure.servers) + len(population), records.MACHINE)
     machines["hardware"] = np.concatenate([infrastructure.server_hardware, population.type])
     cores = infrastructure.hardware["cores"][machines["hardware"]]

@@ -37,7 +37,10 @@ def build_coverage(scenario: Scenario, layout: Layout) -> Coverage:
     centres = (np.indices((columns, rows)).reshape(2, -1).T + 0.5) * cell_m
     tree = KDTree(layout.site_xy_m[sites])
     nearest_m, _ = tree.query(centres)
-    lists = [*tree.query_ball_point(centres, nearest_m + 1.42 * cell_m, return_sorted=True), range(len(sites))]
+    lists = [
+        *tree.query_ball_point(centres, nearest_m + 1.42 * cell_m, return_sorted=True),
+        range(len(sites)),
+    ]
     return Coverage(
         np.array(layout.site_xy_m, np.float64, order="C"),
         sites[np.concatenate(lists)].astype(np.int32),

@@ -66,4 +66,6 @@ def _can_buy_from(world: World, device: Record, choice: int, site: int) -> bool:
     if choice == CHOOSE_LOCAL:
         return False
     server = world.servers[choice]
-    return server.on_offer and server.price <= device.max_price and world.routes[choice, site].latency_s < np.inf
+    return (
+        server.on_offer and server.price <= device.max_price and world.routes[choice, site].latency_s < np.inf
+    )

@@ -20,7 +20,7 @@ _J_PER_NJ = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Infrastructure:
-    """An episode copies what it changes. The cloud, if there is one, is the last server, on a site of its own."""
+    """An episode copies what it changes. A cloud is the last server, on a site of its own."""
 
     layout: Layout
     hardware: Records
@@ -44,7 +44,9 @@ class Infrastructure:
 @functools.lru_cache(maxsize=4)
 def build_infrastructure(scenario: Scenario) -> Infrastructure:
     layout = build_layout(scenario)
-    hardware = [_hardware(kind, getattr(scenario.access, kind.connectivity)) for kind in scenario.device_types]
+    hardware = [
+        _hardware(kind, getattr(scenario.access, kind.connectivity)) for kind in scenario.device_types
+    ]
     hardware += [_hardware(kind) for kind in scenario.server_types]
     server_hardware = layout.server_type + len(scenario.device_types)
     sites, server_site, server_seller = len(layout.site_names), layout.server_site, layout.server_seller

@@ -64,7 +64,11 @@ def _place(world: World, task: Record, now_s: float) -> None:
     elif server == NOTHING_FEASIBLE:
         end_task(task, NO_RESOURCES)
     else:
-        task.machine, task.seller, task.price = server, world.servers[server].seller, world.servers[server].price
+        task.machine, task.seller, task.price = (
+            server,
+            world.servers[server].seller,
+            world.servers[server].price,
+        )
         task.tier = CLOUD if task.seller == NONE else EDGE
         task.stage = TO_HEAD if world.settings.heads_allocate and task.tier == EDGE else TO_SERVER
         book_order(world, task)
@@ -91,7 +95,9 @@ def _travel_out(world: World, task: Record, now_s: float, horizon_s: float) -> N
 
 @inline
 def _can_deliver_ahead(world: World, task: Record, horizon_s: float) -> bool:
-    return task.due_s <= horizon_s and task.operator == NONE and outlasts_slot(world, world.devices[task.device])
+    return (
+        task.due_s <= horizon_s and task.operator == NONE and outlasts_slot(world, world.devices[task.device])
+    )
 
 
 @inline

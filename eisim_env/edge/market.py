@@ -62,7 +62,7 @@ class Market:
 
         self.up_s = np.zeros(len(self._seller))
         """How long each server has been up."""
-        self.totals = np.zeros((len(self._heads) + 1, len(BOOK)))
+        self.totals = np.zeros((len(self._heads) + 1, len(BOOK.names or ())))
         """The books of all closed slots, added up."""
         self.total_profit = np.zeros(len(self._heads))
         self._idle_j = self._started_mi = np.zeros(len(self._heads))
@@ -126,4 +126,4 @@ class Market:
         as_numbers[:] = 0
 
     def _per_seller(self, by_server: NDArray[np.generic]) -> Floats:
-        return np.bincount(self._seller, by_server[self._edge])  # type: ignore[arg-type, return-value]
+        return np.bincount(self._seller, by_server[self._edge])  # type: ignore[return-value]

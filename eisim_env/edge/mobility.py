@@ -11,9 +11,16 @@ from eisim_env.scenario.model import Scenario
 from eisim_env.workloads.population import Population
 
 _WALKER = record(
-    x_m="f8", y_m="f8", x_mps="f8", y_mps="f8", until_s="f8", random_state="u8", gait="i4", is_walking="?",
+    x_m="f8",
+    y_m="f8",
+    x_mps="f8",
+    y_mps="f8",
+    until_s="f8",
+    random_state="u8",
+    gait="i4",
+    is_walking="?",
     visits_hot_spots="?",
-)  # fmt: skip
+)
 _GAIT = record(speed_mps="f8", min_pause_s="f8", max_pause_s="f8", min_walk_s="f8", max_walk_s="f8")
 _HOT_SPOT = record(x_m="f8", y_m="f8", radius_m="f8", cumulative_share="f8")
 
@@ -35,11 +42,18 @@ class _Town(NamedTuple):
 class WalkAndPause:
     def __init__(self, scenario: Scenario, population: Population, rng: np.random.Generator) -> None:
         gaits = np.array(
-            [(t.speed_mps, t.pause_s.min, t.pause_s.max, t.walk_s.min, t.walk_s.max) for t in scenario.device_types],
+            [
+                (t.speed_mps, t.pause_s.min, t.pause_s.max, t.walk_s.min, t.walk_s.max)
+                for t in scenario.device_types
+            ],
             _GAIT,
         )
-        spots = np.array([(s.x_m, s.y_m, s.radius_m, s.weight) for s in scenario.mobility.hot_spots], _HOT_SPOT)
-        spots["cumulative_share"] = spots["cumulative_share"].cumsum() / (spots["cumulative_share"].sum() or 1)
+        spots = np.array(
+            [(s.x_m, s.y_m, s.radius_m, s.weight) for s in scenario.mobility.hot_spots], _HOT_SPOT
+        )
+        spots["cumulative_share"] = spots["cumulative_share"].cumsum() / (
+            spots["cumulative_share"].sum() or 1
+        )
         self._town = _Town(gaits, spots, float(scenario.area.width_m), float(scenario.area.height_m))
 
         own = gaits[population.type]
@@ -63,7 +77,11 @@ class WalkAndPause:
 
 @kernel
 def _walk(
-    walkers: Records, town: _Town, since_s: float, times_s: NDArray[np.float64], positions: NDArray[np.float64]
+    walkers: Records,
+    town: _Town,
+    since_s: float,
+    times_s: NDArray[np.float64],
+    positions: NDArray[np.float64],
 ) -> None:
     for device in range(len(walkers)):
         walker = walkers[device]

@@ -41,7 +41,12 @@ def list_offers(
                 while count > first_offer[site] and _is_outdone(offers[count - 1], server, delay_s):
                     count -= 1
             offer = offers[count]
-            offer.price, offer.delay_s, offer.s_per_mi, offer.server = server.price, delay_s, server.s_per_mi, index
+            offer.price, offer.delay_s, offer.s_per_mi, offer.server = (
+                server.price,
+                delay_s,
+                server.s_per_mi,
+                index,
+            )
             count += 1
     first_offer[-1] = count
     return True

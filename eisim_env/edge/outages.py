@@ -57,7 +57,8 @@ class Outages:
             if change.is_random and (pattern := self._patterns[change.kind]):
                 wait_s = self._rng.exponential(pattern.mean_up_s if change.recovers else pattern.mean_down_s)
                 heapq.heappush(
-                    self._changes, change._replace(time_s=change.time_s + wait_s, recovers=not change.recovers)
+                    self._changes,
+                    change._replace(time_s=change.time_s + wait_s, recovers=not change.recovers),
                 )
             part = (change.kind, change.number)
             self._open[part] += -1 if change.recovers else 1

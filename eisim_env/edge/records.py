@@ -90,7 +90,9 @@ DEVICE = record(
 RADIO = record(uplink_free_s="f8", downlink_free_s="f8")
 
 # What a server, or the cluster that it heads, publishes for the slot.
-SERVER = record(price="f8", queue_s="f8", s_per_mi="f8", speed_rank="i4", seller="i4", site="i4", on_offer="?")
+SERVER = record(
+    price="f8", queue_s="f8", s_per_mi="f8", speed_rank="i4", seller="i4", site="i4", on_offer="?"
+)
 # An offer as it looks from one site.
 OFFER = record(price="f8", delay_s="f8", s_per_mi="f8", server="i8")
 
@@ -98,9 +100,15 @@ OFFER = record(price="f8", delay_s="f8", s_per_mi="f8", server="i8")
 BOOK = record(offloaded_tasks="f8", offloaded_mi="f8", revenue="f8", ended="f8", on_time="f8")
 
 TIER_TALLY = record(
-    placed="i8", started="i8", queue_s="f8", execution_s="f8", delivered="i8", latency_s="f8", transmission_s="f8",
+    placed="i8",
+    started="i8",
+    queue_s="f8",
+    execution_s="f8",
+    delivered="i8",
+    latency_s="f8",
+    transmission_s="f8",
     network_s="f8",
-)  # fmt: skip
+)
 TALLY = record(
     not_generated="i8",
     local_mi="f8",
@@ -137,6 +145,12 @@ OPTION = record(
     server="i8",
 )
 CANDIDATE = record(
-    waiting_tasks="i8", waiting_mi="f8", free_cores="i8", cores="i8", mips="f8", latency_s="f8", length_mi="f8",
+    waiting_tasks="i8",
+    waiting_mi="f8",
+    free_cores="i8",
+    cores="i8",
+    mips="f8",
+    latency_s="f8",
+    length_mi="f8",
     server="i8",
-)  # fmt: skip
+)

@@ -10,9 +10,15 @@ from eisim_env.edge.records import NONE
 
 # Directed links come in pairs: `link ^ 1` runs the other way.
 LINK = record(
-    latency_s="f8", s_per_bit="f8", j_per_bit="f8", free_s="f8", bandwidth_mbps="f4", to="i4", next_out="i4",
+    latency_s="f8",
+    s_per_bit="f8",
+    j_per_bit="f8",
+    free_s="f8",
+    bandwidth_mbps="f4",
+    to="i4",
+    next_out="i4",
     is_up="?",
-)  # fmt: skip
+)
 # The way from a site to a server: its first link, and sums over all its links.
 ROUTE = record(latency_s="f8", s_per_bit="f8", j_per_bit="f4", bandwidth_mbps="f4", hops="i4", link="i4")
 
@@ -30,7 +36,9 @@ class Graph(NamedTuple):
     is_queued: NDArray[np.bool_]
 
 
-def build_graph(sites: int, ends: NDArray[np.int64], figures: Records, server_site: NDArray[np.int64]) -> Graph:
+def build_graph(
+    sites: int, ends: NDArray[np.int64], figures: Records, server_site: NDArray[np.int64]
+) -> Graph:
     """`ends` and `figures` describe each two-way link once."""
     links = np.repeat(figures, 2)
     links["to"] = ends[:, ::-1].ravel()

@@ -54,7 +54,9 @@ class Simulation:
         self._checks_positions = parts.mobility_model is not None
         self._outages = Outages(scenario, infrastructure.layout, outage_rng)
         graph = infrastructure.graph
-        self._graph = copy.deepcopy(graph) if self._outages.affect_links else graph._replace(links=graph.links.copy())
+        self._graph = (
+            copy.deepcopy(graph) if self._outages.affect_links else graph._replace(links=graph.links.copy())
+        )
         self.world = build_world(scenario, infrastructure, self._graph, population)
         self._tick_offsets_s = np.arange(self.world.device_site.shape[1]) / self.world.settings.ticks_per_s
         first_positions_m = np.repeat(self.positions_m[:, np.newaxis], len(self._tick_offsets_s), axis=1)
@@ -76,7 +78,7 @@ class Simulation:
 
     def advance(self, prices: ArrayLike) -> SlotFigures:
         """Run one slot at the given price per MI: one for all sellers, or one for each."""
-        prices = self._checked(prices)
+        prices = self.checked_prices(prices)
         now_s, end_s = self.time_s, float((self.slot + 1) * self.scenario.market.slot_s)
         self._move_devices(now_s)
         arrivals = self.workload.open_slot(now_s, end_s, self.positions_m)
@@ -112,7 +114,8 @@ class Simulation:
         idle_j = self.world.hardware["idle_w"][devices["hardware"]] * self.time_s
         return np.maximum(devices["battery_j"] - devices["spent_j"] - idle_j, 0)
 
-    def _checked(self, prices: ArrayLike) -> NDArray[np.float64]:
+    def checked_prices(self, prices: ArrayLike) -> NDArray[np.float64]:
+        """One price per seller."""
         sellers = self.infrastructure.sellers
         checked = np.array(prices, np.float64).reshape(-1)
         if len(checked) not in (1, sellers):

@@ -55,7 +55,9 @@ def _arrival_rate(game: "PricingGame") -> Floats:
 
 def _profit(game: "PricingGame") -> Floats:
     if game.scenario.observation.normalize:
-        return _squashed(game.figures.profit / (_slot_capacity_mi(game) * game.scenario.market.reference_price))
+        return _squashed(
+            game.figures.profit / (_slot_capacity_mi(game) * game.scenario.market.reference_price)
+        )
     return game.figures.profit * game.scales.reward
 
 
@@ -66,7 +68,7 @@ def _rival_prices(game: "PricingGame") -> Floats:
 
 def _cheapest_rival_price(game: "PricingGame") -> Floats:
     cheapest, second = np.sort(np.append(game.actions, 1.0))[:2]
-    return np.where(game.actions == cheapest, second, cheapest)
+    return np.where(game.actions == cheapest, float(second), float(cheapest))
 
 
 def _mean_rival_price(game: "PricingGame") -> Floats:

@@ -56,7 +56,7 @@ class PricingGame:
             queue=observation.queue_scale or original.queue,
             arrivals=observation.arrival_scale or original.arrivals,
         )
-        self.actions = np.zeros(len(self.agents))
+        self.actions: NDArray[np.float64] = np.zeros(len(self.agents))
         """The last actions, clipped; 0 before the first."""
         self._simulation: Simulation | None = None
         self._seeds = np.random.default_rng()
@@ -155,7 +155,9 @@ class PricingGame:
     def _one_by_one(self, actions: Any) -> NDArray[np.float64]:
         """Actions of mixed shapes, or else a message about the first that is wrong."""
         if not isinstance(actions, Sequence) or len(actions) != len(self.agents):
-            raise InputError(f"action: expected one number for each of {len(self.agents)} sellers; got {actions!r}")
+            raise InputError(
+                f"action: expected one number for each of {len(self.agents)} sellers; got {actions!r}"
+            )
         checked = np.empty(len(self.agents))
         for index, (agent, action) in enumerate(zip(self.agents, actions, strict=True)):
             try:
@@ -169,7 +171,9 @@ class PricingGame:
             return self._call(self._reward_fn, "reward_fn", ())
         profit, scope = self.figures.profit, self.scenario.reward.scope
         if scope == "provider":
-            profit = np.bincount(self.layout.seller_provider, profit)[self.layout.seller_provider].astype(float)
+            profit = np.bincount(self.layout.seller_provider, profit)[self.layout.seller_provider].astype(
+                float
+            )
         elif scope == "shared":
             profit = np.full(len(profit), profit.sum())
         return profit * self.scales.reward
@@ -177,7 +181,9 @@ class PricingGame:
     def _call(self, function: GameFunction, role: str, row_shape: tuple[int, ...]) -> NDArray[np.float64]:
         rows, shape = np.array(function(self), np.float64), (len(self.agents), *row_shape)
         if rows.shape[:1] != shape[:1] or rows.size != np.prod(shape):
-            raise InputError(f"{role}: must return an array of shape {shape}, a row per seller; got {rows.shape}")
+            raise InputError(
+                f"{role}: must return an array of shape {shape}, a row per seller; got {rows.shape}"
+            )
         if np.isnan(rows).any():
             raise InputError(f"{role}: returned NaN")
         return rows.reshape(shape)

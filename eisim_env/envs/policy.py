@@ -11,7 +11,7 @@ from eisim_env.errors import InputError
 
 @runtime_checkable
 class Policy(Protocol):
-    """Two more methods are called if a policy has them: `attach(game)` once, and `reset(seed)` per episode."""
+    """Optional methods: `attach(game)` is called once, and `reset(seed)` before each episode."""
 
     def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
         """One action per seller, from one row per seller. The caller uses those of the seats it fills."""
@@ -31,7 +31,9 @@ class _Model:
 
     def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
         is_joint = self._model.observation_space.shape != observations.shape[1:]
-        actions, _ = self._model.predict(observations.ravel() if is_joint else observations, deterministic=True)
+        actions, _ = self._model.predict(
+            observations.ravel() if is_joint else observations, deterministic=True
+        )
         return np.ravel(actions)
 
 

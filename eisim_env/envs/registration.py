@@ -1,4 +1,4 @@
-"""The environment ids. Neither Gymnasium nor PettingZoo loads plug-ins, so importing `eisim_env` registers them."""
+"""The environment ids. Neither library loads plug-ins, so importing `eisim_env` registers them."""
 
 from typing import get_args
 

@@ -12,7 +12,7 @@ from eisim_env.envs.game import PricingGame
 if TYPE_CHECKING:
     from PIL.ImageDraw import ImageDraw
 
-_MAP_PX, _PANEL_PX, _MARGIN_PX, _HEADER_PX = 560, 240, 20, 36
+_MAP_PX, _PANEL_PX, _MARGIN_PX, _HEADER_PX = 560, 240, 20, 44
 _OVERSAMPLE = 2  # Pillow draws jagged shapes, so draw larger and shrink
 _MOST_DEVICES, _MOST_LISTED = 5000, 25
 _TEXT_COLUMNS, _TEXT_ROWS = 64, 20
@@ -76,7 +76,9 @@ def _box(x: float, y: float, radius: float) -> list[float]:
 
 def _write(pen: "ImageDraw", x: float, y: float, text: str, size: int = 12, anchor: str = "lm") -> None:
     place = (x * _OVERSAMPLE, y * _OVERSAMPLE)
-    pen.text(place, text, _INK, anchor=anchor, font_size=size * _OVERSAMPLE, stroke_width=3, stroke_fill="white")
+    pen.text(
+        place, text, _INK, anchor=anchor, font_size=size * _OVERSAMPLE, stroke_width=3, stroke_fill="white"
+    )
 
 
 def _draw_network(pen: "ImageDraw", game: PricingGame) -> None:
@@ -120,4 +122,6 @@ def _draw_panel(pen: "ImageDraw", game: PricingGame) -> None:
         _write(pen, left + 16, y, str(seller))
         _write(pen, left + 62, y, f"{figures.price[seller]:.2g}")
         for share, colour in ((1.0, _FAINT), (figures.load[seller], _colour(seller))):
-            pen.rectangle([_OVERSAMPLE * v for v in (left + 125, y - 5, left + 125 + 85 * share, y + 5)], colour)
+            pen.rectangle(
+                [_OVERSAMPLE * v for v in (left + 125, y - 5, left + 125 + 85 * share, y + 5)], colour
+            )

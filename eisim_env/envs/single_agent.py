@@ -51,7 +51,9 @@ class _SingleAgentEnv(GameView, gymnasium.Env[Vector, Vector]):
 class JointEnv(_SingleAgentEnv):
     """One learner sets every seller's price, sees all their observations, and earns their total profit."""
 
-    def __init__(self, scenario: Source = "paper-20", render_mode: str | None = None, **overrides: Any) -> None:
+    def __init__(
+        self, scenario: Source = "paper-20", render_mode: str | None = None, **overrides: Any
+    ) -> None:
         super().__init__(PricingGame(scenario, **overrides), render_mode)
         sellers, one = len(self.game.agents), self.game.observation_space
         self.action_space = Box(-1, 1, (sellers,), np.float32)
@@ -79,7 +81,9 @@ class JointEnv(_SingleAgentEnv):
 class CentralizedEnv(JointEnv):
     """The centralized topology, whose one seller is the learner."""
 
-    def __init__(self, scenario: Source = "paper-20", render_mode: str | None = None, **overrides: Any) -> None:
+    def __init__(
+        self, scenario: Source = "paper-20", render_mode: str | None = None, **overrides: Any
+    ) -> None:
         if (topology := overrides.setdefault("topology", "centralized")) != "centralized":
             raise InputError(f"topology: eisim/Centralized-v0 cannot be {topology!r}; use eisim/Joint-v0")
         super().__init__(scenario, render_mode, **overrides)

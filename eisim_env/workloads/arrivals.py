@@ -68,4 +68,6 @@ def check_arrivals(arrivals: Records, start_s: float, end_s: float, devices: int
         low, high = bounds.get(field, (0, np.inf))
         wrong = ~((arrivals[field] >= low) & (arrivals[field] < high))
         if wrong.any():
-            raise InputError(f"task_source: {field}: {arrivals[field][wrong][0]} is outside [{low:g}, {high:g})")
+            raise InputError(
+                f"task_source: {field}: {arrivals[field][wrong][0]} is outside [{low:g}, {high:g})"
+            )

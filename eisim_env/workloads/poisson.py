@@ -16,7 +16,12 @@ from eisim_env.workloads.population import Population
 
 _SPAN = record(low="f8", width="f8")
 _PROFILE = record(
-    length_mi="f8", deadline_s="f8", input_bits=_SPAN, output_ratio=_SPAN, container_bits=_SPAN, has_container="?"
+    length_mi="f8",
+    deadline_s="f8",
+    input_bits=_SPAN,
+    output_ratio=_SPAN,
+    container_bits=_SPAN,
+    has_container="?",
 )
 # One column of Walker's alias table: it keeps its own device with probability `keep`.
 _COLUMN = record(keep="f8", alias="i4", application="i4")
@@ -66,7 +71,7 @@ class PoissonTasks:
         columns = self._columns.copy()
         if total := rates.sum():
             columns["keep"] = rates * (len(rates) / total)
-            _pair_columns(columns, np.argmax(rates), np.empty(len(rates), np.int32))
+            _pair_columns(columns, int(rates.argmax()), np.empty(len(rates), np.int32))
         return columns
 
 

@@ -9,6 +9,10 @@ from eisim_experiments.commands import scenario
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(scenario.app, name="scenario")
+from eisim_experiments.commands.simulate import simulate
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(simulate)
 
 
 @app.callback()

@@ -12,7 +12,7 @@ from rich.table import Table
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
 
 # Users' names may hold square brackets, so markup is off.
-results = Console(markup=False, highlight=False)
+results = Console(markup=False, highlight=False, width=1000)  # a table is never folded to fit
 notes = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
 
 

@@ -1,0 +1,39 @@
+"""Tasks as columns of the per-task log. The first seven are a task trace's, so a log can be replayed."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eisim_env.compiled import Records
+from eisim_env.edge.records import EDGE, ENDED, LOCAL, OUTCOMES, TIERS
+from eisim_env.edge.simulation import Simulation
+from eisim_env.workloads.arrivals import BITS_PER_KB
+
+
+def task_columns(simulation: Simulation, tasks: Records) -> dict[str, NDArray[Any]]:
+    """`tasks` come from `ended_tasks()` or `tasks_in_flight()`; the delays of the latter are NaN."""
+    has_ended, at_edge = tasks["stage"] == ENDED, tasks["tier"] == EDGE
+    unknown = np.where(has_ended, 0.0, np.nan)
+    delay_s = tasks["due_s"] - tasks["created_s"] + unknown
+    servers = np.array([*simulation.infrastructure.layout.server_names, ""])
+    return {
+        "time_s": tasks["created_s"],
+        "device": tasks["device"],
+        "length_mi": tasks["length_mi"],
+        "input_kb": tasks["input_bits"] / BITS_PER_KB,
+        "output_kb": tasks["output_bits"] / BITS_PER_KB,
+        "deadline_s": tasks["deadline_s"],
+        "container_kb": tasks["container_bits"] / BITS_PER_KB,
+        "placed": np.array(TIERS)[tasks["tier"]],
+        "seller": tasks["seller"],
+        "server": servers[np.where(at_edge, tasks["machine"], -1)],
+        "price": tasks["price"],
+        "outcome": np.where(has_ended, np.array(OUTCOMES)[tasks["outcome"]], "in_flight"),
+        "delay_s": delay_s,
+        "network_s": np.maximum(delay_s - tasks["queue_s"] - tasks["execution_s"], 0)
+        * (tasks["tier"] != LOCAL),
+        "queue_s": tasks["queue_s"] + unknown,
+        "execution_s": tasks["execution_s"] + unknown,
+        "device_energy_j": tasks["energy_j"],
+    }

@@ -1,0 +1,76 @@
+"""`eisim simulate`: one episode at fixed prices."""
+
+import contextlib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from eisim_env.edge import Simulation, summarize
+from eisim_env.errors import InputError
+from eisim_experiments.console import JsonFlag, print_json, print_rows, progress_bar, results
+from eisim_experiments.scenario_options import (
+    DevicesOption,
+    MinutesOption,
+    ScenarioArgument,
+    SetOption,
+    TopologyOption,
+    scenario_from_options,
+)
+
+
+def simulate(
+    source: ScenarioArgument,
+    price: Annotated[
+        str, typer.Option(metavar="P[,P...]", help="The price per MI: one for all sellers, or one each.")
+    ] = "0.01",
+    topology: TopologyOption = None,
+    devices: DevicesOption = None,
+    minutes: MinutesOption = None,
+    seed: Annotated[int, typer.Option(min=0, help="Draws the devices and their tasks.")] = 0,
+    settings: SetOption = None,
+    task_log: Annotated[
+        Path | None, typer.Option(help="Write every task to this .csv or .parquet file.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run one episode at fixed prices and print its summary."""
+    scenario = scenario_from_options(source, topology, devices, minutes, settings)
+    prices = _parse_prices(price, scenario.market.max_price)
+    simulation = Simulation(scenario, seed)
+    prices = simulation.checked_prices(prices).tolist()
+    with _slot_logger(simulation, task_log) as log_slot, progress_bar() as progress:
+        for _ in progress.track(range(scenario.slots), description="slots"):
+            simulation.advance(prices)
+            log_slot()
+    summary = summarize(simulation)
+    if as_json:
+        print_json(summary)
+        return
+    print_rows(
+        {key: {"value": value} for key, value in summary.items() if not isinstance(value, dict)}, "metric"
+    )
+    for heading, rows in summary.items():
+        if isinstance(rows, dict) and rows:
+            results.print()
+            print_rows(rows, heading)
+
+
+def _parse_prices(text: str, highest: float) -> list[float]:
+    try:
+        prices = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--price {text}: give numbers with commas between them, such as 0.01,0.02"
+        ) from None
+    if not all(0 <= price <= highest for price in prices):
+        raise InputError(f"--price {text}: a price lies between 0 and market.max_price ({highest:g})")
+    return prices
+
+
+def _slot_logger(simulation: Simulation, path: Path | None) -> contextlib.AbstractContextManager[Any]:
+    if path is None:
+        return contextlib.nullcontext(lambda: None)
+    from eisim_experiments.task_log import task_log
+
+    return task_log(simulation, path)

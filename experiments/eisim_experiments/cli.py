@@ -6,12 +6,10 @@ import typer
 
 from eisim_env.errors import InputError, MissingExtraError
 from eisim_experiments.commands import scenario
-
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.add_typer(scenario.app, name="scenario")
 from eisim_experiments.commands.simulate import simulate
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.add_typer(scenario.app, name="scenario")
 app.command()(simulate)
 
 

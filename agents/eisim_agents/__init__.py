@@ -1,1 +1,16 @@
 """Baselines and learners for the eisim environments."""
+
+from eisim_agents.algorithms import load_policy
+from eisim_agents.baselines import FixedPrice, LoadFollowing, PriceBandit, RandomPrice
+from eisim_agents.episodes import play_episode
+from eisim_agents.search import best_fixed_price
+
+__all__ = [
+    "FixedPrice",
+    "LoadFollowing",
+    "PriceBandit",
+    "RandomPrice",
+    "best_fixed_price",
+    "load_policy",
+    "play_episode",
+]

@@ -1,0 +1,108 @@
+"""Pricing rules that need no training. Each can fill any seat; an environment calls `attach` when it does."""
+
+import math
+
+import numpy as np
+
+from eisim_env.envs.game import PricingGame
+from eisim_env.errors import InputError
+
+# Keeps these random numbers apart from the simulator's under the same seed.
+_STREAM = 0xBA5E
+
+
+class _Rule:
+    _game: PricingGame | None = None
+
+    def attach(self, game: PricingGame) -> None:
+        self._game = game
+
+    @property
+    def game(self) -> PricingGame:
+        if self._game is None:
+            raise InputError(f"{type(self).__name__} needs its market: call policy.attach(env.game) first")
+        return self._game
+
+
+class FixedPrice(_Rule):
+    """The same price in every slot."""
+
+    def __init__(self, price: float) -> None:
+        if not 0 <= price < math.inf:
+            raise InputError(f"price: must be a number of at least 0, not {price}")
+        self.price = price
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        return np.full(len(observations), self.game.action_for_price(self.price), np.float32)
+
+
+class RandomPrice:
+    """A uniform action in every slot: uniform prices on the linear scale, log-uniform on the log scale."""
+
+    def __init__(self) -> None:
+        self.reset(None)
+
+    def reset(self, seed: int | None = None) -> None:
+        self._rng = np.random.default_rng(None if seed is None else [seed, _STREAM])
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        return self._rng.uniform(-1, 1, len(observations)).astype(np.float32)
+
+
+class LoadFollowing(_Rule):
+    """From the reference price, each slot multiplies a seller's price by exp(gain x (load - target_load))."""
+
+    def __init__(self, target_load: float = 0.5, gain: float = 0.5) -> None:
+        if not (0 < target_load < 1 and 0 < gain < math.inf):
+            raise InputError(f"need 0 < target_load < 1 and gain > 0, not {target_load} and {gain}")
+        self.target_load, self.gain = target_load, gain
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        self._prices: np.ndarray | None = None
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        market = self.game.scenario.market
+        if self._prices is None:
+            prices = np.full(len(observations), market.reference_price)
+        else:
+            prices = self._prices * np.exp(self.gain * (self.game.feature("load") - self.target_load))
+        self._prices = prices.clip(market.min_log_price, market.max_price)
+        return np.asarray(self.game.action_for_price(self._prices), np.float32)
+
+
+class PriceBandit(_Rule):
+    """Each seller tries a geometric grid of prices by upper confidence bounds, afresh in each episode.
+
+    `exploration` is the bonus of a price that was tried once, as a share of the best mean profit.
+    """
+
+    def __init__(self, arms: int = 17, exploration: float = 0.2) -> None:
+        if not (arms >= 2 and 0 <= exploration < math.inf):
+            raise InputError(f"need arms >= 2 and exploration >= 0, not {arms} and {exploration}")
+        self.arms, self.exploration = arms, exploration
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        self._rng = np.random.default_rng(None if seed is None else [seed, _STREAM])
+        self._pulled: np.ndarray | None = None
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        sellers = np.arange(len(observations))
+        if self._pulled is None:
+            self._pulls, self._profits = np.zeros((2, len(sellers), self.arms))
+        else:
+            self._pulls[sellers, self._pulled] += 1
+            self._profits[sellers, self._pulled] += self.game.feature("profit")
+        self._pulled = self._most_promising()
+        market = self.game.scenario.market
+        prices = np.geomspace(market.min_log_price, market.max_price, self.arms)[self._pulled]
+        return np.asarray(self.game.action_for_price(prices), np.float32)
+
+    def _most_promising(self) -> np.ndarray:
+        untried = self._pulls == 0
+        if untried.any():  # in an order of its own for each seller, or all would move in step
+            return np.argmax(untried + self._rng.random(untried.shape), axis=1)
+        means = self._profits / self._pulls
+        doubt = np.sqrt(np.log(self._pulls.sum(axis=1, keepdims=True)) / self._pulls)
+        return np.argmax(means + self.exploration * np.abs(means).max(axis=1, keepdims=True) * doubt, axis=1)

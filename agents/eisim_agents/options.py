@@ -1,0 +1,132 @@
+"""Every algorithm's hyperparameters and their defaults. A step is one price slot."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from eisim_env.errors import InputError
+from eisim_env.validation import Model, NonNegative, Positive, suggest, validate
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.split(",")
+    return [value] if isinstance(value, int) else value
+
+
+Count = Annotated[int, Field(ge=1)]
+Steps = Annotated[int, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Discount = Annotated[float, Field(ge=0, lt=1)]
+Widths = Annotated[tuple[Count, ...], BeforeValidator(_as_list), Field(min_length=1)]
+Schedule = Annotated[tuple[Steps, ...], BeforeValidator(_as_list), Field(min_length=1)]
+
+
+class Options(Model):
+    hidden: Widths = Field((64, 64), description="Units in each hidden layer, as in 64,64.")
+    discount: Discount = Field(0.5, description="Weight of the next step's value.")
+    normalize: bool = Field(True, description="Standardise the networks' inputs and the rewards.")
+
+
+class ReplayOptions(Options):
+    replay_size: Count = Field(10_000, description="Steps kept for replay; the oldest go first.")
+    batch_size: Count = Field(128, description="Transitions in one update.")
+    tau: Share = Field(0.005, description="How far each update moves the target networks.")
+    updates_per_step: Count = Field(1, description="Updates after each step.")
+    warmup_steps: Steps = Field(400, description="Random steps that begin the run; the actor waits.")
+
+    def model_post_init(self, context: Any) -> None:
+        if self.replay_size < self.batch_size:
+            raise ValueError(f"replay_size {self.replay_size} cannot hold a batch_size of {self.batch_size}")
+
+
+class DdpgOptions(ReplayOptions):
+    actor_lr: NonNegative = Field(3e-4, description="The actor's learning rate.")
+    critic_lr: NonNegative = Field(2e-3, description="The critic's learning rate.")
+    amsgrad: bool = Field(True, description="Use the AMSGrad form of Adam.")
+    noise: NonNegative = Field(0.3, description="Standard deviation of the noise on actions, at first.")
+    noise_decay: NonNegative = Field(3e-4, description="Share of the first noise lost at each update.")
+    min_noise: NonNegative = Field(0.08, description="The noise decays no further than this.")
+    random_steps: Schedule = Field(
+        (0,), description="Random steps that begin each episode, as in 500,500,1; the last number repeats."
+    )
+    saturation_penalty: NonNegative = Field(0.01, description="Cost of the actor's squared input to tanh.")
+    share_parameters: bool = Field(False, description="One actor and one critic for all sellers.")
+
+
+class TwinOptions(Model):
+    policy_delay: Count = Field(2, description="Critic updates for each update of the actor.")
+    target_noise: NonNegative = Field(0.05, description="Standard deviation of the noise on target actions.")
+    target_noise_clip: NonNegative = Field(0.1, description="The largest noise on a target action.")
+
+
+class Td3Options(TwinOptions, DdpgOptions):
+    pass
+
+
+class Sb3ReplayOptions(ReplayOptions):
+    learning_rate: Positive = Field(1e-3, description="The learning rate of an SB3 model.")
+
+
+class Sb3DdpgOptions(Sb3ReplayOptions):
+    noise: NonNegative = 0.15
+
+
+class Sb3Td3Options(TwinOptions, Sb3DdpgOptions):
+    pass
+
+
+class Sb3PpoOptions(Options):
+    learning_rate: Positive = 1e-3
+    noise: Positive = 0.3
+    epochs: Count = Field(10, description="Passes over each episode.")
+    minibatches: Count = Field(4, description="Updates in each pass.")
+    gae_lambda: Share = Field(0.8, description="Lambda of the advantage estimate.")
+    clip_range: Positive = Field(0.2, description="How far an action's probability ratio may leave 1.")
+    entropy_bonus: NonNegative = Field(0.0, description="Weight of the policy's entropy.")
+
+
+ALGORITHMS: dict[str, type[Options]] = {
+    "ddpg": DdpgOptions,
+    "td3": Td3Options,
+    "maddpg": DdpgOptions,
+    "sb3-ppo": Sb3PpoOptions,
+    "sb3-sac": Sb3ReplayOptions,
+    "sb3-td3": Sb3Td3Options,
+    "sb3-ddpg": Sb3DdpgOptions,
+}
+
+PAPER: dict[str, Any] = {
+    "hidden": (64, 64),
+    "discount": 0.99,
+    "normalize": False,
+    "replay_size": 2000,
+    "batch_size": 128,
+    "tau": 0.005,
+    "updates_per_step": 1,
+    "warmup_steps": 0,
+    "actor_lr": 5e-4,
+    "critic_lr": 5e-4,
+    "amsgrad": True,
+    "noise": 0.5,
+    "noise_decay": 1e-6,
+    "min_noise": 0.0,
+    "random_steps": (500, 500, 500, 500, 1),
+    "saturation_penalty": 0.0,
+    "share_parameters": False,
+}
+"""The settings of the paper's study (sections 3.2.1, 5.1 and 5.2)."""
+
+
+def resolve_options(algo: str, given: Mapping[str, Any], *, paper: bool = False) -> Options:
+    """The hyperparameters of `algo`: those given, and for the rest our defaults or the paper's."""
+    if algo not in ALGORITHMS:
+        raise InputError(f"algo: unknown algorithm '{algo}'; {suggest(algo, ALGORITHMS)}")
+    kind = ALGORITHMS[algo]
+    if paper and not issubclass(kind, DdpgOptions):
+        raise InputError(f"paper: the paper's settings are for ddpg, td3 and maddpg, not for {algo}")
+    for name in given:
+        if name not in kind.model_fields:
+            raise InputError(f"{algo} has no option '{name}'; it takes {', '.join(kind.model_fields)}")
+    return validate(kind, {**(PAPER if paper else {}), **given}, algo)

@@ -1,0 +1,43 @@
+"""Standardised inputs, so that one set of hyperparameters suits scenarios of any size."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+LIMIT = 5.0
+"""Standardised observations are clipped here: a flooded queue lies far outside the usual range."""
+
+
+class Scale(NamedTuple):
+    center: np.ndarray
+    spread: np.ndarray
+
+    def standardize(self, values: np.ndarray) -> np.ndarray:
+        return (values - self.center) / self.spread
+
+    def bound(self, values: np.ndarray) -> np.ndarray:
+        return self.standardize(values).clip(-LIMIT, LIMIT)
+
+
+class RunningScale:
+    """The mean and deviation of all values so far, by Welford's method, per member and feature."""
+
+    def __init__(self, members: int, features: int) -> None:
+        self._count = np.zeros(())
+        self._mean = np.zeros((members, 1, features))
+        self._squares = np.zeros((members, 1, features))
+
+    def add(self, rows: np.ndarray) -> None:
+        """Take in one row per seller; a single member pools them."""
+        values = rows.reshape(len(self._mean), -1, self._mean.shape[-1])
+        self._count += values.shape[1]
+        before = values - self._mean
+        self._mean += before.sum(axis=1, keepdims=True) / self._count
+        self._squares += (before * (values - self._mean)).sum(axis=1, keepdims=True)
+
+    def current(self) -> Scale:
+        spread = np.sqrt(self._squares / max(float(self._count), 1) + 1e-8)
+        return Scale(self._mean.astype(np.float32), spread.astype(np.float32))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"count": self._count, "mean": self._mean, "squares": self._squares}

@@ -1,0 +1,49 @@
+"""The best fixed price, by search."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eisim_agents.episodes import play_episode
+from eisim_env.envs.game import PricingGame
+from eisim_env.errors import InputError
+
+_GRID_POINTS = 13
+_HALVINGS = 3
+
+
+class BestPrice(NamedTuple):
+    price: float
+    profit: float
+    """Of the seats that hold the price, per episode, on the seeds searched."""
+
+
+def best_fixed_price(
+    game: PricingGame, seeds: Sequence[int], *, seat: int | None = None, rivals: Any = None
+) -> BestPrice:
+    """The one price that earns most on `seeds`, held by all sellers, or by `seat` against `rivals`.
+
+    A geometric grid over the whole range is played on the first seed. Around its best point the spacing is
+    then halved three times, on all seeds, which ends in steps of 10 % under the default range of prices.
+    """
+    if len(seeds) == 0:
+        raise InputError("seeds: the search needs at least one")
+    market = game.scenario.market
+    lowest = min(market.min_log_price, market.max_price)
+    spacing = 2**_HALVINGS
+    prices = np.geomspace(lowest, market.max_price, (_GRID_POINTS - 1) * spacing + 1)
+
+    @functools.cache
+    def profit(index: int, seed: int) -> float:
+        return play_episode(game, float(prices[index]), seed, seat=seat, rivals=rivals).profit
+
+    def mean_profit(index: int) -> float:
+        return float(np.mean([profit(index, seed) for seed in seeds]))
+
+    best = max(range(0, len(prices), spacing), key=lambda index: profit(index, seeds[0]))
+    while spacing := spacing // 2:
+        nearby = [index for index in (best, best - spacing, best + spacing) if 0 <= index < len(prices)]
+        best = max(nearby, key=mean_profit)
+    return BestPrice(float(prices[best]), mean_profit(best))

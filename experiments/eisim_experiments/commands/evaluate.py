@@ -1,0 +1,116 @@
+"""`eisim evaluate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from eisim_env.errors import InputError
+from eisim_env.files.atomic import refuse_existing
+from eisim_env.files.documents import write_document
+from eisim_experiments.console import JsonFlag, notes, print_json, print_rows, progress_bar
+from eisim_experiments.scenario_options import (
+    DevicesOption,
+    MinutesOption,
+    SetOption,
+    TopologyOption,
+    overrides_from_options,
+)
+from eisim_experiments.training.evaluation import SavedRun, compare, load_run
+from eisim_experiments.training.loop import one_thread
+from eisim_experiments.training.problem import Problem
+
+_FORMAT_VERSION = 1
+
+
+def evaluate(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder of `eisim train`.")],
+    episodes: Annotated[int, typer.Option(help="How many each policy plays.")] = 5,
+    seed: Annotated[
+        int | None, typer.Option(help="Episode i uses this seed plus i. When left out, unseen seeds.")
+    ] = None,
+    baselines: Annotated[
+        str, typer.Option(metavar="NAMES", help="all, none, or names such as best_fixed,random.")
+    ] = "all",
+    gif: Annotated[Path | None, typer.Option(metavar="FILE", help="Record the first episode.")] = None,
+    topology: TopologyOption = None,
+    devices: DevicesOption = None,
+    minutes: MinutesOption = None,
+    settings: SetOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Play a run's policy without noise, beside baselines on the same seeds."""
+    if episodes < 1:
+        raise InputError(f"episodes: must be at least 1, not {episodes}")
+    if seed is not None and seed < 0:
+        raise InputError(f"seed: must be at least 0, not {seed}")
+    if gif:
+        refuse_existing(gif)
+    run = load_run(folder)
+    overrides = overrides_from_options(topology, devices, minutes, settings)
+    problem = run.problem(overrides)
+    seeds = run.unseen_seeds(episodes) if seed is None else range(seed, seed + episodes)
+    if seen := sum(seed in run.training_seeds for seed in seeds):
+        notes.print(f"note: the run was trained on {seen} of these {episodes} seeds")
+    chosen = {"all": None, "none": []}.get(baselines, [name.strip() for name in baselines.split(",")])
+    try:
+        figures = _compare_with_progress(problem, run, seeds, chosen)
+    except KeyboardInterrupt:
+        notes.print("interrupted; the run is unchanged")
+        raise typer.Exit(130) from None
+    about = {"format_version": _FORMAT_VERSION, "algo": run.spec.algo, "training_episodes": len(run.history)}
+    result = {**about, "overrides": overrides, "episodes": episodes, "seeds": list(seeds), **figures}
+    if as_json:
+        print_json(result)
+    else:
+        _print_table(result, problem.score)
+    _save(result, run, folder)
+    if gif:
+        from eisim_experiments.training.plots import record_gif
+
+        record_gif(problem, run.policy, seeds[0], gif)
+        notes.print(f"Recorded {gif}")
+
+
+def _compare_with_progress(
+    problem: Problem, run: SavedRun, seeds: range, baselines: list[str] | None
+) -> dict[str, Any]:
+    bar = progress_bar()
+    task = bar.add_task("", completed=-1)
+
+    def show(name: str, total: int) -> None:
+        bar.update(task, description=name, total=total, advance=1)
+        bar.start()
+
+    try:
+        with one_thread():
+            figures = compare(problem, run.policy, seeds, baselines, show)
+        bar.update(task, description="evaluated", advance=1)
+        return figures
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def _print_table(result: dict[str, Any], score: str) -> None:
+    rows = {}
+    policies = {result["algo"]: result, **result["baselines"]}
+    names = list(result)
+    others = names[names.index("seeds") + 1 : names.index(f"{score}_ci95")]
+    for name, figures in policies.items():
+        interval = figures[f"{score}_ci95"]
+        margin = (interval[1] - interval[0]) / 2 if interval else None
+        rows[name] = {score: figures[score], "± (95 %)": margin, **{key: figures[key] for key in others}}
+    print_rows(rows, "policy")
+
+
+def _save(result: dict[str, Any], run: SavedRun, folder: Path) -> None:
+    from eisim_experiments.training.plots import plot_evaluation
+
+    try:
+        write_document(folder / "evaluation.json", result)
+        plot_evaluation(result, run.spec, folder / "evaluation.png")
+    except OSError as error:  # a run that is only readable can still be evaluated
+        notes.print(f"note: the result was not saved in {folder}: {error.strerror}")
+    else:
+        notes.print(f"Saved evaluation.json and evaluation.png in {folder}")

@@ -1,0 +1,136 @@
+"""`eisim train`."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from eisim_agents.options import ALGORITHMS, ReplayOptions
+from eisim_experiments.console import JsonFlag, notes, print_json, print_rows, progress_bar
+from eisim_experiments.scenario_options import (
+    DevicesOption,
+    MinutesOption,
+    ScenarioArgument,
+    SetOption,
+    TopologyOption,
+    overrides_from_options,
+    scenario_from_options,
+)
+from eisim_experiments.training import loop
+from eisim_experiments.training.history import History
+from eisim_experiments.training.problem import problem_named
+from eisim_experiments.training.spec import RunSpec, run_spec
+
+_ALGORITHM_HELP = f"{', '.join(ALGORITHMS)}. For pricing, ddpg when left out."
+
+
+def train(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the run.")],
+    algo: Annotated[str | None, typer.Option(help=_ALGORITHM_HELP)] = None,
+    episodes: Annotated[int, typer.Option(help="How many to train in all.")] = 100,
+    seed: Annotated[int, typer.Option(help="Episode i uses this seed plus i.")] = 0,
+    seat: Annotated[int | None, typer.Option(help="Train only this seller.")] = None,
+    rivals: Annotated[
+        float | None, typer.Option(help="The other sellers' price; the reference price when left out.")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the run in DIR, given the same options.")
+    ] = False,
+    paper: Annotated[
+        bool, typer.Option("--paper", help="Take the hyperparameters of the paper's study as defaults.")
+    ] = False,
+    env: Annotated[str, typer.Option(help="The decision to learn.")] = "pricing",
+    topology: TopologyOption = None,
+    devices: DevicesOption = None,
+    minutes: MinutesOption = None,
+    settings: SetOption = None,
+    checkpoint_every: Annotated[int, typer.Option(help="Episodes between checkpoints.")] = 1,
+    step_logs: Annotated[bool, typer.Option(help="Log every slot's prices and profits.")] = True,
+    as_json: JsonFlag = False,
+    **hyperparameters: Any,
+) -> None:
+    """Train agents, and keep the scenario, checkpoint, logs and plot in a folder."""
+    kind = problem_named(env)
+    if env == "pricing":
+        loaded = scenario_from_options(scenario, topology, devices, minutes, settings)
+    else:
+        loaded = kind.load_scenario(scenario, **overrides_from_options(topology, devices, minutes, settings))
+    given = {name: value for name, value in hyperparameters.items() if value is not None}
+    spec = run_spec(loaded, algo, options=given, paper=paper, seed=seed, seat=seat, rivals=rivals, env=env)
+    bar = progress_bar()
+    task = bar.add_task(spec.algo, total=episodes)
+
+    def show(history: History) -> None:
+        bar.start()  # not earlier, so that a refusal is the only thing printed
+        latest = f" {kind.score} {history.totals[kind.score][-1]:,.6g}" if len(history) else ""
+        bar.update(task, completed=len(history), description=spec.algo + latest)
+
+    try:
+        trained = loop.train(
+            spec,
+            episodes,
+            out,
+            resume=resume,
+            checkpoint_every=checkpoint_every,
+            step_logs=step_logs,
+            progress=show,
+        )
+    except KeyboardInterrupt:
+        notes.print(
+            f"interrupted; add --resume to the same command to continue from the last checkpoint in {out}"
+        )
+        raise typer.Exit(130) from None
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+    _report(spec, trained.history, out, as_json)
+
+
+def _report(spec: RunSpec, history: History, out: Path, as_json: bool) -> None:
+    score = problem_named(spec.env).score
+    options = spec.options
+    steps = len(history) * getattr(spec.scenario, "slots", 0)
+    if isinstance(options, ReplayOptions) and 0 < steps <= max(options.warmup_steps, options.batch_size - 1):
+        notes.print(f"note: the actor has not begun to learn after {steps} steps; train more episodes")
+    latest = history.means(len(history) - 1)
+    if as_json:
+        curve = {f"{score}_by_episode": history.totals[score].tolist()}
+        print_json({"out": str(out), "episodes": len(history), **spec.settings(), **latest, **curve})
+    else:
+        print_rows({"first": history.means(0), "last": latest}, "episode")
+        notes.print(f"The run is in {out}. To compare it with baselines: eisim evaluate {out}")
+
+
+def _hyperparameter_flags() -> list[inspect.Parameter]:
+    """One flag for each field of the algorithms' options, so that the two cannot drift apart."""
+    flags = []
+    for name in dict.fromkeys(name for kind in ALGORITHMS.values() for name in kind.model_fields):
+        fields = {
+            algo: kind.model_fields[name] for algo, kind in ALGORITHMS.items() if name in kind.model_fields
+        }
+        users: dict[str, list[str]] = {}
+        for algo, field in fields.items():
+            shown = (
+                ",".join(map(str, field.default)) if isinstance(field.default, tuple) else str(field.default)
+            )
+            users.setdefault(shown, []).append(algo)
+        defaults = "; ".join(
+            value if len(algos) == len(ALGORITHMS) else f"{value} for {', '.join(algos)}"
+            for value, algos in users.items()
+        )
+        first = next(iter(fields.values()))
+        kind: Any = first.annotation if first.annotation in (bool, int, float) else str
+        option = typer.Option(
+            help=f"{first.description} Default: {defaults}.", rich_help_panel="Hyperparameters"
+        )
+        annotation = Annotated[kind | None, option]
+        flags.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        )
+    return flags
+
+
+_named = list(inspect.signature(train).parameters.values())[:-1]
+train.__signature__ = inspect.Signature([*_named, *_hyperparameter_flags()])  # type: ignore[attr-defined]

@@ -1,0 +1,1 @@
+"""One module for each value of `eisim train --env`. Each names its `Problem` subclass `PROBLEM`."""

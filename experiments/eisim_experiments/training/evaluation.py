@@ -1,0 +1,115 @@
+"""Judge policies on the same seeds, with confidence intervals."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eisim_agents.algorithms import policy_from_state
+from eisim_env.errors import InputError
+from eisim_env.validation import suggest
+from eisim_experiments.training.folder import RunFolder
+from eisim_experiments.training.history import History, mean_of_known
+from eisim_experiments.training.problem import Problem, problem_named
+from eisim_experiments.training.spec import RunSpec, differences
+
+FIRST_SEED = 1_000_000
+"""Evaluation starts here unless told otherwise: far from the seeds that runs usually train on."""
+
+
+class SavedRun(NamedTuple):
+    spec: RunSpec
+    policy: Any
+    history: History
+
+    @property
+    def training_seeds(self) -> range:
+        return range(self.spec.seed, self.spec.seed + len(self.history))
+
+    def unseen_seeds(self, count: int) -> range:
+        seen = self.training_seeds
+        first = seen.stop if seen.stop > FIRST_SEED and seen.start < FIRST_SEED + count else FIRST_SEED
+        return range(first, first + count)
+
+    def problem(self, overrides: Mapping[str, Any]) -> Problem:
+        """The run's problem, with scenario keys changed as far as the policy still fits."""
+        kind = problem_named(self.spec.env)
+        spec = dataclasses.replace(self.spec, scenario=kind.load_scenario(self.spec.scenario, **overrides))
+        for key, change in differences(self.spec.to_dict()["scenario"], spec.to_dict()["scenario"]):
+            if any(f"{key}.".startswith(f"{fixed}.") for fixed in kind.fixed_keys):
+                raise InputError(f"the policy was made for another scenario: {change}")
+        return spec.problem()
+
+
+def load_run(path: str | os.PathLike[str]) -> SavedRun:
+    folder = RunFolder(path)
+    spec = folder.read_spec()
+    with folder.open_checkpoint(spec) as checkpoint:
+        return SavedRun(spec, policy_from_state(checkpoint["policy"]), History(**checkpoint["history"]))
+
+
+def mean_interval(values: Sequence[float] | np.ndarray) -> tuple[float, float] | None:
+    """The 95 % interval of the mean, by Student's t and the sample deviation. One value has none."""
+    from scipy.special import stdtrit
+
+    count = len(values)
+    if count < 2:
+        return None
+    mean = float(np.mean(values))
+    half = float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / math.sqrt(count))
+    return mean - half, mean + half
+
+
+def evaluate_policy(problem: Problem, policy: Any, seeds: Sequence[int]) -> History:
+    """The figures of one episode for each seed."""
+    history = History(list(problem.arena.agents))
+    for seed in seeds:
+        problem.play(policy, seed)
+        outcome = problem.outcome()
+        history.add(outcome.totals, outcome.agents)
+    return history
+
+
+def compare(
+    problem: Problem,
+    policy: Any,
+    seeds: Sequence[int],
+    baselines: Sequence[str] | None = None,
+    progress: Callable[[str, int], object] | None = None,
+) -> dict[str, Any]:
+    """The figures of `policy`, and under `baselines` those of each baseline, as a JSON-ready dict.
+
+    `progress` is told the name of each policy before it is played, and how many there are.
+    """
+    known = problem.baselines()
+    names = list(known if baselines is None else dict.fromkeys(baselines))
+    for name in names:
+        if name not in known:
+            raise InputError(f"baselines: unknown baseline '{name}'; {suggest(name, known)}")
+
+    def judge(name: str, build: Callable[[Sequence[int]], Any]) -> History:
+        if progress:
+            progress(name, len(names) + 1)
+        return evaluate_policy(problem, build(seeds), seeds)
+
+    score, ours = problem.score, judge("policy", lambda _: policy)
+    results = {}
+    for name in names:
+        theirs = judge(name, known[name])
+        # Both met the same devices and tasks, so the paired difference is far surer than the two means.
+        lead = ours.totals[score] - theirs.totals[score]
+        paired = {"policy_lead": float(lead.mean()), "policy_lead_ci95": mean_interval(lead)}
+        results[name] = {**_describe(theirs, score), **paired}
+    agents = {
+        agent: {name: mean_of_known(values[:, index]) for name, values in ours.agents.items()}
+        for index, agent in enumerate(ours.agent_names)
+    }
+    return {**_describe(ours, score), "agents": agents, "baselines": results}
+
+
+def _describe(history: History, score: str) -> dict[str, Any]:
+    scores = history.totals[score]
+    return {**history.means(), f"{score}_ci95": mean_interval(scores), f"{score}_by_episode": scores.tolist()}

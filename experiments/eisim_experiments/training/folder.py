@@ -1,0 +1,108 @@
+"""The files of a run. The checkpoint is the one record of progress: logs are rebuilt from it on resuming."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from eisim_agents.checkpoint import FILE_NAME, open_checkpoint, save_checkpoint
+from eisim_env.errors import InputError
+from eisim_env.files.documents import read_document, write_document
+from eisim_env.validation import Model, validate
+from eisim_experiments.training.problem import problem_named
+from eisim_experiments.training.spec import RunSpec, differences, run_spec
+
+FORMAT_VERSION = 1
+_LOCK = ".lock"
+_DRAFTS = ".*.tmp"
+
+
+class _Settings(Model):
+    format_version: int
+    env: str
+    algo: str
+    seed: int
+    seat: int | None
+    rivals: float | None
+    options: dict[str, Any]
+
+
+class RunFolder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self.settings = self.path / "run.json"
+        self.scenario = self.path / "scenario.yaml"
+        self.checkpoint = self.path / FILE_NAME
+
+    @contextlib.contextmanager
+    def claim(self, spec: RunSpec, *, resume: bool) -> Iterator[None]:
+        """Hold the folder for one trainer: start a run, or check that `spec` continues the one there."""
+        self._refuse_if_taken(resume)
+        self.path.mkdir(parents=True, exist_ok=True)
+        try:
+            lock = filelock.FileLock(self.path / _LOCK).acquire(blocking=False)
+        except filelock.Timeout:
+            raise InputError(f"{self.path}: another process is training here") from None
+        with lock:
+            self._refuse_if_taken(resume)  # another trainer may have come and gone since the first look
+            if not self.settings.exists():
+                write_document(self.settings, {"format_version": FORMAT_VERSION, **spec.settings()})
+            if not self.scenario.exists() and not self.checkpoint.exists():
+                problem_named(spec.env).save_scenario(spec.scenario, self.scenario)
+            for _, change in differences(self.read_spec().to_dict(), spec.to_dict()):
+                raise InputError(
+                    f"{self.path}: cannot resume: {change}; repeat its options, or start a new run"
+                )
+            for left_by_a_kill in [*self.path.glob(_DRAFTS), *self.path.glob(f"*/{_DRAFTS}")]:
+                left_by_a_kill.unlink()
+            yield
+
+    def read_spec(self) -> RunSpec:
+        if not self.settings.is_file():
+            cause = f"it has no {self.settings.name}" if self.path.is_dir() else "no such folder"
+            raise InputError(f"{self.path}: not a run of `eisim train`: {cause}")
+        document = read_document(self.settings)
+        version = document.get("format_version") if isinstance(document, dict) else None
+        if isinstance(version, int) and version != FORMAT_VERSION:
+            raise InputError(
+                f"{self.settings}: format_version is {version}, and this release reads {FORMAT_VERSION}; "
+                "upgrade eisim-env"
+            )
+        settings = validate(_Settings, document, str(self.settings))
+        scenario = problem_named(settings.env).load_scenario(self.scenario)
+        try:
+            return run_spec(scenario, **settings.model_dump(exclude={"format_version"}))
+        except InputError as error:
+            raise InputError(f"{self.settings}: {error}") from None
+
+    def write_checkpoint(self, spec: RunSpec, contents: dict[str, Any]) -> None:
+        save_checkpoint(self.checkpoint, {"run": spec.to_dict(), **contents})
+
+    @contextlib.contextmanager
+    def open_checkpoint(self, spec: RunSpec) -> Iterator[dict[str, Any]]:
+        """The checkpoint's contents, if it belongs to this run."""
+        with open_checkpoint(self.checkpoint) as contents:
+            foreign = f"{self.checkpoint}: made for another scenario or run than this folder describes"
+            stored = dict(contents["run"])
+            if stored["env"] != spec.env:
+                raise InputError(f"{foreign}: it was trained on {stored['env']}")
+            # Validating again fills in the keys that a later release adds.
+            scenario = validate(type(spec.scenario), stored.pop("scenario"), str(self.checkpoint))
+            for key, _ in differences(spec.to_dict(), run_spec(scenario, **stored).to_dict()):
+                raise InputError(f"{foreign}: {key} differs")
+            yield contents
+
+    def _refuse_if_taken(self, resume: bool) -> None:
+        if self.settings.exists():
+            if not resume:
+                raise InputError(
+                    f"{self.path}: already holds a run; add --resume to continue it, or choose another folder"
+                )
+        elif self.path.exists() and (
+            not self.path.is_dir()
+            or any(entry.name != _LOCK and not entry.match(_DRAFTS) for entry in self.path.iterdir())
+        ):
+            raise InputError(f"{self.path}: already exists, and is neither empty nor a run; choose another")

@@ -1,0 +1,34 @@
+"""The figures of every training episode so far."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+
+@dataclasses.dataclass
+class History:
+    agent_names: list[str]
+    totals: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    """Arrays of [episodes]; NaN where an episode has no such figure."""
+    agents: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    """Arrays of [episodes, agents]."""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.totals.values()), ()))
+
+    def add(self, totals: Mapping[str, Any], agents: Mapping[str, Any]) -> None:
+        for kept, figures in ((self.totals, totals), (self.agents, agents)):
+            for name, value in figures.items():
+                row = np.array([value], float)
+                kept[name] = np.concatenate([kept[name], row]) if name in kept else row
+
+    def means(self, episodes: int | slice = slice(None)) -> dict[str, float | None]:
+        """Each total in one episode, or its mean over several; None where there is no such figure."""
+        return {name: mean_of_known(np.atleast_1d(values[episodes])) for name, values in self.totals.items()}
+
+
+def mean_of_known(values: np.ndarray) -> float | None:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else None

@@ -1,0 +1,85 @@
+"""Stepping copies of an environment side by side. The kernels release the GIL, so threads suffice."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eisim_env.errors import InputError
+from eisim_env.scenario import Scenario
+
+Result = TypeVar("Result")
+
+# Below this a step is mostly Python, and threads only queue for the GIL.
+_FEWEST_DEVICES_FOR_THREADS = 500
+
+
+class Threads:
+    """Runs a job for each copy. `count` includes the calling thread."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._pool: ThreadPoolExecutor | None = None
+        self._process = os.getpid()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Threads, (self.count,)
+
+    def map(self, job: Callable[[int], Result], copies: int) -> list[Result]:
+        """`[job(0), job(1), ...]`. No job is still running when this returns or raises."""
+        if self.count == 1:
+            return [job(index) for index in range(copies)]
+        results: list[Any] = [None] * copies
+        waiting = iter(range(copies))
+
+        def work() -> None:
+            for index in waiting:
+                results[index] = job(index)
+
+        if self._pool is None or self._process != os.getpid():  # a fork inherits no threads
+            self._pool, self._process = ThreadPoolExecutor(self.count - 1, "eisim"), os.getpid()
+        others = [self._pool.submit(work) for _ in range(self.count - 1)]
+        try:
+            work()
+        finally:
+            wait(others)
+        for other in others:
+            other.result()
+        return results
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(wait=False)
+            self._pool = None
+
+
+def threads_for(scenario: Scenario, copies: int, threads: int | None) -> Threads:
+    """As many as asked for; by default one per core, if the scenario is large enough to gain from it."""
+    if threads is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        threads = min(cores, scenario.device_count // _FEWEST_DEVICES_FOR_THREADS + 1)
+    return Threads(min(checked_count(threads, "threads"), copies))
+
+
+def checked_count(count: Any, name: str) -> int:
+    if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
+        raise InputError(f"{name}: must be a whole number, 1 or more; got {count!r}")
+    return int(count)
+
+
+def actions_by_copy(actions: ArrayLike, copies: int, agents: Sequence[str]) -> NDArray[np.float64]:
+    """A row per copy. All are checked before any copy moves, so that the copies stay in step."""
+    try:
+        rows = np.asarray(actions, np.float64).reshape(copies, len(agents))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"actions: expected {copies * len(agents)} numbers, {len(agents)} for each of {copies} copies; "
+            f"got {actions!r}"
+        ) from None
+    if np.isnan(rows).any():
+        copy, agent = np.argwhere(np.isnan(rows))[0]
+        raise InputError(f"{agents[agent]} in copy {copy}: the action is NaN or None")
+    return rows

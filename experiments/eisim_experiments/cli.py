@@ -8,6 +8,7 @@ from eisim_env.errors import InputError, MissingExtraError
 from eisim_experiments.commands import scenario
 from eisim_experiments.commands.evaluate import evaluate
 from eisim_experiments.commands.simulate import simulate
+from eisim_experiments.commands.study import study
 from eisim_experiments.commands.train import train
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -15,6 +16,7 @@ app.add_typer(scenario.app, name="scenario")
 app.command()(simulate)
 app.command()(train)
 app.command()(evaluate)
+app.command()(study)
 
 
 @app.callback()

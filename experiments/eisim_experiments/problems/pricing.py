@@ -56,6 +56,9 @@ class Pricing(Problem):
         }
         return Outcome(totals, agents, steps)
 
+    def metrics(self) -> dict[str, float]:
+        return {name: value for name, value in self._game.summary().items() if isinstance(value, int | float)}
+
     def baselines(self) -> dict[str, Baseline]:
         scale = self._game.price_scale
         reference = min(max(self._game.scenario.market.reference_price, scale.lowest), scale.highest)

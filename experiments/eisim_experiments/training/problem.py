@@ -71,6 +71,10 @@ class Problem(abc.ABC):
     def outcome(self) -> Outcome:
         """Of the episode that the arena has just finished."""
 
+    def metrics(self) -> dict[str, float]:
+        """Further figures of that episode, which studies keep and training logs do not."""
+        return {}
+
     @abc.abstractmethod
     def baselines(self) -> dict[str, Baseline]: ...
 

@@ -1,0 +1,49 @@
+"""`eisim study`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eisim_experiments.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.scenario_options import (
+    DevicesOption,
+    MinutesOption,
+    SetOption,
+    TopologyOption,
+    overrides_from_options,
+)
+from eisim_experiments.study.api import plan_study
+from eisim_experiments.study.cells import FINAL, TUNING
+from eisim_experiments.study.terminal import (
+    CheckpointOption,
+    OutOption,
+    RayOption,
+    ReportOption,
+    WorkersOption,
+    conclude,
+    run_with_progress,
+)
+
+
+def study(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A study's file; see configs/studies.")],
+    out: OutOption,
+    workers: WorkersOption = None,
+    ray: RayOption = None,
+    episodes: Annotated[int | None, typer.Option(help="Training episodes, in place of the file's.")] = None,
+    tuning: Annotated[bool, typer.Option(help="Run the file's tuning grids.")] = True,
+    topology: TopologyOption = None,
+    devices: DevicesOption = None,
+    minutes: MinutesOption = None,
+    settings: SetOption = None,
+    checkpoint_s: CheckpointOption = 20,
+    report: ReportOption = True,
+    as_json: JsonFlag = False,
+) -> None:
+    """Tune, train and evaluate a grid of scenarios, algorithms and seeds. Run it again to continue."""
+    overrides = overrides_from_options(topology, devices, minutes, settings)
+    stages = (TUNING, FINAL) if tuning else (FINAL,)
+    plan = plan_study(config, episodes=episodes, overrides=overrides, stages=stages)
+    outcome = run_with_progress(plan, out, workers, ray, checkpoint_s)
+    conclude(outcome, out, report)

@@ -1,0 +1,86 @@
+"""Plan a study, and run it."""
+
+import contextlib
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from eisim_env.errors import InputError
+from eisim_env.files.documents import read_document
+from eisim_env.validation import quote, validate
+from eisim_experiments.study.cells import FINAL, TUNING, Cell
+from eisim_experiments.study.config import StudyConfig
+from eisim_experiments.study.folder import StudyFolder
+from eisim_experiments.study.grid import grid_cells, within
+from eisim_experiments.study.pools import Pool, local_pool, usable_cores
+from eisim_experiments.study.runner import Progress, Runner
+
+Config = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Plan(NamedTuple):
+    config: StudyConfig
+    cells: list[Cell]
+
+
+class StudyOutcome(NamedTuple):
+    done: list[str]
+    failed: dict[str, str]
+    """The cause, by the name of the cell."""
+
+
+def plan_study(
+    source: Config,
+    *,
+    episodes: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    stages: Sequence[str] = (TUNING, FINAL),
+) -> Plan:
+    """Check a study's file or mapping. `episodes` and `overrides` replace its training length and keys."""
+    if isinstance(source, Mapping):
+        label, folder, document = "", Path(), source
+    else:
+        label, folder, document = str(source), Path(source).parent, read_document(source)
+        if not isinstance(document, dict):
+            raise InputError(f"{source}: a study is a mapping of keys to values, not {quote(document)}")
+        document = {"name": Path(source).stem, **document}
+    if episodes is not None:
+        document = {**document, "training_episodes": episodes}
+    config = validate(StudyConfig, document, label)
+    with within(label) if label else contextlib.nullcontext():
+        cells = grid_cells(config, folder, overrides or {}, stages)
+        names = [cell.name for cell in cells]
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise InputError(f"two cells would both be called {twice}; rename a scenario or an algorithm")
+    return Plan(config, cells)
+
+
+def run_study(
+    study: Config | Plan,
+    out: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    ray: str | None = None,
+    checkpoint_s: float = 20,
+    progress: Callable[[Progress], object] = lambda _: None,
+) -> StudyOutcome:
+    """Run the cells that `out` does not hold yet, on every core or on the Ray cluster at the address `ray`.
+
+    A cell's training is saved about every `checkpoint_s` seconds. The numbers depend on none of the keywords.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"workers: must be at least 1, not {workers}")
+    if not checkpoint_s >= 0:
+        raise InputError(f"checkpoint_s: must be at least 0, not {checkpoint_s}")
+    config, cells = study if isinstance(study, Plan) else plan_study(study)
+    folder = StudyFolder(out)
+    with _pool(workers, ray) as pool, folder.claim(config.name, config.benchmark, cells):
+        runner = Runner(cells, folder, progress)
+        runner.run(pool, checkpoint_s)
+    return StudyOutcome([cell.name for cell in cells if cell.name in runner.done], runner.failed)
+
+
+def _pool(workers: int | None, ray: str | None) -> contextlib.AbstractContextManager[Pool]:
+    return local_pool(workers or usable_cores())

@@ -1,0 +1,112 @@
+"""What a study's file may say."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from eisim_agents.options import Count
+from eisim_env.validation import Model, Name
+from eisim_experiments.training.evaluation import FIRST_SEED
+
+SEED_SPACING = 10_000
+"""Episode i of a run uses the run's seed plus i, so runs this far apart share no episode."""
+
+Seed = Annotated[int, Field(ge=0, lt=2**62)]
+Grid = dict[Name, Annotated[list[Any], Field(min_length=1)]]
+
+
+class Algorithm(Model):
+    """A learner with its hyperparameters, or a baseline. A bare name stands for `{algo: name}`."""
+
+    algo: Name
+    name: Name | None = None
+    paper: bool = False
+    options: dict[str, Any] = Field(default_factory=dict)
+    tune: Grid = Field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        return self.name or self.algo
+
+
+class Evaluation(Model):
+    episodes: Count = 5
+    seed: Seed = FIRST_SEED
+
+    @property
+    def seeds(self) -> range:
+        return range(self.seed, self.seed + self.episodes)
+
+
+class Tuning(Model):
+    training_episodes: Count = 10
+    seeds: Annotated[tuple[Seed, ...], Field(min_length=1)] = (0,)
+    evaluation: Evaluation = Evaluation(seed=FIRST_SEED // 2)
+    adopt: bool = True
+    """Train each scenario with its best combination. Otherwise the grid is only reported."""
+
+
+class StudyConfig(Model):
+    format_version: Literal[1] = 1
+    name: Name = "study"
+    env: Name = "pricing"
+    scenarios: tuple[Name | dict[str, Any], ...] = ()
+    overrides: dict[str, Any] = Field(default_factory=dict, alias="set")
+    vary: Grid = Field(default_factory=dict)
+    seat: Annotated[int, Field(ge=0)] | None = None
+    rivals: float | None = None
+    algorithms: Annotated[tuple[Algorithm, ...], Field(min_length=1)]
+    seeds: Annotated[tuple[Seed, ...], Field(min_length=1)] = (0,)
+    training_episodes: Count = 100
+    evaluation: Evaluation = Evaluation()
+    tuning: Tuning = Tuning()
+    benchmark: Name | None = None
+    tasks: tuple[Name, ...] = ()
+
+    @field_validator("algorithms", mode="before")
+    @classmethod
+    def _spell_out_names(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [{"algo": item} if isinstance(item, str) else item for item in value]
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_out_seeds(cls, data: Any) -> Any:
+        count = data.get("seeds") if isinstance(data, Mapping) else None
+        if type(count) is not int:
+            return data
+        if not 1 <= count <= (most := FIRST_SEED // SEED_SPACING):
+            raise ValueError(
+                f"seeds: give a list of seeds, or how many to use, from 1 to {most}; not {count}"
+            )
+        return {**data, "seeds": [index * SEED_SPACING for index in range(count)]}
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        labels = [algorithm.label for algorithm in self.algorithms]
+        lists = {"algorithms": labels, "seeds": self.seeds, "tuning.seeds": self.tuning.seeds}
+        lists |= {"tasks": self.tasks, **{f"vary.{key}": values for key, values in self.vary.items()}}
+        for algorithm in self.algorithms:
+            lists |= {f"{algorithm.label}: tune.{key}": values for key, values in algorithm.tune.items()}
+        for key, values in lists.items():
+            for value in (value for index, value in enumerate(values) if value in values[:index]):
+                hint = "; give each a `name` of its own" if key == "algorithms" else ""
+                raise ValueError(f"{key}: {value} is listed twice{hint}")
+        if self.benchmark:
+            self._leaves_the_benchmark_alone()
+        elif self.tasks:
+            raise ValueError("tasks: these belong to a benchmark; name one with `benchmark`")
+        elif not self.scenarios:
+            raise ValueError("scenarios: list at least one, or name a `benchmark`")
+        return self
+
+    def _leaves_the_benchmark_alone(self) -> None:
+        free = {"format_version", "name", "benchmark", "tasks", "algorithms", "seeds"}
+        for key in sorted(self.model_fields_set - free):
+            raise ValueError(
+                f"{type(self).model_fields[key].alias or key}: a benchmark fixes this; leave it out"
+            )
+        if any(algorithm.tune for algorithm in self.algorithms):
+            raise ValueError("algorithms: a benchmark's budget has no room for `tune`; give `options`")

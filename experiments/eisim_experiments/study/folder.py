@@ -1,0 +1,184 @@
+"""The files of a study. Only the process that runs the study writes here, and every write is atomic."""
+
+import contextlib
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import filelock
+
+from eisim_agents.checkpoint import FILE_NAME as CHECKPOINT
+from eisim_env.errors import InputError
+from eisim_env.files.atomic import write_bytes, write_text
+from eisim_env.files.documents import read_document, write_document
+from eisim_env.validation import Model, validate
+from eisim_experiments.study.cells import Cell, Labels, Turn
+from eisim_experiments.training.folder import RunFolder
+from eisim_experiments.training.problem import problem_named
+from eisim_experiments.training.spec import differences
+
+FORMAT_VERSION = 1
+_LOCK = ".lock"
+_DRAFTS = ".*.tmp"
+
+StoredT = TypeVar("StoredT", bound=Model)
+
+
+class Manifest(Model):
+    format_version: Literal[1] = 1
+    name: str
+    benchmark: str | None
+    cells: list[Labels]
+    wall_s: float = 0
+    """Summed over all sittings."""
+
+
+class CellState(Model):
+    format_version: Literal[1] = 1
+    settings: dict[str, Any]
+    trained: int = 0
+    cpu_s: float = 0
+    wall_s: float = 0
+    error: str | None = None
+
+
+class _Figures(Model):
+    agent_names: list[str]
+    totals: dict[str, list[float | None]]
+    agents: dict[str, list[list[float | None]]]
+
+
+class _Result(Model):
+    format_version: Literal[1] = 1
+    score: str
+    settings: dict[str, Any]
+    training: _Figures | None = None
+    evaluation: dict[str, Any]
+
+
+class StudyFolder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self._manifest = self.path / "study.json"
+
+    def cell_path(self, name: str) -> Path:
+        return self.path / "cells" / name
+
+    def scenario_path(self, labels: Labels) -> Path:
+        return self.path / "scenarios" / f"{labels.variant}.yaml"
+
+    def manifest(self) -> Manifest:
+        if not self._manifest.is_file():
+            cause = f"it has no {self._manifest.name}" if self.path.is_dir() else "no such folder"
+            raise InputError(f"{self.path}: not the output of `eisim study` or `eisim tune`: {cause}")
+        return _read(Manifest, self._manifest)
+
+    def state(self, name: str) -> CellState | None:
+        path = self.cell_path(name) / "cell.json"
+        return _read(CellState, path) if path.exists() else None
+
+    def is_done(self, name: str) -> bool:
+        return (self.cell_path(name) / "result.json").exists()
+
+    def result(self, name: str) -> dict[str, Any] | None:
+        return (
+            _read(_Result, self.cell_path(name) / "result.json").model_dump() if self.is_done(name) else None
+        )
+
+    @contextlib.contextmanager
+    def claim(self, name: str, benchmark: str | None, cells: Sequence[Cell]) -> Iterator[None]:
+        """Hold the folder for one sitting. Cells may be added to a study, but those begun cannot change."""
+        if not self._manifest.exists() and self.path.exists() and not self._is_unused():
+            raise InputError(f"{self.path}: already exists, and is neither empty nor a study; choose another")
+        self.path.mkdir(parents=True, exist_ok=True)
+        try:
+            lock = filelock.FileLock(self.path / _LOCK).acquire(blocking=False)
+        except filelock.Timeout:
+            raise InputError(f"{self.path}: another process is running this study") from None
+        with lock:
+            wall_s = self.manifest().wall_s if self._manifest.exists() else 0
+            for cell in cells:
+                self._check_unchanged(cell)
+            for left_by_a_kill in list(self.path.rglob(_DRAFTS)):
+                left_by_a_kill.unlink()
+            labels = [cell.labels for cell in cells]
+            self._write_manifest(Manifest(name=name, benchmark=benchmark, cells=labels, wall_s=wall_s))
+            for path, spec in {self.scenario_path(cell.labels): cell.spec for cell in cells}.items():
+                problem_named(spec.env).save_scenario(spec.scenario, path)
+            yield
+
+    def begin(self, cell: Cell) -> CellState:
+        """The cell's state. A failed cell whose settings have since been mended starts afresh."""
+        self._check_unchanged(cell)
+        state = self.state(cell.name)
+        if state and state.settings == cell.settings():
+            return state
+        if state:
+            shutil.rmtree(self.cell_path(cell.name))
+        return CellState(settings=cell.settings())
+
+    def run_files(self, name: str) -> dict[str, bytes]:
+        """What a worker needs to go on training."""
+        run = RunFolder(self.cell_path(name))
+        if not run.checkpoint.exists():
+            return {}
+        paths = [run.settings, run.scenario, run.checkpoint, *run.path.glob("*.parquet")]
+        return {path.name: path.read_bytes() for path in paths if path.exists()}
+
+    def record(self, cell: Cell, before: CellState, turn: Turn) -> CellState:
+        """The state goes first and the result last, so that files never stand without their settings."""
+        folder = self.cell_path(cell.name)
+        state = CellState(
+            settings=before.settings,
+            trained=turn.trained or before.trained,
+            cpu_s=before.cpu_s + turn.cpu_s,
+            wall_s=before.wall_s + turn.wall_s,
+            error=turn.error,
+        )
+        write_document(folder / "cell.json", state.model_dump())
+        for name, content in sorted((turn.files or {}).items(), key=lambda file: file[0] == CHECKPOINT):
+            write_bytes(folder / name, content)
+        if turn.error:
+            write_text(folder / "error.txt", turn.details or f"{turn.error}\n")
+        else:
+            (folder / "error.txt").unlink(missing_ok=True)
+        if turn.result is not None:
+            about = {"score": problem_named(cell.spec.env).score, "settings": state.settings}
+            write_document(folder / "result.json", {"format_version": FORMAT_VERSION, **about, **turn.result})
+        return state
+
+    def record_wall_time(self, manifest: Manifest, seconds: float) -> None:
+        self._write_manifest(manifest.model_copy(update={"wall_s": manifest.wall_s + seconds}))
+
+    def _write_manifest(self, manifest: Manifest) -> None:
+        cells = [labels._asdict() for labels in manifest.cells]
+        write_document(self._manifest, {**dict(manifest), "cells": cells})
+
+    def _is_unused(self) -> bool:
+        return self.path.is_dir() and all(
+            entry.name == _LOCK or entry.match(_DRAFTS) for entry in self.path.iterdir()
+        )
+
+    def _check_unchanged(self, cell: Cell) -> None:
+        state = self.state(cell.name)
+        if state is None or state.error:
+            return
+        undecided = {f"options.{key}" for labels in cell.candidates for key in labels.tuned}
+        for key, change in differences(state.settings, cell.settings()):
+            if key not in undecided:
+                raise InputError(
+                    f"{self.cell_path(cell.name)}: this cell was begun with other settings: {change}; "
+                    "restore them, delete the cell's folder, or choose another folder for the study"
+                )
+
+
+def _read(model: type[StoredT], path: Path) -> StoredT:
+    document = read_document(path)
+    version = document.get("format_version") if isinstance(document, Mapping) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format_version is {version}, and this release reads {FORMAT_VERSION}; upgrade eisim-env"
+        )
+    return validate(model, document, str(path))

@@ -1,0 +1,46 @@
+"""How a study measures a policy."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from eisim_experiments.study.cells import plain_columns, plain_history
+from eisim_experiments.training.history import History
+from eisim_experiments.training.spec import RunSpec
+
+PERCENTS = np.arange(101)
+
+
+@dataclasses.dataclass(frozen=True)
+class Evaluate:
+    """Every figure of each episode, and the percentiles of prices and observations over all of them."""
+
+    seeds: range
+
+    @property
+    def episodes(self) -> int:
+        return len(self.seeds)
+
+    def settings(self) -> dict[str, Any]:
+        return {"seed": self.seeds.start, "episodes": len(self.seeds)}
+
+    def __call__(self, spec: RunSpec, policy: Any) -> dict[str, Any]:
+        problem = spec.problem()
+        if isinstance(policy, str):
+            policy = problem.baselines()[policy](self.seeds)
+        history = History(list(problem.arena.agents))
+        samples: dict[str, list[np.ndarray]] = {}
+        for seed in self.seeds:
+            problem.play(policy, seed)
+            outcome = problem.outcome()
+            history.add({**outcome.totals, **problem.metrics()}, outcome.agents)
+            for name, values in outcome.steps.items():
+                if name == "price" or name.startswith("observed_"):
+                    samples.setdefault(name, []).append(values)
+        percentiles = {name: np.percentile(values, PERCENTS) for name, values in samples.items()}
+        return {
+            "seeds": list(self.seeds),
+            **plain_history(history),
+            "percentiles": plain_columns(percentiles),
+        }

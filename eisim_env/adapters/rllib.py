@@ -1,0 +1,53 @@
+"""RLlib's new API stack. Importing this imports Ray: see `eisim_env.adapters.safe_ray`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+
+from eisim_env.adapters.extras import needs_extra
+from eisim_env.envs.multi_agent import ByAgent, parallel_env
+
+with needs_extra("rllib"):
+    from ray.rllib.env.multi_agent_env import MultiAgentEnv
+
+__all__ = ["SellersEnv"]
+
+
+class SellersEnv(MultiAgentEnv):
+    """Every seller is an agent. `config`, RLlib's `env_config`, holds the keywords of `parallel_env`.
+
+    Unlike RLlib's own PettingZoo wrapper, it keeps the agents' order, `state()` and `render()`.
+    """
+
+    def __init__(self, config: Mapping[str, Any] | None = None) -> None:
+        self.env = env = parallel_env(**(config or {}))
+        self.possible_agents, self.agents = list(env.possible_agents), list(env.possible_agents)
+        self.observation_spaces, self.action_spaces = env.observation_spaces, env.action_spaces
+        self.observation_space = gymnasium.spaces.Dict(list(env.observation_spaces.items()))
+        self.action_space = gymnasium.spaces.Dict(list(env.action_spaces.items()))
+        self.state_space = env.state_space
+        self.metadata, self.render_mode = dict(env.metadata), env.render_mode
+        super().__init__()
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
+        first = self.env.reset(seed, options)
+        super().reset(seed=None if seed is None else int(seed))
+        return first
+
+    def step(self, action_dict: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        observations, rewards, terminations, truncations, infos = self.env.step(action_dict)
+        terminations["__all__"], truncations["__all__"] = False, not self.env.agents
+        return observations, rewards, terminations, truncations, infos
+
+    def state(self) -> Any:
+        return self.env.state()
+
+    def summary(self) -> dict[str, Any]:
+        return self.env.summary()
+
+    def render(self) -> Any:
+        return self.env.render()
+
+    def close(self) -> None:
+        self.env.close()

@@ -1,0 +1,112 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import eisim_env
+from eisim_env.adapters.safe_ray import ray_session
+from eisim_env.compiled import cache_folder
+from tests.adapters.cases import CASES, SLOTS
+
+pytestmark = pytest.mark.isolated
+
+
+@pytest.fixture(scope="module", autouse=True)
+def ray():
+    with ray_session(num_cpus=2) as ray:
+        yield ray
+
+
+def env_through(wrapper):
+    from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv
+    from ray.tune import register_env
+
+    from eisim_env.adapters.rllib import SellersEnv
+
+    register_env("wrapped", lambda config: ParallelPettingZooEnv(eisim_env.parallel_env(**config)))
+    return {"ours": SellersEnv, "rllibs": "wrapped"}[wrapper]
+
+
+def weights(algorithm, policy):
+    return np.concatenate([np.ravel(array) for array in algorithm.get_module(policy).get_state().values()])
+
+
+def assert_trains_across_episode_ends(wrapper, sharing, case, runners):
+    from ray.rllib.algorithms.ppo import PPOConfig
+    from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
+
+    options = {"scenario": "tiny", "max_cycles": SLOTS, **CASES[case]}
+    sellers = eisim_env.parallel_env(**options).possible_agents
+    policy_of = {seller: "shared" if sharing == "shared" else seller for seller in sellers}
+    config = (
+        PPOConfig()
+        .environment(env_through(wrapper), env_config=options)
+        .env_runners(num_env_runners=runners)
+        .multi_agent(
+            policies=set(policy_of.values()), policy_mapping_fn=lambda agent, *_, **__: policy_of[agent]
+        )
+        .rl_module(model_config=DefaultModelConfig(fcnet_hiddens=[8]))
+        .training(train_batch_size_per_learner=3 * SLOTS + 1, minibatch_size=8, num_epochs=1)
+        .debugging(seed=0)
+    )
+    algorithm = config.build_algo()
+    try:
+        before = {policy: weights(algorithm, policy) for policy in policy_of.values()}
+        result = algorithm.train()["env_runners"]
+        assert algorithm.env_runner_group.num_healthy_remote_workers() == runners
+        assert result["num_episodes_lifetime"] >= 2
+        assert result["episode_len_mean"] == SLOTS
+        assert set(result["agent_episode_returns_mean"]) == set(sellers)
+        for policy, untrained in before.items():
+            assert np.isfinite(weights(algorithm, policy)).all()
+            assert not np.array_equal(weights(algorithm, policy), untrained)
+    finally:
+        algorithm.stop()
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("sharing", ["shared", "per seller"])
+@pytest.mark.parametrize("wrapper", ["ours", "rllibs"])
+def test_ppo_trains(wrapper, sharing, case):
+    assert_trains_across_episode_ends(wrapper, sharing, case, runners=0)
+
+
+@pytest.mark.parametrize(("wrapper", "sharing"), [("ours", "per seller"), ("rllibs", "shared")])
+def test_ppo_trains_with_a_remote_env_runner(wrapper, sharing):
+    assert_trains_across_episode_ends(wrapper, sharing, "hybrid", runners=1)
+
+
+def test_our_env_keeps_the_order_the_state_and_the_picture():
+    from ray.rllib.utils.pre_checks.env import check_multiagent_environments
+
+    options = {"scenario": "paper-20", "topology": "decentralized", "devices": 50, "max_cycles": 1}
+    env, plain = (
+        env_through("ours")({**options, "render_mode": "rgb_array"}),
+        eisim_env.parallel_env(**options),
+    )
+    check_multiagent_environments(env)
+    assert env.possible_agents == list(env.action_space) == [f"seller_{index}" for index in range(20)]
+    env.reset(seed=3)
+    plain.reset(seed=3)
+    actions = dict.fromkeys(plain.agents, plain.action_for_price(0.001))
+    _, rewards, terminations, truncations, _ = env.step(actions)
+    assert rewards == plain.step(actions)[1]
+    assert (terminations["__all__"], truncations["__all__"]) == (False, True)
+    assert np.array_equal(env.state(), plain.state())
+    assert env.summary() == plain.summary()
+    assert env.render().shape[2] == 3
+
+
+def test_workers_are_on_loopback_with_their_own_home_and_our_kernels(ray):
+    home, kernels = ray.get(ray.remote(lambda: (os.environ["HOME"], cache_folder())).remote())
+    assert Path(home, "ray_bootstrap_config.yaml").is_file()
+    assert home != os.environ["HOME"]
+    assert kernels == cache_folder().absolute()
+    assert [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"]
+
+
+def test_a_nested_session_leaves_ray_running(ray):
+    with ray_session():
+        pass
+    assert ray.is_initialized()

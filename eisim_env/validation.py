@@ -121,7 +121,12 @@ def _most_telling(errors: list[ErrorDetails], data: Any) -> tuple[list[str], Err
     found = [(_path_in(data, error), error) for error in errors[:20]]
     first = found[0][0]
     alternatives = [(path, error) for path, error in found if path[: len(first)] == first]
-    return max(alternatives, key=lambda pair: (len(pair[0]), not pair[1]["type"].endswith("_type")))
+    return max(alternatives, key=lambda pair: (len(pair[0]), _progress(pair[1]["type"])))
+
+
+def _progress(kind: str) -> int:
+    """A value that broke one of our own rules got further than one of the wrong type."""
+    return 2 if kind == "value_error" else 0 if kind.endswith("_type") else 1
 
 
 def _path_in(data: Any, error: ErrorDetails) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import write_text
-from eisim_env.files.text import PathLike, read_text
+from eisim_env.files.text import PathLike, decode_file
 from eisim_env.files.yaml_text import MAX_DEPTH, format_yaml, parse_yaml
 
 MAX_DOCUMENT_MB = 100
@@ -17,19 +17,22 @@ FORMATS = {".yaml": "YAML", ".yml": "YAML", ".json": "JSON", ".toml": "TOML"}
 
 def read_document(path: PathLike) -> Any:
     """The dicts, lists and values in a file, whose suffix gives its format."""
-    text = read_text(path, MAX_DOCUMENT_MB)
+    decoded = decode_file(path, MAX_DOCUMENT_MB)
     kind = format_of(path)
+    hint = ". The file is not UTF-8, which may be the cause" if decoded.guessed else ""
     try:
-        data = _parse(text, kind)
+        data = _parse(decoded.text, kind)
         _check_depth(data)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}{hint}") from None
     except RecursionError:
         raise InputError(f"{path}: is nested more than {MAX_DEPTH} levels deep") from None
     except ValueError as error:
-        raise InputError(f"{path}: not valid {kind}: {error}") from None
+        raise InputError(f"{path}: not valid {kind}: {error}{hint}") from None
     if data is None or (kind == "TOML" and not data):
         raise InputError(f"{path}: the file is empty")
+    if decoded.guessed:
+        decoded.refuse_garbled(str(data), path)
     return data
 
 

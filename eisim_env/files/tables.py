@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from eisim_env.errors import InputError
 from eisim_env.files.numbers import decimal_mark, parse_number
-from eisim_env.files.text import PathLike, read_text, require_file
+from eisim_env.files.text import PathLike, decode_file, require_file
 from eisim_env.validation import quote
 
 Spellings = Mapping[str, Sequence[str]]
@@ -27,6 +27,7 @@ OTHER = "other"
 _DELIMITERS = ",;\t| "
 _USUAL_DECIMAL_MARK = {",": ".", ";": ",", "\t": ".", "|": ".", " ": "."}
 _ROWS_SEARCHED_FOR_HEADER = 100
+_TOTALS = ("total", "totals", "sum", "grandtotal")
 
 
 @dataclass(frozen=True)
@@ -147,15 +148,20 @@ def _describe(header: Sequence[str], positions: dict[str, int]) -> tuple[dict[st
 
 
 def _read_csv(file: Path, spellings: Spellings, max_rows: int) -> Table:
-    lines = read_text(file).split("\n")
+    decoded = decode_file(file)
+    lines = decoded.text.split("\n")
     start, delimiter, header = _find_header(lines, spellings, file)
     positions = _locate(header, spellings, file)
     cells: dict[str, list[str]] = {column: [] for column in positions}
-    numbers = []
+    numbers, row = [], header
     for line, row in itertools.islice(_rows(lines, start, delimiter, header, file), max_rows + 1):
         numbers.append(line)
         for column, position in positions.items():
             cells[column].append(row[position].strip() if position < len(row) else "")
+    if numbers and plain_name(row[0]) in _TOTALS:
+        raise InputError(f"{file}: line {numbers[-1]}: is a row of totals; remove it")
+    if decoded.guessed:
+        decoded.refuse_garbled(" ".join(itertools.chain(*cells.values())), file)
     return Table(str(file), *_describe(header, positions), cells, numbers, delimiter)
 
 

@@ -3,7 +3,9 @@
 import codecs
 import os
 import re
+import unicodedata
 from pathlib import Path
+from typing import NamedTuple
 
 from eisim_env.errors import InputError
 
@@ -18,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What other scripts, and UTF-8 with a stray byte, look like in the Western European code page.
+_GARBLED = re.compile("[^\\x00-\\x7f]{4,}|Ã[\xa0-\xbf]|\ufffd")
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w-]+)")
 
 
@@ -35,22 +39,41 @@ def require_file(path: PathLike, max_mb: float = MAX_FILE_MB) -> Path:
     return file
 
 
+class Decoded(NamedTuple):
+    text: str
+    guessed: bool
+    """Whether the file was not Unicode, named no encoding, and was read as Western European."""
+
+    def refuse_garbled(self, used: str, path: PathLike) -> None:
+        """Stop if the part of the text that is `used` shows that the guess was wrong."""
+        if self.guessed and (run := _GARBLED.search(used)):
+            raise InputError(f"{path}: its encoding cannot be told ({run[0][:20]!r}); save it as UTF-8")
+
+
 def read_text(path: PathLike, max_mb: float = MAX_FILE_MB) -> str:
     """The file's text without a byte-order mark, and with "\\n" ending its lines."""
+    return decode_file(path, max_mb).text
+
+
+def decode_file(path: PathLike, max_mb: float = MAX_FILE_MB) -> Decoded:
     file = require_file(path, max_mb)
     try:
-        text = _decode(file.read_bytes())
+        raw = file.read_bytes()
+        known = _decode(raw)
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}") from None
     except UnicodeError:
         raise InputError(f"{file}: the text is damaged or cut short; save it as UTF-8") from None
+    text = raw.decode("cp1252", errors="replace") if known is None else known
     if "\0" in text or text.startswith("PK\x03\x04"):
         raise InputError(f"{file}: is not a text file; export spreadsheets as CSV, and unpack archives")
-    text = text.lstrip("\ufeff").removesuffix("\x1a")
-    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    text = unicodedata.normalize("NFC", text.lstrip("\ufeff").removesuffix("\x1a"))
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return Decoded(text, guessed=known is None)
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
@@ -62,9 +85,9 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-16-be")
     declared = _DECLARED_ENCODING.match(raw)
     hint = [declared[1].decode()] if declared and not declared[1].lower().startswith(b"utf") else []
-    for encoding in ("utf-8", *hint, "cp1252"):
+    for encoding in ("utf-8", *hint):
         try:
             return raw.decode(encoding)
         except (UnicodeError, LookupError):
             continue
-    return raw.decode("latin-1")
+    return None

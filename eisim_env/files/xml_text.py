@@ -4,7 +4,7 @@ import re
 from xml.etree.ElementTree import Element, ParseError
 
 from eisim_env.errors import InputError
-from eisim_env.files.text import PathLike, read_text
+from eisim_env.files.text import PathLike, decode_file
 from eisim_env.files.yaml_text import MAX_DEPTH
 
 MAX_XML_MB = 100
@@ -13,8 +13,11 @@ MAX_XML_MB = 100
 def read_xml(path: PathLike) -> Element:
     from defusedxml import DefusedXmlException, ElementTree
 
+    decoded = decode_file(path, MAX_XML_MB)
+    if not decoded.text.strip():
+        raise InputError(f"{path}: the file is empty")
     # The text is decoded already, and editors often leave a declaration that no longer holds.
-    text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", read_text(path, MAX_XML_MB))
+    text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", decoded.text)
     try:
         root = ElementTree.fromstring(text)
     except DefusedXmlException:
@@ -26,4 +29,6 @@ def read_xml(path: PathLike) -> Element:
         level = [child for element in level for child in element]
     if level:
         raise InputError(f"{path}: is nested more than {MAX_DEPTH} levels deep")
+    if decoded.guessed:
+        decoded.refuse_garbled(" ".join(f"{element.attrib} {element.text}" for element in root.iter()), path)
     return root

@@ -8,6 +8,7 @@ import numpy as np
 from eisim_env.errors import InputError
 from eisim_env.scenario.generator import Floats
 from eisim_env.scenario.geography import centre_of, project
+from eisim_env.scenario.layout import build_layout
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.network import Area
 from eisim_env.scenario.readers.maps import SiteMap, some
@@ -100,10 +101,20 @@ def distance_to_nearest(points_m: Floats, targets_m: Floats) -> tuple[Floats, Fl
 
 def full_coverage_m(area: Area, access_points_m: Floats) -> float:
     """A range within which every point of the area has an access point."""
+    between_grid_points_m = math.hypot(area.width_m, area.height_m) / _COVERAGE_GRID / 2
+    return math.ceil(_distances_over(area, access_points_m).max() + between_grid_points_m)
+
+
+def uncovered_share(scenario: Scenario) -> float:
+    """The part of the area that has no access point within reach."""
+    layout = build_layout(scenario)
+    distances_m = _distances_over(scenario.area, layout.site_xy_m[layout.site_is_access_point])
+    return float((distances_m > scenario.network.coverage_m).mean())
+
+
+def _distances_over(area: Area, access_points_m: Floats) -> Floats:
     x_m, y_m = (np.linspace(0, side, _COVERAGE_GRID + 1) for side in (area.width_m, area.height_m))
-    grid = np.stack(np.meshgrid(x_m, y_m), axis=-1).reshape(-1, 2)
-    between_grid_points_m = math.hypot(x_m[1], y_m[1]) / 2
-    return math.ceil(distance_to_nearest(grid, access_points_m)[0].max() + between_grid_points_m)
+    return distance_to_nearest(np.stack(np.meshgrid(x_m, y_m), axis=-1).reshape(-1, 2), access_points_m)[0]
 
 
 def moved_places(base: Scenario, area: Area, landmarks_m: Floats | None = None) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from typing import Any
 
 from eisim_env.scenario import fitting
 from eisim_env.scenario.layout import build_layout
-from eisim_env.scenario.loading import Source, load_scenario
+from eisim_env.scenario.loading import Source, load_scenario, load_with_notes
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.network import Area
 from eisim_env.scenario.overrides import apply_overrides
@@ -19,7 +19,12 @@ def generate_scenario(base: Source, overrides: dict[str, Any]) -> Scenario:
     fresh = fitting.without_old_names(old) | fitting.moved_places(old, area) | {"devices": old.device_count}
     if old.network.servers:
         fresh["network.generator.servers"] = len(old.network.servers)
-    return _listed(load_scenario({"base": old, **fresh}, **overrides))
+    scenario = load_with_notes({"base": old, **fresh}, overrides, label=old.name).scenario
+    if fitting.uncovered_share(scenario):
+        # The grid reaches the corners only of some areas.
+        fresh["network.coverage_m"] = fitting.full_coverage_m(area, build_layout(scenario).site_xy_m)
+        scenario = load_with_notes({"base": old, **fresh}, overrides).scenario
+    return _listed(scenario)
 
 
 def _listed(scenario: Scenario) -> Scenario:

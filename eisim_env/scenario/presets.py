@@ -14,12 +14,13 @@ def tiny() -> dict[str, Any]:
         "area": {"width_m": 300, "height_m": 230},
         "server_types": [LOW_CAPACITY_SERVER.model_dump()],
         "network": {
+            "coverage_m": 80,
             "servers": [
                 {"site": "site_1", "cluster": 0},
                 {"site": "site_3", "cluster": 0},
                 {"site": "site_6", "cluster": 0},
                 {"site": "site_11", "cluster": 1},
-            ]
+            ],
         },
     }
 

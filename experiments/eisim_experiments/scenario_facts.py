@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from eisim_env.scenario import Loaded, Scenario, build_layout
+from eisim_env.scenario.fitting import uncovered_share
 from eisim_experiments.console import print_rows, results
 
 _MOST_SERVERS_NAMED = 6
@@ -25,6 +26,7 @@ def facts(loaded: Loaded) -> dict[str, Any]:
         "links": len(layout.link_ends),
         "servers": len(layout.server_site),
         "clusters": len(layout.seller_head),
+        "uncovered_pct": 100 * uncovered_share(scenario),
         "sellers": _sellers(scenario),
         "notes": loaded.notes,
         "unused": loaded.unused,
@@ -37,7 +39,10 @@ def print_overview(loaded: Loaded) -> None:
         "{width_m:,.0f} by {height_m:,.0f} m, sites: {sites:,}, links: {links:,}, servers: {servers:,}, "
         "sellers: {clusters:,}"
     )
-    results.print(template.format(**facts(loaded)), soft_wrap=True)
+    figures = facts(loaded)
+    if figures["uncovered_pct"]:
+        template += "\n{uncovered_pct:.3g} % of the area has no access point within network.coverage_m."
+    results.print(template.format(**figures), soft_wrap=True)
 
 
 def print_sellers(scenario: Scenario) -> None:

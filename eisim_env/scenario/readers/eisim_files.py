@@ -75,7 +75,7 @@ def read_properties(path: Path) -> Entry:
         re.split(r"\s*[=:]\s*|\s+|$", line, maxsplit=1) for line in lines if line and line[0] not in "#!"
     )
     # As in Java, the last of a repeated key counts.
-    return Entry(str(path), {pair[0]: pair[-1] for pair in pairs}.items())
+    return Entry(str(path), {pair[0]: pair[-1].strip('"') for pair in pairs}.items())
 
 
 def read_entries(path: Path, *tags: str) -> list[list[Entry]]:

@@ -16,7 +16,7 @@ import numpy as np
 from eisim_env.errors import InputError
 from eisim_env.files.numbers import parse_number
 from eisim_env.files.tables import plain_name
-from eisim_env.files.text import read_text
+from eisim_env.files.text import decode_file
 from eisim_env.files.xml_text import MAX_XML_MB, read_xml
 from eisim_env.scenario.limits import MAX_DISTANCE_M, MAX_LINKS, MAX_SITES
 from eisim_env.scenario.readers.maps import FLAGS, SiteMap, some, unique_names
@@ -58,7 +58,7 @@ def read_graph(source: Any, default_mbps: float) -> SiteMap:
 
 def _parse(path: Path) -> Any:
     is_gml = path.suffix.lower() == ".gml"
-    text = _lenient_gml(read_text(path, MAX_XML_MB)) if is_gml else tostring(read_xml(path), "unicode")
+    text = _gml_text(path) if is_gml else tostring(read_xml(path), "unicode")
     try:
         with warnings.catch_warnings(action="ignore"):
             return nx.parse_gml(text, label=None) if is_gml else nx.parse_graphml(text)
@@ -66,9 +66,13 @@ def _parse(path: Path) -> Any:
         raise InputError(f"{path}: not valid {'GML' if is_gml else 'GraphML'}: {str(error)[:200]}") from None
 
 
-def _lenient_gml(text: str) -> str:
+def _gml_text(path: Path) -> str:
     """networkx refuses parallel edges that are not announced, and reads 1e-3 as 1."""
-    text = _GML_TEXT_OR_BARE_EXPONENT.sub(lambda hit: f"{hit[1]}.0{hit[2]}" if hit[1] else hit[0], text)
+    decoded = decode_file(path, MAX_XML_MB)
+    decoded.refuse_garbled(decoded.text, path)
+    text = _GML_TEXT_OR_BARE_EXPONENT.sub(
+        lambda hit: f"{hit[1]}.0{hit[2]}" if hit[1] else hit[0], decoded.text
+    )
     return re.sub(r"\bgraph\s*\[", r"\g<0> multigraph 1 ", text, count=1)
 
 

@@ -1,5 +1,6 @@
 """A user's sites and links, from a table or a graph, before they are fitted to a scenario."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -37,7 +38,9 @@ class SiteMap:
 def read_sites(path: PathLike) -> SiteMap:
     table = read_table(path, _SITE_COLUMNS, MAX_SITES)
     positions = read_positions(table, prefer_degrees=True)
-    names, notes = unique_names(table.texts("name") if "name" in table else [""] * len(table))
+    labels = table.texts("name") if "name" in table else [""] * len(table)
+    # pandas writes the id 7 as 7.0 when another id is missing.
+    names, notes = unique_names([re.sub(r"^(\d+)\.0$", r"\1", label) for label in labels])
     named = f", named by '{table.headers['name']}'" if "name" in table else ""
     notes.insert(0, f"Each of the {len(table):,} rows of {path} is an access point{named}.")
     notes += ignored_columns(path, table.ignored)

@@ -1,0 +1,37 @@
+<?xml version="1.0"?>
+<edge_devices>
+  <device>
+    <connectivity>cellular</connectivity>
+    <percentage>60</percentage>
+    <generateTasks>true</generateTasks>
+    <mobility>true</mobility>
+    <speed>1.4</speed>
+    <minPauseDuration>10</minPauseDuration>
+    <maxPauseDuration>20</maxPauseDuration>
+    <minMobilityDuration>30</minMobilityDuration>
+    <maxMobilityDuration>40</maxMobilityDuration>
+    <battery>true</battery>
+    <batteryCapacity>18</batteryCapacity>
+    <initialBatteryLevel>80</initialBatteryLevel>
+    <cores>4</cores>
+    <mips>3000</mips>
+    <ram>2000</ram>
+    <storage>9000</storage>
+    <idleConsumption>0.5</idleConsumption>
+    <maxConsumption>5</maxConsumption>
+  </device>
+  <device>
+    <connectivity>ethernet</connectivity>
+    <percentage>40</percentage>
+    <generateTasks>false</generateTasks>
+    <mobility>false</mobility>
+    <speed>3</speed>
+    <battery>false</battery>
+    <cores>2</cores>
+    <mips>1000</mips>
+    <ram>500</ram>
+    <storage>800</storage>
+    <idleConsumption>1</idleConsumption>
+    <maxConsumption>2</maxConsumption>
+  </device>
+</edge_devices>

@@ -1,0 +1,11 @@
+graph [
+  node [ id 0 label "Malmö" Latitude 55.6 Longitude 13.0 ]
+  node [ id 1 label "Lund" Latitude 55.7 Longitude 13.2 ]
+  node [ id 2 label "Ystad" Latitude 55.4 Longitude 13.8 ]
+  node [ id 3 label "Exchange" ]
+  edge [ source 0 target 1 LinkSpeedRaw 1e10 ]
+  edge [ source 1 target 0 LinkSpeedRaw 2.5e9 ]
+  edge [ source 1 target 3 latency_s 1e-3 ]
+  edge [ source 3 target 2 ]
+  edge [ source 2 target 2 ]
+]

@@ -1,0 +1,145 @@
+"""Damaged files and absurd values end in a scenario or in an `InputError`, never in anything else."""
+
+import random
+import re
+
+import pyarrow.csv
+import pyarrow.parquet
+import pytest
+
+from eisim_env import InputError, load_scenario
+from eisim_env.scenario import import_scenario
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+WORDS = [
+    *(
+        b"",
+        b"0",
+        b"-1",
+        b"1e308",
+        b"1e999",
+        b"1e-320",
+        b"nan",
+        b"true",
+        b"null",
+        b"9" * 30,
+        b"9" * 5000,
+        b"1,5",
+    ),
+    *(
+        b'"',
+        b"'",
+        b",",
+        b";",
+        b"\t",
+        b"\n",
+        b"\r",
+        b"\0",
+        b"\xff",
+        b"[",
+        b"]",
+        b"{}",
+        b"[]",
+        b"<",
+        b"&x;",
+        b"*a",
+    ),
+    *(
+        b": ",
+        b"- ",
+        b"#",
+        b".",
+        b"base",
+        b"31/02/2024",
+        b"0001-01-01 00:00+14:00",
+        b"24:61",
+        b"\\ud800",
+        b"\xc2\xb2",
+    ),
+]
+VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    1e-320,
+    0.5,
+    3,
+    1e308,
+    10**400,
+    "",
+    "x",
+    "\0",
+    [],
+    [1],
+    [[1]],
+    {},
+    {"min": 1},
+    {1: 2},
+]
+READERS = {
+    "scenario.*": load_scenario,
+    "devices.csv": lambda path: load_scenario("tiny", devices=path),
+    "rates.csv": lambda path: import_scenario(rate_trace=path, base="tiny"),
+    "tasks.*": lambda path: import_scenario(task_trace=path, base="tiny"),
+    "sites.csv": lambda path: import_scenario(path, base="tiny"),
+    "network.*": lambda path: import_scenario(path, base="tiny"),
+    "eisim/*": lambda path: load_scenario(path.parent, cloud={"price": 1}),
+}
+
+
+def damaged(content, rng):
+    for _ in range(rng.choice([1, 1, 2, 4])):
+        parts = re.split(rb"([\w.]+)", content) if rng.random() < 0.8 else content.splitlines(keepends=True)
+        if not parts:
+            break
+        at = rng.randrange(len(parts))
+        parts[at] = rng.choice([rng.choice(WORDS), rng.choice(WORDS), rng.choice(parts), parts[at] * 2, b""])
+        content = b"".join(parts[: at if rng.random() < 0.05 else None])
+    return content
+
+
+def outcome(attempt, *arguments, **keywords):
+    try:
+        attempt(*arguments, **keywords)
+    except InputError as error:
+        return "refused" if str(error) else None
+    return "read"
+
+
+@pytest.mark.parametrize("rounds", [100, pytest.param(700, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("pattern", READERS)
+def test_damaged_files(samples, pattern, rounds):
+    pyarrow.parquet.write_table(pyarrow.csv.read_csv(samples / "tasks.csv"), samples / "tasks.parquet")
+    rng, files, outcomes = random.Random(rounds), sorted(samples.glob(pattern)), set()
+    for _ in range(rounds):
+        file = rng.choice(files)
+        clean = file.read_bytes()
+        file.write_bytes(damaged(clean, rng))
+        outcomes.add(outcome(READERS[pattern], file))
+        file.write_bytes(clean)
+    assert outcomes == {"read", "refused"}
+
+
+def dotted_keys(data, prefix=""):
+    for key, value in data.items() if isinstance(data, dict) else enumerate(data[:1]):
+        yield f"{prefix}{key}"
+        if isinstance(value, dict | list):
+            yield from dotted_keys(value, f"{prefix}{key}.")
+
+
+@pytest.mark.parametrize("values_per_key", [3, pytest.param(len(VALUES), marks=pytest.mark.slow)])
+def test_absurd_values_under_every_key(samples, values_per_key):
+    tables = {"workload.task_trace": samples / "tasks.csv", "demand.rate_trace": samples / "rates.csv"}
+    listed = load_scenario(
+        samples / "scenario.yaml", devices=samples / "devices.csv", cloud={"price": 1}, **tables
+    )
+    rng = random.Random(0)
+    outcomes = {
+        outcome(load_scenario, scenario, **{key: value})
+        for scenario in (listed, load_scenario("tiny"))
+        for key in dotted_keys(scenario.model_dump(mode="json"))
+        for value in rng.sample(VALUES, values_per_key)
+    }
+    assert outcomes == {"read", "refused"}

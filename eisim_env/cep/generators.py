@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from eisim_env.validation import Model, NonNegative, Positive
+from eisim_env.validation import Model, Positive, validate
 
 Floats: TypeAlias = NDArray[np.float64]
+Rate = Annotated[float, Field(ge=0, le=1e10)]
 
 
 class _Generator(Model):
@@ -27,7 +28,7 @@ class _Generator(Model):
         fields = self.model_dump()
         for name in fields.keys() & {"rate", "max_rate", "burst_rate", "rates"}:
             fields[name] = np.multiply(fields[name], factor).tolist()
-        return self.model_validate(fields)
+        return validate(type(self), fields, "generator")
 
     @property
     def is_random(self) -> bool:
@@ -41,7 +42,7 @@ class _Generator(Model):
 
 
 class _Steady(_Generator):
-    rate: NonNegative
+    rate: Rate
 
     def cumulative(self, times: Floats) -> Floats:
         return self.rate * times
@@ -71,7 +72,7 @@ class Increasing(_Generator):
     """A rate that climbs from 0 to `max_rate` over `ramp` seconds, and stays there."""
 
     type: Literal["increasing"] = "increasing"
-    max_rate: NonNegative
+    max_rate: Rate
     ramp: Positive
 
     def cumulative(self, times: Floats) -> Floats:
@@ -86,8 +87,8 @@ class Bursty(_Generator):
     """Each period runs at `rate`, and ends with `burst_s` seconds at `burst_rate`."""
 
     type: Literal["bursty"] = "bursty"
-    rate: NonNegative
-    burst_rate: NonNegative
+    rate: Rate
+    burst_rate: Rate
     period_s: Positive
     burst_s: Positive
     poisson: bool = False
@@ -112,7 +113,7 @@ class Trace(_Generator):
     """Recorded rates, each held for `interval_s` seconds. After the last, the trace starts again."""
 
     type: Literal["trace"] = "trace"
-    rates: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+    rates: Annotated[tuple[Rate, ...], Field(min_length=1)]
     interval_s: Positive = 1.0
     poisson: bool = False
 

@@ -115,7 +115,7 @@ def _has_known_kind(data: Any) -> Any:
 
 
 def _kind_of(vertex: Any) -> Any:
-    return vertex.kind if isinstance(vertex, _Vertex) else vertex["kind"]
+    return vertex["kind"] if isinstance(vertex, Mapping) else vertex.kind
 
 
 Vertex: TypeAlias = Annotated[

@@ -6,6 +6,7 @@ import typer
 
 from eisim_env.errors import InputError, MissingExtraError
 from eisim_experiments.commands import scenario
+from eisim_experiments.commands.cep import cep
 from eisim_experiments.commands.evaluate import evaluate
 from eisim_experiments.commands.simulate import simulate
 from eisim_experiments.commands.study import study
@@ -17,6 +18,7 @@ app.command()(simulate)
 app.command()(train)
 app.command()(evaluate)
 app.command()(study)
+app.command()(cep)
 
 
 @app.callback()

@@ -34,6 +34,7 @@ def changed(vertex=None, edges=(), **fields):
         (changed("end", kind="operator"), "vertex 'end' .* needs an outgoing edge"),
         (changed("db", id="end"), "vertex 'end' is defined twice"),
         (changed("average", size=10), "vertex 'average'.*shorter than its advance"),
+        (changed("spout", generator={"type": "poisson", "rate": 1e30}), "vertex 'spout'.*rate"),
         (changed("average", output=-1), "vertex 'average': output"),
         (changed("spout", generator={"type": "uniform", "rate": -5}), "vertex 'spout'.*rate"),
     ],

@@ -1,0 +1,88 @@
+"""A case: queries, the VMs that they run on, and how long and how finely to simulate them."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from eisim_env.cep import graph
+from eisim_env.cep.cluster import Count, Link, Vm, check_cluster
+from eisim_env.cep.deployment import Deployment
+from eisim_env.cep.placement import named_strategy, vm_positions
+from eisim_env.cep.query import Query
+from eisim_env.cep.vertices import Edge, Vertex, Window
+from eisim_env.validation import Model, Name, NonNegative, Positive
+
+_MOST_STEPS = 1e9
+
+QueryEntry = Annotated[
+    Annotated[Query, Tag("whole")] | Annotated[tuple[Name, ...], Tag("members")],
+    Discriminator(lambda entry: "members" if isinstance(entry, list | tuple) else "whole"),
+]
+
+
+class Case(Model):
+    """Times are in seconds. The defaults are those of the CEPSim paper's experiments."""
+
+    format_version: Literal[1] = 1
+    duration: Annotated[Positive, Field(le=1e8)] = 301.0
+    tick: Positive = 0.1
+    iterations: Annotated[Count, Field(le=10_000)] = 1
+    scheduling: Literal["dynamic", "simple", "default"] = "dynamic"
+    """`default` is CEPSim's name for `simple`."""
+    allocation: Literal["uniform", "weighted"] = "uniform"
+    vms: Annotated[tuple[Vm, ...], Field(min_length=1)] = Field(default_factory=lambda: (Vm(id="vm1"),))
+    links: tuple[Link, ...] = ()
+    network_delay: NonNegative = 0.0
+    """Between any two VMs that no link joins."""
+    delivery: Literal["next_tick", "within_tick"] = "next_tick"
+    vertices: tuple[Vertex, ...] = ()
+    edges: tuple[Edge, ...] = ()
+    queries: tuple[QueryEntry, ...] = ()
+    """Whole queries, whose vertices become `name.id`, or lists of ids from `vertices`."""
+    shared: tuple[Name, ...] = ()
+    """Ids that stand for one vertex in all the whole queries that have them."""
+    placement: dict[Name, Name] | str = "single_vm"
+    """The VM of each vertex or query, or the name of a strategy."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    sample_s: Positive | None = None
+    """The step of the time series; about a sixtieth of the duration when left out."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        check_cluster(self.vms, self.links)
+        deployment = self.deployment()
+        if not deployment.vertices:
+            raise ValueError("there is nothing to simulate: give `queries`, or `vertices` and `edges`")
+        for name in self.shared:
+            if name not in deployment.index:
+                raise ValueError(f"shared: no query has a vertex '{name}'")
+        if isinstance(self.placement, str):
+            named_strategy(self.placement)
+        else:
+            vm_positions(self.placement, deployment.index, deployment.queries, self.vms)
+        if self.duration / self.tick * self.iterations > _MOST_STEPS:
+            raise ValueError(f"tick: {self.tick:g} s cuts the duration into over {_MOST_STEPS:,.0f} steps")
+        for vertex in deployment.vertices:
+            if isinstance(vertex, Window) and self.duration / vertex.advance > _MOST_STEPS:
+                raise ValueError(f"vertex '{vertex.id}' would close over {_MOST_STEPS:,.0f} times")
+        return self
+
+    def deployment(self) -> Deployment:
+        """All its queries as one graph."""
+        deployment = Deployment(edges=list(self.edges))
+        for vertex in self.vertices:
+            deployment.add_vertex(vertex)
+        for entry in self.queries:
+            if isinstance(entry, Query):
+                deployment.add_query(entry, self.shared)
+            else:
+                deployment.add_members(entry)
+        if self.vertices or self.edges or self.shared:  # whole queries have checked themselves
+            graph.check(deployment.vertices, deployment.edges)
+        deployment.add_remaining_components()
+        return deployment
+
+    @property
+    def ticks(self) -> int:
+        return max(math.ceil(self.duration / self.tick - 1e-6), 1)

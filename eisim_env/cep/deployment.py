@@ -1,0 +1,75 @@
+"""Several queries as one graph, in which a shared vertex exists once."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+from eisim_env.cep.query import Query
+from eisim_env.cep.vertices import Edge, Vertex
+from eisim_env.validation import suggest
+
+
+@dataclass
+class Deployment:
+    """Vertices and edges are only ever added, so their positions last. Faults raise `ValueError`."""
+
+    vertices: list[Vertex] = field(default_factory=list)
+    edges: list[Edge] = field(default_factory=list)
+    queries: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The ids of each query's vertices."""
+    index: dict[str, int] = field(default_factory=dict)
+    """The position of each vertex."""
+
+    def copy(self) -> "Deployment":
+        return Deployment(self.vertices.copy(), self.edges.copy(), self.queries.copy(), self.index.copy())
+
+    def add_vertex(self, vertex: Vertex) -> None:
+        if vertex.id in self.index:
+            raise ValueError(f"vertex '{vertex.id}' is defined twice")
+        self.index[vertex.id] = len(self.vertices)
+        self.vertices.append(vertex)
+
+    def add_query(self, query: Query, shared: Collection[str]) -> None:
+        """Its vertices become `name.id`, except the shared ones, which keep their ids."""
+        self._require_new(query.name)
+        names = {v.id: v.id if v.id in shared else f"{query.name}.{v.id}" for v in query.vertices}
+        for vertex in query.vertices:
+            if vertex.id not in shared or vertex.id not in self.index:
+                self.add_vertex(vertex.model_copy(update={"id": names[vertex.id]}))
+            elif vertex != self.vertices[self.index[vertex.id]]:
+                raise ValueError(f"shared vertex '{vertex.id}' is defined differently in '{query.name}'")
+        for edge in query.edges:
+            if not (edge.source in shared and edge.target in shared and edge in self.edges):
+                ends = {"source": names[edge.source], "target": names[edge.target]}
+                self.edges.append(edge.model_copy(update=ends))
+        self.queries[query.name] = tuple(names.values())
+
+    def add_members(self, members: Sequence[str]) -> None:
+        """A query made of vertices that are already there. It is named by its position."""
+        name = f"query_{len(self.queries)}"
+        self._require_new(name)
+        for member in members:
+            if member not in self.index:
+                raise ValueError(f"queries: there is no vertex '{member}'; {suggest(member, self.index)}")
+        self.queries[name] = tuple(dict.fromkeys(members))
+
+    def add_remaining_components(self) -> None:
+        """Make a query of each connected group of vertices that belong to none."""
+        taken = {name for members in self.queries.values() for name in members}
+        neighbours: dict[str, list[str]] = {name: [] for name in self.index if name not in taken}
+        for edge in self.edges:
+            if edge.source in neighbours and edge.target in neighbours:
+                neighbours[edge.source].append(edge.target)
+                neighbours[edge.target].append(edge.source)
+        for first in neighbours:
+            if first in taken:
+                continue
+            members = [first]
+            taken.add(first)
+            for member in members:
+                members += [name for name in dict.fromkeys(neighbours[member]) if name not in taken]
+                taken.update(neighbours[member])
+            self.add_members(members)
+
+    def _require_new(self, name: str) -> None:
+        if name in self.queries:
+            raise ValueError(f"two queries are named '{name}'; give one of them another name")

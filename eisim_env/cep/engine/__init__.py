@@ -1,0 +1,1 @@
+"""The compiled part of the stand-alone CEP simulator."""

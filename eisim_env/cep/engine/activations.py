@@ -1,0 +1,95 @@
+"""One vertex running once (the paper's Algorithm 1), and the generation of events."""
+
+import numpy as np
+
+from eisim_env.cep import event_sets
+from eisim_env.cep.engine import queues, streams, windows
+from eisim_env.cep.engine.state import CONSUMER, DISCARD, NO_SHEDDING, NONE, PRODUCER, WINDOW, State
+from eisim_env.cep.event_sets import NEGLIGIBLE
+from eisim_env.compiled import Record, inline
+from eisim_env.rules import NO_RULE
+
+_NEARLY_ONE = 0.999
+
+
+@inline
+def generate(state: State, producer: Record, arrived: float, now: float) -> None:
+    """Whole events enter the producer's queue, stamped `now`; a fraction is carried over."""
+    producer.backlog += arrived
+    entering = producer.backlog
+    if producer.shedding != NO_SHEDDING:
+        space = streams.room(state.edges, producer) - producer.queue.length
+        entering = min(entering, np.floor(max(space, 0.0) + 1e-9))
+    producer.backlog -= entering
+    if producer.shedding == DISCARD:
+        producer.received += producer.backlog
+        producer.dropped += producer.backlog
+        producer.backlog = 0.0
+    producer.deferred += min(arrived, producer.backlog)
+    whole = np.floor(entering)
+    producer.carry += entering - whole
+    if producer.carry > _NEARLY_ONE:
+        whole += 1.0
+        producer.carry -= 1.0
+    if whole > 0.0:
+        events = queues.empty_set()
+        event_sets.create(events, whole, now)
+        events.total *= producer.total_weight
+        streams.admit(state, producer, producer.queue, events, now)
+
+
+@inline
+def draw(state: State, vertex: Record, wanted: float, output: Record) -> None:
+    """Take from each inbox in proportion to its length, and tell its sender how much now fits.
+
+    A window keeps what it takes in its current slot. Any other vertex adds it to `output`.
+    """
+    takes_all = wanted > max(vertex.waiting - NEGLIGIBLE, 0.0)
+    holds_back = vertex.bound > 0.0 and vertex.shedding != DISCARD and vertex.shedding_rule == NO_RULE
+    waiting, position = 0.0, 0
+    index = vertex.first_input
+    while index != NONE:
+        edge = state.edges[index]
+        events = queues.empty_set()
+        if edge.inbox.head != NONE:
+            count = np.inf if takes_all else wanted * edge.inbox.length / vertex.waiting
+            queues.take(state, edge.inbox, count, events)
+        if vertex.kind == WINDOW:
+            window = state.windows[vertex.window]
+            event_sets.merge(state.sets[windows.slot_start(window, window.current_slot) + position], events)
+        else:
+            event_sets.merge(output, events)
+        waiting += edge.inbox.length
+        if holds_back:
+            edge.credit = max(vertex.bound - edge.inbox.length, 0.0)
+        position += 1
+        index = edge.next_input
+    vertex.processed += vertex.waiting - waiting
+    vertex.waiting = waiting
+
+
+@inline
+def activate(state: State, vertex: Record, instructions: float, start: float, end: float) -> None:
+    """Whatever the vertex puts out carries the end of its slice of time."""
+    state.run[0].activations += 1
+    space = streams.room(state.edges, vertex)
+    wanted = vertex.waiting if vertex.kind == WINDOW else min(vertex.waiting, space)
+    if wanted * vertex.ipe > instructions:
+        wanted = instructions / vertex.ipe
+    state.vms[vertex.vm].busy_instructions += wanted * vertex.ipe
+
+    output = queues.empty_set()
+    if vertex.kind == WINDOW:
+        windows.release_results(state, vertex, space, start, output)
+    if vertex.kind == PRODUCER:
+        queues.take(state, vertex.queue, wanted, output)
+        vertex.processed += output.count
+        vertex.waiting = vertex.queue.length
+    else:
+        draw(state, vertex, wanted, output)
+
+    event_sets.age(output, end)
+    if vertex.kind == CONSUMER:
+        vertex.latency_sum += output.count * output.latency
+        vertex.source_events += output.total * vertex.total_weight
+    streams.emit(state, vertex, output, end)

@@ -1,0 +1,133 @@
+"""Turns a case into the engine's arrays, and extends them when queries are added."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from eisim_env.cep.case import Case
+from eisim_env.cep.deployment import Deployment
+from eisim_env.cep.engine import state as layout
+from eisim_env.cep.engine.state import NONE, State
+from eisim_env.cep.vertices import KINDS, Vertex, Window
+from eisim_env.compiled import Records
+
+_SPARE_SETS = 4096
+
+
+def empty_state(case: Case) -> State:
+    run = np.zeros(1, layout.RUN)
+    run["tick_s"], run["duration"], run["iterations"] = case.tick, case.duration, case.iterations
+    run["dynamic"] = case.scheduling == "dynamic"
+    run["delivers_within_tick"] = case.delivery == "within_tick"
+    run["first_free"] = NONE
+    vms = np.zeros(len(case.vms), layout.VM)
+    vms["cores"] = [vm.cores_used for vm in case.vms]
+    # The first link is that of VMs which no other joins; the rest come in pairs, one for each direction.
+    links = np.zeros(1 + 2 * len(case.links), layout.LINK)
+    links["delay"] = [case.network_delay, *np.repeat([link.delay_s for link in case.links], 2)]
+    bits_per_s = [(link.bandwidth_mbps or np.inf) * 1e6 for link in case.links]
+    links["seconds_per_byte"][1:] = 8 / np.repeat(bits_per_s, 2)
+    return State(
+        run=run,
+        vertices=np.zeros(0, layout.VERTEX),
+        windows=np.zeros(0, layout.WINDOW_STATE),
+        edges=np.zeros(0, layout.EDGE),
+        vms=vms,
+        links=links,
+        order=np.zeros(0, layout.INDEX),
+        sets=np.zeros(0, layout.SET),
+        arguments=np.zeros(1, layout.RULE_ARGUMENTS),
+    )
+
+
+def extended(state: State, deployment: Deployment, now: float) -> State:
+    """With the vertices and edges that `deployment` has gained. They are yet to be placed."""
+    known = len(state.vertices)
+    vertices = _joined(state.vertices, _vertex_rows(deployment.vertices[known:]))
+    edges = _joined(state.edges, _edge_rows(deployment, len(state.edges), vertices))
+    _chain(edges, "source", "next_output", vertices["first_output"])
+    _chain(edges, "target", "next_input", vertices["first_input"])
+    state = _with_windows(state._replace(vertices=vertices, edges=edges), deployment, known, now)
+    queues = 2 * len(edges) + len(vertices)
+    state.run["reserved_sets"] = queues
+    state.run["headroom_sets"] = queues + len(edges) * state.run["iterations"] + _SPARE_SETS
+    return with_headroom(state)
+
+
+def with_headroom(state: State) -> State:
+    """With enough free sets for a tick."""
+    run = state.run[0]
+    if run["free_sets"] >= run["headroom_sets"]:
+        return state
+    size = len(state.sets)
+    count = run["headroom_sets"] - run["free_sets"] + max(size, len(state.vertices)) // 2 + _SPARE_SETS // 4
+    fresh = np.zeros(count, layout.SET)
+    fresh["next"] = np.arange(size + 1, size + count + 1)
+    fresh["next"][-1] = run["first_free"]
+    run["first_free"] = size
+    run["free_sets"] += count
+    return state._replace(sets=_joined(state.sets, fresh))
+
+
+def _joined(first: Records, second: Records) -> Records:
+    return np.concatenate((first, second), dtype=first.dtype, casting="no")
+
+
+def _vertex_rows(vertices: Sequence[Vertex]) -> Records:
+    rows = np.zeros(len(vertices), layout.VERTEX)
+    rows["kind"] = [KINDS.index(vertex.kind) for vertex in vertices]
+    rows["shedding"] = [layout.SHEDDING[vertex.shedding] for vertex in vertices]
+    rows["ipe"] = [vertex.ipe for vertex in vertices]
+    rows["event_bytes"] = [vertex.event_bytes for vertex in vertices]
+    rows["bound"] = [0.0 if vertex.kind == "producer" else vertex.queue_bound for vertex in vertices]
+    rows["queue"]["head"], rows["window"] = NONE, -1
+    return rows
+
+
+def _edge_rows(deployment: Deployment, known: int, vertices: Records) -> Records:
+    edges = deployment.edges[known:]
+    rows = np.zeros(len(edges), layout.EDGE)
+    rows["source"] = [deployment.index[edge.source] for edge in edges]
+    rows["target"] = [deployment.index[edge.target] for edge in edges]
+    rows["selectivity"] = [edge.selectivity for edge in edges]
+    bound, shedding = vertices["bound"][rows["target"]], vertices["shedding"][rows["target"]]
+    rows["credit"] = np.where((bound > 0) & (shedding != layout.DISCARD), bound, np.inf)
+    rows["inbox"]["head"] = rows["transit"]["head"] = NONE
+    return rows
+
+
+def _chain(edges: Records, end: str, following: str, first: Any) -> None:
+    """Link up the edges that have the same vertex at one end, in the order given."""
+    heads, nexts = [NONE] * len(first), [NONE] * len(edges)
+    for index, vertex in reversed(list(enumerate(edges[end].tolist()))):
+        nexts[index], heads[vertex] = heads[vertex], index
+    edges[following], first[:] = nexts, heads
+
+
+def _with_windows(state: State, deployment: Deployment, known: int, now: float) -> State:
+    """A window gets slots when it is new, and wider ones when a new query gives it another input."""
+    inputs = np.bincount(state.edges["target"], minlength=len(state.vertices))
+    positions = np.flatnonzero(state.vertices["kind"] == layout.WINDOW)
+    state.vertices["window"][positions] = np.arange(len(positions))
+    windows = _joined(state.windows, np.zeros(len(positions) - len(state.windows), layout.WINDOW_STATE))
+    blocks, size = [state.sets], len(state.sets)
+    for window, position in zip(windows, positions, strict=True):
+        vertex = deployment.vertices[position]
+        if position >= known and isinstance(vertex, Window):
+            window["advance"], window["next_closing"] = vertex.advance, now + vertex.advance
+            window["slots"] = vertex.slots
+            window["output"] = layout.SUM if vertex.output == "sum" else vertex.output
+        if inputs[position] > window["inputs"]:
+            slots = np.zeros((window["slots"], inputs[position]), layout.SET)
+            slots[:, : window["inputs"]] = state.sets[slot_positions(window)]
+            window["first_set"], window["inputs"] = size, inputs[position]
+            blocks.append(slots.ravel())
+            size += len(blocks[-1])
+    return state._replace(windows=windows, sets=np.concatenate(blocks, dtype=layout.SET, casting="no"))
+
+
+def slot_positions(window: Any) -> np.ndarray:
+    """`[slot, input]`: where a window's sets are in the pool."""
+    slots, inputs = window["slots"], window["inputs"]
+    return window["first_set"] + np.arange(slots * inputs).reshape(slots, inputs)

@@ -1,0 +1,55 @@
+"""Connects users' compiled rules to the engine."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from eisim_env.cep.deployment import Deployment
+from eisim_env.cep.engine import state as layout
+from eisim_env.cep.engine.state import State
+from eisim_env.cep.strategies import Strategies
+from eisim_env.rules import CompiledRule
+from eisim_env.validation import suggest
+
+
+class Hooks:
+    def __init__(self, strategies: Strategies) -> None:
+        ranking = strategies.scheduling
+        self._scheduling = CompiledRule(ranking, layout.CANDIDATE, "scheduling") if ranking else None
+        self._shedding = {
+            name: CompiledRule(rule, layout.ARRIVAL, f"shedding of '{name}'")
+            for name, rule in strategies.shedding.items()
+        }
+        self._combinations = {
+            name: CompiledRule(rule, layout.CONTENTS, f"combination of '{name}'")
+            for name, rule in strategies.combinations.items()
+        }
+
+    def attach(self, state: State, deployment: Deployment) -> None:
+        """Write the rules' addresses, which hold in this process only."""
+        if self._scheduling:
+            state.run["scheduling_rule"], state.run["dynamic"] = self._scheduling.address, True
+        for name, rule in self._shedding.items():
+            index = deployment.index[name]
+            state.vertices["shedding_rule"][index] = rule.address
+            # The rule takes the place of backpressure, and of a producer's own policy.
+            state.edges["credit"][state.edges["target"] == index] = np.inf
+            if state.vertices["kind"][index] == layout.PRODUCER:
+                state.vertices["shedding"][index] = layout.NO_SHEDDING
+        for name, rule in self._combinations.items():
+            state.windows["combination_rule"][state.vertices["window"][deployment.index[name]]] = rule.address
+
+    def check(self, deployment: Deployment) -> None:
+        """Each rule is for a vertex that can have it."""
+        check_names("shedding", self._shedding, "vertex", deployment)
+        check_names("combinations", self._combinations, "window", deployment)
+        for name in self._combinations:
+            if sum(edge.target == name for edge in deployment.edges) > layout.MOST_COMBINED_INPUTS:
+                raise ValueError(f"combinations: '{name}' has over {layout.MOST_COMBINED_INPUTS} inputs")
+
+
+def check_names(role: str, names: Collection[str], kind: str, deployment: Deployment) -> None:
+    fitting = {vertex.id: None for vertex in deployment.vertices if kind in ("vertex", vertex.kind)}
+    for name in names:
+        if name not in fitting:
+            raise ValueError(f"{role}: there is no {kind} '{name}'; {suggest(name, fitting)}")

@@ -1,0 +1,49 @@
+"""Exact throughput (equation 9) with one `total` in each event set.
+
+Producers that reach a consumer by different numbers of paths need totals of their own. Totals do not
+affect what happens, so the same ticks are run again, on a copy, for each further lane of producers.
+"""
+
+import numpy as np
+
+from eisim_env.cep import graph
+from eisim_env.cep.deployment import Deployment
+from eisim_env.cep.engine import scheduling
+from eisim_env.cep.engine.assembly import slot_positions
+from eisim_env.cep.engine.state import Inputs, State
+
+
+class LaneRunner:
+    """The state holds the first lane. Nearly every graph has no other."""
+
+    def __init__(self) -> None:
+        self._weights = np.zeros((0, 0))
+        self._totals = np.zeros((0, 0))
+
+    def extend(self, before: State, state: State, deployment: Deployment) -> None:
+        """Follow the step from `before` to `state`, in which queries were added."""
+        lanes = graph.lanes(deployment.vertices, deployment.edges)
+        weights = np.zeros((max(lanes.width, 1 + len(self._weights)), len(state.vertices)))
+        for producer, lane in lanes.of_producer.items():
+            weights[lane, deployment.index[producer]] = 1.0
+        for consumer, used in lanes.weights.items():
+            for lane, weight in used.items():
+                weights[lane, deployment.index[consumer]] = weight
+        state.vertices["total_weight"], self._weights = weights[0], weights[1:]
+        self._fit(state)
+        for old, new in zip(before.windows, state.windows, strict=False):
+            self._totals[:, slot_positions(new)[:, : old["inputs"]]] = self._totals[:, slot_positions(old)]
+
+    def advance(self, state: State, inputs: Inputs, stop_tick: int) -> None:
+        if len(self._weights):
+            self._fit(state)
+        for weights, totals in zip(self._weights, self._totals, strict=True):
+            again = State(*(array.copy() for array in state))
+            again.vertices["total_weight"], again.sets["total"] = weights, totals
+            scheduling.advance(again, inputs, stop_tick)
+            state.vertices["source_events"], totals[:] = again.vertices["source_events"], again.sets["total"]
+        scheduling.advance(state, inputs, stop_tick)
+
+    def _fit(self, state: State) -> None:
+        lanes, sets = self._totals.shape
+        self._totals = np.pad(self._totals, ((0, len(self._weights) - lanes), (0, len(state.sets) - sets)))

@@ -1,0 +1,114 @@
+"""Which VM runs each vertex, and in which order a VM visits its vertices."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from eisim_env.cep.cluster import Vm
+from eisim_env.cep.vertices import Edge
+from eisim_env.validation import suggest
+
+
+@dataclass(frozen=True)
+class PlacementProblem:
+    """What a placement strategy is given."""
+
+    demand_mips: dict[str, float]
+    """The vertices to place, each with its need at the generators' mean rates."""
+    vms: Sequence[Vm]
+    busy_mips: dict[str, float]
+    """The need of the vertices that each VM already has."""
+    edges: Sequence[Edge]
+    queries: Mapping[str, Sequence[str]]
+
+
+PlacementStrategy: TypeAlias = Callable[[PlacementProblem], Mapping[str, str]]
+Placement: TypeAlias = str | Mapping[str, str] | PlacementStrategy
+
+
+def single_vm(problem: PlacementProblem) -> dict[str, str]:
+    return dict.fromkeys(problem.demand_mips, problem.vms[0].id)
+
+
+def round_robin(problem: PlacementProblem) -> dict[str, str]:
+    return {name: problem.vms[turn % len(problem.vms)].id for turn, name in enumerate(problem.demand_mips)}
+
+
+def load_balancing(problem: PlacementProblem) -> dict[str, str]:
+    """Heaviest vertex first, each to the VM that is then the least loaded for its capacity."""
+    busy = np.array([problem.busy_mips[vm.id] for vm in problem.vms])
+    capacity = np.array([max(vm.capacity_mips, 1e-9) for vm in problem.vms])
+    placed = {}
+    for name, demand in sorted(problem.demand_mips.items(), key=lambda item: -item[1]):
+        chosen = int(np.argmin((busy + demand) / capacity))
+        busy[chosen] += demand
+        placed[name] = problem.vms[chosen].id
+    return placed
+
+
+STRATEGIES = {"single_vm": single_vm, "round_robin": round_robin, "load_balancing": load_balancing}
+
+
+def named_strategy(name: str) -> PlacementStrategy:
+    if (strategy := STRATEGIES.get(name.replace("-", "_"))) is None:
+        raise ValueError(f"placement: unknown strategy '{name}'; {suggest(name, STRATEGIES)}")
+    return strategy
+
+
+def vm_positions(
+    placement: Mapping[str, str],
+    vertices: Collection[str],
+    queries: Mapping[str, Sequence[str]],
+    vms: Sequence[Vm],
+) -> list[int]:
+    """The VM of each of `vertices`. A query's name stands for those of its vertices that are not named."""
+    positions = {vm.id: position for position, vm in enumerate(vms)}
+    chosen: dict[str, int] = {}
+    for name, vm in placement.items():
+        if vm not in positions:
+            raise ValueError(
+                f"placement: '{name}' is on the unknown VM '{vm}'; {suggest(str(vm), positions)}"
+            )
+        if name in vertices:
+            chosen[name] = positions[vm]
+        elif name in queries:
+            for member in queries[name]:
+                chosen.setdefault(member, positions[vm])
+        else:
+            raise ValueError(f"placement: there is no vertex '{name}'; {suggest(str(name), vertices)}")
+    for name in vertices:
+        if name not in chosen:
+            raise ValueError(f"placement: vertex '{name}' is on no VM")
+    return [chosen[name] for name in vertices]
+
+
+def traversal_order(
+    members: Sequence[int], ids: Sequence[str], edges: Sequence[tuple[int, int]]
+) -> list[int]:
+    """Breadth first across the queries of one VM, given the edges that stay within it."""
+    successors = defaultdict(list)
+    unlisted_inputs = dict.fromkeys(members, 0)
+    for source, target in edges:
+        successors[source].append(target)
+        unlisted_inputs[target] += 1
+    order: list[int] = []
+
+    def append(vertices: list[int]) -> None:
+        order.extend(vertices)
+        for vertex in vertices:
+            for successor in successors[vertex]:
+                unlisted_inputs[successor] -= 1
+
+    append(sorted((vertex for vertex in members if not unlisted_inputs[vertex]), key=ids.__getitem__))
+    line: list[int] = []
+    seen = set()
+    for vertex in order:
+        line += [successor for successor in successors[vertex] if successor not in seen]
+        seen.update(successors[vertex])
+        ready = [waiting for waiting in line if not unlisted_inputs[waiting]]
+        line = [waiting for waiting in line if unlisted_inputs[waiting]]
+        append(ready)
+    return order

@@ -1,0 +1,60 @@
+"""The parts of the simulator that users can replace with their own functions."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eisim_env.cep.generators import Floats
+from eisim_env.cep.placement import PlacementStrategy
+from eisim_env.compiled import Record
+
+
+class Snapshot(NamedTuple):
+    """A running simulation at one moment. Arrays have an entry for each vertex; counts run from the start."""
+
+    time_s: float
+    ids: Sequence[str]
+    vm: NDArray[np.int64]
+    """A position in the case's `vms`."""
+    ipe: Floats
+    # As in `EventCounts`.
+    arrived: Floats
+    processed: Floats
+    dropped: Floats
+    waiting: Floats
+    backlog: Floats
+    deferred: Floats
+    results: Floats
+    shed: Floats
+    held: Floats
+    in_transit: Floats
+    latency_sum_s: Floats
+    """At a consumer, over all the events that it has processed."""
+    source_events: Floats
+    """At a consumer, how many events of the producers stand behind what it has processed."""
+    busy_mi: Floats
+    """For each VM, the millions of instructions that its vertices have run."""
+
+
+GeneratorStrategy: TypeAlias = Callable[[Floats, np.random.Generator], ArrayLike]
+AllocationStrategy: TypeAlias = Callable[[Snapshot], ArrayLike]
+
+
+@dataclass(frozen=True)
+class Strategies:
+    """Each replaces what the case says. Those that take a record are compiled by Numba."""
+
+    generators: Mapping[str, GeneratorStrategy] = field(default_factory=dict)
+    """By producer: `(times, rng)` to the number of events between each time and the next."""
+    placement: PlacementStrategy | None = None
+    allocation: AllocationStrategy | None = None
+    """Called each tick for a weight per vertex. A VM's instructions are divided in that proportion."""
+    scheduling: Callable[[Record], float] | None = None
+    """Ranks each vertex that has work; the highest runs next."""
+    shedding: Mapping[str, Callable[[Record], float]] = field(default_factory=dict)
+    """By vertex: how many of the arriving events to drop."""
+    combinations: Mapping[str, Callable[[Record], float]] = field(default_factory=dict)
+    """By window: how many events to put out when it closes."""

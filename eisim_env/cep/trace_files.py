@@ -1,0 +1,54 @@
+"""A trace-driven generator from a table of times and rates."""
+
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from eisim_env.cep.generators import Trace
+from eisim_env.errors import InputError
+from eisim_env.files.tables import OTHER, read_table
+from eisim_env.files.times import TIME_COLUMNS, read_times
+from eisim_env.validation import Model, NonNegative, Positive, validate
+
+_RATE_HEADERS = ("rate", "events_per_s", "value", "count")
+_MOST_INTERVALS = 1_000_000
+
+
+class TraceFile(Model):
+    type: Literal["trace"]
+    file: Path
+    column: str | None = None
+    scale: NonNegative = 1.0
+    """Events per second for each unit in the table."""
+    speedup: Positive = 1.0
+    """Seconds of the table per simulated second."""
+    poisson: bool = False
+
+
+def read_trace(described: TraceFile, folder: Path) -> Trace:
+    """Each value holds until the next row's time, and the last one for the usual time between rows."""
+    path = folder / described.file.expanduser()
+    wanted = {"rate": (described.column,)} if described.column else {"rate": _RATE_HEADERS, OTHER: ()}
+    table = read_table(path, {**TIME_COLUMNS, **wanted}, _MOST_INTERVALS)
+    column = OTHER if "rate" not in table and OTHER in table else "rate"
+    values = table.numbers(column)
+    table.check(column, (values >= 0) & (values < 1e100), "is not a rate: it is negative or far too large")
+    times, first_row, row_time = np.unique(read_times(table), return_index=True, return_inverse=True)
+    table.check(column, values == values[first_row][row_time], "is a second value for its time")
+    if len(times) < 2:
+        raise InputError(f"{path}: a trace needs values at two times or more")
+
+    # Uneven rows are averaged over even intervals, which keeps the number of events.
+    usual = float(np.median(np.diff(times)))
+    ends = np.append(times, times[-1] + usual)
+    intervals = min(round((ends[-1] - ends[0]) / usual), _MOST_INTERVALS)
+    grid, interval = np.linspace(ends[0], ends[-1], intervals + 1, retstep=True)
+    events = np.append(0.0, np.cumsum(values[first_row] * np.diff(ends)))
+    rates = np.maximum(np.diff(np.interp(grid, ends, events)), 0.0) / interval * described.scale
+    fields = {
+        "rates": rates.tolist(),
+        "interval_s": interval / described.speedup,
+        "poisson": described.poisson,
+    }
+    return validate(Trace, fields, str(path))

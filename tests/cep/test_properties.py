@@ -1,0 +1,125 @@
+"""What must hold on any graph, with any placement and any changes in mid-run."""
+
+import copy
+import pickle
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from eisim_env.cep import Query, Simulation, simulate
+
+MIPS = 100
+
+
+def random_query(rng, name="q", lossless=False):
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    graph = nx.DiGraph(name=name)
+    for target in range(2, rng.integers(4, 11)):
+        for source in rng.choice(target, rng.integers(1, 3), replace=False).tolist():
+            graph.add_edge(source, target, selectivity=pick(1, 1, 0.3, 1.7, 1 if lossless else 0))
+    for node, fields in graph.nodes(data=True):
+        fields["ipe"] = pick(0, 500, 5000, 50_000) if lossless else pick(0, 500, 20_000, 400_000)
+        if not graph.in_degree(node):
+            fields["generator"] = {"type": pick("uniform", "poisson"), "rate": rng.uniform(20, 400)}
+            fields["shedding"] = pick("none", "defer", "none" if lossless else "discard")
+            continue
+        fields["queue_bound"] = pick(0, 0, 30, 500)
+        fields["shedding"] = pick("none", "none", "none" if lossless else "discard")
+        if graph.out_degree(node) and rng.random() < 0.3:
+            fields.update(size=pick(1, 1, 3), advance=1, output=pick(7, "sum"))
+            fields["shedding"] = pick(fields["shedding"], "none" if lossless else "results")
+    return Query.from_networkx(graph)
+
+
+def random_case(rng, query):
+    vms = [{"id": f"vm{n}", "mips": MIPS, "site": f"s{n % 2}", "background": n / 4} for n in range(3)]
+    return {
+        "duration": 12,
+        "queries": [query],
+        "vms": vms,
+        "links": [{"between": ["s0", "s1"], "delay_s": rng.uniform(0, 0.2), "bandwidth_mbps": 5}],
+        "placement": {f"q.{vertex.id}": f"vm{rng.integers(3)}" for vertex in query.vertices},
+        "iterations": rng.integers(1, 4),
+        "scheduling": rng.choice(["dynamic", "simple"]),
+        "allocation": rng.choice(["uniform", "weighted"]),
+        "delivery": rng.choice(["next_tick", "within_tick"]),
+    }
+
+
+def assert_conserved(result, query):
+    events = {vertex.id: result.events[f"{query.name}.{vertex.id}"] for vertex in query.vertices}
+    put_out = {
+        v.id: e.results - e.shed - e.held if v.kind == "window" else e.processed
+        for v, e in zip(query.vertices, events.values(), strict=True)
+    }
+    for name, counts in events.items():
+        assert min(counts) >= 0
+        accounted = counts.processed + counts.dropped + counts.waiting + counts.backlog
+        assert counts.arrived == pytest.approx(accounted, abs=1e-6)
+        if sent := [put_out[edge.source] * edge.selectivity for edge in query.edges if edge.target == name]:
+            assert counts.arrived + counts.in_transit == pytest.approx(sum(sent), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_events_are_conserved_and_take_their_processing_time(seed):
+    rng = np.random.default_rng(seed)
+    query = random_query(rng)
+    result = simulate(random_case(rng, query))
+    assert_conserved(result, query)
+    assert all(0 <= share <= 1 + 1e-6 for share in result.utilisation.values())
+
+    graph = query.to_networkx()
+    # Counts are real numbers: what a selectivity of 0.3 leaves of one event costs 0.3 times `ipe`.
+    fastest, portion = {}, {}
+    for name in nx.topological_sort(graph):
+        inputs = [(u, share) for u, _, share in graph.in_edges(name, data="selectivity") if share]
+        portion[name] = min([1, *(portion[source] * share for source, share in inputs)])
+        before = min((fastest[source] for source, _ in inputs), default=0)
+        fastest[name] = before + portion[name] * graph.nodes[name]["ipe"] / (MIPS * 1e6)
+    for name, metrics in result.consumers.items():
+        assert metrics.throughput >= 0
+        assert metrics.latency is None or metrics.latency >= fastest[name.removeprefix("q.")] - 1e-12
+        assert not (result.series.latency[name] < -1e-9).any()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_after_moves_and_removal_every_source_event_has_been_consumed(seed):
+    rng = np.random.default_rng(seed)
+    first, second = (random_query(rng, name, lossless=True) for name in ("q", "late"))
+    simulation = Simulation(random_case(rng, first), duration=3000)
+    for step in range(8):
+        simulation.run(0.7)
+        if step == 3:
+            simulation.add_query(second, "round_robin")
+        simulation.move(rng.choice(simulation.snapshot().ids), f"vm{rng.integers(3)}", rng.uniform(0, 1))
+    simulation.remove_query("q")
+    simulation.remove_query("late")
+    while simulation.queries and not simulation.finished:
+        simulation.run(5)
+
+    assert not simulation.queries
+    result, snapshot = simulation.result(), simulation.snapshot()
+    for query in (first, second):
+        assert_conserved(result, query)
+        for consumer, producers in query.path_counts().items():
+            generated = sum(result.events[f"{query.name}.{name}"].arrived for name in producers)
+            position = snapshot.ids.index(f"{query.name}.{consumer}")
+            assert snapshot.source_events[position] == pytest.approx(generated, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_run_in_pieces_and_its_copies_end_as_a_whole_run_does(seed):
+    rng = np.random.default_rng(seed)
+    case = {**random_case(rng, random_query(rng)), "duration": 40}
+    simulation = Simulation(case)
+    for seconds in rng.uniform(0, 5, 6):
+        simulation.run(seconds)
+    expected = simulate(case)
+    for continued in (copy.deepcopy(simulation), pickle.loads(pickle.dumps(simulation)), simulation):
+        continued.run()
+        assert continued.result().events == expected.events
+        metrics = np.array(list(continued.result().consumers.values()), float)
+        np.testing.assert_allclose(metrics, np.array(list(expected.consumers.values()), float), rtol=1e-12)

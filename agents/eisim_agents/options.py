@@ -25,14 +25,14 @@ Schedule = Annotated[tuple[Steps, ...], BeforeValidator(_as_list), Field(min_len
 
 class Options(Model):
     hidden: Widths = Field((64, 64), description="Units in each hidden layer, as in 64,64.")
-    discount: Discount = Field(0.5, description="Weight of the next step's value.")
+    discount: Discount = Field(0.85, description="Weight of the next step's value.")
     normalize: bool = Field(True, description="Standardise the networks' inputs and the rewards.")
 
 
 class ReplayOptions(Options):
     replay_size: Count = Field(10_000, description="Steps kept for replay; the oldest go first.")
     batch_size: Count = Field(128, description="Transitions in one update.")
-    tau: Share = Field(0.005, description="How far each update moves the target networks.")
+    tau: Share = Field(0.03, description="How far each update moves the target networks.")
     updates_per_step: Count = Field(1, description="Updates after each step.")
     warmup_steps: Steps = Field(400, description="Random steps that begin the run; the actor waits.")
 
@@ -46,8 +46,8 @@ class DdpgOptions(ReplayOptions):
     critic_lr: NonNegative = Field(2e-3, description="The critic's learning rate.")
     amsgrad: bool = Field(True, description="Use the AMSGrad form of Adam.")
     noise: NonNegative = Field(0.3, description="Standard deviation of the noise on actions, at first.")
-    noise_decay: NonNegative = Field(3e-4, description="Share of the first noise lost at each update.")
-    min_noise: NonNegative = Field(0.08, description="The noise decays no further than this.")
+    noise_decay: NonNegative = Field(5e-4, description="Share of the first noise lost at each update.")
+    min_noise: NonNegative = Field(0.04, description="The noise decays no further than this.")
     random_steps: Schedule = Field(
         (0,), description="Random steps that begin each episode, as in 500,500,1; the last number repeats."
     )
@@ -57,8 +57,8 @@ class DdpgOptions(ReplayOptions):
 
 class TwinOptions(Model):
     policy_delay: Count = Field(2, description="Critic updates for each update of the actor.")
-    target_noise: NonNegative = Field(0.05, description="Standard deviation of the noise on target actions.")
-    target_noise_clip: NonNegative = Field(0.1, description="The largest noise on a target action.")
+    target_noise: NonNegative = Field(0.02, description="Standard deviation of the noise on target actions.")
+    target_noise_clip: NonNegative = Field(0.05, description="The largest noise on a target action.")
 
 
 class Td3Options(TwinOptions, DdpgOptions):
@@ -66,7 +66,12 @@ class Td3Options(TwinOptions, DdpgOptions):
 
 
 class Sb3ReplayOptions(ReplayOptions):
-    learning_rate: Positive = Field(1e-3, description="The learning rate of an SB3 model.")
+    learning_rate: Positive = Field(3e-3, description="The learning rate of an SB3 model.")
+
+
+class Sb3SacOptions(Sb3ReplayOptions):
+    entropy_bonus: Positive = 0.02
+    target_entropy: float = Field(-2.5, description="The entropy that SAC steers its policy to.")
 
 
 class Sb3DdpgOptions(Sb3ReplayOptions):
@@ -78,13 +83,13 @@ class Sb3Td3Options(TwinOptions, Sb3DdpgOptions):
 
 
 class Sb3PpoOptions(Options):
-    learning_rate: Positive = 1e-3
+    learning_rate: Positive = Field(3e-3, description="The learning rate of an SB3 model.")
     noise: Positive = 0.3
     epochs: Count = Field(10, description="Passes over each episode.")
     minibatches: Count = Field(4, description="Updates in each pass.")
     gae_lambda: Share = Field(0.8, description="Lambda of the advantage estimate.")
     clip_range: Positive = Field(0.2, description="How far an action's probability ratio may leave 1.")
-    entropy_bonus: NonNegative = Field(0.0, description="Weight of the policy's entropy.")
+    entropy_bonus: NonNegative = Field(0.0, description="Weight of the policy's entropy; SAC adapts it.")
 
 
 ALGORITHMS: dict[str, type[Options]] = {
@@ -92,7 +97,7 @@ ALGORITHMS: dict[str, type[Options]] = {
     "td3": Td3Options,
     "maddpg": DdpgOptions,
     "sb3-ppo": Sb3PpoOptions,
-    "sb3-sac": Sb3ReplayOptions,
+    "sb3-sac": Sb3SacOptions,
     "sb3-td3": Sb3Td3Options,
     "sb3-ddpg": Sb3DdpgOptions,
 }

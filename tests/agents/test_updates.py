@@ -49,7 +49,7 @@ class PlainSeller:
         )
 
     def value(self, critic, seller, observations, states, own_action, actions):
-        seen = 4 * own_action if self.options.normalize else (own_action + 1) / 2
+        seen = 8 * own_action if self.options.normalize else (own_action + 1) / 2
         parts = [seen[:, None], observations[seller]]
         if states.numel():
             parts += [states[0], actions.T.index_fill(1, torch.tensor(seller), 0)]

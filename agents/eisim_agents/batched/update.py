@@ -9,8 +9,8 @@ from eisim_agents.options import DdpgOptions, Td3Options
 
 _ACTION = 0
 """The column of a critic's input that holds its seller's own action."""
-_ACTION_GAIN = 4.0
-"""Profit changes within a tenth of the action range. Spreading actions out lets a critic fit that early."""
+_ACTION_GAIN = 8.0
+"""Profit changes within a fiftieth of the action range. Spread-out actions let a critic fit that."""
 
 
 class ActorCritic:

@@ -11,7 +11,14 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
-from eisim_agents.options import Options, Sb3DdpgOptions, Sb3PpoOptions, Sb3ReplayOptions, Sb3Td3Options
+from eisim_agents.options import (
+    Options,
+    Sb3DdpgOptions,
+    Sb3PpoOptions,
+    Sb3ReplayOptions,
+    Sb3SacOptions,
+    Sb3Td3Options,
+)
 
 MODELS: dict[str, Any] = {"sb3-ppo": PPO, "sb3-sac": SAC, "sb3-td3": TD3, "sb3-ddpg": DDPG}
 
@@ -55,6 +62,9 @@ def _replay_arguments(options: Sb3ReplayOptions, env: VecEnv) -> dict[str, Any]:
         "tau": options.tau,
         "gradient_steps": options.updates_per_step,
     }
+    if isinstance(options, Sb3SacOptions):
+        arguments["ent_coef"] = f"auto_{options.entropy_bonus}"
+        arguments["target_entropy"] = options.target_entropy
     if isinstance(options, Sb3DdpgOptions):
         zeros = np.zeros(env.action_space.shape or ())
         arguments["action_noise"] = NormalActionNoise(zeros, zeros + options.noise)

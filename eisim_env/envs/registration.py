@@ -14,4 +14,8 @@ def register_all() -> None:
             entry_point = f"eisim_env.envs.multi_agent:{factory}"
             pettingzoo.register(form, f"eisim/{topology}-v0", entry_point, kwargs={"topology": topology})
     for name in ("Centralized", "Joint", "Seat"):
-        gymnasium.register(f"eisim/{name}-v0", f"eisim_env.envs.single_agent:{name}Env")
+        gymnasium.register(
+            f"eisim/{name}-v0",
+            f"eisim_env.envs.single_agent:{name}Env",
+            vector_entry_point=f"eisim_env.envs.vector:{name.lower()}",
+        )

@@ -28,7 +28,9 @@ class _SingleAgentEnv(GameView, gymnasium.Env[Vector, Vector]):
         return self._observation(observations), self._info()
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
-        step = self.game.step(self._all_actions(action))
+        return self._outcome(self.game.step(self._all_actions(action)))
+
+    def _outcome(self, step: Step) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         self._show_if_watched()
         return self._observation(step.observations), self._reward(step), False, step.truncated, self._info()
 

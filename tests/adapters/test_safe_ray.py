@@ -1,13 +1,14 @@
+import importlib
 import os
-import subprocess
 import sys
 import types
 from pathlib import Path
 
 import pytest
 
-from eisim_env.adapters.safe_ray import ray_environment
+from eisim_env.adapters.safe_ray import ray_environment, ray_session
 from eisim_env.compiled import cache_folder
+from eisim_env.errors import MissingExtraError
 
 
 @pytest.fixture
@@ -44,16 +45,29 @@ def test_a_ray_imported_too_early_is_refused(users_environment, monkeypatch):
         pass
 
 
+@pytest.fixture
+def _no_extras(users_environment, monkeypatch):
+    libraries = ("ray", "torchrl", "benchmarl")
+    for name in list(sys.modules):
+        if name.split(".")[0] in libraries or name.removeprefix("eisim_env.adapters.") in (
+            "rllib",
+            *libraries,
+        ):
+            monkeypatch.delitem(sys.modules, name)
+    for name in libraries:
+        monkeypatch.setitem(sys.modules, name, None)
+
+
+@pytest.mark.usefixtures("_no_extras")
 @pytest.mark.parametrize(
-    ("statement", "extra"),
-    [
-        ("import eisim_env.adapters.rllib", "rllib"),
-        ("from eisim_env.adapters.safe_ray import ray_session; ray_session().__enter__()", "rllib"),
-    ],
+    ("adapter", "extra"), [("rllib", "rllib"), ("torchrl", "torchrl"), ("benchmarl", "torchrl")]
 )
-def test_a_missing_extra_gives_the_command_that_installs_it(statement, extra):
-    hide = "import sys; sys.modules.update(ray=None, torchrl=None, benchmarl=None)"
-    result = subprocess.run([sys.executable, "-c", f"{hide}; {statement}"], capture_output=True, text=True)
-    last_line = result.stderr.splitlines()[-1]
-    assert "MissingExtraError" in last_line
-    assert f"pip install -c constraints.txt '.[{extra}]'" in last_line
+def test_an_adapter_without_its_extra_gives_the_command_that_installs_it(adapter, extra):
+    with pytest.raises(MissingExtraError, match=rf"pip install .*\[{extra}\]"):
+        importlib.import_module(f"eisim_env.adapters.{adapter}")
+
+
+@pytest.mark.usefixtures("_no_extras")
+def test_a_session_without_ray_gives_the_command_that_installs_it():
+    with pytest.raises(MissingExtraError, match=r"^ray is not installed.*\[rllib\]"), ray_session():
+        pass

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 from pydantic import Field
 
@@ -17,6 +17,7 @@ from eisim_env.validation import Model, Name, NonNegative, quote, suggest, valid
 
 QuerySource: TypeAlias = Query | Mapping[str, Any] | str | os.PathLike[str]
 CaseSource: TypeAlias = Case | QuerySource
+CaseT = TypeVar("CaseT", bound=Case)
 
 _QUERY_ONLY_KEYS = Query.model_fields.keys() - Case.model_fields.keys()
 
@@ -44,7 +45,12 @@ def load_query(source: QuerySource) -> Query:
 
 def load_case(source: CaseSource, **overrides: Any) -> Case:
     """From a file or a dict, or from any query, which then runs on one VM. Keywords replace its keys."""
-    if isinstance(source, Case) and not overrides:
+    return load_as(Case, source, overrides)
+
+
+def load_as(kind: type[CaseT], source: CaseSource, overrides: Mapping[str, Any]) -> CaseT:
+    """`load_case` for a kind of case that has further keys."""
+    if isinstance(source, kind) and not overrides:
         return source
     if isinstance(source, Query) or (isinstance(source, str) and source in BUILT_IN):
         source = {"queries": [source]}
@@ -60,7 +66,7 @@ def load_case(source: CaseSource, **overrides: Any) -> Case:
             for position, entry in enumerate(entries)
             for query in _expand(entry, f"{label}: queries.{position}", folder)
         ]
-    return validate(Case, fields, label)
+    return validate(kind, fields, label)
 
 
 def _open(source: Any, what: str) -> tuple[Mapping[str, Any], str, Path]:

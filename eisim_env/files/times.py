@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from eisim_env.files.columns import Table, plain_name
 from eisim_env.files.numbers import readings
-from eisim_env.files.tables import Table, plain_name
 
 _SECONDS_PER_UNIT = {
     **dict.fromkeys(("time_s", "seconds", "second", "time_seconds", "time_sec", "t_s"), 1.0),
@@ -15,20 +15,8 @@ _SECONDS_PER_UNIT = {
     **dict.fromkeys(("time_min", "minute", "minutes"), 60.0),
     **dict.fromkeys(("time_h", "hour", "hours"), 3600.0),
 }
-TIME_COLUMNS = {
-    "time": (
-        *_SECONDS_PER_UNIT,
-        "timestamp",
-        "timestamp_utc",
-        "datetime",
-        "time",
-        "time_utc",
-        "t",
-        "ts",
-        "ds",
-    ),
-    "date": ("date", "day"),
-}
+_UNITLESS = ("timestamp", "timestamp_utc", "datetime", "time", "time_utc", "t", "ts", "ds")
+TIME_COLUMNS = {"time": ("time_s", *_UNITLESS, *_SECONDS_PER_UNIT), "date": ("date", "day")}
 
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)\.?(.*)", re.DOTALL)
 _DOTTED_CLOCK = re.compile(r"(?<=\d )(\d{1,2})\.(\d\d)(?:\.(\d\d))?$")

@@ -70,8 +70,8 @@ def _check_size(text: str) -> None:
     opened: list[tuple[str, int]] = []
     values = from_aliases = 0
     for event in yaml.parse(text, _Loader):
-        if getattr(event, "tag", None) not in (None, "tag:yaml.org,2002:str"):
-            raise InputError(f"line {event.start_mark.line + 1}: YAML tags ({event.tag}) are not read")
+        if (tag := getattr(event, "tag", None)) not in (None, "tag:yaml.org,2002:str"):
+            raise InputError(f"YAML tags such as {tag} are not read")
         if isinstance(event, yaml.ScalarEvent):
             values += 1
             size_of[event.anchor or ""] = 1

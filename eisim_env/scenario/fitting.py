@@ -75,7 +75,7 @@ def site_positions(sites: SiteMap, area: Area, source: str) -> Positions:
 
 def place_unlocated(sites: SiteMap, xy_m: Floats) -> Floats:
     """Put each site without coordinates at the mean of its neighbours that have some."""
-    missing = np.isnan(xy_m).any(axis=1)
+    missing = np.isnan(xy_m.sum(axis=1))
     if not missing.any():
         return xy_m
     names = some([sites.names[site] for site in np.flatnonzero(missing)])

@@ -103,11 +103,11 @@ class _Draft:
         workload = validate(Workload, {"task_trace": columns}, str(path))
         self.changes |= {"workload": workload, "minutes": minutes}
         needed = max(columns["device"]) + 1
-        if isinstance(self.base.devices, int) or self.base.device_count < needed:
+        if needed > self.base.device_count:
             self.changes["devices"] = needed
         self.notes += [
             f"The {len(columns['time_s']):,} tasks of {path} are the whole workload: "
-            f"{needed:,} devices over {minutes:.4g} minutes.",
+            f"{len(set(columns['device'])):,} devices make them over {minutes:.4g} minutes.",
             *notes,
         ]
 
@@ -143,7 +143,7 @@ class _Draft:
         site_xy_m, device_xy_m = np.split(xy_m, [len(sites.names) if sites else 0])
         if sites is None:
             sites, site_xy_m = self._grid(area)
-        is_access_point = np.isfinite(site_xy_m).all(axis=1)
+        is_access_point = np.isfinite(site_xy_m.sum(axis=1))
         site_xy_m = fitting.place_unlocated(sites, site_xy_m)
         self.notes += [*sites.notes, note]
         self.changes |= fitting.without_old_names(self.base) | {"area": area}
@@ -182,7 +182,9 @@ class _Draft:
             share = self.base.network.generator.extra_links / len(build_layout(self.base).site_names)
             extra = min(round(share * count), (count - 1) * (count - 2) // 2, count)
             self.changes["network.generator.extra_links"] = extra
-            self.notes.append(f"No links are given, so a spanning tree and {extra} more links are generated.")
+            self.notes.append(
+                f"No links are given, so {count - 1 + extra:,} are generated, from a spanning tree."
+            )
         self.notes.append(
             "Links without a latency take network.latency_s, plus 5 microseconds per km of fibre."
         )
@@ -248,6 +250,6 @@ def _pace(scenario: Scenario, rate_trace: PathLike | None) -> list[str]:
         return []
     start = "a random point" if trace.random_start else "its start"
     return [
-        f"An episode plays {scenario.minutes * trace.speedup / 60:.4g} hours of the trace from {start} "
+        f"An episode plays {scenario.minutes * trace.speedup / 60:.4g} h of the trace from {start} "
         f"(demand.rate_trace.speedup is {trace.speedup:g})."
     ]

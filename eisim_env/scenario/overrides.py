@@ -89,8 +89,9 @@ def _opened(value: Any, key: str, place: tuple[str, ...]) -> dict[str, Any] | li
 
 
 def _built_in_workload(name: str) -> Model:
+    allowed: Any = Scenario.model_fields["workload"].annotation
     try:
-        TypeAdapter(Scenario.model_fields["workload"].annotation).validate_python(name)
+        TypeAdapter(allowed).validate_python(name)
     except ValidationError:
         raise InputError(f"workload: there is no built-in workload {quote(name)}") from None
     return Scenario.model_construct(workload=name).full_workload  # type: ignore[arg-type]

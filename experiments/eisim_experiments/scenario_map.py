@@ -1,6 +1,7 @@
 """A scenario's map: sites, links, servers by seller, devices and hot spots (the paper's Figure 3)."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Rectangle
 from matplotlib.transforms import offset_copy
+from numpy.typing import NDArray
 
 from eisim_env.files.atomic import replacing
 from eisim_env.files.text import PathLike
@@ -50,8 +52,12 @@ def draw_map(axes: Axes, scenario: Scenario, *, legend: bool = True) -> None:
     axes.autoscale_view()
     if legend:
         handles = [*axes.get_legend_handles_labels()[0], *keys]
-        under_label = offset_copy(axes.transAxes, axes.get_figure(), y=-32, units="points")
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under_label}
+        under_label = offset_copy(axes.transAxes, axes.get_figure(root=True), y=-32, units="points")
+        place: dict[str, Any] = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, 0),
+            "bbox_transform": under_label,
+        }
         axes.legend(handles=handles, ncols=4, frameon=False, fontsize=8, **place)
 
 
@@ -70,12 +76,12 @@ def _draw_network(axes: Axes, layout: Layout, unit_m: float) -> None:
     axes.add_collection(
         LineCollection(list(xy[layout.link_ends]), colors="0.65", linewidths=0.8, label="link")
     )
-    axes.scatter(*xy[attaches].T, s=dot, c="0.4", lw=0, zorder=2, label="access point")
+    _mark(axes, xy[attaches], s=dot, c="0.4", lw=0, zorder=2, label="access point")
     if not attaches.all():
-        axes.scatter(*xy[~attaches].T, s=dot, c="0.4", marker="x", zorder=2, label="routing site")
+        _mark(axes, xy[~attaches], s=dot, c="0.4", marker="x", zorder=2, label="routing site")
     if layout.cloud_gateway is not None:
         ring = {"facecolors": "none", "edgecolors": "black", "linestyles": "--"}
-        axes.scatter(*xy[layout.cloud_gateway], s=420, zorder=3, label="cloud gateway", **ring)
+        _mark(axes, xy[[layout.cloud_gateway]], s=420, zorder=3, label="cloud gateway", **ring)
 
 
 def _draw_servers(axes: Axes, layout: Layout, unit_m: float) -> list[Line2D]:
@@ -86,15 +92,16 @@ def _draw_servers(axes: Axes, layout: Layout, unit_m: float) -> list[Line2D]:
     members = np.setdiff1d(np.arange(len(xy)), heads)
     scale = min(1.0, math.sqrt(60 / len(xy)))
     outline = {"edgecolors": "black", "linewidths": 0.6 * scale}
-    axes.scatter(*xy[members].T, s=60 * scale, c=colours[members], zorder=3, **outline)
+    _mark(axes, xy[members], s=60 * scale, c=colours[members], zorder=3, **outline)
     numbered = len(heads) <= _MOST_LABELS
-    axes.scatter(
-        *xy[heads].T, s=130 if numbered else 70 * scale, c=colours[heads], marker="s", zorder=4, **outline
+    _mark(
+        axes, xy[heads], s=130 if numbered else 70 * scale, c=colours[heads], marker="s", zorder=4, **outline
     )
     for seller, head in enumerate(heads if numbered else ()):
         ink = "black" if colours[head, :3] @ (0.3, 0.59, 0.11) > 0.55 else "white"
         axes.text(
-            *xy[head],
+            xy[head, 0],
+            xy[head, 1],
             str(seller),
             color=ink,
             fontsize=7,
@@ -108,3 +115,7 @@ def _draw_servers(axes: Axes, layout: Layout, unit_m: float) -> list[Line2D]:
         Line2D([], [], marker=marker, ls="", mfc="white", mec="black", label=text)
         for marker, text in kinds.items()
     ]
+
+
+def _mark(axes: Axes, xy: NDArray[np.float64], **style: Any) -> None:
+    axes.scatter(xy[:, 0], xy[:, 1], **style)

@@ -9,8 +9,12 @@ from eisim_env.files.times import TIME_COLUMNS, read_times
 COLUMNS = {"x": ("x_m", "x"), "y": ("y_m", "y")}
 
 
-@pytest.fixture
-def table(tmp_path):
+@pytest.fixture(params=["short", "long"])
+def table(tmp_path, request, monkeypatch):
+    """Reads text as a table, also in the way that long files are read."""
+    if request.param == "long":
+        monkeypatch.setattr("eisim_env.files.tables.LONG_CSV_MB", 0)
+
     def read(text, columns=COLUMNS, **options):
         (tmp_path / "t.csv").write_text(text, encoding="utf-8")
         return read_table(tmp_path / "t.csv", columns, **options)
@@ -59,6 +63,7 @@ def test_the_rest_of_the_table_decides_a_doubtful_mark(table, text, x):
         ("y,x\n1", "line 2, column 'x': the cell is empty"),
         ('x,y,note\n1,2,"open\n3,4,b\n', "line 2: a quotation mark is never closed"),
         ('x,y,note\n1,2,"open\n3,4,b', "line 2: a quotation mark is never closed"),
+        ('x,y,note\n1,2,"open\n3,4,b\n5,6,"c"\n', "line 2: a quotation mark is never closed"),
         ("x,X,y\n1,2,3", "appears twice"),
         ("id,x,y\na,1,2\nTotal,1,2", "line 3: is a row of totals"),
         ("1,2\n3,4", "no header"),
@@ -70,6 +75,15 @@ def test_the_rest_of_the_table_decides_a_doubtful_mark(table, text, x):
 def test_a_doubtful_table_is_refused_with_the_place_and_cause(table, text, cause):
     with pytest.raises(InputError, match=f"t.csv: .*{cause}"):
         table(text).numbers("x")
+
+
+def test_a_plain_table_gives_exact_numbers_and_true_line_numbers(table):
+    columns = COLUMNS | {"z": ("z",)}
+    read = table('"z","note","y","x"\n0.1,"a, b",1e-7,0.30000000000000004\n1,,2,3\n', columns)
+    assert (read.numbers("x").tolist(), read.ignored) == ([0.1 + 0.2, 3], ("note",))
+    for text, line in (("x,y,z\n1,2,3\ninf,2,3", 3), ("x,y,z\n1,2,3\n\ninf,2,3", 4)):
+        with pytest.raises(InputError, match=f"line {line}, column 'x'"):
+            table(text, columns).numbers("x")
 
 
 def test_too_many_rows_are_refused(table):

@@ -160,7 +160,8 @@ def test_a_log_in_order_of_completion_is_replayed_in_order_of_time(samples, name
     scenario = import_scenario(task_trace=samples / name, base="tiny").scenario
     trace = scenario.workload.task_trace
     assert (trace.time_s, trace.device, trace.length_mi) == ((0.25, 2.5, 7), (0, 1, 2), (12000.5, 1500, 300))
-    assert (scenario.workload.applications, scenario.device_count, scenario.slots) == ((), 3, 2)
+    assert (scenario.workload.applications, scenario.device_count, scenario.slots) == ((), 60, 2)
+    assert import_scenario(task_trace=samples / name, base={"devices": 1}).scenario.devices == 3
 
 
 def test_traced_devices_may_have_names(samples):

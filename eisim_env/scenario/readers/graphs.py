@@ -14,8 +14,8 @@ import networkx as nx
 import numpy as np
 
 from eisim_env.errors import InputError
+from eisim_env.files.columns import plain_name
 from eisim_env.files.numbers import parse_number
-from eisim_env.files.tables import plain_name
 from eisim_env.files.text import decode_file
 from eisim_env.files.xml_text import MAX_XML_MB, read_xml
 from eisim_env.scenario.limits import MAX_DISTANCE_M, MAX_LINKS, MAX_SITES
@@ -61,7 +61,7 @@ def _parse(path: Path) -> Any:
     text = _gml_text(path) if is_gml else tostring(read_xml(path), "unicode")
     try:
         with warnings.catch_warnings(action="ignore"):
-            return nx.parse_gml(text, label=None) if is_gml else nx.parse_graphml(text)
+            return nx.parse_gml(text, label="id") if is_gml else nx.parse_graphml(text)
     except Exception as error:  # networkx lets errors of many kinds escape from a damaged file.
         raise InputError(f"{path}: not valid {'GML' if is_gml else 'GraphML'}: {str(error)[:200]}") from None
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eisim_env.errors import InputError
-from eisim_env.files.tables import Table, read_table
+from eisim_env.files.columns import Table
+from eisim_env.files.tables import read_table
 from eisim_env.files.text import PathLike
 from eisim_env.scenario.generator import Floats
 from eisim_env.scenario.limits import MAX_DEVICES, MAX_DISTANCE_M

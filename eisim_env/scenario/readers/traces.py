@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from eisim_env.errors import InputError
-from eisim_env.files.tables import OTHER, Table, read_table
+from eisim_env.files.columns import OTHER, Table
+from eisim_env.files.tables import read_table
 from eisim_env.files.text import PathLike
 from eisim_env.files.times import TIME_COLUMNS, read_times
 from eisim_env.scenario.limits import MAX_RATE_SAMPLES

@@ -70,9 +70,13 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Validate a scenario, and list the settings of an EISim folder that are not used."""
+    from eisim_env.envs.features import find_feature
+
     loaded = load_with_notes(
         scenario, overrides_from_options(topology, devices, minutes, settings) | _given(seed=seed)
     )
+    for feature in loaded.scenario.observation.features:
+        find_feature(feature)
     if as_json:
         print_json({"valid": True} | facts(loaded))
         return
@@ -145,7 +149,7 @@ def import_data(
     arguments = _given(name=out.stem, seed=seed) | overrides_from_options(
         topology, devices, minutes, settings
     )
-    options = {
+    options: dict[str, Any] = {
         "servers": servers,
         "rate_trace": rate_trace,
         "rate_column": rate_column,

@@ -7,7 +7,8 @@ import numpy as np
 
 from eisim_env.cep.generators import Trace
 from eisim_env.errors import InputError
-from eisim_env.files.tables import OTHER, read_table
+from eisim_env.files.columns import OTHER
+from eisim_env.files.tables import read_table
 from eisim_env.files.times import TIME_COLUMNS, read_times
 from eisim_env.validation import Model, NonNegative, Positive, validate
 

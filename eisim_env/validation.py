@@ -19,8 +19,11 @@ from pydantic_core import ErrorDetails
 
 from eisim_env.errors import InputError
 
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
+# Within these, the products and quotients of a simulation stay finite.
+_SMALLEST, _LARGEST = 1e-30, 1e30
+
+Positive = Annotated[float, Field(gt=0, ge=_SMALLEST, le=_LARGEST)]
+NonNegative = Annotated[float, Field(ge=0, le=_LARGEST)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 Name = Annotated[str, Field(min_length=1)]
 
@@ -146,4 +149,9 @@ def _cause(error: ErrorDetails) -> str:
     if error["type"] == "value_error":
         return error["msg"].removeprefix("Value error, ")
     cause = _WORDING.get(error["type"], error["msg"].removeprefix("Input ").replace("Tuple", "the list"))
+    bounds = error.get("ctx", {})
+    if bounds.get("le") == _LARGEST:
+        cause = "is too large"
+    if bounds.get("ge") == _SMALLEST:
+        cause = "is too small" if float(error["input"]) > 0 else "should be greater than 0"
     return cause if error["type"] == "missing" else f"{cause} (got {quote(error['input'])})"

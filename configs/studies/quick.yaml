@@ -15,8 +15,8 @@ algorithms:                 # learners and baselines; a bare name takes the defa
 
 tuning:
   training_episodes: 2
-  evaluation: {episodes: 2}
+  evaluation: {episodes: 3}
 
 training_episodes: 4
-seeds: 2                    # how many runs, or a list of their seeds
-evaluation: {episodes: 3}
+seeds: 1                    # how many runs, or a list of their seeds
+evaluation: {episodes: 5}

@@ -6,19 +6,25 @@ import typer
 
 from eisim_env.errors import InputError, MissingExtraError
 from eisim_experiments.commands import scenario
+from eisim_experiments.commands.benchmark import benchmark
 from eisim_experiments.commands.cep import cep
 from eisim_experiments.commands.evaluate import evaluate
+from eisim_experiments.commands.report import report
 from eisim_experiments.commands.simulate import simulate
 from eisim_experiments.commands.study import study
 from eisim_experiments.commands.train import train
+from eisim_experiments.commands.tune import tune
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(scenario.app, name="scenario")
 app.command()(simulate)
 app.command()(train)
 app.command()(evaluate)
+app.command()(tune)
 app.command()(study)
 app.command()(cep)
+app.command()(report)
+app.command()(benchmark)
 
 
 @app.callback()

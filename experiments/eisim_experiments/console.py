@@ -1,7 +1,7 @@
 """What the command prints: results on standard output, progress and notes on standard error."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -22,13 +22,16 @@ def print_json(result: Any) -> None:
 
 def print_rows(rows: Mapping[str, Mapping[str, Any]], heading: str = "") -> None:
     """A table with one row per key of `rows`; `heading` stands above those keys."""
-    columns = list(dict.fromkeys(column for row in rows.values() for column in row))
+    print_table([{heading: name, **row} for name, row in rows.items()])
+
+
+def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
+    columns = list(dict.fromkeys(column for row in rows for column in row))
     table = Table(box=None, pad_edge=False)
-    table.add_column(heading, overflow="fold")
-    for column in columns:
-        table.add_column(column, justify="right", overflow="fold")
-    for name, row in rows.items():
-        table.add_row(name, *(_cell(row.get(column)) for column in columns))
+    for index, column in enumerate(columns):
+        table.add_column(column, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(format_cell(row.get(column)) for column in columns))
     results.print(table)
 
 
@@ -36,7 +39,7 @@ def progress_bar() -> Progress:
     return Progress(*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn(), console=notes)
 
 
-def _cell(value: Any) -> str:
+def format_cell(value: Any) -> str:
     if value is None:
         return "-"
     if isinstance(value, bool) or not isinstance(value, int | float):

@@ -5,7 +5,17 @@ from typing import Annotated
 
 import typer
 
-from eisim_experiments.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.commands.studying import (
+    CheckpointOption,
+    OutOption,
+    RayOption,
+    ReportOption,
+    WorkersOption,
+    conclude,
+    print_headline,
+    run_with_progress,
+)
+from eisim_experiments.console import JsonFlag, print_json
 from eisim_experiments.scenario_options import (
     DevicesOption,
     MinutesOption,
@@ -15,15 +25,7 @@ from eisim_experiments.scenario_options import (
 )
 from eisim_experiments.study.api import plan_study
 from eisim_experiments.study.cells import FINAL, TUNING
-from eisim_experiments.study.terminal import (
-    CheckpointOption,
-    OutOption,
-    RayOption,
-    ReportOption,
-    WorkersOption,
-    conclude,
-    run_with_progress,
-)
+from eisim_experiments.study.results import Results
 
 
 def study(
@@ -46,4 +48,12 @@ def study(
     stages = (TUNING, FINAL) if tuning else (FINAL,)
     plan = plan_study(config, episodes=episodes, overrides=overrides, stages=stages)
     outcome = run_with_progress(plan, out, workers, ray, checkpoint_s)
+    results = Results(out)
+    if not as_json:
+        print_headline(results)
+    elif plan.config.benchmark:
+        scores = [{"algorithm": name, **result} for name, result in results.benchmark_scores]
+        print_json({"out": str(out), "results": scores, "failed": outcome.failed})
+    else:
+        print_json({"out": str(out), "results": results.means(), "failed": outcome.failed})
     conclude(outcome, out, report)

@@ -57,7 +57,14 @@ class Pricing(Problem):
         return Outcome(totals, agents, steps)
 
     def metrics(self) -> dict[str, float]:
-        return {name: value for name, value in self._game.summary().items() if isinstance(value, int | float)}
+        """The summary's numbers, and `fairness`: Jain's index of the sellers' revenue per server."""
+        summary = self._game.summary()
+        shares = np.array(
+            [seller["revenue"] / seller["cluster_size"] for seller in summary["sellers"].values()]
+        )
+        fairness = float(shares.mean() ** 2 / np.mean(shares**2)) if shares.any() else 1.0
+        numbers = {name: value for name, value in summary.items() if isinstance(value, int | float)}
+        return {**numbers, "fairness": fairness}
 
     def baselines(self) -> dict[str, Baseline]:
         scale = self._game.price_scale

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 from eisim_env.errors import InputError
 from eisim_env.files.documents import read_document
 from eisim_env.validation import quote, validate
+from eisim_experiments.study.benchmark_grid import benchmark_cells
 from eisim_experiments.study.cells import FINAL, TUNING, Cell
 from eisim_experiments.study.config import StudyConfig
 from eisim_experiments.study.folder import StudyFolder
 from eisim_experiments.study.grid import grid_cells, within
 from eisim_experiments.study.pools import Pool, local_pool, usable_cores
+from eisim_experiments.study.ray_pool import ray_pool
 from eisim_experiments.study.runner import Progress, Runner
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
@@ -49,7 +51,12 @@ def plan_study(
         document = {**document, "training_episodes": episodes}
     config = validate(StudyConfig, document, label)
     with within(label) if label else contextlib.nullcontext():
-        cells = grid_cells(config, folder, overrides or {}, stages)
+        if config.benchmark and overrides:
+            raise InputError(f"{min(overrides)}: a benchmark fixes this; leave it out")
+        if config.benchmark:
+            cells = benchmark_cells(config, config.benchmark)
+        else:
+            cells = grid_cells(config, folder, overrides or {}, stages)
         names = [cell.name for cell in cells]
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
@@ -83,4 +90,4 @@ def run_study(
 
 
 def _pool(workers: int | None, ray: str | None) -> contextlib.AbstractContextManager[Pool]:
-    return local_pool(workers or usable_cores())
+    return local_pool(workers or usable_cores()) if ray is None else ray_pool(ray, workers)

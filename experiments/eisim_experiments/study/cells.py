@@ -15,8 +15,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
 from eisim_env.errors import InputError
 from eisim_experiments.training.evaluation import load_run
 from eisim_experiments.training.history import History
@@ -117,29 +115,13 @@ def take_turn(cell: Cell, files: Mapping[str, bytes], seconds: float) -> Turn:
 
 
 def failed_turn(error: BaseException) -> Turn:
-    summary = f"{type(error).__name__}: {error}".strip().splitlines()[0]
+    cause = getattr(error, "cause", None) or error  # Ray wraps what a task raised
+    summary = f"{type(cause).__name__}: {cause}".strip().splitlines()[0]
     return Turn(error=summary, details="".join(traceback.format_exception(error)))
 
 
 def as_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def plain_columns(columns: Mapping[str, Any]) -> dict[str, Any]:
-    """Arrays as nested lists for JSON, which has null in place of NaN."""
-    arrays = {name: np.asarray(values, float) for name, values in columns.items()}
-    return {
-        name: np.where(np.isfinite(values), values.astype(object), None).tolist()
-        for name, values in arrays.items()
-    }
-
-
-def plain_history(history: History) -> dict[str, Any]:
-    return {
-        "agent_names": history.agent_names,
-        "totals": plain_columns(history.totals),
-        "agents": plain_columns(history.agents),
-    }
 
 
 class _TimeIsUpError(Exception):
@@ -173,7 +155,7 @@ def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) 
         written = [path for path in folder.rglob("[!.]*") if path.is_file()]
         return Turn({path.relative_to(folder).as_posix(): path.read_bytes() for path in written}, counts[-1])
     run = load_run(folder)
-    result = {"training": plain_history(run.history), "evaluation": cell.judge(cell.spec, run.policy)}
+    result = {"training": run.history.to_dict(), "evaluation": cell.judge(cell.spec, run.policy)}
     return Turn(trained=len(run.history), result=result)
 
 

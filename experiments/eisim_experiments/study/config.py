@@ -77,7 +77,8 @@ class StudyConfig(Model):
         count = data.get("seeds") if isinstance(data, Mapping) else None
         if type(count) is not int:
             return data
-        if not 1 <= count <= (most := FIRST_SEED // SEED_SPACING):
+        most = FIRST_SEED // SEED_SPACING
+        if not 1 <= count <= most:
             raise ValueError(
                 f"seeds: give a list of seeds, or how many to use, from 1 to {most}; not {count}"
             )

@@ -98,7 +98,14 @@ class StudyFolder:
         except filelock.Timeout:
             raise InputError(f"{self.path}: another process is running this study") from None
         with lock:
-            wall_s = self.manifest().wall_s if self._manifest.exists() else 0
+            wall_s = 0.0
+            if self._manifest.exists():
+                before = self.manifest()
+                wall_s, names = before.wall_s, {labels.name for labels in before.cells}
+                if names.isdisjoint(cell.name for cell in cells) and any(map(self.is_done, names)):
+                    raise InputError(
+                        f"{self.path}: holds another study, {before.name}; choose another folder"
+                    )
             for cell in cells:
                 self._check_unchanged(cell)
             for left_by_a_kill in list(self.path.rglob(_DRAFTS)):

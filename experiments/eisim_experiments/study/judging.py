@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eisim_experiments.study.cells import plain_columns, plain_history
-from eisim_experiments.training.history import History
+from eisim_experiments.training.history import History, plain_columns
 from eisim_experiments.training.spec import RunSpec
 
 PERCENTS = np.arange(101)
@@ -41,6 +40,6 @@ class Evaluate:
         percentiles = {name: np.percentile(values, PERCENTS) for name, values in samples.items()}
         return {
             "seeds": list(self.seeds),
-            **plain_history(history),
+            **history.to_dict(),
             "percentiles": plain_columns(percentiles),
         }

@@ -120,7 +120,7 @@ class Runner:
 
 
 def _episode_costs(cells: Sequence[Cell]) -> dict[str, tuple[float, float]]:
-    """A rough guess at playing an episode and at learning from it: 1000 devices cost as much as 4 learners."""
+    """A guess at playing an episode and at learning from it: 1000 devices cost as much as 4 learners."""
     costs = {}
     for variant, spec in {cell.labels.variant: cell.spec for cell in cells}.items():
         arena, devices = spec.problem().arena, getattr(spec.scenario, "device_count", 0)

@@ -9,7 +9,8 @@ import numpy as np
 from eisim_agents.options import resolve_options
 from eisim_experiments.study.cells import Cell, Labels, as_text
 
-PAPER_GRID = {"actor_lr": [5e-3, 1e-3, 5e-4], "critic_lr": [5e-3, 1e-3, 5e-4]}
+PAPER_RATES = [5e-3, 1e-3, 5e-4]
+"""The paper tries each of these for the actor with each for the critic (section 5.1)."""
 
 
 class Trial(NamedTuple):

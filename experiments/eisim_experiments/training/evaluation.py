@@ -63,13 +63,15 @@ def mean_interval(values: Sequence[float] | np.ndarray) -> tuple[float, float] |
     return mean - half, mean + half
 
 
-def evaluate_policy(problem: Problem, policy: Any, seeds: Sequence[int]) -> History:
+def evaluate_policy(
+    problem: Problem, policy: Any, seeds: Sequence[int], *, with_metrics: bool = False
+) -> History:
     """The figures of one episode for each seed."""
     history = History(list(problem.arena.agents))
     for seed in seeds:
         problem.play(policy, seed)
         outcome = problem.outcome()
-        history.add(outcome.totals, outcome.agents)
+        history.add({**outcome.totals, **(problem.metrics() if with_metrics else {})}, outcome.agents)
     return history
 
 

@@ -24,6 +24,10 @@ class History:
                 row = np.array([value], float)
                 kept[name] = np.concatenate([kept[name], row]) if name in kept else row
 
+    def to_dict(self) -> dict[str, Any]:
+        columns = {"totals": plain_columns(self.totals), "agents": plain_columns(self.agents)}
+        return {"agent_names": self.agent_names, **columns}
+
     def means(self, episodes: int | slice = slice(None)) -> dict[str, float | None]:
         """Each total in one episode, or its mean over several; None where there is no such figure."""
         return {name: mean_of_known(np.atleast_1d(values[episodes])) for name, values in self.totals.items()}
@@ -32,3 +36,12 @@ class History:
 def mean_of_known(values: np.ndarray) -> float | None:
     known = values[~np.isnan(values)]
     return float(known.mean()) if len(known) else None
+
+
+def plain_columns(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """Arrays as nested lists for JSON, which has null in place of NaN."""
+    arrays = {name: np.asarray(values, float) for name, values in columns.items()}
+    return {
+        name: np.where(np.isfinite(values), values.astype(object), None).tolist()
+        for name, values in arrays.items()
+    }

@@ -7,9 +7,12 @@ from typing import Annotated
 import typer
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from eisim_experiments.console import notes
+from eisim_experiments.console import notes, print_table
+from eisim_experiments.report import write_report
+from eisim_experiments.report.tables import headline_tables
 from eisim_experiments.study import runner
 from eisim_experiments.study.api import Plan, StudyOutcome, run_study
+from eisim_experiments.study.results import Results
 
 OutOption = Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or the one to continue in.")]
 WorkersOption = Annotated[int | None, typer.Option(help="Cells run at once; one a core when left out.")]
@@ -51,8 +54,15 @@ def run_with_progress(
             bar.stop()
 
 
+def print_headline(results: Results) -> None:
+    for rows in headline_tables(results):
+        print_table(rows)
+
+
 def conclude(outcome: StudyOutcome, out: Path, report: bool) -> None:
     """Write the report, and end with status 1 if cells failed."""
+    if report and outcome.done:
+        notes.print(f"The report is {write_report(out)}")
     if outcome.failed:
         notes.print(f"{len(outcome.failed)} of {len(outcome.done) + len(outcome.failed)} cells failed:")
         for name, cause in outcome.failed.items():

@@ -1,0 +1,130 @@
+"""Score any policy with one call."""
+
+import functools
+import numbers
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from eisim_env.errors import InputError
+from eisim_env.validation import suggest
+from eisim_experiments.benchmark.measuring import Measure
+from eisim_experiments.benchmark.summary import Entry, summarize
+from eisim_experiments.benchmark.tasks import DEFAULT, Task, load_benchmark
+from eisim_experiments.training.evaluation import SavedRun, load_run
+from eisim_experiments.training.loop import one_thread
+from eisim_experiments.training.problem import problem_named
+from eisim_experiments.training.spec import differences
+
+
+def score(
+    policy: Any,
+    tasks: str | Sequence[str] | None = None,
+    *,
+    benchmark: str = DEFAULT,
+    shifts: bool = True,
+    exploitability: bool = True,
+    progress: Callable[[str, int], object] | None = None,
+) -> dict[str, Any]:
+    """The benchmark's figures for `policy`, over all tasks and for each, as a JSON-ready dict.
+
+    `policy` is a `Policy`, an SB3 model, a function of one observation, a price, a baseline's name or a run
+    folder of `eisim train`. A list holds several runs of one method, and a dict gives each task its own.
+    Without `tasks`, a run folder is scored on the task it was trained on, and the rest on all pricing tasks.
+    `progress` is told the name of each task before it is played, and how many there are.
+    """
+    runs = _runs_by_task(policy, [tasks] if isinstance(tasks, str) else tasks, benchmark)
+    envs = {task.env for task in runs}
+    if len(envs) != 1:
+        raise InputError(
+            f"tasks: choose tasks of one environment, not of {' and '.join(sorted(envs)) or 'none'}"
+        )
+    notes = [note for task, players in runs.items() for player in players for note in _check(player, task)]
+    entries = {}
+    with one_thread():
+        for task, players in runs.items():
+            if progress:
+                progress(task.name, len(runs))
+            measured = [_measure(Measure(task, shifts, exploitability), player) for player in players]
+            entries[task.name] = Entry(
+                measured, *(_reference(task, name, shifts) for name in (task.low, task.high))
+            )
+    return {**summarize(benchmark, envs.pop(), entries), "notes": notes}
+
+
+@functools.cache
+def _reference(task: Task, baseline: str, shifts: bool) -> dict[str, Any]:
+    return Measure(task, shifts, exploitability=False).of(baseline)
+
+
+def _measure(measure: Measure, player: Any) -> dict[str, Any]:
+    if isinstance(player, SavedRun):
+        return {**measure.of(player.policy), "training_episodes": len(player.history)}
+    return measure.of(player)
+
+
+def _runs_by_task(policy: Any, names: Sequence[str] | None, benchmark: str) -> dict[Task, list[Any]]:
+    suite = load_benchmark(benchmark)
+    if isinstance(policy, Mapping):
+        known = suite.select(list(policy))
+        chosen = known if names is None else suite.select(names)
+        for task in chosen:
+            if task not in known:
+                raise InputError(f"policy: there is none for the task {task.name}")
+        return {task: _players(policy[task.name]) for task in chosen}
+    players = _players(policy)
+    if names is not None:
+        return dict.fromkeys(suite.select(names), players)
+    if not all(isinstance(player, SavedRun) for player in players):
+        return {task: players for task in suite.tasks.values() if task.env == "pricing"}
+    runs: dict[Task, list[Any]] = {}
+    for run in players:
+        fitting = (task for task in suite.tasks.values() if task.env == run.spec.env)
+        if not (home := next((task for task in fitting if task.scenario() == run.spec.scenario), None)):
+            raise InputError(
+                f"tasks: a run was not trained on the scenario of any task; name the tasks to score it on, "
+                f"from {', '.join(suite.tasks)}"
+            )
+        runs.setdefault(home, []).append(run)
+    return runs
+
+
+def _players(policy: Any) -> list[Any]:
+    """A list of numbers is one policy, with a price for each seller."""
+    is_list = isinstance(policy, list | tuple) and not isinstance(policy, SavedRun)
+    if is_list and not policy:
+        raise InputError("policy: the list of runs is empty")
+    several = is_list and not all(isinstance(each, numbers.Real) for each in policy)
+    return [_load(each) for each in (policy if several else [policy])]
+
+
+def _load(player: Any) -> Any:
+    is_path = isinstance(player, os.PathLike) or (
+        isinstance(player, str) and Path(player, "run.json").is_file()
+    )
+    return load_run(player) if is_path else player
+
+
+def _check(player: Any, task: Task) -> list[str]:
+    """Refuses what cannot play the task, and returns the ways in which a run breaks the benchmark's rules."""
+    kind = problem_named(task.env)
+    if isinstance(player, str) and player not in (known := kind(task.scenario()).baselines()):
+        raise InputError(f"policy: '{player}' is not a run folder or a baseline; {suggest(player, known)}")
+    if not isinstance(player, SavedRun):
+        return []
+    if player.spec.env != task.env:
+        raise InputError(f"{task.name}: this task is for {task.env}, and the run learned {player.spec.env}")
+    for key, change in differences(
+        player.spec.to_dict()["scenario"], task.scenario().model_dump(mode="json")
+    ):
+        if any(f"{key}.".startswith(f"{fixed}.") for fixed in kind.fixed_keys):
+            raise InputError(f"{task.name}: the policy was made for another scenario: {change}")
+    notes = []
+    if len(player.history) > task.training_episodes:
+        notes.append(
+            f"{task.name}: a run had {len(player.history)} episodes; the budget is {task.training_episodes}"
+        )
+    if any(seed in player.training_seeds for seed in task.evaluation_seeds):
+        notes.append(f"{task.name}: a run was trained on evaluation seeds")
+    return notes

@@ -1,0 +1,77 @@
+"""From measurements to scores."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eisim_experiments.benchmark.statistics import Returns, normalized_iqm
+from eisim_experiments.benchmark.tasks import NOMINAL
+from eisim_experiments.training.history import mean_of_known
+from eisim_experiments.training.problem import problem_named
+
+FORMAT_VERSION = 1
+
+
+class Entry(NamedTuple):
+    """The measurements of one policy's runs on one task, and of the task's two baselines."""
+
+    runs: Sequence[Mapping[str, Any]]
+    low: Mapping[str, Any]
+    high: Mapping[str, Any]
+
+
+def summarize(benchmark: str, env: str, entries: Mapping[str, Entry]) -> dict[str, Any]:
+    """The figures over all tasks, and under `tasks` the same for each. JSON-ready."""
+    figure = problem_named(env).score
+    tasks = {
+        name: {**_figures([entry], figure), "runs": [_with_scores(run, entry, figure) for run in entry.runs]}
+        for name, entry in entries.items()
+    }
+    about = {"format_version": FORMAT_VERSION, "benchmark": benchmark, "env": env}
+    return {**about, **_figures(list(entries.values()), figure), "tasks": tasks}
+
+
+def _figures(entries: Sequence[Entry], figure: str) -> dict[str, Any]:
+    versions = {name: _version(entries, name, figure) for name in entries[0].runs[0]["versions"]}
+    gains = [_mean([_exploitability(run, entry) for run in entry.runs]) for entry in entries]
+    return {**versions.pop(NOMINAL), "exploitability": _mean(gains), "shifts": versions}
+
+
+def _version(entries: Sequence[Entry], version: str, figure: str) -> dict[str, Any]:
+    score, interval = normalized_iqm([_returns(entry, version, figure) for entry in entries])
+    means = {
+        name: _mean([_mean([run["versions"][version][name] for run in entry.runs]) for entry in entries])
+        for name in entries[0].runs[0]["versions"][version]
+    }
+    return {"score": score, "score_ci95": list(interval) if interval else None, **means}
+
+
+def _returns(entry: Entry, version: str, figure: str) -> Returns:
+    rows = [measured["versions"][version][figure] for measured in (entry.low, entry.high, *entry.runs)]
+    low, high, *runs = np.array(rows, float)
+    return Returns(np.array(runs), low, high)
+
+
+def _exploitability(run: Mapping[str, Any], entry: Entry) -> float | None:
+    """The gain, as a share of what the mean seller earns at the best common fixed price."""
+    if run["deviation"] is None:
+        return None
+    best, own = (float(np.mean(each["versions"][NOMINAL]["profit"])) for each in (entry.high, run))
+    gain = max(best - own, 0.0) if run["agents"] == 1 else run["deviation"]["gain"]
+    return gain * run["agents"] / best if best > 0 else None
+
+
+def _with_scores(run: Mapping[str, Any], entry: Entry, figure: str) -> dict[str, Any]:
+    """The run's measurement with a score for each episode, whose mean is the run's score."""
+    versions = {}
+    for version, figures in run["versions"].items():
+        returns, low, high = _returns(entry._replace(runs=[run]), version, figure)
+        span = high.mean() - low.mean()
+        scores = ((returns[0] - low) / span).tolist() if span > 0 else [None] * len(low)
+        versions[version] = {"score": scores, **figures}
+    return {**run, "versions": versions, "exploitability": _exploitability(run, entry)}
+
+
+def _mean(values: Sequence[Any]) -> float | None:
+    return mean_of_known(np.array(values, float).ravel())

@@ -1,0 +1,109 @@
+"""`eisim benchmark`."""
+
+import contextlib
+import importlib
+import runpy
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from eisim_env.errors import InputError
+from eisim_env.files.atomic import refuse_existing
+from eisim_env.files.documents import write_document
+from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
+from eisim_experiments.benchmark.table import as_row
+from eisim_experiments.benchmark.tasks import DEFAULT
+from eisim_experiments.console import JsonFlag, notes, print_json, print_rows, progress_bar
+
+_POLICY_HELP = (
+    "Run folders of `eisim train`, a baseline, a price, or your own policy as file.py:name or module:name. "
+    "Several are runs of one method. With none, the tasks are listed."
+)
+
+
+def benchmark(
+    policies: Annotated[list[str] | None, typer.Argument(metavar="[POLICY]...", help=_POLICY_HELP)] = None,
+    tasks: Annotated[
+        list[str] | None, typer.Option("--task", help="Score only this task. Repeatable.")
+    ] = None,
+    version: Annotated[str, typer.Option("--benchmark", help="The benchmark's name and version.")] = DEFAULT,
+    shifts: Annotated[bool, typer.Option(help="Also play the shifted versions.")] = True,
+    exploitability: Annotated[bool, typer.Option(help="Also let one seller deviate.")] = True,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write scores.json and marl_eval.json.")
+    ] = None,
+    name: Annotated[str, typer.Option(help="What marl_eval.json calls the policy.")] = "policy",
+    as_json: JsonFlag = False,
+) -> None:
+    """Score a policy on the benchmark. `eisim study` trains and scores the built-in learners."""
+    if not policies:
+        _list_tasks(version, as_json)
+        return
+    files = [out / "scores.json", out / "marl_eval.json"] if out else []
+    for path in files:
+        refuse_existing(path)
+    players = [_player(text) for text in policies]
+    if len(players) > 1 and any(isinstance(player, float) for player in players):
+        raise InputError("POLICY: score one price at a time")
+    bar = progress_bar()
+    line = bar.add_task("", completed=-1)
+
+    def show(task: str, total: int) -> None:
+        bar.update(line, description=task, total=total, advance=1)
+        bar.start()
+
+    try:
+        policy = players if len(players) > 1 else players[0]
+        result = score(
+            policy, tasks, benchmark=version, shifts=shifts, exploitability=exploitability, progress=show
+        )
+        bar.update(line, description="scored", advance=1)
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+    for note in result["notes"]:
+        notes.print(f"note: {note}")
+    if as_json:
+        print_json(result)
+    else:
+        print_rows({task: as_row(each) for task, each in {**result["tasks"], "all": result}.items()}, "task")
+        if result["exploitability"] is not None:
+            notes.print("Exploitability is a lower bound: one seller tries fixed prices only.")
+    for path, document in zip(files, (result, to_marl_eval({name: result})), strict=False):
+        write_document(path, document)
+
+
+def _list_tasks(version: str, as_json: bool) -> None:
+    rows = {
+        task.name: {
+            "env": task.env,
+            "scenario": " ".join([task.source, *(f"{key}={value}" for key, value in task.overrides.items())]),
+            "training_episodes": task.training_episodes,
+            "scores_0": task.low,
+            "scores_1": task.high,
+            "shifts": ", ".join(task.shifts),
+        }
+        for task in load_benchmark(version).tasks.values()
+    }
+    if as_json:
+        print_json(rows)
+    else:
+        print_rows(rows, "task")
+
+
+def _player(text: str) -> Any:
+    if Path(text).is_dir():
+        return Path(text)
+    with contextlib.suppress(ValueError):
+        return float(text)
+    place, _, name = text.rpartition(":")
+    if not place:
+        return text
+    try:
+        names = runpy.run_path(place) if place.endswith(".py") else vars(importlib.import_module(place))
+    except (ImportError, SyntaxError) as error:
+        raise InputError(f"{text}: cannot load {place}: {error}") from None
+    if name not in names:
+        raise InputError(f"{text}: {place} defines no '{name}'")
+    return names[name]() if isinstance(names[name], type) else names[name]

@@ -1,0 +1,110 @@
+"""`eisim tune`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from eisim_agents.options import ALGORITHMS
+from eisim_env.errors import InputError
+from eisim_env.files.yaml_text import parse_yaml
+from eisim_env.validation import suggest
+from eisim_experiments.commands.studying import (
+    CheckpointOption,
+    OutOption,
+    RayOption,
+    ReportOption,
+    WorkersOption,
+    conclude,
+    print_headline,
+    run_with_progress,
+)
+from eisim_experiments.console import JsonFlag, notes, print_json
+from eisim_experiments.scenario_options import (
+    DevicesOption,
+    MinutesOption,
+    ScenarioArgument,
+    SetOption,
+    TopologyOption,
+    overrides_from_options,
+)
+from eisim_experiments.study.api import plan_study
+from eisim_experiments.study.cells import TUNING, as_text
+from eisim_experiments.study.config import SEED_SPACING, Tuning
+from eisim_experiments.study.grid import within
+from eisim_experiments.study.results import Results
+from eisim_experiments.study.tuning import PAPER_RATES, ranked
+from eisim_experiments.training.problem import problem_named
+
+_GRID_HELP = "Values of one hyperparameter, as in tau=0.01,0.005 or hidden=[32,32],[64,64]. Repeatable."
+
+
+def tune(
+    scenario: ScenarioArgument,
+    out: OutOption,
+    grid: Annotated[list[str] | None, typer.Option(metavar="NAME=A,B", help=_GRID_HELP)] = None,
+    algo: Annotated[
+        str | None, typer.Option(help=f"{', '.join(ALGORITHMS)}. For pricing, ddpg if left out.")
+    ] = None,
+    episodes: Annotated[int, typer.Option(min=1, help="Training episodes for each combination.")] = 10,
+    evaluation_episodes: Annotated[int, typer.Option(min=1, help="Episodes that judge each.")] = 5,
+    seed: Annotated[int, typer.Option(min=0, help="Training episode i uses this seed plus i.")] = 0,
+    runs: Annotated[int, typer.Option(min=1, max=50, help="Independent runs of each combination.")] = 1,
+    paper: Annotated[
+        bool, typer.Option("--paper", help="Take the other hyperparameters from the paper.")
+    ] = False,
+    seat: Annotated[int | None, typer.Option(help="Train only this seller.")] = None,
+    rivals: Annotated[float | None, typer.Option(help="The other sellers' price.")] = None,
+    env: Annotated[str, typer.Option(help="The decision to learn.")] = "pricing",
+    topology: TopologyOption = None,
+    devices: DevicesOption = None,
+    minutes: MinutesOption = None,
+    settings: SetOption = None,
+    workers: WorkersOption = None,
+    ray: RayOption = None,
+    checkpoint_s: CheckpointOption = 20,
+    report: ReportOption = True,
+    as_json: JsonFlag = False,
+) -> None:
+    """Search a grid of hyperparameters: without --grid, the paper's actor and critic learning rates."""
+    algo = algo or problem_named(env).algorithms[0]
+    if algo not in ALGORITHMS:
+        raise InputError(f"algo: unknown algorithm '{algo}'; {suggest(algo, ALGORITHMS)}")
+    rates = {
+        name: PAPER_RATES for name in ALGORITHMS[algo].model_fields if name.endswith(("_lr", "learning_rate"))
+    }
+    tuning = {
+        "training_episodes": episodes,
+        "seeds": [seed + run * SEED_SPACING for run in range(runs)],
+        "evaluation": {"episodes": evaluation_episodes, "seed": seed + Tuning().evaluation.seed},
+    }
+    algorithm = {"algo": algo, "paper": paper, "tune": _parse_grid(grid) if grid else rates}
+    config = {"name": f"Tuning {algo}", "env": env, "scenarios": [scenario], "seat": seat, "rivals": rivals}
+    overrides = overrides_from_options(topology, devices, minutes, settings)
+    plan = plan_study(
+        {**config, "algorithms": [algorithm], "tuning": tuning}, overrides=overrides, stages=[TUNING]
+    )
+    outcome = run_with_progress(plan, out, workers, ray, checkpoint_s)
+    results = Results(out)
+    best = next((trial.options for trial in ranked(results.cells)), None)
+    if as_json:
+        print_json(
+            {"out": str(out), "best": best, "results": results.means(TUNING), "failed": outcome.failed}
+        )
+    elif best:
+        print_headline(results)
+        notes.print(f"Best: {', '.join(f'{name}={as_text(value)}' for name, value in best.items())}")
+    conclude(outcome, out, report)
+
+
+def _parse_grid(options: list[str]) -> dict[str, Any]:
+    grid: dict[str, Any] = {}
+    for option in options:
+        key, _, values = (part.strip() for part in option.partition("="))
+        name = key.replace("-", "_")
+        if not name or not values:
+            raise InputError(f"--grid {option}: write it as NAME=A,B, such as actor_lr=0.001,0.0005")
+        if name in grid:
+            raise InputError(f"--grid {key}: is given twice; list all its values in one")
+        with within(f"--grid {key}"):
+            grid[name] = parse_yaml(f"[{values}]")
+    return grid

@@ -1,0 +1,149 @@
+import base64
+import os
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from eisim_experiments.report.comparison import plot_metric
+from eisim_experiments.study import run_study
+from eisim_experiments.study.results import Results
+from tests.command import eisim
+from tests.study.studies import LEARNER, SMALL
+
+NAME = "=<script>alert(1)</script> $\\nonsense$"
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags = []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    config = {
+        **SMALL,
+        "name": NAME,
+        "scenarios": [{"base": "tiny", "name": NAME}],
+        "vary": {"devices": [30, 60]},
+        "algorithms": [{**LEARNER, "tune": {"critic_lr": [0.01, 1e30]}}, "random"],
+        "tuning": {"training_episodes": 2},
+        "seeds": 3,
+    }
+    run_study(config, folder, workers=1)
+    assert len(eisim("report", folder, "--json").json["missing"]) == 2
+    return folder
+
+
+def table(out, name):
+    return pd.read_csv(out / "report" / "tables" / f"{name}.csv")
+
+
+@pytest.mark.parametrize(("algorithm", "unit"), [("ddpg", "seed"), ("random", "episode")])
+def test_intervals_are_students_over_runs_or_else_over_episodes(out, algorithm, unit):
+    chosen = f"algorithm == '{algorithm}' and devices == 60"
+    samples = table(out, "evaluation").query(chosen).groupby(unit)["profit"].mean()
+    (row,) = table(out, "summary").query(f"{chosen} and metric == 'profit'").itertuples()
+    assert (row.n, row.mean) == (3, pytest.approx(samples.mean()))
+    assert (row.ci95_low, row.ci95_high) == pytest.approx(stats.ttest_1samp(samples, 0).confidence_interval())
+
+
+def test_bars_show_the_tables_means_and_intervals(out):
+    (axes,) = plot_metric(Results(out).groups(), "profit", "profit").axes
+    rows = table(out, "summary").query("metric == 'profit'")
+    assert [bar.get_height() for bar in axes.patches] == pytest.approx(list(rows["mean"]))
+    assert np.array([line.get_ydata() for line in axes.lines]) == pytest.approx(
+        rows[["ci95_low", "ci95_high"]].to_numpy()
+    )
+    assert [round(bar.get_center()[0]) for bar in axes.patches] == [0, 0, 1, 1]
+
+
+def test_the_tables_agree_with_each_other(out):
+    keys = ["devices", "algorithm", "seed", "episode"]
+    totals, summed = (
+        table(out, name).groupby(keys, dropna=False)["profit"].sum() for name in ("evaluation", "agents")
+    )
+    assert list(summed) == pytest.approx(list(totals))
+    assert len(table(out, "training")) == 2 * 3 * 3
+    assert table(out, "cells")["status"].value_counts().to_dict() == {"done": 10, "failed": 2}
+    prices = table(out, "distributions").query(
+        "algorithm == 'random' and variable == 'price' and devices == 60"
+    )
+    assert list(prices["value"]) == pytest.approx(list(prices["percentile"] / 100), abs=0.3)
+
+
+def test_the_page_holds_every_figure_and_table_and_loads_nothing(out):
+    text = (out / "report" / "report.html").read_text()
+    links = [
+        value
+        for _, attributes in Page(text).tags
+        for key, value in attributes.items()
+        if key in ("src", "href")
+    ]
+    assert all(link.startswith(("data:", "#")) for link in links)
+    held = {base64.b64decode(link.partition(",")[2]) for link in links if ";base64," in link}
+    assert held == {path.read_bytes() for path in out.glob("report/*/*")}
+    assert set(re.findall(r"Figure (\d+)\.", text)) == {str(number) for number in range(3, 11)}
+    assert "training diverged" in text
+
+
+def test_users_names_stay_text(out):
+    assert "script" not in [tag for tag, _ in Page((out / "report" / "report.html").read_text()).tags]
+    assert set(table(out, "summary")["scenario"]) == {f"'{NAME}"}
+
+
+def test_a_share_of_no_tasks_is_left_blank(tmp_path):
+    run_study(
+        {**SMALL, "algorithms": ["fixed"], "set": {"minutes": 0.5, "demand.level": 0}}, tmp_path, workers=1
+    )
+    (row,) = Results(tmp_path).means()
+    assert (row["offloaded_pct"], row["offloaded_success_pct"]) == (0, None)
+
+
+def test_what_is_not_a_whole_study_is_refused(out, tmp_path):
+    assert "no study.json" in eisim("report", tmp_path).err
+    copy = shutil.copytree(out, tmp_path / "copy")
+    assert "neither empty nor a report" in eisim("report", copy, "--out", tmp_path).err
+    damaged = next(copy.glob("cells/*/result.json"))
+    for content, words in [
+        ('{"score": ', "not valid JSON"),
+        ('{"format_version": 2}', "upgrade"),
+        ("{}", "required"),
+    ]:
+        damaged.write_text(content)
+        refused = eisim("report", copy)
+        assert (refused.code, str(damaged) in refused.err, words in refused.err) == (2, True, True)
+
+
+@pytest.mark.slow
+def test_a_browser_decodes_every_picture(out, tmp_path):
+    if not (browser := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
+    probe = "<script>onload = () => document.title = [...document.images].map(i => i.naturalWidth)</script>"
+    page = tmp_path / "alone.html"
+    page.write_text((out / "report" / "report.html").read_text() + probe)
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
+    flags += " disable-component-update dump-dom" + " no-sandbox" * (
+        hasattr(os, "geteuid") and os.geteuid() == 0
+    )
+    command = [
+        browser,
+        *(f"--{flag}" for flag in flags.split()),
+        f"--user-data-dir={tmp_path}/profile",
+        page.as_uri(),
+    ]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    widths = [int(width) for width in re.search("<title>(.*?)</title>", shown)[1].split(",")]
+    assert len(widths) == len(list(out.glob("report/figures/*")))
+    assert min(widths) > 300

@@ -15,8 +15,9 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba.core import caching, cgutils
+from numba.extending import intrinsic, register_jitable
 
 Record: TypeAlias = Any
 """One row of a structured array. Compiled code reads and writes its fields as attributes."""
@@ -51,6 +52,23 @@ def kernel(function: Function) -> Function:
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
+    """In a kernel, `prefetch(array, row)` asks the processor to load a row that is needed soon."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        rows = context.make_array(array)(context, builder, values[0])
+        index = context.cast(builder, values[1], row, numba.intp)
+        offset = builder.mul(index, builder.extract_value(rows.strides, 0))
+        address = cgutils.pointer_add(builder, rows.data, offset, cgutils.voidptr_t)
+        hint_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], hint_type)
+        for_reading, keep_in_cache, is_data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
+        builder.call(hint, [address, for_reading, keep_in_cache, is_data])
+
+    return numba.void(array, row), generate
 
 
 def cache_folder() -> Path:

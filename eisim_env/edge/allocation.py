@@ -9,22 +9,35 @@ from eisim_env.rules import NO_RULE, call_rule
 
 
 @inline
+def members_of(world: World, seller: int) -> range:
+    """Places in `world.members`."""
+    return range(np.int64(world.first_member[seller]), np.int64(world.first_member[seller + 1]))
+
+
+@inline
 def allocate(world: World, task: Record, now_s: float) -> int:
     """The member with the lowest load; ties go to the head, then to the earliest server."""
     best, least = task.machine, np.inf
-    for member in range(world.first_member[task.seller], world.first_member[task.seller + 1]):
+    for member in members_of(world, task.seller):
         server = world.members[member]
         if world.machines[server].is_up and world.routes[server, task.site].latency_s < np.inf:
             load = _load(world, task, server, now_s)
             if load < least:
                 best, least = server, load
+            if load == 0 and _counts_waiting_tasks(world):
+                break
     return best
+
+
+@inline
+def _counts_waiting_tasks(world: World) -> bool:
+    return world.settings.allocation_rule == NO_RULE and not world.settings.allocate_by_free_cores
 
 
 @inline
 def _load(world: World, task: Record, server: int, now_s: float) -> float:
     machine, settings = world.machines[server], world.settings
-    if settings.allocation_rule == NO_RULE and not settings.allocate_by_free_cores:
+    if _counts_waiting_tasks(world):
         return machine.waiting
     idle_cores = free_cores(world, machine, now_s)
     if settings.allocation_rule == NO_RULE:

@@ -17,6 +17,7 @@ from eisim_env.workloads.arrivals import BITS_PER_MB
 from eisim_env.workloads.population import Population
 
 _FIRST_ROWS = 256
+_NOTCHES_PER_EVENT = 12
 _J_PER_WH = 3600
 
 
@@ -26,12 +27,14 @@ def build_world(
     machines = np.zeros(len(infrastructure.servers) + len(population), records.MACHINE)
     machines["hardware"] = np.concatenate([infrastructure.server_hardware, population.type])
     cores = infrastructure.hardware["cores"][machines["hardware"]]
-    machines["first_core"] = cores.cumsum() - cores
+    padded = (cores + records.CORE_BLOCK - 1) // records.CORE_BLOCK * records.CORE_BLOCK
+    machines["first_core"] = padded.cumsum() - padded
+    is_real = np.arange(padded.sum()) < np.repeat(machines["first_core"] + cores, padded)
     machines["is_up"] = True
     slot_s = scenario.market.slot_s
     ticks = math.ceil(round(slot_s / scenario.mobility.update_interval_s, 9)) if scenario.handover else 1
     settings = Settings(
-        first_device=len(infrastructure.servers),
+        first_device=np.uint32(len(infrastructure.servers)),
         queued_links=scenario.links == "queued",
         pay_on_time=scenario.payment == "on_time",
         heads_allocate=scenario.topology == "hybrid",
@@ -44,14 +47,20 @@ def build_world(
         offloading_rule=NO_RULE,
         allocation_rule=NO_RULE,
     )
+    cursor, heap = np.zeros(1, records.CURSOR), np.zeros(_FIRST_ROWS + len(machines) + 1, records.EVENT)
+    cursor["wheel_s"] = heap["time_s"] = np.inf
+    notches = 1 << min(max((8 * len(population)).bit_length(), 10), 18)
     return World(
         settings=settings,
-        cursor=np.zeros(1, records.CURSOR),
-        events=np.zeros(_FIRST_ROWS + len(machines) + 1, records.EVENT),
+        cursor=cursor,
+        heap=heap,
+        wheel=np.zeros(notches, records.EVENT),
+        notches_taken=np.zeros(notches // 64, np.uint64),
         tasks=free_rows(0, _FIRST_ROWS),
         hardware=infrastructure.hardware,
         machines=machines,
-        cores=np.zeros(cores.sum(), records.CORE),
+        core_free_s=np.where(is_real, 0.0, np.inf),
+        core_bits=np.zeros(len(is_real)),
         devices=_devices(scenario, population),
         radios=np.zeros(len(population), records.RADIO),
         device_site=np.zeros((len(population), max(ticks, 1)), np.int32),
@@ -61,7 +70,7 @@ def build_world(
         members=infrastructure.members,
         first_member=infrastructure.first_member,
         offers=np.zeros(_FIRST_ROWS, records.OFFER),
-        first_offer=np.zeros(len(infrastructure.layout.site_names) + 1, np.int64),
+        first_offer=np.zeros(len(infrastructure.layout.site_names) + 1, np.uint32),
         books=np.zeros(infrastructure.sellers + 1, records.BOOK),
         site_demand_mi=np.zeros(len(infrastructure.layout.site_names) + 1),
         tally=np.zeros(1, records.TALLY),
@@ -74,13 +83,21 @@ def build_world(
     )
 
 
+def open_slot(world: World, start_s: float) -> None:
+    cursor = world.cursor[0]
+    # With many notches for each event of the last slot, few events find theirs taken.
+    cursor["notches_per_s"] = _NOTCHES_PER_EVENT * max(cursor["scheduled"], 1) / world.settings.slot_s
+    cursor["slot_start_s"] = start_s
+    cursor["next_arrival"] = cursor["logged"] = cursor["scheduled"] = 0
+
+
 def with_more_room(world: World) -> World:
     """Double whichever of the task pool and the log is full."""
     cursor, count = world.cursor[0], len(world.tasks)
     if cursor["free_task"] == records.NONE:
         cursor["free_task"] = count
         tasks = np.concatenate([world.tasks, free_rows(count, 2 * count)], dtype=records.TASK)
-        world = world._replace(tasks=tasks, events=lengthened(world.events, count))
+        world = world._replace(tasks=tasks, heap=lengthened(world.heap, count))
     if cursor["logged"] == len(world.log):
         world = world._replace(log=lengthened(world.log, len(world.log)))
     return world

@@ -5,11 +5,13 @@ event while its queue is not empty, for the moment when the front task starts or
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from eisim_env.compiled import Record, inline
 from eisim_env.edge.energy import battery_left_j, drain
 from eisim_env.edge.events import schedule
 from eisim_env.edge.records import (
+    CORE_BLOCK,
     DEVICE_DEAD,
     GAVE_UP,
     LOCAL,
@@ -36,7 +38,7 @@ def admit(world: World, index: int, now_s: float) -> None:
         end_task(task, NO_RESOURCES)
     else:
         core = _free_core(world, machine, now_s) if machine.waiting == 0 else NONE
-        if core == NONE:
+        if core < 0:
             _join_queue(world, machine, index, now_s)
         else:
             _start_on_core(world, machine, task, core, now_s)
@@ -46,10 +48,10 @@ def admit(world: World, index: int, now_s: float) -> None:
 def serve_queue(world: World, machine_index: int, now_s: float) -> int:
     """Let the front task start or give up, and return it; NONE if it has to wait on."""
     machine = world.machines[machine_index]
-    index = machine.front
+    index = np.int64(machine.front)
     task = world.tasks[index]
     core = _free_core(world, machine, now_s)
-    can_start = core != NONE and _fits_in_ram(world, machine, task, now_s)
+    can_start = core >= 0 and _fits_in_ram(world, machine, task, now_s)
     if can_start or now_s >= task.due_s + world.settings.give_up_after_s:
         _leave_queue(machine, task, now_s)
         if can_start:
@@ -67,21 +69,27 @@ def serve_queue(world: World, machine_index: int, now_s: float) -> int:
 def free_cores(world: World, machine: Record, now_s: float) -> int:
     count = 0
     for core in _cores_of(world, machine):
-        count += world.cores[core].busy_until_s <= now_s
+        count += world.core_free_s[core] <= now_s
     return count
 
 
 @inline
 def _cores_of(world: World, machine: Record) -> range:
-    return range(machine.first_core, machine.first_core + world.hardware[machine.hardware].cores)
+    return range(np.int64(machine.first_core), np.int64(machine.first_core + world.hardware[machine.hardware].cores))
 
 
 @inline
 def _free_core(world: World, machine: Record, now_s: float) -> int:
-    for core in _cores_of(world, machine):
-        if world.cores[core].busy_until_s <= now_s:
-            return core
-    return NONE
+    block, end = np.int64(machine.first_core), machine.first_core + world.hardware[machine.hardware].cores
+    while True:
+        free = 0
+        for offset in range(CORE_BLOCK):
+            free |= (world.core_free_s[np.uint64(block + offset)] <= now_s) << offset
+        if free:
+            return block + trailing_zeros(free)
+        block += CORE_BLOCK
+        if block >= end:
+            return NONE
 
 
 @inline
@@ -89,8 +97,8 @@ def _start_on_core(world: World, machine: Record, task: Record, core: int, now_s
     hardware = world.hardware[machine.hardware]
     task.stage = RUNNING
     task.execution_s = task.length_mi * hardware.core_s_per_mi
-    task.due_s = world.cores[core].busy_until_s = now_s + task.execution_s
-    world.cores[core].held_bits = task.container_bits
+    task.due_s = world.core_free_s[core] = now_s + task.execution_s
+    world.core_bits[core] = task.container_bits
     machine.started_mi += task.length_mi
     tier = world.tiers[task.tier]
     tier.started += 1
@@ -110,7 +118,7 @@ def _join_queue(world: World, machine: Record, index: int, now_s: float) -> None
     machine.waiting_bits += task.container_bits
     if machine.waiting == 1:
         machine.front = index
-        _schedule_service(world, task.machine, now_s, False)
+        _schedule_service(world, np.int64(task.machine), now_s, False)
     else:
         world.tasks[machine.back].next = index
     machine.back = index
@@ -132,9 +140,9 @@ def _schedule_service(world: World, machine_index: int, now_s: float, needs_a_co
     machine = world.machines[machine_index]
     time_s = world.tasks[machine.front].due_s + world.settings.give_up_after_s
     for core in _cores_of(world, machine):
-        free_s = world.cores[core].busy_until_s
+        free_s = world.core_free_s[core]
         time_s = min(time_s, np.inf if needs_a_completion and free_s <= now_s else free_s)
-    schedule(world.events, world.cursor[0], max(time_s, now_s), ~machine_index)
+    schedule(world, max(time_s, now_s), ~machine_index, now_s)
 
 
 @inline
@@ -161,6 +169,6 @@ def _fits_in_ram(world: World, machine: Record, task: Record, now_s: float) -> b
 def _running_bits(world: World, machine: Record, now_s: float) -> float:
     bits = 0.0
     for core in _cores_of(world, machine):
-        if world.cores[core].busy_until_s > now_s:
-            bits += world.cores[core].held_bits
+        if world.core_free_s[core] > now_s:
+            bits += world.core_bits[core]
     return bits

@@ -7,20 +7,23 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from eisim_env.compiled import inline, kernel
+from eisim_env.compiled import Record, Records, inline, kernel, record
 from eisim_env.edge.records import NONE
 from eisim_env.scenario.layout import Layout
 from eisim_env.scenario.model import Scenario
 
 _CELLS_PER_SITE = 16
+# Within a squared distance of `sure_m2`, a position is in range and no other site can be as near.
+_SITE = record(x_m="f8", y_m="f8", sure_m2="f8")
 
 
 class Coverage(NamedTuple):
     """A grid over the area. Each cell lists the few sites that can be the nearest to a point in it."""
 
-    site_xy_m: NDArray[np.float64]
-    candidates: NDArray[np.int32]
-    first_candidate: NDArray[np.int32]
+    sites: Records
+    """One more row, where no position is sure, stands for being out of range."""
+    candidates: NDArray[np.uint32]
+    first_candidate: NDArray[np.uint32]
     """One more cell, for positions off the grid, lists every site."""
     columns: int
     rows: int
@@ -41,10 +44,14 @@ def build_coverage(scenario: Scenario, layout: Layout) -> Coverage:
         *tree.query_ball_point(centres, nearest_m + 1.42 * cell_m, return_sorted=True),
         range(len(sites)),
     ]
+    table = np.zeros(len(layout.site_names) + 1, _SITE)
+    table["x_m"][:-1], table["y_m"][:-1] = layout.site_xy_m.T
+    to_neighbour_m = tree.query(layout.site_xy_m[sites], [2])[0][:, 0]
+    table["sure_m2"][sites] = np.minimum(0.499 * to_neighbour_m, scenario.network.coverage_m) ** 2
     return Coverage(
-        np.array(layout.site_xy_m, np.float64, order="C"),
-        sites[np.concatenate(lists)].astype(np.int32),
-        np.cumsum([0, *map(len, lists)], dtype=np.int32),
+        table,
+        sites[np.concatenate(lists)].astype(np.uint32),
+        np.cumsum([0, *map(len, lists)], dtype=np.uint32),
         columns,
         rows,
         1 / cell_m,
@@ -54,15 +61,21 @@ def build_coverage(scenario: Scenario, layout: Layout) -> Coverage:
 
 @kernel
 def attach(coverage: Coverage, positions_m: NDArray[np.float64], device_site: NDArray[np.int32]) -> None:
-    """Fill `device_site`, by device and tick, from `positions_m`."""
+    """Fill `device_site`, by device and tick, from `positions_m`. Its last column is the first guess."""
     ticks = positions_m.shape[1]
     for device in range(len(positions_m)):
-        site, safe_m2, anchor_x, anchor_y = NONE, -1.0, 0.0, 0.0
+        site, found_x_m, found_y_m = device_site[device, ticks - 1], np.nan, np.nan
         for tick in range(ticks):
             x_m, y_m = positions_m[device, tick, 0], positions_m[device, tick, 1]
-            if not (x_m - anchor_x) ** 2 + (y_m - anchor_y) ** 2 <= safe_m2:
-                site, safe_m2, anchor_x, anchor_y = _nearest_site(coverage, x_m, y_m), 0.0, x_m, y_m
+            is_sure = _squared_m(coverage.sites[site], x_m, y_m) < coverage.sites[site].sure_m2
+            if not (is_sure | ((x_m == found_x_m) & (y_m == found_y_m))):
+                site, found_x_m, found_y_m = _nearest_site(coverage, x_m, y_m), x_m, y_m
             device_site[device, tick] = site
+
+
+@inline
+def _squared_m(site: Record, x_m: float, y_m: float) -> float:
+    return (site.x_m - x_m) ** 2 + (site.y_m - y_m) ** 2
 
 
 @inline
@@ -73,7 +86,7 @@ def _nearest_site(coverage: Coverage, x_m: float, y_m: float) -> int:
     best, least = NONE, coverage.range_m**2
     for index in range(coverage.first_candidate[cell], coverage.first_candidate[cell + 1]):
         site = coverage.candidates[index]
-        squared_m = (coverage.site_xy_m[site, 0] - x_m) ** 2 + (coverage.site_xy_m[site, 1] - y_m) ** 2
+        squared_m = _squared_m(coverage.sites[site], x_m, y_m)
         if squared_m <= least:
             best, least = site, squared_m
     return best

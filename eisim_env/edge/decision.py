@@ -3,7 +3,7 @@
 import numpy as np
 
 from eisim_env.compiled import Record, inline
-from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL, NONE
+from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
 from eisim_env.edge.world import World
 from eisim_env.rules import NO_RULE, call_rule
 
@@ -20,7 +20,7 @@ def choose(world: World, task: Record, site: int, battery_j: float) -> int:
     local_j = hardware.max_w * task.length_mi * hardware.machine_s_per_mi
     access_s = (task.input_bits + task.output_bits) * hardware.s_per_bit + 2 * hardware.latency_s
     radio_j = task.input_bits * hardware.send_j_per_bit + task.output_bits * hardware.receive_j_per_bit
-    can_offload = site != NONE and radio_j <= battery_j
+    can_offload = site >= 0 and radio_j <= battery_j
 
     if device.choice != CHOOSE_BY_RULE:
         if can_offload and _can_buy_from(world, device, device.choice, site):
@@ -32,12 +32,14 @@ def choose(world: World, task: Record, site: int, battery_j: float) -> int:
     if local_j <= battery_j and local_cost < least:
         best, least = CHOOSE_LOCAL, local_cost
     if can_offload:
+        max_price = device.max_price
         for index in range(world.first_offer[site], world.first_offer[site + 1]):
             offer = world.offers[index]
+            server = np.int64(offer.server)
             delay_s = access_s + offer.delay_s + task.length_mi * offer.s_per_mi
-            cost = _cost(world, task, battery_j, delay_s, radio_j, offer.price, offer.server)
-            if (cost < least) & (offer.price <= device.max_price):
-                best, least = offer.server, cost
+            cost = _cost(world, task, battery_j, delay_s, radio_j, offer.price, server)
+            cost = cost if offer.price <= max_price else np.inf
+            best, least = (server, cost) if cost < least else (best, least)
     return best
 
 

@@ -27,8 +27,8 @@ class Infrastructure:
     """The device types, then the server types, then the cloud."""
     server_hardware: NDArray[np.int64]
     servers: Records
-    members: NDArray[np.int64]
-    first_member: NDArray[np.int64]
+    members: NDArray[np.uint32]
+    first_member: NDArray[np.uint32]
     graph: Graph
     coverage: Coverage
 
@@ -63,14 +63,15 @@ def build_infrastructure(scenario: Scenario) -> Infrastructure:
 
     servers = np.zeros(len(server_site), SERVER)
     servers["site"], servers["seller"] = server_site, server_seller
+    servers["down_since_s"] = np.inf
     is_member = np.isin(np.arange(len(layout.server_site)), layout.seller_head, invert=True)
     return Infrastructure(
         layout=layout,
         hardware=np.concatenate(hardware, dtype=HARDWARE),
         server_hardware=server_hardware,
         servers=servers,
-        members=np.lexsort((is_member, layout.server_seller)),
-        first_member=np.cumsum([0, *np.bincount(layout.server_seller)]),
+        members=np.lexsort((is_member, layout.server_seller)).astype(np.uint32),
+        first_member=np.cumsum([0, *np.bincount(layout.server_seller)], dtype=np.uint32),
         graph=build_graph(sites, ends, links, server_site.copy()),
         coverage=build_coverage(scenario, layout),
     )

@@ -8,7 +8,7 @@ from eisim_env.compiled import Record, inline
 from eisim_env.edge.accounts import book_delivery, book_order
 from eisim_env.edge.allocation import allocate
 from eisim_env.edge.compute import admit
-from eisim_env.edge.decision import NOTHING_FEASIBLE, choose
+from eisim_env.edge.decision import choose
 from eisim_env.edge.energy import battery_left_j, outlasts_slot
 from eisim_env.edge.records import (
     AT_MACHINE,
@@ -61,7 +61,7 @@ def _place(world: World, task: Record, now_s: float) -> None:
         task.stage, task.tier = AT_MACHINE, LOCAL
         task.machine = world.settings.first_device + task.device
         world.tally[0].local_mi += task.length_mi
-    elif server == NOTHING_FEASIBLE:
+    elif server < 0:
         end_task(task, NO_RESOURCES)
     else:
         task.machine, task.seller, task.price = (

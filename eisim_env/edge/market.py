@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from eisim_env.compiled import Record, Records, inline, kernel, record
+from eisim_env.edge.allocation import members_of
 from eisim_env.edge.build import lengthened
 from eisim_env.edge.infrastructure import Infrastructure
 from eisim_env.edge.offers import list_offers
@@ -36,61 +38,51 @@ class SlotFigures(NamedTuple):
     """The work that devices created, wherever it went, at the sites to which this seller is nearest."""
 
 
+_FIGURES = record(**dict.fromkeys(SlotFigures._fields, "f8"))
+# `idle_j` and `started_mi` run from the episode's start to the last slot's end.
+_SELLER = record(price="f8", mips="f8", j_per_mi="f8", idle_j="f8", started_mi="f8", profit="f8", total=BOOK)
+
+
 class Market:
-    def __init__(self, scenario: Scenario, infrastructure: Infrastructure) -> None:
-        self._slot_s, self._cost_per_j = scenario.market.slot_s, scenario.market.energy_cost_per_j
-        self._cloud_price = scenario.cloud.price if scenario.cloud else 0.0
-        self._by_cluster = scenario.topology == "hybrid"
-        self._edge = edge = slice(infrastructure.edge_servers)
-        self._seller = np.array(infrastructure.layout.server_seller)
-        self._heads = np.array(infrastructure.layout.seller_head)
-        sites = len(infrastructure.layout.site_names)
-        self._nearest_seller = self._seller[infrastructure.graph.latency_s[:sites, edge].argmin(axis=1)]
+    def __init__(self, scenario: Scenario, infrastructure: Infrastructure, world: World) -> None:
+        self._cost_per_j = float(scenario.market.energy_cost_per_j)
+        seller, edge = infrastructure.layout.server_seller, slice(infrastructure.edge_servers)
         hardware = infrastructure.hardware[infrastructure.server_hardware]
-        self._server_mips = 1 / hardware["machine_s_per_mi"]
-        self._idle_w = hardware["idle_w"][edge].copy()
+        self.server_count = np.bincount(seller).astype(float)
+        self.core_count = np.bincount(seller, hardware["cores"][edge]).astype(float)
+        self.mips = np.bincount(seller, 1 / hardware["machine_s_per_mi"][edge]).astype(float)
+        self.nearest_seller = seller[infrastructure.graph.latency_s[: len(world.first_offer) - 1, edge].argmin(1)]
+        """For each site."""
 
-        self.server_count = self._per_seller(np.ones(len(self._seller)))
-        self.core_count = self._per_seller(hardware["cores"])
-        self.mips = self._per_seller(self._server_mips)
-        self._j_per_mi = self._per_seller(hardware["max_w"] - hardware["idle_w"]) / self.mips
-        self._s_per_mi = hardware["core_s_per_mi"].copy()
-        if self._by_cluster:
-            self._s_per_mi[edge] = (self.core_count / self.mips)[self._seller]
-        speeds, self._speed_rank = np.unique(self._s_per_mi, return_inverse=True)
+        self._sellers = np.zeros(infrastructure.sellers + 1, _SELLER)  # the last is the cloud
+        self._sellers["price"][-1] = scenario.cloud.price if scenario.cloud else 0
+        self._sellers["mips"][:-1] = self.mips
+        self._sellers["j_per_mi"][:-1] = np.bincount(seller, (hardware["max_w"] - hardware["idle_w"])[edge]) / self.mips
+        s_per_mi = hardware["core_s_per_mi"].copy()
+        if world.settings.heads_allocate:
+            s_per_mi[edge] = (self.core_count / self.mips)[seller]
+        speeds, world.servers["speed_rank"] = np.unique(s_per_mi, return_inverse=True)
+        world.servers["s_per_mi"] = s_per_mi
         self._scratch = np.zeros(len(speeds))
+        update_availability(world)
+        self.close_slot(world)
 
-        self.up_s = np.zeros(len(self._seller))
-        """How long each server has been up."""
-        self.totals = np.zeros((len(self._heads) + 1, len(BOOK.names or ())))
-        """The books of all closed slots, added up."""
-        self.total_profit = np.zeros(len(self._heads))
-        self._idle_j = self._started_mi = np.zeros(len(self._heads))
-        zeros = np.zeros(len(self._heads))
-        self.figures = SlotFigures._make([zeros] * len(SlotFigures._fields))._replace(
-            on_time_share=zeros + 1, servers_up=self.server_count
-        )
+    @property
+    def totals(self) -> Records:
+        """The books of all closed slots, added up. The last row is the cloud's."""
+        return self._sellers["total"]
+
+    @property
+    def total_profit(self) -> Floats:
+        return self._sellers["profit"][:-1]
 
     def publish(self, world: World, prices: Floats) -> None:
-        """Freeze prices and queue estimates for the slot. Work on a core or in transit is left out."""
-        servers = world.servers
-        servers["s_per_mi"], servers["speed_rank"] = self._s_per_mi, self._speed_rank
-        servers["price"] = self._cloud_price
-        servers["price"][self._edge] = prices[self._seller]
-        servers["queue_s"] = world.machines["waiting_mi"][: len(servers)] / self._server_mips
-        if self._by_cluster:
-            servers["queue_s"][self._edge] = self.figures.queue_s[self._seller]
+        self._sellers["price"][:-1] = prices
+        _publish(world, self._sellers)
 
     def with_offers(self, world: World, latency_s: Floats) -> World:
-        """List the offers that stand. A cluster's is made at its head, for as long as any member is up."""
-        on_offer = world.machines["is_up"][: len(world.servers)].copy()
-        if self._by_cluster:
-            members_up = self._per_seller(on_offer)
-            on_offer[self._edge] = False
-            on_offer[self._heads] = members_up > 0
-        world.servers["on_offer"] = on_offer
-        by_price = np.argsort(world.servers["price"], kind="stable")
-        by_price = by_price[on_offer[by_price]]
+        """The world with the offers that stand listed for each site."""
+        by_price = world.servers["price"].argsort(kind="stable")
         keep_all = world.settings.offloading_rule != NO_RULE
         while not list_offers(
             world.servers, by_price, latency_s, keep_all, self._scratch, world.offers, world.first_offer
@@ -98,32 +90,84 @@ class Market:
             world = world._replace(offers=lengthened(world.offers, len(world.offers)))
         return world
 
-    def close_slot(self, world: World, prices: Floats) -> None:
-        """Profit by equations 1 and 2. Unlike servers share the work in proportion to their capacity."""
-        books, machines = world.books[:-1], world.machines[self._edge]
-        idle_j = self._per_seller(self._idle_w * self.up_s)
-        started_mi = self._per_seller(machines["started_mi"])
-        energy_j = idle_j - self._idle_j + self._j_per_mi * books["offloaded_mi"]
-        mips_up = self._per_seller(self._server_mips[self._edge] * machines["is_up"])
-        self.figures = SlotFigures(
-            price=prices,
-            profit=books["revenue"] - self._cost_per_j * energy_j,
-            revenue=books["revenue"].copy(),
-            offloaded_tasks=books["offloaded_tasks"].copy(),
-            offloaded_mi=books["offloaded_mi"].copy(),
-            on_time_share=np.where(books["ended"], books["on_time"] / np.maximum(books["ended"], 1), 1.0),
-            load=np.minimum((started_mi - self._started_mi) / (self.mips * self._slot_s), 1.0),
-            waiting_tasks=self._per_seller(machines["waiting"]),
-            queue_s=self._per_seller(machines["waiting_mi"]) / np.where(mips_up, mips_up, 1),
-            servers_up=self._per_seller(machines["is_up"]),
-            demand_mi=np.bincount(self._nearest_seller, world.site_demand_mi[:-1], len(prices)).astype(float),
-        )
-        world.site_demand_mi[:] = 0
-        self._idle_j, self._started_mi = idle_j, started_mi
-        self.total_profit += self.figures.profit
-        as_numbers = world.books.view(np.float64).reshape(self.totals.shape)
-        self.totals += as_numbers
-        as_numbers[:] = 0
+    def close_slot(self, world: World) -> None:
+        table = np.zeros((len(self.mips), len(SlotFigures._fields)))
+        _close(world, self._sellers, self.nearest_seller, self._cost_per_j, table.reshape(-1).view(_FIGURES))
+        self.figures = SlotFigures._make(table.T)
 
-    def _per_seller(self, by_server: NDArray[np.generic]) -> Floats:
-        return np.bincount(self._seller, by_server[self._edge])  # type: ignore[return-value]
+
+def update_availability(world: World) -> None:
+    """A server is on offer while it is up. A cluster is on offer at its head while any member is up."""
+    on_offer = world.machines["is_up"][: len(world.servers)].copy()
+    if world.settings.heads_allocate:
+        firsts = world.first_member[:-1]
+        has_members_up = np.logical_or.reduceat(on_offer[world.members], firsts)
+        on_offer[world.members] = False
+        on_offer[world.members[firsts]] = has_members_up
+    world.servers["on_offer"] = on_offer
+
+
+@inline
+def _cluster_queue_s(world: World, seller: int) -> float:
+    waiting_mi = mips = 0.0
+    for member in members_of(world, seller):
+        machine = world.machines[world.members[member]]
+        waiting_mi += machine.waiting_mi
+        mips += machine.is_up / world.hardware[machine.hardware].machine_s_per_mi
+    return waiting_mi / mips if mips else 0.0
+
+
+@kernel
+def _publish(world: World, sellers: Records) -> None:
+    """Freeze prices and queue estimates for the slot. Work on a core or in transit is left out."""
+    for index in range(len(world.servers)):
+        server, machine = world.servers[index], world.machines[index]
+        server.price = sellers[server.seller].price
+        server.queue_s = machine.waiting_mi * world.hardware[machine.hardware].machine_s_per_mi
+    if world.settings.heads_allocate:
+        for seller in range(len(sellers) - 1):
+            world.servers[world.members[world.first_member[seller]]].queue_s = _cluster_queue_s(world, seller)
+
+
+@kernel
+def _close(world: World, sellers: Records, nearest_seller: NDArray[np.int64], cost_per_j: float, figures: Records) -> None:
+    for index in range(len(figures)):
+        seller, book, slot = sellers[index], world.books[index], figures[index]
+        idle_j = started_mi = 0.0
+        for member in members_of(world, index):
+            server = world.members[member]
+            machine = world.machines[server]
+            idle_j += world.hardware[machine.hardware].idle_w * _up_s(world.servers[server], world.cursor[0].horizon_s)
+            started_mi += machine.started_mi
+            slot.waiting_tasks += machine.waiting
+            slot.servers_up += machine.is_up
+        # Equations 1 and 2. Unlike servers are taken to share the work in proportion to their capacity.
+        slot.profit = book.revenue - cost_per_j * (idle_j - seller.idle_j + seller.j_per_mi * book.offloaded_mi)
+        slot.price, slot.revenue = seller.price, book.revenue
+        slot.offloaded_tasks, slot.offloaded_mi = book.offloaded_tasks, book.offloaded_mi
+        slot.on_time_share = book.on_time / book.ended if book.ended else 1.0
+        slot.load = min((started_mi - seller.started_mi) / (seller.mips * world.settings.slot_s), 1.0)
+        slot.queue_s = _cluster_queue_s(world, index)
+        seller.idle_j, seller.started_mi = idle_j, started_mi
+        seller.profit += slot.profit
+    for index in range(len(sellers)):
+        _carry_over(world.books[index], sellers[index].total)
+    for site in range(len(nearest_seller)):
+        figures[nearest_seller[site]].demand_mi += world.site_demand_mi[site]
+    world.site_demand_mi[:] = 0
+
+
+@inline
+def _up_s(server: Record, time_s: float) -> float:
+    """For how long the server has been up, and so has drawn power."""
+    return min(time_s, server.down_since_s) - server.down_s
+
+
+@inline
+def _carry_over(book: Record, total: Record) -> None:
+    total.offloaded_tasks += book.offloaded_tasks
+    total.offloaded_mi += book.offloaded_mi
+    total.revenue += book.revenue
+    total.ended += book.ended
+    total.on_time += book.on_time
+    book.offloaded_tasks = book.offloaded_mi = book.revenue = book.ended = book.on_time = 0.0

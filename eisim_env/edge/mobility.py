@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from eisim_env.compiled import Record, Records, inline, kernel, record, subroutine
 from eisim_env.scenario.model import Scenario
 from eisim_env.workloads.population import Population
+from eisim_env.workloads.randomness import STEP, uniform_at
 
 _WALKER = record(
     x_m="f8",
@@ -154,9 +155,6 @@ def _head_for_hot_spot(walker: Record, town: _Town, speed_mps: float) -> float:
 
 @inline
 def _uniform(walker: Record) -> float:
-    """SplitMix64. A stream for each device makes its path independent of the others and of the tick."""
-    walker.random_state += np.uint64(0x9E3779B97F4A7C15)
-    bits = walker.random_state
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return ((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+    """A stream for each device makes its path independent of the others and of the tick."""
+    walker.random_state += STEP
+    return uniform_at(walker.random_state)

@@ -9,7 +9,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from eisim_env.compiled import Records, kernel
-from eisim_env.edge.events import schedule
+from eisim_env.edge.events import push
+from eisim_env.edge.market import update_availability
 from eisim_env.edge.records import ENDED, RUNNING, SERVER_DOWN, WAITING
 from eisim_env.edge.world import World
 from eisim_env.scenario import Layout, Scenario
@@ -73,26 +74,39 @@ def _affected(layout: Layout, server: str | None, link: tuple[str, str] | None) 
     return [("link", int(n)) for n in np.flatnonzero((np.sort(layout.link_ends) == sites).all(axis=1))]
 
 
-def lose_server(world: World, server: int, now_s: float) -> None:
+def switch_server(world: World, server: int, is_up: bool, now_s: float) -> None:
+    row = world.servers[server]
+    world.machines["is_up"][server] = is_up
+    if is_up:
+        row["down_s"] += now_s - row["down_since_s"]
+        row["down_since_s"] = np.inf
+    else:
+        row["down_since_s"] = now_s
+        _lose_tasks(world, server, now_s)
+    update_availability(world)
+
+
+def _lose_tasks(world: World, server: int, now_s: float) -> None:
     """Empty a server that has gone down. The event loop then ends each of its tasks, once."""
     machine, tasks = world.machines[server], world.tasks
     machine["waiting"] = machine["waiting_mi"] = machine["waiting_bits"] = 0
     cores = world.hardware["cores"][machine["hardware"]]
-    world.cores["busy_until_s"][machine["first_core"] :][:cores] = now_s
+    world.core_free_s[machine["first_core"] :][:cores] = now_s
     lost = np.flatnonzero((tasks["machine"] == server) & np.isin(tasks["stage"], (WAITING, RUNNING)))
     waiting = lost[tasks["stage"][lost] == WAITING]
     tasks["queue_s"][waiting] = now_s - tasks["due_s"][waiting]
     running = lost[tasks["stage"][lost] == RUNNING]
     tasks["execution_s"][running] -= tasks["due_s"][running] - now_s
     tasks["stage"][lost], tasks["outcome"][lost], tasks["due_s"][lost] = ENDED, SERVER_DOWN, now_s
-    events = world.events[: world.cursor["events"][0]]
+    events = world.heap[: world.cursor["heap_events"][0]]
     kept = events[~np.isin(events["subject"], [*lost, ~server])]
     times_s = np.concatenate([kept["time_s"], np.full(len(lost), now_s)])
-    _refill(world.events, world.cursor, times_s, np.concatenate([kept["subject"], lost]))
+    _refill(world.heap, world.cursor, times_s, np.concatenate([kept["subject"], lost]))
 
 
 @kernel
-def _refill(events: Records, cursor: Records, times_s: Records, subjects: Records) -> None:
-    cursor[0].events = 0
+def _refill(heap: Records, cursor: Records, times_s: Records, subjects: Records) -> None:
+    cursor[0].heap_events = 0
+    heap[0].time_s = np.inf
     for index in range(len(subjects)):
-        schedule(events, cursor[0], times_s[index], subjects[index])
+        push(heap, cursor[0], times_s[index], subjects[index])

@@ -1,4 +1,7 @@
-"""The simulator's state, row by row."""
+"""The simulator's state, row by row.
+
+Indices are unsigned where they can be: Numba spends several instructions on each that might be negative.
+"""
 
 from eisim_env.compiled import record
 
@@ -32,19 +35,19 @@ TASK = record(
     energy_j="f8",  # drawn from the device
     leg_bandwidth_mbps="f4",  # summed over the links of the transfer under way
     leg_links="i4",
-    device="i4",
-    machine="i4",
+    device="u4",
+    machine="u4",
     seller="i4",
-    site="i4",  # where its data is, or is about to be
+    site="u4",  # where its data is, or is about to be
     next="i4",  # in a machine's queue, or in the list of free rows
     operator="i4",  # the query operator that awaits its result, or NONE
-    stage="i1",
-    tier="i1",
-    outcome="i1",
+    stage="u1",
+    tier="u1",
+    outcome="u1",
 )
 
 HARDWARE = record(
-    cores="i8",
+    cores="u4",
     core_s_per_mi="f8",  # 1 / f
     machine_s_per_mi="f8",  # 1 / (n f)
     ram_bits="f8",
@@ -66,14 +69,15 @@ MACHINE = record(
     waiting_mi="f8",
     waiting_bits="f8",
     started_mi="f8",
-    hardware="i4",
-    first_core="i4",
+    hardware="u4",
+    first_core="u4",
     waiting="i4",
-    front="i4",
-    back="i4",
+    front="u4",
+    back="u4",
     is_up="?",
 )
-CORE = record(busy_until_s="f8", held_bits="f8")
+# A machine's cores are padded to whole blocks with ones that are never free, so a block is searched unrolled.
+CORE_BLOCK = 8
 
 DEVICE = record(
     w_delay="f8",
@@ -82,7 +86,7 @@ DEVICE = record(
     max_price="f8",
     battery_j="f8",  # at the start; infinite on mains power
     spent_j="f8",  # on tasks; idle power comes on top
-    hardware="i4",
+    hardware="u4",
     choice="i4",
     has_offloaded="?",
     is_logged="?",
@@ -91,10 +95,18 @@ RADIO = record(uplink_free_s="f8", downlink_free_s="f8")
 
 # What a server, or the cluster that it heads, publishes for the slot.
 SERVER = record(
-    price="f8", queue_s="f8", s_per_mi="f8", speed_rank="i4", seller="i4", site="i4", on_offer="?"
+    price="f8",
+    queue_s="f8",
+    s_per_mi="f8",
+    down_s="f8",  # in outages that are over
+    down_since_s="f8",  # infinite while it is up
+    speed_rank="u4",
+    seller="i4",
+    site="u4",
+    on_offer="?",
 )
 # An offer as it looks from one site.
-OFFER = record(price="f8", delay_s="f8", s_per_mi="f8", server="i8")
+OFFER = record(price="f8", delay_s="f8", s_per_mi="f8", server="u4")
 
 # A seller's figures for the slot under way. The last row is the cloud's.
 BOOK = record(offloaded_tasks="f8", offloaded_mi="f8", revenue="f8", ended="f8", on_time="f8")
@@ -123,9 +135,14 @@ TALLY = record(
 CURSOR = record(
     slot_start_s="f8",
     horizon_s="f8",  # prices, routes and servers stay as they are until then
-    next_arrival="i8",
+    next_arrival="u4",
     free_task="i8",
-    events="i8",
+    heap_events="i8",
+    wheel_events="i8",
+    wheel_s="f8",  # the time of the wheel's earliest event
+    first_notch="u8",
+    notches_per_s="f8",
+    scheduled="i8",  # in this slot
     logged="i8",
 )
 EVENT = record(time_s="f8", subject="i8")

@@ -15,7 +15,7 @@ LINK = record(
     j_per_bit="f8",
     free_s="f8",
     bandwidth_mbps="f4",
-    to="i4",
+    to="u4",
     next_out="i4",
     is_up="?",
 )

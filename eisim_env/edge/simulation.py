@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.compiled import Records
 from eisim_env.edge import records
-from eisim_env.edge.build import build_world, with_more_room
+from eisim_env.edge.build import build_world, open_slot, with_more_room
 from eisim_env.edge.coverage import attach
 from eisim_env.edge.infrastructure import build_infrastructure
 from eisim_env.edge.loop import run_to_horizon
 from eisim_env.edge.market import Market, SlotFigures
 from eisim_env.edge.mobility import MobilityModel, WalkAndPause
-from eisim_env.edge.outages import Outages, lose_server
+from eisim_env.edge.outages import Outages, switch_server
 from eisim_env.edge.routing import switch_link
 from eisim_env.errors import InputError
 from eisim_env.rules import CompiledRule, Rule
@@ -48,7 +48,6 @@ class Simulation:
         self.infrastructure = infrastructure = build_infrastructure(scenario)
         self.population = population = draw_population(scenario, population_rng)
         self.workload = WorkloadMix(scenario, population, workload_rng, parts.task_source)
-        self.market = Market(scenario, infrastructure)
         self.positions_m = population.positions_m
         self._mobility = (parts.mobility_model or WalkAndPause)(scenario, population, mobility_rng)
         self._checks_positions = parts.mobility_model is not None
@@ -58,6 +57,7 @@ class Simulation:
             copy.deepcopy(graph) if self._outages.affect_links else graph._replace(links=graph.links.copy())
         )
         self.world = build_world(scenario, infrastructure, self._graph, population)
+        self.market = Market(scenario, infrastructure, self.world)
         self._tick_offsets_s = np.arange(self.world.device_site.shape[1]) / self.world.settings.ticks_per_s
         first_positions_m = np.repeat(self.positions_m[:, np.newaxis], len(self._tick_offsets_s), axis=1)
         attach(infrastructure.coverage, first_positions_m, self.world.device_site)
@@ -82,19 +82,17 @@ class Simulation:
         now_s, end_s = self.time_s, float((self.slot + 1) * self.scenario.market.slot_s)
         self._move_devices(now_s)
         arrivals = self.workload.open_slot(now_s, end_s, self.positions_m)
-        cursor = self.world.cursor[0]
-        cursor["slot_start_s"], cursor["next_arrival"], cursor["logged"] = now_s, 0, 0
+        open_slot(self.world, now_s)
         self.market.publish(self.world, prices)
         while now_s < end_s:
             self._apply_outages(now_s)
             self.world = self.market.with_offers(self.world, self._graph.latency_s)
-            cursor["horizon_s"] = horizon_s = min(end_s, self._outages.next_s)
+            self.world.cursor["horizon_s"] = horizon_s = min(end_s, self._outages.next_s)
             while not run_to_horizon(self.world, arrivals):
                 self.world = with_more_room(self.world)
-            self.market.up_s += self.world.machines["is_up"][: len(self.market.up_s)] * (horizon_s - now_s)
             now_s = horizon_s
         self.slot += 1
-        self.market.close_slot(self.world, prices)
+        self.market.close_slot(self.world)
         return self.market.figures
 
     def log_tasks(self, devices: ArrayLike | None = None) -> None:
@@ -141,10 +139,8 @@ class Simulation:
         for kind, number, is_up in self._outages.switches(now_s):
             if kind == "link":
                 switch_link(self._graph, number, is_up)
-                continue
-            self.world.machines["is_up"][number] = is_up
-            if not is_up:
-                lose_server(self.world, number, now_s)
+            else:
+                switch_server(self.world, number, is_up, now_s)
 
     def _bind_rules(self) -> None:
         addresses: dict[str, Any] = {role: rule.address for role, rule in self._rules.items()}

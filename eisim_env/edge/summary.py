@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eisim_env.edge.accounts import latency_bin_edges_s
-from eisim_env.edge.records import BOOK, CLOUD, EDGE, LOCAL, OUTCOMES, SUCCEEDED
+from eisim_env.edge.records import CLOUD, EDGE, LOCAL, OUTCOMES, SUCCEEDED
 from eisim_env.edge.simulation import Simulation
 from eisim_env.workloads.arrivals import BITS_PER_MB
 
@@ -87,7 +87,8 @@ def _machines(simulation: Simulation) -> dict[str, Any]:
     full_load_s = world.machines["started_mi"] * hardware["machine_s_per_mi"]
     cpu_pct = 100 * np.minimum(full_load_s / (time_s or 1), 1)
     busy_j = (hardware["max_w"] - hardware["idle_w"]) * full_load_s
-    edge_j = busy_j[edge] + hardware["idle_w"][edge] * simulation.market.up_s
+    up_s = (np.minimum(time_s, world.servers["down_since_s"]) - world.servers["down_s"])[edge]
+    edge_j = busy_j[edge] + hardware["idle_w"][edge] * up_s
     device_j = world.devices["spent_j"] + hardware["idle_w"][devices] * time_s
     return {
         "edge_cpu_pct": float(cpu_pct[edge].mean()),
@@ -110,7 +111,7 @@ def _network(simulation: Simulation) -> dict[str, Any]:
 
 def _money(simulation: Simulation) -> dict[str, Any]:
     market, layout = simulation.market, simulation.infrastructure.layout
-    books = market.totals.view(BOOK)[:, 0]
+    books = market.totals
     sellers, cloud = books[:-1], books[-1]
     return {
         "offloaded_mi_total": float(sellers["offloaded_mi"].sum()),

@@ -19,7 +19,7 @@ def task_columns(simulation: Simulation, tasks: Records) -> dict[str, NDArray[An
     servers = np.array([*simulation.infrastructure.layout.server_names, ""])
     return {
         "time_s": tasks["created_s"],
-        "device": tasks["device"],
+        "device": tasks["device"].astype(int),
         "length_mi": tasks["length_mi"],
         "input_kb": tasks["input_bits"] / BITS_PER_KB,
         "output_kb": tasks["output_bits"] / BITS_PER_KB,
@@ -27,7 +27,7 @@ def task_columns(simulation: Simulation, tasks: Records) -> dict[str, NDArray[An
         "container_kb": tasks["container_bits"] / BITS_PER_KB,
         "placed": np.array(TIERS)[tasks["tier"]],
         "seller": tasks["seller"],
-        "server": servers[np.where(at_edge, tasks["machine"], -1)],
+        "server": servers[np.where(at_edge, tasks["machine"].astype(int), -1)],
         "price": tasks["price"],
         "outcome": np.where(has_ended, np.array(OUTCOMES)[tasks["outcome"]], "in_flight"),
         "delay_s": delay_s,

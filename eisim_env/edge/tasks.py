@@ -19,7 +19,7 @@ def open_task(tasks: Records, cursor: Record, arrival: Record, operator: int) ->
     task.deadline_s = arrival.deadline_s
     task.price = task.queue_s = task.execution_s = task.transmission_s = task.energy_j = 0.0
     task.device = arrival.device
-    task.machine = task.seller = NONE
+    task.seller = NONE
     task.operator = operator
     task.stage = NEW
     task.tier = NOWHERE

@@ -8,7 +8,7 @@ import numpy as np
 
 from eisim_env.compiled import Record, inline
 from eisim_env.edge.energy import drain
-from eisim_env.edge.records import DELIVERING, ENDED, LOST_IN_NETWORK, NONE, OUT_OF_RANGE
+from eisim_env.edge.records import DELIVERING, ENDED, LOST_IN_NETWORK, OUT_OF_RANGE
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
 
@@ -17,7 +17,7 @@ from eisim_env.edge.world import World
 def site_of(world: World, device: int, time_s: float) -> int:
     """The device's access point at a time in the slot under way; NONE while it is out of range."""
     tick = int((time_s - world.cursor[0].slot_start_s) * world.settings.ticks_per_s)
-    return world.device_site[device, min(tick, world.device_site.shape[1] - 1)]
+    return world.device_site[device, np.uint64(min(tick, world.device_site.shape[1] - 1))]
 
 
 @inline
@@ -49,7 +49,7 @@ def step_towards_server(world: World, task: Record) -> None:
 def step_towards_device(world: World, task: Record) -> None:
     """Move the result one step towards where the device is now."""
     site = site_of(world, task.device, task.due_s)
-    if site == NONE:
+    if site < 0:
         end_task(task, OUT_OF_RANGE)
     elif site == task.site:
         _download(world, task)
@@ -102,7 +102,7 @@ def _link_towards(world: World, task: Record, site: int) -> int:
     here = world.routes[task.machine, task.site]
     below = world.routes[task.machine, site]
     while below.hops > here.hops:
-        above = world.links[below.link].to
+        above = world.links[np.uint32(below.link)].to
         if above == task.site:
             return below.link ^ 1
         below = world.routes[task.machine, above]
@@ -118,7 +118,7 @@ def _take_route(world: World, task: Record, bits: float, route: Record, end: int
 
 @inline
 def _take_link(world: World, task: Record, bits: float, index: int) -> None:
-    link = world.links[index]
+    link = world.links[np.uint32(index)]
     if world.settings.queued_links:
         link.free_s = _wait_for_link(world, task, bits, link, link.free_s)
     if _cross(task, bits, link, 1):

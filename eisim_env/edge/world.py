@@ -9,7 +9,7 @@ from eisim_env.compiled import Records
 
 
 class Settings(NamedTuple):
-    first_device: int
+    first_device: np.uint32
     """The machine of device 0."""
     queued_links: bool
     pay_on_time: bool
@@ -30,11 +30,16 @@ class World(NamedTuple):
 
     settings: Settings
     cursor: Records
-    events: Records
+    heap: Records
+    wheel: Records
+    notches_taken: NDArray[np.uint64]
+    """One bit for each notch of the wheel."""
     tasks: Records
     hardware: Records
     machines: Records
-    cores: Records
+    core_free_s: NDArray[np.float64]
+    core_bits: NDArray[np.float64]
+    """The container of each core's latest task."""
     devices: Records
     radios: Records
     device_site: NDArray[np.int32]
@@ -43,12 +48,12 @@ class World(NamedTuple):
     routes: Records
     """By server and site."""
     servers: Records
-    members: NDArray[np.int64]
+    members: NDArray[np.uint32]
     """Servers grouped by seller, each head first."""
-    first_member: NDArray[np.int64]
+    first_member: NDArray[np.uint32]
     offers: Records
     """The offers worth a look, grouped by site."""
-    first_offer: NDArray[np.int64]
+    first_offer: NDArray[np.uint32]
     books: Records
     site_demand_mi: NDArray[np.float64]
     """Work created at each site in the slot; the last entry is for devices out of range."""

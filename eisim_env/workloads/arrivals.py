@@ -18,7 +18,7 @@ ARRIVAL = record(
     output_bits="f8",
     container_bits="f8",
     deadline_s="f8",
-    device="i8",
+    device="u4",
 )
 
 
@@ -42,7 +42,7 @@ def make_arrivals(
     """Tasks from columns, sorted by time. A single number stands for a whole column."""
     arrivals = np.zeros(np.size(time_s), ARRIVAL)
     arrivals["time_s"] = time_s
-    arrivals["device"] = device
+    arrivals["device"] = np.asarray(device).astype(np.uint32)
     arrivals["length_mi"] = length_mi
     arrivals["input_bits"] = np.multiply(input_kb, BITS_PER_KB)
     arrivals["output_bits"] = np.multiply(output_kb, BITS_PER_KB)

@@ -13,6 +13,7 @@ from eisim_env.scenario.workload import Application
 from eisim_env.workloads.arrivals import ARRIVAL, BITS_PER_KB
 from eisim_env.workloads.demand import Factors
 from eisim_env.workloads.population import Population
+from eisim_env.workloads.randomness import fill_uniform
 
 _SPAN = record(low="f8", width="f8")
 _PROFILE = record(
@@ -24,7 +25,7 @@ _PROFILE = record(
     has_container="?",
 )
 # One column of Walker's alias table: it keeps its own device with probability `keep`.
-_COLUMN = record(keep="f8", alias="i4", application="i4")
+_COLUMN = record(keep="f8", alias="u4", application="u4")
 
 
 class PoissonTasks:
@@ -41,7 +42,7 @@ class PoissonTasks:
         self._rates = rates[population.application]
         self._total_rate = float(self._rates.sum())
         self._columns = np.zeros(len(population), _COLUMN)
-        self._columns["application"] = population.application
+        self._columns["application"] = np.maximum(population.application, 0)
         self._even_columns = self._weigh(self._rates)
         self._draws = np.empty(0)
         self._arrivals = np.empty(0, ARRIVAL)
@@ -59,12 +60,13 @@ class PoissonTasks:
         if count > len(self._arrivals):
             self._arrivals = np.zeros(count + count // 8, ARRIVAL)
             self._draws = np.zeros(6 * len(self._arrivals) + 1)
-        exponentials = self._draws[: 2 * count + 1]
-        uniforms = self._draws[len(exponentials) :][: self._uniforms_per_task * count].reshape(count, -1)
-        self._rng.standard_exponential(out=exponentials)
-        self._rng.random(out=uniforms)
+        logs = self._draws[: 2 * count + 1]
+        uniforms = self._draws[len(logs) :][: self._uniforms_per_task * count].reshape(count, -1)
+        fill_uniform(np.uint64(self._rng.bit_generator.random_raw()), self._draws[: logs.size + uniforms.size])
+        # Inversion with vector instructions takes a fraction of the time of NumPy's own exponential draws.
+        np.log(logs, out=logs)
         arrivals = self._arrivals[:count]
-        _shape_tasks(arrivals, exponentials, uniforms, columns, self._profiles, start_s, end_s)
+        _shape_tasks(arrivals, logs, uniforms, columns, self._profiles, start_s, end_s)
         return arrivals
 
     def _weigh(self, rates: NDArray[np.float64]) -> Records:
@@ -113,7 +115,7 @@ def _pair_columns(columns: Records, busiest: int, stacks: NDArray[np.int32]) -> 
 @inline
 def _pick_device(columns: Records, uniform: float) -> int:
     spot = uniform * len(columns)
-    column = min(int(spot), len(columns) - 1)
+    column = np.uint32(min(int(spot), len(columns) - 1))
     alias = columns[column].alias
     return column if spot - column < columns[column].keep else alias
 
@@ -126,27 +128,30 @@ def _within(span: Record, uniform: float) -> float:
 @kernel
 def _shape_tasks(
     arrivals: Records,
-    exponentials: NDArray[np.float64],
+    logs: NDArray[np.float64],
     uniforms: NDArray[np.float64],
     columns: Records,
     profiles: Records,
     start_s: float,
     end_s: float,
 ) -> None:
-    """Given their number, Poisson arrivals are spaced like exponential gaps scaled to fill the slot."""
+    """Given their number, Poisson arrivals are spaced like exponential gaps scaled to fill the slot.
+
+    `logs` holds the logarithms of uniform draws, which are exponential draws but for their sign.
+    """
     count = len(arrivals)
     gaps = 0.0
     for index in range(count + 1):
-        gaps += exponentials[count + index]
+        gaps += logs[count + index]
     seconds_per_gap = (end_s - start_s) / gaps
     elapsed = 0.0
     for index in range(count):
         task = arrivals[index]
-        elapsed += exponentials[count + index]
+        elapsed += logs[count + index]
         task.time_s = min(start_s + elapsed * seconds_per_gap, end_s)
         task.device = _pick_device(columns, uniforms[index, 0])
         profile = profiles[columns[task.device].application]
-        task.length_mi = profile.length_mi * exponentials[index]
+        task.length_mi = -profile.length_mi * logs[index]
         task.input_bits = task.container_bits = _within(profile.input_bits, uniforms[index, 1])
         task.output_bits = task.input_bits * _within(profile.output_ratio, uniforms[index, 2])
         task.deadline_s = profile.deadline_s

@@ -71,6 +71,21 @@ def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
     return numba.void(array, row), generate
 
 
+@intrinsic
+def loose_row(typing_context: Any, array: Any) -> Any:
+    """In a kernel, `loose_row(array)` gives a blank row like the array's that the compiler can keep in registers.
+
+    It lasts until the function that asked for it returns.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        row = cgutils.alloca_once(builder, context.get_data_type(array.dtype), zfill=True)
+        row.align = 8
+        return row
+
+    return array.dtype(array), generate
+
+
 def cache_folder() -> Path:
     """Where compiled kernels are kept: outside the package, which may be read-only."""
     if chosen := os.environ.get("EISIM_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):

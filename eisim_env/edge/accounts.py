@@ -27,17 +27,16 @@ def book_order(world: World, task: Record) -> None:
 def book_delivery(world: World, task: Record) -> None:
     latency_s = task.due_s - task.created_s
     tier = world.tiers[task.tier]
-    tier.delivered += 1
     tier.latency_s += latency_s
-    tier.transmission_s += task.transmission_s
-    tier.network_s += latency_s - task.queue_s - task.execution_s
+    if task.tier != LOCAL:
+        tier.transmission_s += task.transmission_s
+        tier.network_s += latency_s - task.queue_s - task.execution_s
     latency_bin = (np.float64(latency_s).view(np.int64) >> _DROPPED_BITS) - _FIRST_BIN
     world.latency_counts[min(max(int(latency_bin), 0), LATENCY_BINS - 1)] += 1
 
 
 @inline
-def book_end(world: World, index: int) -> None:
-    task = world.tasks[index]
+def book_end(world: World, task: Record) -> None:
     world.outcomes[task.tier, task.outcome] += 1
     if task.tier != LOCAL and task.tier != NOWHERE:
         book = world.books[task.seller]

@@ -49,7 +49,7 @@ def build_world(
     )
     cursor, heap = np.zeros(1, records.CURSOR), np.zeros(_FIRST_ROWS + len(machines) + 1, records.EVENT)
     cursor["wheel_s"] = heap["time_s"] = np.inf
-    notches = 1 << min(max((8 * len(population)).bit_length(), 10), 18)
+    notches = 1 << min(max((16 * len(population)).bit_length(), 10), 18)
     return World(
         settings=settings,
         cursor=cursor,
@@ -116,6 +116,7 @@ def _devices(scenario: Scenario, population: Population) -> Records:
     devices["w_delay"], devices["w_energy"], devices["w_price"] = population.weights.T
     devices["max_price"] = population.max_price
     devices["battery_j"] = np.array(charge_j)[population.type]
+    devices["idle_w"] = np.array([kind.idle_w for kind in scenario.device_types])[population.type]
     devices["hardware"] = population.type
     devices["choice"] = records.CHOOSE_BY_RULE
     return devices

@@ -26,20 +26,19 @@ from eisim_env.edge.world import World
 
 
 @inline
-def admit(world: World, index: int, now_s: float) -> None:
-    """A task reaches its machine: it starts, waits or is turned away."""
-    task = world.tasks[index]
+def admit(world: World, task: Record, index: int, now_s: float) -> None:
+    """A task reaches its machine: it starts, waits or is turned away. `index` is its row in the pool."""
     machine = world.machines[task.machine]
     if not machine.is_up:
         end_task(task, SERVER_DOWN)
-    elif task.tier != LOCAL and battery_left_j(world, world.devices[task.device], now_s) <= 0:
+    elif task.tier != LOCAL and battery_left_j(world.devices[task.device], now_s) <= 0:
         end_task(task, DEVICE_DEAD)
     elif not _has_memory_for(world, machine, task, now_s):
         end_task(task, NO_RESOURCES)
     else:
         core = _free_core(world, machine, now_s) if machine.waiting == 0 else NONE
         if core < 0:
-            _join_queue(world, machine, index, now_s)
+            _join_queue(world, machine, task, index, now_s)
         else:
             _start_on_core(world, machine, task, core, now_s)
 
@@ -61,7 +60,7 @@ def serve_queue(world: World, machine_index: int, now_s: float) -> int:
     else:
         index = NONE
     if machine.waiting > 0:
-        _schedule_service(world, machine_index, now_s, index == NONE)
+        _schedule_service(world, machine_index, world.tasks[machine.front], now_s, index == NONE)
     return index
 
 
@@ -110,15 +109,14 @@ def _start_on_core(world: World, machine: Record, task: Record, core: int, now_s
 
 
 @inline
-def _join_queue(world: World, machine: Record, index: int, now_s: float) -> None:
-    task = world.tasks[index]
+def _join_queue(world: World, machine: Record, task: Record, index: int, now_s: float) -> None:
     task.stage = WAITING
     machine.waiting += 1
     machine.waiting_mi += task.length_mi
     machine.waiting_bits += task.container_bits
     if machine.waiting == 1:
         machine.front = index
-        _schedule_service(world, np.int64(task.machine), now_s, False)
+        _schedule_service(world, np.int64(task.machine), task, now_s, False)
     else:
         world.tasks[machine.back].next = index
     machine.back = index
@@ -136,9 +134,9 @@ def _leave_queue(machine: Record, task: Record, now_s: float) -> None:
 
 
 @inline
-def _schedule_service(world: World, machine_index: int, now_s: float, needs_a_completion: bool) -> None:
+def _schedule_service(world: World, machine_index: int, front: Record, now_s: float, needs_a_completion: bool) -> None:
     machine = world.machines[machine_index]
-    time_s = world.tasks[machine.front].due_s + world.settings.give_up_after_s
+    time_s = front.due_s + world.settings.give_up_after_s
     for core in _cores_of(world, machine):
         free_s = world.core_free_s[core]
         time_s = min(time_s, np.inf if needs_a_completion and free_s <= now_s else free_s)

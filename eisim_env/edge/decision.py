@@ -1,5 +1,7 @@
 """The device's decision: the paper's equations 3 to 6."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from eisim_env.compiled import Record, inline
@@ -10,57 +12,70 @@ from eisim_env.rules import NO_RULE, call_rule
 NOTHING_FEASIBLE = -2
 
 
+class _Estimate(NamedTuple):
+    """What a task would cost the device, locally and over its access link."""
+
+    local_s: float
+    local_j: float
+    access_s: float
+    radio_j: float
+    battery_j: float
+
+
 @inline
 def choose(world: World, task: Record, site: int, battery_j: float) -> int:
     """The server to send the task to, CHOOSE_LOCAL, or NOTHING_FEASIBLE. Ties stay local."""
     device = world.devices[task.device]
-    hardware = world.hardware[device.hardware]
-    waiting_mi = world.machines[world.settings.first_device + task.device].waiting_mi
-    local_s = task.length_mi * hardware.core_s_per_mi + waiting_mi * hardware.machine_s_per_mi
-    local_j = hardware.max_w * task.length_mi * hardware.machine_s_per_mi
-    access_s = (task.input_bits + task.output_bits) * hardware.s_per_bit + 2 * hardware.latency_s
-    radio_j = task.input_bits * hardware.send_j_per_bit + task.output_bits * hardware.receive_j_per_bit
-    can_offload = site >= 0 and radio_j <= battery_j
-
-    if device.choice != CHOOSE_BY_RULE:
-        if can_offload and _can_buy_from(world, device, device.choice, site):
-            return device.choice
-        return CHOOSE_LOCAL if local_j <= battery_j else NOTHING_FEASIBLE
-
-    best, least = NOTHING_FEASIBLE, np.inf
-    local_cost = _cost(world, task, battery_j, local_s, local_j, 0.0, CHOOSE_LOCAL)
-    if local_j <= battery_j and local_cost < least:
-        best, least = CHOOSE_LOCAL, local_cost
-    if can_offload:
-        max_price = device.max_price
-        for index in range(world.first_offer[site], world.first_offer[site + 1]):
-            offer = world.offers[index]
-            server = np.int64(offer.server)
-            delay_s = access_s + offer.delay_s + task.length_mi * offer.s_per_mi
-            cost = _cost(world, task, battery_j, delay_s, radio_j, offer.price, server)
-            cost = cost if offer.price <= max_price else np.inf
-            best, least = (server, cost) if cost < least else (best, least)
-    return best
+    estimate = _estimate(world, task, battery_j)
+    can_run = estimate.local_j <= battery_j  # equation 6
+    if site >= 0 and estimate.radio_j <= battery_j:
+        if device.choice != CHOOSE_BY_RULE:
+            if _can_buy_from(world, device, device.choice, site):
+                return device.choice
+        elif world.settings.offloading_rule != NO_RULE:
+            return _choose_by_users_rule(world, task, site, estimate)
+        else:
+            server, offer_cost = _cheapest_offer(world, task, site)
+            if offer_cost < np.inf and (not can_run or _is_worth_offloading(device, task, estimate, offer_cost)):
+                return server
+    return CHOOSE_LOCAL if can_run else NOTHING_FEASIBLE
 
 
 @inline
-def _cost(
-    world: World, task: Record, battery_j: float, delay_s: float, energy_j: float, price: float, server: int
-) -> float:
-    """Equation 3, or the user's rule in its place."""
+def _estimate(world: World, task: Record, battery_j: float) -> _Estimate:
+    hardware = world.hardware[world.devices[task.device].hardware]
+    waiting_mi = world.machines[world.settings.first_device + task.device].waiting_mi
+    return _Estimate(
+        local_s=task.length_mi * hardware.core_s_per_mi + waiting_mi * hardware.machine_s_per_mi,
+        local_j=hardware.max_w * hardware.machine_s_per_mi * task.length_mi,
+        access_s=(task.input_bits + task.output_bits) * hardware.s_per_bit + 2 * hardware.latency_s,
+        radio_j=task.input_bits * hardware.send_j_per_bit + task.output_bits * hardware.receive_j_per_bit,
+        battery_j=battery_j,
+    )
+
+
+@inline
+def _cheapest_offer(world: World, task: Record, site: int) -> tuple[int, float]:
+    """The best server, and the terms of equation 3 in which servers differ, times the deadline."""
     device = world.devices[task.device]
-    if world.settings.offloading_rule == NO_RULE:
-        return (
-            device.w_delay / task.deadline_s * delay_s
-            + device.w_energy / battery_j * energy_j
-            + device.w_price * world.settings.per_reference_price * price
-        )
-    option = world.option[0]
-    option.delay_s, option.energy_j, option.price, option.server = delay_s, energy_j, price, server
-    option.length_mi, option.deadline_s = task.length_mi, task.deadline_s
-    option.device, option.battery_j = task.device, battery_j
-    option.w_delay, option.w_energy, option.w_price = device.w_delay, device.w_energy, device.w_price
-    return call_rule(world.settings.offloading_rule, option)
+    w_price = device.w_price * task.deadline_s * world.settings.per_reference_price
+    best, least = np.uint32(0), np.inf
+    index, end = np.uint64(world.first_offer[site]), world.first_offer[site + 1]
+    while index < end and world.offers[index].price <= device.max_price:
+        offer = world.offers[index]
+        cost = device.w_delay * (offer.delay_s + task.length_mi * offer.s_per_mi) + w_price * offer.price
+        best, least = (offer.server, cost) if cost < least else (best, least)
+        index += np.uint64(1)
+    return np.int64(best), least
+
+
+@inline
+def _is_worth_offloading(device: Record, task: Record, estimate: _Estimate, offer_cost: float) -> bool:
+    """Equation 3 for the offer against local execution, both sides times the deadline."""
+    delay_saved = device.w_delay * (estimate.local_s - estimate.access_s)
+    energy_saved = device.w_energy * task.deadline_s * (estimate.local_j - estimate.radio_j)
+    # Multiplying by the battery level spares a slow division; on mains power it is infinite, and only the sign counts.
+    return (offer_cost - delay_saved) * estimate.battery_j < energy_saved
 
 
 @inline
@@ -68,6 +83,25 @@ def _can_buy_from(world: World, device: Record, choice: int, site: int) -> bool:
     if choice == CHOOSE_LOCAL:
         return False
     server = world.servers[choice]
-    return (
-        server.on_offer and server.price <= device.max_price and world.routes[choice, site].latency_s < np.inf
-    )
+    return server.on_offer and server.price <= device.max_price and world.routes[choice, site].latency_s < np.inf
+
+
+@inline
+def _choose_by_users_rule(world: World, task: Record, site: int, estimate: _Estimate) -> int:
+    device, option = world.devices[task.device], world.option[0]
+    option.length_mi, option.deadline_s = task.length_mi, task.deadline_s
+    option.device, option.battery_j = task.device, estimate.battery_j
+    option.w_delay, option.w_energy, option.w_price = device.w_delay, device.w_energy, device.w_price
+    best, least = NOTHING_FEASIBLE, np.inf
+    if estimate.local_j <= estimate.battery_j:
+        option.delay_s, option.energy_j = estimate.local_s, estimate.local_j
+        option.price, option.server = 0.0, CHOOSE_LOCAL
+        best, least = CHOOSE_LOCAL, call_rule(world.settings.offloading_rule, option)
+    for index in range(world.first_offer[site], world.first_offer[site + 1]):
+        offer = world.offers[index]
+        option.delay_s = estimate.access_s + offer.delay_s + task.length_mi * offer.s_per_mi
+        option.energy_j, option.price, option.server = estimate.radio_j, offer.price, offer.server
+        cost = call_rule(world.settings.offloading_rule, option)
+        if cost < least and offer.price <= device.max_price:
+            best, least = np.int64(offer.server), cost
+    return best

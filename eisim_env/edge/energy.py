@@ -5,9 +5,9 @@ from eisim_env.edge.world import World
 
 
 @inline
-def battery_left_j(world: World, device: Record, time_s: float) -> float:
+def battery_left_j(device: Record, time_s: float) -> float:
     """Zero or less for a device that has died."""
-    return device.battery_j - device.spent_j - world.hardware[device.hardware].idle_w * time_s
+    return device.battery_j - device.spent_j - device.idle_w * time_s
 
 
 @inline
@@ -20,4 +20,4 @@ def drain(device: Record, task: Record, energy_j: float) -> None:
 def outlasts_slot(world: World, device: Record) -> bool:
     """Whether the battery would last to the horizon even with the processor at full power."""
     reserve_j = world.hardware[device.hardware].max_w * world.settings.slot_s
-    return battery_left_j(world, device, world.cursor[0].horizon_s) > reserve_j
+    return battery_left_j(device, world.cursor[0].horizon_s) > reserve_j

@@ -30,7 +30,18 @@ def schedule(world: World, time_s: float, subject: int, now_s: float) -> None:
             cursor.first_notch = notch if time_s < cursor.wheel_s else cursor.first_notch
             cursor.wheel_s = min(time_s, cursor.wheel_s)
             return
-    push(world.heap, cursor, time_s, subject)
+    _push(world.heap, cursor, time_s, subject)
+
+
+@inline
+def reschedule(world: World, now_s: float) -> None:
+    """Schedule the heap's events afresh, in place: those before a new horizon move to the wheel."""
+    cursor, heap = world.cursor[0], world.heap
+    count, cursor.heap_events = cursor.heap_events, 0
+    for place in range(count):
+        time_s, subject = heap[place].time_s, heap[place].subject
+        heap[place].time_s = np.inf
+        schedule(world, time_s, subject, now_s)
 
 
 @inline
@@ -55,7 +66,7 @@ def take_next(world: World) -> int:
 
 
 @inline
-def push(heap: Records, cursor: Record, time_s: float, subject: int) -> None:
+def _push(heap: Records, cursor: Record, time_s: float, subject: int) -> None:
     cursor.heap_events += 1
     _rise(heap, np.uint64(cursor.heap_events - 1), time_s, subject)
 

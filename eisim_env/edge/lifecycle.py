@@ -19,7 +19,6 @@ from eisim_env.edge.records import (
     EDGE,
     LATE,
     LOCAL,
-    NEW,
     NO_RESOURCES,
     NONE,
     RETURNING,
@@ -34,16 +33,13 @@ from eisim_env.edge.world import World
 
 
 @inline
-def carry_on(world: World, index: int, now_s: float) -> None:
-    """Take every step of the task that can be taken now."""
-    task = world.tasks[index]
+def carry_on(world: World, task: Record, index: int, now_s: float) -> None:
+    """Take every step of the task that can be taken now. `index` is its row in the pool."""
     horizon_s = world.cursor[0].horizon_s
-    if task.stage == NEW:
-        _place(world, task, now_s)
     if task.stage == TO_HEAD or task.stage == TO_SERVER:
         _travel_out(world, task, now_s, horizon_s)
     if task.stage == AT_MACHINE:
-        admit(world, index, now_s)
+        admit(world, task, index, now_s)
     if task.stage == RUNNING and task.due_s <= horizon_s:
         task.stage = DELIVERING if task.tier == LOCAL else RETURNING
     while task.stage == RETURNING and task.due_s <= (now_s if world.settings.queued_links else horizon_s):
@@ -53,10 +49,11 @@ def carry_on(world: World, index: int, now_s: float) -> None:
 
 
 @inline
-def _place(world: World, task: Record, now_s: float) -> None:
-    site = site_of(world, task.device, now_s)
+def place(world: World, task: Record, battery_j: float) -> None:
+    """The device decides where a new task runs."""
+    site = site_of(world, task.device, task.created_s)
     world.site_demand_mi[site] += task.length_mi
-    server = choose(world, task, site, battery_left_j(world, world.devices[task.device], now_s))
+    server = choose(world, task, site, battery_j)
     if server == CHOOSE_LOCAL:
         task.stage, task.tier = AT_MACHINE, LOCAL
         task.machine = world.settings.first_device + task.device
@@ -102,7 +99,7 @@ def _can_deliver_ahead(world: World, task: Record, horizon_s: float) -> bool:
 
 @inline
 def _deliver(world: World, task: Record) -> None:
-    if battery_left_j(world, world.devices[task.device], task.due_s) <= 0:
+    if battery_left_j(world.devices[task.device], task.due_s) <= 0:
         end_task(task, DEVICE_DEAD)
     else:
         book_delivery(world, task)

@@ -8,8 +8,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from eisim_env.compiled import Records, kernel
-from eisim_env.edge.events import push
 from eisim_env.edge.market import update_availability
 from eisim_env.edge.records import ENDED, RUNNING, SERVER_DOWN, WAITING
 from eisim_env.edge.world import World
@@ -98,15 +96,11 @@ def _lose_tasks(world: World, server: int, now_s: float) -> None:
     running = lost[tasks["stage"][lost] == RUNNING]
     tasks["execution_s"][running] -= tasks["due_s"][running] - now_s
     tasks["stage"][lost], tasks["outcome"][lost], tasks["due_s"][lost] = ENDED, SERVER_DOWN, now_s
+    # The heap need not stay in order: the loop sorts it again as it starts.
     events = world.heap[: world.cursor["heap_events"][0]]
     kept = events[~np.isin(events["subject"], [*lost, ~server])]
-    times_s = np.concatenate([kept["time_s"], np.full(len(lost), now_s)])
-    _refill(world.heap, world.cursor, times_s, np.concatenate([kept["subject"], lost]))
-
-
-@kernel
-def _refill(heap: Records, cursor: Records, times_s: Records, subjects: Records) -> None:
-    cursor[0].heap_events = 0
-    heap[0].time_s = np.inf
-    for index in range(len(subjects)):
-        push(heap, cursor[0], times_s[index], subjects[index])
+    events["time_s"] = np.inf
+    world.heap[: len(kept)] = kept
+    endings = world.heap[len(kept) :][: len(lost)]
+    endings["time_s"], endings["subject"] = now_s, lost
+    world.cursor["heap_events"] = len(kept) + len(lost)

@@ -88,7 +88,7 @@ class Simulation:
             self._apply_outages(now_s)
             self.world = self.market.with_offers(self.world, self._graph.latency_s)
             self.world.cursor["horizon_s"] = horizon_s = min(end_s, self._outages.next_s)
-            while not run_to_horizon(self.world, arrivals):
+            while not run_to_horizon(self.world, arrivals, now_s):
                 self.world = with_more_room(self.world)
             now_s = horizon_s
         self.slot += 1
@@ -109,8 +109,7 @@ class Simulation:
     def battery_j(self) -> NDArray[np.float64]:
         """What each device has left: zero once it has died, infinite on mains power."""
         devices = self.world.devices
-        idle_j = self.world.hardware["idle_w"][devices["hardware"]] * self.time_s
-        return np.maximum(devices["battery_j"] - devices["spent_j"] - idle_j, 0)
+        return np.maximum(devices["battery_j"] - devices["spent_j"] - devices["idle_w"] * self.time_s, 0)
 
     def checked_prices(self, prices: ArrayLike) -> NDArray[np.float64]:
         """One price per seller."""

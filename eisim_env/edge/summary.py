@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eisim_env.edge.accounts import latency_bin_edges_s
-from eisim_env.edge.records import CLOUD, EDGE, LOCAL, OUTCOMES, SUCCEEDED
+from eisim_env.edge.records import CLOUD, EDGE, LATE, LOCAL, OUTCOMES, SUCCEEDED
 from eisim_env.edge.simulation import Simulation
 from eisim_env.workloads.arrivals import BITS_PER_MB
 
@@ -60,15 +60,16 @@ def _counts(simulation: Simulation) -> dict[str, Any]:
 def _times(simulation: Simulation) -> dict[str, Any]:
     tiers, counts = simulation.world.tiers, simulation.world.latency_counts
     edge, local = tiers[EDGE], tiers[LOCAL]
+    delivered = simulation.world.outcomes[:, (SUCCEEDED, LATE)].sum(axis=1)
     return {
         "mean_waiting_time_s": _ratio(tiers["queue_s"].sum(), tiers["started"].sum()),
         "mean_execution_time_s": _ratio(tiers["execution_s"].sum(), tiers["started"].sum()),
         "mean_offloaded_waiting_s": _ratio(edge["queue_s"], edge["started"]),
         "mean_offloaded_execution_s": _ratio(edge["execution_s"], edge["started"]),
         "mean_local_waiting_s": _ratio(local["queue_s"], local["started"]),
-        "mean_network_usage_per_offloaded_s": _ratio(edge["transmission_s"], edge["delivered"]),
-        "mean_network_delay_per_offloaded_s": _ratio(edge["network_s"], edge["delivered"]),
-        "mean_latency_s": _ratio(tiers["latency_s"].sum(), tiers["delivered"].sum()),
+        "mean_network_usage_per_offloaded_s": _ratio(edge["transmission_s"], delivered[EDGE]),
+        "mean_network_delay_per_offloaded_s": _ratio(edge["network_s"], delivered[EDGE]),
+        "mean_latency_s": _ratio(tiers["latency_s"].sum(), delivered.sum()),
         **{f"latency_p{percent}_s": _percentile_s(counts, percent) for percent in (50, 90, 95, 99)},
     }
 

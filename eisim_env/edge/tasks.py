@@ -7,10 +7,7 @@ from eisim_env.edge.records import ENDED, FREE, NEW, NONE, NOWHERE, TASK
 
 
 @inline
-def open_task(tasks: Records, cursor: Record, arrival: Record, operator: int) -> int:
-    index = cursor.free_task
-    task = tasks[index]
-    cursor.free_task = task.next
+def open_task(task: Record, arrival: Record, operator: int) -> None:
     task.created_s = task.due_s = arrival.time_s
     task.length_mi = arrival.length_mi
     task.input_bits = arrival.input_bits
@@ -23,13 +20,22 @@ def open_task(tasks: Records, cursor: Record, arrival: Record, operator: int) ->
     task.operator = operator
     task.stage = NEW
     task.tier = NOWHERE
-    return index
+    task.machine = task.site = task.outcome = task.leg_links = 0
+    task.leg_bandwidth_mbps = 0.0
 
 
 @inline
 def end_task(task: Record, outcome: int) -> None:
     task.stage = ENDED
     task.outcome = outcome
+
+
+@inline
+def store_task(tasks: Records, cursor: Record, task: Record) -> None:
+    """Copy a task into the pool, at `cursor.free_task`."""
+    index = np.uint64(cursor.free_task)
+    cursor.free_task = tasks[index].next
+    tasks[index] = task
 
 
 @inline

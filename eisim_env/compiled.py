@@ -73,15 +73,15 @@ def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def loose_row(typing_context: Any, array: Any) -> Any:
-    """In a kernel, `loose_row(array)` gives a blank row like the array's that the compiler can keep in registers.
+    """In a kernel, `loose_row(array)` gives a row of zeros like the array's, which can stay in registers.
 
     It lasts until the function that asked for it returns.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        row = cgutils.alloca_once(builder, context.get_data_type(array.dtype), zfill=True)
-        row.align = 8
-        return row
+        words = ir.ArrayType(ir.IntType(64), -(-array.dtype.size // 8))
+        row = cgutils.alloca_once(builder, words, zfill=True)
+        return builder.bitcast(row, context.get_value_type(array.dtype))
 
     return array.dtype(array), generate
 

@@ -1,4 +1,4 @@
-"""The event loop: arrivals and events in order of time, up to the horizon."""
+"""The event loop: arrivals, events and the queries' pulses in order of time, up to the horizon."""
 
 import numpy as np
 
@@ -8,64 +8,90 @@ from eisim_env.edge.compute import serve_queue
 from eisim_env.edge.energy import battery_left_j
 from eisim_env.edge.events import next_time, reschedule, schedule, take_next
 from eisim_env.edge.lifecycle import carry_on, place
-from eisim_env.edge.records import ENDED, NONE, WAITING
+from eisim_env.edge.records import ENDED, LATE, NONE, SUCCEEDED, WAITING
 from eisim_env.edge.tasks import free_task, open_task, store_task
 from eisim_env.edge.world import World
+from eisim_env.workloads.query_flow import NO_TASK, Flow, attend, report_task, take_pulse
 
 
 @kernel
-def run_to_horizon(world: World, arrivals: Records, start_s: float) -> bool:
+def run_to_horizon(world: World, flow: Flow, arrivals: Records, pulses: Records, start_s: float) -> bool:
     """Returns False when the task pool or the log is full; call again once they have grown."""
-    cursor = world.cursor[0]
+    cursor, flow_cursor = world.cursor[0], flow.cursor[0]
     if cursor.wheel_events == 0:
         reschedule(world, start_s)
     while cursor.free_task >= 0 and cursor.logged < len(world.log):
-        event_s = next_time(world)
-        arrival_s = arrivals[cursor.next_arrival].time_s if cursor.next_arrival < len(arrivals) else np.inf
-        if min(event_s, arrival_s) > cursor.horizon_s:
+        event_s, arrival_s = next_time(world), _time_of(arrivals, cursor.next_arrival)
+        pulse_s = _time_of(pulses, flow_cursor.next_pulse)
+        if flow_cursor.touched:
+            operator, arrival = attend(flow), flow.request[0]
+            if operator == NO_TASK:
+                continue
+        elif min(event_s, arrival_s, pulse_s) > cursor.horizon_s:
             return True
-        if event_s <= arrival_s:
-            _take_event(world, event_s)
+        elif pulse_s < min(event_s, arrival_s):
+            _take_pulse(world, flow, pulses[flow_cursor.next_pulse])
+            flow_cursor.next_pulse += 1
+            continue
+        elif event_s <= arrival_s:
+            _take_event(world, flow, event_s)
+            continue
         else:
+            operator, arrival = NONE, arrivals[cursor.next_arrival]
             _look_ahead(world, arrivals, cursor.next_arrival)
-            _take_arrival(world, arrivals[cursor.next_arrival], NONE)
             cursor.next_arrival += 1
+        _take_arrival(world, flow, arrival, operator)
     return False
 
 
 @inline
-def _take_arrival(world: World, arrival: Record, operator: int) -> None:
+def _time_of(rows: Records, index: int) -> float:
+    return rows[index].time_s if index < len(rows) else np.inf
+
+
+@inline
+def _take_pulse(world: World, flow: Flow, pulse: Record) -> None:
+    if battery_left_j(world.devices[flow.nodes[pulse.node].device], pulse.time_s) > 0:
+        take_pulse(flow, pulse)
+
+
+@inline
+def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> None:
     """Many tasks end at once, so a task enters the pool only if it has to wait for something."""
     now_s, cursor = arrival.time_s, world.cursor[0]
     battery_j = battery_left_j(world.devices[arrival.device], now_s)
     if battery_j <= 0:
         world.tally[0].not_generated += 1
+        if operator >= 0:
+            report_task(flow, operator, False, now_s)
         return
     task = loose_row(world.tasks)
     open_task(task, arrival, operator)
     place(world, task, battery_j)
     carry_on(world, task, cursor.free_task, now_s)
-    if not _settle_or_schedule(world, task, cursor.free_task, now_s):
+    if not _settle_or_schedule(world, flow, task, cursor.free_task, now_s):
         store_task(world.tasks, cursor, task)
 
 
 @inline
-def _take_event(world: World, now_s: float) -> None:
+def _take_event(world: World, flow: Flow, now_s: float) -> None:
     index = take_next(world)
     if index < 0:
         index = serve_queue(world, ~index, now_s)
     if index >= 0:
         task = world.tasks[index]
         carry_on(world, task, index, now_s)
-        if _settle_or_schedule(world, task, index, now_s):
+        if _settle_or_schedule(world, flow, task, index, now_s):
             free_task(world.tasks, world.cursor[0], index)
 
 
 @inline
-def _settle_or_schedule(world: World, task: Record, index: int, now_s: float) -> bool:
+def _settle_or_schedule(world: World, flow: Flow, task: Record, index: int, now_s: float) -> bool:
     """A task that has gone as far as it can is over (True), is in a machine's queue, or needs an event."""
-    if task.stage == ENDED and (task.operator == NONE or task.due_s <= now_s):
+    if task.stage == ENDED and (task.operator < 0 or task.due_s <= now_s):
         book_end(world, task)
+        if task.operator >= 0:
+            report_task(flow, task.operator, task.outcome == SUCCEEDED or task.outcome == LATE, now_s)
         return True
     if task.stage != WAITING:
         schedule(world, task.due_s, index, now_s)

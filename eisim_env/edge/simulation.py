@@ -81,14 +81,14 @@ class Simulation:
         prices = self.checked_prices(prices)
         now_s, end_s = self.time_s, float((self.slot + 1) * self.scenario.market.slot_s)
         self._move_devices(now_s)
-        arrivals = self.workload.open_slot(now_s, end_s, self.positions_m)
+        arrivals, pulses = self.workload.open_slot(now_s, end_s, self.positions_m)
         open_slot(self.world, now_s)
         self.market.publish(self.world, prices)
         while now_s < end_s:
             self._apply_outages(now_s)
             self.world = self.market.with_offers(self.world, self._graph.latency_s)
             self.world.cursor["horizon_s"] = horizon_s = min(end_s, self._outages.next_s)
-            while not run_to_horizon(self.world, arrivals, now_s):
+            while not run_to_horizon(self.world, self.workload.queries.flow, arrivals, pulses, now_s):
                 self.world = with_more_room(self.world)
             now_s = horizon_s
         self.slot += 1
@@ -110,6 +110,12 @@ class Simulation:
         """What each device has left: zero once it has died, infinite on mains power."""
         devices = self.world.devices
         return np.maximum(devices["battery_j"] - devices["spent_j"] - devices["idle_w"] * self.time_s, 0)
+
+    def query_backlog_mi(self) -> NDArray[np.float64]:
+        """For each seller, the work that waits in the queries of the devices to which it is nearest."""
+        sites = self.world.device_site[:, -1]
+        backlog_mi = self.workload.queries.backlog_mi() * (sites != records.NONE)
+        return np.bincount(self.market.nearest_seller[sites], backlog_mi, self.infrastructure.sellers).astype(float)
 
     def checked_prices(self, prices: ArrayLike) -> NDArray[np.float64]:
         """One price per seller."""

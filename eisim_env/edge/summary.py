@@ -18,6 +18,7 @@ def seller_names(count: int) -> list[str]:
 
 def summarize(simulation: Simulation) -> dict[str, Any]:
     """JSON-ready. A mean over nothing is 0."""
+    queries = simulation.workload.queries.summary(simulation.time_s)
     return {
         **_counts(simulation),
         **_times(simulation),
@@ -25,6 +26,7 @@ def summarize(simulation: Simulation) -> dict[str, Any]:
         **_network(simulation),
         **_money(simulation),
         "end_clock_s": simulation.time_s,
+        **({"queries": queries} if queries else {}),
     }
 
 

@@ -8,20 +8,18 @@ from eisim_env.edge.records import ENDED, FREE, NEW, NONE, NOWHERE, TASK
 
 @inline
 def open_task(task: Record, arrival: Record, operator: int) -> None:
+    """Fill in a row of zeros."""
     task.created_s = task.due_s = arrival.time_s
     task.length_mi = arrival.length_mi
     task.input_bits = arrival.input_bits
     task.output_bits = arrival.output_bits
     task.container_bits = arrival.container_bits
     task.deadline_s = arrival.deadline_s
-    task.price = task.queue_s = task.execution_s = task.transmission_s = task.energy_j = 0.0
     task.device = arrival.device
     task.seller = NONE
     task.operator = operator
     task.stage = NEW
     task.tier = NOWHERE
-    task.machine = task.site = task.outcome = task.leg_links = 0
-    task.leg_bandwidth_mbps = 0.0
 
 
 @inline

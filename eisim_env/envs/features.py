@@ -76,6 +76,10 @@ def _mean_rival_price(game: "PricingGame") -> Floats:
     return (game.actions.sum() - game.actions) / rivals if rivals else np.ones(1)
 
 
+def _query_backlog(game: "PricingGame") -> Floats:
+    return _squashed(game.simulation.query_backlog_mi() / _slot_capacity_mi(game))
+
+
 def _time_of_day(game: "PricingGame") -> Floats:
     angle = 2 * np.pi * game.simulation.workload.demand.time_of_day(game.simulation.time_s)
     return np.full((len(game.agents), 2), (np.sin(angle), np.cos(angle)))
@@ -99,6 +103,7 @@ FEATURES = {
     "queue_delay": Feature(lambda game: _squashed(game.figures.queue_s)),
     "servers_up": Feature(lambda game: game.figures.servers_up / game.simulation.market.server_count),
     "demand": Feature(lambda game: _squashed(game.figures.demand_mi / _slot_capacity_mi(game))),
+    "query_backlog": Feature(_query_backlog),
     "rival_prices": Feature(_rival_prices, is_signed=True),
     "cheapest_rival_price": Feature(_cheapest_rival_price, is_signed=True),
     "mean_rival_price": Feature(_mean_rival_price, is_signed=True),

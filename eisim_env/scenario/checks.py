@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eisim_env.cep import graph
 from eisim_env.errors import InputError
 from eisim_env.scenario.layout import Layout, build_layout
-from eisim_env.scenario.limits import MAX_SLOTS, MAX_STEPS_PER_SLOT, MAX_TASKS_PER_SLOT
+from eisim_env.scenario.limits import MAX_EVENT_SETS, MAX_SLOTS, MAX_STEPS_PER_SLOT, MAX_TASKS_PER_SLOT
 from eisim_env.scenario.network import Area, Network
 from eisim_env.scenario.plan import find
+from eisim_env.scenario.workload import QueryApplication
 from eisim_env.validation import quote
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ def check_scenario(scenario: "Scenario") -> None:
     _check_devices(scenario)
     _check_places(scenario)
     _check_work_per_slot(scenario)
+    _check_query_state(scenario)
     market = scenario.market
     if scenario.price_scale == "log" and market.min_log_price >= market.max_price:
         raise InputError(
@@ -129,6 +132,21 @@ def _check_work_per_slot(scenario: "Scenario") -> None:
     for field, period_s in periods_s.items():
         if slot_s > MAX_STEPS_PER_SLOT * period_s:
             raise InputError(f"{field}: gives more than {MAX_STEPS_PER_SLOT:,} changes in a slot, the limit")
+
+
+def _check_query_state(scenario: "Scenario") -> None:
+    sets = 0.0
+    for application in scenario.full_workload.applications:
+        if isinstance(application, QueryApplication):
+            vertices, edges = application.query.vertices, application.query.edges
+            per_lane = len(edges) + sum(2 + getattr(vertex, "slots", 0) for vertex in vertices)
+            instances = scenario.device_count * application.share_pct / 100
+            sets += instances * per_lane * graph.lanes(vertices, edges).width
+    if sets > MAX_EVENT_SETS:
+        raise InputError(
+            f"workload: the devices' queries would hold {sets:.3g} queues and window slots; "
+            f"the limit is {MAX_EVENT_SETS:,}"
+        )
 
 
 def _check_outages(scenario: "Scenario", layout: Layout) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from eisim_env.scenario.built_in_workloads import built_in_workload
 from eisim_env.scenario.checks import check_scenario
 from eisim_env.scenario.failures import Failures
 from eisim_env.scenario.hardware import (
@@ -18,7 +19,7 @@ from eisim_env.scenario.limits import MAX_DEVICES
 from eisim_env.scenario.market import Market, Observation, Reward
 from eisim_env.scenario.network import Area, Cloud, Network
 from eisim_env.scenario.population import DeviceTable, Mobility
-from eisim_env.scenario.workload import Application, Demand, Workload
+from eisim_env.scenario.workload import Demand, Workload
 from eisim_env.validation import Model, Name, Positive
 
 Topology = Literal["decentralized", "hybrid", "centralized"]
@@ -36,7 +37,7 @@ class Scenario(Model):
     topology: Topology = "hybrid"
     devices: Annotated[int, Field(ge=1, le=MAX_DEVICES)] | DeviceTable = 1000
     minutes: Positive = 60
-    workload: Literal["poisson"] | Workload = "poisson"
+    workload: Literal["poisson", "cep"] | Workload = "poisson"
     handover: bool = True
     links: Literal["ideal", "queued"] = "ideal"
     payment: Literal["on_order", "on_time"] = "on_order"
@@ -74,4 +75,4 @@ class Scenario(Model):
     @property
     def full_workload(self) -> Workload:
         """The workload, with a built-in name spelled out."""
-        return Workload(applications=(Application(),)) if self.workload == "poisson" else self.workload
+        return built_in_workload(self.workload) if isinstance(self.workload, str) else self.workload

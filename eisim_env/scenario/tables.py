@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path, PurePath
 from typing import Any
 
+from eisim_env.cep.builtin import BUILT_IN
 from eisim_env.errors import InputError
 from eisim_env.files.numbers import readings
 from eisim_env.scenario.geography import project
@@ -19,8 +20,12 @@ _TASK_TRACE = "workload.task_trace"
 
 def anchor_paths(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     """`data` with the paths that are still text taken as relative to `folder`."""
-    for key in ("devices", _TASK_TRACE, _RATE_TRACE, f"{_RATE_TRACE}.file"):
-        text = value_at(data, key)
+    texts = {key: value_at(data, key) for key in ("devices", _TASK_TRACE, _RATE_TRACE, f"{_RATE_TRACE}.file")}
+    applications = value_at(data, "workload.applications")
+    for index, application in enumerate(applications if isinstance(applications, list | tuple) else ()):
+        if isinstance(query := value_at(application, "query"), str) and query not in BUILT_IN:
+            texts[f"workload.applications.{index}.query"] = query
+    for key, text in texts.items():
         if isinstance(text, str) and text.strip() and not readings(text):
             if text.startswith("~/"):
                 text = str(Path.home() / text[2:])

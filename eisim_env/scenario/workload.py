@@ -1,10 +1,12 @@
 """What devices compute, and how the demand varies over time."""
 
-from typing import Annotated, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
+from eisim_env.cep import Query, load_query
 from eisim_env.scenario.columns import Columns
 from eisim_env.scenario.ranges import Range
 from eisim_env.validation import Model, Name, NonNegative, Percent, Positive
@@ -23,6 +25,45 @@ class Application(Model):
     output_ratio: Range = Range(min=0.2, max=0.8)
     container_kb: Range | None = None
     """RAM and storage held on a machine; the task's input size when left out."""
+
+
+class QueryApplication(Model):
+    """A CEP query. Each device that has it runs an instance of its own, whose operators become tasks."""
+
+    name: Name = "query"
+    """The query's own name when left out."""
+    share_pct: Percent = 100
+    query: Query
+    """May be given as a built-in name or a file."""
+    batch_s: Annotated[float, Field(ge=0.001)] = 1
+    """How often a producer hands over the events that have arisen."""
+    fuse: bool = True
+    """Run consecutive stateless operators as one task."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_loaded_query(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and "query" in data:
+            query = load_query(data["query"])
+            return {"name": query.name, **data, "query": query}
+        return data
+
+    @property
+    def rate_per_s(self) -> float:
+        """Batches and window closings of one instance, each of which may become a task."""
+        vertices = self.query.vertices
+        return sum(1 / getattr(vertex, "advance", self.batch_s) for vertex in vertices if vertex.kind != "consumer")
+
+
+def _kind_of_application(data: Any) -> str:
+    is_query = isinstance(data, QueryApplication) or (isinstance(data, Mapping) and "query" in data)
+    return "cep" if is_query else "poisson"
+
+
+AnyApplication = Annotated[
+    Annotated[Application, Tag("poisson")] | Annotated[QueryApplication, Tag("cep")],
+    Discriminator(_kind_of_application),
+]
 
 
 class TaskTrace(Columns):
@@ -46,7 +87,7 @@ class TaskTrace(Columns):
 class Workload(Model):
     """Each task-generating device runs one application. Traced tasks come on top."""
 
-    applications: tuple[Application, ...] = ()
+    applications: tuple[AnyApplication, ...] = ()
     task_trace: TaskTrace | None = None
 
     @model_validator(mode="after")

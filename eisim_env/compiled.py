@@ -24,6 +24,10 @@ Record: TypeAlias = Any
 Records: TypeAlias = np.ndarray[Any, Any]
 """A structured array. Python reads its fields as `array["field"]`."""
 
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint32)
+"""Conversions for kernels. An unsigned index is cheaper: Numba need not check if it counts from the end."""
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline
+from eisim_env.compiled import Record, inline, signed
 from eisim_env.edge.compute import free_cores
 from eisim_env.edge.world import World
 from eisim_env.rules import NO_RULE, call_rule
@@ -11,7 +11,7 @@ from eisim_env.rules import NO_RULE, call_rule
 @inline
 def members_of(world: World, seller: int) -> range:
     """Places in `world.members`."""
-    return range(np.int64(world.first_member[seller]), np.int64(world.first_member[seller + 1]))
+    return range(signed(world.first_member[seller]), signed(world.first_member[seller + 1]))
 
 
 @inline

@@ -7,7 +7,7 @@ event while its queue is not empty, for the moment when the front task starts or
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from eisim_env.compiled import Record, inline
+from eisim_env.compiled import Record, inline, signed
 from eisim_env.edge.energy import battery_left_j, drain
 from eisim_env.edge.events import schedule
 from eisim_env.edge.records import (
@@ -47,7 +47,7 @@ def admit(world: World, task: Record, index: int, now_s: float) -> None:
 def serve_queue(world: World, machine_index: int, now_s: float) -> int:
     """Let the front task start or give up, and return it; NONE if it has to wait on."""
     machine = world.machines[machine_index]
-    index = np.int64(machine.front)
+    index = signed(machine.front)
     task = world.tasks[index]
     core = _free_core(world, machine, now_s)
     can_start = core >= 0 and _fits_in_ram(world, machine, task, now_s)
@@ -74,12 +74,14 @@ def free_cores(world: World, machine: Record, now_s: float) -> int:
 
 @inline
 def _cores_of(world: World, machine: Record) -> range:
-    return range(np.int64(machine.first_core), np.int64(machine.first_core + world.hardware[machine.hardware].cores))
+    return range(
+        signed(machine.first_core), signed(machine.first_core + world.hardware[machine.hardware].cores)
+    )
 
 
 @inline
 def _free_core(world: World, machine: Record, now_s: float) -> int:
-    block, end = np.int64(machine.first_core), machine.first_core + world.hardware[machine.hardware].cores
+    block, end = signed(machine.first_core), machine.first_core + world.hardware[machine.hardware].cores
     while True:
         free = 0
         for offset in range(CORE_BLOCK):
@@ -116,7 +118,7 @@ def _join_queue(world: World, machine: Record, task: Record, index: int, now_s: 
     machine.waiting_bits += task.container_bits
     if machine.waiting == 1:
         machine.front = index
-        _schedule_service(world, np.int64(task.machine), task, now_s, False)
+        _schedule_service(world, signed(task.machine), task, now_s, False)
     else:
         world.tasks[machine.back].next = index
     machine.back = index
@@ -134,7 +136,9 @@ def _leave_queue(machine: Record, task: Record, now_s: float) -> None:
 
 
 @inline
-def _schedule_service(world: World, machine_index: int, front: Record, now_s: float, needs_a_completion: bool) -> None:
+def _schedule_service(
+    world: World, machine_index: int, front: Record, now_s: float, needs_a_completion: bool
+) -> None:
     machine = world.machines[machine_index]
     time_s = front.due_s + world.settings.give_up_after_s
     for core in _cores_of(world, machine):

@@ -46,7 +46,7 @@ def build_coverage(scenario: Scenario, layout: Layout) -> Coverage:
     ]
     table = np.zeros(len(layout.site_names) + 1, _SITE)
     table["x_m"][:-1], table["y_m"][:-1] = layout.site_xy_m.T
-    to_neighbour_m = tree.query(layout.site_xy_m[sites], [2])[0][:, 0]
+    to_neighbour_m = np.ravel(tree.query(layout.site_xy_m[sites], [2])[0])
     table["sure_m2"][sites] = np.minimum(0.499 * to_neighbour_m, scenario.network.coverage_m) ** 2
     return Coverage(
         table,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline
+from eisim_env.compiled import Record, inline, signed, unsigned
 from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
 from eisim_env.edge.world import World
 from eisim_env.rules import NO_RULE, call_rule
@@ -36,7 +36,9 @@ def choose(world: World, task: Record, site: int, battery_j: float) -> int:
             return _choose_by_users_rule(world, task, site, estimate)
         else:
             server, offer_cost = _cheapest_offer(world, task, site)
-            if offer_cost < np.inf and (not can_run or _is_worth_offloading(device, task, estimate, offer_cost)):
+            if offer_cost < np.inf and (
+                not can_run or _is_worth_offloading(device, task, estimate, offer_cost)
+            ):
                 return server
     return CHOOSE_LOCAL if can_run else NOTHING_FEASIBLE
 
@@ -59,14 +61,14 @@ def _cheapest_offer(world: World, task: Record, site: int) -> tuple[int, float]:
     """The best server, and the terms of equation 3 in which servers differ, times the deadline."""
     device = world.devices[task.device]
     w_price = device.w_price * task.deadline_s * world.settings.per_reference_price
-    best, least = np.uint32(0), np.inf
+    best, least = unsigned(0), np.inf
     index, end = np.uint64(world.first_offer[site]), world.first_offer[site + 1]
     while index < end and world.offers[index].price <= device.max_price:
         offer = world.offers[index]
         cost = device.w_delay * (offer.delay_s + task.length_mi * offer.s_per_mi) + w_price * offer.price
         best, least = (offer.server, cost) if cost < least else (best, least)
         index += np.uint64(1)
-    return np.int64(best), least
+    return signed(best), least
 
 
 @inline
@@ -74,7 +76,7 @@ def _is_worth_offloading(device: Record, task: Record, estimate: _Estimate, offe
     """Equation 3 for the offer against local execution, both sides times the deadline."""
     delay_saved = device.w_delay * (estimate.local_s - estimate.access_s)
     energy_saved = device.w_energy * task.deadline_s * (estimate.local_j - estimate.radio_j)
-    # Multiplying by the battery level spares a slow division; on mains power it is infinite, and only the sign counts.
+    # Multiplying by the battery level spares a slow division. On mains power only the sign then counts.
     return (offer_cost - delay_saved) * estimate.battery_j < energy_saved
 
 
@@ -83,7 +85,9 @@ def _can_buy_from(world: World, device: Record, choice: int, site: int) -> bool:
     if choice == CHOOSE_LOCAL:
         return False
     server = world.servers[choice]
-    return server.on_offer and server.price <= device.max_price and world.routes[choice, site].latency_s < np.inf
+    return (
+        server.on_offer and server.price <= device.max_price and world.routes[choice, site].latency_s < np.inf
+    )
 
 
 @inline
@@ -103,5 +107,5 @@ def _choose_by_users_rule(world: World, task: Record, site: int, estimate: _Esti
         option.energy_j, option.price, option.server = estimate.radio_j, offer.price, offer.server
         cost = call_rule(world.settings.offloading_rule, option)
         if cost < least and offer.price <= device.max_price:
-            best, least = np.int64(offer.server), cost
+            best, least = signed(offer.server), cost
     return best

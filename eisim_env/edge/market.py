@@ -51,13 +51,17 @@ class Market:
         self.server_count = np.bincount(seller).astype(float)
         self.core_count = np.bincount(seller, hardware["cores"][edge]).astype(float)
         self.mips = np.bincount(seller, 1 / hardware["machine_s_per_mi"][edge]).astype(float)
-        self.nearest_seller = seller[infrastructure.graph.latency_s[: len(world.first_offer) - 1, edge].argmin(1)]
+        self.nearest_seller = seller[
+            infrastructure.graph.latency_s[: len(world.first_offer) - 1, edge].argmin(1)
+        ]
         """For each site."""
 
         self._sellers = np.zeros(infrastructure.sellers + 1, _SELLER)  # the last is the cloud
         self._sellers["price"][-1] = scenario.cloud.price if scenario.cloud else 0
         self._sellers["mips"][:-1] = self.mips
-        self._sellers["j_per_mi"][:-1] = np.bincount(seller, (hardware["max_w"] - hardware["idle_w"])[edge]) / self.mips
+        self._sellers["j_per_mi"][:-1] = (
+            np.bincount(seller, (hardware["max_w"] - hardware["idle_w"])[edge]) / self.mips
+        )
         s_per_mi = hardware["core_s_per_mi"].copy()
         if world.settings.heads_allocate:
             s_per_mi[edge] = (self.core_count / self.mips)[seller]
@@ -130,19 +134,25 @@ def _publish(world: World, sellers: Records) -> None:
 
 
 @kernel
-def _close(world: World, sellers: Records, nearest_seller: NDArray[np.int64], cost_per_j: float, figures: Records) -> None:
+def _close(
+    world: World, sellers: Records, nearest_seller: NDArray[np.int64], cost_per_j: float, figures: Records
+) -> None:
     for index in range(len(figures)):
         seller, book, slot = sellers[index], world.books[index], figures[index]
         idle_j = started_mi = 0.0
         for member in members_of(world, index):
             server = world.members[member]
             machine = world.machines[server]
-            idle_j += world.hardware[machine.hardware].idle_w * _up_s(world.servers[server], world.cursor[0].horizon_s)
+            idle_j += world.hardware[machine.hardware].idle_w * _up_s(
+                world.servers[server], world.cursor[0].horizon_s
+            )
             started_mi += machine.started_mi
             slot.waiting_tasks += machine.waiting
             slot.servers_up += machine.is_up
         # Equations 1 and 2. Unlike servers are taken to share the work in proportion to their capacity.
-        slot.profit = book.revenue - cost_per_j * (idle_j - seller.idle_j + seller.j_per_mi * book.offloaded_mi)
+        slot.profit = book.revenue - cost_per_j * (
+            idle_j - seller.idle_j + seller.j_per_mi * book.offloaded_mi
+        )
         slot.price, slot.revenue = seller.price, book.revenue
         slot.offloaded_tasks, slot.offloaded_mi = book.offloaded_tasks, book.offloaded_mi
         slot.on_time_share = book.on_time / book.ended if book.ended else 1.0

@@ -115,7 +115,9 @@ class Simulation:
         """For each seller, the work that waits in the queries of the devices to which it is nearest."""
         sites = self.world.device_site[:, -1]
         backlog_mi = self.workload.queries.backlog_mi() * (sites != records.NONE)
-        return np.bincount(self.market.nearest_seller[sites], backlog_mi, self.infrastructure.sellers).astype(float)
+        return np.bincount(self.market.nearest_seller[sites], backlog_mi, self.infrastructure.sellers).astype(
+            float
+        )
 
     def checked_prices(self, prices: ArrayLike) -> NDArray[np.float64]:
         """One price per seller."""

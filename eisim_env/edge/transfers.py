@@ -6,7 +6,7 @@ queued link carries one at a time, and drops what its buffer cannot hold.
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline
+from eisim_env.compiled import Record, inline, unsigned
 from eisim_env.edge.energy import drain
 from eisim_env.edge.records import DELIVERING, ENDED, LOST_IN_NETWORK, OUT_OF_RANGE
 from eisim_env.edge.tasks import end_task
@@ -102,7 +102,7 @@ def _link_towards(world: World, task: Record, site: int) -> int:
     here = world.routes[task.machine, task.site]
     below = world.routes[task.machine, site]
     while below.hops > here.hops:
-        above = world.links[np.uint32(below.link)].to
+        above = world.links[unsigned(below.link)].to
         if above == task.site:
             return below.link ^ 1
         below = world.routes[task.machine, above]
@@ -118,7 +118,7 @@ def _take_route(world: World, task: Record, bits: float, route: Record, end: int
 
 @inline
 def _take_link(world: World, task: Record, bits: float, index: int) -> None:
-    link = world.links[np.uint32(index)]
+    link = world.links[unsigned(index)]
     if world.settings.queued_links:
         link.free_s = _wait_for_link(world, task, bits, link, link.free_s)
     if _cross(task, bits, link, 1):

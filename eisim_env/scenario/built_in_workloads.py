@@ -28,11 +28,24 @@ def _video_analytics() -> Query:
     vertices = [
         {"id": "camera", "event_bytes": 60_000, **camera},
         # Frames that have waited behind 20 others are of no use.
-        {"id": "decode", "kind": "operator", "ipe": 20e6, "event_bytes": 300_000, "queue_bound": 20, "shedding": "discard"},
+        {
+            "id": "decode",
+            "kind": "operator",
+            "ipe": 20e6,
+            "event_bytes": 300_000,
+            "queue_bound": 20,
+            "shedding": "discard",
+        },
         {"id": "motion", "kind": "operator", "ipe": 30e6, "event_bytes": 300_000},
         {"id": "detect", "kind": "operator", "ipe": 850e6, "event_bytes": 2000},
         {"id": "track", "kind": "operator", "ipe": 50e6, "event_bytes": 2000},
         {"id": "alerts", "kind": "consumer", "ipe": 1000},
     ]
-    edges = [("camera", "decode"), ("decode", "motion"), ("motion", "detect", 0.6), ("detect", "track"), ("track", "alerts")]
+    edges = [
+        ("camera", "decode"),
+        ("decode", "motion"),
+        ("motion", "detect", 0.6),
+        ("detect", "track"),
+        ("track", "alerts"),
+    ]
     return validate(Query, {"name": "video", "vertices": vertices, "edges": edges, "deadline_s": 1}, "video")

@@ -5,6 +5,18 @@ from typing import Any
 
 from eisim_env.scenario.hardware import LOW_CAPACITY_SERVER
 
+_CITY_FEATURES = (
+    "demand",
+    "queue_length",
+    "arrival_rate",
+    "load",
+    "on_time_share",
+    "servers_up",
+    "price",
+    "cheapest_rival_price",
+    "time_of_day",
+)
+
 
 def tiny() -> dict[str, Any]:
     """Four small servers in clusters of three and one, for trying things out."""
@@ -41,8 +53,61 @@ def paper_100() -> dict[str, Any]:
     }
 
 
+def city() -> dict[str, Any]:
+    """A sound market whose best price depends on the state. An episode is a day, in ten minutes."""
+    small = {"cores": 10, "mips": 20000, "ram_mb": 16000, "storage_mb": 256000, "idle_w": 45, "max_w": 95}
+    large = {"cores": 20, "mips": 20000, "ram_mb": 64000, "storage_mb": 1024000, "idle_w": 105, "max_w": 185}
+    return {
+        "minutes": 10,
+        "links": "queued",
+        "payment": "on_time",
+        "price_scale": "log",
+        "allocation": "free_cores",
+        "give_up_after_s": 2,
+        "server_types": [
+            {"name": "small", "share_pct": 75, **small},
+            {"name": "large", "share_pct": 25, **large},
+        ],
+        "network": {
+            "bandwidth_mbps": 2500,
+            "buffer_mb": 25,
+            "generator": {"servers": 12, "extra_links": 40, "link_gamma": 2},
+            "clustering": {"count": 4},
+        },
+        "cloud": {"price": 0.016, "bandwidth_mbps": 10_000},
+        "market": {"willingness_to_pay": [0.001, 0.02], "providers": 2},
+        "mobility": {
+            "hot_spots": [
+                {"x_m": 550, "y_m": 550, "radius_m": 150, "weight": 2},
+                {"x_m": 220, "y_m": 850, "radius_m": 120},
+                {"x_m": 860, "y_m": 260, "radius_m": 120},
+            ],
+            "hot_spot_share": 0.5,
+        },
+        "demand": {
+            # Every two hours from midnight.
+            "daily_profile": [0.45, 0.3, 0.3, 0.7, 2.2, 1.1, 0.9, 0.8, 1.1, 2.4, 1.1, 0.65],
+            "day_minutes": 10,
+            "random_crowds": {"per_hour": 12, "duration_s": 40, "factor": 3, "radius_m": 200},
+        },
+        "failures": {
+            "servers": {"mean_up_s": 3600, "mean_down_s": 45},
+            "links": {"mean_up_s": 36_000, "mean_down_s": 60},
+        },
+        "observation": {"normalize": True, "features": _CITY_FEATURES},
+    }
+
+
+def city_cep() -> dict[str, Any]:
+    """`city` with CEP queries as the workload."""
+    observation = {"normalize": True, "features": (*_CITY_FEATURES, "query_backlog")}
+    return {**city(), "workload": "cep", "observation": observation}
+
+
 PRESETS: dict[str, Callable[[], dict[str, Any]]] = {
     "tiny": tiny,
     "paper-20": paper_20,
     "paper-100": paper_100,
+    "city": city,
+    "city-cep": city_cep,
 }

@@ -52,7 +52,9 @@ class QueryApplication(Model):
     def rate_per_s(self) -> float:
         """Batches and window closings of one instance, each of which may become a task."""
         vertices = self.query.vertices
-        return sum(1 / getattr(vertex, "advance", self.batch_s) for vertex in vertices if vertex.kind != "consumer")
+        return sum(
+            1 / getattr(vertex, "advance", self.batch_s) for vertex in vertices if vertex.kind != "consumer"
+        )
 
 
 def _kind_of_application(data: Any) -> str:

@@ -35,12 +35,18 @@ class WorkloadMix:
         self._replay = ReplayedTasks(trace) if trace else None
         self._source = source(scenario, population, task_rng) if source else None
 
-    def open_slot(self, start_s: float, end_s: float, positions_m: NDArray[np.float64]) -> tuple[Records, Records]:
+    def open_slot(
+        self, start_s: float, end_s: float, positions_m: NDArray[np.float64]
+    ) -> tuple[Records, Records]:
         """The slot's independent tasks and its queries' pulses, each in order of time."""
         factors = self.demand.factors(start_s, end_s, positions_m)
-        return self._arrivals(start_s, end_s, positions_m, factors), self.queries.pulses(start_s, end_s, factors)
+        return self._arrivals(start_s, end_s, positions_m, factors), self.queries.pulses(
+            start_s, end_s, factors
+        )
 
-    def _arrivals(self, start_s: float, end_s: float, positions_m: NDArray[np.float64], factors: Factors) -> Records:
+    def _arrivals(
+        self, start_s: float, end_s: float, positions_m: NDArray[np.float64], factors: Factors
+    ) -> Records:
         if self._source is not None:
             arrivals = self._source.arrivals(start_s, end_s, positions_m.copy())
             check_arrivals(arrivals, start_s, end_s, len(positions_m))

@@ -7,7 +7,7 @@ to a device in proportion to that device's rate.
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, inline, kernel, record
+from eisim_env.compiled import Record, Records, inline, kernel, record, unsigned
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.workload import Application
 from eisim_env.workloads.arrivals import ARRIVAL, BITS_PER_KB
@@ -62,7 +62,9 @@ class PoissonTasks:
             self._draws = np.zeros(6 * len(self._arrivals) + 1)
         logs = self._draws[: 2 * count + 1]
         uniforms = self._draws[len(logs) :][: self._uniforms_per_task * count].reshape(count, -1)
-        fill_uniform(np.uint64(self._rng.bit_generator.random_raw()), self._draws[: logs.size + uniforms.size])
+        fill_uniform(
+            np.uint64(self._rng.bit_generator.random_raw()), self._draws[: logs.size + uniforms.size]
+        )
         # Inversion with vector instructions takes a fraction of the time of NumPy's own exponential draws.
         np.log(logs, out=logs)
         arrivals = self._arrivals[:count]
@@ -115,7 +117,7 @@ def _pair_columns(columns: Records, busiest: int, stacks: NDArray[np.int32]) -> 
 @inline
 def _pick_device(columns: Records, uniform: float) -> int:
     spot = uniform * len(columns)
-    column = np.uint32(min(int(spot), len(columns) - 1))
+    column = unsigned(min(int(spot), len(columns) - 1))
     alias = columns[column].alias
     return column if spot - column < columns[column].keep else alias
 

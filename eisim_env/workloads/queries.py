@@ -111,7 +111,9 @@ class QueryWorkload:
 
     def _deferred(self, group: _Group) -> NDArray[np.float64]:
         shape = (len(group.devices), len(group.plan.stages))
-        return np.maximum(self.flow.nodes["backlog"][group.first_node :][: math.prod(shape)], 0).reshape(shape)
+        return np.maximum(self.flow.nodes["backlog"][group.first_node :][: math.prod(shape)], 0).reshape(
+            shape
+        )
 
     def _stages(self, group: _Group) -> Records:
         return self.flow.stages[group.first_stage :][: len(group.plan.stages)]
@@ -139,7 +141,10 @@ class QueryWorkload:
             for chain, stage in zip(plan.chains, stages, strict=True)
             if (weights := plan.lanes.weights.get(chain[0].id)) is not None
         ]
-        consumed, throughput = consumers["processed"].sum(), float(np.mean(source_events) / time_s) if time_s else 0.0
+        consumed, throughput = (
+            consumers["processed"].sum(),
+            float(np.mean(source_events) / time_s) if time_s else 0.0,
+        )
         return {
             "instances": len(group.devices),
             "latency_s": float(consumers["latency_s"].sum() / consumed) if consumed else None,

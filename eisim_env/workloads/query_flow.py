@@ -9,8 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.cep.event_sets import NEGLIGIBLE, age, assign, clear, create, merge, merge_portion, portion, select
-from eisim_env.compiled import Record, Records, inline, loose_row, record
+from eisim_env.cep.event_sets import (
+    NEGLIGIBLE,
+    age,
+    assign,
+    clear,
+    create,
+    merge,
+    merge_portion,
+    portion,
+    select,
+)
+from eisim_env.compiled import Record, Records, inline, loose_row, record, signed, unsigned
 from eisim_env.workloads.query_plan import CONSUMER, DISCARD, KEEP, PRODUCER, SHED_RESULTS, SUM, WINDOW
 
 NO_TASK = -1
@@ -62,7 +72,7 @@ def report_task(flow: Flow, index: int, is_delivered: bool, now_s: float) -> Non
     """A late result still counts as delivered; a task that failed in any other way loses its events."""
     flow.cursor[0].now_s = now_s
     flow.nodes[index].task = DELIVERED if is_delivered else FAILED
-    _touch(flow, np.uint32(index))
+    _touch(flow, unsigned(index))
 
 
 @inline
@@ -85,7 +95,7 @@ def attend(flow: Flow) -> int:
         _consume(flow, node, stage)
         return NO_TASK
     _request_task(flow, node, stage)
-    return np.int64(index)
+    return signed(index)
 
 
 @inline

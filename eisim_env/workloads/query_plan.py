@@ -41,7 +41,9 @@ STAGE = record(
     shedding="u1",
 )
 # An edge between stages, which are counted from the instance's first. `bound` is infinite if there is none.
-CHANNEL = record(selectivity="f8", bound="f8", event_bits="f8", source="u4", target="u4", inbox="u4", holds_back="?")
+CHANNEL = record(
+    selectivity="f8", bound="f8", event_bits="f8", source="u4", target="u4", inbox="u4", holds_back="?"
+)
 
 
 class QueryPlan(NamedTuple):
@@ -63,7 +65,9 @@ def plan_query(application: QueryApplication) -> QueryPlan:
     chains = _chains(application)
     stage_of = {vertex.id: index for index, chain in enumerate(chains) for vertex in chain}
     edges = [edge for chain in chains for edge in leaving[chain[-1].id]]
-    outputs = np.array([_channel(edge, index * lanes.width, chains, stage_of) for index, edge in enumerate(edges)], CHANNEL)
+    outputs = np.array(
+        [_channel(edge, index * lanes.width, chains, stage_of) for index, edge in enumerate(edges)], CHANNEL
+    )
 
     stages = np.zeros(len(chains), STAGE)
     for stage, chain in zip(stages, chains, strict=True):
@@ -76,7 +80,9 @@ def plan_query(application: QueryApplication) -> QueryPlan:
     own_sets = (2 + stages["slots"].astype(np.int64)) * lanes.width
     stages["outbox"] = len(edges) * lanes.width + own_sets.cumsum() - own_sets
     pending_mi = _pending_mi(stages, outputs, len(edges) * lanes.width + own_sets.sum())
-    return QueryPlan(chains, stages, outputs[np.argsort(outputs["target"], kind="stable")], outputs, pending_mi, lanes)
+    return QueryPlan(
+        chains, stages, outputs[np.argsort(outputs["target"], kind="stable")], outputs, pending_mi, lanes
+    )
 
 
 def _chains(application: QueryApplication) -> list[list[Vertex]]:
@@ -91,7 +97,12 @@ def _chains(application: QueryApplication) -> list[list[Vertex]]:
     for name in query.topological_order():
         vertex, before = vertices[name], sources[name]
         is_in_line = len(before) == 1 and len(leaving[before[0]]) == 1
-        if application.fuse and is_in_line and isinstance(vertex, Operator) and isinstance(vertices[before[0]], Operator):
+        if (
+            application.fuse
+            and is_in_line
+            and isinstance(vertex, Operator)
+            and isinstance(vertices[before[0]], Operator)
+        ):
             chain_of[name] = chain_of[before[0]]
         else:
             chains.append(chain_of.setdefault(name, []))
@@ -99,12 +110,22 @@ def _chains(application: QueryApplication) -> list[list[Vertex]]:
     return chains
 
 
-def _channel(edge: Edge, inbox: int, chains: list[list[Vertex]], stage_of: dict[str, int]) -> tuple[float, ...]:
+def _channel(
+    edge: Edge, inbox: int, chains: list[list[Vertex]], stage_of: dict[str, int]
+) -> tuple[float, ...]:
     source, target = stage_of[edge.source], stage_of[edge.target]
     receiver = chains[target][0]
     bound = getattr(receiver, "queue_bound", 0) or np.inf
     holds_back = bound < np.inf and receiver.shedding != "discard" and edge.selectivity > 0
-    return edge.selectivity, bound, chains[source][-1].event_bytes * _BITS_PER_BYTE, source, target, inbox, holds_back
+    return (
+        edge.selectivity,
+        bound,
+        chains[source][-1].event_bytes * _BITS_PER_BYTE,
+        source,
+        target,
+        inbox,
+        holds_back,
+    )
 
 
 def _describe(stage: np.void, chain: list[Vertex], leaving: dict[str, list[Edge]]) -> None:

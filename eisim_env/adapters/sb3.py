@@ -88,7 +88,7 @@ class SellersVecEnv(VecEnv):
 
         infos = self._threads.map(play, len(self.envs))
         self._returns += rewards
-        for copy in dones[:, 0].nonzero()[0]:
+        for copy in dones[:, 0].nonzero()[0].tolist():
             _note_ending(infos[copy], self.envs[copy].game, observations[copy], self._returns[copy])
             observations[copy] = self._start(copy, None)
         return (

@@ -14,7 +14,7 @@ from eisim_env.errors import InputError
 from eisim_env.validation import suggest
 
 View = JointEnv | SeatEnv
-Batch = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
+Batch = tuple[Any, Any, Any, Any, dict[str, Any]]
 
 
 class PricingVectorEnv(SyncVectorEnv):
@@ -24,6 +24,7 @@ class PricingVectorEnv(SyncVectorEnv):
     """
 
     envs: list[View]  # type: ignore[assignment]
+    _env_obs: list[Any]
 
     def __init__(
         self,
@@ -57,7 +58,7 @@ class PricingVectorEnv(SyncVectorEnv):
         if any(over) and self.autoreset_mode is not AutoresetMode.NEXT_STEP:
             raise ResetNeeded(f"the episode of copy {over.index(True)} is over; call reset()")
         # Rivals act here, in order: the copies may share them, and they may draw random numbers.
-        moves = [
+        moves: list[Any] = [
             None if ended else env._all_actions(row)
             for env, row, ended in zip(self.envs, rows, over, strict=True)
         ]

@@ -42,12 +42,15 @@ def ray_session(address: str = "local", **options: Any) -> Iterator[Any]:
         return
     if address == "auto":
         address = os.environ.get("RAY_ADDRESS") or address
-    if address == "local":
-        options = {"include_dashboard": False, "num_gpus": 0, **options}
-    with ray_environment():
-        with needs_extra("rllib"):
-            import ray
+    if address and address != "local":
+        # Joining launches no process, and a cluster's access token is in the user's own home.
+        _set_switches()
+        ray = _import_ray()
         ray.init(address=address, **options)
+    else:
+        with ray_environment():
+            ray = _import_ray()
+            ray.init(address="local", **{"include_dashboard": False, "num_gpus": 0, **options})
     try:
         yield ray
     finally:
@@ -60,12 +63,7 @@ def ray_environment() -> Iterator[None]:
 
     Those processes keep a temporary HOME. This process has its own back after the block.
     """
-    if sys.modules.get("ray") is not None and not _SWITCHES.items() <= os.environ.items():
-        raise RuntimeError(
-            "Ray was imported before it could be kept off the network. Import Ray, RLlib and TorchRL inside "
-            "the `with ray_session():` block, or call ray.init() yourself to start Ray with its own defaults."
-        )
-    os.environ.update(_SWITCHES)
+    _set_switches()
     # Workers would look for the kernels, and for packages installed with --user, in the wrong home.
     changes = {
         "EISIM_CACHE_DIR": str(cache_folder().absolute()),
@@ -80,6 +78,21 @@ def ray_environment() -> Iterator[None]:
         yield
     finally:
         _set_variables(before)
+
+
+def _set_switches() -> None:
+    if sys.modules.get("ray") is not None and not _SWITCHES.items() <= os.environ.items():
+        raise RuntimeError(
+            "Ray was imported before it could be kept off the network. Import Ray, RLlib and TorchRL inside "
+            "the `with ray_session():` block, or call ray.init() yourself to start Ray with its own defaults."
+        )
+    os.environ.update(_SWITCHES)
+
+
+def _import_ray() -> Any:
+    with needs_extra("rllib"):
+        import ray
+    return ray
 
 
 def _set_variables(values: dict[str, str | None]) -> None:

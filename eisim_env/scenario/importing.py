@@ -26,7 +26,7 @@ from eisim_env.validation import validate
 if TYPE_CHECKING:
     import networkx as nx
 
-DEFAULT_BASE = "paper-20"
+DEFAULT_BASE = "city"
 FIBRE_S_PER_KM = 5e-6
 _GRAPH_SUFFIXES = (".graphml", ".gml", ".xml")
 

@@ -58,7 +58,7 @@ def draw_map(axes: Axes, scenario: Scenario, *, legend: bool = True) -> None:
             "bbox_to_anchor": (0.5, 0),
             "bbox_transform": under_label,
         }
-        axes.legend(handles=handles, ncols=4, frameon=False, fontsize=8, **place)
+        axes.legend(handles=handles, ncols=4, labelspacing=1.4, frameon=False, fontsize=8, **place)
 
 
 def _draw_demand(axes: Axes, scenario: Scenario, unit_m: float) -> None:
@@ -81,7 +81,7 @@ def _draw_network(axes: Axes, layout: Layout, unit_m: float) -> None:
         _mark(axes, xy[~attaches], s=dot, c="0.4", marker="x", zorder=2, label="routing site")
     if layout.cloud_gateway is not None:
         ring = {"facecolors": "none", "edgecolors": "black", "linestyles": "--"}
-        _mark(axes, xy[[layout.cloud_gateway]], s=420, zorder=3, label="cloud gateway", **ring)
+        _mark(axes, xy[[layout.cloud_gateway]], s=340, zorder=3, label="cloud gateway", **ring)
 
 
 def _draw_servers(axes: Axes, layout: Layout, unit_m: float) -> list[Line2D]:

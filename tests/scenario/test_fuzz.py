@@ -2,6 +2,8 @@
 
 import random
 import re
+import shutil
+from pathlib import Path
 
 import pyarrow.csv
 import pyarrow.parquet
@@ -85,6 +87,7 @@ READERS = {
     "tasks.*": lambda path: import_scenario(task_trace=path, base="tiny"),
     "sites.csv": lambda path: import_scenario(path, base="tiny"),
     "network.*": lambda path: import_scenario(path, base="tiny"),
+    "query.yaml": lambda path: load_scenario("tiny", workload={"applications": [{"query": path}]}),
     "eisim/*": lambda path: load_scenario(path.parent, cloud={"price": 1}),
 }
 
@@ -112,6 +115,7 @@ def outcome(attempt, *arguments, **keywords):
 @pytest.mark.parametrize("pattern", READERS)
 def test_damaged_files(samples, pattern, rounds):
     pyarrow.parquet.write_table(pyarrow.csv.read_csv(samples / "tasks.csv"), samples / "tasks.parquet")
+    shutil.copyfile(Path(__file__).parents[2] / "configs/cep/alarms.yaml", samples / "query.yaml")
     rng, files, outcomes = random.Random(rounds), sorted(samples.glob(pattern)), set()
     for _ in range(rounds):
         file = rng.choice(files)
@@ -138,7 +142,7 @@ def test_absurd_values_under_every_key(samples, values_per_key):
     rng = random.Random(0)
     outcomes = {
         outcome(load_scenario, scenario, **{key: value})
-        for scenario in (listed, load_scenario("tiny"))
+        for scenario in (listed, load_scenario("city", workload=load_scenario("city-cep").full_workload))
         for key in dotted_keys(scenario.model_dump(mode="json"))
         for value in rng.sample(VALUES, values_per_key)
     }

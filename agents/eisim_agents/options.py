@@ -75,7 +75,7 @@ class Sb3SacOptions(Sb3ReplayOptions):
 
 
 class Sb3DdpgOptions(Sb3ReplayOptions):
-    noise: NonNegative = 0.15
+    noise: NonNegative = 0.05
 
 
 class Sb3Td3Options(TwinOptions, Sb3DdpgOptions):
@@ -84,10 +84,10 @@ class Sb3Td3Options(TwinOptions, Sb3DdpgOptions):
 
 class Sb3PpoOptions(Options):
     learning_rate: Positive = Field(3e-3, description="The learning rate of an SB3 model.")
-    noise: Positive = 0.3
-    epochs: Count = Field(10, description="Passes over each episode.")
+    noise: Positive = 0.1
+    epochs: Count = Field(8, description="Passes over each episode.")
     minibatches: Count = Field(4, description="Updates in each pass.")
-    gae_lambda: Share = Field(0.8, description="Lambda of the advantage estimate.")
+    gae_lambda: Share = Field(0.7, description="Lambda of the advantage estimate.")
     clip_range: Positive = Field(0.2, description="How far an action's probability ratio may leave 1.")
     entropy_bonus: NonNegative = Field(0.0, description="Weight of the policy's entropy; SAC adapts it.")
 

@@ -208,9 +208,7 @@ class _Draft:
             self.changes["network.generator.servers"] = count
         clusters = max(1, min(count, round(base_clusters * count / base_servers)))
         self.changes["network.clustering.count"] = clusters
-        self.notes.append(
-            f"{count:,} servers {how}. The hybrid topology groups them into {clusters:,} clusters."
-        )
+        self.notes.append(f"Servers {how}: {count:,} in all. Clusters in the hybrid topology: {clusters:,}.")
 
     def _add_places(self, area: Area, access_points_m: Floats, devices_m: Floats) -> None:
         coverage_m = fitting.full_coverage_m(area, access_points_m)

@@ -22,6 +22,10 @@ _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)\
 _DOTTED_CLOCK = re.compile(r"(?<=\d )(\d{1,2})\.(\d\d)(?:\.(\d\d))?$")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
 _CLOCK_ONLY = re.compile(r"\d{1,2}:[\d:.,]+ ?([ap]\.?m\.?)?", re.IGNORECASE)
+# dateutil would also make a date of "2.5 s".
+_SIGN_OF_DATE = re.compile(
+    r"\d:\d|\d{4}([-/T]|\.\d+\.)\d|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE
+)
 _UNIX_TIME_FROM_S = 1e8
 _SPREADSHEET_DAYS = (30_000, 60_000)
 _START = datetime(2000, 1, 1)
@@ -108,7 +112,7 @@ def _moment(text: str, order: str) -> datetime:
         text = datetime(year, part["m"], part["d"]).date().isoformat() + date[5]
     elif _COMPACT_DATE.fullmatch(text):
         return datetime.strptime(text.ljust(14, "0"), "%Y%m%d%H%M%S")
-    elif readings(text) or len(text) > 100:
+    elif not _SIGN_OF_DATE.search(text) or len(text) > 100:
         raise ValueError(text)
     try:
         return datetime.fromisoformat(text)

@@ -5,6 +5,11 @@ from typing import Any
 
 from eisim_env.scenario.hardware import LOW_CAPACITY_SERVER
 
+# Demand hour by hour, with a morning and an evening rush.
+_CITY_DAY = (
+    *(0.55, 0.5, 0.5, 0.5, 0.5, 0.55, 0.6, 4.5, 4.0, 0.7, 0.6, 0.6),
+    *(0.6, 0.6, 0.6, 0.6, 0.7, 4.0, 4.5, 3.0, 0.7, 0.6, 0.6, 0.55),
+)
 _CITY_FEATURES = (
     "demand",
     "queue_length",
@@ -55,27 +60,22 @@ def paper_100() -> dict[str, Any]:
 
 def city() -> dict[str, Any]:
     """A sound market whose best price depends on the state. An episode is a day, in ten minutes."""
-    small = {"cores": 10, "mips": 20000, "ram_mb": 16000, "storage_mb": 256000, "idle_w": 45, "max_w": 95}
-    large = {"cores": 20, "mips": 20000, "ram_mb": 64000, "storage_mb": 1024000, "idle_w": 105, "max_w": 185}
     return {
         "minutes": 10,
         "links": "queued",
         "payment": "on_time",
         "price_scale": "log",
         "allocation": "free_cores",
-        "give_up_after_s": 2,
-        "server_types": [
-            {"name": "small", "share_pct": 75, **small},
-            {"name": "large", "share_pct": 25, **large},
-        ],
+        "give_up_after_s": 10,
+        "server_types": _city_servers(cores=7),
         "network": {
             "bandwidth_mbps": 2500,
             "buffer_mb": 25,
             "generator": {"servers": 12, "extra_links": 40, "link_gamma": 2},
             "clustering": {"count": 4},
         },
-        "cloud": {"price": 0.016, "bandwidth_mbps": 10_000},
-        "market": {"willingness_to_pay": [0.001, 0.02], "providers": 2},
+        "cloud": {"price": 0.0145, "bandwidth_mbps": 10_000},
+        "market": {"willingness_to_pay": [0.006, 0.015], "providers": 2},
         "mobility": {
             "hot_spots": [
                 {"x_m": 550, "y_m": 550, "radius_m": 150, "weight": 2},
@@ -85,8 +85,7 @@ def city() -> dict[str, Any]:
             "hot_spot_share": 0.5,
         },
         "demand": {
-            # Every two hours from midnight.
-            "daily_profile": [0.45, 0.3, 0.3, 0.7, 2.2, 1.1, 0.9, 0.8, 1.1, 2.4, 1.1, 0.65],
+            "daily_profile": _CITY_DAY,
             "day_minutes": 10,
             "random_crowds": {"per_hour": 12, "duration_s": 40, "factor": 3, "radius_m": 200},
         },
@@ -99,9 +98,18 @@ def city() -> dict[str, Any]:
 
 
 def city_cep() -> dict[str, Any]:
-    """`city` with CEP queries as the workload."""
+    """`city` with CEP queries as the workload, and smaller servers: queries hold back under congestion."""
     observation = {"normalize": True, "features": (*_CITY_FEATURES, "query_backlog")}
-    return {**city(), "workload": "cep", "observation": observation}
+    return {**city(), "workload": "cep", "server_types": _city_servers(cores=4), "observation": observation}
+
+
+def _city_servers(cores: int) -> list[dict[str, Any]]:
+    small = {"cores": cores, "ram_mb": 16000, "storage_mb": 256000, "idle_w": 45, "max_w": 95}
+    large = {"cores": 2 * cores, "ram_mb": 64000, "storage_mb": 1024000, "idle_w": 105, "max_w": 185}
+    return [
+        {"name": "small", "share_pct": 75, "mips": 20000, **small},
+        {"name": "large", "share_pct": 25, "mips": 20000, **large},
+    ]
 
 
 PRESETS: dict[str, Callable[[], dict[str, Any]]] = {

@@ -6,7 +6,7 @@ import pytest
 from eisim_agents import RandomPrice, play_episode
 from eisim_env.envs.game import PricingGame
 from eisim_env.errors import InputError
-from eisim_experiments.benchmark import score, tasks
+from eisim_experiments.benchmark import load_benchmark, score, tasks
 from tests.command import eisim
 
 SMALL = {"minutes": 0.5, "price_scale": "log", "market.willingness_to_pay": [0.005, 0.02]}
@@ -137,3 +137,11 @@ def test_a_study_of_the_benchmark_agrees_with_the_scoring_call(tmp_path):
     assert all(list(runs) == ["run_0", "run_1"] for runs in layout["small-v1-pricing"]["hybrid"].values())
     assert layout["small-v1-pricing"]["hybrid"]["ddpg"]["run_1"]["step_1"]["step_count"] == 2 * 6
     assert "lower bound" in (out / "report" / "report.html").read_text()
+
+
+def test_every_shift_of_the_released_benchmark_changes_its_task():
+    released = load_benchmark().tasks
+    assert list(eisim("benchmark", "--json").json) == list(released)
+    for task in released.values():
+        versions = {task.scenario(shift).model_dump_json() for shift in ("nominal", *task.shifts)}
+        assert len(versions) == 1 + len(task.shifts) > 1

@@ -52,7 +52,7 @@ class Measure:
         for version in (NOMINAL, *(task.shifts if self.shifts else ())):
             problem = problem_named(task.env)(task.scenario(version))
             player = problem.baselines()[policy](seeds) if isinstance(policy, str) else policy
-            history = evaluate_policy(problem, player, seeds, with_metrics=True)
+            history = evaluate_policy(problem, player, seeds, with_metrics=task.env == "pricing")
             kept = PRICING_FIGURES if task.env == "pricing" else history.totals
             result["versions"][version] = plain_columns({name: history.totals[name] for name in kept})
             if version == NOMINAL:

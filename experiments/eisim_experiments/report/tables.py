@@ -65,7 +65,7 @@ def columns_of(rows: list[Row]) -> list[str]:
 
 def format_csv(rows: list[Row]) -> str:
     columns, text = columns_of(rows), io.StringIO()
-    lines = [columns, *([row.get(column) for column in columns] for row in rows)]
+    lines: list[list[Any]] = [columns, *([row.get(column) for column in columns] for row in rows)]
     csv.writer(text, lineterminator="\n").writerows(map(safe_cell, line) for line in lines)
     return text.getvalue()
 

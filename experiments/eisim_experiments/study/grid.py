@@ -57,12 +57,12 @@ def policy_cells(
     """One cell for each seed of a learner. A baseline is not trained, so it has a single cell."""
     if algorithm.algo not in ALGORITHMS:
         return [Cell(labels, base, 0, judge, baseline=algorithm.algo)]
-    seating = {"env": base.env, "seat": base.seat, "rivals": base.rivals}
-    learning = {"options": {**algorithm.options, **labels.tuned}, "paper": algorithm.paper}
+    seating: dict[str, Any] = {"env": base.env, "seat": base.seat, "rivals": base.rivals}
+    learning: dict[str, Any] = {"options": {**algorithm.options, **labels.tuned}, "paper": algorithm.paper}
     return [
         Cell(
             labels._replace(seed=seed),
-            run_spec(base.scenario, algorithm.algo, seed=seed, **{**seating, **learning}),
+            run_spec(base.scenario, algorithm.algo, seed=seed, **seating, **learning),
             episodes,
             judge,
             candidates=candidates,

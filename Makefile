@@ -1,9 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
+# A command that the isolated tests run under, such as one that takes the network away.
+ISOLATE ?=
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo test test-slow check
+.PHONY: install demo test test-slow test-isolated test-newest-gymnasium check
 
 install: $(VENV)/.installed
 
@@ -13,11 +15,28 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	$(INSTALL) -e '.[dev]'
 	touch $@
 
+$(VENV)/.extras: $(VENV)/.installed
+	$(INSTALL) -e '.[dev,rllib,torchrl]'
+	touch $@
+
 test: install
 	$(BIN)/pytest -q -n auto
 
 test-slow: install
 	$(BIN)/pytest -q -n auto -m 'slow and not isolated'
+
+# The kernel cache is found first, since ISOLATE may change HOME.
+test-isolated: $(VENV)/.extras
+	EISIM_CACHE_DIR="$$($(BIN)/python -c 'from eisim_env.compiled import cache_folder; print(cache_folder())')" \
+		$(ISOLATE) $(BIN)/pytest -q -m isolated
+
+# RLlib pins an older Gymnasium, so the newest goes beside the virtual environment.
+test-newest-gymnasium: install
+	rm -rf build/gymnasium
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --target build/gymnasium gymnasium
+	export PYTHONPATH="$(CURDIR)/build/gymnasium$${PYTHONPATH:+:$$PYTHONPATH}" && \
+		$(BIN)/python -c 'import gymnasium; print("Gymnasium", gymnasium.__version__)' && \
+		$(BIN)/pytest -q tests/envs
 
 check: install
 	$(BIN)/ruff check .

@@ -1,10 +1,17 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
 # Tests run side by side, one to a core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+def pytest_configure(config):
+    """Outside the isolated run the extras count as absent, so that nothing imports Ray by accident."""
+    if "not isolated" in config.option.markexpr:
+        sys.modules.update(dict.fromkeys(("ray", "torchrl", "benchmarl")))
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,7 @@ import eisim_env
 from eisim_env.adapters.safe_ray import ray_session
 from eisim_env.compiled import cache_folder
 from tests.adapters.cases import CASES, SLOTS
+from tests.adapters.scripts import last_numbers, run_example
 
 pytestmark = pytest.mark.isolated
 
@@ -110,3 +111,16 @@ def test_a_nested_session_leaves_ray_running(ray):
     with ray_session():
         pass
     assert ray.is_initialized()
+
+
+@pytest.mark.parametrize("flags", [[], ["--per-seller", "--env-runners", 0]])
+def test_the_example_trains(flags, tmp_path):
+    returns = last_numbers(run_example("rllib_ppo.py", tmp_path, "--iterations", 2, *flags), "iteration")
+    assert len(returns) == 2
+    assert np.isfinite(returns).all()
+
+
+def test_the_one_seat_example_learns_a_good_price(tmp_path):
+    output = run_example("rllib_seat.py", tmp_path, "--scenario", "tiny", "--iterations", 20)
+    assert "after 4,800 steps" in output
+    assert last_numbers(output, "share")[0] >= 80

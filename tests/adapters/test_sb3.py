@@ -14,6 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import eisim_env
 from eisim_env.adapters.sb3 import MarketCallback, make_vec_env
 from tests.adapters.cases import CASES, SLOTS, each_case
+from tests.adapters.scripts import run_example
 
 SMALL = {"batch_size": 4, "policy_kwargs": {"net_arch": [8]}, "device": "cpu"}
 
@@ -191,3 +192,16 @@ def test_the_callback_writes_the_markets_figures_to_tensorboard(algorithm, view,
     expected = {key: np.mean([info[key] for info in infos]) for key in ("profit", "price", "on_time_share")}
     for key, value in {**expected, "episode_profit": 4 * expected["profit"]}.items():
         assert [event.value for event in events.Scalars(f"market/{key}")] == [pytest.approx(value, rel=1e-5)]
+
+
+@pytest.mark.parametrize("algorithm", [PPO, SAC, TD3, DDPG])
+def test_the_example_leaves_a_model_that_can_fill_a_seat(algorithm, tmp_path):
+    output = run_example("sb3_shared_policy.py", tmp_path, "--algo", algorithm.__name__, "--steps", 200)
+    assert "return per seller" in output
+    assert list(tmp_path.glob("runs/sb3/*/events.out.tfevents.*"))
+    model = algorithm.load(tmp_path / "runs/sb3/model")
+    env = gymnasium.make("eisim/Seat-v0", scenario="tiny", rivals=model).unwrapped
+    env.reset(seed=0)
+    seen = env.game.observe()
+    env.step(np.zeros(1))
+    assert env.game.actions[1] == pytest.approx(model.predict(seen, deterministic=True)[0][1, 0])

@@ -3,7 +3,9 @@ import torch
 
 import eisim_env
 from eisim_env.adapters.safe_ray import ray_environment
+from eisim_env.scenario import save_scenario
 from tests.adapters.cases import SLOTS, each_case
+from tests.adapters.scripts import last_numbers, run_example
 
 pytestmark = pytest.mark.isolated
 COPIES = 2
@@ -90,7 +92,7 @@ def test_mappo_trains_with_a_critic_on_the_global_state(case, tmp_path):
     for after, before in ((weights(experiment.policy), actor_before), (weights(critic), critic_before)):
         assert after.isfinite().all()
         assert not torch.equal(after, before)
-    assert len(list(tmp_path.rglob("*on_time_share.csv"))) >= 1
+    assert list(tmp_path.rglob("*on_time_share.csv"))
 
 
 @pytest.mark.parametrize("parallel_collection", [False, True])
@@ -125,3 +127,17 @@ def test_an_experiment_reloads_from_its_checkpoint(tmp_path):
     reloaded = Experiment.reload_from_file(str(next(tmp_path.rglob("checkpoint_*.pt"))))
     assert torch.equal(weights(reloaded.policy), weights(experiment.policy))
     reloaded.close()
+
+
+@each_case
+def test_the_torchrl_example_trains(case, tmp_path):
+    save_scenario(eisim_env.load_scenario("tiny", minutes=0.5, **case), tmp_path / "case.yaml")
+    output = run_example("torchrl_ippo.py", tmp_path, "--scenario", "case.yaml", "--iterations", 2)
+    profits = torch.tensor(last_numbers(output, "iteration"))
+    assert profits.isfinite().tolist() == [True, True]
+
+
+def test_the_benchmarl_example_trains(tmp_path):
+    output = run_example("benchmarl_mappo.py", tmp_path, "--iterations", 1)
+    assert last_numbers(output, "return per seller")[0] > 0
+    assert list(tmp_path.glob("runs/benchmarl/*/*.json"))

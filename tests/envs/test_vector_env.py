@@ -11,6 +11,7 @@ from gymnasium.wrappers.vector import NormalizeObservation, RecordEpisodeStatist
 from eisim_env import InputError
 from eisim_env.envs.threads import Threads
 from tests.adapters.cases import SLOTS, each_case
+from tests.adapters.scripts import last_numbers, run_example
 
 COPIES = 3
 SMALL = {"scenario": "tiny", "max_cycles": SLOTS, "price_scale": "log"}
@@ -133,3 +134,16 @@ def test_jobs_run_side_by_side_and_a_failure_reaches_the_caller():
         threads.map(fail_on_the_other_thread, 2)
     assert threads.map(abs, 3) == [0, 1, 2]
     threads.close()
+
+
+def test_the_example_finds_that_undercutting_a_little_pays_best(tmp_path):
+    profits = last_numbers(run_example("gymnasium_vector.py", tmp_path), "price")
+    assert np.geomspace(0.001, 0.02, 8)[np.argmax(profits)] == pytest.approx(0.007, abs=0.003)
+
+
+def test_gymnasiums_processes_give_the_same_results():
+    processes = make("Seat", vectorization_mode="async")
+    try:
+        assert data_equivalence(play(processes), play(make("Seat")), exact=True)
+    finally:
+        processes.close()

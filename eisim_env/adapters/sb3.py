@@ -1,22 +1,18 @@
-"""Stable-Baselines3: one policy shared by all sellers, and a callback for TensorBoard."""
+"""Stable-Baselines3: one policy shared by all sellers or devices, and a callback for TensorBoard."""
 
-from collections.abc import Sequence
 from typing import Any
 
-import gymnasium
 import numpy as np
-from numpy.typing import NDArray
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from eisim_env.envs.game import PricingGame
-from eisim_env.envs.multi_agent import PricingEnv, parallel_env
-from eisim_env.envs.threads import actions_by_copy, checked_count, threads_for
+from eisim_env.adapters.sb3_rows import AgentsVecEnv
+from eisim_env.envs import offloading
+from eisim_env.envs.multi_agent import parallel_env
+from eisim_env.envs.threads import actions_by_copy, checked_count
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source
 
-__all__ = ["MarketCallback", "SellersVecEnv", "make_vec_env"]
+__all__ = ["DevicesVecEnv", "MarketCallback", "SellersVecEnv", "make_offloading_vec_env", "make_vec_env"]
 
 
 def make_vec_env(
@@ -38,117 +34,50 @@ def make_vec_env(
     return env
 
 
-class SellersVecEnv(VecEnv):
-    """Row `copy * sellers + seller` is one seller of `envs[copy]`.
+def make_offloading_vec_env(
+    source: Source = "paper-20",
+    n_envs: int = 1,
+    seed: int | None = None,
+    *,
+    threads: int | None = None,
+    **options: Any,
+) -> "DevicesVecEnv":
+    """Like `make_vec_env`, for `eisim/offloading-v0`: one row per device agent and copy."""
+    copies = [offloading.parallel_env(source, **options) for _ in range(checked_count(n_envs, "n_envs"))]
+    if copies[0].game.sellers.learn:
+        raise InputError(
+            "sellers: one policy cannot serve both devices and sellers; give a price or a policy"
+        )
+    env = DevicesVecEnv(copies, threads)
+    if seed is not None:
+        env.seed(seed)
+    return env
 
-    An episode's last infos also hold `episode` (as from SB3's `Monitor`) and the copy's `summary`.
-    """
 
-    def __init__(self, envs: Sequence[PricingEnv], threads: int | None = None) -> None:
-        self.envs = list(envs)
-        first = self.envs[0].game
-        self.sellers = len(first.agents)
-        self._threads = threads_for(first.scenario, len(envs), threads)
-        self._actions = np.zeros((len(envs), self.sellers))
-        self._returns = np.zeros((len(envs), self.sellers))
-        super().__init__(len(envs) * self.sellers, first.observation_space, first.action_space)
-        self.metadata["render_fps"] = self.envs[0].metadata["render_fps"]
+class SellersVecEnv(AgentsVecEnv):
+    """Row `copy * sellers + seller` is one seller of `envs[copy]`."""
 
-    def seed(self, seed: int | None = None) -> Sequence[int | None]:
-        """Takes effect at the next `reset()`. The rows of a copy share its seed."""
-        if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
-            raise InputError(f"seed: must be a whole number, 0 or more; got {seed!r}")
-        by_copy = super().seed(seed)
-        self._seeds = [by_copy[row // self.sellers] for row in range(self.num_envs)]
-        return self._seeds
-
-    def reset(self) -> NDArray[np.float32]:
-        observations = [self._start(copy, seed) for copy, seed in enumerate(self._seeds[:: self.sellers])]
-        self._reset_seeds()
-        self._reset_options()
-        return np.concatenate(observations)
+    @property
+    def sellers(self) -> int:
+        return self._rows
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions_by_copy(actions, len(self.envs), self.envs[0].possible_agents)
 
-    def step_wait(self) -> VecEnvStepReturn:
-        observations = np.empty(
-            (*self._actions.shape, *self.envs[0].game.observation_space.shape), np.float32
-        )
-        rewards, dones = np.empty(self._actions.shape), np.empty(self._actions.shape, bool)
 
-        def play(copy: int) -> list[dict[str, Any]]:
-            game = self.envs[copy].game
-            step = game.step(self._actions[copy])
-            observations[copy], rewards[copy], dones[copy] = step.observations, step.rewards, step.truncated
-            infos: list[dict[str, Any]] = game.infos()
-            for info in infos:
-                info["TimeLimit.truncated"] = step.truncated
-            return infos
+class DevicesVecEnv(AgentsVecEnv):
+    """A device that has died keeps its row, with no further reward, until the episode of its copy ends."""
 
-        infos = self._threads.map(play, len(self.envs))
-        self._returns += rewards
-        for copy in dones[:, 0].nonzero()[0].tolist():
-            _note_ending(infos[copy], self.envs[copy].game, observations[copy], self._returns[copy])
-            observations[copy] = self._start(copy, None)
-        return (
-            observations.reshape(self.num_envs, -1),
-            rewards.ravel().astype(np.float32),
-            dones.ravel(),
-            [info for of_copy in infos for info in of_copy],
-        )
+    def step_async(self, actions: np.ndarray) -> None:
+        if np.size(actions) != self.num_envs:
+            raise InputError(f"actions: expected {self.num_envs}, one for each row; got {np.size(actions)}")
+        rows = np.reshape(actions, (len(self.envs), self._rows))
+        for env, row in zip(self.envs, rows, strict=True):  # before any copy moves, so that they stay in step
+            env.game.menu.columns(row, env.possible_agents)
+        self._actions = rows
 
-    def close(self) -> None:
-        self._threads.close()
-        for env in self.envs:
-            env.close()
-
-    def get_images(self) -> Sequence[np.ndarray | None]:
-        """One picture per copy."""
-        return [env.render() if self.render_mode == "rgb_array" else None for env in self.envs]
-
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.envs[copy], attr_name) for copy in self._copies_of(indices)]
-
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        for copy in self._copies_of(indices):
-            setattr(self.envs[copy], attr_name, value)
-
-    def env_method(
-        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
-    ) -> list[Any]:
-        """Calls each copy once, and returns its result for each of its rows."""
-        copies = self._copies_of(indices)
-        results = {
-            copy: getattr(self.envs[copy], method_name)(*method_args, **method_kwargs)
-            for copy in dict.fromkeys(copies)
-        }
-        return [results[copy] for copy in copies]
-
-    def env_is_wrapped(
-        self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
-    ) -> list[bool]:
-        # SB3 asks about Monitor to learn whether `info["episode"]` is there.
-        return [wrapper_class is Monitor] * len(self._copies_of(indices))
-
-    def _copies_of(self, indices: VecEnvIndices) -> list[int]:
-        return [row // self.sellers for row in self._get_indices(indices)]
-
-    def _start(self, copy: int, seed: int | None) -> NDArray[np.float32]:
-        observations, infos = self.envs[copy].reset(seed)
-        self.reset_infos[copy * self.sellers : (copy + 1) * self.sellers] = infos.values()
-        self._returns[copy] = 0
-        return np.stack(list(observations.values()))
-
-
-def _note_ending(
-    infos: list[dict[str, Any]], game: PricingGame, observations: np.ndarray, returns: np.ndarray
-) -> None:
-    summary = game.summary()
-    for info, observation, earned in zip(infos, observations, returns, strict=True):
-        info["terminal_observation"] = observation.copy()
-        info["episode"] = {"r": float(earned), "l": game.simulation.slot}
-        info["summary"] = summary
+    def _cut_short(self, step: Any) -> list[bool]:
+        return (step.truncated & ~step.terminated).tolist()
 
 
 class MarketCallback(BaseCallback):

@@ -67,6 +67,7 @@ class Simulation:
             if (rule := getattr(parts, role)) is not None
         }
         self._bind_rules()
+        self._announced: NDArray[np.float64] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -76,6 +77,22 @@ class Simulation:
     def time_s(self) -> float:
         return float(self.slot * self.scenario.market.slot_s)
 
+    @property
+    def latency_s(self) -> NDArray[np.float64]:
+        """Of the route from each site to each server, as links now stand; infinite where there is none."""
+        return self._graph.latency_s
+
+    def announce(self, prices: ArrayLike) -> Records:
+        """Publish the coming slot's offers ahead of `advance`, and return them as `records.SERVER` rows."""
+        self._announced = self.checked_prices(prices)
+        self.market.publish(self.world, self._announced)
+        self._apply_outages(self.time_s)
+        return self.world.servers.copy()
+
+    def direct(self, devices: NDArray[np.int64], choices: NDArray[np.int64]) -> None:
+        """From now on, each of these devices uses its choice: a server, CHOOSE_LOCAL or CHOOSE_BY_RULE."""
+        self.world.devices["choice"][devices] = choices
+
     def advance(self, prices: ArrayLike) -> SlotFigures:
         """Run one slot at the given price per MI: one for all sellers, or one for each."""
         prices = self.checked_prices(prices)
@@ -83,7 +100,9 @@ class Simulation:
         self._move_devices(now_s)
         arrivals, pulses = self.workload.open_slot(now_s, end_s, self.positions_m)
         open_slot(self.world, now_s)
-        self.market.publish(self.world, prices)
+        if self._announced is None or (prices != self._announced).any():
+            self.market.publish(self.world, prices)
+        self._announced = None
         while now_s < end_s:
             self._apply_outages(now_s)
             self.world = self.market.with_offers(self.world, self._graph.latency_s)
@@ -103,8 +122,23 @@ class Simulation:
         """The logged tasks that ended in the last slot, as rows of `records.TASK`."""
         return self.world.log[: self.world.cursor["logged"][0]].copy()
 
-    def tasks_in_flight(self) -> Records:
-        return self.world.tasks[self.world.tasks["stage"] != records.FREE]
+    def tasks_in_flight(self, *, logged_only: bool = False) -> Records:
+        tasks = self.world.tasks
+        rows = np.flatnonzero(tasks["stage"] != records.FREE)
+        if logged_only:
+            rows = rows[self.world.devices["is_logged"][tasks["device"][rows]]]
+        return tasks.take(rows)
+
+    def device_sites(self, devices: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Each one's latest access point, or NONE."""
+        return self.world.device_site[devices, -1].astype(np.int64)
+
+    def local_queue_s(self, devices: NDArray[np.int64]) -> NDArray[np.float64]:
+        """The work that waits on each, as tasks or in its queries, over its capacity."""
+        world = self.world
+        waiting_mi = world.machines["waiting_mi"][world.settings.first_device + devices]
+        s_per_mi = world.hardware["machine_s_per_mi"][world.devices["hardware"][devices]]
+        return (waiting_mi + self.workload.queries.backlog_mi()[devices]) * s_per_mi
 
     def battery_j(self) -> NDArray[np.float64]:
         """What each device has left: zero once it has died, infinite on mains power."""

@@ -109,7 +109,7 @@ class PricingGame:
         """Run one price slot."""
         if self.is_over:
             raise ResetNeeded("the episode is over; call reset()")
-        self.actions = self._checked(actions)
+        self.actions = self.checked_actions(actions)
         self.simulation.advance(self.price_scale.price_for_action(self.actions))
         figures = {key: getattr(self.figures, key).copy() for key in INFO_KEYS}
         return Step(self.observe(), self._rewards(), self.is_over, figures)
@@ -143,7 +143,7 @@ class PricingGame:
     def price_for_action(self, action: ArrayLike) -> NDArray[np.float64]:
         return self.price_scale.price_for_action(action)
 
-    def _checked(self, actions: ArrayLike) -> NDArray[np.float64]:
+    def checked_actions(self, actions: ArrayLike) -> NDArray[np.float64]:
         try:
             checked = np.asarray(actions, np.float64).reshape(len(self.agents))
         except (TypeError, ValueError):

@@ -13,6 +13,8 @@ def register_all() -> None:
         for form, factory in (("parallel", "parallel_env"), ("aec", "env")):
             entry_point = f"eisim_env.envs.multi_agent:{factory}"
             pettingzoo.register(form, f"eisim/{topology}-v0", entry_point, kwargs={"topology": topology})
+    pettingzoo.register("parallel", "eisim/offloading-v0", "eisim_env.envs.offloading:parallel_env")
+    pettingzoo.register("aec", "eisim/offloading-v0", "eisim_env.envs.offloading:env")
     for name in ("Centralized", "Joint", "Seat"):
         gymnasium.register(
             f"eisim/{name}-v0",

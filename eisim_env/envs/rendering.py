@@ -1,6 +1,7 @@
 """The map with each seller's price and load, as a picture and as text."""
 
 import colorsys
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,24 +14,26 @@ if TYPE_CHECKING:
     from PIL.ImageDraw import ImageDraw
 
 _MAP_PX, _PANEL_PX, _MARGIN_PX, _HEADER_PX = 560, 240, 20, 44
-_OVERSAMPLE = 2  # Pillow draws jagged shapes, so draw larger and shrink
+OVERSAMPLE = 2  # Pillow draws jagged shapes, so draw larger and shrink
 _MOST_DEVICES, _MOST_LISTED = 5000, 25
 _TEXT_COLUMNS, _TEXT_ROWS = 64, 20
 _INK, _FAINT = (40, 40, 40), (215, 215, 215)
 
 
-def draw_frame(game: PricingGame) -> Frame:
+def draw_frame(game: PricingGame, draw_more: Callable[["ImageDraw"], None] | None = None) -> Frame:
     """Servers are discs in their seller's colour, filled as far as the seller's load; heads have a ring."""
     from PIL import Image, ImageDraw
 
     size = (_MAP_PX + _PANEL_PX + 2 * _MARGIN_PX, _MAP_PX + _HEADER_PX + _MARGIN_PX)
-    image = Image.new("RGB", (size[0] * _OVERSAMPLE, size[1] * _OVERSAMPLE), "white")
+    image = Image.new("RGB", (size[0] * OVERSAMPLE, size[1] * OVERSAMPLE), "white")
     pen = ImageDraw.Draw(image)
     _write(pen, _MARGIN_PX, 16, _headline(game), size=15)
     _draw_network(pen, game)
+    if draw_more:
+        draw_more(pen)
     _draw_servers(pen, game)
     _draw_panel(pen, game)
-    return np.array(image.reduce(_OVERSAMPLE))
+    return np.array(image.reduce(OVERSAMPLE))
 
 
 def to_pixels(game: PricingGame, positions_m: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -65,30 +68,34 @@ def _headline(game: PricingGame) -> str:
     return f"{scenario.name}, {scenario.topology}, {game.simulation.time_s:g} s, profit so far {profit:,.0f}"
 
 
-def _colour(seller: int) -> tuple[int, ...]:
+def seller_colour(seller: int) -> tuple[int, ...]:
     """Steps of the golden ratio keep any number of hues apart."""
     return tuple(round(255 * part) for part in colorsys.hsv_to_rgb((0.58 + seller * 0.618034) % 1, 0.8, 0.8))
 
 
-def _box(x: float, y: float, radius: float) -> list[float]:
-    return [_OVERSAMPLE * value for value in (x - radius, y - radius, x + radius, y + radius)]
+def box(x: float, y: float, radius: float) -> list[float]:
+    return [OVERSAMPLE * value for value in (x - radius, y - radius, x + radius, y + radius)]
 
 
 def _write(pen: "ImageDraw", x: float, y: float, text: str, size: int = 12, anchor: str = "lm") -> None:
-    place = (x * _OVERSAMPLE, y * _OVERSAMPLE)
+    place = (x * OVERSAMPLE, y * OVERSAMPLE)
     pen.text(
-        place, text, _INK, anchor=anchor, font_size=size * _OVERSAMPLE, stroke_width=3, stroke_fill="white"
+        place, text, _INK, anchor=anchor, font_size=size * OVERSAMPLE, stroke_width=3, stroke_fill="white"
     )
+
+
+def write_caption(pen: "ImageDraw", text: str) -> None:
+    _write(pen, _MARGIN_PX, _HEADER_PX + _MAP_PX + _MARGIN_PX / 2, text)
 
 
 def _draw_network(pen: "ImageDraw", game: PricingGame) -> None:
     simulation = game.simulation
-    sites = to_pixels(game, game.layout.site_xy_m) * _OVERSAMPLE
+    sites = to_pixels(game, game.layout.site_xy_m) * OVERSAMPLE
     for ends, is_up in zip(game.layout.link_ends, simulation.world.links["is_up"][::2], strict=False):
         pen.line(sites[ends].ravel().tolist(), _FAINT if is_up else "red", width=2 if is_up else 4)
     alive = simulation.positions_m[simulation.battery_j() > 0]
     for x, y in to_pixels(game, alive[:: len(alive) // _MOST_DEVICES + 1]):
-        pen.ellipse(_box(x, y, 1), (135, 145, 160))
+        pen.ellipse(box(x, y, 1), (135, 145, 160))
 
 
 def _draw_servers(pen: "ImageDraw", game: PricingGame) -> None:
@@ -97,14 +104,14 @@ def _draw_servers(pen: "ImageDraw", game: PricingGame) -> None:
     radius = 10 if len(places) <= 30 else 6
     for server, ((x, y), seller) in enumerate(zip(places, layout.server_seller, strict=True)):
         if server == layout.seller_head[seller] and game.scenario.topology != "decentralized":
-            pen.ellipse(_box(x, y, radius + 3), "white", _INK, width=2)
-        pen.ellipse(_box(x, y, radius), "white", _colour(seller), width=4)
+            pen.ellipse(box(x, y, radius + 3), "white", _INK, width=2)
+        pen.ellipse(box(x, y, radius), "white", seller_colour(seller), width=4)
         if not game.simulation.world.machines["is_up"][server]:
-            left, top, right, bottom = _box(x, y, radius)
+            left, top, right, bottom = box(x, y, radius)
             pen.line([left, top, right, bottom], "red", width=5)
             pen.line([left, bottom, right, top], "red", width=5)
         elif figures.load[seller] > 0:
-            pen.pieslice(_box(x, y, radius), -90, 360 * figures.load[seller] - 90, _colour(seller))
+            pen.pieslice(box(x, y, radius), -90, 360 * figures.load[seller] - 90, seller_colour(seller))
     if len(game.agents) <= _MOST_LISTED:
         for (x, y), price in zip(places[layout.seller_head], figures.price, strict=True):
             _write(pen, x, y + radius + 11, f"{price:.2g}", anchor="mm")
@@ -118,10 +125,10 @@ def _draw_panel(pen: "ImageDraw", game: PricingGame) -> None:
         _write(pen, left + offset, _HEADER_PX + 10, title)
     for row, seller in enumerate(listed):
         y = _HEADER_PX + 32 + 21 * row
-        pen.ellipse(_box(left + 5, y, 5), _colour(seller))
+        pen.ellipse(box(left + 5, y, 5), seller_colour(seller))
         _write(pen, left + 16, y, str(seller))
         _write(pen, left + 62, y, f"{figures.price[seller]:.2g}")
-        for share, colour in ((1.0, _FAINT), (figures.load[seller], _colour(seller))):
+        for share, colour in ((1.0, _FAINT), (figures.load[seller], seller_colour(seller))):
             pen.rectangle(
-                [_OVERSAMPLE * v for v in (left + 125, y - 5, left + 125 + 85 * share, y + 5)], colour
+                [OVERSAMPLE * v for v in (left + 125, y - 5, left + 125 + 85 * share, y + 5)], colour
             )

@@ -18,6 +18,7 @@ from eisim_env.scenario.hardware import (
 from eisim_env.scenario.limits import MAX_DEVICES
 from eisim_env.scenario.market import Market, Observation, Reward
 from eisim_env.scenario.network import Area, Cloud, Network
+from eisim_env.scenario.offloading import Offloading
 from eisim_env.scenario.population import DeviceTable, Mobility
 from eisim_env.scenario.workload import Demand, Workload
 from eisim_env.validation import Model, Name, Positive
@@ -57,6 +58,7 @@ class Scenario(Model):
     market: Market = Market()
     observation: Observation = Observation()
     reward: Reward = Reward()
+    offloading: Offloading = Offloading()
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

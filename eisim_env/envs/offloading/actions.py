@@ -1,0 +1,76 @@
+"""Action 0 is local, 1 the nearest seller, 2 the next nearest, and the last the cloud if there is one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eisim_env.edge.infrastructure import build_infrastructure
+from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
+from eisim_env.errors import InputError
+from eisim_env.scenario import Scenario
+from eisim_env.validation import quote
+
+Indices = NDArray[np.int64]
+
+LOCAL = 0
+BY_RULE = "rule"
+"""Leaves each task to the simulator's own rule. It is outside the action space, so no learner can pick it."""
+_BY_RULE_COLUMN = -1
+
+
+class Menu:
+    """The servers that actions stand for at each site. The order is that of the network with no link down."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        infrastructure = build_infrastructure(scenario)
+        layout = infrastructure.layout
+        # A cluster sells at its head. A central seller offers each of its servers, as it does to the rule.
+        is_hybrid = scenario.topology == "hybrid"
+        sold = layout.seller_head if is_hybrid else np.arange(infrastructure.edge_servers)
+        latency_s = infrastructure.graph.latency_s[: len(layout.site_names), sold]
+        apart_m = layout.site_xy_m[:, np.newaxis] - layout.site_xy_m[layout.server_site[sold]]
+        # Rounding keeps sums of the same latencies in another order from breaking a tie.
+        order = np.lexsort((np.linalg.norm(apart_m, axis=-1), latency_s.round(12)))
+        servers = sold[order[:, : scenario.offloading.nearest]]
+        self.names = [f"nearest_{rank}" for rank in range(1, servers.shape[1] + 1)]
+        if scenario.cloud:
+            servers = np.column_stack([servers, np.full(len(servers), infrastructure.edge_servers)])
+            self.names.append("cloud")
+        # The last row is for a device out of range, whose site is -1.
+        self._choices = np.pad(servers, ((0, 1), (1, 1)), constant_values=CHOOSE_LOCAL)
+        self._choices[:, _BY_RULE_COLUMN] = CHOOSE_BY_RULE
+        self.size = 1 + len(self.names)
+
+    def servers_at(self, sites: Indices) -> Indices:
+        """For each site, the server of each action but `LOCAL`; negative where there is none."""
+        return self._choices[sites, 1:-1]
+
+    def choices(self, sites: Indices, columns: Indices) -> Indices:
+        """What the simulator is told for each device."""
+        return self._choices[sites, columns]
+
+    def columns(self, actions: Any, agents: Sequence[str]) -> Indices:
+        """One action for each agent, checked."""
+        try:
+            columns = np.asarray(actions).reshape(len(agents))
+        except ValueError:
+            pass
+        else:
+            if columns.dtype.kind in "iu" and 0 <= columns.min() <= columns.max() < self.size:
+                return columns
+        is_list = isinstance(actions, list | tuple) or np.ndim(actions) > 0
+        if not is_list or len(actions) != len(agents):
+            raise InputError(f"action: expected one for each of {len(agents)} devices; got {quote(actions)}")
+        return np.array([self._column(action, agent) for action, agent in zip(actions, agents, strict=True)])
+
+    def _column(self, action: Any, agent: str) -> int:
+        if isinstance(action, str) and action == BY_RULE:
+            return _BY_RULE_COLUMN
+        try:
+            return range(self.size).index(np.asarray(action).item())
+        except ValueError:
+            raise InputError(
+                f"{agent}: an action is a whole number from 0 to {self.size - 1}; got {quote(action)}"
+            ) from None

@@ -1,0 +1,63 @@
+"""What a device sees: itself, then each place to which it can send tasks. Every number is in [0, 1]."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eisim_env.compiled import Records
+from eisim_env.edge import Simulation
+
+OWN_FEATURES = ("queue_delay", "battery", "speed", "w_delay", "w_energy", "w_price")
+OFFER_FEATURES = ("available", "price", "queue_delay", "distance", "speed")
+
+# A quantity with no upper bound reads 0.5 at these values; a price does at the reference price.
+_QUEUE_S, _DISTANCE_S, _CORE_MIPS = 1.0, 0.01, 10_000.0
+
+
+def feature_names(offers: Sequence[str]) -> list[str]:
+    return [*OWN_FEATURES, *(f"{offer}_{feature}" for offer in offers for feature in OFFER_FEATURES)]
+
+
+def offer_feature(observations: NDArray[np.float32], name: str) -> NDArray[np.float32]:
+    """One of `OFFER_FEATURES` from rows of observations. Column i belongs to action i + 1."""
+    return observations[..., len(OWN_FEATURES) + OFFER_FEATURES.index(name) :: len(OFFER_FEATURES)]
+
+
+def _squashed(values: NDArray[np.float64], half: float) -> NDArray[np.float64]:
+    """x / (x + half), written so that infinity gives 1."""
+    return 1 - half / (values + half)
+
+
+class Observer:
+    def __init__(self, simulation: Simulation, devices: NDArray[np.int64]) -> None:
+        self._simulation, self._devices = simulation, devices
+        population, kinds = simulation.population, simulation.scenario.device_types
+        kind = population.type[devices]
+        mips = np.array([each.mips for each in kinds], np.float64)[kind]
+        self._traits = np.column_stack([_squashed(mips, _CORE_MIPS), population.weights[devices].clip(0, 1)])
+        self._max_price = population.max_price[devices, np.newaxis]
+        self._capacity_j = np.array([(each.battery_wh or np.inf) * 3600 for each in kinds])[kind]
+
+    def observe(
+        self, offers: Records, sites: NDArray[np.int64], servers: NDArray[np.int64], battery_j: np.ndarray
+    ) -> NDArray[np.float32]:
+        """`offers` is what all servers announce, and `servers` has a row of those on each device's menu."""
+        simulation, is_listed = self._simulation, servers >= 0
+        price, distance_s = offers["price"][servers], simulation.latency_s[sites[:, np.newaxis], servers]
+        columns = (
+            offers["on_offer"][servers] & (price <= self._max_price) & (distance_s < np.inf),
+            _squashed(price, simulation.scenario.market.reference_price),
+            _squashed(offers["queue_s"], _QUEUE_S)[servers],
+            _squashed(distance_s, _DISTANCE_S),
+            _squashed(1 / offers["s_per_mi"], _CORE_MIPS)[servers],
+        )
+        own = len(OWN_FEATURES)
+        rows = np.empty((len(servers), own + len(columns) * servers.shape[1]), np.float32)
+        rows[:, 0] = _squashed(simulation.local_queue_s(self._devices), _QUEUE_S)
+        has_battery = battery_j < np.inf
+        rows[:, 1] = np.divide(battery_j, self._capacity_j, out=np.ones(len(rows)), where=has_battery)
+        rows[:, 2:own] = self._traits
+        for index, column in enumerate(columns):
+            rows[:, own + index :: len(columns)] = column * is_listed
+        return rows

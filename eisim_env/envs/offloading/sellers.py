@@ -1,0 +1,62 @@
+"""Where the prices come from. Those of a slot are set before devices choose for it."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from eisim_env.envs.game import PricingGame
+from eisim_env.envs.policy import as_policy, start_episode
+from eisim_env.errors import InputError
+
+LEARN = "learn"
+
+
+class Sellers:
+    """`source` is what `as_policy` takes, `LEARN`, or None for the scenario's `offloading.prices`.
+
+    Sellers that learn act at the same moment as the devices, so their action is the price of the slot
+    after the one that runs. They also observe the price that they have announced.
+    """
+
+    def __init__(self, game: PricingGame, source: Any) -> None:
+        self._game = game
+        self.learn = isinstance(source, str)
+        if self.learn and source != LEARN:
+            raise InputError(f"sellers: expected '{LEARN}', a price or a policy; got {source!r}")
+        try:
+            self._policy = as_policy(_fixed_prices(game) if self.learn or source is None else source, game)
+        except InputError as error:
+            key = "offloading.prices" if self.learn or source is None else "sellers"
+            raise InputError(f"{key}: {str(error).partition(': ')[2]}") from None
+        space = game.observation_space
+        self.observation_space = Box(
+            np.append(space.low, np.float32(-1)), np.append(space.high, np.float32(1))
+        )
+        self.announced = np.zeros(len(game.agents))
+        """The actions that set the coming slot's prices."""
+        self._seeds = np.random.default_rng()
+
+    def reset(self, seed: int | None, observations: NDArray[np.float32]) -> None:
+        if seed is not None:
+            self._seeds = np.random.default_rng(seed)
+        start_episode(self._policy, int(self._seeds.integers(2**31) if seed is None else seed))
+        self.announce(observations, None)
+
+    def announce(self, observations: NDArray[np.float32], actions: NDArray[np.float64] | None) -> None:
+        """Set the coming slot's prices: by the given actions, or else by the policy."""
+        self._observations = observations
+        if actions is None:
+            actions = self._game.checked_actions(self._policy.act(observations))
+        self.announced = actions
+
+    def observe(self) -> NDArray[np.float32]:
+        return np.column_stack([self._observations, self.announced.astype(np.float32)])
+
+
+def _fixed_prices(game: PricingGame) -> NDArray[np.float64]:
+    prices, scale = game.scenario.offloading.prices, game.price_scale
+    if prices is None:
+        prices = min(max(game.scenario.market.reference_price, scale.lowest), scale.highest)
+    return np.resize(np.array(prices, np.float64), len(game.agents))

@@ -1,0 +1,83 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from eisim_agents.offloading import PaperRule
+from eisim_env import InputError
+from eisim_env.adapters.sb3 import make_offloading_vec_env
+from eisim_env.envs.offloading import OffloadingGame
+from eisim_experiments.speed.offloading import measure_offloading
+from eisim_experiments.training import compare, run_spec, train
+from tests.command import eisim
+
+CONGESTED = Path(__file__).parents[2] / "configs" / "scenarios" / "congested.yaml"
+
+
+def test_the_rule_herds_in_the_congested_scenario():
+    game = OffloadingGame(CONGESTED)
+    observations, orders = game.reset(0), []
+    for _ in range(game.max_cycles):
+        observations = game.step(PaperRule().act(observations)).observations
+        orders.append(game.pricing.figures.offloaded_mi)
+    summary, cheap = game.summary(), np.array(orders)[:, ::3]
+    # Tasks are late although most capacity is idle, and a flood in one slot is followed by a lull.
+    assert summary["edge_cpu_pct"] < 30
+    assert summary["offloaded_success_pct"] < 80
+    swings = cheap - cheap.mean(axis=0)
+    assert (swings[1:] * swings[:-1]).mean() / swings.var() < -0.2
+
+
+def test_sb3_rows_match_the_game_and_start_the_next_episode():
+    rows = make_offloading_vec_env("tiny", n_envs=2, seed=4, device_agents=5, max_cycles=2)
+    game = OffloadingGame("tiny", device_agents=5)
+    assert (rows.reset()[5:] == game.reset(5)).all()
+    actions = np.arange(10) % 3
+    for is_last in (False, True):
+        _, rewards, dones, infos = rows.step(actions)
+        step = game.step(actions[5:])
+        assert rewards[5:] == pytest.approx(step.rewards)
+        assert dones.tolist() == [info["TimeLimit.truncated"] for info in infos] == [is_last] * 10
+    assert (infos[5]["terminal_observation"] == step.observations[0]).all()
+    with pytest.raises(InputError, match="device_4"):
+        rows.step(np.array([0] * 9 + [3]))
+    assert [env.game.simulation.slot for env in rows.envs] == [0, 0]
+
+
+def test_sb3_is_told_that_a_dead_device_has_really_ended():
+    dying = {"device_types.0.battery_wh": 0.001}
+    rows = make_offloading_vec_env("tiny", seed=0, device_agents=2, max_cycles=3, **dying)
+    rows.reset()
+    for _ in range(3):
+        _, rewards, dones, infos = rows.step(np.zeros(2, int))
+    assert dones.all()
+    assert rewards[0] == 0 > rewards[1]
+    assert [info["TimeLimit.truncated"] for info in infos] == [False, True]
+
+
+def test_the_command_trains_and_evaluates_beside_four_baselines(tmp_path):
+    out = tmp_path / "run"
+    options = ["--env", "offloading", "--set", "offloading.device_agents=4", "--minutes", "0.5"]
+    assert eisim("train", "tiny", *options, "--episodes", "2", "--out", out).code == 0
+    result = eisim("evaluate", out, "--episodes", "2", "--json", "--gif", tmp_path / "episode.gif").json
+    assert list(result["agents"]) == [f"device_{index}" for index in range(4)]
+    offloaded = {name: figures["offloaded_pct"] for name, figures in result["baselines"].items()}
+    assert list(offloaded) == ["local", "nearest", "random", "paper_rule"]
+    assert 0 == offloaded["local"] < offloaded["random"] < offloaded["nearest"]
+    assert 0 < offloaded["paper_rule"] < offloaded["nearest"]
+    assert (tmp_path / "episode.gif").stat().st_size > 0
+
+
+@pytest.mark.slow
+def test_the_benchmark_reports_a_ratio_of_two_timings():
+    result = measure_offloading(devices=50, device_agents=5)
+    assert result["ratio"] == result["step_ms"] / result["pricing_step_ms"] > 0
+
+
+@pytest.mark.slow
+def test_shared_ppo_costs_less_than_the_simple_baselines_on_unseen_seeds():
+    spec = run_spec(CONGESTED, env="offloading")
+    policy, _ = train(spec, episodes=100)
+    result = compare(spec.problem(), policy, seeds=range(1_000_000, 1_000_020))
+    for name in ("local", "nearest", "random"):
+        assert result["baselines"][name]["policy_lead_ci95"][0] > 0, name

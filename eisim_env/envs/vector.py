@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from eisim_env.envs.single_agent import CentralizedEnv, JointEnv, SeatEnv
-from eisim_env.envs.threads import actions_by_copy, checked_count, threads_for
+from eisim_env.envs.threads import Threads, actions_by_copy, checked_count, threads_for
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest
 
@@ -48,6 +48,8 @@ class PricingVectorEnv(SyncVectorEnv):
         first = self.envs[0]
         self._learners = [first.game.agents[first.seat]] if isinstance(first, SeatEnv) else first.game.agents
         self._threads = threads_for(first.scenario, self.num_envs, threads)
+        if self.render_mode == "human":  # windows belong to the calling thread
+            self._threads = Threads(1)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         return super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed, options=options)
@@ -62,16 +64,19 @@ class PricingVectorEnv(SyncVectorEnv):
             None if ended else env._all_actions(row)
             for env, row, ended in zip(self.envs, rows, over, strict=True)
         ]
-        played = self._threads.map(
-            lambda index: None if over[index] else self.envs[index].game.step(moves[index]), self.num_envs
-        )
+
+        def play(index: int) -> Any:
+            env = self.envs[index]
+            return None if over[index] else env._outcome(env.game.step(moves[index]))
+
+        outcomes = self._threads.map(play, self.num_envs)
         rewards, truncations, infos = np.zeros(self.num_envs), np.zeros(self.num_envs, bool), dict[str, Any]()
-        for index, (env, step) in enumerate(zip(self.envs, played, strict=True)):
-            if step is None:
+        for index, (env, outcome) in enumerate(zip(self.envs, outcomes, strict=True)):
+            if outcome is None:
                 observation, info = env.reset()
             else:
-                observation, rewards[index], _, truncations[index], info = env._outcome(step)
-                if step.truncated and self.autoreset_mode is AutoresetMode.SAME_STEP:
+                observation, rewards[index], _, truncations[index], info = outcome
+                if truncations[index] and self.autoreset_mode is AutoresetMode.SAME_STEP:
                     infos = self._add_info(infos, {"final_obs": observation, "final_info": info}, index)
                     observation, info = env.reset()
             self._env_obs[index] = observation

@@ -19,6 +19,13 @@ $(VENV)/.extras: $(VENV)/.installed
 	$(INSTALL) -e '.[dev,rllib,torchrl]'
 	touch $@
 
+DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
+
+demo: install
+	$(BIN)/eisim train city --seat 0 --episodes 30 --out $(DEMO)
+	$(BIN)/eisim evaluate $(DEMO) --episodes 3 --gif $(DEMO)/episode.gif
+	@echo "Look at training.png, evaluation.png and episode.gif in $(DEMO)"
+
 test: install
 	$(BIN)/pytest -q -n auto
 

@@ -16,10 +16,11 @@ def _as_list(value: Any) -> Any:
 
 
 Count = Annotated[int, Field(ge=1)]
+Units = Annotated[int, Field(ge=1, le=4096)]
 Steps = Annotated[int, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Discount = Annotated[float, Field(ge=0, lt=1)]
-Widths = Annotated[tuple[Count, ...], BeforeValidator(_as_list), Field(min_length=1)]
+Widths = Annotated[tuple[Units, ...], BeforeValidator(_as_list), Field(min_length=1)]
 Schedule = Annotated[tuple[Steps, ...], BeforeValidator(_as_list), Field(min_length=1)]
 
 
@@ -30,8 +31,8 @@ class Options(Model):
 
 
 class ReplayOptions(Options):
-    replay_size: Count = Field(10_000, description="Steps kept for replay; the oldest go first.")
-    batch_size: Count = Field(128, description="Transitions in one update.")
+    replay_size: Count = Field(10_000, le=10**7, description="Steps kept for replay; the oldest go first.")
+    batch_size: Count = Field(128, le=2**16, description="Transitions in one update.")
     tau: Share = Field(0.03, description="How far each update moves the target networks.")
     updates_per_step: Count = Field(1, description="Updates after each step.")
     warmup_steps: Steps = Field(400, description="Random steps that begin the run; the actor waits.")

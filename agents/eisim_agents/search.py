@@ -10,8 +10,9 @@ from eisim_agents.episodes import play_episode
 from eisim_env.envs.game import PricingGame
 from eisim_env.errors import InputError
 
-_GRID_POINTS = 13
-_HALVINGS = 3
+_GRID_POINTS = 25
+_FINALISTS = 3
+_HALVINGS = 2
 
 
 class BestPrice(NamedTuple):
@@ -25,8 +26,8 @@ def best_fixed_price(
 ) -> BestPrice:
     """The one price that earns most on `seeds`, held by all sellers, or by `seat` against `rivals`.
 
-    A geometric grid over the whole range is played on the first seed. Around its best point the spacing is
-    then halved three times, on all seeds, which ends in steps of 10 % under the default range of prices.
+    A geometric grid over the whole range is played on the first seed. Its three best points are played on all
+    seeds, and around the winner the spacing is halved twice: to 10 % under the default range of prices.
     """
     if len(seeds) == 0:
         raise InputError("seeds: the search needs at least one")
@@ -42,7 +43,8 @@ def best_fixed_price(
     def mean_profit(index: int) -> float:
         return float(np.mean([profit(index, seed) for seed in seeds]))
 
-    best = max(range(0, len(prices), spacing), key=lambda index: profit(index, seeds[0]))
+    grid = sorted(range(0, len(prices), spacing), key=lambda index: -profit(index, seeds[0]))
+    best = max(grid[:_FINALISTS], key=mean_profit)
     while spacing := spacing // 2:
         nearby = [index for index in (best, best - spacing, best + spacing) if 0 <= index < len(prices)]
         best = max(nearby, key=mean_profit)

@@ -97,6 +97,11 @@ def test_one_sellers_actor_can_take_every_seat(finished_run):
         load_policy(finished_run, seller=2)
 
 
+def test_a_loaded_policy_refuses_a_market_with_another_price_scale(finished_run):
+    with pytest.raises(InputError, match="price_scale is log, but the run has linear"):
+        gymnasium.make("eisim/Seat-v0", scenario="tiny", price_scale="log", rivals=load_policy(finished_run))
+
+
 def flip_a_byte(file):
     data = bytearray(file.read_bytes())
     data[data.index(b"\x93NUMPY") + 130] ^= 1

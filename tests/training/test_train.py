@@ -53,6 +53,14 @@ def test_every_algorithm_changes_its_policy_across_episode_ends(algo, topology):
     assert (early.policy.act(seen) != late.policy.act(seen)).all()
 
 
+@pytest.mark.parametrize("algo", ["maddpg", "sb3-sac"])
+def test_a_run_on_cep_queries_is_trained_and_evaluated(tmp_path, algo):
+    arguments = ["--set", "workload=cep", "--minutes", 0.75]
+    assert eisim(*train_arguments(tmp_path, *arguments, "--json", algo=algo)).json["critic_loss"] > 0
+    result = eisim("evaluate", tmp_path, "--episodes", 2, "--baselines", "fixed", "--json").json
+    assert result["baselines"]["fixed"]["offloaded_tasks"] > 0
+
+
 def test_the_seed_decides_the_run_and_a_folder_does_not(finished_run):
     saved = load_run(finished_run).history.agents["price"]
     assert (train(small_spec(), 3).history.agents["price"] == saved).all()
@@ -107,6 +115,7 @@ def test_other_files_are_left_alone(tmp_path, more):
         ("--seat 0 --rivals 7", "7"),
         ("--discount 1.5", "discount"),
         ("--hidden 64,x", "hidden"),
+        ("--replay-size 1000000000000", "replay_size"),
         ("--batch-size 64 --replay-size 10", "cannot hold"),
         ("--policy-delay 3", "ddpg has no option 'policy_delay'"),
         ("--algo sb3-ppo --paper", "not for sb3-ppo"),

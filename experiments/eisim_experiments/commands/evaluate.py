@@ -63,7 +63,7 @@ def evaluate(
     if as_json:
         print_json(result)
     else:
-        _print_table(result, problem.score)
+        _print_table(result, problem.score, [name for name in run.history.totals if name in figures])
     _save(result, run, folder)
     if gif:
         from eisim_experiments.training.plots import record_gif
@@ -92,15 +92,13 @@ def _compare_with_progress(
             bar.stop()
 
 
-def _print_table(result: dict[str, Any], score: str) -> None:
+def _print_table(result: dict[str, Any], score: str, columns: list[str]) -> None:
     rows = {}
     policies = {result["algo"]: result, **result["baselines"]}
-    names = list(result)
-    others = names[names.index("seeds") + 1 : names.index(f"{score}_ci95")]
     for name, figures in policies.items():
         interval = figures[f"{score}_ci95"]
         margin = (interval[1] - interval[0]) / 2 if interval else None
-        rows[name] = {score: figures[score], "± (95 %)": margin, **{key: figures[key] for key in others}}
+        rows[name] = {score: figures[score], "± (95 %)": margin, **{key: figures[key] for key in columns}}
     print_rows(rows, "policy")
 
 

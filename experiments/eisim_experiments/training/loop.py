@@ -23,7 +23,10 @@ class _Run:
     def __init__(self, spec: RunSpec) -> None:
         self.spec = spec
         self.problem = spec.problem()
-        self.learner = make_learner(spec.algo, spec.options, self.problem.arena, spec.seed)
+        try:
+            self.learner = make_learner(spec.algo, spec.options, self.problem.arena, spec.seed)
+        except MemoryError:
+            raise InputError(f"{spec.algo}: not enough memory; lower replay_size or hidden") from None
         self.history = History(list(self.problem.arena.agents))
 
     def train_episode(self) -> Outcome:

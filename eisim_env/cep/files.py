@@ -45,7 +45,7 @@ def load_query(source: QuerySource) -> Query:
 
 def load_case(source: CaseSource, **overrides: Any) -> Case:
     """From a file or a dict, or from any query, which then runs on one VM. Keywords replace its keys."""
-    return load_as(Case, source, overrides)
+    return load_as(type(source) if isinstance(source, Case) else Case, source, overrides)
 
 
 def load_as(kind: type[CaseT], source: CaseSource, overrides: Mapping[str, Any]) -> CaseT:

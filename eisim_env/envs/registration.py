@@ -21,3 +21,4 @@ def register_all() -> None:
             f"eisim_env.envs.single_agent:{name}Env",
             vector_entry_point=f"eisim_env.envs.vector:{name.lower()}",
         )
+    gymnasium.register("eisim/Placement-v0", "eisim_env.envs.placement:PlacementEnv")

@@ -6,7 +6,7 @@ from eisim_env.cep import event_sets
 from eisim_env.cep.engine import queues, streams, windows
 from eisim_env.cep.engine.state import CONSUMER, DISCARD, NO_SHEDDING, NONE, PRODUCER, WINDOW, State
 from eisim_env.cep.event_sets import NEGLIGIBLE
-from eisim_env.compiled import Record, inline
+from eisim_env.compiled import Record, inline, loose_row
 from eisim_env.rules import NO_RULE
 
 _NEARLY_ONE = 0.999
@@ -32,7 +32,7 @@ def generate(state: State, producer: Record, arrived: float, now: float) -> None
         whole += 1.0
         producer.carry -= 1.0
     if whole > 0.0:
-        events = queues.empty_set()
+        events = loose_row(state.sets)
         event_sets.create(events, whole, now)
         events.total *= producer.total_weight
         streams.admit(state, producer, producer.queue, events, now)
@@ -50,7 +50,7 @@ def draw(state: State, vertex: Record, wanted: float, output: Record) -> None:
     index = vertex.first_input
     while index != NONE:
         edge = state.edges[index]
-        events = queues.empty_set()
+        events = loose_row(state.sets)
         if edge.inbox.head != NONE:
             count = np.inf if takes_all else wanted * edge.inbox.length / vertex.waiting
             queues.take(state, edge.inbox, count, events)
@@ -78,7 +78,7 @@ def activate(state: State, vertex: Record, instructions: float, start: float, en
         wanted = instructions / vertex.ipe
     state.vms[vertex.vm].busy_instructions += wanted * vertex.ipe
 
-    output = queues.empty_set()
+    output = loose_row(state.sets)
     if vertex.kind == WINDOW:
         windows.release_results(state, vertex, space, start, output)
     if vertex.kind == PRODUCER:

@@ -1,28 +1,9 @@
 """First-in, first-out queues of event sets (equation 7), linked through one pool."""
 
-from typing import Any
-
-import numba
-from numba.core import cgutils
-from numba.extending import intrinsic
-
 from eisim_env.cep import event_sets
-from eisim_env.cep.engine.state import NONE, SET, State
+from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.event_sets import NEGLIGIBLE
 from eisim_env.compiled import Record, inline
-
-
-@intrinsic
-def empty_set(typing_context: Any) -> Any:
-    """In a kernel, an empty set that lasts until the calling function returns, and can stay in registers."""
-    kind = numba.from_dtype(SET)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = context.get_value_type(kind)
-        words = context.get_value_type(numba.types.UniTuple(numba.float64, SET.itemsize // 8))
-        return builder.bitcast(cgutils.alloca_once(builder, words, zfill=True), pointer)
-
-    return kind(), generate
 
 
 @inline

@@ -5,7 +5,7 @@ import numpy as np
 from eisim_env.cep import event_sets
 from eisim_env.cep.engine import queues
 from eisim_env.cep.engine.state import DISCARD, NONE, State
-from eisim_env.compiled import Record, Records, inline, subroutine
+from eisim_env.compiled import Record, Records, inline, loose_row, subroutine
 from eisim_env.rules import NO_RULE, call_rule
 
 
@@ -57,7 +57,7 @@ def emit(state: State, vertex: Record, output: Record, now: float) -> None:
     while index != NONE:
         edge = state.edges[index]
         index = edge.next_output
-        events = queues.empty_set()
+        events = loose_row(state.sets)
         event_sets.assign(events, output)
         event_sets.select(events, edge.selectivity)
         if events.count <= 0.0:
@@ -89,7 +89,7 @@ def deliver(state: State, vm: Record, now: float) -> float:
                 if due > now:
                     next_due = min(next_due, due)
                     break
-                events = queues.empty_set()
+                events = loose_row(state.sets)
                 queues.pop(state, edge.transit, events)
                 admit(state, vertex, edge.inbox, events, now)
     return next_due

@@ -5,7 +5,7 @@ import numpy as np
 from eisim_env.cep import event_sets
 from eisim_env.cep.engine import queues
 from eisim_env.cep.engine.state import NONE, SAME_INSTANT_S, SHED_RESULTS, SUM, State
-from eisim_env.compiled import Record, Records, inline
+from eisim_env.compiled import Record, Records, inline, loose_row
 from eisim_env.rules import NO_RULE, call_rule
 
 
@@ -74,7 +74,7 @@ def release_results(state: State, vertex: Record, space: float, now: float, outp
     queues.take(state, vertex.queue, released, output)
     space -= released
     while is_due(window, now):
-        result = queues.empty_set()
+        result = loose_row(state.sets)
         close(state, window, result)
         count = result.count
         if count <= 0.0:

@@ -1,0 +1,75 @@
+"""Baselines for `eisim/Placement-v0`. Each is built on the environment that it plays, and reads its state."""
+
+from collections.abc import Mapping
+from typing import Any, cast
+
+import gymnasium
+import numpy as np
+
+from eisim_env.envs.placement.env import STAY, PlacementEnv
+
+_OVERLOAD_WEIGHT = 10.0
+_LEAST_GAIN = 0.01
+
+
+class _Baseline:
+    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+        self._env = cast(PlacementEnv, env.unwrapped)
+
+    def act(self, observation: np.ndarray) -> Any:
+        """One action, or a row of one if the observation is a row of one."""
+        return np.full(np.shape(observation)[:-1], self._choose())[()]
+
+    def _choose(self) -> int:
+        raise NotImplementedError
+
+
+class Static(_Baseline):
+    """Never moves anything; or, given a `placement`, moves to it one operator at a time and stays."""
+
+    def __init__(self, env: gymnasium.Env[Any, Any], placement: Mapping[str, str] | None = None) -> None:
+        super().__init__(env)
+        self._moves = [self._env.action_for_move(*move) for move in (placement or {}).items()]
+
+    def _choose(self) -> int:
+        allowed = self._env.action_masks()
+        return next((move for move in self._moves if allowed[move]), STAY)
+
+
+class RoundRobin(Static):
+    """Deals the operators out to the VMs in turn, and stays."""
+
+    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+        inner = cast(PlacementEnv, env.unwrapped)
+        super().__init__(env, {name: inner.vms[n % len(inner.vms)] for n, name in enumerate(inner.operators)})
+
+
+class GreedyRebalancing(_Baseline):
+    """Makes the one move that most reduces the demand above `max_load`, and then the rent.
+
+    It judges by the last step's CPU demand, and knows nothing of the network. A VM is emptied one operator
+    at a time, so a move that leaves it less to do counts as saving a part of its rent.
+    """
+
+    def __init__(self, env: gymnasium.Env[Any, Any], max_load: float = 0.9) -> None:
+        super().__init__(env)
+        self._max_load = max_load
+
+    def _choose(self) -> int:
+        env, meter = self._env, self._env.meter
+        demand, hosts = env.figures.demand_mips, env.snapshot.vm
+        vms = np.eye(len(env.vms))
+        # One row for each action: what it takes from and adds to each VM.
+        shifts = (vms - vms[hosts[meter.movable], np.newaxis]).reshape(-1, len(vms))
+        moved_mips = np.repeat(demand[meter.movable], len(vms))[:, np.newaxis]
+        busy = demand @ vms[hosts] + np.vstack((np.zeros(len(vms)), shifts * moved_mips))
+        excess = np.maximum(busy - self._max_load * meter.capacity_mips, 0).sum(axis=1) / max(
+            demand.sum(), 1e-9
+        )
+        rent = np.sqrt(np.maximum(busy, 0) / meter.capacity_mips) @ meter.rents / (meter.rents.sum() or 1)
+        cost = _OVERLOAD_WEIGHT * excess + rent
+        best = int(cost.argmin())
+        return best if cost[best] < cost[STAY] - _LEAST_GAIN else STAY
+
+
+BASELINES = {"static": Static, "round_robin": RoundRobin, "greedy": GreedyRebalancing}

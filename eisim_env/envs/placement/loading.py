@@ -1,0 +1,34 @@
+"""A placement scenario from whatever names one."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from eisim_env.cep.files import CaseSource, load_as
+from eisim_env.envs.placement.presets import PRESETS
+from eisim_env.envs.placement.scenario import PlacementScenario
+from eisim_env.errors import InputError
+from eisim_env.scenario.overrides import apply_overrides
+from eisim_env.validation import Model, Positive, suggest, validate
+
+
+class _Length(Model):
+    minutes: Positive
+
+
+def load_placement_scenario(source: CaseSource = "default", /, **overrides: Any) -> PlacementScenario:
+    """From `default`, `tiny`, a file, a dict or a CEP case.
+
+    A keyword replaces a key, or a part of one if it has dots. `minutes` sets the duration.
+    """
+    if isinstance(source, str) and source in PRESETS:
+        source = {"name": source, **PRESETS[source]()}
+    elif isinstance(source, str) and not Path(source).suffix and not os.path.lexists(source):
+        raise InputError(f"{source}: is neither a file nor a placement scenario; {suggest(source, PRESETS)}")
+    if "minutes" in overrides:
+        if "duration" in overrides:
+            raise InputError("minutes and duration are both given; keep one")
+        overrides["duration"] = 60 * validate(_Length, {"minutes": overrides.pop("minutes")}, "").minutes
+    dotted = {key: overrides.pop(key) for key in list(overrides) if "." in key}
+    scenario = load_as(PlacementScenario, source, overrides)
+    return load_as(PlacementScenario, apply_overrides(dict(scenario), dotted), {}) if dotted else scenario

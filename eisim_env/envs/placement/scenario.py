@@ -1,0 +1,73 @@
+"""A CEP case with what placement adds to it: steps, varying rates, targets and rents."""
+
+import math
+from collections.abc import Collection
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from eisim_env.cep import Case
+from eisim_env.validation import Name, NonNegative, Positive, suggest
+
+_RENT_PER_MIPS_HOUR = 2e-5
+_MOST_STEPS = 1_000_000
+MOVABLE_KINDS = ("operator", "window")
+
+
+class PlacementScenario(Case):
+    """`duration` is the length of an episode, and `placement` its start. Producers and consumers stay put."""
+
+    name: Name = "custom"
+    step_s: Positive = 5.0
+    downtime_s: NonNegative = 0.5
+    """How long a moved operator pauses."""
+    rate_levels: Annotated[tuple[Annotated[NonNegative, Field(le=1000)], ...], Field(min_length=1)] = (1.0,)
+    """Factors on a query's rates. Each query draws one anew from time to time."""
+    rate_hold_s: Positive = 120.0
+    """The mean time between those draws."""
+    latency_target_s: Positive | dict[Name, Positive] = 1.0
+    """For all queries, or for each."""
+    rent_per_hour: dict[Name, NonNegative] = Field(default_factory=dict)
+    """By VM; one that is left out pays by its size."""
+    lateness_weight: NonNegative = 1.0
+    loss_weight: NonNegative = 1.0
+    rent_weight: NonNegative = 0.5
+
+    @model_validator(mode="after")
+    def _fits_its_case(self) -> Self:
+        ticks = self.step_s / self.tick
+        if self.step_s > self.duration:
+            raise ValueError(f"step_s: {self.step_s:g} s is longer than the duration ({self.duration:g} s)")
+        if ticks < 0.5 or abs(ticks - round(ticks)) > 1e-6:
+            raise ValueError(f"step_s: {self.step_s:g} s is not a whole number of ticks of {self.tick:g} s")
+        if self.steps > _MOST_STEPS:
+            raise ValueError(f"step_s: an episode would have over {_MOST_STEPS:,} steps")
+        deployment = self.deployment()
+        if not any(vertex.kind in MOVABLE_KINDS for vertex in deployment.vertices):
+            raise ValueError("there is no operator or window to move")
+        _check_names("rent_per_hour", self.rent_per_hour, "VM", [vm.id for vm in self.vms])
+        if isinstance(self.latency_target_s, dict):
+            _check_names("latency_target_s", self.latency_target_s, "query", deployment.queries)
+            for name in deployment.queries:
+                if name not in self.latency_target_s:
+                    raise ValueError(f"latency_target_s: query '{name}' has none")
+        return self
+
+    @property
+    def steps(self) -> int:
+        return math.ceil(self.ticks / round(self.step_s / self.tick))
+
+    def target_of(self, query: str) -> float:
+        return (
+            self.latency_target_s[query] if isinstance(self.latency_target_s, dict) else self.latency_target_s
+        )
+
+    def rents(self) -> list[float]:
+        """Per hour, for each VM."""
+        return [self.rent_per_hour.get(vm.id, vm.mips * vm.cores * _RENT_PER_MIPS_HOUR) for vm in self.vms]
+
+
+def _check_names(key: str, names: Collection[str], what: str, known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise ValueError(f"{key}: there is no {what} '{name}'; {suggest(name, known)}")

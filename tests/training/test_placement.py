@@ -1,0 +1,29 @@
+import runpy
+import sys
+from pathlib import Path
+
+from tests.command import eisim
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_the_command_learns_the_best_placement_of_the_tiny_case(tmp_path):
+    run = tmp_path / "run"
+    training = ("train", "tiny", "--env", "placement", "--out", run, "--checkpoint-every", 100, "--json")
+    assert eisim(*training, "--episodes", 2).json["episodes"] == 2
+    assert eisim(*training, "--episodes", 30, "--resume").json["episodes"] == 30
+    result = eisim("evaluate", run, "--episodes", 1, "--gif", tmp_path / "episode.gif", "--json").json
+    assert result["baselines"].keys() == {"static", "round_robin", "greedy"}
+    # The next best placement pays three quarters of all rent, at a weight of 0.5, for 40 steps.
+    assert result["reward"] > -40 * 0.5 * 0.75
+    assert all(result["reward"] > result["baselines"][name]["reward"] for name in ("static", "round_robin"))
+    assert (tmp_path / "episode.gif").stat().st_size
+
+
+def test_the_example_runs_on_the_example_scenario(monkeypatch, capsys):
+    scenario = ROOT / "configs" / "placement" / "two-sites.yaml"
+    monkeypatch.setattr(sys, "argv", ["", "--scenario", str(scenario), "--steps", "1", "--episodes", "1"])
+    runpy.run_path(str(ROOT / "examples" / "placement_ppo.py"), run_name="__main__")
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[1:]]
+    assert [row[0] for row in rows] == ["static", "round_robin", "greedy", "ppo"]
+    assert all(float(row[1]) < 0 for row in rows)

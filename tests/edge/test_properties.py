@@ -1,0 +1,156 @@
+"""What must hold in any scenario, tried on seeded random ones that break in every way at once."""
+
+import collections
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from eisim_env import load_scenario
+from eisim_env.edge import Parts, Simulation, summarize
+from eisim_env.edge.records import OUTCOMES
+from tests.edge.towns import DEVICE, SERVER, Run
+
+SEEDS = range(24)
+
+
+def rough_scenario(seed):
+    rng = np.random.default_rng(seed)
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    walker = {"speed_mps": 20, "pause_s": [0, 2], "walk_s": [1, 5]}
+    return load_scenario(
+        seed=seed,
+        devices=pick(1, 40, 150),
+        topology=pick("decentralized", "hybrid", "centralized"),
+        links=pick("ideal", "queued"),
+        payment=pick("on_order", "on_time"),
+        allocation=pick("fewest_waiting", "free_cores"),
+        workload=pick("poisson", "poisson", "cep"),
+        give_up_after_s=pick(None, 0.3),
+        cloud=pick(None, {"price": 0.004}),
+        area={"width_m": 420, "height_m": 260},
+        market={"slot_s": pick(0.7, 5)},
+        network={
+            "coverage_m": pick(40, 90),
+            "buffer_mb": pick(1.5, 100),
+            "bandwidth_mbps": pick(50, 1000),
+            "generator": {"servers": 5, "extra_links": pick(0, 6)},
+            "clustering": {"count": 2},
+        },
+        server_types=[
+            {**SERVER, "name": "small", "share_pct": 60, "cores": 3, "ram_mb": 2},
+            {**SERVER, "name": "large", "share_pct": 40, "cores": 9, "mips": 15_000},
+        ],
+        device_types=[
+            {**DEVICE, **walker, "name": "weak", "share_pct": 50, "battery_wh": 0.02},
+            {**DEVICE, **walker, "name": "mains", "share_pct": 50, "cores": 2, "connectivity": "cellular"},
+        ],
+        failures={
+            "servers": {"mean_up_s": 20, "mean_down_s": 3},
+            "links": {"mean_up_s": 60, "mean_down_s": 3},
+        },
+    )
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_tasks_and_money_are_conserved_at_every_step(seed):
+    simulation, rng = Simulation(rough_scenario(seed), seed), np.random.default_rng(seed)
+    simulation.log_tasks()
+    ended = profit = 0
+    for _ in range(12):
+        profit += simulation.advance(
+            10 ** rng.uniform(-4, -1, simulation.infrastructure.sellers)
+        ).profit.sum()
+        tasks, summary = simulation.ended_tasks(), summarize(simulation)
+        ended += len(tasks)
+        assert ended == summary["tasks_succeeded"] + summary["tasks_failed"]
+        assert summary["tasks_generated"] == ended + summary["tasks_in_flight"]
+        assert summary["tasks_failed"] == sum(summary[f"failed_{cause}"] for cause in OUTCOMES[1:])
+        assert summary["total_profit"] == pytest.approx(profit)
+        assert all(
+            value >= 0 for key, value in summary.items() if np.isscalar(value) and key != "total_profit"
+        )
+        spent_s = tasks["queue_s"] + tasks["execution_s"]
+        assert (tasks["due_s"] - tasks["created_s"] >= spent_s - 1e-9).all()
+        assert (np.minimum(tasks["queue_s"], tasks["execution_s"]) >= 0).all()
+
+
+def test_the_random_scenarios_reach_every_outcome():
+    seen = collections.Counter()
+    for seed in SEEDS:
+        seen.update(Run(rough_scenario(seed), 0.002, slots=10, seed=seed)["outcome"])
+    assert seen.keys() == set(OUTCOMES)
+
+
+def equation_3(option):
+    return (
+        option.w_delay * option.delay_s / option.deadline_s
+        + option.w_energy * option.energy_j / option.battery_j
+        + option.w_price * option.price / 0.01
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_leaving_out_outdone_offers_changes_no_decision(seed):
+    """A user's rule is shown every offer, so the paper's own formula as such a rule is an exhaustive search."""
+    scenario = load_scenario(rough_scenario(seed), devices=100)
+    prices = 10 ** np.random.default_rng(seed).uniform(-2.7, -2, Simulation(scenario).infrastructure.sellers)
+    quick, exhaustive = Run(scenario, prices, 4), Run(scenario, prices, 4, offloading_rule=equation_3)
+    assert len(set(quick["server"])) > 1
+    assert quick["server"] == exhaustive["server"]
+
+
+def test_every_policy_meets_the_same_tasks():
+    def tasks(price):
+        run = Run(load_scenario("tiny"), price, slots=4, seed=3)
+        early = run.tasks["time_s"] < 5
+        return [run.tasks[column][early].tolist() for column in ("time_s", "device", "length_mi", "input_kb")]
+
+    assert tasks(0.02) == tasks(1)
+
+
+def test_percentiles_are_those_of_the_logged_delays():
+    run = Run(load_scenario("tiny"), 0.01, slots=30)
+    for percent in (50, 90, 95, 99):
+        assert run.summary[f"latency_p{percent}_s"] == pytest.approx(
+            np.percentile(run["delay_s"], percent), rel=0.02
+        )
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [{"give_up_after_s": 2}, {"links": "queued", "network.bandwidth_mbps": 5, "network.buffer_mb": 2}],
+)
+def test_memory_stays_bounded_under_overload(limit):
+    simulation = Simulation(load_scenario("tiny", devices=600, allocation="free_cores", **limit), 0)
+    rows = []
+    for _ in range(60):
+        simulation.advance(0)
+        rows.append(len(simulation.world.tasks))
+    assert (
+        summarize(simulation)["failed_gave_up" if "give_up_after_s" in limit else "failed_network"] > 10_000
+    )
+    assert rows[-1] <= 2 * rows[10]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_devices_attach_to_the_nearest_access_point_in_range(seed):
+    class Teleport:
+        def __init__(self, scenario, population, rng):
+            self.rng, self.devices = rng, len(population)
+
+        def positions(self, times_s):
+            start = self.rng.integers(-60, 480, (self.devices, 1, 2))
+            return start + self.rng.integers(-9, 10, (self.devices, len(times_s), 2)).cumsum(axis=1)
+
+    simulation = Simulation(
+        load_scenario(rough_scenario(seed), devices=3000), seed, Parts(mobility_model=Teleport)
+    )
+    simulation.advance(1)
+    distances = cdist(simulation.positions_m, simulation.infrastructure.layout.site_xy_m)
+    last_nearest = distances.shape[1] - 1 - distances[:, ::-1].argmin(axis=1)
+    in_range = distances.min(axis=1) <= simulation.scenario.network.coverage_m
+    assert simulation.world.device_site[:, -1].tolist() == np.where(in_range, last_nearest, -1).tolist()

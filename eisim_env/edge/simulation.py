@@ -78,6 +78,10 @@ class Simulation:
         return float(self.slot * self.scenario.market.slot_s)
 
     @property
+    def tasks_generated(self) -> int:
+        return int(self.world.tiers["placed"].sum())
+
+    @property
     def latency_s(self) -> NDArray[np.float64]:
         """Of the route from each site to each server, as links now stand; infinite where there is none."""
         return self._graph.latency_s

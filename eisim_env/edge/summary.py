@@ -42,7 +42,7 @@ def _counts(simulation: Simulation) -> dict[str, Any]:
     decided = outcomes.sum(axis=1) + np.bincount(overdue, minlength=len(outcomes))
     succeeded = outcomes[:, SUCCEEDED]
     return {
-        "tasks_generated": int(placed.sum()),
+        "tasks_generated": simulation.tasks_generated,
         "tasks_offloaded": int(placed[EDGE]),
         "tasks_local": int(placed[LOCAL]),
         "tasks_cloud": int(placed[CLOUD]),

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.workload import ScheduledCrowd
 
+_DAY_S = 86_400
 Factors = float | NDArray[np.float64]
 """One factor for all devices, or one for each."""
 
@@ -32,7 +33,9 @@ class DemandCurve:
         self._next_crowd_s = self._time_between_crowds()
 
     def time_of_day(self, time_s: float) -> float:
-        """The share of the day that has passed, in [0, 1)."""
+        """The share of the day that has passed, in [0, 1). With no daily profile, a trace sets the clock."""
+        if (trace := self._demand.rate_trace) and not len(self._profile):
+            return (trace.time_s[0] + self._position_in_trace_s(time_s, trace.speedup)) / _DAY_S % 1
         return float(self._start_of_day + time_s / (60 * self._demand.day_minutes)) % 1
 
     def factors(self, start_s: float, end_s: float, positions_m: NDArray[np.float64]) -> Factors:
@@ -56,9 +59,11 @@ class DemandCurve:
         if len(self._profile):
             level *= np.interp(self.time_of_day(time_s), self._profile_at, self._profile)
         if trace := self._demand.rate_trace:
-            position_s = (self._trace_start_s + time_s * trace.speedup) % self._trace_s[-1]
-            level *= np.interp(position_s, self._trace_s, self._trace)
+            level *= np.interp(self._position_in_trace_s(time_s, trace.speedup), self._trace_s, self._trace)
         return float(level)
+
+    def _position_in_trace_s(self, time_s: float, speedup: float) -> float:
+        return float((self._trace_start_s + time_s * speedup) % self._trace_s[-1])
 
     def _update_crowds(self, start_s: float, end_s: float, positions_m: NDArray[np.float64]) -> None:
         self._crowds = [crowd for crowd in self._crowds if crowd.start_s + crowd.duration_s > start_s]

@@ -11,6 +11,7 @@ from eisim_experiments.commands.cep import cep
 from eisim_experiments.commands.evaluate import evaluate
 from eisim_experiments.commands.report import report
 from eisim_experiments.commands.simulate import simulate
+from eisim_experiments.commands.speed import speed
 from eisim_experiments.commands.study import study
 from eisim_experiments.commands.train import train
 from eisim_experiments.commands.tune import tune
@@ -25,6 +26,7 @@ app.command()(study)
 app.command()(cep)
 app.command()(report)
 app.command()(benchmark)
+app.command()(speed)
 
 
 @app.callback()

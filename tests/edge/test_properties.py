@@ -95,7 +95,7 @@ def equation_3(option):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_leaving_out_outdone_offers_changes_no_decision(seed):
-    """A user's rule is shown every offer, so the paper's own formula as such a rule is an exhaustive search."""
+    """A user's rule is shown every offer, so the paper's formula as such a rule searches them all."""
     scenario = load_scenario(rough_scenario(seed), devices=100)
     prices = 10 ** np.random.default_rng(seed).uniform(-2.7, -2, Simulation(scenario).infrastructure.sellers)
     quick, exhaustive = Run(scenario, prices, 4), Run(scenario, prices, 4, offloading_rule=equation_3)

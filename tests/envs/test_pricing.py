@@ -31,7 +31,8 @@ def step_at(env, *prices):
 def test_importing_and_stepping_loads_no_heavy_library():
     script = (
         "import sys, eisim_env; env = eisim_env.parallel_env('city-cep'); env.reset(seed=0);"
-        "env.step(dict.fromkeys(env.agents, 0)); print({'torch', 'matplotlib', 'pandas', 'ray'} & set(sys.modules))"
+        "env.step(dict.fromkeys(env.agents, 0));"
+        "print({'torch', 'matplotlib', 'pandas', 'ray'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
 

@@ -1,6 +1,5 @@
 """One batched DDPG update, against one update of SB3's DDPG for each seller."""
 
-import time
 from collections.abc import Callable, Sequence
 
 import gymnasium
@@ -11,6 +10,7 @@ from stable_baselines3.common.logger import Logger
 from eisim_agents.batched.learner import BatchedLearner
 from eisim_agents.batched.replay import Transitions
 from eisim_agents.options import DdpgOptions
+from eisim_experiments.speed.timing import repeated, seconds_per_unit
 from eisim_experiments.training.loop import one_thread
 
 _FEATURES = 2
@@ -32,10 +32,10 @@ def measure_learner(sellers: Sequence[int] = (20, 100)) -> dict[int, dict[str, f
         theirs = _sb3_update(options)
         for count in sellers:
             ours, repeats = _batched_update(options, count), max(1, _SELLER_UPDATES_PER_ROUND // count)
-            rounds = [
-                (_ms(ours, repeats), count * _ms(theirs, _SB3_UPDATES_PER_ROUND)) for _ in range(_ROUNDS)
-            ]
-            update_ms, sb3_ms = np.median(rounds, axis=0).tolist()
+            update_s, sb3_s = seconds_per_unit(
+                _ROUNDS, repeated(ours, repeats), repeated(theirs, _SB3_UPDATES_PER_ROUND)
+            )
+            update_ms, sb3_ms = 1000 * update_s, 1000 * count * sb3_s
             results[count] = {"update_ms": update_ms, "sb3_ms": sb3_ms, "ratio": sb3_ms / update_ms}
     return results
 
@@ -67,11 +67,3 @@ def _sb3_update(options: DdpgOptions) -> Callable[[], object]:
         action, reward = rng.uniform(-1, 1, (2, 1))
         model.replay_buffer.add(before, after, action, reward, np.zeros(1), [{}])
     return lambda: model.train(gradient_steps=1, batch_size=options.batch_size)
-
-
-def _ms(update: Callable[[], object], repeats: int) -> float:
-    update()
-    start = time.process_time()
-    for _ in range(repeats):
-        update()
-    return (time.process_time() - start) / repeats * 1000

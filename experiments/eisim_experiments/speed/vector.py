@@ -1,5 +1,6 @@
 """What threads gain over many copies, and what the SB3 adapter costs."""
 
+import functools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 import eisim_env
 from eisim_env.adapters.sb3 import make_vec_env
+from eisim_experiments.speed.timing import repeated, seconds_per_unit
 
 _ROUNDS = 15
 _STEPS_PER_ROUND = 20
@@ -62,11 +64,5 @@ def _action(env: Any, rows: int, columns: int) -> np.ndarray:
 
 def _median_ms(clock: Callable[[], float], *rivals: tuple[Callable[[Any], object], Any]) -> list[float]:
     """They take turns through the same slots of the same episodes, and the median round counts."""
-    rounds = np.zeros((_ROUNDS, len(rivals)))
-    for turn in rounds:
-        for index, (step, action) in enumerate(rivals):
-            start = clock()
-            for _ in range(_STEPS_PER_ROUND):
-                step(action)
-            turn[index] = clock() - start
-    return (np.median(rounds, axis=0) * 1000 / _STEPS_PER_ROUND).tolist()
+    work = [repeated(functools.partial(step, action), _STEPS_PER_ROUND) for step, action in rivals]
+    return [1000 * seconds for seconds in seconds_per_unit(_ROUNDS, *work, clock=clock)]

@@ -1,0 +1,121 @@
+"""Every figure of `eisim speed`, with its target. Each group imports what it needs."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+
+class Figure(NamedTuple):
+    case: str
+    value: float
+    unit: str
+    target: float
+    higher_is_better: bool
+    details: Mapping[str, float]
+
+    @property
+    def is_met(self) -> bool:
+        return self.value >= self.target if self.higher_is_better else self.value <= self.target
+
+
+def _at_most(case: str, target: float, unit: str, found: Mapping[str, float], key: str = "ratio") -> Figure:
+    return Figure(case, found[key], unit, target, False, found)
+
+
+def _at_least(case: str, target: float, unit: str, found: Mapping[str, float]) -> Figure:
+    return Figure(case, found["ratio"], unit, target, True, found)
+
+
+def _tasks() -> Iterator[Figure]:
+    from eisim_experiments.speed.simulator import (
+        measure_against_floor,
+        measure_against_paper,
+        measure_fixed_cost,
+    )
+
+    for links, target in (("ideal", 6), ("queued", 12)):
+        for source, topology, devices in (("paper-20", "hybrid", 1000), ("paper-100", "decentralized", 4000)):
+            found = measure_against_floor(source, devices, topology=topology, links=links)
+            yield _at_most(
+                f"{source} {topology}, {devices} devices, {links} links", target, "draw floors", found
+            )
+    yield _at_most("a CEP task", 4, "Poisson tasks", measure_against_paper("paper-20", workload="cep"))
+    yield _at_most("a task in city", 3, "tasks in paper-20", measure_against_paper("city"))
+    yield _at_most("a step with 10 devices", 8, "Pendulum steps", measure_fixed_cost())
+
+
+def _simpy() -> Iterator[Figure]:
+    from eisim_experiments.speed.simulator import measure_against_simpy
+
+    yield _at_least("paper-20 centralized", 100, "times SimPy's speed", measure_against_simpy())
+
+
+def _scale() -> Iterator[Figure]:
+    from eisim_experiments.speed.simulator import measure_scaling
+
+    found = measure_scaling()
+    yield _at_most("a task in city, 40,000 devices, 1000 servers", 2, "tasks at a tenth the size", found)
+    yield _at_most("memory of that city", 2000, "MB", found, "peak_mb")
+
+
+def _memory() -> Iterator[Figure]:
+    from eisim_experiments.speed.footprint import measure_memory
+
+    hour = measure_memory(1, False, "paper-100", topology="decentralized", devices=4000)
+    yield _at_most("memory, an hour with 4000 devices", 500, "MB", hour, "peak_mb")
+    for case, new_episodes in (("ten episodes", True), ("one ten-hour episode", False)):
+        yield _at_most(
+            f"memory, {case}", 1.05, "times the first hour's", measure_memory(10, new_episodes, "paper-20")
+        )
+
+
+def _start() -> Iterator[Figure]:
+    from eisim_experiments.speed.footprint import measure_start_up
+
+    found = measure_start_up()
+    yield _at_most("import to first step, warm cache", 2, "s", found, "warm_s")
+    yield _at_most("import to first step, cold", 40, "s", found, "cold_s")
+
+
+def _learner() -> Iterator[Figure]:
+    from eisim_experiments.speed.learner import measure_learner
+
+    for sellers, found in measure_learner().items():
+        yield _at_least(f"DDPG update, {sellers} sellers", 6, "times SB3's speed", found)
+
+
+def _vector() -> Iterator[Figure]:
+    from eisim_experiments.speed.vector import measure_sb3_overhead, measure_threads
+
+    for name, found in measure_threads().items():
+        yield _at_least(f"8 copies on 2 threads, {name}", 1.6, "times one thread's speed", found)
+    yield _at_most("the SB3 adapter's overhead", 15, "%", measure_sb3_overhead(), "overhead_pct")
+
+
+def _offloading() -> Iterator[Figure]:
+    from eisim_experiments.speed.offloading import measure_offloading
+
+    yield _at_most("a step with 100 device agents", 3, "pricing steps", measure_offloading())
+
+
+def _cep() -> Iterator[Figure]:
+    from eisim_experiments.speed.cep import measure_cep, measure_cep_scaling
+
+    yield _at_least("100 copies of q2 for 300 s", 30, "times CEPSim's speed", measure_cep())
+    tenth, whole = measure_cep_scaling().values()
+    growth = {"ratio": whole["ms_per_query"] / tenth["ms_per_query"], **whole}
+    yield _at_most("10,000 queries on 1000 VMs", 20, "s", whole, "seconds")
+    yield _at_most("memory of those queries", 1000, "MB", whole, "peak_mb")
+    yield _at_most("one of those queries", 1.5, "queries among 1000", growth)
+
+
+GROUPS: dict[str, Callable[[], Iterator[Figure]]] = {
+    "tasks": _tasks,
+    "simpy": _simpy,
+    "scale": _scale,
+    "memory": _memory,
+    "start": _start,
+    "cep": _cep,
+    "offloading": _offloading,
+    "vector": _vector,
+    "learner": _learner,
+}

@@ -1,6 +1,7 @@
 """The best fixed price, by search."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -22,12 +23,18 @@ class BestPrice(NamedTuple):
 
 
 def best_fixed_price(
-    game: PricingGame, seeds: Sequence[int], *, seat: int | None = None, rivals: Any = None
+    game: PricingGame,
+    seeds: Sequence[int],
+    *,
+    seat: int | None = None,
+    rivals: Any = None,
+    start_between: tuple[float, float] = (0, math.inf),
 ) -> BestPrice:
     """The one price that earns most on `seeds`, held by all sellers, or by `seat` against `rivals`.
 
     A geometric grid over the whole range is played on the first seed. Its three best points are played on all
     seeds, and around the winner the spacing is halved twice: to 10 % under the default range of prices.
+    `start_between` saves episodes, by leaving out the grid's points outside these two prices.
     """
     if len(seeds) == 0:
         raise InputError("seeds: the search needs at least one")
@@ -43,7 +50,14 @@ def best_fixed_price(
     def mean_profit(index: int) -> float:
         return float(np.mean([profit(index, seed) for seed in seeds]))
 
-    grid = sorted(range(0, len(prices), spacing), key=lambda index: -profit(index, seeds[0]))
+    points = [
+        point
+        for point in range(0, len(prices), spacing)
+        if start_between[0] <= prices[point] <= start_between[1]
+    ]
+    if not points:
+        raise InputError(f"start_between: no point of the grid lies within {start_between}; widen it")
+    grid = sorted(points, key=lambda index: -profit(index, seeds[0]))
     best = max(grid[:_FINALISTS], key=mean_profit)
     while spacing := spacing // 2:
         nearby = [index for index in (best, best - spacing, best + spacing) if 0 <= index < len(prices)]

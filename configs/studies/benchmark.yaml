@@ -9,6 +9,12 @@ algorithms:                 # each runs on the tasks that it can play
   - best_fixed
   - load_following
   - bandit
+  - local
+  - nearest
+  - paper_rule
+  - static
+  - round_robin
+  - greedy
   - ddpg
   - td3
   - maddpg

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from eisim_agents import RandomPrice, play_episode
+from eisim_agents import RandomPrice, best_fixed_price, play_episode
 from eisim_env.envs.game import PricingGame
 from eisim_env.errors import InputError
 from eisim_experiments.benchmark import load_benchmark, score, tasks
@@ -137,6 +137,12 @@ def test_a_study_of_the_benchmark_agrees_with_the_scoring_call(tmp_path):
     assert all(list(runs) == ["run_0", "run_1"] for runs in layout["small-v1-pricing"]["hybrid"].values())
     assert layout["small-v1-pricing"]["hybrid"]["ddpg"]["run_1"]["step_1"]["step_count"] == 2 * 6
     assert "lower bound" in (out / "report" / "report.html").read_text()
+
+
+def test_a_search_that_starts_near_the_peak_finds_what_the_whole_search_does():
+    game = PricingGame(SUITE.tasks["hybrid"].scenario())
+    assert best_fixed_price(game, [0], start_between=(0.004, 0.015)) == best_fixed_price(game, [0])
+    assert best_fixed_price(game, [0], start_between=(0, 0.0002)).price < 0.0002
 
 
 def test_every_shift_of_the_released_benchmark_changes_its_task():

@@ -1,6 +1,7 @@
 """Play one policy on one task. The figures are raw; they become scores beside the task's two baselines."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from eisim_experiments.benchmark.deviation import deviate, seller_profits
 from eisim_experiments.benchmark.tasks import NOMINAL, Task
 from eisim_experiments.training.evaluation import evaluate_policy
 from eisim_experiments.training.history import plain_columns
-from eisim_experiments.training.problem import problem_named
+from eisim_experiments.training.problem import Problem, problem_named
 from eisim_experiments.training.spec import RunSpec
 
 PRICING_FIGURES = (
@@ -24,7 +25,7 @@ PRICING_FIGURES = (
     "offloaded_pct",
     "fairness",
 )
-_EPISODES_IN_A_SEARCH = 20
+_EPISODES_IN_A_SEARCH = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,7 +36,8 @@ class Measure:
 
     @property
     def episodes(self) -> int:
-        return len(self.task.evaluation_seeds) * (2 + len(self.task.shifts)) + _EPISODES_IN_A_SEARCH
+        task = self.task
+        return 2 * len(task.seeds()) + task.shift_episodes * len(task.shifts) + _EPISODES_IN_A_SEARCH
 
     def settings(self) -> dict[str, Any]:
         task = self.task
@@ -47,11 +49,12 @@ class Measure:
 
     def of(self, policy: Any) -> dict[str, Any]:
         """A name stands for that baseline, built anew for each version of the task."""
-        task, seeds = self.task, self.task.evaluation_seeds
+        task = self.task
         result: dict[str, Any] = {"versions": {}, "deviation": None}
         for version in (NOMINAL, *(task.shifts if self.shifts else ())):
             problem = problem_named(task.env)(task.scenario(version))
-            player = problem.baselines()[policy](seeds) if isinstance(policy, str) else policy
+            seeds = task.seeds(version)
+            player = self._baseline(policy, problem, version) if isinstance(policy, str) else policy
             history = evaluate_policy(problem, player, seeds, with_metrics=task.env == "pricing")
             kept = PRICING_FIGURES if task.env == "pricing" else history.totals
             result["versions"][version] = plain_columns({name: history.totals[name] for name in kept})
@@ -61,11 +64,26 @@ class Measure:
                     result["deviation"] = self._deviation(player, history.agents["profit"].mean(axis=0))
         return result
 
+    def _baseline(self, name: str, problem: Problem, version: str) -> Any:
+        task = self.task
+        if name != "best_fixed":
+            return problem.baselines()[name](task.seeds(version))
+        game = PricingGame(task.scenario(version))
+        return best_fixed_price(game, task.seeds(version), start_between=task.search_between).price
+
     def _deviation(self, policy: Any, profits: np.ndarray) -> dict[str, Any]:
         """One seller is tried, the same for every policy: the one that earns most at the reference price."""
         if len(profits) == 1:
             return {"seat": 0}  # its best fixed price is the task's `high` baseline, which is played anyway
-        game, search_seeds = PricingGame(self.task.scenario()), self.task.search_seeds
-        seat = int(seller_profits(game, game.scenario.market.reference_price, search_seeds).argmax())
-        price = best_fixed_price(game, search_seeds, seat=seat, rivals=policy).price
-        return deviate(game, policy, seat, price, self.task.evaluation_seeds, profits[seat])._asdict()
+        task = self.task
+        game, seat = PricingGame(task.scenario()), _largest_seller(task)
+        best = best_fixed_price(
+            game, task.search_seeds, seat=seat, rivals=policy, start_between=task.search_between
+        )
+        return deviate(game, policy, seat, best.price, task.seeds(), profits[seat])._asdict()
+
+
+@functools.cache
+def _largest_seller(task: Task) -> int:
+    game = PricingGame(task.scenario())
+    return int(seller_profits(game, game.scenario.market.reference_price, task.search_seeds).argmax())

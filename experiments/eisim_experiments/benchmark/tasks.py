@@ -1,6 +1,7 @@
 """The benchmark's definition. A change that would move a score belongs in a new version."""
 
 import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,21 +12,28 @@ from eisim_experiments.training.problem import problem_named
 NOMINAL = "nominal"
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True)
 class Task:
     name: str
     source: str
-    overrides: Mapping[str, Any]
-    shifts: Mapping[str, Mapping[str, Any]]
+    overrides: Mapping[str, Any] = dataclasses.field(hash=False)
+    shifts: Mapping[str, Mapping[str, Any]] = dataclasses.field(hash=False)
     """Further overrides, by name. A policy is judged under them, and never trained under them."""
     training_episodes: int
     env: str = "pricing"
     low: str = "random"
     high: str = "best_fixed"
     """The baselines that score 0 and 1."""
-    evaluation_seeds: range = range(1_000_000, 1_000_004)
+    evaluation_seeds: range = range(1_000_000, 1_000_003)
+    shift_episodes: int = 2
+    """Each shifted version is played on that many of the evaluation seeds."""
     search_seeds: range = range(2_000_000, 2_000_001)
     """On these, the seller that deviates chooses its price."""
+    search_between: tuple[float, float] = (0, math.inf)
+    """The prices from which searches for a best fixed price start."""
+
+    def seeds(self, shift: str = NOMINAL) -> range:
+        return self.evaluation_seeds if shift == NOMINAL else self.evaluation_seeds[: self.shift_episodes]
 
     def scenario(self, shift: str = NOMINAL) -> Any:
         """The scenario to train on, or one of its shifted versions."""
@@ -47,19 +55,54 @@ class Benchmark:
         return [self.tasks[name] for name in dict.fromkeys(names)]
 
 
-_CITY_SHIFTS: dict[str, dict[str, Any]] = {
+_SHIFTS: dict[str, dict[str, Any]] = {
     "more_load": {"demand.level": 1.5},
-    "flash_crowd": {"demand.crowds": [{"start_s": 240, "duration_s": 120, "factor": 3}]},
+    "flash_crowd": {"demand.crowds": [{"start_s": 120, "duration_s": 60, "factor": 4}]},
     "failures": {"failures.servers": {"mean_up_s": 240, "mean_down_s": 60}},
 }
+_CITY_PRICES = (0.004, 0.015)  # every device would pay 0.006, and none pays more than 0.015
 _PRICING = [
-    Task(f"{city}-{topology}", city, {"topology": topology}, _CITY_SHIFTS, training_episodes=20)
+    Task(
+        f"{city}-{topology}",
+        city,
+        {"topology": topology},
+        _SHIFTS,
+        training_episodes=15,
+        search_between=_CITY_PRICES,
+    )
     for city in ("city", "city-cep")
     for topology in ("centralized", "hybrid", "decentralized")
 ]
+_OFFLOADING = Task(
+    "offloading-congested",
+    "paper-20",
+    {
+        "topology": "decentralized",
+        "minutes": 5,
+        "offloading": {"device_agents": 100, "nearest": 3, "prices": [0.005, 0.01, 0.015]},
+    },
+    _SHIFTS,
+    training_episodes=40,
+    env="offloading",
+    high="local",
+)
+_PLACEMENT = Task(
+    "placement-default",
+    "default",
+    {},
+    {
+        "more_load": {"rate_levels": [0.4, 1.3, 3.2]},
+        "quick_changes": {"rate_hold_s": 30},
+        "busy_vm": {"vms.2.background": 0.5},
+    },
+    training_episodes=60,
+    env="placement",
+    low="static",
+    high="greedy",
+)
 
 DEFAULT = "eisim-v1"
-BENCHMARKS = {DEFAULT: Benchmark(DEFAULT, {task.name: task for task in _PRICING})}
+BENCHMARKS = {DEFAULT: Benchmark(DEFAULT, {task.name: task for task in (*_PRICING, _OFFLOADING, _PLACEMENT)})}
 
 
 def load_benchmark(name: str = DEFAULT) -> Benchmark:

@@ -138,9 +138,10 @@ def _distributions(results: Results) -> Iterator[Row]:
 def _benchmark_episodes(results: Results) -> Iterator[Row]:
     for labels, result in results.finished:
         run = {"task": labels.scenario, "algorithm": labels.algorithm, "seed": labels.seed}
-        seeds = {"episode_seed": result["settings"]["evaluation"]["seeds"]}
+        seeds = result["settings"]["evaluation"]["seeds"]
         for version, figures in result["evaluation"]["versions"].items():
-            yield from ({**run, "shift": version, **row} for row in _by_episode({**seeds, **figures}))
+            for row in _by_episode(figures):
+                yield {**run, "shift": version, "episode_seed": seeds[row["episode"]], **row}
 
 
 def _cells(results: Results) -> Iterator[Row]:

@@ -9,23 +9,25 @@ from eisim_env.adapters.sb3 import make_offloading_vec_env
 from eisim_env.envs.offloading import OffloadingGame
 from eisim_experiments.speed.offloading import measure_offloading
 from eisim_experiments.training import compare, run_spec, train
+from tests.adapters.scripts import run_example
 from tests.command import eisim
 
 CONGESTED = Path(__file__).parents[2] / "configs" / "scenarios" / "congested.yaml"
 
 
-def test_the_rule_herds_in_the_congested_scenario():
-    game = OffloadingGame(CONGESTED)
-    observations, orders = game.reset(0), []
+def under_the_rule(**options):
+    game = OffloadingGame(CONGESTED, minutes=1, **options)
+    observations = game.reset(0)
     for _ in range(game.max_cycles):
         observations = game.step(PaperRule().act(observations)).observations
-        orders.append(game.pricing.figures.offloaded_mi)
-    summary, cheap = game.summary(), np.array(orders)[:, ::3]
-    # Tasks are late although most capacity is idle, and a flood in one slot is followed by a lull.
-    assert summary["edge_cpu_pct"] < 30
-    assert summary["offloaded_success_pct"] < 80
-    swings = cheap - cheap.mean(axis=0)
-    assert (swings[1:] * swings[:-1]).mean() / swings.var() < -0.2
+    return game.summary()
+
+
+def test_the_rule_herds_on_stale_estimates_in_the_congested_scenario():
+    stale, fresh = under_the_rule(), under_the_rule(market={"slot_s": 0.25})
+    assert stale["edge_cpu_pct"] < 30
+    assert stale["offloaded_success_pct"] < 80 < fresh["offloaded_success_pct"]
+    assert stale["cost_per_task"] > 2 * fresh["cost_per_task"]
 
 
 def test_sb3_rows_match_the_game_and_start_the_next_episode():
@@ -66,6 +68,13 @@ def test_the_command_trains_and_evaluates_beside_four_baselines(tmp_path):
     assert 0 == offloaded["local"] < offloaded["random"] < offloaded["nearest"]
     assert 0 < offloaded["paper_rule"] < offloaded["nearest"]
     assert (tmp_path / "episode.gif").stat().st_size > 0
+
+
+def test_the_example_reports_ppo_beside_the_baselines(tmp_path):
+    output = run_example("offloading_ppo.py", tmp_path, "--episodes", 1, "--test-episodes", 1)
+    costs = dict(line.split() for line in output.splitlines()[1:])
+    assert list(costs) == ["ppo", "local", "nearest", "random", "paper_rule"]
+    assert 0 < float(costs["local"]) < float(costs["paper_rule"])
 
 
 @pytest.mark.slow

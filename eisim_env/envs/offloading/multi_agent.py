@@ -9,15 +9,16 @@ from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike, NDArray
 from pettingzoo import ParallelEnv
 
-from eisim_env.envs.display import RENDER_FPS, RENDER_MODES, Display
+from eisim_env.envs.display import RENDER_FPS, RENDER_MODES
 from eisim_env.envs.multi_agent import ByAgent, TurnBasedEnv, in_agent_order
 from eisim_env.envs.offloading.actions import LOCAL
 from eisim_env.envs.offloading.game import OffloadingGame
 from eisim_env.envs.offloading.rendering import describe, draw_frame
-from eisim_env.scenario import Scenario, Source
+from eisim_env.envs.view import View
+from eisim_env.scenario import Source
 
 
-class OffloadingEnv(ParallelEnv):
+class OffloadingEnv(View[OffloadingGame], ParallelEnv):
     """One step is one price slot. The agents are the devices, followed by the sellers if they learn."""
 
     metadata: dict[str, Any] = {  # noqa: RUF012
@@ -27,8 +28,7 @@ class OffloadingEnv(ParallelEnv):
     }
 
     def __init__(self, game: OffloadingGame, render_mode: str | None = None) -> None:
-        self.game, self.render_mode, self.state_space = game, render_mode, game.state_space
-        self._display = Display(render_mode)
+        super().__init__(game, render_mode)
         self._sellers = game.pricing.agents if game.sellers.learn else []
         self.possible_agents = [*game.agents, *self._sellers]
         self.agents: list[str] = []
@@ -64,19 +64,6 @@ class OffloadingEnv(ParallelEnv):
         self._show_if_watched()
         return result
 
-    @property
-    def scenario(self) -> Scenario:
-        return self.game.scenario
-
-    @property
-    def max_cycles(self) -> int:
-        """The number of steps after which an episode is truncated. It can be assigned."""
-        return self.game.max_cycles
-
-    @max_cycles.setter
-    def max_cycles(self, steps: int) -> None:
-        self.game.max_cycles = steps
-
     def action_for_price(self, price: ArrayLike) -> NDArray[np.float32]:
         """The seller's action that sets this price per MI."""
         return np.atleast_1d(self.game.pricing.action_for_price(price))
@@ -84,23 +71,8 @@ class OffloadingEnv(ParallelEnv):
     def price_for_action(self, action: ArrayLike) -> float:
         return self.game.pricing.price_for_action(action).item()
 
-    def state(self) -> NDArray[np.float32]:
-        """The global view, for centralised critics."""
-        return self.game.state()
-
-    def summary(self) -> dict[str, Any]:
-        """The episode's metrics so far, as a JSON-ready dict."""
-        return self.game.summary()
-
     def render(self) -> Any:
         return self._display.render(lambda: draw_frame(self.game), lambda: describe(self.game))
-
-    def close(self) -> None:
-        self._display.close()
-
-    def _show_if_watched(self) -> None:
-        if self.render_mode == "human":
-            self.render()
 
     def _spaces(self, of_device: Space[Any], of_seller: Space[Any]) -> ByAgent:
         """A space for each agent, so that seeding one leaves the others alone."""

@@ -139,6 +139,20 @@ def test_a_study_of_the_benchmark_agrees_with_the_scoring_call(tmp_path):
     assert "lower bound" in (out / "report" / "report.html").read_text()
 
 
+@pytest.mark.parametrize(
+    ("env", "low", "high", "expected"),
+    [("offloading", "random", "local", 1), ("placement", "static", "greedy", 0)],
+)
+def test_other_environments_are_scored_between_their_own_baselines(monkeypatch, env, low, high, expected):
+    crowded = {"minutes": 0.5, "devices": 400, "offloading.device_agents": 400}
+    task = tasks.Task("only", "tiny", crowded if env == "offloading" else {}, {}, 1, env, low, high)
+    monkeypatch.setitem(tasks.BENCHMARKS, SUITE.name, tasks.Benchmark(SUITE.name, {"only": task}))
+    result = scored(lambda _: 0, "only")  # action 0 runs locally, or moves nothing
+    assert (result["env"], result["score"], result["exploitability"]) == (env, expected, None)
+    with pytest.raises(InputError, match="act"):
+        scored(0.01, "only")
+
+
 def test_a_search_that_starts_near_the_peak_finds_what_the_whole_search_does():
     game = PricingGame(SUITE.tasks["hybrid"].scenario())
     assert best_fixed_price(game, [0], start_between=(0.004, 0.015)) == best_fixed_price(game, [0])

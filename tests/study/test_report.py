@@ -14,7 +14,7 @@ from eisim_experiments.report.comparison import plot_metric
 from eisim_experiments.study import run_study
 from eisim_experiments.study.results import Results
 from tests.command import eisim
-from tests.study.studies import LEARNER, SMALL
+from tests.study.studies import LEARNER, SMALL, write_config
 
 NAME = "=<script>alert(1)</script> $\\nonsense$"
 
@@ -101,6 +101,17 @@ def test_the_page_holds_every_figure_and_table_and_loads_nothing(out):
 def test_users_names_stay_text(out):
     assert "script" not in [tag for tag, _ in Page((out / "report" / "report.html").read_text()).tags]
     assert set(table(out, "summary")["scenario"]) == {f"'{NAME}"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("env", "baseline"), [("offloading", "local"), ("placement", "greedy")])
+def test_other_environments_are_studied_and_reported_too(tmp_path, env, baseline):
+    algorithms = [{"algo": "sb3-ppo", "tune": {"epochs": [1, 2]}}, baseline]
+    config = write_config(tmp_path, env=env, algorithms=algorithms, tuning={"training_episodes": 1})
+    rows = eisim("study", config, "--out", tmp_path / "out", "--workers", 1, "--json").json["results"]
+    assert [row["algorithm"] for row in rows] == ["sb3-ppo", baseline]
+    assert all(row["reward"] < 0 for row in rows)
+    assert (tmp_path / "out" / "report" / "figures" / "reward.png").exists()
 
 
 def test_a_share_of_no_tasks_is_left_blank(tmp_path):

@@ -8,6 +8,7 @@ import numpy as np
 
 from eisim_agents import best_fixed_price
 from eisim_env.envs.game import PricingGame
+from eisim_env.errors import InputError
 from eisim_experiments.benchmark.deviation import deviate, seller_profits
 from eisim_experiments.benchmark.tasks import NOMINAL, Task
 from eisim_experiments.training.evaluation import evaluate_policy
@@ -50,6 +51,8 @@ class Measure:
     def of(self, policy: Any) -> dict[str, Any]:
         """A name stands for that baseline, built anew for each version of the task."""
         task = self.task
+        if task.env != "pricing" and not isinstance(policy, str) and not hasattr(policy, "act"):
+            policy = _RowByRow(policy)
         result: dict[str, Any] = {"versions": {}, "deviation": None}
         for version in (NOMINAL, *(task.shifts if self.shifts else ())):
             problem = problem_named(task.env)(task.scenario(version))
@@ -81,6 +84,22 @@ class Measure:
             game, task.search_seeds, seat=seat, rivals=policy, start_between=task.search_between
         )
         return deviate(game, policy, seat, best.price, task.seeds(), profits[seat])._asdict()
+
+
+class _RowByRow:
+    """An SB3 model or a function of one observation, as `as_policy` offers them for pricing."""
+
+    def __init__(self, source: Any) -> None:
+        if not hasattr(source, "predict") and not callable(source):
+            raise InputError(
+                f"policy: expected an object with act() or predict(), or a function; got {source!r}"
+            )
+        self._source = source
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        if hasattr(self._source, "predict"):
+            return self._source.predict(observations, deterministic=True)[0]
+        return np.array([self._source(row) for row in observations])
 
 
 @functools.cache

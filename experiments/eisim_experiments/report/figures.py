@@ -39,6 +39,8 @@ _PAPER_METRICS = {
     "profit": (10, "Total return per episode", "profit"),
 }
 _MOST_MAPS = 8
+_MOST_METRICS = 5
+"""Of an environment other than pricing. Its own figures come first, and the tables hold the rest."""
 
 
 class Picture(NamedTuple):
@@ -107,13 +109,12 @@ def _training(results: Results, folder: Path) -> Iterator[Picture]:
 
 
 def _evaluation(groups: Sequence[Group], folder: Path) -> Iterator[Picture]:
-    shared = [metric for metric in groups[0].metrics if all(metric in group.metrics for group in groups)]
     if groups[0].results[0]["settings"]["env"] == "pricing":
         for metric, (number, caption, label) in _PAPER_METRICS.items():
             path = _save(plot_metric(groups, metric, label), folder / f"figure_{number:02}_{metric}.png")
             yield Picture("Evaluation", f"Figure {number}. {caption}", path)
         return
-    for metric in shared:
+    for metric in groups[0].metrics[:_MOST_METRICS]:
         label = metric.replace("_", " ")
         yield Picture(
             "Evaluation", label, _save(plot_metric(groups, metric, label), folder / f"{metric}.png")

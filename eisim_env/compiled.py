@@ -30,6 +30,7 @@ unsigned = cast(Callable[[Any], int], np.uint32)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+CACHE_LINE = 64
 _PACKAGE = Path(__file__).parent
 # Lowest first: a kernel may call into its own folder and those before it.
 _KERNEL_FOLDERS = ("cep", "workloads", "edge")
@@ -39,6 +40,14 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 def record(**fields: Any) -> np.dtype[Any]:
     """An aligned structured dtype with the given fields, in order."""
     return np.dtype(list(fields.items()), align=True)
+
+
+def aligned(rows: Records) -> Records:
+    """A copy that starts on a cache line, so that a row of 64 bytes is one line and not two."""
+    memory = np.empty(rows.nbytes + CACHE_LINE, np.uint8)
+    copy = np.ndarray(rows.shape, rows.dtype, memory, offset=-memory.ctypes.data % CACHE_LINE)
+    copy[...] = rows
+    return copy
 
 
 def inline(function: Function) -> Function:
@@ -60,7 +69,10 @@ def kernel(function: Function) -> Function:
 
 @intrinsic
 def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
-    """In a kernel, `prefetch(array, row)` asks the processor to load a row that is needed soon."""
+    """In a kernel, `prefetch(array, row)` asks the processor to load a row that is needed soon.
+
+    The row need not exist.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         rows = context.make_array(array)(context, builder, values[0])
@@ -70,7 +82,10 @@ def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
         hint_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], hint_type)
         for_reading, keep_in_cache, is_data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
-        builder.call(hint, [address, for_reading, keep_in_cache, is_data])
+        for line in range(0, context.get_abi_sizeof(context.get_data_type(array.dtype)), CACHE_LINE):
+            builder.call(
+                hint, [builder.gep(address, [cgutils.int32_t(line)]), for_reading, keep_in_cache, is_data]
+            )
 
     return numba.void(array, row), generate
 

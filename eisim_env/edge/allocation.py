@@ -1,6 +1,7 @@
 """Which server of a cluster runs a task that has reached the head."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eisim_env.compiled import Record, inline, signed
 from eisim_env.edge.compute import free_cores
@@ -9,16 +10,16 @@ from eisim_env.rules import NO_RULE, call_rule
 
 
 @inline
-def members_of(world: World, seller: int) -> range:
+def members_of(first_member: NDArray[np.uint32], seller: int) -> range:
     """Places in `world.members`."""
-    return range(signed(world.first_member[seller]), signed(world.first_member[seller + 1]))
+    return range(signed(first_member[seller]), signed(first_member[seller + 1]))
 
 
 @inline
 def allocate(world: World, task: Record, now_s: float) -> int:
     """The member with the lowest load; ties go to the head, then to the earliest server."""
     best, least = task.machine, np.inf
-    for member in members_of(world, task.seller):
+    for member in members_of(world.first_member, task.seller):
         server = world.members[member]
         if world.machines[server].is_up and world.routes[server, task.site].latency_s < np.inf:
             load = _load(world, task, server, now_s)

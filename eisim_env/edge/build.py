@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from eisim_env.compiled import Records
+from eisim_env.compiled import Records, aligned
 from eisim_env.edge import records
 from eisim_env.edge.accounts import LATENCY_BINS
 from eisim_env.edge.infrastructure import Infrastructure
@@ -56,12 +56,12 @@ def build_world(
         heap=heap,
         wheel=np.zeros(notches, records.EVENT),
         notches_taken=np.zeros(notches // 64, np.uint64),
-        tasks=free_rows(0, _FIRST_ROWS),
+        tasks=aligned(free_rows(0, _FIRST_ROWS)),
         hardware=infrastructure.hardware,
-        machines=machines,
-        core_free_s=np.where(is_real, 0.0, np.inf),
-        core_bits=np.zeros(len(is_real)),
-        devices=_devices(scenario, population),
+        machines=aligned(machines),
+        core_free_s=aligned(np.where(is_real, 0.0, np.inf)),
+        core_bits=aligned(np.zeros(len(is_real))),
+        devices=aligned(_devices(scenario, population)),
         radios=np.zeros(len(population), records.RADIO),
         device_site=np.zeros((len(population), max(ticks, 1)), np.int32),
         links=graph.links,
@@ -97,7 +97,7 @@ def with_more_room(world: World) -> World:
     if cursor["free_task"] == records.NONE:
         cursor["free_task"] = count
         tasks = np.concatenate([world.tasks, free_rows(count, 2 * count)], dtype=records.TASK)
-        world = world._replace(tasks=tasks, heap=lengthened(world.heap, count))
+        world = world._replace(tasks=aligned(tasks), heap=lengthened(world.heap, count))
     if cursor["logged"] == len(world.log):
         world = world._replace(log=lengthened(world.log, len(world.log)))
     return world

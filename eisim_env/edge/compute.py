@@ -7,7 +7,7 @@ event while its queue is not empty, for the moment when the front task starts or
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from eisim_env.compiled import Record, inline, signed
+from eisim_env.compiled import Record, inline, prefetch, signed, unsigned
 from eisim_env.edge.energy import battery_left_j, drain
 from eisim_env.edge.events import schedule
 from eisim_env.edge.records import (
@@ -53,6 +53,9 @@ def serve_queue(world: World, machine_index: int, now_s: float) -> int:
     can_start = core >= 0 and _fits_in_ram(world, machine, task, now_s)
     if can_start or now_s >= task.due_s + world.settings.give_up_after_s:
         _leave_queue(machine, task, now_s)
+        prefetch(world.tasks, world.tasks[machine.front].next if machine.waiting > 1 else 0)
+        prefetch(world.devices, task.device)
+        prefetch(world.device_site, task.device)
         if can_start:
             _start_on_core(world, machine, task, core, now_s)
         else:
@@ -67,30 +70,27 @@ def serve_queue(world: World, machine_index: int, now_s: float) -> int:
 @inline
 def free_cores(world: World, machine: Record, now_s: float) -> int:
     count = 0
-    for core in _cores_of(world, machine):
-        count += world.core_free_s[core] <= now_s
+    for block in _blocks_of(world, machine):
+        for offset in range(CORE_BLOCK):
+            count += world.core_free_s[unsigned(block + offset)] <= now_s
     return count
 
 
 @inline
-def _cores_of(world: World, machine: Record) -> range:
-    return range(
-        signed(machine.first_core), signed(machine.first_core + world.hardware[machine.hardware].cores)
-    )
+def _blocks_of(world: World, machine: Record) -> range:
+    first = signed(machine.first_core)
+    return range(first, first + signed(world.hardware[machine.hardware].cores), CORE_BLOCK)
 
 
 @inline
 def _free_core(world: World, machine: Record, now_s: float) -> int:
-    block, end = signed(machine.first_core), machine.first_core + world.hardware[machine.hardware].cores
-    while True:
+    for block in _blocks_of(world, machine):
         free = 0
         for offset in range(CORE_BLOCK):
-            free |= (world.core_free_s[np.uint64(block + offset)] <= now_s) << offset
+            free |= (world.core_free_s[unsigned(block + offset)] <= now_s) << offset
         if free:
             return block + trailing_zeros(free)
-        block += CORE_BLOCK
-        if block >= end:
-            return NONE
+    return NONE
 
 
 @inline
@@ -128,7 +128,7 @@ def _join_queue(world: World, machine: Record, task: Record, index: int, now_s: 
 def _leave_queue(machine: Record, task: Record, now_s: float) -> None:
     task.queue_s = now_s - task.due_s
     task.due_s = now_s
-    machine.front = task.next
+    machine.front = task.next  # means nothing once the queue is empty
     machine.waiting -= 1
     # An empty queue must weigh exactly nothing, or rounding would break ties between idle servers.
     machine.waiting_mi = max(machine.waiting_mi - task.length_mi, 0.0) if machine.waiting else 0.0
@@ -141,9 +141,11 @@ def _schedule_service(
 ) -> None:
     machine = world.machines[machine_index]
     time_s = front.due_s + world.settings.give_up_after_s
-    for core in _cores_of(world, machine):
-        free_s = world.core_free_s[core]
-        time_s = min(time_s, np.inf if needs_a_completion and free_s <= now_s else free_s)
+    ignored_until_s = now_s if needs_a_completion else -np.inf
+    for block in _blocks_of(world, machine):
+        for offset in range(CORE_BLOCK):
+            free_s = world.core_free_s[unsigned(block + offset)]
+            time_s = min(time_s, free_s if free_s > ignored_until_s else np.inf)
     schedule(world, max(time_s, now_s), ~machine_index, now_s)
 
 
@@ -170,7 +172,7 @@ def _fits_in_ram(world: World, machine: Record, task: Record, now_s: float) -> b
 @inline
 def _running_bits(world: World, machine: Record, now_s: float) -> float:
     bits = 0.0
-    for core in _cores_of(world, machine):
+    for core in range(machine.first_core, machine.first_core + world.hardware[machine.hardware].cores):
         if world.core_free_s[core] > now_s:
             bits += world.core_bits[core]
     return bits

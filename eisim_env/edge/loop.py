@@ -76,6 +76,7 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
 @inline
 def _take_event(world: World, flow: Flow, now_s: float) -> None:
     index = take_next(world)
+    prefetch(world.tasks, world.wheel[world.cursor[0].first_notch].subject)
     if index < 0:
         index = serve_queue(world, ~index, now_s)
     if index >= 0:
@@ -107,4 +108,7 @@ def _look_ahead(world: World, arrivals: Records, next_arrival: int) -> None:
         prefetch(world.device_site, device)
         prefetch(world.machines, world.settings.first_device + device)
         sooner = arrivals[next_arrival + 1].device
-        prefetch(world.core_free_s, world.machines[world.settings.first_device + sooner].first_core)
+        core = world.machines[world.settings.first_device + sooner].first_core
+        prefetch(world.core_free_s, core)
+        prefetch(world.core_bits, core)
+        prefetch(arrivals, next_arrival + 16)

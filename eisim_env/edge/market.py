@@ -24,8 +24,8 @@ class SlotFigures(NamedTuple):
     price: Floats
     profit: Floats
     revenue: Floats
-    offloaded_tasks: Floats
     offloaded_mi: Floats
+    offloaded_tasks: Floats
     on_time_share: Floats
     """Of the seller's tasks that ended in the slot; 1 when none did."""
     load: Floats
@@ -41,6 +41,20 @@ class SlotFigures(NamedTuple):
 _FIGURES = record(**dict.fromkeys(SlotFigures._fields, "f8"))
 # `idle_j` and `started_mi` run from the episode's start to the last slot's end.
 _SELLER = record(price="f8", mips="f8", j_per_mi="f8", idle_j="f8", started_mi="f8", profit="f8", total=BOOK)
+
+
+class _Ledger(NamedTuple):
+    """The parts of the world that the market's kernels use. Passing all of it costs more than they do."""
+
+    sellers: Records
+    servers: Records
+    machines: Records
+    hardware: Records
+    members: NDArray[np.uint32]
+    first_member: NDArray[np.uint32]
+    books: Records
+    site_demand_mi: Floats
+    nearest_seller: NDArray[np.int64]
 
 
 class Market:
@@ -68,8 +82,11 @@ class Market:
         speeds, world.servers["speed_rank"] = np.unique(s_per_mi, return_inverse=True)
         world.servers["s_per_mi"] = s_per_mi
         self._scratch = np.zeros(len(speeds))
-        update_availability(world)
-        self.close_slot(world)
+        self.update_availability(world)
+        shared = {name: getattr(world, name) for name in _Ledger._fields if name in World._fields}
+        self._ledger = _Ledger(sellers=self._sellers, nearest_seller=self.nearest_seller, **shared)
+        self._by_cluster, self._slot_s = world.settings.heads_allocate, world.settings.slot_s
+        self.close_slot(0.0)
 
     @property
     def totals(self) -> Records:
@@ -80,13 +97,12 @@ class Market:
     def total_profit(self) -> Floats:
         return self._sellers["profit"][:-1]
 
-    def publish(self, world: World, prices: Floats) -> None:
-        self._sellers["price"][:-1] = prices
-        _publish(world, self._sellers)
+    def publish(self, prices: Floats) -> None:
+        _publish(self._ledger, prices, self._by_cluster)
 
     def with_offers(self, world: World, latency_s: Floats) -> World:
         """The world with the offers that stand listed for each site."""
-        by_price = world.servers["price"].argsort(kind="stable")
+        by_price = self.on_offer[world.servers["price"][self.on_offer].argsort(kind="stable")]
         keep_all = world.settings.offloading_rule != NO_RULE
         while not list_offers(
             world.servers, by_price, latency_s, keep_all, self._scratch, world.offers, world.first_offer
@@ -94,58 +110,62 @@ class Market:
             world = world._replace(offers=lengthened(world.offers, len(world.offers)))
         return world
 
-    def close_slot(self, world: World) -> None:
-        table = np.zeros((len(self.mips), len(SlotFigures._fields)))
-        _close(world, self._sellers, self.nearest_seller, self._cost_per_j, table.reshape(-1).view(_FIGURES))
-        self.figures = SlotFigures._make(table.T)
+    def close_slot(self, end_s: float) -> None:
+        figures = np.zeros(len(self.mips), _FIGURES)
+        _close(self._ledger, end_s, self._slot_s, self._cost_per_j, figures)
+        self.table = np.ndarray((len(figures), len(SlotFigures._fields)), np.float64, figures)
+        """The same numbers as `figures`, with a row for each seller."""
+        self.figures = SlotFigures._make(self.table.T)
 
-
-def update_availability(world: World) -> None:
-    """A server is on offer while it is up. A cluster is on offer at its head while any member is up."""
-    on_offer = world.machines["is_up"][: len(world.servers)].copy()
-    if world.settings.heads_allocate:
-        firsts = world.first_member[:-1]
-        has_members_up = np.logical_or.reduceat(on_offer[world.members], firsts)
-        on_offer[world.members] = False
-        on_offer[world.members[firsts]] = has_members_up
-    world.servers["on_offer"] = on_offer
+    def update_availability(self, world: World) -> None:
+        """A server is on offer while it is up. A cluster is on offer at its head while any member is up."""
+        on_offer = world.machines["is_up"][: len(world.servers)].copy()
+        if world.settings.heads_allocate:
+            firsts = world.first_member[:-1]
+            has_members_up = np.logical_or.reduceat(on_offer[world.members], firsts)
+            on_offer[world.members] = False
+            on_offer[world.members[firsts]] = has_members_up
+        world.servers["on_offer"] = on_offer
+        self.on_offer = np.flatnonzero(on_offer)
 
 
 @inline
-def _cluster_queue_s(world: World, seller: int) -> float:
+def _cluster_queue_s(ledger: _Ledger, seller: int) -> float:
     waiting_mi = mips = 0.0
-    for member in members_of(world, seller):
-        machine = world.machines[world.members[member]]
+    for member in members_of(ledger.first_member, seller):
+        machine = ledger.machines[ledger.members[member]]
         waiting_mi += machine.waiting_mi
-        mips += machine.is_up / world.hardware[machine.hardware].machine_s_per_mi
+        mips += machine.is_up / ledger.hardware[machine.hardware].machine_s_per_mi
     return waiting_mi / mips if mips else 0.0
 
 
 @kernel
-def _publish(world: World, sellers: Records) -> None:
+def _publish(ledger: _Ledger, prices: Floats, by_cluster: bool) -> None:
     """Freeze prices and queue estimates for the slot. Work on a core or in transit is left out."""
-    for index in range(len(world.servers)):
-        server, machine = world.servers[index], world.machines[index]
+    sellers = ledger.sellers
+    for seller in range(len(prices)):
+        sellers[seller].price = prices[seller]
+    for index in range(len(ledger.servers)):
+        server, machine = ledger.servers[index], ledger.machines[index]
         server.price = sellers[server.seller].price
-        server.queue_s = machine.waiting_mi * world.hardware[machine.hardware].machine_s_per_mi
-    if world.settings.heads_allocate:
+        server.queue_s = machine.waiting_mi * ledger.hardware[machine.hardware].machine_s_per_mi
+    if by_cluster:
         for seller in range(len(sellers) - 1):
-            world.servers[world.members[world.first_member[seller]]].queue_s = _cluster_queue_s(world, seller)
+            ledger.servers[ledger.members[ledger.first_member[seller]]].queue_s = _cluster_queue_s(
+                ledger, seller
+            )
 
 
 @kernel
-def _close(
-    world: World, sellers: Records, nearest_seller: NDArray[np.int64], cost_per_j: float, figures: Records
-) -> None:
+def _close(ledger: _Ledger, end_s: float, slot_s: float, cost_per_j: float, figures: Records) -> None:
+    sellers, nearest_seller = ledger.sellers, ledger.nearest_seller
     for index in range(len(figures)):
-        seller, book, slot = sellers[index], world.books[index], figures[index]
+        seller, book, slot = sellers[index], ledger.books[index], figures[index]
         idle_j = started_mi = 0.0
-        for member in members_of(world, index):
-            server = world.members[member]
-            machine = world.machines[server]
-            idle_j += world.hardware[machine.hardware].idle_w * _up_s(
-                world.servers[server], world.cursor[0].horizon_s
-            )
+        for member in members_of(ledger.first_member, index):
+            server = ledger.members[member]
+            machine = ledger.machines[server]
+            idle_j += ledger.hardware[machine.hardware].idle_w * _up_s(ledger.servers[server], end_s)
             started_mi += machine.started_mi
             slot.waiting_tasks += machine.waiting
             slot.servers_up += machine.is_up
@@ -156,15 +176,15 @@ def _close(
         slot.price, slot.revenue = seller.price, book.revenue
         slot.offloaded_tasks, slot.offloaded_mi = book.offloaded_tasks, book.offloaded_mi
         slot.on_time_share = book.on_time / book.ended if book.ended else 1.0
-        slot.load = min((started_mi - seller.started_mi) / (seller.mips * world.settings.slot_s), 1.0)
-        slot.queue_s = _cluster_queue_s(world, index)
+        slot.load = min((started_mi - seller.started_mi) / (seller.mips * slot_s), 1.0)
+        slot.queue_s = _cluster_queue_s(ledger, index)
         seller.idle_j, seller.started_mi = idle_j, started_mi
         seller.profit += slot.profit
     for index in range(len(sellers)):
-        _carry_over(world.books[index], sellers[index].total)
+        _carry_over(ledger.books[index], sellers[index].total)
     for site in range(len(nearest_seller)):
-        figures[nearest_seller[site]].demand_mi += world.site_demand_mi[site]
-    world.site_demand_mi[:] = 0
+        figures[nearest_seller[site]].demand_mi += ledger.site_demand_mi[site]
+    ledger.site_demand_mi[:] = 0
 
 
 @inline

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from eisim_env.compiled import Record, Records, inline, kernel, record, subroutine
 from eisim_env.scenario.model import Scenario
 from eisim_env.workloads.population import Population
-from eisim_env.workloads.randomness import STEP, uniform_at
+from eisim_env.workloads.randomness import uniform_at
 
 _WALKER = record(
     x_m="f8",
@@ -17,7 +17,8 @@ _WALKER = record(
     x_mps="f8",
     y_mps="f8",
     until_s="f8",
-    random_state="u8",
+    stream="u8",
+    draws="i8",
     gait="i4",
     is_walking="?",
     visits_hot_spots="?",
@@ -62,7 +63,7 @@ class WalkAndPause:
         walkers["x_m"], walkers["y_m"] = population.positions_m.T
         first_pause_s = rng.uniform(own["min_pause_s"], own["max_pause_s"])
         walkers["until_s"] = np.where(own["speed_mps"] > 0, first_pause_s, np.inf)
-        walkers["random_state"] = rng.integers(2**64, size=len(walkers), dtype=np.uint64)
+        walkers["stream"] = rng.integers(2**64, size=len(walkers), dtype=np.uint64)
         walkers["gait"] = population.type
         walkers["visits_hot_spots"] = population.visits_hot_spots
         self._time_s = 0.0
@@ -86,6 +87,10 @@ def _walk(
 ) -> None:
     for device in range(len(walkers)):
         walker = walkers[device]
+        if walker.until_s >= times_s[-1] and _walk_straight(
+            walker, town, since_s, times_s, positions[device]
+        ):
+            continue
         clock_s = since_s
         for tick in range(len(times_s)):
             time_s = times_s[tick]
@@ -99,10 +104,31 @@ def _walk(
 
 
 @inline
+def _walk_straight(
+    walker: Record, town: _Town, clock_s: float, times_s: NDArray[np.float64], path: NDArray[np.float64]
+) -> bool:
+    """The usual case, kept in registers. Returns False, and moves nobody, if the path crosses a border."""
+    x_m, y_m, x_mps, y_mps = walker.x_m, walker.y_m, walker.x_mps, walker.y_mps
+    for tick in range(len(times_s)):
+        x_m += x_mps * (times_s[tick] - clock_s)
+        y_m += y_mps * (times_s[tick] - clock_s)
+        path[tick, 0], path[tick, 1], clock_s = x_m, y_m, times_s[tick]
+    if not _is_inside(town, x_m, y_m):
+        return False
+    walker.x_m, walker.y_m = x_m, y_m
+    return True
+
+
+@inline
+def _is_inside(town: _Town, x_m: float, y_m: float) -> bool:
+    return (x_m >= 0) & (x_m <= town.width_m) & (y_m >= 0) & (y_m <= town.height_m)
+
+
+@inline
 def _move(walker: Record, town: _Town, duration_s: float) -> None:
     walker.x_m += walker.x_mps * duration_s
     walker.y_m += walker.y_mps * duration_s
-    if (walker.x_m < 0) | (walker.x_m > town.width_m) | (walker.y_m < 0) | (walker.y_m > town.height_m):
+    if not _is_inside(town, walker.x_m, walker.y_m):
         _turn_inwards(walker, town)
 
 
@@ -156,5 +182,5 @@ def _head_for_hot_spot(walker: Record, town: _Town, speed_mps: float) -> float:
 @inline
 def _uniform(walker: Record) -> float:
     """A stream for each device makes its path independent of the others and of the tick."""
-    walker.random_state += STEP
-    return uniform_at(walker.random_state)
+    walker.draws += 1
+    return uniform_at(walker.stream, walker.draws)

@@ -21,7 +21,7 @@ def list_offers(
     offers: Records,
     first_offer: NDArray[np.uint32],
 ) -> bool:
-    """Fill `offers` site by site from the servers on offer; False if the array is too short.
+    """Fill `offers` site by site from the servers in `by_price`; False if the array is too short.
 
     `least_delay_s` is scratch space with one entry per speed rank.
     """
@@ -34,7 +34,7 @@ def list_offers(
         for index in by_price:
             server = servers[np.uint64(index)]
             delay_s = 2 * latency_s[site, np.uint64(index)] + server.queue_s
-            if (delay_s >= least_delay_s[server.speed_rank]) | (not server.on_offer):
+            if delay_s >= least_delay_s[server.speed_rank]:
                 continue
             if not keep_all:
                 _outdo_slower_servers(least_delay_s, server, delay_s)

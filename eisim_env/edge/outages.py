@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from eisim_env.edge.market import update_availability
 from eisim_env.edge.records import ENDED, RUNNING, SERVER_DOWN, WAITING
 from eisim_env.edge.world import World
 from eisim_env.scenario import Layout, Scenario
@@ -81,7 +80,6 @@ def switch_server(world: World, server: int, is_up: bool, now_s: float) -> None:
     else:
         row["down_since_s"] = now_s
         _lose_tasks(world, server, now_s)
-    update_availability(world)
 
 
 def _lose_tasks(world: World, server: int, now_s: float) -> None:

@@ -20,6 +20,7 @@ SUCCEEDED, LATE, NO_RESOURCES, DEVICE_DEAD, OUT_OF_RANGE, LOST_IN_NETWORK, SERVE
 # What a device does with its tasks, unless it names a server.
 CHOOSE_LOCAL, CHOOSE_BY_RULE = -1, -2
 
+# Two cache lines.
 TASK = record(
     created_s="f8",
     length_mi="f8",
@@ -34,13 +35,13 @@ TASK = record(
     transmission_s="f8",
     energy_j="f8",  # drawn from the device
     leg_bandwidth_mbps="f4",  # summed over the links of the transfer under way
-    leg_links="i4",
     device="u4",
     machine="u4",
-    seller="i4",
-    site="u4",  # where its data is, or is about to be
     next="i4",  # in a machine's queue, or in the list of free rows
     operator="i4",  # the query operator that awaits its result, or NONE
+    leg_links="u2",
+    seller="i2",
+    site="u2",  # where its data is, or is about to be
     stage="u1",
     tier="u1",
     outcome="u1",
@@ -75,6 +76,7 @@ MACHINE = record(
     front="u4",
     back="u4",
     is_up="?",
+    padding="16u1",  # to one cache line
 )
 # A machine's cores are padded to whole blocks with ones that are never free, so a block is searched unrolled.
 CORE_BLOCK = 8

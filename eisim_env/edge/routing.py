@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, inline, kernel, record, subroutine
+from eisim_env.compiled import Records, aligned, inline, kernel, record, subroutine
 from eisim_env.edge.records import NONE
 
 # Directed links come in pairs: `link ^ 1` runs the other way.
@@ -47,7 +47,7 @@ def build_graph(
     for link, site in reversed(list(enumerate(ends.ravel()))):
         links["next_out"][link] = first_out[site]
         first_out[site] = link
-    routes = np.zeros((len(server_site), sites), ROUTE)
+    routes = aligned(np.zeros((len(server_site), sites), ROUTE))
     routes["latency_s"], routes["link"] = np.inf, NONE
     routes["latency_s"][np.arange(len(server_site)), server_site] = 0
     latency_s = np.ascontiguousarray(routes["latency_s"].T)

@@ -89,7 +89,7 @@ class Simulation:
     def announce(self, prices: ArrayLike) -> Records:
         """Publish the coming slot's offers ahead of `advance`, and return them as `records.SERVER` rows."""
         self._announced = self.checked_prices(prices)
-        self.market.publish(self.world, self._announced)
+        self.market.publish(self._announced)
         self._apply_outages(self.time_s)
         return self.world.servers.copy()
 
@@ -105,7 +105,7 @@ class Simulation:
         arrivals, pulses = self.workload.open_slot(now_s, end_s, self.positions_m)
         open_slot(self.world, now_s)
         if self._announced is None or (prices != self._announced).any():
-            self.market.publish(self.world, prices)
+            self.market.publish(prices)
         self._announced = None
         while now_s < end_s:
             self._apply_outages(now_s)
@@ -115,7 +115,7 @@ class Simulation:
                 self.world = with_more_room(self.world)
             now_s = horizon_s
         self.slot += 1
-        self.market.close_slot(self.world)
+        self.market.close_slot(end_s)
         return self.market.figures
 
     def log_tasks(self, devices: ArrayLike | None = None) -> None:
@@ -163,7 +163,7 @@ class Simulation:
         checked = np.array(prices, np.float64).reshape(-1)
         if len(checked) not in (1, sellers):
             raise InputError(f"price: got {len(checked)} prices for {sellers} sellers; give one, or one each")
-        if not 0 <= checked.min() <= checked.max() < np.inf:
+        if not (min(listed := checked.tolist()) >= 0 and sum(listed) < np.inf):
             raise InputError(f"price: must be a finite number, 0 or more; got {checked.tolist()}")
         return checked if len(checked) == sellers else checked.repeat(sellers)
 
@@ -186,6 +186,7 @@ class Simulation:
                 switch_link(self._graph, number, is_up)
             else:
                 switch_server(self.world, number, is_up, now_s)
+                self.market.update_availability(self.world)
 
     def _bind_rules(self) -> None:
         addresses: dict[str, Any] = {role: rule.address for role, rule in self._rules.items()}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, Records, inline
+from eisim_env.compiled import Record, Records, inline, prefetch
 from eisim_env.edge.records import ENDED, FREE, NEW, NONE, NOWHERE, TASK
 
 
@@ -34,6 +34,7 @@ def store_task(tasks: Records, cursor: Record, task: Record) -> None:
     index = np.uint64(cursor.free_task)
     cursor.free_task = tasks[index].next
     tasks[index] = task
+    prefetch(tasks, cursor.free_task)
 
 
 @inline

@@ -121,7 +121,7 @@ class FeatureTable:
     """Named features side by side, one row per seller."""
 
     def __init__(self, names: Sequence[str], sellers: int, normalize: bool) -> None:
-        self._names = tuple(names)
+        self._readers: list[tuple[str, int | slice]] = []
         self.columns: list[str] = []
         bounds = []
         for name in names:
@@ -130,6 +130,8 @@ class FeatureTable:
             columns = [name] if width is None else [f"{name}_{index}" for index in range(width)]
             high = 1.0 if normalize or feature.is_bounded else LARGEST
             bounds += [(-high if feature.is_signed else 0.0, high)] * len(columns)
+            first = len(self.columns)
+            self._readers.append((name, first if width is None else slice(first, first + width)))
             self.columns += columns
         if not self.columns:
             raise InputError(f"observation.features: {list(names)} leaves a seller nothing to observe")
@@ -139,5 +141,7 @@ class FeatureTable:
         return Box(self.low, self.high)
 
     def read(self, game: "PricingGame") -> NDArray[np.float32]:
-        table = np.column_stack([FEATURES[name].read(game) for name in self._names])
-        return np.minimum(np.maximum(table, self.low), self.high).astype(np.float32)
+        table = np.empty((len(game.agents), len(self.columns)), np.float32)
+        for name, place in self._readers:
+            table[:, place] = FEATURES[name].read(game)
+        return np.minimum(np.maximum(table, self.low), self.high)

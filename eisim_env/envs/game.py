@@ -1,5 +1,6 @@
 """The pricing game on arrays, one row per seller. Every pricing environment is a view of it."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from eisim_env.errors import InputError
 from eisim_env.scenario import Source, build_layout, load_scenario
 
 GameFunction = Callable[["PricingGame"], ArrayLike]
-INFO_KEYS = ("price", "profit", "revenue", "offloaded_mi", "offloaded_tasks", "on_time_share")
+INFO_KEYS = SlotFigures._fields[:6]
 _STATE_FEATURES = ("queue_length", "arrival_rate", "price", "load", "on_time_share", "demand", "servers_up")
 
 
@@ -110,8 +111,8 @@ class PricingGame:
         if self.is_over:
             raise ResetNeeded("the episode is over; call reset()")
         self.actions = self.checked_actions(actions)
-        self.simulation.advance(self.price_scale.price_for_action(self.actions))
-        figures = {key: getattr(self.figures, key).copy() for key in INFO_KEYS}
+        self.simulation.advance(self.price_scale.price_for_clipped(self.actions))
+        figures = dict(zip(INFO_KEYS, self.simulation.market.table.T.copy(), strict=False))
         return Step(self.observe(), self._rewards(), self.is_over, figures)
 
     def observe(self) -> NDArray[np.float32]:
@@ -123,8 +124,19 @@ class PricingGame:
 
     def infos(self) -> list[dict[str, float]]:
         """A fresh, flat dict of the last slot's figures for each seller."""
-        columns = [getattr(self.figures, key).tolist() for key in INFO_KEYS]
-        return [dict(zip(INFO_KEYS, row, strict=True)) for row in zip(*columns, strict=True)]
+        return [
+            {
+                "price": price,
+                "profit": profit,
+                "revenue": revenue,
+                "offloaded_mi": mi,
+                "offloaded_tasks": tasks,
+                "on_time_share": share,
+            }
+            for price, profit, revenue, mi, tasks, share in self.simulation.market.table[
+                :, : len(INFO_KEYS)
+            ].tolist()
+        ]
 
     def feature(self, name: str) -> NDArray[np.float64]:
         """A named feature for every seller, whether or not it is part of the observation."""
@@ -148,9 +160,10 @@ class PricingGame:
             checked = np.asarray(actions, np.float64).reshape(len(self.agents))
         except (TypeError, ValueError):
             checked = self._one_by_one(actions)
-        if np.isnan(checked).any():
+        clipped = np.minimum(np.maximum(checked, -1.0), 1.0)
+        if math.isnan(sum(clipped.tolist())):
             raise InputError(f"{self.agents[np.isnan(checked).argmax()]}: the action is NaN or None")
-        return np.minimum(np.maximum(checked, -1), 1)
+        return clipped
 
     def _one_by_one(self, actions: Any) -> NDArray[np.float64]:
         """Actions of mixed shapes, or else a message about the first that is wrong."""

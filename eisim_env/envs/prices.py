@@ -18,7 +18,10 @@ class PriceScale:
         self.lowest = scenario.market.min_log_price if self._is_log else 0.0
 
     def price_for_action(self, action: ArrayLike) -> NDArray[np.float64]:
-        share = (np.minimum(np.maximum(np.asarray(action, np.float64), -1), 1) + 1) / 2
+        return self.price_for_clipped(np.clip(np.asarray(action, np.float64), -1, 1))
+
+    def price_for_clipped(self, action: NDArray[np.float64]) -> NDArray[np.float64]:
+        share = (action + 1.0) / 2.0
         if self._is_log:
             return self.highest * (self.lowest / self.highest) ** (1 - share)
         return self.highest * share

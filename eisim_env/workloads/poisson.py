@@ -13,7 +13,7 @@ from eisim_env.scenario.workload import Application
 from eisim_env.workloads.arrivals import ARRIVAL, BITS_PER_KB
 from eisim_env.workloads.demand import Factors
 from eisim_env.workloads.population import Population
-from eisim_env.workloads.randomness import fill_uniform
+from eisim_env.workloads.randomness import fill_uniform, uniform_at
 
 _SPAN = record(low="f8", width="f8")
 _PROFILE = record(
@@ -44,7 +44,7 @@ class PoissonTasks:
         self._columns = np.zeros(len(population), _COLUMN)
         self._columns["application"] = np.maximum(population.application, 0)
         self._even_columns = self._weigh(self._rates)
-        self._draws = np.empty(0)
+        self._logs = np.empty(0)
         self._arrivals = np.empty(0, ARRIVAL)
 
     def arrivals(self, start_s: float, end_s: float, factors: Factors) -> Records:
@@ -59,16 +59,13 @@ class PoissonTasks:
             return self._arrivals[:0]
         if count > len(self._arrivals):
             self._arrivals = np.zeros(count + count // 8, ARRIVAL)
-            self._draws = np.zeros(6 * len(self._arrivals) + 1)
-        logs = self._draws[: 2 * count + 1]
-        uniforms = self._draws[len(logs) :][: self._uniforms_per_task * count].reshape(count, -1)
-        fill_uniform(
-            np.uint64(self._rng.bit_generator.random_raw()), self._draws[: logs.size + uniforms.size]
-        )
+            self._logs = np.zeros(2 * len(self._arrivals) + 1)
+        arrivals, logs = self._arrivals[:count], self._logs[: 2 * count + 1]
+        stream = np.uint64(self._rng.bit_generator.random_raw())
+        fill_uniform(stream, logs)
         # Inversion with vector instructions takes a fraction of the time of NumPy's own exponential draws.
         np.log(logs, out=logs)
-        arrivals = self._arrivals[:count]
-        _shape_tasks(arrivals, logs, uniforms, columns, self._profiles, start_s, end_s)
+        _shape_tasks(arrivals, logs, stream, self._uniforms_per_task, columns, self._profiles, start_s, end_s)
         return arrivals
 
     def _weigh(self, rates: NDArray[np.float64]) -> Records:
@@ -131,7 +128,8 @@ def _within(span: Record, uniform: float) -> float:
 def _shape_tasks(
     arrivals: Records,
     logs: NDArray[np.float64],
-    uniforms: NDArray[np.float64],
+    stream: np.uint64,
+    uniforms_per_task: int,
     columns: Records,
     profiles: Records,
     start_s: float,
@@ -144,18 +142,18 @@ def _shape_tasks(
     count = len(arrivals)
     gaps = 0.0
     for index in range(count + 1):
-        gaps += logs[count + index]
+        gaps += logs[unsigned(count + index)]
     seconds_per_gap = (end_s - start_s) / gaps
     elapsed = 0.0
     for index in range(count):
-        task = arrivals[index]
-        elapsed += logs[count + index]
+        task, draw = arrivals[index], len(logs) + uniforms_per_task * index
+        elapsed += logs[unsigned(count + index)]
         task.time_s = min(start_s + elapsed * seconds_per_gap, end_s)
-        task.device = _pick_device(columns, uniforms[index, 0])
+        task.device = _pick_device(columns, uniform_at(stream, draw))
         profile = profiles[columns[task.device].application]
         task.length_mi = -profile.length_mi * logs[index]
-        task.input_bits = task.container_bits = _within(profile.input_bits, uniforms[index, 1])
-        task.output_bits = task.input_bits * _within(profile.output_ratio, uniforms[index, 2])
+        task.input_bits = task.container_bits = _within(profile.input_bits, uniform_at(stream, draw + 1))
+        task.output_bits = task.input_bits * _within(profile.output_ratio, uniform_at(stream, draw + 2))
         task.deadline_s = profile.deadline_s
         if profile.has_container:
-            task.container_bits = _within(profile.container_bits, uniforms[index, 3])
+            task.container_bits = _within(profile.container_bits, uniform_at(stream, draw + 3))

@@ -5,7 +5,7 @@ ISOLATE ?=
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo test test-slow test-isolated test-newest-gymnasium check
+.PHONY: install demo test test-slow test-bounds test-isolated test-newest-gymnasium test-install validate check
 
 install: $(VENV)/.installed
 
@@ -31,6 +31,16 @@ test: install
 
 test-slow: install
 	$(BIN)/pytest -q -n auto -m 'slow and not isolated'
+
+test-bounds: install
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/edge tests/workloads tests/cep tests/envs tests/offloading
+
+test-install: install
+	.ci/check-install $(BIN)/python
+
+# SETTINGS is the folder that holds the original's H_20servers and the other five.
+validate: install
+	$(BIN)/python -m tests.reference.eisim_runs $(or $(SETTINGS),$(error give SETTINGS=FOLDER))
 
 # The kernel cache is found first, since ISOLATE may change HOME.
 test-isolated: $(VENV)/.extras

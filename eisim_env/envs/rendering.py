@@ -114,7 +114,7 @@ def _draw_servers(pen: "ImageDraw", game: PricingGame) -> None:
             pen.pieslice(box(x, y, radius), -90, 360 * figures.load[seller] - 90, seller_colour(seller))
     if len(game.agents) <= _MOST_LISTED:
         for (x, y), price in zip(places[layout.seller_head], figures.price, strict=True):
-            _write(pen, x, y + radius + 11, f"{price:.2g}", anchor="mm")
+            _write(pen, x, y + radius + 11, f"{price:.3g}", anchor="mm")
 
 
 def _draw_panel(pen: "ImageDraw", game: PricingGame) -> None:
@@ -127,7 +127,7 @@ def _draw_panel(pen: "ImageDraw", game: PricingGame) -> None:
         y = _HEADER_PX + 32 + 21 * row
         pen.ellipse(box(left + 5, y, 5), seller_colour(seller))
         _write(pen, left + 16, y, str(seller))
-        _write(pen, left + 62, y, f"{figures.price[seller]:.2g}")
+        _write(pen, left + 62, y, f"{figures.price[seller]:.3g}")
         for share, colour in ((1.0, _FAINT), (figures.load[seller], seller_colour(seller))):
             pen.rectangle(
                 [OVERSAMPLE * v for v in (left + 125, y - 5, left + 125 + 85 * share, y + 5)], colour

@@ -95,9 +95,11 @@ class Simulation:
             until = min(stop, next_sample, block.first_tick + len(block.speeds))
             if self._strategies.allocation:
                 routing.allocate(self._state, self._checked(self._strategies.allocation(self.snapshot())))
-            self._state = assembly.with_headroom(self._state)
-            tick_by_tick = self._strategies.allocation or self._draining
-            self._lanes.advance(self._state, block, tick + 1 if tick_by_tick else until)
+            if self._strategies.allocation or self._draining:
+                until = tick + 1
+            while self._tick < until:
+                self._state = assembly.with_headroom(self._state)
+                self._lanes.advance(self._state, block, until)
             self._retire_drained()
             if self._tick == next_sample:
                 self._samples.append(results.sample(self._state, self.time_s))

@@ -79,6 +79,16 @@ def test_a_full_link_limits_throughput_and_loses_nothing():
     assert result.events["sink"].in_transit + result.consumers["sink"].consumed == approx(990)
 
 
+def test_queries_on_separate_vms_share_a_link_evenly():
+    case = split(links=[{"between": ["here", "there"], "bandwidth_mbps": 0.1}], sample_s=2)
+    case["vms"] += [{**vm, "id": vm["id"] + "2"} for vm in case["vms"]]
+    case["vertices"] += [{**vertex, "id": vertex["id"] + "2"} for vertex in case["vertices"]]
+    case["edges"] += [[source + "2", target + "2"] for source, target in case["edges"]]
+    case["placement"] |= {name + "2": vm + "2" for name, vm in case["placement"].items()}
+    throughput = simulate(case).series.throughput
+    assert np.array([throughput["sink"][1:], throughput["sink2"][1:]]) == approx(50)
+
+
 @pytest.mark.parametrize(
     ("shedding", "excess_in"), [("none", "waiting"), ("defer", "backlog"), ("discard", "dropped")]
 )
@@ -174,8 +184,19 @@ def test_series_add_up_to_the_whole_run():
 
 def test_queues_can_outgrow_the_first_pool():
     # At half the speed, the events consumed at time t have waited t / 2.
-    result = simulate(chain({"id": "op", "ipe": 20_000}, duration=4000, sample_s=10))
-    assert result.series.latency["sink"][-1] == approx(3995 / 2, abs=0.1)
+    query = chain({"id": "op", "ipe": 20_000})
+    queries = [{"name": name, "vertices": query["vertices"], "edges": query["edges"]} for name in "ab"]
+    vms = [{"id": name, "mips": 1} for name in "ab"]
+    case = {
+        "queries": queries,
+        "vms": vms,
+        "placement": {"a": "a", "b": "b"},
+        "duration": 4000,
+        "sample_s": 10,
+    }
+    assert [values[-1] for values in simulate(case).series.latency.values()] == approx(
+        [3995 / 2] * 2, abs=0.1
+    )
 
 
 def test_the_seed_decides_random_arrivals():

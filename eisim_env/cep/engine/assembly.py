@@ -36,6 +36,8 @@ def empty_state(case: Case) -> State:
         vms=vms,
         links=links,
         order=np.zeros(0, layout.INDEX),
+        groups=np.zeros(0, layout.GROUP),
+        grouped_vms=np.zeros(0, layout.INDEX),
         sets=np.zeros(0, layout.SET),
         arguments=np.zeros(1, layout.RULE_ARGUMENTS),
     )

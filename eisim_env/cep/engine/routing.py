@@ -2,12 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import accumulate, chain, pairwise
 
 import numpy as np
 
 from eisim_env.cep.case import Case
 from eisim_env.cep.deployment import Deployment
-from eisim_env.cep.engine.state import INDEX, NONE, State
+from eisim_env.cep.engine.state import GROUP, INDEX, NONE, State
 from eisim_env.cep.generators import Floats
 from eisim_env.cep.placement import traversal_order
 
@@ -48,7 +49,32 @@ def routed(state: State, case: Case, ids: Sequence[str], running: np.ndarray) ->
     counts = np.bincount(vm_of[running], minlength=len(case.vms))
     state.vms["last"] = np.cumsum(counts)
     state.vms["first"] = state.vms["last"] - counts
-    return state._replace(order=np.array(order, INDEX))
+    return _grouped(state._replace(order=np.array(order, INDEX)), sources, targets)
+
+
+def _grouped(state: State, sources: np.ndarray, targets: np.ndarray) -> State:
+    """VMs belong together if they exchange events, or send through the same limited link."""
+    vms, is_limited = len(state.vms), (state.links["seconds_per_byte"] > 0).tolist()
+    leaders = list(range(vms + len(is_limited)))
+
+    def leader(member: int) -> int:
+        while leaders[member] != member:
+            leaders[member] = leaders[leaders[member]]
+            member = leaders[member]
+        return member
+
+    for source, target, link in set(
+        zip(sources.tolist(), targets.tolist(), state.edges["link"].tolist(), strict=True)
+    ):
+        leaders[leader(source)] = leader(target)
+        if link != NONE and is_limited[link]:
+            leaders[leader(source)] = leader(vms + link)
+    members = defaultdict(list)
+    for vm in range(vms):
+        members[leader(vm)].append(vm)
+    tick, ends = state.run["tick"][0], accumulate(map(len, members.values()), initial=0)
+    groups = np.array([(tick, first, last) for first, last in pairwise(ends)], GROUP)
+    return state._replace(groups=groups, grouped_vms=np.array(list(chain(*members.values())), INDEX))
 
 
 def check_orders(case: Case, ids: Sequence[str], vm_of: Sequence[int]) -> None:

@@ -109,9 +109,9 @@ def schedule(state: State, vm: Record, start: float, length: float, speed: float
 
 
 @inline
-def run_vm(state: State, inputs: Inputs, index: int, start: float) -> None:
+def run_vm(state: State, inputs: Inputs, index: int, tick: int) -> None:
     run, vm = state.run[0], state.vms[index]
-    row = run.tick - inputs.first_tick
+    start, row = tick * run.tick_s, tick - inputs.first_tick
     length = min(run.tick_s, run.duration - start) / run.iterations
     for iteration in range(run.iterations):
         now = start + iteration * length
@@ -126,13 +126,20 @@ def run_vm(state: State, inputs: Inputs, index: int, start: float) -> None:
 
 @kernel
 def advance(state: State, inputs: Inputs, stop_tick: int) -> None:
-    """Run up to `stop_tick`, or until the pool of sets must grow."""
+    """Run up to `stop_tick`, or until the pool of sets must grow.
+
+    One group of VMs runs all its ticks before the next begins, so that its vertices stay in the CPU's cache.
+    """
     run = state.run[0]
-    while run.tick < stop_tick and run.free_sets >= run.headroom_sets:
-        start = run.tick * run.tick_s
-        for index in range(len(state.vms)):
-            if state.vms[index].networked:
-                streams.deliver(state, state.vms[index], start + SAME_INSTANT_S)
-        for index in range(len(state.vms)):
-            run_vm(state, inputs, index, start)
-        run.tick += 1
+    for group in state.groups:
+        while group.tick < stop_tick:
+            if run.free_sets < run.headroom_sets:
+                return
+            for position in range(group.first, group.last):
+                vm = state.vms[state.grouped_vms[position]]
+                if vm.networked:
+                    streams.deliver(state, vm, group.tick * run.tick_s + SAME_INSTANT_S)
+            for position in range(group.first, group.last):
+                run_vm(state, inputs, state.grouped_vms[position], group.tick)
+            group.tick += 1
+    run.tick = stop_tick

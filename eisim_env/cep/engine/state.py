@@ -86,6 +86,9 @@ VM = record(
     networked=np.bool_,
 )
 
+GROUP = record(tick=np.int64, first=np.int32, last=np.int32)
+"""The VMs `grouped_vms[first:last]`, which have nothing to do with any other."""
+
 LINK = record(delay=np.float64, seconds_per_byte=np.float64, busy_until=np.float64)
 
 RUN = record(
@@ -121,6 +124,8 @@ class State(NamedTuple):
     vms: Records
     links: Records
     order: np.ndarray
+    groups: Records
+    grouped_vms: np.ndarray
     sets: Records
     arguments: Records
 

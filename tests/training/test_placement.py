@@ -2,6 +2,8 @@ import runpy
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.command import eisim
 
 ROOT = Path(__file__).parents[2]
@@ -20,10 +22,21 @@ def test_the_command_learns_the_best_placement_of_the_tiny_case(tmp_path):
     assert (tmp_path / "episode.gif").stat().st_size
 
 
+def run_example(monkeypatch, capsys, *arguments):
+    monkeypatch.setattr(sys, "argv", ["", *map(str, arguments)])
+    runpy.run_path(str(ROOT / "examples" / "placement_ppo.py"), run_name="__main__")
+    rows = (line.split() for line in capsys.readouterr().out.splitlines()[1:])
+    return {row[0]: float(row[1]) for row in rows}
+
+
 def test_the_example_runs_on_the_example_scenario(monkeypatch, capsys):
     scenario = ROOT / "configs" / "placement" / "two-sites.yaml"
-    monkeypatch.setattr(sys, "argv", ["", "--scenario", str(scenario), "--steps", "1", "--episodes", "1"])
-    runpy.run_path(str(ROOT / "examples" / "placement_ppo.py"), run_name="__main__")
-    rows = [line.split() for line in capsys.readouterr().out.splitlines()[1:]]
-    assert [row[0] for row in rows] == ["static", "round_robin", "greedy", "ppo"]
-    assert all(float(row[1]) < 0 for row in rows)
+    returns = run_example(monkeypatch, capsys, "--scenario", scenario, "--steps", 1, "--episodes", 1)
+    assert list(returns) == ["static", "round_robin", "greedy", "ppo"]
+    assert max(returns.values()) < 0
+
+
+@pytest.mark.slow
+def test_plain_ppo_beats_static_and_round_robin_on_unseen_seeds(monkeypatch, capsys):
+    returns = run_example(monkeypatch, capsys, "--steps", 50_000, "--episodes", 4)
+    assert returns["ppo"] > max(returns["static"], returns["round_robin"])

@@ -22,7 +22,7 @@ $(VENV)/.extras: $(VENV)/.installed
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 
 demo: install
-	$(BIN)/eisim train city --seat 0 --episodes 30 --out $(DEMO)
+	$(BIN)/eisim train city-cep --topology centralized --episodes 30 --out $(DEMO)
 	$(BIN)/eisim evaluate $(DEMO) --episodes 3 --gif $(DEMO)/episode.gif
 	@echo "Look at training.png, evaluation.png and episode.gif in $(DEMO)"
 

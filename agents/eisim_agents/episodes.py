@@ -1,9 +1,10 @@
 """Whole episodes of the pricing game, with a policy in every seat or in one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium import Space
 
 from eisim_env.envs.game import PricingGame
 from eisim_env.envs.policy import Policy, as_policy, start_episode
@@ -37,9 +38,9 @@ class Seats:
         self._rows = slice(None) if seat is None else slice(seat, seat + 1)
         rivals = game.scenario.market.reference_price if rivals is None else rivals
         self._rivals = None if seat is None else as_policy(rivals, game)
-        self.agents = list(game.agents)[self._rows]
+        self.agents: Sequence[str] = list(game.agents)[self._rows]
         self.observation_space = game.observation_space
-        self.action_space = game.action_space
+        self.action_space: Space[Any] = game.action_space
         self.max_cycles = game.max_cycles
 
     def reset(self, seed: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from eisim_env.errors import InputError
 
 _GRID_POINTS = 25
 _FINALISTS = 3
-_HALVINGS = 2
+_SUBDIVISIONS = 4
 
 
 class BestPrice(NamedTuple):
@@ -33,15 +33,14 @@ def best_fixed_price(
     """The one price that earns most on `seeds`, held by all sellers, or by `seat` against `rivals`.
 
     A geometric grid over the whole range is played on the first seed. Its three best points are played on all
-    seeds, and around the winner the spacing is halved twice: to 10 % under the default range of prices.
+    seeds, and so is a finer grid between the winner's neighbours: steps of 10 % under the default range.
     `start_between` saves episodes, by leaving out the grid's points outside these two prices.
     """
     if len(seeds) == 0:
         raise InputError("seeds: the search needs at least one")
     market = game.scenario.market
     lowest = min(market.min_log_price, market.max_price)
-    spacing = 2**_HALVINGS
-    prices = np.geomspace(lowest, market.max_price, (_GRID_POINTS - 1) * spacing + 1)
+    prices = np.geomspace(lowest, market.max_price, (_GRID_POINTS - 1) * _SUBDIVISIONS + 1)
 
     @functools.cache
     def profit(index: int, seed: int) -> float:
@@ -52,14 +51,15 @@ def best_fixed_price(
 
     points = [
         point
-        for point in range(0, len(prices), spacing)
+        for point in range(0, len(prices), _SUBDIVISIONS)
         if start_between[0] <= prices[point] <= start_between[1]
     ]
     if not points:
         raise InputError(f"start_between: no point of the grid lies within {start_between}; widen it")
     grid = sorted(points, key=lambda index: -profit(index, seeds[0]))
     best = max(grid[:_FINALISTS], key=mean_profit)
-    while spacing := spacing // 2:
-        nearby = [index for index in (best, best - spacing, best + spacing) if 0 <= index < len(prices)]
-        best = max(nearby, key=mean_profit)
+    # Every finer point is played: herding makes profit jagged, so climbing from the winner misses spikes.
+    best = max(
+        range(max(best - _SUBDIVISIONS + 1, 0), min(best + _SUBDIVISIONS, len(prices))), key=mean_profit
+    )
     return BestPrice(float(prices[best]), mean_profit(best))

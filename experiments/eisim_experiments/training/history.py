@@ -42,6 +42,6 @@ def plain_columns(columns: Mapping[str, Any]) -> dict[str, Any]:
     """Arrays as nested lists for JSON, which has null in place of NaN."""
     arrays = {name: np.asarray(values, float) for name, values in columns.items()}
     return {
-        name: np.where(np.isfinite(values), values.astype(object), None).tolist()
+        name: np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
         for name, values in arrays.items()
     }

@@ -11,6 +11,7 @@ import numpy as np
 import eisim_env
 
 DATA = Path(__file__).parents[1] / "data" / "eisim"
+RUNS_WHEN_CHAOTIC = 8
 # Each bound holds below price 1, then at price 1, where few devices buy.
 BOUNDS = {
     "offloaded_pct (points)": (1, 1),
@@ -18,7 +19,7 @@ BOUNDS = {
     "offloaded_success_pct (points)": (3.5, 5),
     "total_revenue (%)": (3, 6),
     "mean_network_delay_per_offloaded_s (%)": (6, 6),
-    "sellers' shares of offloaded MI (%)": (5, 12),
+    "shares of offloaded MI (%)": (5, 12),
     "edge_energy_wh (%)": (3, 3),
     "edge_cpu_pct (%)": (3, 3),
 }
@@ -37,55 +38,63 @@ def sellers_by_run():
     return runs
 
 
-def repeat(row, settings):
+def repeat(row, settings, seed):
+    """Our figures for one recorded run, under the original's column names."""
     env = eisim_env.parallel_env(
         settings / f"{row['settings']}servers",
         devices=DATA / "devices" / f"n{row['devices']}_s{row['seed']}.csv",
         minutes=float(row["minutes"]),
         handover=False,
     )
-    env.reset(seed=int(row["seed"]))
+    env.reset(seed=seed)
     prices = [float(seller["price_per_mi"]) for seller in sellers_by_run()[row["run_id"]]]
     actions = dict(zip(env.agents, map(env.action_for_price, prices), strict=True))
     while env.agents:
         env.step(actions)
-    return env
-
-
-def percent_off(ours, theirs):
-    return 0.0 if ours == theirs else 100 * abs(ours / theirs - 1)
-
-
-def differences(row, settings):
-    env = repeat(row, settings)
     ours = env.summary()
-    theirs = {key: float(value) for key, value in row.items() if key in ours}
-    our_mi = np.array([seller["offloaded_mi"] for seller in ours["sellers"].values()])
-    their_mi = np.array([float(seller["offloaded_mi"]) for seller in sellers_by_run()[row["run_id"]]])
-    # The original runs on until its queues are empty. Allow for that by comparing what the time added:
-    # idle power for the extra seconds, and the work that was still waiting when our episode ended.
+    # The original runs on until its queues are empty. Allow for that by adding what the extra time holds:
+    # idle power, and the work that was still waiting when our episode ended.
     server, count = env.scenario.server_types[0], len(env.game.layout.server_site)
-    extra_s = theirs["end_clock_s"] - ours["end_clock_s"]
+    end_s, our_end_s = float(row["end_clock_s"]), ours["end_clock_s"]
     full_load_s = env.game.simulation.world.machines["waiting_mi"][:count].sum() / (
         server.cores * server.mips
     )
-    energy_wh = ours["edge_energy_wh"]
-    energy_wh += (count * server.idle_w * extra_s + (server.max_w - server.idle_w) * full_load_s) / 3600
-    cpu_pct = (ours["edge_cpu_pct"] * ours["end_clock_s"] + 100 * full_load_s / count) / theirs["end_clock_s"]
+    extra_j = count * server.idle_w * (end_s - our_end_s) + (server.max_w - server.idle_w) * full_load_s
     return {
-        **{
-            f"{key} (points)": abs(ours[key] - theirs[key])
-            for key in ("offloaded_pct", "local_success_pct", "offloaded_success_pct")
-        },
-        **{
-            f"{key} (%)": percent_off(ours[key], theirs[key])
-            for key in ("total_revenue", "mean_network_delay_per_offloaded_s")
-        },
-        "sellers' shares of offloaded MI (%)": 50
-        * np.abs(our_mi / our_mi.sum() - their_mi / their_mi.sum()).sum(),
-        "edge_energy_wh (%)": percent_off(energy_wh, theirs["edge_energy_wh"]),
-        "edge_cpu_pct (%)": percent_off(cpu_pct, theirs["edge_cpu_pct"]),
+        **ours,
+        "edge_energy_wh": ours["edge_energy_wh"] + extra_j / 3600,
+        "edge_cpu_pct": (ours["edge_cpu_pct"] * our_end_s + 100 * full_load_s / count) / end_s,
+        "shares": shares(ours["sellers"].values()),
     }
+
+
+def shares(sellers):
+    offloaded_mi = np.array([float(seller["offloaded_mi"]) for seller in sellers])
+    return offloaded_mi / offloaded_mi.sum()
+
+
+def repeats(row, settings):
+    """One run with the row's seed; several where tasks wait longer than a slot.
+
+    There, devices herd chaotically, and two runs of one program can differ by more than the bounds.
+    """
+    count = RUNS_WHEN_CHAOTIC if float(row["mean_offloaded_waiting_s"]) > 5 else 1
+    return [repeat(row, settings, int(row["seed"]) + 100 * index) for index in range(count)]
+
+
+def differences(row, runs):
+    def mean(key):
+        return np.mean([run[key] for run in runs], axis=0)
+
+    found = {}
+    for name in BOUNDS:
+        key, _, unit = name.partition(" ")
+        if key == "shares":
+            found[name] = 50 * np.abs(mean(key) - shares(sellers_by_run()[row["run_id"]])).sum()
+        else:
+            gap = abs(mean(key) - float(row[key]))
+            found[name] = gap if unit == "(points)" or gap == 0 else 100 * gap / float(row[key])
+    return found
 
 
 def is_at_cap(row):
@@ -101,7 +110,10 @@ def main(settings):
     worst = {name: [0.0, 0.0] for name in BOUNDS}
     failed = 0
     for row in rows:
-        found = differences(row, settings)
+        runs = repeats(row, settings)
+        found = differences(row, runs)
+        if len(runs) > 1 and (misses := sum(bool(breaches(row, differences(row, [run]))) for run in runs)):
+            print(f"{row['run_id']}: taken singly, {misses} of {len(runs)} runs are outside the bounds")
         for name, value in found.items():
             worst[name][is_at_cap(row)] = max(worst[name][is_at_cap(row)], value)
         if outside := breaches(row, found):
@@ -110,7 +122,7 @@ def main(settings):
     print("| difference | worst below price 1 | bound | worst at price 1 | bound |\n|---|---|---|---|---|")
     for name, (below, at_cap) in worst.items():
         print(f"| {name} | {below:.2f} | {BOUNDS[name][0]} | {at_cap:.2f} | {BOUNDS[name][1]} |")
-    print(f"{len(rows) - failed} of {len(rows)} runs are within the bounds")
+    print(f"{len(rows) - failed} of {len(rows)} recorded runs are matched within the bounds")
     return 1 if failed else 0
 
 

@@ -1,6 +1,5 @@
 """Users' per-task rules: compiled on their own and called by address, so the simulator is not recompiled."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -21,20 +20,21 @@ class CompiledRule:
     """A function of one record of `dtype` that returns a number. `address` holds in this process only."""
 
     def __init__(self, function: Rule, dtype: np.dtype[Any], role: str) -> None:
-        self._function = getattr(function, "py_func", function)
-        self._dtype = dtype
-        self._role = role
+        function = getattr(function, "py_func", function)
         try:
-            self.address: int = _compile(self._function, dtype).address
+            self._code = numba.cfunc(numba.float64(numba.from_dtype(dtype)), error_model="numpy")(function)
         except (numba.errors.NumbaError, TypeError, KeyError, AttributeError) as error:
             cause = next((line for line in str(error).splitlines() if line and "pipeline" not in line), "")
             raise InputError(
                 f"{role}: Numba cannot compile {getattr(function, '__name__', function)!r}: {cause}. "
                 f"It must return a number and take one record, with fields {', '.join(dtype.names or ())}"
             ) from error
+        self.address: int = self._code.address
+        # Numba has just frozen the function's globals, so a copy must be made from those same values.
+        self._recipe = (cloudpickle.dumps(function), dtype, role)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (cloudpickle.dumps(self._function), self._dtype, self._role)
+        return _restore, self._recipe
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "CompiledRule":
         return self
@@ -42,11 +42,6 @@ class CompiledRule:
 
 def _restore(function: bytes, dtype: np.dtype[Any], role: str) -> CompiledRule:
     return CompiledRule(cloudpickle.loads(function), dtype, role)
-
-
-@functools.cache  # also keeps the machine code alive for as long as its address may be used
-def _compile(function: Rule, dtype: np.dtype[Any]) -> Any:
-    return numba.cfunc(numba.float64(numba.from_dtype(dtype)), error_model="numpy")(function)
 
 
 @intrinsic

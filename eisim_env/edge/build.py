@@ -85,10 +85,14 @@ def build_world(
 
 def open_slot(world: World, start_s: float) -> None:
     cursor = world.cursor[0]
+    scheduled, cursor["scheduled_before"] = (
+        cursor["scheduled"] - cursor["scheduled_before"],
+        cursor["scheduled"],
+    )
     # With many notches for each event of the last slot, few events find theirs taken.
-    cursor["notches_per_s"] = _NOTCHES_PER_EVENT * max(cursor["scheduled"], 1) / world.settings.slot_s
+    cursor["notches_per_s"] = _NOTCHES_PER_EVENT * max(scheduled, 1) / world.settings.slot_s
     cursor["slot_start_s"] = start_s
-    cursor["next_arrival"] = cursor["logged"] = cursor["scheduled"] = 0
+    cursor["next_arrival"] = cursor["logged"] = 0
 
 
 def with_more_room(world: World) -> World:

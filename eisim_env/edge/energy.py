@@ -18,6 +18,6 @@ def drain(device: Record, task: Record, energy_j: float) -> None:
 
 @inline
 def outlasts_slot(world: World, device: Record) -> bool:
-    """Whether the battery would last to the horizon even with the processor at full power."""
-    reserve_j = world.hardware[device.hardware].max_w * world.settings.slot_s
+    """Whether the battery would last to the horizon even with the processor and the radio at full power."""
+    reserve_j = world.hardware[device.hardware].peak_w * world.settings.slot_s
     return battery_left_j(device, world.cursor[0].horizon_s) > reserve_j

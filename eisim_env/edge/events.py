@@ -2,12 +2,13 @@
 
 Most events are milliseconds away. Those go on a timing wheel, one to a notch, at a fixed cost. An event
 that is too far off, or whose notch is taken, goes into a binary heap. The wheel is empty at the horizon.
+Events at the same time happen in the order in which they were scheduled.
 """
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from eisim_env.compiled import Record, Records, inline
+from eisim_env.compiled import Record, Records, inline, loose_row
 from eisim_env.edge.world import World
 
 
@@ -18,19 +19,27 @@ def next_time(world: World) -> float:
 
 @inline
 def schedule(world: World, time_s: float, subject: int, now_s: float) -> None:
-    cursor = world.cursor[0]
-    cursor.scheduled += 1
+    event = loose_row(world.heap)
+    event.time_s, event.subject, event.serial = time_s, subject, world.cursor[0].scheduled
+    world.cursor[0].scheduled += 1
+    _file(world, event, now_s)
+
+
+@inline
+def _file(world: World, event: Record, now_s: float) -> None:
+    cursor, time_s = world.cursor[0], event.time_s
     if (time_s <= cursor.horizon_s) & ((time_s - now_s) * cursor.notches_per_s < len(world.wheel) - 2):
         notch = np.uint64(int((time_s - cursor.slot_start_s) * cursor.notches_per_s) & (len(world.wheel) - 1))
         word, bit = notch >> np.uint64(6), np.uint64(1) << (notch & np.uint64(63))
         if not world.notches_taken[word] & bit:
             world.notches_taken[word] |= bit
-            _put(world.wheel, notch, time_s, subject)
+            world.wheel[notch] = event
             cursor.wheel_events += 1
             cursor.first_notch = notch if time_s < cursor.wheel_s else cursor.first_notch
             cursor.wheel_s = min(time_s, cursor.wheel_s)
             return
-    _push(world.heap, cursor, time_s, subject)
+    cursor.heap_events += 1
+    _rise(world.heap, np.uint64(cursor.heap_events - 1), event)
 
 
 @inline
@@ -39,18 +48,26 @@ def reschedule(world: World, now_s: float) -> None:
     cursor, heap = world.cursor[0], world.heap
     count, cursor.heap_events = cursor.heap_events, 0
     for place in range(count):
-        time_s, subject = heap[place].time_s, heap[place].subject
+        event = loose_row(heap)
+        event.time_s, event.subject, event.serial = (
+            heap[place].time_s,
+            heap[place].subject,
+            heap[place].serial,
+        )
         heap[place].time_s = np.inf
-        schedule(world, time_s, subject, now_s)
+        _file(world, event, now_s)
+    cursor.scheduled_before -= cursor.wheel_events  # they take notches too
 
 
 @inline
 def take_next(world: World) -> int:
     """Remove the earliest event and return its subject."""
     cursor = world.cursor[0]
-    if world.heap[0].time_s < cursor.wheel_s:
-        return _pop(world.heap, cursor)
     notch = cursor.first_notch
+    if world.heap[0].time_s <= cursor.wheel_s and (
+        cursor.wheel_events == 0 or _is_before(world.heap[0], world.wheel[notch])
+    ):
+        return _pop(world.heap, cursor)
     word, place = notch >> np.uint64(6), notch & np.uint64(63)
     world.notches_taken[word] ^= np.uint64(1) << place
     cursor.wheel_events -= 1
@@ -66,9 +83,8 @@ def take_next(world: World) -> int:
 
 
 @inline
-def _push(heap: Records, cursor: Record, time_s: float, subject: int) -> None:
-    cursor.heap_events += 1
-    _rise(heap, np.uint64(cursor.heap_events - 1), time_s, subject)
+def _is_before(event: Record, other: Record) -> bool:
+    return (event.time_s < other.time_s) | ((event.time_s == other.time_s) & (event.serial < other.serial))
 
 
 @inline
@@ -79,27 +95,18 @@ def _pop(heap: Records, cursor: Record) -> int:
     # Floyd's way: the gap sinks to a leaf, which needs no branch that the processor could guess wrong.
     one, gap, child = np.uint64(1), np.uint64(0), np.uint64(1)
     while child < last:
-        child += np.uint64(heap[child + one].time_s < heap[child].time_s)
-        _put(heap, gap, heap[child].time_s, heap[child].subject)
+        child += np.uint64(_is_before(heap[child + one], heap[child]))
+        heap[gap] = heap[child]
         gap, child = child, child + child + one
-    _rise(heap, gap, heap[last].time_s, heap[last].subject)
+    _rise(heap, gap, heap[last])
     heap[last].time_s = np.inf  # so that the top of an empty heap is never due
     return subject
 
 
 @inline
-def _rise(heap: Records, gap: np.uint64, time_s: float, subject: int) -> None:
+def _rise(heap: Records, gap: np.uint64, event: Record) -> None:
     one = np.uint64(1)
-    while gap >= one:
-        parent = (gap - one) >> one
-        if heap[parent].time_s <= time_s:
-            break
-        _put(heap, gap, heap[parent].time_s, heap[parent].subject)
-        gap = parent
-    _put(heap, gap, time_s, subject)
-
-
-@inline
-def _put(events: Records, place: np.uint64, time_s: float, subject: int) -> None:
-    events[place].time_s = time_s
-    events[place].subject = subject
+    while gap >= one and _is_before(event, heap[(gap - one) >> one]):
+        heap[gap] = heap[(gap - one) >> one]
+        gap = (gap - one) >> one
+    heap[gap] = event

@@ -30,6 +30,8 @@ class Infrastructure:
     members: NDArray[np.uint32]
     first_member: NDArray[np.uint32]
     graph: Graph
+    nearest_server: NDArray[np.int64]
+    """For each site, the edge server with the least latency, and then the fewest hops."""
     coverage: Coverage
 
     @property
@@ -65,6 +67,8 @@ def build_infrastructure(scenario: Scenario) -> Infrastructure:
     servers["site"], servers["seller"] = server_site, server_seller
     servers["down_since_s"] = np.inf
     is_member = np.isin(np.arange(len(layout.server_site)), layout.seller_head, invert=True)
+    graph = build_graph(sites, ends, links, server_site.copy())
+    routes = graph.routes[: len(layout.server_site), : len(layout.site_names)]
     return Infrastructure(
         layout=layout,
         hardware=np.concatenate(hardware, dtype=HARDWARE),
@@ -72,7 +76,10 @@ def build_infrastructure(scenario: Scenario) -> Infrastructure:
         servers=servers,
         members=np.lexsort((is_member, layout.server_seller)).astype(np.uint32),
         first_member=np.cumsum([0, *np.bincount(layout.server_seller)], dtype=np.uint32),
-        graph=build_graph(sites, ends, links, server_site.copy()),
+        graph=graph,
+        nearest_server=np.where(
+            routes["latency_s"] == routes["latency_s"].min(axis=0), routes["hops"], sites
+        ).argmin(axis=0),
         coverage=build_coverage(scenario, layout),
     )
 
@@ -89,6 +96,7 @@ def _hardware(kind: Hardware, access: AccessLink | None = None) -> Records:
         row["receive_j_per_bit"] = access.device_receive_nj_per_bit * _J_PER_NJ
         row["uplink_j_per_bit"] = row["send_j_per_bit"] + access.station_receive_nj_per_bit * _J_PER_NJ
         row["downlink_j_per_bit"] = row["receive_j_per_bit"] + access.station_send_nj_per_bit * _J_PER_NJ
+        row["peak_w"] = kind.max_w + (row["send_j_per_bit"] + row["receive_j_per_bit"]) / row["s_per_bit"]
     return row
 
 

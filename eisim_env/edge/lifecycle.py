@@ -42,10 +42,11 @@ def carry_on(world: World, task: Record, index: int, now_s: float) -> None:
         admit(world, task, index, now_s)
     if task.stage == RUNNING and task.due_s <= horizon_s:
         task.stage = DELIVERING if task.tier == LOCAL else RETURNING
-    while task.stage == RETURNING and task.due_s <= (now_s if world.settings.queued_links else horizon_s):
-        step_towards_device(world, task)
-    if task.stage == DELIVERING and (task.due_s <= now_s or _can_deliver_ahead(world, task, horizon_s)):
-        _deliver(world, task)
+    if task.stage == RETURNING or task.stage == DELIVERING:
+        # A device whose battery is low must meet everything in order of time.
+        _come_back(
+            world, task, now_s, horizon_s if outlasts_slot(world, world.devices[task.device]) else now_s
+        )
 
 
 @inline
@@ -91,10 +92,11 @@ def _travel_out(world: World, task: Record, now_s: float, horizon_s: float) -> N
 
 
 @inline
-def _can_deliver_ahead(world: World, task: Record, horizon_s: float) -> bool:
-    return (
-        task.due_s <= horizon_s and task.operator == NONE and outlasts_slot(world, world.devices[task.device])
-    )
+def _come_back(world: World, task: Record, now_s: float, ahead_s: float) -> None:
+    while task.stage == RETURNING and task.due_s <= (now_s if world.settings.queued_links else ahead_s):
+        step_towards_device(world, task)
+    if task.stage == DELIVERING and task.due_s <= (now_s if task.operator >= 0 else ahead_s):
+        _deliver(world, task)
 
 
 @inline

@@ -65,9 +65,7 @@ class Market:
         self.server_count = np.bincount(seller).astype(float)
         self.core_count = np.bincount(seller, hardware["cores"][edge]).astype(float)
         self.mips = np.bincount(seller, 1 / hardware["machine_s_per_mi"][edge]).astype(float)
-        self.nearest_seller = seller[
-            infrastructure.graph.latency_s[: len(world.first_offer) - 1, edge].argmin(1)
-        ]
+        self.nearest_seller = seller[infrastructure.nearest_server]
         """For each site."""
 
         self._sellers = np.zeros(infrastructure.sellers + 1, _SELLER)  # the last is the cloud

@@ -89,6 +89,7 @@ def _lose_tasks(world: World, server: int, now_s: float) -> None:
     cores = world.hardware["cores"][machine["hardware"]]
     world.core_free_s[machine["first_core"] :][:cores] = now_s
     lost = np.flatnonzero((tasks["machine"] == server) & np.isin(tasks["stage"], (WAITING, RUNNING)))
+    lost = lost[np.argsort(tasks["created_s"][lost], kind="stable")]
     waiting = lost[tasks["stage"][lost] == WAITING]
     tasks["queue_s"][waiting] = now_s - tasks["due_s"][waiting]
     running = lost[tasks["stage"][lost] == RUNNING]
@@ -101,4 +102,6 @@ def _lose_tasks(world: World, server: int, now_s: float) -> None:
     world.heap[: len(kept)] = kept
     endings = world.heap[len(kept) :][: len(lost)]
     endings["time_s"], endings["subject"] = now_s, lost
+    endings["serial"] = world.cursor["scheduled"] + np.arange(len(lost))
+    world.cursor["scheduled"] += len(lost)
     world.cursor["heap_events"] = len(kept) + len(lost)

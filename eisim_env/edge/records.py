@@ -63,6 +63,7 @@ HARDWARE = record(
     receive_j_per_bit="f8",
     uplink_j_per_bit="f8",  # device and station together
     downlink_j_per_bit="f8",
+    peak_w="f8",  # processor and radio together
 )
 
 # Servers come first, then the cloud if there is one, then the devices.
@@ -144,10 +145,11 @@ CURSOR = record(
     wheel_s="f8",  # the time of the wheel's earliest event
     first_notch="u8",
     notches_per_s="f8",
-    scheduled="i8",  # in this slot
+    scheduled="i8",  # since the episode began
+    scheduled_before="i8",  # by the start of the slot
     logged="i8",
 )
-EVENT = record(time_s="f8", subject="i8")
+EVENT = record(time_s="f8", subject="i4", serial="u4")
 
 # What users' rules see.
 OPTION = record(

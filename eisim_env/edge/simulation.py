@@ -1,6 +1,7 @@
 """One episode of the edge simulator."""
 
 import copy
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,7 @@ from eisim_env.edge.routing import switch_link
 from eisim_env.errors import InputError
 from eisim_env.rules import CompiledRule, Rule
 from eisim_env.scenario import Scenario
+from eisim_env.validation import quote
 from eisim_env.workloads.mix import TaskSourceFactory, WorkloadMix
 from eisim_env.workloads.population import Population, draw_population
 
@@ -33,6 +35,20 @@ class Parts:
     mobility_model: Callable[[Scenario, Population, np.random.Generator], MobilityModel] | None = None
     offloading_rule: Rule | None = None
     allocation_rule: Rule | None = None
+
+    def __post_init__(self) -> None:
+        for role, part in vars(self).items():
+            if part is not None and not callable(part):
+                raise InputError(f"{role}: must be a function or a class; got {quote(part)}")
+
+    @functools.cached_property
+    def compiled_rules(self) -> dict[str, CompiledRule]:
+        """Compiled once for all episodes, with the values that their globals have now."""
+        return {
+            role: CompiledRule(rule, dtype, role)
+            for role, dtype in (("offloading_rule", records.OPTION), ("allocation_rule", records.CANDIDATE))
+            if (rule := getattr(self, role)) is not None
+        }
 
 
 class Simulation:
@@ -61,13 +77,8 @@ class Simulation:
         self._tick_offsets_s = np.arange(self.world.device_site.shape[1]) / self.world.settings.ticks_per_s
         first_positions_m = np.repeat(self.positions_m[:, np.newaxis], len(self._tick_offsets_s), axis=1)
         attach(infrastructure.coverage, first_positions_m, self.world.device_site)
-        self._rules = {
-            role: CompiledRule(rule, dtype, role)
-            for role, dtype in (("offloading_rule", records.OPTION), ("allocation_rule", records.CANDIDATE))
-            if (rule := getattr(parts, role)) is not None
-        }
+        self._rules = parts.compiled_rules
         self._bind_rules()
-        self._announced: NDArray[np.float64] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -88,9 +99,7 @@ class Simulation:
 
     def announce(self, prices: ArrayLike) -> Records:
         """Publish the coming slot's offers ahead of `advance`, and return them as `records.SERVER` rows."""
-        self._announced = self.checked_prices(prices)
-        self.market.publish(self._announced)
-        self._apply_outages(self.time_s)
+        self._publish(prices)
         return self.world.servers.copy()
 
     def direct(self, devices: NDArray[np.int64], choices: NDArray[np.int64]) -> None:
@@ -99,14 +108,11 @@ class Simulation:
 
     def advance(self, prices: ArrayLike) -> SlotFigures:
         """Run one slot at the given price per MI: one for all sellers, or one for each."""
-        prices = self.checked_prices(prices)
+        self._publish(prices)
         now_s, end_s = self.time_s, float((self.slot + 1) * self.scenario.market.slot_s)
         self._move_devices(now_s)
         arrivals, pulses = self.workload.open_slot(now_s, end_s, self.positions_m)
         open_slot(self.world, now_s)
-        if self._announced is None or (prices != self._announced).any():
-            self.market.publish(prices)
-        self._announced = None
         while now_s < end_s:
             self._apply_outages(now_s)
             self.world = self.market.with_offers(self.world, self._graph.latency_s)
@@ -120,7 +126,7 @@ class Simulation:
 
     def log_tasks(self, devices: ArrayLike | None = None) -> None:
         """From now on, keep the tasks of these devices (by default, of all) for `ended_tasks`."""
-        self.world.devices["is_logged"][slice(None) if devices is None else np.asarray(devices)] = True
+        self.world.devices["is_logged"][slice(None) if devices is None else np.asarray(devices, int)] = True
 
     def ended_tasks(self) -> Records:
         """The logged tasks that ended in the last slot, as rows of `records.TASK`."""
@@ -167,17 +173,20 @@ class Simulation:
             raise InputError(f"price: must be a finite number, 0 or more; got {checked.tolist()}")
         return checked if len(checked) == sellers else checked.repeat(sellers)
 
+    def _publish(self, prices: ArrayLike) -> None:
+        checked = self.checked_prices(prices)
+        self._apply_outages(self.time_s)
+        self.market.publish(checked)
+
     def _move_devices(self, start_s: float) -> None:
-        """Without handover a device keeps its access point, so where it walks makes no difference."""
-        if not self.scenario.handover:
-            return
         positions_m = self._mobility.positions(start_s + self._tick_offsets_s)
         if self._checks_positions:
             positions_m = np.array(positions_m, np.float64, order="C")
             shape = (*self.world.device_site.shape, 2)
             if positions_m.shape != shape or not np.isfinite(positions_m).all():
                 raise InputError(f"mobility_model: positions() must return finite numbers of shape {shape}")
-        attach(self.infrastructure.coverage, positions_m, self.world.device_site)
+        if self.scenario.handover:
+            attach(self.infrastructure.coverage, positions_m, self.world.device_site)
         self.positions_m = positions_m[:, -1]
 
     def _apply_outages(self, now_s: float) -> None:

@@ -17,6 +17,7 @@ from eisim_env.envs.features import LARGEST, ORIGINAL_SCALES, FeatureTable, Scal
 from eisim_env.envs.prices import PriceScale
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source, build_layout, load_scenario
+from eisim_env.validation import quote
 
 GameFunction = Callable[["PricingGame"], ArrayLike]
 INFO_KEYS = SlotFigures._fields[:6]
@@ -45,9 +46,14 @@ class PricingGame:
     ) -> None:
         self._parts = Parts(**{part.name: options.pop(part.name, None) for part in fields(Parts)})
         self.scenario = scenario = load_scenario(scenario, **options)
-        if max_cycles is not None and not (isinstance(max_cycles, int | np.integer) and max_cycles >= 1):
-            raise InputError(f"max_cycles: must be a whole number, 1 or more; got {max_cycles!r}")
-        self.max_cycles = max_cycles or scenario.slots
+        self.max_cycles = scenario.slots if max_cycles is None else max_cycles
+        for role, function in (("observation_fn", observation_fn), ("reward_fn", reward_fn)):
+            if function is not None and not callable(function):
+                raise InputError(f"{role}: must be a function of the game; got {quote(function)}")
+        if observation_space is not None and not (
+            isinstance(observation_space, Box) and len(observation_space.shape) == 1
+        ):
+            raise InputError(f"observation_space: must be a Box with one axis; got {observation_space}")
         self.layout = build_layout(scenario)
         self.agents = seller_names(len(self.layout.seller_head))
         self.price_scale = PriceScale(scenario)
@@ -78,6 +84,16 @@ class PricingGame:
             np.append(np.tile(self._state.low, len(self.agents)), -clock),
             np.append(np.tile(self._state.high, len(self.agents)), clock),
         )
+
+    @property
+    def max_cycles(self) -> int:
+        return self._max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        if not (isinstance(steps, int | np.integer) and steps >= 1):
+            raise InputError(f"max_cycles: must be a whole number, 1 or more; got {quote(steps)}")
+        self._max_cycles = int(steps)
 
     @property
     def simulation(self) -> Simulation:
@@ -120,7 +136,7 @@ class PricingGame:
             return self._observed.read(self)
         space = self.observation_space
         rows = self._call(self._observation_fn, "observation_fn", space.shape)
-        return np.clip(rows, space.low, space.high).astype(np.float32)
+        return np.clip(rows, space.low, space.high).astype(space.dtype)
 
     def infos(self) -> list[dict[str, float]]:
         """A fresh, flat dict of the last slot's figures for each seller."""
@@ -162,7 +178,7 @@ class PricingGame:
             checked = self._one_by_one(actions)
         clipped = np.minimum(np.maximum(checked, -1.0), 1.0)
         if math.isnan(sum(clipped.tolist())):
-            raise InputError(f"{self.agents[np.isnan(checked).argmax()]}: the action is NaN or None")
+            self._one_by_one(checked.tolist())  # raises
         return clipped
 
     def _one_by_one(self, actions: Any) -> NDArray[np.float64]:
@@ -171,13 +187,7 @@ class PricingGame:
             raise InputError(
                 f"action: expected one number for each of {len(self.agents)} sellers; got {actions!r}"
             )
-        checked = np.empty(len(self.agents))
-        for index, (agent, action) in enumerate(zip(self.agents, actions, strict=True)):
-            try:
-                checked[index] = np.asarray(action, np.float64).item()
-            except (TypeError, ValueError):
-                raise InputError(f"{agent}: an action is one number in [-1, 1]; got {action!r}") from None
-        return checked
+        return np.array([checked_action(*pair) for pair in zip(self.agents, actions, strict=True)])
 
     def _rewards(self) -> NDArray[np.float64]:
         if self._reward_fn is not None:
@@ -192,17 +202,34 @@ class PricingGame:
         return profit * self.scales.reward
 
     def _call(self, function: GameFunction, role: str, row_shape: tuple[int, ...]) -> NDArray[np.float64]:
-        rows, shape = np.array(function(self), np.float64), (len(self.agents), *row_shape)
+        rows, shape = _numbers(function(self), role), (len(self.agents), *row_shape)
         if rows.shape[:1] != shape[:1] or rows.size != np.prod(shape):
             raise InputError(
                 f"{role}: must return an array of shape {shape}, a row per seller; got {rows.shape}"
             )
-        if np.isnan(rows).any():
-            raise InputError(f"{role}: returned NaN")
+        if not np.isfinite(rows).all():
+            raise InputError(f"{role}: returned NaN or infinity")
         return rows.reshape(shape)
 
     def _probe_space(self, observation_fn: GameFunction) -> Box:
         self._simulation = Simulation(self.scenario, 0, self._parts)
-        width = np.size(observation_fn(self)) // len(self.agents)
+        width = _numbers(observation_fn(self), "observation_fn").size // len(self.agents)
         self._simulation = None
         return Box(-LARGEST, LARGEST, (max(width, 1),), np.float32)
+
+
+def checked_action(agent: str, action: Any) -> float:
+    try:
+        number: float = np.asarray(action, np.float64).item()
+    except (TypeError, ValueError):
+        raise InputError(f"{agent}: an action is one number in [-1, 1]; got {quote(action)}") from None
+    if math.isnan(number):
+        raise InputError(f"{agent}: the action is NaN or None")
+    return number
+
+
+def _numbers(result: Any, role: str) -> NDArray[np.float64]:
+    try:
+        return np.array(result, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{role}: must return an array with a row per seller; got {quote(result)}") from None

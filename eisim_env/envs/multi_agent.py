@@ -11,7 +11,7 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from eisim_env.envs.display import RENDER_FPS, RENDER_MODES
-from eisim_env.envs.game import PricingGame
+from eisim_env.envs.game import PricingGame, checked_action
 from eisim_env.envs.view import GameView
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source
@@ -58,6 +58,9 @@ class PricingEnv(GameView, ParallelEnv):
             self._by_agent(self.game.infos()),
         )
 
+    def check_action(self, agent: str, action: Any) -> None:
+        checked_action(agent, action)
+
     def _by_agent(self, rows: Any) -> ByAgent:
         return dict(zip(self.possible_agents, rows, strict=True))
 
@@ -80,6 +83,13 @@ def in_agent_order(actions: Mapping[str, Any], agents: list[str]) -> list[Any]:
 
 class _TurnByTurn(parallel_to_aec_wrapper):
     """PettingZoo's converter, which would otherwise hide `summary()` and the like."""
+
+    def step(self, action: Any) -> None:
+        """Refuse a wrong action on its own turn: once stored, it would fail every later step."""
+        agent = self.agent_selection
+        if not (self.terminations[agent] or self.truncations[agent]):
+            self.env.check_action(agent, action)
+        super().step(copy.copy(action))
 
     def __getattr__(self, name: str) -> Any:
         if name in ("game", "scenario", "summary", "action_for_price", "price_for_action", "max_cycles"):

@@ -9,7 +9,14 @@ import numpy as np
 from eisim_env.cep import graph
 from eisim_env.errors import InputError
 from eisim_env.scenario.layout import Layout, build_layout
-from eisim_env.scenario.limits import MAX_EVENT_SETS, MAX_SLOTS, MAX_STEPS_PER_SLOT, MAX_TASKS_PER_SLOT
+from eisim_env.scenario.limits import (
+    MAX_CORES,
+    MAX_EVENT_SETS,
+    MAX_POSITIONS_PER_SLOT,
+    MAX_SLOTS,
+    MAX_STEPS_PER_SLOT,
+    MAX_TASKS_PER_SLOT,
+)
 from eisim_env.scenario.network import Area, Network
 from eisim_env.scenario.plan import find
 from eisim_env.scenario.workload import QueryApplication
@@ -25,6 +32,7 @@ def check_scenario(scenario: "Scenario") -> None:
     _check_devices(scenario)
     _check_places(scenario)
     _check_work_per_slot(scenario)
+    _check_device_state(scenario)
     _check_query_state(scenario)
     market = scenario.market
     if scenario.price_scale == "log" and market.min_log_price >= market.max_price:
@@ -117,7 +125,7 @@ def _check_work_per_slot(scenario: "Scenario") -> None:
     slot_s, demand = scenario.market.slot_s, scenario.demand
     if scenario.minutes * 60 / slot_s > MAX_SLOTS:
         raise InputError(f"minutes: an episode would have more than {MAX_SLOTS:,} slots, which is the limit")
-    tasks = scenario.device_count * scenario.full_workload.tasks_per_device_s * demand.peak_factor * slot_s
+    tasks = scenario.device_count * scenario.full_workload.tasks_per_device_s(demand.peak_factor) * slot_s
     if not tasks <= MAX_TASKS_PER_SLOT:
         raise InputError(
             f"workload: at peak demand, {scenario.device_count:,} devices would make {tasks:.3g} tasks in a "
@@ -132,6 +140,19 @@ def _check_work_per_slot(scenario: "Scenario") -> None:
     for field, period_s in periods_s.items():
         if slot_s > MAX_STEPS_PER_SLOT * period_s:
             raise InputError(f"{field}: gives more than {MAX_STEPS_PER_SLOT:,} changes in a slot, the limit")
+
+
+def _check_device_state(scenario: "Scenario") -> None:
+    cores = max(kind.cores for kind in scenario.device_types)
+    ticks = scenario.market.slot_s / scenario.mobility.update_interval_s
+    for field, each, what, limit in (
+        ("device_types", cores, "cores", MAX_CORES),
+        ("mobility.update_interval_s", ticks, "positions in a slot", MAX_POSITIONS_PER_SLOT),
+    ):
+        if (total := scenario.device_count * each) > limit:
+            raise InputError(
+                f"{field}: the devices would have up to {total:.3g} {what}; the limit is {limit:,}"
+            )
 
 
 def _check_query_state(scenario: "Scenario") -> None:

@@ -1,5 +1,6 @@
 """What devices compute, and how the demand varies over time."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -7,7 +8,9 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from eisim_env.cep import Query, load_query
+from eisim_env.cep.vertices import Vertex
 from eisim_env.scenario.columns import Columns
+from eisim_env.scenario.limits import MAX_EVENTS_PER_S
 from eisim_env.scenario.ranges import Range
 from eisim_env.validation import Model, Name, NonNegative, Percent, Positive
 
@@ -25,6 +28,9 @@ class Application(Model):
     output_ratio: Range = Range(min=0.2, max=0.8)
     container_kb: Range | None = None
     """RAM and storage held on a machine; the task's input size when left out."""
+
+    def tasks_per_s(self, factor: float) -> float:
+        return self.rate_per_s * factor
 
 
 class QueryApplication(Model):
@@ -48,13 +54,37 @@ class QueryApplication(Model):
             return {"name": query.name, **data, "query": query}
         return data
 
-    @property
-    def rate_per_s(self) -> float:
-        """Batches and window closings of one instance, each of which may become a task."""
-        vertices = self.query.vertices
+    @model_validator(mode="after")
+    def _events_can_flow(self) -> Self:
+        vertices = {vertex.id: vertex for vertex in self.query.vertices}
+        for name, rate in self.query.input_rates().items():
+            if not rate <= MAX_EVENTS_PER_S:
+                raise ValueError(
+                    f"vertex '{name}' would get {rate:.3g} events a second; the limit is {MAX_EVENTS_PER_S:g}"
+                )
+        for edge in self.query.edges:
+            sends_whole_events = (
+                vertices[edge.source].shedding != "none" and vertices[edge.source].kind == "producer"
+            )
+            if sends_whole_events and edge.selectivity > holding_bound(vertices[edge.target]):
+                raise ValueError(
+                    f"vertex '{edge.target}': one event of '{edge.source}' would overfill its queue_bound"
+                )
+        return self
+
+    def tasks_per_s(self, factor: float) -> float:
+        """About how often an instance has something to do: on a timer, or when a full queue has drained."""
+        rates = self.query.input_rates()
         return sum(
-            1 / getattr(vertex, "advance", self.batch_s) for vertex in vertices if vertex.kind != "consumer"
+            1 / getattr(vertex, "advance", self.batch_s) + factor * rates[vertex.id] / holding_bound(vertex)
+            for vertex in self.query.vertices
         )
+
+
+def holding_bound(vertex: Vertex) -> float:
+    """The queue length at which a vertex holds its senders back."""
+    bound = getattr(vertex, "queue_bound", 0)
+    return bound if bound and vertex.shedding != "discard" else math.inf
 
 
 def _kind_of_application(data: Any) -> str:
@@ -98,10 +128,9 @@ class Workload(Model):
             raise ValueError("is empty; give applications or a task_trace")
         return self
 
-    @property
-    def tasks_per_device_s(self) -> float:
-        """The mean rate of the applications, before demand factors."""
-        return sum(application.rate_per_s * application.share_pct / 100 for application in self.applications)
+    def tasks_per_device_s(self, factor: float) -> float:
+        """The mean over the applications, under a demand factor."""
+        return sum(each.tasks_per_s(factor) * each.share_pct / 100 for each in self.applications)
 
 
 class RateTrace(Columns):

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.compiled import Record, Records, inline, kernel, record, unsigned
+from eisim_env.errors import InputError
+from eisim_env.scenario.limits import MAX_TASKS_PER_SLOT
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.workload import Application
 from eisim_env.workloads.arrivals import ARRIVAL, BITS_PER_KB
@@ -54,7 +56,12 @@ class PoissonTasks:
         else:
             rates = self._rates * factors
             total_rate, columns = rates.sum(), self._weigh(rates)
-        count = self._rng.poisson(total_rate * (end_s - start_s))
+        if not (expected := total_rate * (end_s - start_s)) <= MAX_TASKS_PER_SLOT:
+            raise InputError(
+                f"demand: crowds that overlap at {start_s:g} s multiply to {expected:.3g} tasks in a slot; "
+                f"the limit is {MAX_TASKS_PER_SLOT:,}"
+            )
+        count = self._rng.poisson(expected)
         if count == 0:
             return self._arrivals[:0]
         if count > len(self._arrivals):

@@ -56,7 +56,7 @@ def draw_population(scenario: Scenario, rng: np.random.Generator) -> Population:
 
 def _deal(shares_pct: Sequence[float], count: int) -> NDArray[np.int64]:
     """Each kind gets its share rounded down, and the last one that has a share gets the rest."""
-    counts = np.floor(np.array(shares_pct) * count / 100 + 1e-9).astype(np.int64)
+    counts = np.floor(np.array(shares_pct) * count / max(sum(shares_pct), 100) + 1e-9).astype(np.int64)
     counts[np.flatnonzero(shares_pct)[-1]] += count - counts.sum()
     return np.repeat(np.arange(len(counts)), counts)
 

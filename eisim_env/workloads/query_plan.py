@@ -7,7 +7,7 @@ import numpy as np
 from eisim_env.cep import Edge, Operator, Window, graph
 from eisim_env.cep.vertices import KINDS, Vertex
 from eisim_env.compiled import Records, record
-from eisim_env.scenario.workload import QueryApplication
+from eisim_env.scenario.workload import QueryApplication, holding_bound
 
 PRODUCER, OPERATOR, WINDOW, CONSUMER = range(len(KINDS))
 SHEDDING = ("none", "defer", "discard", "results")
@@ -116,7 +116,7 @@ def _channel(
     source, target = stage_of[edge.source], stage_of[edge.target]
     receiver = chains[target][0]
     bound = getattr(receiver, "queue_bound", 0) or np.inf
-    holds_back = bound < np.inf and receiver.shedding != "discard" and edge.selectivity > 0
+    holds_back = holding_bound(receiver) < np.inf and edge.selectivity > 0
     return (
         edge.selectivity,
         bound,

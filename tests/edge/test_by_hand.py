@@ -188,3 +188,31 @@ def test_a_queued_link_serves_one_transfer_at_a_time_and_drops_what_it_cannot_ho
 def test_a_devices_own_uplink_queues_too():
     run = Run(street([task(1), task(1.01)], servers="a", server={"cores": 2}, links="queued"))
     assert run["network_s"] == approx([UP_S + DOWN_S, 0.07 + UP_S + DOWN_S])
+
+
+@pytest.mark.parametrize("links", ["ideal", "queued"])
+@pytest.mark.parametrize("slot_s", [1, 5])
+def test_a_low_battery_is_drained_in_order_of_time(links, slot_s):
+    def outcomes(tasks, battery_j):
+        device = {"battery_wh": battery_j / 3600, "idle_w": 0.1, "max_w": 0.1, "mips": 100}
+        scenario = street(tasks, server={"cores": 2}, device=device, links=links, market={"slot_s": slot_s})
+        return Run(scenario, slots=5)["outcome"]
+
+    # The first task's download at 4 s takes 2 J: not before the second task is done.
+    slow, quick = (
+        task(1, length_mi=30_000, input_kb=0, output_kb=5000, deadline_s=9),
+        task(2, input_kb=1, output_kb=1),
+    )
+    assert outcomes([slow, quick], 2.15) == ["device_dead", "succeeded"]
+    # The second task's upload takes 4 J, which leaves too little to wait for the first one's result.
+    assert outcomes([{**slow, "output_kb": 0}, {**quick, "input_kb": 5000}], 4.3) == [
+        "device_dead",
+        "succeeded",
+    ]
+
+
+def test_tasks_that_arrive_together_start_in_the_order_of_their_creation():
+    run = Run(street([task(length_mi=1000 + index) for index in range(20)]))
+    waits_s = [wait_s for _, wait_s in sorted(zip(run["length_mi"], run["queue_s"], strict=True))]
+    assert waits_s == sorted(waits_s)
+    assert len(waits_s) == 20

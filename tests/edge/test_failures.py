@@ -98,3 +98,9 @@ def follow(graph, server, site):
         site = graph.links[path[-1]]["to"]
         assert len(path) < 24
     return graph.links[path]
+
+
+def test_an_outage_on_a_slots_border_comes_before_the_queue_estimates():
+    tasks = [*(task(1, length_mi=50_000) for _ in range(3)), task(6)]
+    scenario = street(tasks, servers=CLUSTER, topology="hybrid", failures=outage(5, 9, server="b"))
+    assert Run(scenario, slots=2)["server"][-1] == "d"

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from eisim_env import load_scenario
 from eisim_env.edge import Parts, Simulation, summarize
 from eisim_env.edge.records import OUTCOMES
-from tests.edge.towns import DEVICE, SERVER, Run
+from tests.edge.towns import DEVICE, SERVER, Run, moving, street, task
 
 SEEDS = range(24)
 
@@ -154,3 +154,38 @@ def test_devices_attach_to_the_nearest_access_point_in_range(seed):
     last_nearest = distances.shape[1] - 1 - distances[:, ::-1].argmin(axis=1)
     in_range = distances.min(axis=1) <= simulation.scenario.network.coverage_m
     assert simulation.world.device_site[:, -1].tolist() == np.where(in_range, last_nearest, -1).tolist()
+
+
+def test_logging_changes_nothing_even_when_events_coincide():
+    rng = np.random.default_rng(0)
+    tasks = [
+        task(float(second), int(rng.integers(9)), rng.exponential(900))
+        for second in range(9)
+        for _ in range(60)
+    ]
+    scenario = street(tasks, servers="bd", at=[0, 100, 300] * 3, server={"cores": 3}, links="queued")
+    quiet = Simulation(scenario, 0)
+    for _ in range(3):
+        quiet.advance(0)
+    assert summarize(quiet) == Run(scenario, slots=3).summary
+
+
+def test_each_environment_compiles_a_rule_with_the_values_of_its_own_time():
+    surcharge = 0
+
+    def rule(option):
+        return option.delay_s + surcharge * (option.server >= 0)
+
+    assert Run(street([task()]), offloading_rule=rule)["placed"] == ["edge"]
+    surcharge = 9
+    assert Run(street([task()]), offloading_rule=rule)["placed"] == ["local"]
+
+
+def test_without_handover_devices_still_walk():
+    run = Run(street([task()]), slots=2, mobility_model=moving(lambda time_s: 60 * time_s))
+    assert (run.simulation.positions_m[0, 0], run.simulation.world.device_site[0, 0]) == (300, 0)
+
+
+def test_without_latency_demand_goes_to_the_seller_with_the_fewest_hops():
+    run = Run(street([task()], servers="ad", at=[200], network={"latency_s": 0}))
+    assert run.figures[0].demand_mi.tolist() == [0, 2000]

@@ -5,6 +5,7 @@ import sys
 
 import gymnasium
 import numpy as np
+import pettingzoo
 import pytest
 from pytest import approx  # noqa: PT013
 
@@ -196,6 +197,21 @@ def test_a_wrong_action_is_refused_and_changes_nothing(actions, message):
         (lambda: started(observation={"features": ["lode"]}), "unknown feature 'lode'; did you mean 'load'"),
         (lambda: started(render_mode="film"), "render_mode: unknown mode 'film'"),
         (lambda: started(max_cycles=0), "max_cycles"),
+        (lambda: setattr(started(), "max_cycles", None), "max_cycles"),
+        (lambda: started(reward_fn="profit"), "reward_fn: must be a function"),
+        (lambda: started(mobility_model="walk"), "mobility_model: must be a function or a class"),
+        (
+            lambda: started(observation_fn=lambda game: {"seller_0": 1}),
+            "observation_fn: must return an array",
+        ),
+        (
+            lambda: started(observation_fn=len, observation_space=gymnasium.spaces.Discrete(3)),
+            "must be a Box",
+        ),
+        (
+            lambda: step_at(started(reward_fn=lambda game: [0, np.inf]), 0),
+            "reward_fn: returned NaN or infinity",
+        ),
         (lambda: started().reset(seed=-1), "seed"),
         (lambda: started(price_scale="log").action_for_price(0), "outside the log price scale"),
         (lambda: started(offloading_rule=lambda option: option.colour), "offloading_rule: .*colour"),
@@ -228,3 +244,16 @@ def test_the_picture_and_the_text_show_prices_and_load():
     assert (frames[0] != frames[1]).any(axis=2).sum() > 500
     assert ["0.001" in text for text in texts] == [True, False]
     assert f"{env.game.figures.load[0]:.0%}" in texts[1]
+
+
+@pytest.mark.parametrize(("name", "wrong"), [("hybrid", np.nan), ("offloading", 99)])
+def test_in_turns_a_wrong_action_is_refused_at_once_and_the_agent_may_try_again(name, wrong):
+    env = pettingzoo.make("aec", f"eisim/{name}-v0", scenario="tiny", max_cycles=2)
+    env.reset(seed=0)
+    first = env.agent_selection
+    with pytest.raises(InputError, match=first):
+        env.step(wrong)
+    assert env.agent_selection == first
+    for _ in env.agent_iter():
+        env.step(None if env.last()[3] else 0)
+    assert env.summary()["end_clock_s"] == 10

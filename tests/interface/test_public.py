@@ -1,6 +1,6 @@
 """Programs are written against the lines of public.txt: add lines, but never change or remove one.
 
-After adding a name, an optional argument, a flag, a key or an id, run `python -m tests.interface.test_public`.
+After adding a name, an optional argument, a flag or a key, run `python -m tests.interface.test_public`.
 """
 
 import importlib
@@ -43,7 +43,17 @@ NAMES = {
     "eisim_experiments.training": None,
 }
 # Methods through which our own layers talk to each other. They may change.
-SEAMS = {"announce", "checked_actions", "checked_prices", "device_sites", "direct", "latency_s", "local_queue_s"}
+SEAMS = {
+    "announce",
+    "check_action",
+    "checked_actions",
+    "compiled_rules",
+    "checked_prices",
+    "device_sites",
+    "direct",
+    "latency_s",
+    "local_queue_s",
+}
 
 
 def arguments(name, function):

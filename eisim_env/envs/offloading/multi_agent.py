@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from pettingzoo import ParallelEnv
 
 from eisim_env.envs.display import RENDER_FPS, RENDER_MODES
+from eisim_env.envs.game import checked_action
 from eisim_env.envs.multi_agent import ByAgent, TurnBasedEnv, in_agent_order
 from eisim_env.envs.offloading.actions import LOCAL
 from eisim_env.envs.offloading.game import OffloadingGame
@@ -63,6 +64,12 @@ class OffloadingEnv(View[OffloadingGame], ParallelEnv):
         self.agents = [] if step.truncated else [agent for agent in self.agents if not terminations[agent]]
         self._show_if_watched()
         return result
+
+    def check_action(self, agent: str, action: Any) -> None:
+        if agent in self._sellers:
+            checked_action(agent, action)
+        else:
+            self.game.menu.columns([action], [agent])
 
     def action_for_price(self, price: ArrayLike) -> NDArray[np.float32]:
         """The seller's action that sets this price per MI."""

@@ -61,8 +61,17 @@ def subroutine(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on its first call, and keep the result on disk."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    """Compile `function` on its first call, and keep the result on disk. It runs without the GIL."""
+    return _cached(function, nogil=True)
+
+
+def brief_kernel(function: Function) -> Function:
+    """A kernel that keeps the GIL: getting it back from another thread would take longer than the call."""
+    return _cached(function, nogil=False)
+
+
+def _cached(function: Function, nogil: bool) -> Function:
+    dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
     dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
 

@@ -17,7 +17,6 @@ from eisim_env.workloads.arrivals import BITS_PER_MB
 from eisim_env.workloads.population import Population
 
 _FIRST_ROWS = 256
-_NOTCHES_PER_EVENT = 12
 _J_PER_WH = 3600
 
 
@@ -81,18 +80,6 @@ def build_world(
         option=np.zeros(1, records.OPTION),
         candidate=np.zeros(1, records.CANDIDATE),
     )
-
-
-def open_slot(world: World, start_s: float) -> None:
-    cursor = world.cursor[0]
-    scheduled, cursor["scheduled_before"] = (
-        cursor["scheduled"] - cursor["scheduled_before"],
-        cursor["scheduled"],
-    )
-    # With many notches for each event of the last slot, few events find theirs taken.
-    cursor["notches_per_s"] = _NOTCHES_PER_EVENT * max(scheduled, 1) / world.settings.slot_s
-    cursor["slot_start_s"] = start_s
-    cursor["next_arrival"] = cursor["logged"] = 0
 
 
 def with_more_room(world: World) -> World:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from eisim_env.compiled import Record, Records, inline, kernel, record
+from eisim_env.compiled import Record, Records, brief_kernel, inline, record
 from eisim_env.edge.records import NONE
 from eisim_env.scenario.layout import Layout
 from eisim_env.scenario.model import Scenario
@@ -59,7 +59,7 @@ def build_coverage(scenario: Scenario, layout: Layout) -> Coverage:
     )
 
 
-@kernel
+@brief_kernel
 def attach(coverage: Coverage, positions_m: NDArray[np.float64], device_site: NDArray[np.int32]) -> None:
     """Fill `device_site`, by device and tick, from `positions_m`. Its last column is the first guess."""
     ticks = positions_m.shape[1]

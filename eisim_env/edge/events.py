@@ -8,8 +8,19 @@ Events at the same time happen in the order in which they were scheduled.
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from eisim_env.compiled import Record, Records, inline, loose_row
+from eisim_env.compiled import Record, Records, brief_kernel, inline, loose_row
 from eisim_env.edge.world import World
+
+_NOTCHES_PER_EVENT = 12
+
+
+@brief_kernel
+def open_slot(cursors: Records, start_s: float, slot_s: float) -> None:
+    cursor = cursors[0]
+    # With many notches for each event of the last slot, few events find theirs taken.
+    cursor.notches_per_s = _NOTCHES_PER_EVENT * max(cursor.scheduled - cursor.scheduled_before, 1) / slot_s
+    cursor.slot_start_s, cursor.scheduled_before = start_s, cursor.scheduled
+    cursor.next_arrival = cursor.logged = 0
 
 
 @inline

@@ -12,7 +12,6 @@ from eisim_env.edge.decision import choose
 from eisim_env.edge.energy import battery_left_j, outlasts_slot
 from eisim_env.edge.records import (
     AT_MACHINE,
-    CHOOSE_LOCAL,
     CLOUD,
     DELIVERING,
     DEVICE_DEAD,
@@ -21,6 +20,7 @@ from eisim_env.edge.records import (
     LOCAL,
     NO_RESOURCES,
     NONE,
+    NOWHERE,
     RETURNING,
     RUNNING,
     SUCCEEDED,
@@ -28,13 +28,57 @@ from eisim_env.edge.records import (
     TO_SERVER,
 )
 from eisim_env.edge.tasks import end_task
-from eisim_env.edge.transfers import end_leg, site_of, step_towards_device, step_towards_server, upload
+from eisim_env.edge.transfers import (
+    end_leg,
+    step_towards_device,
+    step_towards_server,
+    take_route_to_server,
+    upload,
+)
 from eisim_env.edge.world import World
 
 
 @inline
+def decide(world: World, task: Record, site: int, battery_j: float) -> int:
+    """The server for a new task, CHOOSE_LOCAL, or NOTHING_FEASIBLE."""
+    world.site_demand_mi[site] += task.length_mi
+    return choose(world, task, site, battery_j)
+
+
+@inline
+def run_locally(world: World, task: Record, index: int) -> None:
+    """`index` is the task's row in the pool, should it need one."""
+    task.tier, task.machine = LOCAL, world.settings.first_device + task.device
+    world.tiers[LOCAL].placed += 1
+    world.tally[0].local_mi += task.length_mi
+    admit(world, task, index, task.created_s)
+    if task.stage == RUNNING and task.due_s <= _deliverable_until_s(world, task, task.created_s):
+        _deliver(world, task)
+
+
+@inline
+def offload(world: World, task: Record, server: int, site: int) -> None:
+    offer = world.servers[server]
+    task.machine, task.seller, task.price = server, offer.seller, offer.price
+    task.tier = CLOUD if task.seller == NONE else EDGE
+    task.stage = TO_HEAD if world.settings.heads_allocate and task.tier == EDGE else TO_SERVER
+    world.tiers[task.tier].placed += 1
+    book_order(world, task)
+    upload(world, task, site)
+    may_go_ahead = not world.settings.queued_links and task.due_s <= world.cursor[0].horizon_s
+    if may_go_ahead and task.site != offer.site:
+        take_route_to_server(world, task)
+
+
+@inline
+def refuse(world: World, task: Record) -> None:
+    world.tiers[NOWHERE].placed += 1
+    end_task(task, NO_RESOURCES)
+
+
+@inline
 def carry_on(world: World, task: Record, index: int, now_s: float) -> None:
-    """Take every step of the task that can be taken now. `index` is its row in the pool."""
+    """Take every step that can be taken now, for a task whose event has come."""
     horizon_s = world.cursor[0].horizon_s
     if task.stage == TO_HEAD or task.stage == TO_SERVER:
         _travel_out(world, task, now_s, horizon_s)
@@ -42,36 +86,12 @@ def carry_on(world: World, task: Record, index: int, now_s: float) -> None:
         admit(world, task, index, now_s)
     if task.stage == RUNNING and task.due_s <= horizon_s:
         task.stage = DELIVERING if task.tier == LOCAL else RETURNING
-    if task.stage == RETURNING or task.stage == DELIVERING:
-        # A device whose battery is low must meet everything in order of time.
-        _come_back(
-            world, task, now_s, horizon_s if outlasts_slot(world, world.devices[task.device]) else now_s
-        )
-
-
-@inline
-def place(world: World, task: Record, battery_j: float) -> None:
-    """The device decides where a new task runs."""
-    site = site_of(world, task.device, task.created_s)
-    world.site_demand_mi[site] += task.length_mi
-    server = choose(world, task, site, battery_j)
-    if server == CHOOSE_LOCAL:
-        task.stage, task.tier = AT_MACHINE, LOCAL
-        task.machine = world.settings.first_device + task.device
-        world.tally[0].local_mi += task.length_mi
-    elif server < 0:
-        end_task(task, NO_RESOURCES)
-    else:
-        task.machine, task.seller, task.price = (
-            server,
-            world.servers[server].seller,
-            world.servers[server].price,
-        )
-        task.tier = CLOUD if task.seller == NONE else EDGE
-        task.stage = TO_HEAD if world.settings.heads_allocate and task.tier == EDGE else TO_SERVER
-        book_order(world, task)
-        upload(world, task, site)
-    world.tiers[task.tier].placed += 1
+    if task.stage == RETURNING:
+        until_s = now_s if world.settings.queued_links else _safe_until_s(world, task, now_s)
+        while task.stage == RETURNING and task.due_s <= until_s:
+            step_towards_device(world, task)
+    if task.stage == DELIVERING and task.due_s <= _deliverable_until_s(world, task, now_s):
+        _deliver(world, task)
 
 
 @inline
@@ -92,11 +112,14 @@ def _travel_out(world: World, task: Record, now_s: float, horizon_s: float) -> N
 
 
 @inline
-def _come_back(world: World, task: Record, now_s: float, ahead_s: float) -> None:
-    while task.stage == RETURNING and task.due_s <= (now_s if world.settings.queued_links else ahead_s):
-        step_towards_device(world, task)
-    if task.stage == DELIVERING and task.due_s <= (now_s if task.operator >= 0 else ahead_s):
-        _deliver(world, task)
+def _safe_until_s(world: World, task: Record, now_s: float) -> float:
+    """A device whose battery is low must meet everything in order of time."""
+    return world.cursor[0].horizon_s if outlasts_slot(world, world.devices[task.device]) else now_s
+
+
+@inline
+def _deliverable_until_s(world: World, task: Record, now_s: float) -> float:
+    return now_s if task.operator >= 0 else _safe_until_s(world, task, now_s)
 
 
 @inline

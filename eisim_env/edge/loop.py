@@ -7,17 +7,21 @@ from eisim_env.edge.accounts import book_end
 from eisim_env.edge.compute import serve_queue
 from eisim_env.edge.energy import battery_left_j
 from eisim_env.edge.events import next_time, reschedule, schedule, take_next
-from eisim_env.edge.lifecycle import carry_on, place
-from eisim_env.edge.records import ENDED, LATE, NONE, SUCCEEDED, WAITING
+from eisim_env.edge.lifecycle import carry_on, decide, offload, refuse, run_locally
+from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, LATE, NONE, SUCCEEDED, WAITING
 from eisim_env.edge.tasks import free_task, open_task, store_task
+from eisim_env.edge.transfers import site_of
 from eisim_env.edge.world import World
 from eisim_env.workloads.query_flow import NO_TASK, Flow, attend, report_task, take_pulse
 
 
 @kernel
-def run_to_horizon(world: World, flow: Flow, arrivals: Records, pulses: Records, start_s: float) -> bool:
+def run_to_horizon(
+    world: World, flow: Flow, arrivals: Records, pulses: Records, start_s: float, horizon_s: float
+) -> bool:
     """Returns False when the task pool or the log is full; call again once they have grown."""
     cursor, flow_cursor = world.cursor[0], flow.cursor[0]
+    cursor.horizon_s = horizon_s
     if cursor.wheel_events == 0:
         reschedule(world, start_s)
     while cursor.free_task >= 0 and cursor.logged < len(world.log):
@@ -27,7 +31,7 @@ def run_to_horizon(world: World, flow: Flow, arrivals: Records, pulses: Records,
             operator, arrival = attend(flow), flow.request[0]
             if operator == NO_TASK:
                 continue
-        elif min(event_s, arrival_s, pulse_s) > cursor.horizon_s:
+        elif min(event_s, arrival_s, pulse_s) > horizon_s:
             return True
         elif pulse_s < min(event_s, arrival_s):
             _take_pulse(world, flow, pulses[flow_cursor.next_pulse])
@@ -67,10 +71,20 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
         return
     task = loose_row(world.tasks)
     open_task(task, arrival, operator)
-    place(world, task, battery_j)
-    carry_on(world, task, cursor.free_task, now_s)
-    if not _settle_or_schedule(world, flow, task, cursor.free_task, now_s):
-        store_task(world.tasks, cursor, task)
+    site = site_of(world, arrival.device, now_s)
+    server = decide(world, task, site, battery_j)
+    if server == CHOOSE_LOCAL:
+        run_locally(world, task, cursor.free_task)
+        if task.stage == ENDED and operator < 0:
+            book_end(world, task)
+            return
+    elif server >= 0:
+        offload(world, task, server, site)
+    else:
+        refuse(world, task)
+    if task.stage != WAITING:
+        schedule(world, task.due_s, cursor.free_task, now_s)
+    store_task(world.tasks, cursor, task)
 
 
 @inline
@@ -79,24 +93,17 @@ def _take_event(world: World, flow: Flow, now_s: float) -> None:
     prefetch(world.tasks, world.wheel[world.cursor[0].first_notch].subject)
     if index < 0:
         index = serve_queue(world, ~index, now_s)
-    if index >= 0:
-        task = world.tasks[index]
-        carry_on(world, task, index, now_s)
-        if _settle_or_schedule(world, flow, task, index, now_s):
-            free_task(world.tasks, world.cursor[0], index)
-
-
-@inline
-def _settle_or_schedule(world: World, flow: Flow, task: Record, index: int, now_s: float) -> bool:
-    """A task that has gone as far as it can is over (True), is in a machine's queue, or needs an event."""
+    if index < 0:
+        return
+    task = world.tasks[index]
+    carry_on(world, task, index, now_s)
     if task.stage == ENDED and (task.operator < 0 or task.due_s <= now_s):
         book_end(world, task)
         if task.operator >= 0:
             report_task(flow, task.operator, task.outcome == SUCCEEDED or task.outcome == LATE, now_s)
-        return True
-    if task.stage != WAITING:
+        free_task(world.tasks, world.cursor[0], index)
+    elif task.stage != WAITING:
         schedule(world, task.due_s, index, now_s)
-    return False
 
 
 @inline

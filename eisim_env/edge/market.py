@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, inline, kernel, record
+from eisim_env.compiled import Record, Records, brief_kernel, inline, record
 from eisim_env.edge.allocation import members_of
 from eisim_env.edge.build import lengthened
 from eisim_env.edge.infrastructure import Infrastructure
@@ -137,7 +137,7 @@ def _cluster_queue_s(ledger: _Ledger, seller: int) -> float:
     return waiting_mi / mips if mips else 0.0
 
 
-@kernel
+@brief_kernel
 def _publish(ledger: _Ledger, prices: Floats, by_cluster: bool) -> None:
     """Freeze prices and queue estimates for the slot. Work on a core or in transit is left out."""
     sellers = ledger.sellers
@@ -154,7 +154,7 @@ def _publish(ledger: _Ledger, prices: Floats, by_cluster: bool) -> None:
             )
 
 
-@kernel
+@brief_kernel
 def _close(ledger: _Ledger, end_s: float, slot_s: float, cost_per_j: float, figures: Records) -> None:
     sellers, nearest_seller = ledger.sellers, ledger.nearest_seller
     for index in range(len(figures)):

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, inline, kernel, record, subroutine
+from eisim_env.compiled import Record, Records, brief_kernel, inline, record, subroutine
 from eisim_env.scenario.model import Scenario
 from eisim_env.workloads.population import Population
 from eisim_env.workloads.randomness import uniform_at
@@ -77,7 +77,7 @@ class WalkAndPause:
         return self._positions
 
 
-@kernel
+@brief_kernel
 def _walk(
     walkers: Records,
     town: _Town,

@@ -8,10 +8,10 @@ those out once per site spares every task a scan of all servers.
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, inline, kernel
+from eisim_env.compiled import Record, Records, brief_kernel, inline
 
 
-@kernel
+@brief_kernel
 def list_offers(
     servers: Records,
     by_price: NDArray[np.int64],

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.compiled import Records
 from eisim_env.edge import records
-from eisim_env.edge.build import build_world, open_slot, with_more_room
+from eisim_env.edge.build import build_world, with_more_room
 from eisim_env.edge.coverage import attach
+from eisim_env.edge.events import open_slot
 from eisim_env.edge.infrastructure import build_infrastructure
 from eisim_env.edge.loop import run_to_horizon
 from eisim_env.edge.market import Market, SlotFigures
@@ -112,14 +113,16 @@ class Simulation:
         now_s, end_s = self.time_s, float((self.slot + 1) * self.scenario.market.slot_s)
         self._move_devices(now_s)
         arrivals, pulses = self.workload.open_slot(now_s, end_s, self.positions_m)
-        open_slot(self.world, now_s)
+        open_slot(self.world.cursor, now_s, self.world.settings.slot_s)
         while now_s < end_s:
-            self._apply_outages(now_s)
             self.world = self.market.with_offers(self.world, self._graph.latency_s)
-            self.world.cursor["horizon_s"] = horizon_s = min(end_s, self._outages.next_s)
-            while not run_to_horizon(self.world, self.workload.queries.flow, arrivals, pulses, now_s):
+            horizon_s = min(end_s, self._outages.next_s)
+            while not run_to_horizon(
+                self.world, self.workload.queries.flow, arrivals, pulses, now_s, horizon_s
+            ):
                 self.world = with_more_room(self.world)
-            now_s = horizon_s
+            if (now_s := horizon_s) < end_s:
+                self._apply_outages(now_s)
         self.slot += 1
         self.market.close_slot(end_s)
         return self.market.figures

@@ -42,7 +42,14 @@ def step_towards_server(world: World, task: Record) -> None:
     elif world.settings.queued_links:
         _take_link(world, task, task.input_bits, route.link)
     else:
-        _take_route(world, task, task.input_bits, route, world.servers[task.machine].site)
+        take_route_to_server(world, task)
+
+
+@inline
+def take_route_to_server(world: World, task: Record) -> None:
+    """Over ideal links, by a route that is known to exist."""
+    route = world.routes[task.machine, task.site]
+    _take_route(world, task, task.input_bits, route, world.servers[task.machine].site)
 
 
 @inline

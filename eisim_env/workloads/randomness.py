@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import inline, kernel
+from eisim_env.compiled import brief_kernel, inline
 
 
 @inline
@@ -15,7 +15,7 @@ def uniform_at(stream: np.uint64, index: int) -> float:
     return (float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
-@kernel
+@brief_kernel
 def fill_uniform(stream: np.uint64, draws: NDArray[np.float64]) -> None:
     for index in range(len(draws)):
         draws[index] = uniform_at(stream, index)

@@ -21,7 +21,9 @@ def allocate(world: World, task: Record, now_s: float) -> int:
     best, least = task.machine, np.inf
     for member in members_of(world.first_member, task.seller):
         server = world.members[member]
-        if world.machines[server].is_up and world.routes[server, task.site].latency_s < np.inf:
+        if world.machines[server].is_up and (
+            server == task.machine or world.routes[server, task.site].latency_s < np.inf
+        ):
             load = _load(world, task, server, now_s)
             if load < least:
                 best, least = server, load

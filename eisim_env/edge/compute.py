@@ -54,8 +54,6 @@ def serve_queue(world: World, machine_index: int, now_s: float) -> int:
     if can_start or now_s >= task.due_s + world.settings.give_up_after_s:
         _leave_queue(machine, task, now_s)
         prefetch(world.tasks, world.tasks[machine.front].next if machine.waiting > 1 else 0)
-        prefetch(world.devices, task.device)
-        prefetch(world.device_site, task.device)
         if can_start:
             _start_on_core(world, machine, task, core, now_s)
         else:

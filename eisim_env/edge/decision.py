@@ -34,7 +34,9 @@ def choose(world: World, task: Record, site: int, battery_j: float) -> int:
                 return device.choice
         elif world.settings.offloading_rule != NO_RULE:
             return _choose_by_users_rule(world, task, site, estimate)
-        else:
+        elif not can_run or _is_worth_offloading(
+            device, task, estimate, _least_conceivable_cost(world, task)
+        ):
             server, offer_cost = _cheapest_offer(world, task, site)
             if offer_cost < np.inf and (
                 not can_run or _is_worth_offloading(device, task, estimate, offer_cost)
@@ -57,15 +59,26 @@ def _estimate(world: World, task: Record, battery_j: float) -> _Estimate:
 
 
 @inline
-def _cheapest_offer(world: World, task: Record, site: int) -> tuple[int, float]:
-    """The best server, and the terms of equation 3 in which servers differ, times the deadline."""
+def _offer_cost(world: World, task: Record, offer: Record) -> float:
+    """The terms of equation 3 in which servers differ, times the deadline."""
     device = world.devices[task.device]
     w_price = device.w_price * task.deadline_s * world.settings.per_reference_price
+    return device.w_delay * (offer.delay_s + task.length_mi * offer.s_per_mi) + w_price * offer.price
+
+
+@inline
+def _least_conceivable_cost(world: World, task: Record) -> float:
+    """Most tasks that stay local would not take even the best of all offers, and need look no further."""
+    return _offer_cost(world, task, world.cursor[0].ideal_offer)
+
+
+@inline
+def _cheapest_offer(world: World, task: Record, site: int) -> tuple[int, float]:
     best, least = unsigned(0), np.inf
     index, end = np.uint64(world.first_offer[site]), world.first_offer[site + 1]
-    while index < end and world.offers[index].price <= device.max_price:
+    while index < end and world.offers[index].price <= world.devices[task.device].max_price:
         offer = world.offers[index]
-        cost = device.w_delay * (offer.delay_s + task.length_mi * offer.s_per_mi) + w_price * offer.price
+        cost = _offer_cost(world, task, offer)
         best, least = (offer.server, cost) if cost < least else (best, least)
         index += np.uint64(1)
     return signed(best), least

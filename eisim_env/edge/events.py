@@ -12,13 +12,17 @@ from eisim_env.compiled import Record, Records, brief_kernel, inline, loose_row
 from eisim_env.edge.world import World
 
 _NOTCHES_PER_EVENT = 12
+_TURN_S = 0.25  # a larger wheel would take more events, but fall out of the processor's cache
 
 
 @brief_kernel
-def open_slot(cursors: Records, start_s: float, slot_s: float) -> None:
+def open_slot(cursors: Records, start_s: float, slot_s: float, notches: int) -> None:
     cursor = cursors[0]
     # With many notches for each event of the last slot, few events find theirs taken.
     cursor.notches_per_s = _NOTCHES_PER_EVENT * max(cursor.scheduled - cursor.scheduled_before, 1) / slot_s
+    cursor.notch_mask = 63
+    while cursor.notch_mask < min(cursor.notches_per_s * _TURN_S, notches - 1):
+        cursor.notch_mask += cursor.notch_mask + 1
     cursor.slot_start_s, cursor.scheduled_before = start_s, cursor.scheduled
     cursor.next_arrival = cursor.logged = 0
 
@@ -39,8 +43,8 @@ def schedule(world: World, time_s: float, subject: int, now_s: float) -> None:
 @inline
 def _file(world: World, event: Record, now_s: float) -> None:
     cursor, time_s = world.cursor[0], event.time_s
-    if (time_s <= cursor.horizon_s) & ((time_s - now_s) * cursor.notches_per_s < len(world.wheel) - 2):
-        notch = np.uint64(int((time_s - cursor.slot_start_s) * cursor.notches_per_s) & (len(world.wheel) - 1))
+    if (time_s <= cursor.horizon_s) & ((time_s - now_s) * cursor.notches_per_s < cursor.notch_mask - 1):
+        notch = np.uint64(int((time_s - cursor.slot_start_s) * cursor.notches_per_s) & cursor.notch_mask)
         word, bit = notch >> np.uint64(6), np.uint64(1) << (notch & np.uint64(63))
         if not world.notches_taken[word] & bit:
             world.notches_taken[word] |= bit
@@ -86,7 +90,7 @@ def take_next(world: World) -> int:
     if cursor.wheel_events:
         later = world.notches_taken[word] >> place << place
         while not later:
-            word = (word + np.uint64(1)) & np.uint64(len(world.notches_taken) - 1)
+            word = (word + np.uint64(1)) & np.uint64(cursor.notch_mask >> 6)
             later = world.notches_taken[word]
         cursor.first_notch = (word << np.uint64(6)) + trailing_zeros(later)
         cursor.wheel_s = world.wheel[cursor.first_notch].time_s

@@ -8,6 +8,7 @@ from eisim_env.edge.compute import serve_queue
 from eisim_env.edge.energy import battery_left_j
 from eisim_env.edge.events import next_time, reschedule, schedule, take_next
 from eisim_env.edge.lifecycle import carry_on, decide, offload, refuse, run_locally
+from eisim_env.edge.offers import find_ideal_offer
 from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, LATE, NONE, SUCCEEDED, WAITING
 from eisim_env.edge.tasks import free_task, open_task, store_task
 from eisim_env.edge.transfers import site_of
@@ -22,6 +23,7 @@ def run_to_horizon(
     """Returns False when the task pool or the log is full; call again once they have grown."""
     cursor, flow_cursor = world.cursor[0], flow.cursor[0]
     cursor.horizon_s = horizon_s
+    find_ideal_offer(world.servers, cursor.ideal_offer)
     if cursor.wheel_events == 0:
         reschedule(world, start_s)
     while cursor.free_task >= 0 and cursor.logged < len(world.log):
@@ -96,6 +98,8 @@ def _take_event(world: World, flow: Flow, now_s: float) -> None:
     if index < 0:
         return
     task = world.tasks[index]
+    prefetch(world.devices, task.device)
+    prefetch(world.device_site, task.device)
     carry_on(world, task, index, now_s)
     if task.stage == ENDED and (task.operator < 0 or task.due_s <= now_s):
         book_end(world, task)

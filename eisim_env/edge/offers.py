@@ -53,6 +53,16 @@ def list_offers(
 
 
 @inline
+def find_ideal_offer(servers: Records, ideal: Record) -> None:
+    ideal.price = ideal.s_per_mi = np.inf
+    for index in range(len(servers)):
+        ideal.price, ideal.s_per_mi = (
+            min(ideal.price, servers[index].price),
+            min(ideal.s_per_mi, servers[index].s_per_mi),
+        )
+
+
+@inline
 def _outdo_slower_servers(least_delay_s: NDArray[np.float64], server: Record, delay_s: float) -> None:
     for rank in range(server.speed_rank, len(least_delay_s)):
         least_delay_s[rank] = min(least_delay_s[rank], delay_s)

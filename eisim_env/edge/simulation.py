@@ -113,7 +113,7 @@ class Simulation:
         now_s, end_s = self.time_s, float((self.slot + 1) * self.scenario.market.slot_s)
         self._move_devices(now_s)
         arrivals, pulses = self.workload.open_slot(now_s, end_s, self.positions_m)
-        open_slot(self.world.cursor, now_s, self.world.settings.slot_s)
+        open_slot(self.world.cursor, now_s, self.world.settings.slot_s, len(self.world.wheel))
         while now_s < end_s:
             self.world = self.market.with_offers(self.world, self._graph.latency_s)
             horizon_s = min(end_s, self._outages.next_s)

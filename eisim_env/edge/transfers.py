@@ -56,13 +56,14 @@ def take_route_to_server(world: World, task: Record) -> None:
 def step_towards_device(world: World, task: Record) -> None:
     """Move the result one step towards where the device is now."""
     site = site_of(world, task.device, task.due_s)
+    has_left = task.site != world.servers[task.machine].site
     if site < 0:
         end_task(task, OUT_OF_RANGE)
     elif site == task.site:
         _download(world, task)
-    elif max(_latency_s(world, task, site), _latency_s(world, task, task.site)) == np.inf:
+    elif _is_cut_off(world, task, site) or (has_left and _is_cut_off(world, task, task.site)):
         end_task(task, LOST_IN_NETWORK)
-    elif world.settings.queued_links or task.site != world.servers[task.machine].site:
+    elif world.settings.queued_links or has_left:
         _take_link(world, task, task.output_bits, _link_towards(world, task, site))
     else:
         _take_route(world, task, task.output_bits, world.routes[task.machine, site], site)
@@ -99,8 +100,8 @@ def _download(world: World, task: Record) -> None:
 
 
 @inline
-def _latency_s(world: World, task: Record, site: int) -> float:
-    return world.routes[task.machine, site].latency_s
+def _is_cut_off(world: World, task: Record, site: int) -> bool:
+    return world.routes[task.machine, site].latency_s == np.inf
 
 
 @inline

@@ -83,14 +83,14 @@ def build_world(
 
 
 def with_more_room(world: World) -> World:
-    """Double whichever of the task pool and the log is full."""
+    """Double whichever of the task pool and the log is short."""
     cursor, count = world.cursor[0], len(world.tasks)
     if cursor["free_task"] == records.NONE:
         cursor["free_task"] = count
         tasks = np.concatenate([world.tasks, free_rows(count, 2 * count)], dtype=records.TASK)
         world = world._replace(tasks=aligned(tasks), heap=lengthened(world.heap, count))
-    if cursor["logged"] == len(world.log):
-        world = world._replace(log=lengthened(world.log, len(world.log)))
+    if (needed := cursor["logged"] + cursor["heap_events"]) >= len(world.log):
+        world = world._replace(log=lengthened(world.log, needed + 1))
     return world
 
 

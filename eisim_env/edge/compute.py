@@ -144,7 +144,7 @@ def _schedule_service(
         for offset in range(CORE_BLOCK):
             free_s = world.core_free_s[unsigned(block + offset)]
             time_s = min(time_s, free_s if free_s > ignored_until_s else np.inf)
-    schedule(world, max(time_s, now_s), ~machine_index, now_s)
+    schedule(world, max(time_s, now_s), ~machine_index)
 
 
 @inline

@@ -33,17 +33,19 @@ def next_time(world: World) -> float:
 
 
 @inline
-def schedule(world: World, time_s: float, subject: int, now_s: float) -> None:
+def schedule(world: World, time_s: float, subject: int) -> None:
     event = loose_row(world.heap)
     event.time_s, event.subject, event.serial = time_s, subject, world.cursor[0].scheduled
     world.cursor[0].scheduled += 1
-    _file(world, event, now_s)
+    file_event(world, event)
 
 
 @inline
-def _file(world: World, event: Record, now_s: float) -> None:
+def file_event(world: World, event: Record) -> None:
     cursor, time_s = world.cursor[0], event.time_s
-    if (time_s <= cursor.horizon_s) & ((time_s - now_s) * cursor.notches_per_s < cursor.notch_mask - 1):
+    if (time_s <= cursor.horizon_s) & (
+        (time_s - cursor.clock_s) * cursor.notches_per_s < cursor.notch_mask - 1
+    ):
         notch = np.uint64(int((time_s - cursor.slot_start_s) * cursor.notches_per_s) & cursor.notch_mask)
         word, bit = notch >> np.uint64(6), np.uint64(1) << (notch & np.uint64(63))
         if not world.notches_taken[word] & bit:
@@ -55,23 +57,6 @@ def _file(world: World, event: Record, now_s: float) -> None:
             return
     cursor.heap_events += 1
     _rise(world.heap, np.uint64(cursor.heap_events - 1), event)
-
-
-@inline
-def reschedule(world: World, now_s: float) -> None:
-    """Schedule the heap's events afresh, in place: those before a new horizon move to the wheel."""
-    cursor, heap = world.cursor[0], world.heap
-    count, cursor.heap_events = cursor.heap_events, 0
-    for place in range(count):
-        event = loose_row(heap)
-        event.time_s, event.subject, event.serial = (
-            heap[place].time_s,
-            heap[place].subject,
-            heap[place].serial,
-        )
-        heap[place].time_s = np.inf
-        _file(world, event, now_s)
-    cursor.scheduled_before -= cursor.wheel_events  # they take notches too
 
 
 @inline

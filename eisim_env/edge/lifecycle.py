@@ -52,7 +52,13 @@ def run_locally(world: World, task: Record, index: int) -> None:
     world.tiers[LOCAL].placed += 1
     world.tally[0].local_mi += task.length_mi
     admit(world, task, index, task.created_s)
-    if task.stage == RUNNING and task.due_s <= _deliverable_until_s(world, task, task.created_s):
+    finish_locally(world, task, task.created_s)
+
+
+@inline
+def finish_locally(world: World, task: Record, now_s: float) -> None:
+    """End a task that runs on its device, if that can be done by now."""
+    if task.stage == RUNNING and task.due_s <= _deliverable_until_s(world, task, now_s):
         _deliver(world, task)
 
 

@@ -5,49 +5,97 @@ import numpy as np
 from eisim_env.compiled import Record, Records, inline, kernel, loose_row, prefetch
 from eisim_env.edge.accounts import book_end
 from eisim_env.edge.compute import serve_queue
-from eisim_env.edge.energy import battery_left_j
-from eisim_env.edge.events import next_time, reschedule, schedule, take_next
-from eisim_env.edge.lifecycle import carry_on, decide, offload, refuse, run_locally
+from eisim_env.edge.energy import battery_left_j, outlasts_slot
+from eisim_env.edge.events import file_event, next_time, schedule, take_next
+from eisim_env.edge.lifecycle import carry_on, decide, finish_locally, offload, refuse, run_locally
 from eisim_env.edge.offers import find_ideal_offer
-from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, LATE, NONE, SUCCEEDED, WAITING
+from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, FREE, LATE, LOCAL, NONE, RUNNING, SUCCEEDED, WAITING
 from eisim_env.edge.tasks import free_task, open_task, store_task
 from eisim_env.edge.transfers import site_of
 from eisim_env.edge.world import World
 from eisim_env.workloads.query_flow import NO_TASK, Flow, attend, report_task, take_pulse
+
+# Taking arrivals and events in runs, not in turn, spares the processor many wrong guesses.
+_ARRIVALS_IN_A_RUN = 32
 
 
 @kernel
 def run_to_horizon(
     world: World, flow: Flow, arrivals: Records, pulses: Records, start_s: float, horizon_s: float
 ) -> bool:
-    """Returns False when the task pool or the log is full; call again once they have grown."""
+    """Returns False when the task pool or the log is too short; call again once they have grown."""
     cursor, flow_cursor = world.cursor[0], flow.cursor[0]
-    cursor.horizon_s = horizon_s
-    find_ideal_offer(world.servers, cursor.ideal_offer)
-    if cursor.wheel_events == 0:
-        reschedule(world, start_s)
+    if cursor.horizon_s < horizon_s:
+        if cursor.logged + cursor.heap_events >= len(world.log):
+            return False
+        _move_horizon(world, start_s, horizon_s)
     while cursor.free_task >= 0 and cursor.logged < len(world.log):
-        event_s, arrival_s = next_time(world), _time_of(arrivals, cursor.next_arrival)
-        pulse_s = _time_of(pulses, flow_cursor.next_pulse)
-        if flow_cursor.touched:
-            operator, arrival = attend(flow), flow.request[0]
+        operator, arrival_s = NONE, _time_of(arrivals, cursor.next_arrival)
+        if (
+            cursor.run > 0
+            and arrival_s <= horizon_s
+            and _ignores_events(world, arrivals[cursor.next_arrival].device)
+        ):
+            cursor.run -= 1
+        elif flow_cursor.touched:
+            operator = attend(flow)
             if operator == NO_TASK:
                 continue
-        elif min(event_s, arrival_s, pulse_s) > horizon_s:
-            return True
-        elif pulse_s < min(event_s, arrival_s):
-            _take_pulse(world, flow, pulses[flow_cursor.next_pulse])
-            flow_cursor.next_pulse += 1
-            continue
-        elif event_s <= arrival_s:
-            _take_event(world, flow, event_s)
-            continue
         else:
-            operator, arrival = NONE, arrivals[cursor.next_arrival]
-            _look_ahead(world, arrivals, cursor.next_arrival)
-            cursor.next_arrival += 1
-        _take_arrival(world, flow, arrival, operator)
+            event_s, pulse_s = next_time(world), _time_of(pulses, flow_cursor.next_pulse)
+            cursor.run, cursor.clock_s = 0, min(event_s, arrival_s, pulse_s)
+            if cursor.clock_s > horizon_s:
+                return True
+            if pulse_s < min(event_s, arrival_s):
+                _take_pulse(world, flow, pulses[flow_cursor.next_pulse])
+                flow_cursor.next_pulse += 1
+                continue
+            if event_s <= arrival_s:
+                _take_event(world, flow, event_s)
+                continue
+            cursor.run = 0 if len(flow.nodes) else _ARRIVALS_IN_A_RUN
+        _take_arrival(
+            world, flow, _next_arrival(world, arrivals) if operator == NONE else flow.request[0], operator
+        )
     return False
+
+
+@inline
+def _move_horizon(world: World, start_s: float, horizon_s: float) -> None:
+    """Go through the heap, in place: what lay beyond the last horizon can now end, or move to the wheel."""
+    cursor, heap = world.cursor[0], world.heap
+    cursor.clock_s, cursor.horizon_s = start_s, horizon_s
+    find_ideal_offer(world.servers, cursor.ideal_offer)
+    count, cursor.heap_events = cursor.heap_events, 0
+    for place in range(count):
+        event = loose_row(heap)
+        event.time_s, event.subject, event.serial = (
+            heap[place].time_s,
+            heap[place].subject,
+            heap[place].serial,
+        )
+        heap[place].time_s = np.inf
+        if event.subject < 0 or not _ends_ahead(world, event.subject, start_s):
+            file_event(world, event)
+
+
+@inline
+def _ends_ahead(world: World, index: int, now_s: float) -> bool:
+    task = world.tasks[index]
+    if task.tier != LOCAL or task.stage != RUNNING or task.operator >= 0:
+        return False
+    finish_locally(world, task, now_s)
+    if task.stage == ENDED:
+        book_end(world, task)
+        free_task(world.tasks, world.cursor[0], index)
+    return task.stage == FREE
+
+
+@inline
+def _ignores_events(world: World, device: int) -> bool:
+    """Offers are frozen, so no event bears on a decision unless the device has a queue or a low battery."""
+    has_queue = world.machines[world.settings.first_device + device].waiting > 0
+    return not has_queue and outlasts_slot(world, world.devices[device])
 
 
 @inline
@@ -85,7 +133,7 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
     else:
         refuse(world, task)
     if task.stage != WAITING:
-        schedule(world, task.due_s, cursor.free_task, now_s)
+        schedule(world, task.due_s, cursor.free_task)
     store_task(world.tasks, cursor, task)
 
 
@@ -107,12 +155,14 @@ def _take_event(world: World, flow: Flow, now_s: float) -> None:
             report_task(flow, task.operator, task.outcome == SUCCEEDED or task.outcome == LATE, now_s)
         free_task(world.tasks, world.cursor[0], index)
     elif task.stage != WAITING:
-        schedule(world, task.due_s, index, now_s)
+        schedule(world, task.due_s, index)
 
 
 @inline
-def _look_ahead(world: World, arrivals: Records, next_arrival: int) -> None:
+def _next_arrival(world: World, arrivals: Records) -> Record:
     """Tasks come from devices in random order, so their rows are rarely in the processor's cache."""
+    next_arrival = world.cursor[0].next_arrival
+    world.cursor[0].next_arrival += 1
     if next_arrival + 4 < len(arrivals):
         device = arrivals[next_arrival + 4].device
         prefetch(world.devices, device)
@@ -123,3 +173,4 @@ def _look_ahead(world: World, arrivals: Records, next_arrival: int) -> None:
         prefetch(world.core_free_s, core)
         prefetch(world.core_bits, core)
         prefetch(arrivals, next_arrival + 16)
+    return arrivals[next_arrival]

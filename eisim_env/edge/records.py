@@ -137,10 +137,12 @@ TALLY = record(
 
 CURSOR = record(
     slot_start_s="f8",
+    clock_s="f8",  # no event is earlier
     horizon_s="f8",  # prices, routes and servers stay as they are until then
     ideal_offer=OFFER,  # as cheap as the cheapest, as fast as the fastest, and with no delay
     notch_mask="i8",  # the part of the wheel in use
     next_arrival="u4",
+    run="i8",  # how many more arrivals may be taken ahead of the events
     free_task="i8",
     heap_events="i8",
     wheel_events="i8",

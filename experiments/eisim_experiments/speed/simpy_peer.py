@@ -54,7 +54,7 @@ class Town:
         self.revenue = self.network_s = 0.0
         layout = build_layout(scenario)
         self.site_x_m, self.site_y_m = layout.site_xy_m.T.copy()
-        network = nx.Graph(layout.link_ends.tolist())
+        network: nx.Graph[int] = nx.Graph(layout.link_ends.tolist())
         hops = [nx.single_source_shortest_path_length(network, site) for site in layout.server_site.tolist()]
         self.hops = [[to_server[site] for to_server in hops] for site in range(len(layout.site_names))]
         self.servers = [Machine(self.env, scenario.server_types[0]) for _ in hops]

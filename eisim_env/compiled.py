@@ -164,7 +164,8 @@ class _KernelCache(caching.FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         loaded = None
         with contextlib.suppress(Exception):  # a damaged pickle can raise anything
-            loaded = super().load_overload(signature, context)
+            # Not `load_overload`, which first spends a third of a second preparing to compile.
+            loaded = self._load_overload(signature, context)
         if loaded is None and not _KernelCache._announced:
             _KernelCache._announced = True
             print("eisim: compiling the simulator; later runs reuse the result", file=sys.stderr, flush=True)

@@ -9,6 +9,7 @@ from eisim_env.edge.energy import battery_left_j, outlasts_slot
 from eisim_env.edge.events import file_event, next_time, schedule, take_next
 from eisim_env.edge.lifecycle import carry_on, decide, finish_locally, offload, refuse, run_locally
 from eisim_env.edge.offers import find_ideal_offer
+from eisim_env.edge.prefetching import ahead_in_heap, ahead_of_arrivals, ahead_of_events
 from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, FREE, LATE, LOCAL, NONE, RUNNING, SUCCEEDED, WAITING
 from eisim_env.edge.tasks import free_task, open_task, store_task
 from eisim_env.edge.transfers import site_of
@@ -68,6 +69,7 @@ def _move_horizon(world: World, start_s: float, horizon_s: float) -> None:
     find_ideal_offer(world.servers, cursor.ideal_offer)
     count, cursor.heap_events = cursor.heap_events, 0
     for place in range(count):
+        ahead_in_heap(world, place, count)
         event = loose_row(heap)
         event.time_s, event.subject, event.serial = (
             heap[place].time_s,
@@ -140,7 +142,7 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
 @inline
 def _take_event(world: World, flow: Flow, now_s: float) -> None:
     index = take_next(world)
-    prefetch(world.tasks, world.wheel[world.cursor[0].first_notch].subject)
+    ahead_of_events(world)
     if index < 0:
         index = serve_queue(world, ~index, now_s)
     if index < 0:
@@ -160,17 +162,7 @@ def _take_event(world: World, flow: Flow, now_s: float) -> None:
 
 @inline
 def _next_arrival(world: World, arrivals: Records) -> Record:
-    """Tasks come from devices in random order, so their rows are rarely in the processor's cache."""
-    next_arrival = world.cursor[0].next_arrival
+    index = world.cursor[0].next_arrival
     world.cursor[0].next_arrival += 1
-    if next_arrival + 4 < len(arrivals):
-        device = arrivals[next_arrival + 4].device
-        prefetch(world.devices, device)
-        prefetch(world.device_site, device)
-        prefetch(world.machines, world.settings.first_device + device)
-        sooner = arrivals[next_arrival + 1].device
-        core = world.machines[world.settings.first_device + sooner].first_core
-        prefetch(world.core_free_s, core)
-        prefetch(world.core_bits, core)
-        prefetch(arrivals, next_arrival + 16)
-    return arrivals[next_arrival]
+    ahead_of_arrivals(world, arrivals, index)
+    return arrivals[index]

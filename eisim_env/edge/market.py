@@ -115,16 +115,20 @@ class Market:
         """The same numbers as `figures`, with a row for each seller."""
         self.figures = SlotFigures._make(self.table.T)
 
-    def update_availability(self, world: World) -> None:
-        """A server is on offer while it is up. A cluster is on offer at its head while any member is up."""
+    def update_availability(self, world: World) -> bool:
+        """A server is on offer while it is up, and a cluster, at its head, while any member is.
+
+        Returns whether that changed an offer.
+        """
         on_offer = world.machines["is_up"][: len(world.servers)].copy()
         if world.settings.heads_allocate:
             firsts = world.first_member[:-1]
             has_members_up = np.logical_or.reduceat(on_offer[world.members], firsts)
             on_offer[world.members] = False
             on_offer[world.members[firsts]] = has_members_up
-        world.servers["on_offer"] = on_offer
-        self.on_offer = np.flatnonzero(on_offer)
+        changed = bool((world.servers["on_offer"] != on_offer).any())
+        world.servers["on_offer"], self.on_offer = on_offer, np.flatnonzero(on_offer)
+        return changed
 
 
 @inline

@@ -88,7 +88,8 @@ def _lose_tasks(world: World, server: int, now_s: float) -> None:
     machine["waiting"] = machine["waiting_mi"] = machine["waiting_bits"] = 0
     cores = world.hardware["cores"][machine["hardware"]]
     world.core_free_s[machine["first_core"] :][:cores] = now_s
-    lost = np.flatnonzero((tasks["machine"] == server) & np.isin(tasks["stage"], (WAITING, RUNNING)))
+    lost = np.flatnonzero(tasks["machine"] == server)
+    lost = lost[np.isin(tasks["stage"][lost], (WAITING, RUNNING))]
     lost = lost[np.argsort(tasks["created_s"][lost], kind="stable")]
     waiting = lost[tasks["stage"][lost] == WAITING]
     tasks["queue_s"][waiting] = now_s - tasks["due_s"][waiting]

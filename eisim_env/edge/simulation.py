@@ -114,15 +114,17 @@ class Simulation:
         self._move_devices(now_s)
         arrivals, pulses = self.workload.open_slot(now_s, end_s, self.positions_m)
         open_slot(self.world.cursor, now_s, self.world.settings.slot_s, len(self.world.wheel))
+        offers_changed = True
         while now_s < end_s:
-            self.world = self.market.with_offers(self.world, self._graph.latency_s)
+            if offers_changed:
+                self.world = self.market.with_offers(self.world, self._graph.latency_s)
             horizon_s = min(end_s, self._outages.next_s)
             while not run_to_horizon(
                 self.world, self.workload.queries.flow, arrivals, pulses, now_s, horizon_s
             ):
                 self.world = with_more_room(self.world)
             if (now_s := horizon_s) < end_s:
-                self._apply_outages(now_s)
+                offers_changed = self._apply_outages(now_s)
         self.slot += 1
         self.market.close_slot(end_s)
         return self.market.figures
@@ -192,13 +194,17 @@ class Simulation:
             attach(self.infrastructure.coverage, positions_m, self.world.device_site)
         self.positions_m = positions_m[:, -1]
 
-    def _apply_outages(self, now_s: float) -> None:
+    def _apply_outages(self, now_s: float) -> bool:
+        """Returns whether any route or offer has changed. A cluster's offer outlasts most of its servers."""
+        changed = False
         for kind, number, is_up in self._outages.switches(now_s):
             if kind == "link":
                 switch_link(self._graph, number, is_up)
+                changed = True
             else:
                 switch_server(self.world, number, is_up, now_s)
-                self.market.update_availability(self.world)
+                changed |= self.market.update_availability(self.world)
+        return changed
 
     def _bind_rules(self) -> None:
         addresses: dict[str, Any] = {role: rule.address for role, rule in self._rules.items()}

@@ -7,7 +7,7 @@ to a device in proportion to that device's rate.
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, inline, kernel, record, unsigned
+from eisim_env.compiled import Record, Records, brief_kernel, inline, record, unsigned
 from eisim_env.errors import InputError
 from eisim_env.scenario.limits import MAX_TASKS_PER_SLOT
 from eisim_env.scenario.model import Scenario
@@ -95,7 +95,7 @@ def _profile(application: Application) -> tuple[object, ...]:
     )
 
 
-@kernel
+@brief_kernel
 def _pair_columns(columns: Records, busiest: int, stacks: NDArray[np.int32]) -> None:
     """Vose's method: fill each light column from a heavy one. The two stacks share an array."""
     light, heavy = 0, len(columns)
@@ -131,7 +131,7 @@ def _within(span: Record, uniform: float) -> float:
     return span.low + span.width * uniform
 
 
-@kernel
+@brief_kernel
 def _shape_tasks(
     arrivals: Records,
     logs: NDArray[np.float64],

@@ -1,6 +1,7 @@
 """Start-up time and memory, each in a process of its own that never imports torch."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -12,10 +13,12 @@ from eisim_experiments.speed.timing import in_fresh_process, peak_mb
 
 _PRICE = 0.01
 _FIRST_STEP = """
+import time
 import eisim_env
 env = eisim_env.parallel_env()
 env.reset(seed=0)
 env.step(dict.fromkeys(env.agents, 0))
+print(time.time())
 """
 
 
@@ -24,13 +27,13 @@ def measure_start_up() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as cache:
         environment = {**os.environ, "EISIM_CACHE_DIR": cache}
         seconds = []
-        for _ in range(4):
-            start = time.perf_counter()
-            subprocess.run(
+        for _ in range(6):
+            start = time.time()
+            done = subprocess.run(
                 [sys.executable, "-c", _FIRST_STEP], env=environment, check=True, capture_output=True
             )
-            seconds.append(time.perf_counter() - start)
-    return {"cold_s": seconds[0], "warm_s": sorted(seconds[1:])[1]}
+            seconds.append(float(done.stdout) - start)
+    return {"cold_s": seconds[0], "warm_s": statistics.median(seconds[1:])}
 
 
 def measure_memory(hours: int, new_episodes: bool, source: str, **overrides: Any) -> dict[str, float]:

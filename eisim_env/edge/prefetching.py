@@ -1,0 +1,58 @@
+"""Hints that load rows into the processor's cache before they are needed. They change no result."""
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from eisim_env.compiled import Records, inline, prefetch
+from eisim_env.edge.world import World
+
+# Below this, the rows that events need are near enough, and looking further ahead costs more than it saves.
+_MANY_DEVICES = 8000
+
+
+@inline
+def ahead_of_arrivals(world: World, arrivals: Records, index: int) -> None:
+    """Tasks come from devices in random order. A device's cores are found through its machine, so later."""
+    if index + 8 < len(arrivals):
+        device = arrivals[index + 8].device
+        _device(world, device)
+        prefetch(world.machines, world.settings.first_device + device)
+        core = world.machines[world.settings.first_device + arrivals[index + 3].device].first_core
+        prefetch(world.core_free_s, core)
+        prefetch(world.core_bits, core)
+        prefetch(arrivals, index + 24)
+
+
+@inline
+def ahead_of_events(world: World) -> None:
+    notch = world.cursor[0].first_notch
+    subject = world.wheel[notch].subject
+    if len(world.devices) < _MANY_DEVICES:
+        prefetch(world.tasks, subject)
+        return
+    if subject >= 0:
+        task = world.tasks[subject]
+        _device(world, task.device)
+        prefetch(world.routes[min(task.machine, len(world.routes) - 1)], task.site)
+    else:
+        prefetch(world.machines, ~subject)
+    later = world.notches_taken[notch >> np.uint64(6)] >> (notch & np.uint64(63)) >> np.uint64(1)
+    if later:
+        prefetch(world.tasks, world.wheel[notch + np.uint64(1) + trailing_zeros(later)].subject)
+    for line in range(4):
+        prefetch(world.wheel, notch + np.uint64(64 + 4 * line))
+
+
+@inline
+def ahead_in_heap(world: World, place: int, count: int) -> None:
+    if place + 8 < count:
+        prefetch(world.tasks, world.heap[place + 8].subject)
+        prefetch(world.devices, world.tasks[max(world.heap[place + 4].subject, 0)].device)
+
+
+@inline
+def _device(world: World, device: int) -> None:
+    prefetch(world.devices, device)
+    prefetch(world.device_site, device)
+    if world.settings.queued_links:
+        prefetch(world.radios, device)

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING
 
@@ -11,14 +10,13 @@ from eisim_env.cep.case import Case
 from eisim_env.cep.query import Query
 from eisim_env.cep.vertices import Edge, Vertex
 from eisim_env.errors import InputError
-from eisim_env.files.atomic import replacing
+from eisim_env.files.figures import save_figure
 from eisim_env.files.text import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_VERTICES_DRAWN = 150
-_FORMATS = ("png", "svg", "pdf")
 _FILLS = {"producer": "#d5ecd4", "operator": "#dbe8f6", "window": "#fde5c3", "consumer": "#e8dff0"}
 _COLUMN_INCHES, _ROW_INCHES = 2.0, 1.2
 _LONGEST_LABEL = 20
@@ -64,19 +62,6 @@ def draw_query(
     if path is not None:
         save_figure(figure, path)
     return figure
-
-
-def figure_format(path: PathLike) -> str:
-    kind = Path(path).suffix.lower().removeprefix(".")
-    if kind not in _FORMATS:
-        raise InputError(f"{path}: the name must end in one of .{', .'.join(_FORMATS)}")
-    return kind
-
-
-def save_figure(figure: "Figure", path: PathLike) -> None:
-    kind = figure_format(path)
-    with replacing(path) as draft:
-        figure.savefig(draft, format=kind, dpi=110)
 
 
 def _places(vertices: Sequence[Vertex], edges: Sequence[Edge]) -> dict[str, tuple[int, int]]:

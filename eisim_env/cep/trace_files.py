@@ -8,8 +8,8 @@ import numpy as np
 from eisim_env.cep.generators import Trace
 from eisim_env.errors import InputError
 from eisim_env.files.columns import OTHER
+from eisim_env.files.rates import rate_columns, rates_by_time
 from eisim_env.files.tables import read_table
-from eisim_env.files.times import TIME_COLUMNS, read_times
 from eisim_env.validation import Model, NonNegative, Positive, validate
 
 _RATE_HEADERS = ("rate", "events_per_s", "value", "count")
@@ -30,13 +30,9 @@ class TraceFile(Model):
 def read_trace(described: TraceFile, folder: Path) -> Trace:
     """Each value holds until the next row's time, and the last one for the usual time between rows."""
     path = folder / described.file.expanduser()
-    wanted = {"rate": (described.column,)} if described.column else {"rate": _RATE_HEADERS, OTHER: ()}
-    table = read_table(path, {**TIME_COLUMNS, **wanted}, _MOST_INTERVALS)
+    table = read_table(path, rate_columns(described.column, _RATE_HEADERS), _MOST_INTERVALS)
     column = OTHER if "rate" not in table and OTHER in table else "rate"
-    values = table.numbers(column)
-    table.check(column, (values >= 0) & (values < 1e100), "is not a rate: it is negative or far too large")
-    times, first_row, row_time = np.unique(read_times(table), return_index=True, return_inverse=True)
-    table.check(column, values == values[first_row][row_time], "is a second value for its time")
+    times, values = rates_by_time(table, column)
     if len(times) < 2:
         raise InputError(f"{path}: a trace needs values at two times or more")
 
@@ -45,7 +41,7 @@ def read_trace(described: TraceFile, folder: Path) -> Trace:
     ends = np.append(times, times[-1] + usual)
     intervals = min(round((ends[-1] - ends[0]) / usual), _MOST_INTERVALS)
     grid, interval = np.linspace(ends[0], ends[-1], intervals + 1, retstep=True)
-    events = np.append(0.0, np.cumsum(values[first_row] * np.diff(ends)))
+    events = np.append(0.0, np.cumsum(values * np.diff(ends)))
     rates = np.maximum(np.diff(np.interp(grid, ends, events)), 0.0) / interval * described.scale
     fields = {
         "rates": rates.tolist(),

@@ -13,7 +13,7 @@ from matplotlib.patches import Circle, Rectangle
 from matplotlib.transforms import offset_copy
 from numpy.typing import NDArray
 
-from eisim_env.files.atomic import replacing
+from eisim_env.files.figures import save_figure
 from eisim_env.files.text import PathLike
 from eisim_env.scenario import Layout, Scenario, build_layout
 
@@ -23,15 +23,14 @@ _MOST_LABELS = 30
 _SELLER_COLOURS = colormaps["tab20"]([*range(0, 14, 2), 16, 18, *range(1, 14, 2), 17, 19])
 
 
-def save_map(scenario: Scenario, path: PathLike, *, overwrite: bool = False) -> None:
+def save_map(scenario: Scenario, path: PathLike) -> None:
     shape = np.clip(scenario.area.height_m / scenario.area.width_m, 0.45, 1.4)
     figure = Figure(figsize=(8, 7.2 * shape + 1.3), layout="constrained")
     draw_map(figure.add_subplot(), scenario)
-    with replacing(path, overwrite=overwrite) as draft:
-        figure.savefig(draft, format="png", dpi=130, bbox_inches="tight")
+    save_figure(figure, path, dpi=130, overwrite=False, bbox_inches="tight")
 
 
-def draw_map(axes: Axes, scenario: Scenario, *, legend: bool = True) -> None:
+def draw_map(axes: Axes, scenario: Scenario) -> None:
     """Servers have their seller's colour, and heads of clusters carry the seller's number."""
     layout, area = build_layout(scenario), scenario.area
     unit, unit_m = ("km", 1000) if max(area.width_m, area.height_m) >= _KILOMETRES_FROM_M else ("m", 1)
@@ -50,15 +49,14 @@ def draw_map(axes: Axes, scenario: Scenario, *, legend: bool = True) -> None:
     axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", aspect="equal")
     axes.margins(0.02)
     axes.autoscale_view()
-    if legend:
-        handles = [*axes.get_legend_handles_labels()[0], *keys]
-        under_label = offset_copy(axes.transAxes, axes.get_figure(root=True), y=-32, units="points")
-        place: dict[str, Any] = {
-            "loc": "upper center",
-            "bbox_to_anchor": (0.5, 0),
-            "bbox_transform": under_label,
-        }
-        axes.legend(handles=handles, ncols=4, labelspacing=1.4, frameon=False, fontsize=8, **place)
+    handles = [*axes.get_legend_handles_labels()[0], *keys]
+    under_label = offset_copy(axes.transAxes, axes.get_figure(root=True), y=-32, units="points")
+    place: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0),
+        "bbox_transform": under_label,
+    }
+    axes.legend(handles=handles, ncols=4, labelspacing=1.4, frameon=False, fontsize=8, **place)
 
 
 def _draw_demand(axes: Axes, scenario: Scenario, unit_m: float) -> None:

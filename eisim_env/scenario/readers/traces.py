@@ -6,6 +6,7 @@ import numpy as np
 
 from eisim_env.errors import InputError
 from eisim_env.files.columns import OTHER, Table
+from eisim_env.files.rates import rate_columns, rates_by_time
 from eisim_env.files.tables import read_table
 from eisim_env.files.text import PathLike
 from eisim_env.files.times import TIME_COLUMNS, read_times
@@ -25,8 +26,7 @@ _TASK_COLUMNS = {
 
 def read_rate_trace(path: PathLike, column: str | None = None) -> tuple[dict[str, Any], list[str]]:
     """The keys `time_s` and `factor`, starting at 0 s and with a mean of 1 over time; and notes."""
-    wanted = {"rate": (column,)} if column else {"rate": _RATE_HEADERS, OTHER: ()}
-    whole = read_table(path, {**TIME_COLUMNS, **wanted}, MAX_RATE_SAMPLES)
+    whole = read_table(path, rate_columns(column, _RATE_HEADERS), MAX_RATE_SAMPLES)
     rate = "rate" if "rate" in whole else OTHER
     if rate not in whole:
         names = ", ".join(map(quote, whole.ignored[:20])) or "none"
@@ -37,15 +37,10 @@ def read_rate_trace(path: PathLike, column: str | None = None) -> tuple[dict[str
     )
     if len(table) < 2:
         raise InputError(f"{path}: a rate trace needs values at two times or more")
-    values = table.numbers(rate)
-    table.check(rate, (values >= 0) & (values < 1e100), "is not a rate: it is negative or far too large")
-    time_s, first_row, sample = np.unique(read_times(table), return_index=True, return_inverse=True)
-    table.check(
-        rate, values == values[first_row][sample], "is a second value for a time that already has one"
-    )
+    time_s, values = rates_by_time(table, rate)
     if len(time_s) < 2 or not values.any():
         raise InputError(f"{path}: a rate trace needs values at two times or more, and one above zero")
-    mean = np.average(values[first_row], weights=np.gradient(time_s))
+    mean = np.average(values, weights=np.gradient(time_s))
     steps = np.diff(time_s)
     notes = [
         f"Demand follows {quote(table.headers[rate])} in {path}, divided by its mean of {mean:.6g}: "
@@ -53,7 +48,7 @@ def read_rate_trace(path: PathLike, column: str | None = None) -> tuple[dict[str
     ]
     if gaps := max((steps > 1.5 * np.median(steps)).sum(), len(whole) - len(table)):
         notes.append(f"Straight lines bridge {gaps} gaps in the rate trace.")
-    return {"time_s": (time_s - time_s[0]).tolist(), "factor": (values[first_row] / mean).tolist()}, notes
+    return {"time_s": (time_s - time_s[0]).tolist(), "factor": (values / mean).tolist()}, notes
 
 
 def read_task_trace(path: PathLike) -> tuple[dict[str, Any], list[str]]:

@@ -7,9 +7,9 @@ import typer
 
 from eisim_env import cep as simulator
 from eisim_env.cep import Case, Result
-from eisim_env.cep.drawing import figure_format, save_figure
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
+from eisim_env.files.figures import figure_format, save_figure
 from eisim_env.scenario.overrides import apply_overrides
 from eisim_experiments.console import JsonFlag, notes, print_json, print_rows, results
 from eisim_experiments.scenario_options import overrides_from_options

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from eisim_env.files.atomic import replacing
+from eisim_env.files.figures import save_figure
 from eisim_env.scenario import Scenario
 from eisim_experiments.report.comparison import plot_distribution, plot_metric
 from eisim_experiments.report.plots import plot_maps, plot_scores, plot_tuning
@@ -133,6 +133,5 @@ def _save(figure: Figure, path: Path) -> Path:
     for text in figure.findobj(Text):
         if text.get_text().count("$") > 1 and "\\mathdefault" not in text.get_text():
             text.set_parse_math(False)  # users' names are not formulas
-    with replacing(path) as draft:
-        figure.savefig(draft, format="png", dpi=100)
+    save_figure(figure, path, dpi=100)
     return path

@@ -13,6 +13,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from PIL import Image
 
 from eisim_env.files.atomic import replacing
+from eisim_env.files.figures import save_figure
 from eisim_experiments.training.history import History
 from eisim_experiments.training.problem import Problem, problem_named
 from eisim_experiments.training.spec import RunSpec
@@ -46,7 +47,7 @@ def plot_training(history: History, spec: RunSpec, path: Path) -> None:
         figure.legend(lines, history.agent_names, loc="outside right center", frameon=False, fontsize="small")
     figure.axes[-1].set_xlabel("episode")
     top.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    _save(figure, path)
+    save_figure(figure, path)
 
 
 def plot_evaluation(result: Mapping[str, Any], spec: RunSpec, path: Path) -> None:
@@ -67,7 +68,7 @@ def plot_evaluation(result: Mapping[str, Any], spec: RunSpec, path: Path) -> Non
         axes.xaxis.set_major_formatter(EngFormatter())
     axes.set_title(_title(spec), parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
-    _save(figure, path)
+    save_figure(figure, path)
 
 
 def record_gif(problem: Problem, policy: Any, seed: int, path: Path) -> None:
@@ -97,8 +98,3 @@ def _tidy(axes: Axes, values: np.ndarray) -> None:
         axes.yaxis.set_major_formatter(EngFormatter())
     elif values.min() > 0 and values.max() > 10 * values.min():
         axes.set_yscale("log")
-
-
-def _save(figure: Figure, path: Path) -> None:
-    with replacing(path) as draft:
-        figure.savefig(draft, format="png", dpi=110)

@@ -1,5 +1,8 @@
 """Errors that are the user's to fix. The command prints them without a traceback."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """A file, option or argument is wrong. The message names the source, the field and the cause."""
@@ -18,3 +21,12 @@ class MissingExtraError(ImportError):
             f"{self.package} is not installed. In a clone of eisim-env, run: "
             f"pip install -c constraints.txt '.[{self.extra}]'"
         )
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """An `InputError` from the block gets `place` in front of its message."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

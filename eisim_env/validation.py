@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import numbers
 import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypeVar, get_args
@@ -81,6 +82,13 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"did you mean '{close[0]}'?"
     more = ", ..." if len(choices) > _MOST_CHOICES_SHOWN else ""
     return f"choose from {', '.join(choices[:_MOST_CHOICES_SHOWN])}{more}"
+
+
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    """An argument that is a count or a seed, as a plain `int`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name}: must be a whole number, {least} or more; got {quote(value)}")
+    return int(value)
 
 
 def validate(model: type[ModelT], data: Any, source: str) -> ModelT:

@@ -125,11 +125,15 @@ PAPER: dict[str, Any] = {
 """The settings of the paper's study (sections 3.2.1, 5.1 and 5.2)."""
 
 
-def resolve_options(algo: str, given: Mapping[str, Any], *, paper: bool = False) -> Options:
-    """The hyperparameters of `algo`: those given, and for the rest our defaults or the paper's."""
+def options_of(algo: str) -> type[Options]:
     if algo not in ALGORITHMS:
         raise InputError(f"algo: unknown algorithm '{algo}'; {suggest(algo, ALGORITHMS)}")
-    kind = ALGORITHMS[algo]
+    return ALGORITHMS[algo]
+
+
+def resolve_options(algo: str, given: Mapping[str, Any], *, paper: bool = False) -> Options:
+    """The hyperparameters of `algo`: those given, and for the rest our defaults or the paper's."""
+    kind = options_of(algo)
     if paper and not issubclass(kind, DdpgOptions):
         raise InputError(f"paper: the paper's settings are for ddpg, td3 and maddpg, not for {algo}")
     for name in given:

@@ -8,9 +8,10 @@ from stable_baselines3.common.callbacks import BaseCallback
 from eisim_env.adapters.sb3_rows import AgentsVecEnv
 from eisim_env.envs import offloading
 from eisim_env.envs.multi_agent import parallel_env
-from eisim_env.envs.threads import actions_by_copy, checked_count
+from eisim_env.envs.threads import actions_by_copy
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source
+from eisim_env.validation import whole_number
 
 __all__ = ["DevicesVecEnv", "MarketCallback", "SellersVecEnv", "make_offloading_vec_env", "make_vec_env"]
 
@@ -27,7 +28,7 @@ def make_vec_env(
 
     `overrides` are those of `eisim_env.parallel_env`. Results do not depend on `threads`.
     """
-    copies = [parallel_env(source, **overrides) for _ in range(checked_count(n_envs, "n_envs"))]
+    copies = [parallel_env(source, **overrides) for _ in range(whole_number(n_envs, "n_envs"))]
     env = SellersVecEnv(copies, threads)
     if seed is not None:
         env.seed(seed)
@@ -43,7 +44,7 @@ def make_offloading_vec_env(
     **options: Any,
 ) -> "DevicesVecEnv":
     """Like `make_vec_env`, for `eisim/offloading-v0`: one row per device agent and copy."""
-    copies = [offloading.parallel_env(source, **options) for _ in range(checked_count(n_envs, "n_envs"))]
+    copies = [offloading.parallel_env(source, **options) for _ in range(whole_number(n_envs, "n_envs"))]
     if copies[0].game.sellers.learn:
         raise InputError(
             "sellers: one policy cannot serve both devices and sellers; give a price or a policy"

@@ -13,7 +13,7 @@ from eisim_env.envs.game import PricingGame
 from eisim_env.envs.multi_agent import PricingEnv
 from eisim_env.envs.offloading import OffloadingEnv, OffloadingGame
 from eisim_env.envs.threads import threads_for
-from eisim_env.errors import InputError
+from eisim_env.validation import whole_number
 
 
 class AgentsVecEnv(VecEnv):
@@ -34,9 +34,7 @@ class AgentsVecEnv(VecEnv):
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Takes effect at the next `reset()`. The rows of a copy share its seed."""
-        if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
-            raise InputError(f"seed: must be a whole number, 0 or more; got {seed!r}")
-        by_copy = super().seed(seed)
+        by_copy = super().seed(None if seed is None else whole_number(seed, "seed", least=0))
         self._seeds = [by_copy[row // self._rows] for row in range(self.num_envs)]
         return self._seeds
 

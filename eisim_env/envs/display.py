@@ -1,5 +1,6 @@
 """Render modes, and the window for the `human` one."""
 
+import colorsys
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,12 @@ from eisim_env.errors import InputError
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 10
 Frame = NDArray[np.uint8]
+
+
+def distinct_colour(index: int, saturation: float, value: float) -> tuple[int, ...]:
+    """Steps of the golden ratio keep any number of hues apart."""
+    hue = (0.58 + index * 0.618034) % 1
+    return tuple(round(255 * part) for part in colorsys.hsv_to_rgb(hue, saturation, value))
 
 
 class Display:

@@ -17,7 +17,7 @@ from eisim_env.envs.features import LARGEST, ORIGINAL_SCALES, FeatureTable, Scal
 from eisim_env.envs.prices import PriceScale
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source, build_layout, load_scenario
-from eisim_env.validation import quote
+from eisim_env.validation import quote, whole_number
 
 GameFunction = Callable[["PricingGame"], ArrayLike]
 INFO_KEYS = SlotFigures._fields[:6]
@@ -91,9 +91,7 @@ class PricingGame:
 
     @max_cycles.setter
     def max_cycles(self, steps: int) -> None:
-        if not (isinstance(steps, int | np.integer) and steps >= 1):
-            raise InputError(f"max_cycles: must be a whole number, 1 or more; got {quote(steps)}")
-        self._max_cycles = int(steps)
+        self._max_cycles = whole_number(steps, "max_cycles")
 
     @property
     def simulation(self) -> Simulation:
@@ -114,10 +112,8 @@ class PricingGame:
         """Start an episode. Without a seed, it gets the next of a series that the last seed began."""
         if seed is None:
             seed = int(self._seeds.integers(2**63))
-        elif isinstance(seed, int | np.integer) and seed >= 0:
-            self._seeds = np.random.default_rng(seed)
         else:
-            raise InputError(f"seed: must be a whole number, 0 or more; got {seed!r}")
+            self._seeds = np.random.default_rng(whole_number(seed, "seed", least=0))
         self._simulation = Simulation(self.scenario, seed, self._parts)
         self.actions = np.zeros(len(self.agents))
         return self.observe()

@@ -1,13 +1,12 @@
 """The map with each seller's price and load, as a picture and as text."""
 
-import colorsys
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.envs.display import Frame
+from eisim_env.envs.display import Frame, distinct_colour
 from eisim_env.envs.game import PricingGame
 
 if TYPE_CHECKING:
@@ -69,8 +68,7 @@ def _headline(game: PricingGame) -> str:
 
 
 def seller_colour(seller: int) -> tuple[int, ...]:
-    """Steps of the golden ratio keep any number of hues apart."""
-    return tuple(round(255 * part) for part in colorsys.hsv_to_rgb((0.58 + seller * 0.618034) % 1, 0.8, 0.8))
+    return distinct_colour(seller, saturation=0.8, value=0.8)
 
 
 def box(x: float, y: float, radius: float) -> list[float]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.errors import InputError
 from eisim_env.scenario import Scenario
+from eisim_env.validation import whole_number
 
 Result = TypeVar("Result")
 
@@ -59,15 +60,12 @@ class Threads:
 def threads_for(scenario: Scenario, copies: int, threads: int | None) -> Threads:
     """As many as asked for; by default one per core, if the scenario is large enough to gain from it."""
     if threads is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        threads = min(cores, scenario.device_count // _FEWEST_DEVICES_FOR_THREADS + 1)
-    return Threads(min(checked_count(threads, "threads"), copies))
+        threads = min(usable_cores(), scenario.device_count // _FEWEST_DEVICES_FOR_THREADS + 1)
+    return Threads(min(whole_number(threads, "threads"), copies))
 
 
-def checked_count(count: Any, name: str) -> int:
-    if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
-        raise InputError(f"{name}: must be a whole number, 1 or more; got {count!r}")
-    return int(count)
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def actions_by_copy(actions: ArrayLike, copies: int, agents: Sequence[str]) -> NDArray[np.float64]:

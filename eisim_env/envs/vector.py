@@ -9,9 +9,9 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from eisim_env.envs.single_agent import CentralizedEnv, JointEnv, SeatEnv
-from eisim_env.envs.threads import Threads, actions_by_copy, checked_count, threads_for
+from eisim_env.envs.threads import Threads, actions_by_copy, threads_for
 from eisim_env.errors import InputError
-from eisim_env.validation import suggest
+from eisim_env.validation import suggest, whole_number
 
 View = JointEnv | SeatEnv
 Batch = tuple[Any, Any, Any, Any, dict[str, Any]]
@@ -41,10 +41,10 @@ class PricingVectorEnv(SyncVectorEnv):
                 f"autoreset_mode: unknown mode {autoreset_mode!r}; {suggest(str(autoreset_mode), modes)}"
             )
         make = functools.partial(_make_copy, view, options)
-        super().__init__([make] * checked_count(num_envs, "num_envs"), autoreset_mode=autoreset_mode)
+        super().__init__([make] * whole_number(num_envs, "num_envs"), autoreset_mode=autoreset_mode)
         if max_episode_steps is not None:
             for env in self.envs:
-                env.max_cycles = min(env.max_cycles, checked_count(max_episode_steps, "max_episode_steps"))
+                env.max_cycles = min(env.max_cycles, whole_number(max_episode_steps, "max_episode_steps"))
         first = self.envs[0]
         self._learners = [first.game.agents[first.seat]] if isinstance(first, SeatEnv) else first.game.agents
         self._threads = threads_for(first.scenario, self.num_envs, threads)

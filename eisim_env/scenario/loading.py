@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eisim_env.errors import InputError
+from eisim_env.errors import InputError, within
 from eisim_env.files.documents import read_document
 from eisim_env.scenario.model import FORMAT_VERSION, Scenario
 from eisim_env.scenario.overrides import apply_overrides, value_at
@@ -46,10 +46,8 @@ def load_with_notes(source: Source, overrides: Mapping[str, Any] | None = None, 
     stack.push_source(source, Path())
     data = dict(Scenario.model_construct())
     for layer in reversed(stack.layers):
-        try:
+        with within(layer.label):
             data = anchor_paths(apply_overrides(data, layer.keys), layer.folder)
-        except InputError as error:
-            raise InputError(f"{layer.label}: {error}") from None
     data, notes = read_tables(data)
     return Loaded(validate(Scenario, data, label), notes, stack.unused)
 

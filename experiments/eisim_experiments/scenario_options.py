@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from eisim_env.errors import InputError
+from eisim_env.errors import InputError, within
 from eisim_env.files.yaml_text import parse_yaml
 from eisim_env.scenario import Scenario, Source, load_with_notes
 from eisim_experiments.console import notes
@@ -69,7 +69,5 @@ def _parse_setting(setting: str) -> tuple[str, Any]:
         raise InputError(f"--set {setting}: write it as KEY=VALUE, such as network.latency_s=0.01")
     if key == "source":
         raise InputError("--set source: unknown key; the source is the SCENARIO argument")
-    try:
+    with within(f"--set {key}"):
         return key, parse_yaml(text)
-    except InputError as error:
-        raise InputError(f"--set {key}: {error}") from None

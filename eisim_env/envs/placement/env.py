@@ -19,7 +19,7 @@ from eisim_env.envs.placement.figures import Meter
 from eisim_env.envs.placement.loading import load_placement_scenario
 from eisim_env.envs.placement.rates import draw_generators
 from eisim_env.errors import InputError
-from eisim_env.validation import suggest
+from eisim_env.validation import suggest, whole_number
 
 Vector = NDArray[np.float32]
 STAY = 0
@@ -49,12 +49,11 @@ class PlacementEnv(gymnasium.Env[Vector, Any]):
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Vector, dict[str, Any]]:
         """`options={"placement": {operator: vm}}` starts those operators elsewhere."""
-        if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
-            raise InputError(f"seed: should be a whole number, 0 or more (got {seed!r})")
+        seed = None if seed is None else whole_number(seed, "seed", least=0)
         changes = {"sample_s": self.scenario.sample_s or self.scenario.duration}
         if start := (options or {}).get("placement"):
             changes |= self._starting_at(start)
-        super().reset(seed=None if seed is None else int(seed))
+        super().reset(seed=seed)
         case = self.scenario.model_copy(update={**changes, "seed": int(self.np_random.integers(2**63))})
         generators = draw_generators(self.scenario, self.meter.deployment, self.np_random)
         self._begin(Simulation(case, Strategies(generators=generators)))

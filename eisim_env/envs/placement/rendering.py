@@ -1,11 +1,10 @@
 """Each VM with its load and its operators, and each query against its target, as a picture and as text."""
 
-import colorsys
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eisim_env.envs.display import Frame
+from eisim_env.envs.display import Frame, distinct_colour
 
 if TYPE_CHECKING:
     from PIL.ImageDraw import ImageDraw
@@ -92,10 +91,7 @@ def _draw_row(pen: "ImageDraw", top: int, name: str, detail: str, value: str, is
 
 def _draw_bar(pen: "ImageDraw", top: int, start: float, end: float, query: int, label: str) -> None:
     left, right = (_BAR_LEFT_PX + _FULL_BAR_PX * min(share, _LONGEST_BAR) for share in (start, end))
-    # Steps of the golden ratio keep any number of hues apart.
-    colour = tuple(
-        round(255 * part) for part in colorsys.hsv_to_rgb((0.58 + query * 0.618034) % 1, 0.45, 0.95)
-    )
+    colour = distinct_colour(query, saturation=0.45, value=0.95)
     pen.rectangle((left, top, right, top + 28), colour, "white")
     if pen.textlength(label, font_size=11) < right - left - 2:
         pen.text(((left + right) / 2, top + 14), label, _INK, anchor="mm", font_size=11)

@@ -13,7 +13,7 @@ from xml.etree.ElementTree import tostring
 import networkx as nx
 import numpy as np
 
-from eisim_env.errors import InputError
+from eisim_env.errors import InputError, within
 from eisim_env.files.columns import plain_name
 from eisim_env.files.numbers import parse_number
 from eisim_env.files.text import decode_file
@@ -46,12 +46,10 @@ def read_graph(source: Any, default_mbps: float) -> SiteMap:
         str(node.get("label", node.get("name", key))).strip() for key, node in zip(graph, nodes, strict=True)
     ]
     names, name_notes = unique_names(labels)
-    try:
+    with within(label):
         positions = _positions(nodes, names, in_degrees="4326" in str(graph.graph.get("crs")))
         links, link_notes = _links(graph, names, default_mbps)
         servers = [index for index, node in enumerate(nodes) if _is_server(node, names[index])]
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
     notes = [f"The {len(names):,} nodes of {label} are the sites.", *name_notes, *link_notes]
     return SiteMap(names, positions, links, servers, notes)
 

@@ -4,10 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from eisim_agents.options import ALGORITHMS
-from eisim_env.errors import InputError
+from eisim_agents.options import ALGORITHMS, options_of
+from eisim_env.errors import InputError, within
 from eisim_env.files.yaml_text import parse_yaml
-from eisim_env.validation import suggest
 from eisim_experiments.commands.studying import (
     CheckpointOption,
     OutOption,
@@ -30,7 +29,6 @@ from eisim_experiments.scenario_options import (
 from eisim_experiments.study.api import plan_study
 from eisim_experiments.study.cells import TUNING, as_text
 from eisim_experiments.study.config import SEED_SPACING, Tuning
-from eisim_experiments.study.grid import within
 from eisim_experiments.study.results import Results
 from eisim_experiments.study.tuning import PAPER_RATES, ranked
 from eisim_experiments.training.problem import problem_named
@@ -67,10 +65,8 @@ def tune(
 ) -> None:
     """Search a grid of hyperparameters: without --grid, the paper's actor and critic learning rates."""
     algo = algo or problem_named(env).algorithms[0]
-    if algo not in ALGORITHMS:
-        raise InputError(f"algo: unknown algorithm '{algo}'; {suggest(algo, ALGORITHMS)}")
     rates = {
-        name: PAPER_RATES for name in ALGORITHMS[algo].model_fields if name.endswith(("_lr", "learning_rate"))
+        name: PAPER_RATES for name in options_of(algo).model_fields if name.endswith(("_lr", "learning_rate"))
     }
     tuning = {
         "training_episodes": episodes,

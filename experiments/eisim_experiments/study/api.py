@@ -6,15 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eisim_env.errors import InputError
+from eisim_env.envs.threads import usable_cores
+from eisim_env.errors import InputError, within
 from eisim_env.files.documents import read_document
 from eisim_env.validation import quote, validate
 from eisim_experiments.study.benchmark_grid import benchmark_cells
 from eisim_experiments.study.cells import FINAL, TUNING, Cell
 from eisim_experiments.study.config import StudyConfig
 from eisim_experiments.study.folder import StudyFolder
-from eisim_experiments.study.grid import grid_cells, within
-from eisim_experiments.study.pools import Pool, local_pool, usable_cores
+from eisim_experiments.study.grid import grid_cells
+from eisim_experiments.study.pools import Pool, local_pool
 from eisim_experiments.study.ray_pool import ray_pool
 from eisim_experiments.study.runner import Progress, Runner
 

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from eisim_agents.options import ALGORITHMS
-from eisim_env.errors import InputError
+from eisim_env.errors import InputError, within
 from eisim_env.validation import suggest
 from eisim_experiments.benchmark.measuring import Measure
 from eisim_experiments.benchmark.summary import Entry, summarize
 from eisim_experiments.benchmark.tasks import load_benchmark
 from eisim_experiments.study.cells import FINAL, Cell, Labels
 from eisim_experiments.study.config import Algorithm, StudyConfig
-from eisim_experiments.study.grid import check_algorithm, policy_cells, within
+from eisim_experiments.study.grid import check_algorithm, policy_cells
 from eisim_experiments.training.problem import problem_named
 from eisim_experiments.training.spec import run_spec
 

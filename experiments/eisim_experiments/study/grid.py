@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from eisim_agents.options import ALGORITHMS
-from eisim_env.errors import InputError
+from eisim_env.errors import InputError, within
 from eisim_env.validation import suggest
 from eisim_experiments.study.cells import FINAL, TUNING, Cell, Judge, Labels
 from eisim_experiments.study.config import Algorithm, Evaluation, StudyConfig
@@ -82,14 +82,6 @@ def check_algorithm(algorithm: Algorithm, baselines: Sequence[str]) -> None:
 
 def combinations(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-
-
-@contextlib.contextmanager
-def within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _scenarios(

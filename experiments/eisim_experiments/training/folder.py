@@ -9,7 +9,7 @@ from typing import Any
 import filelock
 
 from eisim_agents.checkpoint import FILE_NAME, open_checkpoint, save_checkpoint
-from eisim_env.errors import InputError
+from eisim_env.errors import InputError, within
 from eisim_env.files.documents import read_document, write_document
 from eisim_env.validation import Model, validate
 from eisim_experiments.training.problem import problem_named
@@ -73,10 +73,8 @@ class RunFolder:
             )
         settings = validate(_Settings, document, str(self.settings))
         scenario = problem_named(settings.env).load_scenario(self.scenario)
-        try:
+        with within(self.settings):
             return run_spec(scenario, **settings.model_dump(exclude={"format_version"}))
-        except InputError as error:
-            raise InputError(f"{self.settings}: {error}") from None
 
     def write_checkpoint(self, spec: RunSpec, contents: dict[str, Any]) -> None:
         save_checkpoint(self.checkpoint, {"run": spec.to_dict(), **contents})

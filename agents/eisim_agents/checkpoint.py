@@ -13,6 +13,7 @@ import numpy as np
 
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import replacing
+from eisim_env.files.versions import check_version
 
 FILE_NAME = "checkpoint.npz"
 FORMAT_VERSION = 1
@@ -50,10 +51,7 @@ def open_checkpoint(path: Path) -> Iterator[dict[str, Any]]:
             version = contents["format_version"]
         except Exception:  # zipfile and NumPy raise a dozen kinds of error on damaged bytes
             raise InputError(f"{path}: the file is damaged, or is not a checkpoint of eisim") from None
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{path}: format_version is {version}, and this release reads {FORMAT_VERSION}; upgrade eisim-env"
-        )
+    check_version(path, version, FORMAT_VERSION)
     try:
         yield contents
     except InputError:

@@ -1,6 +1,7 @@
 """Writes after which a file is either whole or as it was."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,13 @@ from pathlib import Path
 
 from eisim_env.errors import InputError
 from eisim_env.files.text import PathLike
+
+_DRAFT = re.compile(r"\.[0-9a-f]{32}\.tmp")
+
+
+def is_draft(path: Path) -> bool:
+    """Whether it is a temporary file of `replacing`, which a killed process leaves behind."""
+    return _DRAFT.fullmatch(path.name) is not None
 
 
 def refuse_existing(path: PathLike) -> None:

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 from eisim_agents.options import ALGORITHMS
+from eisim_env import InputError
 from eisim_env.envs.game import PricingGame
-from eisim_experiments.training import load_run, train
+from eisim_experiments.training import load_run, run_spec, train
 from eisim_experiments.training.folder import RunFolder
 from tests.command import eisim
 from tests.training.runs import SLOTS, contents, refusal, small_spec, train_arguments
@@ -110,3 +111,18 @@ def test_resuming_with_other_settings_is_refused(run, change, words):
 def test_two_trainers_cannot_share_a_folder(run):
     with RunFolder(run).claim(small_spec(), resume=True):
         assert "another process" in refusal(eisim(*train_arguments(run, "--resume", episodes=4)))
+
+
+def test_only_our_own_drafts_are_cleared_from_a_folder(tmp_path):
+    ours, theirs = tmp_path / f".{'a1' * 16}.tmp", tmp_path / ".notes.tmp"
+    ours.touch()
+    theirs.write_text("mine")
+    spec = run_spec("tiny")
+    with pytest.raises(InputError, match="neither empty nor a run"):
+        train(spec, 1, tmp_path, plot=False)
+    theirs.unlink()
+    train(spec, 1, tmp_path, plot=False)
+    assert not ours.exists()
+    theirs.write_text("mine")
+    train(spec, 1, tmp_path, resume=True, plot=False)
+    assert theirs.read_text() == "mine"

@@ -3,27 +3,23 @@
 import contextlib
 import os
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeVar
-
-import filelock
+from typing import Any, Literal
 
 from eisim_agents.checkpoint import FILE_NAME as CHECKPOINT
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import write_bytes, write_text
-from eisim_env.files.documents import read_document, write_document
-from eisim_env.validation import Model, validate
+from eisim_env.files.documents import write_document
+from eisim_env.files.versions import read_stored
+from eisim_env.validation import Model
+from eisim_experiments.locking import locked, refuse_other_files, remove_drafts
 from eisim_experiments.study.cells import Cell, Labels, Turn
 from eisim_experiments.training.folder import RunFolder
 from eisim_experiments.training.problem import problem_named
 from eisim_experiments.training.spec import differences
 
 FORMAT_VERSION = 1
-_LOCK = ".lock"
-_DRAFTS = ".*.tmp"
-
-StoredT = TypeVar("StoredT", bound=Model)
 
 
 class Manifest(Model):
@@ -73,31 +69,26 @@ class StudyFolder:
         if not self._manifest.is_file():
             cause = f"it has no {self._manifest.name}" if self.path.is_dir() else "no such folder"
             raise InputError(f"{self.path}: not the output of `eisim study` or `eisim tune`: {cause}")
-        return _read(Manifest, self._manifest)
+        return read_stored(Manifest, self._manifest, FORMAT_VERSION)
 
     def state(self, name: str) -> CellState | None:
         path = self.cell_path(name) / "cell.json"
-        return _read(CellState, path) if path.exists() else None
+        return read_stored(CellState, path, FORMAT_VERSION) if path.exists() else None
 
     def is_done(self, name: str) -> bool:
         return (self.cell_path(name) / "result.json").exists()
 
     def result(self, name: str) -> dict[str, Any] | None:
-        return (
-            _read(_Result, self.cell_path(name) / "result.json").model_dump() if self.is_done(name) else None
-        )
+        if not self.is_done(name):
+            return None
+        return read_stored(_Result, self.cell_path(name) / "result.json", FORMAT_VERSION).model_dump()
 
     @contextlib.contextmanager
     def claim(self, name: str, benchmark: str | None, cells: Sequence[Cell]) -> Iterator[None]:
         """Hold the folder for one sitting. Cells may be added to a study, but those begun cannot change."""
-        if not self._manifest.exists() and self.path.exists() and not self._is_unused():
-            raise InputError(f"{self.path}: already exists, and is neither empty nor a study; choose another")
-        self.path.mkdir(parents=True, exist_ok=True)
-        try:
-            lock = filelock.FileLock(self.path / _LOCK).acquire(blocking=False)
-        except filelock.Timeout:
-            raise InputError(f"{self.path}: another process is running this study") from None
-        with lock:
+        if not self._manifest.exists():
+            refuse_other_files(self.path, "study")
+        with locked(self.path, "running this study"):
             wall_s = 0.0
             if self._manifest.exists():
                 before = self.manifest()
@@ -108,8 +99,7 @@ class StudyFolder:
                     )
             for cell in cells:
                 self._check_unchanged(cell)
-            for left_by_a_kill in list(self.path.rglob(_DRAFTS)):
-                left_by_a_kill.unlink()
+            remove_drafts(self.path)
             labels = [cell.labels for cell in cells]
             self._write_manifest(Manifest(name=name, benchmark=benchmark, cells=labels, wall_s=wall_s))
             for path, spec in {self.scenario_path(cell.labels): cell.spec for cell in cells}.items():
@@ -163,11 +153,6 @@ class StudyFolder:
         cells = [labels._asdict() for labels in manifest.cells]
         write_document(self._manifest, {**dict(manifest), "cells": cells})
 
-    def _is_unused(self) -> bool:
-        return self.path.is_dir() and all(
-            entry.name == _LOCK or entry.match(_DRAFTS) for entry in self.path.iterdir()
-        )
-
     def _check_unchanged(self, cell: Cell) -> None:
         state = self.state(cell.name)
         if state is None or state.error:
@@ -179,13 +164,3 @@ class StudyFolder:
                     f"{self.cell_path(cell.name)}: this cell was begun with other settings: {change}; "
                     "restore them, delete the cell's folder, or choose another folder for the study"
                 )
-
-
-def _read(model: type[StoredT], path: Path) -> StoredT:
-    document = read_document(path)
-    version = document.get("format_version") if isinstance(document, Mapping) else None
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: format_version is {version}, and this release reads {FORMAT_VERSION}; upgrade eisim-env"
-        )
-    return validate(model, document, str(path))

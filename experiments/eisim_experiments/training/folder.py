@@ -6,18 +6,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from eisim_agents.checkpoint import FILE_NAME, open_checkpoint, save_checkpoint
 from eisim_env.errors import InputError, within
-from eisim_env.files.documents import read_document, write_document
+from eisim_env.files.documents import write_document
+from eisim_env.files.versions import read_stored
 from eisim_env.validation import Model, validate
+from eisim_experiments.locking import locked, refuse_other_files, remove_drafts
 from eisim_experiments.training.problem import problem_named
 from eisim_experiments.training.spec import RunSpec, differences, run_spec
 
 FORMAT_VERSION = 1
-_LOCK = ".lock"
-_DRAFTS = ".*.tmp"
 
 
 class _Settings(Model):
@@ -41,12 +39,7 @@ class RunFolder:
     def claim(self, spec: RunSpec, *, resume: bool) -> Iterator[None]:
         """Hold the folder for one trainer: start a run, or check that `spec` continues the one there."""
         self._refuse_if_taken(resume)
-        self.path.mkdir(parents=True, exist_ok=True)
-        try:
-            lock = filelock.FileLock(self.path / _LOCK).acquire(blocking=False)
-        except filelock.Timeout:
-            raise InputError(f"{self.path}: another process is training here") from None
-        with lock:
+        with locked(self.path, "training here"):
             self._refuse_if_taken(resume)  # another trainer may have come and gone since the first look
             if not self.settings.exists():
                 write_document(self.settings, {"format_version": FORMAT_VERSION, **spec.settings()})
@@ -56,22 +49,14 @@ class RunFolder:
                 raise InputError(
                     f"{self.path}: cannot resume: {change}; repeat its options, or start a new run"
                 )
-            for left_by_a_kill in [*self.path.glob(_DRAFTS), *self.path.glob(f"*/{_DRAFTS}")]:
-                left_by_a_kill.unlink()
+            remove_drafts(self.path)
             yield
 
     def read_spec(self) -> RunSpec:
         if not self.settings.is_file():
             cause = f"it has no {self.settings.name}" if self.path.is_dir() else "no such folder"
             raise InputError(f"{self.path}: not a run of `eisim train`: {cause}")
-        document = read_document(self.settings)
-        version = document.get("format_version") if isinstance(document, dict) else None
-        if isinstance(version, int) and version != FORMAT_VERSION:
-            raise InputError(
-                f"{self.settings}: format_version is {version}, and this release reads {FORMAT_VERSION}; "
-                "upgrade eisim-env"
-            )
-        settings = validate(_Settings, document, str(self.settings))
+        settings = read_stored(_Settings, self.settings, FORMAT_VERSION)
         scenario = problem_named(settings.env).load_scenario(self.scenario)
         with within(self.settings):
             return run_spec(scenario, **settings.model_dump(exclude={"format_version"}))
@@ -94,13 +79,9 @@ class RunFolder:
             yield contents
 
     def _refuse_if_taken(self, resume: bool) -> None:
-        if self.settings.exists():
-            if not resume:
-                raise InputError(
-                    f"{self.path}: already holds a run; add --resume to continue it, or choose another folder"
-                )
-        elif self.path.exists() and (
-            not self.path.is_dir()
-            or any(entry.name != _LOCK and not entry.match(_DRAFTS) for entry in self.path.iterdir())
-        ):
-            raise InputError(f"{self.path}: already exists, and is neither empty nor a run; choose another")
+        if not self.settings.exists():
+            refuse_other_files(self.path, "run")
+        elif not resume:
+            raise InputError(
+                f"{self.path}: already holds a run; add --resume to continue it, or choose another folder"
+            )

@@ -14,7 +14,8 @@ from eisim_env.files.documents import write_document
 from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
 from eisim_experiments.benchmark.table import as_row
 from eisim_experiments.benchmark.tasks import DEFAULT
-from eisim_experiments.console import JsonFlag, notes, print_json, print_rows, progress_bar
+from eisim_experiments.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.progress import named_steps
 
 _POLICY_HELP = (
     "Run folders of `eisim train`, a baseline, a price, or your own policy as file.py:name or module:name. "
@@ -46,22 +47,11 @@ def benchmark(
     players = [_player(text) for text in policies]
     if len(players) > 1 and any(isinstance(player, float) for player in players):
         raise InputError("POLICY: score one price at a time")
-    bar = progress_bar()
-    line = bar.add_task("", completed=-1)
-
-    def show(task: str, total: int) -> None:
-        bar.update(line, description=task, total=total, advance=1)
-        bar.start()
-
-    try:
-        policy = players if len(players) > 1 else players[0]
+    policy = players if len(players) > 1 else players[0]
+    with named_steps("scored") as show:
         result = score(
             policy, tasks, benchmark=version, shifts=shifts, exploitability=exploitability, progress=show
         )
-        bar.update(line, description="scored", advance=1)
-    finally:
-        if bar.live.is_started:
-            bar.stop()
     for note in result["notes"]:
         notes.print(f"note: {note}")
     if as_json:

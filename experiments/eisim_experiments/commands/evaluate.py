@@ -8,7 +8,8 @@ import typer
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
-from eisim_experiments.console import JsonFlag, notes, print_json, print_rows, progress_bar
+from eisim_experiments.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.progress import interruptible, named_steps
 from eisim_experiments.scenario_options import (
     DevicesOption,
     MinutesOption,
@@ -18,7 +19,6 @@ from eisim_experiments.scenario_options import (
 )
 from eisim_experiments.training.evaluation import SavedRun, compare, load_run
 from eisim_experiments.training.loop import one_thread
-from eisim_experiments.training.problem import Problem
 
 _FORMAT_VERSION = 1
 
@@ -53,11 +53,8 @@ def evaluate(
     if seen := sum(seed in run.training_seeds for seed in seeds):
         notes.print(f"note: the run was trained on {seen} of these {episodes} seeds")
     chosen = {"all": None, "none": []}.get(baselines, [name.strip() for name in baselines.split(",")])
-    try:
-        figures = _compare_with_progress(problem, run, seeds, chosen)
-    except KeyboardInterrupt:
-        notes.print("interrupted; the run is unchanged")
-        raise typer.Exit(130) from None
+    with interruptible("the run is unchanged"), named_steps("evaluated") as show, one_thread():
+        figures = compare(problem, run.policy, seeds, chosen, show)
     about = {"format_version": _FORMAT_VERSION, "algo": run.spec.algo, "training_episodes": len(run.history)}
     result = {**about, "overrides": overrides, "episodes": episodes, "seeds": list(seeds), **figures}
     if as_json:
@@ -70,26 +67,6 @@ def evaluate(
 
         record_gif(problem, run.policy, seeds[0], gif)
         notes.print(f"Recorded {gif}")
-
-
-def _compare_with_progress(
-    problem: Problem, run: SavedRun, seeds: range, baselines: list[str] | None
-) -> dict[str, Any]:
-    bar = progress_bar()
-    task = bar.add_task("", completed=-1)
-
-    def show(name: str, total: int) -> None:
-        bar.update(task, description=name, total=total, advance=1)
-        bar.start()
-
-    try:
-        with one_thread():
-            figures = compare(problem, run.policy, seeds, baselines, show)
-        bar.update(task, description="evaluated", advance=1)
-        return figures
-    finally:
-        if bar.live.is_started:
-            bar.stop()
 
 
 def _print_table(result: dict[str, Any], score: str, columns: list[str]) -> None:

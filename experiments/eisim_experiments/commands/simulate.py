@@ -8,7 +8,8 @@ import typer
 
 from eisim_env.edge import Simulation, summarize
 from eisim_env.errors import InputError
-from eisim_experiments.console import JsonFlag, print_json, print_rows, progress_bar, results
+from eisim_experiments.console import JsonFlag, print_json, print_rows, results
+from eisim_experiments.progress import progress_bar
 from eisim_experiments.scenario_options import (
     DevicesOption,
     MinutesOption,

@@ -8,6 +8,7 @@ import typer
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from eisim_experiments.console import notes, print_table
+from eisim_experiments.progress import interruptible, stopping
 from eisim_experiments.report import write_report
 from eisim_experiments.report.tables import headline_tables
 from eisim_experiments.study import runner
@@ -40,18 +41,12 @@ def run_with_progress(
             status += f", about {datetime.timedelta(seconds=round(progress.seconds_left))} left"
         bar.update(task, completed=progress.share, description=status)
         if notes.is_terminal:
-            bar.start()  # not earlier, so that a refusal is the only thing printed
+            bar.start()
         if progress.news:
             notes.print(f"[{status}] {progress.news}")
 
-    try:
+    with interruptible("the same command continues from the last checkpoints"), stopping(bar):
         return run_study(plan, out, workers=workers, ray=ray, checkpoint_s=checkpoint_s, progress=show)
-    except KeyboardInterrupt:
-        notes.print("interrupted; the same command continues from the last checkpoints")
-        raise typer.Exit(130) from None
-    finally:
-        if bar.live.is_started:
-            bar.stop()
 
 
 def print_headline(results: Results) -> None:

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from eisim_agents.options import ALGORITHMS, ReplayOptions
-from eisim_experiments.console import JsonFlag, notes, print_json, print_rows, progress_bar
+from eisim_experiments.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.progress import interruptible, progress_bar, stopping
 from eisim_experiments.scenario_options import (
     DevicesOption,
     MinutesOption,
@@ -63,11 +64,12 @@ def train(
     task = bar.add_task(spec.algo, total=episodes)
 
     def show(history: History) -> None:
-        bar.start()  # not earlier, so that a refusal is the only thing printed
+        bar.start()
         latest = f" {kind.score} {history.totals[kind.score][-1]:,.6g}" if len(history) else ""
         bar.update(task, completed=len(history), description=spec.algo + latest)
 
-    try:
+    advice = f"add --resume to the same command to continue from the last checkpoint in {out}"
+    with interruptible(advice), stopping(bar):
         trained = loop.train(
             spec,
             episodes,
@@ -77,14 +79,6 @@ def train(
             step_logs=step_logs,
             progress=show,
         )
-    except KeyboardInterrupt:
-        notes.print(
-            f"interrupted; add --resume to the same command to continue from the last checkpoint in {out}"
-        )
-        raise typer.Exit(130) from None
-    finally:
-        if bar.live.is_started:
-            bar.stop()
     _report(spec, trained.history, out, as_json)
 
 

@@ -25,13 +25,17 @@ def print_rows(rows: Mapping[str, Mapping[str, Any]], heading: str = "") -> None
 
 
 def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
-    columns = list(dict.fromkeys(column for row in rows for column in row))
+    columns = columns_of(rows)
     table = Table(box=None, pad_edge=False)
     for index, column in enumerate(columns):
         table.add_column(column, justify="right" if index else "left", overflow="fold")
     for row in rows:
         table.add_row(*(format_cell(row.get(column)) for column in columns))
     results.print(table)
+
+
+def columns_of(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(column for row in rows for column in row))
 
 
 def format_cell(value: Any) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from eisim_env.errors import InputError
+from eisim_env.errors import InputError, within
 from eisim_env.validation import suggest
 from eisim_experiments.benchmark.measuring import Measure
 from eisim_experiments.benchmark.summary import Entry, summarize
@@ -15,7 +15,6 @@ from eisim_experiments.benchmark.tasks import DEFAULT, Task, load_benchmark
 from eisim_experiments.training.evaluation import SavedRun, load_run
 from eisim_experiments.training.loop import one_thread
 from eisim_experiments.training.problem import problem_named
-from eisim_experiments.training.spec import differences
 
 
 def score(
@@ -115,11 +114,8 @@ def _check(player: Any, task: Task) -> list[str]:
         return []
     if player.spec.env != task.env:
         raise InputError(f"{task.name}: this task is for {task.env}, and the run learned {player.spec.env}")
-    for key, change in differences(
-        player.spec.to_dict()["scenario"], task.scenario().model_dump(mode="json")
-    ):
-        if any(f"{key}.".startswith(f"{fixed}.") for fixed in kind.fixed_keys):
-            raise InputError(f"{task.name}: the policy was made for another scenario: {change}")
+    with within(task.name):
+        player.check_fits(task.scenario())
     notes = []
     if len(player.history) > task.training_episodes:
         notes.append(

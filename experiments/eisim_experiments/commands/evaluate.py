@@ -17,7 +17,7 @@ from eisim_experiments.scenario_options import (
     TopologyOption,
     overrides_from_options,
 )
-from eisim_experiments.training.evaluation import SavedRun, compare, load_run
+from eisim_experiments.training.evaluation import SavedRun, compare, load_run, margin_of
 from eisim_experiments.training.loop import one_thread
 
 _FORMAT_VERSION = 1
@@ -73,8 +73,7 @@ def _print_table(result: dict[str, Any], score: str, columns: list[str]) -> None
     rows = {}
     policies = {result["algo"]: result, **result["baselines"]}
     for name, figures in policies.items():
-        interval = figures[f"{score}_ci95"]
-        margin = (interval[1] - interval[0]) / 2 if interval else None
+        margin = margin_of(figures[f"{score}_ci95"])
         rows[name] = {score: figures[score], "± (95 %)": margin, **{key: figures[key] for key in columns}}
     print_rows(rows, "policy")
 

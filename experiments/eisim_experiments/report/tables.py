@@ -7,8 +7,10 @@ from typing import Any
 
 from eisim_env.files.cells import safe_cell
 from eisim_experiments.benchmark.table import as_row
+from eisim_experiments.console import columns_of
 from eisim_experiments.study.cells import FINAL, TUNING, Labels
 from eisim_experiments.study.results import Estimate, Results, place_of
+from eisim_experiments.training.evaluation import margin_of
 
 Row = dict[str, Any]
 Scores = list[tuple[str, dict[str, Any]]]
@@ -51,16 +53,11 @@ def headline_tables(results: Results) -> list[list[Row]]:
         tables.setdefault(result["env"], []).append({result["env"]: name, **as_row(result)})
     for group in [] if results.manifest.benchmark else results.groups() or results.groups(TUNING):
         mean, interval, *_ = group.estimate(group.score)
-        margin = (interval[1] - interval[0]) / 2 if interval else None
         others = {name: group.estimate(name).mean for name in _HEADLINE_METRICS if name in group.metrics}
         tables.setdefault("", []).append(
-            {**place_of(group.labels), group.score: mean, "± (95 %)": margin, **others}
+            {**place_of(group.labels), group.score: mean, "± (95 %)": margin_of(interval), **others}
         )
     return list(tables.values())
-
-
-def columns_of(rows: list[Row]) -> list[str]:
-    return list(dict.fromkeys(column for row in rows for column in row))
 
 
 def format_csv(rows: list[Row]) -> str:

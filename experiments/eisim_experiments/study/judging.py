@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from eisim_experiments.training.history import History, plain_columns
+from eisim_experiments.training.evaluation import evaluate_policy
+from eisim_experiments.training.history import plain_columns
+from eisim_experiments.training.problem import Outcome
 from eisim_experiments.training.spec import RunSpec
 
 PERCENTS = np.arange(101)
@@ -28,15 +30,14 @@ class Evaluate:
         problem = spec.problem()
         if isinstance(policy, str):
             policy = problem.baselines()[policy](self.seeds)
-        history = History(list(problem.arena.agents))
         samples: dict[str, list[np.ndarray]] = {}
-        for seed in self.seeds:
-            problem.play(policy, seed)
-            outcome = problem.outcome()
-            history.add({**outcome.totals, **problem.metrics()}, outcome.agents)
+
+        def keep_samples(outcome: Outcome) -> None:
             for name, values in outcome.steps.items():
                 if name == "price" or name.startswith("observed_"):
                     samples.setdefault(name, []).append(values)
+
+        history = evaluate_policy(problem, policy, self.seeds, with_metrics=True, watch=keep_samples)
         percentiles = {name: np.percentile(values, PERCENTS) for name, values in samples.items()}
         return {
             "seeds": list(self.seeds),

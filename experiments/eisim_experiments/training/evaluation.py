@@ -13,7 +13,7 @@ from eisim_env.errors import InputError
 from eisim_env.validation import suggest
 from eisim_experiments.training.folder import RunFolder
 from eisim_experiments.training.history import History, mean_of_known
-from eisim_experiments.training.problem import Problem, problem_named
+from eisim_experiments.training.problem import Outcome, Problem, problem_named
 from eisim_experiments.training.spec import RunSpec, differences
 
 FIRST_SEED = 1_000_000
@@ -38,10 +38,15 @@ class SavedRun(NamedTuple):
         """The run's problem, with scenario keys changed as far as the policy still fits."""
         kind = problem_named(self.spec.env)
         spec = dataclasses.replace(self.spec, scenario=kind.load_scenario(self.spec.scenario, **overrides))
-        for key, change in differences(self.spec.to_dict()["scenario"], spec.to_dict()["scenario"]):
-            if any(f"{key}.".startswith(f"{fixed}.") for fixed in kind.fixed_keys):
-                raise InputError(f"the policy was made for another scenario: {change}")
+        self.check_fits(spec.scenario)
         return spec.problem()
+
+    def check_fits(self, scenario: Any) -> None:
+        """Refuse a scenario in which observations or actions mean something else."""
+        fixed_keys = problem_named(self.spec.env).fixed_keys
+        for key, change in differences(self.spec.to_dict()["scenario"], scenario.model_dump(mode="json")):
+            if any(f"{key}.".startswith(f"{fixed}.") for fixed in fixed_keys):
+                raise InputError(f"the policy was made for another scenario: {change}")
 
 
 def load_run(path: str | os.PathLike[str]) -> SavedRun:
@@ -63,8 +68,17 @@ def mean_interval(values: Sequence[float] | np.ndarray) -> tuple[float, float] |
     return mean - half, mean + half
 
 
+def margin_of(interval: Sequence[float] | None) -> float | None:
+    return (interval[1] - interval[0]) / 2 if interval else None
+
+
 def evaluate_policy(
-    problem: Problem, policy: Any, seeds: Sequence[int], *, with_metrics: bool = False
+    problem: Problem,
+    policy: Any,
+    seeds: Sequence[int],
+    *,
+    with_metrics: bool = False,
+    watch: Callable[[Outcome], object] | None = None,
 ) -> History:
     """The figures of one episode for each seed."""
     history = History(list(problem.arena.agents))
@@ -72,6 +86,8 @@ def evaluate_policy(
         problem.play(policy, seed)
         outcome = problem.outcome()
         history.add({**outcome.totals, **(problem.metrics() if with_metrics else {})}, outcome.agents)
+        if watch:
+            watch(outcome)
     return history
 
 

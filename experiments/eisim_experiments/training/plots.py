@@ -14,6 +14,7 @@ from PIL import Image
 
 from eisim_env.files.atomic import replacing
 from eisim_env.files.figures import save_figure
+from eisim_experiments.training.evaluation import margin_of
 from eisim_experiments.training.history import History
 from eisim_experiments.training.problem import Problem, problem_named
 from eisim_experiments.training.spec import RunSpec
@@ -57,8 +58,7 @@ def plot_evaluation(result: Mapping[str, Any], spec: RunSpec, path: Path) -> Non
     figure = Figure(figsize=(8, 1.4 + 0.45 * len(rows)), layout="constrained")
     axes = figure.subplots()
     for place, row in enumerate(rows.values()):
-        interval = row[f"{score}_ci95"]
-        error = (interval[1] - interval[0]) / 2 if interval else None
+        error = margin_of(row[f"{score}_ci95"])
         axes.barh(place, row[score], xerr=error, capsize=4, color="silver" if place else "tab:blue")
     axes.set_yticks(range(len(rows)), [name.replace("_", " ") for name in rows])
     axes.invert_yaxis()

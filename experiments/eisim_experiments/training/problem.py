@@ -11,6 +11,7 @@ import numpy as np
 
 from eisim_agents.arena import Arena
 from eisim_agents.options import ALGORITHMS
+from eisim_env.envs.policy import start_episode
 from eisim_env.errors import InputError
 from eisim_env.scenario import load_scenario, save_scenario
 from eisim_env.validation import suggest
@@ -60,8 +61,7 @@ class Problem(abc.ABC):
     def play(self, policy: Any, seed: int, after_step: Callable[[], object] | None = None) -> None:
         """Run one episode without learning."""
         observations = self.arena.reset(seed)
-        if hasattr(policy, "reset"):
-            policy.reset(seed)
+        start_episode(policy, seed)
         for _ in range(self.arena.max_cycles):
             observations, _ = self.arena.step(policy.act(observations))
             if after_step:

@@ -95,8 +95,8 @@ class PriceBandit(_Rule):
             self._pulls[sellers, self._pulled] += 1
             self._profits[sellers, self._pulled] += self.game.feature("profit")
         self._pulled = self._most_promising()
-        market = self.game.scenario.market
-        prices = np.geomspace(market.min_log_price, market.max_price, self.arms)[self._pulled]
+        scale = self.game.price_scale
+        prices = np.geomspace(scale.lowest_on_grids, scale.highest, self.arms)[self._pulled]
         return np.asarray(self.game.action_for_price(prices), np.float32)
 
     def _most_promising(self) -> np.ndarray:

@@ -36,7 +36,7 @@ class Seats:
             raise InputError(f"seat: the scenario has seats 0 to {len(game.agents) - 1}, not {seat}")
         self.game = game
         self._rows = slice(None) if seat is None else slice(seat, seat + 1)
-        rivals = game.scenario.market.reference_price if rivals is None else rivals
+        rivals = game.price_scale.reference if rivals is None else rivals
         self._rivals = None if seat is None else as_policy(rivals, game)
         self.agents: Sequence[str] = list(game.agents)[self._rows]
         self.observation_space = game.observation_space

@@ -38,9 +38,8 @@ def best_fixed_price(
     """
     if len(seeds) == 0:
         raise InputError("seeds: the search needs at least one")
-    market = game.scenario.market
-    lowest = min(market.min_log_price, market.max_price)
-    prices = np.geomspace(lowest, market.max_price, (_GRID_POINTS - 1) * _SUBDIVISIONS + 1)
+    scale = game.price_scale
+    prices = np.geomspace(scale.lowest_on_grids, scale.highest, (_GRID_POINTS - 1) * _SUBDIVISIONS + 1)
 
     @functools.cache
     def profit(index: int, seed: int) -> float:

@@ -16,6 +16,10 @@ class PriceScale:
         self._is_log = scenario.price_scale == "log"
         self.highest = scenario.market.max_price
         self.lowest = scenario.market.min_log_price if self._is_log else 0.0
+        self.reference = min(max(scenario.market.reference_price, self.lowest), self.highest)
+        """The nearest to the reference price that a seller can set."""
+        self.lowest_on_grids = min(scenario.market.min_log_price, self.highest)
+        """Where a geometric grid of prices starts, on either scale."""
 
     def price_for_action(self, action: ArrayLike) -> NDArray[np.float64]:
         return self.price_for_clipped(np.clip(np.asarray(action, np.float64), -1, 1))

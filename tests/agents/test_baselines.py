@@ -3,7 +3,9 @@ import pytest
 
 import eisim_env
 from eisim_agents import FixedPrice, LoadFollowing, PriceBandit, RandomPrice, best_fixed_price, play_episode
+from eisim_env.envs.game import PricingGame
 from eisim_env.errors import InputError
+from eisim_experiments.training import run_spec
 
 
 def game_of(**overrides):
@@ -76,3 +78,16 @@ def test_the_search_matches_a_fine_grid():
 def test_misuse_is_refused(misuse):
     with pytest.raises(InputError):
         misuse()
+
+
+@pytest.mark.parametrize("cap", [0.005, 5e-5])
+def test_default_rivals_and_every_baseline_stay_under_a_low_cap(cap):
+    game = PricingGame("tiny", minutes=0.5, market={"max_price": cap})
+    play_episode(game, cap / 2, seed=0, seat=0)
+    assert game.figures.price == pytest.approx([cap / 2, cap])
+    spec = run_spec(game.scenario, seat=0)
+    assert spec.rivals == cap
+    problem = spec.problem()
+    for build in problem.baselines().values():
+        problem.play(build([0]), seed=0)
+        assert 0 <= problem.outcome().totals["price"] <= cap * (1 + 1e-6)

@@ -56,7 +56,7 @@ class Sellers:
 
 
 def _fixed_prices(game: PricingGame) -> NDArray[np.float64]:
-    prices, scale = game.scenario.offloading.prices, game.price_scale
+    prices = game.scenario.offloading.prices
     if prices is None:
-        prices = min(max(game.scenario.market.reference_price, scale.lowest), scale.highest)
+        prices = game.price_scale.reference
     return np.resize(np.array(prices, np.float64), len(game.agents))

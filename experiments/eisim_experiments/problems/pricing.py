@@ -67,11 +67,9 @@ class Pricing(Problem):
         return {**numbers, "fairness": fairness}
 
     def baselines(self) -> dict[str, Baseline]:
-        scale = self._game.price_scale
-        reference = min(max(self._game.scenario.market.reference_price, scale.lowest), scale.highest)
         return {
             "best_fixed": self._best_fixed,
-            "fixed": lambda _: FixedPrice(reference),
+            "fixed": lambda _: FixedPrice(self._game.price_scale.reference),
             "random": lambda _: RandomPrice(),
             "load_following": lambda _: LoadFollowing(),
             "bandit": lambda _: PriceBandit(),

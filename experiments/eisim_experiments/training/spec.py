@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from eisim_agents.options import ALGORITHMS, Options, resolve_options
+from eisim_env.envs.prices import PriceScale
 from eisim_env.errors import InputError
 from eisim_env.validation import Model, NonNegative, validate
 from eisim_experiments.training.problem import Problem, problem_named
@@ -74,7 +75,7 @@ def run_spec(
     if seat is None and rivals is not None:
         raise InputError("rivals: there are rivals only when a seat is chosen; add --seat")
     loaded = kind.load_scenario(scenario)
-    rivals = loaded.market.reference_price if seat is not None and rivals is None else seating.rivals
+    rivals = PriceScale(loaded).reference if seat is not None and rivals is None else seating.rivals
     return RunSpec(loaded, env, algo, resolved, seating.seed, seating.seat, rivals)
 
 

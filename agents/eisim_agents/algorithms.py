@@ -12,6 +12,7 @@ from eisim_agents.options import DdpgOptions, Options
 from eisim_env.envs.game import PricingGame
 from eisim_env.envs.policy import Policy
 from eisim_env.errors import InputError
+from eisim_env.scenario.market import Observation
 
 
 def make_learner(algo: str, options: Options, arena: Arena, seed: int) -> Learner:
@@ -65,7 +66,7 @@ def _meaning(scenario: dict[str, Any]) -> dict[str, Any]:
     return {
         "price_scale": scenario["price_scale"],
         **{f"market.{key}": scenario["market"][key] for key in ("max_price", "min_log_price")},
-        **{f"observation.{key}": scenario["observation"][key] for key in ("features", "normalize")},
+        **{f"observation.{key}": scenario["observation"].get(key) for key in Observation.model_fields},
     }
 
 

@@ -10,11 +10,12 @@ from PIL import Image
 from scipy import stats
 
 import eisim_env
-from eisim_agents import load_policy
+from eisim_agents import load_policy, play_episode
 from eisim_agents.checkpoint import open_checkpoint, save_checkpoint
 from eisim_agents.options import ALGORITHMS
+from eisim_env.envs.game import PricingGame
 from eisim_env.errors import InputError
-from eisim_experiments.training import load_run, train
+from eisim_experiments.training import load_run, run_spec, train
 from eisim_experiments.training.evaluation import FIRST_SEED, mean_interval
 from tests.command import eisim
 from tests.training.runs import refusal, small_spec, train_arguments
@@ -182,3 +183,11 @@ def test_a_folder_that_is_no_run_is_refused(run, tmp_path):
     assert "no such checkpoint" in refusal(eisim("evaluate", run))
     (run / "run.json").write_text('{"format_version": 2}')
     assert "format_version is 2" in refusal(eisim("evaluate", run))
+
+
+@pytest.mark.parametrize("key", ["queue_scale", "arrival_scale"])
+def test_a_loaded_policy_refuses_observations_on_another_scale(tmp_path, key):
+    train(run_spec("tiny"), 1, tmp_path, plot=False)
+    game = PricingGame("tiny", observation={key: 5})
+    with pytest.raises(InputError, match=f"observation.{key} is 5"):
+        play_episode(game, load_policy(tmp_path), seed=0)

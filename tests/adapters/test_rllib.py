@@ -8,7 +8,7 @@ import eisim_env
 from eisim_env.adapters.safe_ray import ray_session
 from eisim_env.compiled import cache_folder
 from tests.adapters.cases import CASES, SLOTS
-from tests.adapters.scripts import last_numbers, run_example
+from tests.scripts import last_numbers, run_example
 
 pytestmark = pytest.mark.isolated
 

@@ -14,7 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import eisim_env
 from eisim_env.adapters.sb3 import MarketCallback, make_vec_env
 from tests.adapters.cases import CASES, SLOTS, each_case
-from tests.adapters.scripts import run_example
+from tests.scripts import run_example
 
 SMALL = {"batch_size": 4, "policy_kwargs": {"net_arch": [8]}, "device": "cpu"}
 

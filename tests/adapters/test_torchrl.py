@@ -5,7 +5,7 @@ import eisim_env
 from eisim_env.adapters.safe_ray import ray_environment
 from eisim_env.scenario import save_scenario
 from tests.adapters.cases import SLOTS, each_case
-from tests.adapters.scripts import last_numbers, run_example
+from tests.scripts import last_numbers, run_example
 
 pytestmark = pytest.mark.isolated
 COPIES = 2

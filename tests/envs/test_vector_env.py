@@ -11,7 +11,7 @@ from gymnasium.wrappers.vector import NormalizeObservation, RecordEpisodeStatist
 from eisim_env import InputError
 from eisim_env.envs.threads import Threads
 from tests.adapters.cases import SLOTS, each_case
-from tests.adapters.scripts import last_numbers, run_example
+from tests.scripts import last_numbers, run_example
 
 COPIES = 3
 SMALL = {"scenario": "tiny", "max_cycles": SLOTS, "price_scale": "log"}

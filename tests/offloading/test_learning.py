@@ -9,8 +9,8 @@ from eisim_env.adapters.sb3 import make_offloading_vec_env
 from eisim_env.envs.offloading import OffloadingGame
 from eisim_experiments.speed.offloading import measure_offloading
 from eisim_experiments.training import compare, run_spec, train
-from tests.adapters.scripts import run_example
 from tests.command import eisim
+from tests.scripts import run_example
 
 CONGESTED = Path(__file__).parents[2] / "configs" / "scenarios" / "congested.yaml"
 

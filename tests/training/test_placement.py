@@ -1,10 +1,9 @@
-import runpy
-import sys
 from pathlib import Path
 
 import pytest
 
 from tests.command import eisim
+from tests.scripts import run_example
 
 ROOT = Path(__file__).parents[2]
 
@@ -22,21 +21,19 @@ def test_the_command_learns_the_best_placement_of_the_tiny_case(tmp_path):
     assert (tmp_path / "episode.gif").stat().st_size
 
 
-def run_example(monkeypatch, capsys, *arguments):
-    monkeypatch.setattr(sys, "argv", ["", *map(str, arguments)])
-    runpy.run_path(str(ROOT / "examples" / "placement_ppo.py"), run_name="__main__")
-    rows = (line.split() for line in capsys.readouterr().out.splitlines()[1:])
+def example_returns(folder, *arguments):
+    rows = (line.split() for line in run_example("placement_ppo.py", folder, *arguments).splitlines()[1:])
     return {row[0]: float(row[1]) for row in rows}
 
 
-def test_the_example_runs_on_the_example_scenario(monkeypatch, capsys):
+def test_the_example_runs_on_the_example_scenario(tmp_path):
     scenario = ROOT / "configs" / "placement" / "two-sites.yaml"
-    returns = run_example(monkeypatch, capsys, "--scenario", scenario, "--steps", 1, "--episodes", 1)
+    returns = example_returns(tmp_path, "--scenario", scenario, "--steps", 1, "--episodes", 1)
     assert list(returns) == ["static", "round_robin", "greedy", "ppo"]
     assert max(returns.values()) < 0
 
 
 @pytest.mark.slow
-def test_plain_ppo_beats_static_and_round_robin_on_unseen_seeds(monkeypatch, capsys):
-    returns = run_example(monkeypatch, capsys, "--steps", 50_000, "--episodes", 4)
+def test_plain_ppo_beats_static_and_round_robin_on_unseen_seeds(tmp_path):
+    returns = example_returns(tmp_path, "--steps", 50_000, "--episodes", 4)
     assert returns["ppo"] > max(returns["static"], returns["round_robin"])

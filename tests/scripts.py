@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from unittest import mock
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def run_example(name, folder, *arguments):

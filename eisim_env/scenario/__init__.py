@@ -2,9 +2,8 @@
 
 from eisim_env.scenario.importing import import_scenario
 from eisim_env.scenario.layout import Layout, build_layout
-from eisim_env.scenario.loading import Loaded, Source, load_scenario, load_with_notes
+from eisim_env.scenario.loading import Loaded, Source, load_scenario
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.readers.eisim_folder import read_eisim_folder
 from eisim_env.scenario.saving import save_scenario
 
 __all__ = [
@@ -15,7 +14,5 @@ __all__ = [
     "build_layout",
     "import_scenario",
     "load_scenario",
-    "load_with_notes",
-    "read_eisim_folder",
     "save_scenario",
 ]

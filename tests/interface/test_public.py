@@ -47,12 +47,21 @@ SEAMS = {
     "announce",
     "check_action",
     "checked_actions",
-    "compiled_rules",
     "checked_prices",
+    "compiled_rules",
+    "cumulative",
+    "deployment",
     "device_sites",
     "direct",
+    "full_workload",
+    "is_random",
     "latency_s",
     "local_queue_s",
+    "query_backlog_mi",
+    "rents",
+    "scaled",
+    "target_of",
+    "topological_order",
 }
 
 

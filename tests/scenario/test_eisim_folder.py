@@ -3,7 +3,9 @@ import re
 import pytest
 
 from eisim_env import InputError, load_scenario
-from eisim_env.scenario import build_layout, load_with_notes, read_eisim_folder
+from eisim_env.scenario import build_layout
+from eisim_env.scenario.loading import load_with_notes
+from eisim_env.scenario.readers.eisim_folder import read_eisim_folder
 
 PARAMETERS = "simulation_parameters.properties"
 

@@ -8,9 +8,10 @@ import typer
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import format_of
-from eisim_env.scenario import Loaded, import_scenario, load_with_notes, save_scenario
+from eisim_env.scenario import Loaded, import_scenario, save_scenario
 from eisim_env.scenario.importing import DEFAULT_BASE
 from eisim_env.scenario.listing import generate_scenario
+from eisim_env.scenario.loading import load_with_notes
 from eisim_experiments.console import JsonFlag, print_json, results
 from eisim_experiments.scenario_facts import facts, print_notes, print_overview, print_sellers
 from eisim_experiments.scenario_options import (

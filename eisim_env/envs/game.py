@@ -16,7 +16,8 @@ from eisim_env.edge.summary import seller_names
 from eisim_env.envs.features import LARGEST, ORIGINAL_SCALES, FeatureTable, Scales, find_feature
 from eisim_env.envs.prices import PriceScale
 from eisim_env.errors import InputError
-from eisim_env.scenario import Source, build_layout, load_scenario
+from eisim_env.scenario import Source, build_layout
+from eisim_env.scenario.loading import load_with_notes
 from eisim_env.validation import quote, whole_number
 
 GameFunction = Callable[["PricingGame"], ArrayLike]
@@ -45,7 +46,7 @@ class PricingGame:
         **options: Any,
     ) -> None:
         self._parts = Parts(**{part.name: options.pop(part.name, None) for part in fields(Parts)})
-        self.scenario = scenario = load_scenario(scenario, **options)
+        self.scenario = scenario = load_with_notes(scenario, options).scenario
         self.max_cycles = scenario.slots if max_cycles is None else max_cycles
         for role, function in (("observation_fn", observation_fn), ("reward_fn", reward_fn)):
             if function is not None and not callable(function):

@@ -213,6 +213,7 @@ def test_a_wrong_action_is_refused_and_changes_nothing(actions, message):
             "reward_fn: returned NaN or infinity",
         ),
         (lambda: started().reset(seed=-1), "seed"),
+        (lambda: gymnasium.make("eisim/Seat-v0", source="tiny"), "unknown key 'source'"),
         (lambda: started(price_scale="log").action_for_price(0), "outside the log price scale"),
         (lambda: started(offloading_rule=lambda option: option.colour), "offloading_rule: .*colour"),
         (lambda: gymnasium.make("eisim/Seat-v0", scenario="tiny", seat=2), "seats are 0 to 1"),

@@ -122,10 +122,10 @@ def parallel_env(
     `overrides` are keys of the scenario, or replacements for parts of the model: `observation_fn` (with
     `observation_space`), `reward_fn`, `task_source`, `mobility_model`, `offloading_rule`, `allocation_rule`.
     """
-    return PricingEnv(
-        PricingGame(overrides.pop("scenario", source_or_scenario), max_cycles=max_cycles, **overrides),
-        render_mode,
-    )
+    if "scenario" in overrides and source_or_scenario != "paper-20":
+        raise InputError("scenario: it is given twice, as the first argument and as a keyword")
+    source = overrides.pop("scenario", source_or_scenario)
+    return PricingEnv(PricingGame(source, max_cycles=max_cycles, **overrides), render_mode)
 
 
 def env(source_or_scenario: Source = "paper-20", **options: Any) -> TurnBasedEnv:

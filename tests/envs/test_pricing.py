@@ -196,6 +196,7 @@ def test_a_wrong_action_is_refused_and_changes_nothing(actions, message):
     [
         (lambda: started(observation={"features": ["lode"]}), "unknown feature 'lode'; did you mean 'load'"),
         (lambda: started(render_mode="film"), "render_mode: unknown mode 'film'"),
+        (lambda: started(scenario="city"), "scenario: it is given twice"),
         (lambda: started(max_cycles=0), "max_cycles"),
         (lambda: setattr(started(), "max_cycles", None), "max_cycles"),
         (lambda: started(reward_fn="profit"), "reward_fn: must be a function"),

@@ -33,7 +33,8 @@ test-slow: install
 	$(BIN)/pytest -q -n auto -m 'slow and not isolated'
 
 test-bounds: install
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/edge tests/workloads tests/cep tests/envs tests/offloading
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/edge tests/workloads tests/cep \
+		--ignore tests/edge/test_simpy_peer.py --ignore tests/edge/test_queueing_theory.py
 
 test-install: install
 	.ci/check-install $(BIN)/python

@@ -11,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-INTERPRETERS = {"python": [sys.executable, "-c"], "bash": ["bash", "-euc"]}
+INTERPRETERS = {"bash": ["bash", "-euc"], "python": [sys.executable, "-c"]}
 
 
 def blocks(page, language):
@@ -29,26 +29,23 @@ def anchors(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("page", "language"),
-    [
-        pytest.param(page, name, id=f"{page.stem}-{name}")
-        for page in PAGES
-        for name in INTERPRETERS
-        if blocks(page, name)
-    ],
+    "page",
+    [page for page in PAGES if any(blocks(page, name) for name in INTERPRETERS)],
+    ids=lambda page: page.stem,
 )
-def test_a_pages_code_runs_from_top_to_bottom(page, language, tmp_path):
+def test_a_pages_commands_and_then_its_python_run_in_one_folder(page, tmp_path):
     for folder in ("configs", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    done = subprocess.run(
-        [*INTERPRETERS[language], "\n".join(blocks(page, language))],
-        cwd=tmp_path,
-        env={**os.environ, "PATH": path, "MPLBACKEND": "Agg"},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr[-3000:]
+    for language, interpreter in INTERPRETERS.items():
+        done = subprocess.run(
+            [*interpreter, "\n".join(blocks(page, language))],
+            cwd=tmp_path,
+            env={**os.environ, "PATH": path, "MPLBACKEND": "Agg"},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr[-3000:]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -72,6 +72,8 @@ def _grouped(groups: Sequence[Group], mark: Mark, label: str) -> Figure:
     places = [{key: str(value) for key, value in place_of(group.labels).items()} for group in groups]
     along, within, across = _roles(places)
     ticks, series = (list(dict.fromkeys(place[key] for place in places)) for key in (along, within))
+    if all(tick.isdecimal() for tick in ticks):  # an unfinished study may have its larger values first
+        ticks.sort(key=int)
     titles = [_title(place, across) for place in places]
     panels = list(dict.fromkeys(titles))
     columns = min(len(panels), 2)

@@ -8,7 +8,9 @@ import contextlib
 import functools
 import hashlib
 import os
+import re
 import sys
+import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
@@ -16,7 +18,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import caching, cgutils
+from numba.core import caching, cgutils, codegen, compiler
 from numba.extending import intrinsic, register_jitable
 
 Record: TypeAlias = Any
@@ -31,9 +33,8 @@ unsigned = cast(Callable[[Any], int], np.uint32)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 CACHE_LINE = 64
-_PACKAGE = Path(__file__).parent
-# Lowest first: a kernel may call into its own folder and those before it.
-_KERNEL_FOLDERS = ("cep", "workloads", "edge")
+IS_INTERPRETED = bool(numba.config.DISABLE_JIT)
+_IMPORT = re.compile(r"^ *(?:from|import) (eisim_env[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -52,12 +53,30 @@ def aligned(rows: Records) -> Records:
 
 def inline(function: Function) -> Function:
     """Compile `function` into each kernel that calls it. From Python it stays a plain function."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, pipeline_class=_ForLinking, **_OPTIONS)(function))
 
 
 def subroutine(function: Function) -> Function:
     """Like `inline`, but compiled once and called: for long functions that are used in several places."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return cast(Function, register_jitable(pipeline_class=_ForLinking, **_OPTIONS)(function))
+
+
+class _ForLinking(compiler.Compiler):
+    """Numba would optimise each callee and make machine code of it, only to do both again in the kernel."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Unoptimised(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _Unoptimised(codegen.JITCodeLibrary):
+    codegen = types.SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 def kernel(function: Function) -> Function:
@@ -71,12 +90,31 @@ def brief_kernel(function: Function) -> Function:
 
 
 def _cached(function: Function, nogil: bool) -> Function:
+    if IS_INTERPRETED:
+        from eisim_env.interpreted import interpreted
+
+        return cast(Function, interpreted(function))
     dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
     dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
 
 
-@intrinsic
+def primitive(in_python: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Marks a function that writes machine code. Without the compiler, `in_python` takes its place."""
+    return (lambda _: in_python) if IS_INTERPRETED else intrinsic
+
+
+@primitive(lambda bits: (int(bits) & -int(bits)).bit_length() - 1)
+def trailing_zeros(typing_context: Any, bits: Any) -> Any:
+    """In a kernel, `trailing_zeros(bits)` is the place of the lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], cgutils.false_bit)
+
+    return bits(bits), generate
+
+
+@primitive(lambda array, row: None)
 def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
     """In a kernel, `prefetch(array, row)` asks the processor to load a row that is needed soon.
 
@@ -99,7 +137,7 @@ def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
     return numba.void(array, row), generate
 
 
-@intrinsic
+@primitive(lambda array: np.zeros(1, array.dtype)[0])
 def loose_row(typing_context: Any, array: Any) -> Any:
     """In a kernel, `loose_row(array)` gives a row of zeros like the array's, which can stay in registers.
 
@@ -122,20 +160,34 @@ def cache_folder() -> Path:
 
 
 @functools.cache
-def _source_digest(folder: str) -> str:
-    """Numba's own key misses edits to a callee in another file, so ours covers every possible callee."""
-    last = _KERNEL_FOLDERS.index(folder) if folder in _KERNEL_FOLDERS else len(_KERNEL_FOLDERS)
-    files = [file for name in _KERNEL_FOLDERS[: last + 1] for file in sorted((_PACKAGE / name).rglob("*.py"))]
+def _source_digest(start: Path) -> str:
+    """Numba's own key misses edits to a callee in another file, so ours follows the imports of `start`."""
     digest = hashlib.sha256(f"{numba.__version__} {np.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for file in (Path(__file__), *files):
-        digest.update(file.read_bytes())
+    files = [start]
+    for file in files:
+        source, imported = _read_module(file)
+        digest.update(source)
+        files += [other for other in imported if other not in files]
     return digest.hexdigest()[:16]
+
+
+@functools.cache
+def _read_module(file: Path) -> tuple[bytes, list[Path]]:
+    """Its source, and the files of this package that it imports."""
+    source, candidates = file.read_bytes(), []
+    for module, names in _IMPORT.findall(source.decode()):
+        path = Path(__file__).parents[1].joinpath(*module.split("."))
+        candidates.append(path.with_suffix(".py"))
+        if path.is_dir():
+            for stem in (path, *(path / name for name in re.findall(r"\w+", names))):
+                candidates += [stem.with_suffix(".py"), stem / "__init__.py"]
+    return source, [candidate for candidate in dict.fromkeys(candidates) if candidate.is_file()]
 
 
 class _Locator(caching._CacheLocator):
     def __init__(self, function: Callable[..., Any], file: str) -> None:
         self._py_file = file
-        self._digest = _source_digest(function.__module__.partition(".")[2].partition(".")[0])
+        self._digest = _source_digest(Path(file))
 
     def get_cache_path(self) -> str:
         return str(cache_folder() / self._digest)

@@ -1,5 +1,6 @@
 """Users' per-task rules: compiled on their own and called by address, so the simulator is not recompiled."""
 
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -7,13 +8,13 @@ import cloudpickle
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
 
-from eisim_env.compiled import Record
+from eisim_env.compiled import IS_INTERPRETED, Record, primitive
 from eisim_env.errors import InputError
 
 Rule = Callable[[Record], float]
 NO_RULE = 0
+_BY_ADDRESS: "weakref.WeakValueDictionary[int, CompiledRule]" = weakref.WeakValueDictionary()
 
 
 class CompiledRule:
@@ -21,15 +22,9 @@ class CompiledRule:
 
     def __init__(self, function: Rule, dtype: np.dtype[Any], role: str) -> None:
         function = getattr(function, "py_func", function)
-        try:
-            self._code = numba.cfunc(numba.float64(numba.from_dtype(dtype)), error_model="numpy")(function)
-        except (numba.errors.NumbaError, TypeError, KeyError, AttributeError) as error:
-            cause = next((line for line in str(error).splitlines() if line and "pipeline" not in line), "")
-            raise InputError(
-                f"{role}: Numba cannot compile {getattr(function, '__name__', function)!r}: {cause}. "
-                f"It must return a number and take one record, with fields {', '.join(dtype.names or ())}"
-            ) from error
-        self.address: int = self._code.address
+        self.code: Any = function if IS_INTERPRETED else _compile(function, dtype, role)
+        self.address: int = id(self) if IS_INTERPRETED else self.code.address
+        _BY_ADDRESS[self.address] = self
         # Numba has just frozen the function's globals, so a copy must be made from those same values.
         self._recipe = (cloudpickle.dumps(function), dtype, role)
 
@@ -40,11 +35,22 @@ class CompiledRule:
         return self
 
 
+def _compile(function: Rule, dtype: np.dtype[Any], role: str) -> Any:
+    try:
+        return numba.cfunc(numba.float64(numba.from_dtype(dtype)), error_model="numpy")(function)
+    except (numba.errors.NumbaError, TypeError, KeyError, AttributeError) as error:
+        cause = next((line for line in str(error).splitlines() if line and "pipeline" not in line), "")
+        raise InputError(
+            f"{role}: Numba cannot compile {getattr(function, '__name__', function)!r}: {cause}. "
+            f"It must return a number and take one record, with fields {', '.join(dtype.names or ())}"
+        ) from error
+
+
 def _restore(function: bytes, dtype: np.dtype[Any], role: str) -> CompiledRule:
     return CompiledRule(cloudpickle.loads(function), dtype, role)
 
 
-@intrinsic
+@primitive(lambda address, argument: float(_BY_ADDRESS[address].code(argument)))
 def call_rule(typing_context: Any, address: Any, argument: Any) -> Any:
     """In a kernel, `call_rule(address, record)` runs the `CompiledRule` at `address`."""
 

@@ -20,7 +20,10 @@ def book_order(world: World, task: Record) -> None:
     book.offloaded_mi += task.length_mi
     if not world.settings.pay_on_time:
         book.revenue += task.price * task.length_mi
-    world.devices[task.device].has_offloaded = True
+    device, tally = world.devices[task.device], world.tally[0]
+    device.has_offloaded = True
+    device.awaited += np.uint64(1)
+    tally.largest_output_bits = max(tally.largest_output_bits, task.output_bits)
 
 
 @inline
@@ -41,6 +44,7 @@ def book_end(world: World, task: Record) -> None:
     if task.tier != LOCAL and task.tier != NOWHERE:
         book = world.books[task.seller]
         on_time = task.outcome == SUCCEEDED
+        world.devices[task.device].awaited -= np.uint64(1)
         book.ended += 1
         book.on_time += on_time
         if world.settings.pay_on_time:

@@ -1,6 +1,7 @@
 """Allocating a world, and growing it: kernels cannot do either."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -9,27 +10,33 @@ from eisim_env.edge import records
 from eisim_env.edge.accounts import LATENCY_BINS
 from eisim_env.edge.infrastructure import Infrastructure
 from eisim_env.edge.routing import Graph
+from eisim_env.edge.shortcuts import sound_shortcuts
 from eisim_env.edge.tasks import free_rows
 from eisim_env.edge.world import Settings, World
 from eisim_env.rules import NO_RULE
 from eisim_env.scenario import Scenario
+from eisim_env.scenario.workload import QueryApplication
 from eisim_env.workloads.arrivals import BITS_PER_MB
 from eisim_env.workloads.population import Population
 
 _FIRST_ROWS = 256
-_J_PER_WH = 3600
 
 
 def build_world(
-    scenario: Scenario, infrastructure: Infrastructure, graph: Graph, population: Population
+    scenario: Scenario,
+    infrastructure: Infrastructure,
+    graph: Graph,
+    population: Population,
+    rules: Collection[str],
 ) -> World:
+    """`rules` names the roles in which a user has given a rule."""
     machines = np.zeros(len(infrastructure.servers) + len(population), records.MACHINE)
     machines["hardware"] = np.concatenate([infrastructure.server_hardware, population.type])
     cores = infrastructure.hardware["cores"][machines["hardware"]]
     padded = (cores + records.CORE_BLOCK - 1) // records.CORE_BLOCK * records.CORE_BLOCK
     machines["first_core"] = padded.cumsum() - padded
     is_real = np.arange(padded.sum()) < np.repeat(machines["first_core"] + cores, padded)
-    machines["is_up"] = True
+    machines["is_up"], machines["stopped_s"] = True, np.inf
     slot_s = scenario.market.slot_s
     ticks = math.ceil(round(slot_s / scenario.mobility.update_interval_s, 9)) if scenario.handover else 1
     settings = Settings(
@@ -37,12 +44,13 @@ def build_world(
         queued_links=scenario.links == "queued",
         pay_on_time=scenario.payment == "on_time",
         heads_allocate=scenario.topology == "hybrid",
+        orchestrator_allocates=scenario.topology == "centralized" and "allocation_rule" in rules,
         allocate_by_free_cores=scenario.allocation == "free_cores",
         buffer_bits=float(scenario.network.buffer_mb * BITS_PER_MB),
         give_up_after_s=float(scenario.give_up_after_s or math.inf),
         per_reference_price=1 / scenario.market.reference_price,
         slot_s=float(slot_s),
-        ticks_per_s=max(ticks, 1) / slot_s,
+        ticks_per_s=1 / scenario.mobility.update_interval_s,
         offloading_rule=NO_RULE,
         allocation_rule=NO_RULE,
     )
@@ -51,6 +59,7 @@ def build_world(
     notches = 1 << min(max((16 * len(population)).bit_length(), 10), 18)
     return World(
         settings=settings,
+        shortcuts=sound_shortcuts(scenario, rules),
         cursor=cursor,
         heap=heap,
         wheel=np.zeros(notches, records.EVENT),
@@ -62,6 +71,8 @@ def build_world(
         core_bits=aligned(np.zeros(len(is_real))),
         devices=aligned(_devices(scenario, population)),
         radios=np.zeros(len(population), records.RADIO),
+        outlooks=np.full(len(population), np.array((np.inf, 0, 0), records.OUTLOOK)),
+        following_s=np.zeros(_FIRST_ROWS),
         device_site=np.zeros((len(population), max(ticks, 1)), np.int32),
         links=graph.links,
         routes=graph.routes,
@@ -69,7 +80,7 @@ def build_world(
         members=infrastructure.members,
         first_member=infrastructure.first_member,
         offers=np.zeros(_FIRST_ROWS, records.OFFER),
-        first_offer=np.zeros(len(infrastructure.layout.site_names) + 1, np.uint32),
+        first_offer=np.zeros(len(infrastructure.layout.site_names) + 2, np.uint32),
         books=np.zeros(infrastructure.sellers + 1, records.BOOK),
         site_demand_mi=np.zeros(len(infrastructure.layout.site_names) + 1),
         tally=np.zeros(1, records.TALLY),
@@ -88,10 +99,14 @@ def with_more_room(world: World) -> World:
     if cursor["free_task"] == records.NONE:
         cursor["free_task"] = count
         tasks = np.concatenate([world.tasks, free_rows(count, 2 * count)], dtype=records.TASK)
-        world = world._replace(tasks=aligned(tasks), heap=lengthened(world.heap, count))
+        world = world.replace(tasks=aligned(tasks), heap=lengthened(world.heap, count))
     if (needed := cursor["logged"] + cursor["heap_events"]) >= len(world.log):
-        world = world._replace(log=lengthened(world.log, needed + 1))
+        world = world.replace(log=lengthened(world.log, needed + 1))
     return world
+
+
+def with_room_for_arrivals(world: World, count: int) -> World:
+    return world if count <= len(world.following_s) else world.replace(following_s=np.zeros(2 * count))
 
 
 def lengthened(rows: Records, extra: int) -> Records:
@@ -99,15 +114,12 @@ def lengthened(rows: Records, extra: int) -> Records:
 
 
 def _devices(scenario: Scenario, population: Population) -> Records:
-    charge_j = [
-        math.inf if kind.battery_wh is None else kind.battery_wh * _J_PER_WH * kind.initial_battery_pct / 100
-        for kind in scenario.device_types
-    ]
+    # The last is for devices with no application.
+    is_query = [*(isinstance(each, QueryApplication) for each in scenario.full_workload.applications), False]
     devices = np.zeros(len(population), records.DEVICE)
     devices["w_delay"], devices["w_energy"], devices["w_price"] = population.weights.T
     devices["max_price"] = population.max_price
-    devices["battery_j"] = np.array(charge_j)[population.type]
-    devices["idle_w"] = np.array([kind.idle_w for kind in scenario.device_types])[population.type]
+    devices["runs_query"] = np.array(is_query)[population.application]
     devices["hardware"] = population.type
     devices["choice"] = records.CHOOSE_BY_RULE
     return devices

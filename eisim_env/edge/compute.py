@@ -1,17 +1,16 @@
 """Machines: one first-in-first-out queue, one task to a core, no pre-emption.
 
-A core only records until when it is busy, so a completion needs no event. A machine has exactly one
-event while its queue is not empty, for the moment when the front task starts or gives up.
+A machine has exactly one event while its queue is not empty, for the moment when the front task starts or
+gives up.
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from eisim_env.compiled import Record, inline, prefetch, signed, unsigned
-from eisim_env.edge.energy import battery_left_j, drain
-from eisim_env.edge.events import schedule
+from eisim_env.compiled import Record, inline, prefetch, signed
+from eisim_env.edge.cores import earliest_free_s, free_core, running_bits
+from eisim_env.edge.energy import commit, is_alive
+from eisim_env.edge.events import schedule_machine
 from eisim_env.edge.records import (
-    CORE_BLOCK,
     DEVICE_DEAD,
     GAVE_UP,
     LOCAL,
@@ -31,12 +30,12 @@ def admit(world: World, task: Record, index: int, now_s: float) -> None:
     machine = world.machines[task.machine]
     if not machine.is_up:
         end_task(task, SERVER_DOWN)
-    elif task.tier != LOCAL and battery_left_j(world.devices[task.device], now_s) <= 0:
+    elif task.tier != LOCAL and not is_alive(world, task.device, now_s):
         end_task(task, DEVICE_DEAD)
     elif not _has_memory_for(world, machine, task, now_s):
         end_task(task, NO_RESOURCES)
     else:
-        core = _free_core(world, machine, now_s) if machine.waiting == 0 else NONE
+        core = free_core(world, machine, now_s) if machine.waiting == 0 else NONE
         if core < 0:
             _join_queue(world, machine, task, index, now_s)
         else:
@@ -45,19 +44,21 @@ def admit(world: World, task: Record, index: int, now_s: float) -> None:
 
 @inline
 def serve_queue(world: World, machine_index: int, now_s: float) -> int:
-    """Let the front task start or give up, and return it; NONE if it has to wait on."""
+    """Let the front task start or end, and return it; NONE if it has to wait on."""
     machine = world.machines[machine_index]
     index = signed(machine.front)
     task = world.tasks[index]
-    core = _free_core(world, machine, now_s)
-    can_start = core >= 0 and _fits_in_ram(world, machine, task, now_s)
-    if can_start or now_s >= task.due_s + world.settings.give_up_after_s:
+    core = free_core(world, machine, now_s)
+    if has_stopped(world, task, now_s):
+        _leave_queue(machine, task, machine.stopped_s)
+        end_task(task, _cause_of_stop(task))
+    elif core >= 0 and _fits_in_ram(world, machine, task, now_s):
         _leave_queue(machine, task, now_s)
         prefetch(world.tasks, world.tasks[machine.front].next if machine.waiting > 1 else 0)
-        if can_start:
-            _start_on_core(world, machine, task, core, now_s)
-        else:
-            end_task(task, GAVE_UP)
+        _start_on_core(world, machine, task, core, now_s)
+    elif now_s >= task.due_s + world.settings.give_up_after_s:
+        _leave_queue(machine, task, now_s)
+        end_task(task, GAVE_UP)
     else:
         index = NONE
     if machine.waiting > 0:
@@ -66,29 +67,29 @@ def serve_queue(world: World, machine_index: int, now_s: float) -> int:
 
 
 @inline
-def free_cores(world: World, machine: Record, now_s: float) -> int:
-    count = 0
-    for block in _blocks_of(world, machine):
-        for offset in range(CORE_BLOCK):
-            count += world.core_free_s[unsigned(block + offset)] <= now_s
-    return count
+def has_stopped(world: World, task: Record, now_s: float) -> bool:
+    """Whether the task's server has gone down, or the device that runs it has died."""
+    if task.tier == LOCAL:
+        return not is_alive(world, task.device, now_s)
+    return not world.machines[task.machine].is_up
 
 
 @inline
-def _blocks_of(world: World, machine: Record) -> range:
-    first = signed(machine.first_core)
-    return range(first, first + signed(world.hardware[machine.hardware].cores), CORE_BLOCK)
+def cut_short(world: World, task: Record) -> None:
+    """End a running task at the moment when its machine stopped. Only the part that ran counts."""
+    stopped_s = world.machines[task.machine].stopped_s
+    unrun_s = min(task.due_s - stopped_s, task.execution_s)
+    if task.tier == LOCAL and unrun_s > 0:
+        task.energy_j *= 1 - unrun_s / task.execution_s
+    task.execution_s -= unrun_s
+    world.tiers[task.tier].execution_s -= unrun_s
+    task.due_s = stopped_s
+    end_task(task, _cause_of_stop(task))
 
 
 @inline
-def _free_core(world: World, machine: Record, now_s: float) -> int:
-    for block in _blocks_of(world, machine):
-        free = 0
-        for offset in range(CORE_BLOCK):
-            free |= (world.core_free_s[unsigned(block + offset)] <= now_s) << offset
-        if free:
-            return block + trailing_zeros(free)
-    return NONE
+def _cause_of_stop(task: Record) -> int:
+    return DEVICE_DEAD if task.tier == LOCAL else SERVER_DOWN
 
 
 @inline
@@ -104,8 +105,8 @@ def _start_on_core(world: World, machine: Record, task: Record, core: int, now_s
     tier.queue_s += task.queue_s
     tier.execution_s += task.execution_s
     if task.tier == LOCAL:
-        busy_j = (hardware.max_w - hardware.idle_w) * task.length_mi * hardware.machine_s_per_mi
-        drain(world.devices[task.device], task, busy_j)
+        task.energy_j = task.length_mi * hardware.busy_j_per_mi
+        commit(world.devices[task.device], task.energy_j)
 
 
 @inline
@@ -137,14 +138,9 @@ def _leave_queue(machine: Record, task: Record, now_s: float) -> None:
 def _schedule_service(
     world: World, machine_index: int, front: Record, now_s: float, needs_a_completion: bool
 ) -> None:
-    machine = world.machines[machine_index]
-    time_s = front.due_s + world.settings.give_up_after_s
-    ignored_until_s = now_s if needs_a_completion else -np.inf
-    for block in _blocks_of(world, machine):
-        for offset in range(CORE_BLOCK):
-            free_s = world.core_free_s[unsigned(block + offset)]
-            time_s = min(time_s, free_s if free_s > ignored_until_s else np.inf)
-    schedule(world, max(time_s, now_s), ~machine_index)
+    free_s = earliest_free_s(world, world.machines[machine_index], now_s if needs_a_completion else -np.inf)
+    time_s = min(free_s, front.due_s + world.settings.give_up_after_s)
+    schedule_machine(world, max(time_s, now_s), machine_index)
 
 
 @inline
@@ -153,24 +149,17 @@ def _has_memory_for(world: World, machine: Record, task: Record, now_s: float) -
     hardware, tally = world.hardware[machine.hardware], world.tally[0]
     tally.largest_container_bits = max(tally.largest_container_bits, task.container_bits)
     at_most = (hardware.cores + 1) * tally.largest_container_bits
-    if at_most <= hardware.ram_bits and at_most + machine.waiting_bits <= hardware.storage_bits:
+    is_ample = at_most <= hardware.ram_bits and at_most + machine.waiting_bits <= hardware.storage_bits
+    if is_ample and world.shortcuts.memory_bound:
         return True
-    needed = _running_bits(world, machine, now_s) + task.container_bits
+    needed = running_bits(world, machine, now_s) + task.container_bits
     return needed <= hardware.ram_bits and needed + machine.waiting_bits <= hardware.storage_bits
 
 
 @inline
 def _fits_in_ram(world: World, machine: Record, task: Record, now_s: float) -> bool:
     hardware = world.hardware[machine.hardware]
-    if hardware.cores * world.tally[0].largest_container_bits <= hardware.ram_bits:
+    is_ample = hardware.cores * world.tally[0].largest_container_bits <= hardware.ram_bits
+    if is_ample and world.shortcuts.memory_bound:
         return True
-    return _running_bits(world, machine, now_s) + task.container_bits <= hardware.ram_bits
-
-
-@inline
-def _running_bits(world: World, machine: Record, now_s: float) -> float:
-    bits = 0.0
-    for core in range(machine.first_core, machine.first_core + world.hardware[machine.hardware].cores):
-        if world.core_free_s[core] > now_s:
-            bits += world.core_bits[core]
-    return bits
+    return running_bits(world, machine, now_s) + task.container_bits <= hardware.ram_bits

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eisim_env.compiled import Record, inline, signed, unsigned
+from eisim_env.edge.allocation import shortlist
 from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
 from eisim_env.edge.world import World
 from eisim_env.rules import NO_RULE, call_rule
@@ -32,12 +33,11 @@ def choose(world: World, task: Record, site: int, battery_j: float) -> int:
         if device.choice != CHOOSE_BY_RULE:
             if _can_buy_from(world, device, device.choice, site):
                 return device.choice
-        elif world.settings.offloading_rule != NO_RULE:
-            return _choose_by_users_rule(world, task, site, estimate)
-        elif not can_run or _is_worth_offloading(
-            device, task, estimate, _least_conceivable_cost(world, task)
-        ):
-            server, offer_cost = _cheapest_offer(world, task, site)
+        elif not (can_run and world.shortcuts.pruned_offers) or _could_be_tempted(world, task, estimate):
+            group = shortlist(world, task, site) if world.settings.orchestrator_allocates else site
+            if world.settings.offloading_rule != NO_RULE:
+                return _choose_by_users_rule(world, task, group, estimate)
+            server, offer_cost = _cheapest_offer(world, task, group)
             if offer_cost < np.inf and (
                 not can_run or _is_worth_offloading(device, task, estimate, offer_cost)
             ):
@@ -67,19 +67,22 @@ def _offer_cost(world: World, task: Record, offer: Record) -> float:
 
 
 @inline
-def _least_conceivable_cost(world: World, task: Record) -> float:
+def _could_be_tempted(world: World, task: Record, estimate: _Estimate) -> bool:
     """Most tasks that stay local would not take even the best of all offers, and need look no further."""
-    return _offer_cost(world, task, world.cursor[0].ideal_offer)
+    least_cost = _offer_cost(world, task, world.cursor[0].ideal_offer)
+    return _is_worth_offloading(world.devices[task.device], task, estimate, least_cost)
 
 
 @inline
-def _cheapest_offer(world: World, task: Record, site: int) -> tuple[int, float]:
-    best, least = unsigned(0), np.inf
-    index, end = np.uint64(world.first_offer[site]), world.first_offer[site + 1]
+def _cheapest_offer(world: World, task: Record, group: int) -> tuple[int, float]:
+    """Among equal costs the least delay wins, so an offer that another outdoes is never taken."""
+    best, least, its_delay_s = unsigned(0), np.inf, 0.0
+    index, end = np.uint64(world.first_offer[group]), world.first_offer[group + 1]
     while index < end and world.offers[index].price <= world.devices[task.device].max_price:
         offer = world.offers[index]
         cost = _offer_cost(world, task, offer)
-        best, least = (offer.server, cost) if cost < least else (best, least)
+        if (cost < least) | ((cost == least) & (offer.delay_s < its_delay_s)):
+            best, least, its_delay_s = offer.server, cost, offer.delay_s
         index += np.uint64(1)
     return signed(best), least
 
@@ -104,7 +107,7 @@ def _can_buy_from(world: World, device: Record, choice: int, site: int) -> bool:
 
 
 @inline
-def _choose_by_users_rule(world: World, task: Record, site: int, estimate: _Estimate) -> int:
+def _choose_by_users_rule(world: World, task: Record, group: int, estimate: _Estimate) -> int:
     device, option = world.devices[task.device], world.option[0]
     option.length_mi, option.deadline_s = task.length_mi, task.deadline_s
     option.device, option.battery_j = task.device, estimate.battery_j
@@ -114,7 +117,7 @@ def _choose_by_users_rule(world: World, task: Record, site: int, estimate: _Esti
         option.delay_s, option.energy_j = estimate.local_s, estimate.local_j
         option.price, option.server = 0.0, CHOOSE_LOCAL
         best, least = CHOOSE_LOCAL, call_rule(world.settings.offloading_rule, option)
-    for index in range(world.first_offer[site], world.first_offer[site + 1]):
+    for index in range(world.first_offer[group], world.first_offer[group + 1]):
         offer = world.offers[index]
         option.delay_s = estimate.access_s + offer.delay_s + task.length_mi * offer.s_per_mi
         option.energy_j, option.price, option.server = estimate.radio_j, offer.price, offer.server

@@ -1,23 +1,116 @@
-"""Batteries. Idle power drains them steadily, so a level is computed when it is needed."""
+"""Batteries. Levels are computed when they are needed, and a death is noticed by the next step that asks.
 
-from eisim_env.compiled import Record, inline
+A device commits energy as it starts a task or an upload, and decides by its charge: what it has not
+committed. Its level is higher by what is not yet drawn. Cores draw steadily; the radio, as a transfer ends.
+"""
+
+from eisim_env.compiled import Record, inline, subroutine
+from eisim_env.edge.cores import free_cores, stop_machine, unrun_mi
 from eisim_env.edge.world import World
 
-
-@inline
-def battery_left_j(device: Record, time_s: float) -> float:
-    """Zero or less for a device that has died."""
-    return device.battery_j - device.spent_j - device.idle_w * time_s
+_ROUNDER = 2.0**22
 
 
 @inline
-def drain(device: Record, task: Record, energy_j: float) -> None:
-    device.spent_j += energy_j
-    task.energy_j += energy_j
+def charge_j(world: World, device: int, time_s: float) -> float:
+    hardware = world.hardware[world.devices[device].hardware]
+    return hardware.battery_j - world.devices[device].committed_j - hardware.idle_w * time_s
 
 
 @inline
-def outlasts_slot(world: World, device: Record) -> bool:
-    """Whether the battery would last to the horizon even with the processor and the radio at full power."""
-    reserve_j = world.hardware[device.hardware].peak_w * world.settings.slot_s
-    return battery_left_j(device, world.cursor[0].horizon_s) > reserve_j
+def undrawn_j(world: World, device: int, time_s: float) -> float:
+    machine = _machine_of(world, device)
+    hardware = world.hardware[machine.hardware]
+    unrun_j = hardware.busy_j_per_mi * unrun_mi(world, machine, time_s)
+    return unrun_j + world.radios[device].unsent_j
+
+
+@inline
+def is_alive(world: World, device: int, time_s: float) -> bool:
+    return charge_j(world, device, time_s) > 0 or _level_unless_dead_j(world, device, time_s) > 0
+
+
+@inline
+def died_s(world: World, device: int) -> float:
+    return _machine_of(world, device).stopped_s
+
+
+@inline
+def commit(device: Record, energy_j: float) -> None:
+    device.committed_j += _summable(energy_j)
+
+
+@inline
+def set_aside_for_upload(world: World, device: int, committed_j: float) -> None:
+    world.radios[device].unsent_j += _summable(committed_j)
+
+
+@inline
+def draw_for_upload(world: World, device: int, set_aside_j: float, now_s: float) -> float:
+    """Returns what the battery gave."""
+    drawn_j = (
+        set_aside_j if charge_j(world, device, now_s) > 0 else _draw_last(world, device, set_aside_j, now_s)
+    )
+    world.radios[device].unsent_j -= _summable(set_aside_j)
+    return drawn_j
+
+
+@inline
+def draw_for_download(world: World, device: int, energy_j: float, now_s: float) -> float:
+    """Returns what the battery gave."""
+    is_covered = charge_j(world, device, now_s) > energy_j
+    drawn_j = energy_j if is_covered else _draw_last(world, device, energy_j, now_s)
+    commit(world.devices[device], energy_j)
+    return drawn_j
+
+
+@inline
+def _summable(energy_j: float) -> float:
+    """Rounded to a binary nanojoule, so that sums are exact, and the same in whatever order they are made."""
+    return energy_j + _ROUNDER - _ROUNDER
+
+
+@inline
+def _machine_of(world: World, device: int) -> Record:
+    return world.machines[world.settings.first_device + device]
+
+
+@inline
+def _level_j(world: World, device: int, time_s: float) -> float:
+    return charge_j(world, device, time_s) + undrawn_j(world, device, time_s)
+
+
+@inline
+def _draw_last(world: World, device: int, wanted_j: float, now_s: float) -> float:
+    level_j = _level_unless_dead_j(world, device, now_s)
+    if 0 < level_j <= wanted_j:
+        stop_machine(world, _machine_of(world, device), now_s)
+    return min(wanted_j, level_j)
+
+
+@subroutine
+def _level_unless_dead_j(world: World, device: int, now_s: float) -> float:
+    """The level, or 0 for a device that has died by now, which is stopped as of that moment."""
+    machine = _machine_of(world, device)
+    if not machine.is_up:
+        return 0.0
+    level_j = _level_j(world, device, now_s)
+    if level_j <= 0:
+        stop_machine(world, machine, min(_empty_at_s(world, device), now_s))
+    return max(level_j, 0.0)
+
+
+@inline
+def _empty_at_s(world: World, device: int) -> float:
+    """Nothing has started since the device was last seen alive, so its level has fallen along a line that
+    bends as each core comes free. Newton's method takes at most a step for each piece.
+    """
+    machine = _machine_of(world, device)
+    hardware = world.hardware[machine.hardware]
+    core_w = hardware.busy_j_per_mi / hardware.core_s_per_mi
+    time_s = 0.0
+    for _ in range(hardware.cores + 1):
+        level_j = _level_j(world, device, time_s)
+        power_w = hardware.idle_w + core_w * (hardware.cores - free_cores(world, machine, time_s))
+        time_s += level_j / power_w if level_j > 0 else 0.0
+    return time_s

@@ -2,28 +2,28 @@
 
 Most events are milliseconds away. Those go on a timing wheel, one to a notch, at a fixed cost. An event
 that is too far off, or whose notch is taken, goes into a binary heap. The wheel is empty at the horizon.
-Events at the same time happen in the order in which they were scheduled.
+At one moment, machines come first, and then tasks in order of creation, whenever they were scheduled.
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from eisim_env.compiled import Record, Records, brief_kernel, inline, loose_row
+from eisim_env.compiled import Record, Records, brief_kernel, inline, loose_row, trailing_zeros
 from eisim_env.edge.world import World
 
+_AFTER_MACHINES = 1 << 31
 _NOTCHES_PER_EVENT = 12
 _TURN_S = 0.25  # a larger wheel would take more events, but fall out of the processor's cache
 
 
 @brief_kernel
-def open_slot(cursors: Records, start_s: float, slot_s: float, notches: int) -> None:
-    cursor = cursors[0]
+def open_slot(cursors: Records, start_s: float, end_s: float, notches: int) -> None:
+    cursor, slot_s = cursors[0], end_s - start_s
     # With many notches for each event of the last slot, few events find theirs taken.
     cursor.notches_per_s = _NOTCHES_PER_EVENT * max(cursor.scheduled - cursor.scheduled_before, 1) / slot_s
     cursor.notch_mask = 63
     while cursor.notch_mask < min(cursor.notches_per_s * _TURN_S, notches - 1):
         cursor.notch_mask += cursor.notch_mask + 1
-    cursor.slot_start_s, cursor.scheduled_before = start_s, cursor.scheduled
+    cursor.slot_start_s, cursor.slot_end_s, cursor.scheduled_before = start_s, end_s, cursor.scheduled
     cursor.next_arrival = cursor.logged = 0
 
 
@@ -33,9 +33,19 @@ def next_time(world: World) -> float:
 
 
 @inline
-def schedule(world: World, time_s: float, subject: int) -> None:
+def schedule_task(world: World, task: Record, index: int) -> None:
+    _schedule(world, task.due_s, index, _AFTER_MACHINES | task.number)
+
+
+@inline
+def schedule_machine(world: World, time_s: float, machine: int) -> None:
+    _schedule(world, time_s, ~machine, machine)
+
+
+@inline
+def _schedule(world: World, time_s: float, subject: int, rank: int) -> None:
     event = loose_row(world.heap)
-    event.time_s, event.subject, event.serial = time_s, subject, world.cursor[0].scheduled
+    event.time_s, event.subject, event.rank = time_s, subject, rank
     world.cursor[0].scheduled += 1
     file_event(world, event)
 
@@ -43,9 +53,8 @@ def schedule(world: World, time_s: float, subject: int) -> None:
 @inline
 def file_event(world: World, event: Record) -> None:
     cursor, time_s = world.cursor[0], event.time_s
-    if (time_s <= cursor.horizon_s) & (
-        (time_s - cursor.clock_s) * cursor.notches_per_s < cursor.notch_mask - 1
-    ):
+    is_near = (time_s - cursor.clock_s) * cursor.notches_per_s < cursor.notch_mask - 1
+    if world.shortcuts.timing_wheel & is_near & (time_s <= cursor.horizon_s):
         notch = np.uint64(int((time_s - cursor.slot_start_s) * cursor.notches_per_s) & cursor.notch_mask)
         word, bit = notch >> np.uint64(6), np.uint64(1) << (notch & np.uint64(63))
         if not world.notches_taken[word] & bit:
@@ -84,7 +93,7 @@ def take_next(world: World) -> int:
 
 @inline
 def _is_before(event: Record, other: Record) -> bool:
-    return (event.time_s < other.time_s) | ((event.time_s == other.time_s) & (event.serial < other.serial))
+    return (event.time_s < other.time_s) | ((event.time_s == other.time_s) & (event.rank < other.rank))
 
 
 @inline

@@ -11,9 +11,10 @@ from eisim_env.edge.coverage import Coverage, build_coverage
 from eisim_env.edge.records import HARDWARE, NONE, SERVER
 from eisim_env.edge.routing import LINK, Graph, build_graph
 from eisim_env.scenario import Layout, Scenario, build_layout
-from eisim_env.scenario.hardware import AccessLink, Hardware
+from eisim_env.scenario.hardware import AccessLink, DeviceType, Hardware
 from eisim_env.workloads.arrivals import BITS_PER_MB
 
+J_PER_WH = 3600
 _BITS_PER_MEGABIT = 1e6
 _J_PER_NJ = 1e-9
 
@@ -47,7 +48,7 @@ class Infrastructure:
 def build_infrastructure(scenario: Scenario) -> Infrastructure:
     layout = build_layout(scenario)
     hardware = [
-        _hardware(kind, getattr(scenario.access, kind.connectivity)) for kind in scenario.device_types
+        _device_hardware(kind, getattr(scenario.access, kind.connectivity)) for kind in scenario.device_types
     ]
     hardware += [_hardware(kind) for kind in scenario.server_types]
     server_hardware = layout.server_type + len(scenario.device_types)
@@ -65,7 +66,6 @@ def build_infrastructure(scenario: Scenario) -> Infrastructure:
 
     servers = np.zeros(len(server_site), SERVER)
     servers["site"], servers["seller"] = server_site, server_seller
-    servers["down_since_s"] = np.inf
     is_member = np.isin(np.arange(len(layout.server_site)), layout.seller_head, invert=True)
     graph = build_graph(sites, ends, links, server_site.copy())
     routes = graph.routes[: len(layout.server_site), : len(layout.site_names)]
@@ -84,19 +84,26 @@ def build_infrastructure(scenario: Scenario) -> Infrastructure:
     )
 
 
-def _hardware(kind: Hardware, access: AccessLink | None = None) -> Records:
+def _hardware(kind: Hardware) -> Records:
     row = np.zeros(1, HARDWARE)
     row["cores"], row["idle_w"], row["max_w"] = kind.cores, kind.idle_w, kind.max_w
     row["core_s_per_mi"], row["machine_s_per_mi"] = 1 / kind.mips, 1 / (kind.cores * kind.mips)
+    row["busy_j_per_mi"] = (kind.max_w - kind.idle_w) * row["machine_s_per_mi"]
     row["ram_bits"], row["storage_bits"] = kind.ram_mb * BITS_PER_MB, kind.storage_mb * BITS_PER_MB
-    if access:
-        row["bandwidth_mbps"], row["latency_s"] = access.bandwidth_mbps, access.latency_s
-        row["s_per_bit"] = 1 / (access.bandwidth_mbps * _BITS_PER_MEGABIT)
-        row["send_j_per_bit"] = access.device_send_nj_per_bit * _J_PER_NJ
-        row["receive_j_per_bit"] = access.device_receive_nj_per_bit * _J_PER_NJ
-        row["uplink_j_per_bit"] = row["send_j_per_bit"] + access.station_receive_nj_per_bit * _J_PER_NJ
-        row["downlink_j_per_bit"] = row["receive_j_per_bit"] + access.station_send_nj_per_bit * _J_PER_NJ
-        row["peak_w"] = kind.max_w + (row["send_j_per_bit"] + row["receive_j_per_bit"]) / row["s_per_bit"]
+    return row
+
+
+def _device_hardware(kind: DeviceType, access: AccessLink) -> Records:
+    row = _hardware(kind)
+    row["battery_j"] = (
+        kind.battery_wh * J_PER_WH * kind.initial_battery_pct / 100 if kind.battery_wh else np.inf
+    )
+    row["bandwidth_mbps"], row["latency_s"] = access.bandwidth_mbps, access.latency_s
+    row["s_per_bit"] = 1 / (access.bandwidth_mbps * _BITS_PER_MEGABIT)
+    row["send_j_per_bit"] = access.device_send_nj_per_bit * _J_PER_NJ
+    row["receive_j_per_bit"] = access.device_receive_nj_per_bit * _J_PER_NJ
+    row["station_send_j_per_bit"] = access.station_send_nj_per_bit * _J_PER_NJ
+    row["station_receive_j_per_bit"] = access.station_receive_nj_per_bit * _J_PER_NJ
     return row
 
 

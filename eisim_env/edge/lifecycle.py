@@ -1,15 +1,15 @@
 """A task's life, from the device's decision to its end.
 
-A step that touches what other tasks share (a queue, a link, a query) waits for its turn in the event
-heap. Any other step is taken ahead of the clock, as far as the horizon, so most tasks need one event or none.
+A step is taken when it is due. Until then the task waits as an event, unless a shortcut lets it go ahead.
 """
 
 from eisim_env.compiled import Record, inline
+from eisim_env.edge import shortcuts
 from eisim_env.edge.accounts import book_delivery, book_order
 from eisim_env.edge.allocation import allocate
-from eisim_env.edge.compute import admit
+from eisim_env.edge.compute import admit, cut_short, has_stopped
 from eisim_env.edge.decision import choose
-from eisim_env.edge.energy import battery_left_j, outlasts_slot
+from eisim_env.edge.energy import died_s, draw_for_download, draw_for_upload, is_alive, set_aside_for_upload
 from eisim_env.edge.records import (
     AT_MACHINE,
     CLOUD,
@@ -26,14 +26,19 @@ from eisim_env.edge.records import (
     SUCCEEDED,
     TO_HEAD,
     TO_SERVER,
+    UPLOADING,
 )
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.transfers import (
+    download_j,
     end_leg,
+    reach_access_point,
+    reach_device,
     step_towards_device,
     step_towards_server,
     take_route_to_server,
     upload,
+    upload_j,
 )
 from eisim_env.edge.world import World
 
@@ -58,7 +63,7 @@ def run_locally(world: World, task: Record, index: int) -> None:
 @inline
 def finish_locally(world: World, task: Record, now_s: float) -> None:
     """End a task that runs on its device, if that can be done by now."""
-    if task.stage == RUNNING and task.due_s <= _deliverable_until_s(world, task, now_s):
+    if _is_done_locally(world, task, now_s):
         _deliver(world, task)
 
 
@@ -67,13 +72,17 @@ def offload(world: World, task: Record, server: int, site: int) -> None:
     offer = world.servers[server]
     task.machine, task.seller, task.price = server, offer.seller, offer.price
     task.tier = CLOUD if task.seller == NONE else EDGE
-    task.stage = TO_HEAD if world.settings.heads_allocate and task.tier == EDGE else TO_SERVER
     world.tiers[task.tier].placed += 1
     book_order(world, task)
     upload(world, task, site)
-    may_go_ahead = not world.settings.queued_links and task.due_s <= world.cursor[0].horizon_s
-    if may_go_ahead and task.site != offer.site:
-        take_route_to_server(world, task)
+    if task.stage != UPLOADING:
+        return
+    if shortcuts.may_upload_ahead(world, task):
+        reach_access_point(world, task, upload_j(world, task))
+        if shortcuts.may_travel_ahead(world, task) and task.site != offer.site:
+            take_route_to_server(world, task)
+    else:
+        set_aside_for_upload(world, task.device, upload_j(world, task))
 
 
 @inline
@@ -85,26 +94,37 @@ def refuse(world: World, task: Record) -> None:
 @inline
 def carry_on(world: World, task: Record, index: int, now_s: float) -> None:
     """Take every step that can be taken now, for a task whose event has come."""
-    horizon_s = world.cursor[0].horizon_s
+    if task.stage == UPLOADING:
+        _end_upload(world, task, now_s)
+    elif task.stage == RUNNING and has_stopped(world, task, now_s):
+        cut_short(world, task)
     if task.stage == TO_HEAD or task.stage == TO_SERVER:
-        _travel_out(world, task, now_s, horizon_s)
+        _travel_out(world, task, now_s)
     if task.stage == AT_MACHINE:
         admit(world, task, index, now_s)
-    if task.stage == RUNNING and task.due_s <= horizon_s:
-        task.stage = DELIVERING if task.tier == LOCAL else RETURNING
-    if task.stage == RETURNING:
-        until_s = now_s if world.settings.queued_links else _safe_until_s(world, task, now_s)
-        while task.stage == RETURNING and task.due_s <= until_s:
-            step_towards_device(world, task)
-    if task.stage == DELIVERING and task.due_s <= _deliverable_until_s(world, task, now_s):
+    is_on_server = task.stage == RUNNING and task.tier != LOCAL
+    if is_on_server and (task.due_s <= now_s or shortcuts.may_complete_ahead(world, task)):
+        task.stage = RETURNING
+    while task.stage == RETURNING and (task.due_s <= now_s or shortcuts.may_travel_ahead(world, task)):
+        step_towards_device(world, task)
+    if _may_deliver(world, task, now_s):
         _deliver(world, task)
 
 
 @inline
-def _travel_out(world: World, task: Record, now_s: float, horizon_s: float) -> None:
+def _end_upload(world: World, task: Record, now_s: float) -> None:
+    if is_alive(world, task.device, now_s):
+        reach_access_point(world, task, draw_for_upload(world, task.device, upload_j(world, task), now_s))
+    if not is_alive(world, task.device, now_s):
+        task.due_s = died_s(world, task.device)
+        end_task(task, DEVICE_DEAD)
+
+
+@inline
+def _travel_out(world: World, task: Record, now_s: float) -> None:
     while task.stage == TO_HEAD or task.stage == TO_SERVER:
         if task.site != world.servers[task.machine].site:
-            if task.due_s > (now_s if world.settings.queued_links else horizon_s):
+            if task.due_s > now_s and not shortcuts.may_travel_ahead(world, task):
                 return
             step_towards_server(world, task)
         elif task.due_s > now_s:
@@ -112,26 +132,31 @@ def _travel_out(world: World, task: Record, now_s: float, horizon_s: float) -> N
         else:
             end_leg(world, task, task.input_bits)
             if task.stage == TO_HEAD:
-                task.stage, task.machine = TO_SERVER, allocate(world, task, now_s)
+                task.stage, member = TO_SERVER, allocate(world, task, task.seller, task.site, now_s)
+                if member != NONE:
+                    task.machine = member
             else:
                 task.stage = AT_MACHINE
 
 
 @inline
-def _safe_until_s(world: World, task: Record, now_s: float) -> float:
-    """A device whose battery is low must meet everything in order of time."""
-    return world.cursor[0].horizon_s if outlasts_slot(world, world.devices[task.device]) else now_s
+def _may_deliver(world: World, task: Record, now_s: float) -> bool:
+    if task.stage == DELIVERING:
+        return task.due_s <= now_s or shortcuts.may_download_ahead(world, task)
+    return task.tier == LOCAL and _is_done_locally(world, task, now_s)
 
 
 @inline
-def _deliverable_until_s(world: World, task: Record, now_s: float) -> float:
-    return now_s if task.operator >= 0 else _safe_until_s(world, task, now_s)
+def _is_done_locally(world: World, task: Record, now_s: float) -> bool:
+    return task.stage == RUNNING and (task.due_s <= now_s or shortcuts.may_end_locally_ahead(world, task))
 
 
 @inline
 def _deliver(world: World, task: Record) -> None:
-    if battery_left_j(world.devices[task.device], task.due_s) <= 0:
-        end_task(task, DEVICE_DEAD)
-    else:
+    if task.tier != LOCAL:
+        reach_device(world, task, draw_for_download(world, task.device, download_j(world, task), task.due_s))
+    if is_alive(world, task.device, task.due_s):
         book_delivery(world, task)
         end_task(task, LATE if task.due_s - task.created_s > task.deadline_s else SUCCEEDED)
+    else:
+        end_task(task, DEVICE_DEAD)

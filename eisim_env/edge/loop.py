@@ -3,20 +3,20 @@
 import numpy as np
 
 from eisim_env.compiled import Record, Records, inline, kernel, loose_row, prefetch
+from eisim_env.edge import shortcuts
 from eisim_env.edge.accounts import book_end
 from eisim_env.edge.compute import serve_queue
-from eisim_env.edge.energy import battery_left_j, outlasts_slot
-from eisim_env.edge.events import file_event, next_time, schedule, take_next
-from eisim_env.edge.lifecycle import carry_on, decide, finish_locally, offload, refuse, run_locally
-from eisim_env.edge.offers import find_ideal_offer
-from eisim_env.edge.prefetching import ahead_in_heap, ahead_of_arrivals, ahead_of_events
-from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, FREE, LATE, LOCAL, NONE, RUNNING, SUCCEEDED, WAITING
+from eisim_env.edge.energy import charge_j, is_alive
+from eisim_env.edge.events import next_time, schedule_task, take_next
+from eisim_env.edge.horizon import move_horizon, notice_deaths
+from eisim_env.edge.lifecycle import carry_on, decide, offload, refuse, run_locally
+from eisim_env.edge.prefetching import ahead_of_arrivals, ahead_of_events
+from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, LATE, NONE, SUCCEEDED, WAITING
 from eisim_env.edge.tasks import free_task, open_task, store_task
 from eisim_env.edge.transfers import site_of
 from eisim_env.edge.world import World
 from eisim_env.workloads.query_flow import NO_TASK, Flow, attend, report_task, take_pulse
 
-# Taking arrivals and events in runs, not in turn, spares the processor many wrong guesses.
 _ARRIVALS_IN_A_RUN = 32
 
 
@@ -29,13 +29,15 @@ def run_to_horizon(
     if cursor.horizon_s < horizon_s:
         if cursor.logged + cursor.heap_events >= len(world.log):
             return False
-        _move_horizon(world, start_s, horizon_s)
+        if start_s == cursor.slot_start_s:
+            shortcuts.look_ahead(world, arrivals)
+        move_horizon(world, start_s, horizon_s)
     while cursor.free_task >= 0 and cursor.logged < len(world.log):
         operator, arrival_s = NONE, _time_of(arrivals, cursor.next_arrival)
         if (
             cursor.run > 0
             and arrival_s <= horizon_s
-            and _ignores_events(world, arrivals[cursor.next_arrival].device)
+            and shortcuts.may_decide_ahead(world, arrivals[cursor.next_arrival].device)
         ):
             cursor.run -= 1
         elif flow_cursor.touched:
@@ -46,7 +48,10 @@ def run_to_horizon(
             event_s, pulse_s = next_time(world), _time_of(pulses, flow_cursor.next_pulse)
             cursor.run, cursor.clock_s = 0, min(event_s, arrival_s, pulse_s)
             if cursor.clock_s > horizon_s:
-                return True
+                if horizon_s < cursor.slot_end_s or not notice_deaths(world):
+                    return True
+                move_horizon(world, horizon_s, horizon_s)
+                continue
             if pulse_s < min(event_s, arrival_s):
                 _take_pulse(world, flow, pulses[flow_cursor.next_pulse])
                 flow_cursor.next_pulse += 1
@@ -54,50 +59,11 @@ def run_to_horizon(
             if event_s <= arrival_s:
                 _take_event(world, flow, event_s)
                 continue
-            cursor.run = 0 if len(flow.nodes) else _ARRIVALS_IN_A_RUN
+            cursor.run = _ARRIVALS_IN_A_RUN * world.shortcuts.arrivals_in_runs
         _take_arrival(
             world, flow, _next_arrival(world, arrivals) if operator == NONE else flow.request[0], operator
         )
     return False
-
-
-@inline
-def _move_horizon(world: World, start_s: float, horizon_s: float) -> None:
-    """Go through the heap, in place: what lay beyond the last horizon can now end, or move to the wheel."""
-    cursor, heap = world.cursor[0], world.heap
-    cursor.clock_s, cursor.horizon_s = start_s, horizon_s
-    find_ideal_offer(world.servers, cursor.ideal_offer)
-    count, cursor.heap_events = cursor.heap_events, 0
-    for place in range(count):
-        ahead_in_heap(world, place, count)
-        event = loose_row(heap)
-        event.time_s, event.subject, event.serial = (
-            heap[place].time_s,
-            heap[place].subject,
-            heap[place].serial,
-        )
-        heap[place].time_s = np.inf
-        if event.subject < 0 or not _ends_ahead(world, event.subject, start_s):
-            file_event(world, event)
-
-
-@inline
-def _ends_ahead(world: World, index: int, now_s: float) -> bool:
-    task = world.tasks[index]
-    if task.tier != LOCAL or task.stage != RUNNING or task.operator >= 0:
-        return False
-    finish_locally(world, task, now_s)
-    if task.stage == ENDED:
-        book_end(world, task)
-        free_task(world.tasks, world.cursor[0], index)
-    return task.stage == FREE
-
-
-@inline
-def _ignores_events(world: World, device: int) -> bool:
-    """Offers are frozen, so no event bears on a decision unless the device has a queue or a low battery."""
-    has_queue = world.machines[world.settings.first_device + device].waiting > 0
-    return not has_queue and outlasts_slot(world, world.devices[device])
 
 
 @inline
@@ -107,7 +73,7 @@ def _time_of(rows: Records, index: int) -> float:
 
 @inline
 def _take_pulse(world: World, flow: Flow, pulse: Record) -> None:
-    if battery_left_j(world.devices[flow.nodes[pulse.node].device], pulse.time_s) > 0:
+    if is_alive(world, flow.nodes[pulse.node].device, pulse.time_s):
         take_pulse(flow, pulse)
 
 
@@ -115,16 +81,15 @@ def _take_pulse(world: World, flow: Flow, pulse: Record) -> None:
 def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> None:
     """Many tasks end at once, so a task enters the pool only if it has to wait for something."""
     now_s, cursor = arrival.time_s, world.cursor[0]
-    battery_j = battery_left_j(world.devices[arrival.device], now_s)
-    if battery_j <= 0:
+    if not is_alive(world, arrival.device, now_s):
         world.tally[0].not_generated += 1
         if operator >= 0:
             report_task(flow, operator, False, now_s)
         return
     task = loose_row(world.tasks)
-    open_task(task, arrival, operator)
+    open_task(task, arrival, operator, cursor)
     site = site_of(world, arrival.device, now_s)
-    server = decide(world, task, site, battery_j)
+    server = decide(world, task, site, charge_j(world, arrival.device, now_s))
     if server == CHOOSE_LOCAL:
         run_locally(world, task, cursor.free_task)
         if task.stage == ENDED and operator < 0:
@@ -135,7 +100,7 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
     else:
         refuse(world, task)
     if task.stage != WAITING:
-        schedule(world, task.due_s, cursor.free_task)
+        schedule_task(world, task, cursor.free_task)
     store_task(world.tasks, cursor, task)
 
 
@@ -157,7 +122,7 @@ def _take_event(world: World, flow: Flow, now_s: float) -> None:
             report_task(flow, task.operator, task.outcome == SUCCEEDED or task.outcome == LATE, now_s)
         free_task(world.tasks, world.cursor[0], index)
     elif task.stage != WAITING:
-        schedule(world, task.due_s, index)
+        schedule_task(world, task, index)
 
 
 @inline
@@ -165,4 +130,5 @@ def _next_arrival(world: World, arrivals: Records) -> Record:
     index = world.cursor[0].next_arrival
     world.cursor[0].next_arrival += 1
     ahead_of_arrivals(world, arrivals, index)
+    world.devices[arrivals[index].device].next_arrival_s = world.following_s[index]
     return arrivals[index]

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 from eisim_env.compiled import Record, Records, brief_kernel, inline, record
 from eisim_env.edge.allocation import members_of
 from eisim_env.edge.build import lengthened
+from eisim_env.edge.cores import done_mi, up_s
 from eisim_env.edge.infrastructure import Infrastructure
 from eisim_env.edge.offers import list_offers
 from eisim_env.edge.records import BOOK
 from eisim_env.edge.world import World
-from eisim_env.rules import NO_RULE
 from eisim_env.scenario import Scenario
+from eisim_env.structs import Struct
 
 Floats = NDArray[np.float64]
 
@@ -29,7 +30,7 @@ class SlotFigures(NamedTuple):
     on_time_share: Floats
     """Of the seller's tasks that ended in the slot; 1 when none did."""
     load: Floats
-    """The work started in the slot over what the seller's cores can do in one, at most 1."""
+    """The work done in the slot over what the seller's cores can do in one."""
     waiting_tasks: Floats
     queue_s: Floats
     """The waiting work over the capacity that is up."""
@@ -39,27 +40,20 @@ class SlotFigures(NamedTuple):
 
 
 _FIGURES = record(**dict.fromkeys(SlotFigures._fields, "f8"))
-# `idle_j` and `started_mi` run from the episode's start to the last slot's end.
-_SELLER = record(price="f8", mips="f8", j_per_mi="f8", idle_j="f8", started_mi="f8", profit="f8", total=BOOK)
+# `idle_j`, `busy_j` and `done_mi` run from the episode's start to the last slot's end.
+_SELLER = record(
+    price="f8", mips="f8", j_per_mi="f8", idle_j="f8", busy_j="f8", done_mi="f8", profit="f8", total=BOOK
+)
 
 
-class _Ledger(NamedTuple):
-    """The parts of the world that the market's kernels use. Passing all of it costs more than they do."""
-
+class _Ledger(Struct):
     sellers: Records
-    servers: Records
-    machines: Records
-    hardware: Records
-    members: NDArray[np.uint32]
-    first_member: NDArray[np.uint32]
-    books: Records
-    site_demand_mi: Floats
     nearest_seller: NDArray[np.int64]
+    cost_per_j: float
 
 
 class Market:
     def __init__(self, scenario: Scenario, infrastructure: Infrastructure, world: World) -> None:
-        self._cost_per_j = float(scenario.market.energy_cost_per_j)
         seller, edge = infrastructure.layout.server_seller, slice(infrastructure.edge_servers)
         hardware = infrastructure.hardware[infrastructure.server_hardware]
         self.server_count = np.bincount(seller).astype(float)
@@ -81,10 +75,11 @@ class Market:
         world.servers["s_per_mi"] = s_per_mi
         self._scratch = np.zeros(len(speeds))
         self.update_availability(world)
-        shared = {name: getattr(world, name) for name in _Ledger._fields if name in World._fields}
-        self._ledger = _Ledger(sellers=self._sellers, nearest_seller=self.nearest_seller, **shared)
-        self._by_cluster, self._slot_s = world.settings.heads_allocate, world.settings.slot_s
-        self.close_slot(0.0)
+        cost_per_j = float(scenario.market.energy_cost_per_j)
+        self._ledger = _Ledger(
+            sellers=self._sellers, nearest_seller=self.nearest_seller, cost_per_j=cost_per_j
+        )
+        self.close_slot(world, 0.0)
 
     @property
     def totals(self) -> Records:
@@ -95,22 +90,22 @@ class Market:
     def total_profit(self) -> Floats:
         return self._sellers["profit"][:-1]
 
-    def publish(self, prices: Floats) -> None:
-        _publish(self._ledger, prices, self._by_cluster)
+    def publish(self, world: World, prices: Floats) -> None:
+        _publish(world, self._ledger, prices)
 
     def with_offers(self, world: World, latency_s: Floats) -> World:
         """The world with the offers that stand listed for each site."""
         by_price = self.on_offer[world.servers["price"][self.on_offer].argsort(kind="stable")]
-        keep_all = world.settings.offloading_rule != NO_RULE
+        keep_all = not world.shortcuts.pruned_offers
         while not list_offers(
             world.servers, by_price, latency_s, keep_all, self._scratch, world.offers, world.first_offer
         ):
-            world = world._replace(offers=lengthened(world.offers, len(world.offers)))
+            world = world.replace(offers=lengthened(world.offers, len(world.offers)))
         return world
 
-    def close_slot(self, end_s: float) -> None:
+    def close_slot(self, world: World, end_s: float) -> None:
         figures = np.zeros(len(self.mips), _FIGURES)
-        _close(self._ledger, end_s, self._slot_s, self._cost_per_j, figures)
+        _close(world, self._ledger, end_s, figures)
         self.table = np.ndarray((len(figures), len(SlotFigures._fields)), np.float64, figures)
         """The same numbers as `figures`, with a row for each seller."""
         self.figures = SlotFigures._make(self.table.T)
@@ -132,67 +127,62 @@ class Market:
 
 
 @inline
-def _cluster_queue_s(ledger: _Ledger, seller: int) -> float:
+def _cluster_queue_s(world: World, seller: int) -> float:
     waiting_mi = mips = 0.0
-    for member in members_of(ledger.first_member, seller):
-        machine = ledger.machines[ledger.members[member]]
+    for member in members_of(world.first_member, seller):
+        machine = world.machines[world.members[member]]
         waiting_mi += machine.waiting_mi
-        mips += machine.is_up / ledger.hardware[machine.hardware].machine_s_per_mi
+        mips += machine.is_up / world.hardware[machine.hardware].machine_s_per_mi
     return waiting_mi / mips if mips else 0.0
 
 
 @brief_kernel
-def _publish(ledger: _Ledger, prices: Floats, by_cluster: bool) -> None:
+def _publish(world: World, ledger: _Ledger, prices: Floats) -> None:
     """Freeze prices and queue estimates for the slot. Work on a core or in transit is left out."""
     sellers = ledger.sellers
     for seller in range(len(prices)):
         sellers[seller].price = prices[seller]
-    for index in range(len(ledger.servers)):
-        server, machine = ledger.servers[index], ledger.machines[index]
+    for index in range(len(world.servers)):
+        server, machine = world.servers[index], world.machines[index]
         server.price = sellers[server.seller].price
-        server.queue_s = machine.waiting_mi * ledger.hardware[machine.hardware].machine_s_per_mi
-    if by_cluster:
+        server.queue_s = machine.waiting_mi * world.hardware[machine.hardware].machine_s_per_mi
+    if world.settings.heads_allocate:
         for seller in range(len(sellers) - 1):
-            ledger.servers[ledger.members[ledger.first_member[seller]]].queue_s = _cluster_queue_s(
-                ledger, seller
-            )
+            world.servers[world.members[world.first_member[seller]]].queue_s = _cluster_queue_s(world, seller)
 
 
 @brief_kernel
-def _close(ledger: _Ledger, end_s: float, slot_s: float, cost_per_j: float, figures: Records) -> None:
+def _close(world: World, ledger: _Ledger, end_s: float, figures: Records) -> None:
     sellers, nearest_seller = ledger.sellers, ledger.nearest_seller
     for index in range(len(figures)):
-        seller, book, slot = sellers[index], ledger.books[index], figures[index]
-        idle_j = started_mi = 0.0
-        for member in members_of(ledger.first_member, index):
-            server = ledger.members[member]
-            machine = ledger.machines[server]
-            idle_j += ledger.hardware[machine.hardware].idle_w * _up_s(ledger.servers[server], end_s)
-            started_mi += machine.started_mi
+        seller, book, slot = sellers[index], world.books[index], figures[index]
+        idle_j = busy_j = work_mi = 0.0
+        for member in members_of(world.first_member, index):
+            machine = world.machines[world.members[member]]
+            hardware = world.hardware[machine.hardware]
+            own_mi = done_mi(world, machine, end_s)
+            idle_j += hardware.idle_w * up_s(machine, end_s)
+            busy_j += hardware.busy_j_per_mi * own_mi
+            work_mi += own_mi
             slot.waiting_tasks += machine.waiting
             slot.servers_up += machine.is_up
-        # Equations 1 and 2. Unlike servers are taken to share the work in proportion to their capacity.
-        slot.profit = book.revenue - cost_per_j * (
-            idle_j - seller.idle_j + seller.j_per_mi * book.offloaded_mi
+        # Equations 1 and 2 charge for the work ordered, as if unlike servers shared it by their capacity.
+        charged_j = (
+            busy_j - seller.busy_j if world.settings.pay_on_time else seller.j_per_mi * book.offloaded_mi
         )
+        slot.profit = book.revenue - ledger.cost_per_j * (idle_j - seller.idle_j + charged_j)
         slot.price, slot.revenue = seller.price, book.revenue
         slot.offloaded_tasks, slot.offloaded_mi = book.offloaded_tasks, book.offloaded_mi
         slot.on_time_share = book.on_time / book.ended if book.ended else 1.0
-        slot.load = min((started_mi - seller.started_mi) / (seller.mips * slot_s), 1.0)
-        slot.queue_s = _cluster_queue_s(ledger, index)
-        seller.idle_j, seller.started_mi = idle_j, started_mi
+        slot.load = min(max((work_mi - seller.done_mi) / (seller.mips * world.settings.slot_s), 0.0), 1.0)
+        slot.queue_s = _cluster_queue_s(world, index)
+        seller.idle_j, seller.busy_j, seller.done_mi = idle_j, busy_j, work_mi
         seller.profit += slot.profit
     for index in range(len(sellers)):
-        _carry_over(ledger.books[index], sellers[index].total)
+        _carry_over(world.books[index], sellers[index].total)
     for site in range(len(nearest_seller)):
-        figures[nearest_seller[site]].demand_mi += ledger.site_demand_mi[site]
-    ledger.site_demand_mi[:] = 0
-
-
-@inline
-def _up_s(server: Record, time_s: float) -> float:
-    """For how long the server has been up, and so has drawn power."""
-    return min(time_s, server.down_since_s) - server.down_s
+        figures[nearest_seller[site]].demand_mi += world.site_demand_mi[site]
+    world.site_demand_mi[:] = 0
 
 
 @inline

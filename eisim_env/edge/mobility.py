@@ -67,14 +67,12 @@ class WalkAndPause:
         walkers["gait"] = population.type
         walkers["visits_hot_spots"] = population.visits_hot_spots
         self._time_s = 0.0
-        self._positions = np.empty((0, 0, 2))
 
     def positions(self, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
-        if self._positions.shape[1] != len(times_s):
-            self._positions = np.empty((len(self._walkers), len(times_s), 2))
-        _walk(self._walkers, self._town, self._time_s, times_s, self._positions)
+        positions = np.empty((len(self._walkers), len(times_s), 2))
+        _walk(self._walkers, self._town, self._time_s, times_s, positions)
         self._time_s = float(times_s[-1])
-        return self._positions
+        return positions
 
 
 @brief_kernel

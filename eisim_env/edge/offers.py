@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from eisim_env.compiled import Record, Records, brief_kernel, inline
 
+_SHORTLIST = 2  # an edge server and the cloud
+
 
 @brief_kernel
 def list_offers(
@@ -26,8 +28,8 @@ def list_offers(
     `least_delay_s` is scratch space with one entry per speed rank.
     """
     count = 0
-    for site in range(len(first_offer) - 1):
-        if count + len(by_price) > len(offers):
+    for site in range(len(first_offer) - 2):
+        if count + len(by_price) + _SHORTLIST > len(offers):
             return False
         first_offer[site] = count
         least_delay_s[:] = np.inf
@@ -48,7 +50,7 @@ def list_offers(
                 index,
             )
             count += 1
-    first_offer[-1] = count
+    first_offer[-2] = count
     return True
 
 

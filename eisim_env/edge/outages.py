@@ -1,4 +1,4 @@
-"""When servers and links go down and come back, and what that does to tasks."""
+"""When servers and links go down and come back."""
 
 import heapq
 import math
@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from eisim_env.edge.records import ENDED, RUNNING, SERVER_DOWN, WAITING
+from eisim_env.compiled import brief_kernel
+from eisim_env.edge.cores import stop_machine
 from eisim_env.edge.world import World
 from eisim_env.scenario import Layout, Scenario
 
@@ -40,7 +41,9 @@ class Outages:
         for outage in failures.outages:
             for kind, number in _affected(layout, outage.server, outage.link):
                 self._changes.append(_Change(outage.start_s, False, kind, number, False))
-                self._changes.append(_Change(outage.start_s + outage.duration_s, True, kind, number, False))
+                self._changes.append(
+                    _Change(_later(outage.start_s, outage.duration_s), True, kind, number, False)
+                )
         heapq.heapify(self._changes)
         self.affect_links = any(change.kind == "link" for change in self._changes)
 
@@ -56,12 +59,17 @@ class Outages:
                 wait_s = self._rng.exponential(pattern.mean_up_s if change.recovers else pattern.mean_down_s)
                 heapq.heappush(
                     self._changes,
-                    change._replace(time_s=change.time_s + wait_s, recovers=not change.recovers),
+                    change._replace(time_s=_later(change.time_s, wait_s), recovers=not change.recovers),
                 )
             part = (change.kind, change.number)
             self._open[part] += -1 if change.recovers else 1
             if self._open[part] == (0 if change.recovers else 1):
                 yield *part, change.recovers
+
+
+def _later(time_s: float, wait_s: float) -> float:
+    """However short an outage, the event loop must get to run in it, and end the tasks that it cuts."""
+    return max(time_s + wait_s, math.nextafter(time_s, math.inf))
 
 
 def _affected(layout: Layout, server: str | None, link: tuple[str, str] | None) -> list[tuple[Kind, int]]:
@@ -71,38 +79,11 @@ def _affected(layout: Layout, server: str | None, link: tuple[str, str] | None) 
     return [("link", int(n)) for n in np.flatnonzero((np.sort(layout.link_ends) == sites).all(axis=1))]
 
 
+@brief_kernel
 def switch_server(world: World, server: int, is_up: bool, now_s: float) -> None:
-    row = world.servers[server]
-    world.machines["is_up"][server] = is_up
+    machine = world.machines[server]
     if is_up:
-        row["down_s"] += now_s - row["down_since_s"]
-        row["down_since_s"] = np.inf
+        machine.down_s += now_s - machine.stopped_s
+        machine.is_up, machine.stopped_s = True, np.inf
     else:
-        row["down_since_s"] = now_s
-        _lose_tasks(world, server, now_s)
-
-
-def _lose_tasks(world: World, server: int, now_s: float) -> None:
-    """Empty a server that has gone down. The event loop then ends each of its tasks, once."""
-    machine, tasks = world.machines[server], world.tasks
-    machine["waiting"] = machine["waiting_mi"] = machine["waiting_bits"] = 0
-    cores = world.hardware["cores"][machine["hardware"]]
-    world.core_free_s[machine["first_core"] :][:cores] = now_s
-    lost = np.flatnonzero(tasks["machine"] == server)
-    lost = lost[np.isin(tasks["stage"][lost], (WAITING, RUNNING))]
-    lost = lost[np.argsort(tasks["created_s"][lost], kind="stable")]
-    waiting = lost[tasks["stage"][lost] == WAITING]
-    tasks["queue_s"][waiting] = now_s - tasks["due_s"][waiting]
-    running = lost[tasks["stage"][lost] == RUNNING]
-    tasks["execution_s"][running] -= tasks["due_s"][running] - now_s
-    tasks["stage"][lost], tasks["outcome"][lost], tasks["due_s"][lost] = ENDED, SERVER_DOWN, now_s
-    # The heap need not stay in order: the loop sorts it again as it starts.
-    events = world.heap[: world.cursor["heap_events"][0]]
-    kept = events[~np.isin(events["subject"], [*lost, ~server])]
-    events["time_s"] = np.inf
-    world.heap[: len(kept)] = kept
-    endings = world.heap[len(kept) :][: len(lost)]
-    endings["time_s"], endings["subject"] = now_s, lost
-    endings["serial"] = world.cursor["scheduled"] + np.arange(len(lost))
-    world.cursor["scheduled"] += len(lost)
-    world.cursor["heap_events"] = len(kept) + len(lost)
+        stop_machine(world, machine, now_s)

@@ -1,9 +1,8 @@
 """Hints that load rows into the processor's cache before they are needed. They change no result."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from eisim_env.compiled import Records, inline, prefetch
+from eisim_env.compiled import Records, inline, prefetch, trailing_zeros
 from eisim_env.edge.world import World
 
 # Below this, the rows that events need are near enough, and looking further ahead costs more than it saves.

@@ -8,7 +8,9 @@ from eisim_env.compiled import record
 NONE = -1
 
 # Where a task is in its life. It passes through these in order, skipping some.
-FREE, NEW, TO_HEAD, TO_SERVER, AT_MACHINE, WAITING, RUNNING, RETURNING, DELIVERING, ENDED = range(10)
+FREE, NEW, UPLOADING, TO_HEAD, TO_SERVER, AT_MACHINE, WAITING, RUNNING, RETURNING, DELIVERING, ENDED = range(
+    11
+)
 # Where it was placed.
 TIERS = ("local", "edge", "cloud", "nowhere")
 LOCAL, EDGE, CLOUD, NOWHERE = range(len(TIERS))
@@ -32,8 +34,9 @@ TASK = record(
     price="f8",
     queue_s="f8",
     execution_s="f8",
-    transmission_s="f8",
     energy_j="f8",  # drawn from the device
+    transmission_s="f4",
+    number="u4",  # in order of creation
     leg_bandwidth_mbps="f4",  # summed over the links of the transfer under way
     device="u4",
     machine="u4",
@@ -55,29 +58,31 @@ HARDWARE = record(
     storage_bits="f8",
     idle_w="f8",
     max_w="f8",
-    # The access link, for a device.
+    busy_j_per_mi="f8",  # on top of idle power
+    # The battery and the access link, for a device.
+    battery_j="f8",  # at the start; infinite on mains power
     bandwidth_mbps="f8",
     s_per_bit="f8",
     latency_s="f8",
     send_j_per_bit="f8",
     receive_j_per_bit="f8",
-    uplink_j_per_bit="f8",  # device and station together
-    downlink_j_per_bit="f8",
-    peak_w="f8",  # processor and radio together
+    station_receive_j_per_bit="f8",
+    station_send_j_per_bit="f8",
 )
 
 # Servers come first, then the cloud if there is one, then the devices.
 MACHINE = record(
     waiting_mi="f8",
     waiting_bits="f8",
-    started_mi="f8",
+    started_mi="f8",  # less what was cut short
+    stopped_s="f8",  # when it went down or died; infinite while it is up
+    down_s="f8",  # in outages that are over
     hardware="u4",
     first_core="u4",
     waiting="i4",
     front="u4",
     back="u4",
     is_up="?",
-    padding="16u1",  # to one cache line
 )
 # A machine's cores are padded to whole blocks with ones that are never free, so a block is searched unrolled.
 CORE_BLOCK = 8
@@ -87,23 +92,25 @@ DEVICE = record(
     w_energy="f8",
     w_price="f8",
     max_price="f8",
-    battery_j="f8",  # at the start; infinite on mains power
-    spent_j="f8",  # on tasks; idle power comes on top
-    idle_w="f8",
+    committed_j="f8",  # to tasks, drawn yet or not; idle power comes on top
+    next_arrival_s="f8",
+    awaited="u8",  # offloaded tasks that have not ended
     hardware="u2",
     choice="i2",
     has_offloaded="?",
     is_logged="?",
+    runs_query="?",
+    outlasts_slot="?",
 )
-RADIO = record(uplink_free_s="f8", downlink_free_s="f8")
+RADIO = record(uplink_free_s="f8", downlink_free_s="f8", unsent_j="f8")
+# A device's arrivals in the slot: the time of the first, and their sums.
+OUTLOOK = record(first_s="f8", length_mi="f8", bits="f8")
 
 # What a server, or the cluster that it heads, publishes for the slot.
 SERVER = record(
     price="f8",
     queue_s="f8",
     s_per_mi="f8",
-    down_s="f8",  # in outages that are over
-    down_since_s="f8",  # infinite while it is up
     speed_rank="u4",
     seller="i4",
     site="u4",
@@ -133,10 +140,12 @@ TALLY = record(
     access_j="f8",
     backbone_j="f8",
     largest_container_bits="f8",
+    largest_output_bits="f8",
 )
 
 CURSOR = record(
     slot_start_s="f8",
+    slot_end_s="f8",
     clock_s="f8",  # no event is earlier
     horizon_s="f8",  # prices, routes and servers stay as they are until then
     ideal_offer=OFFER,  # as cheap as the cheapest, as fast as the fastest, and with no delay
@@ -152,8 +161,11 @@ CURSOR = record(
     scheduled="i8",  # since the episode began
     scheduled_before="i8",  # by the start of the slot
     logged="i8",
+    created="i8",
+    has_weak_devices="?",  # some may not outlast the slot
+    has_stopped="?",  # a machine has stopped, and the events of its tasks are still to be brought forward
 )
-EVENT = record(time_s="f8", subject="i4", serial="u4")
+EVENT = record(time_s="f8", subject="i4", rank="u4")
 
 # What users' rules see.
 OPTION = record(

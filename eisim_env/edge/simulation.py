@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.compiled import Records
 from eisim_env.edge import records
-from eisim_env.edge.build import build_world, with_more_room
+from eisim_env.edge.build import build_world, with_more_room, with_room_for_arrivals
 from eisim_env.edge.coverage import attach
 from eisim_env.edge.events import open_slot
 from eisim_env.edge.infrastructure import build_infrastructure
@@ -20,6 +20,7 @@ from eisim_env.edge.market import Market, SlotFigures
 from eisim_env.edge.mobility import MobilityModel, WalkAndPause
 from eisim_env.edge.outages import Outages, switch_server
 from eisim_env.edge.routing import switch_link
+from eisim_env.edge.usage import USAGE, measure_usage
 from eisim_env.errors import InputError
 from eisim_env.rules import CompiledRule, Rule
 from eisim_env.scenario import Scenario
@@ -73,12 +74,15 @@ class Simulation:
         self._graph = (
             copy.deepcopy(graph) if self._outages.affect_links else graph._replace(links=graph.links.copy())
         )
-        self.world = build_world(scenario, infrastructure, self._graph, population)
+        self._rules = parts.compiled_rules
+        self.world = build_world(scenario, infrastructure, self._graph, population, self._rules)
         self.market = Market(scenario, infrastructure, self.world)
-        self._tick_offsets_s = np.arange(self.world.device_site.shape[1]) / self.world.settings.ticks_per_s
+        self._tick_offsets_s = np.arange(self.world.device_site.shape[1]) * float(
+            scenario.mobility.update_interval_s
+        )
+        self._coming_paths_m: NDArray[np.float64] | None = None
         first_positions_m = np.repeat(self.positions_m[:, np.newaxis], len(self._tick_offsets_s), axis=1)
         attach(infrastructure.coverage, first_positions_m, self.world.device_site)
-        self._rules = parts.compiled_rules
         self._bind_rules()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -111,9 +115,10 @@ class Simulation:
         """Run one slot at the given price per MI: one for all sellers, or one for each."""
         self._publish(prices)
         now_s, end_s = self.time_s, float((self.slot + 1) * self.scenario.market.slot_s)
-        self._move_devices(now_s)
+        self._move_devices()
         arrivals, pulses = self.workload.open_slot(now_s, end_s, self.positions_m)
-        open_slot(self.world.cursor, now_s, self.world.settings.slot_s, len(self.world.wheel))
+        self.world = with_room_for_arrivals(self.world, len(arrivals))
+        open_slot(self.world.cursor, now_s, end_s, len(self.world.wheel))
         offers_changed = True
         while now_s < end_s:
             if offers_changed:
@@ -126,7 +131,7 @@ class Simulation:
             if (now_s := horizon_s) < end_s:
                 offers_changed = self._apply_outages(now_s)
         self.slot += 1
-        self.market.close_slot(end_s)
+        self.market.close_slot(self.world, end_s)
         return self.market.figures
 
     def log_tasks(self, devices: ArrayLike | None = None) -> None:
@@ -134,19 +139,30 @@ class Simulation:
         self.world.devices["is_logged"][slice(None) if devices is None else np.asarray(devices, int)] = True
 
     def ended_tasks(self) -> Records:
-        """The logged tasks that ended in the last slot, as rows of `records.TASK`."""
-        return self.world.log[: self.world.cursor["logged"][0]].copy()
+        """The logged tasks that ended in the last slot, as rows of `records.TASK` in order of creation."""
+        ended = self.world.log[: self.world.cursor["logged"][0]]
+        return ended.take(ended["number"].argsort())
 
     def tasks_in_flight(self, *, logged_only: bool = False) -> Records:
+        """In order of creation. A running task has the time and energy of the part that has run."""
         tasks = self.world.tasks
         rows = np.flatnonzero(tasks["stage"] != records.FREE)
         if logged_only:
             rows = rows[self.world.devices["is_logged"][tasks["device"][rows]]]
-        return tasks.take(rows)
+        tasks = tasks.take(rows[tasks["number"][rows].argsort()])
+        running = np.flatnonzero(tasks["stage"] == records.RUNNING)
+        unrun_share = (tasks["due_s"][running] - self.time_s) / tasks["execution_s"][running]
+        run_share = np.maximum(1 - unrun_share, 0)
+        tasks["execution_s"][running] *= run_share
+        tasks["energy_j"][running] *= np.where(tasks["tier"][running] == records.LOCAL, run_share, 1)
+        return tasks
 
     def device_sites(self, devices: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Each one's latest access point, or NONE."""
-        return self.world.device_site[devices, -1].astype(np.int64)
+        """Each one's access point as the coming slot begins, or NONE."""
+        sites = self.world.device_site[devices, -1:]
+        if self.scenario.handover:
+            attach(self.infrastructure.coverage, self._paths_m()[devices, :1], sites)
+        return sites[:, 0].astype(np.int64)
 
     def local_queue_s(self, devices: NDArray[np.int64]) -> NDArray[np.float64]:
         """The work that waits on each, as tasks or in its queries, over its capacity."""
@@ -157,8 +173,13 @@ class Simulation:
 
     def battery_j(self) -> NDArray[np.float64]:
         """What each device has left: zero once it has died, infinite on mains power."""
-        devices = self.world.devices
-        return np.maximum(devices["battery_j"] - devices["spent_j"] - devices["idle_w"] * self.time_s, 0)
+        return self.usage()["battery_j"][self.world.settings.first_device :].copy()
+
+    def usage(self) -> Records:
+        """Each machine's work and energy so far, as `USAGE` rows: servers, the cloud, then devices."""
+        usage = np.zeros(len(self.world.machines), USAGE)
+        measure_usage(self.world, self.time_s, usage)
+        return usage
 
     def query_backlog_mi(self) -> NDArray[np.float64]:
         """For each seller, the work that waits in the queries of the devices to which it is nearest."""
@@ -181,18 +202,27 @@ class Simulation:
     def _publish(self, prices: ArrayLike) -> None:
         checked = self.checked_prices(prices)
         self._apply_outages(self.time_s)
-        self.market.publish(checked)
+        self.market.publish(self.world, checked)
 
-    def _move_devices(self, start_s: float) -> None:
-        positions_m = self._mobility.positions(start_s + self._tick_offsets_s)
-        if self._checks_positions:
-            positions_m = np.array(positions_m, np.float64, order="C")
-            shape = (*self.world.device_site.shape, 2)
-            if positions_m.shape != shape or not np.isfinite(positions_m).all():
-                raise InputError(f"mobility_model: positions() must return finite numbers of shape {shape}")
+    def _paths_m(self) -> NDArray[np.float64]:
+        """Where the devices are at each tick of the coming slot. The model is asked once for a slot."""
+        if self._coming_paths_m is None:
+            paths_m = self._mobility.positions(self.time_s + self._tick_offsets_s)
+            if self._checks_positions:
+                paths_m = np.array(paths_m, np.float64, order="C")
+                shape = (*self.world.device_site.shape, 2)
+                if paths_m.shape != shape or not np.isfinite(paths_m).all():
+                    raise InputError(
+                        f"mobility_model: positions() must return finite numbers of shape {shape}"
+                    )
+            self._coming_paths_m = paths_m
+        return self._coming_paths_m
+
+    def _move_devices(self) -> None:
+        paths_m, self._coming_paths_m = self._paths_m(), None
         if self.scenario.handover:
-            attach(self.infrastructure.coverage, positions_m, self.world.device_site)
-        self.positions_m = positions_m[:, -1]
+            attach(self.infrastructure.coverage, paths_m, self.world.device_site)
+        self.positions_m = paths_m[:, -1]
 
     def _apply_outages(self, now_s: float) -> bool:
         """Returns whether any route or offer has changed. A cluster's offer outlasts most of its servers."""
@@ -208,4 +238,4 @@ class Simulation:
 
     def _bind_rules(self) -> None:
         addresses: dict[str, Any] = {role: rule.address for role, rule in self._rules.items()}
-        self.world = self.world._replace(settings=self.world.settings._replace(**addresses))
+        self.world = self.world.replace(settings=self.world.settings.replace(**addresses))

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from eisim_env.edge.accounts import latency_bin_edges_s
-from eisim_env.edge.records import CLOUD, EDGE, LATE, LOCAL, OUTCOMES, SUCCEEDED
+from eisim_env.edge.infrastructure import J_PER_WH
+from eisim_env.edge.records import CLOUD, EDGE, LATE, LOCAL, OUTCOMES, RUNNING, SUCCEEDED
 from eisim_env.edge.simulation import Simulation
 from eisim_env.workloads.arrivals import BITS_PER_MB
-
-_J_PER_WH = 3600
 
 
 def seller_names(count: int) -> list[str]:
@@ -60,7 +59,9 @@ def _counts(simulation: Simulation) -> dict[str, Any]:
 
 
 def _times(simulation: Simulation) -> dict[str, Any]:
-    tiers, counts = simulation.world.tiers, simulation.world.latency_counts
+    tiers, counts = simulation.world.tiers.copy(), simulation.world.latency_counts
+    running = simulation.world.tasks[simulation.world.tasks["stage"] == RUNNING]
+    tiers["execution_s"] -= np.bincount(running["tier"], running["due_s"] - simulation.time_s, len(tiers))
     edge, local = tiers[EDGE], tiers[LOCAL]
     delivered = simulation.world.outcomes[:, (SUCCEEDED, LATE)].sum(axis=1)
     return {
@@ -84,29 +85,23 @@ def _percentile_s(counts: np.ndarray, percent: float) -> float:
 
 
 def _machines(simulation: Simulation) -> dict[str, Any]:
-    world, time_s = simulation.world, simulation.time_s
+    world, usage = simulation.world, simulation.usage()
     edge, devices = slice(simulation.infrastructure.edge_servers), slice(world.settings.first_device, None)
-    hardware = world.hardware[world.machines["hardware"]]
-    full_load_s = world.machines["started_mi"] * hardware["machine_s_per_mi"]
-    cpu_pct = 100 * np.minimum(full_load_s / (time_s or 1), 1)
-    busy_j = (hardware["max_w"] - hardware["idle_w"]) * full_load_s
-    up_s = (np.minimum(time_s, world.servers["down_since_s"]) - world.servers["down_s"])[edge]
-    edge_j = busy_j[edge] + hardware["idle_w"][edge] * up_s
-    device_j = world.devices["spent_j"] + hardware["idle_w"][devices] * time_s
+    cpu_pct = 100 * np.minimum(usage["full_load_s"] / (simulation.time_s or 1), 1)
     return {
         "edge_cpu_pct": float(cpu_pct[edge].mean()),
         "device_cpu_pct": float(cpu_pct[devices].mean()),
-        "edge_energy_wh": float(edge_j.sum() / _J_PER_WH),
-        "device_energy_wh": float(np.minimum(device_j, world.devices["battery_j"]).sum() / _J_PER_WH),
-        "dead_devices": int((simulation.battery_j() == 0).sum()),
+        "edge_energy_wh": float(usage["energy_j"][edge].sum() / J_PER_WH),
+        "device_energy_wh": float(usage["energy_j"][devices].sum() / J_PER_WH),
+        "dead_devices": int((usage["battery_j"][devices] == 0).sum()),
     }
 
 
 def _network(simulation: Simulation) -> dict[str, Any]:
     tally = simulation.world.tally[0]
     return {
-        "lan_energy_wh": float(tally["access_j"] / _J_PER_WH),
-        "backbone_energy_wh": float(tally["backbone_j"] / _J_PER_WH),
+        "lan_energy_wh": float(tally["access_j"] / J_PER_WH),
+        "backbone_energy_wh": float(tally["backbone_j"] / J_PER_WH),
         "network_traffic_mb": float(tally["traffic_bits"] / BITS_PER_MB),
         "mean_bandwidth_mbps": _ratio(tally["leg_bandwidth_mbps"], tally["legs"]),
     }

@@ -7,8 +7,10 @@ from eisim_env.edge.records import ENDED, FREE, NEW, NONE, NOWHERE, TASK
 
 
 @inline
-def open_task(task: Record, arrival: Record, operator: int) -> None:
+def open_task(task: Record, arrival: Record, operator: int, cursor: Record) -> None:
     """Fill in a row of zeros."""
+    task.number = cursor.created
+    cursor.created += 1
     task.created_s = task.due_s = arrival.time_s
     task.length_mi = arrival.length_mi
     task.input_bits = arrival.input_bits

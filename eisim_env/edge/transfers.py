@@ -7,8 +7,17 @@ queued link carries one at a time, and drops what its buffer cannot hold.
 import numpy as np
 
 from eisim_env.compiled import Record, inline, unsigned
-from eisim_env.edge.energy import drain
-from eisim_env.edge.records import DELIVERING, ENDED, LOST_IN_NETWORK, OUT_OF_RANGE
+from eisim_env.edge.energy import commit
+from eisim_env.edge.records import (
+    DELIVERING,
+    EDGE,
+    ENDED,
+    LOST_IN_NETWORK,
+    OUT_OF_RANGE,
+    TO_HEAD,
+    TO_SERVER,
+    UPLOADING,
+)
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
 
@@ -22,16 +31,37 @@ def site_of(world: World, device: int, time_s: float) -> int:
 
 @inline
 def upload(world: World, task: Record, site: int) -> None:
-    """Send the input over the device's own uplink."""
-    device, radio = world.devices[task.device], world.radios[task.device]
-    access = world.hardware[device.hardware]
-    task.site = site
-    begin_leg(task)
+    """Begin to send the input over the device's own uplink."""
+    radio, access = world.radios[task.device], _access(world, task)
+    task.site, task.stage = site, UPLOADING
     if world.settings.queued_links:
         radio.uplink_free_s = _wait_for_link(world, task, task.input_bits, access, radio.uplink_free_s)
     if _cross(task, task.input_bits, access, 1):
-        world.tally[0].access_j += task.input_bits * access.uplink_j_per_bit
-        drain(device, task, task.input_bits * access.send_j_per_bit)
+        commit(world.devices[task.device], upload_j(world, task))
+
+
+@inline
+def upload_j(world: World, task: Record) -> float:
+    return task.input_bits * _access(world, task).send_j_per_bit
+
+
+@inline
+def download_j(world: World, task: Record) -> float:
+    return task.output_bits * _access(world, task).receive_j_per_bit
+
+
+@inline
+def reach_access_point(world: World, task: Record, drawn_j: float) -> None:
+    task.stage = TO_HEAD if world.settings.heads_allocate and task.tier == EDGE else TO_SERVER
+    task.energy_j += drawn_j
+    world.tally[0].access_j += drawn_j + task.input_bits * _access(world, task).station_receive_j_per_bit
+
+
+@inline
+def reach_device(world: World, task: Record, drawn_j: float) -> None:
+    task.energy_j += drawn_j
+    world.tally[0].access_j += drawn_j + task.output_bits * _access(world, task).station_send_j_per_bit
+    end_leg(world, task, task.output_bits)
 
 
 @inline
@@ -70,12 +100,6 @@ def step_towards_device(world: World, task: Record) -> None:
 
 
 @inline
-def begin_leg(task: Record) -> None:
-    task.leg_bandwidth_mbps = 0.0
-    task.leg_links = 0
-
-
-@inline
 def end_leg(world: World, task: Record, bits: float) -> None:
     """A leg is one transfer from end to end: device to server, head to member, or server to device."""
     if task.leg_links > 0:
@@ -83,20 +107,22 @@ def end_leg(world: World, task: Record, bits: float) -> None:
         tally.legs += 1
         tally.leg_bandwidth_mbps += task.leg_bandwidth_mbps / task.leg_links
         tally.traffic_bits += bits
-    begin_leg(task)
+    task.leg_bandwidth_mbps = 0.0
+    task.leg_links = 0
+
+
+@inline
+def _access(world: World, task: Record) -> Record:
+    return world.hardware[world.devices[task.device].hardware]
 
 
 @inline
 def _download(world: World, task: Record) -> None:
-    device, radio = world.devices[task.device], world.radios[task.device]
-    access = world.hardware[device.hardware]
+    radio, access = world.radios[task.device], _access(world, task)
     task.stage = DELIVERING
     if world.settings.queued_links:
         radio.downlink_free_s = _wait_for_link(world, task, task.output_bits, access, radio.downlink_free_s)
-    if _cross(task, task.output_bits, access, 1):
-        world.tally[0].access_j += task.output_bits * access.downlink_j_per_bit
-        drain(device, task, task.output_bits * access.receive_j_per_bit)
-        end_leg(world, task, task.output_bits)
+    _cross(task, task.output_bits, access, 1)
 
 
 @inline

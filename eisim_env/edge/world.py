@@ -1,19 +1,31 @@
 """Everything that the kernels read and write, under one name."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.compiled import Records
+from eisim_env.structs import Struct
 
 
-class Settings(NamedTuple):
+class Shortcuts(Struct):
+    """Which may be taken. `shortcuts.py` says what each is, and when it is sound."""
+
+    access_ahead: bool
+    routes_ahead: bool
+    completions_ahead: bool
+    arrivals_in_runs: bool
+    pruned_offers: bool
+    memory_bound: bool
+    timing_wheel: bool
+
+
+class Settings(Struct):
     first_device: np.uint32
     """The machine of device 0."""
     queued_links: bool
     pay_on_time: bool
     heads_allocate: bool
+    orchestrator_allocates: bool
     allocate_by_free_cores: bool
     buffer_bits: float
     give_up_after_s: float
@@ -25,10 +37,11 @@ class Settings(NamedTuple):
     allocation_rule: int
 
 
-class World(NamedTuple):
+class World(Struct):
     """Row types are in `records`. `cursor`, `tally`, `option` and `candidate` have one row."""
 
     settings: Settings
+    shortcuts: Shortcuts
     cursor: Records
     heap: Records
     wheel: Records
@@ -42,6 +55,9 @@ class World(NamedTuple):
     """The container of each core's latest task."""
     devices: Records
     radios: Records
+    outlooks: Records
+    following_s: NDArray[np.float64]
+    """For each arrival of the slot, the time of its device's next one."""
     device_site: NDArray[np.int32]
     """Each device's access point at each mobility tick of the slot."""
     links: Records
@@ -52,7 +68,7 @@ class World(NamedTuple):
     """Servers grouped by seller, each head first."""
     first_member: NDArray[np.uint32]
     offers: Records
-    """The offers worth a look, grouped by site."""
+    """The offers worth a look, grouped by site. A last group is the orchestrator's shortlist."""
     first_offer: NDArray[np.uint32]
     books: Records
     site_demand_mi: NDArray[np.float64]

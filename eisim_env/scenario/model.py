@@ -46,6 +46,8 @@ class Scenario(Model):
     allocation: Literal["fewest_waiting", "free_cores"] = "fewest_waiting"
     give_up_after_s: Positive | None = None
     """A task that has waited this long for a core leaves the queue and fails."""
+    shortcuts: bool = True
+    """Without them, every step of a task is an event: slower, with the same results."""
     area: Area = Area()
     network: Network = Network()
     server_types: Annotated[tuple[ServerType, ...], Field(min_length=1)] = (HIGH_CAPACITY_SERVER,)

@@ -28,8 +28,9 @@ def test_tasks_on_a_failed_server_are_counted_once_and_later_ones_go_elsewhere()
         3,
         0,
     )
-    # The seller stays in the game, and pays for the 4 s in which its server was up.
-    assert run.figures[0].profit[0] == approx(20 - 0.001 * (4 * 100 + 100 * 26_000 / 10_000))
+    # The seller stays in the game, and pays for the 4 s in which its server was up and for the work it did.
+    busy_s = 2 - (1 + UP_S + HOP_OUT_S) + 0.2
+    assert run.figures[0].profit[0] == approx(20 - 0.001 * (4 * 100 + 100 * busy_s))
 
 
 @pytest.mark.parametrize("links", ["ideal", "queued"])

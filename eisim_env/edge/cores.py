@@ -1,0 +1,89 @@
+"""A machine's cores. Each records only until when it is busy, so a completion changes no state."""
+
+import numpy as np
+
+from eisim_env.compiled import Record, inline, signed, trailing_zeros, unsigned
+from eisim_env.edge.records import CORE_BLOCK, NONE
+from eisim_env.edge.world import World
+
+
+@inline
+def free_core(world: World, machine: Record, now_s: float) -> int:
+    """The first that is free, or NONE."""
+    for block in _blocks_of(world, machine):
+        free = 0
+        for offset in range(CORE_BLOCK):
+            free |= (world.core_free_s[unsigned(block + offset)] <= now_s) << offset
+        if free:
+            return block + trailing_zeros(free)
+    return NONE
+
+
+@inline
+def free_cores(world: World, machine: Record, now_s: float) -> int:
+    count = 0
+    for block in _blocks_of(world, machine):
+        for offset in range(CORE_BLOCK):
+            count += world.core_free_s[unsigned(block + offset)] <= now_s
+    return count
+
+
+@inline
+def earliest_free_s(world: World, machine: Record, after_s: float) -> float:
+    time_s = np.inf
+    for block in _blocks_of(world, machine):
+        for offset in range(CORE_BLOCK):
+            free_s = world.core_free_s[unsigned(block + offset)]
+            time_s = min(time_s, free_s if free_s > after_s else np.inf)
+    return time_s
+
+
+@inline
+def running_bits(world: World, machine: Record, now_s: float) -> float:
+    bits = 0.0
+    for core in _cores_of(world, machine):
+        if world.core_free_s[core] > now_s:
+            bits += world.core_bits[core]
+    return bits
+
+
+@inline
+def unrun_mi(world: World, machine: Record, time_s: float) -> float:
+    """What the tasks on the cores have yet to do."""
+    unrun_s = 0.0
+    for core in _cores_of(world, machine):
+        unrun_s += max(world.core_free_s[unsigned(core)] - time_s, 0.0)
+    return unrun_s / world.hardware[machine.hardware].core_s_per_mi
+
+
+@inline
+def done_mi(world: World, machine: Record, time_s: float) -> float:
+    return max(machine.started_mi - unrun_mi(world, machine, time_s), 0.0)
+
+
+@inline
+def up_s(machine: Record, time_s: float) -> float:
+    """For how long the machine has been up, and so has drawn power."""
+    return min(time_s, machine.stopped_s) - machine.down_s
+
+
+@inline
+def stop_machine(world: World, machine: Record, time_s: float) -> None:
+    """A server goes down, or a device dies. The event loop then ends each of its tasks."""
+    machine.started_mi = done_mi(world, machine, time_s)
+    for core in _cores_of(world, machine):
+        world.core_free_s[core] = time_s
+    machine.is_up, machine.stopped_s, machine.waiting_mi = False, time_s, 0.0
+    world.cursor[0].has_stopped = True
+
+
+@inline
+def _cores_of(world: World, machine: Record) -> range:
+    first = signed(machine.first_core)
+    return range(first, first + signed(world.hardware[machine.hardware].cores))
+
+
+@inline
+def _blocks_of(world: World, machine: Record) -> range:
+    first = signed(machine.first_core)
+    return range(first, first + signed(world.hardware[machine.hardware].cores), CORE_BLOCK)

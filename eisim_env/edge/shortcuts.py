@@ -1,0 +1,119 @@
+"""When each shortcut is sound. No shortcut changes a result, and with `shortcuts: false` none is taken.
+
+A feature that breaks an assumption switches the shortcut off in `sound_shortcuts`, or for single tasks in
+the functions below it. tests/edge/test_plain_mode.py compares the two modes on random scenarios.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from eisim_env.compiled import Record, Records, inline
+from eisim_env.edge.energy import charge_j
+from eisim_env.edge.world import Shortcuts, World
+from eisim_env.scenario.model import Scenario
+from eisim_env.scenario.workload import QueryApplication
+
+
+def sound_shortcuts(scenario: Scenario, rules: Collection[str]) -> Shortcuts:
+    """`rules` names the roles in which a user has given a rule."""
+    has_queries = any(isinstance(each, QueryApplication) for each in scenario.full_workload.applications)
+    has_orchestrator = scenario.topology == "centralized" and "allocation_rule" in rules
+    sound = Shortcuts(
+        # A transfer over an access link ends without an event: once it has begun, nothing slows it.
+        access_ahead=True,
+        # Data crosses links ahead of the clock: they carry everything at full speed.
+        routes_ahead=scenario.links == "ideal",
+        # A task on a core ends without an event: nothing pre-empts it or shares its core.
+        completions_ahead=True,
+        # Devices decide ahead of the events, which spares the processor many wrong guesses. They see only
+        # frozen offers and themselves, and the tasks are numbered in the same order.
+        arrivals_in_runs=not has_queries and not has_orchestrator,
+        # An offer that is no cheaper, nearer or faster than another is left out: equation 3 never takes it.
+        pruned_offers="offloading_rule" not in rules and not has_orchestrator,
+        # Memory is not added up while the largest container so far would fit on every core.
+        memory_bound=True,
+        # Near events go on a wheel and not into the heap: both keep the same order.
+        timing_wheel=True,
+    )
+    return Shortcuts(**{name: is_sound and scenario.shortcuts for name, is_sound in sound.fields().items()})
+
+
+@inline
+def look_ahead(world: World, arrivals: Records) -> None:
+    """As a slot opens, find when each device decides, and whether its battery is sure to outlast the slot."""
+    for index in range(len(arrivals) - 1, -1, -1):
+        arrival = arrivals[np.uint64(index)]
+        outlook = world.outlooks[arrival.device]
+        world.following_s[np.uint64(index)], outlook.first_s = outlook.first_s, arrival.time_s
+        outlook.length_mi += arrival.length_mi
+        outlook.bits += arrival.input_bits + arrival.output_bits
+    cursor = world.cursor[0]
+    cursor.has_weak_devices = False
+    for index in range(len(world.devices)):
+        device, outlook = world.devices[index], world.outlooks[index]
+        device.next_arrival_s = outlook.first_s
+        # Twice the need leaves room for rounding.
+        device.outlasts_slot = charge_j(world, index, cursor.slot_end_s) > 2 * _most_needed_j(world, index)
+        cursor.has_weak_devices |= not device.outlasts_slot
+        outlook.first_s, outlook.length_mi, outlook.bits = np.inf, 0.0, 0.0
+
+
+@inline
+def may_decide_ahead(world: World, index: int) -> bool:
+    """A decision reads the device's queue and charge. Only its waiting and offloaded tasks change those."""
+    device = world.devices[index]
+    has_queue = world.machines[world.settings.first_device + index].waiting > 0
+    return device.outlasts_slot & (device.awaited == 0) & (not has_queue)
+
+
+@inline
+def may_upload_ahead(world: World, task: Record) -> bool:
+    return world.shortcuts.access_ahead & _is_within_horizon(world, task) & _outlives(world, task)
+
+
+@inline
+def may_travel_ahead(world: World, task: Record) -> bool:
+    return world.shortcuts.routes_ahead & _is_within_horizon(world, task)
+
+
+@inline
+def may_complete_ahead(world: World, task: Record) -> bool:
+    return world.shortcuts.completions_ahead & _is_within_horizon(world, task)
+
+
+@inline
+def may_end_locally_ahead(world: World, task: Record) -> bool:
+    """A query acts on its results, so it must get them in order of time."""
+    return may_complete_ahead(world, task) & _outlives(world, task) & (task.operator < 0)
+
+
+@inline
+def may_download_ahead(world: World, task: Record) -> bool:
+    """A download lowers the charge, which the device's next decision must not see too soon."""
+    is_next = task.due_s < world.devices[task.device].next_arrival_s
+    return may_upload_ahead(world, task) & is_next & (task.operator < 0)
+
+
+@inline
+def _is_within_horizon(world: World, task: Record) -> bool:
+    return task.due_s <= world.cursor[0].horizon_s
+
+
+@inline
+def _outlives(world: World, task: Record) -> bool:
+    return world.devices[task.device].outlasts_slot
+
+
+@inline
+def _most_needed_j(world: World, index: int) -> float:
+    """As if each task were both run and sent. What a query will ask for is not known."""
+    device, outlook = world.devices[index], world.outlooks[index]
+    hardware = world.hardware[device.hardware]
+    if device.runs_query:
+        return 0.0 if hardware.battery_j == np.inf else np.inf
+    length_mi = outlook.length_mi + world.machines[world.settings.first_device + index].waiting_mi
+    bits = outlook.bits + device.awaited * world.tally[0].largest_output_bits
+    return length_mi * hardware.busy_j_per_mi + bits * max(
+        hardware.send_j_per_bit, hardware.receive_j_per_bit
+    )

@@ -1,0 +1,30 @@
+"""What each machine has done and drawn so far. A running task counts for the part that has run."""
+
+from eisim_env.compiled import Records, brief_kernel, record
+from eisim_env.edge.cores import done_mi, up_s
+from eisim_env.edge.energy import undrawn_j
+from eisim_env.edge.world import World
+
+USAGE = record(
+    up_s="f8",
+    full_load_s="f8",  # its work, as the time that all its cores would need for it
+    energy_j="f8",  # a device's includes its radio
+    battery_j="f8",  # what a device has left
+)
+
+
+@brief_kernel
+def measure_usage(world: World, time_s: float, usage: Records) -> None:
+    for index in range(len(usage)):
+        machine, row, device = world.machines[index], usage[index], index - int(world.settings.first_device)
+        hardware = world.hardware[machine.hardware]
+        work_mi = done_mi(world, machine, time_s)
+        row.up_s, row.full_load_s = up_s(machine, time_s), work_mi * hardware.machine_s_per_mi
+        if device < 0:
+            row.energy_j = hardware.idle_w * row.up_s + hardware.busy_j_per_mi * work_mi
+        elif machine.is_up:
+            drawn_j = world.devices[device].committed_j - undrawn_j(world, device, time_s)
+            row.energy_j = hardware.idle_w * time_s + max(drawn_j, 0.0)
+            row.battery_j = max(hardware.battery_j - row.energy_j, 0.0)
+        else:
+            row.energy_j = hardware.battery_j

@@ -1,0 +1,138 @@
+"""Seeded random scenarios in which every feature meets every other."""
+
+import numpy as np
+
+from eisim_env import load_scenario
+from eisim_env.edge import Parts, Simulation
+from tests.edge.towns import DEVICE, SERVER
+
+SLOTS = 8
+
+
+def equation_3(option):
+    return (
+        option.w_delay * option.delay_s / option.deadline_s
+        + option.w_energy * option.energy_j / option.battery_j
+        + option.w_price * option.price / 0.01
+    )
+
+
+def by_battery(option):
+    """Turns on a battery's last digits, so that any error in the level changes a decision."""
+    if option.server < 0 or option.battery_j == np.inf:
+        return option.delay_s
+    return option.delay_s * (option.battery_j * 100 % 2)
+
+
+def soonest_start(candidate):
+    return candidate.latency_s + (candidate.free_cores == 0) * (1 + candidate.waiting_mi) / candidate.mips
+
+
+class Mixed:
+    """One scenario in twenty has 9,000 devices. Traces hold round numbers, so that events coincide."""
+
+    def __init__(self, seed):
+        self.seed, self._rng = seed, np.random.default_rng([seed, 11])
+        pick, is_large = self._pick, seed % 20 == 19
+        devices = 9000 if is_large else pick(1, 12, 40, 150)
+        topology = pick("decentralized", "hybrid", "centralized")
+        self.rules = {
+            "offloading_rule": pick(None, None, None, equation_3, by_battery),
+            "allocation_rule": None if topology == "decentralized" else pick(None, soonest_start),
+        }
+        self.keys = {
+            "seed": seed,
+            "devices": pick(devices, devices, self._table(devices)),
+            "topology": topology,
+            "links": pick("ideal", "queued"),
+            "payment": pick("on_order", "on_time"),
+            "allocation": pick("fewest_waiting", "free_cores"),
+            "workload": self._workload(devices),
+            "give_up_after_s": pick(None, 0.3, 2),
+            "handover": pick(True, True, False),
+            "cloud": pick(None, {"price": 0.004, "bandwidth_mbps": pick(20, 1000)}),
+            "area": {"width_m": 420, "height_m": 260},
+            "market": {"slot_s": pick(0.7, 2, 5), "willingness_to_pay": pick(None, [0.001, 0.02])},
+            "mobility": {"update_interval_s": pick(0.3, 0.7)},
+            "demand": {"crowds": pick([], [{"start_s": 2, "duration_s": 3, "factor": 3}])},
+            "access": {"wifi": pick({}, {"bandwidth_mbps": 20}, {"latency_s": 0})},
+            "network": {
+                "coverage_m": pick(40, 90),
+                "buffer_mb": pick(1.5, 100),
+                "bandwidth_mbps": pick(50, 1000),
+                "latency_s": pick(0, 0.005, 0.005),
+                "generator": {"servers": 5, "extra_links": pick(0, 6)},
+                "clustering": {"count": 2},
+            },
+            "server_types": self._server_types(200 if is_large else 1),
+            "device_types": self._device_types(),
+            "failures": self._failures(),
+        }
+
+    def scenario(self, **changes):
+        return load_scenario(self.keys, **changes)
+
+    def play(self, slots=SLOTS, **changes):
+        """Yields the simulation after each slot. Prices vary, and are often equal."""
+        simulation = Simulation(self.scenario(**changes), self.seed, Parts(**self.rules))
+        simulation.log_tasks()
+        rng, sellers = np.random.default_rng(self.seed), simulation.infrastructure.sellers
+        for _ in range(slots):
+            simulation.advance(rng.choice([0, 0.001, 0.001, 0.003, 0.01, 0.1], sellers))
+            yield simulation
+
+    def _pick(self, *choices):
+        return choices[self._rng.integers(len(choices))]
+
+    def _table(self, devices):
+        """Weights of zero make many offers tie."""
+        x_m, y_m = (self._rng.random((devices, 2)) * (420, 260)).T
+        tastes = np.array([(1, 0, 0), (0, 1, 0), (0, 0.5, 0.5), (0.5, 0, 0.5), (0.01, 0.98, 0.01)])
+        w_delay, w_energy, w_price = self._rng.choice(tastes, devices).T
+        return {"x_m": x_m, "y_m": y_m, "w_delay": w_delay, "w_energy": w_energy, "w_price": w_price}
+
+    def _workload(self, devices):
+        poisson = {"name": "poisson", "rate_per_s": self._pick(0.3, 1, 3 if devices < 1000 else 0.5)}
+        queries = [dict(each) for each in load_scenario(workload="cep").full_workload.applications]
+        halves = [{**each, "share_pct": each["share_pct"] / 2} for each in queries]
+        applications = self._pick([], [poisson], [poisson], queries, [*halves, {**poisson, "share_pct": 50}])
+        has_trace = not applications or self._pick(True, False)
+        return {"applications": applications, "task_trace": self._trace(devices) if has_trace else None}
+
+    def _trace(self, devices):
+        rng, count = self._rng, 20 + 6 * devices
+        return {
+            "time_s": np.sort(rng.integers(40, size=count)) / 4,
+            "device": rng.integers(devices, size=count),
+            "length_mi": rng.choice([0, 500, 2500, 2500, 10_000, 200_000], count),
+            "input_kb": rng.choice([0, 125, 1000, 20_000], count, p=[0.3, 0.3, 0.35, 0.05]),
+            "output_kb": rng.choice([0, 125, 1000, 20_000], count, p=[0.3, 0.3, 0.35, 0.05]),
+            "deadline_s": rng.choice([0.25, 1, 30], count),
+        }
+
+    def _server_types(self, size):
+        small = {"name": "small", "share_pct": 60, "cores": 3 * size, "ram_mb": self._pick(2, 1000) * size}
+        large = {"name": "large", "share_pct": 40, "cores": 9 * size, "mips": 15_000}
+        return [{**SERVER, **small}, {**SERVER, **large}]
+
+    def _device_types(self):
+        pick, walker = self._pick, {**DEVICE, "speed_mps": 20, "pause_s": [0, 2], "walk_s": [1, 5]}
+        weak = {"battery_wh": pick(8, 30, 100) / 3600, "cores": pick(1, 3), "idle_w": pick(0, 1)}
+        middling = {
+            "battery_wh": pick(150, 600, 5000) / 3600,
+            "cores": 2,
+            "mips": 4000,
+            "ram_mb": pick(2, 1000),
+        }
+        return [
+            {**walker, **weak, "name": "weak", "share_pct": 30},
+            {**walker, "name": "mains", "share_pct": 20, "cores": 2, "connectivity": "cellular"},
+            {**walker, **middling, "name": "middling", "share_pct": 50},
+        ]
+
+    def _failures(self):
+        at_random = {
+            "servers": {"mean_up_s": 20, "mean_down_s": 3},
+            "links": {"mean_up_s": 60, "mean_down_s": 3},
+        }
+        return self._pick({}, at_random, at_random)

@@ -53,7 +53,9 @@ def aligned(rows: Records) -> Records:
 
 def inline(function: Function) -> Function:
     """Compile `function` into each kernel that calls it. From Python it stays a plain function."""
-    return cast(Function, register_jitable(forceinline=True, pipeline_class=_ForLinking, **_OPTIONS)(function))
+    return cast(
+        Function, register_jitable(forceinline=True, pipeline_class=_ForLinking, **_OPTIONS)(function)
+    )
 
 
 def subroutine(function: Function) -> Function:

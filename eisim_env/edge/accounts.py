@@ -1,4 +1,4 @@
-"""What is written down when a task is ordered and when it ends."""
+"""What is written down when a task is created, when it is ordered and when it ends."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,13 @@ LATENCY_BINS = 40 * 64
 
 
 @inline
+def book_creation(world: World, task: Record, site: int) -> None:
+    task.number = world.cursor[0].created
+    world.cursor[0].created += 1
+    world.site_demand_mi[site] += task.length_mi
+
+
+@inline
 def book_order(world: World, task: Record) -> None:
     book = world.books[task.seller]
     book.offloaded_tasks += 1
@@ -22,7 +29,7 @@ def book_order(world: World, task: Record) -> None:
         book.revenue += task.price * task.length_mi
     device, tally = world.devices[task.device], world.tally[0]
     device.has_offloaded = True
-    device.awaited += np.uint64(1)
+    device.awaited += 1
     tally.largest_output_bits = max(tally.largest_output_bits, task.output_bits)
 
 
@@ -44,7 +51,7 @@ def book_end(world: World, task: Record) -> None:
     if task.tier != LOCAL and task.tier != NOWHERE:
         book = world.books[task.seller]
         on_time = task.outcome == SUCCEEDED
-        world.devices[task.device].awaited -= np.uint64(1)
+        world.devices[task.device].awaited -= 1
         book.ended += 1
         book.on_time += on_time
         if world.settings.pay_on_time:

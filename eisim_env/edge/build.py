@@ -71,8 +71,7 @@ def build_world(
         core_bits=aligned(np.zeros(len(is_real))),
         devices=aligned(_devices(scenario, population)),
         radios=np.zeros(len(population), records.RADIO),
-        outlooks=np.full(len(population), np.array((np.inf, 0, 0), records.OUTLOOK)),
-        following_s=np.zeros(_FIRST_ROWS),
+        outlooks=np.zeros(len(population), records.OUTLOOK),
         device_site=np.zeros((len(population), max(ticks, 1)), np.int32),
         links=graph.links,
         routes=graph.routes,
@@ -103,10 +102,6 @@ def with_more_room(world: World) -> World:
     if (needed := cursor["logged"] + cursor["heap_events"]) >= len(world.log):
         world = world.replace(log=lengthened(world.log, needed + 1))
     return world
-
-
-def with_room_for_arrivals(world: World, count: int) -> World:
-    return world if count <= len(world.following_s) else world.replace(following_s=np.zeros(2 * count))
 
 
 def lengthened(rows: Records, extra: int) -> Records:

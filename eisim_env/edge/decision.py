@@ -7,10 +7,11 @@ import numpy as np
 from eisim_env.compiled import Record, inline, signed, unsigned
 from eisim_env.edge.allocation import shortlist
 from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
+from eisim_env.edge.shortcuts import may_lack_downloads
 from eisim_env.edge.world import World
 from eisim_env.rules import NO_RULE, call_rule
 
-NOTHING_FEASIBLE = -2
+NOTHING_FEASIBLE, TOO_SOON = -2, -3
 
 
 class _Estimate(NamedTuple):
@@ -25,7 +26,10 @@ class _Estimate(NamedTuple):
 
 @inline
 def choose(world: World, task: Record, site: int, battery_j: float) -> int:
-    """The server to send the task to, CHOOSE_LOCAL, or NOTHING_FEASIBLE. Ties stay local."""
+    """The server to send the task to, CHOOSE_LOCAL or NOTHING_FEASIBLE. Ties stay local.
+
+    TOO_SOON says that the events before the task must be taken first.
+    """
     device = world.devices[task.device]
     estimate = _estimate(world, task, battery_j)
     can_run = estimate.local_j <= battery_j  # equation 6
@@ -38,9 +42,10 @@ def choose(world: World, task: Record, site: int, battery_j: float) -> int:
             if world.settings.offloading_rule != NO_RULE:
                 return _choose_by_users_rule(world, task, group, estimate)
             server, offer_cost = _cheapest_offer(world, task, group)
-            if offer_cost < np.inf and (
-                not can_run or _is_worth_offloading(device, task, estimate, offer_cost)
-            ):
+            is_worth, is_worth_on_half = _is_worth_offloading(device, task, estimate, offer_cost)
+            if is_worth != is_worth_on_half and may_lack_downloads(world, task):
+                return TOO_SOON
+            if offer_cost < np.inf and (is_worth or not can_run):
                 return server
     return CHOOSE_LOCAL if can_run else NOTHING_FEASIBLE
 
@@ -70,7 +75,8 @@ def _offer_cost(world: World, task: Record, offer: Record) -> float:
 def _could_be_tempted(world: World, task: Record, estimate: _Estimate) -> bool:
     """Most tasks that stay local would not take even the best of all offers, and need look no further."""
     least_cost = _offer_cost(world, task, world.cursor[0].ideal_offer)
-    return _is_worth_offloading(world.devices[task.device], task, estimate, least_cost)
+    is_worth, is_worth_on_half = _is_worth_offloading(world.devices[task.device], task, estimate, least_cost)
+    return is_worth | is_worth_on_half
 
 
 @inline
@@ -88,12 +94,15 @@ def _cheapest_offer(world: World, task: Record, group: int) -> tuple[int, float]
 
 
 @inline
-def _is_worth_offloading(device: Record, task: Record, estimate: _Estimate, offer_cost: float) -> bool:
-    """Equation 3 for the offer against local execution, both sides times the deadline."""
+def _is_worth_offloading(
+    device: Record, task: Record, estimate: _Estimate, offer_cost: float
+) -> tuple[bool, bool]:
+    """Equation 3 for the offer against local execution, times the deadline: at this charge, and at half."""
     delay_saved = device.w_delay * (estimate.local_s - estimate.access_s)
     energy_saved = device.w_energy * task.deadline_s * (estimate.local_j - estimate.radio_j)
     # Multiplying by the battery level spares a slow division. On mains power only the sign then counts.
-    return (offer_cost - delay_saved) * estimate.battery_j < energy_saved
+    excess = (offer_cost - delay_saved) * estimate.battery_j
+    return excess < energy_saved, excess < 2 * energy_saved
 
 
 @inline

@@ -4,6 +4,8 @@ A device commits energy as it starts a task or an upload, and decides by its cha
 committed. Its level is higher by what is not yet drawn. Cores draw steadily; the radio, as a transfer ends.
 """
 
+import numpy as np
+
 from eisim_env.compiled import Record, inline, subroutine
 from eisim_env.edge.cores import free_cores, stop_machine, unrun_mi
 from eisim_env.edge.world import World
@@ -13,8 +15,12 @@ _ROUNDER = 2.0**22
 
 @inline
 def charge_j(world: World, device: int, time_s: float) -> float:
-    hardware = world.hardware[world.devices[device].hardware]
-    return hardware.battery_j - world.devices[device].committed_j - hardware.idle_w * time_s
+    row = world.devices[device]
+    hardware, committed_j = (
+        world.hardware[row.hardware],
+        row.committed_j - (time_s < row.early_s) * row.early_j,
+    )
+    return hardware.battery_j - committed_j - hardware.idle_w * time_s
 
 
 @inline
@@ -56,11 +62,14 @@ def draw_for_upload(world: World, device: int, set_aside_j: float, now_s: float)
 
 
 @inline
-def draw_for_download(world: World, device: int, energy_j: float, now_s: float) -> float:
+def draw_for_download(world: World, device: int, energy_j: float, time_s: float) -> float:
     """Returns what the battery gave."""
-    is_covered = charge_j(world, device, now_s) > energy_j
-    drawn_j = energy_j if is_covered else _draw_last(world, device, energy_j, now_s)
-    commit(world.devices[device], energy_j)
+    is_covered, row = charge_j(world, device, time_s) > energy_j, world.devices[device]
+    drawn_j = energy_j if is_covered else _draw_last(world, device, energy_j, time_s)
+    rounded_j = _summable(np.float64(np.float32(energy_j)))
+    row.committed_j += rounded_j
+    if time_s > world.cursor[0].clock_s:
+        row.early_s, row.early_j = time_s, rounded_j
     return drawn_j
 
 

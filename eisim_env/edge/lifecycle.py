@@ -8,7 +8,6 @@ from eisim_env.edge import shortcuts
 from eisim_env.edge.accounts import book_delivery, book_order
 from eisim_env.edge.allocation import allocate
 from eisim_env.edge.compute import admit, cut_short, has_stopped
-from eisim_env.edge.decision import choose
 from eisim_env.edge.energy import died_s, draw_for_download, draw_for_upload, is_alive, set_aside_for_upload
 from eisim_env.edge.records import (
     AT_MACHINE,
@@ -41,13 +40,6 @@ from eisim_env.edge.transfers import (
     upload_j,
 )
 from eisim_env.edge.world import World
-
-
-@inline
-def decide(world: World, task: Record, site: int, battery_j: float) -> int:
-    """The server for a new task, CHOOSE_LOCAL, or NOTHING_FEASIBLE."""
-    world.site_demand_mi[site] += task.length_mi
-    return choose(world, task, site, battery_j)
 
 
 @inline

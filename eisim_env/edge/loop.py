@@ -4,12 +4,13 @@ import numpy as np
 
 from eisim_env.compiled import Record, Records, inline, kernel, loose_row, prefetch
 from eisim_env.edge import shortcuts
-from eisim_env.edge.accounts import book_end
+from eisim_env.edge.accounts import book_creation, book_end
 from eisim_env.edge.compute import serve_queue
+from eisim_env.edge.decision import TOO_SOON, choose
 from eisim_env.edge.energy import charge_j, is_alive
 from eisim_env.edge.events import next_time, schedule_task, take_next
 from eisim_env.edge.horizon import move_horizon, notice_deaths
-from eisim_env.edge.lifecycle import carry_on, decide, offload, refuse, run_locally
+from eisim_env.edge.lifecycle import carry_on, offload, refuse, run_locally
 from eisim_env.edge.prefetching import ahead_of_arrivals, ahead_of_events
 from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, LATE, NONE, SUCCEEDED, WAITING
 from eisim_env.edge.tasks import free_task, open_task, store_task
@@ -87,9 +88,14 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
             report_task(flow, operator, False, now_s)
         return
     task = loose_row(world.tasks)
-    open_task(task, arrival, operator, cursor)
+    open_task(task, arrival, operator)
     site = site_of(world, arrival.device, now_s)
-    server = decide(world, task, site, charge_j(world, arrival.device, now_s))
+    server = choose(world, task, site, charge_j(world, arrival.device, now_s))
+    if server == TOO_SOON:
+        cursor.next_arrival -= 1
+        cursor.run = 0
+        return
+    book_creation(world, task, site)
     if server == CHOOSE_LOCAL:
         run_locally(world, task, cursor.free_task)
         if task.stage == ENDED and operator < 0:
@@ -130,5 +136,4 @@ def _next_arrival(world: World, arrivals: Records) -> Record:
     index = world.cursor[0].next_arrival
     world.cursor[0].next_arrival += 1
     ahead_of_arrivals(world, arrivals, index)
-    world.devices[arrivals[index].device].next_arrival_s = world.following_s[index]
     return arrivals[index]

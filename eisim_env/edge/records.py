@@ -93,8 +93,9 @@ DEVICE = record(
     w_price="f8",
     max_price="f8",
     committed_j="f8",  # to tasks, drawn yet or not; idle power comes on top
-    next_arrival_s="f8",
-    awaited="u8",  # offloaded tasks that have not ended
+    early_s="f8",  # a download that was taken ahead of the clock, and is part of `committed_j`, happens then
+    early_j="f4",
+    awaited="i4",  # offloaded tasks that have not ended
     hardware="u2",
     choice="i2",
     has_offloaded="?",
@@ -103,8 +104,8 @@ DEVICE = record(
     outlasts_slot="?",
 )
 RADIO = record(uplink_free_s="f8", downlink_free_s="f8", unsent_j="f8")
-# A device's arrivals in the slot: the time of the first, and their sums.
-OUTLOOK = record(first_s="f8", length_mi="f8", bits="f8")
+# The sums of a device's arrivals in the slot.
+OUTLOOK = record(length_mi="f8", bits="f8")
 
 # What a server, or the cluster that it heads, publishes for the slot.
 SERVER = record(

@@ -19,6 +19,7 @@ def sound_shortcuts(scenario: Scenario, rules: Collection[str]) -> Shortcuts:
     """`rules` names the roles in which a user has given a rule."""
     has_queries = any(isinstance(each, QueryApplication) for each in scenario.full_workload.applications)
     has_orchestrator = scenario.topology == "centralized" and "allocation_rule" in rules
+    decides_by_equation_3 = "offloading_rule" not in rules and not has_orchestrator
     sound = Shortcuts(
         # A transfer over an access link ends without an event: once it has begun, nothing slows it.
         access_ahead=True,
@@ -28,9 +29,9 @@ def sound_shortcuts(scenario: Scenario, rules: Collection[str]) -> Shortcuts:
         completions_ahead=True,
         # Devices decide ahead of the events, which spares the processor many wrong guesses. They see only
         # frozen offers and themselves, and the tasks are numbered in the same order.
-        arrivals_in_runs=not has_queries and not has_orchestrator,
+        arrivals_in_runs=decides_by_equation_3 and not has_queries,
         # An offer that is no cheaper, nearer or faster than another is left out: equation 3 never takes it.
-        pruned_offers="offloading_rule" not in rules and not has_orchestrator,
+        pruned_offers=decides_by_equation_3,
         # Memory is not added up while the largest container so far would fit on every core.
         memory_bound=True,
         # Near events go on a wheel and not into the heap: both keep the same order.
@@ -41,30 +42,35 @@ def sound_shortcuts(scenario: Scenario, rules: Collection[str]) -> Shortcuts:
 
 @inline
 def look_ahead(world: World, arrivals: Records) -> None:
-    """As a slot opens, find when each device decides, and whether its battery is sure to outlast the slot."""
-    for index in range(len(arrivals) - 1, -1, -1):
-        arrival = arrivals[np.uint64(index)]
+    """As a slot opens, find the devices that are sure to end it with over half their charge."""
+    for index in range(len(arrivals)):
+        arrival = arrivals[index]
         outlook = world.outlooks[arrival.device]
-        world.following_s[np.uint64(index)], outlook.first_s = outlook.first_s, arrival.time_s
         outlook.length_mi += arrival.length_mi
         outlook.bits += arrival.input_bits + arrival.output_bits
     cursor = world.cursor[0]
     cursor.has_weak_devices = False
     for index in range(len(world.devices)):
         device, outlook = world.devices[index], world.outlooks[index]
-        device.next_arrival_s = outlook.first_s
-        # Twice the need leaves room for rounding.
         device.outlasts_slot = charge_j(world, index, cursor.slot_end_s) > 2 * _most_needed_j(world, index)
         cursor.has_weak_devices |= not device.outlasts_slot
-        outlook.first_s, outlook.length_mi, outlook.bits = np.inf, 0.0, 0.0
+        outlook.length_mi = outlook.bits = 0.0
 
 
 @inline
-def may_decide_ahead(world: World, index: int) -> bool:
-    """A decision reads the device's queue and charge. Only its waiting and offloaded tasks change those."""
-    device = world.devices[index]
-    has_queue = world.machines[world.settings.first_device + index].waiting > 0
-    return device.outlasts_slot & (device.awaited == 0) & (not has_queue)
+def may_decide_ahead(world: World, device: int) -> bool:
+    """Events change a decision only through the device's queue and its charge; see `may_lack_downloads`."""
+    has_queue = world.machines[world.settings.first_device + device].waiting > 0
+    return world.devices[device].outlasts_slot & (not has_queue)
+
+
+@inline
+def may_lack_downloads(world: World, task: Record) -> bool:
+    """Whether a decision ahead of the events could miss downloads, which take less than half the charge.
+
+    It then stands only if half the charge would give the same.
+    """
+    return task.created_s > world.cursor[0].clock_s and world.devices[task.device].awaited > 0
 
 
 @inline
@@ -90,9 +96,9 @@ def may_end_locally_ahead(world: World, task: Record) -> bool:
 
 @inline
 def may_download_ahead(world: World, task: Record) -> bool:
-    """A download lowers the charge, which the device's next decision must not see too soon."""
-    is_next = task.due_s < world.devices[task.device].next_arrival_s
-    return may_upload_ahead(world, task) & is_next & (task.operator < 0)
+    """Decisions must not see a download's energy too soon, and a device can hide only one from them."""
+    hides_none = world.devices[task.device].early_s <= world.cursor[0].clock_s
+    return may_upload_ahead(world, task) & hides_none & (task.operator < 0)
 
 
 @inline
@@ -114,6 +120,6 @@ def _most_needed_j(world: World, index: int) -> float:
         return 0.0 if hardware.battery_j == np.inf else np.inf
     length_mi = outlook.length_mi + world.machines[world.settings.first_device + index].waiting_mi
     bits = outlook.bits + device.awaited * world.tally[0].largest_output_bits
-    return length_mi * hardware.busy_j_per_mi + bits * max(
+    return length_mi * hardware.machine_s_per_mi * hardware.max_w + bits * max(
         hardware.send_j_per_bit, hardware.receive_j_per_bit
     )

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.compiled import Records
 from eisim_env.edge import records
-from eisim_env.edge.build import build_world, with_more_room, with_room_for_arrivals
+from eisim_env.edge.build import build_world, with_more_room
 from eisim_env.edge.coverage import attach
 from eisim_env.edge.events import open_slot
 from eisim_env.edge.infrastructure import build_infrastructure
@@ -117,7 +117,6 @@ class Simulation:
         now_s, end_s = self.time_s, float((self.slot + 1) * self.scenario.market.slot_s)
         self._move_devices()
         arrivals, pulses = self.workload.open_slot(now_s, end_s, self.positions_m)
-        self.world = with_room_for_arrivals(self.world, len(arrivals))
         open_slot(self.world.cursor, now_s, end_s, len(self.world.wheel))
         offers_changed = True
         while now_s < end_s:

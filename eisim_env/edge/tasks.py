@@ -7,10 +7,8 @@ from eisim_env.edge.records import ENDED, FREE, NEW, NONE, NOWHERE, TASK
 
 
 @inline
-def open_task(task: Record, arrival: Record, operator: int, cursor: Record) -> None:
+def open_task(task: Record, arrival: Record, operator: int) -> None:
     """Fill in a row of zeros."""
-    task.number = cursor.created
-    cursor.created += 1
     task.created_s = task.due_s = arrival.time_s
     task.length_mi = arrival.length_mi
     task.input_bits = arrival.input_bits

@@ -56,8 +56,6 @@ class World(Struct):
     devices: Records
     radios: Records
     outlooks: Records
-    following_s: NDArray[np.float64]
-    """For each arrival of the slot, the time of its device's next one."""
     device_site: NDArray[np.int32]
     """Each device's access point at each mobility tick of the slot."""
     links: Records

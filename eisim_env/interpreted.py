@@ -9,7 +9,7 @@ import numpy as np
 from eisim_env.structs import Struct
 
 
-class Row(np.void):
+class Row(np.void):  # type: ignore[misc]
     """A row whose fields are attributes, as in compiled code. `np.record` would hide one named `device`."""
 
     def __getattribute__(self, name: str) -> Any:

@@ -22,8 +22,11 @@ class CompiledRule:
 
     def __init__(self, function: Rule, dtype: np.dtype[Any], role: str) -> None:
         function = getattr(function, "py_func", function)
-        self.code: Any = function if IS_INTERPRETED else _compile(function, dtype, role)
-        self.address: int = id(self) if IS_INTERPRETED else self.code.address
+        self.code: Any = function
+        self.address = id(self)
+        if not IS_INTERPRETED:
+            self.code = _compile(function, dtype, role)
+            self.address = self.code.address
         _BY_ADDRESS[self.address] = self
         # Numba has just frozen the function's globals, so a copy must be made from those same values.
         self._recipe = (cloudpickle.dumps(function), dtype, role)

@@ -1,7 +1,7 @@
 """Named arrays and numbers that reach a kernel as one pointer.
 
-Numba would hand a named tuple over field by field, at each call and between all inlined functions. With dozens
-of arrays, that takes longer than a small slot, and doubles the time to compile.
+Numba would hand a named tuple over field by field, at each call and between all inlined functions. With
+dozens of arrays, that takes longer than a small slot.
 """
 
 import dataclasses
@@ -20,7 +20,7 @@ _WORD = ir.IntType(64)
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
 class Struct:
-    """Subclasses list their fields, as a frozen dataclass does: contiguous arrays, numbers and other structs."""
+    """Subclasses list their fields as a frozen dataclass does: contiguous arrays, numbers and structs."""
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, eq=False, kw_only=True)(cls)
@@ -45,7 +45,9 @@ class Struct:
 
     @functools.cached_property
     def _numba_type_(self) -> "StructType":
-        return _struct_type(type(self), tuple(map(_kind_of, self.fields().values())))
+        return _struct_type(
+            type(self).__name__, tuple((name, _kind_of(value)) for name, value in self.fields().items())
+        )
 
 
 class StructType(numba.types.Type):
@@ -79,13 +81,13 @@ def _kind_of(value: Any) -> Any:
 
 
 @functools.cache
-def _struct_type(owner: Any, kinds: tuple[Any, ...]) -> StructType:
+def _struct_type(label: str, kinds: tuple[tuple[str, Any], ...]) -> StructType:
     def member(kind: Any) -> Any:
         if isinstance(kind, tuple):
             return numba.types.Array(numba.from_dtype(kind[0]), kind[1], "C")
         return kind if isinstance(kind, StructType) else numba.from_dtype(np.dtype(kind))
 
-    return StructType(owner.__name__, tuple(zip(owner.__dataclass_fields__, map(member, kinds), strict=True)))
+    return StructType(label, tuple((name, member(kind)) for name, kind in kinds))
 
 
 @register_model(StructType)
@@ -119,7 +121,7 @@ def _read_field(context: Any, builder: Any, kind: StructType, table: Any, name: 
         word = builder.load(
             builder.bitcast(builder.gep(table, [_WORD(place + offset)]), as_type.as_pointer())
         )
-        # The table never changes, so the compiler may keep a word or read it again, whatever is stored between.
+        # The table never changes, so the compiler need not read a word again after each store.
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
         return word
 

@@ -53,6 +53,24 @@ def test_the_cache_is_reused_until_a_callee_changes_or_it_is_damaged(package, tm
     assert call(package, cache) == (2, False)
 
 
+@pytest.mark.parametrize(
+    ("statement", "call_of_value"),
+    [
+        ("from eisim_env.rules import value as far", "far()"),
+        ("from eisim_env import rules", "rules.value()"),
+        ("from eisim_env import (\n    compiled,\n    rules,\n)", "rules.value()"),
+    ],
+)
+def test_the_cache_follows_imports_to_any_file_of_the_package(package, tmp_path, statement, call_of_value):
+    relay = CALLEE.format(call_of_value).replace("@inline", f"{statement}\n@inline")
+    (package / "edge" / "callee.py").write_text(relay)
+    for number in (1, 2):
+        (package / "rules.py").write_text(CALLEE.format(number))
+        assert call(package, tmp_path / "cache") == (number, True)
+    (package / "unrelated.py").write_text("changed = True")
+    assert call(package, tmp_path / "cache") == (2, False)
+
+
 def test_kernels_run_when_the_cache_cannot_be_written(package, tmp_path):
     (tmp_path / "file").touch()
     assert call(package, tmp_path / "file" / "cache") == (1, True)

@@ -15,7 +15,7 @@ from eisim_env.scenario.workload import Application
 from eisim_env.workloads.arrivals import ARRIVAL, BITS_PER_KB
 from eisim_env.workloads.demand import Factors
 from eisim_env.workloads.population import Population
-from eisim_env.workloads.randomness import fill_uniform, uniform_at
+from eisim_env.workloads.randomness import fill_logs, uniform_at
 
 _SPAN = record(low="f8", width="f8")
 _PROFILE = record(
@@ -69,9 +69,6 @@ class PoissonTasks:
             self._logs = np.zeros(2 * len(self._arrivals) + 1)
         arrivals, logs = self._arrivals[:count], self._logs[: 2 * count + 1]
         stream = np.uint64(self._rng.bit_generator.random_raw())
-        fill_uniform(stream, logs)
-        # Inversion with vector instructions takes a fraction of the time of NumPy's own exponential draws.
-        np.log(logs, out=logs)
         _shape_tasks(arrivals, logs, stream, self._uniforms_per_task, columns, self._profiles, start_s, end_s)
         return arrivals
 
@@ -142,10 +139,8 @@ def _shape_tasks(
     start_s: float,
     end_s: float,
 ) -> None:
-    """Given their number, Poisson arrivals are spaced like exponential gaps scaled to fill the slot.
-
-    `logs` holds the logarithms of uniform draws, which are exponential draws but for their sign.
-    """
+    """Given their number, Poisson arrivals are spaced like exponential gaps scaled to fill the slot."""
+    fill_logs(stream, logs)
     count = len(arrivals)
     gaps = 0.0
     for index in range(count + 1):

@@ -216,3 +216,55 @@ def test_tasks_that_arrive_together_start_in_the_order_of_their_creation():
     waits_s = [wait_s for _, wait_s in sorted(zip(run["length_mi"], run["queue_s"], strict=True))]
     assert waits_s == sorted(waits_s)
     assert len(waits_s) == 20
+
+
+def test_the_central_orchestrator_offers_the_server_that_a_users_rule_picks():
+    def furthest(candidate):
+        return -candidate.latency_s
+
+    scenario = street([task()], servers="ad", topology="centralized", weights=(0.5, 0, 0.5))
+    assert Run(scenario, allocation_rule=furthest)["server"] == ["d"]
+    # The device judges that server, which is 30 ms further away.
+    price = 0.01 * (2 - 0.124 - 0.2 - 0.015)
+    assert Run(scenario, price)["placed"] == ["edge"]
+    assert Run(scenario, price, allocation_rule=furthest)["placed"] == ["local"]
+
+
+def test_the_orchestrator_sees_the_servers_as_they_are_and_leaves_the_cloud_on_offer():
+    def most_free(candidate):
+        return -candidate.free_cores
+
+    keys = {"servers": "ad", "topology": "centralized", "weights": (0.5, 0, 0.5)}
+    tasks = [task(1, length_mi=9000), task(1.2, length_mi=9000)]
+    assert sorted(Run(street(tasks, **keys), allocation_rule=most_free)["server"]) == ["a", "d"]
+    cheap_cloud = {"price": 0, "bandwidth_mbps": 1000}
+    assert (
+        Run(street(tasks, cloud=cheap_cloud, **keys), 0.01, allocation_rule=most_free)["placed"]
+        == ["cloud"] * 2
+    )
+
+
+@pytest.mark.parametrize(
+    ("interval_s", "times_s"), [(2, [0, 2, 4, 5, 7, 9]), (2.5, [0, 2.5, 5, 7.5]), (60, [0, 5])]
+)
+def test_access_points_are_looked_up_at_the_stated_interval(interval_s, times_s):
+    asked = []
+    scenario = street([task()], handover=True, mobility={"update_interval_s": interval_s})
+    Run(scenario, slots=2, mobility_model=moving(lambda time_s: asked.append(time_s) or 0))
+    assert asked == times_s
+
+
+def test_a_task_is_sent_from_the_access_point_of_the_last_look_up():
+    scenario = street([task(1.9), task(2.1)], servers="ad", handover=True, mobility={"update_interval_s": 2})
+    assert Run(scenario, mobility_model=moving(lambda time_s: 0 if time_s < 1 else 300))["server"] == [
+        "a",
+        "d",
+    ]
+
+
+def test_between_slots_a_device_is_at_the_access_point_of_the_present():
+    scenario = street([task()], handover=True, mobility={"update_interval_s": 5})
+    simulation = Run(scenario, mobility_model=moving(lambda time_s: 20 * time_s)).simulation
+    assert (simulation.device_sites([0]).tolist(), simulation.positions_m[0, 0]) == ([1], 0)
+    simulation.advance(0)
+    assert (simulation.world.device_site[0, 0], simulation.device_sites([0]).tolist()) == (1, [2])

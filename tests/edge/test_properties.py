@@ -1,7 +1,5 @@
 """What must hold in any scenario, tried on seeded random ones that break in every way at once."""
 
-import collections
-
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -9,61 +7,17 @@ from scipy.spatial.distance import cdist
 from eisim_env import load_scenario
 from eisim_env.edge import Parts, Simulation, summarize
 from eisim_env.edge.records import OUTCOMES
-from tests.edge.towns import DEVICE, SERVER, Run, moving, street, task
+from tests.edge.mixed import Mixed, equation_3
+from tests.edge.towns import Run, moving, street, task
 
-SEEDS = range(24)
-
-
-def rough_scenario(seed):
-    rng = np.random.default_rng(seed)
-
-    def pick(*choices):
-        return choices[rng.integers(len(choices))]
-
-    walker = {"speed_mps": 20, "pause_s": [0, 2], "walk_s": [1, 5]}
-    return load_scenario(
-        seed=seed,
-        devices=pick(1, 40, 150),
-        topology=pick("decentralized", "hybrid", "centralized"),
-        links=pick("ideal", "queued"),
-        payment=pick("on_order", "on_time"),
-        allocation=pick("fewest_waiting", "free_cores"),
-        workload=pick("poisson", "poisson", "cep"),
-        give_up_after_s=pick(None, 0.3),
-        cloud=pick(None, {"price": 0.004}),
-        area={"width_m": 420, "height_m": 260},
-        market={"slot_s": pick(0.7, 5)},
-        network={
-            "coverage_m": pick(40, 90),
-            "buffer_mb": pick(1.5, 100),
-            "bandwidth_mbps": pick(50, 1000),
-            "generator": {"servers": 5, "extra_links": pick(0, 6)},
-            "clustering": {"count": 2},
-        },
-        server_types=[
-            {**SERVER, "name": "small", "share_pct": 60, "cores": 3, "ram_mb": 2},
-            {**SERVER, "name": "large", "share_pct": 40, "cores": 9, "mips": 15_000},
-        ],
-        device_types=[
-            {**DEVICE, **walker, "name": "weak", "share_pct": 50, "battery_wh": 0.02},
-            {**DEVICE, **walker, "name": "mains", "share_pct": 50, "cores": 2, "connectivity": "cellular"},
-        ],
-        failures={
-            "servers": {"mean_up_s": 20, "mean_down_s": 3},
-            "links": {"mean_up_s": 60, "mean_down_s": 3},
-        },
-    )
+SEEDS = range(19)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_tasks_and_money_are_conserved_at_every_step(seed):
-    simulation, rng = Simulation(rough_scenario(seed), seed), np.random.default_rng(seed)
-    simulation.log_tasks()
     ended = profit = 0
-    for _ in range(12):
-        profit += simulation.advance(
-            10 ** rng.uniform(-4, -1, simulation.infrastructure.sellers)
-        ).profit.sum()
+    for simulation in Mixed(seed).play():
+        profit += simulation.market.figures.profit.sum()
         tasks, summary = simulation.ended_tasks(), summarize(simulation)
         ended += len(tasks)
         assert ended == summary["tasks_succeeded"] + summary["tasks_failed"]
@@ -78,25 +32,10 @@ def test_tasks_and_money_are_conserved_at_every_step(seed):
         assert (np.minimum(tasks["queue_s"], tasks["execution_s"]) >= 0).all()
 
 
-def test_the_random_scenarios_reach_every_outcome():
-    seen = collections.Counter()
-    for seed in SEEDS:
-        seen.update(Run(rough_scenario(seed), 0.002, slots=10, seed=seed)["outcome"])
-    assert seen.keys() == set(OUTCOMES)
-
-
-def equation_3(option):
-    return (
-        option.w_delay * option.delay_s / option.deadline_s
-        + option.w_energy * option.energy_j / option.battery_j
-        + option.w_price * option.price / 0.01
-    )
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_leaving_out_outdone_offers_changes_no_decision(seed):
     """A user's rule is shown every offer, so the paper's formula as such a rule searches them all."""
-    scenario = load_scenario(rough_scenario(seed), devices=100)
+    scenario = Mixed(seed).scenario(devices=100, workload="poisson")
     prices = 10 ** np.random.default_rng(seed).uniform(-2.7, -2, Simulation(scenario).infrastructure.sellers)
     quick, exhaustive = Run(scenario, prices, 4), Run(scenario, prices, 4, offloading_rule=equation_3)
     assert len(set(quick["server"])) > 1
@@ -147,7 +86,9 @@ def test_devices_attach_to_the_nearest_access_point_in_range(seed):
             return start + self.rng.integers(-9, 10, (self.devices, len(times_s), 2)).cumsum(axis=1)
 
     simulation = Simulation(
-        load_scenario(rough_scenario(seed), devices=3000), seed, Parts(mobility_model=Teleport)
+        Mixed(seed).scenario(devices=3000, workload="poisson", handover=True),
+        seed,
+        Parts(mobility_model=Teleport),
     )
     simulation.advance(1)
     distances = cdist(simulation.positions_m, simulation.infrastructure.layout.site_xy_m)

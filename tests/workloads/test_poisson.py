@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,6 +8,7 @@ from eisim_env.workloads.arrivals import make_arrivals
 from eisim_env.workloads.demand import DemandCurve
 from eisim_env.workloads.mix import WorkloadMix
 from eisim_env.workloads.population import draw_population
+from eisim_env.workloads.randomness import fill_logs, uniform_at
 from tests.edge.towns import DEVICE, Run, street
 
 UNLIKELY = 1e-4
@@ -127,3 +129,11 @@ def test_a_task_source_that_returns_nonsense_is_refused(wrong):
 
     with pytest.raises(InputError, match=f"task_source: {next(iter(wrong))}: "):
         Run(street(), task_source=Source)
+
+
+def test_the_vectorised_logarithms_are_numpys():
+    logs, stream = np.zeros(20_000), np.uint64(7)
+    with np.errstate(over="ignore"):
+        uniforms = [uniform_at(stream, index) for index in range(len(logs))]
+    numba.njit(lambda stream, logs: fill_logs(stream, logs))(stream, logs)
+    np.testing.assert_array_max_ulp(logs, np.log(uniforms), 2)

@@ -9,7 +9,8 @@ import numpy as np
 
 from eisim_env.cep.case import Case
 from eisim_env.cep.engine.assembly import slot_positions
-from eisim_env.cep.engine.state import CONSUMER, PRODUCER, State
+from eisim_env.cep.engine.state import State
+from eisim_env.cep.flow_control import CONSUMER, PRODUCER
 from eisim_env.cep.generators import Floats
 from eisim_env.cep.strategies import Snapshot
 

@@ -13,9 +13,10 @@ from eisim_env.cep.engine import assembly, routing
 from eisim_env.cep.engine.hooks import Hooks, check_names
 from eisim_env.cep.engine.inputs import Feed
 from eisim_env.cep.engine.lanes import LaneRunner
-from eisim_env.cep.engine.state import NONE, SAME_INSTANT_S
+from eisim_env.cep.engine.state import NONE
 from eisim_env.cep.event_sets import NEGLIGIBLE
 from eisim_env.cep.files import CaseSource, load_case
+from eisim_env.cep.flow_control import SAME_INSTANT_S
 from eisim_env.cep.placement import Placement, PlacementProblem, named_strategy, vm_positions
 from eisim_env.cep.query import Query
 from eisim_env.cep.results import Result

@@ -1,14 +1,12 @@
 """Events flowing through the devices' query instances, between the tasks that process them.
 
-A node is one stage of one instance. Whatever may let a node move on touches it, and the edge simulator
-attends to touched nodes before its clock goes on. Every set is a run of rows, one per lane.
+Whatever may let a node move on touches it, and the edge simulator attends to touched nodes before its clock
+goes on.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
+from eisim_env.cep import flow_control
 from eisim_env.cep.event_sets import (
     NEGLIGIBLE,
     age,
@@ -20,38 +18,32 @@ from eisim_env.cep.event_sets import (
     portion,
     select,
 )
-from eisim_env.compiled import Record, Records, inline, loose_row, record, signed, unsigned
-from eisim_env.workloads.query_plan import CONSUMER, DISCARD, KEEP, PRODUCER, SHED_RESULTS, SUM, WINDOW
+from eisim_env.cep.flow_control import CONSUMER, DEFER, PRODUCER, SHED_RESULTS, SUM, WINDOW
+from eisim_env.compiled import Record, inline, loose_row, signed, unsigned
+from eisim_env.workloads.query_losses import (
+    accept,
+    discard_last_batch,
+    discard_leftovers,
+    lose_everything,
+    pace,
+    successors_lag,
+    workable_share,
+)
+from eisim_env.workloads.query_state import (
+    DELIVERED,
+    FAILED,
+    IDLE,
+    UNDER_WAY,
+    Flow,
+    batch_of,
+    inbox_of,
+    outbox_of,
+    slot_of,
+)
+
+__all__ = ["NO_TASK", "Flow", "abandon", "attend", "report_task", "take_pulse", "withdraw"]
 
 NO_TASK = -1
-IDLE, UNDER_WAY, DELIVERED, FAILED = range(4)
-
-NODE = record(
-    backlog="f8",  # a producer's events that have not entered the query: deferred ones, and a fraction
-    stage="u4",
-    first_node="u4",
-    first_set="u4",
-    device="u4",
-    slot="u4",
-    task="u1",
-    is_touched="?",
-)
-# A producer gets `events`, or a window closes.
-PULSE = record(time_s="f8", events="f8", node="u4")
-FLOW_CURSOR = record(now_s="f8", touched="u4", next_pulse="u4")
-
-
-class Flow(NamedTuple):
-    cursor: Records
-    stages: Records
-    inputs: Records
-    outputs: Records
-    nodes: Records
-    sets: Records
-    touched: NDArray[np.uint32]
-    totals: NDArray[np.float64]
-    request: Records
-    """One arrival: the task that `attend` last asked for."""
 
 
 @inline
@@ -60,6 +52,8 @@ def take_pulse(flow: Flow, pulse: Record) -> None:
     stage = flow.stages[node.stage]
     flow.cursor[0].now_s = pulse.time_s
     if stage.kind == PRODUCER:
+        if stage.discards:
+            discard_last_batch(flow, node, stage)
         node.backlog += pulse.events
         stage.received += pulse.events
     else:
@@ -76,6 +70,24 @@ def report_task(flow: Flow, index: int, is_delivered: bool, now_s: float) -> Non
 
 
 @inline
+def abandon(flow: Flow, index: int) -> None:
+    """In place of `report_task`, once the node's device has died: its query loses all that it holds."""
+    first = other = flow.nodes[index].first_node
+    while other < len(flow.nodes) and flow.nodes[other].first_node == first:
+        lose_everything(flow, flow.nodes[other])
+        other += 1
+
+
+@inline
+def withdraw(flow: Flow, index: int) -> None:
+    """`abandon`, for the task that `attend` has just asked for: a dead device does not create it."""
+    stage = flow.stages[flow.nodes[index].stage]
+    stage.tasks -= 1
+    stage.demanded_mi -= flow.request[0].length_mi
+    abandon(flow, index)
+
+
+@inline
 def attend(flow: Flow) -> int:
     """Move one touched node on. Returns the node if it asks for the task in `flow.request`, else NO_TASK."""
     cursor = flow.cursor[0]
@@ -88,6 +100,8 @@ def attend(flow: Flow) -> int:
         _take_result(flow, node, stage)
     if stage.kind == PRODUCER:
         _let_events_in(flow, node, stage)
+    elif stage.discards:
+        discard_leftovers(flow, node, stage)
     _send(flow, node, stage)
     if stage.kind == PRODUCER or node.task != IDLE or not _gather_batch(flow, node, stage):
         return NO_TASK
@@ -107,56 +121,34 @@ def _touch(flow: Flow, index: int) -> None:
 
 
 @inline
-def _outbox(flow: Flow, node: Record, stage: Record, lane: int) -> Record:
-    return flow.sets[np.uint64(node.first_set + stage.outbox + lane)]
-
-
-@inline
-def _batch(flow: Flow, node: Record, stage: Record, lane: int) -> Record:
-    return _outbox(flow, node, stage, stage.lanes + lane)
-
-
-@inline
-def _slot(flow: Flow, node: Record, stage: Record, slot: int, lane: int) -> Record:
-    return _outbox(flow, node, stage, (2 + slot) * stage.lanes + lane)
-
-
-@inline
-def _inbox(flow: Flow, node: Record, channel: Record, lane: int) -> Record:
-    return flow.sets[np.uint64(node.first_set + channel.inbox + lane)]
-
-
-@inline
 def _room(flow: Flow, node: Record, stage: Record) -> float:
     """How many more events the node may put out before a successor's queue is full."""
     room = np.inf
     for index in range(stage.first_output, stage.first_output + stage.outputs):
         channel = flow.outputs[index]
         if channel.holds_back:
-            room = min(room, (channel.bound - _inbox(flow, node, channel, 0).count) / channel.selectivity)
-    return max(room, 0.0)
+            credit = flow_control.credit(channel.bound, inbox_of(flow, node, channel, 0).count)
+            room = flow_control.narrowed(room, credit, channel.selectivity)
+    return room
 
 
 @inline
 def _let_events_in(flow: Flow, node: Record, stage: Record) -> None:
-    whole = np.floor(node.backlog + NEGLIGIBLE)
-    count = whole if stage.shedding == KEEP else min(whole, np.floor(_room(flow, node, stage)))
+    room = _room(flow, node, stage) if stage.shedding == DEFER else np.inf
+    count = flow_control.let_in(stage.shedding, np.floor(node.backlog + NEGLIGIBLE), room)
     node.backlog -= count
     stage.processed += count
-    if stage.shedding == DISCARD:
-        node.backlog -= whole - count
-        stage.shed += whole - count
     fresh = loose_row(flow.sets)
     for lane in range(stage.lanes):
         create(fresh, count, flow.cursor[0].now_s)
         fresh.total *= lane == stage.lane
-        merge(_outbox(flow, node, stage, lane), fresh)
+        merge(outbox_of(flow, node, stage, lane), fresh)
 
 
 @inline
 def _send(flow: Flow, node: Record, stage: Record) -> None:
     """Give each successor a copy of as much of the outbox as all have room for."""
-    waiting = _outbox(flow, node, stage, 0).count
+    waiting = outbox_of(flow, node, stage, 0).count
     if waiting <= 0:
         return
     room = _room(flow, node, stage)
@@ -167,28 +159,14 @@ def _send(flow: Flow, node: Record, stage: Record) -> None:
     sent = loose_row(flow.sets)
     for index in range(stage.first_output, stage.first_output + stage.outputs):
         channel = flow.outputs[index]
-        taken = _accept(flow, node, channel, waiting * share * channel.selectivity)
+        taken = accept(flow, node, channel, waiting * share * channel.selectivity)
         for lane in range(stage.lanes):
-            assign(sent, _outbox(flow, node, stage, lane))
+            assign(sent, outbox_of(flow, node, stage, lane))
             select(sent, channel.selectivity)
-            merge_portion(_inbox(flow, node, channel, lane), sent, share * taken)
+            merge_portion(inbox_of(flow, node, channel, lane), sent, share * taken)
         _touch(flow, node.first_node + channel.target)
     for lane in range(stage.lanes):
-        portion(_outbox(flow, node, stage, lane), 1 - share)
-
-
-@inline
-def _accept(flow: Flow, node: Record, channel: Record, offered: float) -> float:
-    """Count the events in at the receiver, and return the share that it does not discard."""
-    receiver = flow.stages[flow.nodes[node.first_node + channel.target].stage]
-    receiver.received += offered
-    space = max(channel.bound - _inbox(flow, node, channel, 0).count, 0.0)
-    if offered <= 0:
-        return 0.0
-    if channel.holds_back or offered <= space:
-        return 1.0
-    receiver.shed += offered - space
-    return space / offered
+        portion(outbox_of(flow, node, stage, lane), 1 - share)
 
 
 @inline
@@ -196,20 +174,25 @@ def _gather_batch(flow: Flow, node: Record, stage: Record) -> bool:
     """Take all waiting events, or the share whose output has room, from each inbox alike."""
     waiting = 0.0
     for index in range(stage.first_input, stage.first_input + stage.inputs):
-        waiting += _inbox(flow, node, flow.inputs[index], 0).count
+        waiting += inbox_of(flow, node, flow.inputs[index], 0).count
     if waiting < NEGLIGIBLE:
+        node.waiting_since_s = np.inf
         return False
     room = np.inf if stage.kind == WINDOW else _room(flow, node, stage)
     if room < NEGLIGIBLE:
         return False
     share = 1.0 if waiting * stage.selectivity <= room else room / (waiting * stage.selectivity)
+    if stage.discards:
+        share = min(share, workable_share(flow, node, stage))
+    if waiting * (1 - share) < NEGLIGIBLE:
+        node.waiting_since_s = np.inf
     input_bits = 0.0
     for index in range(stage.first_input, stage.first_input + stage.inputs):
         channel = flow.inputs[index]
-        input_bits += share * _inbox(flow, node, channel, 0).count * channel.event_bits
+        input_bits += share * inbox_of(flow, node, channel, 0).count * channel.event_bits
         for lane in range(stage.lanes):
-            merge_portion(_batch(flow, node, stage, lane), _inbox(flow, node, channel, lane), share)
-            portion(_inbox(flow, node, channel, lane), 1 - share)
+            merge_portion(batch_of(flow, node, stage, lane), inbox_of(flow, node, channel, lane), share)
+            portion(inbox_of(flow, node, channel, lane), 1 - share)
         if channel.holds_back and _is_held_back(flow, flow.nodes[node.first_node + channel.source]):
             _touch(flow, node.first_node + channel.source)
     flow.request[0].input_bits = flow.request[0].container_bits = input_bits
@@ -220,50 +203,54 @@ def _gather_batch(flow: Flow, node: Record, stage: Record) -> bool:
 def _is_held_back(flow: Flow, node: Record) -> bool:
     """Whether more room downstream could make a difference to the node."""
     stage = flow.stages[node.stage]
-    return stage.kind != PRODUCER or node.backlog >= 1 - NEGLIGIBLE or _outbox(flow, node, stage, 0).count > 0
+    return (
+        stage.kind != PRODUCER or node.backlog >= 1 - NEGLIGIBLE or outbox_of(flow, node, stage, 0).count > 0
+    )
 
 
 @inline
 def _request_task(flow: Flow, node: Record, stage: Record) -> None:
-    events, request = _batch(flow, node, stage, 0).count, flow.request[0]
+    events, request = batch_of(flow, node, stage, 0).count, flow.request[0]
     results = events * stage.selectivity
     if stage.kind == WINDOW and stage.output != SUM:
         results = min(events, stage.output)  # a partial aggregate
     request.time_s, request.device, request.deadline_s = flow.cursor[0].now_s, node.device, stage.deadline_s
     request.length_mi = events * stage.mi_per_event
     request.output_bits = results * stage.result_bits_per_event
-    node.task = UNDER_WAY
+    node.task, node.started_s, node.taken = UNDER_WAY, request.time_s, events
     stage.tasks += 1
     stage.demanded_mi += request.length_mi
 
 
 @inline
 def _take_result(flow: Flow, node: Record, stage: Record) -> None:
-    events = _batch(flow, node, stage, 0).count
+    events = batch_of(flow, node, stage, 0).count
     if node.task == DELIVERED:
         stage.processed += events
+        if stage.discards:
+            node.per_period = pace(flow, node)
     else:
         stage.failed += events
     for lane in range(stage.lanes):
-        batch = _batch(flow, node, stage, lane)
+        batch = batch_of(flow, node, stage, lane)
         if node.task == DELIVERED and stage.kind == WINDOW:
-            merge(_slot(flow, node, stage, node.slot, lane), batch)
+            merge(slot_of(flow, node, stage, node.slot, lane), batch)
         elif node.task == DELIVERED:
             select(batch, stage.selectivity)
-            merge(_outbox(flow, node, stage, lane), batch)
+            merge(outbox_of(flow, node, stage, lane), batch)
         clear(batch)
     node.task = IDLE
 
 
 @inline
 def _consume(flow: Flow, node: Record, stage: Record) -> None:
-    events = _batch(flow, node, stage, 0)
+    events = batch_of(flow, node, stage, 0)
     age(events, flow.cursor[0].now_s)
     stage.processed += events.count
     stage.latency_s += events.count * events.latency
     for lane in range(stage.lanes):
-        flow.totals[stage.first_total + lane] += _batch(flow, node, stage, lane).total
-        clear(_batch(flow, node, stage, lane))
+        flow.totals[stage.first_total + lane] += batch_of(flow, node, stage, lane).total
+        clear(batch_of(flow, node, stage, lane))
 
 
 @inline
@@ -271,24 +258,14 @@ def _close_window(flow: Flow, node: Record, stage: Record) -> None:
     """The result has the mean age of all slots, and the source events of the newest: each counts once."""
     result = loose_row(flow.sets)
     for slot in range(stage.slots):
-        merge(result, _slot(flow, node, stage, slot, 0))
+        merge(result, slot_of(flow, node, stage, slot, 0))
     if result.count > 0 and stage.output != 0:
-        count = result.count if stage.output == SUM else stage.output
-        shed = min(_longest_queue(flow, node, stage), count) if stage.shedding == SHED_RESULTS else 0.0
+        count = flow_control.combined(stage.output, result.count)
+        shed = min(successors_lag(flow, node, stage), count) if stage.shedding == SHED_RESULTS else 0.0
         stage.shed_results += shed
         for lane in range(stage.lanes):
-            result.count, result.total = count, _slot(flow, node, stage, node.slot, lane).total
-            merge_portion(_outbox(flow, node, stage, lane), result, 1 - shed / count)
+            result.count, result.total = count, slot_of(flow, node, stage, node.slot, lane).total
+            merge_portion(outbox_of(flow, node, stage, lane), result, 1 - shed / count)
     node.slot = (node.slot + 1) % stage.slots
     for lane in range(stage.lanes):
-        clear(_slot(flow, node, stage, node.slot, lane))
-
-
-@inline
-def _longest_queue(flow: Flow, node: Record, stage: Record) -> float:
-    longest = 0.0
-    for index in range(stage.first_output, stage.first_output + stage.outputs):
-        channel = flow.outputs[index]
-        if channel.selectivity > 0:
-            longest = max(longest, _inbox(flow, node, channel, 0).count / channel.selectivity)
-    return longest
+        clear(slot_of(flow, node, stage, node.slot, lane))

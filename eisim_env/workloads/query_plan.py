@@ -4,16 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eisim_env.cep import Edge, Operator, Window, graph
+from eisim_env.cep import Edge, Operator, Window, flow_control, graph
+from eisim_env.cep.flow_control import POLICIES, WINDOW
 from eisim_env.cep.vertices import KINDS, Vertex
 from eisim_env.compiled import Records, record
-from eisim_env.scenario.workload import QueryApplication, holding_bound
+from eisim_env.scenario.workload import QueryApplication
 
-PRODUCER, OPERATOR, WINDOW, CONSUMER = range(len(KINDS))
-SHEDDING = ("none", "defer", "discard", "results")
-KEEP, DEFER, DISCARD, SHED_RESULTS = range(len(SHEDDING))
-SUM = -1.0
-"""A window's `output` when it puts out as many events as it holds."""
 _BITS_PER_BYTE, _INSTRUCTIONS_PER_MI = 8, 1e6
 
 # Counted in events, over all instances.
@@ -24,6 +20,7 @@ STAGE = record(
     result_bits_per_event="f8",
     output="f8",
     deadline_s="f8",
+    batch_s="f8",
     **dict.fromkeys(COUNTERS, "f8"),
     tasks="f8",
     demanded_mi="f8",
@@ -39,6 +36,7 @@ STAGE = record(
     lanes="u4",
     kind="u1",
     shedding="u1",
+    discards="?",
 )
 # An edge between stages, which are counted from the instance's first. `bound` is infinite if there is none.
 CHANNEL = record(
@@ -74,6 +72,7 @@ def plan_query(application: QueryApplication) -> QueryPlan:
         _describe(stage, chain, leaving)
         stage["lane"] = lanes.of_producer.get(chain[0].id, 0)
     stages["deadline_s"], stages["lanes"] = query.deadline_s, lanes.width
+    stages["batch_s"] = application.batch_s
     for end, first, count in (("target", "first_input", "inputs"), ("source", "first_output", "outputs")):
         stages[count] = np.bincount(outputs[end], minlength=len(stages))
         stages[first] = stages[count].cumsum() - stages[count]
@@ -86,7 +85,10 @@ def plan_query(application: QueryApplication) -> QueryPlan:
 
 
 def _chains(application: QueryApplication) -> list[list[Vertex]]:
-    """An operator is fused with the operator before it if each is the other's only neighbour on that side."""
+    """An operator is fused with the operator before it if each is the other's only neighbour on that side.
+
+    One that discards needs its queue, so it starts a chain.
+    """
     query = application.query
     vertices, leaving = {vertex.id: vertex for vertex in query.vertices}, graph.outgoing(query.edges)
     sources: dict[str, list[str]] = {name: [] for name in vertices}
@@ -96,11 +98,12 @@ def _chains(application: QueryApplication) -> list[list[Vertex]]:
     chain_of: dict[str, list[Vertex]] = {}
     for name in query.topological_order():
         vertex, before = vertices[name], sources[name]
-        is_in_line = len(before) == 1 and len(leaving[before[0]]) == 1
+        is_in_line = len(before) == 1 and [edge.selectivity > 0 for edge in leaving[before[0]]] == [True]
         if (
             application.fuse
             and is_in_line
             and isinstance(vertex, Operator)
+            and not flow_control.discards(vertex)
             and isinstance(vertices[before[0]], Operator)
         ):
             chain_of[name] = chain_of[before[0]]
@@ -115,11 +118,10 @@ def _channel(
 ) -> tuple[float, ...]:
     source, target = stage_of[edge.source], stage_of[edge.target]
     receiver = chains[target][0]
-    bound = getattr(receiver, "queue_bound", 0) or np.inf
-    holds_back = holding_bound(receiver) < np.inf and edge.selectivity > 0
+    holds_back = flow_control.holding_bound(receiver) < np.inf and edge.selectivity > 0
     return (
         edge.selectivity,
-        bound,
+        flow_control.queue_bound(receiver),
         chains[source][-1].event_bytes * _BITS_PER_BYTE,
         source,
         target,
@@ -131,7 +133,8 @@ def _channel(
 def _describe(stage: np.void, chain: list[Vertex], leaving: dict[str, list[Edge]]) -> None:
     first, last = chain[0], chain[-1]
     reaching = np.cumprod([1.0, *(leaving[vertex.id][0].selectivity for vertex in chain[:-1])])
-    stage["kind"], stage["shedding"] = KINDS.index(first.kind), SHEDDING.index(first.shedding)
+    stage["kind"], stage["shedding"] = KINDS.index(first.kind), POLICIES.index(first.shedding)
+    stage["discards"] = flow_control.discards(first)
     stage["selectivity"] = reaching[-1]
     if isinstance(first, Operator | Window):
         stage["mi_per_event"] = reaching @ [vertex.ipe for vertex in chain] / _INSTRUCTIONS_PER_MI
@@ -139,7 +142,7 @@ def _describe(stage: np.void, chain: list[Vertex], leaving: dict[str, list[Edge]
     widest = max((edge.selectivity for edge in leaving[last.id]), default=0)
     stage["result_bits_per_event"] = widest * last.event_bytes * _BITS_PER_BYTE
     if isinstance(first, Window):
-        stage["slots"], stage["output"] = first.slots, SUM if first.output == "sum" else first.output
+        stage["slots"], stage["output"] = first.slots, flow_control.window_output(first)
 
 
 def _pending_mi(stages: Records, outputs: Records, sets: int) -> np.ndarray:

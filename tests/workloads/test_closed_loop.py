@@ -7,6 +7,7 @@ from pytest import approx  # noqa: PT013
 from eisim_env import InputError, cep, load_scenario
 from eisim_env.edge import Simulation, summarize
 from eisim_env.scenario import save_scenario
+from eisim_env.workloads.query_figures import stage_counts
 from tests.edge.test_by_hand import DOWN_S, UP_S
 from tests.edge.test_properties import rough_scenario
 from tests.edge.towns import Run, street
@@ -30,8 +31,9 @@ def running(query, fuse=True, **options):
     return street(workload={"applications": [{"query": query, "fuse": fuse}]}, **options)
 
 
-def stages(run):
-    return run.simulation.workload.queries.stage_counts()["q"]
+def stages(simulation):
+    queries = simulation.workload.queries
+    return stage_counts(queries.flow, queries.groups[0])
 
 
 TWO_STEPS = chain({"ipe": 100e6}, {"ipe": 200e6, "event_bytes": 200_000}, selectivities=[1, 0.5, 0.5])
@@ -172,7 +174,7 @@ def test_events_are_conserved_in_random_graphs_whatever_fails(seed):
     simulation = Simulation(load_scenario(rough_scenario(seed), workload=workload, devices=20), seed)
     for _ in range(8):
         simulation.advance(0.001)
-        counts = simulation.workload.queries.stage_counts()["q"]
+        counts = stages(simulation)
         for vertex in query.vertices:
             own = counts[vertex.id]
             assert min(own.values()) >= -1e-9
@@ -184,7 +186,7 @@ def test_events_are_conserved_in_random_graphs_whatever_fails(seed):
                 )
                 assert own["received"] == approx(sent)
             if vertex.kind in ("producer", "operator"):
-                assert own["processed"] == approx(own["sent"] + own["held"])
+                assert own["processed"] == approx(own["sent"] + own["held"] + own["shed_results"])
     assert counts["v0"]["received"] > 0
 
 

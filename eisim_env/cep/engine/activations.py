@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from eisim_env.cep import event_sets
+from eisim_env.cep import event_sets, flow_control
 from eisim_env.cep.engine import queues, streams, windows
-from eisim_env.cep.engine.state import CONSUMER, DISCARD, NO_SHEDDING, NONE, PRODUCER, WINDOW, State
+from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.event_sets import NEGLIGIBLE
+from eisim_env.cep.flow_control import CONSUMER, PRODUCER, WINDOW
 from eisim_env.compiled import Record, inline, loose_row
-from eisim_env.rules import NO_RULE
 
 _NEARLY_ONE = 0.999
 
@@ -16,15 +16,9 @@ _NEARLY_ONE = 0.999
 def generate(state: State, producer: Record, arrived: float, now: float) -> None:
     """Whole events enter the producer's queue, stamped `now`; a fraction is carried over."""
     producer.backlog += arrived
-    entering = producer.backlog
-    if producer.shedding != NO_SHEDDING:
-        space = streams.room(state.edges, producer) - producer.queue.length
-        entering = min(entering, np.floor(max(space, 0.0) + 1e-9))
+    space = streams.reported_room(state.edges, producer) - producer.queue.length
+    entering = flow_control.let_in(producer.shedding, producer.backlog, space)
     producer.backlog -= entering
-    if producer.shedding == DISCARD:
-        producer.received += producer.backlog
-        producer.dropped += producer.backlog
-        producer.backlog = 0.0
     producer.deferred += min(arrived, producer.backlog)
     whole = np.floor(entering)
     producer.carry += entering - whole
@@ -45,7 +39,6 @@ def draw(state: State, vertex: Record, wanted: float, output: Record) -> None:
     A window keeps what it takes in its current slot. Any other vertex adds it to `output`.
     """
     takes_all = wanted > max(vertex.waiting - NEGLIGIBLE, 0.0)
-    holds_back = vertex.bound > 0.0 and vertex.shedding != DISCARD and vertex.shedding_rule == NO_RULE
     waiting, position = 0.0, 0
     index = vertex.first_input
     while index != NONE:
@@ -60,8 +53,9 @@ def draw(state: State, vertex: Record, wanted: float, output: Record) -> None:
         else:
             event_sets.merge(output, events)
         waiting += edge.inbox.length
-        if holds_back:
-            edge.credit = max(vertex.bound - edge.inbox.length, 0.0)
+        if vertex.holds_back:
+            edge.reported_credit = flow_control.credit(vertex.bound, edge.inbox.length)
+            edge.credit = flow_control.credit(edge.reported_credit, edge.transit.length)
         position += 1
         index = edge.next_input
     vertex.processed += vertex.waiting - waiting

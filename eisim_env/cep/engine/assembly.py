@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from eisim_env.cep import flow_control
 from eisim_env.cep.case import Case
 from eisim_env.cep.deployment import Deployment
 from eisim_env.cep.engine import state as layout
@@ -79,10 +80,12 @@ def _joined(first: Records, second: Records) -> Records:
 def _vertex_rows(vertices: Sequence[Vertex]) -> Records:
     rows = np.zeros(len(vertices), layout.VERTEX)
     rows["kind"] = [KINDS.index(vertex.kind) for vertex in vertices]
-    rows["shedding"] = [layout.SHEDDING[vertex.shedding] for vertex in vertices]
+    rows["shedding"] = [flow_control.POLICIES.index(vertex.shedding) for vertex in vertices]
     rows["ipe"] = [vertex.ipe for vertex in vertices]
     rows["event_bytes"] = [vertex.event_bytes for vertex in vertices]
     rows["bound"] = [0.0 if vertex.kind == "producer" else vertex.queue_bound for vertex in vertices]
+    rows["discards"] = [flow_control.discards(vertex) for vertex in vertices]
+    rows["holds_back"] = [flow_control.holding_bound(vertex) < np.inf for vertex in vertices]
     rows["queue"]["head"], rows["window"] = NONE, -1
     return rows
 
@@ -93,8 +96,8 @@ def _edge_rows(deployment: Deployment, known: int, vertices: Records) -> Records
     rows["source"] = [deployment.index[edge.source] for edge in edges]
     rows["target"] = [deployment.index[edge.target] for edge in edges]
     rows["selectivity"] = [edge.selectivity for edge in edges]
-    bound, shedding = vertices["bound"][rows["target"]], vertices["shedding"][rows["target"]]
-    rows["credit"] = np.where((bound > 0) & (shedding != layout.DISCARD), bound, np.inf)
+    bounds = np.where(vertices["holds_back"], vertices["bound"], np.inf)
+    rows["credit"] = rows["reported_credit"] = bounds[rows["target"]]
     rows["inbox"]["head"] = rows["transit"]["head"] = NONE
     return rows
 
@@ -110,7 +113,7 @@ def _chain(edges: Records, end: str, following: str, first: Any) -> None:
 def _with_windows(state: State, deployment: Deployment, known: int, now: float) -> State:
     """A window gets slots when it is new, and wider ones when a new query gives it another input."""
     inputs = np.bincount(state.edges["target"], minlength=len(state.vertices))
-    positions = np.flatnonzero(state.vertices["kind"] == layout.WINDOW)
+    positions = np.flatnonzero(state.vertices["kind"] == flow_control.WINDOW)
     state.vertices["window"][positions] = np.arange(len(positions))
     windows = _joined(state.windows, np.zeros(len(positions) - len(state.windows), layout.WINDOW_STATE))
     blocks, size = [state.sets], len(state.sets)
@@ -119,7 +122,7 @@ def _with_windows(state: State, deployment: Deployment, known: int, now: float) 
         if position >= known and isinstance(vertex, Window):
             window["advance"], window["next_closing"] = vertex.advance, now + vertex.advance
             window["slots"] = vertex.slots
-            window["output"] = layout.SUM if vertex.output == "sum" else vertex.output
+            window["output"] = flow_control.window_output(vertex)
         if inputs[position] > window["inputs"]:
             slots = np.zeros((window["slots"], inputs[position]), layout.SET)
             slots[:, : window["inputs"]] = state.sets[slot_positions(window)]

@@ -7,6 +7,7 @@ import numpy as np
 from eisim_env.cep.deployment import Deployment
 from eisim_env.cep.engine import state as layout
 from eisim_env.cep.engine.state import State
+from eisim_env.cep.flow_control import KEEP, PRODUCER
 from eisim_env.cep.strategies import Strategies
 from eisim_env.rules import CompiledRule
 from eisim_env.validation import suggest
@@ -33,9 +34,11 @@ class Hooks:
             index = deployment.index[name]
             state.vertices["shedding_rule"][index] = rule.address
             # The rule takes the place of backpressure, and of a producer's own policy.
-            state.edges["credit"][state.edges["target"] == index] = np.inf
-            if state.vertices["kind"][index] == layout.PRODUCER:
-                state.vertices["shedding"][index] = layout.NO_SHEDDING
+            state.vertices["discards"][index] = state.vertices["holds_back"][index] = False
+            for field in ("credit", "reported_credit"):
+                state.edges[field][state.edges["target"] == index] = np.inf
+            if state.vertices["kind"][index] == PRODUCER:
+                state.vertices["shedding"][index] = KEEP
         for name, rule in self._combinations.items():
             state.windows["combination_rule"][state.vertices["window"][deployment.index[name]]] = rule.address
 

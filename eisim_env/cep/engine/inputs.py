@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eisim_env.cep.case import Case
-from eisim_env.cep.engine.state import SAME_INSTANT_S, Inputs
+from eisim_env.cep.engine.state import Inputs
+from eisim_env.cep.flow_control import SAME_INSTANT_S
 from eisim_env.cep.generators import Floats
 from eisim_env.cep.strategies import GeneratorStrategy
 from eisim_env.cep.vertices import Producer

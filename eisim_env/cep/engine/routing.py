@@ -32,6 +32,7 @@ def routed(state: State, case: Case, ids: Sequence[str], running: np.ndarray) ->
     edges["link"] = link_between(case, sources.tolist(), targets.tolist())
     state.vms["networked"] = False
     state.vms["networked"][targets[(sources != targets) | (edges["transit"]["head"] != NONE)]] = True
+    state.vms["discards"] = np.bincount(vm_of, state.vertices["discards"], len(case.vms)) > 0
 
     members, local_edges = defaultdict(list), defaultdict(list)
     for vertex, vm in zip(np.flatnonzero(running).tolist(), vm_of[running].tolist(), strict=True):

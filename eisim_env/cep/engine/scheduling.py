@@ -4,8 +4,9 @@ import numpy as np
 
 from eisim_env.cep.engine import streams, windows
 from eisim_env.cep.engine.activations import activate, generate
-from eisim_env.cep.engine.state import INDEX, NONE, PRODUCER, SAME_INSTANT_S, WINDOW, Inputs, State
+from eisim_env.cep.engine.state import INDEX, NONE, Inputs, State
 from eisim_env.cep.event_sets import NEGLIGIBLE
+from eisim_env.cep.flow_control import PRODUCER, SAME_INSTANT_S, WINDOW
 from eisim_env.compiled import Record, inline, kernel, subroutine
 from eisim_env.rules import NO_RULE, call_rule
 
@@ -17,18 +18,23 @@ _SPENT = 1e-3
 @inline
 def need(state: State, vertex: Record, now: float) -> float:
     """The instructions that a vertex could use now, or `IDLE`."""
-    if not (vertex.waiting > 0.0 or vertex.draining) or vertex.paused_until > now:
+    if not (vertex.waiting > 0.0 or vertex.draining or vertex.holds_results) or vertex.paused_until > now:
         return IDLE
     space = streams.room(state.edges, vertex)
     events = vertex.waiting if vertex.kind == WINDOW else min(vertex.waiting, space)
     instructions = events * vertex.ipe
     if instructions > 1.0 or (events > NEGLIGIBLE and (vertex.ipe <= 1.0 or vertex.draining)):
         return instructions if vertex.share > 0.0 or vertex.ipe == 0.0 else IDLE
-    # No input will come to wake the window of a removed query.
-    if vertex.draining and vertex.kind == WINDOW:
-        is_due = windows.is_due(state.windows[vertex.window], now)
-        return 0.0 if is_due or min(vertex.queue.length, space) > NEGLIGIBLE else IDLE
-    return IDLE
+    return 0.0 if vertex.kind == WINDOW and _wakes_without_input(state, vertex, space, now) else IDLE
+
+
+@inline
+def _wakes_without_input(state: State, vertex: Record, space: float, now: float) -> bool:
+    """Input wakes a window. None may come to one that holds results back, or whose query was removed."""
+    can_release = min(vertex.queue.length, space) > NEGLIGIBLE
+    if vertex.draining:
+        return can_release or windows.is_due(state.windows[vertex.window], now)
+    return can_release and now - vertex.waiting_since >= 2 * state.run[0].tick_s
 
 
 @inline
@@ -88,7 +94,7 @@ def schedule(state: State, vm: Record, start: float, length: float, speed: float
     index, granted = INDEX(0), IDLE
     while left > _SPENT or not run.dynamic:
         if next_due <= now + SAME_INSTANT_S:
-            next_due = streams.deliver(state, vm, now + SAME_INSTANT_S)
+            next_due = streams.deliver(state, vm, now + SAME_INSTANT_S, 0.0)
         if granted == IDLE:
             position, wanted = next_ready(state, vm, cursor, now) if run.dynamic else (cursor, np.inf)
             if position == vm.last:
@@ -122,6 +128,8 @@ def run_vm(state: State, inputs: Inputs, index: int, tick: int) -> None:
                 generate(state, vertex, 0.0 if vertex.draining else arrived, now)
         if inputs.speeds[row, index] > 0.0:
             schedule(state, vm, now, length, inputs.speeds[row, index])
+    if vm.discards:
+        streams.discard_leftovers(state, vm, start + length * run.iterations)
 
 
 @kernel
@@ -136,9 +144,11 @@ def advance(state: State, inputs: Inputs, stop_tick: int) -> None:
             if run.free_sets < run.headroom_sets:
                 return
             for position in range(group.first, group.last):
-                vm = state.vms[state.grouped_vms[position]]
+                index = state.grouped_vms[position]
+                vm = state.vms[index]
                 if vm.networked:
-                    streams.deliver(state, vm, group.tick * run.tick_s + SAME_INSTANT_S)
+                    budget = inputs.speeds[group.tick - inputs.first_tick, index] * run.tick_s * vm.cores
+                    streams.deliver(state, vm, group.tick * run.tick_s + SAME_INSTANT_S, budget)
             for position in range(group.first, group.last):
                 run_vm(state, inputs, state.grouped_vms[position], group.tick)
             group.tick += 1

@@ -11,12 +11,6 @@ from eisim_env.compiled import Records, record
 # Unsigned positions spare each look-up the test for a negative index.
 INDEX = np.uint32
 NONE = 2**32 - 1
-PRODUCER, OPERATOR, WINDOW, CONSUMER = range(4)
-NO_SHEDDING, DEFER, DISCARD, SHED_RESULTS = range(4)
-SHEDDING = {"none": NO_SHEDDING, "defer": DEFER, "discard": DISCARD, "results": SHED_RESULTS}
-SUM = -1.0
-"""In place of a window's constant output."""
-SAME_INSTANT_S = 1e-9
 
 SET = record(**EVENT_SET_FIELDS, due=np.float64, next=INDEX)
 QUEUE = record(length=np.float64, head=INDEX, tail=INDEX)
@@ -26,9 +20,13 @@ VERTEX = record(
     ipe=np.float64,
     share=np.float64,  # of its VM's instructions
     paused_until=np.float64,
+    waiting_since=np.float64,  # when events last came to its empty queues
     kind=np.int8,
     shedding=np.int8,
     draining=np.bool_,  # its query was removed
+    discards=np.bool_,
+    holds_back=np.bool_,
+    holds_results=np.bool_,  # a window whose `queue` is not empty
     vm=INDEX,
     first_input=INDEX,
     first_output=INDEX,
@@ -49,6 +47,9 @@ VERTEX = record(
     backlog=np.float64,
     carry=np.float64,
     deferred=np.float64,
+    # Vertices that discard: the events processed in the last tick, and up to its end
+    per_tick=np.float64,
+    processed_before=np.float64,
     # Windows
     window=np.int32,  # -1 for the other kinds
 )
@@ -69,6 +70,7 @@ WINDOW_STATE = record(
 EDGE = record(
     selectivity=np.float64,
     credit=np.float64,
+    reported_credit=np.float64,  # as of the receiver's last turn
     inbox=QUEUE,
     source=INDEX,
     target=INDEX,
@@ -84,6 +86,7 @@ VM = record(
     first=np.int32,  # its vertices are order[first:last]
     last=np.int32,
     networked=np.bool_,
+    discards=np.bool_,  # one of its vertices does
 )
 
 GROUP = record(tick=np.int64, first=np.int32, last=np.int32)

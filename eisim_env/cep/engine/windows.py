@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from eisim_env.cep import event_sets
-from eisim_env.cep.engine import queues
-from eisim_env.cep.engine.state import NONE, SAME_INSTANT_S, SHED_RESULTS, SUM, State
-from eisim_env.compiled import Record, Records, inline, loose_row
+from eisim_env.cep import event_sets, flow_control
+from eisim_env.cep.engine import queues, streams
+from eisim_env.cep.engine.state import NONE, State
+from eisim_env.cep.flow_control import SAME_INSTANT_S, SHED_RESULTS
+from eisim_env.compiled import Record, inline, loose_row
 from eisim_env.rules import NO_RULE, call_rule
 
 
@@ -24,7 +25,7 @@ def slot_start(window: Record, slot: int) -> int:
 def combine(state: State, window: Record, count: float) -> float:
     """The combination function (equation 1), given the count in all slots."""
     if window.combination_rule == NO_RULE:
-        return count if window.output == SUM else window.output
+        return flow_control.combined(window.output, count)
     contents = state.arguments[0].contents
     contents.count = count
     contents.time_s = window.next_closing
@@ -54,14 +55,14 @@ def close(state: State, window: Record, result: Record) -> None:
 
 
 @inline
-def successors_lag(edges: Records, vertex: Record) -> float:
+def successors_lag(state: State, vertex: Record, now: float) -> float:
     """How many of a window's results still wait at the successor that is furthest behind."""
     most = 0.0
     index = vertex.first_output
     while index != NONE:
-        edge = edges[index]
-        if edge.selectivity > 0.0:
-            most = max(most, edge.inbox.length / edge.selectivity)
+        edge = state.edges[index]
+        if streams.is_behind(state, state.vertices[edge.target], now):
+            most = flow_control.lag(most, edge.inbox.length, edge.selectivity)
         index = edge.next_output
     return most
 
@@ -81,7 +82,7 @@ def release_results(state: State, vertex: Record, space: float, now: float, outp
             continue
         window.results += count
         if vertex.shedding == SHED_RESULTS:
-            shed = min(successors_lag(state.edges, vertex), count)
+            shed = min(successors_lag(state, vertex, now), count)
             window.shed += shed
             event_sets.portion(result, 1.0 - shed / count)
         fitting = min(count, space)
@@ -90,3 +91,4 @@ def release_results(state: State, vertex: Record, space: float, now: float, outp
         event_sets.portion(result, 1.0 - fitting / count)
         if result.count > 0.0:
             queues.push(state, vertex.queue, result)
+    vertex.holds_results = vertex.queue.length > 0.0

@@ -13,8 +13,12 @@ def register_all() -> None:
         for form, factory in (("parallel", "parallel_env"), ("aec", "env")):
             entry_point = f"eisim_env.envs.multi_agent:{factory}"
             pettingzoo.register(form, f"eisim/{topology}-v0", entry_point, kwargs={"topology": topology})
-    pettingzoo.register("parallel", "eisim/offloading-v0", "eisim_env.envs.offloading:parallel_env")
-    pettingzoo.register("aec", "eisim/offloading-v0", "eisim_env.envs.offloading:env")
+    for version in (0, 1):
+        for form, factory in (("parallel", "parallel_env"), ("aec", "env")):
+            entry_point = f"eisim_env.envs.offloading:{factory}"
+            pettingzoo.register(
+                form, f"eisim/offloading-v{version}", entry_point, kwargs={"version": version}
+            )
     for name in ("Centralized", "Joint", "Seat"):
         gymnasium.register(
             f"eisim/{name}-v0",

@@ -15,7 +15,7 @@ from eisim_env.workloads.population import Population
 from eisim_env.workloads.query_figures import summary
 from eisim_env.workloads.query_groups import Group, build_flow
 from eisim_env.workloads.query_plan import plan_query
-from eisim_env.workloads.query_state import PULSE
+from eisim_env.workloads.query_state import METER, PULSE
 
 _NO_PULSES = np.zeros(0, PULSE)
 
@@ -54,6 +54,10 @@ class QueryWorkload:
         pulses = np.empty(len(order), PULSE)
         pulses["time_s"], pulses["events"], pulses["node"] = times_s[order], events[order], nodes[order]
         return pulses
+
+    def start_meters(self) -> None:
+        """Before the first slot: follow every node's source events, for `query_meters.read_meters`."""
+        self.flow = self.flow._replace(meters=np.zeros(len(self.flow.nodes), METER))
 
     def backlog_mi(self) -> NDArray[np.float64]:
         """For each device, the work that its waiting events need and that is not yet a task."""

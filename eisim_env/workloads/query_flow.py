@@ -29,6 +29,7 @@ from eisim_env.workloads.query_losses import (
     successors_lag,
     workable_share,
 )
+from eisim_env.workloads.query_meters import meter_passing, meter_task, meter_waiting, whole_events
 from eisim_env.workloads.query_state import (
     DELIVERED,
     FAILED,
@@ -54,10 +55,13 @@ def take_pulse(flow: Flow, pulse: Record) -> None:
     if stage.kind == PRODUCER:
         if stage.discards:
             discard_last_batch(flow, node, stage)
+        if len(flow.meters):
+            new = whole_events(node.backlog + pulse.events) - whole_events(node.backlog)
+            flow.meters[pulse.node].generated += new
         node.backlog += pulse.events
         stage.received += pulse.events
     else:
-        _close_window(flow, node, stage)
+        _close_window(flow, pulse.node, node, stage)
     _touch(flow, pulse.node)
 
 
@@ -102,13 +106,17 @@ def attend(flow: Flow) -> int:
         _let_events_in(flow, node, stage)
     elif stage.discards:
         discard_leftovers(flow, node, stage)
-    _send(flow, node, stage)
+    _send(flow, index, node, stage)
+    if len(flow.meters) and stage.kind != CONSUMER:
+        meter_waiting(flow, index)
     if stage.kind == PRODUCER or node.task != IDLE or not _gather_batch(flow, node, stage):
         return NO_TASK
     if stage.kind == CONSUMER:
         _consume(flow, node, stage)
         return NO_TASK
     _request_task(flow, node, stage)
+    if len(flow.meters):
+        meter_task(flow, index)
     return signed(index)
 
 
@@ -135,7 +143,7 @@ def _room(flow: Flow, node: Record, stage: Record) -> float:
 @inline
 def _let_events_in(flow: Flow, node: Record, stage: Record) -> None:
     room = _room(flow, node, stage) if stage.shedding == DEFER else np.inf
-    count = flow_control.let_in(stage.shedding, np.floor(node.backlog + NEGLIGIBLE), room)
+    count = flow_control.let_in(stage.shedding, whole_events(node.backlog), room)
     node.backlog -= count
     stage.processed += count
     fresh = loose_row(flow.sets)
@@ -146,7 +154,7 @@ def _let_events_in(flow: Flow, node: Record, stage: Record) -> None:
 
 
 @inline
-def _send(flow: Flow, node: Record, stage: Record) -> None:
+def _send(flow: Flow, sender: int, node: Record, stage: Record) -> None:
     """Give each successor a copy of as much of the outbox as all have room for."""
     waiting = outbox_of(flow, node, stage, 0).count
     if waiting <= 0:
@@ -166,6 +174,7 @@ def _send(flow: Flow, node: Record, stage: Record) -> None:
             merge_portion(inbox_of(flow, node, channel, lane), sent, share * taken)
         _touch(flow, node.first_node + channel.target)
     for lane in range(stage.lanes):
+        meter_passing(flow, sender, outbox_of(flow, node, stage, lane), share)
         portion(outbox_of(flow, node, stage, lane), 1 - share)
 
 
@@ -254,7 +263,7 @@ def _consume(flow: Flow, node: Record, stage: Record) -> None:
 
 
 @inline
-def _close_window(flow: Flow, node: Record, stage: Record) -> None:
+def _close_window(flow: Flow, index: int, node: Record, stage: Record) -> None:
     """The result has the mean age of all slots, and the source events of the newest: each counts once."""
     result = loose_row(flow.sets)
     for slot in range(stage.slots):
@@ -266,6 +275,9 @@ def _close_window(flow: Flow, node: Record, stage: Record) -> None:
         for lane in range(stage.lanes):
             result.count, result.total = count, slot_of(flow, node, stage, node.slot, lane).total
             merge_portion(outbox_of(flow, node, stage, lane), result, 1 - shed / count)
+    if stage.output == 0:
+        for lane in range(stage.lanes):
+            meter_passing(flow, index, slot_of(flow, node, stage, node.slot, lane), 1.0)
     node.slot = (node.slot + 1) % stage.slots
     for lane in range(stage.lanes):
         clear(slot_of(flow, node, stage, node.slot, lane))

@@ -10,7 +10,7 @@ from eisim_env.compiled import Records
 from eisim_env.scenario.workload import QueryApplication
 from eisim_env.workloads.arrivals import ARRIVAL
 from eisim_env.workloads.query_plan import CHANNEL, STAGE, QueryPlan
-from eisim_env.workloads.query_state import FLOW_CURSOR, NODE, Flow
+from eisim_env.workloads.query_state import FLOW_CURSOR, METER, NODE, Flow
 
 
 class Group(NamedTuple):
@@ -76,5 +76,6 @@ def build_flow(groups: list[Group], sets: int, core_mips: NDArray[np.float64]) -
         sets=np.zeros(sets, EVENT_SET),
         touched=np.zeros(len(all_nodes), np.uint32),
         totals=np.zeros(all_stages["lanes"].sum()),
+        meters=np.zeros(0, METER),
         request=np.zeros(1, ARRIVAL),
     )

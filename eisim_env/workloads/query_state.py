@@ -31,6 +31,16 @@ NODE = record(
 )
 # A producer gets `events`, or a window closes.
 PULSE = record(time_s="f8", events="f8", node="u4")
+# Source events at a node. The first four add up between readings.
+METER = record(
+    generated="f8",
+    taken="f8",  # into tasks
+    passed="f8",
+    waited_s="f8",
+    waiting="f8",  # in a queue or a task, since `since_s`
+    since_s="f8",
+    folded="f8",  # into a window, which they wait for whatever the processor does
+)
 FLOW_CURSOR = record(now_s="f8", touched="u4", next_pulse="u4")
 
 
@@ -43,6 +53,8 @@ class Flow(NamedTuple):
     sets: Records
     touched: NDArray[np.uint32]
     totals: NDArray[np.float64]
+    meters: Records
+    """One for each node, or none."""
     request: Records
     """One arrival: the task that `attend` last asked for."""
 

@@ -20,6 +20,9 @@ CASES = {
     "centralized, cep": {"scenario": "tiny", "topology": "centralized", "workload": "cep"},
     "city, random prices": {"scenario": "city", "devices": 80, "sellers": RandomPrice(), **FAILING},
     "city-cep, sellers learn, dying": {"scenario": "city-cep", "devices": 80, "sellers": "learn", **DYING},
+    "v1, dying": {"scenario": "tiny", "version": 1, **DYING},
+    "v1, city-cep, sellers learn": {"scenario": "city-cep", "devices": 80, "sellers": "learn", "version": 1},
+    "v1, cep, dying": {"scenario": "tiny", "workload": "cep", "version": 1, **DYING},
 }
 # What PettingZoo remarks on any environment with two kinds of agent.
 TWO_GROUPS = (
@@ -33,7 +36,8 @@ TWO_GROUPS = (
 def maker(form, case):
     def make(**options):
         options = copy.deepcopy(CASES[case]) | options
-        return pettingzoo.make(form, "eisim/offloading-v0", minutes=0.5, device_agents=4, **options)
+        name = f"eisim/offloading-v{options.pop('version', 0)}"
+        return pettingzoo.make(form, name, minutes=0.5, device_agents=4, **options)
 
     return make
 

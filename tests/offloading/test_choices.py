@@ -57,7 +57,7 @@ def test_a_device_sees_its_own_state_and_each_offer():
     env = street(tasks, x_m=(0, 100), sellers=[0.01, 0.03, 0], nearest=2)
     env.reset(seed=0)
     observations, *_ = env.step({"device_0": 0, "device_1": 1})
-    own = [3 / 4, 1 - 18 / 3600, 1 / 11, 0.5, 0.3, 0.2]
+    own = [3 / 4, 1 - 2 * 4 / 3600, 1 / 11, 0.5, 0.3, 0.2]
     assert observations["device_0"] == pytest.approx(
         [*own, 1, 1 / 2, 0, 0, 1 / 2, 1, 3 / 4, 2 / 3, 1 / 2, 1 / 2], 1e-5
     )
@@ -184,3 +184,22 @@ def test_an_episode_must_be_under_way():
     play(env, 0, steps=1)
     with pytest.raises(ResetNeeded):
         env.step({"device_0": 0})
+
+
+@pytest.mark.parametrize("version", [0, 1])
+def test_agents_are_spread_over_the_devices_that_have_tasks_in_the_episode(version):
+    sizes = {"length_mi": 2000, "input_kb": 100, "output_kb": 10, "deadline_s": 1}
+    trace = {"time_s": [1, 2, 3, 4, 9999], "device": [3, 7, 8, 50, 1]} | {
+        k: [v] * 5 for k, v in sizes.items()
+    }
+
+    def agents(count, **keys):
+        game = OffloadingGame("tiny", device_agents=count, version=version, **keys)
+        game.reset(0)
+        return game.devices.tolist()
+
+    only_traced = {"applications": [], "task_trace": trace}
+    assert agents(4, workload=only_traced) == [3, 7, 8, 50]
+    assert agents(2, workload=only_traced) == [3, 8]
+    assert agents(5, workload=only_traced) == [0, 3, 7, 8, 50]
+    assert agents(4, workload={"applications": [{}], "task_trace": trace}) == [0, 15, 30, 45]

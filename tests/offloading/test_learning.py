@@ -70,6 +70,23 @@ def test_the_command_trains_and_evaluates_beside_four_baselines(tmp_path):
     assert (tmp_path / "episode.gif").stat().st_size > 0
 
 
+def test_the_command_and_sb3_can_train_on_version_1(tmp_path):
+    losing = {"server_types.0.ram_mb": 1e-9, "offloading.device_agents": 4}
+    options = [
+        f"--set={key}={value:.9f}" if value < 1 else f"--set={key}={value}" for key, value in losing.items()
+    ]
+    command = ["train", "tiny", "--env", "offloading_v1", *options, "--minutes", "0.5", "--episodes", "1"]
+    assert eisim(*command, "--out", tmp_path / "run").code == 0
+    result = eisim("evaluate", tmp_path / "run", "--episodes", "1", "--json").json
+    assert result["baselines"]["nearest"]["cost_per_task"] == pytest.approx(10 + 10, rel=0.03)
+
+    rows = make_offloading_vec_env("tiny", seed=0, version=1, **losing)
+    rows.reset()
+    _, rewards, _, infos = rows.step(np.ones(4, int))
+    assert -rewards == pytest.approx([20 * info["tasks_failed"] for info in infos], abs=1)
+    assert rewards.sum() < -100
+
+
 def test_the_example_reports_ppo_beside_the_baselines(tmp_path):
     output = run_example("offloading_ppo.py", tmp_path, "--episodes", 1, "--test-episodes", 1)
     costs = dict(line.split() for line in output.splitlines()[1:])

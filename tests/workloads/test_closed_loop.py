@@ -8,8 +8,8 @@ from eisim_env import InputError, cep, load_scenario
 from eisim_env.edge import Simulation, summarize
 from eisim_env.scenario import save_scenario
 from eisim_env.workloads.query_figures import stage_counts
+from tests.edge.mixed import Mixed
 from tests.edge.test_by_hand import DOWN_S, UP_S
-from tests.edge.test_properties import rough_scenario
 from tests.edge.towns import Run, street
 
 LOCAL = {"weights": (0, 0, 1)}
@@ -170,8 +170,8 @@ def random_query(rng, lossless):
 @pytest.mark.parametrize("seed", range(25))
 def test_events_are_conserved_in_random_graphs_whatever_fails(seed):
     query = random_query(np.random.default_rng(seed), lossless=False)
-    workload = {"applications": [{"query": query, "fuse": False}]}
-    simulation = Simulation(load_scenario(rough_scenario(seed), workload=workload, devices=20), seed)
+    workload = {"workload.applications": [{"query": query, "fuse": False}], "workload.task_trace": None}
+    simulation = Simulation(Mixed(seed).scenario(**workload, devices=20), seed)
     for _ in range(8):
         simulation.advance(0.001)
         counts = stages(simulation)

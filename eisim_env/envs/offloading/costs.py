@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from eisim_env.compiled import Records
 from eisim_env.edge import Simulation
 from eisim_env.edge.records import CLOUD, EDGE, LATE, SUCCEEDED
-
-Floats = NDArray[np.float64]
+from eisim_env.envs.offloading.ceiling import Floats
 
 
 class DeviceFigures(NamedTuple):
@@ -26,6 +25,19 @@ class DeviceFigures(NamedTuple):
     tasks_succeeded: Floats
     tasks_failed: Floats
     """Late or lost."""
+
+
+class Slot(NamedTuple):
+    """What has happened in a slot. The arrays after the tasks have a column for each agent."""
+
+    ended: Records
+    under_way: Records
+    used: Floats
+    """Delay in deadlines, energy, prices per MI, tasks, and offloaded tasks."""
+    lost: Floats
+    """With the tasks that were under way on a device that has died."""
+    has_died: NDArray[np.bool_]
+    slots_left: int
 
 
 class Ledger:
@@ -49,28 +61,32 @@ class Ledger:
         return DeviceFigures(*self._totals.copy())
 
     def close_slot(self, slots_left: int) -> None:
-        simulation, scenario = self._simulation, self._simulation.scenario
-        ended = simulation.ended_tasks()
-        pending = self._usage(simulation.tasks_in_flight(logged_only=True), simulation.time_s)
+        simulation = self._simulation
+        ended, under_way = simulation.ended_tasks(), simulation.tasks_in_flight(logged_only=True)
+        pending = self._usage(under_way, simulation.time_s)
         used = np.maximum(self._usage(ended, ended["due_s"]) + pending - self._charged, 0)
-        deadlines, energy_j, prices, generated, offloaded = used
         outcome = ended["outcome"]
         succeeded, late, lost = self._sums(ended, outcome == SUCCEEDED, outcome == LATE, outcome > LATE)
 
         battery_j = simulation.battery_j()[self._devices]
         has_died = battery_j == 0
-        # Dying must not save cost: the tasks under way are lost, and so are those that would have come.
         lost += pending[3] * has_died
-        forgone = (self.totals.tasks_generated + generated) / simulation.slot * slots_left * has_died
-        battery_share = np.minimum(energy_j, self.battery_j) / np.where(self.battery_j, self.battery_j, 1)
-        costs = (
-            *self._weights * (deadlines, battery_share, prices / scenario.market.reference_price),
-            scenario.offloading.failure_cost * (lost + forgone),
-        )
-        slot = np.array([sum(costs), *costs, generated, offloaded, succeeded, late + lost]) * self.is_alive
+        costs = self._costs(Slot(ended, under_way, used, lost, has_died, slots_left))
+        cost = np.maximum(sum(costs), 0)  # rounding must not make a reward positive
+        slot = np.array([cost, *costs, *used[3:], succeeded, late + lost]) * self.is_alive
         self._totals += slot
         self.slot, self._charged = DeviceFigures(*slot), pending
         self.battery_j, self.is_alive = battery_j, ~has_died
+
+    def _costs(self, slot: Slot) -> Floats:
+        """Of delay, energy, price and failure, by agent. These are version 0's."""
+        scenario = self._simulation.scenario
+        deadlines, energy_j, prices, generated, _ = slot.used
+        so_far = self.totals.tasks_generated + generated
+        forgone = so_far / self._simulation.slot * slot.slots_left * slot.has_died
+        battery_share = np.minimum(energy_j, self.battery_j) / np.where(self.battery_j, self.battery_j, 1)
+        terms = self._weights * (deadlines, battery_share, prices / scenario.market.reference_price)
+        return np.array([*terms, scenario.offloading.failure_cost * (slot.lost + forgone)])
 
     def _usage(self, tasks: Records, until_s: Floats | float) -> Floats:
         """By agent: delay in deadlines, energy, prices per MI, tasks, and offloaded tasks."""

@@ -1,5 +1,6 @@
 """The offloading game on arrays, one row per device agent. The pricing game runs underneath."""
 
+import bisect
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +11,17 @@ from eisim_env.edge import Simulation
 from eisim_env.edge.records import CHOOSE_LOCAL
 from eisim_env.envs.game import PricingGame
 from eisim_env.envs.offloading.actions import Menu
+from eisim_env.envs.offloading.bounded_costs import BoundedLedger
 from eisim_env.envs.offloading.costs import DeviceFigures, Ledger
 from eisim_env.envs.offloading.observations import Observer, feature_names
 from eisim_env.envs.offloading.sellers import Sellers
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source
+from eisim_env.validation import quote
+from eisim_env.workloads.population import NO_APPLICATION
 
 _DEFAULT_AGENTS = 20
+_LEDGERS = (Ledger, BoundedLedger)
 
 
 class Step(NamedTuple):
@@ -29,7 +34,10 @@ class Step(NamedTuple):
 
 
 class OffloadingGame:
-    """`device_agents` and `nearest` set those keys under `offloading`. `options` go to `PricingGame`."""
+    """`device_agents` and `nearest` set those keys under `offloading`. `options` go to `PricingGame`.
+
+    `version` chooses the reward: that of `eisim/offloading-v0`, or of `eisim/offloading-v1`.
+    """
 
     def __init__(
         self,
@@ -38,8 +46,13 @@ class OffloadingGame:
         device_agents: int | None = None,
         nearest: int | None = None,
         sellers: Any = None,
+        version: int = 0,
         **options: Any,
     ) -> None:
+        if isinstance(version, bool) or version not in range(len(_LEDGERS)):
+            raise InputError(f"version: should be 0 or 1 (got {quote(version)})")
+        self.version = int(version)
+        self._has_own_tasks = options.get("task_source") is not None
         keys = {"offloading.device_agents": device_agents, "offloading.nearest": nearest}
         options |= {key: value for key, value in keys.items() if value is not None}
         self.pricing = PricingGame(scenario, **options)
@@ -92,11 +105,11 @@ class OffloadingGame:
     def reset(self, seed: int | None = None) -> NDArray[np.float32]:
         """Start an episode. Without a seed, it gets the next of a series that the last seed began."""
         self.sellers.reset(seed, self.pricing.reset(seed))
-        self.devices = _spread_evenly(self.simulation, len(self.agents))
+        self.devices = _spread_evenly(self._has_tasks(), len(self.agents))
         """Each agent's number among all devices."""
         self.choices = np.full(len(self.agents), CHOOSE_LOCAL)
         """The server that each agent chose in the last step, or a negative number."""
-        self._ledger = Ledger(self.simulation, self.devices)
+        self._ledger = _LEDGERS[self.version](self.simulation, self.devices)
         self._observer = Observer(self.simulation, self.devices)
         return self._open_slot()
 
@@ -138,6 +151,17 @@ class OffloadingGame:
             },
         }
 
+    def _has_tasks(self) -> NDArray[np.bool_]:
+        """A user's source replaces the trace, and may give tasks to any device that generates them."""
+        population, trace = self.simulation.population, self.scenario.full_workload.task_trace
+        if self._has_own_tasks:
+            return np.array([kind.generates_tasks for kind in self.scenario.device_types])[population.type]
+        has_tasks = population.application != NO_APPLICATION
+        if trace is not None:
+            end_s = max(self.max_cycles, self.scenario.slots) * self.scenario.market.slot_s
+            has_tasks[list(trace.device[: bisect.bisect_left(trace.time_s, end_s)])] = True
+        return has_tasks
+
     def _open_slot(self) -> NDArray[np.float32]:
         offers = self.simulation.announce(self.pricing.price_for_action(self.sellers.announced))
         self._sites = self.simulation.device_sites(self.devices)
@@ -146,10 +170,8 @@ class OffloadingGame:
         return self._observations.copy()
 
 
-def _spread_evenly(simulation: Simulation, count: int) -> NDArray[np.int64]:
+def _spread_evenly(has_tasks: NDArray[np.bool_], count: int) -> NDArray[np.int64]:
     """Devices are numbered type by type, so the first few would all be alike. Those with tasks come first."""
-    generates = np.array([kind.generates_tasks for kind in simulation.scenario.device_types])
-    has_tasks = generates[simulation.population.type]
     busy = np.flatnonzero(has_tasks)
     if len(busy) < count:
         return np.sort(np.append(busy, np.flatnonzero(~has_tasks)[: count - len(busy)]))

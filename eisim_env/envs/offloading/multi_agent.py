@@ -30,6 +30,7 @@ class OffloadingEnv(View[OffloadingGame], ParallelEnv):
 
     def __init__(self, game: OffloadingGame, render_mode: str | None = None) -> None:
         super().__init__(game, render_mode)
+        self.metadata = {**self.metadata, "name": f"eisim_offloading_v{game.version}"}
         self._sellers = game.pricing.agents if game.sellers.learn else []
         self.possible_agents = [*game.agents, *self._sellers]
         self.agents: list[str] = []
@@ -105,7 +106,7 @@ def parallel_env(
 ) -> OffloadingEnv:
     """The offloading game as a PettingZoo parallel environment.
 
-    `options` are `device_agents`, `nearest`, `sellers`, and all that `eisim_env.parallel_env` takes.
+    `options` are `version`, `device_agents`, `nearest`, `sellers`, and those of `eisim_env.parallel_env`.
     """
     return OffloadingEnv(OffloadingGame(scenario, **options), render_mode)
 

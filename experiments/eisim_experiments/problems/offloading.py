@@ -41,10 +41,11 @@ class Offloading(Problem):
     algorithms = ("sb3-ppo",)
     default_options: ClassVar[dict[str, Any]] = {"learning_rate": 3e-3, "epochs": 4}
     fixed_keys = ("offloading.nearest", "market.reference_price")
+    version: ClassVar[int] = 0
     arena: Devices
 
     def __init__(self, scenario: Scenario) -> None:
-        self._game = OffloadingGame(scenario)
+        self._game = OffloadingGame(scenario, version=self.version)
         self.arena = Devices(self._game)
 
     def outcome(self) -> Outcome:

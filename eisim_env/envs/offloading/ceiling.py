@@ -1,0 +1,25 @@
+"""Keeps the cost of a result below that of a loss, however late or dear the result is."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+CEILING = 10.0
+_BEND = CEILING / 2
+
+
+def bounded(cost: Floats) -> Floats:
+    """The cost itself up to half the ceiling. From there it bends smoothly, and rises towards the ceiling."""
+    return np.where(cost <= _BEND, cost, CEILING - _BEND**2 / np.maximum(cost, _BEND))
+
+
+def raised(cost: Floats, more: Floats) -> Floats:
+    """A bounded cost, after equation 3 has added so much to it."""
+    unbounded = np.where(cost <= _BEND, cost, _BEND**2 / np.maximum(CEILING - cost, 1e-15))
+    return bounded(unbounded + more)
+
+
+def failure(cost: Floats, lost: Floats, overdue: Floats, failure_cost: float) -> Floats:
+    """Lost work is topped up from its `cost` to the ceiling, and pays more; overdue work is topped up."""
+    return (lost + overdue) * (CEILING - cost) + lost * failure_cost

@@ -16,7 +16,7 @@ from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, LATE, NONE, SUCCEEDED, W
 from eisim_env.edge.tasks import free_task, open_task, store_task
 from eisim_env.edge.transfers import site_of
 from eisim_env.edge.world import World
-from eisim_env.workloads.query_flow import NO_TASK, Flow, attend, report_task, take_pulse
+from eisim_env.workloads.query_flow import NO_TASK, Flow, abandon, attend, report_task, take_pulse, withdraw
 
 _ARRIVALS_IN_A_RUN = 32
 
@@ -76,6 +76,8 @@ def _time_of(rows: Records, index: int) -> float:
 def _take_pulse(world: World, flow: Flow, pulse: Record) -> None:
     if is_alive(world, flow.nodes[pulse.node].device, pulse.time_s):
         take_pulse(flow, pulse)
+    else:
+        abandon(flow, pulse.node)
 
 
 @inline
@@ -85,7 +87,7 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
     if not is_alive(world, arrival.device, now_s):
         world.tally[0].not_generated += 1
         if operator >= 0:
-            report_task(flow, operator, False, now_s)
+            withdraw(flow, operator)
         return
     task = loose_row(world.tasks)
     open_task(task, arrival, operator)
@@ -124,7 +126,9 @@ def _take_event(world: World, flow: Flow, now_s: float) -> None:
     carry_on(world, task, index, now_s)
     if task.stage == ENDED and (task.operator < 0 or task.due_s <= now_s):
         book_end(world, task)
-        if task.operator >= 0:
+        if task.operator >= 0 and not is_alive(world, task.device, now_s):
+            abandon(flow, task.operator)
+        elif task.operator >= 0:
             report_task(flow, task.operator, task.outcome == SUCCEEDED or task.outcome == LATE, now_s)
         free_task(world.tasks, world.cursor[0], index)
     elif task.stage != WAITING:

@@ -19,7 +19,7 @@ from eisim_env.cep.event_sets import (
     select,
 )
 from eisim_env.cep.flow_control import CONSUMER, DEFER, PRODUCER, SHED_RESULTS, SUM, WINDOW
-from eisim_env.compiled import Record, inline, loose_row, signed, unsigned
+from eisim_env.compiled import Record, inline, loose_row, signed, subroutine, unsigned
 from eisim_env.workloads.query_losses import (
     accept,
     discard_last_batch,
@@ -73,7 +73,7 @@ def report_task(flow: Flow, index: int, is_delivered: bool, now_s: float) -> Non
     _touch(flow, unsigned(index))
 
 
-@inline
+@subroutine
 def abandon(flow: Flow, index: int) -> None:
     """In place of `report_task`, once the node's device has died: its query loses all that it holds."""
     first = other = flow.nodes[index].first_node

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
+from eisim_env import load_scenario
 from eisim_env.edge import Simulation, summarize
 from eisim_env.edge.records import ENDED, LATE, LOCAL, SUCCEEDED
 from tests.edge.mixed import Mixed
@@ -85,6 +86,22 @@ def test_a_dead_device_does_nothing():
         assert has_ended[is_local & is_dead[tasks["device"]]].all()
         deaths += is_dead.sum()
     assert deaths > 50
+
+
+@pytest.mark.parametrize("price", [0, 1])
+def test_the_queries_of_dead_devices_hold_nothing_and_deliver_nothing(price):
+    batteries = {
+        f"device_types.{kind}.battery_wh": 0.02 for kind in range(len(load_scenario("tiny").device_types))
+    }
+    simulation = Simulation(load_scenario("tiny", workload="cep", **batteries), 0)
+    while simulation.battery_j().any():
+        simulation.advance(price)
+    simulation.advance(price)  # each producer's next pulse finds its device dead
+    stages = simulation.workload.queries.flow.stages.copy()
+    assert stages["failed"].sum() > 0
+    assert not simulation.workload.queries.backlog_mi().any()
+    simulation.advance(price)
+    assert simulation.workload.queries.flow.stages.tolist() == stages.tolist()
 
 
 def test_a_server_that_goes_down_has_worked_until_then():

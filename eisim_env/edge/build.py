@@ -69,9 +69,9 @@ def build_world(
         machines=aligned(machines),
         core_free_s=aligned(np.where(is_real, 0.0, np.inf)),
         core_bits=aligned(np.zeros(len(is_real))),
-        devices=aligned(_devices(scenario, population)),
+        devices=aligned(_devices(population)),
         radios=np.zeros(len(population), records.RADIO),
-        outlooks=np.zeros(len(population), records.OUTLOOK),
+        outlooks=_outlooks(scenario, population),
         device_site=np.zeros((len(population), max(ticks, 1)), np.int32),
         links=graph.links,
         routes=graph.routes,
@@ -108,13 +108,20 @@ def lengthened(rows: Records, extra: int) -> Records:
     return np.concatenate([rows, np.zeros(extra, rows.dtype)], dtype=rows.dtype)
 
 
-def _devices(scenario: Scenario, population: Population) -> Records:
-    # The last is for devices with no application.
-    is_query = [*(isinstance(each, QueryApplication) for each in scenario.full_workload.applications), False]
+def _outlooks(scenario: Scenario, population: Population) -> Records:
+    applications = scenario.full_workload.applications
+    vertices = [
+        len(each.query.vertices) if isinstance(each, QueryApplication) else 0 for each in applications
+    ]
+    outlooks = np.zeros(len(population), records.OUTLOOK)
+    outlooks["query_tasks"] = np.array([*vertices, 0])[population.application]  # the last is for none
+    return outlooks
+
+
+def _devices(population: Population) -> Records:
     devices = np.zeros(len(population), records.DEVICE)
     devices["w_delay"], devices["w_energy"], devices["w_price"] = population.weights.T
     devices["max_price"] = population.max_price
-    devices["runs_query"] = np.array(is_query)[population.application]
     devices["hardware"] = population.type
     devices["choice"] = records.CHOOSE_BY_RULE
     return devices

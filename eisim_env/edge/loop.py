@@ -11,7 +11,7 @@ from eisim_env.edge.energy import charge_j, is_alive
 from eisim_env.edge.events import next_time, schedule_task, take_next
 from eisim_env.edge.horizon import move_horizon, notice_deaths
 from eisim_env.edge.lifecycle import carry_on, offload, refuse, run_locally
-from eisim_env.edge.prefetching import ahead_of_arrivals, ahead_of_events
+from eisim_env.edge.prefetching import ahead_of_arrivals, ahead_of_events, ahead_of_pulses
 from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, LATE, NONE, SUCCEEDED, WAITING
 from eisim_env.edge.tasks import free_task, open_task, store_task
 from eisim_env.edge.transfers import site_of
@@ -54,6 +54,7 @@ def run_to_horizon(
                 move_horizon(world, horizon_s, horizon_s)
                 continue
             if pulse_s < min(event_s, arrival_s):
+                ahead_of_pulses(world, flow, pulses, flow_cursor.next_pulse)
                 _take_pulse(world, flow, pulses[flow_cursor.next_pulse])
                 flow_cursor.next_pulse += 1
                 continue
@@ -126,13 +127,20 @@ def _take_event(world: World, flow: Flow, now_s: float) -> None:
     carry_on(world, task, index, now_s)
     if task.stage == ENDED and (task.operator < 0 or task.due_s <= now_s):
         book_end(world, task)
-        if task.operator >= 0 and not is_alive(world, task.device, now_s):
-            abandon(flow, task.operator)
-        elif task.operator >= 0:
-            report_task(flow, task.operator, task.outcome == SUCCEEDED or task.outcome == LATE, now_s)
+        if task.operator >= 0:
+            _report(world, flow, task, now_s)
         free_task(world.tasks, world.cursor[0], index)
     elif task.stage != WAITING:
         schedule_task(world, task, index)
+
+
+@inline
+def _report(world: World, flow: Flow, task: Record, now_s: float) -> None:
+    is_delivered = (task.outcome == SUCCEEDED) | (task.outcome == LATE)
+    if is_delivered or is_alive(world, task.device, now_s):
+        report_task(flow, task.operator, is_delivered, now_s)
+    else:
+        abandon(flow, task.operator)
 
 
 @inline

@@ -4,6 +4,7 @@ import numpy as np
 
 from eisim_env.compiled import Records, inline, prefetch, trailing_zeros
 from eisim_env.edge.world import World
+from eisim_env.workloads.query_state import Flow
 
 # Below this, the rows that events need are near enough, and looking further ahead costs more than it saves.
 _MANY_DEVICES = 8000
@@ -20,6 +21,18 @@ def ahead_of_arrivals(world: World, arrivals: Records, index: int) -> None:
         prefetch(world.core_free_s, core)
         prefetch(world.core_bits, core)
         prefetch(arrivals, index + 24)
+
+
+@inline
+def ahead_of_pulses(world: World, flow: Flow, pulses: Records, index: int) -> None:
+    if index + 6 < len(pulses):
+        prefetch(flow.nodes, pulses[index + 6].node)
+        node = flow.nodes[pulses[index + 2].node]
+        _device(world, node.device)
+        prefetch(world.machines, world.settings.first_device + node.device)
+        prefetch(flow.nodes, pulses[index + 2].node + 1)
+        for row in range(4):
+            prefetch(flow.sets, node.first_set + 2 * row)
 
 
 @inline

@@ -100,12 +100,15 @@ DEVICE = record(
     choice="i2",
     has_offloaded="?",
     is_logged="?",
-    runs_query="?",
     outlasts_slot="?",
 )
 RADIO = record(uplink_free_s="f8", downlink_free_s="f8", unsent_j="f8")
 # The sums of a device's arrivals in the slot.
-OUTLOOK = record(length_mi="f8", bits="f8")
+OUTLOOK = record(
+    length_mi="f8",
+    bits="f8",
+    query_tasks="f8",  # the most that its query can have under way: one for each vertex
+)
 
 # What a server, or the cluster that it heads, publishes for the slot.
 SERVER = record(

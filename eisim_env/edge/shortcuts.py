@@ -6,8 +6,6 @@ the functions below it. tests/edge/test_plain_mode.py compares the two modes on 
 
 from collections.abc import Collection
 
-import numpy as np
-
 from eisim_env.compiled import Record, Records, inline
 from eisim_env.edge.energy import charge_j
 from eisim_env.edge.world import Shortcuts, World
@@ -42,7 +40,7 @@ def sound_shortcuts(scenario: Scenario, rules: Collection[str]) -> Shortcuts:
 
 @inline
 def look_ahead(world: World, arrivals: Records) -> None:
-    """As a slot opens, find the devices that are sure to end it with over half their charge."""
+    """As a slot opens, find the devices that cannot draw half their charge in it."""
     for index in range(len(arrivals)):
         arrival = arrivals[index]
         outlook = world.outlooks[arrival.device]
@@ -113,13 +111,14 @@ def _outlives(world: World, task: Record) -> bool:
 
 @inline
 def _most_needed_j(world: World, index: int) -> float:
-    """As if each task were both run and sent. What a query will ask for is not known."""
+    """As if each task were both run and sent, and a query kept all cores and its tasks' transfers going."""
     device, outlook = world.devices[index], world.outlooks[index]
-    hardware = world.hardware[device.hardware]
-    if device.runs_query:
-        return 0.0 if hardware.battery_j == np.inf else np.inf
-    length_mi = outlook.length_mi + world.machines[world.settings.first_device + index].waiting_mi
-    bits = outlook.bits + device.awaited * world.tally[0].largest_output_bits
-    return length_mi * hardware.machine_s_per_mi * hardware.max_w + bits * max(
-        hardware.send_j_per_bit, hardware.receive_j_per_bit
+    hardware, slot_s = (
+        world.hardware[device.hardware],
+        world.cursor[0].slot_end_s - world.cursor[0].slot_start_s,
     )
+    length_mi = outlook.length_mi + world.machines[world.settings.first_device + index].waiting_mi
+    busy_s = length_mi * hardware.machine_s_per_mi + (outlook.query_tasks > 0) * slot_s
+    bits = outlook.bits + device.awaited * world.tally[0].largest_output_bits
+    bits += outlook.query_tasks * slot_s / hardware.s_per_bit
+    return busy_s * hardware.max_w + bits * max(hardware.send_j_per_bit, hardware.receive_j_per_bit)

@@ -57,7 +57,7 @@ class QueryWorkload:
 
     def start_meters(self) -> None:
         """Before the first slot: follow every node's source events, for `query_meters.read_meters`."""
-        self.flow = self.flow._replace(meters=np.zeros(len(self.flow.nodes), METER))
+        self.flow = self.flow.replace(meters=np.zeros(len(self.flow.nodes), METER))
 
     def backlog_mi(self) -> NDArray[np.float64]:
         """For each device, the work that its waiting events need and that is not yet a task."""
@@ -81,12 +81,15 @@ class QueryWorkload:
             period_s, first_s = group.application.batch_s, group.first_batch_s
         rounds = np.arange(max(math.floor(start_s / period_s) - 2, 0), math.ceil(end_s / period_s) + 1)
         times_s = (rounds[:, np.newaxis] * period_s + first_s).ravel()
-        due = np.flatnonzero((times_s >= start_s) & (times_s < end_s))
-        times_s, instances = times_s[due], due % max(len(first_s), 1)
-        events = np.zeros(len(due))
+        due = slice(*times_s.searchsorted((start_s, end_s)))  # instances are in order of their phase
+        instances = np.arange(len(first_s))[np.newaxis].repeat(len(rounds), axis=0).ravel()[due]
+        times_s = times_s[due]
+        events = np.zeros(len(times_s))
         if isinstance(vertex, Producer):
             cumulative = vertex.generator.cumulative
-            events = np.maximum(cumulative(times_s) - cumulative(np.maximum(times_s - period_s, 0)), 0)
+            before_s = times_s - period_s if start_s >= period_s else np.maximum(times_s - period_s, 0)
+            events = cumulative(times_s) - cumulative(before_s)
+            events[events < 0] = 0  # by rounding
             events *= factors if isinstance(factors, float) else factors[group.devices[instances]]
             if vertex.generator.is_random:
                 events = self._rng.poisson(events).astype(float)

@@ -3,12 +3,11 @@
 A node is one stage of one instance. Every set of events is a run of rows, one per lane.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.compiled import Record, Records, inline, record
+from eisim_env.structs import Struct
 
 IDLE, UNDER_WAY, DELIVERED, FAILED = range(4)
 
@@ -44,7 +43,7 @@ METER = record(
 FLOW_CURSOR = record(now_s="f8", touched="u4", next_pulse="u4")
 
 
-class Flow(NamedTuple):
+class Flow(Struct):
     cursor: Records
     stages: Records
     inputs: Records

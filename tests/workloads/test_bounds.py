@@ -93,8 +93,8 @@ def test_an_abandoned_query_loses_all_that_it_holds_and_leaves_the_others_alone(
     simulation = run(query, 4, fuse=False, at=(0, 0)).simulation
     queries = simulation.workload.queries
     before, backlog_mi = queries.summary(20)["q"], queries.backlog_mi()
-    flow = queries.flow._replace(
-        **{name: rows.view(np.recarray) for name, rows in queries.flow._asdict().items() if rows.dtype.names}
+    flow = queries.flow.replace(
+        **{name: rows.view(np.recarray) for name, rows in queries.flow.fields().items() if rows.dtype.names}
     )
     abandon(flow, 2)
     after = queries.summary(20)["q"]

@@ -5,7 +5,7 @@ ISOLATE ?=
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo test test-slow test-bounds test-isolated test-newest-gymnasium test-install validate check
+.PHONY: install demo test test-slow test-bounds test-isolated test-newest-gymnasium test-install validate check check-compared
 
 install: $(VENV)/.installed
 
@@ -27,10 +27,10 @@ demo: install
 	@echo "Look at training.png, evaluation.png and episode.gif in $(DEMO)"
 
 test: install
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto $(PYTEST_FLAGS)
 
 test-slow: install
-	$(BIN)/pytest -q -n auto -m 'slow and not isolated'
+	$(BIN)/pytest -q -n auto -m 'slow and not isolated' $(PYTEST_FLAGS)
 
 test-bounds: install
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/edge tests/workloads tests/cep \
@@ -42,6 +42,10 @@ test-install: install
 # SETTINGS is the folder that holds the original's H_20servers and the other five.
 validate: install
 	$(BIN)/python -m tests.reference.eisim_runs $(or $(SETTINGS),$(error give SETTINGS=FOLDER))
+
+# REPORTS are pytest's JUnit files. Fails unless they show every recorded run of EISim as passed.
+check-compared: install
+	$(BIN)/python -m tests.reference.compared $(or $(REPORTS),$(error give REPORTS=FILES))
 
 # The kernel cache is found first, since ISOLATE may change HOME.
 test-isolated: $(VENV)/.extras

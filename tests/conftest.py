@@ -16,8 +16,12 @@ def pytest_configure(config):
 
 @pytest.fixture(scope="session")
 def originals():
-    """The folder with other people's files (`eisim/settings`, `data`), which are not part of the project."""
+    """The folder with other people's files (`eisim/settings`, `data`), which are not part of the project.
+
+    Whoever names it expects the tests to run, so then its absence is a failure.
+    """
     folder = Path(os.environ.get("EISIM_ORIGINALS", Path(__file__).parents[2] / "shared"))
     if not (folder / "eisim" / "settings").is_dir():
-        pytest.skip("the original EISim settings and sample data are absent; set EISIM_ORIGINALS")
+        stop = pytest.fail if "EISIM_ORIGINALS" in os.environ else pytest.skip
+        stop(f"{folder} lacks the original EISim settings and sample data; set EISIM_ORIGINALS")
     return folder

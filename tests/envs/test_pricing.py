@@ -146,6 +146,7 @@ def test_the_turn_based_form_plays_the_same_game():
     while whole.agents:
         step_at(whole, 0.01)
     assert turns.summary() == whole.summary()
+    assert whole.summary()["tasks_offloaded"] > 0
 
 
 def test_the_summary_is_json_with_the_originals_columns():
@@ -236,16 +237,18 @@ def test_stepping_outside_an_episode_asks_for_a_reset():
 
 
 def test_the_picture_and_the_text_show_prices_and_load():
-    frames, texts = [], []
+    frames, texts, loads = [], [], []
     for price in (0.001, 0.7):
         for mode, results in (("rgb_array", frames), ("ansi", texts)):
             env = started(render_mode=mode)
             step_at(env, price)
             results.append(env.render())
+        loads.append(env.game.figures.load[0])
     assert frames[0].shape == frames[1].shape
     assert (frames[0] != frames[1]).any(axis=2).sum() > 500
     assert ["0.001" in text for text in texts] == [True, False]
-    assert f"{env.game.figures.load[0]:.0%}" in texts[1]
+    shown = f"{loads[0]:.0%}"
+    assert [shown in text.split() for text in texts] == [True, False]
 
 
 @pytest.mark.parametrize(("name", "wrong"), [("hybrid", np.nan), ("offloading", 99)])

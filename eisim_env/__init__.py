@@ -2,9 +2,9 @@
 
 from eisim_env.envs import registration as _registration
 from eisim_env.envs.multi_agent import env, parallel_env
-from eisim_env.errors import InputError
+from eisim_env.errors import IgnoredSettingWarning, InputError
 from eisim_env.scenario import Scenario, load_scenario
 
-__all__ = ["InputError", "Scenario", "env", "load_scenario", "parallel_env"]
+__all__ = ["IgnoredSettingWarning", "InputError", "Scenario", "env", "load_scenario", "parallel_env"]
 
 _registration.register_all()

@@ -1,4 +1,4 @@
-"""Errors that are the user's to fix. The command prints them without a traceback."""
+"""Errors and warnings that are the user's to fix. The command prints them without a traceback."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,6 +6,10 @@ from contextlib import contextmanager
 
 class InputError(ValueError):
     """A file, option or argument is wrong. The message names the source, the field and the cause."""
+
+
+class IgnoredSettingWarning(UserWarning):
+    """A setting has no effect where it is used. The message names the source, the key and the cause."""
 
 
 class MissingExtraError(ImportError):

@@ -47,8 +47,8 @@ class RoundRobin(Static):
 class GreedyRebalancing(_Baseline):
     """Makes the one move that most reduces the demand above `max_load`, and then the rent.
 
-    It judges by the last step's CPU demand, and knows nothing of the network. A VM is emptied one operator
-    at a time, so a move that leaves it less to do counts as saving a part of its rent.
+    It judges by the last step's CPU demand and capacity, and knows nothing of the network. A VM is emptied
+    one operator at a time, so a move that leaves it less to do counts as saving a part of its rent.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any], max_load: float = 0.9) -> None:
@@ -57,16 +57,14 @@ class GreedyRebalancing(_Baseline):
 
     def _choose(self) -> int:
         env, meter = self._env, self._env.meter
-        demand, hosts = env.figures.demand_mips, env.snapshot.vm
+        demand, capacity, hosts = env.figures.demand_mips, env.figures.capacity_mips, env.snapshot.vm
         vms = np.eye(len(env.vms))
         # One row for each action: what it takes from and adds to each VM.
         shifts = (vms - vms[hosts[meter.movable], np.newaxis]).reshape(-1, len(vms))
         moved_mips = np.repeat(demand[meter.movable], len(vms))[:, np.newaxis]
         busy = demand @ vms[hosts] + np.vstack((np.zeros(len(vms)), shifts * moved_mips))
-        excess = np.maximum(busy - self._max_load * meter.capacity_mips, 0).sum(axis=1) / max(
-            demand.sum(), 1e-9
-        )
-        rent = np.sqrt(np.maximum(busy, 0) / meter.capacity_mips) @ meter.rents / (meter.rents.sum() or 1)
+        excess = np.maximum(busy - self._max_load * capacity, 0).sum(axis=1) / max(demand.sum(), 1e-9)
+        rent = np.sqrt(np.maximum(busy, 0) / capacity) @ meter.rents / (meter.rents.sum() or 1)
         cost = _OVERLOAD_WEIGHT * excess + rent
         best = int(cost.argmin())
         return best if cost[best] < cost[STAY] - _LEAST_GAIN else STAY

@@ -17,6 +17,7 @@ from eisim_env.envs.features import LARGEST, ORIGINAL_SCALES, FeatureTable, Scal
 from eisim_env.envs.prices import PriceScale
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source, build_layout
+from eisim_env.scenario.ignored import Use, told_of_ignored
 from eisim_env.scenario.loading import load_with_notes
 from eisim_env.validation import quote, whole_number
 
@@ -33,7 +34,10 @@ class Step(NamedTuple):
 
 
 class PricingGame:
-    """`options` are the fields of `Parts`, or else keys of the scenario."""
+    """`options` are the fields of `Parts`, or else keys of the scenario.
+
+    An environment that is built on the game says so by `use`, which decides what settings can have an effect.
+    """
 
     def __init__(
         self,
@@ -43,10 +47,11 @@ class PricingGame:
         observation_fn: GameFunction | None = None,
         observation_space: Box | None = None,
         reward_fn: GameFunction | None = None,
+        use: Use | None = None,
         **options: Any,
     ) -> None:
         self._parts = Parts(**{part.name: options.pop(part.name, None) for part in fields(Parts)})
-        self.scenario = scenario = load_with_notes(scenario, options).scenario
+        scenario = load_with_notes(scenario, options).scenario
         self.max_cycles = scenario.slots if max_cycles is None else max_cycles
         for role, function in (("observation_fn", observation_fn), ("reward_fn", reward_fn)):
             if function is not None and not callable(function):
@@ -55,6 +60,11 @@ class PricingGame:
             isinstance(observation_space, Box) and len(observation_space.shape) == 1
         ):
             raise InputError(f"observation_space: must be a Box with one axis; got {observation_space}")
+        use = use or Use()
+        keywords = {"max_cycles": max_cycles, "observation_fn": observation_fn, "reward_fn": reward_fn}
+        self.scenario = scenario = told_of_ignored(
+            scenario, Use(use.env, {**vars(self._parts), **keywords, **use.keywords})
+        )
         self.layout = build_layout(scenario)
         self.agents = seller_names(len(self.layout.seller_head))
         self.price_scale = PriceScale(scenario)

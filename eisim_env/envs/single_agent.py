@@ -13,14 +13,18 @@ from eisim_env.envs.policy import as_policy, start_episode
 from eisim_env.envs.view import GameView
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source
+from eisim_env.scenario.ignored import Use
+from eisim_env.settings import tell_of_reset_options
 
 Vector = NDArray[np.float32]
+_RIVALS_PRICE = 0.01
 
 
 class _SingleAgentEnv(GameView, gymnasium.Env[Vector, Vector]):
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Vector, dict[str, Any]]:
+        tell_of_reset_options(options)
         observations = self.game.reset(seed)
         super().reset(seed=None if seed is None else int(seed))
         self._begin()
@@ -56,7 +60,7 @@ class JointEnv(_SingleAgentEnv):
     def __init__(
         self, scenario: Source = "paper-20", render_mode: str | None = None, **overrides: Any
     ) -> None:
-        super().__init__(PricingGame(scenario, **overrides), render_mode)
+        super().__init__(PricingGame(scenario, use=Use("joint"), **overrides), render_mode)
         sellers, one = len(self.game.agents), self.game.observation_space
         self.action_space = Box(-1, 1, (sellers,), np.float32)
         self.observation_space = Box(np.tile(one.low, sellers), np.tile(one.high, sellers))
@@ -92,23 +96,25 @@ class CentralizedEnv(JointEnv):
 
 
 class SeatEnv(_SingleAgentEnv):
-    """The learner is the seller `seat`. `rivals`, a price or a policy, plays all the others."""
+    """The learner is the seller `seat`. `rivals`, a price (0.01) or a policy, plays all the others."""
 
     def __init__(
         self,
         scenario: Source = "paper-20",
         render_mode: str | None = None,
         seat: int | str = 0,
-        rivals: Any = 0.01,
+        rivals: Any = None,
         **overrides: Any,
     ) -> None:
-        super().__init__(PricingGame(scenario, **overrides), render_mode)
+        super().__init__(
+            PricingGame(scenario, use=Use("pricing", {"rivals": rivals}), **overrides), render_mode
+        )
         agents = self.game.agents
         name = seat if seat in agents else f"seller_{seat}"
         if name not in agents:
             raise InputError(f"seat: there is no seat {seat!r}; the seats are 0 to {len(agents) - 1}")
         self.seat = agents.index(name)
-        self.rivals = as_policy(rivals, self.game)
+        self.rivals = as_policy(_RIVALS_PRICE if rivals is None else rivals, self.game)
         self.action_space, self.observation_space = self.game.action_space, self.game.observation_space
         self._last_observations = np.zeros(0, np.float32)
 

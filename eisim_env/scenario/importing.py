@@ -21,6 +21,7 @@ from eisim_env.scenario.readers.maps import SiteMap, ignored_columns, read_sites
 from eisim_env.scenario.readers.places import Devices, Positions, read_devices
 from eisim_env.scenario.readers.traces import read_rate_trace, read_task_trace
 from eisim_env.scenario.workload import RateTrace, Workload
+from eisim_env.settings import overlaid, settings_of, with_settings
 from eisim_env.validation import validate
 
 if TYPE_CHECKING:
@@ -71,7 +72,10 @@ def import_scenario(
         raise InputError(
             "a number of servers needs sites to import; on the base's map, set network.generator"
         )
-    loaded = load_with_notes({"base": base, **draft.changes}, overrides, label=str(path or "import"))
+    label = str(path or "import")
+    loaded = load_with_notes({"base": base, **draft.changes}, overrides, label=label)
+    settings = overlaid(settings_of(draft.base, draft.base.name), overrides, label)
+    loaded = loaded._replace(scenario=with_settings(loaded.scenario, settings))
     rest = f"Everything else is as in {draft.base.name}."
     return loaded._replace(notes=[*draft.notes, *loaded.notes, *_pace(loaded.scenario, rate_trace), rest])
 
@@ -217,6 +221,8 @@ class _Draft:
         self.changes |= fitting.moved_places(
             self.base, area, devices_m if len(devices_m) else access_points_m
         )
+        if "workload" in self.changes:  # traced tasks follow no crowd
+            self.changes |= {"demand.crowds": [], "demand.random_crowds": None}
         if self.base.mobility.hot_spots or self.base.demand.crowds or self.base.demand.random_crowds:
             self.notes.append("The base's hot spots and crowds are scaled to the new map.")
         if self.base.cloud:

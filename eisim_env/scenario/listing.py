@@ -9,6 +9,7 @@ from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.network import Area
 from eisim_env.scenario.overrides import apply_overrides
 from eisim_env.scenario.plan import plan_network
+from eisim_env.settings import overlaid, settings_of, with_settings
 from eisim_env.validation import validate
 
 
@@ -24,7 +25,7 @@ def generate_scenario(base: Source, overrides: dict[str, Any]) -> Scenario:
         # The grid reaches the corners only of some areas.
         fresh["network.coverage_m"] = fitting.full_coverage_m(area, build_layout(scenario).site_xy_m)
         scenario = load_with_notes({"base": old, **fresh}, overrides).scenario
-    return _listed(scenario)
+    return with_settings(_listed(scenario), overlaid(settings_of(old, old.name), overrides, old.name))
 
 
 def _listed(scenario: Scenario) -> Scenario:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from eisim_env.errors import InputError, within
@@ -13,11 +13,14 @@ from eisim_env.scenario.overrides import apply_overrides, value_at
 from eisim_env.scenario.presets import PRESETS
 from eisim_env.scenario.readers.eisim_folder import read_eisim_folder
 from eisim_env.scenario.tables import anchor_paths, read_tables
+from eisim_env.settings import Setting, overlaid, settings_of, with_settings
 from eisim_env.validation import quote, suggest, validate
 
 Source = str | os.PathLike[str] | Scenario | Mapping[str, Any]
 
 _MAX_BASES = 20
+# A saved file names every key of its release, or in TOML all but those that are None.
+_SHARE_OF_KEYS_WHEN_SAVED = 0.75
 
 
 class Loaded(NamedTuple):
@@ -42,20 +45,30 @@ def load_with_notes(source: Source, overrides: Mapping[str, Any] | None = None, 
     """`load_scenario`, together with what there is to tell about the reading. Errors start with `label`."""
     label = label or _label(source)
     stack = _Stack()
-    stack.push({**(overrides or {})}, Path(), label)
+    stack.push(_Layer({**(overrides or {})}, Path(), label))
     stack.push_source(source, Path())
     data = dict(Scenario.model_construct())
+    settings: tuple[Setting, ...] = ()
     for layer in reversed(stack.layers):
         with within(layer.label):
             data = anchor_paths(apply_overrides(data, layer.keys), layer.folder)
+        if layer.settings is None:
+            settings = overlaid(settings, layer.keys, layer.label, in_file=layer.is_file)
+        else:
+            settings += layer.settings
+    if isinstance(data["devices"], PurePath):  # the anchor does its work here, in placing them
+        settings = overlaid(settings, {"area.anchor": None}, label)
     data, notes = read_tables(data)
-    return Loaded(validate(Scenario, data, label), notes, stack.unused)
+    return Loaded(with_settings(validate(Scenario, data, label), settings), notes, stack.unused)
 
 
 class _Layer(NamedTuple):
     keys: Mapping[str, Any]
     folder: Path
     label: str
+    is_file: bool = False
+    settings: tuple[Setting, ...] | None = None
+    """What the user set here, if that is not simply the keys."""
 
 
 @dataclass
@@ -65,18 +78,20 @@ class _Stack:
     layers: list[_Layer] = field(default_factory=list)
     unused: dict[str, list[str]] = field(default_factory=dict)
 
-    def push(self, keys: Mapping[str, Any], folder: Path, label: str) -> None:
+    def push(self, layer: _Layer) -> None:
         if len(self.layers) > _MAX_BASES:
-            raise InputError(f"{label}: base: the bases form a loop, or a chain of more than {_MAX_BASES}")
-        self.layers.append(_Layer(keys, folder, label))
+            raise InputError(
+                f"{layer.label}: base: the bases form a loop, or a chain of more than {_MAX_BASES}"
+            )
+        self.layers.append(layer)
 
     def push_source(self, source: Any, folder: Path) -> None:
         if isinstance(source, Scenario):
-            self.push(dict(source), folder, source.name)
+            self.push(_Layer(dict(source), folder, source.name, settings=settings_of(source, source.name)))
         elif isinstance(source, Mapping):
             self._push_document(source, folder, _label(source))
         elif isinstance(source, str) and source in PRESETS:
-            self._push_document({"name": source, **PRESETS[source]()}, folder, source)
+            self.push(_Layer({"name": source, **PRESETS[source]()}, folder, source, settings=()))
         elif isinstance(source, str | os.PathLike) and source and os.path.exists(folder / source):  # noqa: PTH110
             self._push_path(folder / source)
         else:
@@ -87,21 +102,27 @@ class _Stack:
     def _push_path(self, path: Path) -> None:
         if path.is_dir():
             data, self.unused = read_eisim_folder(path, with_cloud=self._prices_a_cloud())
-            self.push(data, path, str(path))
+            self.push(_Layer(data, path, str(path), settings=_whole(str(path))))
             return
         document = read_document(path)
         if not isinstance(document, dict):
             raise InputError(f"{path}: a scenario is a mapping of keys to values, not {quote(document)}")
-        self._push_document({"name": path.stem, **document}, path.parent, str(path))
+        self._push_document({"name": path.stem, **document}, path.parent, str(path), is_file=True)
 
-    def _push_document(self, document: Mapping[str, Any], folder: Path, label: str) -> None:
+    def _push_document(
+        self, document: Mapping[str, Any], folder: Path, label: str, *, is_file: bool = False
+    ) -> None:
         version = document.get("format_version")
         if isinstance(version, int | float) and version > FORMAT_VERSION:
             raise InputError(
                 f"{label}: format_version: {version} is newer than this eisim-env reads ({FORMAT_VERSION}); "
                 "upgrade eisim-env"
             )
-        self.push({key: value for key, value in document.items() if key != "base"}, folder, label)
+        keys = {key: value for key, value in document.items() if key != "base"}
+        is_saved = len(keys.keys() & Scenario.model_fields) > _SHARE_OF_KEYS_WHEN_SAVED * len(
+            Scenario.model_fields
+        )
+        self.push(_Layer(keys, folder, label, is_file, _whole(label) if is_saved else None))
         if document.get("base") is not None:
             self.push_source(document["base"], folder)
 
@@ -109,6 +130,10 @@ class _Stack:
         return any(
             "cloud.price" in keys or value_at(keys, "cloud.price") is not None for keys, *_ in self.layers
         )
+
+
+def _whole(label: str) -> tuple[Setting, ...]:
+    return (Setting("", label, in_file=True),)
 
 
 def _label(source: Any) -> str:

@@ -21,14 +21,15 @@ from eisim_env.scenario.network import Area, Cloud, Network
 from eisim_env.scenario.offloading import Offloading
 from eisim_env.scenario.population import DeviceTable, Mobility
 from eisim_env.scenario.workload import Demand, Workload
-from eisim_env.validation import Model, Name, Positive
+from eisim_env.settings import Sourced
+from eisim_env.validation import Name, Positive
 
 Topology = Literal["decentralized", "hybrid", "centralized"]
 
 FORMAT_VERSION = 1
 
 
-class Scenario(Model):
+class Scenario(Sourced):
     """Defaults are the paper's. A scenario refers to no file: tables and traces are held in it."""
 
     format_version: Literal[1] = 1

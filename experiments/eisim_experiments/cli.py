@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from eisim_env.errors import InputError, MissingExtraError
+from eisim_env.errors import IgnoredSettingWarning, InputError, MissingExtraError
 from eisim_experiments.commands import scenario
 from eisim_experiments.commands.benchmark import benchmark
 from eisim_experiments.commands.cep import cep
@@ -15,6 +15,7 @@ from eisim_experiments.commands.speed import speed
 from eisim_experiments.commands.study import study
 from eisim_experiments.commands.train import train
 from eisim_experiments.commands.tune import tune
+from eisim_experiments.console import plain_warnings
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(scenario.app, name="scenario")
@@ -37,8 +38,9 @@ def eisim() -> None:
 def main() -> None:
     """Run the command; what the user can mend ends in one message, not a traceback."""
     try:
-        app()
-    except (InputError, MissingExtraError) as error:
+        with plain_warnings():
+            app()
+    except (InputError, MissingExtraError, IgnoredSettingWarning) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:

@@ -1,18 +1,40 @@
 """What the command prints: results on standard output, progress and notes on standard error."""
 
+import contextlib
 import json
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import typer
 from rich.console import Console
 from rich.table import Table
 
+from eisim_env.errors import IgnoredSettingWarning
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
 
 # Users' names may hold square brackets, so markup is off.
 results = Console(markup=False, highlight=False, width=1000)  # a table is never folded to fit
 notes = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+
+
+@contextlib.contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Each setting that has no effect gets one line, with no place in the code."""
+    shown: set[str] = set()
+    with warnings.catch_warnings():
+        show_other = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+            if not issubclass(category, IgnoredSettingWarning):
+                show_other(message, category, *place, **more)
+            elif str(message) not in shown:
+                shown.add(str(message))
+                notes.print(f"warning: {message}")
+
+        warnings.showwarning = show
+        yield
 
 
 def print_json(result: Any) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from eisim_env.scenario import Loaded, Scenario, build_layout
 from eisim_env.scenario.fitting import uncovered_share
+from eisim_env.scenario.ignored import ignored_in_scenario
 from eisim_experiments.console import print_rows, results
 
 _MOST_SERVERS_NAMED = 6
@@ -30,6 +31,7 @@ def facts(loaded: Loaded) -> dict[str, Any]:
         "sellers": _sellers(scenario),
         "notes": loaded.notes,
         "unused": loaded.unused,
+        "ignored": ignored_in_scenario(scenario),
     }
 
 
@@ -59,6 +61,7 @@ def print_sellers(scenario: Scenario) -> None:
 
 def print_notes(loaded: Loaded) -> None:
     unused = [f"{file}: {', '.join(keys)}" for file, keys in loaded.unused.items()]
+    unused += ignored_in_scenario(loaded.scenario)
     for heading, lines in (("Assumed", loaded.notes), ("Settings that are not used", unused)):
         if lines:
             results.print(f"\n{heading}:" + "".join(f"\n- {line}" for line in lines), soft_wrap=True)

@@ -72,6 +72,7 @@ def test_policies_meet_the_same_events_under_one_seed():
         play(env, kind(env), seed=3)
         generated.append([env.simulation.result().events[f"{name}.in"].arrived for name in env.queries])
     assert generated[0] == generated[1] == generated[2]
+    assert min(generated[0]) > 0
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
@@ -123,14 +124,34 @@ def test_the_reward_is_that_worked_out_by_hand():
     assert env.figures.latency_s == pytest.approx([latency], abs=0.06)
     assert env.figures.load == pytest.approx([0.6002, 0, 2], abs=1e-3)
     assert (info["lost_share"], info["rent"]) == pytest.approx((0.5, 0.05 * 5 / 3600))
-    assert reward == pytest.approx(-((1 - 1 / latency) + 3 * 0.5 + 0.5 * 0.05 / 0.2), abs=0.015)
+    assert reward == pytest.approx(-(1 + 3 * 0.5 + 0.5 * 0.05 / 0.2))
 
 
-def test_a_stalled_query_is_late():
-    env = make("tiny", downtime_s=100)
-    env.reset(seed=0)
-    env.step(env.action_for_move("alarms.classify", "small"))
-    assert env.step(0)[4]["lateness"] > 0.4
+def test_lateness_is_that_worked_out_by_hand():
+    # Everything crosses the link twice, and is delivered at the tick after it arrives.
+    light = {f"queries.0.vertices.{operator}.ipe": 1000 for operator in (1, 2)}
+    env = make("tiny", **{"links.0.delay_s": 1.95, "links.0.bandwidth_mbps": None, **light})
+    env.reset(options={"placement": {"alarms.classify": "small"}})
+    for _ in range(3):
+        _, reward, _, _, info = env.step(0)
+    assert env.figures.latency_s == pytest.approx([4], abs=0.01)
+    assert info["lost_share"] == 0
+    assert reward == pytest.approx(-((1 - 1 / 4) + 0.5 * 0.05 / 0.2), abs=0.001)
+
+
+def test_load_and_the_greedy_baseline_follow_the_background_work_of_the_last_step():
+    # `classify` needs 1500 of the 2000 MIPS, of which other work takes 24 % from 12.5 s to 20 s.
+    env = make("tiny", **{"vms.2.background": [{"cpu_share": 0.24, "start_s": 12.5, "end_s": 20}]})
+    observation, _ = env.reset(seed=0, options={"placement": {"alarms.classify": "small"}})
+    env.step(0)
+    loads, would_move = [], []
+    for _ in range(4):
+        observation, *_ = env.step(0)
+        loads.append(env.figures.load[2])
+        would_move.append(bool(GreedyRebalancing(env).act(observation)))
+        assert env.figures.utilisation[2] == pytest.approx(loads[-1])
+    assert loads == pytest.approx([1500 / 2000, 1500 / 1760, 1500 / 1520, 1500 / 2000])
+    assert would_move == [False, False, True, False]
 
 
 def test_the_best_placement_of_an_exhaustive_search_has_the_highest_return():

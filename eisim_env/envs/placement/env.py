@@ -16,9 +16,12 @@ from eisim_env.cep.strategies import Snapshot
 from eisim_env.envs.display import RENDER_FPS, RENDER_MODES, Display
 from eisim_env.envs.placement import rendering
 from eisim_env.envs.placement.figures import Meter
+from eisim_env.envs.placement.ignored import ignored_in_placement
 from eisim_env.envs.placement.loading import load_placement_scenario
 from eisim_env.envs.placement.rates import draw_generators
+from eisim_env.envs.placement.waiting import Deferral, WatchedSimulation
 from eisim_env.errors import InputError
+from eisim_env.settings import as_told, tell, tell_of_reset_options
 from eisim_env.validation import suggest, whole_number
 
 Vector = NDArray[np.float32]
@@ -35,14 +38,16 @@ class PlacementEnv(gymnasium.Env[Vector, Any]):
     def __init__(
         self, scenario: CaseSource = "default", render_mode: str | None = None, **overrides: Any
     ) -> None:
-        self.scenario = load_placement_scenario(scenario, **overrides)
+        loaded = load_placement_scenario(scenario, **overrides)
+        tell(*ignored_in_placement(loaded))
+        self.scenario = as_told(loaded)
         self.render_mode, self._display = render_mode, Display(render_mode)
         self.meter = Meter(self.scenario)
         self.queries = list(self.meter.deployment.queries)
         self.operators = [self.meter.deployment.vertices[index].id for index in self.meter.movable]
         self.vms = [vm.id for vm in self.scenario.vms]
         self.max_cycles = self.scenario.steps
-        self._begin(Simulation(self.scenario))
+        self._begin(WatchedSimulation(self.scenario))
         self._is_running = False
         self.action_space = Discrete(1 + len(self.operators) * len(self.vms))
         self.observation_space = Box(0, 1, self._observation().shape, np.float32)
@@ -50,13 +55,14 @@ class PlacementEnv(gymnasium.Env[Vector, Any]):
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Vector, dict[str, Any]]:
         """`options={"placement": {operator: vm}}` starts those operators elsewhere."""
         seed = None if seed is None else whole_number(seed, "seed", least=0)
+        tell_of_reset_options(options, known=["placement"])
         changes = {"sample_s": self.scenario.sample_s or self.scenario.duration}
         if start := (options or {}).get("placement"):
             changes |= self._starting_at(start)
         super().reset(seed=seed)
         case = self.scenario.model_copy(update={**changes, "seed": int(self.np_random.integers(2**63))})
         generators = draw_generators(self.scenario, self.meter.deployment, self.np_random)
-        self._begin(Simulation(case, Strategies(generators=generators)))
+        self._begin(WatchedSimulation(case, Strategies(generators=generators)))
         self._is_running = True
         self._show_if_watched()
         return self._observation(), self._info(rent=0.0, moved=False)
@@ -66,11 +72,14 @@ class PlacementEnv(gymnasium.Env[Vector, Any]):
             raise gymnasium.error.ResetNeeded("call reset() first: no episode is under way")
         moved = self._move(action)
         self.simulation.run(self.scenario.step_s)
-        before, self.snapshot = self.snapshot, self.simulation.snapshot()
-        self.figures = figures = self.meter.between(before, self.snapshot)
+        before = self.snapshot
+        self.snapshot = now = self.simulation.snapshot()
+        for producer, deferral in self._deferrals.items():
+            deferral.record(now.time_s, now.arrived[producer], now.backlog[producer])
+        self.figures = figures = self.meter.between(before, now, self.simulation.waits(), self._deferrals)
 
         scenario, rent_per_hour = self.scenario, float(self.meter.rents @ figures.in_use)
-        info = self._info(rent_per_hour * (self.snapshot.time_s - before.time_s) / 3600, moved)
+        info = self._info(rent_per_hour * (now.time_s - before.time_s) / 3600, moved)
         reward = -(
             scenario.lateness_weight * info["lateness"]
             + scenario.loss_weight * info["lost_share"]
@@ -133,10 +142,11 @@ class PlacementEnv(gymnasium.Env[Vector, Any]):
     def close(self) -> None:
         self._display.close()
 
-    def _begin(self, simulation: Simulation) -> None:
+    def _begin(self, simulation: WatchedSimulation) -> None:
         self.simulation = simulation
         self.snapshot = simulation.snapshot()
-        self.figures = self.meter.between(self.snapshot, self.snapshot)
+        self._deferrals = {producer: Deferral() for producer in self.meter.deferring}
+        self.figures = self.meter.between(self.snapshot, self.snapshot, simulation.waits(), self._deferrals)
         self._sums: Counter[str] = Counter()
         self._steps_on_time = np.zeros(len(self.queries))
 
@@ -144,6 +154,8 @@ class PlacementEnv(gymnasium.Env[Vector, Any]):
         for operator, vm in placement.items():
             self.action_for_move(operator, vm)
         usual = Simulation(self.scenario).result().placement
+        if any(vm.order for vm in self.scenario.vms):
+            tell("reset: options.placement: the VMs' order has no effect in an episode that starts elsewhere")
         unordered = tuple(vm.model_copy(update={"order": None}) for vm in self.scenario.vms)
         return {"placement": {**usual, **placement}, "vms": unordered}
 

@@ -1,30 +1,38 @@
 """What happened between two snapshots of the simulation, by query, vertex and VM."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from eisim_env.cep import graph
+from eisim_env.cep.event_sets import NEGLIGIBLE
 from eisim_env.cep.generators import Floats
 from eisim_env.cep.strategies import Snapshot
 from eisim_env.envs.placement.scenario import MOVABLE_KINDS, PlacementScenario
+from eisim_env.envs.placement.waiting import Deferral, Waits
 
 _TINY = 1e-9
 
 
 class Figures(NamedTuple):
+    """None of them depends on what the scenario holds for a later time."""
+
     # By query
     rate_level: Floats
-    """Its input, as a multiple of its generators' mean rates."""
+    """Its input, as a multiple of its generators' mean rates so far."""
     latency_s: Floats
+    """Of the events that it consumed, or of the oldest that it still holds if that is more."""
     lateness: Floats
-    """1 - target / latency, or 0 within the target."""
+    """1 - target / latency, or 0 within the target. It is 1 if events were lost: they are late for ever."""
     lost_share: Floats
     # By vertex
     demand_mips: Floats
     queued_s: Floats
-    """How many seconds of its input wait at it, or are on their way."""
+    """How long the first events in line have waited at it, or been on their way."""
     # By VM
+    capacity_mips: Floats
+    """What its background work left to the queries."""
     load: Floats
     """Its vertices' demand over its capacity; above 1 it falls behind."""
     utilisation: Floats
@@ -35,48 +43,93 @@ class Meter:
     """The fixed facts of a scenario as arrays, and the figures that follow from them."""
 
     def __init__(self, scenario: PlacementScenario) -> None:
+        self._scenario = scenario
         self.deployment = deployment = scenario.deployment()
-        vertices = deployment.vertices
+        vertices, index = deployment.vertices, deployment.index
         self.movable = np.flatnonzero([vertex.kind in MOVABLE_KINDS for vertex in vertices])
         self.members = np.zeros((len(deployment.queries), len(vertices)))
         for row, names in zip(self.members, deployment.queries.values(), strict=True):
-            row[[deployment.index[name] for name in names]] = 1
-        self.producers = self.members * [vertex.kind == "producer" for vertex in vertices]
+            row[[index[name] for name in names]] = 1
+        self._is_producer = np.array([vertex.kind == "producer" for vertex in vertices])
+        self.producers = self.members * self._is_producer
         self.consumers = self.members * [vertex.kind == "consumer" for vertex in vertices]
+        self.deferring = [position for position, vertex in enumerate(vertices) if vertex.shedding == "defer"]
         self.targets_s = np.array([scenario.target_of(name) for name in deployment.queries])
         self.rents = np.array(scenario.rents())
-        self.capacity_mips = np.array([max(vm.capacity_mips, _TINY) for vm in scenario.vms])
-        self._mean_rates = np.array(list(graph.input_rates(vertices, deployment.edges).values()))
-        self._mean_mips = self._mean_rates * [vertex.ipe / 1e6 for vertex in vertices]
-        self._query_rates = np.maximum(self.producers @ self._mean_rates, _TINY)
-        self._query_shares = self.members / self.members.sum(axis=0)
+        self._full_mips = np.array([vm.mips * vm.cores_used for vm in scenario.vms])
+        self._mi_per_event = np.array([vertex.ipe / 1e6 for vertex in vertices])
+        leaving = graph.outgoing(deployment.edges)
+        self._flows = [
+            (index[name], index[edge.target], edge.selectivity)
+            for name in graph.topological_order(vertices, deployment.edges)
+            for edge in leaving[name]
+        ]
+        ends_s = np.minimum(np.arange(scenario.steps + 1) * scenario.step_s, scenario.duration)
+        usual = np.array([v.generator.cumulative(ends_s) for v in vertices if v.kind == "producer"])
+        self._rates_so_far = (self.producers[:, self._is_producer] @ usual / np.maximum(ends_s, _TINY)).T
 
-    def between(self, before: Snapshot, after: Snapshot) -> Figures:
-        seconds = max(after.time_s - before.time_s, _TINY)
-        arrived = after.arrived - before.arrived
-        rate_level = self.producers @ arrived / (seconds * self._query_rates)
-        vertex_level = rate_level @ self._query_shares
-
-        held_up = after.waiting + after.backlog + after.in_transit
-        queued_s = held_up / np.maximum(self._mean_rates * np.maximum(vertex_level, 1), _TINY)
-        consumed = self.consumers @ (after.processed - before.processed)
-        measured_s = (
-            self.consumers @ (after.latency_sum_s - before.latency_sum_s) / np.maximum(consumed, _TINY)
-        )
-        # A query that has stalled consumes nothing, but is late all the same.
-        latency_s = np.maximum(measured_s, self.members @ queued_s)
-
-        lost = (after.dropped - before.dropped) / np.maximum(arrived, _TINY)
-        lost += (after.shed - before.shed) / np.maximum(after.results - before.results, _TINY)
-        demand_mips, vms = self._mean_mips * vertex_level, len(self.rents)
+    def between(
+        self, before: Snapshot, after: Snapshot, waits: Waits, deferrals: Mapping[int, Deferral]
+    ) -> Figures:
+        """`waits` are those at the time of `after`, and `deferrals` are by producer."""
+        seconds, vms = max(after.time_s - before.time_s, _TINY), len(self.rents)
+        input_rates = (after.arrived - before.arrived) * self._is_producer / seconds
+        step = 0 if after is before else round(before.time_s / self._scenario.step_s) + 1
+        latency_s = self._latency_s(before, after, waits, deferrals)
+        lost_share = self._lost_share(before, after)
+        demand_mips, capacity_mips = self._demand_mips(input_rates), self._capacity_mips(before, after)
         return Figures(
-            rate_level=rate_level,
+            rate_level=self.members @ input_rates / np.maximum(self._rates_so_far[step], _TINY),
             latency_s=latency_s,
-            lateness=1 - self.targets_s / np.maximum(latency_s, self.targets_s),
-            lost_share=np.minimum(self.members @ lost, 1),
+            lateness=np.where(lost_share > 0, 1, 1 - self.targets_s / np.maximum(latency_s, self.targets_s)),
+            lost_share=lost_share,
             demand_mips=demand_mips,
-            queued_s=queued_s,
-            load=np.bincount(after.vm, demand_mips, vms) / self.capacity_mips,
-            utilisation=np.minimum((after.busy_mi - before.busy_mi) / (seconds * self.capacity_mips), 1),
+            queued_s=waits.here_s,
+            capacity_mips=capacity_mips,
+            load=np.bincount(after.vm, demand_mips, vms) / capacity_mips,
+            utilisation=np.minimum((after.busy_mi - before.busy_mi) / (seconds * capacity_mips), 1),
             in_use=np.bincount(after.vm, minlength=vms) > 0,
         )
+
+    def _latency_s(
+        self, before: Snapshot, after: Snapshot, waits: Waits, deferrals: Mapping[int, Deferral]
+    ) -> Floats:
+        consumed = self.consumers @ (after.processed - before.processed)
+        summed_s = self.consumers @ (after.latency_sum_s - before.latency_sum_s)
+        inside_s = np.array(
+            (summed_s / np.maximum(consumed, _TINY), (self.members * waits.in_query_s).max(axis=1))
+        )
+        outside_s = np.zeros_like(inside_s)
+        for producer, deferral in deferrals.items():
+            for query in np.flatnonzero(self.members[:, producer]):
+                entered_s = ((before.time_s + after.time_s) / 2, after.time_s) - inside_s[:, query]
+                outside_s[:, query] = np.maximum(outside_s[:, query], [*map(deferral.wait_s, entered_s)])
+        return (inside_s + outside_s).max(axis=0)
+
+    def _lost_share(self, before: Snapshot, after: Snapshot) -> Floats:
+        """Each vertex loses its share of what those before it have left."""
+        lost = np.array((after.dropped - before.dropped, after.shed - before.shed))
+        offered = np.array((after.arrived - before.arrived, after.results - before.results))
+        kept = 1 - np.where(lost > NEGLIGIBLE, np.minimum(lost / np.maximum(offered, _TINY), 1), 0)
+        return 1 - np.where(self.members, kept.prod(axis=0), 1).prod(axis=1)
+
+    def _demand_mips(self, input_rates: Floats) -> Floats:
+        """What each vertex would need to keep up with the producers."""
+        rates, vertices = input_rates.tolist(), self.deployment.vertices
+        for source, target, selectivity in self._flows:
+            rates[target] += graph.output_rate(vertices[source], rates[source]) * selectivity
+        return self._mi_per_event * rates
+
+    def _capacity_mips(self, before: Snapshot, after: Snapshot) -> Floats:
+        """The mean over the ticks between the two; at the start, that of the first tick."""
+        tick, free = self._scenario.tick, np.ones(len(self.rents))
+        for position, vm in enumerate(self._scenario.vms):
+            if vm.background:
+                ticks = max(round((after.time_s - before.time_s) / tick), 1)
+                starts_s = np.round(before.time_s + np.arange(ticks) * tick, 9)
+                taken = sum(
+                    work.cpu_share * ((starts_s >= work.start_s) & (starts_s < (work.end_s or np.inf)))
+                    for work in vm.background
+                )
+                free[position] = np.maximum(1 - taken, 0).mean()
+        return np.maximum(self._full_mips * free, _TINY)

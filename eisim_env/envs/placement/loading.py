@@ -9,6 +9,7 @@ from eisim_env.envs.placement.presets import PRESETS
 from eisim_env.envs.placement.scenario import PlacementScenario
 from eisim_env.errors import InputError
 from eisim_env.scenario.overrides import apply_overrides
+from eisim_env.settings import Setting, overlaid, settings_of, with_settings
 from eisim_env.validation import Model, Positive, suggest, validate
 
 
@@ -21,6 +22,8 @@ def load_placement_scenario(source: CaseSource = "default", /, **overrides: Any)
 
     A keyword replaces a key, or a part of one if it has dots. `minutes` sets the duration.
     """
+    label = str(source) if isinstance(source, str | os.PathLike) else getattr(source, "name", "scenario")
+    settings = overlaid(_settings_in(source, label), overrides, label)
     if isinstance(source, str) and source in PRESETS:
         source = {"name": source, **PRESETS[source]()}
     elif isinstance(source, str) and not Path(source).suffix and not os.path.lexists(source):
@@ -31,4 +34,14 @@ def load_placement_scenario(source: CaseSource = "default", /, **overrides: Any)
         overrides["duration"] = 60 * validate(_Length, {"minutes": overrides.pop("minutes")}, "").minutes
     dotted = {key: overrides.pop(key) for key in list(overrides) if "." in key}
     scenario = load_as(PlacementScenario, source, overrides)
-    return load_as(PlacementScenario, apply_overrides(dict(scenario), dotted), {}) if dotted else scenario
+    if dotted:
+        scenario = load_as(PlacementScenario, apply_overrides(dict(scenario), dotted), {})
+    return with_settings(scenario, settings)
+
+
+def _settings_in(source: CaseSource, label: str) -> tuple[Setting, ...]:
+    if isinstance(source, Model):
+        return settings_of(source, label)
+    if isinstance(source, str) and source in PRESETS:
+        return ()
+    return (Setting("", label, in_file=True),)

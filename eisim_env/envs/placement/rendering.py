@@ -24,8 +24,7 @@ def describe(env: "PlacementEnv") -> str:
     lines = [_headline(env), f"{'VM':<{width}}{'load':>6}  operators"]
     for row, vm in enumerate(env.vms):
         hosted = ", ".join(name for name, host in placement.items() if host == vm)
-        load = f"{figures.load[row]:.0%}" if figures.in_use[row] else "off"
-        lines.append(f"{vm:<{width}}{load:>6}  {hosted}".rstrip())
+        lines.append(f"{vm:<{width}}{_load(env, row):>6}  {hosted}".rstrip())
     lines.append(f"{'query':<{width}}{'rate':>6}{'latency':>11}{'target':>9}{'lost':>6}")
     lines += [
         f"{name:<{width}}{figures.rate_level[row]:>5.1f}x{figures.latency_s[row]:>9.2f} s"
@@ -57,14 +56,20 @@ def _headline(env: "PlacementEnv") -> str:
     return f"{env.scenario.name}, {time_s:g} s, {moves} moves, return {reward:.1f}"
 
 
+def _load(env: "PlacementEnv", vm: int) -> str:
+    if not env.figures.in_use[vm]:
+        return "off"
+    return f"{env.figures.load[vm]:.0%}" if env.figures.load[vm] < 100 else "full"  # no capacity is left
+
+
 def _draw_vm(pen: "ImageDraw", env: "PlacementEnv", vm: int, top: int) -> None:
     machine, figures, meter = env.scenario.vms[vm], env.figures, env.meter
-    state = f"{figures.load[vm]:.0%}" if figures.in_use[vm] else "off"
+    state = _load(env, vm)
     _draw_row(pen, top, machine.id, f"{machine.site}, {machine.mips:,.0f} MIPS", state, figures.load[vm] > 1)
     filled = 0.0
     for name, vertex in zip(env.operators, meter.movable, strict=True):
         if env.snapshot.vm[vertex] == vm:
-            share = figures.demand_mips[vertex] / meter.capacity_mips[vm]
+            share = figures.demand_mips[vertex] / figures.capacity_mips[vm]
             query = int(meter.members[:, vertex].argmax())
             _draw_bar(pen, top, filled, filled + share, query, name.rpartition(".")[2])
             filled += share

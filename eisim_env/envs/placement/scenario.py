@@ -7,6 +7,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from eisim_env.cep import Case
+from eisim_env.settings import Sourced
 from eisim_env.validation import Name, NonNegative, Positive, suggest
 
 _RENT_PER_MIPS_HOUR = 2e-5
@@ -14,7 +15,7 @@ _MOST_STEPS = 1_000_000
 MOVABLE_KINDS = ("operator", "window")
 
 
-class PlacementScenario(Case):
+class PlacementScenario(Case, Sourced):
     """`duration` is the length of an episode, and `placement` its start. Producers and consumers stay put."""
 
     name: Name = "custom"

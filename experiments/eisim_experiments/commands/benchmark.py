@@ -15,8 +15,10 @@ from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
 from eisim_experiments.benchmark.table import as_row
 from eisim_experiments.benchmark.tasks import DEFAULT
 from eisim_experiments.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.ignored import OF_BENCHMARK, tell_of
 from eisim_experiments.progress import named_steps
 
+_DEFAULT_NAME = "policy"
 _POLICY_HELP = (
     "Run folders of `eisim train`, a baseline, a price, or your own policy as file.py:name or module:name. "
     "Several are runs of one method. With none, the tasks are listed."
@@ -34,10 +36,13 @@ def benchmark(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write scores.json and marl_eval.json.")
     ] = None,
-    name: Annotated[str, typer.Option(help="What marl_eval.json calls the policy.")] = "policy",
+    name: Annotated[str, typer.Option(help="What marl_eval.json calls the policy.")] = _DEFAULT_NAME,
     as_json: JsonFlag = False,
 ) -> None:
     """Score a policy on the benchmark. `eisim study` trains and scores the built-in learners."""
+    flags = {"--task": tasks, "--out": out, "--name": None if name == _DEFAULT_NAME else name}
+    switches = {"--no-shifts": not shifts or None, "--no-exploitability": not exploitability or None}
+    tell_of("eisim benchmark", OF_BENCHMARK, flags | switches, policies=policies, out=out)
     if not policies:
         _list_tasks(version, as_json)
         return

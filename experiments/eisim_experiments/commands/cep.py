@@ -7,11 +7,14 @@ import typer
 
 from eisim_env import cep as simulator
 from eisim_env.cep import Case, Result
+from eisim_env.cep.ignored import Run, ignored_in_case
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.figures import figure_format, save_figure
 from eisim_env.scenario.overrides import apply_overrides
+from eisim_env.settings import tell
 from eisim_experiments.console import JsonFlag, notes, print_json, print_rows, results
+from eisim_experiments.ignored import replaced, tell_of
 from eisim_experiments.scenario_options import overrides_from_options
 
 _PAPER_RATES = "100,500,1000,2500,5000,7500,10000,12500,15000,17500,20000,22500,25000,30000"
@@ -47,10 +50,8 @@ def cep(
         figure_format(path)
         refuse_existing(path)
     rates = None if sweep is None else _parse_rates(sweep)
-    given = {"duration": duration, "tick": tick, "seed": seed}
-    loaded = simulator.load_case(case, **{key: value for key, value in given.items() if value is not None})
-    if settings:
-        loaded = simulator.load_case(apply_overrides(dict(loaded), overrides_from_options(settings=settings)))
+    flags = {"duration": duration, "tick": tick, "seed": seed}
+    loaded = _load(case, {key: value for key, value in flags.items() if value is not None}, settings)
     if rate is not None:
         loaded = simulator.at_rate(loaded, rate)
     if draw:
@@ -64,6 +65,17 @@ def cep(
         notes.print(f"Wrote {path}")
     if not (plot or as_json):
         notes.print("Add --plot FILE.png for the curves.")
+
+
+def _load(source: str, flags: dict[str, Any], settings: list[str] | None) -> Case:
+    overrides = overrides_from_options(settings=settings)
+    rules = [replaced(f"--{key}", f"--set {key}") for key in overrides]
+    tell_of("eisim cep", rules, {f"--{key}": value for key, value in flags.items()})
+    case = simulator.load_case(source, **flags)
+    if overrides:
+        case = simulator.load_case(apply_overrides(dict(case), overrides))
+    tell(*ignored_in_case(Run(case, can_move=False), source, flags | overrides))
+    return case
 
 
 def _parse_rates(text: str) -> list[float]:

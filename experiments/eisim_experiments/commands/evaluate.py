@@ -9,6 +9,7 @@ from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
 from eisim_experiments.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.ignored import OF_EVALUATE, tell_of
 from eisim_experiments.progress import interruptible, named_steps
 from eisim_experiments.scenario_options import (
     DevicesOption,
@@ -49,6 +50,7 @@ def evaluate(
     run = load_run(folder)
     overrides = overrides_from_options(topology, devices, minutes, settings)
     problem = run.problem(overrides)
+    tell_of("eisim evaluate", OF_EVALUATE, overrides, env=run.spec.env)
     seeds = run.unseen_seeds(episodes) if seed is None else range(seed, seed + episodes)
     if seen := sum(seed in run.training_seeds for seed in seeds):
         notes.print(f"note: the run was trained on {seen} of these {episodes} seeds")

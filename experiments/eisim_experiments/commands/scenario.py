@@ -70,7 +70,7 @@ def check(
     settings: SetOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Validate a scenario, and list the settings of an EISim folder that are not used."""
+    """Validate a scenario, and list the settings that have no effect."""
     from eisim_env.envs.features import find_feature
 
     loaded = load_with_notes(

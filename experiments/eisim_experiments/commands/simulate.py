@@ -8,6 +8,7 @@ import typer
 
 from eisim_env.edge import Simulation, summarize
 from eisim_env.errors import InputError
+from eisim_env.scenario.ignored import Use, told_of_ignored
 from eisim_experiments.console import JsonFlag, print_json, print_rows, results
 from eisim_experiments.progress import progress_bar
 from eisim_experiments.scenario_options import (
@@ -38,7 +39,7 @@ def simulate(
     """Run one episode at fixed prices and print its summary."""
     scenario = scenario_from_options(source, topology, devices, minutes, settings)
     prices = _parse_prices(price, scenario.market.max_price)
-    simulation = Simulation(scenario, seed)
+    simulation = Simulation(told_of_ignored(scenario, Use("simulation")), seed)
     prices = simulation.checked_prices(prices).tolist()
     with _slot_logger(simulation, task_log) as log_slot, progress_bar() as progress:
         for _ in progress.track(range(scenario.slots), description="slots"):

@@ -16,6 +16,7 @@ from eisim_experiments.commands.studying import (
     run_with_progress,
 )
 from eisim_experiments.console import JsonFlag, print_json
+from eisim_experiments.ignored import OF_A_STUDY, tell_of
 from eisim_experiments.scenario_options import (
     DevicesOption,
     MinutesOption,
@@ -47,6 +48,7 @@ def study(
     overrides = overrides_from_options(topology, devices, minutes, settings)
     stages = (TUNING, FINAL) if tuning else (FINAL,)
     plan = plan_study(config, episodes=episodes, overrides=overrides, stages=stages)
+    tell_of("eisim study", OF_A_STUDY, {"--no-tuning": not tuning or None}, config=plan.config)
     outcome = run_with_progress(plan, out, workers, ray, checkpoint_s)
     results = Results(out)
     if not as_json:

@@ -10,6 +10,7 @@ from eisim_env.envs.threads import usable_cores
 from eisim_env.errors import InputError, within
 from eisim_env.files.documents import read_document
 from eisim_env.validation import quote, validate
+from eisim_experiments.ignored import OF_A_STUDY, replaced, tell_of
 from eisim_experiments.study.benchmark_grid import benchmark_cells
 from eisim_experiments.study.cells import FINAL, TUNING, Cell
 from eisim_experiments.study.config import StudyConfig
@@ -62,6 +63,7 @@ def plan_study(
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise InputError(f"two cells would both be called {twice}; rename a scenario or an algorithm")
+    _tell_of_ignored(config, label or config.name)
     return Plan(config, cells)
 
 
@@ -88,6 +90,11 @@ def run_study(
         runner = Runner(cells, folder, progress)
         runner.run(pool, checkpoint_s)
     return StudyOutcome([cell.name for cell in cells if cell.name in runner.done], runner.failed)
+
+
+def _tell_of_ignored(config: StudyConfig, label: str) -> None:
+    tell_of(label, OF_A_STUDY, dict.fromkeys(config.model_fields_set, True), config=config)
+    tell_of(label, [replaced(f"set.{key}", "vary") for key in config.vary], {"set": config.overrides})
 
 
 def _pool(workers: int | None, ray: str | None) -> contextlib.AbstractContextManager[Pool]:

@@ -1,6 +1,7 @@
 """From a study's settings to its cells. Whatever can be refused is refused here, before any work."""
 
 import contextlib
+import dataclasses
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,6 +10,7 @@ from typing import Any
 
 from eisim_agents.options import ALGORITHMS
 from eisim_env.errors import InputError, within
+from eisim_env.settings import as_told
 from eisim_env.validation import suggest
 from eisim_experiments.study.cells import FINAL, TUNING, Cell, Judge, Labels
 from eisim_experiments.study.config import Algorithm, Evaluation, StudyConfig
@@ -28,6 +30,7 @@ def grid_cells(
     for name, vary, scenario in _scenarios(config, folder, overrides):
         base = run_spec(scenario, env=config.env, seat=config.seat, rivals=config.rivals)
         baselines = list(base.problem().baselines())
+        base = dataclasses.replace(base, scenario=as_told(base.scenario))  # once is enough for all its cells
         for algorithm in config.algorithms:
             labels = Labels(FINAL, name, vary, algorithm.label, {}, None)
             with within(f"algorithms: {algorithm.label}"):

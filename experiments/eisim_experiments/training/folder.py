@@ -10,6 +10,7 @@ from eisim_agents.checkpoint import FILE_NAME, open_checkpoint, save_checkpoint
 from eisim_env.errors import InputError, within
 from eisim_env.files.documents import write_document
 from eisim_env.files.versions import read_stored
+from eisim_env.settings import as_told
 from eisim_env.validation import Model, validate
 from eisim_experiments.locking import locked, refuse_other_files, remove_drafts
 from eisim_experiments.training.problem import problem_named
@@ -57,7 +58,7 @@ class RunFolder:
             cause = f"it has no {self.settings.name}" if self.path.is_dir() else "no such folder"
             raise InputError(f"{self.path}: not a run of `eisim train`: {cause}")
         settings = read_stored(_Settings, self.settings, FORMAT_VERSION)
-        scenario = problem_named(settings.env).load_scenario(self.scenario)
+        scenario = as_told(problem_named(settings.env).load_scenario(self.scenario))
         with within(self.settings):
             return run_spec(scenario, **settings.model_dump(exclude={"format_version"}))
 

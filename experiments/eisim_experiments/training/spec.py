@@ -9,7 +9,9 @@ from pydantic import Field
 from eisim_agents.options import ALGORITHMS, Options, resolve_options
 from eisim_env.envs.prices import PriceScale
 from eisim_env.errors import InputError
+from eisim_env.scenario import build_layout
 from eisim_env.validation import Model, NonNegative, validate
+from eisim_experiments.ignored import OF_A_RUN, tell_of
 from eisim_experiments.training.problem import Problem, problem_named
 
 
@@ -76,7 +78,20 @@ def run_spec(
         raise InputError("rivals: there are rivals only when a seat is chosen; add --seat")
     loaded = kind.load_scenario(scenario)
     rivals = PriceScale(loaded).reference if seat is not None and rivals is None else seating.rivals
-    return RunSpec(loaded, env, algo, resolved, seating.seed, seating.seat, rivals)
+    spec = RunSpec(loaded, env, algo, resolved, seating.seed, seating.seat, rivals)
+    if (options or {}).keys() != type(resolved).model_fields.keys():  # a stored run names them all
+        _tell_of_ignored(spec, options or {})
+    return spec
+
+
+def _tell_of_ignored(spec: RunSpec, options: Mapping[str, Any]) -> None:
+    sellers = len(build_layout(spec.scenario).seller_head) if problem_named(spec.env).has_seats else 0
+    has_rivals = spec.seat is not None and spec.rivals != PriceScale(spec.scenario).reference
+    given = {**options, "rivals": spec.rivals if has_rivals else None}
+    learners = sellers if spec.seat is None else 1
+    tell_of(
+        spec.algo, OF_A_RUN, given, env=spec.env, options=spec.options, sellers=sellers, learners=learners
+    )
 
 
 def differences(before: Any, after: Any, key: str = "") -> Iterator[tuple[str, str]]:

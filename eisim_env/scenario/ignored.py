@@ -1,0 +1,588 @@
+"""The keys of a scenario, and the keywords of its environments, that have no effect, and when."""
+
+import functools
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from eisim_env.cep import Edge, Query
+from eisim_env.cep.ignored import query_rules
+from eisim_env.errors import InputError
+from eisim_env.scenario.hardware import DeviceType, Hardware
+from eisim_env.scenario.layout import Layout, build_layout
+from eisim_env.scenario.loading import load_scenario
+from eisim_env.scenario.market import Market
+from eisim_env.scenario.model import Scenario
+from eisim_env.scenario.presets import PRESETS
+from eisim_env.scenario.workload import Application, QueryApplication
+from eisim_env.settings import Entry, Rule, as_told, find_ignored, origin_of, overlaid, settings_of, tell
+
+_VERTICES = "workload.applications.*.query.vertices"
+
+
+@dataclass(frozen=True)
+class Use:
+    """What a scenario is used for. With no `env`, only what holds for every use is told."""
+
+    env: Literal["pricing", "joint", "offloading", "simulation"] | None = None
+    keywords: Mapping[str, Any] = field(default_factory=dict)
+    """Those that are not keys of the scenario; None if left out."""
+
+
+def ignored_in_scenario(scenario: Scenario, use: Use | None = None) -> list[str]:
+    """A message for each of the user's settings that has no effect."""
+    run = _Run(scenario, use or Use())
+    given = {name: True for name in run.use.keywords if run.has(name)}
+    settings = overlaid(settings_of(scenario, scenario.name), given, scenario.name)
+    return find_ignored(scenario, settings, RULES, run, _presets)
+
+
+def told_of_ignored(scenario: Scenario, use: Use) -> Scenario:
+    """Warn of those settings, and return the scenario as one of which nothing more need be said."""
+    if origin_of(scenario).is_told:
+        return scenario
+    tell(*ignored_in_scenario(scenario, use))
+    return as_told(scenario)
+
+
+@functools.cache
+def _presets() -> list[Scenario]:
+    return [load_scenario({}), *map(load_scenario, PRESETS)]
+
+
+class _Run:
+    """The facts that the rules ask for."""
+
+    shared = ()
+
+    def __init__(self, scenario: Scenario, use: Use) -> None:
+        self.scenario, self.use, self.env = scenario, use, use.env
+        self.topology, self.network, self.demand = scenario.topology, scenario.network, scenario.demand
+        self.mobility, self.observation = scenario.mobility, scenario.observation
+
+    def has(self, keyword: str) -> bool:
+        return self.use.keywords.get(keyword) is not None
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        return build_layout(self.scenario)
+
+    @property
+    def sellers(self) -> int:
+        return len(self.layout.seller_head)
+
+    @property
+    def servers(self) -> int:
+        return len(self.layout.server_site)
+
+    @property
+    def end_s(self) -> float:
+        return (self.use.keywords.get("max_cycles") or self.scenario.slots) * self.scenario.market.slot_s
+
+    @functools.cached_property
+    def is_as_generated(self) -> bool:
+        """Whether the lists are what the other keys would generate, as after `eisim scenario generate`."""
+        network = self.network
+        if not (network.sites and network.links and network.servers):
+            return False
+        listed = self.scenario.model_copy(update={"topology": "hybrid", "market": Market()})
+        unlisted = network.model_copy(update={"sites": (), "links": (), "servers": ()})
+        try:
+            layouts = build_layout(listed), build_layout(listed.model_copy(update={"network": unlisted}))
+        except InputError:
+            return False
+        parts = ("site_xy_m", "link_ends", "server_site", "server_type", "server_seller")
+        return all(np.array_equal(*(getattr(layout, part) for layout in layouts)) for part in parts)
+
+    def lists(self, *parts: str) -> bool:
+        return all(getattr(self.network, part) for part in parts) and not self.is_as_generated
+
+    def all_links_state(self, key: str) -> bool:
+        return bool(self.network.links) and all(getattr(link, key) is not None for link in self.network.links)
+
+    @property
+    def listed_clusters(self) -> int:
+        return len({server.cluster for server in self.network.servers} - {None})
+
+    @functools.cached_property
+    def listed_types(self) -> set[int]:
+        return set(getattr(self.scenario.devices, "type", None) or ())
+
+    def has_devices_of(self, position: int) -> bool:
+        types = self.listed_types
+        return position in types if types else self.scenario.device_types[position].share_pct > 0
+
+    @property
+    def device_types(self) -> list[DeviceType]:
+        return [kind for index, kind in enumerate(self.scenario.device_types) if self.has_devices_of(index)]
+
+    @property
+    def walks(self) -> bool:
+        """Whether the built-in mobility moves anybody."""
+        return not self.has("mobility_model") and any(kind.speed_mps for kind in self.device_types)
+
+    @property
+    def follows_devices(self) -> bool:
+        """Whether anything depends on where devices are after the start."""
+        crowds = (*self.demand.crowds, self.demand.random_crowds)
+        return (
+            self.scenario.handover
+            or self.has("task_source")
+            or any(each and each.radius_m for each in crowds)
+        )
+
+    @property
+    def has_queries(self) -> bool:
+        return any(isinstance(each, QueryApplication) for each in self.scenario.full_workload.applications)
+
+    @property
+    def follows_demand(self) -> bool:
+        return self.has_queries if self.has("task_source") else bool(self.scenario.full_workload.applications)
+
+    @property
+    def sellers_learn(self) -> bool:
+        return isinstance(self.use.keywords.get("sellers"), str)
+
+    @property
+    def sellers_observe(self) -> bool:
+        """In the offloading game, they do unless their prices are fixed."""
+        return self.has("sellers") and np.asarray(self.use.keywords["sellers"]).dtype.kind not in "fiu"
+
+    def observes_profit(self, *, normalized: bool) -> bool:
+        is_shown = "profit" in self.observation.features and not self.has("observation_fn")
+        return is_shown and self.observation.normalize == normalized
+
+    @property
+    def offers(self) -> int:
+        return self.sellers if self.topology == "hybrid" else self.servers
+
+
+def _keys(prefix: str, names: str | Iterable[str]) -> str:
+    return " ".join(f"{prefix}.{name}" for name in (names.split() if isinstance(names, str) else names))
+
+
+def _fusable_edges(query: Query) -> list[Edge]:
+    """Between operators that are each other's only neighbour on that side, unless the second discards."""
+    operators = {vertex.id: vertex for vertex in query.vertices if vertex.kind == "operator"}
+    outputs, inputs = (Counter(getattr(edge, end) for edge in query.edges) for end in ("source", "target"))
+    return [
+        edge
+        for edge in query.edges
+        if {edge.source, edge.target} <= operators.keys()
+        and outputs[edge.source] == inputs[edge.target] == 1
+        and not (operators[edge.target].shedding == "discard" and operators[edge.target].queue_bound)
+    ]
+
+
+def _is_fused_at(end: str, run: _Run, vertex: Entry) -> bool:
+    """Whether the vertex is that end of an edge that lies inside a task."""
+    applications = [
+        each for each in run.scenario.full_workload.applications if isinstance(each, QueryApplication)
+    ]
+    return all(each.fuse for each in applications if each.query is vertex.holder) and any(
+        getattr(edge, end) == vertex.value.id for edge in _fusable_edges(vertex.holder)
+    )
+
+
+def _nobody_pays_the_cloud(run: _Run) -> bool:
+    cloud, limit = run.scenario.cloud, run.scenario.market.willingness_to_pay
+    return bool(cloud and limit and cloud.price > limit.max)
+
+
+_OF_A_TYPE = [name for name in DeviceType.model_fields if name not in ("name", "share_pct")]
+_OF_AN_APPLICATION = [name for name in Application.model_fields if name not in ("name", "share_pct")]
+_GAIT = _keys("device_types.*", "speed_mps pause_s walk_s")
+_FACTORS = _keys("demand", "level daily_profile crowds random_crowds rate_trace.factor")
+_CLOCK = _keys("demand", "day_minutes start_hour")
+_LINK_SHAPE = _keys("network.generator", "link_alpha link_beta link_gamma")
+
+# The first rule that holds for a key gives its message.
+RULES = [
+    # Which environment
+    Rule(
+        "offloading",
+        "has no effect outside the offloading environment",
+        lambda run: run.env not in (None, "offloading"),
+    ),
+    Rule(
+        "observation reward price_scale market.min_log_price",
+        "has no effect in a simulation at given prices",
+        lambda run: run.env == "simulation",
+        applies_to="overrides",
+    ),
+    Rule(
+        _CLOCK,
+        "has no effect without a daily_profile",
+        lambda run: run.env == "simulation" and not run.demand.daily_profile,
+    ),
+    Rule("minutes", "has no effect, since max_cycles sets the length", lambda run: run.has("max_cycles")),
+    Rule("rivals", "has no effect, since there is only one seller", lambda run: run.sellers == 1),
+    Rule(
+        "offloading.prices",
+        "has no effect, since `sellers` sets the prices",
+        lambda run: run.has("sellers") and not run.sellers_learn,
+    ),
+    Rule(
+        "offloading.prices",
+        "has no effect beyond one price for each seller",
+        lambda run: np.size(run.scenario.offloading.prices) > run.sellers,
+    ),
+    Rule(
+        "offloading.nearest",
+        "has no effect beyond the number of sellers' offers",
+        lambda run: run.scenario.offloading.nearest > run.offers,
+    ),
+    # Observations and rewards
+    Rule(
+        "observation.features",
+        "has no effect, since observation_fn replaces it",
+        lambda run: run.has("observation_fn"),
+    ),
+    Rule(
+        "observation.features observation_fn",
+        "has no effect on sellers whose prices are fixed",
+        lambda run: run.env == "offloading" and not run.sellers_observe,
+    ),
+    Rule(
+        _keys("observation", "queue_scale arrival_scale"),
+        "has no effect on normalised observations",
+        lambda run: run.observation.normalize,
+    ),
+    Rule(
+        "reward.scope",
+        "has no effect unless sellers='learn'",
+        lambda run: run.env == "offloading" and not run.sellers_learn,
+    ),
+    Rule(
+        "reward.scale",
+        "has no effect unless sellers='learn'",
+        lambda run: (
+            run.env == "offloading"
+            and not run.sellers_learn
+            and not (run.sellers_observe and run.observes_profit(normalized=False))
+        ),
+    ),
+    Rule(
+        "reward.scope",
+        "has no effect, since reward_fn replaces it",
+        lambda run: run.has("reward_fn") and run.env != "joint",
+    ),
+    Rule(
+        "reward.scale",
+        "has no effect, since reward_fn replaces it",
+        lambda run: run.has("reward_fn") and not run.observes_profit(normalized=False),
+    ),
+    Rule(
+        "reward.scope",
+        "has no effect, since the one learner earns every seller's profit",
+        lambda run: run.env == "joint" and not run.has("reward_fn"),
+    ),
+    Rule("reward.scope", "has no effect, since there is only one seller", lambda run: run.sellers == 1),
+    # The market
+    Rule(
+        "market.providers",
+        "has no effect, since there is only one seller",
+        lambda run: run.sellers == 1 and isinstance(run.scenario.market.providers, int),
+        applies_to="named",
+    ),
+    Rule(
+        "market.providers",
+        "has no effect beyond one provider for each seller",
+        lambda run: isinstance(count := run.scenario.market.providers, int) and count > run.sellers,
+        applies_to="overrides",
+    ),
+    Rule(
+        "market.min_log_price",
+        "has no effect on the linear price scale, except on the prices that baselines try",
+        lambda run: run.scenario.price_scale == "linear",
+    ),
+    Rule(
+        "market.reference_price",
+        "has no effect on devices, since offloading_rule replaces their rule",
+        lambda run: (
+            run.has("offloading_rule")
+            and run.env != "offloading"
+            and not run.observes_profit(normalized=True)
+        ),
+    ),
+    Rule(
+        "cloud.idle_w cloud.max_w", "has no effect, since the cloud's energy is not counted", lambda _: True
+    ),
+    Rule(
+        "cloud",
+        "has no effect, since the cloud's price is above market.willingness_to_pay",
+        lambda run: run.env not in (None, "offloading") and _nobody_pays_the_cloud(run),
+    ),
+    # Allocation and clusters
+    Rule("allocation", "has no effect outside the hybrid topology", lambda run: run.topology != "hybrid"),
+    Rule(
+        "allocation",
+        "has no effect, since allocation_rule replaces it",
+        lambda run: run.has("allocation_rule"),
+    ),
+    Rule(
+        "allocation allocation_rule",
+        "has no effect, since each seller has one server",
+        lambda run: run.sellers == run.servers,
+    ),
+    Rule(
+        "network.clustering",
+        "has no effect, since network.servers names the clusters",
+        lambda run: run.listed_clusters and not run.is_as_generated,
+    ),
+    Rule(
+        "network.clustering",
+        "has no effect outside the hybrid topology",
+        lambda run: run.topology != "hybrid" and not run.listed_clusters,
+        applies_to="named",
+    ),
+    Rule(
+        "network.clustering.distance_m",
+        "has no effect, since a count is given",
+        lambda run: run.network.clustering.count,
+    ),
+    Rule(
+        "network.clustering.linkage",
+        "has no effect on one cluster, or on one for each server",
+        lambda run: run.network.clustering.count in (1, run.servers) or run.servers <= 2,
+    ),
+    Rule(
+        "network.servers.*.cluster",
+        "has no effect outside the hybrid topology",
+        lambda run, _: run.topology != "hybrid" and 1 < run.listed_clusters < run.servers,
+        applies_to="named",
+    ),
+    Rule(
+        "network.servers.*.head",
+        "has no effect outside the hybrid topology",
+        lambda run, _: (
+            run.topology == "decentralized" or (run.topology == "centralized" and run.listed_clusters > 1)
+        ),
+        applies_to="named",
+    ),
+    # The network
+    Rule(
+        "network.generator.cell_radius_m",
+        "has no effect, since network.sites lists the sites",
+        lambda run: run.lists("sites"),
+    ),
+    Rule(
+        f"{_keys('network.generator', 'tree_kappa extra_links')} {_LINK_SHAPE}",
+        "has no effect, since network.links lists the links",
+        lambda run: run.lists("links"),
+    ),
+    Rule(_LINK_SHAPE, "has no effect without extra_links", lambda run: not run.network.generator.extra_links),
+    Rule(
+        _keys("network.generator", "servers placement_theta"),
+        "has no effect, since network.servers lists the servers",
+        lambda run: run.lists("servers"),
+    ),
+    Rule(
+        "seed",
+        "has no effect, since the links and the servers are listed; an episode has a seed of its own",
+        lambda run: run.lists("links", "servers"),
+    ),
+    Rule(
+        "network.buffer_mb",
+        "has no effect unless links is queued",
+        lambda run: run.scenario.links != "queued",
+    ),
+    Rule(
+        f"{_keys('network', 'bandwidth_mbps latency_s latency_s_per_km nj_per_bit')} failures.links",
+        "has no effect, since the network has one site and no links",
+        lambda run: not len(run.layout.link_ends),
+    ),
+    Rule(
+        "network.bandwidth_mbps",
+        "has no effect, since every link states its own",
+        lambda run: run.all_links_state("bandwidth_mbps"),
+    ),
+    Rule(
+        _keys("network", "latency_s latency_s_per_km"),
+        "has no effect, since every link states its own",
+        lambda run: run.all_links_state("latency_s"),
+    ),
+    Rule(
+        "area.anchor",
+        "has no effect unless a file of devices is read with it",
+        lambda _: True,
+        applies_to="named",
+    ),
+    Rule(
+        "failures.outages.*",
+        "has no effect, since it starts after the episode",
+        lambda run, outage: outage.value.start_s > run.end_s,
+    ),
+    # Machines
+    Rule(
+        "server_types.*.share_pct",
+        "has no effect, since network.servers gives each server its type",
+        lambda run, _: run.lists("servers"),
+    ),
+    Rule(
+        _keys("server_types.*", Hardware.model_fields),
+        "has no effect, since no server is of this type",
+        lambda run, kind: kind.position not in run.layout.server_type,
+    ),
+    Rule(
+        "device_types.*.share_pct",
+        "has no effect, since the table of devices gives their types",
+        lambda run, _: run.listed_types,
+        applies_to="named",
+    ),
+    Rule(
+        _keys("device_types.*", _OF_A_TYPE),
+        "has no effect, since no device is of this type",
+        lambda run, kind: not run.has_devices_of(kind.position),
+    ),
+    Rule(
+        "device_types.*.initial_battery_pct",
+        "has no effect without a battery_wh",
+        lambda _, kind: kind.value.battery_wh is None,
+    ),
+    *(
+        Rule(
+            f"access.{name}",
+            f"has no effect, since no device's connectivity is {name}",
+            lambda run, name=name: all(kind.connectivity != name for kind in run.device_types),
+        )
+        for name in Scenario.model_fields["access"].default.model_dump()
+    ),
+    # Mobility
+    Rule(_GAIT, "has no effect, since mobility_model replaces it", lambda run, _: run.has("mobility_model")),
+    Rule(
+        _keys("device_types.*", "pause_s walk_s"),
+        "has no effect at a speed_mps of 0",
+        lambda _, kind: not kind.value.speed_mps,
+    ),
+    Rule(
+        f"{_GAIT} mobility_model",
+        "has no effect, except on pictures, since handover is off",
+        lambda run, *_: not run.follows_devices,
+    ),
+    Rule(
+        "device_types.*.walk_s",
+        "has no effect, since every device walks from one hot spot to another",
+        lambda run, _: run.mobility.hot_spots and run.mobility.hot_spot_share == 1,
+    ),
+    Rule(
+        "handover mobility.update_interval_s",
+        "has no effect, since no device moves",
+        lambda run: not run.walks and not run.has("mobility_model"),
+    ),
+    Rule(
+        "mobility.update_interval_s",
+        "has no effect, since handover is off",
+        lambda run: not run.scenario.handover,
+    ),
+    Rule(
+        "mobility.update_interval_s",
+        "has no effect beyond market.slot_s, since every slot begins with a look-up",
+        lambda run: run.mobility.update_interval_s > run.scenario.market.slot_s,
+    ),
+    Rule(
+        "mobility.hot_spot_share", "has no effect without hot_spots", lambda run: not run.mobility.hot_spots
+    ),
+    Rule(
+        "mobility.hot_spots",
+        "has no effect at a hot_spot_share of 0",
+        lambda run: not run.mobility.hot_spot_share,
+    ),
+    Rule(
+        _keys("mobility", "hot_spots hot_spot_share"),
+        "has no effect, since the table of devices says where they start, and no walk counts",
+        lambda run: not isinstance(run.scenario.devices, int) and not (run.walks and run.follows_devices),
+    ),
+    Rule(
+        "mobility.hot_spots.*.weight",
+        "has no effect with one hot spot",
+        lambda run, _: len(run.mobility.hot_spots) == 1,
+    ),
+    # Workload and demand
+    Rule(
+        "workload.task_trace",
+        "has no effect, since task_source replaces it",
+        lambda run: run.has("task_source"),
+    ),
+    Rule(
+        _keys("workload.applications.*", _OF_AN_APPLICATION),
+        "has no effect, since task_source replaces it",
+        lambda run, _: run.has("task_source"),
+    ),
+    Rule(
+        "workload.applications.*.share_pct",
+        "has no effect, since task_source replaces it",
+        lambda run, _: not run.follows_demand,
+    ),
+    Rule(
+        _keys("workload.applications.*", [*_OF_AN_APPLICATION, "query", "batch_s", "fuse"]),
+        "has no effect at a share_pct of 0",
+        lambda _, application: not application.value.share_pct,
+        applies_to="named",
+    ),
+    Rule(
+        _FACTORS,
+        "has no effect on the tasks of task_source",
+        lambda run: run.has("task_source") and not run.follows_demand,
+    ),
+    Rule(
+        _FACTORS,
+        "has no effect on traced tasks, and there is no application",
+        lambda run: not run.follows_demand,
+    ),
+    Rule(
+        "demand.rate_trace",
+        "has no effect, since no application follows the demand",
+        lambda run: not run.follows_demand and (run.demand.daily_profile or run.env == "simulation"),
+    ),
+    Rule(
+        "device_types.*.generates_tasks",
+        "has no effect, since no application makes the tasks",
+        lambda run, _: not run.follows_demand and run.env not in (None, "offloading"),
+    ),
+    Rule(
+        _CLOCK,
+        "has no effect, since without a daily_profile the rate_trace sets the clock",
+        lambda run: run.demand.rate_trace and not run.demand.daily_profile,
+    ),
+    Rule(
+        "demand.crowds.*",
+        "has no effect, since it starts after the episode",
+        lambda run, crowd: crowd.value.start_s >= run.end_s,
+    ),
+    Rule(
+        _keys("demand.crowds.*", "x_m y_m"),
+        "has no effect without a radius_m",
+        lambda _, crowd: crowd.value.radius_m is None,
+    ),
+    # Queries
+    Rule(
+        "workload.applications.*.fuse",
+        "has no effect, since no two operators stand in a row",
+        lambda _, application: not _fusable_edges(application.value.query),
+    ),
+    *query_rules(_VERTICES),
+    *(
+        Rule(
+            f"{_VERTICES}.*.{key}",
+            "has no effect inside a chain of fused operators",
+            functools.partial(_is_fused_at, end),
+            applies_to="named",
+        )
+        for key, end in (("queue_bound", "target"), ("event_bytes", "source"))
+    ),
+    Rule(
+        f"{_VERTICES}.*.weight",
+        "has no effect on edge devices: it is for weighted allocation on VMs",
+        lambda *_: True,
+    ),
+    Rule(
+        f"{_VERTICES}.*.ipe",
+        "has no effect on edge devices, where producers and consumers take no time",
+        lambda _, vertex: vertex.value.kind in ("producer", "consumer"),
+        applies_to="named",
+    ),
+]

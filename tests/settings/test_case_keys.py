@@ -1,0 +1,140 @@
+"""Every key of a CEP case and of a placement scenario has an effect or is named in a warning. Never both."""
+
+import numpy as np
+import pytest
+
+from eisim_env import cep
+from eisim_env.cep.ignored import Run, ignored_in_case
+from eisim_env.envs.placement import PlacementEnv, PlacementScenario, load_placement_scenario
+from eisim_env.scenario.overrides import apply_overrides
+from eisim_env.settings import as_told
+from tests.settings.walking import (
+    QUERY_CHANGES,
+    QUERY_LABELS,
+    faults,
+    leaves,
+    query,
+    told,
+    without_positions,
+)
+
+BASE = {
+    "duration": 40,
+    "queries": [query(ipe=300e6, shedding="none")],
+    "vms": [
+        {"id": "a", "site": "x", "cores": 2, "background": [{"cpu_share": 0.3, "start_s": 5, "end_s": 20}]},
+        {"id": "b", "site": "y"},
+        {"id": "c", "site": "x"},
+    ],
+    "links": [{"between": ["x", "y"], "delay_s": 0.15, "bandwidth_mbps": 20}],
+    "network_delay": 0.01,
+    "placement": {"q": "a", "q.steady": "b", "q.second": "b", "q.out": "c"},
+}
+_ONE_VM = {"vms": BASE["vms"][:1], "links": [], "placement": "single_vm"}
+_LINKS = [
+    {"between": list(ends), "delay_s": delay_s} for ends, delay_s in (("xx", 0.01), ("xy", 0.15), ("yy", 0.3))
+]
+CONTEXTS = {
+    "networked": {},
+    "lossy": {"queries.0.vertices.4.shedding": "discard"},
+    "weighted": {"allocation": "weighted"},
+    "one_vm": _ONE_VM,
+    "all_linked": {"links": _LINKS},
+    "no_links": {"links": []},
+    "unbounded_and_exact": {
+        "queries.0.vertices.4.queue_bound": 0,
+        "queries.0.vertices.0.generator.type": "uniform",
+    },
+}
+CASE_CHANGES = {
+    "duration": 30,
+    "tick": 0.05,
+    "iterations": 3,
+    "scheduling": "simple",
+    "allocation": "weighted",
+    "network_delay": 0.7,
+    "delivery": "within_tick",
+    "seed": 5,
+    "sample_s": 7,
+    "vms.0.mips": 1500,
+    "vms.0.cores": 4,
+    "vms.0.cores_used": 2,
+    "vms.0.background.0.cpu_share": 0.8,
+    "vms.0.background.0.start_s": 12,
+    "vms.0.background.0.end_s": 30,
+    "vms.2.site": "y",
+    "links.0.delay_s": 0.7,
+    "links.0.bandwidth_mbps": 0.001,
+    "placement": "round_robin",
+    **{f"queries.0.{key}": value for key, value in QUERY_CHANGES.items()},
+}
+PLACEMENT_CHANGES = {
+    **CASE_CHANGES,
+    "step_s": 4,
+    "downtime_s": 3,
+    "rate_levels": (0.3, 2),
+    "rate_hold_s": 6,
+    "latency_target_s": 0.2,
+    "rent_per_hour": {"a": 3},
+    "lateness_weight": 3,
+    "loss_weight": 3,
+    "rent_weight": 3,
+}
+# A case's own `vertices` and `edges` are a query's; these others name things, and so cannot change alone.
+NOT_WALKED = {
+    *("format_version", "name", "shared", "vms.id", "vms.order", "links.between"),
+    *(f"queries.{key}" for key in QUERY_LABELS),
+    *leaves(cep.Query) - {"deadline_s"},
+}
+
+
+def test_every_key_has_a_change():
+    assert without_positions(PLACEMENT_CHANGES) == leaves(PlacementScenario) - NOT_WALKED
+    assert without_positions(CASE_CHANGES) == leaves(cep.Case) - NOT_WALKED
+
+
+STRATEGIES = cep.Strategies(
+    generators={"q.traced": lambda times, rng: rng.poisson(2 * np.diff(times))},
+    placement=lambda problem: BASE["placement"],
+    allocation=lambda snapshot: 1 + snapshot.waiting,
+    scheduling=lambda candidate: -candidate.turn,
+    combinations={"q.sum": lambda window: 2},
+)
+
+
+def changed(case, overrides):
+    return cep.load_case(apply_overrides(dict(case), overrides))
+
+
+@pytest.mark.parametrize("context", [*CONTEXTS, "one_vm_in_use", "strategies"])
+def test_a_key_of_a_case_changes_the_result_exactly_if_no_warning_names_it(context):
+    keys = {"one_vm_in_use": {"placement": "single_vm"}, **CONTEXTS}.get(context, {})
+    base = changed(cep.load_case(BASE), keys)
+    strategies = STRATEGIES if context == "strategies" else cep.Strategies()
+
+    def run(overrides):
+        case = changed(base, overrides)
+        messages = ignored_in_case(Run(case, strategies, can_move=False), "case", overrides)
+        return told(cep.simulate, case, strategies)[0].to_dict(details=True), messages
+
+    assert faults(base, CASE_CHANGES, run) == {}
+
+
+def play(scenario, overrides):
+    env, rng = PlacementEnv(scenario, **overrides), np.random.default_rng(0)
+    seen = [env.reset(seed=0)]
+    seen += [env.step(rng.integers(env.action_space.n)) for _ in range(env.max_cycles)]
+    return seen, env.summary()
+
+
+PLACEMENT_CONTEXTS = {
+    **CONTEXTS,
+    "varying": {"rate_levels": [0.5, 1.5]},
+    "free": {"rent_per_hour": dict.fromkeys("abc", 0)},
+}
+
+
+@pytest.mark.parametrize("context", PLACEMENT_CONTEXTS)
+def test_a_key_of_a_placement_scenario_changes_the_episode_exactly_if_no_warning_names_it(context):
+    base = as_told(load_placement_scenario(load_placement_scenario(BASE), **PLACEMENT_CONTEXTS[context]))
+    assert faults(base, PLACEMENT_CHANGES, lambda overrides: told(play, base, overrides)) == {}

@@ -1,0 +1,399 @@
+"""Every key of a scenario, in every kind of use, has an effect or is named in a warning. Never both."""
+
+import itertools
+import warnings
+
+import numpy as np
+import pytest
+
+from eisim_env import IgnoredSettingWarning, Scenario, load_scenario
+from eisim_env.edge import Simulation, summarize
+from eisim_env.envs.game import PricingGame
+from eisim_env.envs.offloading import parallel_env as offloading_env
+from eisim_env.envs.single_agent import JointEnv
+from eisim_env.scenario.ignored import Use, ignored_in_scenario
+from eisim_env.settings import as_told
+from eisim_env.workloads.arrivals import make_arrivals
+from tests.settings.walking import (
+    QUERY_CHANGES,
+    QUERY_LABELS,
+    With,
+    as_text,
+    faults,
+    is_new_value,
+    leaves,
+    query,
+    told,
+    without_positions,
+)
+
+DEVICES = 24
+_RNG = np.random.default_rng(0)
+_MACHINE = {"cores": 2, "ram_mb": 4000, "storage_mb": 8000, "idle_w": 2, "max_w": 9}
+_WALKER = {"share_pct": 50, "speed_mps": 15, "pause_s": [1, 3], "walk_s": [2, 5], **_MACHINE}
+_PLACES = {"x_m": _RNG.uniform(0, 300, DEVICES).tolist(), "y_m": _RNG.uniform(0, 230, DEVICES).tolist()}
+TRACE = {
+    "time_s": np.linspace(0, 29, 900).tolist(),
+    "device": (np.arange(900) % DEVICES).tolist(),
+    "length_mi": _RNG.exponential(5000, 900).tolist(),
+    **{key: [value] * 900 for key, value in {"input_kb": 300, "output_kb": 100, "deadline_s": 1}.items()},
+}
+POISSON = {"rate_per_s": 1.5, "length_mi": 3000, "deadline_s": 1, "container_kb": [100, 500]}
+
+# A busy half minute in which every feature is on, and every limit can be made to bind.
+BASE = {
+    "name": "base",
+    "devices": DEVICES,
+    "minutes": 0.5,
+    "links": "queued",
+    "give_up_after_s": 3,
+    "area": {"width_m": 300, "height_m": 230, "anchor": {"latitude": 1, "longitude": 1}},
+    "network": {
+        "coverage_m": 80,
+        "generator": {"servers": 6, "extra_links": 5, "link_gamma": 1, "placement_theta": 1},
+        "clustering": {"distance_m": 200},
+    },
+    "server_types": [
+        {"name": "small", "share_pct": 50, "mips": 8000, **_MACHINE},
+        {"name": "large", "share_pct": 50, "mips": 12_000, **_MACHINE},
+    ],
+    "device_types": [{"mips": 1500, "battery_wh": 5, **_WALKER}, {"mips": 2500, **_WALKER}],
+    "workload": {
+        "applications": [
+            {"name": "a", "share_pct": 50, **POISSON},
+            {"name": "b", "share_pct": 50, "length_mi": 5000},
+        ]
+    },
+    "mobility": {
+        "hot_spots": [{"x_m": 60, "y_m": 60, "radius_m": 40}, {"x_m": 240, "y_m": 170, "radius_m": 40}],
+        "hot_spot_share": 0.5,
+    },
+    "demand": {
+        "daily_profile": [0.8, 1.2],
+        "day_minutes": 1,
+        "start_hour": 3,
+        "crowds": [{"start_s": 5, "duration_s": 10, "factor": 2, "radius_m": 90, "x_m": 60, "y_m": 60}],
+        "random_crowds": {"per_hour": 600, "duration_s": 4, "factor": 1.5, "radius_m": 60},
+        "rate_trace": {"time_s": [0, 20], "factor": [0.8, 1.2]},
+    },
+    "failures": {
+        "servers": {"mean_up_s": 60, "mean_down_s": 2},
+        "links": {"mean_up_s": 60, "mean_down_s": 2},
+    },
+    "cloud": {"price": 0.003, "bandwidth_mbps": 500, "latency_s": 0.02},
+    "market": {
+        "max_price": 0.01,
+        "reference_price": 0.002,
+        "willingness_to_pay": [0, 0.008],
+        "providers": 2,
+    },
+}
+_SITES = {"a": (50, 50), "b": (150, 50), "c": (250, 50), "d": (50, 180), "e": (150, 180), "f": (250, 180)}
+LISTED = {
+    "network.sites": [{"name": name, "x_m": x_m, "y_m": y_m} for name, (x_m, y_m) in _SITES.items()],
+    "network.links": [{"ends": list(ends)} for ends in ("ab", "bc", "ad", "be", "cf", "de")],
+    "network.servers": [
+        {"site": site, "type": kind, "cluster": cluster}
+        for site, kind, cluster in zip("abdef", ["small", "large"] * 3, (0, 0, 0, 1, 1), strict=False)
+    ],
+    "failures.outages": [
+        {"server": "b", "start_s": 6, "duration_s": 5},
+        {"link": ["a", "b"], "start_s": 12, "duration_s": 5},
+    ],
+}
+TABLE = {**_PLACES, "type": [0, 1] * 12, "w_delay": [0.5] * 24, "w_energy": [0.2] * 24, "w_price": [0.3] * 24}
+
+
+class Circling:
+    def __init__(self, scenario, population, rng):
+        self._start_m = population.positions_m[:, np.newaxis]
+
+    def positions(self, times_s):
+        return self._start_m + 60 * np.column_stack([np.sin(times_s), np.cos(times_s)])
+
+
+class Replay:
+    def __init__(self, scenario, population, rng):
+        self._tasks = make_arrivals(**TRACE)
+
+    def arrivals(self, start_s, end_s, positions_m):
+        return self._tasks[(self._tasks["time_s"] >= start_s) & (self._tasks["time_s"] < end_s)]
+
+
+def last_server(candidate):
+    return -candidate.server
+
+
+def soonest(option):
+    return option.delay_s
+
+
+def by_load(game):
+    return game.feature("load")
+
+
+def by_sight(observation):
+    return np.tanh(50 * observation.sum()) - 0.9
+
+
+WORKLOADS = {
+    "poisson": {},
+    "trace": {"workload": {"applications": [], "task_trace": TRACE}},
+    "cep": {"workload.applications": [{"query": query()}]},
+}
+VARIANTS = {
+    "listed": (LISTED, {}),
+    "own_link_figures": (
+        {
+            **LISTED,
+            "network.links": [
+                {**link, "bandwidth_mbps": 500, "latency_s": 0.01} for link in LISTED["network.links"]
+            ],
+        },
+        {},
+    ),
+    "ideal": ({"links": "ideal", "network.generator.extra_links": 0, "network.clustering.count": 3}, {}),
+    "normalised_log": ({"observation.normalize": True, "price_scale": "log", "payment": "on_time"}, {}),
+    "table": ({"devices": TABLE, "mobility.hot_spots": [], "cloud": None}, {}),
+    "still": ({"device_types.0.speed_mps": 0, "device_types.1.speed_mps": 0, "devices": _PLACES}, {}),
+    "no_handover": ({"handover": False, "demand.crowds.0.radius_m": None, "demand.random_crowds": None}, {}),
+    "trace_clock": ({"demand.daily_profile": [], "device_types.0.battery_wh": None}, {}),
+    "other_radios": (
+        {"device_types.0.connectivity": "cellular", "device_types.1.connectivity": "ethernet"},
+        {},
+    ),
+    "unfused": ({"workload.applications": [{"query": query(bound=0), "fuse": False}]}, {}),
+    "task_source": ({"workload.task_trace": TRACE}, {"task_source": Replay}),
+    "mobility_model": ({}, {"mobility_model": Circling}),
+    "rules": ({}, {"allocation_rule": last_server, "offloading_rule": soonest}),
+    "functions": ({}, {"observation_fn": by_load, "reward_fn": by_load, "max_cycles": 6}),
+}
+TOPOLOGIES = ("hybrid", "centralized", "decentralized")
+CONTEXTS = {
+    **{
+        f"{env}-{topology}-{name}": (env, {"topology": topology, **keys}, {})
+        for env, topology, (name, keys) in itertools.product(
+            ("pricing", "offloading"), TOPOLOGIES, WORKLOADS.items()
+        )
+    },
+    **{f"pricing-hybrid-{name}": ("pricing", *variant) for name, variant in VARIANTS.items()},
+    **{
+        f"pricing-{topology}-listed": ("pricing", {"topology": topology, **LISTED}, {})
+        for topology in TOPOLOGIES
+    },
+    "offloading-learning_sellers": ("offloading", {}, {"sellers": "learn"}),
+    "offloading-sellers_policy": ("offloading", {}, {"sellers": by_sight}),
+    "offloading-sellers_price": ("offloading", {}, {"sellers": 0.002}),
+    "joint": ("joint", {}, {}),
+    "simulation": ("simulation", {"demand.daily_profile": [], "demand.rate_trace": None}, {}),
+}
+QUICK = ("pricing-hybrid-poisson", "pricing-centralized-listed", "offloading-decentralized-trace")
+
+
+def _hardware(prefix):
+    values = {"cores": 1, "mips": 5000, "ram_mb": 0.05, "storage_mb": 0.05, "idle_w": 1, "max_w": 9000}
+    return {f"{prefix}.{key}": value for key, value in values.items()}
+
+
+def _under(prefix, **values):
+    return {f"{prefix}.{key}": value for key, value in values.items()}
+
+
+def _scaled(column, factor):
+    return tuple(factor * value for value in column)
+
+
+def _weights(**values):
+    (name, value), *others = ((f"devices.{key}", (value,) * DEVICES) for key, value in values.items())
+    return {name: With(value, dict(others))}
+
+
+_RADIO = {"bandwidth_mbps": 40, "latency_s": 0.1, "device_send_nj_per_bit": 9, "device_receive_nj_per_bit": 9}
+_QUERY = "workload.applications.0.query"
+CHANGES = {
+    "seed": 1,
+    "topology": "centralized",
+    "devices": DEVICES + 1,
+    "minutes": 0.4,
+    "handover": False,
+    "links": "ideal",
+    "payment": "on_time",
+    "price_scale": "log",
+    "allocation": "free_cores",
+    "give_up_after_s": 0.1,
+    **_under("devices", x_m=_scaled(_PLACES["x_m"], 0.5), y_m=_scaled(_PLACES["y_m"], 0.5), type=(1, 0) * 12),
+    **_weights(w_delay=0.1, w_energy=0.6, w_price=0.3),
+    **_weights(w_energy=0.5, w_price=0, w_delay=0.5),
+    **_weights(w_price=0.7, w_delay=0.1, w_energy=0.2),
+    **_under("area", width_m=420, height_m=330),
+    **_under("area.anchor", latitude=2, longitude=2, x_m=5, y_m=5),
+    **_under(
+        "network",
+        coverage_m=30,
+        bandwidth_mbps=50,
+        latency_s=0.05,
+        latency_s_per_km=0.3,
+        nj_per_bit=5,
+        buffer_mb=0.01,
+    ),
+    **_under(
+        "network.generator", cell_radius_m=35, tree_kappa=-9, extra_links=9, servers=5, placement_theta=-9
+    ),
+    **_under("network.generator", link_alpha=-9, link_beta=-9, link_gamma=9),
+    **_under("network.clustering", linkage="single", count=4, distance_m=100),
+    **_under("network.sites.0", x_m=10, y_m=10, access_point=False),
+    **_under("network.links.0", bandwidth_mbps=20, latency_s=0.1),
+    "network.links.5.ends": ("e", "f"),
+    **_under("network.servers.0", site="c", type="large", cluster=1, head=True),
+    **{
+        key: With(value, {key.replace(".0.", ".1."): value})
+        for key, value in _hardware("server_types.0").items()
+    },
+    "server_types.0.share_pct": With(20, {"server_types.1.share_pct": 80}),
+    **_hardware("device_types.0"),
+    "device_types.0.share_pct": With(20, {"device_types.1.share_pct": 80}),
+    **_under("device_types.0", connectivity="ethernet", generates_tasks=False, battery_wh=0.01),
+    **_under("device_types.0", initial_battery_pct=0.2, speed_mps=40),
+    **_under("device_types.0.pause_s", min=0, max=9),
+    **_under("device_types.0.walk_s", min=0, max=15),
+    **{
+        key: value
+        for radio in ("wifi", "cellular", "ethernet")
+        for key, value in _under(
+            f"access.{radio}", **_RADIO, station_receive_nj_per_bit=9, station_send_nj_per_bit=9
+        ).items()
+    },
+    **_under("mobility", update_interval_s=2.5, hot_spot_share=0.9),
+    **_under("mobility.hot_spots.0", x_m=200, y_m=200, radius_m=150, weight=9),
+    **_under(
+        "workload.applications.0", rate_per_s=3, deadline_s=0.3, length_mi=1000, batch_s=0.4, fuse=False
+    ),
+    "workload.applications.1.share_pct": With(20, {"workload.applications.0.share_pct": 80}),
+    **_under("workload.applications.0.input_kb", min=500, max=5000),
+    **_under("workload.applications.0.output_ratio", min=0.5, max=3),
+    "workload.applications.0.container_kb.min": With(9e6, {"workload.applications.0.container_kb.max": 9e6}),
+    "workload.applications.0.container_kb.max": 9e6,
+    **{f"{_QUERY}.{key}": value for key, value in QUERY_CHANGES.items()},
+    **_under(f"{_QUERY}.vertices", **{"5.queue_bound": 1, "4.event_bytes": 900_000}),
+    **{
+        f"workload.task_trace.{key}": _scaled(column, 0.5) for key, column in TRACE.items() if key != "device"
+    },
+    **_under("workload.task_trace", device=tuple(TRACE["device"][::-1]), container_kb=(9e6,) * 900),
+    **_under("demand", level=2, daily_profile=(0.3, 2), day_minutes=3, start_hour=15),
+    **_under("demand.crowds.0", start_s=12, duration_s=3, factor=4, radius_m=300, x_m=240, y_m=170),
+    **_under("demand.random_crowds", per_hour=1500, duration_s=9, factor=3, radius_m=300),
+    **_under("demand.rate_trace", time_s=(0, 7), factor=(0.3, 2), speedup=3, random_start=False),
+    **_under("failures.servers", mean_up_s=15, mean_down_s=20),
+    **_under("failures.links", mean_up_s=15, mean_down_s=20),
+    **_under("failures.outages.0", server="e", start_s=16, duration_s=15),
+    "failures.outages.1.link": ("b", "c"),
+    **_hardware("cloud"),
+    **_under("cloud", price=0.001, bandwidth_mbps=30, latency_s=0.2, nj_per_bit=5),
+    "cloud.gateway": "site_0",
+    **_under("market", slot_s=3, max_price=0.02, min_log_price=0.002, reference_price=0.0003),
+    **_under("market", energy_cost_per_j=0.01, providers=1),
+    **_under("market.willingness_to_pay", min=0.007, max=0.001),
+    **_under("observation", features=("load", "price"), normalize=True, queue_scale=0.3, arrival_scale=0.3),
+    **_under("reward", scope="shared", scale=0.3),
+    **_under("offloading", device_agents=7, nearest=1, prices=0.004, failure_cost=3),
+}
+LABELS = {
+    "name",
+    "format_version",
+    "network.sites.name",
+    "server_types.name",
+    "device_types.name",
+    "workload.applications.name",
+    *(f"workload.applications.query.{key}" for key in QUERY_LABELS),
+}
+SAME_RESULTS_BY_DESIGN = {"shortcuts"}
+
+
+def play_pricing(scenario, keywords):
+    game, rng = PricingGame(scenario, **keywords), np.random.default_rng(0)
+    seen = [game.reset(0)]
+    while not game.is_over:
+        seen += [game.step(rng.uniform(-1, 0, len(game.agents))), game.state()]
+    return seen, game.summary()
+
+
+def play_joint(scenario, keywords):
+    env, rng = JointEnv(scenario, **keywords), np.random.default_rng(0)
+    seen = [env.reset(seed=0)]
+    seen += [
+        (env.step(rng.uniform(-1, 0, env.action_space.shape)), env.state()) for _ in range(env.max_cycles)
+    ]
+    return seen, env.summary()
+
+
+def play_offloading(scenario, keywords):
+    env, rng = offloading_env(scenario, **keywords), np.random.default_rng(0)
+    seen = [env.reset(seed=0)]
+    while env.agents:
+        actions = {
+            agent: rng.uniform(-1, 0) if "seller" in agent else rng.integers(env.action_space(agent).n)
+            for agent in env.agents
+        }
+        seen += [env.step(actions), env.state()]
+    return seen, env.summary()
+
+
+def play_simulation(scenario, _):
+    simulation = Simulation(scenario, 0)
+    for _ in range(scenario.slots):
+        simulation.advance(0.002)
+    return summarize(simulation)
+
+
+PLAYERS = {
+    "pricing": play_pricing,
+    "joint": play_joint,
+    "offloading": play_offloading,
+    "simulation": play_simulation,
+}
+
+
+def scenario_of(context):
+    return as_told(load_scenario(BASE, **CONTEXTS[context][1]))
+
+
+def test_every_key_has_a_change_and_a_context_in_which_it_is_tried():
+    bases = [scenario_of(context) for context in CONTEXTS]
+    tried = [key for key, value in CHANGES.items() if any(is_new_value(base, key, value) for base in bases)]
+    assert tried == list(CHANGES)
+    assert without_positions(tried) - {"devices"} == leaves(Scenario) - LABELS - SAME_RESULTS_BY_DESIGN
+
+
+@pytest.mark.parametrize(
+    "context", [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in CONTEXTS]
+)
+def test_a_key_changes_the_outcome_exactly_if_no_warning_names_it(context):
+    (env, _, keywords), base = CONTEXTS[context], scenario_of(context)
+
+    def run(overrides):
+        scenario = load_scenario(base, **overrides)
+        with warnings.catch_warnings(action="ignore", category=IgnoredSettingWarning):
+            return PLAYERS[env](scenario, keywords), ignored_in_scenario(scenario, Use(env, keywords))
+
+    changes = {**CHANGES, "cloud.gateway": "f"} if base.network.sites else CHANGES
+    if env == "simulation":  # it bounds the command's --price, which is no part of the outcome
+        changes = {key: value for key, value in changes.items() if key != "market.max_price"}
+    assert faults(base, changes, run) == {}
+
+
+@pytest.mark.parametrize(
+    ("env", "key", "limit", "beyond"),
+    [
+        ("pricing", "mobility.update_interval_s", 5, 60),
+        ("pricing", "market.providers", 6, 9),
+        ("offloading", "offloading.nearest", 6, 9),
+        ("offloading", "offloading.prices", [0.002] * 6, [0.002] * 6 + [0.009]),
+        ("pricing", f"{_QUERY}.vertices.6.size", 6, 7),
+    ],
+)
+def test_a_value_beyond_a_limit_acts_as_the_limit_and_is_named(env, key, limit, beyond):
+    base = scenario_of("pricing-decentralized-cep")
+    at_limit, past_it = (load_scenario(base, **{key: value}) for value in (limit, beyond))
+    assert ignored_in_scenario(at_limit, Use(env)) == []
+    assert ignored_in_scenario(past_it, Use(env))[0].startswith(f"base: {key}: has no effect beyond")
+    assert as_text(told(PLAYERS[env], at_limit, {})[0]) == as_text(told(PLAYERS[env], past_it, {})[0])

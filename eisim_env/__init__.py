@@ -1,5 +1,6 @@
 """Edge-computing environments for reinforcement learning. Importing this package registers their ids."""
 
+from eisim_env import moved as _moved
 from eisim_env.envs import registration as _registration
 from eisim_env.envs.multi_agent import env, parallel_env
 from eisim_env.errors import IgnoredSettingWarning, InputError
@@ -7,4 +8,5 @@ from eisim_env.scenario import Scenario, load_scenario
 
 __all__ = ["IgnoredSettingWarning", "InputError", "Scenario", "env", "load_scenario", "parallel_env"]
 
+_moved.keep_old_paths()
 _registration.register_all()

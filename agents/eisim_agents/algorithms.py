@@ -12,7 +12,7 @@ from eisim_agents.options import DdpgOptions, Options
 from eisim_env.envs.game import PricingGame
 from eisim_env.envs.policy import Policy
 from eisim_env.errors import InputError
-from eisim_env.scenario.market import Observation
+from eisim_env.scenario.keys.market import Observation
 
 
 def make_learner(algo: str, options: Options, arena: Arena, seed: int) -> Learner:

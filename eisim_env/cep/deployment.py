@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
+from eisim_env.cep import graph
 from eisim_env.cep.query import Query
 from eisim_env.cep.vertices import Edge, Vertex
 from eisim_env.validation import suggest
@@ -55,19 +56,11 @@ class Deployment:
     def add_remaining_components(self) -> None:
         """Make a query of each connected group of vertices that belong to none."""
         taken = {name for members in self.queries.values() for name in members}
-        neighbours: dict[str, list[str]] = {name: [] for name in self.index if name not in taken}
-        for edge in self.edges:
-            if edge.source in neighbours and edge.target in neighbours:
-                neighbours[edge.source].append(edge.target)
-                neighbours[edge.target].append(edge.source)
-        for first in neighbours:
-            if first in taken:
-                continue
-            members = [first]
-            taken.add(first)
-            for member in members:
-                members += [name for name in dict.fromkeys(neighbours[member]) if name not in taken]
-                taken.update(neighbours[member])
+        left = [name for name in self.index if name not in taken]
+        pairs = [
+            (edge.source, edge.target) for edge in self.edges if taken.isdisjoint((edge.source, edge.target))
+        ]
+        for members in graph.components(left, pairs) if left else ():
             self.add_members(members)
 
     def _require_new(self, name: str) -> None:

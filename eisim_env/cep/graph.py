@@ -1,12 +1,14 @@
 """What follows from the shape of a graph of vertices. Nothing here walks paths one by one."""
 
+import graphlib
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 from eisim_env.cep.vertices import Edge, Vertex, Window
 from eisim_env.validation import suggest
 
+Member = TypeVar("Member", str, int)
 # Totals are multiplied by the number of paths, and must stay within a float.
 _MOST_PATHS = 10**290
 
@@ -21,29 +23,29 @@ def outgoing(edges: Sequence[Edge]) -> defaultdict[str, list[Edge]]:
 
 def topological_order(vertices: Sequence[Vertex], edges: Sequence[Edge]) -> list[str]:
     """Vertex ids, each after its predecessors."""
-    leaving = outgoing(edges)
-    unlisted_inputs = dict.fromkeys((vertex.id for vertex in vertices), 0)
+    sorter = graphlib.TopologicalSorter[str](dict.fromkeys((vertex.id for vertex in vertices), ()))
     for edge in edges:
-        unlisted_inputs[edge.target] += 1
-    order = [name for name, inputs in unlisted_inputs.items() if not inputs]
-    for name in order:
-        for edge in leaving[name]:
-            unlisted_inputs[edge.target] -= 1
-            if not unlisted_inputs[edge.target]:
-                order.append(edge.target)
-    if len(order) < len(unlisted_inputs):
-        cycle = _cycle({edge.target: edge.source for edge in edges if unlisted_inputs[edge.source]})
-        raise ValueError(f"vertex '{cycle[0]}' is on a cycle: {' -> '.join(cycle)}")
-    return order
+        sorter.add(edge.target, edge.source)
+    try:
+        return list(sorter.static_order())
+    except graphlib.CycleError as error:
+        cycle = error.args[1]
+        raise ValueError(f"vertex '{cycle[0]}' is on a cycle: {' -> '.join(cycle)}") from None
 
 
-def _cycle(predecessor: dict[str, str]) -> list[str]:
-    visited: dict[str, int] = {}
-    name = next(iter(predecessor))
-    while name not in visited:
-        visited[name] = len(visited)
-        name = predecessor[name]
-    return [name, *reversed(list(visited)[visited[name] :])]
+def components(members: Iterable[Member], pairs: Iterable[tuple[Member, Member]]) -> list[list[Member]]:
+    """The connected groups of `members`, in their order. Pairs may join them through other things."""
+    from scipy.cluster.hierarchy import DisjointSet
+
+    listed, groups = list(members), defaultdict(list)
+    joined = DisjointSet(listed)
+    for pair in pairs:
+        for end in pair:
+            joined.add(end)
+        joined.merge(*pair)
+    for member in listed:
+        groups[joined[member]].append(member)
+    return list(groups.values())
 
 
 def check(vertices: Sequence[Vertex], edges: Sequence[Edge]) -> None:

@@ -15,7 +15,7 @@ from eisim_env.edge.tasks import free_rows
 from eisim_env.edge.world import Settings, World
 from eisim_env.rules import NO_RULE
 from eisim_env.scenario import Scenario
-from eisim_env.scenario.workload import QueryApplication
+from eisim_env.scenario.keys.workload import QueryApplication
 from eisim_env.workloads.arrivals import BITS_PER_MB
 from eisim_env.workloads.population import Population
 

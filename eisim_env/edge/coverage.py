@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from eisim_env.compiled import Record, Records, brief_kernel, inline, record
 from eisim_env.edge.records import NONE
-from eisim_env.scenario.layout import Layout
 from eisim_env.scenario.model import Scenario
+from eisim_env.scenario.networks.layout import Layout
 
 _CELLS_PER_SITE = 16
 # Within a squared distance of `sure_m2`, a position is in range and no other site can be as near.

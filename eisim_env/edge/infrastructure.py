@@ -11,7 +11,7 @@ from eisim_env.edge.coverage import Coverage, build_coverage
 from eisim_env.edge.records import HARDWARE, NONE, SERVER
 from eisim_env.edge.routing import LINK, Graph, build_graph
 from eisim_env.scenario import Layout, Scenario, build_layout
-from eisim_env.scenario.hardware import AccessLink, DeviceType, Hardware
+from eisim_env.scenario.keys.hardware import AccessLink, DeviceType, Hardware
 from eisim_env.workloads.arrivals import BITS_PER_MB
 
 J_PER_WH = 3600

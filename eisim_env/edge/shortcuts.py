@@ -9,8 +9,8 @@ from collections.abc import Collection
 from eisim_env.compiled import Record, Records, inline
 from eisim_env.edge.energy import charge_j
 from eisim_env.edge.world import Shortcuts, World
+from eisim_env.scenario.keys.workload import QueryApplication
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.workload import QueryApplication
 
 
 def sound_shortcuts(scenario: Scenario, rules: Collection[str]) -> Shortcuts:

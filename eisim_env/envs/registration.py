@@ -5,7 +5,7 @@ from typing import get_args
 import gymnasium
 import pettingzoo
 
-from eisim_env.scenario.model import Topology
+from eisim_env.scenario.keys.scenario import Topology
 
 
 def register_all() -> None:

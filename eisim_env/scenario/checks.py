@@ -2,14 +2,13 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from eisim_env.cep import graph
 from eisim_env.errors import InputError
-from eisim_env.scenario.layout import Layout, build_layout
-from eisim_env.scenario.limits import (
+from eisim_env.scenario.keys.limits import (
     MAX_CORES,
     MAX_EVENT_SETS,
     MAX_POSITIONS_PER_SLOT,
@@ -17,16 +16,15 @@ from eisim_env.scenario.limits import (
     MAX_STEPS_PER_SLOT,
     MAX_TASKS_PER_SLOT,
 )
-from eisim_env.scenario.network import Area, Network
-from eisim_env.scenario.plan import find
-from eisim_env.scenario.workload import QueryApplication
+from eisim_env.scenario.keys.network import Area, Network
+from eisim_env.scenario.keys.scenario import ScenarioKeys
+from eisim_env.scenario.keys.workload import QueryApplication
+from eisim_env.scenario.networks.layout import Layout, build_layout
+from eisim_env.scenario.networks.plan import find
 from eisim_env.validation import quote
 
-if TYPE_CHECKING:
-    from eisim_env.scenario.model import Scenario
 
-
-def check_scenario(scenario: "Scenario") -> None:
+def check_scenario(scenario: ScenarioKeys) -> None:
     _check_kinds(scenario)
     _check_network(scenario.network)
     _check_devices(scenario)
@@ -42,7 +40,7 @@ def check_scenario(scenario: "Scenario") -> None:
     _check_outages(scenario, build_layout(scenario))
 
 
-def _check_kinds(scenario: "Scenario") -> None:
+def _check_kinds(scenario: ScenarioKeys) -> None:
     applications = scenario.full_workload.applications
     _check_unique("workload.applications", "name", [application.name for application in applications])
     _check_unique("server_types", "name", [kind.name for kind in scenario.server_types])
@@ -87,7 +85,7 @@ def _check_network(network: Network) -> None:
             raise InputError(f"network.servers: {heads} are heads, so each server must name its cluster")
 
 
-def _check_devices(scenario: "Scenario") -> None:
+def _check_devices(scenario: ScenarioKeys) -> None:
     table, types = scenario.devices, len(scenario.device_types)
     if not isinstance(table, int) and table.type and max(table.type) >= types:
         raise InputError(
@@ -102,7 +100,7 @@ def _check_devices(scenario: "Scenario") -> None:
         )
 
 
-def _check_places(scenario: "Scenario") -> None:
+def _check_places(scenario: ScenarioKeys) -> None:
     area = scenario.area
     if not isinstance(scenario.devices, int):
         _check_inside(area, "devices", "device", zip(scenario.devices.x_m, scenario.devices.y_m, strict=True))
@@ -121,7 +119,7 @@ def _check_inside(area: Area, field: str, what: str, points: Iterable[tuple[floa
             )
 
 
-def _check_work_per_slot(scenario: "Scenario") -> None:
+def _check_work_per_slot(scenario: ScenarioKeys) -> None:
     slot_s, demand = scenario.market.slot_s, scenario.demand
     if scenario.minutes * 60 / slot_s > MAX_SLOTS:
         raise InputError(f"minutes: an episode would have more than {MAX_SLOTS:,} slots, which is the limit")
@@ -142,7 +140,7 @@ def _check_work_per_slot(scenario: "Scenario") -> None:
             raise InputError(f"{field}: gives more than {MAX_STEPS_PER_SLOT:,} changes in a slot, the limit")
 
 
-def _check_device_state(scenario: "Scenario") -> None:
+def _check_device_state(scenario: ScenarioKeys) -> None:
     cores = max(kind.cores for kind in scenario.device_types)
     ticks = scenario.market.slot_s / scenario.mobility.update_interval_s
     for field, each, what, limit in (
@@ -155,7 +153,7 @@ def _check_device_state(scenario: "Scenario") -> None:
             )
 
 
-def _check_query_state(scenario: "Scenario") -> None:
+def _check_query_state(scenario: ScenarioKeys) -> None:
     sets = 0.0
     for application in scenario.full_workload.applications:
         if isinstance(application, QueryApplication):
@@ -170,7 +168,7 @@ def _check_query_state(scenario: "Scenario") -> None:
         )
 
 
-def _check_outages(scenario: "Scenario", layout: Layout) -> None:
+def _check_outages(scenario: ScenarioKeys, layout: Layout) -> None:
     if not scenario.failures.outages:
         return
     servers = {name: index for index, name in enumerate(layout.server_names)}

@@ -11,13 +11,13 @@ import numpy as np
 from eisim_env.cep import Edge, Query
 from eisim_env.cep.ignored import query_rules
 from eisim_env.errors import InputError
-from eisim_env.scenario.hardware import DeviceType, Hardware
-from eisim_env.scenario.layout import Layout, build_layout
+from eisim_env.scenario.keys.hardware import DeviceType, Hardware
+from eisim_env.scenario.keys.market import Market
+from eisim_env.scenario.keys.workload import Application, QueryApplication
 from eisim_env.scenario.loading import load_scenario
-from eisim_env.scenario.market import Market
 from eisim_env.scenario.model import Scenario
+from eisim_env.scenario.networks.layout import Layout, build_layout
 from eisim_env.scenario.presets import PRESETS
-from eisim_env.scenario.workload import Application, QueryApplication
 from eisim_env.settings import Entry, Rule, as_told, find_ignored, origin_of, overlaid, settings_of, tell
 
 _VERTICES = "workload.applications.*.query.vertices"

@@ -12,7 +12,7 @@ from eisim_env.scenario.model import FORMAT_VERSION, Scenario
 from eisim_env.scenario.overrides import apply_overrides, value_at
 from eisim_env.scenario.presets import PRESETS
 from eisim_env.scenario.readers.eisim_folder import read_eisim_folder
-from eisim_env.scenario.tables import anchor_paths, read_tables
+from eisim_env.scenario.readers.tables import anchor_paths, read_tables
 from eisim_env.settings import Setting, overlaid, settings_of, with_settings
 from eisim_env.validation import quote, suggest, validate
 

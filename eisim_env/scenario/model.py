@@ -1,83 +1,19 @@
 """The scenario: everything that defines a simulation except the episode's seed and the prices."""
 
-import math
-from typing import Annotated, Literal, Self
+from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from eisim_env.scenario.built_in_workloads import built_in_workload
 from eisim_env.scenario.checks import check_scenario
-from eisim_env.scenario.failures import Failures
-from eisim_env.scenario.hardware import (
-    HIGH_CAPACITY_SERVER,
-    PAPER_DEVICE_TYPES,
-    Access,
-    DeviceType,
-    ServerType,
-)
-from eisim_env.scenario.limits import MAX_DEVICES
-from eisim_env.scenario.market import Market, Observation, Reward
-from eisim_env.scenario.network import Area, Cloud, Network
-from eisim_env.scenario.offloading import Offloading
-from eisim_env.scenario.population import DeviceTable, Mobility
-from eisim_env.scenario.workload import Demand, Workload
-from eisim_env.settings import Sourced
-from eisim_env.validation import Name, Positive
-
-Topology = Literal["decentralized", "hybrid", "centralized"]
+from eisim_env.scenario.keys.scenario import ScenarioKeys
 
 FORMAT_VERSION = 1
 
 
-class Scenario(Sourced):
+class Scenario(ScenarioKeys):
     """Defaults are the paper's. A scenario refers to no file: tables and traces are held in it."""
-
-    format_version: Literal[1] = 1
-    name: Name = "scenario"
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
-    """Fixes the generated network. Devices and tasks come from the seed given to `reset`."""
-    topology: Topology = "hybrid"
-    devices: Annotated[int, Field(ge=1, le=MAX_DEVICES)] | DeviceTable = 1000
-    minutes: Positive = 60
-    workload: Literal["poisson", "cep"] | Workload = "poisson"
-    handover: bool = True
-    links: Literal["ideal", "queued"] = "ideal"
-    payment: Literal["on_order", "on_time"] = "on_order"
-    price_scale: Literal["linear", "log"] = "linear"
-    allocation: Literal["fewest_waiting", "free_cores"] = "fewest_waiting"
-    give_up_after_s: Positive | None = None
-    """A task that has waited this long for a core leaves the queue and fails."""
-    shortcuts: bool = True
-    """Without them, every step of a task is an event: slower, with the same results."""
-    area: Area = Area()
-    network: Network = Network()
-    server_types: Annotated[tuple[ServerType, ...], Field(min_length=1)] = (HIGH_CAPACITY_SERVER,)
-    device_types: Annotated[tuple[DeviceType, ...], Field(min_length=1)] = PAPER_DEVICE_TYPES
-    access: Access = Access()
-    mobility: Mobility = Mobility()
-    demand: Demand = Demand()
-    failures: Failures = Failures()
-    cloud: Cloud | None = None
-    market: Market = Market()
-    observation: Observation = Observation()
-    reward: Reward = Reward()
-    offloading: Offloading = Offloading()
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         check_scenario(self)
         return self
-
-    @property
-    def device_count(self) -> int:
-        return self.devices if isinstance(self.devices, int) else len(self.devices.x_m)
-
-    @property
-    def slots(self) -> int:
-        """Price slots in an episode; a last slot that is only begun counts whole."""
-        return max(1, math.ceil(round(self.minutes * 60 / self.market.slot_s, 9)))
-
-    @property
-    def full_workload(self) -> Workload:
-        """The workload, with a built-in name spelled out."""
-        return built_in_workload(self.workload) if isinstance(self.workload, str) else self.workload

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from eisim_env.scenario.hardware import LOW_CAPACITY_SERVER
+from eisim_env.scenario.keys.hardware import LOW_CAPACITY_SERVER
 
 # Demand hour by hour, with a morning and an evening rush.
 _CITY_DAY = (

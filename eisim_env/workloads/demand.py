@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from eisim_env.scenario.keys.workload import ScheduledCrowd
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.workload import ScheduledCrowd
 
 _DAY_S = 86_400
 Factors = float | NDArray[np.float64]

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from eisim_env.compiled import Record, Records, brief_kernel, inline, record, unsigned
 from eisim_env.errors import InputError
-from eisim_env.scenario.limits import MAX_TASKS_PER_SLOT
+from eisim_env.scenario.keys.limits import MAX_TASKS_PER_SLOT
+from eisim_env.scenario.keys.workload import Application
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.workload import Application
 from eisim_env.workloads.arrivals import ARRIVAL, BITS_PER_KB
 from eisim_env.workloads.demand import Factors
 from eisim_env.workloads.population import Population

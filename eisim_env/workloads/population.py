@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from eisim_env.scenario.keys.population import DeviceTable
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.population import DeviceTable
 
 NO_APPLICATION = -1
 

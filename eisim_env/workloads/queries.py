@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from eisim_env.cep import Producer, Window
 from eisim_env.compiled import Records
+from eisim_env.scenario.keys.workload import QueryApplication
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.workload import QueryApplication
 from eisim_env.workloads.demand import Factors
 from eisim_env.workloads.population import Population
 from eisim_env.workloads.query_figures import summary

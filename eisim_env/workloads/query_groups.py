@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from eisim_env.cep.event_sets import EVENT_SET
 from eisim_env.compiled import Records
-from eisim_env.scenario.workload import QueryApplication
+from eisim_env.scenario.keys.workload import QueryApplication
 from eisim_env.workloads.arrivals import ARRIVAL
 from eisim_env.workloads.query_plan import CHANNEL, STAGE, QueryPlan
 from eisim_env.workloads.query_state import FLOW_CURSOR, METER, NODE, Flow

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eisim_env.compiled import Records
-from eisim_env.scenario.workload import TaskTrace
+from eisim_env.scenario.keys.workload import TaskTrace
 from eisim_env.workloads.arrivals import make_arrivals
 
 

@@ -8,6 +8,7 @@ from eisim_env.errors import IgnoredSettingWarning, InputError, MissingExtraErro
 from eisim_experiments.commands import scenario
 from eisim_experiments.commands.benchmark import benchmark
 from eisim_experiments.commands.cep import cep
+from eisim_experiments.commands.common.console import plain_warnings
 from eisim_experiments.commands.evaluate import evaluate
 from eisim_experiments.commands.report import report
 from eisim_experiments.commands.simulate import simulate
@@ -15,7 +16,6 @@ from eisim_experiments.commands.speed import speed
 from eisim_experiments.commands.study import study
 from eisim_experiments.commands.train import train
 from eisim_experiments.commands.tune import tune
-from eisim_experiments.console import plain_warnings
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(scenario.app, name="scenario")

@@ -6,8 +6,8 @@ from PIL import Image
 
 from eisim_env import load_scenario
 from eisim_env.scenario import build_layout
-from eisim_experiments.scenario_map import draw_map
-from eisim_experiments.scenario_options import scenario_from_options
+from eisim_experiments.commands.common.scenario_options import scenario_from_options
+from eisim_experiments.plots.scenario_map import draw_map
 from tests.command import eisim
 
 

@@ -5,8 +5,9 @@ from scipy.spatial import KDTree
 from scipy.stats import chisquare
 
 from eisim_env import load_scenario
-from eisim_env.scenario import build_layout, generator, graph
-from eisim_env.scenario.network import Area, Generator
+from eisim_env.scenario import build_layout
+from eisim_env.scenario.keys.network import Area, Generator
+from eisim_env.scenario.networks import generator, graph
 
 
 def layout_of(source="paper-20", **changes):

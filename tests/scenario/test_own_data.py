@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from eisim_env import InputError, load_scenario
 from eisim_env.scenario import build_layout, import_scenario
-from eisim_env.scenario.geography import centre_of, project
+from eisim_env.scenario.readers.geography import centre_of, project
 
 BUSY = {
     "base": "tiny",

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from eisim_env import load_scenario
-from eisim_env.scenario.importing import DEFAULT_BASE
+from eisim_env.scenario.own_data.importing import DEFAULT_BASE
 from tests.command import eisim
 
 PAGE = Path(__file__).parents[2] / "docs" / "own-data.md"

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 from eisim_env import load_scenario
-from eisim_env.scenario.built_in_workloads import built_in_workload
+from eisim_env.scenario.keys.built_in_workloads import built_in_workload
 from eisim_env.workloads.query_flow import abandon
 from tests.edge.towns import Run, street
 from tests.workloads.test_closed_loop import LOCAL, chain, stages

@@ -6,6 +6,7 @@ from itertools import accumulate, chain, pairwise
 
 import numpy as np
 
+from eisim_env.cep import graph
 from eisim_env.cep.case import Case
 from eisim_env.cep.deployment import Deployment
 from eisim_env.cep.engine.state import GROUP, INDEX, NONE, State
@@ -56,26 +57,13 @@ def routed(state: State, case: Case, ids: Sequence[str], running: np.ndarray) ->
 def _grouped(state: State, sources: np.ndarray, targets: np.ndarray) -> State:
     """VMs belong together if they exchange events, or send through the same limited link."""
     vms, is_limited = len(state.vms), (state.links["seconds_per_byte"] > 0).tolist()
-    leaders = list(range(vms + len(is_limited)))
-
-    def leader(member: int) -> int:
-        while leaders[member] != member:
-            leaders[member] = leaders[leaders[member]]
-            member = leaders[member]
-        return member
-
-    for source, target, link in set(
-        zip(sources.tolist(), targets.tolist(), state.edges["link"].tolist(), strict=True)
-    ):
-        leaders[leader(source)] = leader(target)
-        if link != NONE and is_limited[link]:
-            leaders[leader(source)] = leader(vms + link)
-    members = defaultdict(list)
-    for vm in range(vms):
-        members[leader(vm)].append(vm)
-    tick, ends = state.run["tick"][0], accumulate(map(len, members.values()), initial=0)
+    ways = set(zip(sources.tolist(), targets.tolist(), state.edges["link"].tolist(), strict=True))
+    pairs = [(source, target) for source, target, _ in ways]
+    pairs += [(source, vms + link) for source, _, link in ways if link != NONE and is_limited[link]]
+    members = graph.components(range(vms), pairs)
+    tick, ends = state.run["tick"][0], accumulate(map(len, members), initial=0)
     groups = np.array([(tick, first, last) for first, last in pairwise(ends)], GROUP)
-    return state._replace(groups=groups, grouped_vms=np.array(list(chain(*members.values())), INDEX))
+    return state._replace(groups=groups, grouped_vms=np.array(list(chain(*members)), INDEX))
 
 
 def check_orders(case: Case, ids: Sequence[str], vm_of: Sequence[int]) -> None:

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from eisim_env.errors import InputError
 from eisim_env.files.text import PathLike
-from eisim_env.scenario.hardware import DeviceType, ServerType
-from eisim_env.scenario.network import Server
+from eisim_env.scenario.keys.hardware import DeviceType, ServerType
+from eisim_env.scenario.keys.network import Server
+from eisim_env.scenario.keys.workload import Application
 from eisim_env.scenario.readers.eisim_files import Entry, read_entries, read_properties
-from eisim_env.scenario.workload import Application
 from eisim_env.validation import quote
 
 PARAMETERS = "simulation_parameters.properties"

@@ -18,7 +18,7 @@ from eisim_env.files.columns import plain_name
 from eisim_env.files.numbers import parse_number
 from eisim_env.files.text import decode_file
 from eisim_env.files.xml_text import MAX_XML_MB, read_xml
-from eisim_env.scenario.limits import MAX_DISTANCE_M, MAX_LINKS, MAX_SITES
+from eisim_env.scenario.keys.limits import MAX_DISTANCE_M, MAX_LINKS, MAX_SITES
 from eisim_env.scenario.readers.maps import FLAGS, SiteMap, some, unique_names
 from eisim_env.scenario.readers.places import POSITION_COLUMNS, Positions
 from eisim_env.validation import quote

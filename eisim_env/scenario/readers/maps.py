@@ -11,7 +11,7 @@ import numpy as np
 from eisim_env.files.columns import Table
 from eisim_env.files.tables import read_table
 from eisim_env.files.text import PathLike
-from eisim_env.scenario.limits import MAX_SITES
+from eisim_env.scenario.keys.limits import MAX_SITES
 from eisim_env.scenario.readers.places import POSITION_COLUMNS, Positions, read_positions
 
 _SITE_COLUMNS = {

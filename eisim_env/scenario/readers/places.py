@@ -9,9 +9,9 @@ from eisim_env.errors import InputError
 from eisim_env.files.columns import Table
 from eisim_env.files.tables import read_table
 from eisim_env.files.text import PathLike
-from eisim_env.scenario.generator import Floats
-from eisim_env.scenario.limits import MAX_DEVICES, MAX_DISTANCE_M
-from eisim_env.scenario.population import WEIGHTS
+from eisim_env.scenario.keys.limits import MAX_DEVICES, MAX_DISTANCE_M
+from eisim_env.scenario.keys.population import WEIGHTS
+from eisim_env.scenario.networks.generator import Floats
 from eisim_env.validation import suggest
 
 POSITION_COLUMNS = {

@@ -10,7 +10,7 @@ from eisim_env.files.rates import rate_columns, rates_by_time
 from eisim_env.files.tables import read_table
 from eisim_env.files.text import PathLike
 from eisim_env.files.times import TIME_COLUMNS, read_times
-from eisim_env.scenario.limits import MAX_RATE_SAMPLES
+from eisim_env.scenario.keys.limits import MAX_RATE_SAMPLES
 from eisim_env.scenario.readers.places import read_indices
 from eisim_env.validation import quote
 

@@ -14,9 +14,9 @@ from eisim_env.files.documents import write_document
 from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
 from eisim_experiments.benchmark.table import as_row
 from eisim_experiments.benchmark.tasks import DEFAULT
-from eisim_experiments.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.commands.common.progress import named_steps
 from eisim_experiments.ignored import OF_BENCHMARK, tell_of
-from eisim_experiments.progress import named_steps
 
 _DEFAULT_NAME = "policy"
 _POLICY_HELP = (

@@ -13,9 +13,9 @@ from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.figures import figure_format, save_figure
 from eisim_env.scenario.overrides import apply_overrides
 from eisim_env.settings import tell
-from eisim_experiments.console import JsonFlag, notes, print_json, print_rows, results
+from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows, results
+from eisim_experiments.commands.common.scenario_options import overrides_from_options
 from eisim_experiments.ignored import replaced, tell_of
-from eisim_experiments.scenario_options import overrides_from_options
 
 _PAPER_RATES = "100,500,1000,2500,5000,7500,10000,12500,15000,17500,20000,22500,25000,30000"
 _MOST_ROWS = 30
@@ -88,7 +88,7 @@ def _parse_rates(text: str) -> list[float]:
 def _run_once(case: Case, plot: Path | None, as_json: bool) -> None:
     result = simulator.simulate(case)
     if plot:
-        from eisim_experiments.cep_plots import plot_series
+        from eisim_experiments.plots.cep import plot_series
 
         save_figure(plot_series(result.series), plot)
     if as_json:
@@ -125,7 +125,7 @@ def _run_sweep(case: Case, rates: list[float], plot: Path | None, as_json: bool)
     cases = {rate: simulator.at_rate(case, rate) for rate in rates}
     runs = {rate: simulator.simulate(scaled) for rate, scaled in cases.items()}
     if plot:
-        from eisim_experiments.cep_plots import plot_sweep
+        from eisim_experiments.plots.cep import plot_sweep
 
         save_figure(plot_sweep(runs), plot)
     if as_json:

@@ -8,16 +8,16 @@ import typer
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
-from eisim_experiments.console import JsonFlag, notes, print_json, print_rows
-from eisim_experiments.ignored import OF_EVALUATE, tell_of
-from eisim_experiments.progress import interruptible, named_steps
-from eisim_experiments.scenario_options import (
+from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.commands.common.progress import interruptible, named_steps
+from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
     MinutesOption,
     SetOption,
     TopologyOption,
     overrides_from_options,
 )
+from eisim_experiments.ignored import OF_EVALUATE, tell_of
 from eisim_experiments.training.evaluation import SavedRun, compare, load_run, margin_of
 from eisim_experiments.training.loop import one_thread
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from eisim_experiments.console import JsonFlag, notes, print_json
+from eisim_experiments.commands.common.console import JsonFlag, notes, print_json
 from eisim_experiments.report import write_report
 from eisim_experiments.study.folder import StudyFolder
 

@@ -9,12 +9,12 @@ from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import format_of
 from eisim_env.scenario import Loaded, import_scenario, save_scenario
-from eisim_env.scenario.importing import DEFAULT_BASE
-from eisim_env.scenario.listing import generate_scenario
 from eisim_env.scenario.loading import load_with_notes
-from eisim_experiments.console import JsonFlag, print_json, results
-from eisim_experiments.scenario_facts import facts, print_notes, print_overview, print_sellers
-from eisim_experiments.scenario_options import (
+from eisim_env.scenario.own_data.importing import DEFAULT_BASE
+from eisim_env.scenario.own_data.listing import generate_scenario
+from eisim_experiments.commands.common.console import JsonFlag, print_json, results
+from eisim_experiments.commands.common.scenario_facts import facts, print_notes, print_overview, print_sellers
+from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
     MinutesOption,
     ScenarioArgument,
@@ -187,7 +187,7 @@ def _write(loaded: Loaded, out: Path | None, map_file: Path | None) -> list[str]
     if out:
         save_scenario(loaded.scenario, out, overwrite=False)
     if map_file:
-        from eisim_experiments.scenario_map import save_map
+        from eisim_experiments.plots.scenario_map import save_map
 
         save_map(loaded.scenario, map_file)
     return [str(path) for path in (out, map_file) if path]

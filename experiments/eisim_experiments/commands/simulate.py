@@ -9,9 +9,9 @@ import typer
 from eisim_env.edge import Simulation, summarize
 from eisim_env.errors import InputError
 from eisim_env.scenario.ignored import Use, told_of_ignored
-from eisim_experiments.console import JsonFlag, print_json, print_rows, results
-from eisim_experiments.progress import progress_bar
-from eisim_experiments.scenario_options import (
+from eisim_experiments.commands.common.console import JsonFlag, print_json, print_rows, results
+from eisim_experiments.commands.common.progress import progress_bar
+from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
     MinutesOption,
     ScenarioArgument,
@@ -73,6 +73,6 @@ def _parse_prices(text: str, highest: float) -> list[float]:
 def _slot_logger(simulation: Simulation, path: Path | None) -> contextlib.AbstractContextManager[Any]:
     if path is None:
         return contextlib.nullcontext(lambda: None)
-    from eisim_experiments.task_log import task_log
+    from eisim_experiments.commands.common.task_log import task_log
 
     return task_log(simulation, path)

@@ -6,7 +6,7 @@ import typer
 
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest
-from eisim_experiments.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
 from eisim_experiments.speed.suite import GROUPS, Figure
 
 

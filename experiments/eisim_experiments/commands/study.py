@@ -5,6 +5,14 @@ from typing import Annotated
 
 import typer
 
+from eisim_experiments.commands.common.console import JsonFlag, print_json
+from eisim_experiments.commands.common.scenario_options import (
+    DevicesOption,
+    MinutesOption,
+    SetOption,
+    TopologyOption,
+    overrides_from_options,
+)
 from eisim_experiments.commands.studying import (
     CheckpointOption,
     OutOption,
@@ -15,15 +23,7 @@ from eisim_experiments.commands.studying import (
     print_headline,
     run_with_progress,
 )
-from eisim_experiments.console import JsonFlag, print_json
 from eisim_experiments.ignored import OF_A_STUDY, tell_of
-from eisim_experiments.scenario_options import (
-    DevicesOption,
-    MinutesOption,
-    SetOption,
-    TopologyOption,
-    overrides_from_options,
-)
 from eisim_experiments.study.api import plan_study
 from eisim_experiments.study.cells import FINAL, TUNING
 from eisim_experiments.study.results import Results

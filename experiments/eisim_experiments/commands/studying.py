@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from eisim_experiments.console import notes, print_table
-from eisim_experiments.progress import interruptible, stopping
+from eisim_experiments.commands.common.console import notes, print_table
+from eisim_experiments.commands.common.progress import interruptible, stopping
 from eisim_experiments.report import write_report
 from eisim_experiments.report.tables import headline_tables
 from eisim_experiments.study import runner

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from eisim_agents.options import ALGORITHMS, ReplayOptions
-from eisim_experiments.console import JsonFlag, notes, print_json, print_rows
-from eisim_experiments.progress import interruptible, progress_bar, stopping
-from eisim_experiments.scenario_options import (
+from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.commands.common.progress import interruptible, progress_bar, stopping
+from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
     MinutesOption,
     ScenarioArgument,

@@ -7,6 +7,15 @@ import typer
 from eisim_agents.options import ALGORITHMS, options_of
 from eisim_env.errors import InputError, within
 from eisim_env.files.yaml_text import parse_yaml
+from eisim_experiments.commands.common.console import JsonFlag, notes, print_json
+from eisim_experiments.commands.common.scenario_options import (
+    DevicesOption,
+    MinutesOption,
+    ScenarioArgument,
+    SetOption,
+    TopologyOption,
+    overrides_from_options,
+)
 from eisim_experiments.commands.studying import (
     CheckpointOption,
     OutOption,
@@ -16,15 +25,6 @@ from eisim_experiments.commands.studying import (
     conclude,
     print_headline,
     run_with_progress,
-)
-from eisim_experiments.console import JsonFlag, notes, print_json
-from eisim_experiments.scenario_options import (
-    DevicesOption,
-    MinutesOption,
-    ScenarioArgument,
-    SetOption,
-    TopologyOption,
-    overrides_from_options,
 )
 from eisim_experiments.study.api import plan_study
 from eisim_experiments.study.cells import TUNING, as_text

@@ -8,9 +8,9 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from eisim_env.scenario import Scenario
+from eisim_experiments.plots.scenario_map import draw_map
 from eisim_experiments.report.comparison import draw_bar, shorten_ticks
 from eisim_experiments.report.tables import Scores
-from eisim_experiments.scenario_map import draw_map
 from eisim_experiments.study.cells import as_text
 from eisim_experiments.study.results import Group, estimate, title_of
 

@@ -14,8 +14,8 @@ import numpy as np
 import simpy
 
 from eisim_env.scenario import Scenario, build_layout
-from eisim_env.scenario.hardware import DeviceType, Hardware
-from eisim_env.scenario.workload import Application
+from eisim_env.scenario.keys.hardware import DeviceType, Hardware
+from eisim_env.scenario.keys.workload import Application
 from eisim_env.workloads.population import Population
 
 Process = Generator[simpy.Event, Any, None]

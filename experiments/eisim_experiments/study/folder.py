@@ -11,9 +11,9 @@ from eisim_agents.checkpoint import FILE_NAME as CHECKPOINT
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import write_bytes, write_text
 from eisim_env.files.documents import write_document
+from eisim_env.files.locking import locked, refuse_other_files, remove_drafts
 from eisim_env.files.versions import read_stored
 from eisim_env.validation import Model
-from eisim_experiments.locking import locked, refuse_other_files, remove_drafts
 from eisim_experiments.study.cells import Cell, Labels, Turn
 from eisim_experiments.training.folder import RunFolder
 from eisim_experiments.training.problem import problem_named

@@ -9,10 +9,10 @@ from typing import Any
 from eisim_agents.checkpoint import FILE_NAME, open_checkpoint, save_checkpoint
 from eisim_env.errors import InputError, within
 from eisim_env.files.documents import write_document
+from eisim_env.files.locking import locked, refuse_other_files, remove_drafts
 from eisim_env.files.versions import read_stored
 from eisim_env.settings import as_told
 from eisim_env.validation import Model, validate
-from eisim_experiments.locking import locked, refuse_other_files, remove_drafts
 from eisim_experiments.training.problem import problem_named
 from eisim_experiments.training.spec import RunSpec, differences, run_spec
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.errors import InputError
-from eisim_env.scenario.limits import MAX_SITES
-from eisim_env.scenario.network import Area, Generator
+from eisim_env.scenario.keys.limits import MAX_SITES
+from eisim_env.scenario.keys.network import Area, Generator
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from eisim_env.scenario.limits import MAX_DEVICES
+from eisim_env.scenario.keys.limits import MAX_DEVICES
 from eisim_env.validation import Model, NonNegative
 
 

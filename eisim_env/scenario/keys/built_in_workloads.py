@@ -3,7 +3,7 @@
 import functools
 
 from eisim_env.cep import Query, q1, q2
-from eisim_env.scenario.workload import Application, QueryApplication, Workload
+from eisim_env.scenario.keys.workload import Application, QueryApplication, Workload
 from eisim_env.validation import validate
 
 _GATEWAY_EVENTS_PER_S = 2000  # 200 sensors

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from eisim_env.scenario.hardware import Cores, Hardware
-from eisim_env.scenario.limits import MAX_DISTANCE_M, MAX_LINKS, MAX_SERVERS, MAX_SITES
+from eisim_env.scenario.keys.hardware import Cores, Hardware
+from eisim_env.scenario.keys.limits import MAX_DISTANCE_M, MAX_LINKS, MAX_SERVERS, MAX_SITES
 from eisim_env.validation import Model, Name, NonNegative, Positive, quote
 
 Coordinate = Annotated[float, Field(ge=-MAX_DISTANCE_M, le=MAX_DISTANCE_M)]

@@ -10,17 +10,17 @@ import numpy as np
 
 from eisim_env.errors import InputError
 from eisim_env.files.text import PathLike
-from eisim_env.scenario import fitting
-from eisim_env.scenario.generator import Floats, hexagonal_sites
-from eisim_env.scenario.layout import build_layout
+from eisim_env.scenario.keys.network import Area
+from eisim_env.scenario.keys.workload import RateTrace, Workload
 from eisim_env.scenario.loading import Loaded, Source, load_with_notes
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.network import Area
-from eisim_env.scenario.plan import plan_network
+from eisim_env.scenario.networks.generator import Floats, hexagonal_sites
+from eisim_env.scenario.networks.layout import build_layout
+from eisim_env.scenario.networks.plan import plan_network
+from eisim_env.scenario.own_data import fitting
 from eisim_env.scenario.readers.maps import SiteMap, ignored_columns, read_sites
 from eisim_env.scenario.readers.places import Devices, Positions, read_devices
 from eisim_env.scenario.readers.traces import read_rate_trace, read_task_trace
-from eisim_env.scenario.workload import RateTrace, Workload
 from eisim_env.settings import overlaid, settings_of, with_settings
 from eisim_env.validation import validate
 

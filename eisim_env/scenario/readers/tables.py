@@ -7,9 +7,9 @@ from typing import Any
 from eisim_env.cep.builtin import BUILT_IN
 from eisim_env.errors import InputError
 from eisim_env.files.numbers import readings
-from eisim_env.scenario.geography import project
-from eisim_env.scenario.network import Area
+from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.overrides import apply_overrides, value_at
+from eisim_env.scenario.readers.geography import project
 from eisim_env.scenario.readers.places import read_devices
 from eisim_env.scenario.readers.traces import read_rate_trace, read_task_trace
 from eisim_env.validation import Model, validate

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from eisim_env.scenario import Loaded, Scenario, build_layout
-from eisim_env.scenario.fitting import uncovered_share
 from eisim_env.scenario.ignored import ignored_in_scenario
-from eisim_experiments.console import print_rows, results
+from eisim_env.scenario.own_data.fitting import uncovered_share
+from eisim_experiments.commands.common.console import print_rows, results
 
 _MOST_SERVERS_NAMED = 6
 

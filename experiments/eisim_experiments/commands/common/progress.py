@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import typer
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from eisim_experiments.console import notes
+from eisim_experiments.commands.common.console import notes
 
 
 def progress_bar() -> Progress:

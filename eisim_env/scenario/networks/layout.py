@@ -2,19 +2,16 @@
 
 import functools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.errors import InputError
-from eisim_env.scenario.generator import Indices
-from eisim_env.scenario.graph import link_lengths_m
-from eisim_env.scenario.hardware import ServerType
-from eisim_env.scenario.plan import Plan, find, plan_network
-
-if TYPE_CHECKING:
-    from eisim_env.scenario.model import Scenario
+from eisim_env.scenario.keys.hardware import ServerType
+from eisim_env.scenario.keys.scenario import ScenarioKeys
+from eisim_env.scenario.networks.generator import Indices
+from eisim_env.scenario.networks.graph import link_lengths_m
+from eisim_env.scenario.networks.plan import Plan, find, plan_network
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +45,7 @@ class Layout:
         return tuple(self.site_names[site] for site in self.server_site)
 
 
-def build_layout(scenario: "Scenario") -> Layout:
+def build_layout(scenario: ScenarioKeys) -> Layout:
     """The scenario's layout. It is cached and shared, so its arrays are read-only."""
     return _lay_out(
         plan_network(scenario.network, scenario.area, scenario.seed),

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eisim_env.errors import InputError
-from eisim_env.scenario.generator import Floats
-from eisim_env.scenario.geography import centre_of, project
-from eisim_env.scenario.layout import build_layout
+from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.network import Area
+from eisim_env.scenario.networks.generator import Floats
+from eisim_env.scenario.networks.layout import build_layout
+from eisim_env.scenario.readers.geography import centre_of, project
 from eisim_env.scenario.readers.maps import SiteMap, some
 from eisim_env.scenario.readers.places import Positions
 

@@ -5,8 +5,8 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from eisim_env.scenario.columns import Columns
-from eisim_env.scenario.limits import MAX_DEVICES
+from eisim_env.scenario.keys.columns import Columns
+from eisim_env.scenario.keys.limits import MAX_DEVICES
 from eisim_env.validation import Model, NonNegative, Positive
 
 WEIGHTS = ("w_delay", "w_energy", "w_price")

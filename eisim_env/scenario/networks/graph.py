@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eisim_env.errors import InputError
-from eisim_env.scenario.generator import Floats, Indices
-from eisim_env.scenario.network import Clustering
+from eisim_env.scenario.keys.network import Clustering
+from eisim_env.scenario.networks.generator import Floats, Indices
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

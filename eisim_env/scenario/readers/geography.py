@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from eisim_env.scenario.generator import Floats
-from eisim_env.scenario.network import Anchor
+from eisim_env.scenario.keys.network import Anchor
+from eisim_env.scenario.networks.generator import Floats
 
 EARTH_RADIUS_M = 6_371_008.8
 

@@ -9,9 +9,9 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from eisim_env.cep import Query, load_query
 from eisim_env.cep.vertices import Vertex
-from eisim_env.scenario.columns import Columns
-from eisim_env.scenario.limits import MAX_EVENTS_PER_S
-from eisim_env.scenario.ranges import Range
+from eisim_env.scenario.keys.columns import Columns
+from eisim_env.scenario.keys.limits import MAX_EVENTS_PER_S
+from eisim_env.scenario.keys.ranges import Range
 from eisim_env.validation import Model, Name, NonNegative, Percent, Positive
 
 

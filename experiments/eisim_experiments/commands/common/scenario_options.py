@@ -10,7 +10,7 @@ from eisim_env.errors import InputError, within
 from eisim_env.files.yaml_text import parse_yaml
 from eisim_env.scenario import Scenario, Source
 from eisim_env.scenario.loading import load_with_notes
-from eisim_experiments.console import notes
+from eisim_experiments.commands.common.console import notes
 
 ScenarioArgument = Annotated[
     str,

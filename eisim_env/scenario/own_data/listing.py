@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from eisim_env.scenario import fitting
-from eisim_env.scenario.layout import build_layout
+from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.loading import Source, load_scenario, load_with_notes
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.network import Area
+from eisim_env.scenario.networks.layout import build_layout
+from eisim_env.scenario.networks.plan import plan_network
 from eisim_env.scenario.overrides import apply_overrides
-from eisim_env.scenario.plan import plan_network
+from eisim_env.scenario.own_data import fitting
 from eisim_env.settings import overlaid, settings_of, with_settings
 from eisim_env.validation import validate
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from eisim_env.scenario.ranges import Range
+from eisim_env.scenario.keys.ranges import Range
 from eisim_env.validation import Model, Name, NonNegative, Percent, Positive
 
 Connectivity = Literal["wifi", "cellular", "ethernet"]

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from eisim_env.scenario.limits import MAX_SERVERS
-from eisim_env.scenario.ranges import Range
+from eisim_env.scenario.keys.limits import MAX_SERVERS
+from eisim_env.scenario.keys.ranges import Range
 from eisim_env.validation import Model, NonNegative, Positive
 
 Provider = Annotated[int, Field(ge=0, lt=MAX_SERVERS)]

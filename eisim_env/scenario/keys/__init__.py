@@ -1,0 +1,1 @@
+"""The typed keys of a scenario, by subject."""

@@ -1,0 +1,1 @@
+"""Building a scenario's network: sites, links, servers, clusters and sellers."""

@@ -1,0 +1,1 @@
+"""New scenarios, from users' own data or from the generator."""

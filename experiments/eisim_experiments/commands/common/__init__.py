@@ -1,0 +1,1 @@
+"""What several subcommands share: options, output and progress."""

@@ -1,0 +1,1 @@
+"""Pictures of scenarios and of CEP simulations."""

@@ -5,7 +5,7 @@ ISOLATE ?=
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo test test-slow test-bounds test-isolated test-newest-gymnasium test-install validate check check-compared
+.PHONY: install demo test test-slow test-bounds test-isolated test-other-versions test-install validate check check-compared
 
 install: $(VENV)/.installed
 
@@ -52,16 +52,18 @@ test-isolated: $(VENV)/.extras
 	EISIM_CACHE_DIR="$$($(BIN)/python -c 'from eisim_env.compiled import cache_folder; print(cache_folder())')" \
 		$(ISOLATE) $(BIN)/pytest -q -m isolated
 
-# RLlib pins an older Gymnasium, so the newest goes beside the virtual environment.
-test-newest-gymnasium: install
-	rm -rf build/gymnasium
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --target build/gymnasium gymnasium
-	export PYTHONPATH="$(CURDIR)/build/gymnasium$${PYTHONPATH:+:$$PYTHONPATH}" && \
-		$(BIN)/python -c 'import gymnasium; print("Gymnasium", gymnasium.__version__)' && \
-		$(BIN)/pytest -q tests/envs
+# RLlib pins an older Gymnasium and AgileRL an older PettingZoo, so these go beside the virtual environment.
+test-other-versions: install
+	rm -rf build/versions
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --target build/versions \
+		'gymnasium<1.5' 'pettingzoo==1.26.*'
+	export PYTHONPATH="$(CURDIR)/build/versions$${PYTHONPATH:+:$$PYTHONPATH}" && \
+		$(BIN)/python -c 'import gymnasium as g, pettingzoo as p; print(g.__version__, p.__version__)' && \
+		$(BIN)/pytest -q -n auto tests/envs
 
 check: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m tests.interface.circles

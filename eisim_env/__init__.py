@@ -2,11 +2,22 @@
 
 from eisim_env import moved as _moved
 from eisim_env.envs import registration as _registration
-from eisim_env.envs.multi_agent import env, parallel_env
+from eisim_env.envs.catalogue import env, parallel_env
+from eisim_env.envs.protocol import Game
+from eisim_env.envs.single import SingleAgentEnv
 from eisim_env.errors import IgnoredSettingWarning, InputError
 from eisim_env.scenario import Scenario, load_scenario
 
-__all__ = ["IgnoredSettingWarning", "InputError", "Scenario", "env", "load_scenario", "parallel_env"]
+__all__ = [
+    "Game",
+    "IgnoredSettingWarning",
+    "InputError",
+    "Scenario",
+    "SingleAgentEnv",
+    "env",
+    "load_scenario",
+    "parallel_env",
+]
 
 _moved.keep_old_paths()
 _registration.register_all()

@@ -7,7 +7,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_SCENARIO, _EXPERIMENTS = "eisim_env.scenario", "eisim_experiments"
+_ENVS, _SCENARIO, _EXPERIMENTS = "eisim_env.envs", "eisim_env.scenario", "eisim_experiments"
 _INTO_FOLDERS = {
     (_SCENARIO, "keys"): "built_in_workloads columns failures hardware limits market network offloading "
     "population ranges workload",
@@ -23,29 +23,52 @@ MOVED = {
         for (package, folder), names in _INTO_FOLDERS.items()
         for name in names.split()
     },
+    "eisim_env.adapters.sb3_rows": "eisim_env.adapters.sb3_env AgentsVecEnv=GameVecEnv",
+    f"{_ENVS}.features": f"{_ENVS}.pricing.observations",
+    f"{_ENVS}.game": f"{_ENVS}.pricing.game {_ENVS}.protocol",
+    f"{_ENVS}.multi_agent": f"{_ENVS}.catalogue {_ENVS}.parallel",
+    f"{_ENVS}.offloading.multi_agent": f"{_ENVS}.offloading.views",
+    f"{_ENVS}.placement.env": f"{_ENVS}.placement.views {_ENVS}.placement.game",
+    f"{_ENVS}.prices": f"{_ENVS}.pricing.actions",
+    f"{_ENVS}.rendering": f"{_ENVS}.pricing.rendering",
+    f"{_ENVS}.single_agent": f"{_ENVS}.pricing.views",
+    f"{_ENVS}.vector": f"{_ENVS}.vectorized {_ENVS}.pricing.views PricingVectorEnv=GameVectorEnv",
+    "eisim_agents.arena": "eisim_agents.learner Arena=Game",
+    "eisim_experiments.problems": "eisim_agents.problem",
+    **{
+        f"eisim_experiments.problems.{name}": f"{_ENVS}.{name}.game {name.title()}={name.title()}Game"
+        for name in ("pricing", "offloading", "placement")
+    },
+    "eisim_experiments.training.problem": f"eisim_agents.problem {_ENVS}.protocol {_ENVS}.catalogue "
+    "problem_named=game_named",
     "eisim_experiments.cep_plots": "eisim_experiments.plots.cep",
     "eisim_experiments.locking": "eisim_env.files.locking",
 }
-"""Spaces part the new modules of one that was split."""
+"""Each old module's new ones, and `old=new` for its names that have changed."""
 
 
 class _OldPaths:
     """A finder and loader for `sys.meta_path`."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+        if name not in MOVED:
+            return None
+        return ModuleSpec(name, self, is_package=any(old.startswith(f"{name}.") for old in MOVED))  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        homes = [importlib.import_module(name) for name in MOVED[module.__name__].split()]
-        if len(homes) == 1:  # the same module, so that patching one name patches both
+        words = MOVED[module.__name__].split()
+        homes = [importlib.import_module(word) for word in words if "=" not in word]
+        if len(words) == 1 and not hasattr(module, "__path__"):  # so that patching one name patches both
             sys.modules[module.__name__] = homes[0]
         for home in reversed(homes):
             vars(module).update(
                 {name: value for name, value in vars(home).items() if not name.startswith("__")}
             )
+        for old, new in (word.split("=") for word in words if "=" in word):
+            setattr(module, old, getattr(module, new))
 
 
 def keep_old_paths() -> None:

@@ -3,8 +3,10 @@
 import math
 
 import numpy as np
+from gymnasium.spaces import Box, Discrete
 
-from eisim_env.envs.game import PricingGame
+from eisim_env import Game
+from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.errors import InputError
 
 # Keeps these random numbers apart from the simulator's under the same seed.
@@ -33,20 +35,32 @@ class FixedPrice(_Rule):
         self.price = price
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        return np.full(len(observations), self.game.action_for_price(self.price), np.float32)
+        return np.full(len(observations), self.game.action_for_price(self.price))
 
 
-class RandomPrice:
-    """A uniform action in every slot: uniform prices on the linear scale, log-uniform on the log scale."""
+class RandomActions:
+    """Every action is equally likely. Until it is attached, an action is a number in [-1, 1]."""
 
     def __init__(self) -> None:
+        self._space: Box | Discrete = Box(-1, 1, (1,))
         self.reset(None)
+
+    def attach(self, game: Game) -> None:
+        self._space = game.action_space
 
     def reset(self, seed: int | None = None) -> None:
         self._rng = np.random.default_rng(None if seed is None else [seed, _STREAM])
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        return self._rng.uniform(-1, 1, len(observations)).astype(np.float32)
+        space, count = self._space, len(observations)
+        if isinstance(space, Discrete):
+            return self._rng.integers(int(space.n), size=count)
+        shape = (count,) if space.shape == (1,) else (count, *space.shape)
+        return self._rng.uniform(space.low, space.high, shape).astype(np.float32)
+
+
+class RandomPrice(RandomActions):
+    """Uniform prices on the linear scale, and log-uniform ones on the log scale."""
 
 
 class LoadFollowing(_Rule):
@@ -62,13 +76,13 @@ class LoadFollowing(_Rule):
         self._prices: np.ndarray | None = None
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        market = self.game.scenario.market
+        market, scale = self.game.scenario.market, self.game.price_scale
         if self._prices is None:
             prices = np.full(len(observations), market.reference_price)
         else:
             prices = self._prices * np.exp(self.gain * (self.game.feature("load") - self.target_load))
-        self._prices = prices.clip(market.min_log_price, market.max_price)
-        return np.asarray(self.game.action_for_price(self._prices), np.float32)
+        self._prices = prices.clip(scale.lowest_on_grids, scale.highest)
+        return self.game.action_for_price(self._prices)
 
 
 class PriceBandit(_Rule):
@@ -97,7 +111,7 @@ class PriceBandit(_Rule):
         self._pulled = self._most_promising()
         scale = self.game.price_scale
         prices = np.geomspace(scale.lowest_on_grids, scale.highest, self.arms)[self._pulled]
-        return np.asarray(self.game.action_for_price(prices), np.float32)
+        return self.game.action_for_price(prices)
 
     def _most_promising(self) -> np.ndarray:
         untried = self._pulls == 0

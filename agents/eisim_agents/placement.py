@@ -1,20 +1,24 @@
-"""Baselines for `eisim/Placement-v0`. Each is built on the environment that it plays, and reads its state."""
+"""Baselines for `eisim/Placement-v0`. Each reads the state of the game that it is attached to."""
 
+import itertools
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
-import gymnasium
 import numpy as np
 
-from eisim_env.envs.placement.env import STAY, PlacementEnv
+from eisim_env.envs.placement.game import STAY, PlacementGame
 
 _OVERLOAD_WEIGHT = 10.0
 _LEAST_GAIN = 0.01
 
 
 class _Baseline:
-    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
-        self._env = cast(PlacementEnv, env.unwrapped)
+    def __init__(self, env: Any) -> None:
+        """`env` is an environment or its game. Whatever plays the baseline later attaches it to its own."""
+        self.attach(env if isinstance(env, PlacementGame) else env.unwrapped.game)
+
+    def attach(self, game: PlacementGame) -> None:
+        self._game = game
 
     def act(self, observation: np.ndarray) -> Any:
         """One action, or a row of one if the observation is a row of one."""
@@ -27,21 +31,28 @@ class _Baseline:
 class Static(_Baseline):
     """Never moves anything; or, given a `placement`, moves to it one operator at a time and stays."""
 
-    def __init__(self, env: gymnasium.Env[Any, Any], placement: Mapping[str, str] | None = None) -> None:
+    def __init__(self, env: Any, placement: Mapping[str, str] | None = None) -> None:
+        self._placement = placement or {}
         super().__init__(env)
-        self._moves = [self._env.action_for_move(*move) for move in (placement or {}).items()]
+
+    def attach(self, game: PlacementGame) -> None:
+        super().attach(game)
+        self._moves = [game.action_for_move(*move) for move in self._placement.items()]
 
     def _choose(self) -> int:
-        allowed = self._env.action_masks()
+        allowed = self._game.action_masks()[0]
         return next((move for move in self._moves if allowed[move]), STAY)
 
 
 class RoundRobin(Static):
     """Deals the operators out to the VMs in turn, and stays."""
 
-    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
-        inner = cast(PlacementEnv, env.unwrapped)
-        super().__init__(env, {name: inner.vms[n % len(inner.vms)] for n, name in enumerate(inner.operators)})
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+
+    def attach(self, game: PlacementGame) -> None:
+        self._placement = dict(zip(game.operators, itertools.cycle(game.vms)))
+        super().attach(game)
 
 
 class GreedyRebalancing(_Baseline):
@@ -51,14 +62,14 @@ class GreedyRebalancing(_Baseline):
     one operator at a time, so a move that leaves it less to do counts as saving a part of its rent.
     """
 
-    def __init__(self, env: gymnasium.Env[Any, Any], max_load: float = 0.9) -> None:
+    def __init__(self, env: Any, max_load: float = 0.9) -> None:
         super().__init__(env)
         self._max_load = max_load
 
     def _choose(self) -> int:
-        env, meter = self._env, self._env.meter
-        demand, capacity, hosts = env.figures.demand_mips, env.figures.capacity_mips, env.snapshot.vm
-        vms = np.eye(len(env.vms))
+        game, meter = self._game, self._game.meter
+        demand, capacity, hosts = game.figures.demand_mips, game.figures.capacity_mips, game.snapshot.vm
+        vms = np.eye(len(game.vms))
         # One row for each action: what it takes from and adds to each VM.
         shifts = (vms - vms[hosts[meter.movable], np.newaxis]).reshape(-1, len(vms))
         moved_mips = np.repeat(demand[meter.movable], len(vms))[:, np.newaxis]

@@ -1,30 +1,43 @@
-"""The pricing game as a BenchMARL task."""
+"""Any game as a BenchMARL task."""
 
 import functools
+import hashlib
+import json
+import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Discrete
 
 from eisim_env.adapters.extras import needs_extra
 from eisim_env.adapters.torchrl import make_env
-from eisim_env.envs.multi_agent import parallel_env
-from eisim_env.scenario import Source
+from eisim_env.envs.catalogue import parallel_env
 
 with needs_extra("torchrl"):
     from benchmarl.environments.pettingzoo.common import PettingZooClass
     from tensordict import TensorDictBase
     from torchrl.envs import EnvBase, Transform
 
-__all__ = ["PricingTask"]
+__all__ = ["GameTask", "PricingTask"]
 
 
-class PricingTask(PettingZooClass):
-    """Takes the arguments of `eisim_env.parallel_env`. Centralised critics see `state()`."""
+class GameTask(PettingZooClass):
+    """Takes the arguments of `eisim_env.parallel_env`, `game` among them. Central critics see `state()`."""
 
-    def __init__(self, source: Source = "paper-20", **overrides: Any) -> None:
-        topology = parallel_env(source, **overrides).scenario.topology
-        super().__init__(f"pricing_{topology}", {"source": source, **overrides})
+    def __init__(self, source: Any = None, **overrides: Any) -> None:
+        game = parallel_env(source, **overrides).game
+        self._is_discrete = isinstance(game.action_space, Discrete)
+        # BenchMARL merges results by this name, so tasks that differ in any way need different ones.
+        keywords = {
+            key: value for key, value in overrides.items() if key.partition(".")[0] not in dict(game.scenario)
+        }
+        facts = json.dumps(
+            [game.scenario.model_dump(mode="json"), keywords], sort_keys=True, default=_describe
+        )
+        words = [game.name, game.scenario.name, getattr(game.scenario, "topology", "")]
+        name = "_".join(filter(None, [*words, hashlib.sha256(facts.encode()).hexdigest()[:6]]))
+        super().__init__(re.sub(r"[^\w-]", "-", name), {"source": source, **overrides})
 
     def get_env_fun(
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
@@ -35,10 +48,10 @@ class PricingTask(PettingZooClass):
         return [_SeedCopiesApart(env.seed)]
 
     def supports_continuous_actions(self) -> bool:
-        return True
+        return not self._is_discrete
 
     def supports_discrete_actions(self) -> bool:
-        return False
+        return self._is_discrete
 
     def has_state(self) -> bool:
         return True
@@ -57,8 +70,20 @@ class PricingTask(PettingZooClass):
 
     @staticmethod
     def log_info(batch: TensorDictBase) -> dict[str, float]:
-        infos = batch["next", "seller", "info"]
-        return {f"market/{key}": infos[key].mean().item() for key in ("profit", "price", "on_time_share")}
+        keys = [key for key in batch["next"].keys(True, True) if isinstance(key, tuple) and key[1] == "info"]
+        return {f"market/{key[-1]}": batch["next"][key].mean().item() for key in keys}
+
+
+PricingTask = GameTask
+
+
+def _describe(value: Any) -> Any:
+    """The same in every process, unlike a `repr` that holds an address."""
+    return (
+        value.tolist()
+        if hasattr(value, "tolist")
+        else getattr(value, "__qualname__", type(value).__qualname__)
+    )
 
 
 class _SeedCopiesApart(Transform):

@@ -6,16 +6,17 @@ from typing import Any
 import gymnasium
 
 from eisim_env.adapters.extras import needs_extra
-from eisim_env.envs.multi_agent import ByAgent, parallel_env
+from eisim_env.envs.catalogue import parallel_env
+from eisim_env.envs.parallel import ByAgent
 
 with needs_extra("rllib"):
     from ray.rllib.env.multi_agent_env import MultiAgentEnv
 
-__all__ = ["SellersEnv"]
+__all__ = ["GameEnv", "SellersEnv"]
 
 
-class SellersEnv(MultiAgentEnv):
-    """Every seller is an agent. `config`, RLlib's `env_config`, holds the keywords of `parallel_env`.
+class GameEnv(MultiAgentEnv):
+    """`config`, RLlib's `env_config`, holds the keywords of `parallel_env`, such as `game` and `scenario`.
 
     Unlike RLlib's own PettingZoo wrapper, it keeps the agents' order, `state()` and `render()`.
     """
@@ -33,11 +34,17 @@ class SellersEnv(MultiAgentEnv):
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
         first = self.env.reset(seed, options)
         super().reset(seed=None if seed is None else int(seed))
+        self.agents = list(self.env.agents)
         return first
 
     def step(self, action_dict: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        self.agents = list(self.env.agents)  # RLlib wants an agent listed for the step in which it ends
         observations, rewards, terminations, truncations, infos = self.env.step(action_dict)
-        terminations["__all__"], truncations["__all__"] = False, not self.env.agents
+        have_all_ended = all(terminations.values())
+        terminations["__all__"], truncations["__all__"] = (
+            have_all_ended,
+            not (self.env.agents or have_all_ended),
+        )
         return observations, rewards, terminations, truncations, infos
 
     def state(self) -> Any:
@@ -51,3 +58,6 @@ class SellersEnv(MultiAgentEnv):
 
     def close(self) -> None:
         self.env.close()
+
+
+SellersEnv = GameEnv

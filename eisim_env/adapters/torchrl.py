@@ -1,11 +1,15 @@
 """TorchRL. Importing it also imports Ray, where that is installed, but does not start it."""
 
+import re
 import warnings
 from typing import Any
 
+import numpy as np
+from gymnasium.spaces import Discrete
+
 from eisim_env.adapters.extras import needs_extra
-from eisim_env.envs.multi_agent import parallel_env
-from eisim_env.scenario import Source
+from eisim_env.envs.catalogue import parallel_env
+from eisim_env.envs.protocol import Game
 
 with needs_extra("torchrl"):
     from torchrl.envs import PettingZooWrapper
@@ -14,14 +18,37 @@ __all__ = ["make_env"]
 
 
 def make_env(
-    source: Source = "paper-20", seed: int | None = None, *, device: Any = "cpu", **overrides: Any
+    source: Any = None, seed: int | None = None, *, device: Any = "cpu", **overrides: Any
 ) -> PettingZooWrapper:
-    """The sellers as the one group `seller`, with the global view under `state`.
+    """A game's agents in groups by name, such as `seller` or `devices`, with the global view under `state`.
 
-    `overrides` are those of `eisim_env.parallel_env`.
+    `source` and `overrides`, `game` among them, are those of `eisim_env.parallel_env`. A group with discrete
+    actions has an `action_mask`. Where agents can end early, a group's `mask` says which are still there.
     """
     env = parallel_env(source, **overrides)
+    env.mask_in_infos = overrides.get("mask_in_infos", isinstance(env.game.action_space, Discrete))
+    can_end = type(env.game).terminated is not Game.terminated
+    groups: dict[str, list[str]] = {}
+    for agent in env.possible_agents:
+        group = re.sub(r"_\d+$", "", agent)
+        groups.setdefault("devices" if group == "device" else group, []).append(
+            agent
+        )  # specs reserve `device`
+    options = {"group_map": groups, "use_mask": can_end, "done_on_any": not can_end}
     with warnings.catch_warnings():
         # TorchRL warns of every PettingZoo but one old release; our tests cover this pair.
         warnings.filterwarnings("ignore", "PettingZoo in TorchRL is tested using")
-        return PettingZooWrapper(env, return_state=True, seed=seed, device=device)
+        return _Wrapper(env, return_state=True, seed=seed, device=device, **options)
+
+
+class _Wrapper(PettingZooWrapper):
+    def _step_parallel(self, tensordict: Any) -> Any:
+        """TorchRL would hand over the actions of agents that have ended, and it looks for their results."""
+        actions: dict[str, Any] = {}
+        for group, agents in self.group_map.items():
+            rows = self.input_spec["full_action_spec", group, "action"].to_numpy(tensordict[group, "action"])
+            actions |= dict(zip(agents, rows, strict=True))
+        results = self._env.step({agent: actions[agent] for agent in self._env.agents})
+        game = self._env.game
+        of_ended: Any = (np.zeros(game.observation_space.shape, np.float32), 0.0, True, game.is_over, {})
+        return [dict.fromkeys(actions, blank) | part for blank, part in zip(of_ended, results, strict=True)]

@@ -33,6 +33,7 @@ class Outages:
         self._patterns = {"server": failures.servers, "link": failures.links}
         self._open: Counter[tuple[Kind, int]] = Counter()
         self._changes: list[_Change] = []
+        self._off_since_s: dict[int, float] = {}
         counts: dict[Kind, int] = {"server": len(layout.server_site), "link": len(layout.link_ends)}
         for kind, count in counts.items():
             if pattern := self._patterns[kind]:
@@ -50,6 +51,15 @@ class Outages:
     @property
     def next_s(self) -> float:
         return self._changes[0].time_s if self._changes else math.inf
+
+    def set_power(self, is_on: list[bool], now_s: float) -> None:
+        """To be switched off is one more outage, of unknown length."""
+        for server, on in enumerate(is_on):
+            if on == (server in self._off_since_s):
+                at_s = max(now_s, _later(self._off_since_s.pop(server), 0)) if on else now_s
+                heapq.heappush(self._changes, _Change(at_s, on, "server", server, False))
+                if not on:
+                    self._off_since_s[server] = now_s
 
     def switches(self, now_s: float) -> Iterator[tuple[Kind, int, bool]]:
         """What goes down or comes up by `now_s`: its kind, its number, and whether it is now up."""

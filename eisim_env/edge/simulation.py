@@ -111,6 +111,13 @@ class Simulation:
         """From now on, each of these devices uses its choice: a server, CHOOSE_LOCAL or CHOOSE_BY_RULE."""
         self.world.devices["choice"][devices] = choices
 
+    def switch_servers(self, is_on: ArrayLike) -> None:
+        """From now on, one flag for each server. One that is off draws no power, and loses its tasks."""
+        flags = np.asarray(is_on, bool)
+        if flags.shape != self.world.servers.shape:
+            raise InputError(f"is_on: expected {len(self.world.servers)} flags; got the shape {flags.shape}")
+        self._outages.set_power(flags.tolist(), self.time_s)
+
     def advance(self, prices: ArrayLike) -> SlotFigures:
         """Run one slot at the given price per MI: one for all sellers, or one for each."""
         self._publish(prices)

@@ -1,1 +1,1 @@
-"""PettingZoo and Gymnasium views of the simulators."""
+"""Games on arrays, each in a folder of its own, and the protocol, policies and views that they share."""

@@ -1,28 +1,28 @@
 """The environment ids. Neither library loads plug-ins, so importing `eisim_env` registers them."""
 
-from typing import get_args
+from typing import Any, get_args
 
 import gymnasium
 import pettingzoo
 
 from eisim_env.scenario.keys.scenario import Topology
 
+MULTI_AGENT_IDS: dict[str, tuple[str, dict[str, Any]]] = {
+    **{f"eisim/{name}-v0": ("eisim_env", {"topology": name}) for name in get_args(Topology)},
+    **{f"eisim/offloading-v{n}": ("eisim_env.envs.offloading", {"version": n}) for n in (0, 1)},
+}
+"""The module that has `parallel_env` and `env`, and their keywords."""
+
 
 def register_all() -> None:
-    for topology in get_args(Topology):
-        for form, factory in (("parallel", "parallel_env"), ("aec", "env")):
-            entry_point = f"eisim_env.envs.multi_agent:{factory}"
-            pettingzoo.register(form, f"eisim/{topology}-v0", entry_point, kwargs={"topology": topology})
-    for version in (0, 1):
-        for form, factory in (("parallel", "parallel_env"), ("aec", "env")):
-            entry_point = f"eisim_env.envs.offloading:{factory}"
-            pettingzoo.register(
-                form, f"eisim/offloading-v{version}", entry_point, kwargs={"version": version}
-            )
+    if hasattr(pettingzoo, "register"):  # PettingZoo 1.26 has no ids
+        for name, (module, keywords) in MULTI_AGENT_IDS.items():
+            for form, factory in (("parallel", "parallel_env"), ("aec", "env")):
+                pettingzoo.register(form, name, f"{module}:{factory}", kwargs=keywords)
     for name in ("Centralized", "Joint", "Seat"):
         gymnasium.register(
             f"eisim/{name}-v0",
-            f"eisim_env.envs.single_agent:{name}Env",
-            vector_entry_point=f"eisim_env.envs.vector:{name.lower()}",
+            f"eisim_env.envs.pricing.views:{name}Env",
+            vector_entry_point=f"eisim_env.envs.pricing.views:{name.lower()}",
         )
     gymnasium.register("eisim/Placement-v0", "eisim_env.envs.placement:PlacementEnv")

@@ -1,16 +1,19 @@
 """Stepping copies of an environment side by side. The kernels release the GIL, so threads suffice."""
 
+import copy
+import functools
+import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from eisim_env.envs.protocol import Game
 from eisim_env.errors import InputError
-from eisim_env.scenario import Scenario
-from eisim_env.validation import whole_number
+from eisim_env.validation import quote, whole_number
 
 Result = TypeVar("Result")
 
@@ -57,10 +60,10 @@ class Threads:
             self._pool = None
 
 
-def threads_for(scenario: Scenario, copies: int, threads: int | None) -> Threads:
+def threads_for(scenario: Any, copies: int, threads: int | None) -> Threads:
     """As many as asked for; by default one per core, if the scenario is large enough to gain from it."""
     if threads is None:
-        threads = min(usable_cores(), scenario.device_count // _FEWEST_DEVICES_FOR_THREADS + 1)
+        threads = min(usable_cores(), getattr(scenario, "device_count", 0) // _FEWEST_DEVICES_FOR_THREADS + 1)
     return Threads(min(whole_number(threads, "threads"), copies))
 
 
@@ -68,16 +71,28 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def actions_by_copy(actions: ArrayLike, copies: int, agents: Sequence[str]) -> NDArray[np.float64]:
+def for_one_copy(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A policy among the options that follows one game, or remembers an episode, cannot serve two copies."""
+    return {
+        name: copy.deepcopy(value)
+        if hasattr(value, "act") and (hasattr(value, "attach") or hasattr(value, "reset"))
+        else value
+        for name, value in options.items()
+    }
+
+
+def checked_by_copy(actions: ArrayLike, games: Sequence[Game]) -> np.ndarray:
     """A row per copy. All are checked before any copy moves, so that the copies stay in step."""
-    try:
-        rows = np.asarray(actions, np.float64).reshape(copies, len(agents))
-    except (TypeError, ValueError):
+    first, given = games[0], np.asarray(actions)
+    shape = (len(games), len(first.agents), *(first.action_space.shape or ()))
+    if given.size != math.prod(shape):
         raise InputError(
-            f"actions: expected {copies * len(agents)} numbers, {len(agents)} for each of {copies} copies; "
-            f"got {actions!r}"
-        ) from None
-    if np.isnan(rows).any():
-        copy, agent = np.argwhere(np.isnan(rows))[0]
-        raise InputError(f"{agents[agent]} in copy {copy}: the action is NaN or None")
-    return rows
+            f"actions: expected {math.prod(shape)} numbers for {len(games)} copies; got {quote(actions)}"
+        )
+    first.checked_actions(given.reshape(-1, *shape[2:]), _names(tuple(first.agents), len(games)))
+    return given.reshape(shape)
+
+
+@functools.lru_cache(maxsize=8)
+def _names(agents: tuple[str, ...], copies: int) -> list[str]:
+    return [f"{agent} in copy {index}" for index in range(copies) for agent in agents]

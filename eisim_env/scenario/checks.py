@@ -33,10 +33,9 @@ def check_scenario(scenario: ScenarioKeys) -> None:
     _check_device_state(scenario)
     _check_query_state(scenario)
     market = scenario.market
-    if scenario.price_scale == "log" and market.min_log_price >= market.max_price:
-        raise InputError(
-            f"market.min_log_price: {market.min_log_price:g} must be below max_price ({market.max_price:g})"
-        )
+    key = "min_log_price" if scenario.price_scale == "log" and market.min_price is None else "min_price"
+    if (lowest := getattr(market, key) or 0) >= market.max_price:
+        raise InputError(f"market.{key}: {lowest:g} must be below max_price ({market.max_price:g})")
     _check_outages(scenario, build_layout(scenario))
 
 

@@ -208,7 +208,7 @@ RULES = [
         lambda run: run.env not in (None, "offloading"),
     ),
     Rule(
-        "observation reward price_scale market.min_log_price",
+        "observation reward price_scale price_levels market.min_price market.min_log_price",
         "has no effect in a simulation at given prices",
         lambda run: run.env == "simulation",
         applies_to="overrides",
@@ -293,6 +293,11 @@ RULES = [
         "has no effect beyond one provider for each seller",
         lambda run: isinstance(count := run.scenario.market.providers, int) and count > run.sellers,
         applies_to="overrides",
+    ),
+    Rule(
+        "market.min_log_price",
+        "has no effect, since market.min_price replaces it",
+        lambda run: run.scenario.market.min_price is not None,
     ),
     Rule(
         "market.min_log_price",

@@ -5,7 +5,9 @@ from typing import Self
 from pydantic import model_validator
 
 from eisim_env.scenario.checks import check_scenario
-from eisim_env.scenario.keys.scenario import ScenarioKeys
+from eisim_env.scenario.keys.scenario import ScenarioKeys, Topology
+
+__all__ = ["FORMAT_VERSION", "Scenario", "Topology"]
 
 FORMAT_VERSION = 1
 

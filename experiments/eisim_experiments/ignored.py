@@ -10,7 +10,7 @@ from eisim_env.settings import Rule, find_ignored, overlaid, tell
 OF_A_RUN = [
     Rule("rivals", "has no effect, since there is only one seller", lambda run: run.sellers == 1),
     Rule("share_parameters", "has no effect with one learning seller", lambda run: run.learners == 1),
-    Rule("noise", "has no effect on discrete actions", lambda run: run.env != "pricing"),
+    Rule("noise", "has no effect on discrete actions", lambda run: run.is_discrete),
     Rule("noise_decay min_noise", "has no effect at a noise of 0", lambda run: not run.options.noise),
     Rule("min_noise", "has no effect at a noise_decay of 0", lambda run: not run.options.noise_decay),
     Rule(

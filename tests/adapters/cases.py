@@ -2,6 +2,8 @@
 
 import pytest
 
+from tests.scripts import EXAMPLES
+
 SLOTS = 5
 CASES = {
     "decentralized": {"topology": "decentralized"},
@@ -10,3 +12,14 @@ CASES = {
     "cep": {"workload": "cep"},
 }
 each_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+
+OWN_GAME = f"{EXAMPLES / 'sleeping_servers.py'}:Sleeping"
+# The columns of the table in docs/trainers.md.
+GAMES = {
+    "pricing": {},
+    "price_levels": {"price_levels": 5},
+    "offloading": {"game": "offloading_v1", "offloading.device_agents": 4},
+    "placement": {"game": "placement"},
+    "own": {"game": OWN_GAME},
+}
+each_game = pytest.mark.parametrize("game", GAMES.values(), ids=GAMES)

@@ -13,7 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import eisim_env
 from eisim_env.adapters.sb3 import MarketCallback, make_vec_env
-from tests.adapters.cases import CASES, SLOTS, each_case
+from tests.adapters.cases import CASES, SLOTS, each_case, each_game
 from tests.scripts import run_example
 
 SMALL = {"batch_size": 4, "policy_kwargs": {"net_arch": [8]}, "device": "cpu"}
@@ -205,3 +205,14 @@ def test_the_example_leaves_a_model_that_can_fill_a_seat(algorithm, tmp_path):
     seen = env.game.observe()
     env.step(np.zeros(1))
     assert env.game.actions[1] == pytest.approx(model.predict(seen, deterministic=True)[0][1, 0])
+
+
+@each_game
+def test_ppo_trains_on_every_game(game):
+    env = make_vec_env("tiny", 2, max_cycles=SLOTS, **game)
+    model = PPO("MlpPolicy", env, n_steps=2 * SLOTS, batch_size=2 * SLOTS, n_epochs=1, seed=0)
+    before = model.policy.parameters_to_vector()
+    model.learn(1, MarketCallback())
+    assert [episode["l"] for episode in model.ep_info_buffer] == [SLOTS] * 2 * env.num_envs
+    assert np.isfinite(after := model.policy.parameters_to_vector()).all()
+    assert not np.array_equal(after, before)

@@ -4,7 +4,7 @@ import torch
 import eisim_env
 from eisim_env.adapters.safe_ray import ray_environment
 from eisim_env.scenario import save_scenario
-from tests.adapters.cases import SLOTS, each_case
+from tests.adapters.cases import GAMES, SLOTS, each_case, each_game
 from tests.scripts import last_numbers, run_example
 
 pytestmark = pytest.mark.isolated
@@ -17,8 +17,8 @@ def _torchrl():
         import torchrl.collectors  # noqa: F401  (it imports Ray)
 
 
-def mappo(folder, task, seed=0, **changes):
-    from benchmarl.algorithms import MappoConfig
+def experiment_of(folder, task, seed=0, algorithm="Mappo", **changes):
+    from benchmarl import algorithms
     from benchmarl.experiment import Experiment, ExperimentConfig
     from benchmarl.models import MlpConfig
 
@@ -34,11 +34,18 @@ def mappo(folder, task, seed=0, **changes):
         "on_policy_n_envs_per_worker": COPIES,
         "on_policy_minibatch_size": frames,
         "on_policy_n_minibatch_iters": 2,
+        "off_policy_collected_frames_per_batch": frames,
+        "off_policy_n_envs_per_worker": COPIES,
+        "off_policy_train_batch_size": frames,
+        "off_policy_n_optimizer_steps": 2,
+        "off_policy_memory_size": 100,
     }
     vars(config).update(settings | changes)
     model = MlpConfig.get_from_yaml()
     model.num_cells = [8]
-    return Experiment(task, MappoConfig.get_from_yaml(), model, seed=seed, config=config)
+    return Experiment(
+        task, getattr(algorithms, f"{algorithm}Config").get_from_yaml(), model, seed=seed, config=config
+    )
 
 
 def tiny_task(**overrides):
@@ -83,7 +90,7 @@ def test_make_env_gives_the_plain_envs_state_and_rewards():
 
 @each_case
 def test_mappo_trains_with_a_critic_on_the_global_state(case, tmp_path):
-    experiment = mappo(tmp_path, tiny_task(**case))
+    experiment = experiment_of(tmp_path, tiny_task(**case))
     critic = experiment.losses["seller"].critic_network
     actor_before, critic_before = weights(experiment.policy), weights(critic)
     experiment.run()
@@ -93,6 +100,74 @@ def test_mappo_trains_with_a_critic_on_the_global_state(case, tmp_path):
         assert after.isfinite().all()
         assert not torch.equal(after, before)
     assert list(tmp_path.rglob("*on_time_share.csv"))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "game"),
+    [*(("Mappo", game) for game in GAMES), ("Qmix", "price_levels"), ("Qmix", "offloading")],
+)
+def test_benchmarl_trains_on_every_game(algorithm, game, tmp_path):
+    experiment = experiment_of(tmp_path, tiny_task(**GAMES[game]), algorithm=algorithm)
+    before = weights(experiment.policy)
+    experiment.run()
+    assert weights(experiment.policy).isfinite().all()
+    assert not torch.equal(weights(experiment.policy), before)
+
+
+@each_game
+def test_torchrl_trains_on_every_game(game):
+    """REINFORCE, from TorchRL's own parts."""
+    from tensordict.nn import NormalParamExtractor, TensorDictModule
+    from torchrl.envs import check_env_specs
+    from torchrl.modules import MaskedCategorical, ProbabilisticActor, TanhNormal
+
+    from eisim_env.adapters.torchrl import make_env
+
+    env = make_env("tiny", seed=0, max_cycles=SLOTS, **game)
+    check_env_specs(env)
+    (group,) = env.group_map
+    seen, action = (group, "observation"), (group, "action")
+    network = torch.nn.Linear(
+        env.observation_spec[seen].shape[-1], getattr(env.full_action_spec[action].space, "n", 2)
+    )
+    if (group, "action_mask") in env.observation_spec.keys(True):
+        module = TensorDictModule(network, [seen], ["logits"])
+        inputs, distribution = {"logits": "logits", "mask": (group, "action_mask")}, MaskedCategorical
+    else:
+        module = TensorDictModule(
+            torch.nn.Sequential(network, NormalParamExtractor()), [seen], ["loc", "scale"]
+        )
+        inputs, distribution = ["loc", "scale"], TanhNormal
+    actor = ProbabilisticActor(module, inputs, [action], distribution_class=distribution)
+    with torch.no_grad():
+        batch = env.rollout(2 * SLOTS, actor, break_when_any_done=False, auto_cast_to_device=False)
+    assert batch["next", "truncated"].sum() == 2
+    before, rewards = weights(actor), batch["next", group, "reward"].squeeze(-1)
+    (-actor.get_dist(batch).log_prob(batch[action]) * rewards).mean().backward()
+    torch.optim.Adam(actor.parameters()).step()
+    assert weights(actor).isfinite().all()
+    assert not torch.equal(weights(actor), before)
+
+
+def test_devices_whose_batteries_die_leave_torchrls_mask():
+    from eisim_env.adapters.torchrl import make_env
+
+    env = make_env("tiny", seed=0, game="offloading_v1", **{"device_types.0.battery_wh": 0.004})
+    mask = env.rollout(100)["next", "devices", "mask"]
+    assert mask[0].sum() > mask[-1].sum()
+
+
+def test_tasks_that_differ_have_different_names():
+    from eisim_env.adapters.benchmarl import GameTask
+
+    options = [
+        ("city", {}),
+        ("city-cep", {}),
+        ("city", {"price_levels": 5}),
+        ("city", {"game": "offloading"}),
+    ]
+    names = [GameTask(source, **keys).name for source, keys in [*options, options[0]]]
+    assert (len(set(names)), names[0]) == (4, names[-1])
 
 
 @pytest.mark.parametrize("parallel_collection", [False, True])
@@ -106,7 +181,7 @@ def test_copies_and_evaluation_meet_different_tasks_and_a_seed_repeats_them(para
         return step["next", "seller", "info", "revenue"].sum(-1).flatten().tolist()
 
     def run(seed):
-        experiment = mappo(tmp_path, task, seed, parallel_collection=parallel_collection)
+        experiment = experiment_of(tmp_path, task, seed, parallel_collection=parallel_collection)
         try:
             return revenues(experiment.collector.env) + revenues(experiment.test_env)
         finally:
@@ -122,7 +197,7 @@ def test_copies_and_evaluation_meet_different_tasks_and_a_seed_repeats_them(para
 def test_an_experiment_reloads_from_its_checkpoint(tmp_path):
     from benchmarl.experiment import Experiment
 
-    experiment = mappo(tmp_path, tiny_task(), checkpoint_at_end=True)
+    experiment = experiment_of(tmp_path, tiny_task(), checkpoint_at_end=True)
     experiment.run()
     reloaded = Experiment.reload_from_file(str(next(tmp_path.rglob("checkpoint_*.pt"))))
     assert torch.equal(weights(reloaded.policy), weights(experiment.policy))

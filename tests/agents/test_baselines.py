@@ -3,7 +3,7 @@ import pytest
 
 import eisim_env
 from eisim_agents import FixedPrice, LoadFollowing, PriceBandit, RandomPrice, best_fixed_price, play_episode
-from eisim_env.envs.game import PricingGame
+from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.errors import InputError
 from eisim_experiments.training import run_spec
 

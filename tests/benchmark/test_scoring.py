@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eisim_agents import RandomPrice, best_fixed_price, play_episode
-from eisim_env.envs.game import PricingGame
+from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.errors import InputError
 from eisim_experiments.benchmark import load_benchmark, score, tasks
 from tests.command import eisim

@@ -2,16 +2,20 @@
 
 import contextlib
 import copy
+import importlib
 import pickle
 import warnings
 
 import gymnasium
 import numpy as np
+import pettingzoo
 from gymnasium.utils import env_checker
 from gymnasium.utils.env_checker import data_equivalence
 from pettingzoo import ParallelEnv, test
 from pettingzoo.test.state_test import state_test
 from stable_baselines3.common import env_checker as sb3_checker
+
+from eisim_env.envs.registration import MULTI_AGENT_IDS
 
 
 @contextlib.contextmanager
@@ -95,3 +99,12 @@ def copies_continue_identically(make, steps=10):
     for step in range(steps):
         expected = play(env, 1, seed=step)
         assert all(same(expected, play(other, 1, seed=step)) for other in copies)
+
+
+def make_by_id(form, name, **options):
+    """`pettingzoo.make`, also where PettingZoo is too old to have it."""
+    if hasattr(pettingzoo, "make"):
+        return pettingzoo.make(form, name, **options)
+    module, keywords = MULTI_AGENT_IDS[name]
+    factory = getattr(importlib.import_module(module), {"parallel": "parallel_env", "aec": "env"}[form])
+    return factory(**keywords | options)

@@ -6,8 +6,9 @@ import pettingzoo
 import pytest
 
 import eisim_env
-from eisim_env.envs.features import FEATURES
+from eisim_env.envs.pricing.observations import FEATURES
 from tests.envs import checks
+from tests.envs.checks import make_by_id
 
 TOPOLOGIES = ["decentralized", "hybrid", "centralized"]
 EVERYTHING = {"features": list(FEATURES)}
@@ -33,7 +34,7 @@ PAPERS_FIRST_STATE = ("Observation numpy array is all zeros.",)
 
 
 def zoo(form, topology, case):
-    return functools.partial(pettingzoo.make, form, f"eisim/{topology}-v0", minutes=0.5, **SCENARIOS[case])
+    return functools.partial(make_by_id, form, f"eisim/{topology}-v0", minutes=0.5, **SCENARIOS[case])
 
 
 def gym(name, case):

@@ -5,8 +5,8 @@ import pytest
 
 import eisim_env
 from eisim_agents.placement import GreedyRebalancing
-from eisim_env.envs.features import FEATURES
 from eisim_env.envs.placement import PlacementEnv
+from eisim_env.envs.pricing.observations import FEATURES
 
 pytestmark = pytest.mark.filterwarnings("ignore::eisim_env.IgnoredSettingWarning")
 

@@ -1,7 +1,6 @@
 import copy
 
 import numpy as np
-import pettingzoo
 import pytest
 from pettingzoo.test import max_cycles_test
 
@@ -10,6 +9,7 @@ from eisim_agents.offloading import RandomChoice
 from eisim_env.envs import offloading
 from eisim_env.envs.offloading import OffloadingGame
 from tests.envs import checks
+from tests.envs.checks import make_by_id
 
 # The first type's battery lasts a few slots, so agents terminate in mid-episode.
 DYING = {"device_types.0.battery_wh": 0.004}
@@ -37,7 +37,7 @@ def maker(form, case):
     def make(**options):
         options = copy.deepcopy(CASES[case]) | options
         name = f"eisim/offloading-v{options.pop('version', 0)}"
-        return pettingzoo.make(form, name, minutes=0.5, device_agents=4, **options)
+        return make_by_id(form, name, minutes=0.5, device_agents=4, **options)
 
     return make
 
@@ -85,7 +85,7 @@ def test_every_task_of_an_agent_is_counted_once(options, topology):
 
 
 def test_the_id_needs_no_arguments():
-    env = pettingzoo.make("parallel", "eisim/offloading-v0")
+    env = make_by_id("parallel", "eisim/offloading-v0")
     observations, _ = env.reset(seed=0)
     assert list(observations) == [f"device_{index}" for index in range(20)]
     assert (env.action_space("device_0").n, env.observation_space("device_0").shape) == (4, (21,))

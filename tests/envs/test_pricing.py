@@ -5,7 +5,6 @@ import sys
 
 import gymnasium
 import numpy as np
-import pettingzoo
 import pytest
 from pytest import approx  # noqa: PT013
 
@@ -13,6 +12,7 @@ import eisim_env
 from eisim_env import InputError
 from tests.edge.test_by_hand import CLUSTER
 from tests.edge.towns import street, task
+from tests.envs.checks import make_by_id
 from tests.reference.eisim_runs import DATA
 
 
@@ -253,7 +253,7 @@ def test_the_picture_and_the_text_show_prices_and_load():
 
 @pytest.mark.parametrize(("name", "wrong"), [("hybrid", np.nan), ("offloading", 99)])
 def test_in_turns_a_wrong_action_is_refused_at_once_and_the_agent_may_try_again(name, wrong):
-    env = pettingzoo.make("aec", f"eisim/{name}-v0", scenario="tiny", max_cycles=2)
+    env = make_by_id("aec", f"eisim/{name}-v0", scenario="tiny", max_cycles=2)
     env.reset(seed=0)
     first = env.agent_selection
     with pytest.raises(InputError, match=first):

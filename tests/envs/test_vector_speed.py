@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from eisim_env.adapters.sb3 import make_vec_env
-from eisim_env.envs.multi_agent import PricingEnv
-from eisim_env.envs.vector import PricingVectorEnv
+from eisim_env.envs.pricing import PricingEnv
+from eisim_env.envs.vectorized import GameVectorEnv
 from eisim_experiments.speed import vector
 
 
@@ -44,7 +44,7 @@ def assert_same_work(one, other):
 
 def test_threads_are_compared_with_one_thread_on_the_same_episodes(charge, adapter):
     pairs = [
-        charge(PricingVectorEnv, lambda env: 12 / env._threads.count),
+        charge(GameVectorEnv, lambda env: 12 / env._threads.count),
         charge(adapter, lambda env: 2 + 6 / env._threads.count),
     ]
     assert vector.measure_threads(copies=3, threads=3, devices=20) == {

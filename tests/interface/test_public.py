@@ -32,7 +32,12 @@ NAMES = {
     "eisim_env.envs.single_agent": ["CentralizedEnv", "JointEnv", "SeatEnv"],
     "eisim_env.envs.policy": ["Policy", "as_policy"],
     "eisim_env.workloads.arrivals": ["make_arrivals"],
-    "eisim_env.adapters.sb3": ["MarketCallback", "make_offloading_vec_env", "make_vec_env"],
+    "eisim_env.adapters.sb3": [
+        "MarketCallback",
+        "MarketEvalCallback",
+        "make_offloading_vec_env",
+        "make_vec_env",
+    ],
     "eisim_env.adapters.safe_ray": ["ray_environment", "ray_session"],
     "eisim_agents": None,
     "eisim_agents.offloading": ["AlwaysLocal", "Nearest", "PaperRule", "RandomChoice"],

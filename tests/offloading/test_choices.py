@@ -6,8 +6,8 @@ from gymnasium.error import ResetNeeded
 import eisim_env
 from eisim_agents import LoadFollowing, RandomPrice, play_episode
 from eisim_agents.offloading import AlwaysLocal, Nearest, PaperRule, RandomChoice
-from eisim_env.envs.game import PricingGame
 from eisim_env.envs.offloading import OffloadingGame
+from eisim_env.envs.pricing.game import PricingGame
 from tests.offloading.street import play, seen, street
 
 

@@ -8,9 +8,9 @@ import pytest
 
 from eisim_env import IgnoredSettingWarning, Scenario, load_scenario
 from eisim_env.edge import Simulation, summarize
-from eisim_env.envs.game import PricingGame
 from eisim_env.envs.offloading import parallel_env as offloading_env
-from eisim_env.envs.single_agent import JointEnv
+from eisim_env.envs.pricing.game import PricingGame
+from eisim_env.envs.pricing.views import JointEnv
 from eisim_env.scenario.ignored import Use, ignored_in_scenario
 from eisim_env.settings import as_told
 from eisim_env.workloads.arrivals import make_arrivals
@@ -291,6 +291,8 @@ CHANGES = {
     **_under("cloud", price=0.001, bandwidth_mbps=30, latency_s=0.2, nj_per_bit=5),
     "cloud.gateway": "site_0",
     **_under("market", slot_s=3, max_price=0.02, min_log_price=0.002, reference_price=0.0003),
+    "price_levels": 200,
+    "market.min_price": 0.0007,
     **_under("market", energy_cost_per_j=0.01, providers=1),
     **_under("market.willingness_to_pay", min=0.007, max=0.001),
     **_under("observation", features=("load", "price"), normalize=True, queue_scale=0.3, arrival_scale=0.3),
@@ -309,11 +311,16 @@ LABELS = {
 SAME_RESULTS_BY_DESIGN = {"shortcuts"}
 
 
+def low_prices(rng, scenario, shape=None):
+    positions = rng.uniform(-1, 0, shape)
+    return np.int64((positions + 1) / 2 * scenario.price_levels) if scenario.price_levels else positions
+
+
 def play_pricing(scenario, keywords):
     game, rng = PricingGame(scenario, **keywords), np.random.default_rng(0)
     seen = [game.reset(0)]
     while not game.is_over:
-        seen += [game.step(rng.uniform(-1, 0, len(game.agents))), game.state()]
+        seen += [game.step(low_prices(rng, scenario, len(game.agents))), game.state()]
     return seen, game.summary()
 
 
@@ -321,7 +328,8 @@ def play_joint(scenario, keywords):
     env, rng = JointEnv(scenario, **keywords), np.random.default_rng(0)
     seen = [env.reset(seed=0)]
     seen += [
-        (env.step(rng.uniform(-1, 0, env.action_space.shape)), env.state()) for _ in range(env.max_cycles)
+        (env.step(low_prices(rng, scenario, env.action_space.shape)), env.state())
+        for _ in range(env.max_cycles)
     ]
     return seen, env.summary()
 
@@ -331,7 +339,7 @@ def play_offloading(scenario, keywords):
     seen = [env.reset(seed=0)]
     while env.agents:
         actions = {
-            agent: rng.uniform(-1, 0) if "seller" in agent else rng.integers(env.action_space(agent).n)
+            agent: low_prices(rng, scenario) if "seller" in agent else rng.integers(env.action_space(agent).n)
             for agent in env.agents
         }
         seen += [env.step(actions), env.state()]

@@ -13,7 +13,7 @@ import eisim_env
 from eisim_agents import load_policy, play_episode
 from eisim_agents.checkpoint import open_checkpoint, save_checkpoint
 from eisim_agents.options import ALGORITHMS
-from eisim_env.envs.game import PricingGame
+from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.errors import InputError
 from eisim_experiments.training import load_run, run_spec, train
 from eisim_experiments.training.evaluation import FIRST_SEED, mean_interval

@@ -11,7 +11,7 @@ import pytest
 
 from eisim_agents.options import ALGORITHMS
 from eisim_env import InputError
-from eisim_env.envs.game import PricingGame
+from eisim_env.envs.pricing.game import PricingGame
 from eisim_experiments.training import load_run, run_spec, train
 from eisim_experiments.training.folder import RunFolder
 from tests.command import eisim

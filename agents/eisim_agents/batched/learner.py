@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from eisim_agents.arena import Arena
 from eisim_agents.batched.policy import ActorPolicy
 from eisim_agents.batched.replay import Replay, Transitions
 from eisim_agents.batched.update import ActorCritic
 from eisim_agents.checkpoint import fill
 from eisim_agents.options import DdpgOptions
 from eisim_agents.scaling import RunningScale, Scale
+from eisim_env import Game
 from eisim_env.errors import InputError
 
 # Keys that keep the learner's random numbers apart from the simulator's under the same seed.
@@ -41,15 +41,16 @@ class BatchedLearner:
         decayed = options.noise * (1 - options.noise_decay * self.networks.updates)
         return max(decayed, min(options.min_noise, options.noise))
 
-    def train_episode(self, arena: Arena, seed: int) -> dict[str, float]:
+    def train_episode(self, game: Game, seed: int) -> dict[str, float]:
         rng = np.random.default_rng([seed, _EPISODE])
         random_steps = self.options.random_steps[min(self.episodes, len(self.options.random_steps) - 1)]
-        observations, state = arena.reset(seed), self._state(arena)
+        observations, state = game.reset(seed), self._state(game)
         losses = []
-        for step in range(arena.max_cycles):
+        for step in range(game.max_cycles):
             actions = self._explore(observations, rng, at_random=step < random_steps)
-            next_observations, rewards = arena.step(actions)
-            next_state = self._state(arena)
+            result = game.step(actions)
+            next_observations, rewards = result.observations, result.rewards
+            next_state = self._state(game)
             self.remember(Transitions(observations, state, actions, rewards, next_observations, next_state))
             if len(self.replay) >= self.options.batch_size:
                 losses += [self.update(rng) for _ in range(self.options.updates_per_step)]
@@ -108,8 +109,8 @@ class BatchedLearner:
     def _observation_scale(self) -> Scale | None:
         return self._observations.current() if self.options.normalize and self.replay.added else None
 
-    def _state(self, arena: Arena) -> np.ndarray:
-        return arena.state().ravel() if self._sees_state else np.empty(0, np.float32)
+    def _state(self, game: Game) -> np.ndarray:
+        return game.state().ravel() if self._sees_state else np.empty(0, np.float32)
 
     def _arrays(self) -> dict[str, Any]:
         return {

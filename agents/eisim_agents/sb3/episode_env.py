@@ -1,4 +1,4 @@
-"""An arena as SB3 wants it."""
+"""A game as SB3 wants it."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,39 +7,42 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from eisim_agents.arena import Arena
+from eisim_env import Game
 
 
 class EpisodeEnv(VecEnv):
-    """One episode of an arena, one row per agent.
+    """One episode of a game, one row per agent.
 
     It does not start the next episode by itself, so the finished one can still be logged and drawn.
     """
 
     render_mode = None
 
-    def __init__(self, arena: Arena, seed: int) -> None:
-        self.arena, self.episode_seed = arena, seed
-        super().__init__(len(arena.agents), arena.observation_space, arena.action_space)
+    def __init__(self, game: Game, seed: int) -> None:
+        self.game, self.episode_seed = game, seed
+        super().__init__(len(game.agents), game.observation_space, game.action_space)
 
     def reset(self) -> np.ndarray:
-        self._steps_left = self.arena.max_cycles
-        return self.arena.reset(self.episode_seed)
+        return self.game.reset(self.episode_seed)
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards = self.arena.step(self._actions)
-        self._steps_left -= 1
-        over = self._steps_left == 0
+        step = self.game.step(self._actions)
         infos = [
-            {"terminal_observation": row, "TimeLimit.truncated": True} if over else {} for row in observations
+            {"terminal_observation": row, "TimeLimit.truncated": not has_ended} if step.truncated else {}
+            for row, has_ended in zip(step.observations, self.game.terminated(), strict=True)
         ]
-        return observations, rewards.astype(np.float32), np.full(self.num_envs, over), infos
+        return (
+            step.observations,
+            step.rewards.astype(np.float32),
+            np.full(self.num_envs, step.truncated),
+            infos,
+        )
 
     def close(self) -> None:
-        """The arena belongs to the caller."""
+        """The game belongs to the caller."""
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]

@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from stable_baselines3.common.vec_env import VecNormalize
 
-from eisim_agents.arena import Arena
 from eisim_agents.checkpoint import fill
 from eisim_agents.options import Options
 from eisim_agents.sb3.episode_env import EpisodeEnv
 from eisim_agents.sb3.models import build_model
 from eisim_agents.sb3.policy import Sb3Policy, acting_weights, describe_space
 from eisim_agents.scaling import LIMIT, Scale
+from eisim_env import Game
 from eisim_env.errors import InputError
 
 _REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
@@ -22,9 +22,9 @@ _OPTIMIZERS = ("policy.optimizer", "actor.optimizer", "critic.optimizer", "ent_c
 
 
 class Sb3Learner:
-    def __init__(self, algo: str, options: Options, arena: Arena, seed: int) -> None:
+    def __init__(self, algo: str, options: Options, game: Game, seed: int) -> None:
         self._algo, self._options = algo, options
-        self._episode = EpisodeEnv(arena, seed)
+        self._episode = EpisodeEnv(game, seed)
         self._env = VecNormalize(
             self._episode,
             norm_obs=options.normalize,
@@ -32,16 +32,14 @@ class Sb3Learner:
             clip_obs=LIMIT,
             gamma=options.discount,
         )
-        self.model: Any = build_model(algo, options, self._env, arena.max_cycles, _short_seed(seed))
+        self.model: Any = build_model(algo, options, self._env, game.max_cycles, _short_seed(seed))
 
-    def train_episode(self, arena: Arena, seed: int) -> dict[str, float]:
-        self._episode.arena, self._episode.episode_seed = arena, seed
+    def train_episode(self, game: Game, seed: int) -> dict[str, float]:
+        self._episode.game, self._episode.episode_seed = game, seed
         self.model.set_random_seed(_short_seed(seed))
         self.model.set_env(self._env, force_reset=True)
         try:
-            self.model.learn(
-                arena.max_cycles * len(arena.agents), reset_num_timesteps=False, log_interval=None
-            )
+            self.model.learn(game.max_cycles * len(game.agents), reset_num_timesteps=False, log_interval=None)
         finally:  # such weights also make SB3 fail, in words that do not say why
             if not all(np.isfinite(weights).all() for weights in self._weights().values()):
                 raise InputError("training diverged: the weights are not finite; lower the learning rate")

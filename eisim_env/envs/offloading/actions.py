@@ -1,23 +1,18 @@
 """Action 0 is local, 1 the nearest seller, 2 the next nearest, and the last the cloud if there is one."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.edge.infrastructure import build_infrastructure
 from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
-from eisim_env.errors import InputError
 from eisim_env.scenario import Scenario
-from eisim_env.validation import quote
 
 Indices = NDArray[np.int64]
 
 LOCAL = 0
 BY_RULE = "rule"
 """Leaves each task to the simulator's own rule. It is outside the action space, so no learner can pick it."""
-_BY_RULE_COLUMN = -1
+WORDS = {BY_RULE: -1}
 
 
 class Menu:
@@ -40,7 +35,7 @@ class Menu:
             self.names.append("cloud")
         # The last row is for a device out of range, whose site is -1.
         self._choices = np.pad(servers, ((0, 1), (1, 1)), constant_values=CHOOSE_LOCAL)
-        self._choices[:, _BY_RULE_COLUMN] = CHOOSE_BY_RULE
+        self._choices[:, WORDS[BY_RULE]] = CHOOSE_BY_RULE
         self.size = 1 + len(self.names)
 
     def servers_at(self, sites: Indices) -> Indices:
@@ -50,27 +45,3 @@ class Menu:
     def choices(self, sites: Indices, columns: Indices) -> Indices:
         """What the simulator is told for each device."""
         return self._choices[sites, columns]
-
-    def columns(self, actions: Any, agents: Sequence[str]) -> Indices:
-        """One action for each agent, checked."""
-        try:
-            columns = np.asarray(actions).reshape(len(agents))
-        except ValueError:
-            pass
-        else:
-            if columns.dtype.kind in "iu" and 0 <= columns.min() <= columns.max() < self.size:
-                return columns
-        is_list = isinstance(actions, list | tuple) or np.ndim(actions) > 0
-        if not is_list or len(actions) != len(agents):
-            raise InputError(f"action: expected one for each of {len(agents)} devices; got {quote(actions)}")
-        return np.array([self._column(action, agent) for action, agent in zip(actions, agents, strict=True)])
-
-    def _column(self, action: Any, agent: str) -> int:
-        if isinstance(action, str) and action == BY_RULE:
-            return _BY_RULE_COLUMN
-        try:
-            return range(self.size).index(np.asarray(action).item())
-        except ValueError:
-            raise InputError(
-                f"{agent}: an action is a whole number from 0 to {self.size - 1}; got {quote(action)}"
-            ) from None

@@ -1,7 +1,7 @@
 """The offloading game on arrays, one row per device agent. The pricing game runs underneath."""
 
 import bisect
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
@@ -9,14 +9,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.edge import Simulation
 from eisim_env.edge.records import CHOOSE_LOCAL
-from eisim_env.envs.game import PricingGame
-from eisim_env.envs.offloading.actions import Menu
+from eisim_env.envs.actions import checked_actions
+from eisim_env.envs.display import Frame
+from eisim_env.envs.offloading import rendering
+from eisim_env.envs.offloading.actions import WORDS, Menu
 from eisim_env.envs.offloading.bounded_costs import BoundedLedger
 from eisim_env.envs.offloading.costs import DeviceFigures, Ledger
-from eisim_env.envs.offloading.observations import Observer, feature_names
+from eisim_env.envs.offloading.observations import Observer, feature_names, offer_feature
+from eisim_env.envs.offloading.outcome import outcome_of
 from eisim_env.envs.offloading.sellers import Sellers
+from eisim_env.envs.pricing.game import PricingGame
+from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source
+from eisim_env.scenario.ignored import Use
 from eisim_env.validation import quote
 from eisim_env.workloads.population import NO_APPLICATION
 
@@ -33,11 +39,17 @@ class Step(NamedTuple):
     seller_rewards: NDArray[np.float64]
 
 
-class OffloadingGame:
-    """`device_agents` and `nearest` set those keys under `offloading`. `options` go to `PricingGame`.
+class OffloadingGame(Game):
+    """In each step, every agent chooses where its device's tasks run for one slot, and pays their cost.
+
+    `device_agents` and `nearest` set those keys under `offloading`. `options` go to `PricingGame`.
 
     `version` chooses the reward: that of `eisim/offloading-v0`, or of `eisim/offloading-v1`.
     """
+
+    name = "offloading"
+    fixed_keys = ("offloading.nearest", "market.reference_price")
+    default_options: ClassVar[dict[str, Any]] = {"learning_rate": 3e-3, "epochs": 4}
 
     def __init__(
         self,
@@ -55,8 +67,8 @@ class OffloadingGame:
         self._has_own_tasks = options.get("task_source") is not None
         keys = {"offloading.device_agents": device_agents, "offloading.nearest": nearest}
         options |= {key: value for key, value in keys.items() if value is not None}
-        self.pricing = PricingGame(scenario, **options)
-        self.scenario = scenario = self.pricing.scenario
+        self.pricing = PricingGame(scenario, use=Use("offloading", {"sellers": sellers}), **options)
+        super().__init__(scenario := self.pricing.scenario, max_cycles=self.pricing.max_cycles)
         self.sellers = Sellers(self.pricing, sellers)
         for name, is_used in (("reward_fn", self.sellers.learn), ("observation_fn", sellers is not None)):
             if options.get(name) is not None and not is_used:
@@ -72,13 +84,8 @@ class OffloadingGame:
         self.menu = Menu(scenario)
         self.feature_names = feature_names(self.menu.names)
         self.action_names = ["local", *self.menu.names]
-        self.action_space: Discrete = Discrete(self.menu.size)
+        self.action_space = Discrete(self.menu.size)
         self.observation_space = Box(0, 1, (len(self.feature_names),), np.float32)
-        market, seen = self.pricing.state_space, np.ones(count * len(self.feature_names), np.float32)
-        prices = np.ones(len(self.pricing.agents), np.float32)
-        self.state_space = Box(
-            np.concatenate([market.low, -prices, 0 * seen]), np.concatenate([market.high, prices, seen])
-        )
 
     @property
     def simulation(self) -> Simulation:
@@ -102,8 +109,7 @@ class OffloadingGame:
         """Each agent's figures, added up over the episode so far."""
         return self._ledger.totals
 
-    def reset(self, seed: int | None = None) -> NDArray[np.float32]:
-        """Start an episode. Without a seed, it gets the next of a series that the last seed began."""
+    def begin(self, seed: int) -> None:
         self.sellers.reset(seed, self.pricing.reset(seed))
         self.devices = _spread_evenly(self._has_tasks(), len(self.agents))
         """Each agent's number among all devices."""
@@ -111,29 +117,57 @@ class OffloadingGame:
         """The server that each agent chose in the last step, or a negative number."""
         self._ledger = _LEDGERS[self.version](self.simulation, self.devices)
         self._observer = Observer(self.simulation, self.devices)
-        return self._open_slot()
+        self._open_slot()
 
-    def step(self, actions: ArrayLike, seller_actions: ArrayLike | None = None) -> Step:
+    def step(self, actions: ArrayLike, seller_actions: ArrayLike | None = None) -> Step:  # type: ignore[override]
         """Run one price slot. `seller_actions` set the next slot's prices, in place of a policy."""
-        simulation, ledger = self.simulation, self._ledger
-        next_prices = None if seller_actions is None else self.pricing.checked_actions(seller_actions)
-        self.choices = self.menu.choices(self._sites, self.menu.columns(actions, self.agents))
-        simulation.direct(self.devices, self.choices)
+        self._next_prices = None if seller_actions is None else self.pricing.checked_actions(seller_actions)
+        step = super().step(actions)
+        return Step(step.observations, step.rewards, self.terminated(), step.truncated, self._seller_rewards)
+
+    def advance(self, actions: np.ndarray) -> NDArray[np.float64]:
+        self.choices = self.menu.choices(self._sites, actions)
+        self.simulation.direct(self.devices, self.choices)
         market = self.pricing.step(self.sellers.announced)
-        ledger.close_slot(slots_left=self.max_cycles - simulation.slot)
-        self.sellers.announce(market.observations, next_prices)
-        return Step(
-            self._open_slot(), 0 - ledger.slot.cost, ~ledger.is_alive, market.truncated, market.rewards
+        self._ledger.close_slot(slots_left=self.max_cycles - self.steps)
+        self.sellers.announce(market.observations, self._next_prices)
+        self._seller_rewards = market.rewards
+        self._open_slot()
+        return 0 - self.figures.cost
+
+    def observe(self) -> NDArray[np.float32]:
+        return self._observations.copy()
+
+    def terminated(self) -> NDArray[np.bool_]:
+        return ~self._ledger.is_alive
+
+    def checked_actions(self, actions: Any, agents: list[str] | None = None) -> np.ndarray:
+        return checked_actions(self.action_space, actions, agents or self.agents, WORDS)
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """False for a seller that is not available, in whose place the tasks would run locally."""
+        available = offer_feature(self._observations, "available") > 0
+        return np.column_stack([np.ones(len(available), bool), available])
+
+    def step_figures(self) -> Figures:
+        return dict(zip(DeviceFigures._fields, np.array(self.figures), strict=True))
+
+    @property
+    def state_space(self) -> Box:
+        market, seen, prices = (
+            self.pricing.state_space,
+            super().state_space,
+            np.ones(len(self.pricing.agents), np.float32),
+        )
+        return Box(
+            np.concatenate([market.low, -prices, seen.low]), np.concatenate([market.high, prices, seen.high])
         )
 
-    def infos(self) -> list[dict[str, float]]:
-        """A fresh, flat dict of the last slot's figures for each agent."""
-        return _by_agent(self.figures)
-
     def state(self) -> NDArray[np.float32]:
-        """The pricing game's state, the announced prices as actions, then every agent's observation."""
-        parts: list[np.ndarray] = [self.pricing.state(), self.sellers.announced, self._observations.ravel()]
-        return np.concatenate(parts, dtype=np.float32)
+        """The pricing game's state, the announced prices on their scale, then every agent's observation."""
+        return np.concatenate(
+            [self.pricing.state(), self.sellers.positions, super().state()], dtype=np.float32
+        )
 
     def summary(self) -> dict[str, Any]:
         """The whole simulation's summary, with the agents' costs."""
@@ -144,12 +178,24 @@ class OffloadingGame:
             "cost": cost,
             "cost_per_task": cost / tasks if tasks else 0.0,
             "device_agents": {
-                agent: {"device": device, **figures}
-                for agent, device, figures in zip(
-                    self.agents, self.devices.tolist(), _by_agent(totals), strict=True
+                agent: {"device": device, **dict(zip(totals._fields, row, strict=True))}
+                for agent, device, row in zip(
+                    self.agents, self.devices.tolist(), np.transpose(totals).tolist(), strict=True
                 )
             },
         }
+
+    def outcome(self, episode: Episode) -> Outcome:
+        return outcome_of(episode, self.scenario.market.slot_s)
+
+    def frame(self) -> Frame:
+        return rendering.draw_frame(self._scene())
+
+    def describe(self) -> str:
+        return rendering.describe(self._scene())
+
+    def _scene(self) -> rendering.Scene:
+        return rendering.Scene(self.simulation, self.devices, self.choices, self.totals.cost.sum())
 
     def _has_tasks(self) -> NDArray[np.bool_]:
         """A user's source replaces the trace, and may give tasks to any device that generates them."""
@@ -162,12 +208,20 @@ class OffloadingGame:
             has_tasks[list(trace.device[: bisect.bisect_left(trace.time_s, end_s)])] = True
         return has_tasks
 
-    def _open_slot(self) -> NDArray[np.float32]:
+    def _open_slot(self) -> None:
         offers = self.simulation.announce(self.pricing.price_for_action(self.sellers.announced))
         self._sites = self.simulation.device_sites(self.devices)
         servers = self.menu.servers_at(self._sites)
         self._observations = self._observer.observe(offers, self._sites, servers, self._ledger.battery_j)
-        return self._observations.copy()
+
+
+class BoundedOffloadingGame(OffloadingGame):
+    """With the reward of `eisim/offloading-v1`."""
+
+    name = "offloading_v1"
+
+    def __init__(self, scenario: Source = "paper-20", **options: Any) -> None:
+        super().__init__(scenario, **{"version": 1, **options})
 
 
 def _spread_evenly(has_tasks: NDArray[np.bool_], count: int) -> NDArray[np.int64]:
@@ -176,7 +230,3 @@ def _spread_evenly(has_tasks: NDArray[np.bool_], count: int) -> NDArray[np.int64
     if len(busy) < count:
         return np.sort(np.append(busy, np.flatnonzero(~has_tasks)[: count - len(busy)]))
     return busy[np.arange(count) * len(busy) // count]
-
-
-def _by_agent(figures: DeviceFigures) -> list[dict[str, float]]:
-    return [dict(zip(figures._fields, row, strict=True)) for row in np.transpose(figures).tolist()]

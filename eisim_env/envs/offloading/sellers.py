@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from eisim_env.envs.game import PricingGame
 from eisim_env.envs.policy import as_policy, start_episode
+from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.errors import InputError
 
 LEARN = "learn"
@@ -29,19 +29,18 @@ class Sellers:
             self._policy = as_policy(_fixed_prices(game) if self.learn or source is None else source, game)
         except InputError as error:
             key = "offloading.prices" if self.learn or source is None else "sellers"
-            raise InputError(f"{key}: {str(error).partition(': ')[2]}") from None
+            raise InputError(
+                f"{key}: {str(error).removeprefix('policy: ').removeprefix('price: ')}"
+            ) from None
         space = game.observation_space
         self.observation_space = Box(
             np.append(space.low, np.float32(-1)), np.append(space.high, np.float32(1))
         )
         self.announced = np.zeros(len(game.agents))
         """The actions that set the coming slot's prices."""
-        self._seeds = np.random.default_rng()
 
-    def reset(self, seed: int | None, observations: NDArray[np.float32]) -> None:
-        if seed is not None:
-            self._seeds = np.random.default_rng(seed)
-        start_episode(self._policy, int(self._seeds.integers(2**31) if seed is None else seed))
+    def reset(self, seed: int, observations: NDArray[np.float32]) -> None:
+        start_episode(self._policy, seed)
         self.announce(observations, None)
 
     def announce(self, observations: NDArray[np.float32], actions: NDArray[np.float64] | None) -> None:
@@ -51,8 +50,13 @@ class Sellers:
             actions = self._game.checked_actions(self._policy.act(observations))
         self.announced = actions
 
+    @property
+    def positions(self) -> NDArray[np.float64]:
+        """The announced prices, from -1 to 1 on their scale."""
+        return self._game.price_scale.position_of(self.announced)
+
     def observe(self) -> NDArray[np.float32]:
-        return np.column_stack([self._observations, self.announced.astype(np.float32)])
+        return np.column_stack([self._observations, self.positions.astype(np.float32)])
 
 
 def _fixed_prices(game: PricingGame) -> NDArray[np.float64]:

@@ -1,15 +1,15 @@
 """Each VM with its load and its operators, and each query against its target, as a picture and as text."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from eisim_env.envs.display import Frame, distinct_colour
+from eisim_env.envs.placement.figures import Figures, Meter
+from eisim_env.envs.placement.scenario import PlacementScenario
 
 if TYPE_CHECKING:
     from PIL.ImageDraw import ImageDraw
-
-    from eisim_env.envs.placement.env import PlacementEnv
 
 _WIDTH_PX, _MARGIN_PX, _ROW_PX = 800, 20, 40
 _BAR_LEFT_PX, _FULL_BAR_PX = 190, 400
@@ -18,57 +18,72 @@ _MOST_ROWS = 16
 _INK, _FAINT, _ALARM = (40, 40, 40), (228, 228, 228), (200, 30, 30)
 
 
-def describe(env: "PlacementEnv") -> str:
-    figures, placement = env.figures, env.placement
-    width = max(map(len, (*env.vms, *env.queries, "query"))) + 2
-    lines = [_headline(env), f"{'VM':<{width}}{'load':>6}  operators"]
-    for row, vm in enumerate(env.vms):
+class Scene(NamedTuple):
+    scenario: PlacementScenario
+    meter: Meter
+    figures: Figures
+    summary: dict[str, Any]
+
+    @property
+    def vms(self) -> list[str]:
+        return [vm.id for vm in self.scenario.vms]
+
+    @property
+    def queries(self) -> list[str]:
+        return list(self.summary["queries"])
+
+
+def describe(scene: Scene) -> str:
+    figures, placement = scene.figures, scene.summary["placement"]
+    width = max(map(len, (*scene.vms, *scene.queries, "query"))) + 2
+    lines = [_headline(scene), f"{'VM':<{width}}{'load':>6}  operators"]
+    for row, vm in enumerate(scene.vms):
         hosted = ", ".join(name for name, host in placement.items() if host == vm)
-        lines.append(f"{vm:<{width}}{_load(env, row):>6}  {hosted}".rstrip())
+        lines.append(f"{vm:<{width}}{_load(scene, row):>6}  {hosted}".rstrip())
     lines.append(f"{'query':<{width}}{'rate':>6}{'latency':>11}{'target':>9}{'lost':>6}")
     lines += [
         f"{name:<{width}}{figures.rate_level[row]:>5.1f}x{figures.latency_s[row]:>9.2f} s"
-        f"{env.meter.targets_s[row]:>7.3g} s{figures.lost_share[row]:>6.0%}"
-        for row, name in enumerate(env.queries)
+        f"{scene.meter.targets_s[row]:>7.3g} s{figures.lost_share[row]:>6.0%}"
+        for row, name in enumerate(scene.queries)
     ]
     return "\n".join(lines)
 
 
-def draw_frame(env: "PlacementEnv") -> Frame:
+def draw_frame(scene: Scene) -> Frame:
     """A VM's bar is its capacity, filled by its operators' demand. A query's bar is its latency target."""
     from PIL import Image, ImageDraw
 
-    vms, queries = min(len(env.vms), _MOST_ROWS), min(len(env.queries), _MOST_ROWS)
+    vms, queries = min(len(scene.vms), _MOST_ROWS), min(len(scene.queries), _MOST_ROWS)
     image = Image.new("RGB", (_WIDTH_PX, (vms + queries + 3) * _ROW_PX), "white")
     pen = ImageDraw.Draw(image)
-    pen.text((_MARGIN_PX, 22), _headline(env), _INK, anchor="lm", font_size=16)
+    pen.text((_MARGIN_PX, 22), _headline(scene), _INK, anchor="lm", font_size=16)
     for first, title in ((1, "demand / capacity"), (vms + 2, "latency / target")):
         pen.text((_BAR_LEFT_PX, first * _ROW_PX + 22), title, _INK, anchor="lm", font_size=12)
     for vm in range(vms):
-        _draw_vm(pen, env, vm, (vm + 2) * _ROW_PX - 6)
+        _draw_vm(pen, scene, vm, (vm + 2) * _ROW_PX - 6)
     for query in range(queries):
-        _draw_query(pen, env, query, (vms + query + 3) * _ROW_PX - 6)
+        _draw_query(pen, scene, query, (vms + query + 3) * _ROW_PX - 6)
     return np.array(image)
 
 
-def _headline(env: "PlacementEnv") -> str:
-    time_s, moves, reward = map(env.summary().get, ("time_s", "moves", "reward"))
-    return f"{env.scenario.name}, {time_s:g} s, {moves} moves, return {reward:.1f}"
+def _headline(scene: Scene) -> str:
+    time_s, moves, reward = map(scene.summary.get, ("time_s", "moves", "reward"))
+    return f"{scene.scenario.name}, {time_s:g} s, {moves} moves, return {reward:.1f}"
 
 
-def _load(env: "PlacementEnv", vm: int) -> str:
-    if not env.figures.in_use[vm]:
+def _load(scene: Scene, vm: int) -> str:
+    if not scene.figures.in_use[vm]:
         return "off"
-    return f"{env.figures.load[vm]:.0%}" if env.figures.load[vm] < 100 else "full"  # no capacity is left
+    return f"{scene.figures.load[vm]:.0%}" if scene.figures.load[vm] < 100 else "full"  # no capacity is left
 
 
-def _draw_vm(pen: "ImageDraw", env: "PlacementEnv", vm: int, top: int) -> None:
-    machine, figures, meter = env.scenario.vms[vm], env.figures, env.meter
-    state = _load(env, vm)
+def _draw_vm(pen: "ImageDraw", scene: Scene, vm: int, top: int) -> None:
+    machine, figures, meter = scene.scenario.vms[vm], scene.figures, scene.meter
+    state = _load(scene, vm)
     _draw_row(pen, top, machine.id, f"{machine.site}, {machine.mips:,.0f} MIPS", state, figures.load[vm] > 1)
     filled = 0.0
-    for name, vertex in zip(env.operators, meter.movable, strict=True):
-        if env.snapshot.vm[vertex] == vm:
+    for (name, host), vertex in zip(scene.summary["placement"].items(), meter.movable, strict=True):
+        if host == machine.id:
             share = figures.demand_mips[vertex] / figures.capacity_mips[vm]
             query = int(meter.members[:, vertex].argmax())
             _draw_bar(pen, top, filled, filled + share, query, name.rpartition(".")[2])
@@ -76,11 +91,11 @@ def _draw_vm(pen: "ImageDraw", env: "PlacementEnv", vm: int, top: int) -> None:
     _draw_limit(pen, top)
 
 
-def _draw_query(pen: "ImageDraw", env: "PlacementEnv", query: int, top: int) -> None:
-    figures, target_s = env.figures, env.meter.targets_s[query]
+def _draw_query(pen: "ImageDraw", scene: Scene, query: int, top: int) -> None:
+    figures, target_s = scene.figures, scene.meter.targets_s[query]
     detail = f"rate x{figures.rate_level[query]:.1f}, {figures.lost_share[query]:.0%} lost"
     latency_s = figures.latency_s[query]
-    _draw_row(pen, top, env.queries[query], detail, f"{latency_s:.2f} s", latency_s > target_s)
+    _draw_row(pen, top, scene.queries[query], detail, f"{latency_s:.2f} s", latency_s > target_s)
     _draw_bar(pen, top, 0.0, latency_s / target_s, query, "")
     _draw_limit(pen, top)
 

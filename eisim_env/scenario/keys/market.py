@@ -16,9 +16,10 @@ class Market(Model):
     """Prices are per million instructions (MI)."""
 
     slot_s: Positive = 5
+    min_price: Positive | None = None
+    """The lowest price; when left out, 0 on the linear scale and `min_log_price` on the log scale."""
     max_price: Positive = 1
     min_log_price: Positive = 1e-4
-    """The lowest price on the log scale."""
     reference_price: Positive = 0.01
     energy_cost_per_j: NonNegative = 0.001
     willingness_to_pay: Range | None = None

@@ -41,6 +41,8 @@ class ScenarioKeys(Sourced):
     links: Literal["ideal", "queued"] = "ideal"
     payment: Literal["on_order", "on_time"] = "on_order"
     price_scale: Literal["linear", "log"] = "linear"
+    price_levels: Annotated[int, Field(ge=2, le=10_000)] | None = None
+    """Sellers choose among this many prices, evenly spaced on the scale; among all when left out."""
     allocation: Literal["fewest_waiting", "free_cores"] = "fewest_waiting"
     give_up_after_s: Positive | None = None
     """A task that has waited this long for a core leaves the queue and fails."""

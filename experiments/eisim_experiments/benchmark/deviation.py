@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eisim_agents import best_fixed_price, play_episode
-from eisim_env.envs.game import PricingGame
+from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source
 

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from eisim_agents import best_fixed_price
-from eisim_env.envs.game import PricingGame
-from eisim_env.errors import InputError
+from eisim_agents.problem import Problem
+from eisim_env.envs.pricing.game import PricingGame
 from eisim_experiments.benchmark.deviation import deviate, seller_profits
 from eisim_experiments.benchmark.tasks import NOMINAL, Task
 from eisim_experiments.training.evaluation import evaluate_policy
 from eisim_experiments.training.history import plain_columns
-from eisim_experiments.training.problem import Problem, problem_named
 from eisim_experiments.training.spec import RunSpec
 
 PRICING_FIGURES = (
@@ -51,18 +50,16 @@ class Measure:
     def of(self, policy: Any) -> dict[str, Any]:
         """A name stands for that baseline, built anew for each version of the task."""
         task = self.task
-        if task.env != "pricing" and not isinstance(policy, str) and not hasattr(policy, "act"):
-            policy = _RowByRow(policy)
         result: dict[str, Any] = {"versions": {}, "deviation": None}
         for version in (NOMINAL, *(task.shifts if self.shifts else ())):
-            problem = problem_named(task.env)(task.scenario(version))
+            problem = task.problem(version)
             seeds = task.seeds(version)
             player = self._baseline(policy, problem, version) if isinstance(policy, str) else policy
             history = evaluate_policy(problem, player, seeds, with_metrics=task.env == "pricing")
             kept = PRICING_FIGURES if task.env == "pricing" else history.totals
             result["versions"][version] = plain_columns({name: history.totals[name] for name in kept})
             if version == NOMINAL:
-                result |= {"agents": len(history.agent_names), "episode_steps": problem.arena.max_cycles}
+                result |= {"agents": len(history.agent_names), "episode_steps": problem.max_cycles}
                 if self.exploitability and task.env == "pricing":
                     result["deviation"] = self._deviation(player, history.agents["profit"].mean(axis=0))
         return result
@@ -84,22 +81,6 @@ class Measure:
             game, task.search_seeds, seat=seat, rivals=policy, start_between=task.search_between
         )
         return deviate(game, policy, seat, best.price, task.seeds(), profits[seat])._asdict()
-
-
-class _RowByRow:
-    """An SB3 model or a function of one observation, as `as_policy` offers them for pricing."""
-
-    def __init__(self, source: Any) -> None:
-        if not hasattr(source, "predict") and not callable(source):
-            raise InputError(
-                f"policy: expected an object with act() or predict(), or a function; got {source!r}"
-            )
-        self._source = source
-
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        if hasattr(self._source, "predict"):
-            return self._source.predict(observations, deterministic=True)[0]
-        return np.array([self._source(row) for row in observations])
 
 
 @functools.cache

@@ -7,14 +7,14 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from eisim_env.errors import InputError, within
+from eisim_env.envs.policy import as_policy
+from eisim_env.errors import InputError
 from eisim_env.validation import suggest
 from eisim_experiments.benchmark.measuring import Measure
 from eisim_experiments.benchmark.summary import Entry, summarize
 from eisim_experiments.benchmark.tasks import DEFAULT, Task, load_benchmark
 from eisim_experiments.training.evaluation import SavedRun, load_run
 from eisim_experiments.training.loop import one_thread
-from eisim_experiments.training.problem import problem_named
 
 
 def score(
@@ -60,7 +60,9 @@ def _reference(task: Task, baseline: str, shifts: bool) -> dict[str, Any]:
 def _measure(measure: Measure, player: Any) -> dict[str, Any]:
     if isinstance(player, SavedRun):
         return {**measure.of(player.policy), "training_episodes": len(player.history)}
-    return measure.of(player)
+    if hasattr(player, "num_timesteps"):
+        return {**measure.of(player), "training_steps": int(player.num_timesteps)}
+    return {**measure.of(player), "is_baseline": isinstance(player, str | numbers.Real)}
 
 
 def _runs_by_task(policy: Any, names: Sequence[str] | None, benchmark: str) -> dict[Task, list[Any]]:
@@ -107,15 +109,23 @@ def _load(player: Any) -> Any:
 
 def _check(player: Any, task: Task) -> list[str]:
     """Refuses what cannot play the task, and returns the ways in which a run breaks the benchmark's rules."""
-    kind = problem_named(task.env)
-    if isinstance(player, str) and player not in (known := kind(task.scenario()).baselines()):
-        raise InputError(f"policy: '{player}' is not a run folder or a baseline; {suggest(player, known)}")
-    if not isinstance(player, SavedRun):
+    problem, is_run = task.problem(), isinstance(player, SavedRun)
+    if isinstance(player, str):
+        if player not in (known := problem.baselines()):
+            raise InputError(
+                f"policy: '{player}' is not a run folder or a baseline; {suggest(player, known)}"
+            )
         return []
-    if player.spec.env != task.env:
+    if is_run and player.spec.env != task.env:
         raise InputError(f"{task.name}: this task is for {task.env}, and the run learned {player.spec.env}")
-    with within(task.name):
-        player.check_fits(task.scenario())
+    try:
+        as_policy(player.policy if is_run else player, problem.game)
+    except InputError as error:
+        raise InputError(
+            f"{task.name}: {error}. With `tasks` or --task, only those named are played"
+        ) from None
+    if not is_run:
+        return []
     notes = []
     if len(player.history) > task.training_episodes:
         notes.append(

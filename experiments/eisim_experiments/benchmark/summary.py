@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eisim_env.envs.catalogue import game_named
 from eisim_experiments.benchmark.statistics import Returns, normalized_iqm
 from eisim_experiments.benchmark.tasks import NOMINAL
 from eisim_experiments.training.history import mean_of_known
-from eisim_experiments.training.problem import problem_named
 
 FORMAT_VERSION = 1
 
@@ -23,7 +23,7 @@ class Entry(NamedTuple):
 
 def summarize(benchmark: str, env: str, entries: Mapping[str, Entry]) -> dict[str, Any]:
     """The figures over all tasks, and under `tasks` the same for each. JSON-ready."""
-    figure = problem_named(env).score
+    figure = game_named(env).score
     tasks = {
         name: {**_figures([entry], figure), "runs": [_with_scores(run, entry, figure) for run in entry.runs]}
         for name, entry in entries.items()

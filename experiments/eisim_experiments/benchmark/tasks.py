@@ -5,9 +5,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from eisim_agents.problem import Problem
+from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest
-from eisim_experiments.training.problem import problem_named
 
 NOMINAL = "nominal"
 
@@ -40,7 +41,10 @@ class Task:
         if shift != NOMINAL and shift not in self.shifts:
             raise InputError(f"shift: unknown shift '{shift}'; {suggest(shift, [NOMINAL, *self.shifts])}")
         overrides = {**self.overrides, **self.shifts.get(shift, {})}
-        return problem_named(self.env).load_scenario(self.source, **overrides)
+        return game_named(self.env).load_scenario(self.source, **overrides)
+
+    def problem(self, shift: str = NOMINAL) -> Problem:
+        return Problem(game_named(self.env)(self.scenario(shift)))
 
 
 @dataclasses.dataclass(frozen=True)

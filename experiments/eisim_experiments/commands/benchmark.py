@@ -1,8 +1,6 @@
 """`eisim benchmark`."""
 
 import contextlib
-import importlib
-import runpy
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +9,7 @@ import typer
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
+from eisim_env.user_code import load_named
 from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
 from eisim_experiments.benchmark.table import as_row
 from eisim_experiments.benchmark.tasks import DEFAULT
@@ -20,8 +19,9 @@ from eisim_experiments.ignored import OF_BENCHMARK, tell_of
 
 _DEFAULT_NAME = "policy"
 _POLICY_HELP = (
-    "Run folders of `eisim train`, a baseline, a price, or your own policy as file.py:name or module:name. "
-    "Several are runs of one method. With none, the tasks are listed."
+    "Run folders of `eisim train`, a baseline, a price, an SB3 model.zip (which runs code on loading), "
+    "or your own policy as file.py:name or module:name. Several are runs of one method. "
+    "With none, the tasks are listed."
 )
 
 
@@ -65,8 +65,12 @@ def benchmark(
         print_rows({task: as_row(each) for task, each in {**result["tasks"], "all": result}.items()}, "task")
         if result["exploitability"] is not None:
             notes.print("Exploitability is a lower bound: one seller tries fixed prices only.")
-    for path, document in zip(files, (result, to_marl_eval({name: result})), strict=False):
-        write_document(path, document)
+    if files:
+        write_document(files[0], result)
+        try:
+            write_document(files[1], to_marl_eval({name: result}))
+        except InputError as error:
+            notes.print(f"note: {files[1].name} is left out: {error}")
 
 
 def _list_tasks(version: str, as_json: bool) -> None:
@@ -92,13 +96,10 @@ def _player(text: str) -> Any:
         return Path(text)
     with contextlib.suppress(ValueError):
         return float(text)
-    place, _, name = text.rpartition(":")
-    if not place:
-        return text
-    try:
-        names = runpy.run_path(place) if place.endswith(".py") else vars(importlib.import_module(place))
-    except (ImportError, SyntaxError) as error:
-        raise InputError(f"{text}: cannot load {place}: {error}") from None
-    if name not in names:
-        raise InputError(f"{text}: {place} defines no '{name}'")
-    return names[name]() if isinstance(names[name], type) else names[name]
+    if text.endswith(".zip"):
+        from eisim_agents.sb3.zips import load_model
+
+        notes.print(f"note: loading {text} runs the code in it; score only files that you trust")
+        return load_model(Path(text))
+    found = load_named(text) if ":" in text else text
+    return found() if isinstance(found, type) else found

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from eisim_env.envs.catalogue import load_game
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
@@ -34,6 +35,9 @@ def evaluate(
         str, typer.Option(metavar="NAMES", help="all, none, or names such as best_fixed,random.")
     ] = "all",
     gif: Annotated[Path | None, typer.Option(metavar="FILE", help="Record the first episode.")] = None,
+    env: Annotated[
+        str | None, typer.Option(metavar="FILE.py:CLASS", help="The run's game, if it is your own.")
+    ] = None,
     topology: TopologyOption = None,
     devices: DevicesOption = None,
     minutes: MinutesOption = None,
@@ -47,7 +51,10 @@ def evaluate(
         raise InputError(f"seed: must be at least 0, not {seed}")
     if gif:
         refuse_existing(gif)
+    kind = load_game(env) if env else None
     run = load_run(folder)
+    if kind and kind.name != run.spec.env:
+        raise InputError(f"--env: the run learned {run.spec.env}, not {kind.name}")
     overrides = overrides_from_options(topology, devices, minutes, settings)
     problem = run.problem(overrides)
     tell_of("eisim evaluate", OF_EVALUATE, overrides, env=run.spec.env)
@@ -62,7 +69,7 @@ def evaluate(
     if as_json:
         print_json(result)
     else:
-        _print_table(result, problem.score, [name for name in run.history.totals if name in figures])
+        _print_table(result, problem.game.score, [name for name in run.history.totals if name in figures])
     _save(result, run, folder)
     if gif:
         from eisim_experiments.training.plots import record_gif

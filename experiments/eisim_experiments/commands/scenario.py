@@ -71,7 +71,7 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Validate a scenario, and list the settings that have no effect."""
-    from eisim_env.envs.features import find_feature
+    from eisim_env.envs.pricing.observations import find_feature
 
     loaded = load_with_notes(
         scenario, overrides_from_options(topology, devices, minutes, settings) | _given(seed=seed)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from eisim_agents.options import ALGORITHMS, ReplayOptions
+from eisim_env.envs.catalogue import game_named, load_game
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
 from eisim_experiments.commands.common.progress import interruptible, progress_bar, stopping
 from eisim_experiments.commands.common.scenario_options import (
@@ -20,7 +21,6 @@ from eisim_experiments.commands.common.scenario_options import (
 )
 from eisim_experiments.training import loop
 from eisim_experiments.training.history import History
-from eisim_experiments.training.problem import problem_named
 from eisim_experiments.training.spec import RunSpec, run_spec
 
 _ALGORITHM_HELP = f"{', '.join(ALGORITHMS)}. For pricing, ddpg when left out."
@@ -42,7 +42,9 @@ def train(
     paper: Annotated[
         bool, typer.Option("--paper", help="Take the hyperparameters of the paper's study as defaults.")
     ] = False,
-    env: Annotated[str, typer.Option(help="The decision to learn.")] = "pricing",
+    env: Annotated[
+        str, typer.Option(help="pricing, offloading, offloading_v1, placement, or your file.py:Class.")
+    ] = "pricing",
     topology: TopologyOption = None,
     devices: DevicesOption = None,
     minutes: MinutesOption = None,
@@ -53,13 +55,13 @@ def train(
     **hyperparameters: Any,
 ) -> None:
     """Train agents, and keep the scenario, checkpoint, logs and plot in a folder."""
-    kind = problem_named(env)
+    kind = load_game(env)
     if env == "pricing":
         loaded = scenario_from_options(scenario, topology, devices, minutes, settings)
     else:
         loaded = kind.load_scenario(scenario, **overrides_from_options(topology, devices, minutes, settings))
     given = {name: value for name, value in hyperparameters.items() if value is not None}
-    spec = run_spec(loaded, algo, options=given, paper=paper, seed=seed, seat=seat, rivals=rivals, env=env)
+    spec = run_spec(loaded, algo, options=given, paper=paper, seed=seed, seat=seat, rivals=rivals, env=kind)
     bar = progress_bar()
     task = bar.add_task(spec.algo, total=episodes)
 
@@ -83,7 +85,7 @@ def train(
 
 
 def _report(spec: RunSpec, history: History, out: Path, as_json: bool) -> None:
-    score = problem_named(spec.env).score
+    score = game_named(spec.env).score
     options = spec.options
     steps = len(history) * getattr(spec.scenario, "slots", 0)
     if isinstance(options, ReplayOptions) and 0 < steps <= max(options.warmup_steps, options.batch_size - 1):

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from eisim_agents.options import ALGORITHMS, options_of
+from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError, within
 from eisim_env.files.yaml_text import parse_yaml
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json
@@ -31,7 +32,7 @@ from eisim_experiments.study.cells import TUNING, as_text
 from eisim_experiments.study.config import SEED_SPACING, Tuning
 from eisim_experiments.study.results import Results
 from eisim_experiments.study.tuning import PAPER_RATES, ranked
-from eisim_experiments.training.problem import problem_named
+from eisim_experiments.training.spec import run_spec
 
 _GRID_HELP = "Values of one hyperparameter, as in tau=0.01,0.005 or hidden=[32,32],[64,64]. Repeatable."
 
@@ -64,7 +65,8 @@ def tune(
     as_json: JsonFlag = False,
 ) -> None:
     """Search a grid of hyperparameters: without --grid, the paper's actor and critic learning rates."""
-    algo = algo or problem_named(env).algorithms[0]
+    overrides = overrides_from_options(topology, devices, minutes, settings)
+    algo = algo or run_spec(game_named(env).load_scenario(scenario, **overrides), env=env).algo
     rates = {
         name: PAPER_RATES for name in options_of(algo).model_fields if name.endswith(("_lr", "learning_rate"))
     }
@@ -75,7 +77,6 @@ def tune(
     }
     algorithm = {"algo": algo, "paper": paper, "tune": _parse_grid(grid) if grid else rates}
     config = {"name": f"Tuning {algo}", "env": env, "scenarios": [scenario], "seat": seat, "rivals": rivals}
-    overrides = overrides_from_options(topology, devices, minutes, settings)
     plan = plan_study(
         {**config, "algorithms": [algorithm], "tuning": tuning}, overrides=overrides, stages=[TUNING]
     )

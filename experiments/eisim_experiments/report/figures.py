@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from eisim_env.envs.catalogue import game_named
 from eisim_env.files.figures import save_figure
 from eisim_env.scenario import Scenario
 from eisim_experiments.report.comparison import plot_distribution, plot_metric
@@ -19,7 +20,6 @@ from eisim_experiments.study.results import Group, Results, title_of
 from eisim_experiments.training.folder import RunFolder
 from eisim_experiments.training.history import History
 from eisim_experiments.training.plots import plot_training
-from eisim_experiments.training.problem import problem_named
 
 STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
@@ -73,7 +73,7 @@ def _maps(results: Results, folder: Path) -> Iterator[Picture]:
     # The hybrid topology, where there is one, also shows the clusters.
     cells = sorted(results.manifest.cells, key=lambda labels: labels.vary.get("topology") != "hybrid")
     firsts = {labels.scenario: next(c for c in cells if c.scenario == labels.scenario) for labels in cells}
-    load = problem_named(results.finished[0][1]["settings"]["env"]).load_scenario
+    load = game_named(results.finished[0][1]["settings"]["env"]).load_scenario
     loaded = [load(results.folder.scenario_path(labels)) for labels in list(firsts.values())[:_MOST_MAPS]]
     if scenarios := [scenario for scenario in loaded if isinstance(scenario, Scenario)]:
         path = _save(plot_maps(scenarios), folder / "figure_03_networks.png")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from eisim_agents.algorithms import algorithms_for
 from eisim_agents.options import ALGORITHMS
 from eisim_env.errors import InputError, within
 from eisim_env.validation import suggest
@@ -12,7 +13,6 @@ from eisim_experiments.benchmark.tasks import load_benchmark
 from eisim_experiments.study.cells import FINAL, Cell, Labels
 from eisim_experiments.study.config import Algorithm, StudyConfig
 from eisim_experiments.study.grid import check_algorithm, policy_cells
-from eisim_experiments.training.problem import problem_named
 from eisim_experiments.training.spec import run_spec
 
 
@@ -25,8 +25,9 @@ def benchmark_cells(config: StudyConfig, name: str) -> list[Cell]:
             if set(task.evaluation_seeds) & set(range(seed, seed + task.training_episodes)):
                 raise InputError(f"seeds: a run from {seed} would train on the benchmark's evaluation seeds")
         base = run_spec(task.scenario(), env=task.env)
-        baselines = list(base.problem().baselines())
-        playable = {*problem_named(task.env).algorithms, *baselines}
+        problem = base.problem()
+        baselines = list(problem.baselines())
+        playable = {*algorithms_for(problem.game), *baselines}
         offered |= playable
         listed = [algorithm for algorithm in config.algorithms if algorithm.algo in playable]
         references = [each for each in (task.low, task.high) if each not in [other.algo for other in listed]]
@@ -57,6 +58,7 @@ def benchmark_scores(
             continue
         settings, task = result["settings"], labels.scenario
         measured = {**result["evaluation"], "training_episodes": settings.get("training_episodes", 0)}
+        measured["is_baseline"] = settings["algo"] not in ALGORITHMS
         runs.setdefault((settings["env"], labels.algorithm), {}).setdefault(task, []).append(measured)
         baselines[task, settings["algo"]] = measured
         references[task] = [(task, settings["evaluation"][end]) for end in ("low", "high")]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from eisim_agents.checkpoint import FILE_NAME as CHECKPOINT
+from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import write_bytes, write_text
 from eisim_env.files.documents import write_document
@@ -16,7 +17,6 @@ from eisim_env.files.versions import read_stored
 from eisim_env.validation import Model
 from eisim_experiments.study.cells import Cell, Labels, Turn
 from eisim_experiments.training.folder import RunFolder
-from eisim_experiments.training.problem import problem_named
 from eisim_experiments.training.spec import differences
 
 FORMAT_VERSION = 1
@@ -103,7 +103,7 @@ class StudyFolder:
             labels = [cell.labels for cell in cells]
             self._write_manifest(Manifest(name=name, benchmark=benchmark, cells=labels, wall_s=wall_s))
             for path, spec in {self.scenario_path(cell.labels): cell.spec for cell in cells}.items():
-                problem_named(spec.env).save_scenario(spec.scenario, path)
+                game_named(spec.env).save_scenario(spec.scenario, path)
             yield
 
     def begin(self, cell: Cell) -> CellState:
@@ -142,7 +142,7 @@ class StudyFolder:
         else:
             (folder / "error.txt").unlink(missing_ok=True)
         if turn.result is not None:
-            about = {"score": problem_named(cell.spec.env).score, "settings": state.settings}
+            about = {"score": game_named(cell.spec.env).score, "settings": state.settings}
             write_document(folder / "result.json", {"format_version": FORMAT_VERSION, **about, **turn.result})
         return state
 

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from eisim_agents.options import ALGORITHMS
+from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError, within
 from eisim_env.settings import as_told
 from eisim_env.validation import suggest
 from eisim_experiments.study.cells import FINAL, TUNING, Cell, Judge, Labels
 from eisim_experiments.study.config import Algorithm, Evaluation, StudyConfig
 from eisim_experiments.study.judging import Evaluate
-from eisim_experiments.training.problem import problem_named
 from eisim_experiments.training.spec import RunSpec, run_spec
 
 MOST_CELLS = 100_000
@@ -90,7 +90,7 @@ def combinations(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
 def _scenarios(
     config: StudyConfig, folder: Path, overrides: Mapping[str, Any]
 ) -> Iterator[tuple[str, dict[str, Any], Any]]:
-    load = problem_named(config.env).load_scenario
+    load = game_named(config.env).load_scenario
     names: list[str] = []
     variants = combinations({key: values for key, values in config.vary.items() if key not in overrides})
     for source in config.scenarios:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from eisim_env.envs.protocol import Outcome
 from eisim_experiments.training.evaluation import evaluate_policy
 from eisim_experiments.training.history import plain_columns
-from eisim_experiments.training.problem import Outcome
 from eisim_experiments.training.spec import RunSpec
 
 PERCENTS = np.arange(101)

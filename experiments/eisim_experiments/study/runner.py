@@ -123,9 +123,9 @@ def _episode_costs(cells: Sequence[Cell]) -> dict[str, tuple[float, float]]:
     """A guess at playing an episode and at learning from it: 1000 devices cost as much as 4 learners."""
     costs = {}
     for variant, spec in {cell.labels.variant: cell.spec for cell in cells}.items():
-        arena, devices = spec.problem().arena, getattr(spec.scenario, "device_count", 0)
+        seats, devices = spec.problem(), getattr(spec.scenario, "device_count", 0)
         costs[variant] = (
-            arena.max_cycles * (1 + devices / 250),
-            arena.max_cycles * (2.0 + len(arena.agents)),
+            seats.max_cycles * (1 + devices / 250),
+            seats.max_cycles * (2.0 + len(seats.agents)),
         )
     return costs

@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_agents.algorithms import policy_from_state
+from eisim_agents.algorithms import RunPolicy, policy_from_state
+from eisim_agents.problem import Problem
+from eisim_env.envs.catalogue import game_named
+from eisim_env.envs.policy import as_policy
+from eisim_env.envs.protocol import Outcome
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest
 from eisim_experiments.training.folder import RunFolder
 from eisim_experiments.training.history import History, mean_of_known
-from eisim_experiments.training.problem import Outcome, Problem, problem_named
-from eisim_experiments.training.spec import RunSpec, differences
+from eisim_experiments.training.spec import RunSpec
 
 FIRST_SEED = 1_000_000
 """Evaluation starts here unless told otherwise: far from the seeds that runs usually train on."""
@@ -36,24 +39,22 @@ class SavedRun(NamedTuple):
 
     def problem(self, overrides: Mapping[str, Any]) -> Problem:
         """The run's problem, with scenario keys changed as far as the policy still fits."""
-        kind = problem_named(self.spec.env)
-        spec = dataclasses.replace(self.spec, scenario=kind.load_scenario(self.spec.scenario, **overrides))
-        self.check_fits(spec.scenario)
-        return spec.problem()
+        scenario = game_named(self.spec.env).load_scenario(self.spec.scenario, **overrides)
+        problem = dataclasses.replace(self.spec, scenario=scenario).problem()
+        as_policy(self.policy, problem.game)
+        return problem
 
     def check_fits(self, scenario: Any) -> None:
         """Refuse a scenario in which observations or actions mean something else."""
-        fixed_keys = problem_named(self.spec.env).fixed_keys
-        for key, change in differences(self.spec.to_dict()["scenario"], scenario.model_dump(mode="json")):
-            if any(f"{key}.".startswith(f"{fixed}.") for fixed in fixed_keys):
-                raise InputError(f"the policy was made for another scenario: {change}")
+        as_policy(self.policy, game_named(self.spec.env)(scenario))
 
 
 def load_run(path: str | os.PathLike[str]) -> SavedRun:
     folder = RunFolder(path)
     spec = folder.read_spec()
     with folder.open_checkpoint(spec) as checkpoint:
-        return SavedRun(spec, policy_from_state(checkpoint["policy"]), History(**checkpoint["history"]))
+        policy = RunPolicy(policy_from_state(checkpoint["policy"]), spec.to_dict(), str(path))
+        return SavedRun(spec, policy, History(**checkpoint["history"]))
 
 
 def mean_interval(values: Sequence[float] | np.ndarray) -> tuple[float, float] | None:
@@ -81,11 +82,13 @@ def evaluate_policy(
     watch: Callable[[Outcome], object] | None = None,
 ) -> History:
     """The figures of one episode for each seed."""
-    history = History(list(problem.arena.agents))
+    history = History(list(problem.agents))
     for seed in seeds:
         problem.play(policy, seed)
         outcome = problem.outcome()
-        history.add({**outcome.totals, **(problem.metrics() if with_metrics else {})}, outcome.agents)
+        metrics = problem.game.metrics() if with_metrics else {}
+        further = {name: value for name, value in metrics.items() if name not in outcome.totals}
+        history.add(outcome.totals | further, outcome.agents)
         if watch:
             watch(outcome)
     return history
@@ -113,7 +116,7 @@ def compare(
             progress(name, len(names) + 1)
         return evaluate_policy(problem, build(seeds), seeds)
 
-    score, ours = problem.score, judge("policy", lambda _: policy)
+    score, ours = problem.game.score, judge("policy", lambda _: policy)
     results = {}
     for name in names:
         theirs = judge(name, known[name])

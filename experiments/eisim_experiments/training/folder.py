@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from eisim_agents.checkpoint import FILE_NAME, open_checkpoint, save_checkpoint
+from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError, within
 from eisim_env.files.documents import write_document
 from eisim_env.files.locking import locked, refuse_other_files, remove_drafts
 from eisim_env.files.versions import read_stored
 from eisim_env.settings import as_told
 from eisim_env.validation import Model, validate
-from eisim_experiments.training.problem import problem_named
 from eisim_experiments.training.spec import RunSpec, differences, run_spec
 
 FORMAT_VERSION = 1
@@ -45,7 +45,7 @@ class RunFolder:
             if not self.settings.exists():
                 write_document(self.settings, {"format_version": FORMAT_VERSION, **spec.settings()})
             if not self.scenario.exists() and not self.checkpoint.exists():
-                problem_named(spec.env).save_scenario(spec.scenario, self.scenario)
+                game_named(spec.env).save_scenario(spec.scenario, self.scenario)
             for _, change in differences(self.read_spec().to_dict(), spec.to_dict()):
                 raise InputError(
                     f"{self.path}: cannot resume: {change}; repeat its options, or start a new run"
@@ -58,7 +58,9 @@ class RunFolder:
             cause = f"it has no {self.settings.name}" if self.path.is_dir() else "no such folder"
             raise InputError(f"{self.path}: not a run of `eisim train`: {cause}")
         settings = read_stored(_Settings, self.settings, FORMAT_VERSION)
-        scenario = as_told(problem_named(settings.env).load_scenario(self.scenario))
+        with within(self.settings):
+            kind = game_named(settings.env)  # by name alone: opening a folder must not run code
+        scenario = as_told(kind.load_scenario(self.scenario))
         with within(self.settings):
             return run_spec(scenario, **settings.model_dump(exclude={"format_version"}))
 

@@ -5,12 +5,12 @@ import os
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from eisim_agents.algorithms import make_learner
-from eisim_agents.arena import StorablePolicy
+from eisim_agents.algorithms import RunPolicy, make_learner
+from eisim_agents.learner import StorablePolicy
+from eisim_env.envs.protocol import Outcome
 from eisim_env.errors import InputError
 from eisim_experiments.training.folder import RunFolder
 from eisim_experiments.training.history import History
-from eisim_experiments.training.problem import Outcome
 from eisim_experiments.training.spec import RunSpec
 
 
@@ -24,16 +24,19 @@ class _Run:
         self.spec = spec
         self.problem = spec.problem()
         try:
-            self.learner = make_learner(spec.algo, spec.options, self.problem.arena, spec.seed)
+            self.learner = make_learner(spec.algo, spec.options, self.problem, spec.seed)
         except MemoryError:
             raise InputError(f"{spec.algo}: not enough memory; lower replay_size or hidden") from None
-        self.history = History(list(self.problem.arena.agents))
+        self.history = History(list(self.problem.agents))
 
     def train_episode(self) -> Outcome:
-        learning = self.learner.train_episode(self.problem.arena, self.spec.seed + len(self.history))
+        learning = self.learner.train_episode(self.problem, self.spec.seed + len(self.history))
         outcome = self.problem.outcome()
         self.history.add({**outcome.totals, **learning}, outcome.agents)
         return outcome
+
+    def trained(self) -> Trained:
+        return Trained(RunPolicy(self.learner.policy(), self.spec.to_dict(), "policy"), self.history)
 
     def save(self, folder: RunFolder) -> None:
         learned = {"policy": self.learner.policy().state(), "learner": self.learner.state()}
@@ -69,7 +72,7 @@ def train(
         if out is None:
             for _ in _episodes(run, episodes, progress):
                 pass
-            return Trained(run.learner.policy(), run.history)
+            return run.trained()
 
         from eisim_experiments.training.logs import RunLogs
 
@@ -90,7 +93,7 @@ def train(
                 from eisim_experiments.training.plots import plot_training
 
                 plot_training(run.history, spec, folder.path / "training.png")
-        return Trained(run.learner.policy(), run.history)
+        return run.trained()
 
 
 def _episodes(run: _Run, episodes: int, progress: Callable[[History], object] | None) -> Iterator[Outcome]:

@@ -12,11 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 from PIL import Image
 
+from eisim_agents.problem import Problem
+from eisim_env.envs.catalogue import game_named
 from eisim_env.files.atomic import replacing
 from eisim_env.files.figures import save_figure
 from eisim_experiments.training.evaluation import margin_of
 from eisim_experiments.training.history import History
-from eisim_experiments.training.problem import Problem, problem_named
 from eisim_experiments.training.spec import RunSpec
 
 _AVERAGED_EPISODES = 5
@@ -27,7 +28,7 @@ _FRAME_MS = 200
 
 def plot_training(history: History, spec: RunSpec, path: Path) -> None:
     """The paper's Figure 5: total return with its moving average, then each agent's return and price."""
-    score, names = problem_named(spec.env).score, list(history.agents)[:2]
+    score, names = game_named(spec.env).score, list(history.agents)[:2]
     figure = Figure(figsize=(9, 3 + 2.6 * len(names)), layout="constrained")
     top, *lower = figure.subplots(1 + len(names), sharex=True, squeeze=False)[:, 0]
     totals = history.totals[score]
@@ -53,7 +54,7 @@ def plot_training(history: History, spec: RunSpec, path: Path) -> None:
 
 def plot_evaluation(result: Mapping[str, Any], spec: RunSpec, path: Path) -> None:
     """A bar for the policy and for each baseline in the result of `compare`."""
-    score = problem_named(spec.env).score
+    score = game_named(spec.env).score
     rows = {spec.algo: result, **result["baselines"]}
     figure = Figure(figsize=(8, 1.4 + 0.45 * len(rows)), layout="constrained")
     axes = figure.subplots()
@@ -73,13 +74,13 @@ def plot_evaluation(result: Mapping[str, Any], spec: RunSpec, path: Path) -> Non
 
 def record_gif(problem: Problem, policy: Any, seed: int, path: Path) -> None:
     """One episode; a long one shows evenly spaced steps."""
-    stride = math.ceil(problem.arena.max_cycles / _MOST_FRAMES)
-    steps = iter(range(problem.arena.max_cycles))
+    stride = math.ceil(problem.max_cycles / _MOST_FRAMES)
+    steps = iter(range(problem.max_cycles))
     frames: list[Image.Image] = []
 
     def after_step() -> None:
         if next(steps) % stride == 0:
-            frames.append(Image.fromarray(problem.frame()).quantize(method=Image.Quantize.FASTOCTREE))
+            frames.append(Image.fromarray(problem.game.frame()).quantize(method=Image.Quantize.FASTOCTREE))
 
     problem.play(policy, seed, after_step)
     with replacing(path, overwrite=False) as draft:

@@ -4,15 +4,17 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
+from gymnasium.spaces import Discrete
 from pydantic import Field
 
-from eisim_agents.options import ALGORITHMS, Options, resolve_options
-from eisim_env.envs.prices import PriceScale
+from eisim_agents.algorithms import algorithms_for
+from eisim_agents.options import ALGORITHMS, Options, options_of, resolve_options
+from eisim_agents.problem import Problem
+from eisim_env.envs.catalogue import GameSource, game_named, load_game
+from eisim_env.envs.protocol import Game
 from eisim_env.errors import InputError
-from eisim_env.scenario import build_layout
 from eisim_env.validation import Model, NonNegative, validate
 from eisim_experiments.ignored import OF_A_RUN, tell_of
-from eisim_experiments.training.problem import Problem, problem_named
 
 
 class _Seating(Model):
@@ -34,8 +36,7 @@ class RunSpec:
     rivals: float | None
 
     def problem(self) -> Problem:
-        kind = problem_named(self.env)
-        return kind(self.scenario, **({"seat": self.seat, "rivals": self.rivals} if kind.has_seats else {}))
+        return Problem(game_named(self.env)(self.scenario), self.seat, self.rivals)
 
     def settings(self) -> dict[str, Any]:
         """All but the scenario, as the plain keywords of `run_spec`."""
@@ -60,38 +61,40 @@ def run_spec(
     seed: int = 0,
     seat: int | None = None,
     rivals: float | None = None,
-    env: str = "pricing",
+    env: GameSource = "pricing",
 ) -> RunSpec:
     """Check and complete a run's settings. `scenario` is any source, and `options` are hyperparameters.
 
     With `paper`, hyperparameters that are not given are the paper's. Episode i uses the seed `seed` + i.
+    `env` is a game's name, your subclass of `Game`, or `file.py:Class`.
     """
-    kind = problem_named(env)
-    algo = algo or kind.algorithms[0]
-    if algo in ALGORITHMS and algo not in kind.algorithms:
-        raise InputError(f"algo: {algo} cannot train on {env}; choose from {', '.join(kind.algorithms)}")
-    resolved = resolve_options(algo, {**kind.default_options, **(options or {})}, paper=paper)
+    kind = load_game(env)
     seating = validate(_Seating, {"seed": seed, "seat": seat, "rivals": rivals}, "")
-    if seat is not None and not kind.has_seats:
-        raise InputError(f"seat: {env} has no seats to choose from")
     if seat is None and rivals is not None:
         raise InputError("rivals: there are rivals only when a seat is chosen; add --seat")
-    loaded = kind.load_scenario(scenario)
-    rivals = PriceScale(loaded).reference if seat is not None and rivals is None else seating.rivals
-    spec = RunSpec(loaded, env, algo, resolved, seating.seed, seating.seat, rivals)
+    game = kind(kind.load_scenario(scenario))
+    suitable = algorithms_for(game)
+    algo = algo or suitable[0]
+    if algo in ALGORITHMS and algo not in suitable:
+        raise InputError(f"algo: {algo} cannot train on {kind.name}; choose from {', '.join(suitable)}")
+    defaults = {
+        key: value for key, value in kind.default_options.items() if key in options_of(algo).model_fields
+    }
+    resolved = resolve_options(algo, {**defaults, **(options or {})}, paper=paper)
+    if seat is not None and game.default_rivals is None:
+        raise InputError(f"seat: {kind.name} has no seats to choose from")
+    rivals = game.default_rivals if seat is not None and rivals is None else seating.rivals
+    spec = RunSpec(game.scenario, kind.name, algo, resolved, seating.seed, seating.seat, rivals)
     if (options or {}).keys() != type(resolved).model_fields.keys():  # a stored run names them all
-        _tell_of_ignored(spec, options or {})
+        _tell_of_ignored(spec, game, options or {})
     return spec
 
 
-def _tell_of_ignored(spec: RunSpec, options: Mapping[str, Any]) -> None:
-    sellers = len(build_layout(spec.scenario).seller_head) if problem_named(spec.env).has_seats else 0
-    has_rivals = spec.seat is not None and spec.rivals != PriceScale(spec.scenario).reference
-    given = {**options, "rivals": spec.rivals if has_rivals else None}
-    learners = sellers if spec.seat is None else 1
-    tell_of(
-        spec.algo, OF_A_RUN, given, env=spec.env, options=spec.options, sellers=sellers, learners=learners
-    )
+def _tell_of_ignored(spec: RunSpec, game: Game, options: Mapping[str, Any]) -> None:
+    given = {**options, "rivals": None if spec.rivals == game.default_rivals else spec.rivals}
+    counts = {"sellers": len(game.agents), "learners": len(game.agents) if spec.seat is None else 1}
+    is_discrete = isinstance(game.action_space, Discrete)
+    tell_of(spec.algo, OF_A_RUN, given, is_discrete=is_discrete, options=spec.options, **counts)
 
 
 def differences(before: Any, after: Any, key: str = "") -> Iterator[tuple[str, str]]:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from eisim_env.edge import Simulation
+from eisim_env.edge.summary import seller_names
 from eisim_env.envs.display import Frame, distinct_colour
-from eisim_env.envs.game import PricingGame
 
 if TYPE_CHECKING:
     from PIL.ImageDraw import ImageDraw
@@ -19,32 +20,36 @@ _TEXT_COLUMNS, _TEXT_ROWS = 64, 20
 _INK, _FAINT = (40, 40, 40), (215, 215, 215)
 
 
-def draw_frame(game: PricingGame, draw_more: Callable[["ImageDraw"], None] | None = None) -> Frame:
+def draw_frame(simulation: Simulation, draw_more: Callable[["ImageDraw"], None] | None = None) -> Frame:
     """Servers are discs in their seller's colour, filled as far as the seller's load; heads have a ring."""
     from PIL import Image, ImageDraw
 
     size = (_MAP_PX + _PANEL_PX + 2 * _MARGIN_PX, _MAP_PX + _HEADER_PX + _MARGIN_PX)
     image = Image.new("RGB", (size[0] * OVERSAMPLE, size[1] * OVERSAMPLE), "white")
     pen = ImageDraw.Draw(image)
-    _write(pen, _MARGIN_PX, 16, _headline(game), size=15)
-    _draw_network(pen, game)
+    _write(pen, _MARGIN_PX, 16, _headline(simulation), size=15)
+    _draw_network(pen, simulation)
     if draw_more:
         draw_more(pen)
-    _draw_servers(pen, game)
-    _draw_panel(pen, game)
+    _draw_servers(pen, simulation)
+    _draw_panel(pen, simulation)
     return np.array(image.reduce(OVERSAMPLE))
 
 
-def to_pixels(game: PricingGame, positions_m: NDArray[np.float64]) -> NDArray[np.float64]:
+def to_pixels(simulation: Simulation, positions_m: NDArray[np.float64]) -> NDArray[np.float64]:
     """Where places on the map are in a frame."""
-    area = game.scenario.area
+    area = simulation.scenario.area
     from_top_m = np.column_stack([positions_m[:, 0], area.height_m - positions_m[:, 1]])
     return from_top_m * (_MAP_PX / max(area.width_m, area.height_m)) + (_MARGIN_PX, _HEADER_PX)
 
 
-def describe(game: PricingGame) -> str:
+def describe(simulation: Simulation) -> str:
     """A character map, with sellers' numbers at their servers and dots at sites, above a table."""
-    layout, area, figures = game.layout, game.scenario.area, game.figures
+    layout, area, figures = (
+        simulation.infrastructure.layout,
+        simulation.scenario.area,
+        simulation.market.figures,
+    )
     shares = np.clip(layout.site_xy_m / (area.width_m, area.height_m), 0, 1)
     cells = (shares * (_TEXT_COLUMNS - 1, _TEXT_ROWS - 1)).round().astype(int)
     grid = [[" "] * _TEXT_COLUMNS for _ in range(_TEXT_ROWS)]
@@ -52,19 +57,19 @@ def describe(game: PricingGame) -> str:
         grid[row][column] = "."
     for (column, row), seller in zip(cells[layout.server_site], layout.server_seller, strict=True):
         grid[row][column : column + len(str(seller))] = str(seller)
-    lines = [_headline(game), *("".join(row).rstrip() for row in reversed(grid))]
+    lines = [_headline(simulation), *("".join(row).rstrip() for row in reversed(grid))]
     lines.append(f"{'':<11}{'price':>9}{'load':>7}{'waiting':>9}{'on time':>9}{'profit':>12}")
     lines += [
         f"{agent:<11}{figures.price[i]:>9.3g}{figures.load[i]:>7.0%}{figures.waiting_tasks[i]:>9.0f}"
         f"{figures.on_time_share[i]:>9.0%}{figures.profit[i]:>12,.1f}"
-        for i, agent in enumerate(game.agents)
+        for i, agent in enumerate(seller_names(len(figures.price)))
     ]
     return "\n".join(lines)
 
 
-def _headline(game: PricingGame) -> str:
-    scenario, profit = game.scenario, game.simulation.market.total_profit.sum()
-    return f"{scenario.name}, {scenario.topology}, {game.simulation.time_s:g} s, profit so far {profit:,.0f}"
+def _headline(simulation: Simulation) -> str:
+    scenario, profit = simulation.scenario, simulation.market.total_profit.sum()
+    return f"{scenario.name}, {scenario.topology}, {simulation.time_s:g} s, profit so far {profit:,.0f}"
 
 
 def seller_colour(seller: int) -> tuple[int, ...]:
@@ -86,39 +91,40 @@ def write_caption(pen: "ImageDraw", text: str) -> None:
     _write(pen, _MARGIN_PX, _HEADER_PX + _MAP_PX + _MARGIN_PX / 2, text)
 
 
-def _draw_network(pen: "ImageDraw", game: PricingGame) -> None:
-    simulation = game.simulation
-    sites = to_pixels(game, game.layout.site_xy_m) * OVERSAMPLE
-    for ends, is_up in zip(game.layout.link_ends, simulation.world.links["is_up"][::2], strict=False):
+def _draw_network(pen: "ImageDraw", simulation: Simulation) -> None:
+    sites = to_pixels(simulation, simulation.infrastructure.layout.site_xy_m) * OVERSAMPLE
+    for ends, is_up in zip(
+        simulation.infrastructure.layout.link_ends, simulation.world.links["is_up"][::2], strict=False
+    ):
         pen.line(sites[ends].ravel().tolist(), _FAINT if is_up else "red", width=2 if is_up else 4)
     alive = simulation.positions_m[simulation.battery_j() > 0]
-    for x, y in to_pixels(game, alive[:: len(alive) // _MOST_DEVICES + 1]):
+    for x, y in to_pixels(simulation, alive[:: len(alive) // _MOST_DEVICES + 1]):
         pen.ellipse(box(x, y, 1), (135, 145, 160))
 
 
-def _draw_servers(pen: "ImageDraw", game: PricingGame) -> None:
-    layout, figures = game.layout, game.figures
-    places = to_pixels(game, layout.site_xy_m[layout.server_site])
+def _draw_servers(pen: "ImageDraw", simulation: Simulation) -> None:
+    layout, figures = simulation.infrastructure.layout, simulation.market.figures
+    places = to_pixels(simulation, layout.site_xy_m[layout.server_site])
     radius = 10 if len(places) <= 30 else 6
     for server, ((x, y), seller) in enumerate(zip(places, layout.server_seller, strict=True)):
-        if server == layout.seller_head[seller] and game.scenario.topology != "decentralized":
+        if server == layout.seller_head[seller] and simulation.scenario.topology != "decentralized":
             pen.ellipse(box(x, y, radius + 3), "white", _INK, width=2)
         pen.ellipse(box(x, y, radius), "white", seller_colour(seller), width=4)
-        if not game.simulation.world.machines["is_up"][server]:
+        if not simulation.world.machines["is_up"][server]:
             left, top, right, bottom = box(x, y, radius)
             pen.line([left, top, right, bottom], "red", width=5)
             pen.line([left, bottom, right, top], "red", width=5)
         elif figures.load[seller] > 0:
             pen.pieslice(box(x, y, radius), -90, 360 * figures.load[seller] - 90, seller_colour(seller))
-    if len(game.agents) <= _MOST_LISTED:
+    if len(figures.price) <= _MOST_LISTED:
         for (x, y), price in zip(places[layout.seller_head], figures.price, strict=True):
             _write(pen, x, y + radius + 11, f"{price:.3g}", anchor="mm")
 
 
-def _draw_panel(pen: "ImageDraw", game: PricingGame) -> None:
-    figures, left = game.figures, _MAP_PX + 2 * _MARGIN_PX + 10
-    is_cut = len(game.agents) > _MOST_LISTED
-    listed = np.argsort(-figures.load, kind="stable")[:_MOST_LISTED] if is_cut else range(len(game.agents))
+def _draw_panel(pen: "ImageDraw", simulation: Simulation) -> None:
+    figures, left = simulation.market.figures, _MAP_PX + 2 * _MARGIN_PX + 10
+    is_cut = len(figures.price) > _MOST_LISTED
+    listed = np.argsort(-figures.load, kind="stable")[:_MOST_LISTED] if is_cut else range(len(figures.price))
     for offset, title in ((0, "busiest" if is_cut else "seller"), (62, "price"), (125, "load")):
         _write(pen, left + offset, _HEADER_PX + 10, title)
     for row, seller in enumerate(listed):

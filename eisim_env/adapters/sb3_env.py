@@ -1,6 +1,8 @@
 """An SB3 `VecEnv` with a row for each agent of each copy, so that one policy serves them all."""
 
+import math
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 
 import gymnasium
@@ -9,28 +11,40 @@ from numpy.typing import NDArray
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from eisim_env.envs.game import PricingGame
-from eisim_env.envs.multi_agent import PricingEnv
-from eisim_env.envs.offloading import OffloadingEnv, OffloadingGame
-from eisim_env.envs.threads import threads_for
+from eisim_env.envs.parallel import ParallelGameEnv
+from eisim_env.envs.protocol import Game
+from eisim_env.envs.threads import checked_by_copy, threads_for
+from eisim_env.errors import InputError
 from eisim_env.validation import whole_number
 
 
-class AgentsVecEnv(VecEnv):
+class GameVecEnv(VecEnv):
     """Row `copy * agents + agent` is one agent of `envs[copy]`.
 
-    An episode's last infos also hold `episode` (as from SB3's `Monitor`) and the copy's `summary`.
+    An agent that has ended keeps its row, with no further reward, until the episode of its copy ends. An
+    episode's last infos also hold `episode` (as from SB3's `Monitor`) and the copy's `summary`.
     """
 
-    def __init__(self, envs: Sequence[PricingEnv | OffloadingEnv], threads: int | None = None) -> None:
+    def __init__(self, envs: Sequence[ParallelGameEnv], threads: int | None = None) -> None:
         self.envs: list[Any] = list(envs)
-        first = self.envs[0].game
-        self._rows = len(first.agents)
+        first, self._games = self.envs[0], [env.game for env in envs]
+        if first.possible_agents != first.game.agents:
+            raise InputError(
+                "sellers: one policy cannot serve both devices and sellers; give a price or a policy"
+            )
+        self.sellers = self._rows = len(first.possible_agents)
         self._threads = threads_for(first.scenario, len(envs), threads)
-        self._actions: np.ndarray = np.zeros((len(envs), self._rows))
         self._returns = np.zeros((len(envs), self._rows))
-        super().__init__(len(envs) * self._rows, first.observation_space, first.action_space)
-        self.metadata["render_fps"] = self.envs[0].metadata["render_fps"]
+        action_space = deepcopy(first.action_space(first.possible_agents[0]))
+        super().__init__(len(envs) * self._rows, first.game.observation_space, action_space)
+        self.metadata["render_fps"] = first.metadata["render_fps"]
+
+    def row_episodes(self, episodes: int) -> int:
+        """The `n_eval_episodes` at which SB3, which counts rows, sees every agent at least that often."""
+        return math.ceil(episodes / len(self.envs)) * self.num_envs
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return np.concatenate([game.action_masks() for game in self._games])
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Takes effect at the next `reset()`. The rows of a copy share its seed."""
@@ -44,19 +58,21 @@ class AgentsVecEnv(VecEnv):
         self._reset_options()
         return np.concatenate(observations)
 
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = checked_by_copy(actions, self._games)
+
     def step_wait(self) -> VecEnvStepReturn:
-        observations = np.empty(
-            (*self._actions.shape, *self.envs[0].game.observation_space.shape), np.float32
-        )
-        rewards, dones = np.empty(self._actions.shape), np.empty(self._actions.shape, bool)
+        shape = self._returns.shape
+        observations = np.empty((*shape, *self._games[0].observation_space.shape), np.float32)
+        rewards, dones = np.empty(shape), np.empty(shape, bool)
 
         def play(copy: int) -> list[dict[str, Any]]:
-            game = self.envs[copy].game
+            game = self._games[copy]
             step = game.step(self._actions[copy])
             observations[copy], rewards[copy], dones[copy] = step.observations, step.rewards, step.truncated
             infos: list[dict[str, Any]] = game.infos()
-            for info, is_cut_short in zip(infos, self._cut_short(step), strict=True):
-                info["TimeLimit.truncated"] = is_cut_short
+            for info, has_ended in zip(infos, game.terminated().tolist(), strict=True):
+                info["TimeLimit.truncated"] = step.truncated and not has_ended
             return infos
 
         infos = self._threads.map(play, len(self.envs))
@@ -90,7 +106,9 @@ class AgentsVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
     ) -> list[Any]:
-        """Calls each copy once, and returns its result for each of its rows."""
+        """Calls each copy once, and returns its result for each of its rows. A mask is the row's own."""
+        if method_name == "action_masks":
+            return list(self.action_masks()[list(self._get_indices(indices))])
         copies = self._copies_of(indices)
         results = {
             copy: getattr(self.envs[copy], method_name)(*method_args, **method_kwargs)
@@ -104,10 +122,6 @@ class AgentsVecEnv(VecEnv):
         # SB3 asks about Monitor to learn whether `info["episode"]` is there.
         return [wrapper_class is Monitor] * len(self._copies_of(indices))
 
-    def _cut_short(self, step: Any) -> list[bool]:
-        """For each row, whether the time limit ended it, and it would otherwise have gone on."""
-        return [step.truncated] * self._rows
-
     def _copies_of(self, indices: VecEnvIndices) -> list[int]:
         return [row // self._rows for row in self._get_indices(indices)]
 
@@ -120,12 +134,12 @@ class AgentsVecEnv(VecEnv):
 
 def _note_ending(
     infos: list[dict[str, Any]],
-    game: PricingGame | OffloadingGame,
+    game: Game,
     observations: np.ndarray,
     returns: np.ndarray,
 ) -> None:
     summary = game.summary()
     for info, observation, earned in zip(infos, observations, returns, strict=True):
         info["terminal_observation"] = observation.copy()
-        info["episode"] = {"r": float(earned), "l": game.simulation.slot}
+        info["episode"] = {"r": float(earned), "l": game.steps}
         info["summary"] = summary

@@ -1,17 +1,17 @@
 """What a seller can observe. docs/environments.md defines each feature."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from eisim_env.edge import Simulation
+from eisim_env.edge.market import SlotFigures
 from eisim_env.errors import InputError
+from eisim_env.scenario import Scenario
 from eisim_env.validation import suggest
-
-if TYPE_CHECKING:
-    from eisim_env.envs.game import PricingGame
 
 Floats = NDArray[np.float64]
 LARGEST = 1e6
@@ -24,11 +24,35 @@ class Scales(NamedTuple):
     arrivals: float
 
 
-ORIGINAL_SCALES = {
+_ORIGINAL_SCALES = {
     "decentralized": Scales(reward=1e-3, queue=1e-3, arrivals=1e-2),
     "hybrid": Scales(reward=1e-4, queue=1e-2, arrivals=1e-3),
     "centralized": Scales(reward=1e-4, queue=1e-1, arrivals=1e-3),
 }
+
+
+def scales_of(scenario: Scenario) -> Scales:
+    original, observation = _ORIGINAL_SCALES[scenario.topology], scenario.observation
+    return Scales(
+        reward=scenario.reward.scale or original.reward,
+        queue=observation.queue_scale or original.queue,
+        arrivals=observation.arrival_scale or original.arrivals,
+    )
+
+
+class Observed(Protocol):
+    """What features read of the pricing game."""
+
+    scenario: Scenario
+    agents: list[str]
+    actions: Floats
+    scales: Scales
+
+    @property
+    def simulation(self) -> Simulation: ...
+
+    @property
+    def figures(self) -> SlotFigures: ...
 
 
 def _squashed(ratio: Floats) -> Floats:
@@ -36,24 +60,24 @@ def _squashed(ratio: Floats) -> Floats:
     return ratio / (1 + np.abs(ratio))
 
 
-def _slot_capacity_mi(game: "PricingGame") -> Floats:
+def _slot_capacity_mi(game: Observed) -> Floats:
     return game.simulation.market.mips * game.scenario.market.slot_s
 
 
-def _queue_length(game: "PricingGame") -> Floats:
+def _queue_length(game: Observed) -> Floats:
     market = game.simulation.market
     if game.scenario.observation.normalize:
         return _squashed(market.figures.waiting_tasks / market.core_count)
     return market.figures.waiting_tasks * (game.scales.queue / market.server_count)
 
 
-def _arrival_rate(game: "PricingGame") -> Floats:
+def _arrival_rate(game: Observed) -> Floats:
     if game.scenario.observation.normalize:
         return _squashed(game.figures.offloaded_mi / _slot_capacity_mi(game))
     return game.figures.offloaded_tasks * (game.scales.arrivals / game.scenario.market.slot_s)
 
 
-def _profit(game: "PricingGame") -> Floats:
+def _profit(game: Observed) -> Floats:
     if game.scenario.observation.normalize:
         return _squashed(
             game.figures.profit / (_slot_capacity_mi(game) * game.scenario.market.reference_price)
@@ -61,32 +85,32 @@ def _profit(game: "PricingGame") -> Floats:
     return game.figures.profit * game.scales.reward
 
 
-def _rival_prices(game: "PricingGame") -> Floats:
+def _rival_prices(game: Observed) -> Floats:
     count = len(game.agents)
     return np.tile(game.actions, (count, 1))[~np.eye(count, dtype=bool)].reshape(count, count - 1)
 
 
-def _cheapest_rival_price(game: "PricingGame") -> Floats:
+def _cheapest_rival_price(game: Observed) -> Floats:
     cheapest, second = np.sort(np.append(game.actions, 1.0))[:2]
     return np.where(game.actions == cheapest, float(second), float(cheapest))
 
 
-def _mean_rival_price(game: "PricingGame") -> Floats:
+def _mean_rival_price(game: Observed) -> Floats:
     rivals = len(game.agents) - 1
     return (game.actions.sum() - game.actions) / rivals if rivals else np.ones(1)
 
 
-def _query_backlog(game: "PricingGame") -> Floats:
+def _query_backlog(game: Observed) -> Floats:
     return _squashed(game.simulation.query_backlog_mi() / _slot_capacity_mi(game))
 
 
-def _time_of_day(game: "PricingGame") -> Floats:
+def _time_of_day(game: Observed) -> Floats:
     angle = 2 * np.pi * game.simulation.workload.demand.time_of_day(game.simulation.time_s)
     return np.full((len(game.agents), 2), (np.sin(angle), np.cos(angle)))
 
 
 class Feature(NamedTuple):
-    read: Callable[["PricingGame"], Floats]
+    read: Callable[[Observed], Floats]
     """One number, or one row of numbers, per seller."""
     is_signed: bool = False
     is_bounded: bool = True
@@ -140,7 +164,7 @@ class FeatureTable:
     def space(self) -> Box:
         return Box(self.low, self.high)
 
-    def read(self, game: "PricingGame") -> NDArray[np.float32]:
+    def read(self, game: Observed) -> NDArray[np.float32]:
         table = np.empty((len(game.agents), len(self.columns)), np.float32)
         for name, place in self._readers:
             table[:, place] = FEATURES[name].read(game)

@@ -1,11 +1,11 @@
-"""The Gymnasium view of the CEP simulator."""
+"""The placement game, with one row: the operator of a stream platform."""
 
 from collections import Counter
 from collections.abc import Mapping
+from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, ClassVar
 
-import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 from numpy.typing import NDArray
@@ -13,64 +13,84 @@ from numpy.typing import NDArray
 from eisim_env.cep import Simulation, Strategies
 from eisim_env.cep.files import CaseSource
 from eisim_env.cep.strategies import Snapshot
-from eisim_env.envs.display import RENDER_FPS, RENDER_MODES, Display
+from eisim_env.envs.display import Frame
 from eisim_env.envs.placement import rendering
 from eisim_env.envs.placement.figures import Meter
 from eisim_env.envs.placement.ignored import ignored_in_placement
 from eisim_env.envs.placement.loading import load_placement_scenario
+from eisim_env.envs.placement.observations import observation_of
+from eisim_env.envs.placement.outcome import outcome_of
 from eisim_env.envs.placement.rates import draw_generators
+from eisim_env.envs.placement.scenario import PlacementScenario
 from eisim_env.envs.placement.waiting import Deferral, WatchedSimulation
+from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
 from eisim_env.errors import InputError
-from eisim_env.settings import as_told, tell, tell_of_reset_options
+from eisim_env.files.documents import write_document
+from eisim_env.settings import as_told, tell
 from eisim_env.validation import suggest, whole_number
 
-Vector = NDArray[np.float32]
 STAY = 0
 
 
-class PlacementEnv(gymnasium.Env[Vector, Any]):
+class PlacementGame(Game):
     """Action 0 moves nothing; `1 + operator * len(vms) + vm` moves that operator to that VM."""
 
-    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    name = "placement"
+    default_options: ClassVar[dict[str, Any]] = {
+        "discount": 0.8,
+        "gae_lambda": 0.8,
+        "learning_rate": 2e-3,
+        "epochs": 5,
+        "entropy_bonus": 0.002,
+    }
+    load_scenario = staticmethod(load_placement_scenario)
+    scenario: PlacementScenario
     snapshot: Snapshot
     _steps_on_time: NDArray[np.float64]
 
     def __init__(
-        self, scenario: CaseSource = "default", render_mode: str | None = None, **overrides: Any
+        self, scenario: CaseSource = "default", *, max_cycles: int | None = None, **overrides: Any
     ) -> None:
         loaded = load_placement_scenario(scenario, **overrides)
         tell(*ignored_in_placement(loaded))
-        self.scenario = as_told(loaded)
-        self.render_mode, self._display = render_mode, Display(render_mode)
+        super().__init__(as_told(loaded), max_cycles=loaded.steps if max_cycles is None else max_cycles)
         self.meter = Meter(self.scenario)
         self.queries = list(self.meter.deployment.queries)
         self.operators = [self.meter.deployment.vertices[index].id for index in self.meter.movable]
         self.vms = [vm.id for vm in self.scenario.vms]
-        self.max_cycles = self.scenario.steps
-        self._begin(WatchedSimulation(self.scenario))
-        self._is_running = False
+        self._watch(WatchedSimulation(self.scenario))
+        self.agents = ["placer"]
         self.action_space = Discrete(1 + len(self.operators) * len(self.vms))
-        self.observation_space = Box(0, 1, self._observation().shape, np.float32)
+        self.observation_space = Box(0, 1, self.observe().shape[1:], np.float32)
 
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Vector, dict[str, Any]]:
-        """`options={"placement": {operator: vm}}` starts those operators elsewhere."""
-        seed = None if seed is None else whole_number(seed, "seed", least=0)
-        tell_of_reset_options(options, known=["placement"])
-        changes = {"sample_s": self.scenario.sample_s or self.scenario.duration}
-        if start := (options or {}).get("placement"):
-            changes |= self._starting_at(start)
-        super().reset(seed=seed)
-        case = self.scenario.model_copy(update={**changes, "seed": int(self.np_random.integers(2**63))})
-        generators = draw_generators(self.scenario, self.meter.deployment, self.np_random)
-        self._begin(WatchedSimulation(case, Strategies(generators=generators)))
-        self._is_running = True
-        self._show_if_watched()
-        return self._observation(), self._info(rent=0.0, moved=False)
+    @staticmethod
+    def save_scenario(scenario: PlacementScenario, path: Path) -> None:
+        write_document(path, scenario.model_dump(mode="json"))
 
-    def step(self, action: Any) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
-        if not self._is_running:
-            raise gymnasium.error.ResetNeeded("call reset() first: no episode is under way")
-        moved = self._move(action)
+    def reset(
+        self, seed: int | None = None, *, placement: Mapping[str, str] | None = None
+    ) -> NDArray[np.float32]:
+        """`placement` starts those operators on those VMs. Episodes after a seed share one generator."""
+        self._start = self._starting_at(placement) if placement else {}
+        if seed is not None:
+            self.rng = np.random.default_rng(whole_number(seed, "seed", least=0))
+        return super().reset()
+
+    def begin(self, seed: int) -> None:
+        if self.max_cycles > self.scenario.steps:
+            tell(f"max_cycles: has no effect beyond the {self.scenario.steps} steps that `duration` allows")
+        changes = {"sample_s": self.scenario.sample_s or self.scenario.duration, "seed": seed, **self._start}
+        generators = draw_generators(self.scenario, self.meter.deployment, self.rng)
+        self._watch(
+            WatchedSimulation(self.scenario.model_copy(update=changes), Strategies(generators=generators))
+        )
+
+    @property
+    def is_over(self) -> bool:
+        return super().is_over or self.simulation.finished
+
+    def advance(self, actions: np.ndarray) -> NDArray[np.float64]:
+        moved = self._move(int(actions[0]))
         self.simulation.run(self.scenario.step_s)
         before = self.snapshot
         self.snapshot = now = self.simulation.snapshot()
@@ -79,7 +99,7 @@ class PlacementEnv(gymnasium.Env[Vector, Any]):
         self.figures = figures = self.meter.between(before, now, self.simulation.waits(), self._deferrals)
 
         scenario, rent_per_hour = self.scenario, float(self.meter.rents @ figures.in_use)
-        info = self._info(rent_per_hour * (now.time_s - before.time_s) / 3600, moved)
+        self._info = info = self._figures_with(rent_per_hour * (now.time_s - before.time_s) / 3600, moved)
         reward = -(
             scenario.lateness_weight * info["lateness"]
             + scenario.loss_weight * info["lost_share"]
@@ -87,9 +107,13 @@ class PlacementEnv(gymnasium.Env[Vector, Any]):
         )
         self._sums.update({**info, "reward": reward, "steps": 1})
         self._steps_on_time += figures.lateness == 0
-        self._is_running = not self.simulation.finished
-        self._show_if_watched()
-        return self._observation(), reward, False, not self._is_running, info
+        return np.array([reward])
+
+    def observe(self) -> NDArray[np.float32]:
+        return observation_of(self.meter, self.figures, self._hosting())[np.newaxis]
+
+    def step_figures(self) -> Figures:
+        return {name: np.array([value]) for name, value in self._info.items()}
 
     @property
     def placement(self) -> dict[str, str]:
@@ -105,7 +129,7 @@ class PlacementEnv(gymnasium.Env[Vector, Any]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """False for a move to the VM that the operator is on. Such a move is allowed, and does nothing."""
-        return np.append(True, ~self._hosting().ravel())
+        return np.append(True, ~self._hosting().ravel())[np.newaxis]
 
     def summary(self) -> dict[str, Any]:
         """The episode so far, ready for JSON."""
@@ -136,17 +160,24 @@ class PlacementEnv(gymnasium.Env[Vector, Any]):
             "placement": self.placement,
         }
 
-    def render(self) -> Any:
-        return self._display.render(lambda: rendering.draw_frame(self), lambda: rendering.describe(self))
+    def outcome(self, episode: Episode) -> Outcome:
+        return outcome_of(episode, self.scenario.step_s)
 
-    def close(self) -> None:
-        self._display.close()
+    def frame(self) -> Frame:
+        return rendering.draw_frame(self._scene())
 
-    def _begin(self, simulation: WatchedSimulation) -> None:
+    def describe(self) -> str:
+        return rendering.describe(self._scene())
+
+    def _scene(self) -> rendering.Scene:
+        return rendering.Scene(self.scenario, self.meter, self.figures, self.summary())
+
+    def _watch(self, simulation: WatchedSimulation) -> None:
         self.simulation = simulation
         self.snapshot = simulation.snapshot()
         self._deferrals = {producer: Deferral() for producer in self.meter.deferring}
         self.figures = self.meter.between(self.snapshot, self.snapshot, simulation.waits(), self._deferrals)
+        self._info = self._figures_with(rent=0.0, moved=False)
         self._sums: Counter[str] = Counter()
         self._steps_on_time = np.zeros(len(self.queries))
 
@@ -159,12 +190,9 @@ class PlacementEnv(gymnasium.Env[Vector, Any]):
         unordered = tuple(vm.model_copy(update={"order": None}) for vm in self.scenario.vms)
         return {"placement": {**usual, **placement}, "vms": unordered}
 
-    def _move(self, action: Any) -> bool:
-        chosen, last = np.asarray(action), len(self.operators) * len(self.vms)
-        if chosen.size != 1 or chosen.dtype.kind not in "iu" or not 0 <= chosen.item() <= last:
-            raise InputError(f"action: should be a whole number from 0 to {last} (got {action!r})")
-        operator, vm = divmod(chosen.item() - 1, len(self.vms))
-        if chosen.item() == STAY or self.snapshot.vm[self.meter.movable[operator]] == vm:
+    def _move(self, action: int) -> bool:
+        operator, vm = divmod(action - 1, len(self.vms))
+        if action == STAY or self.snapshot.vm[self.meter.movable[operator]] == vm:
             return False
         self.simulation.move(self.operators[operator], self.vms[vm], self.scenario.downtime_s)
         return True
@@ -173,27 +201,10 @@ class PlacementEnv(gymnasium.Env[Vector, Any]):
         """`[operator, vm]`."""
         return self.snapshot.vm[self.meter.movable, np.newaxis] == np.arange(len(self.vms))
 
-    def _observation(self) -> Vector:
-        figures = self.figures
-        unbounded = np.concatenate(
-            (
-                figures.rate_level,
-                figures.latency_s / self.meter.targets_s,
-                figures.queued_s[self.meter.movable],
-                figures.load,
-            )
-        )
-        shares = (figures.lost_share, figures.utilisation, figures.in_use, self._hosting().ravel())
-        return np.concatenate((unbounded / (1 + unbounded), *shares), dtype=np.float32)
-
-    def _info(self, rent: float, moved: bool) -> dict[str, Any]:
+    def _figures_with(self, rent: float, moved: bool) -> dict[str, Any]:
         return {
             "lateness": fmean(self.figures.lateness.tolist()),
             "lost_share": fmean(self.figures.lost_share.tolist()),
             "rent": rent,
             "moved": float(moved),
         }
-
-    def _show_if_watched(self) -> None:
-        if self.render_mode == "human":
-            self.render()

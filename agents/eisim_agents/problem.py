@@ -1,0 +1,40 @@
+"""The seats that a policy is trained or judged in, with the baselines that it is compared with."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from eisim_agents import offloading, placement
+from eisim_agents.baselines import FixedPrice, LoadFollowing, PriceBandit, RandomActions, RandomPrice
+from eisim_agents.episodes import Recording
+from eisim_agents.search import best_fixed_price
+from eisim_env.envs.offloading import OffloadingGame
+from eisim_env.envs.placement import PlacementGame
+from eisim_env.envs.pricing import PricingGame
+
+Baseline = Callable[[Sequence[int]], Any]
+"""Builds a policy, given the seeds on which it will be judged."""
+
+
+class Problem(Recording):
+    def baselines(self) -> dict[str, Baseline]:
+        """Those of the built-in games, or else random actions; then the game's own."""
+        game, searched = self.game, {}
+        if isinstance(game, PricingGame):
+            searched["best_fixed"] = lambda seeds: FixedPrice(
+                best_fixed_price(game, seeds, seat=self.seat, rivals=self.rivals).price
+            )
+            rules = {"random": RandomPrice(), "load_following": LoadFollowing(), "bandit": PriceBandit()}
+            policies = {"fixed": FixedPrice(game.price_scale.reference), **rules}
+        elif isinstance(game, OffloadingGame):
+            policies = {name: kind() for name, kind in offloading.BASELINES.items()}
+        elif isinstance(game, PlacementGame):
+            policies = {name: kind(game) for name, kind in placement.BASELINES.items()}
+        else:
+            policies = {"random": RandomActions()}
+        return searched | {
+            name: _whatever_the_seeds(each) for name, each in (policies | game.baselines()).items()
+        }
+
+
+def _whatever_the_seeds(policy: Any) -> Baseline:
+    return lambda _: policy

@@ -1,0 +1,91 @@
+"""Playing a Stable-Baselines3 model as it was trained: with its wrappers, its memory and its masks."""
+
+import inspect
+import warnings
+from typing import Any
+
+import numpy as np
+from gymnasium import Space
+from gymnasium.spaces import Box, Discrete, MultiDiscrete
+
+from eisim_env.envs.meaning import label_of, mismatch
+from eisim_env.envs.model_wrappers import OWN_POLICY, Wrapping, wrapping_of
+from eisim_env.envs.protocol import Game, side_by_side
+from eisim_env.errors import InputError
+
+_WITH_ITS_ENV = "load it with the environment that it was trained on, as in PPO.load(path, env=env)"
+
+
+def joint_space(space: Box | Discrete, count: int) -> Space[Any]:
+    """The actions of `count` agents as those of one."""
+    if isinstance(space, Box):
+        return side_by_side(space, count)
+    return MultiDiscrete([int(space.n)] * count) if count > 1 else space
+
+
+class ModelPolicy:
+    """A model of one agent acts on each row, with a memory for each. A joint model takes all rows as one."""
+
+    def __init__(self, model: Any, game: Game) -> None:
+        self._model, self._game, self._name = model, game, type(model).__name__
+        self._wrapping = wrapping = wrapping_of(model, game.observation_space)
+        meaning = label_of(wrapping.action_space)
+        problem = mismatch(game, meaning, "the model")
+        self._translation = game.translation(meaning)
+        joint = joint_space(self._translation.action_space, len(game.agents))
+        self._is_joint = len(game.agents) > 1 and _is_like(wrapping.action_space, joint)
+        self._check_observations(wrapping, problem)
+        self._check_actions(wrapping.action_space)
+        if problem and wrapping.is_known:
+            raise InputError(
+                f"{self._name}: {problem}; play it with that value, or train one for this scenario"
+            )
+        if problem:  # wrappers of which we know nothing may have made up for it
+            warnings.warn(f"{self._name}: {problem}; it is played as it is", stacklevel=2)
+        takes = inspect.signature(getattr(type(model), "predict", model.predict)).parameters
+        self._takes_masks, self._takes_state = "action_masks" in takes, "episode_start" in takes
+        self.reset(None)
+
+    def reset(self, seed: int | None) -> None:
+        self._state: Any = None
+        self._wrapping.forget()
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        rows = self._translation.observations(observations)
+        rows = self._wrapping.observations(rows.reshape(1, -1) if self._is_joint else rows)
+        extras: dict[str, Any] = {}
+        if self._takes_state:
+            extras |= {"state": self._state, "episode_start": np.full(len(rows), self._state is None)}
+        if self._takes_masks and self._translation.action_space is self._game.action_space:
+            extras["action_masks"] = self._game.action_masks().reshape(len(rows), -1)
+        actions, self._state = self._model.predict(rows, deterministic=True, **extras)
+        actions = np.reshape(self._wrapping.actions(actions), (len(observations), -1))
+        return self._translation.actions(actions[:, 0] if actions.shape[1] == 1 else actions)
+
+    def _check_observations(self, wrapping: Wrapping, problem: str | None) -> None:
+        game, space = self._game, wrapping.observation_space
+        width = game.observation_space.shape[0] * (len(game.agents) if self._is_joint else 1)
+        if space is not None and space.shape != (width,):
+            way_out = "train one for this scenario, or play it where it was trained"
+            if not (wrapping.is_known or problem):
+                way_out += f"; if it was trained under wrappers, {_WITH_ITS_ENV}"
+            raise InputError(
+                f"{self._name}: it was trained on observations of shape {space.shape}, and those of "
+                f"{game.scenario.name} have {(width,)}{f' ({problem})' if problem else ''}; {way_out}"
+            )
+
+    def _check_actions(self, space: Space[Any] | None) -> None:
+        wanted = self._translation.action_space
+        if space is None or self._is_joint or _is_like(space, wanted):
+            return
+        way_out = OWN_POLICY if self._wrapping.is_known else f"{_WITH_ITS_ENV}, or {OWN_POLICY}"
+        if "price_levels" in self._game.translated_keys and isinstance(space, Discrete):
+            way_out = f"if they are evenly spaced prices, set price_levels={space.n}; else {way_out}"
+        raise InputError(f"{self._name}: its actions are {space}, and this game's are {wanted}; {way_out}")
+
+
+def _is_like(space: Space[Any] | None, other: Space[Any]) -> bool:
+    """Equal, but for the type of its numbers."""
+    if isinstance(space, Box) and isinstance(other, Box):
+        return space.shape == other.shape and np.allclose([space.low, space.high], [other.low, other.high])
+    return space == other

@@ -1,0 +1,79 @@
+"""Between an action and a price per MI."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+from numpy.typing import ArrayLike, NDArray
+
+from eisim_env.envs.actions import checked_actions
+from eisim_env.errors import InputError
+from eisim_env.scenario import Scenario
+
+SCALE_KEYS = ("price_levels", "market.min_price", "market.max_price", "market.min_log_price")
+
+
+class PriceScale:
+    """A price has a position from -1 to 1: `linear` spreads them as the paper does, `log` over magnitudes.
+
+    A continuous action is that position. Discrete actions are `levels` evenly spaced ones, ends included.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        market, self._scenario = scenario.market, scenario
+        self._is_log, self.levels = scenario.price_scale == "log", scenario.price_levels
+        self.highest = market.max_price
+        self.lowest = market.min_price or (market.min_log_price if self._is_log else 0.0)
+        self.reference = self.nearest(market.reference_price)
+        self.lowest_on_grids = market.min_price or min(market.min_log_price, self.highest)
+        """Where a geometric grid of prices starts, on either scale."""
+        self.space: Box | Discrete = Discrete(self.levels) if self.levels else Box(-1, 1, (1,), np.float32)
+
+    def with_keys(self, meaning: Mapping[str, Any]) -> Self:
+        """The scale with those values of `SCALE_KEYS`."""
+        market = {key.partition(".")[2]: meaning[key] for key in SCALE_KEYS[1:]}
+        changes = {
+            "price_levels": meaning["price_levels"],
+            "market": self._scenario.market.model_copy(update=market),
+        }
+        return type(self)(self._scenario.model_copy(update=changes))
+
+    def nearest(self, price: float) -> float:
+        """The nearest price within the scale."""
+        return min(max(price, self.lowest), self.highest)
+
+    def price_for_action(self, action: ArrayLike) -> NDArray[np.float64]:
+        if self.levels:
+            checked_actions(self.space, np.ravel(action), ["action"] * np.size(action))
+        return self.price_at(np.clip(self.position_of(np.asarray(action, np.float64)), -1, 1))
+
+    def action_for_price(self, price: ArrayLike) -> np.ndarray:
+        """With levels, the one that is nearest on the scale."""
+        prices = np.asarray(price, np.float64)
+        # The slack lets a price that was rounded to float32 at either end of the scale through.
+        if not ((prices >= self.lowest * (1 - 1e-6)) & (prices <= self.highest * (1 + 1e-6))).all():
+            raise InputError(
+                f"price: {prices.tolist()} is outside the {'log' if self._is_log else 'linear'} price scale, "
+                f"which runs from {self.lowest:g} to {self.highest:g}"
+            )
+        if self.levels:
+            return np.rint((self.position_for(prices) + 1) / 2 * (self.levels - 1)).astype(np.int64)
+        return self.position_for(prices).astype(np.float32)
+
+    def position_of(self, actions: np.ndarray) -> NDArray[np.float64]:
+        return 2 * actions / (self.levels - 1) - 1 if self.levels else actions
+
+    def price_at(self, positions: NDArray[np.float64]) -> NDArray[np.float64]:
+        share = (positions + 1.0) / 2.0
+        if self._is_log:
+            return self.highest * (self.lowest / self.highest) ** (1 - share)
+        return self.lowest + (self.highest - self.lowest) * share
+
+    def position_for(self, prices: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self._is_log:
+            share = np.log(prices / self.lowest) / math.log(self.highest / self.lowest)
+        else:
+            share = (prices - self.lowest) / (self.highest - self.lowest)
+        return np.clip(2 * share - 1, -1, 1)

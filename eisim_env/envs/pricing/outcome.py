@@ -1,0 +1,40 @@
+"""What a run keeps of an episode of pricing."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from eisim_env.envs.protocol import Episode, Outcome
+
+
+def outcome_of(episode: Episode, slot_s: float, feature_names: Sequence[str]) -> Outcome:
+    slots = episode.figures
+    tasks = slots["offloaded_tasks"].sum(axis=0)
+    on_time = np.array([episode.summary["sellers"][agent]["on_time_pct"] for agent in episode.agents], float)
+    agents = {
+        "profit": slots["profit"].sum(axis=0),
+        "price": slots["price"].mean(axis=0),
+        "offloaded_tasks": tasks,
+        "on_time_pct": on_time,
+    }
+    totals = {
+        "profit": episode.profit,
+        "price": float(agents["price"].mean()),
+        "offloaded_tasks": float(tasks.sum()),
+        "on_time_pct": float(np.sum(on_time * tasks) / tasks.sum()) if tasks.any() else np.nan,
+    }
+    seen = zip(feature_names, np.moveaxis(episode.observations, -1, 0), strict=True)
+    steps = {
+        "time_s": episode.ends_s(slot_s),
+        **slots,
+        "cumulative_profit": slots["profit"].cumsum(axis=0),
+        **{f"observed_{name}": values for name, values in seen},
+    }
+    return Outcome(totals, agents, steps)
+
+
+def fairness(summary: Mapping[str, Any]) -> float:
+    """Jain's index of the sellers' revenue per server."""
+    shares = np.array([seller["revenue"] / seller["cluster_size"] for seller in summary["sellers"].values()])
+    return float(shares.mean() ** 2 / np.mean(shares**2)) if shares.any() else 1.0

@@ -1,0 +1,87 @@
+"""The Gymnasium view of any game."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from numpy.typing import NDArray
+
+from eisim_env.envs.meaning import labelled, meaning_of
+from eisim_env.envs.models import joint_space
+from eisim_env.envs.protocol import Game, side_by_side
+from eisim_env.envs.seats import Seats
+from eisim_env.envs.view import View
+from eisim_env.settings import tell_of_reset_options
+from eisim_env.validation import Model, whole_number
+
+Vector = NDArray[np.float32]
+
+
+class PlainSpec:
+    """Keeps the keywords in an environment's `spec` as plain data, so that it can be written as JSON."""
+
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and dataclasses.replace(spec, kwargs=_plain(spec.kwargs))
+
+
+class SingleAgentEnv(PlainSpec, View, gymnasium.Env[Vector, Any]):
+    """One learner plays all rows side by side, for their summed rewards; or one `seat` against `rivals`."""
+
+    def __init__(
+        self, game: Game, render_mode: str | None = None, *, seat: int | str | None = None, rivals: Any = None
+    ) -> None:
+        super().__init__(game, render_mode)
+        self.played = played = game if seat is None and rivals is None else Seats(game, seat, rivals)
+        """The learner's rows of the game."""
+        self.observation_space = side_by_side(game.observation_space, len(played.agents))
+        self.action_space = labelled(joint_space(game.action_space, len(played.agents)), meaning_of(game))
+        self._reward_weights = np.ones(len(played.agents))
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Vector, dict[str, Any]]:
+        super().reset(seed=None if seed is None else whole_number(seed, "seed", least=0))
+        # One series of episodes, whether it was begun by a seed or by assigning to `np_random`.
+        self.played.rng = self.np_random
+        observations = self._start(seed, options)
+        self.np_random.bit_generator.state = self.played.rng.bit_generator.state
+        self._show_if_watched()
+        return observations.ravel(), self._info()
+
+    def step(self, action: Any) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
+        step = self.played.step(action)
+        self._show_if_watched()
+        reward, has_ended = float(step.rewards @ self._reward_weights), bool(self.played.terminated().all())
+        return step.observations.ravel(), reward, has_ended, step.truncated, self._info()
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """For discrete actions: those that are worth taking now, as MaskablePPO asks for them."""
+        return self.played.action_masks().ravel()
+
+    def _start(self, seed: int | None, options: Any) -> Vector:
+        tell_of_reset_options(options)
+        return self.played.reset(seed)
+
+    def _info(self) -> dict[str, Any]:
+        return {name: float(values.sum()) for name, values in self.played.step_figures().items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Model):
+        return value.model_dump(mode="json", by_alias=True)
+    if isinstance(value, Mapping):
+        return {key: _plain(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(part) for part in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

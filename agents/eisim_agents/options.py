@@ -46,6 +46,9 @@ class DdpgOptions(ReplayOptions):
     actor_lr: NonNegative = Field(3e-4, description="The actor's learning rate.")
     critic_lr: NonNegative = Field(2e-3, description="The critic's learning rate.")
     amsgrad: bool = Field(True, description="Use the AMSGrad form of Adam.")
+    frozen_adam: bool = Field(
+        False, description="Keep Adam's bias correction at its first step, 0.316, as the original EISim does."
+    )
     noise: NonNegative = Field(0.3, description="Standard deviation of the noise on actions, at first.")
     noise_decay: NonNegative = Field(5e-4, description="Share of the first noise lost at each update.")
     min_noise: NonNegative = Field(0.04, description="The noise decays no further than this.")
@@ -115,6 +118,7 @@ PAPER: dict[str, Any] = {
     "actor_lr": 5e-4,
     "critic_lr": 5e-4,
     "amsgrad": True,
+    "frozen_adam": False,
     "noise": 0.5,
     "noise_decay": 1e-6,
     "min_noise": 0.0,

@@ -7,7 +7,9 @@ import pytest
 import torch
 from torch import nn
 
+from eisim_agents.batched.networks import Networks, Scratch
 from eisim_agents.batched.replay import Replay, Transitions
+from eisim_agents.batched.trainable import Trainable
 from eisim_agents.batched.update import ActorCritic
 from eisim_agents.options import resolve_options
 
@@ -35,6 +37,23 @@ def as_module(networks, member):
     return nn.Sequential(*modules[:-1], nn.Flatten(0))
 
 
+class FrozenAdam(torch.optim.Optimizer):
+    """Deeplearning4j's step when it is always told that this is the first, as the original EISim tells it."""
+
+    def __init__(self, parameters, lr, amsgrad):
+        super().__init__(parameters, {})
+        self.rate, self.amsgrad = lr * (1 - 0.999) ** 0.5 / (1 - 0.9), amsgrad
+
+    def step(self):
+        for parameter in self.param_groups[0]["params"]:
+            mean, square, largest = self.state.get(parameter, (0, 0, 0))
+            mean = 0.9 * mean + 0.1 * parameter.grad
+            square = 0.999 * square + 0.001 * parameter.grad**2
+            largest = square.clamp(min=largest) if self.amsgrad else square
+            self.state[parameter] = mean, square, largest
+            parameter.data -= self.rate * mean / (largest.sqrt() + 1e-8)
+
+
 class PlainSeller:
     """The textbook algorithms, starting from one member's weights."""
 
@@ -43,10 +62,9 @@ class PlainSeller:
         self.actor = as_module(batched.actor.online, member)
         self.critics = nn.ModuleList(as_module(critic.online, member) for critic in batched.critics)
         self.target_actor, self.target_critics = copy.deepcopy((self.actor, self.critics))
-        self.actor_adam = torch.optim.Adam(self.actor.parameters(), options.actor_lr, amsgrad=options.amsgrad)
-        self.critic_adam = torch.optim.Adam(
-            self.critics.parameters(), options.critic_lr, amsgrad=options.amsgrad
-        )
+        adam = FrozenAdam if options.frozen_adam else torch.optim.Adam
+        self.actor_adam = adam(self.actor.parameters(), options.actor_lr, amsgrad=options.amsgrad)
+        self.critic_adam = adam(self.critics.parameters(), options.critic_lr, amsgrad=options.amsgrad)
 
     def value(self, critic, seller, observations, states, own_action, actions):
         seen = 8 * own_action if self.options.normalize else (own_action + 1) / 2
@@ -93,6 +111,8 @@ def descend(optimizer, loss):
     ("algo", "paper", "given"),
     [
         ("ddpg", True, {}),
+        ("ddpg", True, {"frozen_adam": True}),
+        ("maddpg", False, {"frozen_adam": True, "amsgrad": False, "share_parameters": True}),
         ("ddpg", False, {"hidden": "16", "amsgrad": False, "saturation_penalty": 0.5}),
         ("ddpg", False, {"hidden": "8,12,6", "share_parameters": True}),
         ("td3", True, {"target_noise": 0.4, "target_noise_clip": 0.3}),
@@ -128,6 +148,22 @@ def test_updates_equal_those_of_plain_torch(algo, paper, given):
         pairs += zip([critic.target for critic in batched.critics], seller.target_critics, strict=True)
         for networks, module in pairs:
             torch.testing.assert_close(as_module(networks, member).state_dict(), module.state_dict())
+
+
+@pytest.mark.parametrize("amsgrad", [True, False])
+def test_frozen_adam_takes_the_originals_steps_for_gradients_of_any_size(amsgrad):
+    """A saturated actor's gradients are as small as epsilon, so it matters where that is added."""
+    rng, sizes = np.random.default_rng(0), 10.0 ** np.arange(-10, 3)
+    options = resolve_options("ddpg", {"frozen_adam": True, "amsgrad": amsgrad})
+    lines = Trainable(Networks(len(sizes), (1, 1)), len(sizes), 0.01, options)
+    plain = torch.zeros(len(sizes), dtype=torch.float64)
+    adam = FrozenAdam([plain], 0.01, amsgrad)
+    for step in range(250):
+        plain.grad = torch.tensor(sizes * rng.normal(1, 1, len(sizes)) * 0.98**step)
+        adam.step()
+        gradient = plain.grad.float().numpy()[:, None]
+        lines.descend(np.ones((len(sizes), 1, 1), np.float32), gradient, Scratch(len(sizes), 1, ()))
+    assert lines.online.parameters[:, 0].numpy() == pytest.approx(plain.numpy(), rel=1e-4)
 
 
 @pytest.mark.parametrize("algo", ["ddpg", "td3"])

@@ -7,17 +7,19 @@ import torch
 from torch.optim.adam import adam
 
 from eisim_agents.batched.networks import Networks, Scratch, layers_of
+from eisim_agents.options import DdpgOptions
 
+_BETA1, _BETA2, _EPSILON = 0.9, 0.999, 1e-8
 _FLUSH_EVERY = 100
 _NEGLIGIBLE = 1e-30
 
 
 class Trainable:
-    def __init__(self, networks: Networks, sellers: int, learning_rate: float, amsgrad: bool) -> None:
+    def __init__(self, networks: Networks, sellers: int, learning_rate: float, options: DdpgOptions) -> None:
         self.online = networks
         self.target = copy.copy(networks)
         self._learning_rate = learning_rate
-        self._amsgrad = amsgrad
+        self._amsgrad, self._frozen = options.amsgrad, options.frozen_adam
         self._gradient = torch.zeros(sellers, networks.parameters.shape[1])
         self._gradient_layers = layers_of(self._gradient, networks.sizes)
         self._moments = torch.zeros(3, *networks.parameters.shape)
@@ -29,20 +31,25 @@ class Trainable:
         shared = len(self.online.parameters) < len(self._gradient)
         gradient = self._gradient.mean(dim=0, keepdim=True) if shared else self._gradient
         mean, square, largest_square = self._moments
+        steps, epsilon = self._steps, _EPSILON
+        if self._frozen:
+            # The original adds epsilon before the bias correction, and torch after it.
+            steps, epsilon = torch.zeros(()), _EPSILON / (1 - _BETA2) ** 0.5
+            self._steps += 1
         adam(
             [self.online.parameters],
             [gradient],
             [mean],
             [square],
             [largest_square] if self._amsgrad else [],
-            [self._steps],
+            [steps],
             fused=True,
             amsgrad=self._amsgrad,
-            beta1=0.9,
-            beta2=0.999,
+            beta1=_BETA1,
+            beta2=_BETA2,
             lr=self._learning_rate,
             weight_decay=0.0,
-            eps=1e-8,
+            eps=epsilon,
             maximize=False,
         )
         if int(self._steps) % _FLUSH_EVERY == 0:

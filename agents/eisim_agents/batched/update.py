@@ -35,7 +35,7 @@ class ActorCritic:
         def build(inputs: int, output_variance: float, learning_rate: float) -> Trainable:
             networks = Networks(1 if options.share_parameters else sellers, (inputs, *options.hidden, 1))
             networks.initialize(rng, output_variance)
-            return Trainable(networks, sellers, learning_rate, options.amsgrad)
+            return Trainable(networks, sellers, learning_rate, options)
 
         width = options.hidden[-1]
         # On standardised inputs the paper's initial actor would start near the ends of the action range.

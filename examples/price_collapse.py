@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 import eisim_env
 from eisim_agents.batched.learner import BatchedLearner
 from eisim_agents.options import resolve_options
+from eisim_env.envs.protocol import Step
 from eisim_experiments.training.loop import one_thread
 
 SCENARIO = eisim_env.load_scenario("paper-20", topology="centralized", devices=2000, minutes=60)
@@ -94,10 +95,11 @@ class Watched:
         self.free_slots = np.zeros(self._markets.runs)
         return self._markets.reset(seed)
 
-    def step(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def step(self, actions: np.ndarray) -> Step:
         self.free_slots += (actions + 1) / 2 < FREE
         observations, rewards = self._markets.step(actions)
-        return np.minimum(observations, CALM_OBSERVATION) if self._hide_floods else observations, rewards
+        seen = np.minimum(observations, CALM_OBSERVATION) if self._hide_floods else observations
+        return Step(seen, rewards, truncated=False, figures={})
 
 
 class Training(NamedTuple):

@@ -12,7 +12,7 @@ def test_the_command_learns_the_best_placement_of_the_tiny_case(tmp_path):
     run = tmp_path / "run"
     training = ("train", "tiny", "--env", "placement", "--out", run, "--checkpoint-every", 100, "--json")
     assert eisim(*training, "--episodes", 2).json["episodes"] == 2
-    assert eisim(*training, "--episodes", 30, "--resume").json["episodes"] == 30
+    assert eisim(*training, "--episodes", 60, "--resume").json["episodes"] == 60
     result = eisim("evaluate", run, "--episodes", 1, "--gif", tmp_path / "episode.gif", "--json").json
     assert result["baselines"].keys() == {"static", "round_robin", "greedy"}
     # The next best placement pays three quarters of all rent, at a weight of 0.5, for 40 steps.

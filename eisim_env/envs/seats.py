@@ -90,5 +90,5 @@ def _seat_number(seat: int | str, agents: list[str]) -> int:
     if str(seat).isdecimal() and int(seat) < len(agents):
         return int(seat)
     if seat not in agents:
-        raise InputError(f"seat: there is no seat {seat!r}; the seats are 0 to {len(agents) - 1}")
+        raise InputError(f"seat: there is no seat {seat!r}; the game has seats 0 to {len(agents) - 1}")
     return agents.index(seat)

@@ -546,7 +546,9 @@ RULES = [
     Rule(
         "device_types.*.generates_tasks",
         "has no effect, since no application makes the tasks",
-        lambda run, _: not run.follows_demand and run.env not in (None, "offloading"),
+        lambda run, _: (
+            run.env and not run.follows_demand and not (run.env == "offloading" and run.has("task_source"))
+        ),
     ),
     Rule(
         _CLOCK,

@@ -205,8 +205,8 @@ def test_a_run_is_told_once_when_it_is_trained_and_not_again():
     ]
     lines = eisim("train", "tiny", *options, "--seat", 0, "--rivals", 0.02, "--out", "run").err.splitlines()
     assert [line for line in lines if line.startswith("warning")] == [
-        "warning: ddpg: rivals: has no effect, since there is only one seller",
         f"warning: tiny: {WHY}",
+        "warning: ddpg: rivals: has no effect, since there is only one seller",
     ]
     evaluate = ["evaluate", "run", "--episodes", 1, "--baselines", "none"]
     assert "warning" not in eisim(*evaluate).err

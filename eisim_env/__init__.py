@@ -2,7 +2,7 @@
 
 from eisim_env import moved as _moved
 from eisim_env.envs import registration as _registration
-from eisim_env.envs.catalogue import env, parallel_env
+from eisim_env.envs.catalogue import env, make_batch, parallel_env
 from eisim_env.envs.protocol import Game
 from eisim_env.envs.single import SingleAgentEnv
 from eisim_env.errors import IgnoredSettingWarning, InputError
@@ -16,6 +16,7 @@ __all__ = [
     "SingleAgentEnv",
     "env",
     "load_scenario",
+    "make_batch",
     "parallel_env",
 ]
 

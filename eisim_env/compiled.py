@@ -10,7 +10,9 @@ import hashlib
 import os
 import re
 import sys
+import threading
 import types
+import weakref
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
@@ -34,7 +36,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 CACHE_LINE = 64
 IS_INTERPRETED = bool(numba.config.DISABLE_JIT)
+BY_ADDRESS: "weakref.WeakValueDictionary[int, Callable[[Any], Any]]" = weakref.WeakValueDictionary()
+"""Without the compiler, the functions that addresses stand for."""
 _IMPORT = re.compile(r"^ *(?:from|import) (eisim_env[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+_TAKING = threading.Lock()
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -91,12 +96,27 @@ def brief_kernel(function: Function) -> Function:
     return _cached(function, nogil=False)
 
 
-def _cached(function: Function, nogil: bool) -> Function:
+def linked_kernel(function: Function) -> Function:
+    """A kernel that others call by `address_of` it, so that it is not compiled again into each of them."""
+    return _cached(function, nogil=True, no_cfunc_wrapper=False)
+
+
+def address_of(function: Any, argument: Any) -> int:
+    """Of a linked kernel's code for arguments like this one. It holds in this process only."""
+    if IS_INTERPRETED:
+        BY_ADDRESS[id(function)] = function
+        return id(function)
+    function.compile(signature := (numba.typeof(argument),))
+    result = function.overloads[signature]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_cfunc_wrapper_name))
+
+
+def _cached(function: Function, **options: bool) -> Function:
     if IS_INTERPRETED:
         from eisim_env.interpreted import interpreted
 
         return cast(Function, interpreted(function))
-    dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS | options)(function)
     dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
 
@@ -152,6 +172,68 @@ def loose_row(typing_context: Any, array: Any) -> Any:
         return builder.bitcast(row, context.get_value_type(array.dtype))
 
     return array.dtype(array), generate
+
+
+def caller(result: Any) -> Any:
+    """In a kernel, `caller(result)(address, argument)` runs the code at that address."""
+
+    @primitive(lambda address, argument: result.cast_python_value(BY_ADDRESS[address](argument)))
+    def call(typing_context: Any, address: Any, argument: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            function_type = ir.FunctionType(context.get_value_type(result), [values[1].type])
+            return builder.call(builder.inttoptr(values[0], function_type.as_pointer()), [values[1]])
+
+        return result(address, argument), generate
+
+    return call
+
+
+call_kernel = caller(numba.int64)
+
+
+def _bytes_of(context: Any, builder: Any, kind: Any, value: Any) -> tuple[Any, Any]:
+    """An array's start and size."""
+    rows = context.make_array(kind)(context, builder, value)
+    return rows.data, builder.mul(rows.nitems, rows.itemsize)
+
+
+@primitive(lambda array: array.view(np.uint8).fill(0))
+def clear(typing_context: Any, array: Any) -> Any:
+    """In a kernel, `clear(array)` fills a contiguous array of any dtype with zeros."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        cgutils.memset(builder, *_bytes_of(context, builder, array, values[0]), 0)
+
+    return numba.void(array), generate
+
+
+@primitive(np.copyto)
+def copy_rows(typing_context: Any, target: Any, source: Any) -> Any:
+    """In a kernel, `copy_rows(target, source)` copies a contiguous array to another like it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        start, size = _bytes_of(context, builder, target, values[0])
+        cgutils.raw_memcpy(builder, start, _bytes_of(context, builder, source, values[1])[0], size, 1)
+
+    return numba.void(target, source), generate
+
+
+def _take_in_python(flags: np.ndarray, index: int) -> bool:
+    with _TAKING:
+        was_set, flags[index] = flags[index], False
+    return bool(was_set)
+
+
+@primitive(_take_in_python)
+def take_flag(typing_context: Any, flags: Any, index: Any) -> Any:
+    """In a kernel, `take_flag(flags, index)` clears a flag. Only one thread finds that it was set."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flag = builder.gep(context.make_array(flags)(context, builder, values[0]).data, [values[1]])
+        unset = cgutils.int8_t(0)
+        return builder.icmp_unsigned("!=", builder.atomic_rmw("xchg", flag, unset, "acq_rel"), unset)
+
+    return numba.boolean(flags, numba.intp), generate
 
 
 def cache_folder() -> Path:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.structs import Struct
+from eisim_env.structs import Struct, Structs
 
 
 class Row(np.void):  # type: ignore[misc]
@@ -39,6 +39,8 @@ def _with_rows(value: Any) -> Any:
         return value.view((Row, value.dtype))
     if isinstance(value, Struct):
         return value.replace(**{name: _with_rows(field) for name, field in value.fields().items()})
+    if isinstance(value, Structs):
+        return Structs(map(_with_rows, value.members))
     if isinstance(value, tuple) and hasattr(value, "_make"):
         return value._make(map(_with_rows, value))
     return value

@@ -1,20 +1,17 @@
 """Users' per-task rules: compiled on their own and called by address, so the simulator is not recompiled."""
 
-import weakref
 from collections.abc import Callable
 from typing import Any
 
 import cloudpickle
 import numba
 import numpy as np
-from llvmlite import ir
 
-from eisim_env.compiled import IS_INTERPRETED, Record, primitive
+from eisim_env.compiled import BY_ADDRESS, IS_INTERPRETED, Record, caller
 from eisim_env.errors import InputError
 
 Rule = Callable[[Record], float]
 NO_RULE = 0
-_BY_ADDRESS: "weakref.WeakValueDictionary[int, CompiledRule]" = weakref.WeakValueDictionary()
 
 
 class CompiledRule:
@@ -23,11 +20,12 @@ class CompiledRule:
     def __init__(self, function: Rule, dtype: np.dtype[Any], role: str) -> None:
         function = getattr(function, "py_func", function)
         self.code: Any = function
-        self.address = id(self)
-        if not IS_INTERPRETED:
+        if IS_INTERPRETED:
+            self.address = id(function)
+            BY_ADDRESS[self.address] = function
+        else:
             self.code = _compile(function, dtype, role)
             self.address = self.code.address
-        _BY_ADDRESS[self.address] = self
         # Numba has just frozen the function's globals, so a copy must be made from those same values.
         self._recipe = (cloudpickle.dumps(function), dtype, role)
 
@@ -53,12 +51,5 @@ def _restore(function: bytes, dtype: np.dtype[Any], role: str) -> CompiledRule:
     return CompiledRule(cloudpickle.loads(function), dtype, role)
 
 
-@primitive(lambda address, argument: float(_BY_ADDRESS[address].code(argument)))
-def call_rule(typing_context: Any, address: Any, argument: Any) -> Any:
-    """In a kernel, `call_rule(address, record)` runs the `CompiledRule` at `address`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        function_type = ir.FunctionType(ir.DoubleType(), [values[1].type])
-        return builder.call(builder.inttoptr(values[0], function_type.as_pointer()), [values[1]])
-
-    return numba.float64(address, argument), generate
+call_rule = caller(numba.float64)
+"""In a kernel, `call_rule(address, record)` runs the `CompiledRule` at `address`."""

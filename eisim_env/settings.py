@@ -92,8 +92,8 @@ def overlaid(
     settings: Sequence[Setting], keys: Mapping[str, Any], source: str, *, in_file: bool = False
 ) -> tuple[Setting, ...]:
     """`settings` with `keys` on top. To turn something off, by None or an empty list, is never in vain."""
-    for key, value in _flattened(keys, ""):
-        settings = [setting for setting in settings if not _is_within(setting.key, key)]
+    for key, value in flattened(keys, ""):
+        settings = [setting for setting in settings if not is_within(setting.key, key)]
         if value is not None and not (isinstance(value, list | tuple) and not value):
             settings = [*settings, Setting(key, source, in_file)]
     return tuple(settings)
@@ -111,7 +111,7 @@ def find_ignored(
     named: set[str] = set()
     for rule in rules:
         for pattern in rule.keys.split():
-            if not any(_overlap(setting.key, pattern.partition(".*")[0]) for setting in settings):
+            if not any(overlap(setting.key, pattern.partition(".*")[0]) for setting in settings):
                 continue
             for key, entry in _matches(description, pattern):
                 own = _users_settings(description, key, settings, rule, presets)
@@ -139,20 +139,20 @@ def tell_of_reset_options(options: Any, known: Sequence[str] = ()) -> None:
             tell(f"reset: options.{key}: has no effect, since this environment takes {takes}")
 
 
-def _flattened(keys: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+def flattened(keys: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for key in sorted(keys, key=lambda key: str(key).count(".")):
         if isinstance(keys[key], Mapping):
-            yield from _flattened(keys[key], f"{prefix}{key}.")
+            yield from flattened(keys[key], f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", keys[key]
 
 
-def _is_within(key: str, outer: str) -> bool:
+def is_within(key: str, outer: str) -> bool:
     return not outer or f"{key}.".startswith(f"{outer}.")
 
 
-def _overlap(one: str, other: str) -> bool:
-    return _is_within(one, other) or _is_within(other, one)
+def overlap(one: str, other: str) -> bool:
+    return is_within(one, other) or is_within(other, one)
 
 
 def _matches(description: Any, pattern: str) -> Iterator[tuple[str, Entry | None]]:
@@ -182,10 +182,10 @@ def _users_settings(
     rule: Rule,
     presets: Callable[[], Sequence[Model]],
 ) -> list[Setting]:
-    own = [setting for setting in settings if _is_within(setting.key, key)]
+    own = [setting for setting in settings if is_within(setting.key, key)]
     if rule.applies_to != "all":
         return [setting for setting in own if rule.applies_to == "named" or not setting.in_file]
-    bulk = [setting for setting in settings if _is_within(key, setting.key)]
+    bulk = [setting for setting in settings if is_within(key, setting.key)]
     if own or not bulk:
         return own
     value, default = _value_at(description, key)

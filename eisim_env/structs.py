@@ -6,21 +6,35 @@ dozens of arrays, that takes longer than a small slot.
 
 import dataclasses
 import functools
+import operator
 import struct
-from typing import Any, Self, dataclass_transform
+from collections.abc import Iterable
+from typing import Any, Generic, Self, TypeVar, dataclass_transform
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    models,
+    overload,
+    register_model,
+    unbox,
+)
 
 _WORD = ir.IntType(64)
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
 class Struct:
-    """Subclasses list their fields as a frozen dataclass does: contiguous arrays, numbers and structs."""
+    """Subclasses list their fields as a frozen dataclass does: contiguous arrays, numbers and structs.
+
+    A struct of numbers alone is copied into the one that holds it. Any other is pointed to.
+    """
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, eq=False, kw_only=True)(cls)
@@ -34,6 +48,11 @@ class Struct:
     def replace(self, **changes: Any) -> Self:
         return type(self)(**self.fields() | changes)
 
+    def rebind(self, **changes: Any) -> None:
+        """Between calls of kernels, give fields new values of the same kinds. The address stays."""
+        vars(self).update(changes)
+        self._table[:] = self._words()
+
     @functools.cached_property
     def address(self) -> int:
         """Of the table that kernels read. It is valid for as long as this object lives."""
@@ -41,7 +60,14 @@ class Struct:
 
     @functools.cached_property
     def _table(self) -> np.ndarray:
-        return np.array([word for value in self.fields().values() for word in _words_of(value)], np.int64)
+        return np.array(self._words(), np.int64)
+
+    def _words(self) -> list[int]:
+        return [word for value in self.fields().values() for word in _words_of(value)]
+
+    @functools.cached_property
+    def _holds_only_numbers(self) -> bool:
+        return not any(isinstance(value, np.ndarray | Struct) for value in self.fields().values())
 
     @functools.cached_property
     def _numba_type_(self) -> "StructType":
@@ -50,18 +76,58 @@ class Struct:
         )
 
 
+Member = TypeVar("Member", bound=Struct)
+
+
+class Structs(Generic[Member]):
+    """Structs of one kind, which a kernel can index."""
+
+    def __init__(self, members: Iterable[Member]) -> None:
+        self.members = tuple(members)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Structs, (self.members,)
+
+    def __getitem__(self, index: int) -> Member:
+        return self.members[index]
+
+    @functools.cached_property
+    def address(self) -> int:
+        self._table = np.array([member.address for member in self.members], np.int64)
+        return int(self._table.ctypes.data)
+
+    @functools.cached_property
+    def _numba_type_(self) -> "StructsType":
+        return StructsType(self.members[0]._numba_type_)
+
+
+class StructsType(numba.types.Type):
+    def __init__(self, member: "StructType") -> None:
+        self.member = member
+        super().__init__(f"Structs[{member.name}]")
+
+    @property
+    def key(self) -> Any:
+        return self.member
+
+
 class StructType(numba.types.Type):
     def __init__(self, label: str, members: tuple[tuple[str, Any], ...]) -> None:
         self.members = members
         self.places, self.words = {}, 0
         for name, member in members:
             self.places[name] = (self.words, member)
-            self.words += member.words if isinstance(member, StructType) else 1 + getattr(member, "ndim", 0)
+            self.words += member.words if _is_copied(member) else 1 + getattr(member, "ndim", 0)
         super().__init__(label)
 
     @property
     def key(self) -> Any:
         return self.name, self.members
+
+
+def _is_copied(kind: Any) -> bool:
+    is_number = (numba.types.Number, numba.types.Boolean)
+    return isinstance(kind, StructType) and all(isinstance(member, is_number) for _, member in kind.members)
 
 
 def _words_of(value: Any) -> Any:
@@ -70,7 +136,7 @@ def _words_of(value: Any) -> Any:
             raise ValueError("an array in a struct must be contiguous")
         return value.ctypes.data, *value.shape
     if isinstance(value, Struct):
-        return value._table.tolist()
+        return value._table.tolist() if value._holds_only_numbers else (value.address,)
     return struct.unpack("q", struct.pack("d", value)) if isinstance(value, float) else (int(value),)
 
 
@@ -90,12 +156,14 @@ def _struct_type(label: str, kinds: tuple[tuple[str, Any], ...]) -> StructType:
     return StructType(label, tuple((name, member(kind)) for name, kind in kinds))
 
 
+@register_model(StructsType)
 @register_model(StructType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: StructType) -> None:
         super().__init__(manager, kind, _WORD.as_pointer())
 
 
+@unbox(StructsType)
 @unbox(StructType)
 def _unbox(kind: StructType, value: Any, c: Any) -> Any:
     address = c.pyapi.object_getattr_string(value, "address")
@@ -103,6 +171,22 @@ def _unbox(kind: StructType, value: Any, c: Any) -> Any:
     pointer = c.pyapi.long_as_voidptr(c.builder.select(has_failed, c.pyapi.borrow_none(), address))
     c.pyapi.decref(address)
     return NativeValue(c.builder.bitcast(pointer, _WORD.as_pointer()), is_error=has_failed)
+
+
+@intrinsic
+def _member_at(typing_context: Any, structs: StructsType, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(builder.load(builder.gep(values[0], [values[1]])), _WORD.as_pointer())
+
+    return structs.member(structs, numba.intp), generate
+
+
+@overload(operator.getitem, jit_options={"_nrt": False})
+def _index_structs(structs: Any, index: Any) -> Any:
+    def member_at(structs: Any, index: Any) -> Any:
+        return _member_at(structs, index)  # type: ignore[call-arg]
+
+    return member_at if isinstance(structs, StructsType) else None
 
 
 @infer_getattr
@@ -126,7 +210,7 @@ def _read_field(context: Any, builder: Any, kind: StructType, table: Any, name: 
         return word
 
     if isinstance(member, StructType):
-        return builder.gep(table, [_WORD(place)])
+        return builder.gep(table, [_WORD(place)]) if _is_copied(member) else read(0, _WORD.as_pointer())
     if isinstance(member, numba.types.Float):
         return read(0, ir.DoubleType())
     if not isinstance(member, numba.types.Array):

@@ -10,6 +10,7 @@ from gymnasium.spaces import Box, Discrete
 
 from eisim_env import Game
 from eisim_env.edge import Simulation, summarize
+from eisim_env.scenario import build_layout
 
 PRICE = 0.01
 
@@ -22,7 +23,7 @@ class Sleeping(Game):
     def __init__(self, scenario: Any = "tiny", *, fine: float = 1.0, **options: Any) -> None:
         super().__init__(scenario, **options)
         self.fine = fine
-        self.agents = [f"server_{number}" for number in range(len(Simulation(self.scenario).world.servers))]
+        self.agents = [f"server_{number}" for number in range(len(build_layout(self.scenario).server_site))]
         self.observation_space = Box(0, 1, (2 + len(self.agents),), np.float32)
         self.action_space = Discrete(2)
 

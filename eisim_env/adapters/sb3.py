@@ -6,7 +6,7 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback, EvalCallback
 
 from eisim_env.adapters.sb3_env import GameVecEnv
-from eisim_env.envs.catalogue import parallel_env
+from eisim_env.envs.catalogue import make_games, view_of
 from eisim_env.envs.threads import for_one_copy
 from eisim_env.validation import whole_number
 
@@ -29,8 +29,9 @@ def make_vec_env(
     `source` and `overrides`, `game` among them, are those of `eisim_env.parallel_env`. Results do not
     depend on `threads`.
     """
-    copies = [parallel_env(source, **for_one_copy(overrides)) for _ in range(whole_number(n_envs, "n_envs"))]
-    env = GameVecEnv(copies, threads)
+    shown = {name: overrides.pop(name) for name in ("render_mode", "mask_in_infos") if name in overrides}
+    games = make_games(source, whole_number(n_envs, "n_envs"), **for_one_copy(overrides))
+    env = GameVecEnv([view_of(game, **shown) for game in games], threads)
     if seed is not None:
         env.seed(seed)
     return env

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from eisim_env.envs.batch import batch_of
 from eisim_env.envs.parallel import ParallelGameEnv
 from eisim_env.envs.protocol import Game
-from eisim_env.envs.threads import checked_by_copy, threads_for
 from eisim_env.errors import InputError
 from eisim_env.validation import whole_number
 
@@ -33,7 +33,7 @@ class GameVecEnv(VecEnv):
                 "sellers: one policy cannot serve both devices and sellers; give a price or a policy"
             )
         self.sellers = self._rows = len(first.possible_agents)
-        self._threads = threads_for(first.scenario, len(envs), threads)
+        self.batch = batch_of(self._games, threads)
         self._returns = np.zeros((len(envs), self._rows))
         action_space = deepcopy(first.action_space(first.possible_agents[0]))
         super().__init__(len(envs) * self._rows, first.game.observation_space, action_space)
@@ -44,7 +44,7 @@ class GameVecEnv(VecEnv):
         return math.ceil(episodes / len(self.envs)) * self.num_envs
 
     def action_masks(self) -> NDArray[np.bool_]:
-        return np.concatenate([game.action_masks() for game in self._games])
+        return self.batch.action_masks().reshape(self.num_envs, -1)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Takes effect at the next `reset()`. The rows of a copy share its seed."""
@@ -59,36 +59,23 @@ class GameVecEnv(VecEnv):
         return np.concatenate(observations)
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._actions = checked_by_copy(actions, self._games)
+        self._actions = self.batch.checked_actions(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
-        shape = self._returns.shape
-        observations = np.empty((*shape, *self._games[0].observation_space.shape), np.float32)
-        rewards, dones = np.empty(shape), np.empty(shape, bool)
-
-        def play(copy: int) -> list[dict[str, Any]]:
-            game = self._games[copy]
-            step = game.step(self._actions[copy])
-            observations[copy], rewards[copy], dones[copy] = step.observations, step.rewards, step.truncated
-            infos: list[dict[str, Any]] = game.infos()
-            for info, has_ended in zip(infos, game.terminated().tolist(), strict=True):
-                info["TimeLimit.truncated"] = step.truncated and not has_ended
-            return infos
-
-        infos = self._threads.map(play, len(self.envs))
-        self._returns += rewards
-        for copy in dones[:, 0].nonzero()[0].tolist():
-            _note_ending(infos[copy], self.envs[copy].game, observations[copy], self._returns[copy])
+        step = self.batch.advance(self._actions)
+        observations, dones = step.observations, step.truncated.repeat(self._rows)
+        columns = {**step.figures, "TimeLimit.truncated": dones & ~step.terminated.ravel()}
+        rows = zip(*(column.ravel().tolist() for column in columns.values()), strict=True)
+        infos = [dict(zip(columns, row, strict=True)) for row in rows]
+        self._returns += step.rewards
+        for copy in step.truncated.nonzero()[0].tolist():
+            own = infos[copy * self._rows : (copy + 1) * self._rows]
+            _note_ending(own, self._games[copy], observations[copy], self._returns[copy])
             observations[copy] = self._start(copy, None)
-        return (
-            observations.reshape(self.num_envs, -1),
-            rewards.ravel().astype(np.float32),
-            dones.ravel(),
-            [info for of_copy in infos for info in of_copy],
-        )
+        return observations.reshape(self.num_envs, -1), step.rewards.ravel().astype(np.float32), dones, infos
 
     def close(self) -> None:
-        self._threads.close()
+        self.batch.close()
         for env in self.envs:
             env.close()
 

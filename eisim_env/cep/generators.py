@@ -7,10 +7,33 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from eisim_env.compiled import inline
 from eisim_env.validation import Model, Positive, validate
 
 Floats: TypeAlias = NDArray[np.float64]
 Rate = Annotated[float, Field(ge=0, le=1e10)]
+
+
+# Kernels give these one time, and Python an array of them.
+@inline
+def increasing_events(max_rate: float, ramp: float, times: Any) -> Any:
+    return max_rate * ((times < ramp) * times**2 / (2 * ramp) + (times >= ramp) * (times - ramp / 2))
+
+
+@inline
+def bursty_events(rate: float, burst_rate: float, period_s: float, burst_s: float, times: Any) -> Any:
+    periods, phase = divmod(times, period_s)
+    bursting_s = periods * burst_s + np.maximum(phase - (period_s - burst_s), 0.0)
+    return rate * (times - bursting_s) + burst_rate * bursting_s
+
+
+@inline
+def traced_events(counts: Floats, interval_s: float, times: Any) -> Any:
+    rounds, position = divmod(times / interval_s, len(counts) - 1)
+    passed = np.int64(position)
+    return rounds * counts[-1] + (
+        (counts[passed + 1] - counts[passed]) * (position - passed) + counts[passed]
+    )
 
 
 class _Generator(Model):
@@ -76,7 +99,7 @@ class Increasing(_Generator):
     ramp: Positive
 
     def cumulative(self, times: Floats) -> Floats:
-        return self.max_rate * np.where(times < self.ramp, times**2 / (2 * self.ramp), times - self.ramp / 2)
+        return increasing_events(self.max_rate, self.ramp, times)
 
     @property
     def mean_rate(self) -> float:
@@ -100,9 +123,7 @@ class Bursty(_Generator):
         return self
 
     def cumulative(self, times: Floats) -> Floats:
-        periods, phase = np.divmod(times, self.period_s)
-        bursting_s = periods * self.burst_s + np.maximum(phase - (self.period_s - self.burst_s), 0.0)
-        return self.rate * (times - bursting_s) + self.burst_rate * bursting_s
+        return bursty_events(self.rate, self.burst_rate, self.period_s, self.burst_s, times)
 
     @property
     def mean_rate(self) -> float:
@@ -118,9 +139,11 @@ class Trace(_Generator):
     poisson: bool = False
 
     def cumulative(self, times: Floats) -> Floats:
-        counts = np.cumsum((0.0, *self.rates)) * self.interval_s
-        rounds, position = np.divmod(times / self.interval_s, len(self.rates))
-        return rounds * counts[-1] + np.interp(position, np.arange(len(counts)), counts)
+        return traced_events(self.counts(), self.interval_s, times)
+
+    def counts(self) -> Floats:
+        """The events before each interval, and then all."""
+        return np.cumsum((0.0, *self.rates)) * self.interval_s
 
     @property
     def mean_rate(self) -> float:

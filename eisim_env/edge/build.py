@@ -1,46 +1,41 @@
-"""Allocating a world, and growing it: kernels cannot do either."""
+"""Allocating a world and growing it, which kernels cannot do, and setting it up for an episode."""
 
 import math
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
-from eisim_env.compiled import Records, aligned
+from eisim_env.compiled import Records, aligned, clear, copy_rows, inline
 from eisim_env.edge import records
 from eisim_env.edge.accounts import LATENCY_BINS
-from eisim_env.edge.infrastructure import Infrastructure
+from eisim_env.edge.hardware import build_hardware, derive_rates
+from eisim_env.edge.infrastructure import Infrastructure, Map
+from eisim_env.edge.records import CHOOSE_BY_RULE, CORE_BLOCK, FREE, NONE
 from eisim_env.edge.routing import Graph
 from eisim_env.edge.shortcuts import sound_shortcuts
 from eisim_env.edge.tasks import free_rows
 from eisim_env.edge.world import Settings, World
 from eisim_env.rules import NO_RULE
 from eisim_env.scenario import Scenario
-from eisim_env.scenario.keys.workload import QueryApplication
 from eisim_env.workloads.arrivals import BITS_PER_MB
-from eisim_env.workloads.population import Population
+from eisim_env.workloads.population import Census
+from eisim_env.workloads.query_groups import Instances
 
-_FIRST_ROWS = 256
+_FIRST_ROWS = 64
 
 
 def build_world(
-    scenario: Scenario,
-    infrastructure: Infrastructure,
-    graph: Graph,
-    population: Population,
-    rules: Collection[str],
+    scenario: Scenario, infrastructure: Infrastructure, graph: Graph, census: Census, rules: Collection[str]
 ) -> World:
-    """`rules` names the roles in which a user has given a rule."""
-    machines = np.zeros(len(infrastructure.servers) + len(population), records.MACHINE)
-    machines["hardware"] = np.concatenate([infrastructure.server_hardware, population.type])
-    cores = infrastructure.hardware["cores"][machines["hardware"]]
-    padded = (cores + records.CORE_BLOCK - 1) // records.CORE_BLOCK * records.CORE_BLOCK
-    machines["first_core"] = padded.cumsum() - padded
-    is_real = np.arange(padded.sum()) < np.repeat(machines["first_core"] + cores, padded)
-    machines["is_up"], machines["stopped_s"] = True, np.inf
+    """The arrays, which `begin_world` fills. `rules` names the roles in which a user has given a rule."""
+    plan, hardware, devices = infrastructure.map, build_hardware(scenario), scenario.device_count
+    cores = hardware["cores"][np.concatenate([plan.server_hardware, census.type])]
+    padded_cores = int(_padded(cores.astype(np.int64)).sum())
     slot_s = scenario.market.slot_s
     ticks = math.ceil(round(slot_s / scenario.mobility.update_interval_s, 9)) if scenario.handover else 1
     settings = Settings(
-        first_device=np.uint32(len(infrastructure.servers)),
+        first_device=np.uint32(len(plan.servers)),
         queued_links=scenario.links == "queued",
         pay_on_time=scenario.payment == "on_time",
         heads_allocate=scenario.topology == "hybrid",
@@ -48,36 +43,33 @@ def build_world(
         allocate_by_free_cores=scenario.allocation == "free_cores",
         buffer_bits=float(scenario.network.buffer_mb * BITS_PER_MB),
         give_up_after_s=float(scenario.give_up_after_s or math.inf),
-        per_reference_price=1 / scenario.market.reference_price,
         slot_s=float(slot_s),
         ticks_per_s=1 / scenario.mobility.update_interval_s,
         offloading_rule=NO_RULE,
         allocation_rule=NO_RULE,
     )
-    cursor, heap = np.zeros(1, records.CURSOR), np.zeros(_FIRST_ROWS + len(machines) + 1, records.EVENT)
-    cursor["wheel_s"] = heap["time_s"] = np.inf
-    notches = 1 << min(max((16 * len(population)).bit_length(), 10), 18)
+    notches = 1 << min(max((16 * devices).bit_length(), 10), 18)
     return World(
         settings=settings,
         shortcuts=sound_shortcuts(scenario, rules),
-        cursor=cursor,
-        heap=heap,
+        cursor=np.zeros(1, records.CURSOR),
+        heap=np.zeros(_FIRST_ROWS + len(cores) + 1, records.EVENT),
         wheel=np.zeros(notches, records.EVENT),
         notches_taken=np.zeros(notches // 64, np.uint64),
-        tasks=aligned(free_rows(0, _FIRST_ROWS)),
-        hardware=infrastructure.hardware,
-        machines=aligned(machines),
-        core_free_s=aligned(np.where(is_real, 0.0, np.inf)),
-        core_bits=aligned(np.zeros(len(is_real))),
-        devices=aligned(_devices(population)),
-        radios=np.zeros(len(population), records.RADIO),
-        outlooks=_outlooks(scenario, population),
-        device_site=np.zeros((len(population), max(ticks, 1)), np.int32),
+        tasks=aligned(np.zeros(_FIRST_ROWS, records.TASK)),
+        hardware=hardware,
+        machines=aligned(np.zeros(len(cores), records.MACHINE)),
+        core_free_s=aligned(np.zeros(padded_cores)),
+        core_bits=aligned(np.zeros(padded_cores)),
+        devices=aligned(np.zeros(devices, records.DEVICE)),
+        radios=np.zeros(devices, records.RADIO),
+        outlooks=np.zeros(devices, records.OUTLOOK),
+        device_site=np.zeros((devices, max(ticks, 1)), np.int32),
         links=graph.links,
         routes=graph.routes,
-        servers=infrastructure.servers.copy(),
-        members=infrastructure.members,
-        first_member=infrastructure.first_member,
+        servers=plan.servers.copy(),
+        members=plan.members.copy(),
+        first_member=plan.first_member.copy(),
         offers=np.zeros(_FIRST_ROWS, records.OFFER),
         first_offer=np.zeros(len(infrastructure.layout.site_names) + 2, np.uint32),
         books=np.zeros(infrastructure.sellers + 1, records.BOOK),
@@ -92,36 +84,75 @@ def build_world(
     )
 
 
-def with_more_room(world: World) -> World:
+def make_room(world: World) -> None:
     """Double whichever of the task pool and the log is short."""
     cursor, count = world.cursor[0], len(world.tasks)
-    if cursor["free_task"] == records.NONE:
+    if cursor["free_task"] == NONE:
         cursor["free_task"] = count
         tasks = np.concatenate([world.tasks, free_rows(count, 2 * count)], dtype=records.TASK)
-        world = world.replace(tasks=aligned(tasks), heap=lengthened(world.heap, count))
+        world.rebind(tasks=aligned(tasks), heap=lengthened(world.heap, count))
     if (needed := cursor["logged"] + cursor["heap_events"]) >= len(world.log):
-        world = world.replace(log=lengthened(world.log, needed + 1))
-    return world
+        world.rebind(log=lengthened(world.log, needed + 1))
 
 
 def lengthened(rows: Records, extra: int) -> Records:
     return np.concatenate([rows, np.zeros(extra, rows.dtype)], dtype=rows.dtype)
 
 
-def _outlooks(scenario: Scenario, population: Population) -> Records:
-    applications = scenario.full_workload.applications
-    vertices = [
-        len(each.query.vertices) if isinstance(each, QueryApplication) else 0 for each in applications
-    ]
-    outlooks = np.zeros(len(population), records.OUTLOOK)
-    outlooks["query_tasks"] = np.array([*vertices, 0])[population.application]  # the last is for none
-    return outlooks
+@inline
+def begin_world(world: World, plan: Map, census: Census, instances: Instances) -> None:
+    clear(world.cursor)
+    clear(world.notches_taken)
+    clear(world.books)
+    clear(world.site_demand_mi)
+    clear(world.tally)
+    clear(world.tiers)
+    clear(world.outcomes)
+    clear(world.latency_counts)
+    world.cursor[0].wheel_s = world.heap[0].time_s = np.inf
+    for index in range(len(world.tasks)):
+        world.tasks[index].stage, world.tasks[index].next = FREE, index + 1
+    world.tasks[-1].next = NONE
+    copy_rows(world.servers, plan.servers)
+    copy_rows(world.members, plan.members)
+    copy_rows(world.first_member, plan.first_member)
+    _begin_machines(world, plan, census)
+    _begin_devices(world, census, instances)
 
 
-def _devices(population: Population) -> Records:
-    devices = np.zeros(len(population), records.DEVICE)
-    devices["w_delay"], devices["w_energy"], devices["w_price"] = population.weights.T
-    devices["max_price"] = population.max_price
-    devices["hardware"] = population.type
-    devices["choice"] = records.CHOOSE_BY_RULE
-    return devices
+@inline
+def _padded(cores: Any) -> Any:
+    return (cores + CORE_BLOCK - 1) // CORE_BLOCK * CORE_BLOCK
+
+
+@inline
+def _begin_machines(world: World, plan: Map, census: Census) -> None:
+    for kind in range(len(world.hardware)):
+        derive_rates(world.hardware[kind])
+    clear(world.machines)
+    world.core_free_s.fill(np.inf)
+    first_core, servers = 0, len(world.servers)
+    for index in range(len(world.machines)):
+        machine = world.machines[index]
+        machine.hardware = plan.server_hardware[index] if index < servers else census.type[index - servers]
+        machine.first_core, machine.is_up, machine.stopped_s = first_core, True, np.inf
+        cores = world.hardware[machine.hardware].cores
+        for core in range(first_core, first_core + cores):
+            world.core_free_s[core] = 0.0
+        first_core += _padded(cores)
+
+
+@inline
+def _begin_devices(world: World, census: Census, instances: Instances) -> None:
+    clear(world.devices)
+    clear(world.radios)
+    clear(world.outlooks)
+    for index in range(len(world.devices)):
+        device, weights = world.devices[index], census.weights[index]
+        device.w_delay, device.w_energy, device.w_price = weights[0], weights[1], weights[2]
+        device.max_price, device.hardware = census.max_price[index], census.type[index]
+        device.choice = CHOOSE_BY_RULE
+    for index in range(len(instances.groups)):
+        group = instances.groups[index]
+        for instance in range(group.first_instance, group.first_instance + group.instances):
+            world.outlooks[instances.devices[instance]].query_tasks = group.vertices

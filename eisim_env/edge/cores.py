@@ -78,6 +78,12 @@ def stop_machine(world: World, machine: Record, time_s: float) -> None:
 
 
 @inline
+def restart_machine(machine: Record, time_s: float) -> None:
+    machine.down_s += time_s - machine.stopped_s
+    machine.is_up, machine.stopped_s = True, np.inf
+
+
+@inline
 def _cores_of(world: World, machine: Record) -> range:
     first = signed(machine.first_core)
     return range(first, first + signed(world.hardware[machine.hardware].cores))

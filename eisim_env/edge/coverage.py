@@ -1,23 +1,23 @@
 """Which access point serves a position: the nearest within range, the last listed on a tie."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from eisim_env.compiled import Record, Records, brief_kernel, inline, record
+from eisim_env.compiled import Record, Records, inline, record, subroutine
 from eisim_env.edge.records import NONE
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.networks.layout import Layout
+from eisim_env.structs import Struct
 
 _CELLS_PER_SITE = 16
 # Within a squared distance of `sure_m2`, a position is in range and no other site can be as near.
 _SITE = record(x_m="f8", y_m="f8", sure_m2="f8")
 
 
-class Coverage(NamedTuple):
+class Coverage(Struct):
     """A grid over the area. Each cell lists the few sites that can be the nearest to a point in it."""
 
     sites: Records
@@ -49,17 +49,17 @@ def build_coverage(scenario: Scenario, layout: Layout) -> Coverage:
     to_neighbour_m = np.ravel(tree.query(layout.site_xy_m[sites], [2])[0])
     table["sure_m2"][sites] = np.minimum(0.499 * to_neighbour_m, scenario.network.coverage_m) ** 2
     return Coverage(
-        table,
-        sites[np.concatenate(lists)].astype(np.uint32),
-        np.cumsum([0, *map(len, lists)], dtype=np.uint32),
-        columns,
-        rows,
-        1 / cell_m,
-        float(scenario.network.coverage_m),
+        sites=table,
+        candidates=sites[np.concatenate(lists)].astype(np.uint32),
+        first_candidate=np.cumsum([0, *map(len, lists)], dtype=np.uint32),
+        columns=columns,
+        rows=rows,
+        cells_per_m=1 / cell_m,
+        range_m=float(scenario.network.coverage_m),
     )
 
 
-@brief_kernel
+@subroutine
 def attach(coverage: Coverage, positions_m: NDArray[np.float64], device_site: NDArray[np.int32]) -> None:
     """Fill `device_site`, by device and tick, from `positions_m`. Its last column is the first guess."""
     ticks = positions_m.shape[1]

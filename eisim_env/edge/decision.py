@@ -67,7 +67,7 @@ def _estimate(world: World, task: Record, battery_j: float) -> _Estimate:
 def _offer_cost(world: World, task: Record, offer: Record) -> float:
     """The terms of equation 3 in which servers differ, times the deadline."""
     device = world.devices[task.device]
-    w_price = device.w_price * task.deadline_s * world.settings.per_reference_price
+    w_price = device.w_price * task.deadline_s * world.cursor[0].per_reference_price
     return device.w_delay * (offer.delay_s + task.length_mi * offer.s_per_mi) + w_price * offer.price
 
 

@@ -7,7 +7,8 @@ At one moment, machines come first, and then tasks in order of creation, wheneve
 
 import numpy as np
 
-from eisim_env.compiled import Record, Records, brief_kernel, inline, loose_row, trailing_zeros
+from eisim_env.compiled import Record, inline, loose_row, trailing_zeros
+from eisim_env.edge.heap import is_before, pop, push
 from eisim_env.edge.world import World
 
 _AFTER_MACHINES = 1 << 31
@@ -15,9 +16,9 @@ _NOTCHES_PER_EVENT = 12
 _TURN_S = 0.25  # a larger wheel would take more events, but fall out of the processor's cache
 
 
-@brief_kernel
-def open_slot(cursors: Records, start_s: float, end_s: float, notches: int) -> None:
-    cursor, slot_s = cursors[0], end_s - start_s
+@inline
+def open_slot(world: World, start_s: float, end_s: float) -> None:
+    cursor, slot_s, notches = world.cursor[0], end_s - start_s, len(world.wheel)
     # With many notches for each event of the last slot, few events find theirs taken.
     cursor.notches_per_s = _NOTCHES_PER_EVENT * max(cursor.scheduled - cursor.scheduled_before, 1) / slot_s
     cursor.notch_mask = 63
@@ -64,8 +65,7 @@ def file_event(world: World, event: Record) -> None:
             cursor.first_notch = notch if time_s < cursor.wheel_s else cursor.first_notch
             cursor.wheel_s = min(time_s, cursor.wheel_s)
             return
-    cursor.heap_events += 1
-    _rise(world.heap, np.uint64(cursor.heap_events - 1), event)
+    push(world.heap, cursor, event)
 
 
 @inline
@@ -74,9 +74,9 @@ def take_next(world: World) -> int:
     cursor = world.cursor[0]
     notch = cursor.first_notch
     if world.heap[0].time_s <= cursor.wheel_s and (
-        cursor.wheel_events == 0 or _is_before(world.heap[0], world.wheel[notch])
+        cursor.wheel_events == 0 or is_before(world.heap[0], world.wheel[notch])
     ):
-        return _pop(world.heap, cursor)
+        return pop(world.heap, cursor)
     word, place = notch >> np.uint64(6), notch & np.uint64(63)
     world.notches_taken[word] ^= np.uint64(1) << place
     cursor.wheel_events -= 1
@@ -89,33 +89,3 @@ def take_next(world: World) -> int:
         cursor.first_notch = (word << np.uint64(6)) + trailing_zeros(later)
         cursor.wheel_s = world.wheel[cursor.first_notch].time_s
     return world.wheel[notch].subject
-
-
-@inline
-def _is_before(event: Record, other: Record) -> bool:
-    return (event.time_s < other.time_s) | ((event.time_s == other.time_s) & (event.rank < other.rank))
-
-
-@inline
-def _pop(heap: Records, cursor: Record) -> int:
-    subject = heap[0].subject
-    cursor.heap_events -= 1
-    last = np.uint64(cursor.heap_events)
-    # Floyd's way: the gap sinks to a leaf, which needs no branch that the processor could guess wrong.
-    one, gap, child = np.uint64(1), np.uint64(0), np.uint64(1)
-    while child < last:
-        child += np.uint64(_is_before(heap[child + one], heap[child]))
-        heap[gap] = heap[child]
-        gap, child = child, child + child + one
-    _rise(heap, gap, heap[last])
-    heap[last].time_s = np.inf  # so that the top of an empty heap is never due
-    return subject
-
-
-@inline
-def _rise(heap: Records, gap: np.uint64, event: Record) -> None:
-    one = np.uint64(1)
-    while gap >= one and _is_before(event, heap[(gap - one) >> one]):
-        heap[gap] = heap[(gap - one) >> one]
-        gap = (gap - one) >> one
-    heap[gap] = event

@@ -5,18 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, brief_kernel, inline, record
+from eisim_env.compiled import Record, Records, clear, copy_rows, inline, record, subroutine
 from eisim_env.edge.allocation import members_of
-from eisim_env.edge.build import lengthened
 from eisim_env.edge.cores import done_mi, up_s
-from eisim_env.edge.infrastructure import Infrastructure
+from eisim_env.edge.infrastructure import Infrastructure, Map
 from eisim_env.edge.offers import list_offers
-from eisim_env.edge.records import BOOK
+from eisim_env.edge.records import BOOK, NONE
 from eisim_env.edge.world import World
+from eisim_env.routines import Floats, sort_together
 from eisim_env.scenario import Scenario
 from eisim_env.structs import Struct
-
-Floats = NDArray[np.float64]
+from eisim_env.workloads.terms import Terms
 
 
 class SlotFigures(NamedTuple):
@@ -42,88 +41,143 @@ class SlotFigures(NamedTuple):
 _FIGURES = record(**dict.fromkeys(SlotFigures._fields, "f8"))
 # `idle_j`, `busy_j` and `done_mi` run from the episode's start to the last slot's end.
 _SELLER = record(
-    price="f8", mips="f8", j_per_mi="f8", idle_j="f8", busy_j="f8", done_mi="f8", profit="f8", total=BOOK
+    **dict.fromkeys(("price", "servers", "cores", "mips", "j_per_mi"), "f8"),
+    **dict.fromkeys(("idle_j", "busy_j", "done_mi", "profit"), "f8"),
+    total=BOOK,
 )
+_CURSOR = record(speeds="i8")
 
 
-class _Ledger(Struct):
+class Ledger(Struct):
+    cursor: Records
     sellers: Records
+    """The last is the cloud."""
+    figures: Records
+    """Of the last slot."""
     nearest_seller: NDArray[np.int64]
+    """For each site."""
     cost_per_j: float
+    keys: Floats
+    """Scratch space with an entry for each server, as is `order`."""
+    order: NDArray[np.int64]
 
 
 class Market:
-    def __init__(self, scenario: Scenario, infrastructure: Infrastructure, world: World) -> None:
-        seller, edge = infrastructure.layout.server_seller, slice(infrastructure.edge_servers)
-        hardware = infrastructure.hardware[infrastructure.server_hardware]
-        self.server_count = np.bincount(seller).astype(float)
-        self.core_count = np.bincount(seller, hardware["cores"][edge]).astype(float)
-        self.mips = np.bincount(seller, 1 / hardware["machine_s_per_mi"][edge]).astype(float)
-        self.nearest_seller = seller[infrastructure.nearest_server]
-        """For each site."""
+    """How the sellers of the episode under way stand."""
 
-        self._sellers = np.zeros(infrastructure.sellers + 1, _SELLER)  # the last is the cloud
-        self._sellers["price"][-1] = scenario.cloud.price if scenario.cloud else 0
-        self._sellers["mips"][:-1] = self.mips
-        self._sellers["j_per_mi"][:-1] = (
-            np.bincount(seller, (hardware["max_w"] - hardware["idle_w"])[edge]) / self.mips
+    def __init__(self, scenario: Scenario, infrastructure: Infrastructure) -> None:
+        sellers, servers = infrastructure.sellers, len(infrastructure.map.servers)
+        self.ledger = Ledger(
+            cursor=np.zeros(1, _CURSOR),
+            sellers=np.zeros(sellers + 1, _SELLER),
+            figures=np.zeros(sellers, _FIGURES),
+            nearest_seller=infrastructure.map.nearest_seller.copy(),
+            cost_per_j=float(scenario.market.energy_cost_per_j),
+            keys=np.zeros(servers),
+            order=np.zeros(servers, np.int64),
         )
-        s_per_mi = hardware["core_s_per_mi"].copy()
-        if world.settings.heads_allocate:
-            s_per_mi[edge] = (self.core_count / self.mips)[seller]
-        speeds, world.servers["speed_rank"] = np.unique(s_per_mi, return_inverse=True)
-        world.servers["s_per_mi"] = s_per_mi
-        self._scratch = np.zeros(len(speeds))
-        self.update_availability(world)
-        cost_per_j = float(scenario.market.energy_cost_per_j)
-        self._ledger = _Ledger(
-            sellers=self._sellers, nearest_seller=self.nearest_seller, cost_per_j=cost_per_j
+
+    @property
+    def table(self) -> Floats:
+        """The last slot's figures, with a row for each seller. The next slot overwrites them."""
+        return np.ndarray(
+            (len(self.ledger.figures), len(SlotFigures._fields)), np.float64, self.ledger.figures
         )
-        self.close_slot(world, 0.0)
+
+    @property
+    def figures(self) -> SlotFigures:
+        return SlotFigures._make(self.table.T.copy())
 
     @property
     def totals(self) -> Records:
         """The books of all closed slots, added up. The last row is the cloud's."""
-        return self._sellers["total"]
+        return self.ledger.sellers["total"]
 
     @property
     def total_profit(self) -> Floats:
-        return self._sellers["profit"][:-1]
+        return self.ledger.sellers["profit"][:-1]
 
-    def publish(self, world: World, prices: Floats) -> None:
-        _publish(world, self._ledger, prices)
+    @property
+    def server_count(self) -> Floats:
+        return self.ledger.sellers["servers"][:-1]
 
-    def with_offers(self, world: World, latency_s: Floats) -> World:
-        """The world with the offers that stand listed for each site."""
-        by_price = self.on_offer[world.servers["price"][self.on_offer].argsort(kind="stable")]
-        keep_all = not world.shortcuts.pruned_offers
-        while not list_offers(
-            world.servers, by_price, latency_s, keep_all, self._scratch, world.offers, world.first_offer
-        ):
-            world = world.replace(offers=lengthened(world.offers, len(world.offers)))
-        return world
+    @property
+    def mips(self) -> Floats:
+        return self.ledger.sellers["mips"][:-1]
 
-    def close_slot(self, world: World, end_s: float) -> None:
-        figures = np.zeros(len(self.mips), _FIGURES)
-        _close(world, self._ledger, end_s, figures)
-        self.table = np.ndarray((len(figures), len(SlotFigures._fields)), np.float64, figures)
-        """The same numbers as `figures`, with a row for each seller."""
-        self.figures = SlotFigures._make(self.table.T)
 
-    def update_availability(self, world: World) -> bool:
-        """A server is on offer while it is up, and a cluster, at its head, while any member is.
+@inline
+def begin_market(world: World, ledger: Ledger, plan: Map, terms: Terms) -> None:
+    numbers, sellers = terms.numbers[0], ledger.sellers
+    clear(sellers)
+    copy_rows(ledger.nearest_seller, plan.nearest_seller)
+    world.cursor[0].per_reference_price = 1 / (numbers.reference_price * numbers.price_level)
+    sellers[-1].price = numbers.cloud_price * numbers.price_level
+    for index in range(len(world.servers)):
+        seller, hardware = (
+            sellers[world.servers[index].seller],
+            world.hardware[world.machines[index].hardware],
+        )
+        seller.servers += 1
+        seller.cores += hardware.cores
+        seller.mips += 1 / hardware.machine_s_per_mi
+        seller.j_per_mi += hardware.max_w - hardware.idle_w
+    for index in range(len(sellers) - 1):
+        sellers[index].j_per_mi /= sellers[index].mips
+    _rank_speeds(world, ledger)
+    update_availability(world)
+    close_slot(world, ledger, 0.0)
 
-        Returns whether that changed an offer.
-        """
-        on_offer = world.machines["is_up"][: len(world.servers)].copy()
-        if world.settings.heads_allocate:
-            firsts = world.first_member[:-1]
-            has_members_up = np.logical_or.reduceat(on_offer[world.members], firsts)
-            on_offer[world.members] = False
-            on_offer[world.members[firsts]] = has_members_up
-        changed = bool((world.servers["on_offer"] != on_offer).any())
-        world.servers["on_offer"], self.on_offer = on_offer, np.flatnonzero(on_offer)
-        return changed
+
+@inline
+def _rank_speeds(world: World, ledger: Ledger) -> None:
+    """A head offers its cluster's mean speed."""
+    keys, order = ledger.keys, ledger.order
+    for index in range(len(world.servers)):
+        server = world.servers[index]
+        server.s_per_mi = world.hardware[world.machines[index].hardware].core_s_per_mi
+        if world.settings.heads_allocate and server.seller != NONE:
+            server.s_per_mi = ledger.sellers[server.seller].cores / ledger.sellers[server.seller].mips
+        keys[index], order[index] = server.s_per_mi, index
+    sort_together(keys, order)
+    rank = 0
+    for place in range(len(order)):
+        rank += int(place > 0 and keys[place] > keys[place - 1])
+        world.servers[order[place]].speed_rank = rank
+    ledger.cursor[0].speeds = rank + 1
+
+
+@subroutine
+def update_availability(world: World) -> bool:
+    """A server is on offer while it is up, and a cluster, at its head, while any member is.
+
+    Returns whether that changed an offer.
+    """
+    has_changed = False
+    for index in range(len(world.servers)):
+        server, on_offer = world.servers[index], world.machines[index].is_up
+        if world.settings.heads_allocate and server.seller != NONE:
+            on_offer = False
+            if world.members[world.first_member[server.seller]] == index:
+                for member in members_of(world.first_member, server.seller):
+                    on_offer |= world.machines[world.members[member]].is_up
+        has_changed |= server.on_offer != on_offer
+        server.on_offer = on_offer
+    return has_changed
+
+
+@inline
+def post_offers(world: World, ledger: Ledger, latency_s: Floats) -> bool:
+    """List the offers that stand for each site; False if `world.offers` is too short."""
+    count = 0
+    for index in range(len(world.servers)):
+        if world.servers[index].on_offer:
+            ledger.keys[count], ledger.order[count] = world.servers[index].price, index
+            count += 1
+    by_price, keep_all = ledger.order[:count], not world.shortcuts.pruned_offers
+    sort_together(ledger.keys[:count], by_price)
+    scratch = ledger.keys[: ledger.cursor[0].speeds]
+    return list_offers(world.servers, by_price, latency_s, keep_all, scratch, world.offers, world.first_offer)
 
 
 @inline
@@ -136,12 +190,10 @@ def _cluster_queue_s(world: World, seller: int) -> float:
     return waiting_mi / mips if mips else 0.0
 
 
-@brief_kernel
-def _publish(world: World, ledger: _Ledger, prices: Floats) -> None:
+@inline
+def publish(world: World, ledger: Ledger) -> None:
     """Freeze prices and queue estimates for the slot. Work on a core or in transit is left out."""
     sellers = ledger.sellers
-    for seller in range(len(prices)):
-        sellers[seller].price = prices[seller]
     for index in range(len(world.servers)):
         server, machine = world.servers[index], world.machines[index]
         server.price = sellers[server.seller].price
@@ -151,9 +203,10 @@ def _publish(world: World, ledger: _Ledger, prices: Floats) -> None:
             world.servers[world.members[world.first_member[seller]]].queue_s = _cluster_queue_s(world, seller)
 
 
-@brief_kernel
-def _close(world: World, ledger: _Ledger, end_s: float, figures: Records) -> None:
-    sellers, nearest_seller = ledger.sellers, ledger.nearest_seller
+@subroutine
+def close_slot(world: World, ledger: Ledger, end_s: float) -> None:
+    sellers, figures, nearest_seller = ledger.sellers, ledger.figures, ledger.nearest_seller
+    clear(figures)
     for index in range(len(figures)):
         seller, book, slot = sellers[index], world.books[index], figures[index]
         idle_j = busy_j = work_mi = 0.0

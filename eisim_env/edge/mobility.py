@@ -1,15 +1,18 @@
 """How devices move: walks with pauses, in a random direction or from one hot spot to another."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, brief_kernel, inline, record, subroutine
+from eisim_env.compiled import Record, Records, clear, inline, record, signed, subroutine
 from eisim_env.scenario.model import Scenario
-from eisim_env.workloads.population import Population
+from eisim_env.structs import Struct
+from eisim_env.workloads.population import Census, hot_spot_at, point_near
 from eisim_env.workloads.randomness import uniform_at
+from eisim_env.workloads.streams import MOBILITY, NO_KEY, STREAM, Seed, next_bits, seed_stream, uniform
+from eisim_env.workloads.terms import Terms
 
 _WALKER = record(
     x_m="f8",
@@ -24,7 +27,6 @@ _WALKER = record(
     visits_hot_spots="?",
 )
 _GAIT = record(speed_mps="f8", min_pause_s="f8", max_pause_s="f8", min_walk_s="f8", max_walk_s="f8")
-_HOT_SPOT = record(x_m="f8", y_m="f8", radius_m="f8", cumulative_share="f8")
 
 
 class MobilityModel(Protocol):
@@ -34,55 +36,43 @@ class MobilityModel(Protocol):
         """Positions in metres, of shape (devices, times, 2). Times rise from call to call."""
 
 
-class _Town(NamedTuple):
+class Town(Struct):
+    """The built-in model."""
+
+    walkers: Records
     gaits: Records
-    hot_spots: Records
-    width_m: float
-    height_m: float
+    terms: Terms
+    stream: Records
 
 
-class WalkAndPause:
-    def __init__(self, scenario: Scenario, population: Population, rng: np.random.Generator) -> None:
-        gaits = np.array(
-            [
-                (t.speed_mps, t.pause_s.min, t.pause_s.max, t.walk_s.min, t.walk_s.max)
-                for t in scenario.device_types
-            ],
-            _GAIT,
-        )
-        spots = np.array(
-            [(s.x_m, s.y_m, s.radius_m, s.weight) for s in scenario.mobility.hot_spots], _HOT_SPOT
-        )
-        spots["cumulative_share"] = spots["cumulative_share"].cumsum() / (
-            spots["cumulative_share"].sum() or 1
-        )
-        self._town = _Town(gaits, spots, float(scenario.area.width_m), float(scenario.area.height_m))
-
-        own = gaits[population.type]
-        self._walkers = walkers = np.zeros(len(population), _WALKER)
-        walkers["x_m"], walkers["y_m"] = population.positions_m.T
-        first_pause_s = rng.uniform(own["min_pause_s"], own["max_pause_s"])
-        walkers["until_s"] = np.where(own["speed_mps"] > 0, first_pause_s, np.inf)
-        walkers["stream"] = rng.integers(2**64, size=len(walkers), dtype=np.uint64)
-        walkers["gait"] = population.type
-        walkers["visits_hot_spots"] = population.visits_hot_spots
-        self._time_s = 0.0
-
-    def positions(self, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
-        positions = np.empty((len(self._walkers), len(times_s), 2))
-        _walk(self._walkers, self._town, self._time_s, times_s, positions)
-        self._time_s = float(times_s[-1])
-        return positions
+def build_town(scenario: Scenario, terms: Terms) -> Town:
+    gaits = [
+        (t.speed_mps, t.pause_s.min, t.pause_s.max, t.walk_s.min, t.walk_s.max) for t in scenario.device_types
+    ]
+    walkers = np.zeros(scenario.device_count, _WALKER)
+    return Town(walkers=walkers, gaits=np.array(gaits, _GAIT), terms=terms, stream=np.zeros(1, STREAM))
 
 
-@brief_kernel
-def _walk(
-    walkers: Records,
-    town: _Town,
-    since_s: float,
-    times_s: NDArray[np.float64],
-    positions: NDArray[np.float64],
-) -> None:
+@inline
+def begin_walks(town: Town, census: Census, seed: Seed) -> None:
+    """Each device begins with a pause."""
+    stream = town.stream[0]
+    seed_stream(stream, seed, signed(MOBILITY), signed(NO_KEY))
+    clear(town.walkers)
+    for device in range(len(town.walkers)):
+        walker, gait = town.walkers[device], town.gaits[census.type[device]]
+        walker.x_m, walker.y_m = census.positions_m[device, 0], census.positions_m[device, 1]
+        pause_s = gait.min_pause_s + (gait.max_pause_s - gait.min_pause_s) * uniform(stream)
+        walker.until_s = pause_s if gait.speed_mps > 0 else np.inf
+        walker.gait, walker.visits_hot_spots = census.type[device], census.visits_hot_spots[device]
+    for device in range(len(town.walkers)):
+        town.walkers[device].stream = next_bits(stream)
+
+
+@subroutine
+def walk(town: Town, since_s: float, times_s: NDArray[np.float64], positions: NDArray[np.float64]) -> None:
+    """Fill `positions` by device and time. The walkers stand where they were at `since_s`."""
+    walkers = town.walkers
     for device in range(len(walkers)):
         walker = walkers[device]
         if walker.until_s >= times_s[-1] and _walk_straight(
@@ -103,7 +93,7 @@ def _walk(
 
 @inline
 def _walk_straight(
-    walker: Record, town: _Town, clock_s: float, times_s: NDArray[np.float64], path: NDArray[np.float64]
+    walker: Record, town: Town, clock_s: float, times_s: NDArray[np.float64], path: NDArray[np.float64]
 ) -> bool:
     """The usual case, kept in registers. Returns False, and moves nobody, if the path crosses a border."""
     x_m, y_m, x_mps, y_mps = walker.x_m, walker.y_m, walker.x_mps, walker.y_mps
@@ -118,12 +108,12 @@ def _walk_straight(
 
 
 @inline
-def _is_inside(town: _Town, x_m: float, y_m: float) -> bool:
-    return (x_m >= 0) & (x_m <= town.width_m) & (y_m >= 0) & (y_m <= town.height_m)
+def _is_inside(town: Town, x_m: float, y_m: float) -> bool:
+    return (x_m >= 0) & (x_m <= town.terms.width_m) & (y_m >= 0) & (y_m <= town.terms.height_m)
 
 
 @inline
-def _move(walker: Record, town: _Town, duration_s: float) -> None:
+def _move(walker: Record, town: Town, duration_s: float) -> None:
     walker.x_m += walker.x_mps * duration_s
     walker.y_m += walker.y_mps * duration_s
     if not _is_inside(town, walker.x_m, walker.y_m):
@@ -131,8 +121,8 @@ def _move(walker: Record, town: _Town, duration_s: float) -> None:
 
 
 @subroutine
-def _turn_inwards(walker: Record, town: _Town) -> None:
-    x_m, y_m = min(max(walker.x_m, 0.0), town.width_m), min(max(walker.y_m, 0.0), town.height_m)
+def _turn_inwards(walker: Record, town: Town) -> None:
+    x_m, y_m = min(max(walker.x_m, 0.0), town.terms.width_m), min(max(walker.y_m, 0.0), town.terms.height_m)
     _head_anywhere(walker, math.hypot(walker.x_mps, walker.y_mps))
     if x_m != walker.x_m:
         walker.x_mps = math.copysign(walker.x_mps, x_m - walker.x_m)
@@ -142,7 +132,7 @@ def _turn_inwards(walker: Record, town: _Town) -> None:
 
 
 @subroutine
-def _change_pace(walker: Record, town: _Town) -> None:
+def _change_pace(walker: Record, town: Town) -> None:
     gait = town.gaits[walker.gait]
     walker.is_walking = not walker.is_walking
     if not walker.is_walking:
@@ -163,15 +153,11 @@ def _head_anywhere(walker: Record, speed_mps: float) -> None:
 
 
 @inline
-def _head_for_hot_spot(walker: Record, town: _Town, speed_mps: float) -> float:
+def _head_for_hot_spot(walker: Record, town: Town, speed_mps: float) -> float:
     """Aim at a random point of a random hot spot, and return the time that the walk takes."""
-    share, index = _uniform(walker), 0
-    while index < len(town.hot_spots) - 1 and town.hot_spots[index].cumulative_share <= share:
-        index += 1
-    spot = town.hot_spots[index]
-    radius_m, angle = spot.radius_m * math.sqrt(_uniform(walker)), 2 * math.pi * _uniform(walker)
-    east_m = min(max(spot.x_m + radius_m * math.cos(angle), 0.0), town.width_m) - walker.x_m
-    north_m = min(max(spot.y_m + radius_m * math.sin(angle), 0.0), town.height_m) - walker.y_m
+    spot = town.terms.hot_spots[hot_spot_at(town.terms.hot_spots, _uniform(walker))]
+    x_m, y_m = point_near(town.terms, spot, _uniform(walker), _uniform(walker))
+    east_m, north_m = x_m - walker.x_m, y_m - walker.y_m
     duration_s = max(math.hypot(east_m, north_m) / speed_mps, 1e-3)
     walker.x_mps, walker.y_mps = east_m / duration_s, north_m / duration_s
     return duration_s

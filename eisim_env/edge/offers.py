@@ -8,12 +8,12 @@ those out once per site spares every task a scan of all servers.
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, brief_kernel, inline
+from eisim_env.compiled import Record, Records, inline
 
 _SHORTLIST = 2  # an edge server and the cloud
 
 
-@brief_kernel
+@inline
 def list_offers(
     servers: Records,
     by_price: NDArray[np.int64],

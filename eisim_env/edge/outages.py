@@ -1,99 +1,133 @@
-"""When servers and links go down and come back."""
+"""When servers and links go down and come back. Outages may overlap; a part is up when it has none.
 
-import heapq
-import math
-from collections import Counter
-from collections.abc import Iterator
-from typing import Literal, NamedTuple
+Parts are counted links first, then servers. A change is an `EVENT` whose subject is its part.
+"""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from eisim_env.compiled import brief_kernel
-from eisim_env.edge.cores import stop_machine
-from eisim_env.edge.world import World
+from eisim_env.compiled import Records, brief_kernel, clear, inline, loose_row, record, signed, subroutine
+from eisim_env.edge.heap import pop, push
+from eisim_env.edge.records import EVENT, NONE
 from eisim_env.scenario import Layout, Scenario
+from eisim_env.structs import Struct
+from eisim_env.workloads.streams import NO_KEY, OUTAGES, STREAM, Seed, exponential, seed_stream
 
-Kind = Literal["server", "link"]
-
-
-class _Change(NamedTuple):
-    time_s: float
-    recovers: bool
-    kind: Kind
-    number: int
-    is_random: bool
+_LINKS, _SERVERS = range(2)
+# At one moment, parts go down before any comes back, and in order of their numbers.
+_RECOVERS, _IS_RANDOM = 1 << 31, 1
+_PATTERN = record(mean_up_s="f8", mean_down_s="f8")
+_CURSOR = record(heap_events="i8")
 
 
-class Outages:
-    """Outages may overlap; a server or link is up when it has none."""
-
-    def __init__(self, scenario: Scenario, layout: Layout, rng: np.random.Generator) -> None:
-        failures = scenario.failures
-        self._rng = rng
-        self._patterns = {"server": failures.servers, "link": failures.links}
-        self._open: Counter[tuple[Kind, int]] = Counter()
-        self._changes: list[_Change] = []
-        self._off_since_s: dict[int, float] = {}
-        counts: dict[Kind, int] = {"server": len(layout.server_site), "link": len(layout.link_ends)}
-        for kind, count in counts.items():
-            if pattern := self._patterns[kind]:
-                times_s = rng.exponential(pattern.mean_up_s, count).tolist()
-                self._changes += [_Change(at, False, kind, number, True) for number, at in enumerate(times_s)]
-        for outage in failures.outages:
-            for kind, number in _affected(layout, outage.server, outage.link):
-                self._changes.append(_Change(outage.start_s, False, kind, number, False))
-                self._changes.append(
-                    _Change(_later(outage.start_s, outage.duration_s), True, kind, number, False)
-                )
-        heapq.heapify(self._changes)
-        self.affect_links = any(change.kind == "link" for change in self._changes)
-
-    @property
-    def next_s(self) -> float:
-        return self._changes[0].time_s if self._changes else math.inf
-
-    def set_power(self, is_on: list[bool], now_s: float) -> None:
-        """To be switched off is one more outage, of unknown length."""
-        for server, on in enumerate(is_on):
-            if on == (server in self._off_since_s):
-                at_s = max(now_s, _later(self._off_since_s.pop(server), 0)) if on else now_s
-                heapq.heappush(self._changes, _Change(at_s, on, "server", server, False))
-                if not on:
-                    self._off_since_s[server] = now_s
-
-    def switches(self, now_s: float) -> Iterator[tuple[Kind, int, bool]]:
-        """What goes down or comes up by `now_s`: its kind, its number, and whether it is now up."""
-        while self.next_s <= now_s:
-            change = heapq.heappop(self._changes)
-            if change.is_random and (pattern := self._patterns[change.kind]):
-                wait_s = self._rng.exponential(pattern.mean_up_s if change.recovers else pattern.mean_down_s)
-                heapq.heappush(
-                    self._changes,
-                    change._replace(time_s=_later(change.time_s, wait_s), recovers=not change.recovers),
-                )
-            part = (change.kind, change.number)
-            self._open[part] += -1 if change.recovers else 1
-            if self._open[part] == (0 if change.recovers else 1):
-                yield *part, change.recovers
+class Outages(Struct):
+    cursor: Records
+    changes: Records
+    """A heap."""
+    open_outages: NDArray[np.int64]
+    """By part."""
+    off_since_s: NDArray[np.float64]
+    """By server; NaN unless it is switched off."""
+    patterns: Records
+    """Of links and of servers; zeros for those that do not fail at random."""
+    links: int
+    stream: Records
 
 
-def _later(time_s: float, wait_s: float) -> float:
-    """However short an outage, the event loop must get to run in it, and end the tasks that it cuts."""
-    return max(time_s + wait_s, math.nextafter(time_s, math.inf))
+def build_outages(scenario: Scenario, layout: Layout, scheduled: Records) -> Outages:
+    links, servers = len(layout.link_ends), len(layout.server_site)
+    patterns = (scenario.failures.links, scenario.failures.servers)
+    return Outages(
+        cursor=np.zeros(1, _CURSOR),
+        changes=np.zeros(links + servers + len(scheduled) + 1, EVENT),
+        open_outages=np.zeros(links + servers, np.int64),
+        off_since_s=np.zeros(servers),
+        patterns=np.array([(p.mean_up_s, p.mean_down_s) if p else (0, 0) for p in patterns], _PATTERN),
+        links=links,
+        stream=np.zeros(1, STREAM),
+    )
 
 
-def _affected(layout: Layout, server: str | None, link: tuple[str, str] | None) -> list[tuple[Kind, int]]:
-    if link is None:
-        return [("server", number) for number, name in enumerate(layout.server_names) if name == server]
-    sites = sorted(layout.site_names.index(name) for name in link)
-    return [("link", int(n)) for n in np.flatnonzero((np.sort(layout.link_ends) == sites).all(axis=1))]
+def scheduled_changes(scenario: Scenario, layout: Layout) -> Records:
+    changes = []
+    for outage in scenario.failures.outages:
+        if outage.link is None:
+            part = len(layout.link_ends) + layout.server_names.index(outage.server)
+        else:
+            ends = sorted(layout.site_names.index(name) for name in outage.link)
+            part = int((np.sort(layout.link_ends) == ends).all(axis=1).argmax())
+        end_s = _later(outage.start_s, outage.duration_s)
+        changes += [(outage.start_s, part, part << 1), (end_s, part, part << 1 | _RECOVERS)]
+    return np.array(changes, EVENT)
+
+
+def set_power(outages: Outages, is_on: NDArray[np.bool_], now_s: float) -> None:
+    """To be switched off is one more outage, of unknown length."""
+    if outages.cursor["heap_events"][0] + len(is_on) >= len(outages.changes):
+        outages.rebind(changes=np.concatenate([outages.changes] * 2, dtype=EVENT))
+    _set_power(outages, is_on, now_s)
 
 
 @brief_kernel
-def switch_server(world: World, server: int, is_up: bool, now_s: float) -> None:
-    machine = world.machines[server]
-    if is_up:
-        machine.down_s += now_s - machine.stopped_s
-        machine.is_up, machine.stopped_s = True, np.inf
-    else:
-        stop_machine(world, machine, now_s)
+def _set_power(outages: Outages, is_on: NDArray[np.bool_], now_s: float) -> None:
+    for server in range(len(is_on)):
+        since_s = outages.off_since_s[server]
+        if is_on[server] and not np.isnan(since_s):
+            _expect(outages, max(now_s, _later(since_s, 0.0)), outages.links + server, signed(_RECOVERS))
+            outages.off_since_s[server] = np.nan
+        elif not is_on[server] and np.isnan(since_s):
+            _expect(outages, now_s, outages.links + server, signed(0))
+            outages.off_since_s[server] = now_s
+
+
+@inline
+def begin_outages(outages: Outages, scheduled: Records, seed: Seed) -> None:
+    stream = outages.stream[0]
+    seed_stream(stream, seed, signed(OUTAGES), signed(NO_KEY))
+    clear(outages.open_outages)
+    outages.off_since_s.fill(np.nan)
+    outages.cursor[0].heap_events, outages.changes[0].time_s = 0, np.inf
+    parts = len(outages.open_outages)
+    for turn in range(parts):
+        part = (outages.links + turn) % parts  # servers draw first
+        mean_up_s = outages.patterns[_kind_of(outages, part)].mean_up_s
+        if mean_up_s > 0:
+            _expect(outages, mean_up_s * exponential(stream), part, signed(_IS_RANDOM))
+    for index in range(len(scheduled)):
+        push(outages.changes, outages.cursor[0], scheduled[index])
+
+
+@inline
+def next_change_s(outages: Outages) -> float:
+    return outages.changes[0].time_s
+
+
+@inline
+def take_change(outages: Outages) -> tuple[int, bool]:
+    """The part that the next change switches, or NONE if it switches none, and whether it is now up."""
+    time_s, rank = outages.changes[0].time_s, signed(outages.changes[0].rank)
+    part, recovers = signed(pop(outages.changes, outages.cursor[0])), rank >= _RECOVERS
+    if rank & _IS_RANDOM:
+        pattern = outages.patterns[_kind_of(outages, part)]
+        wait_s = (pattern.mean_up_s if recovers else pattern.mean_down_s) * exponential(outages.stream[0])
+        _expect(outages, _later(time_s, wait_s), part, _IS_RANDOM if recovers else _IS_RANDOM | _RECOVERS)
+    outages.open_outages[part] += -1 if recovers else 1
+    return part if outages.open_outages[part] == (0 if recovers else 1) else NONE, recovers
+
+
+@inline
+def _kind_of(outages: Outages, part: int) -> int:
+    return _LINKS if part < outages.links else _SERVERS
+
+
+@subroutine
+def _expect(outages: Outages, time_s: float, part: int, flags: int) -> None:
+    change = loose_row(outages.changes)
+    change.time_s, change.subject, change.rank = time_s, part, part << 1 | flags
+    push(outages.changes, outages.cursor[0], change)
+
+
+@inline
+def _later(time_s: float, wait_s: float) -> float:
+    """However short an outage, the event loop must get to run in it, and end the tasks that it cuts."""
+    return max(time_s + wait_s, np.nextafter(time_s, np.inf))

@@ -52,6 +52,7 @@ TASK = record(
 
 HARDWARE = record(
     cores="u4",
+    mips="f8",
     core_s_per_mi="f8",  # 1 / f
     machine_s_per_mi="f8",  # 1 / (n f)
     ram_bits="f8",
@@ -152,6 +153,7 @@ CURSOR = record(
     slot_end_s="f8",
     clock_s="f8",  # no event is earlier
     horizon_s="f8",  # prices, routes and servers stay as they are until then
+    per_reference_price="f8",
     ideal_offer=OFFER,  # as cheap as the cheapest, as fast as the fastest, and with no delay
     notch_mask="i8",  # the part of the wheel in use
     next_arrival="u4",

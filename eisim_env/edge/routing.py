@@ -1,12 +1,11 @@
 """Shortest paths by latency, then by hops: one tree per server, mended in place when a link changes."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, aligned, inline, kernel, record, subroutine
+from eisim_env.compiled import Records, aligned, copy_rows, inline, kernel, record, subroutine
 from eisim_env.edge.records import NONE
+from eisim_env.structs import Struct
 
 # Directed links come in pairs: `link ^ 1` runs the other way.
 LINK = record(
@@ -23,7 +22,7 @@ LINK = record(
 ROUTE = record(latency_s="f8", s_per_bit="f8", j_per_bit="f4", bandwidth_mbps="f4", hops="i4", link="i4")
 
 
-class Graph(NamedTuple):
+class Graph(Struct):
     links: Records
     first_out: NDArray[np.int64]
     """Each site's first outgoing link; `next_out` leads to the others."""
@@ -52,10 +51,34 @@ def build_graph(
     routes["latency_s"][np.arange(len(server_site)), server_site] = 0
     latency_s = np.ascontiguousarray(routes["latency_s"].T)
     graph = Graph(
-        links, first_out, routes, latency_s, server_site, np.zeros(sites, np.int64), np.zeros(sites, np.bool_)
+        links=links,
+        first_out=first_out,
+        routes=routes,
+        latency_s=latency_s,
+        server_site=server_site,
+        queue=np.zeros(sites, np.int64),
+        is_queued=np.zeros(sites, np.bool_),
     )
     _plan_routes(graph)
     return graph
+
+
+def working_copy(graph: Graph, *, shares_routes: bool) -> Graph:
+    """For an episode. Routes are large, so they are shared wherever they will not change."""
+    shared = ("routes", "latency_s") if shares_routes else ()
+    return graph.replace(
+        **{name: aligned(rows) for name, rows in graph.fields().items() if name not in shared}
+    )
+
+
+@inline
+def restore_graph(graph: Graph, original: Graph, shares_routes: bool) -> None:
+    copy_rows(graph.links, original.links)
+    if not shares_routes:
+        copy_rows(graph.first_out, original.first_out)
+        copy_rows(graph.routes, original.routes)
+        copy_rows(graph.latency_s, original.latency_s)
+        copy_rows(graph.server_site, original.server_site)
 
 
 @kernel
@@ -65,7 +88,7 @@ def _plan_routes(graph: Graph) -> None:
         _spread(graph, server, 1)
 
 
-@kernel
+@subroutine
 def switch_link(graph: Graph, pair: int, is_up: bool) -> None:
     """Take the two-way link `pair` down or up, and mend the part of each tree that it affects."""
     for link in (2 * pair, 2 * pair + 1):

@@ -1,7 +1,7 @@
 """One episode of the edge simulator."""
 
-import copy
 import functools
+import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,22 +11,25 @@ from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.compiled import Records
 from eisim_env.edge import records
-from eisim_env.edge.build import build_world, with_more_room
-from eisim_env.edge.coverage import attach
-from eisim_env.edge.events import open_slot
-from eisim_env.edge.infrastructure import build_infrastructure
-from eisim_env.edge.loop import run_to_horizon
+from eisim_env.edge.build import build_world, lengthened, make_room
+from eisim_env.edge.family import Variant, family_of
+from eisim_env.edge.infrastructure import Infrastructure
 from eisim_env.edge.market import Market, SlotFigures
-from eisim_env.edge.mobility import MobilityModel, WalkAndPause
-from eisim_env.edge.outages import Outages, switch_server
-from eisim_env.edge.routing import switch_link
+from eisim_env.edge.mobility import MobilityModel, build_town
+from eisim_env.edge.outages import build_outages, set_power
+from eisim_env.edge.routing import working_copy
+from eisim_env.edge.slot import NEEDS_ROOM, announce_offers, find_sites, plan_paths, run_slot
+from eisim_env.edge.state import CLOCK, DRAWING, LISTING, State, begin_episode
 from eisim_env.edge.usage import USAGE, measure_usage
+from eisim_env.edge.world import World
 from eisim_env.errors import InputError
 from eisim_env.rules import CompiledRule, Rule
 from eisim_env.scenario import Scenario
-from eisim_env.validation import quote
+from eisim_env.validation import quote, whole_number
 from eisim_env.workloads.mix import TaskSourceFactory, WorkloadMix
-from eisim_env.workloads.population import Population, draw_population
+from eisim_env.workloads.population import Population, build_census
+from eisim_env.workloads.streams import MOBILITY, TASKS, WORKLOAD, generator, seed_words
+from eisim_env.workloads.terms import build_terms
 
 
 @dataclass(frozen=True)
@@ -57,41 +60,58 @@ class Simulation:
     """Advances one price slot at a time, for as long as it is asked to."""
 
     def __init__(self, scenario: Scenario, seed: int | None = None, parts: Parts | None = None) -> None:
-        parts = parts or Parts()
-        # Separate streams: under one seed, every policy meets the same devices, paths, tasks and outages.
-        streams = np.random.Generator(np.random.SFC64(seed)).spawn(4)
-        population_rng, mobility_rng, workload_rng, outage_rng = streams
-        self.scenario = scenario
-        self.slot = 0
-        self.infrastructure = infrastructure = build_infrastructure(scenario)
-        self.population = population = draw_population(scenario, population_rng)
-        self.workload = WorkloadMix(scenario, population, workload_rng, parts.task_source)
-        self.positions_m = population.positions_m
-        self._mobility = (parts.mobility_model or WalkAndPause)(scenario, population, mobility_rng)
-        self._checks_positions = parts.mobility_model is not None
-        self._outages = Outages(scenario, infrastructure.layout, outage_rng)
-        graph = infrastructure.graph
-        self._graph = (
-            copy.deepcopy(graph) if self._outages.affect_links else graph._replace(links=graph.links.copy())
-        )
-        self._rules = parts.compiled_rules
-        self.world = build_world(scenario, infrastructure, self._graph, population, self._rules)
-        self.market = Market(scenario, infrastructure, self.world)
-        self._tick_offsets_s = np.arange(self.world.device_site.shape[1]) * float(
-            scenario.mobility.update_interval_s
-        )
-        self._coming_paths_m: NDArray[np.float64] | None = None
-        first_positions_m = np.repeat(self.positions_m[:, np.newaxis], len(self._tick_offsets_s), axis=1)
-        attach(infrastructure.coverage, first_positions_m, self.world.device_site)
-        self._bind_rules()
+        self._given, self.family, self._parts = scenario, family_of(scenario), parts or Parts()
+        self._variant: Variant | None = None
+        self.restart(secrets.randbits(128) if seed is None else whole_number(seed, "seed", least=0))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self._bind_rules()
 
+    def restart(self, seed: int) -> None:
+        """Become the episode of another seed, in the same arrays where they fit."""
+        drawn, variant = self.family.draw(seed)
+        if self._variant is None or variant.build != self._variant.build:
+            self._allocate(variant.infrastructure)
+        self.drawn, self._variant, self.infrastructure = drawn, variant, variant.infrastructure
+        self.family.write(self.state, drawn)
+        begin_episode(self.state, self.infrastructure.map, seed_words(seed))
+        for name in ("scenario", "population"):
+            vars(self).pop(name, None)
+        parts = self._parts
+        if parts.task_source:
+            self.workload.source = parts.task_source(
+                self.scenario, self.population, generator(seed, WORKLOAD, TASKS)
+            )
+        self._mobility = None
+        if parts.mobility_model:
+            self._mobility = parts.mobility_model(self.scenario, self.population, generator(seed, MOBILITY))
+
+    @functools.cached_property
+    def scenario(self) -> Scenario:
+        """With this episode's values, `drawn`, in place of the draws."""
+        return self.family.draws.scenario_with(self.drawn) if self.drawn else self._given
+
+    @functools.cached_property
+    def population(self) -> Population:
+        return self.state.census.population()
+
+    @property
+    def world(self) -> World:
+        return self.state.world
+
+    @property
+    def slot(self) -> int:
+        """How many have been run."""
+        return int(self.state.clock["slot"][0])
+
     @property
     def time_s(self) -> float:
-        return float(self.slot * self.scenario.market.slot_s)
+        return self.slot * self.world.settings.slot_s
+
+    @property
+    def positions_m(self) -> NDArray[np.float64]:
+        return self.state.positions_m.copy()
 
     @property
     def tasks_generated(self) -> int:
@@ -100,11 +120,12 @@ class Simulation:
     @property
     def latency_s(self) -> NDArray[np.float64]:
         """Of the route from each site to each server, as links now stand; infinite where there is none."""
-        return self._graph.latency_s
+        return self.state.graph.latency_s
 
     def announce(self, prices: ArrayLike) -> Records:
         """Publish the coming slot's offers ahead of `advance`, and return them as `records.SERVER` rows."""
-        self._publish(prices)
+        self._set_prices(prices)
+        announce_offers(self.state)
         return self.world.servers.copy()
 
     def direct(self, devices: NDArray[np.int64], choices: NDArray[np.int64]) -> None:
@@ -113,32 +134,36 @@ class Simulation:
 
     def switch_servers(self, is_on: ArrayLike) -> None:
         """From now on, one flag for each server. One that is off draws no power, and loses its tasks."""
-        flags = np.asarray(is_on, bool)
-        if flags.shape != self.world.servers.shape:
-            raise InputError(f"is_on: expected {len(self.world.servers)} flags; got the shape {flags.shape}")
-        self._outages.set_power(flags.tolist(), self.time_s)
+        flags, servers = np.array(is_on, bool), self.infrastructure.edge_servers
+        if flags.shape != (servers,):
+            raise InputError(
+                f"is_on: expected {servers} flags, one an edge server; got the shape {flags.shape}"
+            )
+        set_power(self.state.outages, flags, self.time_s)
 
     def advance(self, prices: ArrayLike) -> SlotFigures:
         """Run one slot at the given price per MI: one for all sellers, or one for each."""
-        self._publish(prices)
-        now_s, end_s = self.time_s, float((self.slot + 1) * self.scenario.market.slot_s)
-        self._move_devices()
-        arrivals, pulses = self.workload.open_slot(now_s, end_s, self.positions_m)
-        open_slot(self.world.cursor, now_s, end_s, len(self.world.wheel))
-        offers_changed = True
-        while now_s < end_s:
-            if offers_changed:
-                self.world = self.market.with_offers(self.world, self._graph.latency_s)
-            horizon_s = min(end_s, self._outages.next_s)
-            while not run_to_horizon(
-                self.world, self.workload.queries.flow, arrivals, pulses, now_s, horizon_s
-            ):
-                self.world = with_more_room(self.world)
-            if (now_s := horizon_s) < end_s:
-                offers_changed = self._apply_outages(now_s)
-        self.slot += 1
-        self.market.close_slot(self.world, end_s)
+        self._set_prices(prices)
+        self.ask_parts()
+        while run_slot(self.state) == NEEDS_ROOM:
+            self.make_room()
         return self.market.figures
+
+    def ask_parts(self) -> None:
+        """Before a slot, get the paths and the tasks that a user's Python gives."""
+        if self._mobility is not None or self.workload.source is not None:
+            positions_m, end_s = self._coming_paths_m()[:, -1], (self.slot + 1) * self.world.settings.slot_s
+            self.workload.ask_source(self.time_s, end_s, positions_m)
+
+    def make_room(self) -> None:
+        """Grow the array that has halted `run_slot`."""
+        phase, world = self.state.clock["phase"][0], self.world
+        if phase == DRAWING:
+            self.workload.make_room(self.time_s)
+        elif phase == LISTING:
+            world.rebind(offers=lengthened(world.offers, len(world.offers)))
+        else:
+            make_room(world)
 
     def log_tasks(self, devices: ArrayLike | None = None) -> None:
         """From now on, keep the tasks of these devices (by default, of all) for `ended_tasks`."""
@@ -166,8 +191,8 @@ class Simulation:
     def device_sites(self, devices: NDArray[np.int64]) -> NDArray[np.int64]:
         """Each one's access point as the coming slot begins, or NONE."""
         sites = self.world.device_site[devices, -1:]
-        if self.scenario.handover:
-            attach(self.infrastructure.coverage, self._paths_m()[devices, :1], sites)
+        if self.state.hands_over:
+            find_sites(self.state, self._coming_paths_m()[devices, :1], sites)
         return sites[:, 0].astype(np.int64)
 
     def local_queue_s(self, devices: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -187,14 +212,6 @@ class Simulation:
         measure_usage(self.world, self.time_s, usage)
         return usage
 
-    def query_backlog_mi(self) -> NDArray[np.float64]:
-        """For each seller, the work that waits in the queries of the devices to which it is nearest."""
-        sites = self.world.device_site[:, -1]
-        backlog_mi = self.workload.queries.backlog_mi() * (sites != records.NONE)
-        return np.bincount(self.market.nearest_seller[sites], backlog_mi, self.infrastructure.sellers).astype(
-            float
-        )
-
     def checked_prices(self, prices: ArrayLike) -> NDArray[np.float64]:
         """One price per seller."""
         sellers = self.infrastructure.sellers
@@ -205,43 +222,52 @@ class Simulation:
             raise InputError(f"price: must be a finite number, 0 or more; got {checked.tolist()}")
         return checked if len(checked) == sellers else checked.repeat(sellers)
 
-    def _publish(self, prices: ArrayLike) -> None:
-        checked = self.checked_prices(prices)
-        self._apply_outages(self.time_s)
-        self.market.publish(self.world, checked)
+    def _set_prices(self, prices: ArrayLike) -> None:
+        self.state.ledger.sellers["price"][:-1] = self.checked_prices(prices)
 
-    def _paths_m(self) -> NDArray[np.float64]:
+    def _coming_paths_m(self) -> NDArray[np.float64]:
         """Where the devices are at each tick of the coming slot. The model is asked once for a slot."""
-        if self._coming_paths_m is None:
-            paths_m = self._mobility.positions(self.time_s + self._tick_offsets_s)
-            if self._checks_positions:
-                paths_m = np.array(paths_m, np.float64, order="C")
-                shape = (*self.world.device_site.shape, 2)
-                if paths_m.shape != shape or not np.isfinite(paths_m).all():
-                    raise InputError(
-                        f"mobility_model: positions() must return finite numbers of shape {shape}"
-                    )
-            self._coming_paths_m = paths_m
-        return self._coming_paths_m
+        state = self.state
+        if self._mobility is None:
+            plan_paths(state)
+        elif not state.clock["has_paths"][0]:
+            times_s = self.time_s + np.arange(len(state.ticks_s)) * state.tick_s
+            paths_m, shape = np.array(self._mobility.positions(times_s), np.float64), state.paths_m.shape
+            if paths_m.shape != shape or not np.isfinite(paths_m).all():
+                raise InputError(f"mobility_model: positions() must return finite numbers of shape {shape}")
+            state.paths_m[:], state.clock["has_paths"] = paths_m, True
+        return state.paths_m
 
-    def _move_devices(self) -> None:
-        paths_m, self._coming_paths_m = self._paths_m(), None
-        if self.scenario.handover:
-            attach(self.infrastructure.coverage, paths_m, self.world.device_site)
-        self.positions_m = paths_m[:, -1]
-
-    def _apply_outages(self, now_s: float) -> bool:
-        """Returns whether any route or offer has changed. A cluster's offer outlasts most of its servers."""
-        changed = False
-        for kind, number, is_up in self._outages.switches(now_s):
-            if kind == "link":
-                switch_link(self._graph, number, is_up)
-                changed = True
-            else:
-                switch_server(self.world, number, is_up, now_s)
-                changed |= self.market.update_availability(self.world)
-        return changed
+    def _allocate(self, infrastructure: Infrastructure) -> None:
+        scenario, failures = infrastructure.scenario, infrastructure.scenario.failures
+        terms, census = build_terms(scenario), build_census(scenario)
+        changes_routes = self._given.draws or failures.links or any(each.link for each in failures.outages)
+        graph = working_copy(infrastructure.map.graph, shares_routes=not changes_routes)
+        world = build_world(scenario, infrastructure, graph, census, self._parts.compiled_rules)
+        is_given, any_mix = self._parts.task_source is not None, self.family.draws_the_mix
+        self.workload = WorkloadMix(scenario, terms, census, is_given=is_given, any_mix=any_mix)
+        self.market = Market(scenario, infrastructure)
+        self.state = State(
+            clock=np.zeros(1, CLOCK),
+            terms=terms,
+            world=world,
+            flow=self.workload.queries.flow,
+            sources=self.workload.sources,
+            census=census,
+            town=build_town(scenario, terms),
+            coverage=infrastructure.coverage,
+            graph=graph,
+            outages=build_outages(scenario, infrastructure.layout, infrastructure.map.outages),
+            ledger=self.market.ledger,
+            positions_m=np.zeros((scenario.device_count, 2)),
+            paths_m=np.zeros((*world.device_site.shape, 2)),
+            ticks_s=np.zeros(world.device_site.shape[1]),
+            tick_s=float(scenario.mobility.update_interval_s),
+            hands_over=scenario.handover,
+            shares_routes=not changes_routes,
+        )
+        self._bind_rules()
 
     def _bind_rules(self) -> None:
-        addresses: dict[str, Any] = {role: rule.address for role, rule in self._rules.items()}
-        self.world = self.world.replace(settings=self.world.settings.replace(**addresses))
+        if addresses := {role: rule.address for role, rule in self._parts.compiled_rules.items()}:
+            self.world.rebind(settings=self.world.settings.replace(**addresses))

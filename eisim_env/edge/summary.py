@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eisim_env.edge.accounts import latency_bin_edges_s
-from eisim_env.edge.infrastructure import J_PER_WH
+from eisim_env.edge.hardware import J_PER_WH
 from eisim_env.edge.records import CLOUD, EDGE, LATE, LOCAL, OUTCOMES, RUNNING, SUCCEEDED
 from eisim_env.edge.simulation import Simulation
 from eisim_env.workloads.arrivals import BITS_PER_MB
@@ -26,6 +26,7 @@ def summarize(simulation: Simulation) -> dict[str, Any]:
         **_money(simulation),
         "end_clock_s": simulation.time_s,
         **({"queries": queries} if queries else {}),
+        **({"drawn": dict(simulation.drawn)} if simulation.drawn else {}),
     }
 
 

@@ -29,7 +29,6 @@ class Settings(Struct):
     allocate_by_free_cores: bool
     buffer_bits: float
     give_up_after_s: float
-    per_reference_price: float
     slot_s: float
     ticks_per_s: float
     offloading_rule: int

@@ -3,15 +3,17 @@
 import inspect
 from typing import Any
 
+from eisim_env.envs.batch import Batch, batch_of
 from eisim_env.envs.offloading import OffloadingEnv, OffloadingGame
 from eisim_env.envs.offloading.game import BoundedOffloadingGame
 from eisim_env.envs.parallel import ParallelGameEnv, TurnBasedEnv
 from eisim_env.envs.placement import PlacementGame
 from eisim_env.envs.pricing import PricingEnv, PricingGame
 from eisim_env.envs.protocol import GAMES, Game
+from eisim_env.envs.threads import for_one_copy
 from eisim_env.errors import InputError
 from eisim_env.user_code import load_named
-from eisim_env.validation import quote, suggest
+from eisim_env.validation import quote, suggest, whole_number
 
 GameSource = str | type[Game]
 
@@ -54,12 +56,38 @@ def parallel_env(
     scenario and the game's keywords. Those of pricing replace parts of the model: `observation_fn` (with
     `observation_space`), `reward_fn`, `task_source`, `mobility_model`, `offloading_rule`, `allocation_rule`.
     """
-    if "scenario" in overrides and source_or_scenario not in (None, "paper-20"):
+    (built,) = make_games(source_or_scenario, 1, game=game, max_cycles=max_cycles, **overrides)
+    return view_of(built, render_mode, mask_in_infos=mask_in_infos)
+
+
+def make_batch(
+    source_or_scenario: Any = None, markets: int = 1, *, threads: int | None = None, **options: Any
+) -> Batch:
+    """`markets` copies of a game that step together, on arrays. Pricing steps in one compiled call.
+
+    `options`, `game` among them, are those of `parallel_env`, without its rendering. `threads` is by default
+    one for each core, if the batch is large enough to gain from that. Results do not depend on it.
+    """
+    return batch_of(make_games(source_or_scenario, whole_number(markets, "markets"), **options), threads)
+
+
+def make_games(source: Any, count: int, /, *, game: GameSource = "pricing", **options: Any) -> list[Game]:
+    if "scenario" in options and source not in (None, "paper-20"):
         raise InputError("scenario: it is given twice, as the first argument and as a keyword")
-    source = overrides.pop("scenario", source_or_scenario)
-    built = load_game(game)(*([] if source is None else [source]), max_cycles=max_cycles, **overrides)
-    view = next(view for kind, view in _VIEWS if isinstance(built, kind))
-    return view(built, render_mode, mask_in_infos=mask_in_infos)  # type: ignore[arg-type]
+    kind, source = load_game(game), options.pop("scenario", source)
+
+    def build() -> Game:
+        return kind(
+            *([] if source is None else [source]), **(for_one_copy(options) if count > 1 else options)
+        )
+
+    first = build()
+    return [first, *(first.twin() or build() for _ in range(count - 1))]
+
+
+def view_of(game: Game, render_mode: str | None = None, *, mask_in_infos: bool = False) -> Any:
+    view = next(view for kind, view in _VIEWS if isinstance(game, kind))
+    return view(game, render_mode, mask_in_infos=mask_in_infos)  # type: ignore[arg-type]
 
 
 def env(source_or_scenario: Any = None, **options: Any) -> TurnBasedEnv:

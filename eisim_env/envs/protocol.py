@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -225,6 +225,14 @@ class Game(abc.ABC):
     def translation(self, meaning: Mapping[str, Any]) -> Translation:
         """For a policy that was trained with those values of `translated_keys`."""
         return Translation(self.action_space)
+
+    def batch_class(self) -> Any:
+        """A subclass of `Batch` that steps copies of this game faster than one by one, if there is one."""
+        return None
+
+    def twin(self) -> Self | None:
+        """Another game like this, if that can be had more cheaply than by building it."""
+        return None
 
     @staticmethod
     def load_scenario(source: Any, /, **overrides: Any) -> Any:

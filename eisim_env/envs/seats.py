@@ -1,11 +1,13 @@
 """A game as it looks from some of its seats."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from eisim_env.envs.batch import Batch, BatchStep, Due, batch_of
 from eisim_env.envs.policy import Policy, as_policy, start_episode
 from eisim_env.envs.protocol import Figures, Game
 from eisim_env.errors import InputError
@@ -35,19 +37,30 @@ class Seats(Game):
     def max_cycles(self, steps: int) -> None:
         self.game.max_cycles = steps
 
+    @property
+    def steps(self) -> int:
+        return self.game.steps
+
     def begin(self, seed: int) -> None:
-        self._observations, self._rivals_actions = self.game.reset(seed), None
+        self.note(self.game.reset(seed))
         if self.rivals is not None:
             start_episode(self.rivals, seed)
 
     def advance(self, actions: np.ndarray) -> NDArray[np.float64]:
-        joint: Any = actions
-        if self.rivals is not None:
-            joint = self.ask_rivals()
-            joint[self.rows] = actions
-        step = self.game.step(joint)
-        self._observations, self._rivals_actions = step.observations, None
+        step = self.game.step(self.with_rivals(actions))
+        self.note(step.observations)
         return step.rewards[self.rows]
+
+    def note(self, observations: NDArray[np.float32]) -> None:
+        """Those of the whole game, once it has moved."""
+        self._observations, self._rivals_actions = observations, None
+
+    def with_rivals(self, actions: np.ndarray) -> Any:
+        if self.rivals is None:
+            return actions
+        joint = self.ask_rivals()
+        joint[self.rows] = actions
+        return joint
 
     def ask_rivals(self) -> list[Any]:
         """Their actions for the coming step, in every seat. A policy with a memory is asked only once."""
@@ -84,6 +97,38 @@ class Seats(Game):
 
     def state(self) -> NDArray[np.float32]:
         return self.game.state()
+
+    def batch_class(self) -> Any:
+        return SeatsBatch
+
+
+class SeatsBatch(Batch):
+    """Rivals act on the calling thread, market after market: they may be shared, and may draw numbers."""
+
+    games: list[Any]
+
+    def __init__(self, games: Sequence[Any], threads: int | None = None) -> None:
+        self.whole = batch_of([seats.game for seats in games], threads)
+        super().__init__(games, self.whole.threads)
+
+    def states(self) -> NDArray[np.float32]:
+        return self.whole.states()
+
+    def close(self) -> None:
+        self.whole.close()
+
+    def _advance(self, actions: np.ndarray, due: Due) -> BatchStep:
+        games = list(self._due_games(due))
+        shape = (*self.whole.shape, *actions.shape[2:])
+        joint = np.zeros(shape, float if isinstance(self.action_space, Box) else object)
+        for market, seats in games:
+            joint[market] = seats.with_rivals(actions[market])
+        step, rows = self.whole.advance(joint, due), self.games[0].rows
+        for market, seats in games:
+            seats.note(step.observations[market])
+        seen = step.observations[:, rows].copy()
+        figures = {name: values[:, rows] for name, values in step.figures.items()}
+        return BatchStep(seen, step.rewards[:, rows], step.truncated, seen, step.terminated[:, rows], figures)
 
 
 def _seat_number(seat: int | str, agents: list[str]) -> int:

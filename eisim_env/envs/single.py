@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from eisim_env.envs.meaning import labelled, meaning_of
 from eisim_env.envs.models import joint_space
-from eisim_env.envs.protocol import Game, side_by_side
+from eisim_env.envs.protocol import Figures, Game, side_by_side
 from eisim_env.envs.seats import Seats
 from eisim_env.envs.view import View
 from eisim_env.settings import tell_of_reset_options
@@ -60,19 +60,26 @@ class SingleAgentEnv(PlainSpec, View, gymnasium.Env[Vector, Any]):
     def step(self, action: Any) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         step = self.played.step(action)
         self._show_if_watched()
-        reward, has_ended = float(step.rewards @ self._reward_weights), bool(self.played.terminated().all())
+        reward, has_ended = float(self.joined_rewards(step.rewards)), bool(self.played.terminated().all())
         return step.observations.ravel(), reward, has_ended, step.truncated, self._info()
 
     def action_masks(self) -> NDArray[np.bool_]:
         """For discrete actions: those that are worth taking now, as MaskablePPO asks for them."""
         return self.played.action_masks().ravel()
 
+    def joined_rewards(self, rewards: NDArray[np.float64]) -> Any:
+        """The learner's reward, from those of its rows on the last axis."""
+        return (rewards * self._reward_weights).sum(axis=-1)
+
+    def joined_figures(self, figures: Figures) -> Figures:
+        return {name: values.sum(axis=-1) for name, values in figures.items()}
+
     def _start(self, seed: int | None, options: Any) -> Vector:
         tell_of_reset_options(options)
         return self.played.reset(seed)
 
     def _info(self) -> dict[str, Any]:
-        return {name: float(values.sum()) for name, values in self.played.step_figures().items()}
+        return {name: float(value) for name, value in self.joined_figures(self.played.step_figures()).items()}
 
 
 def _plain(value: Any) -> Any:

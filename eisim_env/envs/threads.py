@@ -1,70 +1,81 @@
 """Stepping copies of an environment side by side. The kernels release the GIL, so threads suffice."""
 
 import copy
-import functools
-import math
 import os
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+import queue
+import threading
+import weakref
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
-
-import numpy as np
-from numpy.typing import ArrayLike
-
-from eisim_env.envs.protocol import Game
-from eisim_env.errors import InputError
-from eisim_env.validation import quote, whole_number
 
 Result = TypeVar("Result")
 
-# Below this a step is mostly Python, and threads only queue for the GIL.
-_FEWEST_DEVICES_FOR_THREADS = 500
+
+class _Helper:
+    """A thread that runs one job at a time. It ends when it is dropped."""
+
+    def __init__(self) -> None:
+        self.jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.results: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threading.Thread(target=_serve, args=(self.jobs, self.results), name="eisim", daemon=True).start()
+        weakref.finalize(self, self.jobs.put, None)
+
+
+def _serve(jobs: "queue.SimpleQueue[Any]", results: "queue.SimpleQueue[Any]") -> None:
+    while (order := jobs.get()) is not None:
+        results.put(_attempt(*order))
+        del order  # it holds the batch, which holds this thread's helper
+
+
+def _attempt(job: Callable[[int], Any], thread: int) -> tuple[Any, BaseException | None]:
+    try:
+        return job(thread), None
+    except BaseException as error:
+        return None, error
 
 
 class Threads:
-    """Runs a job for each copy. `count` includes the calling thread."""
+    """`count` includes the calling thread."""
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self._pool: ThreadPoolExecutor | None = None
+        self._helpers: list[_Helper] = []
         self._process = os.getpid()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Threads, (self.count,)
 
+    def each(self, job: Callable[[int], Result]) -> list[Result]:
+        """`job(thread)` on every thread. No job is still running when this returns or raises."""
+        if not self._helpers or self._process != os.getpid():  # a fork inherits no threads
+            self._helpers, self._process = [_Helper() for _ in range(self.count - 1)], os.getpid()
+        for thread, helper in enumerate(self._helpers, start=1):
+            helper.jobs.put((job, thread))
+        outcomes = [_attempt(job, 0)]
+        while len(outcomes) <= len(self._helpers):
+            try:
+                outcomes.append(self._helpers[len(outcomes) - 1].results.get())
+            except KeyboardInterrupt as interrupt:
+                outcomes[0] = (None, interrupt)
+        for _, error in outcomes:
+            if error is not None:
+                raise error
+        return [result for result, _ in outcomes]
+
     def map(self, job: Callable[[int], Result], copies: int) -> list[Result]:
-        """`[job(0), job(1), ...]`. No job is still running when this returns or raises."""
-        if self.count == 1:
-            return [job(index) for index in range(copies)]
+        """`[job(0), job(1), ...]`."""
         results: list[Any] = [None] * copies
         waiting = iter(range(copies))
 
-        def work() -> None:
+        def work(thread: int) -> None:
             for index in waiting:
                 results[index] = job(index)
 
-        if self._pool is None or self._process != os.getpid():  # a fork inherits no threads
-            self._pool, self._process = ThreadPoolExecutor(self.count - 1, "eisim"), os.getpid()
-        others = [self._pool.submit(work) for _ in range(self.count - 1)]
-        try:
-            work()
-        finally:
-            wait(others)
-        for other in others:
-            other.result()
+        self.each(work)
         return results
 
     def close(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(wait=False)
-            self._pool = None
-
-
-def threads_for(scenario: Any, copies: int, threads: int | None) -> Threads:
-    """As many as asked for; by default one per core, if the scenario is large enough to gain from it."""
-    if threads is None:
-        threads = min(usable_cores(), getattr(scenario, "device_count", 0) // _FEWEST_DEVICES_FOR_THREADS + 1)
-    return Threads(min(whole_number(threads, "threads"), copies))
+        self._helpers = []
 
 
 def usable_cores() -> int:
@@ -79,20 +90,3 @@ def for_one_copy(options: Mapping[str, Any]) -> dict[str, Any]:
         else value
         for name, value in options.items()
     }
-
-
-def checked_by_copy(actions: ArrayLike, games: Sequence[Game]) -> np.ndarray:
-    """A row per copy. All are checked before any copy moves, so that the copies stay in step."""
-    first, given = games[0], np.asarray(actions)
-    shape = (len(games), len(first.agents), *(first.action_space.shape or ()))
-    if given.size != math.prod(shape):
-        raise InputError(
-            f"actions: expected {math.prod(shape)} numbers for {len(games)} copies; got {quote(actions)}"
-        )
-    first.checked_actions(given.reshape(-1, *shape[2:]), _names(tuple(first.agents), len(games)))
-    return given.reshape(shape)
-
-
-@functools.lru_cache(maxsize=8)
-def _names(agents: tuple[str, ...], copies: int) -> list[str]:
-    return [f"{agent} in copy {index}" for index in range(copies) for agent in agents]

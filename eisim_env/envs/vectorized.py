@@ -1,15 +1,15 @@
-"""What `gymnasium.make_vec` gives: copies of a Gymnasium view that step on threads."""
+"""What `gymnasium.make_vec` gives: copies of a Gymnasium view that step as a batch."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
-from eisim_env.envs.seats import Seats
+from eisim_env.envs.batch import batch_of
 from eisim_env.envs.single import PlainSpec, SingleAgentEnv
-from eisim_env.envs.threads import Threads, checked_by_copy, for_one_copy, threads_for
+from eisim_env.envs.threads import for_one_copy
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest, whole_number
 
@@ -43,40 +43,40 @@ class GameVectorEnv(PlainSpec, SyncVectorEnv):
         if max_episode_steps is not None:
             for env in self.envs:
                 env.max_cycles = min(env.max_cycles, whole_number(max_episode_steps, "max_episode_steps"))
-        self._threads = threads_for(self.envs[0].scenario, self.num_envs, threads)
-        if self.render_mode == "human":  # windows belong to the calling thread
-            self._threads = Threads(1)
+        # Windows belong to the calling thread.
+        self.batch = batch_of(
+            [env.played for env in self.envs], 1 if self.render_mode == "human" else threads
+        )
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         return super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed, options=options)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        games = [env.played for env in self.envs]
-        rows, over = checked_by_copy(actions, games), [game.is_over for game in games]
-        if any(over) and self.autoreset_mode is not AutoresetMode.NEXT_STEP:
-            raise ResetNeeded(f"the episode of copy {over.index(True)} is over; call reset()")
-        # Rivals act here, in order: the copies may share them, and they may draw random numbers.
-        for game, has_ended in zip(games, over, strict=True):
-            if isinstance(game, Seats) and not has_ended:
-                game.ask_rivals()
-        steps = self._threads.map(lambda i: None if over[i] else self.envs[i].step(rows[i]), self.num_envs)
-        rewards, (ends, truncations) = np.zeros(self.num_envs), np.zeros((2, self.num_envs), bool)
+        first, is_due = self.envs[0], np.array([not game.is_over for game in self.batch.games])
+        waits = self.autoreset_mode is AutoresetMode.NEXT_STEP and not is_due.all()
+        step = self.batch.advance(actions, is_due if waits else None)
+        observations, ends = step.observations.reshape(self.num_envs, -1), step.terminated.all(axis=1)
+        for env in itertools.compress(self.envs, is_due) if self.render_mode == "human" else ():
+            env.render()
+        columns = first.joined_figures(step.figures)
+        resets = step.truncated if self.autoreset_mode is AutoresetMode.SAME_STEP else ~is_due
         infos: dict[str, Any] = {}
-        for index, (env, step) in enumerate(zip(self.envs, steps, strict=True)):
-            if step is None:
-                observation, info = env.reset()
-            else:
-                observation, rewards[index], ends[index], truncations[index], info = step
-                if truncations[index] and self.autoreset_mode is AutoresetMode.SAME_STEP:
-                    infos = self._add_info(infos, {"final_obs": observation, "final_info": info}, index)
-                    observation, info = env.reset()
-            self._env_obs[index] = observation
+        for name, column in columns.items():
+            infos[name], infos[f"_{name}"] = column.copy(), np.ones(self.num_envs, bool)
+        for index in resets.nonzero()[0].tolist():
+            if is_due[index]:
+                final = {name: float(column[index]) for name, column in columns.items()}
+                infos = self._add_info(
+                    infos, {"final_obs": observations[index].copy(), "final_info": final}, index
+                )
+            observations[index], info = self.envs[index].reset()
             infos = self._add_info(infos, info, index)
-        return np.array(self._env_obs), rewards, ends.copy(), truncations.copy(), infos
+        self._env_obs = list(observations.copy())
+        return observations, first.joined_rewards(step.rewards), ends, step.truncated, infos
 
     def close_extras(self, **kwargs: Any) -> None:
-        if hasattr(self, "_threads"):  # Gymnasium also closes an env whose construction failed
-            self._threads.close()
+        if hasattr(self, "batch"):  # Gymnasium also closes an env whose construction failed
+            self.batch.close()
             super().close_extras(**kwargs)
 
 

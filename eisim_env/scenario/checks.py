@@ -36,7 +36,13 @@ def check_scenario(scenario: ScenarioKeys) -> None:
     key = "min_log_price" if scenario.price_scale == "log" and market.min_price is None else "min_price"
     if (lowest := getattr(market, key) or 0) >= market.max_price:
         raise InputError(f"market.{key}: {lowest:g} must be below max_price ({market.max_price:g})")
-    _check_outages(scenario, build_layout(scenario))
+    layout = build_layout(scenario)
+    _check_outages(scenario, layout)
+    for index, home in enumerate(scenario.neighbourhoods):
+        if (home.server or 0) >= (count := len(layout.server_site)):
+            raise InputError(
+                f"neighbourhoods.{index}.server: is {home.server}, but there are {count}, counted from 0"
+            )
 
 
 def _check_kinds(scenario: ScenarioKeys) -> None:
@@ -105,6 +111,8 @@ def _check_places(scenario: ScenarioKeys) -> None:
         _check_inside(area, "devices", "device", zip(scenario.devices.x_m, scenario.devices.y_m, strict=True))
     spots = [(spot.x_m, spot.y_m) for spot in scenario.mobility.hot_spots]
     _check_inside(area, "mobility.hot_spots", "hot spot", spots)
+    homes = [(home.x_m or 0, home.y_m or 0) for home in scenario.neighbourhoods]
+    _check_inside(area, "neighbourhoods", "neighbourhood", homes)
     crowds = [(crowd.x_m, crowd.y_m) if crowd.radius_m else (0, 0) for crowd in scenario.demand.crowds]
     _check_inside(area, "demand.crowds", "crowd", crowds)
 
@@ -122,7 +130,8 @@ def _check_work_per_slot(scenario: ScenarioKeys) -> None:
     slot_s, demand = scenario.market.slot_s, scenario.demand
     if scenario.minutes * 60 / slot_s > MAX_SLOTS:
         raise InputError(f"minutes: an episode would have more than {MAX_SLOTS:,} slots, which is the limit")
-    tasks = scenario.device_count * scenario.full_workload.tasks_per_device_s(demand.peak_factor) * slot_s
+    peak = demand.peak_factor * max((home.demand for home in scenario.neighbourhoods), default=1)
+    tasks = scenario.device_count * scenario.full_workload.tasks_per_device_s(peak) * slot_s
     if not tasks <= MAX_TASKS_PER_SLOT:
         raise InputError(
             f"workload: at peak demand, {scenario.device_count:,} devices would make {tasks:.3g} tasks in a "
@@ -134,6 +143,8 @@ def _check_work_per_slot(scenario: ScenarioKeys) -> None:
             periods_s[f"failures.{part}"] = failures.mean_up_s + failures.mean_down_s
     if demand.random_crowds:
         periods_s["demand.random_crowds.per_hour"] = 3600 / demand.random_crowds.per_hour
+    if demand.switching:
+        periods_s["demand.switching.mean_s"] = sum(demand.switching.mean_s) / len(demand.switching.mean_s)
     for field, period_s in periods_s.items():
         if slot_s > MAX_STEPS_PER_SLOT * period_s:
             raise InputError(f"{field}: gives more than {MAX_STEPS_PER_SLOT:,} changes in a slot, the limit")

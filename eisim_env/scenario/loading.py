@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from eisim_env.errors import InputError, within
 from eisim_env.files.documents import read_document
+from eisim_env.scenario.draws import check_draws
+from eisim_env.scenario.inline_draws import InlineDraws
 from eisim_env.scenario.model import FORMAT_VERSION, Scenario
 from eisim_env.scenario.overrides import apply_overrides, value_at
 from eisim_env.scenario.presets import PRESETS
@@ -49,17 +51,22 @@ def load_with_notes(source: Source, overrides: Mapping[str, Any] | None = None, 
     stack.push_source(source, Path())
     data = dict(Scenario.model_construct())
     settings: tuple[Setting, ...] = ()
+    draws = InlineDraws()
     for layer in reversed(stack.layers):
         with within(layer.label):
-            data = anchor_paths(apply_overrides(data, layer.keys), layer.folder)
+            keys = draws.take_from(layer.keys, layer.folder)
+            data = anchor_paths(apply_overrides(data, keys), layer.folder)
         if layer.settings is None:
-            settings = overlaid(settings, layer.keys, layer.label, in_file=layer.is_file)
+            settings = overlaid(settings, keys, layer.label, in_file=layer.is_file)
         else:
             settings += layer.settings
     if isinstance(data["devices"], PurePath):  # the anchor does its work here, in placing them
         settings = overlaid(settings, {"area.anchor": None}, label)
-    data, notes = read_tables(data)
-    return Loaded(with_settings(validate(Scenario, data, label), settings), notes, stack.unused)
+    data, notes = read_tables(draws.put_into(data, label))
+    scenario = validate(Scenario, data, label)
+    if scenario.draws:
+        check_draws(scenario)
+    return Loaded(with_settings(scenario, settings), notes, stack.unused)
 
 
 class _Layer(NamedTuple):

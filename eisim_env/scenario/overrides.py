@@ -21,9 +21,18 @@ def apply_overrides(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[
 
 
 def value_at(data: Any, dotted_key: str) -> Any:
-    """The value under a dotted key of nested mappings, or None."""
+    """The value under a dotted key of nested mappings and lists, or None."""
     for key in dotted_key.split("."):
-        data = dict(data).get(key) if isinstance(data, Model | Mapping) else None
+        if isinstance(data, list | tuple) and key.isdecimal() and int(key) < len(data):
+            data = data[int(key)]
+        else:
+            data = (
+                vars(data).get(key)
+                if isinstance(data, Model)
+                else data.get(key)
+                if isinstance(data, Mapping)
+                else None
+            )
     return data
 
 

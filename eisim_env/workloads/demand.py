@@ -1,79 +1,207 @@
-"""How busy the devices are: time of day, a rate trace and flash crowds, as factors on every rate."""
+"""How busy the devices are: time of day, a rate trace, random levels, flash crowds and neighbourhoods.
+
+All are factors on every rate, and hold still within a slot.
+"""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.scenario.keys.workload import ScheduledCrowd
+from eisim_env.compiled import Record, Records, clear, copy_rows, inline, record, signed
+from eisim_env.routines import Floats, interpolate
+from eisim_env.scenario.keys.workload import Crowd
 from eisim_env.scenario.model import Scenario
+from eisim_env.structs import Struct
+from eisim_env.workloads.streams import (
+    DEMAND,
+    STREAM,
+    WORKLOAD,
+    Seed,
+    exponential,
+    index_below,
+    seed_stream,
+    uniform,
+)
+from eisim_env.workloads.switching import Switching, begin_switching, build_switching, switch_through
+from eisim_env.workloads.terms import Terms
 
 _DAY_S = 86_400
-Factors = float | NDArray[np.float64]
-"""One factor for all devices, or one for each."""
+_CROWD = record(start_s="f8", x_m="f8", y_m="f8", duration_s="f8", factor="f8", radius_m="f8")
+_CURSOR = record(
+    start_of_day="f8",
+    trace_start_s="f8",
+    next_crowd_s="f8",
+    crowds="i8",
+    level="f8",  # a device's factor in the slot is this times its entry in `factors`
+    is_uneven="?",  # some of `factors` may not be 1
+    has_changed="?",  # `factors` has, since the flag was cleared
+)
 
 
-class DemandCurve:
-    """The demand of one episode. It holds still within a slot."""
+class Demand(Struct):
+    cursor: Records
+    stream: Records
+    terms: Terms
+    switching: Switching
+    neighbourhood: NDArray[np.int64]
+    factors: Floats
+    crowds: Records
+    """Those that are not over, as many as the cursor says."""
+    scheduled_crowds: Records
+    random_crowd: Records
+    crowd_gap_s: float
+    profile_at: Floats
+    profile: Floats
+    day_s: float
+    start_of_day: float
+    """NaN if it is drawn."""
+    trace_s: Floats
+    trace: Floats
+    trace_clock_s: float
+    trace_speedup: float
+    trace_starts_at_random: bool
 
-    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
-        self._demand = demand = scenario.demand
-        self._rng = rng
-        day_phase, trace_phase = rng.random(2)
-        self._start_of_day = day_phase if demand.start_hour is None else demand.start_hour / 24
-        self._profile = np.array([*demand.daily_profile, *demand.daily_profile[:1]])
-        self._profile_at = np.linspace(0, 1, len(self._profile))
-        if trace := demand.rate_trace:
-            times = np.array(trace.time_s) - trace.time_s[0]
-            last_gap = times[-1] - times[-2] if len(times) > 1 else 1.0
-            self._trace_s = np.append(times, times[-1] + last_gap)
-            self._trace = np.array([*trace.factor, trace.factor[0]])
-            self._trace_start_s = trace_phase * self._trace_s[-1] if trace.random_start else 0.0
-        self._crowds = list(demand.crowds)
-        self._next_crowd_s = self._time_between_crowds()
 
-    def time_of_day(self, time_s: float) -> float:
-        """The share of the day that has passed, in [0, 1). With no daily profile, a trace sets the clock."""
-        if (trace := self._demand.rate_trace) and not len(self._profile):
-            return (trace.time_s[0] + self._position_in_trace_s(time_s, trace.speedup)) / _DAY_S % 1
-        return float(self._start_of_day + time_s / (60 * self._demand.day_minutes)) % 1
+def build_demand(scenario: Scenario, terms: Terms, neighbourhood: NDArray[np.int64]) -> Demand:
+    keys, trace, pattern = scenario.demand, scenario.demand.rate_trace, scenario.demand.random_crowds
+    profile = np.array([*keys.daily_profile, *keys.daily_profile[:1]], np.float64)
+    trace_s = np.zeros(0)
+    if trace:
+        trace_s = np.array(trace.time_s, np.float64) - trace.time_s[0]
+        trace_s = np.append(trace_s, trace_s[-1] + (trace_s[-1] - trace_s[-2]))
+    scheduled = np.array([(c.start_s, c.x_m, c.y_m, *_shape(c)) for c in keys.crowds], _CROWD)
+    return Demand(
+        cursor=np.zeros(1, _CURSOR),
+        stream=np.zeros(1, STREAM),
+        terms=terms,
+        switching=build_switching(scenario),
+        neighbourhood=neighbourhood,
+        factors=np.ones(scenario.device_count),
+        crowds=np.zeros(len(scheduled) + 8, _CROWD),
+        scheduled_crowds=scheduled,
+        random_crowd=np.array([(0, 0, 0, *_shape(pattern or Crowd()))], _CROWD),
+        crowd_gap_s=3600 / pattern.per_hour if pattern else math.inf,
+        profile_at=np.linspace(0, 1, len(profile)),
+        profile=profile,
+        day_s=60.0 * keys.day_minutes,
+        start_of_day=math.nan if keys.start_hour is None else keys.start_hour / 24,
+        trace_s=trace_s,
+        trace=np.array([*trace.factor, trace.factor[0]] if trace else [], np.float64),
+        trace_clock_s=float(trace.time_s[0]) if trace else 0.0,
+        trace_speedup=float(trace.speedup) if trace else 0.0,
+        trace_starts_at_random=bool(trace and trace.random_start),
+    )
 
-    def factors(self, start_s: float, end_s: float, positions_m: NDArray[np.float64]) -> Factors:
-        """The factors for one slot. Slots must be asked for in order."""
-        factors: Factors = self._level((start_s + end_s) / 2)
-        self._update_crowds(start_s, end_s, positions_m)
-        for crowd in self._crowds:
-            overlap_s = min(end_s, crowd.start_s + crowd.duration_s) - max(start_s, crowd.start_s)
-            if overlap_s <= 0:
-                continue
-            surge = (crowd.factor - 1) * overlap_s / (end_s - start_s)
-            if crowd.radius_m is None:
-                factors = factors * (1 + surge)
-            else:
-                squared_m = (positions_m[:, 0] - crowd.x_m) ** 2 + (positions_m[:, 1] - crowd.y_m) ** 2
-                factors = factors * (1 + surge * (squared_m <= crowd.radius_m**2))
-        return factors
 
-    def _level(self, time_s: float) -> float:
-        level = self._demand.level
-        if len(self._profile):
-            level *= np.interp(self.time_of_day(time_s), self._profile_at, self._profile)
-        if trace := self._demand.rate_trace:
-            level *= np.interp(self._position_in_trace_s(time_s, trace.speedup), self._trace_s, self._trace)
-        return float(level)
+def _shape(crowd: Crowd) -> tuple[float, float, float]:
+    return crowd.duration_s, crowd.factor, crowd.radius_m or math.inf
 
-    def _position_in_trace_s(self, time_s: float, speedup: float) -> float:
-        return float((self._trace_start_s + time_s * speedup) % self._trace_s[-1])
 
-    def _update_crowds(self, start_s: float, end_s: float, positions_m: NDArray[np.float64]) -> None:
-        self._crowds = [crowd for crowd in self._crowds if crowd.start_s + crowd.duration_s > start_s]
-        while (pattern := self._demand.random_crowds) and self._next_crowd_s < end_s:
-            # Crowds form where people are.
-            x_m, y_m = positions_m[self._rng.integers(len(positions_m))]
-            shape = pattern.model_dump(exclude={"per_hour"})
-            self._crowds.append(ScheduledCrowd(start_s=self._next_crowd_s, x_m=x_m, y_m=y_m, **shape))
-            self._next_crowd_s += self._time_between_crowds()
+def make_room_for_crowds(demand: Demand) -> None:
+    if demand.cursor["crowds"][0] == len(demand.crowds):
+        demand.rebind(crowds=np.tile(demand.crowds, 2))
 
-    def _time_between_crowds(self) -> float:
-        pattern = self._demand.random_crowds
-        return self._rng.exponential(3600 / pattern.per_hour) if pattern else math.inf
+
+@inline
+def begin_demand(demand: Demand, seed: Seed) -> None:
+    clear(demand.cursor)
+    cursor, stream = demand.cursor[0], demand.stream[0]
+    seed_stream(stream, seed, signed(WORKLOAD), signed(DEMAND))
+    day_phase, trace_phase = uniform(stream), uniform(stream)
+    cursor.start_of_day = day_phase if math.isnan(demand.start_of_day) else demand.start_of_day
+    if demand.trace_starts_at_random:
+        cursor.trace_start_s = trace_phase * demand.trace_s[-1]
+    cursor.crowds = len(demand.scheduled_crowds)
+    copy_rows(demand.crowds[: cursor.crowds], demand.scheduled_crowds)
+    cursor.next_crowd_s = demand.crowd_gap_s * exponential(stream) if demand.crowd_gap_s < np.inf else np.inf
+    demand.factors.fill(1.0)
+    cursor.has_changed = True
+    begin_switching(demand.switching, seed)
+
+
+@inline
+def time_of_day(demand: Demand, time_s: float) -> float:
+    """The share of the day that has passed, in [0, 1). With no daily profile, a trace sets the clock."""
+    if len(demand.trace) and not len(demand.profile):
+        return (demand.trace_clock_s + _position_in_trace_s(demand, time_s)) / _DAY_S % 1
+    return (demand.cursor[0].start_of_day + time_s / demand.day_s) % 1
+
+
+@inline
+def set_factors(demand: Demand, start_s: float, end_s: float, positions_m: Floats) -> bool:
+    """For the next slot. Returns False when `crowds` is too short; call again once it has grown."""
+    if not _update_crowds(demand, start_s, end_s, positions_m):
+        return False
+    cursor, homes = demand.cursor[0], demand.terms.neighbourhoods
+    switch_through(demand.switching, start_s, end_s)
+    level, is_uneven = _level(demand, (start_s + end_s) / 2), len(homes) > 0
+    cursor.level = level * demand.switching.chains[0].mean
+    for index in range(cursor.crowds):
+        crowd = demand.crowds[index]
+        cursor.level *= 1 + _surge(crowd, start_s, end_s)
+        is_uneven |= crowd.radius_m < np.inf and crowd.start_s < end_s
+    for device in range(len(demand.factors) if is_uneven or cursor.is_uneven else 0):
+        factor = _own_factor(demand, device, level, start_s, end_s, positions_m) if is_uneven else 1.0
+        cursor.has_changed |= factor != demand.factors[device]
+        demand.factors[device] = factor
+    cursor.is_uneven = is_uneven
+    if is_uneven:
+        cursor.level = 1.0
+    return True
+
+
+@inline
+def _own_factor(
+    demand: Demand, device: int, level: float, start_s: float, end_s: float, positions_m: Floats
+) -> float:
+    home, homes, chains = demand.neighbourhood[device], demand.terms.neighbourhoods, demand.switching.chains
+    factor = level * chains[min(home, len(chains) - 1)].mean * (homes[home].demand if len(homes) else 1.0)
+    for index in range(demand.cursor[0].crowds):
+        crowd = demand.crowds[index]
+        squared_m = (positions_m[device, 0] - crowd.x_m) ** 2 + (positions_m[device, 1] - crowd.y_m) ** 2
+        if crowd.start_s < end_s and squared_m <= crowd.radius_m**2:
+            factor *= 1 + _surge(crowd, start_s, end_s)
+    return factor
+
+
+@inline
+def _surge(crowd: Record, start_s: float, end_s: float) -> float:
+    overlap_s = min(end_s, crowd.start_s + crowd.duration_s) - max(start_s, crowd.start_s)
+    return (crowd.factor - 1) * max(overlap_s, 0.0) / (end_s - start_s)
+
+
+@inline
+def _level(demand: Demand, time_s: float) -> float:
+    level = demand.terms.numbers[0].demand_level
+    if len(demand.profile):
+        level *= interpolate(time_of_day(demand, time_s), demand.profile_at, demand.profile)
+    if len(demand.trace):
+        level *= interpolate(_position_in_trace_s(demand, time_s), demand.trace_s, demand.trace)
+    return level
+
+
+@inline
+def _position_in_trace_s(demand: Demand, time_s: float) -> float:
+    return (demand.cursor[0].trace_start_s + time_s * demand.trace_speedup) % demand.trace_s[-1]
+
+
+@inline
+def _update_crowds(demand: Demand, start_s: float, end_s: float, positions_m: Floats) -> bool:
+    cursor, crowds, stream = demand.cursor[0], demand.crowds, demand.stream[0]
+    count, cursor.crowds = cursor.crowds, 0
+    for index in range(count):
+        if crowds[index].start_s + crowds[index].duration_s > start_s:
+            crowds[cursor.crowds] = crowds[index]
+            cursor.crowds += 1
+    while cursor.next_crowd_s < end_s and cursor.crowds < len(crowds):
+        crowds[cursor.crowds] = demand.random_crowd[0]
+        crowd, device = crowds[cursor.crowds], index_below(stream, len(positions_m))  # where people are
+        crowd.start_s, crowd.x_m, crowd.y_m = (
+            cursor.next_crowd_s,
+            positions_m[device, 0],
+            positions_m[device, 1],
+        )
+        cursor.next_crowd_s += demand.crowd_gap_s * exponential(stream)
+        cursor.crowds += 1
+    return cursor.next_crowd_s >= end_s

@@ -1,57 +1,147 @@
 """A scenario's whole workload, slot by slot."""
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from eisim_env.compiled import Records
+from eisim_env.compiled import Records, brief_kernel, clear, inline, record, subroutine
+from eisim_env.errors import InputError
+from eisim_env.routines import Floats, merge_run
+from eisim_env.scenario.keys.limits import MAX_TASKS_PER_SLOT
 from eisim_env.scenario.model import Scenario
-from eisim_env.workloads.arrivals import TaskSource, check_arrivals, in_time_order
-from eisim_env.workloads.demand import DemandCurve, Factors
-from eisim_env.workloads.poisson import PoissonTasks
-from eisim_env.workloads.population import Population
+from eisim_env.structs import Struct
+from eisim_env.workloads.arrivals import ARRIVAL, TaskSource, check_arrivals, in_time_order, make_arrivals
+from eisim_env.workloads.demand import Demand, begin_demand, build_demand, make_room_for_crowds, set_factors
+from eisim_env.workloads.poisson import PoissonTasks, begin_poisson, build_poisson, count_tasks, shape_tasks
+from eisim_env.workloads.population import Census, Population
 from eisim_env.workloads.queries import QueryWorkload
-from eisim_env.workloads.replay import ReplayedTasks
+from eisim_env.workloads.query_groups import Instances, begin_flow, build_flow, planned
+from eisim_env.workloads.query_pulses import Timers, build_timers, draw_pulses, most_pulses
+from eisim_env.workloads.query_state import PULSE, Flow
+from eisim_env.workloads.streams import Seed
+from eisim_env.workloads.terms import Terms
 
 TaskSourceFactory = Callable[[Scenario, Population, np.random.Generator], TaskSource]
+_CURSOR = record(arrivals="i8", pulses="i8", first_traced="i8", end_traced="i8", is_counted="?")
+
+
+class Sources(Struct):
+    cursor: Records
+    demand: Demand
+    poisson: PoissonTasks
+    trace: Records
+    instances: Instances
+    timers: Timers
+    arrivals: Records
+    """The slot's independent tasks in order of time, as many as the cursor says."""
+    is_given: bool
+    """Whether a user's source fills `arrivals`, in place of the Poisson applications and the trace."""
 
 
 class WorkloadMix:
-    """A user's `source` takes the place of the Poisson applications and the task trace."""
-
     def __init__(
-        self,
-        scenario: Scenario,
-        population: Population,
-        rng: np.random.Generator,
-        source: TaskSourceFactory | None = None,
+        self, scenario: Scenario, terms: Terms, census: Census, *, is_given: bool, any_mix: bool
     ) -> None:
-        demand_rng, task_rng, query_rng = rng.spawn(3)
-        trace = scenario.full_workload.task_trace
-        self.demand = DemandCurve(scenario, demand_rng)
-        self.queries = QueryWorkload(scenario, population, query_rng)
-        self._poisson = PoissonTasks(scenario, population, task_rng)
-        self._replay = ReplayedTasks(trace) if trace else None
-        self._source = source(scenario, population, task_rng) if source else None
-
-    def open_slot(
-        self, start_s: float, end_s: float, positions_m: NDArray[np.float64]
-    ) -> tuple[Records, Records]:
-        """The slot's independent tasks and its queries' pulses, each in order of time."""
-        factors = self.demand.factors(start_s, end_s, positions_m)
-        return self._arrivals(start_s, end_s, positions_m, factors), self.queries.pulses(
-            start_s, end_s, factors
+        trace, queries = scenario.full_workload.task_trace, planned(scenario.full_workload.applications)
+        flow, instances = build_flow(scenario, queries, any_mix)
+        self.queries = QueryWorkload(queries, flow, instances, scenario.device_count)
+        self.source: TaskSource | None = None
+        self.sources = Sources(
+            cursor=np.zeros(1, _CURSOR),
+            demand=build_demand(scenario, terms, census.neighbourhood),
+            poisson=build_poisson(scenario),
+            trace=make_arrivals(**dict(trace)) if trace else np.zeros(0, ARRIVAL),
+            instances=instances,
+            timers=build_timers(queries),
+            arrivals=np.zeros(0, ARRIVAL),
+            is_given=is_given,
         )
 
-    def _arrivals(
-        self, start_s: float, end_s: float, positions_m: NDArray[np.float64], factors: Factors
-    ) -> Records:
-        if self._source is not None:
-            arrivals = self._source.arrivals(start_s, end_s, positions_m.copy())
+    def ask_source(self, start_s: float, end_s: float, positions_m: Floats) -> None:
+        """Before a slot is drawn."""
+        if self.source is not None:
+            arrivals = self.source.arrivals(start_s, end_s, positions_m.copy())
             check_arrivals(arrivals, start_s, end_s, len(positions_m))
-            return in_time_order(arrivals)
-        arrivals = self._poisson.arrivals(start_s, end_s, factors)
-        if self._replay is not None:
-            return in_time_order(np.concatenate([arrivals, self._replay.arrivals(start_s, end_s)]))
-        return arrivals
+            self.sources.cursor["arrivals"] = len(arrivals)
+            self._make_room_for_arrivals()
+            self.sources.arrivals[: len(arrivals)] = in_time_order(arrivals)
+
+    def make_room(self, start_s: float) -> None:
+        """For what `draw_slot` lacked."""
+        sources = self.sources
+        make_room_for_crowds(sources.demand)
+        if not (expected := sources.poisson.cursor["expected"][0]) <= MAX_TASKS_PER_SLOT:
+            raise InputError(
+                f"demand: crowds that overlap at {start_s:g} s multiply to {expected:.3g} tasks in a slot; "
+                f"the limit is {MAX_TASKS_PER_SLOT:,}"
+            )
+        self._make_room_for_arrivals()
+        if (pulses := sources.cursor["pulses"][0]) > len(sources.timers.pulses):
+            sources.timers.rebind(pulses=np.zeros(pulses, PULSE), run=np.zeros(pulses, PULSE))
+
+    def twin(self, *shared: object) -> "WorkloadMix":
+        """A copy that will draw the same tasks. It shares the queries' events, and whatever is given."""
+        kept = (self.queries, self.sources.trace, self.sources.demand.trace, *shared)
+        return copy.deepcopy(self, {id(part): part for part in kept})
+
+    def open_slot(self, start_s: float, end_s: float, positions_m: Floats) -> tuple[Records, Records]:
+        """The next slot's tasks and pulses, for a twin. They are in buffers that the next call reuses."""
+        sources = self.sources
+        self.ask_source(start_s, end_s, positions_m)
+        while not _draw_slot(sources, start_s, end_s, positions_m):
+            self.make_room(start_s)
+        cursor = sources.cursor[0]
+        return sources.arrivals[: cursor["arrivals"]], sources.timers.pulses[: cursor["pulses"]]
+
+    def _make_room_for_arrivals(self) -> None:
+        if (count := self.sources.cursor["arrivals"][0]) > len(self.sources.arrivals):
+            room = count + count // 4 + 64
+            self.sources.rebind(arrivals=np.zeros(room, ARRIVAL))
+            self.sources.poisson.rebind(logs=np.zeros(2 * room + 1))
+
+
+@inline
+def begin_workload(sources: Sources, flow: Flow, census: Census, seed: Seed) -> None:
+    clear(sources.cursor)
+    clear(sources.poisson.cursor)
+    begin_demand(sources.demand, seed)
+    begin_poisson(sources.poisson, sources.demand.terms, census.application, seed)
+    begin_flow(flow, sources.instances, census, seed)
+
+
+@subroutine
+def draw_slot(sources: Sources, start_s: float, end_s: float, positions_m: Floats) -> bool:
+    """The next one. Returns False when an array is too short; call again once it has grown."""
+    cursor = sources.cursor[0]
+    if not cursor.is_counted:
+        if not set_factors(sources.demand, start_s, end_s, positions_m):
+            return False
+        _count(sources, start_s, end_s)
+    if cursor.arrivals > len(sources.arrivals) or cursor.pulses > len(sources.timers.pulses):
+        return False
+    drawn = sources.poisson.cursor[0].count
+    if drawn:
+        shape_tasks(sources.poisson, sources.arrivals[:drawn], start_s, end_s)
+    merge_run(sources.arrivals, drawn, sources.trace[cursor.first_traced : cursor.end_traced])
+    cursor.pulses = draw_pulses(sources.timers, sources.instances, sources.demand, start_s, end_s)
+    cursor.is_counted = False
+    return True
+
+
+@inline
+def _count(sources: Sources, start_s: float, end_s: float) -> None:
+    cursor, trace = sources.cursor[0], sources.trace
+    if not sources.is_given:
+        count_tasks(sources.poisson, sources.demand, end_s - start_s)
+        cursor.first_traced = cursor.end_traced
+        while cursor.end_traced < len(trace) and trace[cursor.end_traced].time_s < end_s:
+            cursor.end_traced += 1
+        cursor.arrivals = sources.poisson.cursor[0].count + cursor.end_traced - cursor.first_traced
+    cursor.pulses = most_pulses(sources.timers, sources.instances, end_s - start_s)
+    cursor.is_counted = True
+
+
+@brief_kernel
+def _draw_slot(sources: Sources, start_s: float, end_s: float, positions_m: Floats) -> bool:
+    return draw_slot(sources, start_s, end_s, positions_m)

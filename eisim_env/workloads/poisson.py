@@ -7,15 +7,18 @@ to a device in proportion to that device's rate.
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, brief_kernel, inline, record, unsigned
-from eisim_env.errors import InputError
+from eisim_env.compiled import Record, Records, inline, record, signed, subroutine, unsigned
+from eisim_env.routines import SUM_DEPTH, Floats, pairwise_sum
 from eisim_env.scenario.keys.limits import MAX_TASKS_PER_SLOT
 from eisim_env.scenario.keys.workload import Application
 from eisim_env.scenario.model import Scenario
-from eisim_env.workloads.arrivals import ARRIVAL, BITS_PER_KB
-from eisim_env.workloads.demand import Factors
-from eisim_env.workloads.population import Population
+from eisim_env.structs import Struct
+from eisim_env.workloads.arrivals import BITS_PER_KB
+from eisim_env.workloads.demand import Demand
+from eisim_env.workloads.population import NO_APPLICATION
 from eisim_env.workloads.randomness import fill_logs, uniform_at
+from eisim_env.workloads.streams import STREAM, TASKS, WORKLOAD, Seed, next_bits, poisson, seed_stream
+from eisim_env.workloads.terms import Terms
 
 _SPAN = record(low="f8", width="f8")
 _PROFILE = record(
@@ -28,56 +31,78 @@ _PROFILE = record(
 )
 # One column of Walker's alias table: it keeps its own device with probability `keep`.
 _COLUMN = record(keep="f8", alias="u4", application="u4")
+_CURSOR = record(total_rate="f8", expected="f8", count="i8")
 
 
-class PoissonTasks:
-    def __init__(self, scenario: Scenario, population: Population, rng: np.random.Generator) -> None:
-        applications = scenario.full_workload.applications
-        self._rng = rng
-        self._profiles = np.zeros(len(applications), _PROFILE)
-        rates = np.zeros(len(applications) + 1)  # the last is for devices with no application
-        for index, application in enumerate(applications):
-            if isinstance(application, Application):
-                self._profiles[index] = _profile(application)
-                rates[index] = application.rate_per_s
-        self._uniforms_per_task = 4 if self._profiles["has_container"].any() else 3
-        self._rates = rates[population.application]
-        self._total_rate = float(self._rates.sum())
-        self._columns = np.zeros(len(population), _COLUMN)
-        self._columns["application"] = np.maximum(population.application, 0)
-        self._even_columns = self._weigh(self._rates)
-        self._logs = np.empty(0)
-        self._arrivals = np.empty(0, ARRIVAL)
+class PoissonTasks(Struct):
+    cursor: Records
+    stream: Records
+    profiles: Records
+    uniforms_per_task: int
+    own_rates: Floats
+    """By device, before demand's factors."""
+    columns: Records
+    logs: Floats
+    """Scratch space, as are the rest."""
+    rates: Floats
+    stacks: NDArray[np.int32]
+    partial_sums: Floats
 
-    def arrivals(self, start_s: float, end_s: float, factors: Factors) -> Records:
-        """The slot's tasks, in a buffer that the next call reuses."""
-        if isinstance(factors, float):
-            total_rate, columns = self._total_rate * factors, self._even_columns
-        else:
-            rates = self._rates * factors
-            total_rate, columns = rates.sum(), self._weigh(rates)
-        if not (expected := total_rate * (end_s - start_s)) <= MAX_TASKS_PER_SLOT:
-            raise InputError(
-                f"demand: crowds that overlap at {start_s:g} s multiply to {expected:.3g} tasks in a slot; "
-                f"the limit is {MAX_TASKS_PER_SLOT:,}"
-            )
-        count = self._rng.poisson(expected)
-        if count == 0:
-            return self._arrivals[:0]
-        if count > len(self._arrivals):
-            self._arrivals = np.zeros(count + count // 8, ARRIVAL)
-            self._logs = np.zeros(2 * len(self._arrivals) + 1)
-        arrivals, logs = self._arrivals[:count], self._logs[: 2 * count + 1]
-        stream = np.uint64(self._rng.bit_generator.random_raw())
-        _shape_tasks(arrivals, logs, stream, self._uniforms_per_task, columns, self._profiles, start_s, end_s)
-        return arrivals
 
-    def _weigh(self, rates: NDArray[np.float64]) -> Records:
-        columns = self._columns.copy()
-        if total := rates.sum():
-            columns["keep"] = rates * (len(rates) / total)
-            _pair_columns(columns, int(rates.argmax()), np.empty(len(rates), np.int32))
-        return columns
+def build_poisson(scenario: Scenario) -> PoissonTasks:
+    applications, devices = scenario.full_workload.applications, scenario.device_count
+    profiles = np.zeros(len(applications), _PROFILE)
+    for index, application in enumerate(applications):
+        if isinstance(application, Application):
+            profiles[index] = _profile(application)
+    return PoissonTasks(
+        cursor=np.zeros(1, _CURSOR),
+        stream=np.zeros(1, STREAM),
+        profiles=profiles,
+        uniforms_per_task=4 if profiles["has_container"].any() else 3,
+        own_rates=np.zeros(devices),
+        columns=np.zeros(devices, _COLUMN),
+        logs=np.zeros(0),
+        rates=np.zeros(devices),
+        stacks=np.zeros(devices, np.int32),
+        partial_sums=np.zeros(SUM_DEPTH),
+    )
+
+
+@inline
+def begin_poisson(tasks: PoissonTasks, terms: Terms, application: NDArray[np.int64], seed: Seed) -> None:
+    seed_stream(tasks.stream[0], seed, signed(WORKLOAD), signed(TASKS))
+    for device in range(len(application)):
+        own = application[device]
+        tasks.own_rates[device] = 0.0 if own == NO_APPLICATION else terms.applications[own].rate_per_s
+        tasks.columns[device].application = max(own, 0)
+
+
+@inline
+def count_tasks(tasks: PoissonTasks, demand: Demand, slot_s: float) -> None:
+    """Draw how many the slot has. For more than the limit, there is no room."""
+    cursor, factors = tasks.cursor[0], demand.cursor[0]
+    if factors.has_changed:
+        cursor.total_rate, factors.has_changed = _weigh(tasks, demand.factors), False
+    cursor.expected = cursor.total_rate * factors.level * slot_s
+    is_within_limit = cursor.expected <= MAX_TASKS_PER_SLOT
+    cursor.count = int(poisson(tasks.stream[0], cursor.expected)) if is_within_limit else 2**62
+
+
+@inline
+def _weigh(tasks: PoissonTasks, factors: Floats) -> float:
+    """Make the alias table, and return the total rate."""
+    rates, busiest = tasks.rates, 0
+    for device in range(len(rates)):
+        rates[device] = tasks.own_rates[device] * factors[device]
+        if rates[device] > rates[busiest]:
+            busiest = device
+    total = pairwise_sum(rates, tasks.partial_sums)
+    if total > 0:
+        for device in range(len(rates)):
+            tasks.columns[device].keep = rates[device] * (len(rates) / total)
+        _pair_columns(tasks.columns, busiest, tasks.stacks)
+    return total
 
 
 def _profile(application: Application) -> tuple[object, ...]:
@@ -92,7 +117,7 @@ def _profile(application: Application) -> tuple[object, ...]:
     )
 
 
-@brief_kernel
+@inline
 def _pair_columns(columns: Records, busiest: int, stacks: NDArray[np.int32]) -> None:
     """Vose's method: fill each light column from a heavy one. The two stacks share an array."""
     light, heavy = 0, len(columns)
@@ -128,18 +153,11 @@ def _within(span: Record, uniform: float) -> float:
     return span.low + span.width * uniform
 
 
-@brief_kernel
-def _shape_tasks(
-    arrivals: Records,
-    logs: NDArray[np.float64],
-    stream: np.uint64,
-    uniforms_per_task: int,
-    columns: Records,
-    profiles: Records,
-    start_s: float,
-    end_s: float,
-) -> None:
+@subroutine
+def shape_tasks(tasks: PoissonTasks, arrivals: Records, start_s: float, end_s: float) -> None:
     """Given their number, Poisson arrivals are spaced like exponential gaps scaled to fill the slot."""
+    columns, profiles, uniforms_per_task = tasks.columns, tasks.profiles, tasks.uniforms_per_task
+    logs, stream = tasks.logs[: 2 * len(arrivals) + 1], next_bits(tasks.stream[0])
     fill_logs(stream, logs)
     count = len(arrivals)
     gaps = 0.0

@@ -1,15 +1,21 @@
 """The devices of one episode: where they start, what they are, and what they care about."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eisim_env.compiled import Record, Records, copy_rows, inline, record, signed, subroutine
 from eisim_env.scenario.keys.population import DeviceTable
 from eisim_env.scenario.model import Scenario
+from eisim_env.structs import Struct
+from eisim_env.workloads.streams import POPULATION, STREAM, Seed, exponential, seed_stream, shuffle, uniform
+from eisim_env.workloads.terms import Terms
 
 NO_APPLICATION = -1
+# One stream per trait, so that setting one trait leaves the others as they were.
+_PLACES, _KINDS, _TASTES, _PURSES, _APPLICATIONS, _HABITS = range(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,60 +31,191 @@ class Population:
     application: NDArray[np.int64]
     """Index into the workload's applications, or -1 for a device that has none."""
     visits_hot_spots: NDArray[np.bool_]
+    neighbourhood: NDArray[np.int64]
+    """Index into the scenario's `neighbourhoods`; 0 if it has none."""
 
     def __len__(self) -> int:
         return len(self.type)
 
 
-def draw_population(scenario: Scenario, rng: np.random.Generator) -> Population:
-    """Everything that a device table leaves open is drawn, as in the original."""
+class Census(Struct):
+    """The arrays of `Population`, which each episode fills anew, and what it fills them from."""
+
+    positions_m: NDArray[np.float64]
+    type: NDArray[np.int64]
+    weights: NDArray[np.float64]
+    max_price: NDArray[np.float64]
+    application: NDArray[np.int64]
+    visits_hot_spots: NDArray[np.bool_]
+    neighbourhood: NDArray[np.int64]
+    dealt_types: NDArray[np.int64]
+    generates_tasks: NDArray[np.bool_]
+    """By type."""
+    draws_positions: bool
+    draws_weights: bool
+    shuffles_types: bool
+    stream: Records
+    scratch: NDArray[np.int64]
+
+    def population(self) -> Population:
+        return Population(**{field.name: getattr(self, field.name).copy() for field in fields(Population)})
+
+
+def build_census(scenario: Scenario) -> Census:
     count = scenario.device_count
     table = scenario.devices if isinstance(scenario.devices, DeviceTable) else None
-    # One stream per trait, so that setting one trait leaves the others as they were.
-    places, kinds, tastes, purses, apps, habits = rng.spawn(6)
-    visits = habits.random(count) < (scenario.mobility.hot_spot_share if scenario.mobility.hot_spots else 0)
-
-    types = _deal([kind.share_pct for kind in scenario.device_types], count)
-    weights = tastes.dirichlet(np.ones(3), count)
-    if table is None:
-        positions = _draw_positions(scenario, visits, places)
+    positions_m, weights, types = np.zeros((count, 2)), np.zeros((count, 3)), np.zeros(count, np.int64)
+    if table is None or table.type is None:
+        shares = [(kind.share_pct,) for kind in scenario.device_types]
+        _deal(np.array(shares, record(share_pct="f8")).view(np.recarray), types)
     else:
-        positions = np.column_stack([table.x_m, table.y_m])
-        # A table may be sorted by place, which must not decide the type.
-        types = kinds.permutation(types) if table.type is None else np.array(table.type, np.int64)
+        types[:] = table.type
+    if table:
+        positions_m[:] = np.transpose([table.x_m, table.y_m])
         if table.w_delay is not None:
-            weights = np.column_stack([np.array(w) for w in (table.w_delay, table.w_energy, table.w_price)])
+            weights[:] = np.array([table.w_delay, table.w_energy, table.w_price]).T
+    return Census(
+        positions_m=positions_m,
+        type=types.copy(),
+        weights=weights,
+        max_price=np.zeros(count),
+        application=np.zeros(count, np.int64),
+        visits_hot_spots=np.zeros(count, np.bool_),
+        neighbourhood=np.zeros(count, np.int64),
+        dealt_types=types,
+        generates_tasks=np.array([kind.generates_tasks for kind in scenario.device_types]),
+        draws_positions=table is None,
+        draws_weights=table is None or table.w_delay is None,
+        # A table may be sorted by place, which must not decide the type.
+        shuffles_types=table is not None and table.type is None,
+        stream=np.zeros(1, STREAM),
+        scratch=np.zeros(count, np.int64),
+    )
 
-    limit = scenario.market.willingness_to_pay
-    max_price = np.full(count, np.inf) if limit is None else purses.uniform(limit.min, limit.max, count)
-    return Population(positions, types, weights, max_price, _draw_applications(scenario, types, apps), visits)
+
+@inline
+def draw_population(census: Census, terms: Terms, seed: Seed) -> None:
+    """Everything that a device table leaves open is drawn, as in the original."""
+    stream = _stream_of(census, seed, _HABITS)
+    for device in range(len(census.type)):
+        census.visits_hot_spots[device] = uniform(stream) < terms.numbers[0].hot_spot_share
+    if census.draws_positions:
+        _draw_positions(census, terms, _stream_of(census, seed, _PLACES))
+    if census.shuffles_types:
+        copy_rows(census.type, census.dealt_types)
+        shuffle(_stream_of(census, seed, _KINDS), census.type)
+    if census.draws_weights:
+        _draw_weights(census.weights, _stream_of(census, seed, _TASTES))
+    _draw_willingness(census, terms, _stream_of(census, seed, _PURSES))
+    _draw_applications(census, terms, _stream_of(census, seed, _APPLICATIONS))
 
 
-def _deal(shares_pct: Sequence[float], count: int) -> NDArray[np.int64]:
+@subroutine
+def hot_spot_at(hot_spots: Records, share: float) -> int:
+    """The one that covers this share of all their weight."""
+    total = so_far = 0.0
+    for index in range(len(hot_spots)):
+        total += hot_spots[index].weight
+    for index in range(len(hot_spots) - 1):
+        so_far += hot_spots[index].weight
+        if share < so_far / total:
+            return index
+    return len(hot_spots) - 1
+
+
+@inline
+def point_near(terms: Terms, spot: Record, area_share: float, turns: float) -> tuple[float, float]:
+    """In a hot spot, on the circle that holds that share of its area, and on the map."""
+    radius_m, angle = spot.radius_m * math.sqrt(area_share), 2 * math.pi * turns
+    return (
+        min(max(spot.x_m + radius_m * math.cos(angle), 0.0), terms.width_m),
+        min(max(spot.y_m + radius_m * math.sin(angle), 0.0), terms.height_m),
+    )
+
+
+@inline
+def _stream_of(census: Census, seed: Seed, trait: int) -> Record:
+    seed_stream(census.stream[0], seed, signed(POPULATION), signed(trait))
+    return census.stream[0]
+
+
+@inline
+def _deal(kinds: Records, dealt: NDArray[np.int64]) -> None:
     """Each kind gets its share rounded down, and the last one that has a share gets the rest."""
-    counts = np.floor(np.array(shares_pct) * count / max(sum(shares_pct), 100) + 1e-9).astype(np.int64)
-    counts[np.flatnonzero(shares_pct)[-1]] += count - counts.sum()
-    return np.repeat(np.arange(len(counts)), counts)
+    total_pct, start = 0.0, 0
+    for kind in range(len(kinds)):
+        total_pct += kinds[kind].share_pct
+    for kind in range(len(kinds)):
+        if kinds[kind].share_pct > 0:
+            dealt[start:].fill(kind)
+            start += int(kinds[kind].share_pct * len(dealt) / max(total_pct, 100.0) + 1e-9)
 
 
-def _draw_positions(
-    scenario: Scenario, in_hot_spot: NDArray[np.bool_], rng: np.random.Generator
-) -> NDArray[np.float64]:
-    size = np.array([scenario.area.width_m, scenario.area.height_m])
-    positions = rng.random((len(in_hot_spot), 2)) * size
-    if count := int(in_hot_spot.sum()):
-        spots = np.array([(s.x_m, s.y_m, s.radius_m, s.weight) for s in scenario.mobility.hot_spots])
-        chosen = spots[rng.choice(len(spots), count, p=spots[:, 3] / spots[:, 3].sum())]
-        offset = chosen[:, 2] * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
-        positions[in_hot_spot] = np.clip(chosen[:, :2] + np.column_stack([offset.real, offset.imag]), 0, size)
-    return positions
+@inline
+def _draw_positions(census: Census, terms: Terms, stream: Record) -> None:
+    positions_m, spots, visits = census.positions_m, census.scratch, census.visits_hot_spots
+    for device in range(len(spots)):
+        positions_m[device, 0] = uniform(stream) * terms.width_m
+        positions_m[device, 1] = uniform(stream) * terms.height_m
+    for device in range(len(spots)):
+        if visits[device]:
+            spots[device] = hot_spot_at(terms.hot_spots, uniform(stream))
+    for device in range(len(spots)):
+        if visits[device]:
+            positions_m[device, 0] = uniform(stream)
+    for device in range(len(spots)):
+        if visits[device]:
+            spot, area_share = terms.hot_spots[spots[device]], positions_m[device, 0]
+            positions_m[device, 0], positions_m[device, 1] = point_near(
+                terms, spot, area_share, uniform(stream)
+            )
 
 
-def _draw_applications(
-    scenario: Scenario, types: NDArray[np.int64], rng: np.random.Generator
-) -> NDArray[np.int64]:
-    applications = np.full(len(types), NO_APPLICATION)
-    generates = np.array([kind.generates_tasks for kind in scenario.device_types])[types]
-    if shares := [application.share_pct for application in scenario.full_workload.applications]:
-        applications[generates] = rng.permutation(_deal(shares, int(generates.sum())))
-    return applications
+@inline
+def _draw_weights(weights: NDArray[np.float64], stream: Record) -> None:
+    """Evenly over all three that total 1."""
+    for device in range(len(weights)):
+        delay, energy, price = exponential(stream), exponential(stream), exponential(stream)
+        scale = 1 / (delay + energy + price)
+        weights[device, 0], weights[device, 1], weights[device, 2] = (
+            delay * scale,
+            energy * scale,
+            price * scale,
+        )
+
+
+@inline
+def _draw_willingness(census: Census, terms: Terms, stream: Record) -> None:
+    numbers, homes = terms.numbers[0], terms.neighbourhoods
+    least, most = numbers.least_willingness, numbers.most_willingness
+    for device in range(len(census.type)):
+        price = least + (most - least) * uniform(stream) if most < np.inf else most
+        census.neighbourhood[device] = home = _nearest(homes, census.positions_m[device])
+        census.max_price[device] = (
+            price * numbers.price_level * (homes[home].willingness if len(homes) else 1)
+        )
+
+
+@inline
+def _nearest(places: Records, point_m: NDArray[np.float64]) -> int:
+    best, least = 0, np.inf
+    for index in range(len(places)):
+        squared_m = (places[index].x_m - point_m[0]) ** 2 + (places[index].y_m - point_m[1]) ** 2
+        if squared_m < least:
+            best, least = index, squared_m
+    return best
+
+
+@inline
+def _draw_applications(census: Census, terms: Terms, stream: Record) -> None:
+    count = 0
+    for device in range(len(census.type)):
+        count += int(census.generates_tasks[census.type[device]])
+    dealt = census.scratch[:count]
+    dealt.fill(NO_APPLICATION)
+    _deal(terms.applications, dealt)
+    shuffle(stream, dealt)
+    for device in range(len(census.type) - 1, -1, -1):
+        generates = census.generates_tasks[census.type[device]]
+        count -= int(generates)
+        census.application[device] = dealt[count] if generates else NO_APPLICATION

@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.edge.infrastructure import build_infrastructure
+from eisim_env.edge.infrastructure import Infrastructure
 from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
-from eisim_env.scenario import Scenario
 
 Indices = NDArray[np.int64]
 
@@ -18,13 +17,12 @@ WORDS = {BY_RULE: -1}
 class Menu:
     """The servers that actions stand for at each site. The order is that of the network with no link down."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        infrastructure = build_infrastructure(scenario)
-        layout = infrastructure.layout
+    def __init__(self, infrastructure: Infrastructure) -> None:
+        self.infrastructure, scenario, layout = infrastructure, infrastructure.scenario, infrastructure.layout
         # A cluster sells at its head. A central seller offers each of its servers, as it does to the rule.
         is_hybrid = scenario.topology == "hybrid"
         sold = layout.seller_head if is_hybrid else np.arange(infrastructure.edge_servers)
-        latency_s = infrastructure.graph.latency_s[: len(layout.site_names), sold]
+        latency_s = infrastructure.map.graph.latency_s[: len(layout.site_names), sold]
         apart_m = layout.site_xy_m[:, np.newaxis] - layout.site_xy_m[layout.server_site[sold]]
         # Rounding keeps sums of the same latencies in another order from breaking a tie.
         order = np.lexsort((np.linalg.norm(apart_m, axis=-1), latency_s.round(12)))

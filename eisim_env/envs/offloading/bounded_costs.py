@@ -80,7 +80,7 @@ class BoundedLedger(Ledger):
         delay, energy, price = self._weights[:, agents] * (
             (until_s - tasks["created_s"]) / tasks["deadline_s"],
             np.minimum(tasks["energy_j"] / self._batteries_j[self._slot_of(tasks), agents], 1),
-            tasks["price"] / scenario.market.reference_price,
+            tasks["price"] / scenario.market.devices_reference_price,
         )
         with_price, with_energy, cost = bounded(np.array([price, price + energy, price + energy + delay]))
         top_up = failure(cost, is_lost, is_overdue, scenario.offloading.failure_cost)

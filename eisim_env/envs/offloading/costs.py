@@ -85,7 +85,7 @@ class Ledger:
         so_far = self.totals.tasks_generated + generated
         forgone = so_far / self._simulation.slot * slot.slots_left * slot.has_died
         battery_share = np.minimum(energy_j, self.battery_j) / np.where(self.battery_j, self.battery_j, 1)
-        terms = self._weights * (deadlines, battery_share, prices / scenario.market.reference_price)
+        terms = self._weights * (deadlines, battery_share, prices / scenario.market.devices_reference_price)
         return np.array([*terms, scenario.offloading.failure_cost * (slot.lost + forgone)])
 
     def _usage(self, tasks: Records, until_s: Floats | float) -> Floats:

@@ -22,10 +22,8 @@ class Forecast:
     def __init__(self, simulation: Simulation, devices: NDArray[np.int64], worths: Sequence[Floats]) -> None:
         """`worths` has, for each query application, what an event is worth at each stage."""
         self._simulation, self._devices, self._worths = simulation, devices, worths
-        queries, demand = simulation.workload.queries, simulation.scenario.demand
-        shared = (queries.flow, queries.groups, demand, simulation.scenario, simulation.population)
         try:
-            self._workload = copy.deepcopy(simulation.workload, {id(part): part for part in shared})
+            self._workload = simulation.workload.twin(simulation.scenario, simulation.population)
         except (TypeError, copy.Error) as error:
             raise InputError(f"task_source: version 1 must be able to deep-copy it, but: {error}") from None
         self._so_far = [np.zeros(len(devices))]

@@ -8,6 +8,7 @@ from gymnasium.spaces import Box, Discrete
 from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.edge import Simulation
+from eisim_env.edge.family import family_of
 from eisim_env.edge.records import CHOOSE_LOCAL
 from eisim_env.envs.actions import checked_actions
 from eisim_env.envs.display import Frame
@@ -81,7 +82,7 @@ class OffloadingGame(Game):
                 f"offloading.device_agents: {count} is more than the {scenario.device_count} devices"
             )
         self.agents = [f"device_{index}" for index in range(count)]
-        self.menu = Menu(scenario)
+        self.menu = Menu(family_of(scenario).draw(0)[1].infrastructure)
         self.feature_names = feature_names(self.menu.names)
         self.action_names = ["local", *self.menu.names]
         self.action_space = Discrete(self.menu.size)
@@ -111,6 +112,12 @@ class OffloadingGame(Game):
 
     def begin(self, seed: int) -> None:
         self.sellers.reset(seed, self.pricing.reset(seed))
+        if self.menu.infrastructure is not self.simulation.infrastructure:
+            self.menu = Menu(self.simulation.infrastructure)
+        if self.menu.size != len(self.action_names):
+            raise InputError(
+                "draws: they change the cloud or the number of servers, and so the devices' actions"
+            )
         self.devices = _spread_evenly(self._has_tasks(), len(self.agents))
         """Each agent's number among all devices."""
         self.choices = np.full(len(self.agents), CHOOSE_LOCAL)

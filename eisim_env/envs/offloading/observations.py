@@ -47,7 +47,7 @@ class Observer:
         price, distance_s = offers["price"][servers], simulation.latency_s[sites[:, np.newaxis], servers]
         columns = (
             offers["on_offer"][servers] & (price <= self._max_price) & (distance_s < np.inf),
-            _squashed(price, simulation.scenario.market.reference_price),
+            _squashed(price, simulation.scenario.market.devices_reference_price),
             _squashed(offers["queue_s"], _QUEUE_S)[servers],
             _squashed(distance_s, _DISTANCE_S),
             _squashed(1 / offers["s_per_mi"], _CORE_MIPS)[servers],

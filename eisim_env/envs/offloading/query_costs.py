@@ -40,7 +40,7 @@ class QueryAccount:
         self.worth = paths / (paths @ (batches * (plan.stages["inputs"] == 0)) or 1)
         """Of a source event at each stage, in tasks: one batch at the nominal rate is worth one."""
         batch_mi = batches @ plan.stages["mi_per_event"]
-        self._batch_price = simulation.scenario.market.reference_price * (batch_mi or 1)
+        self._batch_price = simulation.scenario.market.devices_reference_price * (batch_mi or 1)
 
         self._held, self._folded = np.zeros((2, *self._nodes.shape))
         self._means = np.zeros((4, *self._nodes.shape))

@@ -8,11 +8,23 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 from numpy.typing import ArrayLike, NDArray
 
+from eisim_env.compiled import inline
 from eisim_env.envs.actions import checked_actions
 from eisim_env.errors import InputError
 from eisim_env.scenario import Scenario
 
 SCALE_KEYS = ("price_levels", "market.min_price", "market.max_price", "market.min_log_price")
+
+
+@inline
+def position_of(actions: Any, levels: int) -> Any:
+    return 2 * actions / (levels - 1) - 1 if levels else actions
+
+
+@inline
+def price_at(position: float, lowest: float, highest: float, is_log: bool) -> float:
+    share = (position + 1.0) / 2.0
+    return highest * (lowest / highest) ** (1 - share) if is_log else lowest + (highest - lowest) * share
 
 
 class PriceScale:
@@ -23,9 +35,9 @@ class PriceScale:
 
     def __init__(self, scenario: Scenario) -> None:
         market, self._scenario = scenario.market, scenario
-        self._is_log, self.levels = scenario.price_scale == "log", scenario.price_levels
+        self.is_log, self.levels = scenario.price_scale == "log", scenario.price_levels
         self.highest = market.max_price
-        self.lowest = market.min_price or (market.min_log_price if self._is_log else 0.0)
+        self.lowest = market.min_price or (market.min_log_price if self.is_log else 0.0)
         self.reference = self.nearest(market.reference_price)
         self.lowest_on_grids = market.min_price or min(market.min_log_price, self.highest)
         """Where a geometric grid of prices starts, on either scale."""
@@ -55,7 +67,7 @@ class PriceScale:
         # The slack lets a price that was rounded to float32 at either end of the scale through.
         if not ((prices >= self.lowest * (1 - 1e-6)) & (prices <= self.highest * (1 + 1e-6))).all():
             raise InputError(
-                f"price: {prices.tolist()} is outside the {'log' if self._is_log else 'linear'} price scale, "
+                f"price: {prices.tolist()} is outside the {'log' if self.is_log else 'linear'} price scale, "
                 f"which runs from {self.lowest:g} to {self.highest:g}"
             )
         if self.levels:
@@ -63,16 +75,17 @@ class PriceScale:
         return self.position_for(prices).astype(np.float32)
 
     def position_of(self, actions: np.ndarray) -> NDArray[np.float64]:
-        return 2 * actions / (self.levels - 1) - 1 if self.levels else actions
+        return position_of(actions, self.levels or 0)
 
     def price_at(self, positions: NDArray[np.float64]) -> NDArray[np.float64]:
-        share = (positions + 1.0) / 2.0
-        if self._is_log:
-            return self.highest * (self.lowest / self.highest) ** (1 - share)
-        return self.lowest + (self.highest - self.lowest) * share
+        """One at a time, as kernels do: NumPy's power of an array can differ in the last digit."""
+        prices = [
+            price_at(each, self.lowest, self.highest, self.is_log) for each in np.ravel(positions).tolist()
+        ]
+        return np.reshape(prices, np.shape(positions))[()]
 
     def position_for(self, prices: NDArray[np.float64]) -> NDArray[np.float64]:
-        if self._is_log:
+        if self.is_log:
             share = np.log(prices / self.lowest) / math.log(self.highest / self.lowest)
         else:
             share = (prices - self.lowest) / (self.highest - self.lowest)

@@ -1,9 +1,9 @@
 """The pricing game, with one row per seller."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -12,22 +12,36 @@ from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.edge import Parts, Simulation, summarize
 from eisim_env.edge.market import SlotFigures
+from eisim_env.edge.state import State
 from eisim_env.edge.summary import seller_names
 from eisim_env.envs.display import Frame
 from eisim_env.envs.pricing import rendering
 from eisim_env.envs.pricing.actions import SCALE_KEYS, PriceScale
-from eisim_env.envs.pricing.observations import LARGEST, FeatureTable, find_feature, scales_of
+from eisim_env.envs.pricing.batch import PricingBatch
+from eisim_env.envs.pricing.desk import Desk, build_desk, scales_of
+from eisim_env.envs.pricing.observations import LARGEST, FeatureTable
 from eisim_env.envs.pricing.outcome import fairness, outcome_of
+from eisim_env.envs.pricing.stepping import INFO_KEYS, Stepper
 from eisim_env.envs.protocol import Episode, Figures, Game, Outcome, Translation
 from eisim_env.errors import InputError
-from eisim_env.scenario import Scenario, Source, build_layout
+from eisim_env.scenario import Layout, Scenario, Source, build_layout
+from eisim_env.scenario.draws import MAP_KEY
 from eisim_env.scenario.ignored import Use, told_of_ignored
 from eisim_env.scenario.loading import load_with_notes
-from eisim_env.validation import quote
+from eisim_env.structs import Structs
+from eisim_env.validation import quote, whole_number
 
 GameFunction = Callable[["PricingGame"], ArrayLike]
-INFO_KEYS = SlotFigures._fields[:6]
-_STATE_FEATURES = ("queue_length", "arrival_rate", "price", "load", "on_time_share", "demand", "servers_up")
+_STATE_FEATURES = (
+    "queue_length",
+    "arrival_rate",
+    "price",
+    "load",
+    "on_time_share",
+    "demand",
+    "servers_up",
+    "time_of_day",
+)
 
 
 class PricingGame(Game):
@@ -53,6 +67,7 @@ class PricingGame(Game):
         **options: Any,
     ) -> None:
         self._parts = Parts(**{part.name: options.pop(part.name, None) for part in fields(Parts)})
+        self._last_step = np.zeros(1, np.int64)
         super().__init__(load_with_notes(scenario, options).scenario, max_cycles=max_cycles)
         for role, function in (("observation_fn", observation_fn), ("reward_fn", reward_fn)):
             if function is not None and not callable(function):
@@ -66,20 +81,23 @@ class PricingGame(Game):
         self.scenario = scenario = told_of_ignored(
             self.scenario, Use(use.env, {**vars(self._parts), **keywords, **use.keywords})
         )
-        self.layout = build_layout(scenario)
-        self.agents = seller_names(len(self.layout.seller_head))
+        self._usual_layout = build_layout(scenario)
+        self.agents = seller_names(len(self._usual_layout.seller_head))
         self.price_scale, self.scales = PriceScale(scenario), scales_of(scenario)
         self.action_space, self.default_rivals = self.price_scale.space, self.price_scale.reference
-        self.actions: NDArray[np.float64] = np.zeros(len(self.agents))
-        """The last prices, as positions from -1 to 1 on the scale; 0 before the first."""
-        self._simulation: Simulation | None = None
         self._observation_fn, self._reward_fn = observation_fn, reward_fn
+        self.has_python_parts = any(
+            (observation_fn, reward_fn, self._parts.task_source, self._parts.mobility_model)
+        )
+        self._forget_episodes()
 
-        observation = scenario.observation
-        self._observed = FeatureTable(observation.features, len(self.agents), observation.normalize)
-        self._state = FeatureTable(_STATE_FEATURES, len(self.agents), observation.normalize)
-        self.feature_names = self._observed.columns
-        self.observation_space = self._observed.space()
+        self._observed, self._state = map(self._table, (scenario.observation.features, _STATE_FEATURES))
+        if not self._observed.names:
+            features = list(scenario.observation.features)
+            raise InputError(f"observation.features: {features} leaves a seller nothing to observe")
+        self._features: dict[str, FeatureTable] = {}
+        self.feature_names, self.observation_space = self._observed.names, self._observed.space()
+        self.observed_columns = self._observed.columns[: 0 if observation_fn else None]
         if observation_fn is not None:
             self.observation_space = observation_space or self._probe_space(observation_fn)
             self.feature_names = [f"observation_{index}" for index in range(self.observation_space.shape[0])]
@@ -88,27 +106,67 @@ class PricingGame(Game):
 
     @property
     def simulation(self) -> Simulation:
-        if self._simulation is None:
-            raise ResetNeeded("call reset() first")
-        return self._simulation
+        """Of the episode under way. It stays that episode's after the next reset."""
+        self._is_handed_out = True
+        return self._running
+
+    @property
+    def layout(self) -> Layout:
+        """Where maps are drawn, it is that of the episode under way."""
+        return self._usual_layout if self._simulation is None else self._simulation.infrastructure.layout
 
     @property
     def figures(self) -> SlotFigures:
         """The last slot's figures for each seller."""
-        return self.simulation.market.figures
+        return self._running.market.figures
+
+    @property
+    def actions(self) -> NDArray[np.float64]:
+        """The last prices, as positions from -1 to 1 on the scale; 0 before the first."""
+        return np.zeros(len(self.agents)) if self._simulation is None else self.desk.positions.copy()
+
+    @property
+    def desk(self) -> Desk:
+        return self._started.desks[0]
+
+    @property
+    def steps(self) -> int:
+        return self._running.slot
+
+    @property
+    def max_cycles(self) -> int:
+        return int(self._last_step[0])
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self._last_step[0] = min(whole_number(steps, "max_cycles"), 2**63 - 1)
 
     def begin(self, seed: int) -> None:
-        self._simulation = Simulation(self.scenario, seed, self._parts)
-        self.actions = np.zeros(len(self.agents))
+        if self._simulation is None or self._is_handed_out:
+            self._simulation, self._is_handed_out = Simulation(self.scenario, seed, self._parts), False
+        else:
+            self._simulation.restart(seed)
+        state = self._simulation.state
+        if self._stepper is None or self.desk.state is not state:
+            self._point_desk_to(state)
+        self.desk.positions.fill(0)
+        self._knows_drawn = False
+        if "drawn" in self.scenario.observation.features:
+            self._note_drawn()
 
     def advance(self, actions: np.ndarray) -> NDArray[np.float64]:
-        self.actions = self.price_scale.position_of(actions)
-        profit = self.simulation.advance(self.price_scale.price_at(self.actions)).profit
-        if self._reward_fn is not None:
-            return self._call(self._reward_fn, "reward_fn", ())
-        if self.scenario.reward.scope != "seller":
-            profit = np.bincount(self.reward_groups, profit)[self.reward_groups].astype(float)
-        return profit * self.scales.reward
+        self.ask_parts()
+        return self.own_rewards(self._started.run(actions, True, self.make_room).rewards[0].copy())
+
+    def ask_parts(self) -> None:
+        self._running.ask_parts()
+
+    def make_room(self, market: int = 0) -> None:
+        self._running.make_room()
+
+    def own_rewards(self, profits: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The user's, or else the scaled profits as they are given."""
+        return profits if self._reward_fn is None else self._call(self._reward_fn, "reward_fn", ())
 
     @property
     def reward_groups(self) -> NDArray[np.int64]:
@@ -118,34 +176,55 @@ class PricingGame(Game):
 
     def observe(self) -> NDArray[np.float32]:
         if self._observation_fn is None:
-            return self._observed.read(self)
+            return self._observed.read(self._started.desks)[0].astype(np.float32)
         space = self.observation_space
         rows = self._call(self._observation_fn, "observation_fn", space.shape)
         return np.clip(rows, space.low, space.high).astype(space.dtype)
 
     def feature(self, name: str) -> NDArray[np.float64]:
         """A named feature for every seller, whether or not it is part of the observation."""
-        return np.array(find_feature(name).read(self))
+        if (table := self._features.get(name)) is None:
+            table = self._features[name] = self._table([name])
+            table.columns["low"], table.columns["high"] = -np.inf, np.inf
+        if name == "drawn" and not self._knows_drawn:
+            self._note_drawn()
+        rows = table.read(self._started.desks)[0]
+        return rows if name in table.widths else rows[:, 0]
 
     def step_figures(self) -> Figures:
-        return dict(zip(INFO_KEYS, self.simulation.market.table.T.copy(), strict=False))
+        return dict(zip(INFO_KEYS, self._running.market.table.T.copy(), strict=False))
 
     def infos(self) -> list[dict[str, float]]:
-        """As `Game.infos`, in half the time."""
-        return [dict(zip(INFO_KEYS, row, strict=False)) for row in self.simulation.market.table.tolist()]
+        """As `Game.infos`, in a third of the time."""
+        return [
+            {
+                "price": row[0],
+                "profit": row[1],
+                "revenue": row[2],
+                "offloaded_mi": row[3],
+                "offloaded_tasks": row[4],
+                "on_time_share": row[5],
+            }
+            for row in self._running.market.table.tolist()
+        ]
 
     @property
     def state_space(self) -> Box:
-        sellers, clock = len(self.agents), np.ones(2, np.float32)
-        low, high = (np.tile(bound, sellers) for bound in (self._state.low, self._state.high))
-        return Box(np.append(low, -clock), np.append(high, clock))
+        low, high = (
+            self._joined(np.tile(self._state.columns[end], (1, len(self.agents), 1)))
+            for end in ("low", "high")
+        )
+        return Box(low[0], high[0])
 
     def state(self) -> NDArray[np.float32]:
         """Seven features of each seller in turn, then the time of day."""
-        return np.append(self._state.read(self), self.feature("time_of_day")[0].astype(np.float32))
+        return self.states_of(self._started.desks)[0]
+
+    def states_of(self, desks: Structs[Desk]) -> NDArray[np.float32]:
+        return self._joined(self._state.read(desks))
 
     def summary(self) -> dict[str, Any]:
-        return summarize(self.simulation)
+        return summarize(self._running)
 
     def outcome(self, episode: Episode) -> Outcome:
         return outcome_of(episode, self.scenario.market.slot_s, self.feature_names)
@@ -154,10 +233,10 @@ class PricingGame(Game):
         return {**super().metrics(), "fairness": fairness(self.summary())}
 
     def frame(self) -> Frame:
-        return rendering.draw_frame(self.simulation)
+        return rendering.draw_frame(self._running)
 
     def describe(self) -> str:
-        return rendering.describe(self.simulation)
+        return rendering.describe(self._running)
 
     def action_for_price(self, price: ArrayLike) -> np.ndarray:
         return self.price_scale.action_for_price(price)
@@ -192,6 +271,60 @@ class PricingGame(Game):
         rescaled = _Rescaled(self, theirs)
         return Translation(theirs.space, rescaled.observations, rescaled.actions)
 
+    def batch_class(self) -> Any:
+        """A subclass may step in its own way."""
+        return PricingBatch if type(self) is PricingGame else None
+
+    def twin(self) -> Self | None:
+        if type(self) is not PricingGame:
+            return None
+        other = copy.copy(self)
+        other._last_step, other.rng = self._last_step.copy(), np.random.default_rng()
+        other._forget_episodes()
+        return other
+
+    @property
+    def _running(self) -> Simulation:
+        if self._simulation is None:
+            raise ResetNeeded("call reset() first")
+        return self._simulation
+
+    @property
+    def _started(self) -> Stepper:
+        if self._stepper is None:
+            raise ResetNeeded("call reset() first")
+        return self._stepper
+
+    def _forget_episodes(self) -> None:
+        self._simulation: Simulation | None = None
+        self._stepper: Stepper | None = None
+        self._is_handed_out = False
+        """Somebody may hold the simulation, so the next episode cannot reuse its arrays."""
+
+    def _point_desk_to(self, state: State) -> None:
+        fields = {"state": state, "by_device": np.zeros(len(state.positions_m))}
+        if self._stepper is None:
+            own = {"max_cycles": self._last_step, "drawn": np.zeros(self._observed.widths["drawn"])}
+            desk = build_desk(self.scenario, self.price_scale, self.reward_groups, **fields, **own)
+            self._stepper = Stepper([desk], self._observed.columns[:0])
+        else:
+            self.desk.rebind(**fields)
+
+    def _note_drawn(self) -> None:
+        self.desk.drawn[:] = self._running.family.draws.positions(self._running.drawn)
+        self._knows_drawn = True
+
+    def _table(self, names: Sequence[str]) -> FeatureTable:
+        draws = sum(draw.key != MAP_KEY for draw in self.scenario.draws)
+        return FeatureTable(names, len(self.agents), draws, self.scenario.observation.normalize)
+
+    @staticmethod
+    def _joined(tables: np.ndarray) -> NDArray[np.float32]:
+        """The state's features, with the time of day only once."""
+        return np.concatenate(
+            [tables[:, :, :-2].reshape(len(tables), -1), tables[:, 0, -2:]], 1, dtype=np.float32
+        )
+
     def _call(self, function: GameFunction, role: str, row_shape: tuple[int, ...]) -> NDArray[np.float64]:
         rows, shape = _numbers(function(self), role), (len(self.agents), *row_shape)
         if rows.shape[:1] != shape[:1] or rows.size != np.prod(shape):
@@ -203,9 +336,9 @@ class PricingGame(Game):
         return rows.reshape(shape)
 
     def _probe_space(self, observation_fn: GameFunction) -> Box:
-        self._simulation, self._steps = Simulation(self.scenario, 0, self._parts), 0
+        self.begin(0)
         width = _numbers(observation_fn(self), "observation_fn").size // len(self.agents)
-        self._simulation = self._steps = None
+        self._forget_episodes()
         return Box(-LARGEST, LARGEST, (max(width, 1),), np.float32)
 
 
@@ -216,9 +349,13 @@ class _Rescaled:
     def observations(self, rows: NDArray[np.float32]) -> NDArray[np.float32]:
         if not self._game.steps:
             return rows
-        seen = copy.copy(self._game)
-        seen.actions, seen.price_scale = self._scale.position_for(seen.figures.price), self._scale
-        return seen.observe()
+        seen, positions = copy.copy(self._game), self._game.actions
+        seen.desk.positions[:], seen.price_scale = self._scale.position_for(seen.figures.price), self._scale
+        try:
+            return seen.observe()
+        finally:
+            seen.desk.positions[:] = positions
+            self._game._is_handed_out = seen._is_handed_out
 
     def actions(self, actions: np.ndarray) -> np.ndarray:
         return self._game.price_scale.position_for(self._scale.price_for_action(actions))

@@ -1,171 +1,192 @@
 """What a seller can observe. docs/environments.md defines each feature."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
-from numpy.typing import NDArray
 
-from eisim_env.edge import Simulation
-from eisim_env.edge.market import SlotFigures
+from eisim_env.compiled import Record, Records, brief_kernel, clear, inline, record, subroutine
+from eisim_env.edge.records import NONE
+from eisim_env.edge.slot import time_s
+from eisim_env.envs.pricing.desk import Desk
 from eisim_env.errors import InputError
-from eisim_env.scenario import Scenario
+from eisim_env.routines import Floats
+from eisim_env.structs import Structs
 from eisim_env.validation import suggest
+from eisim_env.workloads.demand import time_of_day
+from eisim_env.workloads.query_groups import measure_backlog
 
-Floats = NDArray[np.float64]
 LARGEST = 1e6
 """Spaces need finite bounds; a feature that has none by nature is clipped here."""
-
-
-class Scales(NamedTuple):
-    reward: float
-    queue: float
-    arrivals: float
-
-
-_ORIGINAL_SCALES = {
-    "decentralized": Scales(reward=1e-3, queue=1e-3, arrivals=1e-2),
-    "hybrid": Scales(reward=1e-4, queue=1e-2, arrivals=1e-3),
-    "centralized": Scales(reward=1e-4, queue=1e-1, arrivals=1e-3),
-}
-
-
-def scales_of(scenario: Scenario) -> Scales:
-    original, observation = _ORIGINAL_SCALES[scenario.topology], scenario.observation
-    return Scales(
-        reward=scenario.reward.scale or original.reward,
-        queue=observation.queue_scale or original.queue,
-        arrivals=observation.arrival_scale or original.arrivals,
-    )
-
-
-class Observed(Protocol):
-    """What features read of the pricing game."""
-
-    scenario: Scenario
-    agents: list[str]
-    actions: Floats
-    scales: Scales
-
-    @property
-    def simulation(self) -> Simulation: ...
-
-    @property
-    def figures(self) -> SlotFigures: ...
-
-
-def _squashed(ratio: Floats) -> Floats:
-    """Into (-1, 1), with 1 at 0.5."""
-    return ratio / (1 + np.abs(ratio))
-
-
-def _slot_capacity_mi(game: Observed) -> Floats:
-    return game.simulation.market.mips * game.scenario.market.slot_s
-
-
-def _queue_length(game: Observed) -> Floats:
-    market = game.simulation.market
-    if game.scenario.observation.normalize:
-        return _squashed(market.figures.waiting_tasks / market.core_count)
-    return market.figures.waiting_tasks * (game.scales.queue / market.server_count)
-
-
-def _arrival_rate(game: Observed) -> Floats:
-    if game.scenario.observation.normalize:
-        return _squashed(game.figures.offloaded_mi / _slot_capacity_mi(game))
-    return game.figures.offloaded_tasks * (game.scales.arrivals / game.scenario.market.slot_s)
-
-
-def _profit(game: Observed) -> Floats:
-    if game.scenario.observation.normalize:
-        return _squashed(
-            game.figures.profit / (_slot_capacity_mi(game) * game.scenario.market.reference_price)
-        )
-    return game.figures.profit * game.scales.reward
-
-
-def _rival_prices(game: Observed) -> Floats:
-    count = len(game.agents)
-    return np.tile(game.actions, (count, 1))[~np.eye(count, dtype=bool)].reshape(count, count - 1)
-
-
-def _cheapest_rival_price(game: Observed) -> Floats:
-    cheapest, second = np.sort(np.append(game.actions, 1.0))[:2]
-    return np.where(game.actions == cheapest, float(second), float(cheapest))
-
-
-def _mean_rival_price(game: Observed) -> Floats:
-    rivals = len(game.agents) - 1
-    return (game.actions.sum() - game.actions) / rivals if rivals else np.ones(1)
-
-
-def _query_backlog(game: Observed) -> Floats:
-    return _squashed(game.simulation.query_backlog_mi() / _slot_capacity_mi(game))
-
-
-def _time_of_day(game: Observed) -> Floats:
-    angle = 2 * np.pi * game.simulation.workload.demand.time_of_day(game.simulation.time_s)
-    return np.full((len(game.agents), 2), (np.sin(angle), np.cos(angle)))
+COLUMN = record(low="f8", high="f8", feature="i4", part="i4")
 
 
 class Feature(NamedTuple):
-    read: Callable[[Observed], Floats]
-    """One number, or one row of numbers, per seller."""
     is_signed: bool = False
     is_bounded: bool = True
     """Whether it stays within 1 even when observations are not normalised."""
 
 
 FEATURES = {
-    "queue_length": Feature(_queue_length, is_bounded=False),
-    "arrival_rate": Feature(_arrival_rate, is_bounded=False),
-    "price": Feature(lambda game: game.actions, is_signed=True),
-    "profit": Feature(_profit, is_signed=True, is_bounded=False),
-    "load": Feature(lambda game: game.figures.load),
-    "on_time_share": Feature(lambda game: game.figures.on_time_share),
-    "queue_delay": Feature(lambda game: _squashed(game.figures.queue_s)),
-    "servers_up": Feature(lambda game: game.figures.servers_up / game.simulation.market.server_count),
-    "demand": Feature(lambda game: _squashed(game.figures.demand_mi / _slot_capacity_mi(game))),
-    "query_backlog": Feature(_query_backlog),
-    "rival_prices": Feature(_rival_prices, is_signed=True),
-    "cheapest_rival_price": Feature(_cheapest_rival_price, is_signed=True),
-    "mean_rival_price": Feature(_mean_rival_price, is_signed=True),
-    "time_of_day": Feature(_time_of_day, is_signed=True),
+    "queue_length": Feature(is_bounded=False),
+    "arrival_rate": Feature(is_bounded=False),
+    "profit": Feature(is_signed=True, is_bounded=False),
+    "load": Feature(),
+    "on_time_share": Feature(),
+    "queue_delay": Feature(),
+    "servers_up": Feature(),
+    "demand": Feature(),
+    "price": Feature(is_signed=True),
+    "query_backlog": Feature(),
+    "rival_prices": Feature(is_signed=True),
+    "cheapest_rival_price": Feature(is_signed=True),
+    "mean_rival_price": Feature(is_signed=True),
+    "time_of_day": Feature(is_signed=True),
+    "drawn": Feature(is_signed=True),
 }
-
-
-def find_feature(name: str) -> Feature:
-    if name not in FEATURES:
-        raise InputError(f"observation.features: unknown feature '{name}'; {suggest(name, FEATURES)}")
-    return FEATURES[name]
+_QUEUE_LENGTH, _ARRIVAL_RATE, _PROFIT, _LOAD, _ON_TIME_SHARE, _QUEUE_DELAY, _SERVERS_UP, _DEMAND = range(8)
+_PRICE, _QUERY_BACKLOG, _RIVAL_PRICES, _CHEAPEST_RIVAL, _MEAN_RIVAL, _TIME_OF_DAY, _DRAWN = range(8, 15)
 
 
 class FeatureTable:
-    """Named features side by side, one row per seller."""
+    """Named features side by side, one row per seller. `draws` counts the values that `drawn` has."""
 
-    def __init__(self, names: Sequence[str], sellers: int, normalize: bool) -> None:
-        self._readers: list[tuple[str, int | slice]] = []
-        self.columns: list[str] = []
-        bounds = []
+    def __init__(self, names: Sequence[str], sellers: int, draws: int, normalize: bool) -> None:
+        self.names: list[str] = []
+        self.widths = {"rival_prices": sellers - 1, "time_of_day": 2, "drawn": draws}
+        columns = []
         for name in names:
-            feature = find_feature(name)
-            width = {"rival_prices": sellers - 1, "time_of_day": 2}.get(name)
-            columns = [name] if width is None else [f"{name}_{index}" for index in range(width)]
+            if (feature := FEATURES.get(name)) is None:
+                raise InputError(f"observation.features: unknown feature '{name}'; {suggest(name, FEATURES)}")
             high = 1.0 if normalize or feature.is_bounded else LARGEST
-            bounds += [(-high if feature.is_signed else 0.0, high)] * len(columns)
-            first = len(self.columns)
-            self._readers.append((name, first if width is None else slice(first, first + width)))
-            self.columns += columns
-        if not self.columns:
-            raise InputError(f"observation.features: {list(names)} leaves a seller nothing to observe")
-        self.low, self.high = np.array(bounds, np.float32).T.copy()
+            for part in range(self.widths.get(name, 1)):
+                self.names.append(f"{name}_{part}" if name in self.widths else name)
+                columns.append((-high if feature.is_signed else 0.0, high, list(FEATURES).index(name), part))
+        self.columns = np.array(columns, COLUMN)
+        self._sellers = sellers
 
     def space(self) -> Box:
-        return Box(self.low, self.high)
+        return Box(self.columns["low"].astype(np.float32), self.columns["high"].astype(np.float32))
 
-    def read(self, game: Observed) -> NDArray[np.float32]:
-        table = np.empty((len(game.agents), len(self.columns)), np.float32)
-        for name, place in self._readers:
-            table[:, place] = FEATURES[name].read(game)
-        return np.minimum(np.maximum(table, self.low), self.high)
+    def read(self, desks: Structs[Desk]) -> Floats:
+        """By market, seller and column."""
+        tables = np.empty((len(desks.members), self._sellers, len(self.columns)))
+        _read_markets(desks, self.columns, tables)
+        return tables
+
+
+@brief_kernel
+def _read_markets(desks: Structs[Desk], columns: Records, tables: Floats) -> None:
+    for market in range(len(tables)):
+        read_features(desks[market], columns, tables[market])
+
+
+@subroutine
+def read_features(desk: Desk, columns: Records, table: Floats) -> None:
+    values = desk.by_seller
+    for index in range(len(columns)):
+        column = columns[index]
+        if column.feature < _PRICE:
+            for seller in range(len(values)):
+                values[seller] = _of_last_slot(desk, column.feature, seller)
+        else:
+            _of_the_market(desk, column, values)
+        for seller in range(len(values)):
+            table[seller, index] = min(max(values[seller], column.low), column.high)
+
+
+@inline
+def _squashed(ratio: float) -> float:
+    """Into (-1, 1), with 1 at 0.5."""
+    return ratio / (1 + abs(ratio))
+
+
+@inline
+def _slot_capacity_mi(desk: Desk, seller: int) -> float:
+    return desk.state.ledger.sellers[seller].mips * desk.state.world.settings.slot_s
+
+
+@inline
+def _of_last_slot(desk: Desk, feature: int, seller: int) -> float:
+    slot, own = desk.state.ledger.figures[seller], desk.state.ledger.sellers[seller]
+    if feature <= _PROFIT:
+        return _normalized(desk, feature, seller) if desk.normalize else _scaled(desk, feature, seller)
+    if feature == _LOAD:
+        return slot.load
+    if feature == _ON_TIME_SHARE:
+        return slot.on_time_share
+    if feature == _QUEUE_DELAY:
+        return _squashed(slot.queue_s)
+    if feature == _SERVERS_UP:
+        return slot.servers_up / own.servers
+    return _squashed(slot.demand_mi / _slot_capacity_mi(desk, seller))
+
+
+@inline
+def _normalized(desk: Desk, feature: int, seller: int) -> float:
+    slot = desk.state.ledger.figures[seller]
+    if feature == _QUEUE_LENGTH:
+        return _squashed(slot.waiting_tasks / desk.state.ledger.sellers[seller].cores)
+    if feature == _ARRIVAL_RATE:
+        return _squashed(slot.offloaded_mi / _slot_capacity_mi(desk, seller))
+    return _squashed(slot.profit / (_slot_capacity_mi(desk, seller) * desk.reference_price))
+
+
+@inline
+def _scaled(desk: Desk, feature: int, seller: int) -> float:
+    """As the original does."""
+    slot = desk.state.ledger.figures[seller]
+    if feature == _QUEUE_LENGTH:
+        return slot.waiting_tasks * (desk.queue_scale / desk.state.ledger.sellers[seller].servers)
+    if feature == _ARRIVAL_RATE:
+        return slot.offloaded_tasks * (desk.arrival_scale / desk.state.world.settings.slot_s)
+    return slot.profit * desk.reward_scale
+
+
+@inline
+def _of_the_market(desk: Desk, column: Record, values: Floats) -> None:
+    if column.feature == _QUERY_BACKLOG:
+        _query_backlog(desk, values)
+    elif column.feature == _TIME_OF_DAY:
+        angle = 2 * math.pi * time_of_day(desk.state.sources.demand, time_s(desk.state))
+        values.fill(math.cos(angle) if column.part else math.sin(angle))
+    elif column.feature == _DRAWN:
+        values.fill(desk.drawn[column.part])
+    else:
+        _of_prices(desk.positions, column, values)
+
+
+@inline
+def _of_prices(prices: Floats, column: Record, values: Floats) -> None:
+    """A seller without rivals sees the highest price in their place."""
+    rivals, total, cheapest, second = len(prices) - 1, 0.0, 1.0, 1.0
+    for seller in range(len(prices)):
+        total += prices[seller]
+        cheapest, second = min(cheapest, prices[seller]), min(second, max(cheapest, prices[seller]))
+    for seller in range(len(prices)):
+        if column.feature == _PRICE:
+            values[seller] = prices[seller]
+        elif column.feature == _RIVAL_PRICES:
+            values[seller] = prices[column.part + int(column.part >= seller)]
+        elif column.feature == _CHEAPEST_RIVAL:
+            values[seller] = second if prices[seller] == cheapest else cheapest
+        else:
+            values[seller] = (total - prices[seller]) / rivals if rivals else 1.0
+
+
+@inline
+def _query_backlog(desk: Desk, values: Floats) -> None:
+    """Of the devices to which each seller is nearest."""
+    state, backlog_mi = desk.state, desk.by_device
+    clear(values)
+    if len(state.sources.instances.groups):
+        clear(backlog_mi)
+        measure_backlog(state.flow, state.sources.instances, backlog_mi)
+        for device in range(len(backlog_mi)):
+            site = state.world.device_site[device, -1]
+            if site != NONE:
+                values[state.ledger.nearest_seller[site]] += backlog_mi[device]
+    for seller in range(len(values)):
+        values[seller] = _squashed(values[seller] / _slot_capacity_mi(desk, seller))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from eisim_env.envs.parallel import ParallelGameEnv
 from eisim_env.envs.policy import as_policy
 from eisim_env.envs.pricing.game import PricingGame
+from eisim_env.envs.protocol import Figures
 from eisim_env.envs.single import SingleAgentEnv
 from eisim_env.envs.vectorized import GameVectorEnv
 from eisim_env.errors import InputError
@@ -59,8 +60,8 @@ class JointEnv(Prices, SingleAgentEnv):
         groups = self.game.reward_groups
         self._reward_weights = 1 / np.bincount(groups)[groups]  # a shared reward is counted once
 
-    def _info(self) -> dict[str, Any]:
-        sums = super()._info()
+    def joined_figures(self, figures: Figures) -> Figures:
+        sums = super().joined_figures(figures)
         return sums | {name: sums[name] / len(self.game.agents) for name in _MEANS}
 
 

@@ -24,8 +24,14 @@ class Market(Model):
     energy_cost_per_j: NonNegative = 0.001
     willingness_to_pay: Range | None = None
     """Each device draws the highest price that it accepts from this range; no limit when left out."""
+    price_level: Positive = 1
+    """A factor on the devices' willingness to pay and reference price, and on the cloud's price."""
     providers: ProviderCount | tuple[Provider, ...] = 1
     """A count, among which sellers are dealt in turn, or the provider of each seller."""
+
+    @property
+    def devices_reference_price(self) -> float:
+        return self.reference_price * self.price_level
 
 
 class Reward(Model):

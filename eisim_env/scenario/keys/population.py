@@ -1,4 +1,4 @@
-"""Devices listed one by one, and how devices move."""
+"""Devices listed one by one, where they live, and how they move."""
 
 from typing import Annotated, Self
 
@@ -40,6 +40,25 @@ class HotSpot(Model):
     y_m: float
     radius_m: Positive = 100
     weight: Positive = 1
+
+
+class Neighbourhood(Model):
+    """The devices that start nearer to its centre than to any other. The centre is a point or a server."""
+
+    x_m: float | None = None
+    y_m: float | None = None
+    server: Annotated[int, Field(ge=0)] | None = None
+    """Counted from 0."""
+    demand: NonNegative = 1
+    """A factor on the rates of its devices."""
+    willingness: NonNegative = 1
+    """A factor on the highest price that each accepts."""
+
+    @model_validator(mode="after")
+    def _has_one_centre(self) -> Self:
+        if [self.x_m is None, self.y_m is None] != [self.server is not None] * 2:
+            raise ValueError("give either x_m and y_m, or a server")
+        return self
 
 
 class Mobility(Model):

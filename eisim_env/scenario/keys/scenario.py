@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from eisim_env.scenario.keys.built_in_workloads import built_in_workload
+from eisim_env.scenario.keys.draws import Draw
 from eisim_env.scenario.keys.failures import Failures
 from eisim_env.scenario.keys.hardware import (
     HIGH_CAPACITY_SERVER,
@@ -18,7 +19,7 @@ from eisim_env.scenario.keys.limits import MAX_DEVICES
 from eisim_env.scenario.keys.market import Market, Observation, Reward
 from eisim_env.scenario.keys.network import Area, Cloud, Network
 from eisim_env.scenario.keys.offloading import Offloading
-from eisim_env.scenario.keys.population import DeviceTable, Mobility
+from eisim_env.scenario.keys.population import DeviceTable, Mobility, Neighbourhood
 from eisim_env.scenario.keys.workload import Demand, Workload
 from eisim_env.settings import Sourced
 from eisim_env.validation import Name, Positive
@@ -48,12 +49,16 @@ class ScenarioKeys(Sourced):
     """A task that has waited this long for a core leaves the queue and fails."""
     shortcuts: bool = True
     """Without them, every step of a task is an event: slower, with the same results."""
+    draws: tuple[Draw, ...] = ()
+    """Collected from the keys whose value is given as a range or as choices."""
+    split: Literal["train", "test"] = "train"
     area: Area = Area()
     network: Network = Network()
     server_types: Annotated[tuple[ServerType, ...], Field(min_length=1)] = (HIGH_CAPACITY_SERVER,)
     device_types: Annotated[tuple[DeviceType, ...], Field(min_length=1)] = PAPER_DEVICE_TYPES
     access: Access = Access()
     mobility: Mobility = Mobility()
+    neighbourhoods: tuple[Neighbourhood, ...] = ()
     demand: Demand = Demand()
     failures: Failures = Failures()
     cloud: Cloud | None = None

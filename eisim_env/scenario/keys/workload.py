@@ -169,6 +169,22 @@ class RandomCrowds(Crowd):
     per_hour: Positive
 
 
+class Switching(Model):
+    """Demand keeps a level for an exponentially distributed time, and then takes any of the others."""
+
+    levels: Annotated[tuple[NonNegative, ...], Field(min_length=2)]
+    mean_s: tuple[Positive, ...]
+    """How long each level lasts."""
+    by_neighbourhood: bool = False
+    """Each neighbourhood switches on its own."""
+
+    @model_validator(mode="after")
+    def _has_a_time_for_each_level(self) -> Self:
+        if len(self.mean_s) != len(self.levels):
+            raise ValueError(f"there are {len(self.levels)} levels, but mean_s lists {len(self.mean_s)}")
+        return self
+
+
 class Demand(Model):
     """Factors on every application's rate. They multiply."""
 
@@ -181,10 +197,12 @@ class Demand(Model):
     crowds: tuple[ScheduledCrowd, ...] = ()
     random_crowds: RandomCrowds | None = None
     rate_trace: RateTrace | None = None
+    switching: Switching | None = None
 
     @property
     def peak_factor(self) -> float:
         """The highest product of the factors, with one crowd at a time."""
         crowd = max([1.0, *(crowd.factor for crowd in (*self.crowds, self.random_crowds) if crowd)])
         trace = max(self.rate_trace.factor) if self.rate_trace else 1
-        return self.level * max(self.daily_profile, default=1) * crowd * trace
+        switched = max(self.switching.levels) if self.switching else 1
+        return self.level * max(self.daily_profile, default=1) * crowd * trace * switched

@@ -1,0 +1,117 @@
+"""The episodes that one scenario can give, and what can be kept from one to the next.
+
+A drawn number that kernels read as an episode begins is written into the market's arrays. A drawn `seed`
+picks another map, which is built once. Any other drawn key has the market built again.
+"""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eisim_env.edge.infrastructure import Infrastructure, build_infrastructure
+from eisim_env.edge.state import State
+from eisim_env.scenario import Scenario
+from eisim_env.scenario.draws import MAP_KEY, Draws, Values, as_shares, check_draws, is_share
+
+_MOST_KEPT, _MOST_BYTES_KEPT = 512, 2**28
+Column = Callable[[State], np.ndarray]
+
+
+def _terms(rows: str, field: str) -> Column:
+    return lambda state: getattr(state.terms, rows)[field]
+
+
+def _server_types(field: str) -> Column:
+    return lambda state: state.world.hardware[field][len(state.town.gaits) :]
+
+
+_WRITTEN: dict[str, Column] = {
+    "market.price_level": _terms("numbers", "price_level"),
+    "market.reference_price": _terms("numbers", "reference_price"),
+    "market.willingness_to_pay.min": _terms("numbers", "least_willingness"),
+    "market.willingness_to_pay.max": _terms("numbers", "most_willingness"),
+    "cloud.price": _terms("numbers", "cloud_price"),
+    "demand.level": _terms("numbers", "demand_level"),
+    **{
+        f"mobility.hot_spots.*.{key}": _terms("hot_spots", key)
+        for key in ("x_m", "y_m", "radius_m", "weight")
+    },
+    **{
+        f"neighbourhoods.*.{key}": _terms("neighbourhoods", key)
+        for key in ("x_m", "y_m", "demand", "willingness")
+    },
+    **{f"workload.applications.*.{key}": _terms("applications", key) for key in ("share_pct", "rate_per_s")},
+    **{f"server_types.*.{key}": _server_types(key) for key in ("cores", "mips", "idle_w", "max_w")},
+}
+
+
+class Variant(NamedTuple):
+    """Its scenario has the written numbers at their highest, so that a market built from it has room."""
+
+    infrastructure: Infrastructure
+    build: tuple[float, ...]
+    """Variants that agree in this can share a market's arrays."""
+
+
+class Family:
+    def __init__(self, scenario: Scenario) -> None:
+        check_draws(scenario)
+        self.scenario, self.draws = scenario, Draws(scenario)
+        places = {key: _place_of(key) for key in self.draws.keys}
+        self._written = [
+            (key, _WRITTEN[name], row) for key, (name, row) in places.items() if name in _WRITTEN
+        ]
+        self._built = [i for i, (name, _) in enumerate(places.values()) if name not in _WRITTEN]
+        self._variants: dict[tuple[float, ...], Variant] = {}
+        self.draws_the_mix = any(is_share(key) for key, *_ in self._written)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return family_of, (self.scenario,)
+
+    def draw(self, seed: int) -> tuple[Values, Variant]:
+        picks = self.draws.picks(seed)
+        return self.draws.values(picks), self._variant(tuple([picks[index] for index in self._built]))
+
+    def write(self, state: State, values: Values) -> None:
+        for key, column, row in self._written:
+            column(state)[row] = values[key]
+        if self.draws_the_mix:
+            state.terms.applications["share_pct"] = as_shares(self.scenario, values, "workload.applications")
+
+    def build_maps(self) -> None:
+        """All of them, if they are few, so that no later reset has to wait for one."""
+        if [self.draws.keys[index] for index in self._built] == [MAP_KEY]:
+            picks = self.draws.all_picks(self._built[0])
+            for pick in picks if len(picks) <= self._room() else ():
+                self._variant((pick,))
+
+    def _variant(self, built: tuple[float, ...]) -> Variant:
+        if (variant := self._variants.get(built)) is None:
+            picks = self.draws.highest_picks()
+            for index, pick in zip(self._built, built, strict=True):
+                picks[index] = pick
+            infrastructure = build_infrastructure(self.draws.scenario_with(self.draws.values(picks)))
+            build = tuple(picks[index] for index in self._built if self.draws.keys[index] != MAP_KEY)
+            if len(self._variants) >= self._room():
+                self._variants.pop(next(iter(self._variants)), None)
+            variant = self._variants[built] = Variant(infrastructure, build)
+        return variant
+
+    def _room(self) -> int:
+        known = next(iter(self._variants.values()), None)
+        size = 2 * known.infrastructure.map.graph.routes.nbytes if known else 1
+        return max(min(_MOST_KEPT, _MOST_BYTES_KEPT // size), 1)
+
+
+@functools.lru_cache(maxsize=4)
+def family_of(scenario: Scenario) -> Family:
+    return Family(scenario)
+
+
+def _place_of(key: str) -> tuple[str, int]:
+    """The key with `*` for its index, and that index."""
+    index = re.search(r"(?<=\.)\d+(?=\.)", key)
+    return (key[: index.start()] + "*" + key[index.end() :], int(index[0])) if index else (key, 0)

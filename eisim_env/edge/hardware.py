@@ -1,0 +1,49 @@
+"""The kinds of machine, as rows: the device types, then the server types, then the cloud."""
+
+import numpy as np
+
+from eisim_env.compiled import Record, Records, inline
+from eisim_env.edge.records import HARDWARE
+from eisim_env.scenario import Scenario
+from eisim_env.scenario.keys.hardware import AccessLink, DeviceType, Hardware
+from eisim_env.workloads.arrivals import BITS_PER_MB
+
+J_PER_WH = 3600
+BITS_PER_MEGABIT = 1e6
+J_PER_NJ = 1e-9
+
+
+def build_hardware(scenario: Scenario) -> Records:
+    """`derive_rates` completes each row."""
+    rows = [
+        _device_hardware(kind, getattr(scenario.access, kind.connectivity)) for kind in scenario.device_types
+    ]
+    rows += [_hardware(kind) for kind in (*scenario.server_types, scenario.cloud) if kind]
+    return np.concatenate(rows, dtype=HARDWARE)
+
+
+@inline
+def derive_rates(kind: Record) -> None:
+    kind.core_s_per_mi, kind.machine_s_per_mi = 1 / kind.mips, 1 / (kind.cores * kind.mips)
+    kind.busy_j_per_mi = (kind.max_w - kind.idle_w) * kind.machine_s_per_mi
+
+
+def _hardware(kind: Hardware) -> Records:
+    row = np.zeros(1, HARDWARE)
+    row["cores"], row["mips"], row["idle_w"], row["max_w"] = kind.cores, kind.mips, kind.idle_w, kind.max_w
+    row["ram_bits"], row["storage_bits"] = kind.ram_mb * BITS_PER_MB, kind.storage_mb * BITS_PER_MB
+    return row
+
+
+def _device_hardware(kind: DeviceType, access: AccessLink) -> Records:
+    row = _hardware(kind)
+    row["battery_j"] = (
+        kind.battery_wh * J_PER_WH * kind.initial_battery_pct / 100 if kind.battery_wh else np.inf
+    )
+    row["bandwidth_mbps"], row["latency_s"] = access.bandwidth_mbps, access.latency_s
+    row["s_per_bit"] = 1 / (access.bandwidth_mbps * BITS_PER_MEGABIT)
+    row["send_j_per_bit"] = access.device_send_nj_per_bit * J_PER_NJ
+    row["receive_j_per_bit"] = access.device_receive_nj_per_bit * J_PER_NJ
+    row["station_send_j_per_bit"] = access.station_send_nj_per_bit * J_PER_NJ
+    row["station_receive_j_per_bit"] = access.station_receive_nj_per_bit * J_PER_NJ
+    return row

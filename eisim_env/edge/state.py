@@ -1,0 +1,73 @@
+"""Everything that one market holds, and how an episode begins in it."""
+
+from eisim_env.compiled import Records, brief_kernel, clear, copy_rows, inline, record
+from eisim_env.edge.build import begin_world
+from eisim_env.edge.coverage import Coverage, attach
+from eisim_env.edge.infrastructure import Map
+from eisim_env.edge.market import Ledger, begin_market
+from eisim_env.edge.mobility import Town, begin_walks
+from eisim_env.edge.outages import Outages, begin_outages
+from eisim_env.edge.routing import Graph, restore_graph
+from eisim_env.edge.world import World
+from eisim_env.routines import Floats
+from eisim_env.structs import Struct
+from eisim_env.workloads.mix import Sources, begin_workload
+from eisim_env.workloads.population import Census, draw_population
+from eisim_env.workloads.query_state import Flow
+from eisim_env.workloads.streams import Seed
+from eisim_env.workloads.terms import NO_SERVER, Terms
+
+# How far the slot under way has come. It goes on from there once an array that was too short has grown.
+CLOSED, DRAWING, LISTING, RUNNING = range(4)
+CLOCK = record(slot="i8", now_s="f8", walked_until_s="f8", phase="u1", has_paths="?")
+
+
+class State(Struct):
+    clock: Records
+    terms: Terms
+    world: World
+    flow: Flow
+    sources: Sources
+    census: Census
+    town: Town
+    coverage: Coverage
+    graph: Graph
+    outages: Outages
+    ledger: Ledger
+    positions_m: Floats
+    """At the last slot's last tick."""
+    paths_m: Floats
+    """By device and tick. They are the coming slot's if the clock `has_paths`."""
+    ticks_s: Floats
+    """The times of those ticks."""
+    tick_s: float
+    hands_over: bool
+    shares_routes: bool
+
+
+@brief_kernel
+def begin_episode(state: State, plan: Map, seed: Seed) -> None:
+    """Nothing of an earlier episode is left, except that arrays keep the length to which they have grown."""
+    world, census = state.world, state.census
+    clear(state.clock)
+    _place_neighbourhoods(state.terms.neighbourhoods, plan.server_xy_m)
+    draw_population(census, state.terms, seed)
+    begin_workload(state.sources, state.flow, census, seed)
+    begin_walks(state.town, census, seed)
+    begin_outages(state.outages, plan.outages, seed)
+    restore_graph(state.graph, plan.graph, state.shares_routes)
+    begin_world(world, plan, census, state.sources.instances)
+    begin_market(world, state.ledger, plan, state.terms)
+    copy_rows(state.positions_m, census.positions_m)
+    for device in range(len(state.paths_m)):
+        for tick in range(len(state.ticks_s)):
+            copy_rows(state.paths_m[device, tick], census.positions_m[device])
+    attach(state.coverage, state.paths_m, world.device_site)
+
+
+@inline
+def _place_neighbourhoods(neighbourhoods: Records, server_xy_m: Floats) -> None:
+    for index in range(len(neighbourhoods)):
+        home = neighbourhoods[index]
+        if home.server != NO_SERVER:
+            home.x_m, home.y_m = server_xy_m[home.server, 0], server_xy_m[home.server, 1]

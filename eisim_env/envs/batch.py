@@ -1,0 +1,191 @@
+"""Copies of a game that step together. Vector environments, learners and evaluation run on this."""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike, NDArray
+
+from eisim_env.envs.protocol import Figures, Game
+from eisim_env.envs.threads import Threads, usable_cores
+from eisim_env.errors import InputError
+from eisim_env.validation import quote, whole_number
+
+Due = NDArray[np.bool_] | None
+Seeds = int | Sequence[int | None] | None
+# Below this a game's step is mostly Python, and threads only queue for the GIL.
+_FEWEST_DEVICES_FOR_THREADS = 500
+
+
+class BatchStep(NamedTuple):
+    """Fresh arrays, by market and then by agent."""
+
+    observations: NDArray[np.float32]
+    """For a market that has started anew, the first of its new episode."""
+    rewards: NDArray[np.float64]
+    truncated: NDArray[np.bool_]
+    """One for each market: whether this step ended its episode."""
+    final_observations: NDArray[np.float32]
+    """What the step led to, before any market started anew."""
+    terminated: NDArray[np.bool_]
+    """The agents that have ended before their market's episode."""
+    figures: Figures
+
+
+class Batch:
+    """Market i is `games[i]`, and gives what it would give alone, on any number of threads.
+
+    `threads` is by default one for each core, if the markets are large enough to gain from that.
+    """
+
+    def __init__(self, games: Sequence[Game], threads: int | None = None) -> None:
+        self.games = list(games)
+        first = self.games[0]
+        self.scenario, self.agents = first.scenario, first.agents
+        self.observation_space, self.action_space = first.observation_space, first.action_space
+        self.shape = (len(self.games), len(self.agents))
+        """Markets and agents."""
+        if threads is None:
+            threads = min(usable_cores(), self._worthwhile_threads())
+        self._threads = Threads(min(whole_number(threads, "threads"), len(self.games)))
+
+    def __len__(self) -> int:
+        return len(self.games)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def threads(self) -> int:
+        return self._threads.count
+
+    @property
+    def max_cycles(self) -> int:
+        """The steps in an episode. It can be assigned."""
+        return self.games[0].max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        for game in self.games:
+            game.max_cycles = steps
+
+    def reset(self, seed: Seeds = None) -> NDArray[np.float32]:
+        """Start every market: market i from `seed + i`, or from the i-th of a list of seeds."""
+        if seed is None or np.ndim(seed) == 0:
+            first = None if seed is None else whole_number(seed, "seed", least=0)
+            seed = [None if first is None else first + market for market in range(len(self))]
+        seeds: Any = seed
+        if len(seeds) != len(self):
+            raise InputError(f"seed: expected one seed, or {len(self)}; got {len(seeds)}")
+        return np.stack([self.restart(market, own) for market, own in enumerate(seeds)])
+
+    def restart(self, market: int, seed: int | None = None) -> NDArray[np.float32]:
+        """Start one market's next episode, and return its observations."""
+        return self.games[market].reset(seed)
+
+    def step(self, actions: ArrayLike) -> BatchStep:
+        """`actions` are by market and agent. A market whose episode ends starts anew in the same step."""
+        step = self.advance(actions)
+        observations = step.observations.copy()
+        for market in step.truncated.nonzero()[0].tolist():
+            observations[market] = self.restart(market)
+        return BatchStep(observations, *step[1:])
+
+    def advance(self, actions: ArrayLike, due: Due = None) -> BatchStep:
+        """`step` without starting anew, so that an episode that has ended can still be looked at.
+
+        With `due`, only those markets move, and the rows of the others are zeros.
+        """
+        return self._advance(self.checked_actions(actions), due)
+
+    def checked_actions(self, actions: ArrayLike) -> np.ndarray:
+        """All are checked before any market moves, so that the markets stay in step."""
+        shape = (*self.shape, *(self.action_space.shape or ()))
+        try:
+            given = np.asarray(actions).reshape(-1, *shape[2:])
+        except ValueError:
+            given = np.zeros(0)
+        if given.size != math.prod(shape):
+            raise InputError(
+                f"actions: expected {math.prod(shape)} numbers for {len(self)} copies; got {quote(actions)}"
+            )
+        if (
+            np.ndim(actions) > 1
+            and np.shape(actions)[:2] == self.shape[::-1] != self.shape
+            and 1 not in self.shape
+        ):
+            raise InputError(
+                f"actions: expected a row for each market, {self.shape}; got {np.shape(actions)}"
+            )
+        checked = self.games[0].checked_actions(given, self._names)
+        is_as_given = checked.dtype.kind == "f" or given.dtype.kind in "iu"
+        rows = checked if is_as_given else given  # words stand for actions that cannot be given as numbers
+        return rows.reshape(*self.shape, *rows.shape[1:])
+
+    def states(self) -> NDArray[np.float32]:
+        """Each market's global view, for centralised critics."""
+        return np.stack([game.state() for game in self.games])
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return np.stack([game.action_masks() for game in self.games])
+
+    def summary(self, market: int) -> dict[str, Any]:
+        """Of that market's episode so far."""
+        return self.games[market].summary()
+
+    def action_for_price(self, price: ArrayLike) -> np.ndarray:
+        return self._pricing().action_for_price(price)
+
+    def price_for_action(self, action: ArrayLike) -> NDArray[np.float64]:
+        return self._pricing().price_for_action(action)
+
+    def close(self) -> None:
+        self._threads.close()
+
+    def _advance(self, actions: np.ndarray, due: Due) -> BatchStep:
+        games = list(self._due_games(due))
+        steps = self._threads.map(lambda turn: games[turn][1].step(actions[games[turn][0]]), len(games))
+        observations = np.zeros((*self.shape, *self.observation_space.shape), np.float32)
+        rewards, terminated, truncated = (
+            np.zeros(self.shape),
+            np.zeros(self.shape, bool),
+            np.zeros(len(self), bool),
+        )
+        figures: Figures = {}
+        for (market, game), step in zip(games, steps, strict=True):
+            observations[market], rewards[market] = step.observations, step.rewards
+            truncated[market], terminated[market] = step.truncated, game.terminated()
+            for name, values in game.step_figures().items():
+                figures.setdefault(name, np.zeros(self.shape))[market] = values
+        return BatchStep(observations, rewards, truncated, observations, terminated, figures)
+
+    def _due_games(self, due: Due) -> Iterator[tuple[int, Any]]:
+        for market, game in enumerate(self.games):
+            if due is None or due[market]:
+                if game.is_over:
+                    raise ResetNeeded(f"the episode of copy {market} is over; call reset()")
+                yield market, game
+
+    def _worthwhile_threads(self) -> int:
+        return int(getattr(self.scenario, "device_count", 0)) // _FEWEST_DEVICES_FOR_THREADS + 1
+
+    def _pricing(self) -> Any:
+        game = getattr(self.games[0], "game", self.games[0])
+        if not hasattr(game, "action_for_price"):
+            raise InputError(f"{game.name}: the actions of this game are not prices")
+        return game
+
+    @functools.cached_property
+    def _names(self) -> list[str]:
+        return [f"{agent} in copy {market}" for market in range(len(self)) for agent in self.agents]
+
+
+def batch_of(games: Sequence[Game], threads: int | None = None) -> Batch:
+    """The fastest kind of batch that these copies allow."""
+    return (games[0].batch_class() or Batch)(games, threads)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from eisim_env.scenario.keys.built_in_workloads import built_in_workload
 from eisim_env.scenario.keys.hardware import LOW_CAPACITY_SERVER
 
 # Demand hour by hour, with a morning and an evening rush.
@@ -20,6 +21,17 @@ _CITY_FEATURES = (
     "price",
     "cheapest_rival_price",
     "time_of_day",
+)
+_DISTRICT_FEATURES = (
+    "demand",
+    "queue_length",
+    "arrival_rate",
+    "load",
+    "on_time_share",
+    "query_backlog",
+    "price",
+    "cheapest_rival_price",
+    "mean_rival_price",
 )
 
 
@@ -112,10 +124,67 @@ def _city_servers(cores: int) -> list[dict[str, Any]]:
     ]
 
 
+def district() -> dict[str, Any]:
+    """A small market made for learning. Each episode draws its map, servers, wealth and neighbourhoods."""
+    server = {"cores": 1, "ram_mb": 16000, "storage_mb": 256000, "idle_w": 45, "max_w": 95}
+    hot_spot = {"x_m": _between(100, 800), "y_m": _between(100, 500), "radius_m": 120}
+    home = {"demand": _about(0.6, 1.6), "willingness": _about(0.6, 1.6)}
+    return {
+        "seed": {"range": [0, 191], "test": [192, 255]},
+        "devices": 36,
+        "minutes": 10,
+        "payment": "on_time",
+        "price_scale": "log",
+        "allocation": "free_cores",
+        "give_up_after_s": 3,
+        "area": {"width_m": 900, "height_m": 600},
+        "server_types": [
+            {"name": f"server_{number}", "share_pct": 100 / 6, "mips": _about(10_000, 24_000), **server}
+            for number in range(6)
+        ],
+        "network": {
+            "coverage_m": 200,
+            "latency_s": 0.02,
+            "generator": {"cell_radius_m": 110, "servers": 6, "placement_theta": 0},
+            "clustering": {"count": 3},
+        },
+        "cloud": {"price": _between(0.012, 0.02), "bandwidth_mbps": 10_000},
+        "market": {
+            "min_price": 0.0012,
+            "max_price": 0.1,
+            "willingness_to_pay": [0.006, 0.015],
+            "price_level": _about(0.25, 4),
+        },
+        "mobility": {"update_interval_s": 5, "hot_spots": [hot_spot] * 2, "hot_spot_share": 0.3},
+        "neighbourhoods": [{"server": number, **home} for number in range(6)],
+        "demand": {"switching": {"levels": [0.33, 2.4], "mean_s": [80, 40]}},
+        "observation": {"normalize": True, "features": _DISTRICT_FEATURES},
+        "reward": {"scale": 0.01, "per_price_level": True},
+    }
+
+
+def district_cep() -> dict[str, Any]:
+    """`district` with a drawn mix of CEP queries as its whole workload."""
+    shares = {"q1": _between(10, 30), "q2": _between(10, 30), "video": _between(40, 80)}
+    queries = built_in_workload("cep").applications
+    applications = [{**dict(each), "share_pct": shares[each.name]} for each in queries]
+    return {**district(), "devices": 30, "workload": {"applications": applications}}
+
+
+def _between(low: float, high: float) -> dict[str, Any]:
+    return {"range": [low, high]}
+
+
+def _about(low: float, high: float) -> dict[str, Any]:
+    return {"range": [low, high], "log": True}
+
+
 PRESETS: dict[str, Callable[[], dict[str, Any]]] = {
     "tiny": tiny,
     "paper-20": paper_20,
     "paper-100": paper_100,
     "city": city,
     "city-cep": city_cep,
+    "district": district,
+    "district-cep": district_cep,
 }

@@ -126,7 +126,10 @@ def _report(desk: Desk, sheet: Sheet, market: int) -> None:
         )
         for key in range(len(shown)):
             figures[key, market, seller] = shown[key]
+    scale = desk.reward_scale / (
+        desk.state.terms.numbers[0].price_level if desk.rewards_per_price_level else 1.0
+    )
     for seller in range(len(slots)):
-        sheet.rewards[market, seller] = group_profit[desk.reward_groups[seller]] * desk.reward_scale
+        sheet.rewards[market, seller] = group_profit[desk.reward_groups[seller]] * scale
     sheet.is_over[market] = desk.state.clock[0].slot >= desk.max_cycles[0]
     read_features(desk, sheet.columns, sheet.observations[market])

@@ -39,6 +39,8 @@ class Reward(Model):
     """Whose profit a seller is rewarded with: its own, its provider's sum, or the sum over all."""
     scale: Positive | None = None
     """The original's scale for the topology when left out."""
+    per_price_level: bool = False
+    """Divide by `market.price_level`, so that where it is drawn, rich and poor markets count alike."""
 
 
 class Observation(Model):

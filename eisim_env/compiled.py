@@ -11,7 +11,6 @@ import os
 import re
 import sys
 import threading
-import types
 import weakref
 from collections.abc import Callable
 from pathlib import Path
@@ -20,8 +19,11 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import caching, cgutils, codegen, compiler
-from numba.extending import intrinsic, register_jitable
+from numba.core import caching, cgutils
+from numba.core.typing.templates import infer_global
+from numba.extending import intrinsic
+
+from eisim_env.pipeline import ForCallees, ForKernels
 
 Record: TypeAlias = Any
 """One row of a structured array. Compiled code reads and writes its fields as attributes."""
@@ -40,6 +42,7 @@ BY_ADDRESS: "weakref.WeakValueDictionary[int, Callable[[Any], Any]]" = weakref.W
 """Without the compiler, the functions that addresses stand for."""
 _IMPORT = re.compile(r"^ *(?:from|import) (eisim_env[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 _TAKING = threading.Lock()
+_CALLEES: list[Any] = []
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -58,32 +61,23 @@ def aligned(rows: Records) -> Records:
 
 def inline(function: Function) -> Function:
     """Compile `function` into each kernel that calls it. From Python it stays a plain function."""
-    return cast(
-        Function, register_jitable(forceinline=True, pipeline_class=_ForLinking, **_OPTIONS)(function)
-    )
+    return _callee(function, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
     """Like `inline`, but compiled once and called: for long functions that are used in several places."""
-    return cast(Function, register_jitable(pipeline_class=_ForLinking, **_OPTIONS)(function))
+    return _callee(function, forceinline=False)  # left out, it would be taken from the caller
 
 
-class _ForLinking(compiler.Compiler):
-    """Numba would optimise each callee and make machine code of it, only to do both again in the kernel."""
-
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Unoptimised(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
-
-
-class _Unoptimised(codegen.JITCodeLibrary):
-    codegen = types.SimpleNamespace(set_env=lambda name, environment: None)
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+def _callee(function: Function, **options: bool) -> Function:
+    """`register_jitable` would compile it again for each kind of caller."""
+    if not IS_INTERPRETED:
+        compiled = numba.njit(pipeline_class=ForCallees, no_cpython_wrapper=True, **_OPTIONS, **options)(
+            function
+        )
+        infer_global(function, numba.types.Dispatcher(compiled))
+        _CALLEES.append(compiled)  # the type holds it weakly
+    return function
 
 
 def kernel(function: Function) -> Function:
@@ -116,7 +110,7 @@ def _cached(function: Function, **options: bool) -> Function:
         from eisim_env.interpreted import interpreted
 
         return cast(Function, interpreted(function))
-    dispatcher = numba.njit(**_OPTIONS | options)(function)
+    dispatcher = numba.njit(pipeline_class=ForKernels, **_OPTIONS | options)(function)
     dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
 
@@ -148,15 +142,27 @@ def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
         index = context.cast(builder, values[1], row, numba.intp)
         offset = builder.mul(index, builder.extract_value(rows.strides, 0))
         address = cgutils.pointer_add(builder, rows.data, offset, cgutils.voidptr_t)
-        hint_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], hint_type)
-        for_reading, keep_in_cache, is_data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
         for line in range(0, context.get_abi_sizeof(context.get_data_type(array.dtype)), CACHE_LINE):
-            builder.call(
-                hint, [builder.gep(address, [cgutils.int32_t(line)]), for_reading, keep_in_cache, is_data]
-            )
+            _hint(builder, builder.gep(address, [cgutils.int32_t(line)]), nearness=3)
 
     return numba.void(array, row), generate
+
+
+@primitive(lambda address: None)
+def prefetch_line(typing_context: Any, address: Any) -> Any:
+    """Likewise for an address, which need not be valid, and not into the nearest cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        _hint(builder, builder.inttoptr(values[0], cgutils.voidptr_t), nearness=2)
+
+    return numba.void(numba.int64), generate
+
+
+def _hint(builder: Any, address: Any, nearness: int) -> None:
+    hint_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], hint_type)
+    for_reading, is_data = cgutils.int32_t(0), cgutils.int32_t(1)
+    builder.call(hint, [address, for_reading, cgutils.int32_t(nearness), is_data])
 
 
 @primitive(lambda array: np.zeros(1, array.dtype)[0])

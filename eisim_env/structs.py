@@ -51,6 +51,7 @@ class Struct:
     def rebind(self, **changes: Any) -> None:
         """Between calls of kernels, give fields new values of the same kinds. The address stays."""
         vars(self).update(changes)
+        vars(self).pop("spans", None)
         self._table[:] = self._words()
 
     @functools.cached_property
@@ -61,6 +62,16 @@ class Struct:
     @functools.cached_property
     def _table(self) -> np.ndarray:
         return np.array(self._words(), np.int64)
+
+    @functools.cached_property
+    def spans(self) -> dict[str, tuple[int, int]]:
+        """The address and the size of each of its own arrays, and of its table."""
+        arrays = {"": self._table, **self.fields()}
+        return {
+            name: (rows.ctypes.data, rows.nbytes)
+            for name, rows in arrays.items()
+            if isinstance(rows, np.ndarray)
+        }
 
     def _words(self) -> list[int]:
         return [word for value in self.fields().values() for word in _words_of(value)]
@@ -119,10 +130,11 @@ class StructType(numba.types.Type):
             self.places[name] = (self.words, member)
             self.words += member.words if _is_copied(member) else 1 + getattr(member, "ndim", 0)
         super().__init__(label)
+        self._key = f"{label}{[(name, getattr(kind, '_key', str(kind))) for name, kind in members]}"
 
     @property
     def key(self) -> Any:
-        return self.name, self.members
+        return self._key  # a string keeps its hash
 
 
 def _is_copied(kind: Any) -> bool:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eisim_env.edge.coverage import Coverage, build_coverage
 from eisim_env.edge.infrastructure import Infrastructure, build_infrastructure
 from eisim_env.edge.state import State
 from eisim_env.scenario import Scenario
@@ -52,8 +53,9 @@ class Variant(NamedTuple):
     """Its scenario has the written numbers at their highest, so that a market built from it has room."""
 
     infrastructure: Infrastructure
+    coverage: Coverage
     build: tuple[float, ...]
-    """Variants that agree in this can share a market's arrays."""
+    """Variants that agree in this have the same sites, and can share a market's arrays."""
 
 
 class Family:
@@ -97,7 +99,11 @@ class Family:
             build = tuple(picks[index] for index in self._built if self.draws.keys[index] != MAP_KEY)
             if len(self._variants) >= self._room():
                 self._variants.pop(next(iter(self._variants)), None)
-            variant = self._variants[built] = Variant(infrastructure, build)
+            alike = next((other for other in self._variants.values() if other.build == build), None)
+            coverage = (
+                alike.coverage if alike else build_coverage(infrastructure.scenario, infrastructure.layout)
+            )
+            variant = self._variants[built] = Variant(infrastructure, coverage, build)
         return variant
 
     def _room(self) -> int:

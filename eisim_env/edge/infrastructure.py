@@ -1,13 +1,11 @@
 """What all episodes on one map share: routes, clusters and scheduled outages."""
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.compiled import Records
-from eisim_env.edge.coverage import Coverage, build_coverage
 from eisim_env.edge.hardware import BITS_PER_MEGABIT, J_PER_NJ
 from eisim_env.edge.outages import scheduled_changes
 from eisim_env.edge.records import NONE, SERVER
@@ -35,10 +33,6 @@ class Infrastructure:
     scenario: Scenario
     layout: Layout
     map: Map
-
-    @functools.cached_property
-    def coverage(self) -> Coverage:
-        return build_coverage(self.scenario, self.layout)
 
     @property
     def edge_servers(self) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, Records, inline, loose_row, prefetch
+from eisim_env.compiled import Record, Records, inline, loose_row, prefetch, subroutine
 from eisim_env.edge import shortcuts
 from eisim_env.edge.accounts import book_creation, book_end
 from eisim_env.edge.compute import serve_queue
@@ -21,7 +21,7 @@ from eisim_env.workloads.query_flow import NO_TASK, Flow, abandon, attend, repor
 _ARRIVALS_IN_A_RUN = 32
 
 
-@inline
+@subroutine
 def run_to_horizon(
     world: World, flow: Flow, arrivals: Records, pulses: Records, start_s: float, horizon_s: float
 ) -> bool:

@@ -1,6 +1,7 @@
 """The sellers' side: what they publish as a slot opens, and their profit as it closes."""
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,7 +78,10 @@ class Market:
             order=np.zeros(servers, np.int64),
         )
 
-    @property
+    def __getstate__(self) -> dict[str, Any]:
+        return {"ledger": self.ledger}  # a copy of `table` would no longer follow the ledger
+
+    @functools.cached_property
     def table(self) -> Floats:
         """The last slot's figures, with a row for each seller. The next slot overwrites them."""
         return np.ndarray(

@@ -8,12 +8,13 @@ from eisim_env.workloads.query_state import Flow
 
 # Below this, the rows that events need are near enough, and looking further ahead costs more than it saves.
 _MANY_DEVICES = 8000
+_FEW_DEVICES = 200  # their rows are all in the nearest cache
 
 
 @inline
 def ahead_of_arrivals(world: World, arrivals: Records, index: int) -> None:
     """Tasks come from devices in random order. A device's cores are found through its machine, so later."""
-    if index + 8 < len(arrivals):
+    if index + 8 < len(arrivals) and len(world.devices) > _FEW_DEVICES:
         device = arrivals[index + 8].device
         _device(world, device)
         prefetch(world.machines, world.settings.first_device + device)
@@ -25,7 +26,7 @@ def ahead_of_arrivals(world: World, arrivals: Records, index: int) -> None:
 
 @inline
 def ahead_of_pulses(world: World, flow: Flow, pulses: Records, index: int) -> None:
-    if index + 6 < len(pulses):
+    if index + 6 < len(pulses) and len(world.devices) > _FEW_DEVICES:
         prefetch(flow.nodes, pulses[index + 6].node)
         node = flow.nodes[pulses[index + 2].node]
         _device(world, node.device)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from eisim_env.compiled import Records
 from eisim_env.edge import records
 from eisim_env.edge.build import build_world, lengthened, make_room
+from eisim_env.edge.coverage import Coverage
 from eisim_env.edge.family import Variant, family_of
 from eisim_env.edge.infrastructure import Infrastructure
 from eisim_env.edge.market import Market, SlotFigures
@@ -72,7 +73,7 @@ class Simulation:
         """Become the episode of another seed, in the same arrays where they fit."""
         drawn, variant = self.family.draw(seed)
         if self._variant is None or variant.build != self._variant.build:
-            self._allocate(variant.infrastructure)
+            self._allocate(variant.infrastructure, variant.coverage)
         self.drawn, self._variant, self.infrastructure = drawn, variant, variant.infrastructure
         self.family.write(self.state, drawn)
         begin_episode(self.state, self.infrastructure.map, seed_words(seed))
@@ -238,7 +239,7 @@ class Simulation:
             state.paths_m[:], state.clock["has_paths"] = paths_m, True
         return state.paths_m
 
-    def _allocate(self, infrastructure: Infrastructure) -> None:
+    def _allocate(self, infrastructure: Infrastructure, coverage: Coverage) -> None:
         scenario, failures = infrastructure.scenario, infrastructure.scenario.failures
         terms, census = build_terms(scenario), build_census(scenario)
         changes_routes = self._given.draws or failures.links or any(each.link for each in failures.outages)
@@ -255,7 +256,7 @@ class Simulation:
             sources=self.workload.sources,
             census=census,
             town=build_town(scenario, terms),
-            coverage=infrastructure.coverage,
+            coverage=coverage,
             graph=graph,
             outages=build_outages(scenario, infrastructure.layout, infrastructure.map.outages),
             ledger=self.market.ledger,

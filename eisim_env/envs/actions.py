@@ -20,7 +20,7 @@ def checked_actions(
     except (TypeError, ValueError):
         pass
     else:
-        if isinstance(space, Box) and (total := rows.sum()) == total:
+        if isinstance(space, Box) and np.vdot(rows, rows) >= 0:  # no NaN
             return np.minimum(np.maximum(rows, space.low), space.high)
         if (
             isinstance(space, Discrete)

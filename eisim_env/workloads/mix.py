@@ -13,7 +13,14 @@ from eisim_env.scenario.model import Scenario
 from eisim_env.structs import Struct
 from eisim_env.workloads.arrivals import ARRIVAL, TaskSource, check_arrivals, in_time_order, make_arrivals
 from eisim_env.workloads.demand import Demand, begin_demand, build_demand, make_room_for_crowds, set_factors
-from eisim_env.workloads.poisson import PoissonTasks, begin_poisson, build_poisson, count_tasks, shape_tasks
+from eisim_env.workloads.poisson import (
+    FIRST_ROOM,
+    PoissonTasks,
+    begin_poisson,
+    build_poisson,
+    count_tasks,
+    shape_tasks,
+)
 from eisim_env.workloads.population import Census, Population
 from eisim_env.workloads.queries import QueryWorkload
 from eisim_env.workloads.query_groups import Instances, begin_flow, build_flow, planned
@@ -54,7 +61,7 @@ class WorkloadMix:
             trace=make_arrivals(**dict(trace)) if trace else np.zeros(0, ARRIVAL),
             instances=instances,
             timers=build_timers(queries),
-            arrivals=np.zeros(0, ARRIVAL),
+            arrivals=np.zeros(FIRST_ROOM, ARRIVAL),
             is_given=is_given,
         )
 
@@ -96,7 +103,7 @@ class WorkloadMix:
 
     def _make_room_for_arrivals(self) -> None:
         if (count := self.sources.cursor["arrivals"][0]) > len(self.sources.arrivals):
-            room = count + count // 4 + 64
+            room = count + count // 4
             self.sources.rebind(arrivals=np.zeros(room, ARRIVAL))
             self.sources.poisson.rebind(logs=np.zeros(2 * room + 1))
 

@@ -20,6 +20,8 @@ from eisim_env.workloads.randomness import fill_logs, uniform_at
 from eisim_env.workloads.streams import STREAM, TASKS, WORKLOAD, Seed, next_bits, poisson, seed_stream
 from eisim_env.workloads.terms import Terms
 
+FIRST_ROOM = 1024
+"""For a slot's tasks."""
 _SPAN = record(low="f8", width="f8")
 _PROFILE = record(
     length_mi="f8",
@@ -62,7 +64,7 @@ def build_poisson(scenario: Scenario) -> PoissonTasks:
         uniforms_per_task=4 if profiles["has_container"].any() else 3,
         own_rates=np.zeros(devices),
         columns=np.zeros(devices, _COLUMN),
-        logs=np.zeros(0),
+        logs=np.zeros(2 * FIRST_ROOM + 1),
         rates=np.zeros(devices),
         stacks=np.zeros(devices, np.int32),
         partial_sums=np.zeros(SUM_DEPTH),
@@ -166,12 +168,12 @@ def shape_tasks(tasks: PoissonTasks, arrivals: Records, start_s: float, end_s: f
     seconds_per_gap = (end_s - start_s) / gaps
     elapsed = 0.0
     for index in range(count):
-        task, draw = arrivals[index], len(logs) + uniforms_per_task * index
+        task, draw = arrivals[unsigned(index)], len(logs) + uniforms_per_task * index
         elapsed += logs[unsigned(count + index)]
         task.time_s = min(start_s + elapsed * seconds_per_gap, end_s)
-        task.device = _pick_device(columns, uniform_at(stream, draw))
-        profile = profiles[columns[task.device].application]
-        task.length_mi = -profile.length_mi * logs[index]
+        task.device = device = _pick_device(columns, uniform_at(stream, draw))
+        profile = profiles[columns[device].application]
+        task.length_mi = -profile.length_mi * logs[unsigned(index)]
         task.input_bits = task.container_bits = _within(profile.input_bits, uniform_at(stream, draw + 1))
         task.output_bits = task.input_bits * _within(profile.output_ratio, uniform_at(stream, draw + 2))
         task.deadline_s = profile.deadline_s

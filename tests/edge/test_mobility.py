@@ -3,8 +3,6 @@ import pytest
 
 from eisim_env import InputError, load_scenario
 from eisim_env.edge import Simulation
-from eisim_env.edge.mobility import WalkAndPause
-from eisim_env.workloads.population import draw_population
 from tests.edge.towns import DEVICE, Run, moving, street, task
 
 WALKER = {**DEVICE, "speed_mps": 2, "pause_s": [20, 40], "walk_s": [5, 15]}
@@ -12,8 +10,13 @@ WIDE = {"width_m": 1500, "height_m": 400}
 
 
 def paths(seconds, **overrides):
-    scenario, rng = load_scenario(devices=300, **overrides), np.random.default_rng(0)
-    return WalkAndPause(scenario, draw_population(scenario, rng), rng).positions(np.arange(float(seconds)))
+    """By device and second."""
+    simulation = Simulation(load_scenario(devices=300, demand={"level": 0}, **overrides), 0)
+    slots = []
+    for _ in range(-(-seconds // 5)):
+        simulation.advance(1)
+        slots.append(simulation.state.paths_m.copy())
+    return np.concatenate(slots, axis=1)[:, :seconds]
 
 
 def test_devices_walk_at_their_speed_for_their_share_of_the_time():

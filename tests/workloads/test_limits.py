@@ -1,10 +1,8 @@
 """What would exhaust memory or time is refused, and what would not is accepted."""
 
-import numpy as np
 import pytest
 
 from eisim_env import InputError, load_scenario
-from eisim_env.workloads.population import draw_population
 from tests.edge.towns import DEVICE, Run
 from tests.workloads.test_closed_loop import chain
 
@@ -57,7 +55,4 @@ def test_crowds_that_multiply_past_the_limit_end_in_a_message():
 
 def test_shares_a_hair_over_100_are_dealt():
     types = [{**DEVICE, "name": str(share), "share_pct": share} for share in (50.005, 50.002, 0.002)]
-    assert (
-        len(draw_population(load_scenario(devices=100_000, device_types=types), np.random.default_rng(0)))
-        == 100_000
-    )
+    assert len(Simulation(load_scenario(devices=100_000, device_types=types), 0).population) == 100_000

@@ -3,21 +3,19 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from eisim_env import InputError, load_scenario
+from eisim_env import InputError, load_scenario, parallel_env
+from eisim_env.edge import Simulation
 from eisim_env.workloads.arrivals import make_arrivals
-from eisim_env.workloads.demand import DemandCurve
-from eisim_env.workloads.mix import WorkloadMix
-from eisim_env.workloads.population import draw_population
 from eisim_env.workloads.randomness import fill_logs, uniform_at
 from tests.edge.towns import DEVICE, Run, street
+from tests.workloads.factors import factors_of
 
 UNLIKELY = 1e-4
 
 
 def draw(slots, seed=0, **overrides):
-    scenario, rng = load_scenario(**overrides), np.random.default_rng(seed)
-    population = draw_population(scenario, rng)
-    mix = WorkloadMix(scenario, population, rng)
+    simulation = Simulation(load_scenario(**overrides), seed)
+    population, mix = simulation.population, simulation.workload.twin()
     return population, [
         mix.open_slot(5.0 * i, 5.0 * i + 5, population.positions_m)[0].copy() for i in range(slots)
     ]
@@ -100,9 +98,9 @@ def test_a_crowd_raises_demand_only_where_it_is():
 
 
 def test_random_crowds_come_at_their_rate():
-    scenario = load_scenario(demand={"random_crowds": {"per_hour": 120, "duration_s": 10}})
-    curve = DemandCurve(scenario, np.random.default_rng(0))
-    is_calm = [curve.factors(5.0 * i, 5.0 * i + 5, np.zeros((1, 2))) == 1 for i in range(10_000)]
+    is_calm = (
+        factors_of(10_000, devices=1, demand={"random_crowds": {"per_hour": 120, "duration_s": 10}}) == 1
+    )
     # A slot is calm if no crowd began in it or in the 10 s before; the standard error is 0.008.
     assert np.mean(is_calm) == pytest.approx(np.exp(-15 / 30), abs=0.03)
 
@@ -110,9 +108,11 @@ def test_random_crowds_come_at_their_rate():
 def test_the_time_of_day_is_a_traces_own():
     trace = {"time_s": [21_600, 64_800, 108_000, 151_200], "factor": [1, 3, 1, 3], "speedup": 100}
     for seed in range(5):
-        curve = DemandCurve(load_scenario(demand={"rate_trace": trace}), np.random.default_rng(seed))
-        hours_from_six_pm = abs((24 * curve.time_of_day(2.5) - 6) % 24 - 12)
-        assert curve.factors(0, 5, np.zeros((1, 2))) == pytest.approx(3 - hours_from_six_pm / 6)
+        game = parallel_env(devices=1, demand={"rate_trace": trace}).game
+        game.reset(seed)
+        hour = 24 * (np.arctan2(*game.feature("time_of_day")[0]) / (2 * np.pi) + 2.5 * 100 / 86_400)
+        hours_from_six_pm = abs((hour - 6) % 24 - 12)
+        assert factors_of(1, seed, source=game.scenario) == pytest.approx(3 - hours_from_six_pm / 6)
 
 
 @pytest.mark.parametrize(

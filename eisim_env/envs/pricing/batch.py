@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.edge.family import family_of
+from eisim_env.edge.warming import MOST_DEVICES, needed_spans
 from eisim_env.envs.batch import Batch, BatchStep, Due
+from eisim_env.envs.pricing.desk import Desk
 from eisim_env.envs.pricing.stepping import INFO_KEYS, Stepper
 from eisim_env.envs.protocol import Game
 
 _FEWEST_DEVICES_FOR_A_THREAD = 500
 _FEWEST_MARKETS_FOR_ALL_MAPS = 16
+_FEWEST_MARKETS_TO_WARM = 12
 
 
 class PricingBatch(Batch):
@@ -25,15 +28,20 @@ class PricingBatch(Batch):
         super().__init__(games, threads)
         if len(games) >= _FEWEST_MARKETS_FOR_ALL_MAPS:
             family_of(self.scenario).build_maps()
+        self._has_moved: set[int] = set()
+        """The markets whose arrays have grown in this episode."""
         self._none_ended = np.zeros(self.shape, bool)
 
     def _worthwhile_threads(self) -> int:
         return int(len(self.games) * self.scenario.device_count // _FEWEST_DEVICES_FOR_A_THREAD) or 1
 
     def restart(self, market: int, seed: int | None = None) -> NDArray[np.float32]:
-        if "_stepper" in vars(self):
-            self._stepper.sheet.is_over[market] = False
-        return super().restart(market, seed)
+        observations = super().restart(market, seed)
+        desk = self.games[market].desk
+        if market in self._has_moved or not len(desk.needed):
+            self._note_memory(desk)
+            self._has_moved.discard(market)
+        return observations
 
     def states(self) -> NDArray[np.float32]:
         return self.games[0].states_of(self._stepper.desks)
@@ -67,6 +75,11 @@ class PricingBatch(Batch):
 
     def _make_room(self, market: int) -> None:
         self.games[market].make_room()
+        self._has_moved.add(market)
+
+    def _note_memory(self, desk: Desk) -> None:
+        if len(self) >= _FEWEST_MARKETS_TO_WARM and len(desk.by_device) <= MOST_DEVICES:
+            desk.rebind(needed=needed_spans(desk))
 
     @functools.cached_property
     def _stepper(self) -> Stepper:

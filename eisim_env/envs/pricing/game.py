@@ -14,6 +14,7 @@ from eisim_env.edge import Parts, Simulation, summarize
 from eisim_env.edge.market import SlotFigures
 from eisim_env.edge.state import State
 from eisim_env.edge.summary import seller_names
+from eisim_env.edge.warming import NO_SPANS
 from eisim_env.envs.display import Frame
 from eisim_env.envs.pricing import rendering
 from eisim_env.envs.pricing.actions import SCALE_KEYS, PriceScale
@@ -198,14 +199,14 @@ class PricingGame(Game):
         """As `Game.infos`, in a third of the time."""
         return [
             {
-                "price": row[0],
-                "profit": row[1],
-                "revenue": row[2],
-                "offloaded_mi": row[3],
-                "offloaded_tasks": row[4],
-                "on_time_share": row[5],
+                "price": price,
+                "profit": profit,
+                "revenue": revenue,
+                "offloaded_mi": work_mi,
+                "offloaded_tasks": tasks,
+                "on_time_share": on_time,
             }
-            for row in self._running.market.table.tolist()
+            for price, profit, revenue, work_mi, tasks, on_time in self._running.market.table[:, :6].tolist()
         ]
 
     @property
@@ -308,7 +309,7 @@ class PricingGame(Game):
             desk = build_desk(self.scenario, self.price_scale, self.reward_groups, **fields, **own)
             self._stepper = Stepper([desk], self._observed.columns[:0])
         else:
-            self.desk.rebind(**fields)
+            self.desk.rebind(**fields, needed=NO_SPANS)
 
     def _note_drawn(self) -> None:
         self.desk.drawn[:] = self._running.family.draws.positions(self._running.drawn)

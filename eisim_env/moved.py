@@ -33,7 +33,10 @@ MOVED = {
     f"{_ENVS}.rendering": f"{_ENVS}.pricing.rendering",
     f"{_ENVS}.single_agent": f"{_ENVS}.pricing.views",
     f"{_ENVS}.vector": f"{_ENVS}.vectorized {_ENVS}.pricing.views PricingVectorEnv=GameVectorEnv",
-    "eisim_agents.arena": "eisim_agents.learner Arena=Game",
+    "eisim_agents.arena": "eisim_agents.learner eisim_agents.stored_policy "
+    "eisim_env.envs.protocol Arena=Game",
+    "eisim_agents.batched.replay": "eisim_agents.replay eisim_agents.batched.update",
+    "eisim_env.workloads.replay": "eisim_env.workloads.mix",
     "eisim_experiments.problems": "eisim_agents.problem",
     **{
         f"eisim_experiments.problems.{name}": f"{_ENVS}.{name}.game {name.title()}={name.title()}Game"

@@ -1,36 +1,49 @@
 """From an algorithm's name to its learner, and from a run to its policy. torch is imported on first use."""
 
+import copy
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete
 
 from eisim_agents.checkpoint import FILE_NAME, open_checkpoint
-from eisim_agents.learner import Learner, StorablePolicy
-from eisim_agents.options import ALGORITHMS, DdpgOptions, Options
+from eisim_agents.learner import Learner
+from eisim_agents.options import ALGORITHMS, DdpgOptions, IqlOptions, Options, PpoOptions
+from eisim_agents.own_networks import register_network
+from eisim_agents.rounds import Rounds
+from eisim_agents.stored_policy import Player, StorablePolicy
 from eisim_env import Game
 from eisim_env.envs.meaning import meaning_in, mismatch
-from eisim_env.envs.policy import Policy
+from eisim_env.envs.policy import BatchPolicy, OnePerMarket, Policy
 from eisim_env.envs.protocol import GAMES, Translation
 from eisim_env.errors import InputError, within
 
 
-def make_learner(algo: str, options: Options, game: Game, seed: int) -> Learner:
+def make_learner(algo: str, options: Options, rounds: Rounds, seed: int) -> Learner:
+    markets, agents = rounds.shape
+    state_size = 0
+    if algo in ("maddpg", "mappo"):
+        rounds.reset([seed] * markets)
+        state_size = rounds.states().shape[1]
     if isinstance(options, DdpgOptions):
         from eisim_agents.batched.learner import BatchedLearner
 
-        state_size = 0
-        if algo == "maddpg":
-            game.reset(seed)
-            state_size = np.size(game.state())
-        return BatchedLearner(options, len(game.agents), game.observation_space.shape[0], state_size, seed)
+        return BatchedLearner(options, agents, rounds.observation_space.shape[0], state_size, seed)
+    if isinstance(options, PpoOptions):
+        from eisim_agents.ppo.learner import PpoLearner
+
+        return PpoLearner(options, rounds, state_size, seed)
+    if isinstance(options, IqlOptions):
+        from eisim_agents.iql import IqlLearner
+
+        return IqlLearner(options, rounds, seed)
 
     from eisim_agents.sb3.learner import Sb3Learner
 
-    return Sb3Learner(algo, options, game, seed)
+    return Sb3Learner(algo, options, rounds, seed)
 
 
 def policy_from_state(state: dict[str, Any], seller: int | None = None) -> StorablePolicy:
@@ -38,6 +51,10 @@ def policy_from_state(state: dict[str, Any], seller: int | None = None) -> Stora
         from eisim_agents.batched.policy import ActorPolicy
 
         return ActorPolicy.from_state(state, seller)
+    if state["kind"] == "team":
+        from eisim_agents.actors import TeamPolicy
+
+        return TeamPolicy(state, seller)
 
     from eisim_agents.sb3.policy import Sb3Policy
 
@@ -49,17 +66,30 @@ class RunPolicy:
 
     def __init__(self, policy: StorablePolicy, run: Mapping[str, Any], source: str) -> None:
         self._policy, self._run, self._source = policy, run, source
-        self._translation: Translation | None = None
+        self._frames = run["options"].get("frames", 1)
+        self._player, self._translation = Player(policy, self._frames), Translation(Discrete(1))
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        if self._translation is None:
-            return self._policy.act(observations)
-        return self._translation.actions(self._policy.act(self._translation.observations(observations)))
+        seen = np.asarray(self._translation.observations(observations))
+        return self._translation.actions(self._player.act(seen[None])[0])
+
+    def reset(self, seed: int | None = None) -> None:
+        self._player.reset(0, seed)
 
     def state(self) -> dict[str, Any]:
         return self._policy.state()
 
     def attach(self, game: Game) -> None:
+        self._translation = self._translation_for(game)
+        self._player = Player(self._policy, self._frames, [game])
+
+    def on_batch(self, games: Sequence[Game]) -> BatchPolicy:
+        translation = self._translation_for(games[0])
+        if translation == Translation(translation.action_space):
+            return Player(self._policy, self._frames, games)
+        return OnePerMarket([copy.copy(self) for _ in games], games)
+
+    def _translation_for(self, game: Game) -> Translation:
         trained_on = GAMES.get(self._run["env"], type(game))
         with within(self._source):
             if not (isinstance(game, trained_on) or issubclass(trained_on, type(game))):
@@ -67,25 +97,31 @@ class RunPolicy:
             meaning = meaning_in(type(game), self._run["scenario"])
             if problem := mismatch(game, meaning, "the run"):
                 raise InputError(problem)
-            self._translation = game.translation(meaning)
-            self._policy.act(np.zeros((len(game.agents), *game.observation_space.shape)))  # checks the shape
+            translation = game.translation(meaning)
+            self._player.check((len(game.agents), *game.observation_space.shape))
+        return translation
 
 
 def algorithms_for(game: Game) -> list[str]:
     """Those that suit the game's actions. The first is the default."""
     space = game.action_space
     if not isinstance(space, Box):
-        return ["sb3-ppo"]
-    is_one_number = space.shape == (1,) and (space.low[0], space.high[0]) == (-1, 1)
-    return [algo for algo in ALGORITHMS if is_one_number or algo.startswith("sb3-")]
+        return ["sb3-ppo", "ippo", "mappo", "iql"]
+    if space.shape == (1,) and (space.low[0], space.high[0]) == (-1, 1):
+        return [algo for algo in ALGORITHMS if algo != "iql"]
+    ours = ["ippo", "mappo"] if len(space.shape) == 1 and space.is_bounded() else []
+    return [*(algo for algo in ALGORITHMS if algo.startswith("sb3-")), *ours]
 
 
-def load_policy(run: str | os.PathLike[str], *, seller: int | None = None) -> Policy:
+def load_policy(run: str | os.PathLike[str], *, seller: int | None = None, network: Any = None) -> Policy:
     """The policy in a run folder of `eisim train`, or in its checkpoint file, without exploration.
 
     A run of independent learners holds one actor for each seller, which acts in that seller's seat;
     `seller` picks one of them for every seat. Any other run's policy fills any seat as it is.
+    `network` is your class, if the run was trained with one.
     """
+    if network is not None:
+        register_network(network)
     path = Path(run)
     with open_checkpoint(path / FILE_NAME if path.is_dir() else path) as checkpoint:
         return RunPolicy(policy_from_state(checkpoint["policy"], seller), checkpoint["run"], str(path))

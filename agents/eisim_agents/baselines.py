@@ -1,11 +1,15 @@
 """Pricing rules that need no training. Each can fill any seat; an environment calls `attach` when it does."""
 
+import copy
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from eisim_env import Game
+from eisim_env.envs.policy import BatchPolicy, Constant, OnePerMarket
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.errors import InputError
 
@@ -13,7 +17,14 @@ from eisim_env.errors import InputError
 _STREAM = 0xBA5E
 
 
-class _Rule:
+class _Copied:
+    def on_batch(self, games: Sequence[Game]) -> BatchPolicy | None:
+        """A subclass of the user's may hold what cannot be copied, so it plays one game at a time."""
+        copies: list[Any] = [copy.copy(self) for _ in games]
+        return OnePerMarket(copies, games) if type(self).__module__ == __name__ else None
+
+
+class _Rule(_Copied):
     _game: PricingGame | None = None
 
     def attach(self, game: PricingGame) -> None:
@@ -37,8 +48,11 @@ class FixedPrice(_Rule):
     def act(self, observations: np.ndarray) -> np.ndarray:
         return np.full(len(observations), self.game.action_for_price(self.price))
 
+    def on_batch(self, games: Sequence[Any]) -> BatchPolicy | None:
+        return super().on_batch(games) and Constant(games[0].action_for_price(self.price)).on_batch(games)
 
-class RandomActions:
+
+class RandomActions(_Copied):
     """Every action is equally likely. Until it is attached, an action is a number in [-1, 1]."""
 
     def __init__(self) -> None:

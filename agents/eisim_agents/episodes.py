@@ -1,13 +1,18 @@
 """Whole episodes of any game, with a policy in every seat or in one."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from eisim_env.envs.policy import as_policy, start_episode
+from eisim_agents.rounds import Rounds
+from eisim_env.envs.batch import batch_of
+from eisim_env.envs.policy import Policy, as_policy, on_batch, start_episode
 from eisim_env.envs.protocol import Episode, Game, Outcome, Step
 from eisim_env.envs.seats import Seats
+
+_MOST_MARKETS, _MOST_DEVICES = 64, 20_000
 
 
 class Recording(Seats):
@@ -41,6 +46,53 @@ class Recording(Seats):
 
     def outcome(self, episode: Episode | None = None) -> Outcome:
         return self.game.outcome(episode or self.episode())
+
+    def play_all(self, policy: Any, seeds: Sequence[int]) -> Iterator[tuple[Game, Episode]]:
+        """An episode for each seed, with its game as it ended. They are played in batches if they can be."""
+        player, games = as_policy(policy, self.game), twins_of(self.game, len(seeds))
+        together = None
+        if len(games) > 1 and (self.rivals is None or on_batch(self.rivals, games)):
+            together = on_batch(player, games)
+        if together is None:
+            for seed in seeds:
+                self.play(policy, seed)
+                yield self.game, self.episode()
+            return
+        for first in range(0, len(seeds), len(games)):
+            own = seeds[first : first + len(games)]
+            with batch_of(games[: len(own)]) as batch:
+                rounds = Rounds(batch)
+                play_round(rounds, own, self.rows, player, self.rivals)
+                episodes = [_of_rows(episode, self.rows) for episode in rounds.episodes()]
+            yield from zip(games, episodes, strict=False)
+
+
+def twins_of(game: Game, wanted: int) -> list[Game]:
+    """As many as are worth playing at once; none for a game that has no twins."""
+    count = min(wanted, _MOST_MARKETS, _MOST_DEVICES // getattr(game.scenario, "device_count", 1))
+    return [twin for _ in range(count) if (twin := game.twin())]
+
+
+def play_round(
+    rounds: Rounds, seeds: Sequence[int], rows: slice, policy: Policy, rivals: Policy | None
+) -> None:
+    """`policy` fills those rows, and `rivals` the rest. Both can play on batches."""
+    games = rounds.batch.games
+    players: list[Any] = [on_batch(each, games) for each in dict.fromkeys((policy, rivals or policy))]
+    observations = rounds.reset(seeds)
+    for player, (market, seed) in itertools.product(players, enumerate(seeds)):
+        player.reset(market, seed)
+    while rounds.is_going.any():
+        actions = [np.reshape(player.act(observations.copy()), (*rounds.shape, -1)) for player in players]
+        joint = actions[-1].astype(np.result_type(*actions))
+        joint[:, rows] = actions[0][:, rows]
+        observations = rounds.step(joint).observations
+
+
+def _of_rows(episode: Episode, rows: slice) -> Episode:
+    figures = {name: values[:, rows].copy() for name, values in episode.figures.items()}
+    seen, rewards = episode.observations[:, rows], episode.rewards[:, rows].copy()
+    return Episode(figures, seen, episode.summary, rewards, episode.agents[rows])
 
 
 def play_episode(

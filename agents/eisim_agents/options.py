@@ -1,4 +1,4 @@
-"""Every algorithm's hyperparameters and their defaults. A step is one price slot."""
+"""Every algorithm's hyperparameters and their defaults. A step is one price slot of one market."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from eisim_env.errors import InputError
-from eisim_env.validation import Model, NonNegative, Positive, suggest, validate
+from eisim_env.validation import Model, Name, NonNegative, Positive, suggest, validate
 
 
 def _as_list(value: Any) -> Any:
@@ -28,13 +28,21 @@ class Options(Model):
     hidden: Widths = Field((64, 64), description="Units in each hidden layer, as in 64,64.")
     discount: Discount = Field(0.85, description="Weight of the next step's value.")
     normalize: bool = Field(True, description="Standardise the networks' inputs and the rewards.")
+    markets: Count = Field(1, le=4096, description="Markets that play side by side; 16 with --steps.")
+    frames: Count = Field(1, le=64, description="How many of its last observations an agent sees.")
+    device: Name = Field("cpu", description="Where torch trains, as in cuda:0.")
+
+
+class OwnNetworks(Model):
+    network: Name | None = Field(None, description="Your torch module in place of ours, as file.py:Class.")
+    share_parameters: bool = Field(False, description="The same networks for all agents.")
 
 
 class ReplayOptions(Options):
     replay_size: Count = Field(10_000, le=10**7, description="Steps kept for replay; the oldest go first.")
     batch_size: Count = Field(128, le=2**16, description="Transitions in one update.")
     tau: Share = Field(0.03, description="How far each update moves the target networks.")
-    updates_per_step: Count = Field(1, description="Updates after each step.")
+    updates_per_step: Count = Field(1, description="Updates after each step of the batch.")
     warmup_steps: Steps = Field(400, description="Random steps that begin the run; the actor waits.")
 
     def model_post_init(self, context: Any) -> None:
@@ -42,7 +50,7 @@ class ReplayOptions(Options):
             raise ValueError(f"replay_size {self.replay_size} cannot hold a batch_size of {self.batch_size}")
 
 
-class DdpgOptions(ReplayOptions):
+class DdpgOptions(OwnNetworks, ReplayOptions):
     actor_lr: NonNegative = Field(3e-4, description="The actor's learning rate.")
     critic_lr: NonNegative = Field(2e-3, description="The critic's learning rate.")
     amsgrad: bool = Field(True, description="Use the AMSGrad form of Adam.")
@@ -56,7 +64,6 @@ class DdpgOptions(ReplayOptions):
         (0,), description="Random steps that begin each episode, as in 500,500,1; the last number repeats."
     )
     saturation_penalty: NonNegative = Field(0.01, description="Cost of the actor's squared input to tanh.")
-    share_parameters: bool = Field(False, description="One actor and one critic for all sellers.")
 
 
 class TwinOptions(Model):
@@ -70,7 +77,7 @@ class Td3Options(TwinOptions, DdpgOptions):
 
 
 class Sb3ReplayOptions(ReplayOptions):
-    learning_rate: Positive = Field(3e-3, description="The learning rate of an SB3 model.")
+    learning_rate: Positive = Field(3e-3, description="The learning rate.")
 
 
 class Sb3SacOptions(Sb3ReplayOptions):
@@ -86,25 +93,56 @@ class Sb3Td3Options(TwinOptions, Sb3DdpgOptions):
     pass
 
 
-class Sb3PpoOptions(Options):
-    learning_rate: Positive = Field(3e-3, description="The learning rate of an SB3 model.")
+class _ClippedOptions(Options):
+    learning_rate: Positive = Field(3e-3, description="The learning rate.")
     noise: Positive = 0.1
-    epochs: Count = Field(8, description="Passes over each episode.")
+    epochs: Count = Field(8, description="Passes over each round of episodes.")
     minibatches: Count = Field(4, description="Updates in each pass.")
     gae_lambda: Share = Field(0.7, description="Lambda of the advantage estimate.")
     clip_range: Positive = Field(0.2, description="How far an action's probability ratio may leave 1.")
     entropy_bonus: NonNegative = Field(0.0, description="Weight of the policy's entropy; SAC adapts it.")
 
 
+class Sb3PpoOptions(_ClippedOptions):
+    pass
+
+
+class PpoOptions(OwnNetworks, _ClippedOptions):
+    share_parameters: bool = True
+    learning_rate: Positive = 2e-3
+    noise: Positive = 0.3
+    epochs: Count = 3
+    memory: int = Field(
+        0, ge=0, le=4096, description="Units of a GRU that remembers the episode; 0 for none."
+    )
+    slowdown_steps: Count = Field(300_000, description="After this many steps the learning rate has halved.")
+
+
+class IqlOptions(OwnNetworks, ReplayOptions):
+    share_parameters: bool = True
+    learning_rate: Positive = 1e-3
+    replay_size: Count = Field(100_000, le=10**7)
+    tau: Share = 0.02
+    min_epsilon: Share = Field(0.03, description="The share of random actions falls to this.")
+    epsilon_steps: Count = Field(20_000, description="Steps in which that share halves, from 1.")
+
+
 ALGORITHMS: dict[str, type[Options]] = {
     "ddpg": DdpgOptions,
     "td3": Td3Options,
     "maddpg": DdpgOptions,
+    "ippo": PpoOptions,
+    "mappo": PpoOptions,
+    "iql": IqlOptions,
     "sb3-ppo": Sb3PpoOptions,
     "sb3-sac": Sb3SacOptions,
     "sb3-td3": Sb3Td3Options,
     "sb3-ddpg": Sb3DdpgOptions,
 }
+
+MARKETS_WITH_STEPS = 16
+ON_BATCHES: dict[str, Any] = {"replay_size": 100_000, "warmup_steps": 4000, "noise_decay": 1e-4}
+"""DDPG's defaults with several markets, whose steps come faster than its updates."""
 
 PAPER: dict[str, Any] = {
     "hidden": (64, 64),
@@ -143,4 +181,6 @@ def resolve_options(algo: str, given: Mapping[str, Any], *, paper: bool = False)
     for name in given:
         if name not in kind.model_fields:
             raise InputError(f"{algo} has no option '{name}'; it takes {', '.join(kind.model_fields)}")
-    return validate(kind, {**(PAPER if paper else {}), **given}, algo)
+    is_batched = issubclass(kind, DdpgOptions) and given.get("markets", 1) != 1
+    defaults = PAPER if paper else ON_BATCHES if is_batched else {}
+    return validate(kind, {**defaults, **given}, algo)

@@ -27,8 +27,12 @@ class RunningScale:
         self._mean = np.zeros((members, 1, features))
         self._squares = np.zeros((members, 1, features))
 
+    @property
+    def count(self) -> int:
+        return int(self._count)
+
     def add(self, rows: np.ndarray) -> None:
-        """Take in one row per seller; a single member pools them."""
+        """Take in rows with the agents on the first axis; a single member pools them."""
         values = rows.reshape(len(self._mean), -1, self._mean.shape[-1])
         self._count += values.shape[1]
         before = values - self._mean

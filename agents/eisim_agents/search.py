@@ -1,14 +1,18 @@
 """The best fixed price, by search."""
 
-import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_agents.episodes import play_episode
+from eisim_agents.episodes import play_episode, play_round, twins_of
+from eisim_agents.rounds import Rounds
+from eisim_env.envs.batch import batch_of
+from eisim_env.envs.policy import Constant, on_batch
 from eisim_env.envs.pricing.game import PricingGame
+from eisim_env.envs.seats import Seats
 from eisim_env.errors import InputError
 
 _GRID_POINTS = 25
@@ -32,8 +36,9 @@ def best_fixed_price(
 ) -> BestPrice:
     """The one price that earns most on `seeds`, held by all sellers, or by `seat` against `rivals`.
 
-    A geometric grid over the whole range is played on the first seed. Its three best points are played on all
-    seeds, and so is a finer grid between the winner's neighbours: steps of 10 % under the default range.
+    A geometric grid over the whole range is played on the first seed, or on all where markets are drawn. Its
+    three best points are played on all seeds,
+    and so is a finer grid between the winner's neighbours: steps of 10 % under the default range.
     With `price_levels`, the levels are the finer grid. `start_between` saves episodes, by leaving out the
     grid's points outside these two prices.
     """
@@ -50,12 +55,15 @@ def best_fixed_price(
             math.ceil(scale.levels / _GRID_POINTS),
         )
 
-    @functools.cache
-    def profit(index: int, seed: int) -> float:
-        return play_episode(game, float(prices[index]), seed, seat=seat, rivals=rivals).profit
+    profits: dict[tuple[int, int], float] = {}
+    first_seeds = len(seeds) if game.scenario.draws else 1
 
-    def mean_profit(index: int) -> float:
-        return float(np.mean([profit(index, seed) for seed in seeds]))
+    def best_of(indices: Sequence[int], on_seeds: Sequence[int]) -> list[int]:
+        """Those points, the most profitable first."""
+        pairs = [pair for pair in itertools.product(indices, on_seeds) if pair not in profits]
+        played = fixed_price_profits(game, [(float(prices[i]), seed) for i, seed in pairs], seat, rivals)
+        profits.update(zip(pairs, played, strict=True))
+        return sorted(indices, key=lambda index: -np.mean([profits[index, seed] for seed in on_seeds]))
 
     points = [
         point
@@ -64,8 +72,24 @@ def best_fixed_price(
     ]
     if not points:
         raise InputError(f"start_between: no point of the grid lies within {start_between}; widen it")
-    grid = sorted(points, key=lambda index: -profit(index, seeds[0]))
-    best = max(grid[:_FINALISTS], key=mean_profit)
+    best = best_of(best_of(points, seeds[:first_seeds])[:_FINALISTS], seeds)[0]
     # Every finer point is played: herding makes profit jagged, so climbing from the winner misses spikes.
-    best = max(range(max(best - stride + 1, 0), min(best + stride, len(prices))), key=mean_profit)
-    return BestPrice(float(prices[best]), mean_profit(best))
+    best = best_of(range(max(best - stride + 1, 0), min(best + stride, len(prices))), seeds)[0]
+    return BestPrice(float(prices[best]), float(np.mean([profits[best, seed] for seed in seeds])))
+
+
+def fixed_price_profits(
+    game: PricingGame, trials: Sequence[tuple[float, int]], seat: int | None, rivals: Any
+) -> list[float]:
+    """Of the seats that hold the price, for each pair of a price and a seed."""
+    seats, games = Seats(game, seat, rivals), twins_of(game, len(trials))
+    if len(games) < 2 or (seats.rivals is not None and not on_batch(seats.rivals, games)):
+        return [play_episode(game, price, seed, seat=seat, rivals=rivals).profit for price, seed in trials]
+    profits: list[float] = []
+    for first in range(0, len(trials), len(games)):
+        prices, seeds = zip(*trials[first : first + len(games)], strict=True)
+        held = Constant(game.action_for_price(prices)[:, np.newaxis])
+        with batch_of(games[: len(seeds)]) as batch:
+            play_round(rounds := Rounds(batch), seeds, seats.rows, held, seats.rivals)
+        profits += [float(own[:, seats.rows].copy().sum()) for own in rounds.figure("profit")]
+    return profits

@@ -116,6 +116,7 @@ class GameVecEnv(VecEnv):
         observations, infos = self.envs[copy].reset(seed)
         self.reset_infos[copy * self._rows : (copy + 1) * self._rows] = infos.values()
         self._returns[copy] = 0
+        self.batch.note_restart(copy)
         return np.stack(list(observations.values()))
 
 

@@ -21,7 +21,7 @@ from eisim_env.edge.outages import build_outages, set_power
 from eisim_env.edge.routing import working_copy
 from eisim_env.edge.slot import NEEDS_ROOM, announce_offers, find_sites, plan_paths, run_slot
 from eisim_env.edge.state import CLOCK, DRAWING, LISTING, State, begin_episode
-from eisim_env.edge.usage import USAGE, measure_usage
+from eisim_env.edge.usage import USAGE, measure_sellers_backlog, measure_usage
 from eisim_env.edge.world import World
 from eisim_env.errors import InputError
 from eisim_env.rules import CompiledRule, Rule
@@ -212,6 +212,12 @@ class Simulation:
         usage = np.zeros(len(self.world.machines), USAGE)
         measure_usage(self.world, self.time_s, usage)
         return usage
+
+    def query_backlog_mi(self) -> NDArray[np.float64]:
+        """For each seller, the work that waits in the queries of the devices to which it is nearest."""
+        backlog_mi = np.zeros(self.infrastructure.sellers)
+        measure_sellers_backlog(self.state, np.zeros(len(self.world.devices)), backlog_mi)
+        return backlog_mi
 
     def checked_prices(self, prices: ArrayLike) -> NDArray[np.float64]:
         """One price per seller."""

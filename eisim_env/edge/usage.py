@@ -1,9 +1,13 @@
-"""What each machine has done and drawn so far. A running task counts for the part that has run."""
+"""What each machine has done and drawn so far, and what work still waits in queries."""
 
-from eisim_env.compiled import Records, brief_kernel, record
+from eisim_env.compiled import Records, brief_kernel, clear, inline, record
 from eisim_env.edge.cores import done_mi, up_s
 from eisim_env.edge.energy import undrawn_j
+from eisim_env.edge.records import NONE
+from eisim_env.edge.state import State
 from eisim_env.edge.world import World
+from eisim_env.routines import Floats
+from eisim_env.workloads.query_groups import measure_backlog
 
 USAGE = record(
     up_s="f8",
@@ -15,6 +19,7 @@ USAGE = record(
 
 @brief_kernel
 def measure_usage(world: World, time_s: float, usage: Records) -> None:
+    """A running task counts for the part that has run."""
     for index in range(len(usage)):
         machine, row, device = world.machines[index], usage[index], index - int(world.settings.first_device)
         hardware = world.hardware[machine.hardware]
@@ -28,3 +33,21 @@ def measure_usage(world: World, time_s: float, usage: Records) -> None:
             row.battery_j = max(hardware.battery_j - row.energy_j, 0.0)
         else:
             row.energy_j = hardware.battery_j
+
+
+@inline
+def add_up_backlog(state: State, by_device: Floats, by_seller: Floats) -> None:
+    """For each seller, the work that waits in the queries of the devices to which it is nearest."""
+    clear(by_seller)
+    if len(state.sources.instances.groups):
+        clear(by_device)
+        measure_backlog(state.flow, state.sources.instances, by_device)
+        for device in range(len(by_device)):
+            site = state.world.device_site[device, -1]
+            if site != NONE:
+                by_seller[state.ledger.nearest_seller[site]] += by_device[device]
+
+
+@brief_kernel
+def measure_sellers_backlog(state: State, by_device: Floats, by_seller: Floats) -> None:
+    add_up_backlog(state, by_device, by_seller)

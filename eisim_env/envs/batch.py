@@ -87,7 +87,12 @@ class Batch:
 
     def restart(self, market: int, seed: int | None = None) -> NDArray[np.float32]:
         """Start one market's next episode, and return its observations."""
-        return self.games[market].reset(seed)
+        observations = self.games[market].reset(seed)
+        self.note_restart(market)
+        return observations
+
+    def note_restart(self, market: int) -> None:
+        """For those who reset one of `games` themselves. Without it, the batch may only be slower."""
 
     def step(self, actions: ArrayLike) -> BatchStep:
         """`actions` are by market and agent. A market whose episode ends starts anew in the same step."""

@@ -3,13 +3,14 @@
 import inspect
 from typing import Any
 
-from eisim_env.envs.batch import Batch, batch_of
+from eisim_env.envs.batch import Batch
 from eisim_env.envs.offloading import OffloadingEnv, OffloadingGame
 from eisim_env.envs.offloading.game import BoundedOffloadingGame
 from eisim_env.envs.parallel import ParallelGameEnv, TurnBasedEnv
 from eisim_env.envs.placement import PlacementGame
 from eisim_env.envs.pricing import PricingEnv, PricingGame
 from eisim_env.envs.protocol import GAMES, Game
+from eisim_env.envs.seats import seated_batch
 from eisim_env.envs.threads import for_one_copy
 from eisim_env.errors import InputError
 from eisim_env.user_code import load_named
@@ -61,14 +62,22 @@ def parallel_env(
 
 
 def make_batch(
-    source_or_scenario: Any = None, markets: int = 1, *, threads: int | None = None, **options: Any
+    source_or_scenario: Any = None,
+    markets: int = 1,
+    *,
+    threads: int | None = None,
+    seat: int | str | None = None,
+    rivals: Any = None,
+    **options: Any,
 ) -> Batch:
     """`markets` copies of a game that step together, on arrays. Pricing steps in one compiled call.
 
     `options`, `game` among them, are those of `parallel_env`, without its rendering. `threads` is by default
     one for each core, if the batch is large enough to gain from that. Results do not depend on it.
+    With a `seat`, the batch has that one agent, and `rivals` play the others.
     """
-    return batch_of(make_games(source_or_scenario, whole_number(markets, "markets"), **options), threads)
+    games = make_games(source_or_scenario, whole_number(markets, "markets"), **options)
+    return seated_batch(games, seat, rivals, threads)
 
 
 def make_games(source: Any, count: int, /, *, game: GameSource = "pricing", **options: Any) -> list[Game]:

@@ -1,6 +1,6 @@
 """The small protocol through which anything can play a game."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -12,18 +12,62 @@ from eisim_env.envs.protocol import Game
 
 @runtime_checkable
 class Policy(Protocol):
-    """Optional methods: `attach(game)`, called before it plays a game; `reset(seed)`, before each episode."""
+    """Optional methods: `attach(game)`, called before it plays a game; `reset(seed)`, before each episode.
+
+    With `on_batch(games)`, which returns a `BatchPolicy` or None, it can play many copies of a game at once.
+    """
 
     def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
         """One action per agent, from one row per agent. The caller uses those of the seats that it fills."""
 
 
-class _Constant:
+class BatchPolicy(Protocol):
+    def reset(self, market: int, seed: int | None) -> None:
+        """Before each episode of that market."""
+
+    def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
+        """By market and agent, as the observations are."""
+
+
+class OnePerMarket:
+    """Each market has a policy of its own, which is attached to its game."""
+
+    def __init__(self, policies: Sequence[Policy], games: Sequence[Game]) -> None:
+        self._pairs = [(as_policy(policy, game), game) for policy, game in zip(policies, games, strict=True)]
+
+    def reset(self, market: int, seed: int | None) -> None:
+        start_episode(self._pairs[market][0], seed)
+
+    def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
+        return np.array(
+            [policy.act(rows) for (policy, _), rows in zip(self._pairs, observations, strict=True)]
+        )
+
+
+class Constant:
+    """The same actions in every step: one for all, one for each agent, or a row for each market."""
+
     def __init__(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
-        return np.broadcast_to(self._actions, len(observations)).copy()
+        return np.broadcast_to(self._actions, np.shape(observations)[:-1]).copy()
+
+    def on_batch(self, games: Sequence[Game]) -> BatchPolicy:
+        return Memoryless(self.act)
+
+
+class Memoryless:
+    """A function of all markets' observations."""
+
+    def __init__(self, act: Callable[[NDArray[np.float32]], NDArray[Any]]) -> None:
+        self._act = act
+
+    def reset(self, market: int, seed: int | None) -> None:
+        pass
+
+    def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
+        return self._act(observations)
 
 
 class _Function:
@@ -45,7 +89,12 @@ def as_policy(source: Any, game: Game) -> Policy:
         return source
     if hasattr(source, "predict"):
         return ModelPolicy(source, game)
-    return _Function(source) if callable(source) else _Constant(game.constant_actions(source))
+    return _Function(source) if callable(source) else Constant(game.constant_actions(source))
+
+
+def on_batch(policy: Policy | None, games: Sequence[Game]) -> BatchPolicy | None:
+    """None for a policy that can play only one game at a time."""
+    return policy.on_batch(games) if policy is not None and hasattr(policy, "on_batch") else None
 
 
 def start_episode(policy: Policy, seed: int | None) -> None:

@@ -8,8 +8,9 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from eisim_env.envs.batch import Batch, BatchStep, Due, batch_of
-from eisim_env.envs.policy import Policy, as_policy, start_episode
-from eisim_env.envs.protocol import Figures, Game
+from eisim_env.envs.policy import Policy, as_policy, on_batch, start_episode
+from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
+from eisim_env.envs.threads import for_one_copy
 from eisim_env.errors import InputError
 
 
@@ -42,6 +43,7 @@ class Seats(Game):
         return self.game.steps
 
     def begin(self, seed: int) -> None:
+        self.seed = seed
         self.note(self.game.reset(seed))
         if self.rivals is not None:
             start_episode(self.rivals, seed)
@@ -53,7 +55,7 @@ class Seats(Game):
 
     def note(self, observations: NDArray[np.float32]) -> None:
         """Those of the whole game, once it has moved."""
-        self._observations, self._rivals_actions = observations, None
+        self.all_observations, self._rivals_actions = observations, None
 
     def with_rivals(self, actions: np.ndarray) -> Any:
         if self.rivals is None:
@@ -70,7 +72,7 @@ class Seats(Game):
 
     def ask(self, policy: Policy, role: str = "policy") -> list[Any]:
         """A policy is shown every row, whichever seats it fills."""
-        actions, count = np.asarray(policy.act(self._observations.copy())), len(self.game.agents)
+        actions, count = np.asarray(policy.act(self.all_observations.copy())), len(self.game.agents)
         width = int(np.prod(self.action_space.shape or ()))
         if actions.size != count * width:
             raise InputError(
@@ -84,7 +86,7 @@ class Seats(Game):
         return checked if isinstance(self.action_space, Box) else np.array(actions, object).reshape(-1)
 
     def observe(self) -> NDArray[np.float32]:
-        return self._observations[self.rows].copy()
+        return self.all_observations[self.rows].copy()
 
     def terminated(self) -> NDArray[np.bool_]:
         return self.game.terminated()[self.rows]
@@ -98,18 +100,36 @@ class Seats(Game):
     def state(self) -> NDArray[np.float32]:
         return self.game.state()
 
+    def summary(self) -> dict[str, Any]:
+        return self.game.summary()
+
+    def outcome(self, episode: Episode) -> Outcome:
+        return self.game.outcome(episode)
+
     def batch_class(self) -> Any:
         return SeatsBatch
 
 
 class SeatsBatch(Batch):
-    """Rivals act on the calling thread, market after market: they may be shared, and may draw numbers."""
+    """Rivals act on the calling thread. With `together`, the first copy's play all markets, if they can.
+
+    Otherwise they act market after market, since they may be shared, and may draw random numbers.
+    """
 
     games: list[Any]
 
-    def __init__(self, games: Sequence[Any], threads: int | None = None) -> None:
+    def __init__(self, games: Sequence[Any], threads: int | None = None, *, together: bool = False) -> None:
         self.whole = batch_of([seats.game for seats in games], threads)
         super().__init__(games, self.whole.threads)
+        self._rivals = on_batch(games[0].rivals, self.whole.games) if together else None
+        self._seen = np.zeros((*self.whole.shape, *self.observation_space.shape), np.float32)
+
+    def note_restart(self, market: int) -> None:
+        seats = self.games[market]
+        self.whole.note_restart(market)
+        self._seen[market] = seats.all_observations
+        if self._rivals is not None:
+            self._rivals.reset(market, seats.seed)
 
     def states(self) -> NDArray[np.float32]:
         return self.whole.states()
@@ -118,17 +138,31 @@ class SeatsBatch(Batch):
         self.whole.close()
 
     def _advance(self, actions: np.ndarray, due: Due) -> BatchStep:
-        games = list(self._due_games(due))
+        games, rows = list(self._due_games(due)), self.games[0].rows
         shape = (*self.whole.shape, *actions.shape[2:])
-        joint = np.zeros(shape, float if isinstance(self.action_space, Box) else object)
-        for market, seats in games:
-            joint[market] = seats.with_rivals(actions[market])
-        step, rows = self.whole.advance(joint, due), self.games[0].rows
+        if self._rivals is None:
+            joint = np.zeros(shape, float if isinstance(self.action_space, Box) else object)
+            for market, seats in games:
+                joint[market] = seats.with_rivals(actions[market])
+        else:
+            joint = np.array(self._rivals.act(self._seen.copy()), actions.dtype).reshape(shape)
+            joint[:, rows] = actions
+        step = self.whole.advance(joint, due)
+        self._seen = step.observations
         for market, seats in games:
             seats.note(step.observations[market])
         seen = step.observations[:, rows].copy()
         figures = {name: values[:, rows] for name, values in step.figures.items()}
         return BatchStep(seen, step.rewards[:, rows], step.truncated, seen, step.terminated[:, rows], figures)
+
+
+def seated_batch(games: Sequence[Game], seat: int | str | None, rivals: Any, threads: int | None) -> Batch:
+    if seat is None and rivals is None:
+        return batch_of(games, threads)
+    own = [for_one_copy({"rivals": rivals}) if len(games) > 1 else {"rivals": rivals} for _ in games]
+    return SeatsBatch(
+        [Seats(game, seat, **each) for game, each in zip(games, own, strict=True)], threads, together=True
+    )
 
 
 def _seat_number(seat: int | str, agents: list[str]) -> int:

@@ -49,7 +49,10 @@ class GameVectorEnv(PlainSpec, SyncVectorEnv):
         )
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        return super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed, options=options)
+        result = super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed, options=options)
+        for index in range(self.num_envs):
+            self.batch.note_restart(index)
+        return result
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         first, is_due = self.envs[0], np.array([not game.is_over for game in self.batch.games])
@@ -70,6 +73,7 @@ class GameVectorEnv(PlainSpec, SyncVectorEnv):
                     infos, {"final_obs": observations[index].copy(), "final_info": final}, index
                 )
             observations[index], info = self.envs[index].reset()
+            self.batch.note_restart(index)
             infos = self._add_info(infos, info, index)
         self._env_obs = list(observations.copy())
         return observations, first.joined_rewards(step.rewards), ends, step.truncated, infos

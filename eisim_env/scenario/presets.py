@@ -131,7 +131,7 @@ def district() -> dict[str, Any]:
     home = {"demand": _about(0.6, 1.6), "willingness": _about(0.6, 1.6)}
     return {
         "seed": {"range": [0, 191], "test": [192, 255]},
-        "devices": 36,
+        "devices": 32,
         "minutes": 10,
         "payment": "on_time",
         "price_scale": "log",
@@ -168,7 +168,7 @@ def district_cep() -> dict[str, Any]:
     shares = {"q1": _between(10, 30), "q2": _between(10, 30), "video": _between(40, 80)}
     queries = built_in_workload("cep").applications
     applications = [{**dict(each), "share_pct": shares[each.name]} for each in queries]
-    return {**district(), "devices": 30, "workload": {"applications": applications}}
+    return {**district(), "devices": 22, "workload": {"applications": applications}}
 
 
 def _between(low: float, high: float) -> dict[str, Any]:

@@ -218,7 +218,7 @@ def test_a_wrong_action_is_refused_and_changes_nothing(actions, message):
         (lambda: gymnasium.make("eisim/Seat-v0", source="tiny"), "unknown key 'source'"),
         (lambda: started(price_scale="log").action_for_price(0), "outside the log price scale"),
         (lambda: started(offloading_rule=lambda option: option.colour), "offloading_rule: .*colour"),
-        (lambda: gymnasium.make("eisim/Seat-v0", scenario="tiny", seat=2), "seats are 0 to 1"),
+        (lambda: gymnasium.make("eisim/Seat-v0", scenario="tiny", seat=2), "seats 0 to 1"),
         (lambda: gymnasium.make("eisim/Seat-v0", scenario="tiny", rivals="cheap"), "expected a price"),
         (lambda: gymnasium.make("eisim/Centralized-v0", topology="hybrid"), "use eisim/Joint-v0"),
     ],

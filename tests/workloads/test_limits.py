@@ -3,6 +3,7 @@
 import pytest
 
 from eisim_env import InputError, load_scenario
+from eisim_env.edge import Simulation
 from tests.edge.towns import DEVICE, Run
 from tests.workloads.test_closed_loop import chain
 

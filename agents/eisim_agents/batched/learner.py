@@ -1,19 +1,20 @@
 """Explore, remember and update, for every seller at once."""
 
-import copy
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from eisim_agents.batched.policy import ActorPolicy
-from eisim_agents.batched.replay import Replay, Transitions
-from eisim_agents.batched.update import ActorCritic
+from eisim_agents.batched.update import ActorCritic, Transitions
 from eisim_agents.checkpoint import fill
+from eisim_agents.learner import finite
+from eisim_agents.modules import seeded_torch
 from eisim_agents.options import DdpgOptions
+from eisim_agents.replay import Replay
+from eisim_agents.rounds import Rounds
 from eisim_agents.scaling import RunningScale, Scale
-from eisim_env import Game
-from eisim_env.errors import InputError
+from eisim_agents.stored_policy import StorablePolicy
 
 # Keys that keep the learner's random numbers apart from the simulator's under the same seed.
 _WEIGHTS, _EPISODE = 0xDD96, 0xDD97
@@ -27,8 +28,10 @@ class BatchedLearner:
         self.networks = ActorCritic(
             options, sellers, features, state_size, np.random.default_rng([seed, _WEIGHTS])
         )
-        self.replay = Replay(options.replay_size, sellers, features, state_size)
-        self.episodes = 0
+        own, shared, single = (sellers, features), (1, state_size), (sellers,)
+        shapes = zip(Transitions._fields, (own, shared, single, single, own, shared), strict=True)
+        self.replay = Replay(options.replay_size, dict(shapes))
+        self.rounds = 0
         members = 1 if options.share_parameters else sellers
         self._sees_state = state_size > 0
         self._observations = RunningScale(members, features)
@@ -41,58 +44,66 @@ class BatchedLearner:
         decayed = options.noise * (1 - options.noise_decay * self.networks.updates)
         return max(decayed, min(options.min_noise, options.noise))
 
-    def train_episode(self, game: Game, seed: int) -> dict[str, float]:
-        rng = np.random.default_rng([seed, _EPISODE])
-        random_steps = self.options.random_steps[min(self.episodes, len(self.options.random_steps) - 1)]
-        observations, state = game.reset(seed), self._state(game)
-        losses = []
-        for step in range(game.max_cycles):
-            actions = self._explore(observations, rng, at_random=step < random_steps)
-            result = game.step(actions)
-            next_observations, rewards = result.observations, result.rewards
-            next_state = self._state(game)
-            self.remember(Transitions(observations, state, actions, rewards, next_observations, next_state))
-            if len(self.replay) >= self.options.batch_size:
-                losses += [self.update(rng) for _ in range(self.options.updates_per_step)]
-            observations, state = next_observations, next_state
-        self.episodes += 1
+    def train_round(self, rounds: Rounds, seeds: Sequence[int]) -> dict[str, float]:
+        rng = np.random.default_rng([seeds[0], _EPISODE])
+        random_steps = self.options.random_steps[min(self.rounds, len(self.options.random_steps) - 1)]
+        observations, states = rounds.reset(seeds), self._states_of(rounds)
+        step, losses = 0, []
+        with seeded_torch(seeds[0], _EPISODE):
+            while (is_going := rounds.is_going).any():
+                actions = self._explore(observations, rng, at_random=step < random_steps)
+                result, next_states = rounds.step(actions), self._states_of(rounds)
+                parts = (observations, states, actions, result.rewards, result.observations, next_states)
+                self.remember(Transitions(*(part[is_going] for part in parts)))
+                if len(self.replay) >= self.options.batch_size:
+                    losses += [self.update(rng) for _ in range(self.options.updates_per_step)]
+                observations, states, step = result.observations, next_states, step + 1
+        self.rounds += 1
         return {"critic_loss": float(np.mean(losses)) if losses else math.nan, "noise": self.noise}
 
-    def remember(self, step: Transitions) -> None:
-        self.replay.add(step)
+    def remember(self, steps: Transitions) -> None:
+        """Unlike those of a batch, these arrays have the steps first."""
+        self.replay.add(steps._asdict())
         if self.options.normalize:
-            self._observations.add(step.observations)
-            self._rewards.add(step.rewards)
+            self._observations.add(steps.observations.swapaxes(0, 1))
+            self._rewards.add(steps.rewards.T)
             if self._sees_state:
-                self._states.add(step.states)
+                self._states.add(steps.states)
 
     def update(self, rng: np.random.Generator) -> float:
-        batch = self.replay.sample(self.options.batch_size, rng)
+        batch = Transitions(**self.replay.sample(self.options.batch_size, rng))
         if self.options.normalize:
             batch = self._standardize(batch)
         with np.errstate(over="ignore", invalid="ignore"):
             loss = self.networks.update(batch, rng, train_actor=self.replay.added > self.options.warmup_steps)
-        if not math.isfinite(loss):
-            raise InputError("training diverged: the critic's loss is not finite; lower the learning rates")
-        return loss
+        return finite(loss)
 
-    def policy(self) -> ActorPolicy:
-        return ActorPolicy(copy.copy(self.networks.actor.online), self._observation_scale())
+    def policy(self) -> StorablePolicy:
+        return self.networks.actor.policy(self._observation_scale())
 
     def state(self) -> dict[str, Any]:
-        counts = {"episodes": self.episodes, "steps": self.replay.added, "updates": self.networks.updates}
-        return {**counts, "arrays": self._arrays()}
+        networks = self.networks
+        counts = {"episodes": self.rounds, "steps": self.replay.added, "updates": networks.updates}
+        learned = {
+            "actor": networks.actor.state(),
+            "critics": [critic.state() for critic in networks.critics],
+        }
+        return {**counts, "arrays": {**learned, **self._arrays()}}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.episodes, self.replay.added = int(state["episodes"]), int(state["steps"])
-        self.networks.updates = int(state["updates"])
-        fill(self._arrays(), state["arrays"])
+        self.rounds, self.replay.added = int(state["episodes"]), int(state["steps"])
+        self.networks.updates, arrays = int(state["updates"]), state["arrays"]
+        fill(self._arrays(), arrays)
+        self.networks.actor.restore(arrays["actor"])
+        for critic, stored in zip(self.networks.critics, arrays["critics"], strict=True):
+            critic.restore(stored)
 
     def _explore(self, observations: np.ndarray, rng: np.random.Generator, *, at_random: bool) -> np.ndarray:
         if at_random or self.replay.added < self.options.warmup_steps:
-            return rng.uniform(-1, 1, len(observations)).astype(np.float32)
-        actions = ActorPolicy(self.networks.actor.online, self._observation_scale()).act(observations)
-        return (actions + self.noise * rng.standard_normal(len(actions), np.float32)).clip(-1, 1)
+            return rng.uniform(-1, 1, observations.shape[:2]).astype(np.float32)
+        inputs, scale = observations.swapaxes(0, 1), self._observation_scale()
+        actions = np.tanh(self.networks.actor.outputs(scale.bound(inputs) if scale else inputs)).T
+        return (actions + self.noise * rng.standard_normal(actions.shape, np.float32)).clip(-1, 1)
 
     def _standardize(self, batch: Transitions) -> Transitions:
         """With no terminal states, shifting or scaling rewards leaves the best policy as it is."""
@@ -109,13 +120,11 @@ class BatchedLearner:
     def _observation_scale(self) -> Scale | None:
         return self._observations.current() if self.options.normalize and self.replay.added else None
 
-    def _state(self, game: Game) -> np.ndarray:
-        return game.state().ravel() if self._sees_state else np.empty(0, np.float32)
+    def _states_of(self, rounds: Rounds) -> np.ndarray:
+        return rounds.states()[:, None] if self._sees_state else np.empty((rounds.shape[0], 1, 0), np.float32)
 
     def _arrays(self) -> dict[str, Any]:
         return {
-            "actor": self.networks.actor.arrays(),
-            "critics": [critic.arrays() for critic in self.networks.critics],
             "replay": self.replay.arrays(),
             "scales": [scale.arrays() for scale in (self._observations, self._rewards, self._states)],
         }

@@ -7,9 +7,14 @@ import torch
 from torch.optim.adam import adam
 
 from eisim_agents.batched.networks import Networks, Scratch, layers_of
+from eisim_agents.batched.policy import ActorPolicy
+from eisim_agents.checkpoint import fill
 from eisim_agents.options import DdpgOptions
+from eisim_agents.scaling import Scale
 
 _BETA1, _BETA2, _EPSILON = 0.9, 0.999, 1e-8
+FROZEN_EPSILON = _EPSILON / (1 - _BETA2) ** 0.5
+"""The original adds epsilon before the bias correction, and torch after it."""
 _FLUSH_EVERY = 100
 _NEGLIGIBLE = 1e-30
 
@@ -33,8 +38,7 @@ class Trainable:
         mean, square, largest_square = self._moments
         steps, epsilon = self._steps, _EPSILON
         if self._frozen:
-            # The original adds epsilon before the bias correction, and torch after it.
-            steps, epsilon = torch.zeros(()), _EPSILON / (1 - _BETA2) ** 0.5
+            steps, epsilon = torch.zeros(()), FROZEN_EPSILON
             self._steps += 1
         adam(
             [self.online.parameters],
@@ -59,7 +63,16 @@ class Trainable:
     def move_target(self, share: float) -> None:
         self.target.parameters.lerp_(self.online.parameters, share)
 
-    def arrays(self) -> dict[str, np.ndarray]:
+    def outputs(self, inputs: np.ndarray) -> np.ndarray:
+        return self.online.forward(inputs, Scratch(*inputs.shape[:2], self.online.sizes[1:-1]))
+
+    def policy(self, scale: Scale | None) -> ActorPolicy:
+        return ActorPolicy(copy.copy(self.online), scale)
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        fill(self.state(), state)
+
+    def state(self) -> dict[str, np.ndarray]:
         """Views of all that changes in training."""
         return {
             "online": self.online.parameters.numpy(),

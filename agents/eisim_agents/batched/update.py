@@ -1,16 +1,30 @@
 """One gradient update of every seller's critic, actor and targets."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from eisim_agents.batched.autograd import ModuleTrainable
 from eisim_agents.batched.networks import Networks, Scratch
-from eisim_agents.batched.replay import Transitions
 from eisim_agents.batched.trainable import Trainable
+from eisim_agents.modules import seeded_torch
 from eisim_agents.options import DdpgOptions, Td3Options
 
 _ACTION = 0
 """The column of a critic's input that holds its seller's own action."""
 _ACTION_GAIN = 8.0
 """Profit changes within a fiftieth of the action range. Spread-out actions let a critic fit that."""
+
+
+class Transitions(NamedTuple):
+    """Axes are [sellers, steps, features]. Global states have one row in place of the sellers'."""
+
+    observations: np.ndarray
+    states: np.ndarray
+    actions: np.ndarray
+    rewards: np.ndarray
+    next_observations: np.ndarray
+    next_states: np.ndarray
 
 
 class ActorCritic:
@@ -32,8 +46,12 @@ class ActorCritic:
         self._actor_scratch = Scratch(sellers, options.batch_size, options.hidden)
         self._scratch = Scratch(sellers, options.batch_size, options.hidden)
 
-        def build(inputs: int, output_variance: float, learning_rate: float) -> Trainable:
-            networks = Networks(1 if options.share_parameters else sellers, (inputs, *options.hidden, 1))
+        def build(inputs: int, output_variance: float, learning_rate: float) -> Trainable | ModuleTrainable:
+            members = 1 if options.share_parameters else sellers
+            if options.network or options.device != "cpu":
+                with seeded_torch(int(rng.integers(2**32))):
+                    return ModuleTrainable(members, inputs, learning_rate, options)
+            networks = Networks(members, (inputs, *options.hidden, 1))
             networks.initialize(rng, output_variance)
             return Trainable(networks, sellers, learning_rate, options)
 

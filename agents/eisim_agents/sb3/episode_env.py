@@ -1,5 +1,6 @@
 """A game as SB3 wants it."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,39 +8,39 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from eisim_env import Game
+from eisim_agents.rounds import Rounds
 
 
 class EpisodeEnv(VecEnv):
-    """One episode of a game, one row per agent.
+    """One round, with a row for each agent of each market.
 
-    It does not start the next episode by itself, so the finished one can still be logged and drawn.
+    It does not start the next by itself, so the finished one can still be logged and drawn.
     """
 
     render_mode = None
 
-    def __init__(self, game: Game, seed: int) -> None:
-        self.game, self.episode_seed = game, seed
-        super().__init__(len(game.agents), game.observation_space, game.action_space)
+    def __init__(self, rounds: Rounds) -> None:
+        self.rounds = rounds
+        self.episode_seeds: Sequence[int] = ()
+        super().__init__(math.prod(rounds.shape), rounds.observation_space, rounds.action_space)
 
     def reset(self) -> np.ndarray:
-        return self.game.reset(self.episode_seed)
+        return self.rounds.reset(self.episode_seeds).reshape(self.num_envs, -1)
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        step = self.game.step(self._actions)
-        infos = [
-            {"terminal_observation": row, "TimeLimit.truncated": not has_ended} if step.truncated else {}
-            for row, has_ended in zip(step.observations, self.game.terminated(), strict=True)
-        ]
-        return (
-            step.observations,
-            step.rewards.astype(np.float32),
-            np.full(self.num_envs, step.truncated),
-            infos,
+        step = self.rounds.step(self._actions)
+        rows, dones = (
+            step.observations.reshape(self.num_envs, -1),
+            step.truncated.repeat(self.rounds.shape[1]),
         )
+        infos = [
+            {"terminal_observation": row, "TimeLimit.truncated": not has_ended} if is_done else {}
+            for row, is_done, has_ended in zip(rows, dones, step.terminated.ravel(), strict=True)
+        ]
+        return rows, step.rewards.ravel().astype(np.float32), dones, infos
 
     def close(self) -> None:
         """The game belongs to the caller."""

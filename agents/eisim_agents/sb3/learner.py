@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import torch
 from stable_baselines3.common.vec_env import VecNormalize
 
 from eisim_agents.checkpoint import fill
+from eisim_agents.modules import load_weights
 from eisim_agents.options import Options
+from eisim_agents.rounds import Rounds
 from eisim_agents.sb3.episode_env import EpisodeEnv
 from eisim_agents.sb3.models import build_model
 from eisim_agents.sb3.policy import Sb3Policy, acting_weights, describe_space
 from eisim_agents.scaling import LIMIT, Scale
-from eisim_env import Game
 from eisim_env.errors import InputError
 
 _REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
@@ -22,9 +24,9 @@ _OPTIMIZERS = ("policy.optimizer", "actor.optimizer", "critic.optimizer", "ent_c
 
 
 class Sb3Learner:
-    def __init__(self, algo: str, options: Options, game: Game, seed: int) -> None:
+    def __init__(self, algo: str, options: Options, rounds: Rounds, seed: int) -> None:
         self._algo, self._options = algo, options
-        self._episode = EpisodeEnv(game, seed)
+        self._episode = EpisodeEnv(rounds)
         self._env = VecNormalize(
             self._episode,
             norm_obs=options.normalize,
@@ -32,14 +34,16 @@ class Sb3Learner:
             clip_obs=LIMIT,
             gamma=options.discount,
         )
-        self.model: Any = build_model(algo, options, self._env, game.max_cycles, _short_seed(seed))
+        self.model: Any = build_model(algo, options, self._env, rounds.max_cycles, _short_seed(seed))
 
-    def train_episode(self, game: Game, seed: int) -> dict[str, float]:
-        self._episode.game, self._episode.episode_seed = game, seed
-        self.model.set_random_seed(_short_seed(seed))
+    def train_round(self, rounds: Rounds, seeds: Sequence[int]) -> dict[str, float]:
+        self._episode.rounds, self._episode.episode_seeds = rounds, seeds
+        self.model.set_random_seed(_short_seed(seeds[0]))
         self.model.set_env(self._env, force_reset=True)
         try:
-            self.model.learn(game.max_cycles * len(game.agents), reset_num_timesteps=False, log_interval=None)
+            self.model.learn(
+                rounds.max_cycles * self._env.num_envs, reset_num_timesteps=False, log_interval=None
+            )
         finally:  # such weights also make SB3 fail, in words that do not say why
             if not all(np.isfinite(weights).all() for weights in self._weights().values()):
                 raise InputError("training diverged: the weights are not finite; lower the learning rate")
@@ -74,7 +78,10 @@ class Sb3Learner:
         if replay := getattr(self.model, "replay_buffer", None):
             rounds, replay.pos = divmod(self.model.num_timesteps // replay.n_envs, replay.buffer_size)
             replay.full = rounds > 0
-        fill(self._arrays(), state["arrays"])
+        fill(arrays := self._arrays(), state["arrays"])
+        load_weights(self.model.policy, arrays["weights"])  # on another device, the arrays are no views
+        if hasattr(self.model, "log_ent_coef"):
+            self.model.log_ent_coef.data.copy_(torch.from_numpy(arrays["log_entropy_coefficient"]))
         for statistic, stored in zip(self._statistics(), state["statistics"], strict=True):
             statistic.mean, statistic.var, statistic.count = stored["mean"], stored["var"], stored["count"]
         for name, optimizer in self._optimizers().items():
@@ -85,13 +92,13 @@ class Sb3Learner:
             optimizer.load_state_dict({**optimizer.state_dict(), "state": moments})
 
     def _weights(self) -> dict[str, np.ndarray]:
-        return {name: tensor.numpy() for name, tensor in self.model.policy.state_dict().items()}
+        return {name: tensor.cpu().numpy() for name, tensor in self.model.policy.state_dict().items()}
 
     def _arrays(self) -> dict[str, Any]:
         """Views of the weights, of SAC's entropy coefficient and of the filled part of the replay."""
         arrays: dict[str, Any] = {"weights": self._weights()}
         if hasattr(self.model, "log_ent_coef"):
-            arrays["log_entropy_coefficient"] = self.model.log_ent_coef.detach().numpy()
+            arrays["log_entropy_coefficient"] = self.model.log_ent_coef.detach().cpu().numpy()
         if replay := getattr(self.model, "replay_buffer", None):
             arrays["replay"] = {name: getattr(replay, name)[: replay.size()] for name in _REPLAY_ARRAYS}
         return arrays

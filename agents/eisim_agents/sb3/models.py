@@ -11,6 +11,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
+from eisim_agents.modules import device_named
 from eisim_agents.options import (
     Options,
     Sb3DdpgOptions,
@@ -33,7 +34,7 @@ def build_model(algo: str, options: Options, env: VecEnv, steps: int, seed: int)
         arguments |= _replay_arguments(options, env)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "You have specified a mini-batch size")  # the last is a bit smaller
-        model = MODELS[algo]("MlpPolicy", env, seed=seed, device="cpu", **arguments)
+        model = MODELS[algo]("MlpPolicy", env, seed=seed, device=device_named(options.device), **arguments)
     model.set_logger(Logger(folder=None, output_formats=[]))
     return model
 
@@ -56,8 +57,8 @@ def _replay_arguments(options: Sb3ReplayOptions, env: VecEnv) -> dict[str, Any]:
     """SB3 counts each row of a step as a step."""
     arguments: dict[str, Any] = {
         "learning_rate": options.learning_rate,
-        "buffer_size": options.replay_size * env.num_envs,
-        "learning_starts": options.warmup_steps * env.num_envs,
+        "buffer_size": max(options.replay_size // options.markets, 1) * env.num_envs,
+        "learning_starts": options.warmup_steps * env.num_envs // options.markets,
         "batch_size": options.batch_size,
         "tau": options.tau,
         "gradient_steps": options.updates_per_step,

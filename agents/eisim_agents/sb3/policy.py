@@ -9,7 +9,7 @@ from gymnasium import spaces
 from eisim_agents.checkpoint import fill
 from eisim_agents.sb3.models import MODELS
 from eisim_agents.scaling import Scale
-from eisim_env.errors import InputError
+from eisim_agents.stored_policy import Decision, StorablePolicy
 
 
 def describe_space(space: spaces.Space[Any]) -> dict[str, Any]:
@@ -25,7 +25,9 @@ def describe_space(space: spaces.Space[Any]) -> dict[str, Any]:
 def acting_weights(network: torch.nn.Module) -> dict[str, np.ndarray]:
     """Views of a policy's weights, without the critics and targets that only training needs."""
     weights = network.state_dict().items()
-    return {name: part.numpy() for name, part in weights if not name.startswith(("critic", "actor_target"))}
+    return {
+        name: part.cpu().numpy() for name, part in weights if not name.startswith(("critic", "actor_target"))
+    }
 
 
 def _space_from(description: dict[str, Any]) -> spaces.Space[Any]:
@@ -35,7 +37,7 @@ def _space_from(description: dict[str, Any]) -> spaces.Space[Any]:
     return spaces.Discrete(choices) if isinstance(choices, int) else spaces.MultiDiscrete(choices)
 
 
-class Sb3Policy:
+class Sb3Policy(StorablePolicy):
     """One network, applied to each row of observations."""
 
     def __init__(self, state: dict[str, Any]) -> None:
@@ -51,20 +53,18 @@ class Sb3Policy:
                 net_arch=list(state["hidden"]),
             )
         fill(acting_weights(self._network), state["weights"])
+        self.features = self._network.observation_space.shape[0]
 
     def __reduce__(self) -> tuple[object, ...]:
         return Sb3Policy, (self._state,)
 
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        inputs, features = np.asarray(observations, np.float32), self._network.observation_space.shape[0]
-        if inputs.ndim != 2 or inputs.shape[1] != features:
-            raise InputError(
-                f"the policy was trained on observations of shape (agents, {features}), not {inputs.shape}"
-            )
+    def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Decision:
+        rows = observations.reshape(-1, self.features)
         actions, _ = self._network.predict(
-            self._scale.bound(inputs) if self._scale else inputs, deterministic=True
+            self._scale.bound(rows) if self._scale else rows, deterministic=True
         )
-        return actions[:, 0] if actions.shape[1:] == (1,) else actions
+        own = () if actions.shape[1:] == (1,) else actions.shape[1:]
+        return actions.reshape(*observations.shape[:2], *own), memory
 
     def state(self) -> dict[str, Any]:
         return self._state

@@ -35,13 +35,11 @@ class PricingBatch(Batch):
     def _worthwhile_threads(self) -> int:
         return int(len(self.games) * self.scenario.device_count // _FEWEST_DEVICES_FOR_A_THREAD) or 1
 
-    def restart(self, market: int, seed: int | None = None) -> NDArray[np.float32]:
-        observations = super().restart(market, seed)
+    def note_restart(self, market: int) -> None:
         desk = self.games[market].desk
         if market in self._has_moved or not len(desk.needed):
             self._note_memory(desk)
             self._has_moved.discard(market)
-        return observations
 
     def states(self) -> NDArray[np.float32]:
         return self.games[0].states_of(self._stepper.desks)

@@ -7,16 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from eisim_env.compiled import Record, Records, brief_kernel, clear, inline, record, subroutine
-from eisim_env.edge.records import NONE
+from eisim_env.compiled import Record, Records, brief_kernel, inline, record, subroutine
 from eisim_env.edge.slot import time_s
+from eisim_env.edge.usage import add_up_backlog
 from eisim_env.envs.pricing.desk import Desk
 from eisim_env.errors import InputError
 from eisim_env.routines import Floats
 from eisim_env.structs import Structs
 from eisim_env.validation import suggest
 from eisim_env.workloads.demand import time_of_day
-from eisim_env.workloads.query_groups import measure_backlog
 
 LARGEST = 1e6
 """Spaces need finite bounds; a feature that has none by nature is clipped here."""
@@ -178,15 +177,6 @@ def _of_prices(prices: Floats, column: Record, values: Floats) -> None:
 
 @inline
 def _query_backlog(desk: Desk, values: Floats) -> None:
-    """Of the devices to which each seller is nearest."""
-    state, backlog_mi = desk.state, desk.by_device
-    clear(values)
-    if len(state.sources.instances.groups):
-        clear(backlog_mi)
-        measure_backlog(state.flow, state.sources.instances, backlog_mi)
-        for device in range(len(backlog_mi)):
-            site = state.world.device_site[device, -1]
-            if site != NONE:
-                values[state.ledger.nearest_seller[site]] += backlog_mi[device]
+    add_up_backlog(desk.state, desk.by_device, values)
     for seller in range(len(values)):
         values[seller] = _squashed(values[seller] / _slot_capacity_mi(desk, seller))

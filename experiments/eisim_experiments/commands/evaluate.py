@@ -38,6 +38,9 @@ def evaluate(
     env: Annotated[
         str | None, typer.Option(metavar="FILE.py:CLASS", help="The run's game, if it is your own.")
     ] = None,
+    network: Annotated[
+        str | None, typer.Option(metavar="FILE.py:CLASS", help="The run's torch module, if it is your own.")
+    ] = None,
     topology: TopologyOption = None,
     devices: DevicesOption = None,
     minutes: MinutesOption = None,
@@ -52,7 +55,7 @@ def evaluate(
     if gif:
         refuse_existing(gif)
     kind = load_game(env) if env else None
-    run = load_run(folder)
+    run = load_run(folder, network=network)
     if kind and kind.name != run.spec.env:
         raise InputError(f"--env: the run learned {run.spec.env}, not {kind.name}")
     overrides = overrides_from_options(topology, devices, minutes, settings)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from eisim_agents.options import ALGORITHMS, ReplayOptions
+from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS, ReplayOptions
 from eisim_env.envs.catalogue import game_named, load_game
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
 from eisim_experiments.commands.common.progress import interruptible, progress_bar, stopping
@@ -23,6 +23,7 @@ from eisim_experiments.training import loop
 from eisim_experiments.training.history import History
 from eisim_experiments.training.spec import RunSpec, run_spec
 
+_EPISODES = 100
 _ALGORITHM_HELP = f"{', '.join(ALGORITHMS)}. For pricing, ddpg when left out."
 
 
@@ -30,7 +31,10 @@ def train(
     scenario: ScenarioArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the run.")],
     algo: Annotated[str | None, typer.Option(help=_ALGORITHM_HELP)] = None,
-    episodes: Annotated[int, typer.Option(help="How many to train in all.")] = 100,
+    episodes: Annotated[int | None, typer.Option(help="How many to train in all; 100 by default.")] = None,
+    steps: Annotated[
+        int | None, typer.Option(help="In place of episodes: how many steps, of all markets together.")
+    ] = None,
     seed: Annotated[int, typer.Option(help="Episode i uses this seed plus i.")] = 0,
     seat: Annotated[int | None, typer.Option(help="Train only this seller.")] = None,
     rivals: Annotated[
@@ -49,7 +53,10 @@ def train(
     devices: DevicesOption = None,
     minutes: MinutesOption = None,
     settings: SetOption = None,
-    checkpoint_every: Annotated[int, typer.Option(help="Episodes between checkpoints.")] = 1,
+    checkpoint_every: Annotated[
+        int | None,
+        typer.Option(help="Episodes between checkpoints; 1, or some seconds with several markets."),
+    ] = None,
     step_logs: Annotated[bool, typer.Option(help="Log every slot's prices and profits.")] = True,
     as_json: JsonFlag = False,
     **hyperparameters: Any,
@@ -61,13 +68,22 @@ def train(
     else:
         loaded = kind.load_scenario(scenario, **overrides_from_options(topology, devices, minutes, settings))
     given = {name: value for name, value in hyperparameters.items() if value is not None}
+    if steps is not None:
+        given.setdefault("markets", MARKETS_WITH_STEPS)
+    elif episodes is None:
+        episodes = _EPISODES
     spec = run_spec(loaded, algo, options=given, paper=paper, seed=seed, seat=seat, rivals=rivals, env=kind)
     bar = progress_bar()
-    task = bar.add_task(spec.algo, total=episodes)
+    length = spec.problem().max_cycles
+    task = bar.add_task(spec.algo, total=episodes or (steps or 0) / length)
 
     def show(history: History) -> None:
         bar.start()
-        latest = f" {kind.score} {history.totals[kind.score][-1]:,.6g}" if len(history) else ""
+        latest = (
+            f" {kind.score} {history.totals[kind.score][-spec.options.markets :].mean():,.6g}"
+            if len(history)
+            else ""
+        )
         bar.update(task, completed=len(history), description=spec.algo + latest)
 
     advice = f"add --resume to the same command to continue from the last checkpoint in {out}"
@@ -76,26 +92,31 @@ def train(
             spec,
             episodes,
             out,
+            steps=steps,
             resume=resume,
             checkpoint_every=checkpoint_every,
             step_logs=step_logs,
             progress=show,
         )
-    _report(spec, trained.history, out, as_json)
+    _report(spec, trained.history, len(trained.history) * length, out, as_json)
 
 
-def _report(spec: RunSpec, history: History, out: Path, as_json: bool) -> None:
+def _report(spec: RunSpec, history: History, steps: int, out: Path, as_json: bool) -> None:
     score = game_named(spec.env).score
     options = spec.options
-    steps = len(history) * getattr(spec.scenario, "slots", 0)
-    if isinstance(options, ReplayOptions) and 0 < steps <= max(options.warmup_steps, options.batch_size - 1):
+    if isinstance(options, ReplayOptions) and steps <= max(options.warmup_steps, options.batch_size - 1):
         notes.print(f"note: the actor has not begun to learn after {steps} steps; train more episodes")
-    latest = history.means(len(history) - 1)
+    latest = history.means(slice(-options.markets, None))
     if as_json:
         curve = {f"{score}_by_episode": history.totals[score].tolist()}
-        print_json({"out": str(out), "episodes": len(history), **spec.settings(), **latest, **curve})
+        print_json(
+            {"out": str(out), "episodes": len(history), "steps": steps, **spec.settings(), **latest, **curve}
+        )
     else:
-        print_rows({"first": history.means(0), "last": latest}, "episode")
+        print_rows(
+            {"first": history.means(slice(options.markets)), "last": latest},
+            "episode" if options.markets == 1 else "round",
+        )
         notes.print(f"The run is in {out}. To compare it with baselines: eisim evaluate {out}")
 
 
@@ -118,9 +139,8 @@ def _hyperparameter_flags() -> list[inspect.Parameter]:
         )
         first = next(iter(fields.values()))
         kind: Any = first.annotation if first.annotation in (bool, int, float) else str
-        option = typer.Option(
-            help=f"{first.description} Default: {defaults}.", rich_help_panel="Hyperparameters"
-        )
+        description = next(field.description for field in fields.values() if field.description)
+        option = typer.Option(help=f"{description} Default: {defaults}.", rich_help_panel="Hyperparameters")
         annotation = Annotated[kind | None, option]
         flags.append(
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -8,7 +8,7 @@ from stable_baselines3 import DDPG
 from stable_baselines3.common.logger import Logger
 
 from eisim_agents.batched.learner import BatchedLearner
-from eisim_agents.batched.replay import Transitions
+from eisim_agents.batched.update import Transitions
 from eisim_agents.options import DdpgOptions
 from eisim_experiments.speed.timing import repeated, seconds_per_unit
 from eisim_experiments.training.loop import one_thread
@@ -43,10 +43,10 @@ def measure_learner(sellers: Sequence[int] = (20, 100)) -> dict[int, dict[str, f
 def _batched_update(options: DdpgOptions, sellers: int) -> Callable[[], object]:
     rng = np.random.default_rng(0)
     learner = BatchedLearner(options, sellers, _FEATURES, state_size=0, seed=0)
-    no_state = np.empty(0)
+    no_state = np.empty((1, 1, 0))
     for _ in range(_REMEMBERED):
-        before, after = rng.random((2, sellers, _FEATURES))
-        actions, rewards = rng.uniform(-1, 1, (2, sellers))
+        before, after = rng.random((2, 1, sellers, _FEATURES))
+        actions, rewards = rng.uniform(-1, 1, (2, 1, sellers))
         learner.remember(Transitions(before, no_state, actions, rewards, after, no_state))
     return lambda: learner.update(rng)
 

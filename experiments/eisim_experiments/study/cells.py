@@ -3,7 +3,6 @@
 A turn takes the run's files as bytes and gives them back, so workers need no access to the study's folder.
 """
 
-import contextlib
 import dataclasses
 import hashlib
 import json
@@ -18,7 +17,7 @@ from typing import Any, NamedTuple, Protocol
 from eisim_env.errors import InputError
 from eisim_experiments.training.evaluation import load_run
 from eisim_experiments.training.history import History
-from eisim_experiments.training.loop import one_thread, train
+from eisim_experiments.training.loop import StopTraining, one_thread, train
 from eisim_experiments.training.spec import RunSpec
 
 TUNING, FINAL = "tuning", "final"
@@ -124,10 +123,6 @@ def as_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-class _TimeIsUpError(Exception):
-    pass
-
-
 def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) -> Turn:
     if cell.baseline:
         return Turn(result={"evaluation": cell.judge(cell.spec, cell.baseline)})
@@ -139,18 +134,9 @@ def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) 
     def watch(history: History) -> None:
         counts.append(len(history))
         if len(counts) > 1 and time.monotonic() >= deadline:
-            raise _TimeIsUpError
+            raise StopTraining
 
-    with contextlib.suppress(_TimeIsUpError):
-        train(
-            cell.spec,
-            cell.training_episodes,
-            folder,
-            resume=True,
-            step_logs=False,
-            plot=False,
-            progress=watch,
-        )
+    train(cell.spec, cell.training_episodes, folder, resume=True, step_logs=False, plot=False, progress=watch)
     if len(counts) > 1:
         written = [path for path in folder.rglob("[!.]*") if path.is_file()]
         return Turn({path.relative_to(folder).as_posix(): path.read_bytes() for path in written}, counts[-1])

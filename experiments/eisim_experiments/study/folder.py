@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from eisim_agents.checkpoint import FILE_NAME as CHECKPOINT
+from eisim_agents.options import ALGORITHMS
 from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import write_bytes, write_text
@@ -73,7 +74,15 @@ class StudyFolder:
 
     def state(self, name: str) -> CellState | None:
         path = self.cell_path(name) / "cell.json"
-        return read_stored(CellState, path, FORMAT_VERSION) if path.exists() else None
+        if not path.exists():
+            return None
+        state = read_stored(CellState, path, FORMAT_VERSION)
+        if (kind := ALGORITHMS.get(str(state.settings.get("algo")))) and isinstance(
+            state.settings.get("options"), dict
+        ):
+            # An option that a later release adds has its default.
+            state.settings["options"] = {**kind().model_dump(mode="json"), **state.settings["options"]}
+        return state
 
     def is_done(self, name: str) -> bool:
         return (self.cell_path(name) / "result.json").exists()

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eisim_agents.algorithms import RunPolicy, policy_from_state
+from eisim_agents.own_networks import register_network
 from eisim_agents.problem import Problem
 from eisim_env.envs.catalogue import game_named
 from eisim_env.envs.policy import as_policy
@@ -49,7 +50,10 @@ class SavedRun(NamedTuple):
         as_policy(self.policy, game_named(self.spec.env)(scenario))
 
 
-def load_run(path: str | os.PathLike[str]) -> SavedRun:
+def load_run(path: str | os.PathLike[str], *, network: Any = None) -> SavedRun:
+    """`network` is your class, if the run was trained with one."""
+    if network is not None:
+        register_network(network)
     folder = RunFolder(path)
     spec = folder.read_spec()
     with folder.open_checkpoint(spec) as checkpoint:
@@ -83,12 +87,10 @@ def evaluate_policy(
 ) -> History:
     """The figures of one episode for each seed."""
     history = History(list(problem.agents))
-    for seed in seeds:
-        problem.play(policy, seed)
-        outcome = problem.outcome()
-        metrics = problem.game.metrics() if with_metrics else {}
+    for game, episode in problem.play_all(policy, seeds):
+        outcome, metrics = game.outcome(episode), game.metrics() if with_metrics else {}
         further = {name: value for name, value in metrics.items() if name not in outcome.totals}
-        history.add(outcome.totals | further, outcome.agents)
+        history.add([outcome.totals | further], [outcome.agents])
         if watch:
             watch(outcome)
     return history

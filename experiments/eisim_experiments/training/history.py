@@ -1,7 +1,7 @@
 """The figures of every training episode so far."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,12 @@ class History:
     def __len__(self) -> int:
         return len(next(iter(self.totals.values()), ()))
 
-    def add(self, totals: Mapping[str, Any], agents: Mapping[str, Any]) -> None:
-        for kept, figures in ((self.totals, totals), (self.agents, agents)):
-            for name, value in figures.items():
-                row = np.array([value], float)
-                kept[name] = np.concatenate([kept[name], row]) if name in kept else row
+    def add(self, totals: Sequence[Mapping[str, Any]], agents: Sequence[Mapping[str, Any]]) -> None:
+        """Each has the figures of one episode after another."""
+        for kept, episodes in ((self.totals, totals), (self.agents, agents)):
+            for name in episodes[0]:
+                rows = np.array([figures[name] for figures in episodes], float)
+                kept[name] = np.concatenate([kept[name], rows]) if name in kept else rows
 
     def to_dict(self) -> dict[str, Any]:
         columns = {"totals": plain_columns(self.totals), "agents": plain_columns(self.agents)}

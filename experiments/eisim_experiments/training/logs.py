@@ -20,44 +20,55 @@ from eisim_experiments.training.history import History
 class RunLogs:
     """Starts each log afresh from `history`, which drops what was written after the last checkpoint."""
 
-    def __init__(self, folder: Path, history: History, first_seed: int) -> None:
-        self._folder, self._history, self._first_seed = folder, history, first_seed
-        kept = {self._step_log(episode) for episode in range(len(history))}
-        for stale in set(folder.glob("steps/episode_*.csv")) - kept:
-            stale.unlink()
-        entries = [self._entries(episode) for episode in range(len(history))]
+    def __init__(self, folder: Path, history: History, first_seed: int, markets: int) -> None:
+        self._folder, self._history, self._first_seed, self._markets = folder, history, first_seed, markets
+        for stale in folder.glob("steps/episode_*.csv"):
+            if not (
+                (number := stale.stem.removeprefix("episode_")).isdecimal() and int(number) < len(history)
+            ):
+                stale.unlink()
+        entries = [self._entries(first) for first in range(0, len(history), markets)]
         write_bytes(folder / _EPISODES, b"".join(entry[_EPISODES] for entry in entries))
         write_bytes(folder / _AGENTS, b"".join(entry[_AGENTS] for entry in entries))
         opening = _record(Event(wall_time=time.time(), file_version="brain.Event:2"))
         write_bytes(folder / _EVENTS, opening + b"".join(entry[_EVENTS] for entry in entries))
 
     def add_latest(self, steps: Mapping[str, np.ndarray]) -> None:
-        """Log the last episode of the history; `steps` are its arrays of [steps, agents]."""
-        episode = len(self._history) - 1
-        if steps:
-            write_bytes(self._step_log(episode), _step_table(steps, self._history.agent_names))
-        for name, entry in self._entries(episode).items():
+        """Log the last round of the history; `steps` are its first episode's arrays of [steps, agents].
+
+        With several markets, steps are logged only in rounds 0, 1, 2, 4, 8 and so on.
+        """
+        first = len(self._history) - self._markets
+        if steps and (self._markets == 1 or (first // self._markets).bit_count() <= 1):
+            path = self._folder / "steps" / f"episode_{first:04d}.csv"
+            write_bytes(path, _step_table(steps, self._history.agent_names))
+        for name, entry in self._entries(first).items():
             with (self._folder / name).open("ab") as file:
                 file.write(entry)
 
-    def _step_log(self, episode: int) -> Path:
-        return self._folder / "steps" / f"episode_{episode:04d}.csv"
-
-    def _entries(self, episode: int) -> dict[str, bytes]:
-        history = self._history
-        totals = {name: float(values[episode]) for name, values in history.totals.items()}
-        scalars = {f"episode/{name}": value for name, value in totals.items()}
-        episode_rows: list[Sequence[Any]] = [[episode, self._first_seed + episode, *totals.values()]]
-        agent_rows: list[Sequence[Any]] = []
-        for index, agent in enumerate(history.agent_names):
-            figures = {name: float(values[episode, index]) for name, values in history.agents.items()}
-            scalars |= {f"{name}/{agent}": value for name, value in figures.items()}
-            agent_rows.append([episode, agent, *figures.values()])
-        if episode == 0:
-            episode_rows.insert(0, ["episode", "seed", *totals])
-            agent_rows.insert(0, ["episode", "agent", *history.agents])
-        values = [Summary.Value(tag=tag, simple_value=x) for tag, x in scalars.items() if math.isfinite(x)]
-        event = Event(wall_time=time.time(), step=episode, summary=Summary(value=values))
+    def _entries(self, first: int) -> dict[str, bytes]:
+        """Of the round that begins with that episode. TensorBoard gets its means."""
+        history, episodes = self._history, slice(first, first + self._markets)
+        totals = np.column_stack([values[episodes] for values in history.totals.values()])
+        agents = np.stack([values[episodes] for values in history.agents.values()], axis=-1)
+        episode_rows: list[Sequence[Any]] = [["episode", "seed", *history.totals]] * (first == 0)
+        agent_rows: list[Sequence[Any]] = [["episode", "agent", *history.agents]] * (first == 0)
+        for episode, (row, rows) in enumerate(
+            zip(totals.tolist(), agents.tolist(), strict=True), start=first
+        ):
+            episode_rows.append([episode, self._first_seed + episode, *row])
+            agent_rows += [
+                [episode, agent, *own] for agent, own in zip(history.agent_names, rows, strict=True)
+            ]
+        tags = [f"episode/{name}" for name in history.totals]
+        tags += [f"{name}/{agent}" for agent in history.agent_names for name in history.agents]
+        numbers = np.column_stack([totals, agents.reshape(len(agents), -1)])
+        is_known = np.isfinite(numbers)
+        means = np.where(is_known, numbers, 0).sum(axis=0) / np.maximum(is_known.sum(axis=0), 1)
+        values = [
+            Summary.Value(tag=tags[i], simple_value=means[i]) for i in np.flatnonzero(is_known.any(axis=0))
+        ]
+        event = Event(wall_time=time.time(), step=first, summary=Summary(value=values))
         return {_EPISODES: _csv(episode_rows), _AGENTS: _csv(agent_rows), _EVENTS: _record(event)}
 
 

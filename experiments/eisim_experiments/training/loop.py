@@ -1,39 +1,53 @@
 """Train, in memory or into a run folder."""
 
 import contextlib
+import math
 import os
+import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from eisim_agents.algorithms import RunPolicy, make_learner
-from eisim_agents.learner import StorablePolicy
+from eisim_agents.learner import Learner
 from eisim_env.envs.protocol import Outcome
 from eisim_env.errors import InputError
 from eisim_experiments.training.folder import RunFolder
 from eisim_experiments.training.history import History
 from eisim_experiments.training.spec import RunSpec
 
+_LEAST_PAUSE_S, _PAUSE_IN_SAVES = 5, 30
+
+
+class StopTraining(Exception):  # noqa: N818
+    """Ends a run between two rounds, with all that it has done saved."""
+
 
 class Trained(NamedTuple):
-    policy: StorablePolicy
+    policy: RunPolicy
     history: History
 
 
 class _Run:
     def __init__(self, spec: RunSpec) -> None:
         self.spec = spec
-        self.problem = spec.problem()
         try:
-            self.learner = make_learner(spec.algo, spec.options, self.problem, spec.seed)
+            self.rounds = spec.rounds()
+            self.learner: Learner = make_learner(spec.algo, spec.options, self.rounds, spec.seed)
         except MemoryError:
-            raise InputError(f"{spec.algo}: not enough memory; lower replay_size or hidden") from None
-        self.history = History(list(self.problem.agents))
+            raise InputError(
+                f"{spec.algo}: not enough memory; lower replay_size, markets or hidden"
+            ) from None
+        self.history = History(list(self.rounds.batch.agents))
 
-    def train_episode(self) -> Outcome:
-        learning = self.learner.train_episode(self.problem, self.spec.seed + len(self.history))
-        outcome = self.problem.outcome()
-        self.history.add({**outcome.totals, **learning}, outcome.agents)
-        return outcome
+    def train_round(self) -> Outcome:
+        """Returns the first market's."""
+        first = self.spec.seed + len(self.history)
+        learning = self.learner.train_round(self.rounds, range(first, first + self.spec.options.markets))
+        outcomes = self.rounds.outcomes()
+        self.history.add(
+            [{**each.totals, **learning} for each in outcomes], [each.agents for each in outcomes]
+        )
+        return outcomes[0]
 
     def trained(self) -> Trained:
         return Trained(RunPolicy(self.learner.policy(), self.spec.to_dict(), "policy"), self.history)
@@ -48,29 +62,58 @@ class _Run:
             self.learner.restore(checkpoint["learner"])
 
 
+class _Checkpoints:
+    """Every so many episodes. Left to itself: after each if there is one market, and else by the clock."""
+
+    def __init__(self, run: _Run, folder: RunFolder, every: int | None) -> None:
+        self._run, self._folder, self._every = (
+            run,
+            folder,
+            every or (1 if run.spec.options.markets == 1 else 0),
+        )
+        self._saved, self._due_s = len(run.history), time.monotonic()
+
+    def save_if_due(self) -> None:
+        done, every = len(self._run.history), self._every
+        if done // every > self._saved // every if every else time.monotonic() >= self._due_s:
+            self.save()
+
+    def save(self) -> None:
+        if len(self._run.history) > self._saved:
+            start_s = time.monotonic()
+            self._run.save(self._folder)
+            self._saved, now_s = len(self._run.history), time.monotonic()
+            self._due_s = now_s + max(_LEAST_PAUSE_S, _PAUSE_IN_SAVES * (now_s - start_s))
+
+
 def train(
     spec: RunSpec,
-    episodes: int,
+    episodes: int | None = None,
     out: str | os.PathLike[str] | None = None,
     *,
+    steps: int | None = None,
     resume: bool = False,
-    checkpoint_every: int = 1,
+    checkpoint_every: int | None = None,
     step_logs: bool = True,
     plot: bool = True,
     progress: Callable[[History], object] | None = None,
 ) -> Trained:
-    """Train until `episodes` are done in all. With `out`, that folder gets the checkpoint, logs and plot.
+    """Train until `episodes`, or `steps` of all markets together, are done in all, in whole rounds.
 
-    `resume` continues the run in `out`, or starts it if there is none. `progress` is called before the first
-    episode and after each. The result is the same with or without a folder, and however often it is resumed.
+    With `out`, that folder gets the checkpoint, logs and plot. `resume` continues the run in `out`, or starts
+    it if there is none. `progress` is called before the first round and after each, and can stop the run by
+    raising `StopTraining`. The result is the same with or without a folder, and however often it is resumed.
     """
-    for name, count in (("episodes", episodes), ("checkpoint_every", checkpoint_every)):
-        if count < 1:
+    for name, count in (("episodes", episodes), ("steps", steps), ("checkpoint_every", checkpoint_every)):
+        if count is not None and count < 1:
             raise InputError(f"{name}: must be at least 1, not {count}")
+    if (episodes is None) == (steps is None):
+        raise InputError("steps: give either episodes or steps")
     with one_thread():
         run = _Run(spec)
+        total = whole_rounds(spec, episodes or math.ceil((steps or 0) / run.rounds.max_cycles))
         if out is None:
-            for _ in _episodes(run, episodes, progress):
+            for _ in _rounds(run, total, progress):
                 pass
             return run.trained()
 
@@ -80,29 +123,35 @@ def train(
         with folder.claim(spec, resume=resume):
             if folder.checkpoint.exists():
                 run.restore(folder)
-            if len(run.history) > episodes:
+            if len(run.history) > total:
                 raise InputError(
                     f"{out}: {len(run.history)} episodes are already done; ask for that many or more"
                 )
-            logs = RunLogs(folder.path, run.history, spec.seed)
-            for outcome in _episodes(run, episodes, progress):
+            logs = RunLogs(folder.path, run.history, spec.seed, spec.options.markets)
+            checkpoints = _Checkpoints(run, folder, checkpoint_every)
+            for outcome in _rounds(run, total, progress):
                 logs.add_latest(outcome.steps if step_logs else {})
-                if len(run.history) % checkpoint_every == 0 or len(run.history) == episodes:
-                    run.save(folder)
-            if plot:
+                checkpoints.save_if_due()
+            checkpoints.save()
+            if plot and len(run.history):
                 from eisim_experiments.training.plots import plot_training
 
                 plot_training(run.history, spec, folder.path / "training.png")
         return run.trained()
 
 
-def _episodes(run: _Run, episodes: int, progress: Callable[[History], object] | None) -> Iterator[Outcome]:
-    while True:
-        if progress:
-            progress(run.history)
-        if len(run.history) >= episodes:
-            return
-        yield run.train_episode()
+def whole_rounds(spec: RunSpec, episodes: int) -> int:
+    return -(-episodes // spec.options.markets) * spec.options.markets
+
+
+def _rounds(run: _Run, episodes: int, progress: Callable[[History], object] | None) -> Iterator[Outcome]:
+    with run.rounds.batch, contextlib.suppress(StopTraining):
+        while True:
+            if progress:
+                progress(run.history)
+            if len(run.history) >= episodes:
+                return
+            yield run.train_round()
 
 
 @contextlib.contextmanager

@@ -22,6 +22,7 @@ from eisim_experiments.training.spec import RunSpec
 
 _AVERAGED_EPISODES = 5
 _MOST_NAMED_AGENTS = 20
+_MOST_POINTS = 300
 _MOST_FRAMES = 120
 _FRAME_MS = 200
 
@@ -31,10 +32,27 @@ def plot_training(history: History, spec: RunSpec, path: Path) -> None:
     score, names = game_named(spec.env).score, list(history.agents)[:2]
     figure = Figure(figsize=(9, 3 + 2.6 * len(names)), layout="constrained")
     top, *lower = figure.subplots(1 + len(names), sharex=True, squeeze=False)[:, 0]
-    totals = history.totals[score]
+    # Long runs show the means of groups of episodes, each a whole number of rounds.
+    group = spec.options.markets * math.ceil(len(history) / spec.options.markets / _MOST_POINTS)
+    firsts = np.arange(0, len(history), group)
+    sizes = np.diff(firsts, append=len(history))
+    totals = np.add.reduceat(history.totals[score], firsts) / sizes
     average = [totals[max(0, end - _AVERAGED_EPISODES) : end].mean() for end in range(1, len(totals) + 1)]
-    top.plot(totals, marker=".", color="tab:blue", linewidth=1, label="episode")
-    top.plot(average, color="tab:red", linewidth=2.5, label=f"mean of the last {_AVERAGED_EPISODES}")
+    top.plot(
+        firsts,
+        totals,
+        marker=".",
+        color="tab:blue",
+        linewidth=1,
+        label="episode" if group == 1 else f"mean of {group} episodes",
+    )
+    top.plot(
+        firsts,
+        average,
+        color="tab:red",
+        linewidth=2.5,
+        label=f"mean of the last {_AVERAGED_EPISODES * group}",
+    )
     top.set_ylabel(f"total {score}")
     top.set_title(f"Training {_title(spec)}", parse_math=False)
     top.legend(frameon=False)
@@ -42,9 +60,10 @@ def plot_training(history: History, spec: RunSpec, path: Path) -> None:
     for axes, name in zip(lower, names, strict=True):
         if len(history.agent_names) > 10:
             axes.set_prop_cycle(color=colormaps["tab20"](range(20)))
-        lines = axes.plot(history.agents[name], linewidth=1, marker="." if len(history) < 30 else "")
+        values = np.add.reduceat(history.agents[name], firsts) / sizes[:, np.newaxis]
+        lines = axes.plot(firsts, values, linewidth=1, marker="." if len(firsts) < 30 else "")
         axes.set_ylabel(f"{name.replace('_', ' ')} per agent")
-        _tidy(axes, history.agents[name])
+        _tidy(axes, values)
     if lower and len(history.agent_names) <= _MOST_NAMED_AGENTS:
         figure.legend(lines, history.agent_names, loc="outside right center", frameon=False, fontsize="small")
     figure.axes[-1].set_xlabel("episode")

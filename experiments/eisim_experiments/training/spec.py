@@ -9,12 +9,18 @@ from pydantic import Field
 
 from eisim_agents.algorithms import algorithms_for
 from eisim_agents.options import ALGORITHMS, Options, options_of, resolve_options
+from eisim_agents.own_networks import register_network
 from eisim_agents.problem import Problem
-from eisim_env.envs.catalogue import GameSource, game_named, load_game
+from eisim_agents.rounds import Rounds
+from eisim_env.envs.catalogue import GameSource, game_named, load_game, make_games
 from eisim_env.envs.protocol import Game
+from eisim_env.envs.seats import seated_batch
 from eisim_env.errors import InputError
 from eisim_env.validation import Model, NonNegative, validate
 from eisim_experiments.ignored import OF_A_RUN, tell_of
+
+_ADDED_OPTIONS = {"markets", "frames", "device", "network", "frozen_adam"}
+"""Runs of release 0.1 lack them."""
 
 
 class _Seating(Model):
@@ -37,6 +43,10 @@ class RunSpec:
 
     def problem(self) -> Problem:
         return Problem(game_named(self.env)(self.scenario), self.seat, self.rivals)
+
+    def rounds(self) -> Rounds:
+        games = make_games(self.scenario, self.options.markets, game=game_named(self.env))
+        return Rounds(seated_batch(games, self.seat, self.rivals, threads=None), self.options.frames)
 
     def settings(self) -> dict[str, Any]:
         """All but the scenario, as the plain keywords of `run_spec`."""
@@ -80,13 +90,18 @@ def run_spec(
     defaults = {
         key: value for key, value in kind.default_options.items() if key in options_of(algo).model_fields
     }
-    resolved = resolve_options(algo, {**defaults, **(options or {})}, paper=paper)
+    options = dict(options or {})
+    if options.get("network") is not None:
+        options["network"] = register_network(options["network"])
+    resolved = resolve_options(algo, {**defaults, **options}, paper=paper)
     if seat is not None and game.default_rivals is None:
         raise InputError(f"seat: {kind.name} has no seats to choose from")
     rivals = game.default_rivals if seat is not None and rivals is None else seating.rivals
     spec = RunSpec(game.scenario, kind.name, algo, resolved, seating.seed, seating.seat, rivals)
-    if (options or {}).keys() != type(resolved).model_fields.keys():  # a stored run names them all
-        _tell_of_ignored(spec, game, options or {})
+    if (
+        not options.keys() >= type(resolved).model_fields.keys() - _ADDED_OPTIONS
+    ):  # a stored run names them all
+        _tell_of_ignored(spec, game, options)
     return spec
 
 

@@ -1,0 +1,28 @@
+"""Users' torch modules by name. A run stores only the name, so that opening it runs no code."""
+
+from typing import Any
+
+from eisim_env.errors import InputError
+from eisim_env.user_code import load_named
+from eisim_env.validation import quote
+
+_KNOWN: dict[str, Any] = {}
+
+
+def register_network(source: Any) -> str:
+    """From a class, or `file.py:Class` or `module:Class`, which is imported. Returns its name."""
+    kind = load_named(source) if isinstance(source, str) and ":" in source else source
+    if isinstance(kind, str):
+        return kind
+    if not (callable(kind) and hasattr(kind, "__name__")):
+        raise InputError(f"network: expected a subclass of torch.nn.Module; got {quote(kind)}")
+    _KNOWN[kind.__name__] = kind
+    return str(kind.__name__)
+
+
+def network_named(name: str) -> Any:
+    if name not in _KNOWN:
+        raise InputError(
+            f"network: this needs your class {name}; give it as `network`, or --network file.py:{name}"
+        )
+    return _KNOWN[name]

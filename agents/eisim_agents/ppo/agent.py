@@ -1,0 +1,53 @@
+"""One agent's actor and critic. Tensors are by agent, row, step and feature."""
+
+import math
+
+import torch
+from torch import nn
+
+from eisim_agents.actors import Actor, Design
+from eisim_agents.modules import build_network
+
+_STATE_SUMMARY = 32
+
+
+class Agent(nn.Module):
+    """With a `state_size`, the critic also sees a summary of the global state (Yu et al., 2022)."""
+
+    def __init__(self, design: Design, state_size: int, noise: float) -> None:
+        super().__init__()
+        self.actor = Actor(design)
+        self.log_deviation = nn.Parameter(torch.full((design.outputs,), math.log(noise)))
+        self.summary = nn.Sequential(nn.Linear(state_size, _STATE_SUMMARY), nn.Tanh()) if state_size else None
+        inputs = design.inputs + design.memory + _STATE_SUMMARY * bool(state_size)
+        self.critic = build_network(design.network, inputs, 1, design.hidden)
+
+    def act(self, inputs: torch.Tensor, memory: torch.Tensor) -> tuple[torch.Tensor, ...]:
+        """The means or logits, the deviations' logarithms, and the last memory."""
+        outputs, memory = self.actor(inputs, memory)
+        return outputs, self.log_deviation.expand(outputs.shape), memory
+
+    def judge(
+        self, inputs: torch.Tensor, memory: torch.Tensor, states: torch.Tensor
+    ) -> tuple[torch.Tensor, ...]:
+        """As `act`, with the values in place of the memory. `states` have no axis of agents."""
+        features, _ = self.actor.recall(inputs, memory)
+        outputs = self.actor.network(features)
+        if self.summary is not None:
+            features = torch.cat([features, self.summary(states).expand(len(features), -1, -1, -1)], -1)
+        return outputs, self.log_deviation.expand(outputs.shape), self.critic(features)[..., 0]
+
+
+def normal_terms(
+    means: torch.Tensor, log_deviations: torch.Tensor, actions: torch.Tensor
+) -> tuple[torch.Tensor, ...]:
+    """The actions' log-probability, and the entropy, each less a constant."""
+    distance = (actions - means) * torch.exp(-log_deviations)
+    return (-0.5 * distance**2 - log_deviations).sum(-1), log_deviations.sum(-1)
+
+
+def categorical_terms(
+    logits: torch.Tensor, masks: torch.Tensor, actions: torch.Tensor
+) -> tuple[torch.Tensor, ...]:
+    logs = logits.masked_fill(~masks, -1e9).log_softmax(-1)
+    return logs.gather(-1, actions.long())[..., 0], -(logs.exp() * logs).sum(-1)

@@ -1,0 +1,210 @@
+"""Proximal policy optimisation (Schulman et al., 2017) for every agent of every market at once."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from gymnasium.spaces import Discrete
+
+from eisim_agents.actors import Design, TeamPolicy, bounds_of
+from eisim_agents.checkpoint import fill
+from eisim_agents.learner import finite
+from eisim_agents.modules import Team, Trainer, device_named, seeded_torch
+from eisim_agents.options import PpoOptions
+from eisim_agents.ppo.agent import Agent, categorical_terms, normal_terms
+from eisim_agents.ppo.rollout import Rollout, advantages, play
+from eisim_agents.rounds import Rounds
+from eisim_agents.scaling import RunningScale, Scale
+
+# Keys that keep the learner's random numbers apart from the simulator's under the same seed.
+_WEIGHTS, _ROUND = 0x9901, 0x9902
+_REMEMBERED_STEPS = 10
+"""Gradients pass through this many steps of a memory."""
+_LARGEST_NORM, _VALUE_WEIGHT = 0.5, 0.5
+
+
+class _Samples(NamedTuple):
+    """By agent, run of steps, and step in the run. `memories` are those with which the runs begin."""
+
+    inputs: torch.Tensor
+    memories: torch.Tensor
+    states: torch.Tensor
+    actions: torch.Tensor
+    masks: torch.Tensor
+    weights: torch.Tensor
+    log_probabilities: torch.Tensor
+    advantages: torch.Tensor
+    returns: torch.Tensor
+
+
+class PpoLearner:
+    """`state_size` is that of the global state for MAPPO, and 0 for IPPO."""
+
+    def __init__(self, options: PpoOptions, rounds: Rounds, state_size: int, seed: int) -> None:
+        space, features = rounds.action_space, rounds.observation_space.shape[0]
+        self.options, self.steps, self._device = options, 0, device_named(options.device)
+        self._is_discrete, self._bounds, self._sees_state = (
+            isinstance(space, Discrete),
+            bounds_of(space),
+            state_size > 0,
+        )
+        outputs = int(space.n) if isinstance(space, Discrete) else space.shape[0]
+        head: Any = "best" if self._is_discrete else "clipped"
+        self._design = Design(features, outputs, options.hidden, options.network, options.memory, head)
+        members = 1 if options.share_parameters else rounds.shape[1]
+        with seeded_torch(seed, _WEIGHTS):
+            self.team = Team(members, lambda: Agent(self._design, state_size, options.noise)).to(self._device)
+        self._trainer = Trainer(self.team, options.learning_rate, _LARGEST_NORM)
+        self._scales = [
+            RunningScale(members, features),
+            RunningScale(members, 1),
+            RunningScale(1, state_size),
+        ]
+
+    def train_round(self, rounds: Rounds, seeds: Sequence[int]) -> dict[str, float]:
+        options, rng = self.options, np.random.default_rng([seeds[0], _ROUND])
+        scale = self._scale(0)
+        self.team.eval()
+        with torch.no_grad():
+            rollout = play(
+                rounds, seeds, lambda *seen: self._draw(*seen, scale, rng), options.memory, self._sees_state
+            )
+            samples = self._samples(rollout, scale)
+        self._trainer.optimizer.param_groups[0]["lr"] = options.learning_rate / (
+            1 + self.steps / options.slowdown_steps
+        )
+        self.steps += int(rollout.is_live.any(axis=0).sum())
+        self.team.train()
+        losses, runs = [], samples.inputs.shape[1]
+        with seeded_torch(seeds[0], _ROUND):
+            for _ in range(options.epochs):
+                for chosen in np.array_split(rng.permutation(runs), min(options.minibatches, runs)):
+                    rows = self._tensor(chosen)
+                    losses.append(self._update(_Samples(*(part.index_select(1, rows) for part in samples))))
+        deviations = [member.log_deviation.detach().exp().mean().item() for member in self.team]
+        noise = math.nan if self._is_discrete else float(np.mean(deviations))
+        return {"critic_loss": finite(float(np.mean(losses))), "noise": noise}
+
+    def policy(self) -> TeamPolicy:
+        return TeamPolicy.of(
+            [member.actor for member in self.team], self._design, self._scale(0), self._bounds
+        )
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "steps": self.steps,
+            "scales": [scale.arrays() for scale in self._scales],
+            **self._trainer.state(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.steps = int(state["steps"])
+        fill([scale.arrays() for scale in self._scales], state["scales"])
+        self._trainer.restore(state)
+
+    def _draw(
+        self,
+        seen: np.ndarray,
+        memory: np.ndarray,
+        masks: np.ndarray,
+        scale: Scale | None,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        inputs = self._tensor(_bounded(seen, scale)[:, :, None])
+        outputs, logs, memory = (
+            part.cpu().numpy() for part in self.team.each(Agent.act, inputs, self._tensor(memory))
+        )
+        outputs = outputs[:, :, 0]
+        if self._is_discrete:
+            return np.where(masks, outputs + rng.gumbel(size=outputs.shape), -np.inf).argmax(-1)[
+                ..., None
+            ], memory
+        return outputs + np.exp(logs[:, :, 0]) * rng.standard_normal(outputs.shape, np.float32), memory
+
+    def _samples(self, rollout: Rollout, scale: Scale | None) -> _Samples:
+        """The networks get the inputs on which they acted. Only then do the scales learn of the round."""
+        options, length = self.options, _REMEMBERED_STEPS if self.options.memory else 1
+        inputs, states = _bounded(rollout.observations, scale), _bounded(rollout.states, self._scale(2))
+        everything = (self._tensor(part) for part in (inputs, rollout.memories[:, :, 0], states))
+        outputs, logs, values = self._judge(*everything)
+        taken = self._tensor(rollout.actions), self._tensor(rollout.masks)
+        log_probabilities, _ = self._terms(outputs[:, :, :-1], logs[:, :, :-1], *taken)
+        self._learn_scales(rollout)
+        rewards, values = rollout.rewards.astype(np.float32), values.cpu().numpy()
+        if (earned := self._scale(1)) is not None:
+            # Where agents can end, a shift would change what living on is worth.
+            rewards = (
+                (rewards - earned.center * rollout.goes_on.all()) / earned.spread * (1 - options.discount)
+            )
+        gains = advantages(rewards, values, rollout, options.discount, options.gae_lambda)
+        steps = (
+            inputs[:, :, :-1],
+            rollout.memories[:, :, :-1],
+            states[:, :, :-1],
+            rollout.actions,
+            rollout.masks,
+        )
+        weights = rollout.is_live.astype(np.float32)
+        aims = (log_probabilities.cpu().numpy(), self._standardized(gains, weights), gains + values[..., :-1])
+        samples = _Samples(*(self._tensor(_in_runs(part, length)) for part in (*steps, weights, *aims)))
+        return samples._replace(memories=samples.memories[:, :, 0])
+
+    def _update(self, batch: _Samples) -> float:
+        outputs, logs, values = self._judge(batch.inputs, batch.memories, batch.states)
+        log_probabilities, entropy = self._terms(outputs, logs, batch.actions, batch.masks)
+        ratio, reach = (
+            ((log_probabilities - batch.log_probabilities) * batch.weights).exp(),
+            self.options.clip_range,
+        )
+        gain = torch.minimum(ratio * batch.advantages, ratio.clamp(1 - reach, 1 + reach) * batch.advantages)
+        errors = (values - batch.returns) ** 2
+        losses = _VALUE_WEIGHT * errors - gain - self.options.entropy_bonus * entropy
+        self._trainer.descend((losses * batch.weights).mean())
+        return float((errors.detach() * batch.weights).mean())
+
+    def _judge(self, inputs: torch.Tensor, memories: torch.Tensor, states: torch.Tensor) -> Any:
+        return self.team.each(lambda member, *own: member.judge(*own, states), inputs, memories)
+
+    def _terms(
+        self, outputs: torch.Tensor, logs: torch.Tensor, actions: torch.Tensor, masks: torch.Tensor
+    ) -> tuple[torch.Tensor, ...]:
+        return (
+            categorical_terms(outputs, masks, actions)
+            if self._is_discrete
+            else normal_terms(outputs, logs, actions)
+        )
+
+    def _standardized(self, gains: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        axes = (0, 1, 2) if len(self.team) == 1 else (1, 2)
+        count = weights.sum(axes, keepdims=True)
+        centred = (gains - gains.sum(axes, keepdims=True) / count) * weights
+        return centred / np.sqrt((centred**2).sum(axes, keepdims=True) / count + 1e-12)
+
+    def _learn_scales(self, rollout: Rollout) -> None:
+        is_played = rollout.is_live.any(axis=0)
+        parts = (rollout.observations[:, :, :-1], rollout.rewards[..., None], rollout.states[:, :, :-1])
+        for scale, part in zip(self._scales, parts, strict=True):
+            if part.size:
+                scale.add(part[:, is_played])
+
+    def _scale(self, index: int) -> Scale | None:
+        """Of the observations, the rewards or the states. There is none before the first round."""
+        return self._scales[index].current() if self.options.normalize and self._scales[index].count else None
+
+    def _tensor(self, array: np.ndarray) -> torch.Tensor:
+        return torch.from_numpy(np.ascontiguousarray(array)).to(self._device)
+
+
+def _bounded(values: np.ndarray, scale: Scale | None) -> np.ndarray:
+    if scale is None:
+        return values
+    return scale.bound(values.reshape(len(values), -1, values.shape[-1])).reshape(values.shape)
+
+
+def _in_runs(steps: np.ndarray, length: int) -> np.ndarray:
+    """Each market's steps cut into runs of that length. Zeros fill the last."""
+    agents, markets, count = steps.shape[:3]
+    padding = [(0, 0), (0, 0), (0, -count % length), *[(0, 0)] * (steps.ndim - 3)]
+    return np.pad(steps, padding).reshape(agents, markets * -(-count // length), length, *steps.shape[3:])

@@ -1,0 +1,63 @@
+"""A round as PPO plays and keeps it."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Discrete
+
+from eisim_agents.actors import bounds_of, within_space
+from eisim_agents.rounds import Rounds
+
+
+class Rollout(NamedTuple):
+    """By agent, market and step. The first three have one more step: what the last action led to."""
+
+    observations: np.ndarray
+    memories: np.ndarray
+    states: np.ndarray
+    """With one row in place of the agents'."""
+    actions: np.ndarray
+    """As drawn, before they were clipped, with a last axis even if they are discrete."""
+    masks: np.ndarray
+    rewards: np.ndarray
+    is_live: np.ndarray
+    """Whether the agent took part in the step."""
+    goes_on: np.ndarray
+    """Whether it has a future after the step. A time limit leaves it one."""
+
+
+Draw = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""From observations, memories and masks to actions and the next memories, all by agent and market."""
+
+
+def play(rounds: Rounds, seeds: Sequence[int], draw: Draw, memory_size: int, with_states: bool) -> Rollout:
+    markets, agents = rounds.shape
+    is_discrete, bounds = isinstance(rounds.action_space, Discrete), bounds_of(rounds.action_space)
+    observations, memory = (
+        rounds.reset(seeds).swapaxes(0, 1),
+        np.zeros((agents, markets, memory_size), np.float32),
+    )
+    is_live, seen, taken = np.ones((agents, markets), bool), [], []
+    no_masks, no_states = np.zeros((agents, markets, 0), bool), np.zeros((1, markets, 0), np.float32)
+    while True:
+        seen.append((observations, memory, rounds.states()[None] if with_states else no_states))
+        if not rounds.is_going.any():
+            break
+        masks = rounds.action_masks().swapaxes(0, 1) if is_discrete else no_masks
+        actions, memory = draw(observations, memory, masks)
+        step = rounds.step((actions[..., 0] if is_discrete else within_space(actions, bounds)).swapaxes(0, 1))
+        goes_on = ~step.terminated.T
+        taken.append((actions, masks, step.rewards.T, is_live, goes_on))
+        observations, is_live = step.observations.swapaxes(0, 1), is_live & goes_on & rounds.is_going
+    return Rollout(*(np.stack(column, 2) for rows in (seen, taken) for column in zip(*rows, strict=True)))
+
+
+def advantages(
+    rewards: np.ndarray, values: np.ndarray, rollout: Rollout, discount: float, decay: float
+) -> np.ndarray:
+    """Generalised advantage estimates (Schulman et al., 2016). `values` have one more step than `rewards`."""
+    errors = (rewards + discount * rollout.goes_on * values[..., 1:] - values[..., :-1]) * rollout.is_live
+    for step in reversed(range(errors.shape[-1] - 1)):
+        errors[..., step] += discount * decay * errors[..., step + 1]
+    return errors

@@ -1,0 +1,71 @@
+"""What every learner's policy is, and how it is played."""
+
+import abc
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from eisim_agents.frames import Frames
+from eisim_env import Game
+from eisim_env.errors import InputError
+
+Decision = tuple[np.ndarray, np.ndarray]
+"""The actions, and the memory for the next step."""
+
+
+class StorablePolicy(abc.ABC):
+    """It holds weights only. A `Player` holds what an episode adds."""
+
+    features: int
+    members: int = 1
+    """One network for each agent, or one for any number."""
+    memory: int = 0
+    uses_masks: bool = False
+
+    @abc.abstractmethod
+    def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Decision:
+        """Arrays are by market and agent."""
+
+    @abc.abstractmethod
+    def state(self) -> dict[str, Any]:
+        """Plain values and arrays, from which `policy_from_state` rebuilds the policy."""
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        """As in an episode's first step."""
+        return Player(self).act(np.asarray(observations)[None])[0]
+
+
+class Player:
+    """A `BatchPolicy`. It takes action masks from `games`."""
+
+    def __init__(self, policy: StorablePolicy, frames: int = 1, games: Sequence[Game] = ()) -> None:
+        self._policy, self._frames, self._games = policy, Frames(frames), games if policy.uses_masks else ()
+        self._memory = np.zeros((0, 0, 0), np.float32)
+
+    def reset(self, market: int, seed: int | None) -> None:
+        self._frames.begin(market)
+        self._memory[market : market + 1] = 0
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        inputs, policy = np.asarray(observations, np.float32), self._policy
+        self.check(inputs.shape[1:])
+        if self._memory.shape[:2] != inputs.shape[:2]:
+            self._memory = np.zeros((*inputs.shape[:2], policy.memory), np.float32)
+        masks = np.array([game.action_masks() for game in self._games]) if self._games else None
+        actions, self._memory = policy.decide(self._frames.add(inputs), self._memory, masks)
+        return actions
+
+    def check(self, shape: tuple[int, ...]) -> None:
+        """That of one market's observations."""
+        members, features = self._policy.members, self._policy.features // self._frames.count
+        if len(shape) != 2 or shape[1] != features or members not in (1, shape[0]):
+            expected = f"({members if members > 1 else 'agents'}, {features})"
+            raise InputError(f"the policy was trained on observations of shape {expected}, not {shape}")
+
+
+def chosen_members(members: int, seller: int | None) -> slice:
+    """All, or that seller's alone."""
+    if seller is not None and members > 1 and not 0 <= seller < members:
+        raise InputError(f"seller: the run has sellers 0 to {members - 1}, not {seller}")
+    return slice(None) if seller is None or members == 1 else slice(seller, seller + 1)

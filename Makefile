@@ -22,8 +22,8 @@ $(VENV)/.extras: $(VENV)/.installed
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 
 demo: install
-	$(BIN)/eisim train city-cep --topology centralized --episodes 30 --out $(DEMO)
-	$(BIN)/eisim evaluate $(DEMO) --episodes 3 --gif $(DEMO)/episode.gif
+	$(BIN)/eisim train district-cep --topology decentralized --algo ippo --set reward.scope=shared --steps 200000 --out $(DEMO)
+	$(BIN)/eisim evaluate $(DEMO) --episodes 16 --gif $(DEMO)/episode.gif
 	@echo "Look at training.png, evaluation.png and episode.gif in $(DEMO)"
 
 test: install

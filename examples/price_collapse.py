@@ -2,6 +2,7 @@
 
 import argparse
 import copy
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,6 @@ from scipy.spatial import KDTree
 import eisim_env
 from eisim_agents.batched.learner import BatchedLearner
 from eisim_agents.options import resolve_options
-from eisim_env.envs.protocol import Step
 from eisim_experiments.training.loop import one_thread
 
 SCENARIO = eisim_env.load_scenario("paper-20", topology="centralized", devices=2000, minutes=60)
@@ -86,20 +86,29 @@ class Surrogates:
 
 
 class Watched:
-    """Counts the slots at price 0, and can hide from the learner how flooded the servers are."""
+    """Counts the slots at price 0, and can hide from the learner how flooded the servers are.
+
+    To the learner it is `Rounds` of one market, whose sellers are the runs.
+    """
 
     def __init__(self, markets: Any, hide_floods: bool = False) -> None:
         self._markets, self._hide_floods, self.max_cycles = markets, hide_floods, markets.max_cycles
+        self.shape = (1, markets.runs)
 
-    def reset(self, seed: int) -> np.ndarray:
-        self.free_slots = np.zeros(self._markets.runs)
-        return self._markets.reset(seed)
+    @property
+    def is_going(self) -> np.ndarray:
+        return np.array([self._steps < self.max_cycles])
 
-    def step(self, actions: np.ndarray) -> Step:
-        self.free_slots += (actions + 1) / 2 < FREE
-        observations, rewards = self._markets.step(actions)
+    def reset(self, seeds: list[int]) -> np.ndarray:
+        self.free_slots, self._steps = np.zeros(self._markets.runs), 0
+        return self._markets.reset(seeds[0])[None]
+
+    def step(self, actions: np.ndarray) -> SimpleNamespace:
+        self.free_slots += (actions[0] + 1) / 2 < FREE
+        self._steps += 1
+        observations, rewards = self._markets.step(actions[0])
         seen = np.minimum(observations, CALM_OBSERVATION) if self._hide_floods else observations
-        return Step(seen, rewards, truncated=False, figures={})
+        return SimpleNamespace(observations=seen[None], rewards=rewards[None])
 
 
 class Training(NamedTuple):
@@ -129,7 +138,7 @@ def new_learner(runs: int, seed: int = 0, **options: Any) -> BatchedLearner:
 def train(learner: BatchedLearner, markets: Watched, seeds: range) -> Training:
     states, free_slots = [], []
     for seed in seeds:
-        learner.train_episode(markets, seed)
+        learner.train_round(markets, [seed])  # type: ignore[arg-type]
         states.append(copy.deepcopy(learner.state()))
         free_slots.append(markets.free_slots)
     return Training(states, np.array(free_slots) / markets.max_cycles)

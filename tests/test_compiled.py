@@ -23,7 +23,8 @@ def package(tmp_path):
     folder = tmp_path / "eisim_env"
     (folder / "edge").mkdir(parents=True)
     (folder / "__init__.py").touch()
-    shutil.copy(Path(eisim_env.__file__).with_name("compiled.py"), folder)
+    for name in ("compiled.py", "pipeline.py"):
+        shutil.copy(Path(eisim_env.__file__).with_name(name), folder)
     (folder / "edge" / "callee.py").write_text(CALLEE.format(1))
     (folder / "edge" / "caller.py").write_text(CALLER)
     return folder

@@ -26,7 +26,10 @@ class GameTask(PettingZooClass):
     """Takes the arguments of `eisim_env.parallel_env`, `game` among them. Central critics see `state()`."""
 
     def __init__(self, source: Any = None, **overrides: Any) -> None:
-        game = parallel_env(source, **overrides).game
+        env = parallel_env(source, **overrides)
+        game = env.game
+        self._is_batched = env.possible_agents == game.agents  # not with devices and sellers that both learn
+        self._envs_asked_for = 0
         self._is_discrete = isinstance(game.action_space, Discrete)
         # BenchMARL merges results by this name, so tasks that differ in any way need different ones.
         keywords = {
@@ -42,10 +45,35 @@ class GameTask(PettingZooClass):
     def get_env_fun(
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
     ) -> Callable[[], EnvBase]:
-        return functools.partial(make_env, seed=seed, device=device, **self.config)
+        if not self._is_batched:
+            return functools.partial(make_env, seed=seed, device=device, **self.config)
+        # BenchMARL asks for the evaluation env and then the training env, under one seed.
+        self._envs_asked_for += 1
+        own_seed = int(
+            np.random.SeedSequence(seed).generate_state(2, np.uint64)[self._envs_asked_for % 2] // 4
+        )
+        options = {
+            key: value for key, value in self.config.items() if key not in ("render_mode", "mask_in_infos")
+        }
+        return functools.partial(make_env, seed=own_seed, markets=num_envs, device=device, **options)
+
+    def observation_spec(self, env: EnvBase) -> Any:
+        return _of_one_market(super().observation_spec(env))
+
+    def info_spec(self, env: EnvBase) -> Any:
+        return _of_one_market(super().info_spec(env))
+
+    def state_spec(self, env: EnvBase) -> Any:
+        return _of_one_market(env.observation_spec.select("state"))
+
+    def action_mask_spec(self, env: EnvBase) -> Any:
+        return _of_one_market(super().action_mask_spec(env))
+
+    def action_spec(self, env: EnvBase) -> Any:
+        return _of_one_market(super().action_spec(env))
 
     def get_env_transforms(self, env: EnvBase) -> list[Transform]:
-        return [_SeedCopiesApart(env.seed)]
+        return [] if self._is_batched else [_SeedCopiesApart(env.seed)]
 
     def supports_continuous_actions(self) -> bool:
         return not self._is_discrete
@@ -75,6 +103,10 @@ class GameTask(PettingZooClass):
 
 
 PricingTask = GameTask
+
+
+def _of_one_market(spec: Any) -> Any:
+    return spec[0] if spec is not None and spec.shape else spec
 
 
 def _describe(value: Any) -> Any:

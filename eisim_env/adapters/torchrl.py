@@ -1,6 +1,5 @@
 """TorchRL. Importing it also imports Ray, where that is installed, but does not start it."""
 
-import re
 import warnings
 from typing import Any
 
@@ -8,8 +7,8 @@ import numpy as np
 from gymnasium.spaces import Discrete
 
 from eisim_env.adapters.extras import needs_extra
-from eisim_env.envs.catalogue import parallel_env
-from eisim_env.envs.protocol import Game
+from eisim_env.adapters.torchrl_batch import BatchedEnv, can_end, group_of
+from eisim_env.envs.catalogue import make_batch, parallel_env
 
 with needs_extra("torchrl"):
     from torchrl.envs import PettingZooWrapper
@@ -18,23 +17,28 @@ __all__ = ["make_env"]
 
 
 def make_env(
-    source: Any = None, seed: int | None = None, *, device: Any = "cpu", **overrides: Any
-) -> PettingZooWrapper:
+    source: Any = None,
+    seed: int | None = None,
+    *,
+    markets: int | None = None,
+    device: Any = "cpu",
+    **overrides: Any,
+) -> Any:
     """A game's agents in groups by name, such as `seller` or `devices`, with the global view under `state`.
 
     `source` and `overrides`, `game` among them, are those of `eisim_env.parallel_env`. A group with discrete
     actions has an `action_mask`. Where agents can end early, a group's `mask` says which are still there.
+
+    With `markets`, the environment has that batch size, and takes the options of `eisim_env.make_batch`.
     """
+    if markets is not None:
+        return BatchedEnv(make_batch(source, markets, **overrides), seed, device)
     env = parallel_env(source, **overrides)
     env.mask_in_infos = overrides.get("mask_in_infos", isinstance(env.game.action_space, Discrete))
-    can_end = type(env.game).terminated is not Game.terminated
     groups: dict[str, list[str]] = {}
     for agent in env.possible_agents:
-        group = re.sub(r"_\d+$", "", agent)
-        groups.setdefault("devices" if group == "device" else group, []).append(
-            agent
-        )  # specs reserve `device`
-    options = {"group_map": groups, "use_mask": can_end, "done_on_any": not can_end}
+        groups.setdefault(group_of(agent), []).append(agent)
+    options = {"group_map": groups, "use_mask": can_end(env.game), "done_on_any": not can_end(env.game)}
     with warnings.catch_warnings():
         # TorchRL warns of every PettingZoo but one old release; our tests cover this pair.
         warnings.filterwarnings("ignore", "PettingZoo in TorchRL is tested using")

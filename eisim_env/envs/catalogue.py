@@ -76,6 +76,8 @@ def make_batch(
     one for each core, if the batch is large enough to gain from that. Results do not depend on it.
     With a `seat`, the batch has that one agent, and `rivals` play the others.
     """
+    for name in sorted(options.keys() & {"render_mode", "mask_in_infos"}):
+        raise InputError(f"{name}: a batch has none; use batch.games[i].frame() and batch.action_masks()")
     games = make_games(source_or_scenario, whole_number(markets, "markets"), **options)
     return seated_batch(games, seat, rivals, threads)
 

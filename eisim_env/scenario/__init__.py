@@ -1,5 +1,6 @@
 """Typed scenarios, presets, their readers and the network generator."""
 
+from eisim_env.scenario.draws import drawn_scenario
 from eisim_env.scenario.loading import Loaded, Source, load_scenario
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.networks.layout import Layout, build_layout
@@ -12,6 +13,7 @@ __all__ = [
     "Scenario",
     "Source",
     "build_layout",
+    "drawn_scenario",
     "import_scenario",
     "load_scenario",
     "save_scenario",

@@ -18,7 +18,17 @@ from eisim_env.scenario.loading import load_scenario
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.networks.layout import Layout, build_layout
 from eisim_env.scenario.presets import PRESETS
-from eisim_env.settings import Entry, Rule, as_told, find_ignored, origin_of, overlaid, settings_of, tell
+from eisim_env.settings import (
+    Entry,
+    Rule,
+    as_told,
+    find_ignored,
+    origin_of,
+    overlaid,
+    overlap,
+    settings_of,
+    tell,
+)
 
 _VERTICES = "workload.applications.*.query.vertices"
 
@@ -65,6 +75,9 @@ class _Run:
 
     def has(self, keyword: str) -> bool:
         return self.use.keywords.get(keyword) is not None
+
+    def draws(self, key: str) -> bool:
+        return any(overlap(draw.key, key) for draw in self.scenario.draws)
 
     @functools.cached_property
     def layout(self) -> Layout:
@@ -189,13 +202,15 @@ def _is_fused_at(end: str, run: _Run, vertex: Entry) -> bool:
 
 def _nobody_pays_the_cloud(run: _Run) -> bool:
     cloud, limit = run.scenario.cloud, run.scenario.market.willingness_to_pay
-    return bool(cloud and limit and cloud.price > limit.max)
+    most = max((home.willingness for home in run.scenario.neighbourhoods), default=1)
+    is_fixed = not any(map(run.draws, ("cloud.price", "market.willingness_to_pay", "neighbourhoods")))
+    return bool(cloud and limit and is_fixed and cloud.price > limit.max * most)
 
 
 _OF_A_TYPE = [name for name in DeviceType.model_fields if name not in ("name", "share_pct")]
 _OF_AN_APPLICATION = [name for name in Application.model_fields if name not in ("name", "share_pct")]
 _GAIT = _keys("device_types.*", "speed_mps pause_s walk_s")
-_FACTORS = _keys("demand", "level daily_profile crowds random_crowds rate_trace.factor")
+_FACTORS = _keys("demand", "level daily_profile crowds random_crowds rate_trace.factor switching")
 _CLOCK = _keys("demand", "day_minutes start_hour")
 _LINK_SHAPE = _keys("network.generator", "link_alpha link_beta link_gamma")
 
@@ -252,7 +267,7 @@ RULES = [
         lambda run: run.observation.normalize,
     ),
     Rule(
-        "reward.scope",
+        "reward.scope reward.per_price_level",
         "has no effect unless sellers='learn'",
         lambda run: run.env == "offloading" and not run.sellers_learn,
     ),
@@ -269,6 +284,11 @@ RULES = [
         "reward.scope",
         "has no effect, since reward_fn replaces it",
         lambda run: run.has("reward_fn") and run.env != "joint",
+    ),
+    Rule(
+        "reward.per_price_level",
+        "has no effect, since reward_fn replaces it",
+        lambda run: run.has("reward_fn"),
     ),
     Rule(
         "reward.scale",
@@ -564,6 +584,39 @@ RULES = [
         _keys("demand.crowds.*", "x_m y_m"),
         "has no effect without a radius_m",
         lambda _, crowd: crowd.value.radius_m is None,
+    ),
+    Rule(
+        "demand.switching.by_neighbourhood",
+        "has no effect without several neighbourhoods",
+        lambda run: len(run.scenario.neighbourhoods) < 2,
+    ),
+    Rule(
+        "neighbourhoods.*.demand",
+        "has no effect, since no application follows the demand",
+        lambda run, _: not run.follows_demand,
+    ),
+    Rule(
+        "neighbourhoods.*.willingness",
+        "has no effect without market.willingness_to_pay",
+        lambda run, _: not run.scenario.market.willingness_to_pay,
+    ),
+    # Draws
+    Rule(
+        "split",
+        "has no effect, since no draw keeps values for `test`",
+        lambda run: not any(draw.test for draw in run.scenario.draws),
+    ),
+    Rule(
+        "observation.features",
+        "has no effect in its feature `drawn`, since nothing but the map is drawn",
+        lambda run: (
+            "drawn" in run.observation.features and {draw.key for draw in run.scenario.draws} <= {"seed"}
+        ),
+    ),
+    Rule(
+        "reward.per_price_level",
+        "has no effect at a market.price_level of 1",
+        lambda run: run.scenario.market.price_level == 1 and not run.draws("market.price_level"),
     ),
     # Queries
     Rule(

@@ -149,6 +149,36 @@ def test_torchrl_trains_on_every_game(game):
     assert not torch.equal(weights(actor), before)
 
 
+@each_game
+def test_a_batched_env_plays_its_markets_as_single_environments_do(game):
+    from torchrl.envs import check_env_specs
+
+    from eisim_env.adapters.torchrl import make_env
+
+    options = {"max_cycles": SLOTS, **game}
+    check_env_specs(make_env("tiny", markets=3, **options))
+    env = make_env("tiny", seed=4, markets=3, **options)
+    (group,) = env.group_map
+    rollout = env.rollout(2 * SLOTS + 1, break_when_any_done=False)
+    assert rollout.batch_size == (3, 2 * SLOTS + 1)
+    for market, steps in enumerate(rollout):
+        plain = eisim_env.parallel_env("tiny", **options).game
+        seen = plain.reset(4 + market)
+        for step in steps:
+            assert step[group, "observation"].tolist() == seen.tolist()
+            result = plain.step(step[group, "action"].numpy())
+            assert step["next", group, "reward"].flatten().tolist() == pytest.approx(result.rewards)
+            assert step["next", "state"].tolist() == plain.state().tolist()
+            assert step["next", "truncated"].item() == result.truncated
+            seen = plain.reset() if result.truncated else result.observations
+
+
+def test_benchmarl_collects_from_one_batch_unless_two_groups_learn(tmp_path):
+    assert len(experiment_of(tmp_path, tiny_task()).env_func().base_env.batch) == COPIES
+    experiment = experiment_of(tmp_path, tiny_task(game="offloading", sellers="learn", price_levels=5))
+    assert set(experiment.group_map) == {"devices", "seller"}
+
+
 def test_devices_whose_batteries_die_leave_torchrls_mask():
     from eisim_env.adapters.torchrl import make_env
 

@@ -8,10 +8,10 @@ import torch
 from torch import nn
 
 from eisim_agents.batched.networks import Networks, Scratch
-from eisim_agents.batched.replay import Replay, Transitions
 from eisim_agents.batched.trainable import Trainable
-from eisim_agents.batched.update import ActorCritic
+from eisim_agents.batched.update import ActorCritic, Transitions
 from eisim_agents.options import resolve_options
+from eisim_agents.replay import Replay
 
 SELLERS, FEATURES, STATE, BATCH = 3, 2, 5, 32
 
@@ -191,11 +191,11 @@ def test_the_papers_networks_start_with_its_variances():
 
 
 def test_replay_drops_the_oldest_and_draws_whole_steps_without_replacement():
-    replay = Replay(capacity=5, sellers=2, features=1, state_size=0)
-    for step in range(8):
-        own = np.array([step, step + 100])
-        replay.add(Transitions(own[:, None], np.empty(0), own, own, own[:, None] + 1, np.empty(0)))
-    batch = replay.sample(5, np.random.default_rng(0))
+    replay = Replay(5, dict.fromkeys(Transitions._fields, (2, 1)) | {"actions": (2,), "rewards": (2,)})
+    for steps in ([0], [1, 2, 3], [4, 5, 6], [7]):
+        own = np.add.outer(steps, [0, 100])
+        replay.add(Transitions(own[..., None], 0, own, own, own[..., None] + 1, 0)._asdict())
+    batch = Transitions(**replay.sample(5, np.random.default_rng(0)))
     assert sorted(batch.rewards[0]) == [3, 4, 5, 6, 7]
     assert (batch.actions[1] == batch.rewards[0] + 100).all()
     assert (batch.next_observations[..., 0] == batch.rewards + 1).all()

@@ -1,4 +1,5 @@
 import networkx as nx
+import numba
 import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
@@ -79,7 +80,7 @@ def test_mended_routes_are_shortest_paths(seed):
     graph, is_up = build_graph(24, ends, figures, servers), np.ones(len(ends), bool)
     for pair in rng.integers(len(ends), size=60).tolist():
         is_up[pair] = not is_up[pair]
-        switch_link(graph, pair, bool(is_up[pair]))
+        switch(graph, pair, bool(is_up[pair]))
         network = nx.empty_graph(24)
         network.add_weighted_edges_from(zip(*ends[is_up].T, figures["latency_s"][is_up], strict=True))
         for server, root in enumerate(servers):
@@ -90,6 +91,9 @@ def test_mended_routes_are_shortest_paths(seed):
                 route = graph.routes[server, site]
                 assert path["is_up"].all()
                 assert (len(path), path["s_per_bit"].sum()) == (route["hops"], approx(route["s_per_bit"]))
+
+
+switch = numba.njit(lambda graph, pair, is_up: switch_link(graph, pair, is_up))
 
 
 def follow(graph, server, site):

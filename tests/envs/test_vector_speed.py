@@ -44,8 +44,8 @@ def assert_same_work(one, other):
 
 def test_threads_are_compared_with_one_thread_on_the_same_episodes(charge, adapter):
     pairs = [
-        charge(GameVectorEnv, lambda env: 12 / env._threads.count),
-        charge(adapter, lambda env: 2 + 6 / env._threads.count),
+        charge(GameVectorEnv, lambda env: 12 / env.batch.threads),
+        charge(adapter, lambda env: 2 + 6 / env.batch.threads),
     ]
     assert vector.measure_threads(copies=3, threads=3, devices=20) == {
         "gymnasium": pytest.approx({"one_thread_ms": 12, "threads_ms": 4, "ratio": 3}),

@@ -163,6 +163,14 @@ VARIANTS = {
         {},
     ),
     "unfused": ({"workload.applications": [{"query": query(bound=0), "fuse": False}]}, {}),
+    "neighbourhoods": (
+        {
+            "neighbourhoods": [{"x_m": 20, "y_m": 20, "demand": 0.5}, {"server": 2, "willingness": 0.5}],
+            "demand.switching": {"levels": [0.5, 2], "mean_s": [4, 4]},
+            "market.price_level": 1.5,
+        },
+        {},
+    ),
     "task_source": ({"workload.task_trace": TRACE}, {"task_source": Replay}),
     "mobility_model": ({}, {"mobility_model": Circling}),
     "rules": ({}, {"allocation_rule": last_server, "offloading_rule": soonest}),
@@ -296,7 +304,12 @@ CHANGES = {
     **_under("market", energy_cost_per_j=0.01, providers=1),
     **_under("market.willingness_to_pay", min=0.007, max=0.001),
     **_under("observation", features=("load", "price"), normalize=True, queue_scale=0.3, arrival_scale=0.3),
-    **_under("reward", scope="shared", scale=0.3),
+    **_under("reward", scope="shared", scale=0.3, per_price_level=True),
+    "market.price_level": 0.3,
+    "split": "test",
+    **_under("neighbourhoods.0", x_m=250, y_m=200, demand=3, willingness=0.2),
+    "neighbourhoods.1.server": 0,
+    **_under("demand.switching", levels=(0.2, 3), mean_s=(0.5, 9), by_neighbourhood=True),
     **_under("offloading", device_agents=7, nearest=1, prices=0.004, failure_cost=3),
 }
 LABELS = {
@@ -309,6 +322,8 @@ LABELS = {
     *(f"workload.applications.query.{key}" for key in QUERY_LABELS),
 }
 SAME_RESULTS_BY_DESIGN = {"shortcuts"}
+TESTED_AS_DRAWS = {f"draws.{key}" for key in ("key", "range", "log", "choices", "test")}
+"""In tests/scenario/test_draws.py."""
 
 
 def low_prices(rng, scenario, shape=None):
@@ -369,7 +384,10 @@ def test_every_key_has_a_change_and_a_context_in_which_it_is_tried():
     bases = [scenario_of(context) for context in CONTEXTS]
     tried = [key for key, value in CHANGES.items() if any(is_new_value(base, key, value) for base in bases)]
     assert tried == list(CHANGES)
-    assert without_positions(tried) - {"devices"} == leaves(Scenario) - LABELS - SAME_RESULTS_BY_DESIGN
+    assert (
+        without_positions(tried) - {"devices"}
+        == leaves(Scenario) - LABELS - TESTED_AS_DRAWS - SAME_RESULTS_BY_DESIGN
+    )
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,9 @@ def evaluate(
     if kind and kind.name != run.spec.env:
         raise InputError(f"--env: the run learned {run.spec.env}, not {kind.name}")
     overrides = overrides_from_options(topology, devices, minutes, settings)
+    if "split" not in overrides and any(draw.test for draw in getattr(run.spec.scenario, "draws", ())):
+        overrides["split"] = "test"
+        notes.print("Playing the test split; --set split=train gives the training maps.")
     problem = run.problem(overrides)
     tell_of("eisim evaluate", OF_EVALUATE, overrides, env=run.spec.env)
     seeds = run.unseen_seeds(episodes) if seed is None else range(seed, seed + episodes)

@@ -9,6 +9,7 @@ import typer
 from eisim_env.edge import Simulation, summarize
 from eisim_env.errors import InputError
 from eisim_env.scenario.ignored import Use, told_of_ignored
+from eisim_env.validation import quote
 from eisim_experiments.commands.common.console import JsonFlag, print_json, print_rows, results
 from eisim_experiments.commands.common.progress import progress_bar
 from eisim_experiments.commands.common.scenario_options import (
@@ -49,6 +50,8 @@ def simulate(
     if as_json:
         print_json(summary)
         return
+    if "drawn" in summary:
+        summary["drawn"] = {key: {"value": _short(value)} for key, value in summary["drawn"].items()}
     print_rows(
         {key: {"value": value} for key, value in summary.items() if not isinstance(value, dict)}, "metric"
     )
@@ -56,6 +59,10 @@ def simulate(
         if isinstance(rows, dict) and rows:
             results.print()
             print_rows(rows, heading)
+
+
+def _short(value: Any) -> Any:
+    return quote(value) if isinstance(value, dict | list) else value
 
 
 def _parse_prices(text: str, highest: float) -> list[float]:

@@ -3,7 +3,6 @@
 import functools
 from typing import Any
 
-import gymnasium
 import numpy as np
 
 import eisim_env
@@ -69,16 +68,6 @@ def measure_against_simpy() -> dict[str, float]:
         "simpy_ns": 1e9 * peer_s,
         "largest_difference_pct": max(100 * abs(summary[key] / value - 1) for key, value in theirs.items()),
     }
-
-
-def measure_fixed_cost() -> dict[str, float]:
-    pendulum = gymnasium.make("Pendulum-v1", max_episode_steps=_FOR_EVER)
-    pendulum.reset(seed=0)
-    swing = functools.partial(pendulum.step, np.zeros(1, np.float32))
-    pendulum_s, step_s = seconds_per_unit(
-        11, repeated(swing, 1000), Stepper(300, "paper-20", devices=10).steps
-    )
-    return {"ratio": step_s / pendulum_s, "step_us": 1e6 * step_s, "pendulum_us": 1e6 * pendulum_s}
 
 
 def measure_scaling() -> dict[str, float]:

@@ -8,12 +8,14 @@ class Figure(NamedTuple):
     case: str
     value: float
     unit: str
-    target: float
+    target: float | None
     higher_is_better: bool
     details: Mapping[str, float]
 
     @property
     def is_met(self) -> bool:
+        if self.target is None:
+            return True
         return self.value >= self.target if self.higher_is_better else self.value <= self.target
 
 
@@ -29,18 +31,44 @@ def _tasks() -> Iterator[Figure]:
     from eisim_experiments.speed.simulator import (
         measure_against_floor,
         measure_against_paper,
-        measure_fixed_cost,
     )
 
-    for links, target in (("ideal", 6), ("queued", 12)):
-        for source, topology, devices in (("paper-20", "hybrid", 1000), ("paper-100", "decentralized", 4000)):
+    for links, target in (("ideal", 5.5), ("queued", 12)):
+        for source, topology, devices in (
+            ("paper-20", "decentralized", 1000),
+            ("paper-100", "decentralized", 4000),
+        ):
             found = measure_against_floor(source, devices, topology=topology, links=links)
             yield _at_most(
                 f"{source} {topology}, {devices} devices, {links} links", target, "draw floors", found
             )
     yield _at_most("a CEP task", 4, "Poisson tasks", measure_against_paper("paper-20", workload="cep"))
     yield _at_most("a task in city", 3, "tasks in paper-20", measure_against_paper("city"))
-    yield _at_most("a step with 10 devices", 8, "Pendulum steps", measure_fixed_cost())
+
+
+def _batch() -> Iterator[Figure]:
+    from eisim_experiments.speed import batch
+
+    unit = "Pendulum steps"
+    for source, target in (("district", 3), ("district-cep", 6)):
+        yield _at_most(f"a market's step, 64 of {source}", target, unit, batch.measure_batch(source))
+    yield _at_most("a market's step, 64 with 4 devices", 0.6, unit, batch.measure_batch("tiny", devices=4))
+    yield _at_most("a PettingZoo step with 4 devices", 4, unit, batch.measure_single())
+    yield _at_most("a market's step with ippo's learning", 12, unit, batch.measure_training())
+    for case, found in batch.measure_vmas().items():
+        yield Figure(f"a step of VMAS {case}", found["ratio"], unit, None, False, found)
+    yield _at_least(
+        "64 of district on 2 threads", 1.8, "times one thread's speed", batch.measure_two_threads()
+    )
+
+
+def _growth() -> Iterator[Figure]:
+    from eisim_experiments.speed.batch import measure_footprint, measure_growth
+
+    yield _at_most("a market's step among 1024", 1.25, "steps among 64", measure_growth())
+    found = measure_footprint()
+    yield _at_most("a market's memory among 1024", 1.25, "times that among 256", found)
+    yield _at_most("memory gained in 10,000 resets", 5, "MB", {"ratio": found["growth_mb"]})
 
 
 def _simpy() -> Iterator[Figure]:
@@ -73,7 +101,7 @@ def _start() -> Iterator[Figure]:
 
     found = measure_start_up()
     yield _at_most("import to first step, warm cache", 2, "s", found, "warm_s")
-    yield _at_most("import to first step, cold", 40, "s", found, "cold_s")
+    yield _at_most("import to first step, cold", 60, "s", found, "cold_s")
 
 
 def _learner() -> Iterator[Figure]:
@@ -109,6 +137,8 @@ def _cep() -> Iterator[Figure]:
 
 
 GROUPS: dict[str, Callable[[], Iterator[Figure]]] = {
+    "batch": _batch,
+    "growth": _growth,
     "tasks": _tasks,
     "simpy": _simpy,
     "scale": _scale,

@@ -1,5 +1,6 @@
 """What the `eisim scenario` commands say about a scenario."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ def facts(loaded: Loaded) -> dict[str, Any]:
         "clusters": len(layout.seller_head),
         "uncovered_pct": 100 * uncovered_share(scenario),
         "sellers": _sellers(scenario),
+        "drawn": [draw.key for draw in scenario.draws],
         "notes": loaded.notes,
         "unused": loaded.unused,
         "ignored": ignored_in_scenario(scenario),
@@ -44,6 +46,11 @@ def print_overview(loaded: Loaded) -> None:
     figures = facts(loaded)
     if figures["uncovered_pct"]:
         template += "\n{uncovered_pct:.3g} % of the area has no access point within network.coverage_m."
+    if figures["drawn"]:
+        figures["drawn"] = ", ".join(
+            dict.fromkeys(re.sub(r"\.\d+\.", ".*.", key) for key in figures["drawn"])
+        )
+        template += "\nEach episode draws these, which are shown here at a typical value: {drawn}"
     results.print(template.format(**figures), soft_wrap=True)
 
 

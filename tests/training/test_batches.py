@@ -1,0 +1,200 @@
+"""The learners on batches of markets."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gymnasium.spaces import Box, Discrete
+
+import eisim_env
+from eisim_agents import LoadFollowing, PriceBandit, RandomPrice, best_fixed_price, load_policy, play_episode
+from eisim_agents.checkpoint import open_checkpoint
+from eisim_agents.problem import Problem
+from eisim_env import Game, InputError, load_scenario
+from eisim_experiments.training import compare, run_spec, train
+from eisim_experiments.training.evaluation import evaluate_policy
+from tests.command import eisim
+from tests.training.own_network import Gated, Wide
+
+EARLY = {"warmup_steps": 8, "batch_size": 8, "replay_size": 50}
+CASES = {
+    "ippo": ("ippo", {}, {}),
+    "ippo apart, with memory": ("ippo", {"share_parameters": False, "memory": 4}, {}),
+    "ippo with its own network": ("ippo", {"network": Gated, "frames": 2}, {"price_levels": 5}),
+    "mappo": ("mappo", {"memory": 3}, {}),
+    "iql": ("iql", {**EARLY, "share_parameters": False}, {"price_levels": 5}),
+    "ddpg": ("ddpg", {**EARLY, "frames": 3}, {}),
+    "td3 with its own network": ("td3", {**EARLY, "network": Gated, "frozen_adam": True}, {}),
+    "maddpg": ("maddpg", EARLY, {}),
+    "sb3-ppo": ("sb3-ppo", {"frames": 2}, {}),
+    "sb3-sac": ("sb3-sac", EARLY, {}),
+}
+
+
+def spec_of(case, **more):
+    algo, options, keys = CASES[case]
+    scenario = load_scenario("district", minutes=1, **keys)
+    return run_spec(scenario, algo, options={"markets": 3, "hidden": [8], **options}, **more)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_resumed_run_ends_as_one_that_never_stopped(case, tmp_path):
+    spec = spec_of(case)
+    train(spec, steps=3 * 36, out=tmp_path / "whole", plot=False)
+    for steps in (1, 3 * 36):
+        policy, history = train(spec, steps=steps, out=tmp_path / "parts", resume=True, plot=False)
+    with (
+        open_checkpoint(tmp_path / "whole" / "checkpoint.npz") as whole,
+        open_checkpoint(tmp_path / "parts" / "checkpoint.npz") as parts,
+    ):
+        np.testing.assert_equal(whole, parts)
+    assert (tmp_path / "whole" / "agents.csv").read_text() == (tmp_path / "parts" / "agents.csv").read_text()
+    assert len(history) == 9
+
+    game, loaded = spec.problem().game, load_policy(tmp_path / "parts")
+    one_by_one = [play_episode(game, policy, seed).profit for seed in range(3)]
+    assert evaluate_policy(spec.problem(), loaded, range(3)).totals["profit"] == pytest.approx(
+        one_by_one, rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("algo", ["ippo", "mappo", "iql"])
+@pytest.mark.parametrize(
+    ("env", "keys"),
+    [("offloading_v1", {"device_types.0.battery_wh": 0.004, "minutes": 1}), ("placement", {"duration": 40})],
+)
+def test_they_train_on_the_other_games(algo, env, keys):
+    scenario = eisim_env.parallel_env("tiny", game=env, **keys).scenario
+    options = {"markets": 2, **(EARLY if algo == "iql" else {})}
+    spec = run_spec(scenario, algo, options=options, env=env)
+    policy, history = train(spec, episodes=4)
+    assert np.isfinite(history.totals["critic_loss"]).all()
+    assert np.isfinite(compare(spec.problem(), policy, [9], baselines=[])["reward"])
+
+
+class Guess(Game):
+    """Each agent is shown a sign at the start, or in every step, and is paid for repeating it."""
+
+    is_discrete, is_hidden, needs_seat = False, False, False
+
+    def __init__(self, scenario="tiny", **options):
+        super().__init__(scenario, **{**options, "max_cycles": 6})
+        self.agents, self.observation_space = ["a_0", "a_1"], Box(-1, 1, (1,), np.float32)
+        self.action_space = Discrete(3) if self.is_discrete else Box(-1, 1, (1,), np.float32)
+
+    def begin(self, seed):
+        self._signs = np.random.default_rng(seed).choice([-1.0, 1.0], 2)
+
+    def observe(self):
+        return np.float32(self._signs[:, None] * (self.steps == 0 or not self.is_hidden))
+
+    def advance(self, actions):
+        said = actions - 1 if self.is_discrete else actions
+        return said * self._signs * ([1, -1] if self.needs_seat else 1)
+
+
+def variant(name, **traits):
+    return type(name, (Guess,), traits)
+
+
+def share_of_the_best(game, algo, rounds=30, **options):
+    spec = run_spec("tiny", algo, options={"markets": 16, "hidden": [16], **options}, env=game)
+    return (
+        compare(spec.problem(), train(spec, episodes=16 * rounds).policy, range(10**6, 10**6 + 40), [])[
+            "reward"
+        ]
+        / 12
+    )
+
+
+@pytest.mark.parametrize(
+    ("algo", "options"),
+    [("ippo", {}), ("mappo", {}), ("ddpg", {"warmup_steps": 200, "network": Gated, "actor_lr": 0.01})],
+)
+def test_they_learn_continuous_actions(algo, options):
+    assert share_of_the_best(Guess, algo, **options) > 0.8
+
+
+@pytest.mark.parametrize("algo", ["ippo", "iql"])
+def test_only_separate_parameters_learn_what_differs_by_seat(algo):
+    game = variant("Seated", is_discrete=True, needs_seat=True)
+    assert share_of_the_best(game, algo, share_parameters=False, learning_rate=0.01) > 0.9
+    assert share_of_the_best(game, algo, learning_rate=0.01) < 0.4  # 0, give or take 0.11
+
+
+def test_only_a_memory_or_frames_recall_what_was_shown():
+    game = variant("Hidden", is_hidden=True)
+    assert share_of_the_best(game, "ippo") < 0.45
+    assert share_of_the_best(game, "ippo", memory=8, learning_rate=0.01) > 0.8
+    assert share_of_the_best(game, "ippo", frames=6) > 0.8
+
+
+@pytest.mark.parametrize("algo", ["ippo", "iql"])
+def test_a_masked_action_is_never_taken(algo):
+    def advance(self, actions):
+        assert (actions != 1 + self._signs).all()
+        return Guess.advance(self, actions)
+
+    def action_masks(self):
+        return np.arange(3) != 1 + self._signs[:, None]
+
+    game = variant("Masked", is_discrete=True, advance=advance, action_masks=action_masks)
+    assert share_of_the_best(game, algo, learning_rate=0.01) == 0
+
+
+@pytest.mark.parametrize("policy", [0.004, RandomPrice(), LoadFollowing(), PriceBandit()])
+@pytest.mark.parametrize("seating", [{}, {"seat": 1, "rivals": LoadFollowing(0.3)}])
+def test_evaluation_in_batches_gives_each_episodes_own_figures(policy, seating, monkeypatch):
+    game = eisim_env.parallel_env("district", minutes=2).game
+    expected = [play_episode(game, policy, seed, **seating).profit for seed in range(4)]
+    monkeypatch.setattr(type(game), "advance", None)
+    assert evaluate_policy(Problem(game, **seating), policy, range(4)).totals["profit"].tolist() == expected
+    best = best_fixed_price(game, range(4), **seating)
+    monkeypatch.undo()
+    assert best.profit == np.mean(
+        [play_episode(game, best.price, seed, **seating).profit for seed in range(4)]
+    )
+
+
+def test_the_command_takes_steps_and_an_own_network_without_storing_code(tmp_path):
+    run, network = tmp_path / "run", f"{Path(__file__).with_name('own_network.py')}:Gated"
+    options = ("--algo", "mappo", "--steps", 400, "--minutes", 1, "--network", network, "--device", "cpu")
+    result = eisim("train", "district", *options, "--out", run, "--json").json
+    assert (result["steps"], result["options"]["markets"], result["options"]["network"]) == (576, 16, "Gated")
+    assert sorted(path.name for path in run.glob("steps/*")) == [f"episode_00{n:02}.csv" for n in (0, 16, 32)]
+    fresh = [sys.executable, "-m", "eisim_experiments", "evaluate", run, "--baselines", "none"]
+    assert (
+        "--network file.py:Gated" in subprocess.run(fresh, capture_output=True, text=True, check=False).stderr
+    )
+    assert eisim("evaluate", run, "--network", network, "--baselines", "none", "--json").json[
+        "overrides"
+    ] == {"split": "test"}
+
+
+@pytest.mark.parametrize(
+    ("algo", "options", "words"),
+    [
+        ("ippo", {"network": Wide}, r"Wide gave the shape \(2, 2\)"),
+        ("iql", {}, "iql cannot train on pricing"),
+        *(
+            (algo, {"device": "cuda:77"}, "device: torch cannot train on")
+            for algo in ("ippo", "ddpg", "sb3-ppo")
+        ),
+    ],
+)
+def test_what_cannot_train_is_refused(algo, options, words):
+    with pytest.raises(InputError, match=words):
+        train(run_spec("tiny", algo, options=options), episodes=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("algo", "factor"), [("ippo", 1.5), ("ddpg", 1.3)])
+def test_a_lone_seller_beats_the_best_fixed_price_on_test_maps(algo, factor):
+    spec = run_spec(load_scenario("district", topology="centralized"), algo, options={"markets": 16})
+    game = eisim_env.parallel_env(spec.scenario, split="test").game
+    result = compare(
+        Problem(game), train(spec, steps=150_000).policy, range(10**6, 10**6 + 64), ["best_fixed"]
+    )
+    assert result["profit"] > factor * result["baselines"]["best_fixed"]["profit"]

@@ -196,7 +196,7 @@ def _member_at(typing_context: Any, structs: StructsType, index: Any) -> Any:
 @overload(operator.getitem, jit_options={"_nrt": False})
 def _index_structs(structs: Any, index: Any) -> Any:
     def member_at(structs: Any, index: Any) -> Any:
-        return _member_at(structs, index)  # type: ignore[call-arg]
+        return _member_at(structs, index)
 
     return member_at if isinstance(structs, StructsType) else None
 

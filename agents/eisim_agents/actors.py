@@ -83,8 +83,8 @@ class TeamPolicy(StorablePolicy):
         return TeamPolicy, (self._state,)
 
     def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Decision:
-        inputs, scale = observations.swapaxes(0, 1), self._state["scale"]
-        inputs = torch.from_numpy(np.ascontiguousarray(scale.bound(inputs) if scale else inputs))
+        rows, scale = observations.swapaxes(0, 1), self._state["scale"]
+        inputs = torch.tensor(scale.bound(rows) if scale else rows)
         with torch.no_grad():
             outputs, kept = self.actors(inputs[:, :, None], torch.from_numpy(memory).transpose(0, 1))
         numbers, memory = outputs[:, :, 0].numpy().swapaxes(0, 1), kept.numpy().swapaxes(0, 1)

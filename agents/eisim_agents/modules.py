@@ -99,7 +99,7 @@ class Trainer:
     def descend(self, mean_loss: torch.Tensor) -> None:
         """The loss is a mean over all agents."""
         self.optimizer.zero_grad()
-        (mean_loss * len(self.team)).backward()  # type: ignore[no-untyped-call]
+        (mean_loss * len(self.team)).backward()
         for parameters in self._groups if self._largest_norm else ():
             nn.utils.clip_grad_norm_(parameters, self._largest_norm or 0, foreach=True)
         self.optimizer.step()

@@ -163,6 +163,10 @@ PAPER: dict[str, Any] = {
     "random_steps": (500, 500, 500, 500, 1),
     "saturation_penalty": 0.0,
     "share_parameters": False,
+    "markets": 1,
+    "frames": 1,
+    "device": "cpu",
+    "network": None,
 }
 """The settings of the paper's study (sections 3.2.1, 5.1 and 5.2)."""
 

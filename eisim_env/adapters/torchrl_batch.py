@@ -28,7 +28,7 @@ def can_end(game: Game) -> bool:
     return type(game).terminated is not Game.terminated
 
 
-class BatchedEnv(EnvBase):  # type: ignore[misc]
+class BatchedEnv(EnvBase):
     """Its batch size is the number of markets. After a seed, market i starts from that seed plus i."""
 
     def __init__(self, batch: Batch, seed: int | None = None, device: Any = "cpu") -> None:
@@ -90,7 +90,7 @@ class BatchedEnv(EnvBase):  # type: ignore[misc]
         parts = {self._group: TensorDict(own, shape), "state": self._tensor(self.batch.states()), **whole}
         return TensorDict(parts, self.batch_size, device=self.device)
 
-    def _tensor(self, array: np.ndarray) -> torch.Tensor:
+    def _tensor(self, array: Any) -> torch.Tensor:
         return torch.tensor(
             array, dtype=torch.bool if array.dtype == bool else torch.float32, device=self.device
         )

@@ -52,6 +52,11 @@ class Batch:
             threads = min(usable_cores(), self._worthwhile_threads())
         self._threads = Threads(min(whole_number(threads, "threads"), len(self.games)))
 
+    @staticmethod
+    def accepts(games: Sequence[Any]) -> bool:
+        """Whether a subclass can step these games together."""
+        return True
+
     def __len__(self) -> int:
         return len(self.games)
 
@@ -77,7 +82,7 @@ class Batch:
 
     def reset(self, seed: Seeds = None) -> NDArray[np.float32]:
         """Start every market: market i from `seed + i`, or from the i-th of a list of seeds."""
-        if seed is None or np.ndim(seed) == 0:
+        if not isinstance(seed, Sequence | np.ndarray):
             first = None if seed is None else whole_number(seed, "seed", least=0)
             seed = [None if first is None else first + market for market in range(len(self))]
         seeds: Any = seed
@@ -193,4 +198,6 @@ class Batch:
 
 def batch_of(games: Sequence[Game], threads: int | None = None) -> Batch:
     """The fastest kind of batch that these copies allow."""
-    return (games[0].batch_class() or Batch)(games, threads)
+    kind = games[0].batch_class()
+    is_alike = kind and all(game.batch_class() is kind for game in games) and kind.accepts(games)
+    return (kind if is_alike else Batch)(games, threads)

@@ -95,7 +95,8 @@ class Game(abc.ABC):
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__.lower())
-        GAMES[cls.name] = cls
+        if not GAMES.get(cls.name, cls).__module__.startswith("eisim_env.") or cls.name not in GAMES:
+            GAMES[cls.name] = cls  # one that is defined again takes the place of any but ours
 
     def __init__(
         self, scenario: Any = "paper-20", *, max_cycles: int | None = None, **overrides: Any

@@ -49,7 +49,9 @@ class GameVectorEnv(PlainSpec, SyncVectorEnv):
         )
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        result = super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed, options=options)
+        result: tuple[Any, dict[str, Any]] = super().reset(
+            seed=int(seed) if isinstance(seed, np.integer) else seed, options=options
+        )
         for index in range(self.num_envs):
             self.batch.note_restart(index)
         return result

@@ -58,7 +58,7 @@ class Draws:
     def highest_picks(self) -> list[float]:
         """Among choices, the largest number, or else the last."""
         return [
-            float(np.argmax(draw.choices)) if _are_numbers(draw.choices) else high
+            float(np.argmax(draw.choices or ())) if _are_numbers(draw.choices) else high
             for draw, high in zip(self._draws, self._high.tolist(), strict=True)
         ]
 

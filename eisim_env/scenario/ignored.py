@@ -595,11 +595,6 @@ RULES = [
         "has no effect, since no application follows the demand",
         lambda run, _: not run.follows_demand,
     ),
-    Rule(
-        "neighbourhoods.*.willingness",
-        "has no effect without market.willingness_to_pay",
-        lambda run, _: not run.scenario.market.willingness_to_pay,
-    ),
     # Draws
     Rule(
         "split",

@@ -49,6 +49,7 @@ class Census(Struct):
     visits_hot_spots: NDArray[np.bool_]
     neighbourhood: NDArray[np.int64]
     dealt_types: NDArray[np.int64]
+    given_weights: NDArray[np.float64]
     generates_tasks: NDArray[np.bool_]
     """By type."""
     draws_positions: bool
@@ -77,12 +78,13 @@ def build_census(scenario: Scenario) -> Census:
     return Census(
         positions_m=positions_m,
         type=types.copy(),
-        weights=weights,
+        weights=weights.copy(),
         max_price=np.zeros(count),
         application=np.zeros(count, np.int64),
         visits_hot_spots=np.zeros(count, np.bool_),
         neighbourhood=np.zeros(count, np.int64),
         dealt_types=types,
+        given_weights=weights,
         generates_tasks=np.array([kind.generates_tasks for kind in scenario.device_types]),
         draws_positions=table is None,
         draws_weights=table is None or table.w_delay is None,
@@ -106,6 +108,8 @@ def draw_population(census: Census, terms: Terms, seed: Seed) -> None:
         shuffle(_stream_of(census, seed, _KINDS), census.type)
     if census.draws_weights:
         _draw_weights(census.weights, _stream_of(census, seed, _TASTES))
+    else:
+        copy_rows(census.weights, census.given_weights)
     _draw_willingness(census, terms, _stream_of(census, seed, _PURSES))
     _draw_applications(census, terms, _stream_of(census, seed, _APPLICATIONS))
 
@@ -191,9 +195,19 @@ def _draw_willingness(census: Census, terms: Terms, stream: Record) -> None:
     for device in range(len(census.type)):
         price = least + (most - least) * uniform(stream) if most < np.inf else most
         census.neighbourhood[device] = home = _nearest(homes, census.positions_m[device])
-        census.max_price[device] = (
-            price * numbers.price_level * (homes[home].willingness if len(homes) else 1)
-        )
+        census.max_price[device] = price * numbers.price_level
+        if len(homes):
+            census.max_price[device] *= homes[home].willingness
+            _weigh_price_less(census.weights[device], homes[home].willingness)
+
+
+@inline
+def _weigh_price_less(weights: NDArray[np.float64], factor: float) -> None:
+    """Against the other two, and with the same total."""
+    before, weights[2] = weights[0] + weights[1] + weights[2], weights[2] / factor
+    scale = before / (weights[0] + weights[1] + weights[2])
+    for index in range(3):
+        weights[index] *= scale
 
 
 @inline

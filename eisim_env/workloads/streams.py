@@ -42,7 +42,7 @@ def seed_stream(stream: Record, seed: Seed, key: int, second_key: int) -> None:
             if place != source:
                 _stir(stream, place, stream.pool[source])
     for index in range(_POOL, len(seed) + 1 + (second_key != NO_KEY)):
-        word = np.int64(seed[index]) if index < len(seed) else key if index == len(seed) else second_key
+        word = np.int64(seed[index] if index < len(seed) else key if index == len(seed) else second_key)
         for place in range(_POOL):
             _stir(stream, place, word)
     stream.hasher = 0x8B51F9DD

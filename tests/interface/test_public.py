@@ -30,6 +30,7 @@ NAMES = {
     "eisim_env.envs.game": ["PricingGame", "Step"],
     "eisim_env.envs.multi_agent": ["PricingEnv"],
     "eisim_env.envs.single_agent": ["CentralizedEnv", "JointEnv", "SeatEnv"],
+    "eisim_env.envs.batch": ["Batch", "BatchStep"],
     "eisim_env.envs.policy": ["Policy", "as_policy"],
     "eisim_env.workloads.arrivals": ["make_arrivals"],
     "eisim_env.adapters.sb3": [
@@ -49,7 +50,10 @@ NAMES = {
 }
 # Methods through which our own layers talk to each other. They may change.
 SEAMS = {
+    "accepts",
     "announce",
+    "ask_parts",
+    "batch_class",
     "check_action",
     "checked_actions",
     "checked_prices",
@@ -60,6 +64,14 @@ SEAMS = {
     "direct",
     "full_workload",
     "is_random",
+    "joined_figures",
+    "joined_rewards",
+    "make_room",
+    "note_restart",
+    "own_rewards",
+    "states_of",
+    "desk",
+    "devices_reference_price",
     "latency_s",
     "local_queue_s",
     "query_backlog_mi",

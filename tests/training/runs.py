@@ -2,6 +2,7 @@
 
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from eisim_env import load_scenario
 from eisim_experiments.training import run_spec
 
 SLOTS = 24
@@ -10,12 +11,13 @@ SLOTS = 24
 
 def small_options(algo):
     """The replay wraps around in the second episode."""
-    if algo == "sb3-ppo":
+    if algo.endswith("ppo"):
         return {"hidden": "8,8", "epochs": 2}
     return {"hidden": "8,8", "batch_size": 8, "warmup_steps": 11, "replay_size": 40}
 
 
 def small_spec(algo="ddpg", scenario="tiny", options=None, **settings):
+    scenario = load_scenario(scenario, price_levels=9) if algo == "iql" else scenario
     return run_spec(scenario, algo, options={**small_options(algo), **(options or {})}, **settings)
 
 

@@ -42,9 +42,9 @@ def spec_of(case, **more):
 @pytest.mark.parametrize("case", CASES)
 def test_a_resumed_run_ends_as_one_that_never_stopped(case, tmp_path):
     spec = spec_of(case)
-    train(spec, steps=3 * 36, out=tmp_path / "whole", plot=False)
-    for steps in (1, 3 * 36):
-        policy, history = train(spec, steps=steps, out=tmp_path / "parts", resume=True, plot=False)
+    train(spec, 9, out=tmp_path / "whole", plot=False)
+    for episodes in (1, 8):
+        policy, history = train(spec, episodes, out=tmp_path / "parts", resume=True, plot=False)
     with (
         open_checkpoint(tmp_path / "whole" / "checkpoint.npz") as whole,
         open_checkpoint(tmp_path / "parts" / "checkpoint.npz") as parts,
@@ -195,6 +195,9 @@ def test_a_lone_seller_beats_the_best_fixed_price_on_test_maps(algo, factor):
     spec = run_spec(load_scenario("district", topology="centralized"), algo, options={"markets": 16})
     game = eisim_env.parallel_env(spec.scenario, split="test").game
     result = compare(
-        Problem(game), train(spec, steps=150_000).policy, range(10**6, 10**6 + 64), ["best_fixed"]
+        Problem(game),
+        train(spec, spec.episodes_for(150_000)).policy,
+        range(10**6, 10**6 + 64),
+        ["best_fixed"],
     )
     assert result["profit"] > factor * result["baselines"]["best_fixed"]["profit"]

@@ -82,9 +82,10 @@ def test_a_stored_policy_acts_as_the_trained_one_and_fills_any_seat(tmp_path, al
     loaded = pickle.loads(pickle.dumps(load_policy(tmp_path)))
     seen = np.random.default_rng(0).uniform(0, 0.01, (7, 2)).astype(np.float32)
     assert (loaded.act(seen) == trained.act(seen)).all()
-    env = gymnasium.make("eisim/Seat-v0", scenario="tiny", topology="decentralized", seat=2, rivals=loaded)
+    scenario = small_spec(algo).scenario
+    env = gymnasium.make("eisim/Seat-v0", scenario=scenario, topology="decentralized", seat=2, rivals=loaded)
     env.reset(seed=0)
-    assert np.isfinite(env.step(np.zeros(1, np.float32))[1])
+    assert np.isfinite(env.step(env.action_space.sample())[1])
     with pytest.raises(InputError, match="trained on observations of shape"):
         loaded.act(np.zeros((7, 3)))
 

@@ -1,6 +1,7 @@
 """However a run is stopped, its checkpoint loads, and resuming gives the run that was never stopped."""
 
 import errno
+import itertools
 import signal
 import subprocess
 import sys
@@ -10,8 +11,8 @@ import numpy as np
 import pytest
 
 from eisim_agents.options import ALGORITHMS
+from eisim_agents.rounds import Rounds
 from eisim_env import InputError
-from eisim_env.envs.pricing.game import PricingGame
 from eisim_experiments.training import load_run, run_spec, train
 from eisim_experiments.training.folder import RunFolder
 from tests.command import eisim
@@ -19,14 +20,14 @@ from tests.training.runs import SLOTS, contents, refusal, small_spec, train_argu
 
 
 def interrupt_at_step(count):
-    real, steps = PricingGame.step, iter(range(count + 1))
+    real, steps = Rounds.step, itertools.count(1)
 
-    def step(game, actions):
+    def step(rounds, actions):
         if next(steps) == count:
             raise KeyboardInterrupt
-        return real(game, actions)
+        return real(rounds, actions)
 
-    return mock.patch.object(PricingGame, "step", step)
+    return mock.patch.object(Rounds, "step", step)
 
 
 def assert_resumes_to(finished_run, folder):

@@ -40,6 +40,10 @@ def test_a_neighbourhood_sets_the_demand_and_the_willingness_of_its_devices(work
     population, twin = simulation.population, simulation.workload.twin()
     is_west = population.positions_m[:, 0] < 150
     assert population.max_price == pytest.approx(np.where(is_west, 0.06, 0.02))
+    plain = Simulation(load_scenario(scenario, neighbourhoods=[]), 0).population.weights
+    against_delay = population.weights[:, 2] / population.weights[:, 0]
+    assert against_delay == pytest.approx(plain[:, 2] / plain[:, 0] / np.where(is_west, 3, 1))
+    assert population.weights.sum(axis=1) == pytest.approx(1)
     work, is_counted = np.zeros(400), population.application == (2 if workload == "cep" else 0)
     for slot in range(20):
         arrivals, pulses = twin.open_slot(5.0 * slot, 5.0 * slot + 5, population.positions_m)

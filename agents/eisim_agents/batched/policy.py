@@ -20,7 +20,7 @@ class ActorPolicy(StorablePolicy):
     def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Decision:
         inputs = observations.swapaxes(0, 1)
         inputs = self._scale.bound(inputs) if self._scale else inputs
-        scratch = Scratch(*inputs.shape[:2], self._actors.sizes[1:-1])
+        scratch = Scratch(len(inputs), inputs.shape[1], self._actors.sizes[1:-1])
         return np.tanh(self._actors.forward(inputs, scratch)).T, memory
 
     def state(self) -> dict[str, Any]:

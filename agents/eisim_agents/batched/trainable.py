@@ -64,7 +64,7 @@ class Trainable:
         self.target.parameters.lerp_(self.online.parameters, share)
 
     def outputs(self, inputs: np.ndarray) -> np.ndarray:
-        return self.online.forward(inputs, Scratch(*inputs.shape[:2], self.online.sizes[1:-1]))
+        return self.online.forward(inputs, Scratch(len(inputs), inputs.shape[1], self.online.sizes[1:-1]))
 
     def policy(self, scale: Scale | None) -> ActorPolicy:
         return ActorPolicy(copy.copy(self.online), scale)

@@ -1,5 +1,6 @@
 """Proximal policy optimisation (Schulman et al., 2017) for every agent of every market at once."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -69,7 +70,11 @@ class PpoLearner:
         self.team.eval()
         with torch.no_grad():
             rollout = play(
-                rounds, seeds, lambda *seen: self._draw(*seen, scale, rng), options.memory, self._sees_state
+                rounds,
+                seeds,
+                functools.partial(self._draw, scale=scale, rng=rng),
+                options.memory,
+                self._sees_state,
             )
             samples = self._samples(rollout, scale)
         self._trainer.optimizer.param_groups[0]["lr"] = options.learning_rate / (
@@ -83,7 +88,9 @@ class PpoLearner:
                 for chosen in np.array_split(rng.permutation(runs), min(options.minibatches, runs)):
                     rows = self._tensor(chosen)
                     losses.append(self._update(_Samples(*(part.index_select(1, rows) for part in samples))))
-        deviations = [member.log_deviation.detach().exp().mean().item() for member in self.team]
+        deviations = [
+            member.get_parameter("log_deviation").detach().exp().mean().item() for member in self.team
+        ]
         noise = math.nan if self._is_discrete else float(np.mean(deviations))
         return {"critic_loss": finite(float(np.mean(losses))), "noise": noise}
 

@@ -32,6 +32,14 @@ class PricingBatch(Batch):
         """The markets whose arrays have grown in this episode."""
         self._none_ended = np.zeros(self.shape, bool)
 
+    @staticmethod
+    def accepts(games: Sequence[Any]) -> bool:
+        """The kernel checks no bounds."""
+        traits = {
+            (len(game.agents), game.observed_columns.tobytes(), game.has_python_parts) for game in games
+        }
+        return len(traits) == 1 and len(set(map(id, games))) == len(games)
+
     def _worthwhile_threads(self) -> int:
         return int(len(self.games) * self.scenario.device_count // _FEWEST_DEVICES_FOR_A_THREAD) or 1
 
@@ -67,8 +75,9 @@ class PricingBatch(Batch):
             rewards[market], observations[market] = game.own_rewards(rewards[market]), game.observe()
         step = BatchStep(observations, rewards, truncated, observations, self._none_ended.copy(), figures)
         if due is not None:
-            for array in (observations, rewards, truncated, *figures.values()):
-                array[~due] = 0
+            observations[~due] = rewards[~due] = truncated[~due] = 0
+            for values in figures.values():
+                values[~due] = 0
         return step
 
     def _make_room(self, market: int) -> None:

@@ -55,6 +55,10 @@ class PricingGame(Game):
     name, score = "pricing", "profit"
     fixed_keys, translated_keys = ("price_scale", "observation"), SCALE_KEYS
     scenario: Scenario
+    _simulation: Simulation | None
+    _stepper: Stepper | None
+    _is_handed_out: bool
+    """Somebody may hold the simulation, so the next episode cannot reuse its arrays."""
 
     def __init__(
         self,
@@ -297,10 +301,7 @@ class PricingGame(Game):
         return self._stepper
 
     def _forget_episodes(self) -> None:
-        self._simulation: Simulation | None = None
-        self._stepper: Stepper | None = None
-        self._is_handed_out = False
-        """Somebody may hold the simulation, so the next episode cannot reuse its arrays."""
+        self._simulation, self._stepper, self._is_handed_out = None, None, False
 
     def _point_desk_to(self, state: State) -> None:
         fields = {"state": state, "by_device": np.zeros(len(state.positions_m))}

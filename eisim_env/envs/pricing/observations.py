@@ -49,6 +49,12 @@ _QUEUE_LENGTH, _ARRIVAL_RATE, _PROFIT, _LOAD, _ON_TIME_SHARE, _QUEUE_DELAY, _SER
 _PRICE, _QUERY_BACKLOG, _RIVAL_PRICES, _CHEAPEST_RIVAL, _MEAN_RIVAL, _TIME_OF_DAY, _DRAWN = range(8, 15)
 
 
+def find_feature(name: str) -> Feature:
+    if name not in FEATURES:
+        raise InputError(f"observation.features: unknown feature '{name}'; {suggest(name, FEATURES)}")
+    return FEATURES[name]
+
+
 class FeatureTable:
     """Named features side by side, one row per seller. `draws` counts the values that `drawn` has."""
 
@@ -57,8 +63,7 @@ class FeatureTable:
         self.widths = {"rival_prices": sellers - 1, "time_of_day": 2, "drawn": draws}
         columns = []
         for name in names:
-            if (feature := FEATURES.get(name)) is None:
-                raise InputError(f"observation.features: unknown feature '{name}'; {suggest(name, FEATURES)}")
+            feature = find_feature(name)
             high = 1.0 if normalize or feature.is_bounded else LARGEST
             for part in range(self.widths.get(name, 1)):
                 self.names.append(f"{name}_{part}" if name in self.widths else name)

@@ -51,8 +51,8 @@ class Neighbourhood(Model):
     """Counted from 0."""
     demand: NonNegative = 1
     """A factor on the rates of its devices."""
-    willingness: NonNegative = 1
-    """A factor on the highest price that each accepts."""
+    willingness: Positive = 1
+    """A factor on what they pay for the same service: on their highest price, and against `w_price`."""
 
     @model_validator(mode="after")
     def _has_one_centre(self) -> Self:

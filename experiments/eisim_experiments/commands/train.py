@@ -8,6 +8,7 @@ import typer
 
 from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS, ReplayOptions
 from eisim_env.envs.catalogue import game_named, load_game
+from eisim_env.errors import InputError
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
 from eisim_experiments.commands.common.progress import interruptible, progress_bar, stopping
 from eisim_experiments.commands.common.scenario_options import (
@@ -68,14 +69,15 @@ def train(
     else:
         loaded = kind.load_scenario(scenario, **overrides_from_options(topology, devices, minutes, settings))
     given = {name: value for name, value in hyperparameters.items() if value is not None}
+    if steps is not None and episodes is not None:
+        raise InputError("--steps and --episodes are both given; keep one")
     if steps is not None:
         given.setdefault("markets", MARKETS_WITH_STEPS)
-    elif episodes is None:
-        episodes = _EPISODES
     spec = run_spec(loaded, algo, options=given, paper=paper, seed=seed, seat=seat, rivals=rivals, env=kind)
     bar = progress_bar()
-    length = spec.problem().max_cycles
-    task = bar.add_task(spec.algo, total=episodes or (steps or 0) / length)
+    if episodes is None:
+        episodes = _EPISODES if steps is None else spec.episodes_for(steps)
+    task = bar.add_task(spec.algo, total=episodes)
 
     def show(history: History) -> None:
         bar.start()
@@ -92,13 +94,12 @@ def train(
             spec,
             episodes,
             out,
-            steps=steps,
             resume=resume,
             checkpoint_every=checkpoint_every,
             step_logs=step_logs,
             progress=show,
         )
-    _report(spec, trained.history, len(trained.history) * length, out, as_json)
+    _report(spec, trained.history, len(trained.history) * spec.problem().max_cycles, out, as_json)
 
 
 def _report(spec: RunSpec, history: History, steps: int, out: Path, as_json: bool) -> None:

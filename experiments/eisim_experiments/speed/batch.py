@@ -84,7 +84,7 @@ def measure_training(algo: str = "ippo", rounds: int = 8) -> dict[str, float]:
 
     def work() -> float:
         with tempfile.TemporaryDirectory() as folder:
-            train(spec, out=folder, steps=steps, plot=False)
+            train(spec, spec.episodes_for(steps), folder, plot=False)
         return steps
 
     return _against_pendulum(3, work)

@@ -77,7 +77,7 @@ class RunFolder:
                 raise InputError(f"{foreign}: it was trained on {stored['env']}")
             # Validating again fills in the keys that a later release adds.
             scenario = validate(type(spec.scenario), stored.pop("scenario"), str(self.checkpoint))
-            for key, _ in differences(spec.to_dict(), run_spec(scenario, **stored).to_dict()):
+            for key, _ in differences(spec.to_dict(), run_spec(as_told(scenario), **stored).to_dict()):
                 raise InputError(f"{foreign}: {key} differs")
             yield contents
 

@@ -88,30 +88,27 @@ class _Checkpoints:
 
 def train(
     spec: RunSpec,
-    episodes: int | None = None,
+    episodes: int,
     out: str | os.PathLike[str] | None = None,
     *,
-    steps: int | None = None,
     resume: bool = False,
     checkpoint_every: int | None = None,
     step_logs: bool = True,
     plot: bool = True,
     progress: Callable[[History], object] | None = None,
 ) -> Trained:
-    """Train until `episodes`, or `steps` of all markets together, are done in all, in whole rounds.
+    """Train until `episodes` are done in all, and their last round is whole. See `RunSpec.episodes_for`.
 
     With `out`, that folder gets the checkpoint, logs and plot. `resume` continues the run in `out`, or starts
     it if there is none. `progress` is called before the first round and after each, and can stop the run by
     raising `StopTraining`. The result is the same with or without a folder, and however often it is resumed.
     """
-    for name, count in (("episodes", episodes), ("steps", steps), ("checkpoint_every", checkpoint_every)):
+    for name, count in (("episodes", episodes), ("checkpoint_every", checkpoint_every)):
         if count is not None and count < 1:
             raise InputError(f"{name}: must be at least 1, not {count}")
-    if (episodes is None) == (steps is None):
-        raise InputError("steps: give either episodes or steps")
     with one_thread():
         run = _Run(spec)
-        total = whole_rounds(spec, episodes or math.ceil((steps or 0) / run.rounds.max_cycles))
+        total = math.ceil(episodes / spec.options.markets) * spec.options.markets
         if out is None:
             for _ in _rounds(run, total, progress):
                 pass
@@ -138,10 +135,6 @@ def train(
 
                 plot_training(run.history, spec, folder.path / "training.png")
         return run.trained()
-
-
-def whole_rounds(spec: RunSpec, episodes: int) -> int:
-    return -(-episodes // spec.options.markets) * spec.options.markets
 
 
 def _rounds(run: _Run, episodes: int, progress: Callable[[History], object] | None) -> Iterator[Outcome]:

@@ -1,6 +1,7 @@
 """Everything that decides what a training run does, except how many episodes it lasts."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
@@ -16,7 +17,7 @@ from eisim_env.envs.catalogue import GameSource, game_named, load_game, make_gam
 from eisim_env.envs.protocol import Game
 from eisim_env.envs.seats import seated_batch
 from eisim_env.errors import InputError
-from eisim_env.validation import Model, NonNegative, validate
+from eisim_env.validation import Model, NonNegative, validate, whole_number
 from eisim_experiments.ignored import OF_A_RUN, tell_of
 
 _ADDED_OPTIONS = {"markets", "frames", "device", "network", "frozen_adam"}
@@ -47,6 +48,10 @@ class RunSpec:
     def rounds(self) -> Rounds:
         games = make_games(self.scenario, self.options.markets, game=game_named(self.env))
         return Rounds(seated_batch(games, self.seat, self.rivals, threads=None), self.options.frames)
+
+    def episodes_for(self, steps: int) -> int:
+        """Enough for that many steps, of all markets together."""
+        return math.ceil(whole_number(steps, "steps") / self.problem().max_cycles)
 
     def settings(self) -> dict[str, Any]:
         """All but the scenario, as the plain keywords of `run_spec`."""

@@ -16,10 +16,8 @@ _ROUNDER = 2.0**22
 @inline
 def charge_j(world: World, device: int, time_s: float) -> float:
     row = world.devices[device]
-    hardware, committed_j = (
-        world.hardware[row.hardware],
-        row.committed_j - (time_s < row.early_s) * row.early_j,
-    )
+    hardware = world.hardware[row.hardware]
+    committed_j = row.committed_j - (row.early_j if time_s < row.early_s else 0.0)
     return hardware.battery_j - committed_j - hardware.idle_w * time_s
 
 

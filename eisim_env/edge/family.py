@@ -8,6 +8,7 @@ import functools
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -67,6 +68,7 @@ class Family:
             (key, _WRITTEN[name], row) for key, (name, row) in places.items() if name in _WRITTEN
         ]
         self._built = [i for i, (name, _) in enumerate(places.values()) if name not in _WRITTEN]
+        self._places: WeakKeyDictionary[State, list[tuple[str, np.ndarray, int]]] = WeakKeyDictionary()
         self._variants: dict[tuple[float, ...], Variant] = {}
         self.draws_the_mix = any(is_share(key) for key, *_ in self._written)
 
@@ -78,8 +80,10 @@ class Family:
         return self.draws.values(picks), self._variant(tuple([picks[index] for index in self._built]))
 
     def write(self, state: State, values: Values) -> None:
-        for key, column, row in self._written:
-            column(state)[row] = values[key]
+        if (places := self._places.get(state)) is None:
+            places = self._places[state] = [(key, column(state), row) for key, column, row in self._written]
+        for key, column, row in places:
+            column[row] = values[key]
         if self.draws_the_mix:
             state.terms.applications["share_pct"] = as_shares(self.scenario, values, "workload.applications")
 

@@ -14,7 +14,8 @@ from eisim_env.structs import Struct
 Spans = NDArray[np.int64]
 """A row for each stretch of memory: where it starts and where it ends."""
 NO_SPANS = np.zeros((0, 2), np.int64)
-MOST_DEVICES = 200
+WORTH_WARMING = range(16, 200)
+"""Devices. Fewer stay in the cache, and more hide the wait behind their own work."""
 # The bytes that a slot is likely to need, where they are not an array's first 8 kB.
 _USUAL = (0, 8192)
 _NEEDED = {

@@ -128,10 +128,10 @@ def district() -> dict[str, Any]:
     """A small market made for learning. Each episode draws its map, servers, wealth and neighbourhoods."""
     server = {"cores": 1, "ram_mb": 16000, "storage_mb": 256000, "idle_w": 45, "max_w": 95}
     hot_spot = {"x_m": _between(100, 800), "y_m": _between(100, 500), "radius_m": 120}
-    home = {"demand": _about(0.6, 1.6), "willingness": _about(0.6, 1.6)}
+    home = {"demand": _about(0.5, 2), "willingness": _about(0.4, 2.5)}
     return {
         "seed": {"range": [0, 191], "test": [192, 255]},
-        "devices": 32,
+        "devices": 48,
         "minutes": 10,
         "payment": "on_time",
         "price_scale": "log",
@@ -139,27 +139,29 @@ def district() -> dict[str, Any]:
         "give_up_after_s": 3,
         "area": {"width_m": 900, "height_m": 600},
         "server_types": [
-            {"name": f"server_{number}", "share_pct": 100 / 6, "mips": _about(10_000, 24_000), **server}
+            {"name": f"server_{number}", "share_pct": 100 / 6, "mips": _about(12_000, 30_000), **server}
             for number in range(6)
         ],
         "network": {
-            "coverage_m": 200,
-            "latency_s": 0.02,
-            "generator": {"cell_radius_m": 110, "servers": 6, "placement_theta": 0},
+            "coverage_m": 250,
+            "latency_s": 0.08,
+            "generator": {"cell_radius_m": 130, "servers": 6, "placement_theta": 0},
             "clustering": {"count": 3},
         },
-        "cloud": {"price": _between(0.012, 0.02), "bandwidth_mbps": 10_000},
+        "cloud": {"price": _between(0.02, 0.04), "bandwidth_mbps": 10_000, "latency_s": 0.2},
         "market": {
-            "min_price": 0.0012,
-            "max_price": 0.1,
+            "min_price": 0.001,
+            "max_price": 0.18,
+            "reference_price": 0.05,
             "willingness_to_pay": [0.006, 0.015],
-            "price_level": _about(0.25, 4),
+            "price_level": _about(0.2, 5),
         },
         "mobility": {"update_interval_s": 5, "hot_spots": [hot_spot] * 2, "hot_spot_share": 0.3},
         "neighbourhoods": [{"server": number, **home} for number in range(6)],
-        "demand": {"switching": {"levels": [0.33, 2.4], "mean_s": [80, 40]}},
+        "workload": {"applications": [{"rate_per_s": 0.625, "deadline_s": 0.8}]},
+        "demand": {"switching": {"levels": [0.33, 2.4], "mean_s": [80, 40], "by_neighbourhood": True}},
         "observation": {"normalize": True, "features": _DISTRICT_FEATURES},
-        "reward": {"scale": 0.01, "per_price_level": True},
+        "reward": {"scale": 0.003, "per_price_level": True},
     }
 
 
@@ -167,8 +169,14 @@ def district_cep() -> dict[str, Any]:
     """`district` with a drawn mix of CEP queries as its whole workload."""
     shares = {"q1": _between(10, 30), "q2": _between(10, 30), "video": _between(40, 80)}
     queries = built_in_workload("cep").applications
-    applications = [{**dict(each), "share_pct": shares[each.name]} for each in queries]
-    return {**district(), "devices": 22, "workload": {"applications": applications}}
+    applications = [{**dict(each), "share_pct": shares[each.name], "batch_s": 2} for each in queries]
+    keys = district()
+    return {
+        **keys,
+        "devices": 37,
+        "workload": {"applications": applications},
+        "demand": {**keys["demand"], "level": 0.5},
+    }
 
 
 def _between(low: float, high: float) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.edge.family import family_of
-from eisim_env.edge.warming import MOST_DEVICES, needed_spans
+from eisim_env.edge.warming import WORTH_WARMING, needed_spans
 from eisim_env.envs.batch import Batch, BatchStep, Due
 from eisim_env.envs.pricing.desk import Desk
 from eisim_env.envs.pricing.stepping import INFO_KEYS, Stepper
@@ -85,7 +85,7 @@ class PricingBatch(Batch):
         self._has_moved.add(market)
 
     def _note_memory(self, desk: Desk) -> None:
-        if len(self) >= _FEWEST_MARKETS_TO_WARM and len(desk.by_device) <= MOST_DEVICES:
+        if len(self) >= _FEWEST_MARKETS_TO_WARM and len(desk.by_device) in WORTH_WARMING:
             desk.rebind(needed=needed_spans(desk))
 
     @functools.cached_property

@@ -13,6 +13,7 @@ import eisim_env
 from eisim_experiments.speed.timing import Work, in_fresh_process, peak_mb, repeated, seconds_per_unit
 
 MARKETS = 64
+_PRICE = 0.01
 _RESETS = 10_000
 
 
@@ -25,7 +26,7 @@ def pendulum() -> Work:
 class Episodes:
     """A call plays a whole episode in each market, with its reset, and returns the markets' steps.
 
-    Each seller's price is its market's reference price, times a factor of its own from 0.7 to 1.4.
+    Each seller's price is near the best: 0.01 times the market's price level, times 0.7 to 1.4.
     """
 
     def __init__(self, source: str, markets: int = MARKETS, threads: int = 1, **overrides: Any) -> None:
@@ -39,7 +40,7 @@ class Episodes:
     def __call__(self) -> float:
         batch, states = self.batch, [game.desk.state for game in self.batch.games]  # type: ignore[attr-defined]
         levels = np.array([state.terms.numbers["price_level"] for state in states])
-        actions = batch.action_for_price(batch.scenario.market.reference_price * levels * self._factors)
+        actions = batch.action_for_price(_PRICE * levels * self._factors)
         for _ in range(batch.max_cycles - 1):
             batch.step(actions)
         self.tasks += sum(int(state.world.cursor["created"][0]) for state in states)

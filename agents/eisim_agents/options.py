@@ -109,6 +109,7 @@ class Sb3PpoOptions(_ClippedOptions):
 
 class PpoOptions(OwnNetworks, _ClippedOptions):
     share_parameters: bool = True
+    frames: Count = Field(4, le=64)
     learning_rate: Positive = 2e-3
     noise: Positive = 0.3
     epochs: Count = 3
@@ -120,6 +121,7 @@ class PpoOptions(OwnNetworks, _ClippedOptions):
 
 class IqlOptions(OwnNetworks, ReplayOptions):
     share_parameters: bool = True
+    frames: Count = Field(4, le=64)
     learning_rate: Positive = 1e-3
     replay_size: Count = Field(100_000, le=10**7)
     tau: Share = 0.02
@@ -141,7 +143,7 @@ ALGORITHMS: dict[str, type[Options]] = {
 }
 
 MARKETS_WITH_STEPS = 16
-ON_BATCHES: dict[str, Any] = {"replay_size": 100_000, "warmup_steps": 4000, "noise_decay": 1e-4}
+ON_BATCHES: dict[str, Any] = {"replay_size": 100_000, "warmup_steps": 4000, "noise_decay": 1e-4, "frames": 4}
 """DDPG's defaults with several markets, whose steps come faster than its updates."""
 
 PAPER: dict[str, Any] = {

@@ -139,7 +139,7 @@ def district() -> dict[str, Any]:
         "give_up_after_s": 3,
         "area": {"width_m": 900, "height_m": 600},
         "server_types": [
-            {"name": f"server_{number}", "share_pct": 100 / 6, "mips": _about(12_000, 30_000), **server}
+            {"name": f"server_{number}", "share_pct": 100 / 6, "mips": _about(9000, 20_000), **server}
             for number in range(6)
         ],
         "network": {
@@ -151,9 +151,9 @@ def district() -> dict[str, Any]:
         "cloud": {"price": _between(0.02, 0.04), "bandwidth_mbps": 10_000, "latency_s": 0.2},
         "market": {
             "min_price": 0.001,
-            "max_price": 0.18,
+            "max_price": 0.16,
             "reference_price": 0.05,
-            "willingness_to_pay": [0.006, 0.015],
+            "willingness_to_pay": [0.008, 0.013],
             "price_level": _about(0.2, 5),
         },
         "mobility": {"update_interval_s": 5, "hot_spots": [hot_spot] * 2, "hot_spot_share": 0.3},
@@ -161,7 +161,7 @@ def district() -> dict[str, Any]:
         "workload": {"applications": [{"rate_per_s": 0.625, "deadline_s": 0.8}]},
         "demand": {"switching": {"levels": [0.33, 2.4], "mean_s": [80, 40], "by_neighbourhood": True}},
         "observation": {"normalize": True, "features": _DISTRICT_FEATURES},
-        "reward": {"scale": 0.003, "per_price_level": True},
+        "reward": {"scale": 0.005, "per_price_level": True},
     }
 
 

@@ -100,7 +100,7 @@ def variant(name, **traits):
 
 
 def share_of_the_best(game, algo, rounds=30, **options):
-    spec = run_spec("tiny", algo, options={"markets": 16, "hidden": [16], **options}, env=game)
+    spec = run_spec("tiny", algo, options={"markets": 16, "hidden": [16], "frames": 1, **options}, env=game)
     return (
         compare(spec.problem(), train(spec, episodes=16 * rounds).policy, range(10**6, 10**6 + 40), [])[
             "reward"

@@ -232,13 +232,17 @@ class Simulation:
     def _set_prices(self, prices: ArrayLike) -> None:
         self.state.ledger.sellers["price"][:-1] = self.checked_prices(prices)
 
+    @property
+    def _tick_offsets_s(self) -> NDArray[np.float64]:
+        return np.arange(len(self.state.ticks_s)) * self.state.tick_s
+
     def _coming_paths_m(self) -> NDArray[np.float64]:
         """Where the devices are at each tick of the coming slot. The model is asked once for a slot."""
         state = self.state
         if self._mobility is None:
             plan_paths(state)
         elif not state.clock["has_paths"][0]:
-            times_s = self.time_s + np.arange(len(state.ticks_s)) * state.tick_s
+            times_s = self.time_s + self._tick_offsets_s
             paths_m, shape = np.array(self._mobility.positions(times_s), np.float64), state.paths_m.shape
             if paths_m.shape != shape or not np.isfinite(paths_m).all():
                 raise InputError(f"mobility_model: positions() must return finite numbers of shape {shape}")

@@ -128,7 +128,7 @@ def district() -> dict[str, Any]:
     """A small market made for learning. Each episode draws its map, servers, wealth and neighbourhoods."""
     server = {"cores": 1, "ram_mb": 16000, "storage_mb": 256000, "idle_w": 45, "max_w": 95}
     hot_spot = {"x_m": _between(100, 800), "y_m": _between(100, 500), "radius_m": 120}
-    home = {"demand": _about(0.5, 2), "willingness": _about(0.4, 2.5)}
+    home = {"demand": _about(0.5, 2), "willingness": _about(0.5, 2)}
     return {
         "seed": {"range": [0, 191], "test": [192, 255]},
         "devices": 48,
@@ -136,7 +136,7 @@ def district() -> dict[str, Any]:
         "payment": "on_time",
         "price_scale": "log",
         "allocation": "free_cores",
-        "give_up_after_s": 3,
+        "give_up_after_s": 15,
         "area": {"width_m": 900, "height_m": 600},
         "server_types": [
             {"name": f"server_{number}", "share_pct": 100 / 6, "mips": _about(9000, 20_000), **server}
@@ -150,11 +150,11 @@ def district() -> dict[str, Any]:
         },
         "cloud": {"price": _between(0.02, 0.04), "bandwidth_mbps": 10_000, "latency_s": 0.2},
         "market": {
-            "min_price": 0.001,
-            "max_price": 0.16,
-            "reference_price": 0.05,
+            "min_price": 0.0006,
+            "max_price": 0.21,
+            "reference_price": 0.15,
             "willingness_to_pay": [0.008, 0.013],
-            "price_level": _about(0.2, 5),
+            "price_level": _about(0.125, 8),
         },
         "mobility": {"update_interval_s": 5, "hot_spots": [hot_spot] * 2, "hot_spot_share": 0.3},
         "neighbourhoods": [{"server": number, **home} for number in range(6)],

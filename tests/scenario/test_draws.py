@@ -118,7 +118,7 @@ def test_the_summary_tells_the_draws_and_observations_only_if_asked():
         zip([key for key in values if key != "seed"], told.reset(seed=19)[0]["seller_0"], strict=True)
     )
     assert seen["market.price_level"] == pytest.approx(
-        np.log(values["market.price_level"]) / np.log(5), abs=1e-6
+        np.log(values["market.price_level"]) / np.log(8), abs=1e-6
     )
     assert seen["cloud.price"] == pytest.approx((values["cloud.price"] - 0.03) / 0.01, abs=1e-6)
 

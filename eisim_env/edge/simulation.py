@@ -63,7 +63,7 @@ class Simulation:
     def __init__(self, scenario: Scenario, seed: int | None = None, parts: Parts | None = None) -> None:
         self._given, self.family, self._parts = scenario, family_of(scenario), parts or Parts()
         self._variant: Variant | None = None
-        self.restart(secrets.randbits(128) if seed is None else whole_number(seed, "seed", least=0))
+        self.restart(secrets.randbits(128) if seed is None else seed)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -71,6 +71,7 @@ class Simulation:
 
     def restart(self, seed: int) -> None:
         """Become the episode of another seed, in the same arrays where they fit."""
+        seed = whole_number(seed, "seed", least=0)
         drawn, variant = self.family.draw(seed)
         if self._variant is None or variant.build != self._variant.build:
             self._allocate(variant.infrastructure, variant.coverage)

@@ -232,7 +232,9 @@ class PricingGame(Game):
         return summarize(self._running)
 
     def outcome(self, episode: Episode) -> Outcome:
-        return outcome_of(episode, self.scenario.market.slot_s, self.feature_names)
+        level = float(self._running.state.terms.numbers["price_level"][0])
+        shown = level if self.scenario.reward.per_price_level else None
+        return outcome_of(episode, self.scenario.market.slot_s, self.feature_names, shown)
 
     def metrics(self) -> dict[str, float]:
         return {**super().metrics(), "fairness": fairness(self.summary())}

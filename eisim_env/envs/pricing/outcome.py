@@ -8,7 +8,10 @@ import numpy as np
 from eisim_env.envs.protocol import Episode, Outcome
 
 
-def outcome_of(episode: Episode, slot_s: float, feature_names: Sequence[str]) -> Outcome:
+def outcome_of(
+    episode: Episode, slot_s: float, feature_names: Sequence[str], price_level: float | None
+) -> Outcome:
+    """With a `price_level`, profit and price are also given in its units, and those are the ones plotted."""
     slots = episode.figures
     tasks = slots["offloaded_tasks"].sum(axis=0)
     on_time = np.array([episode.summary["sellers"][agent]["on_time_pct"] for agent in episode.agents], float)
@@ -24,6 +27,9 @@ def outcome_of(episode: Episode, slot_s: float, feature_names: Sequence[str]) ->
         "offloaded_tasks": float(tasks.sum()),
         "on_time_pct": float(np.sum(on_time * tasks) / tasks.sum()) if tasks.any() else np.nan,
     }
+    if price_level is not None:
+        agents = {f"{name}_per_level": agents[name] / price_level for name in ("profit", "price")} | agents
+        totals |= {f"{name}_per_level": totals[name] / price_level for name in ("profit", "price")}
     seen = zip(feature_names, np.moveaxis(episode.observations, -1, 0), strict=True)
     steps = {
         "time_s": episode.ends_s(slot_s),

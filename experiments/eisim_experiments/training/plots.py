@@ -29,7 +29,8 @@ _FRAME_MS = 200
 
 def plot_training(history: History, spec: RunSpec, path: Path) -> None:
     """The paper's Figure 5: total return with its moving average, then each agent's return and price."""
-    score, names = game_named(spec.env).score, list(history.agents)[:2]
+    names = list(history.agents)[:2]
+    score = names[0] if names[0].endswith("_per_level") else game_named(spec.env).score
     figure = Figure(figsize=(9, 3 + 2.6 * len(names)), layout="constrained")
     top, *lower = figure.subplots(1 + len(names), sharex=True, squeeze=False)[:, 0]
     # Long runs show the means of groups of episodes, each a whole number of rounds.
@@ -53,7 +54,7 @@ def plot_training(history: History, spec: RunSpec, path: Path) -> None:
         linewidth=2.5,
         label=f"mean of the last {_AVERAGED_EPISODES * group}",
     )
-    top.set_ylabel(f"total {score}")
+    top.set_ylabel(f"total {score.replace('_', ' ')}")
     top.set_title(f"Training {_title(spec)}", parse_math=False)
     top.legend(frameon=False)
     _tidy(top, totals)
@@ -62,7 +63,7 @@ def plot_training(history: History, spec: RunSpec, path: Path) -> None:
             axes.set_prop_cycle(color=colormaps["tab20"](range(20)))
         values = np.add.reduceat(history.agents[name], firsts) / sizes[:, np.newaxis]
         lines = axes.plot(firsts, values, linewidth=1, marker="." if len(firsts) < 30 else "")
-        axes.set_ylabel(f"{name.replace('_', ' ')} per agent")
+        axes.set_ylabel(f"{name.replace('_', ' ')}, by agent")
         _tidy(axes, values)
     if lower and len(history.agent_names) <= _MOST_NAMED_AGENTS:
         figure.legend(lines, history.agent_names, loc="outside right center", frameon=False, fontsize="small")

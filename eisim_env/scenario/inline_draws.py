@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic_core import to_jsonable_python
 
@@ -10,6 +10,10 @@ from eisim_env.errors import InputError
 from eisim_env.files.yaml_text import MAX_DEPTH
 from eisim_env.scenario.draws import check_drawable, with_values
 from eisim_env.scenario.keys.draws import Draw
+from eisim_env.scenario.keys.hardware import DeviceType
+from eisim_env.scenario.keys.market import Market
+from eisim_env.scenario.keys.ranges import Range
+from eisim_env.scenario.keys.workload import Application
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.overrides import value_at
 from eisim_env.scenario.readers.tables import anchor_paths, read_tables
@@ -17,6 +21,13 @@ from eisim_env.settings import flattened, is_within
 from eisim_env.validation import quote, validate
 
 _LEFT_OUT = object()
+_RANGES = {
+    name
+    for model in (Market, DeviceType, Application)
+    for name, field in model.model_fields.items()
+    if Range in (field.annotation, *get_args(field.annotation))
+}
+"""Keys whose two bounds may be written as a pair."""
 
 
 class InlineDraws:
@@ -70,6 +81,8 @@ class InlineDraws:
         if isinstance(value, list | tuple) and any(
             issubclass(kind, Mapping) for kind in set(map(type, value))
         ):
+            if key.rpartition(".")[2] in _RANGES and len(value) == 2:
+                return self._lifted(dict(zip(("min", "max"), value, strict=True)), key, found)
             entries = (self._lifted(part, f"{prefix}{index}", found) for index, part in enumerate(value))
             return [{} if entry is _LEFT_OUT else entry for entry in entries]
         return value
@@ -92,4 +105,6 @@ class InlineDraws:
 
 
 def _listed(value: Any) -> Any:
+    if isinstance(value, range):
+        return list(value)
     return value.tolist() if hasattr(value, "tolist") else repr(value)

@@ -14,7 +14,7 @@ from tests.command import eisim
 UNLIKELY = 1e-4
 WRITTEN = {
     "market.reference_price": {"range": [0.005, 0.02]},
-    "market.willingness_to_pay": {"min": {"range": [0, 0.005]}, "max": {"choices": [0.03, 0.01]}},
+    "market.willingness_to_pay": [{"range": [0, 0.005]}, {"choices": [0.03, 0.01]}],
     "demand.level": {"range": [0.5, 3]},
     "server_types.0.cores": {"range": [1, 20]},
     "server_types.1.cores": {"choices": [9, 1]},
@@ -36,7 +36,7 @@ BUILT = {
     "devices": {"range": [5, 50]},
     "links": {"choices": ["ideal", "queued"]},
     "workload": {"choices": ["poisson", "cep"]},
-    "network.generator.extra_links": {"choices": [0, 5]},
+    "network.generator.extra_links": {"choices": range(0, 6, 5)},
     "failures.servers": {"choices": [None, {"mean_up_s": 30, "mean_down_s": 10}]},
 }
 

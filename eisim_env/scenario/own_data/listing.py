@@ -45,5 +45,6 @@ def _listed(scenario: Scenario) -> Scenario:
     ]
     return load_scenario(
         scenario,
+        seed=scenario.seed,  # if it was drawn, it no longer is
         network={"sites": network.sites or sites, "links": network.links or links, "servers": servers},
     )

@@ -81,6 +81,7 @@ def build_world(
         log=np.zeros(1, records.TASK),
         option=np.zeros(1, records.OPTION),
         candidate=np.zeros(1, records.CANDIDATE),
+        next_market=np.zeros((0, 2), np.int64),
     )
 
 

@@ -15,6 +15,7 @@ from eisim_env.edge.prefetching import ahead_of_arrivals, ahead_of_events, ahead
 from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, LATE, NONE, SUCCEEDED, WAITING
 from eisim_env.edge.tasks import free_task, open_task, store_task
 from eisim_env.edge.transfers import site_of
+from eisim_env.edge.warming import warm_a_little
 from eisim_env.edge.world import World
 from eisim_env.workloads.query_flow import NO_TASK, Flow, abandon, attend, report_task, take_pulse, withdraw
 
@@ -85,6 +86,7 @@ def _take_pulse(world: World, flow: Flow, pulse: Record) -> None:
 def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> None:
     """Many tasks end at once, so a task enters the pool only if it has to wait for something."""
     now_s, cursor = arrival.time_s, world.cursor[0]
+    warm_a_little(world)
     if not is_alive(world, arrival.device, now_s):
         world.tally[0].not_generated += 1
         if operator >= 0:

@@ -167,6 +167,7 @@ CURSOR = record(
     scheduled="i8",  # since the episode began
     scheduled_before="i8",  # by the start of the slot
     logged="i8",
+    warmed="i8",
     created="i8",
     has_weak_devices="?",  # some may not outlast the slot
     has_stopped="?",  # a machine has stopped, and the events of its tasks are still to be brought forward

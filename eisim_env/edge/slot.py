@@ -16,6 +16,7 @@ from eisim_env.edge.outages import next_change_s, take_change
 from eisim_env.edge.records import NONE
 from eisim_env.edge.routing import switch_link
 from eisim_env.edge.state import CLOSED, DRAWING, LISTING, RUNNING, State
+from eisim_env.edge.warming import warm_the_rest
 from eisim_env.workloads.mix import draw_slot
 
 DONE, NEEDS_ROOM = 0, 1
@@ -46,6 +47,7 @@ def run_slot(state: State) -> int:
         clock.now_s = horizon_s
         if horizon_s < end_s and _apply_outages(state, horizon_s):
             clock.phase = LISTING
+    warm_the_rest(world)
     close_slot(world, state.ledger, end_s)
     clock.slot, clock.phase = clock.slot + 1, CLOSED
     return DONE

@@ -1,6 +1,6 @@
-"""Loading a small market into the processor's cache, where the rest of its batch has pushed it out.
+"""Loading a batch's next market into the processor's cache, a little with each task of the one before it.
 
-Asked for at once, its rows arrive side by side. The step would wait for one after another.
+The rest of the batch has pushed its rows out, and its step would wait for one after another.
 """
 
 from collections.abc import Iterator
@@ -8,12 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import CACHE_LINE, inline, prefetch_line
+from eisim_env.compiled import CACHE_LINE, inline, prefetch_line, unsigned
+from eisim_env.edge.world import World
 from eisim_env.structs import Struct
 
 Spans = NDArray[np.int64]
-"""A row for each stretch of memory: where it starts and where it ends."""
-NO_SPANS = np.zeros((0, 2), np.int64)
+"""A row for each stretch of up to `_LINES` lines of memory: its first line and its last."""
+_LINES = 8
 WORTH_WARMING = range(16, 200)
 """Devices. Fewer stay in the cache, and more hide the wait behind their own work."""
 # The bytes that a slot is likely to need, where they are not an array's first 8 kB.
@@ -22,13 +23,19 @@ _NEEDED = {
     "latency_counts": (14 * 512, 22 * 512),
     "wheel": (0, 1024),
     "logs": (0, 3072),
-    "heap": (0, 1024),
+    "heap": (0, 512),
+    "offers": (0, 2048),
+    "tasks": (0, 4096),
     **dict.fromkeys(("log", "census", "blank_stages", "scratch", "first_out", "links", "crowds"), (0, 0)),
 }
 
 
 def needed_spans(struct: Struct) -> Spans:
-    return np.array([*set(_spans(struct))], np.int64)
+    lines = np.unique(np.concatenate([np.arange(*span, CACHE_LINE) for span in _spans(struct)]))
+    runs = np.split(lines, np.flatnonzero(np.diff(lines) > CACHE_LINE) + 1)
+    return np.array(
+        [(run[i], run[i : i + _LINES][-1]) for run in runs for i in range(0, len(run), _LINES)], np.int64
+    )
 
 
 def _spans(struct: Struct) -> Iterator[tuple[int, int]]:
@@ -42,9 +49,17 @@ def _spans(struct: Struct) -> Iterator[tuple[int, int]]:
 
 
 @inline
-def warm(spans: Spans) -> None:
-    for index in range(len(spans)):
-        address, end = spans[index, 0], spans[index, 1]
-        while address < end:
-            prefetch_line(address)
-            address += CACHE_LINE
+def warm_a_little(world: World) -> None:
+    cursor, spans = world.cursor[0], world.next_market
+    if cursor.warmed < len(spans):
+        first, last = spans[unsigned(cursor.warmed), 0], spans[unsigned(cursor.warmed), 1]
+        cursor.warmed += 1
+        for line in range(_LINES):
+            prefetch_line(min(first + line * CACHE_LINE, last))
+
+
+@inline
+def warm_the_rest(world: World) -> None:
+    while world.cursor[0].warmed < len(world.next_market):
+        warm_a_little(world)
+    world.cursor[0].warmed = 0

@@ -78,3 +78,5 @@ class World(Struct):
     log: Records
     option: Records
     candidate: Records
+    next_market: NDArray[np.int64]
+    """In a batch, the memory to load into the cache for it; see `warming`."""

@@ -63,6 +63,7 @@ SEAMS = {
     "device_sites",
     "direct",
     "full_workload",
+    "has_begun",
     "is_random",
     "joined_figures",
     "joined_rewards",

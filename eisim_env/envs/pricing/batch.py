@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from eisim_env.edge.family import family_of
 from eisim_env.edge.warming import WORTH_WARMING, needed_spans
 from eisim_env.envs.batch import Batch, BatchStep, Due
-from eisim_env.envs.pricing.desk import Desk
 from eisim_env.envs.pricing.stepping import INFO_KEYS, Stepper
 from eisim_env.envs.protocol import Game
 
@@ -28,8 +27,8 @@ class PricingBatch(Batch):
         super().__init__(games, threads)
         if len(games) >= _FEWEST_MARKETS_FOR_ALL_MAPS:
             family_of(self.scenario).build_maps()
-        self._has_moved: set[int] = set()
-        """The markets whose arrays have grown in this episode."""
+        self._noted: dict[int, int] = {}
+        """The address of each market's state, unless its arrays have moved since they were noted."""
         self._none_ended = np.zeros(self.shape, bool)
 
     @staticmethod
@@ -44,10 +43,11 @@ class PricingBatch(Batch):
         return int(len(self.games) * self.scenario.device_count // _FEWEST_DEVICES_FOR_A_THREAD) or 1
 
     def note_restart(self, market: int) -> None:
-        desk = self.games[market].desk
-        if market in self._has_moved or not len(desk.needed):
-            self._note_memory(desk)
-            self._has_moved.discard(market)
+        desk, before = self.games[market].desk, self.games[market - 1]
+        is_worthwhile = len(self) >= _FEWEST_MARKETS_TO_WARM and len(desk.by_device) in WORTH_WARMING
+        if is_worthwhile and self._noted.get(market) != desk.state.address and before.has_begun:
+            before.desk.state.world.rebind(next_market=needed_spans(desk))
+            self._noted[market] = desk.state.address
 
     def states(self) -> NDArray[np.float32]:
         return self.games[0].states_of(self._stepper.desks)
@@ -82,11 +82,7 @@ class PricingBatch(Batch):
 
     def _make_room(self, market: int) -> None:
         self.games[market].make_room()
-        self._has_moved.add(market)
-
-    def _note_memory(self, desk: Desk) -> None:
-        if len(self) >= _FEWEST_MARKETS_TO_WARM and len(desk.by_device) in WORTH_WARMING:
-            desk.rebind(needed=needed_spans(desk))
+        self._noted.pop(market, None)
 
     @functools.cached_property
     def _stepper(self) -> Stepper:

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.edge.state import State
-from eisim_env.edge.warming import NO_SPANS, Spans
 from eisim_env.envs.pricing.actions import PriceScale
 from eisim_env.routines import Floats
 from eisim_env.scenario import Scenario
@@ -49,8 +48,6 @@ class Desk(Struct):
     by_seller: Floats
     """Scratch space, as is `by_device`."""
     by_device: Floats
-    needed: Spans
-    """What to load into the cache before a step, in a batch."""
     lowest_price: float
     highest_price: float
     is_log: bool
@@ -71,7 +68,6 @@ def build_desk(scenario: Scenario, scale: PriceScale, groups: NDArray[np.int64],
         positions=np.zeros(len(groups)),
         reward_groups=np.unique(groups, return_inverse=True)[1].astype(np.int64),
         by_seller=np.zeros(len(groups)),
-        needed=NO_SPANS,
         lowest_price=float(scale.lowest),
         highest_price=float(scale.highest),
         is_log=scale.is_log,

@@ -14,7 +14,6 @@ from eisim_env.edge import Parts, Simulation, summarize
 from eisim_env.edge.market import SlotFigures
 from eisim_env.edge.state import State
 from eisim_env.edge.summary import seller_names
-from eisim_env.edge.warming import NO_SPANS
 from eisim_env.envs.display import Frame
 from eisim_env.envs.pricing import rendering
 from eisim_env.envs.pricing.actions import SCALE_KEYS, PriceScale
@@ -129,6 +128,10 @@ class PricingGame(Game):
     def actions(self) -> NDArray[np.float64]:
         """The last prices, as positions from -1 to 1 on the scale; 0 before the first."""
         return np.zeros(len(self.agents)) if self._simulation is None else self.desk.positions.copy()
+
+    @property
+    def has_begun(self) -> bool:
+        return self._stepper is not None
 
     @property
     def desk(self) -> Desk:
@@ -312,7 +315,7 @@ class PricingGame(Game):
             desk = build_desk(self.scenario, self.price_scale, self.reward_groups, **fields, **own)
             self._stepper = Stepper([desk], self._observed.columns[:0])
         else:
-            self.desk.rebind(**fields, needed=NO_SPANS)
+            self.desk.rebind(**fields)
 
     def _note_drawn(self) -> None:
         self.desk.drawn[:] = self._running.family.draws.positions(self._running.drawn)

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from eisim_env.compiled import Records, address_of, call_kernel, clear, inline, kernel, take_flag
 from eisim_env.edge.market import SlotFigures
 from eisim_env.edge.slot import NEEDS_ROOM, run_slot
-from eisim_env.edge.warming import warm
 from eisim_env.envs.pricing.actions import position_of, price_at
 from eisim_env.envs.pricing.desk import Desk
 from eisim_env.envs.pricing.observations import read_features
@@ -94,7 +93,6 @@ def _step_markets(desks: Structs[Desk], sheet: Sheet, slot_runner: int, threads:
         market = first + turn if first + turn < end else (end + markets - 1 - turn) % markets
         if sheet.is_due[market] and take_flag(sheet.is_due, market):
             desk = desks[market]
-            warm(desk.needed)
             _set_prices(desk, sheet.actions[market])
             if call_kernel(slot_runner, desk.state) == NEEDS_ROOM:
                 sheet.needs_room[market], halted = True, halted + 1

@@ -130,6 +130,18 @@ def trailing_zeros(typing_context: Any, bits: Any) -> Any:
     return bits(bits), generate
 
 
+@primitive(bool)
+def rarely(typing_context: Any, condition: Any) -> Any:
+    """In a kernel, `if rarely(condition)` has the compiler keep that branch out of the usual path's way."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flag = ir.IntType(1)
+        expect = builder.module.declare_intrinsic("llvm.expect", [flag], ir.FunctionType(flag, [flag, flag]))
+        return builder.call(expect, [values[0], cgutils.false_bit])
+
+    return numba.boolean(numba.boolean), generate
+
+
 @primitive(lambda array, row: None)
 def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
     """In a kernel, `prefetch(array, row)` asks the processor to load a row that is needed soon.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, inline
+from eisim_env.compiled import Record, inline, rarely
 from eisim_env.edge.records import LOCAL, NOWHERE, SUCCEEDED
 from eisim_env.edge.world import World
 
@@ -56,7 +56,7 @@ def book_end(world: World, task: Record) -> None:
         book.on_time += on_time
         if world.settings.pay_on_time:
             book.revenue += task.price * task.length_mi * on_time
-    if world.devices[task.device].is_logged:
+    if rarely(world.devices[task.device].is_logged):
         cursor = world.cursor[0]
         world.log[cursor.logged] = task
         cursor.logged += 1

@@ -6,7 +6,7 @@ gives up.
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, prefetch, signed
+from eisim_env.compiled import Record, inline, prefetch, rarely, signed
 from eisim_env.edge.cores import earliest_free_s, free_core, running_bits
 from eisim_env.edge.energy import commit, is_alive
 from eisim_env.edge.events import schedule_machine
@@ -28,11 +28,11 @@ from eisim_env.edge.world import World
 def admit(world: World, task: Record, index: int, now_s: float) -> None:
     """A task reaches its machine: it starts, waits or is turned away. `index` is its row in the pool."""
     machine = world.machines[task.machine]
-    if not machine.is_up:
+    if rarely(not machine.is_up):
         end_task(task, SERVER_DOWN)
     elif task.tier != LOCAL and not is_alive(world, task.device, now_s):
         end_task(task, DEVICE_DEAD)
-    elif not _has_memory_for(world, machine, task, now_s):
+    elif rarely(not _has_memory_for(world, machine, task, now_s)):
         end_task(task, NO_RESOURCES)
     else:
         core = free_core(world, machine, now_s) if machine.waiting == 0 else NONE
@@ -49,7 +49,7 @@ def serve_queue(world: World, machine_index: int, now_s: float) -> int:
     index = signed(machine.front)
     task = world.tasks[index]
     core = free_core(world, machine, now_s)
-    if has_stopped(world, task, now_s):
+    if rarely(has_stopped(world, task, now_s)):
         _leave_queue(machine, task, machine.stopped_s)
         end_task(task, _cause_of_stop(task))
     elif core >= 0 and _fits_in_ram(world, machine, task, now_s):
@@ -150,7 +150,7 @@ def _has_memory_for(world: World, machine: Record, task: Record, now_s: float) -
     tally.largest_container_bits = max(tally.largest_container_bits, task.container_bits)
     at_most = (hardware.cores + 1) * tally.largest_container_bits
     is_ample = at_most <= hardware.ram_bits and at_most + machine.waiting_bits <= hardware.storage_bits
-    if is_ample and world.shortcuts.memory_bound:
+    if not rarely(not (is_ample and world.shortcuts.memory_bound)):
         return True
     needed = running_bits(world, machine, now_s) + task.container_bits
     return needed <= hardware.ram_bits and needed + machine.waiting_bits <= hardware.storage_bits
@@ -160,6 +160,6 @@ def _has_memory_for(world: World, machine: Record, task: Record, now_s: float) -
 def _fits_in_ram(world: World, machine: Record, task: Record, now_s: float) -> bool:
     hardware = world.hardware[machine.hardware]
     is_ample = hardware.cores * world.tally[0].largest_container_bits <= hardware.ram_bits
-    if is_ample and world.shortcuts.memory_bound:
+    if not rarely(not (is_ample and world.shortcuts.memory_bound)):
         return True
     return running_bits(world, machine, now_s) + task.container_bits <= hardware.ram_bits

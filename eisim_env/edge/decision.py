@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, signed, unsigned
+from eisim_env.compiled import Record, inline, rarely, signed, unsigned
 from eisim_env.edge.allocation import shortlist
 from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
 from eisim_env.edge.shortcuts import may_lack_downloads
@@ -38,12 +38,12 @@ def choose(world: World, task: Record, site: int, battery_j: float) -> int:
             if _can_buy_from(world, device, device.choice, site):
                 return device.choice
         elif not (can_run and world.shortcuts.pruned_offers) or _could_be_tempted(world, task, estimate):
-            group = shortlist(world, task, site) if world.settings.orchestrator_allocates else site
-            if world.settings.offloading_rule != NO_RULE:
+            group = shortlist(world, task, site) if rarely(world.settings.orchestrator_allocates) else site
+            if rarely(world.settings.offloading_rule != NO_RULE):
                 return _choose_by_users_rule(world, task, group, estimate)
             server, offer_cost = _cheapest_offer(world, task, group)
             is_worth, is_worth_on_half = _is_worth_offloading(device, task, estimate, offer_cost)
-            if is_worth != is_worth_on_half and may_lack_downloads(world, task):
+            if rarely(is_worth != is_worth_on_half and may_lack_downloads(world, task)):
                 return TOO_SOON
             if offer_cost < np.inf and (is_worth or not can_run):
                 return server

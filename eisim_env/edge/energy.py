@@ -6,7 +6,7 @@ committed. Its level is higher by what is not yet drawn. Cores draw steadily; th
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, subroutine
+from eisim_env.compiled import Record, inline, rarely, subroutine
 from eisim_env.edge.cores import free_cores, stop_machine, unrun_mi
 from eisim_env.edge.world import World
 
@@ -31,7 +31,7 @@ def undrawn_j(world: World, device: int, time_s: float) -> float:
 
 @inline
 def is_alive(world: World, device: int, time_s: float) -> bool:
-    return charge_j(world, device, time_s) > 0 or _level_unless_dead_j(world, device, time_s) > 0
+    return not rarely(charge_j(world, device, time_s) <= 0) or _level_unless_dead_j(world, device, time_s) > 0
 
 
 @inline
@@ -63,7 +63,7 @@ def draw_for_upload(world: World, device: int, set_aside_j: float, now_s: float)
 def draw_for_download(world: World, device: int, energy_j: float, time_s: float) -> float:
     """Returns what the battery gave."""
     is_covered, row = charge_j(world, device, time_s) > energy_j, world.devices[device]
-    drawn_j = energy_j if is_covered else _draw_last(world, device, energy_j, time_s)
+    drawn_j = _draw_last(world, device, energy_j, time_s) if rarely(not is_covered) else energy_j
     rounded_j = _summable(np.float64(np.float32(energy_j)))
     row.committed_j += rounded_j
     if time_s > world.cursor[0].clock_s:

@@ -3,7 +3,7 @@
 A step is taken when it is due. Until then the task waits as an event, unless a shortcut lets it go ahead.
 """
 
-from eisim_env.compiled import Record, inline
+from eisim_env.compiled import Record, inline, rarely
 from eisim_env.edge import shortcuts
 from eisim_env.edge.accounts import book_delivery, book_order
 from eisim_env.edge.allocation import allocate
@@ -88,7 +88,7 @@ def carry_on(world: World, task: Record, index: int, now_s: float) -> None:
     """Take every step that can be taken now, for a task whose event has come."""
     if task.stage == UPLOADING:
         _end_upload(world, task, now_s)
-    elif task.stage == RUNNING and has_stopped(world, task, now_s):
+    elif rarely(task.stage == RUNNING and has_stopped(world, task, now_s)):
         cut_short(world, task)
     if task.stage == TO_HEAD or task.stage == TO_SERVER:
         _travel_out(world, task, now_s)
@@ -107,7 +107,7 @@ def carry_on(world: World, task: Record, index: int, now_s: float) -> None:
 def _end_upload(world: World, task: Record, now_s: float) -> None:
     if is_alive(world, task.device, now_s):
         reach_access_point(world, task, draw_for_upload(world, task.device, upload_j(world, task), now_s))
-    if not is_alive(world, task.device, now_s):
+    if rarely(not is_alive(world, task.device, now_s)):
         task.due_s = died_s(world, task.device)
         end_task(task, DEVICE_DEAD)
 

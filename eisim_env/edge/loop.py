@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, Records, inline, loose_row, prefetch, subroutine
+from eisim_env.compiled import Record, Records, inline, loose_row, prefetch, rarely, subroutine
 from eisim_env.edge import shortcuts
 from eisim_env.edge.accounts import book_creation, book_end
 from eisim_env.edge.compute import serve_queue
@@ -49,7 +49,7 @@ def run_to_horizon(
         else:
             event_s, pulse_s = next_time(world), _time_of(pulses, flow_cursor.next_pulse)
             cursor.run, cursor.clock_s = 0, min(event_s, arrival_s, pulse_s)
-            if cursor.clock_s > horizon_s:
+            if rarely(cursor.clock_s > horizon_s):
                 if horizon_s < cursor.slot_end_s or not notice_deaths(world):
                     return True
                 move_horizon(world, horizon_s, horizon_s)
@@ -87,7 +87,7 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
     """Many tasks end at once, so a task enters the pool only if it has to wait for something."""
     now_s, cursor = arrival.time_s, world.cursor[0]
     warm_a_little(world)
-    if not is_alive(world, arrival.device, now_s):
+    if rarely(not is_alive(world, arrival.device, now_s)):
         world.tally[0].not_generated += 1
         if operator >= 0:
             withdraw(flow, operator)
@@ -96,7 +96,7 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
     open_task(task, arrival, operator)
     site = site_of(world, arrival.device, now_s)
     server = choose(world, task, site, charge_j(world, arrival.device, now_s))
-    if server == TOO_SOON:
+    if rarely(server == TOO_SOON):
         cursor.next_arrival -= 1
         cursor.run = 0
         return

@@ -6,7 +6,7 @@ queued link carries one at a time, and drops what its buffer cannot hold.
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, unsigned
+from eisim_env.compiled import Record, inline, rarely, unsigned
 from eisim_env.edge.energy import commit
 from eisim_env.edge.records import (
     DELIVERING,
@@ -67,7 +67,7 @@ def reach_device(world: World, task: Record, drawn_j: float) -> None:
 @inline
 def step_towards_server(world: World, task: Record) -> None:
     route = world.routes[task.machine, task.site]
-    if route.latency_s == np.inf:
+    if rarely(route.latency_s == np.inf):
         end_task(task, LOST_IN_NETWORK)
     elif world.settings.queued_links:
         _take_link(world, task, task.input_bits, route.link)
@@ -87,7 +87,7 @@ def step_towards_device(world: World, task: Record) -> None:
     """Move the result one step towards where the device is now."""
     site = site_of(world, task.device, task.due_s)
     has_left = task.site != world.servers[task.machine].site
-    if site < 0:
+    if rarely(site < 0):
         end_task(task, OUT_OF_RANGE)
     elif site == task.site:
         _download(world, task)

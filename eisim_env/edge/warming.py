@@ -22,7 +22,7 @@ _USUAL = (0, 8192)
 _NEEDED = {
     "latency_counts": (14 * 512, 22 * 512),
     "wheel": (0, 1024),
-    "logs": (0, 3072),
+    "logs": (0, 1536),
     "heap": (0, 512),
     "offers": (0, 2048),
     "tasks": (0, 4096),

@@ -105,7 +105,7 @@ class WorkloadMix:
         if (count := self.sources.cursor["arrivals"][0]) > len(self.sources.arrivals):
             room = count + count // 4
             self.sources.rebind(arrivals=np.zeros(room, ARRIVAL))
-            self.sources.poisson.rebind(logs=np.zeros(2 * room + 1))
+            self.sources.poisson.rebind(logs=np.zeros(room + 1))
 
 
 @inline

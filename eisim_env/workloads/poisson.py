@@ -16,12 +16,13 @@ from eisim_env.structs import Struct
 from eisim_env.workloads.arrivals import BITS_PER_KB
 from eisim_env.workloads.demand import Demand
 from eisim_env.workloads.population import NO_APPLICATION
-from eisim_env.workloads.randomness import fill_logs, uniform_at
+from eisim_env.workloads.randomness import fill_logs, fill_uniforms
 from eisim_env.workloads.streams import STREAM, TASKS, WORKLOAD, Seed, next_bits, poisson, seed_stream
 from eisim_env.workloads.terms import Terms
 
 FIRST_ROOM = 1024
 """For a slot's tasks."""
+_BLOCK = 64
 _SPAN = record(low="f8", width="f8")
 _PROFILE = record(
     length_mi="f8",
@@ -46,6 +47,7 @@ class PoissonTasks(Struct):
     columns: Records
     logs: Floats
     """Scratch space, as are the rest."""
+    draws: Floats
     rates: Floats
     stacks: NDArray[np.int32]
     partial_sums: Floats
@@ -64,7 +66,8 @@ def build_poisson(scenario: Scenario) -> PoissonTasks:
         uniforms_per_task=4 if profiles["has_container"].any() else 3,
         own_rates=np.zeros(devices),
         columns=np.zeros(devices, _COLUMN),
-        logs=np.zeros(2 * FIRST_ROOM + 1),
+        logs=np.zeros(FIRST_ROOM + 1),
+        draws=np.zeros(5 * _BLOCK),
         rates=np.zeros(devices),
         stacks=np.zeros(devices, np.int32),
         partial_sums=np.zeros(SUM_DEPTH),
@@ -157,25 +160,33 @@ def _within(span: Record, uniform: float) -> float:
 
 @subroutine
 def shape_tasks(tasks: PoissonTasks, arrivals: Records, start_s: float, end_s: float) -> None:
-    """Given their number, Poisson arrivals are spaced like exponential gaps scaled to fill the slot."""
-    columns, profiles, uniforms_per_task = tasks.columns, tasks.profiles, tasks.uniforms_per_task
-    logs, stream = tasks.logs[: 2 * len(arrivals) + 1], next_bits(tasks.stream[0])
-    fill_logs(stream, logs)
-    count = len(arrivals)
-    gaps = 0.0
+    """Given their number, Poisson arrivals are spaced like exponential gaps scaled to fill the slot.
+
+    The stream's draws are the lengths, then the gaps, and then a few for each task in turn.
+    """
+    count, stream, each = len(arrivals), next_bits(tasks.stream[0]), tasks.uniforms_per_task
+    gaps, total = tasks.logs[: count + 1], 0.0
+    fill_logs(stream, count, gaps)
     for index in range(count + 1):
-        gaps += logs[unsigned(count + index)]
-    seconds_per_gap = (end_s - start_s) / gaps
-    elapsed = 0.0
-    for index in range(count):
-        task, draw = arrivals[unsigned(index)], len(logs) + uniforms_per_task * index
-        elapsed += logs[unsigned(count + index)]
-        task.time_s = min(start_s + elapsed * seconds_per_gap, end_s)
-        task.device = device = _pick_device(columns, uniform_at(stream, draw))
-        profile = profiles[columns[device].application]
-        task.length_mi = -profile.length_mi * logs[unsigned(index)]
-        task.input_bits = task.container_bits = _within(profile.input_bits, uniform_at(stream, draw + 1))
-        task.output_bits = task.input_bits * _within(profile.output_ratio, uniform_at(stream, draw + 2))
-        task.deadline_s = profile.deadline_s
-        if profile.has_container:
-            task.container_bits = _within(profile.container_bits, uniform_at(stream, draw + 3))
+        gaps[unsigned(index)] = total = total + gaps[unsigned(index)]
+    # Block by block, so that the draws are vectorised and yet stay in the nearest cache.
+    for first in range(0, count, _BLOCK):
+        block = arrivals[first : first + _BLOCK]
+        lengths, uniforms = tasks.draws[: len(block)], tasks.draws[_BLOCK : _BLOCK + each * len(block)]
+        fill_logs(stream, first, lengths)
+        fill_uniforms(stream, 2 * count + 1 + each * first, uniforms)
+        for index in range(len(block)):
+            task = block[unsigned(index)]
+            task.time_s = min(start_s + gaps[unsigned(first + index)] * ((end_s - start_s) / total), end_s)
+            _shape_task(tasks, task, lengths[unsigned(index)], uniforms, each * index)
+
+
+@inline
+def _shape_task(tasks: PoissonTasks, task: Record, log: float, uniforms: Floats, draw: int) -> None:
+    task.device = device = _pick_device(tasks.columns, uniforms[unsigned(draw)])
+    profile = tasks.profiles[tasks.columns[device].application]
+    task.length_mi, task.deadline_s = -profile.length_mi * log, profile.deadline_s
+    task.input_bits = task.container_bits = _within(profile.input_bits, uniforms[unsigned(draw + 1)])
+    task.output_bits = task.input_bits * _within(profile.output_ratio, uniforms[unsigned(draw + 2)])
+    if profile.has_container:
+        task.container_bits = _within(profile.container_bits, uniforms[unsigned(draw + 3)])

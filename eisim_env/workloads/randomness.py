@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import inline
+from eisim_env.compiled import inline, subroutine
 
 _ROOT_OF_HALF = np.sqrt(0.5).view(np.uint64)
 _ROOT_OF_HALF_TO_ONE = np.float64(1).view(np.uint64) - _ROOT_OF_HALF
@@ -23,11 +23,17 @@ def uniform_at(stream: np.uint64, index: int) -> float:
     return (whole - 2.0**52 + 0.5) * 2.0**-52
 
 
-@inline
-def fill_logs(stream: np.uint64, logs: NDArray[np.float64]) -> None:
-    """The logarithms of the stream's first draws, which are exponential draws but for their sign."""
+@subroutine
+def fill_uniforms(stream: np.uint64, first: int, uniforms: NDArray[np.float64]) -> None:
+    for index in range(len(uniforms)):
+        uniforms[index] = uniform_at(stream, first + index)
+
+
+@subroutine
+def fill_logs(stream: np.uint64, first: int, logs: NDArray[np.float64]) -> None:
+    """The logarithms of the draws from `first` on, which are exponential draws but for their sign."""
     for index in range(len(logs)):
-        logs[index] = _log(uniform_at(stream, index))
+        logs[index] = _log(uniform_at(stream, first + index))
 
 
 @inline

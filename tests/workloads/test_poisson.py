@@ -135,5 +135,5 @@ def test_the_vectorised_logarithms_are_numpys():
     logs, stream = np.zeros(20_000), np.uint64(7)
     with np.errstate(over="ignore"):
         uniforms = [uniform_at(stream, index) for index in range(len(logs))]
-    numba.njit(lambda stream, logs: fill_logs(stream, logs))(stream, logs)
+    numba.njit(lambda stream, logs: fill_logs(stream, 0, logs))(stream, logs)
     np.testing.assert_array_max_ulp(logs, np.log(uniforms), 2)

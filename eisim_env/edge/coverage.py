@@ -60,11 +60,21 @@ def build_coverage(scenario: Scenario, layout: Layout) -> Coverage:
 
 
 @subroutine
-def attach(coverage: Coverage, positions_m: NDArray[np.float64], device_site: NDArray[np.int32]) -> None:
-    """Fill `device_site`, by device and tick, from `positions_m`. Its last column is the first guess."""
+def attach(
+    coverage: Coverage,
+    positions_m: NDArray[np.float64],
+    last_m: NDArray[np.float64],
+    device_site: NDArray[np.int32],
+) -> None:
+    """Fill `device_site`, by device and tick, from `positions_m`. Its last column is the first guess.
+
+    `last_m` has the positions for which that column was found, or is empty.
+    """
     ticks = positions_m.shape[1]
     for device in range(len(positions_m)):
         site, found_x_m, found_y_m = device_site[device, ticks - 1], np.nan, np.nan
+        if len(last_m):
+            found_x_m, found_y_m = last_m[device, 0], last_m[device, 1]
         for tick in range(ticks):
             x_m, y_m = positions_m[device, tick, 0], positions_m[device, tick, 1]
             is_sure = _squared_m(coverage.sites[site], x_m, y_m) < coverage.sites[site].sure_m2

@@ -87,7 +87,8 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
     """Many tasks end at once, so a task enters the pool only if it has to wait for something."""
     now_s, cursor = arrival.time_s, world.cursor[0]
     warm_a_little(world)
-    if rarely(not is_alive(world, arrival.device, now_s)):
+    battery_j = charge_j(world, arrival.device, now_s)
+    if rarely(battery_j <= 0) and not is_alive(world, arrival.device, now_s):
         world.tally[0].not_generated += 1
         if operator >= 0:
             withdraw(flow, operator)
@@ -95,7 +96,7 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
     task = loose_row(world.tasks)
     open_task(task, arrival, operator)
     site = site_of(world, arrival.device, now_s)
-    server = choose(world, task, site, charge_j(world, arrival.device, now_s))
+    server = choose(world, task, site, battery_j)
     if rarely(server == TOO_SOON):
         cursor.next_arrival -= 1
         cursor.run = 0

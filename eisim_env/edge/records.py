@@ -52,6 +52,7 @@ TASK = record(
 
 HARDWARE = record(
     cores="u4",
+    bandwidth_mbps="f4",  # of a device's access link; here, it keeps a row within two cache lines
     mips="f8",
     core_s_per_mi="f8",  # 1 / f
     machine_s_per_mi="f8",  # 1 / (n f)
@@ -62,7 +63,6 @@ HARDWARE = record(
     busy_j_per_mi="f8",  # on top of idle power
     # The battery and the access link, for a device.
     battery_j="f8",  # at the start; infinite on mains power
-    bandwidth_mbps="f8",
     s_per_bit="f8",
     latency_s="f8",
     send_j_per_bit="f8",

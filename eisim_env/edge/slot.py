@@ -67,7 +67,7 @@ def plan_paths(state: State) -> None:
 
 @brief_kernel
 def find_sites(state: State, positions_m: NDArray[np.float64], sites: NDArray[np.int32]) -> None:
-    attach(state.coverage, positions_m, sites)
+    attach(state.coverage, positions_m, state.positions_m[:0], sites)
 
 
 @inline
@@ -98,7 +98,7 @@ def _move_devices(state: State) -> None:
     state.clock[0].has_paths = False
     paths_m, last = state.paths_m, len(state.ticks_s) - 1
     if state.hands_over:
-        attach(state.coverage, paths_m, state.world.device_site)
+        attach(state.coverage, paths_m, state.positions_m, state.world.device_site)
     for device in range(len(paths_m)):
         state.positions_m[device, 0], state.positions_m[device, 1] = (
             paths_m[device, last, 0],

@@ -62,7 +62,7 @@ def begin_episode(state: State, plan: Map, seed: Seed) -> None:
     for device in range(len(state.paths_m)):
         for tick in range(len(state.ticks_s)):
             copy_rows(state.paths_m[device, tick], census.positions_m[device])
-    attach(state.coverage, state.paths_m, world.device_site)
+    attach(state.coverage, state.paths_m, state.positions_m[:0], world.device_site)
 
 
 @inline

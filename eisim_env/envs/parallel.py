@@ -54,7 +54,8 @@ class ParallelGameEnv(View, ParallelEnv):
 
     def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         observations, rewards, ended = self._step(self._in_order(actions))
-        terminations, truncated = self._by_agent(ended), self.game.is_over
+        terminations = self._by_agent(ended) if any(ended) else dict.fromkeys(self.agents, False)
+        truncated = self.game.is_over
         result = (
             self._by_agent(self._observations(observations)),
             self._by_agent(rewards),

@@ -81,13 +81,18 @@ class RunPolicy:
 
     def attach(self, game: Game) -> None:
         self._translation = self._translation_for(game)
-        self._player = Player(self._policy, self._frames, [game])
+        self._player = self._player_for([game], self._translation)
 
     def on_batch(self, games: Sequence[Game]) -> BatchPolicy:
         translation = self._translation_for(games[0])
-        if translation == Translation(translation.action_space):
-            return Player(self._policy, self._frames, games)
-        return OnePerMarket([copy.copy(self) for _ in games], games)
+        if translation.reads_the_game:
+            return OnePerMarket([copy.copy(self) for _ in games], games)
+        return _Translated(self._player_for(games, translation), translation)
+
+    def _player_for(self, games: Sequence[Game], translation: Translation) -> Player:
+        """A game's masks are for its own actions."""
+        is_native = translation.action_space is games[0].action_space
+        return Player(self._policy, self._frames, games if is_native else ())
 
     def _translation_for(self, game: Game) -> Translation:
         trained_on = GAMES.get(self._run["env"], type(game))
@@ -100,6 +105,17 @@ class RunPolicy:
             translation = game.translation(meaning)
             self._player.check((len(game.agents), *game.observation_space.shape))
         return translation
+
+
+class _Translated:
+    def __init__(self, player: Player, translation: Translation) -> None:
+        self._player, self._translation = player, translation
+
+    def reset(self, market: int, seed: int | None) -> None:
+        self._player.reset(market, seed)
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        return self._translation.actions(self._player.act(observations))
 
 
 def algorithms_for(game: Game) -> list[str]:

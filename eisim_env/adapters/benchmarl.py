@@ -17,6 +17,7 @@ from eisim_env.envs.catalogue import parallel_env
 with needs_extra("torchrl"):
     from benchmarl.environments.pettingzoo.common import PettingZooClass
     from tensordict import TensorDictBase
+    from torchrl.data import Composite
     from torchrl.envs import EnvBase, Transform
 
 __all__ = ["GameTask", "PricingTask"]
@@ -64,7 +65,7 @@ class GameTask(PettingZooClass):
         return _of_one_market(super().info_spec(env))
 
     def state_spec(self, env: EnvBase) -> Any:
-        return _of_one_market(env.observation_spec.select("state"))
+        return _of_one_market(Composite(state=env.observation_spec["state"], shape=env.batch_size))
 
     def action_mask_spec(self, env: EnvBase) -> Any:
         return _of_one_market(super().action_mask_spec(env))

@@ -86,7 +86,7 @@ def build_world(
 
 
 def make_room(world: World) -> None:
-    """Double whichever of the task pool and the log is short."""
+    """Grow whichever of the task pool and the log is short."""
     cursor, count = world.cursor[0], len(world.tasks)
     if cursor["free_task"] == NONE:
         cursor["free_task"] = count

@@ -103,6 +103,7 @@ def _level_unless_dead_j(world: World, device: int, now_s: float) -> float:
         return 0.0
     level_j = _level_j(world, device, now_s)
     if level_j <= 0:
+        world.devices[device].early_s = 0.0  # that download is past, and would put a step in the line
         stop_machine(world, machine, min(_empty_at_s(world, device), now_s))
     return max(level_j, 0.0)
 

@@ -235,7 +235,7 @@ class Simulation:
 
     @property
     def _tick_offsets_s(self) -> NDArray[np.float64]:
-        return np.arange(len(self.state.ticks_s)) * self.state.tick_s
+        return np.arange(len(self.state.ticks_s), dtype=np.float64) * self.state.tick_s
 
     def _coming_paths_m(self) -> NDArray[np.float64]:
         """Where the devices are at each tick of the coming slot. The model is asked once for a slot."""

@@ -90,8 +90,12 @@ class ParallelGameEnv(View, ParallelEnv):
         return rows
 
     def _infos(self) -> list[dict[str, Any]]:
-        infos: list[dict[str, Any]] = self.game.infos()
-        for info, mask in zip(infos, self.game.action_masks(), strict=True) if self.mask_in_infos else ():
+        return self._infos_of(self.game)
+
+    def _infos_of(self, game: Game) -> list[dict[str, Any]]:
+        infos: list[dict[str, Any]] = game.infos()
+        has_masks = self.mask_in_infos and not game.action_space.shape
+        for info, mask in zip(infos, game.action_masks(), strict=True) if has_masks else ():
             info["action_mask"] = mask.astype(np.int8)
         return infos
 

@@ -68,6 +68,11 @@ class Translation(NamedTuple):
     observations: Callable[[NDArray[np.float32]], NDArray[np.float32]] = np.asarray
     actions: Callable[[np.ndarray], np.ndarray] = np.asarray
 
+    @property
+    def reads_the_game(self) -> bool:
+        """Then it serves the one game that made it, and takes that game's rows only."""
+        return self.observations is not np.asarray
+
 
 class Game(abc.ABC):
     """A decision that agents take at the same time, step after step. Every array has a row for each agent.

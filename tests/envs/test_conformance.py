@@ -19,6 +19,7 @@ SCENARIOS = {
         "workload": "cep",
         "links": "queued",
         "price_scale": "log",
+        "demand.level": {"range": [0.5, 2]},
         "observation": EVERYTHING,
     },
     "city": {

@@ -132,8 +132,12 @@ def by_load(game):
     return game.feature("load")
 
 
-def by_sight(observation):
-    return np.tanh(50 * observation.sum()) - 0.9
+class BySight:
+    def attach(self, game):
+        self._scale = game.price_scale
+
+    def act(self, observations):
+        return self._scale.action_at(np.tanh(50 * observations.sum(axis=1)) - 0.9)
 
 
 WORKLOADS = {
@@ -171,6 +175,7 @@ VARIANTS = {
         },
         {},
     ),
+    "shared_reward": ({"reward.scope": "provider"}, {}),
     "task_source": ({"workload.task_trace": TRACE}, {"task_source": Replay}),
     "mobility_model": ({}, {"mobility_model": Circling}),
     "rules": ({}, {"allocation_rule": last_server, "offloading_rule": soonest}),
@@ -190,7 +195,7 @@ CONTEXTS = {
         for topology in TOPOLOGIES
     },
     "offloading-learning_sellers": ("offloading", {}, {"sellers": "learn"}),
-    "offloading-sellers_policy": ("offloading", {}, {"sellers": by_sight}),
+    "offloading-sellers_policy": ("offloading", {}, {"sellers": BySight()}),
     "offloading-sellers_price": ("offloading", {}, {"sellers": 0.002}),
     "joint": ("joint", {}, {}),
     "simulation": ("simulation", {"demand.daily_profile": [], "demand.rate_trace": None}, {}),
@@ -304,7 +309,7 @@ CHANGES = {
     **_under("market", energy_cost_per_j=0.01, providers=1),
     **_under("market.willingness_to_pay", min=0.007, max=0.001),
     **_under("observation", features=("load", "price"), normalize=True, queue_scale=0.3, arrival_scale=0.3),
-    **_under("reward", scope="shared", scale=0.3, per_price_level=True),
+    **_under("reward", scope="shared", scale=0.3, per_price_level=True, own_share=0.5),
     "market.price_level": 0.3,
     "split": "test",
     **_under("neighbourhoods.0", x_m=250, y_m=200, demand=3, willingness=0.2),
@@ -322,7 +327,7 @@ LABELS = {
     *(f"workload.applications.query.{key}" for key in QUERY_LABELS),
 }
 SAME_RESULTS_BY_DESIGN = {"shortcuts"}
-TESTED_AS_DRAWS = {f"draws.{key}" for key in ("key", "range", "log", "choices", "test")}
+TESTED_AS_DRAWS = {f"draws.{key}" for key in ("key", "range", "log", "taper", "choices", "test")}
 """In tests/scenario/test_draws.py."""
 
 

@@ -21,7 +21,7 @@ class Modules:
     def forward(self, inputs: np.ndarray, scratch: Scratch | None = None) -> np.ndarray:
         self._inputs = torch.tensor(inputs, device=self._device, requires_grad=True)
         self.outputs = self.team.each(lambda actor, rows: actor.network(rows), self._inputs)[..., 0]
-        return np.array(self.outputs.detach().cpu())
+        return self.outputs.detach().cpu().numpy().copy()
 
     def slope(self, column: int, scratch: Scratch) -> np.ndarray:
         return torch.autograd.grad(self.outputs.sum(), self._inputs)[0][..., column].cpu().numpy()

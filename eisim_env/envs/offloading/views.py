@@ -38,7 +38,7 @@ class OffloadingEnv(Prices, ParallelGameEnv):
         return [*rows, *self.game.sellers.observe()] if self._sellers else rows
 
     def _infos(self) -> list[dict[str, Any]]:
-        return super()._infos() + (self._pricing.infos() if self._sellers else [])
+        return super()._infos() + (self._infos_of(self._pricing) if self._sellers else [])
 
 
 def parallel_env(

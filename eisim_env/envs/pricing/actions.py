@@ -27,6 +27,13 @@ def price_at(position: float, lowest: float, highest: float, is_log: bool) -> fl
     return highest * (lowest / highest) ** (1 - share) if is_log else lowest + (highest - lowest) * share
 
 
+@inline
+def position_for(price: float, lowest: float, highest: float, is_log: bool) -> float:
+    price = min(max(price, lowest), highest)
+    share = math.log(price / lowest) / math.log(highest / lowest) if is_log else (price - lowest) / (highest - lowest)
+    return 2 * share - 1
+
+
 class PriceScale:
     """A price has a position from -1 to 1: `linear` spreads them as the paper does, `log` over magnitudes.
 
@@ -70,9 +77,14 @@ class PriceScale:
                 f"price: {prices.tolist()} is outside the {'log' if self.is_log else 'linear'} price scale, "
                 f"which runs from {self.lowest:g} to {self.highest:g}"
             )
+        return self.action_at(self.position_for(prices))
+
+    def action_at(self, positions: np.ndarray) -> np.ndarray:
+        """The nearest."""
+        positions = np.clip(positions, -1, 1)
         if self.levels:
-            return np.rint((self.position_for(prices) + 1) / 2 * (self.levels - 1)).astype(np.int64)
-        return self.position_for(prices).astype(np.float32)
+            return np.rint((positions + 1) / 2 * (self.levels - 1)).astype(np.int64)
+        return positions.astype(np.float32)
 
     def position_of(self, actions: np.ndarray) -> NDArray[np.float64]:
         return position_of(actions, self.levels or 0)

@@ -279,6 +279,8 @@ class PricingGame(Game):
                 f"{words[1]}; set {', '.join(SCALE_KEYS[:3])} as they were in training"
             )
         rescaled = _Rescaled(self, theirs)
+        if spans[0][:2] == spans[1][:2]:
+            return Translation(theirs.space, actions=rescaled.actions)
         return Translation(theirs.space, rescaled.observations, rescaled.actions)
 
     def batch_class(self) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
-from eisim_agents.checkpoint import FILE_NAME, open_checkpoint
+from eisim_agents.checkpoint import FILE_NAME, open_checkpoint, save_checkpoint
 from eisim_agents.learner import Learner
 from eisim_agents.options import ALGORITHMS, DdpgOptions, IqlOptions, Options, PpoOptions
 from eisim_agents.own_networks import register_network
@@ -17,9 +17,11 @@ from eisim_agents.rounds import Rounds
 from eisim_agents.stored_policy import Player, StorablePolicy
 from eisim_env import Game
 from eisim_env.envs.meaning import meaning_in, mismatch
-from eisim_env.envs.policy import BatchPolicy, OnePerMarket, Policy
+from eisim_env.envs.policy import BatchPolicy, OnePerMarket
 from eisim_env.envs.protocol import GAMES, Translation
 from eisim_env.errors import InputError, within
+
+TRAINED = Path(__file__).with_name("trained") / "eisim-v2"
 
 
 def make_learner(algo: str, options: Options, rounds: Rounds, seed: int) -> Learner:
@@ -64,10 +66,32 @@ def policy_from_state(state: dict[str, Any], seller: int | None = None) -> Stora
 class RunPolicy:
     """A run's policy, which refuses a game in which its observations or actions mean something else."""
 
-    def __init__(self, policy: StorablePolicy, run: Mapping[str, Any], source: str) -> None:
-        self._policy, self._run, self._source = policy, run, source
+    def __init__(
+        self,
+        policy: StorablePolicy,
+        run: Mapping[str, Any],
+        source: str,
+        steps: int = 0,
+        earlier: Sequence[Any] = (),
+    ) -> None:
+        self._policy, self.run, self._source, self._earlier = policy, run, source, earlier
+        self.steps = steps
+        """For which it was trained; 0 if its run does not say."""
         self._frames = run["options"].get("frames", 1)
         self._player, self._translation = Player(policy, self._frames), Translation(Discrete(1))
+
+    @classmethod
+    def stored_in(cls, checkpoint: Mapping[str, Any], source: str, seller: int | None = None) -> "RunPolicy":
+        policy, progress = policy_from_state(checkpoint["policy"], seller), checkpoint.get("steps", 0)
+        return cls(policy, checkpoint["run"], source, progress, checkpoint.get("earlier", ()))
+
+    def earlier(self) -> list["RunPolicy"]:
+        """As it was after 10,000 steps of its training, 20,000, 50,000 and so on."""
+        return [self.stored_in({**each, "run": self.run}, self._source) for each in self._earlier]
+
+    def save(self, path: Path) -> None:
+        """A small file for `load_policy`, from which training cannot go on."""
+        save_checkpoint(path, {"run": self.run, "policy": self.state(), "steps": self.steps})
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         seen = np.asarray(self._translation.observations(observations))
@@ -95,11 +119,12 @@ class RunPolicy:
         return Player(self._policy, self._frames, games if is_native else ())
 
     def _translation_for(self, game: Game) -> Translation:
-        trained_on = GAMES.get(self._run["env"], type(game))
+        trained_on = GAMES.get(self.run["env"], type(game))
         with within(self._source):
-            if not (isinstance(game, trained_on) or issubclass(trained_on, type(game))):
+            is_alike = (trained_on.plays_like or trained_on.name) == (game.plays_like or game.name)
+            if not (is_alike or isinstance(game, trained_on) or issubclass(trained_on, type(game))):
                 raise InputError(f"the run learned {trained_on.name}, and this game is {game.name}")
-            meaning = meaning_in(type(game), self._run["scenario"])
+            meaning = meaning_in(type(game), self.run["scenario"])
             if problem := mismatch(game, meaning, "the run"):
                 raise InputError(problem)
             translation = game.translation(meaning)
@@ -129,9 +154,10 @@ def algorithms_for(game: Game) -> list[str]:
     return [*(algo for algo in ALGORITHMS if algo.startswith("sb3-")), *ours]
 
 
-def load_policy(run: str | os.PathLike[str], *, seller: int | None = None, network: Any = None) -> Policy:
+def load_policy(run: str | os.PathLike[str], *, seller: int | None = None, network: Any = None) -> RunPolicy:
     """The policy in a run folder of `eisim train`, or in its checkpoint file, without exploration.
 
+    The name of a task of `eisim-v2` gives the best policy that we have trained for it.
     A run of independent learners holds one actor for each seller, which acts in that seller's seat;
     `seller` picks one of them for every seat. Any other run's policy fills any seat as it is.
     `network` is your class, if the run was trained with one.
@@ -139,5 +165,7 @@ def load_policy(run: str | os.PathLike[str], *, seller: int | None = None, netwo
     if network is not None:
         register_network(network)
     path = Path(run)
+    if not path.exists() and str(run) in {file.stem for file in TRAINED.glob("*.npz")}:
+        path = TRAINED / f"{run}.npz"
     with open_checkpoint(path / FILE_NAME if path.is_dir() else path) as checkpoint:
-        return RunPolicy(policy_from_state(checkpoint["policy"], seller), checkpoint["run"], str(path))
+        return RunPolicy.stored_in(checkpoint, str(path), seller)

@@ -116,6 +116,9 @@ class PpoOptions(OwnNetworks, _ClippedOptions):
     memory: int = Field(
         0, ge=0, le=4096, description="Units of a GRU that remembers the episode; 0 for none."
     )
+    averaging: float = Field(
+        0.08, gt=0, le=1, description="How far each round moves the policy that is kept; 1 keeps the latest."
+    )
     slowdown_steps: Count = Field(300_000, description="After this many steps the learning rate has halved.")
 
 

@@ -10,6 +10,7 @@ from eisim_agents.search import best_fixed_price
 from eisim_env.envs.offloading import OffloadingGame
 from eisim_env.envs.placement import PlacementGame
 from eisim_env.envs.pricing import PricingGame
+from eisim_env.envs.pricing.derived import DerivedGame
 
 Baseline = Callable[[Sequence[int]], Any]
 """Builds a policy, given the seeds on which it will be judged."""
@@ -24,7 +25,9 @@ class Problem(Recording):
                 best_fixed_price(game, seeds, seat=self.seat, rivals=self.rivals).price
             )
             rules = {"random": RandomPrice(), "load_following": LoadFollowing(), "bandit": PriceBandit()}
-            policies = {"fixed": FixedPrice(game.price_scale.reference), **rules}
+            policies: dict[str, Any] = {"fixed": FixedPrice(game.price_scale.reference), **rules}
+        elif isinstance(game, DerivedGame):
+            policies = {"fixed": game.game.price_scale.reference, "random": RandomPrice()}
         elif isinstance(game, OffloadingGame):
             policies = {name: kind() for name, kind in offloading.BASELINES.items()}
         elif isinstance(game, PlacementGame):

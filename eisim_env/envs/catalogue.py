@@ -9,6 +9,10 @@ from eisim_env.envs.offloading.game import BoundedOffloadingGame
 from eisim_env.envs.parallel import ParallelGameEnv, TurnBasedEnv
 from eisim_env.envs.placement import PlacementGame
 from eisim_env.envs.pricing import PricingEnv, PricingGame
+from eisim_env.envs.pricing.among_rivals import RivalsGame
+from eisim_env.envs.pricing.common_price import CommonPriceGame
+from eisim_env.envs.pricing.derived import DerivedGame
+from eisim_env.envs.pricing.views import DerivedEnv
 from eisim_env.envs.protocol import GAMES, Game
 from eisim_env.envs.seats import seated_batch
 from eisim_env.envs.threads import for_one_copy
@@ -18,8 +22,23 @@ from eisim_env.validation import quote, suggest, whole_number
 
 GameSource = str | type[Game]
 
-_BUILT_IN = {kind.name: kind for kind in (PricingGame, OffloadingGame, BoundedOffloadingGame, PlacementGame)}
-_VIEWS = ((PricingGame, PricingEnv), (OffloadingGame, OffloadingEnv), (Game, ParallelGameEnv))
+_BUILT_IN = {
+    kind.name: kind
+    for kind in (
+        PricingGame,
+        RivalsGame,
+        CommonPriceGame,
+        OffloadingGame,
+        BoundedOffloadingGame,
+        PlacementGame,
+    )
+}
+_VIEWS = (
+    (PricingGame, PricingEnv),
+    (DerivedGame, DerivedEnv),
+    (OffloadingGame, OffloadingEnv),
+    (Game, ParallelGameEnv),
+)
 
 
 def game_named(name: str) -> type[Game]:
@@ -53,9 +72,10 @@ def parallel_env(
 ) -> Any:
     """A game as a PettingZoo parallel environment: by default pricing, on `paper-20`.
 
-    `game` is `pricing`, `offloading`, `offloading_v1`, `placement` or your own. `overrides` are keys of the
-    scenario and the game's keywords. Those of pricing replace parts of the model: `observation_fn` (with
-    `observation_space`), `reward_fn`, `task_source`, `mobility_model`, `offloading_rule`, `allocation_rule`.
+    `game` is `pricing`, `rivals`, `common_price`, `offloading`, `offloading_v1`, `placement` or your own.
+    `overrides` are keys of the scenario and the game's keywords. Those of pricing replace parts of the
+    model: `observation_fn` (with `observation_space`), `reward_fn`, `task_source`, `mobility_model`,
+    `offloading_rule`, `allocation_rule`.
     """
     (built,) = make_games(source_or_scenario, 1, game=game, max_cycles=max_cycles, **overrides)
     return view_of(built, render_mode, mask_in_infos=mask_in_infos)

@@ -46,6 +46,11 @@ class ModelPolicy:
         self._takes_masks, self._takes_state = "action_masks" in takes, "episode_start" in takes
         self.reset(None)
 
+    @property
+    def acts_row_by_row(self) -> bool:
+        """Then it takes any number of rows, of any seats and markets."""
+        return not (self._is_joint or self._translation.reads_the_game)
+
     def reset(self, seed: int | None) -> None:
         self._state: Any = None
         self._wrapping.forget()

@@ -83,6 +83,8 @@ def as_policy(source: Any, game: Game) -> Policy:
 
     A model plays as it was trained. What cannot play `game` raises an `InputError` here, before any step.
     """
+    if isinstance(source, str):
+        source = game.policy_named(source) or source
     if isinstance(source, Policy):
         if hasattr(source, "attach"):
             source.attach(game)

@@ -92,6 +92,8 @@ class Game(abc.ABC):
     """Such keys for which `translation` makes up."""
     default_options: ClassVar[Mapping[str, Any]] = {}
     """Hyperparameters that suit the game better than a learner's own defaults."""
+    plays_like: ClassVar[str | None] = None
+    """The name of another game, in which what is learned here can be played."""
     default_rivals: Any = None
     """What fills the other seats when one seat learns."""
     agents: list[str]
@@ -182,6 +184,10 @@ class Game(abc.ABC):
         raise InputError(
             f"policy: expected an object with act() or predict(), or a function; got {quote(value)}"
         )
+
+    def policy_named(self, name: str) -> Any:
+        """In a game that has such policies; else None."""
+        return None
 
     def step_figures(self) -> Figures:
         """The last step's numbers for each agent, in fresh arrays; the same names after a reset."""

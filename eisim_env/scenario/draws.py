@@ -41,16 +41,28 @@ class Draws:
         self._is_whole, self._is_log = np.array(whole, bool), np.array([draw.log for draw in draws], bool)
         self._start = self._spread(self._low)
         self._width = self._spread(self._high + self._is_whole) - self._start
+        self._tapers = [
+            (index, draw.taper * self._width[index])
+            for index, draw in enumerate(draws)
+            if draw.taper * self._width[index]
+        ]
         self._salts = np.array([_digest(key) for key in self.keys], np.uint64)
         self._counted = [draw for draw, is_whole in zip(draws, whole, strict=True) if is_whole]
+
+    def quantiles(self, seed: int) -> np.ndarray:
+        """For each key, the share of its draws that lie below this seed's."""
+        bits = self._salts + np.uint64(_digest(str(seed)))
+        for multiplier in _MULTIPLIERS:
+            bits = (bits ^ bits >> np.uint64(31)) * multiplier
+        return (bits >> np.uint64(11)) * 2.0**-53
 
     def picks(self, seed: int) -> list[float]:
         if not self.keys:
             return []
-        bits = self._salts + np.uint64(_digest(str(seed)))
-        for multiplier in _MULTIPLIERS:
-            bits = (bits ^ bits >> np.uint64(31)) * multiplier
-        picks = self._start + self._width * ((bits >> np.uint64(11)) * 2.0**-53)
+        shares = self.quantiles(seed)
+        for index, decay in self._tapers:
+            shares[index] = -math.log1p(shares[index] * math.expm1(-decay)) / decay
+        picks = self._start + self._width * shares
         np.exp(picks, out=picks, where=self._is_log)
         np.floor(picks, out=picks, where=self._is_whole)
         return list(np.minimum(np.maximum(picks, self._low), self._high).tolist())

@@ -267,7 +267,7 @@ RULES = [
         lambda run: run.observation.normalize,
     ),
     Rule(
-        "reward.scope reward.per_price_level",
+        "reward.scope reward.own_share reward.per_price_level",
         "has no effect unless sellers='learn'",
         lambda run: run.env == "offloading" and not run.sellers_learn,
     ),
@@ -286,7 +286,7 @@ RULES = [
         lambda run: run.has("reward_fn") and run.env != "joint",
     ),
     Rule(
-        "reward.per_price_level",
+        "reward.own_share reward.per_price_level",
         "has no effect, since reward_fn replaces it",
         lambda run: run.has("reward_fn"),
     ),
@@ -296,11 +296,26 @@ RULES = [
         lambda run: run.has("reward_fn") and not run.observes_profit(normalized=False),
     ),
     Rule(
-        "reward.scope",
+        "reward.scope reward.own_share",
         "has no effect, since the one learner earns every seller's profit",
         lambda run: run.env == "joint" and not run.has("reward_fn"),
     ),
-    Rule("reward.scope", "has no effect, since there is only one seller", lambda run: run.sellers == 1),
+    Rule(
+        "reward.scope reward.own_share",
+        "has no effect, since there is only one seller",
+        lambda run: run.sellers == 1,
+    ),
+    Rule(
+        "reward.own_share",
+        "has no effect unless reward.scope has sellers share their profit",
+        lambda run: (
+            run.scenario.reward.scope == "seller"
+            or (
+                run.scenario.reward.scope == "provider"
+                and len(set(run.layout.seller_provider)) == run.sellers
+            )
+        ),
+    ),
     # The market
     Rule(
         "market.providers",

@@ -22,7 +22,8 @@ _CITY_FEATURES = (
     "cheapest_rival_price",
     "time_of_day",
 )
-_DISTRICT_FEATURES = (
+DISTRICT_PRICES = (0.00035, 0.36)
+DISTRICT_FEATURES = (
     "demand",
     "queue_length",
     "arrival_rate",
@@ -126,9 +127,8 @@ def _city_servers(cores: int) -> list[dict[str, Any]]:
 
 def district() -> dict[str, Any]:
     """A small market made for learning. Each episode draws its map, servers, wealth and neighbourhoods."""
-    server = {"cores": 1, "ram_mb": 16000, "storage_mb": 256000, "idle_w": 45, "max_w": 95}
-    hot_spot = {"x_m": _between(100, 800), "y_m": _between(100, 500), "radius_m": 120}
-    home = {"demand": _about(0.5, 2), "willingness": _about(0.5, 2)}
+    hot_spot = {"x_m": _between(100, 1400), "y_m": _between(100, 300), "radius_m": 120}
+    home = {"demand": _about(0.5, 2), "willingness": _about(1 / 3, 3)}
     return {
         "seed": {"range": [0, 191], "test": [192, 255]},
         "devices": 48,
@@ -137,11 +137,8 @@ def district() -> dict[str, Any]:
         "price_scale": "log",
         "allocation": "free_cores",
         "give_up_after_s": 15,
-        "area": {"width_m": 900, "height_m": 600},
-        "server_types": [
-            {"name": f"server_{number}", "share_pct": 100 / 6, "mips": _about(9000, 20_000), **server}
-            for number in range(6)
-        ],
+        "area": {"width_m": 1500, "height_m": 400},
+        "server_types": _district_servers(most_cores=2, mips=_about(8000, 24_000)),
         "network": {
             "coverage_m": 250,
             "latency_s": 0.08,
@@ -150,33 +147,46 @@ def district() -> dict[str, Any]:
         },
         "cloud": {"price": _between(0.02, 0.04), "bandwidth_mbps": 10_000, "latency_s": 0.2},
         "market": {
-            "min_price": 0.0006,
-            "max_price": 0.21,
-            "reference_price": 0.15,
-            "willingness_to_pay": [0.008, 0.013],
-            "price_level": _about(0.125, 8),
+            "min_price": DISTRICT_PRICES[0],
+            "max_price": DISTRICT_PRICES[1],
+            "reference_price": _about(0.015, 0.3),
+            "willingness_to_pay": [0.009, 0.012],
+            "price_level": {**_about(0.125, 10), "taper": 1},
         },
         "mobility": {"update_interval_s": 5, "hot_spots": [hot_spot] * 2, "hot_spot_share": 0.3},
         "neighbourhoods": [{"server": number, **home} for number in range(6)],
         "workload": {"applications": [{"rate_per_s": 0.625, "deadline_s": 0.8}]},
-        "demand": {"switching": {"levels": [0.33, 2.4], "mean_s": [80, 40], "by_neighbourhood": True}},
-        "observation": {"normalize": True, "features": _DISTRICT_FEATURES},
+        "demand": _district_demand(_about(0.3, 2.8), levels=[0.15, 3]),
+        "observation": {"normalize": True, "features": DISTRICT_FEATURES},
         "reward": {"scale": 0.005, "per_price_level": True},
     }
 
 
 def district_cep() -> dict[str, Any]:
     """`district` with a drawn mix of CEP queries as its whole workload."""
-    shares = {"q1": _between(10, 30), "q2": _between(10, 30), "video": _between(40, 80)}
-    queries = built_in_workload("cep").applications
-    applications = [{**dict(each), "share_pct": shares[each.name], "batch_s": 2} for each in queries]
-    keys = district()
+    keys, (q1, q2, video) = district(), map(dict, built_in_workload("cep").applications)
+    video["query"] = video["query"].model_copy(update={"deadline_s": 1.5})
+    mix = ((q1, _between(5, 15)), (q2, _between(5, 15)), (video, _between(60, 90)))
     return {
         **keys,
-        "devices": 37,
-        "workload": {"applications": applications},
-        "demand": {**keys["demand"], "level": 0.5},
+        "devices": 34,
+        "server_types": _district_servers(most_cores=3, mips=_about(6000, 18_000)),
+        "network": {**keys["network"], "latency_s": 0.12},
+        "workload": {"applications": [{**each, "share_pct": share, "batch_s": 2} for each, share in mix]},
+        "demand": _district_demand(_about(0.4, 3), levels=[0.25, 2.9]),
     }
+
+
+def _district_servers(most_cores: int, mips: dict[str, Any]) -> list[dict[str, Any]]:
+    server = {"cores": _between(1, most_cores), "mips": mips, "ram_mb": 16000, "storage_mb": 256000}
+    return [
+        {"name": f"server_{number}", "share_pct": 100 / 6, **server, "idle_w": 45, "max_w": 95}
+        for number in range(6)
+    ]
+
+
+def _district_demand(level: dict[str, Any], levels: list[float]) -> dict[str, Any]:
+    return {"level": level, "switching": {"levels": levels, "mean_s": [50, 20], "by_neighbourhood": True}}
 
 
 def _between(low: float, high: float) -> dict[str, Any]:

@@ -43,7 +43,7 @@ OF_A_STUDY = [
 
 OF_EVALUATE = [
     Rule(
-        "reward.scope reward.per_price_level",
+        "reward.scope reward.own_share reward.per_price_level",
         "has no effect on profit, by which sellers are judged",
         lambda flags: flags.env == "pricing",
     ),

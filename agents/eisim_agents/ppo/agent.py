@@ -7,6 +7,7 @@ from torch import nn
 
 from eisim_agents.actors import Actor, Design
 from eisim_agents.modules import build_network
+from eisim_agents.ppo.rollout import EARNINGS
 
 _STATE_SUMMARY = 32
 
@@ -19,7 +20,7 @@ class Agent(nn.Module):
         self.actor = Actor(design)
         self.log_deviation = nn.Parameter(torch.full((design.outputs,), math.log(noise)))
         self.summary = nn.Sequential(nn.Linear(state_size, _STATE_SUMMARY), nn.Tanh()) if state_size else None
-        inputs = design.inputs + design.memory + _STATE_SUMMARY * bool(state_size)
+        inputs = design.inputs + design.memory + EARNINGS + _STATE_SUMMARY * bool(state_size)
         self.critic = build_network(design.network, inputs, 1, design.hidden)
 
     def act(self, inputs: torch.Tensor, memory: torch.Tensor) -> tuple[torch.Tensor, ...]:
@@ -28,11 +29,12 @@ class Agent(nn.Module):
         return outputs, self.log_deviation.expand(outputs.shape), memory
 
     def judge(
-        self, inputs: torch.Tensor, memory: torch.Tensor, states: torch.Tensor
+        self, inputs: torch.Tensor, memory: torch.Tensor, earnings: torch.Tensor, states: torch.Tensor
     ) -> tuple[torch.Tensor, ...]:
         """As `act`, with the values in place of the memory. `states` have no axis of agents."""
         features, _ = self.actor.recall(inputs, memory)
         outputs = self.actor.network(features)
+        features = torch.cat([features, earnings], -1)
         if self.summary is not None:
             features = torch.cat([features, self.summary(states).expand(len(features), -1, -1, -1)], -1)
         return outputs, self.log_deviation.expand(outputs.shape), self.critic(features)[..., 0]

@@ -1,5 +1,6 @@
 """Proximal policy optimisation (Schulman et al., 2017) for every agent of every market at once."""
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
@@ -12,10 +13,10 @@ from gymnasium.spaces import Discrete
 from eisim_agents.actors import Design, TeamPolicy, bounds_of
 from eisim_agents.checkpoint import fill
 from eisim_agents.learner import finite
-from eisim_agents.modules import Team, Trainer, device_named, seeded_torch
+from eisim_agents.modules import Team, Trainer, device_named, load_weights, seeded_torch, weights_of
 from eisim_agents.options import PpoOptions
 from eisim_agents.ppo.agent import Agent, categorical_terms, normal_terms
-from eisim_agents.ppo.rollout import Rollout, advantages, play
+from eisim_agents.ppo.rollout import Rollout, advantages, earnings, play
 from eisim_agents.rounds import Rounds
 from eisim_agents.scaling import RunningScale, Scale
 
@@ -31,6 +32,7 @@ class _Samples(NamedTuple):
 
     inputs: torch.Tensor
     memories: torch.Tensor
+    earnings: torch.Tensor
     states: torch.Tensor
     actions: torch.Tensor
     masks: torch.Tensor
@@ -57,6 +59,7 @@ class PpoLearner:
         members = 1 if options.share_parameters else rounds.shape[1]
         with seeded_torch(seed, _WEIGHTS):
             self.team = Team(members, lambda: Agent(self._design, state_size, options.noise)).to(self._device)
+        self._averaged, self._rounds = copy.deepcopy(self.team), 0
         self._trainer = Trainer(self.team, options.learning_rate, _LARGEST_NORM)
         self._scales = [
             RunningScale(members, features),
@@ -88,6 +91,9 @@ class PpoLearner:
                 for chosen in np.array_split(rng.permutation(runs), min(options.minibatches, runs)):
                     rows = self._tensor(chosen)
                     losses.append(self._update(_Samples(*(part.index_select(1, rows) for part in samples))))
+        self._rounds += 1
+        # Early weights would otherwise hold back a short run.
+        self._averaged.follow(self.team, max(options.averaging, 4 / (self._rounds + 3)))
         deviations = [
             member.get_parameter("log_deviation").detach().exp().mean().item() for member in self.team
         ]
@@ -96,18 +102,21 @@ class PpoLearner:
 
     def policy(self) -> TeamPolicy:
         return TeamPolicy.of(
-            [member.actor for member in self.team], self._design, self._scale(0), self._bounds
+            [member.actor for member in self._averaged], self._design, self._scale(0), self._bounds
         )
 
     def state(self) -> dict[str, Any]:
         return {
             "steps": self.steps,
+            "rounds": self._rounds,
+            "averaged": weights_of(self._averaged),
             "scales": [scale.arrays() for scale in self._scales],
             **self._trainer.state(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.steps = int(state["steps"])
+        self.steps, self._rounds = int(state["steps"]), int(state["rounds"])
+        load_weights(self._averaged, state["averaged"])
         fill([scale.arrays() for scale in self._scales], state["scales"])
         self._trainer.restore(state)
 
@@ -134,13 +143,15 @@ class PpoLearner:
         """The networks get the inputs on which they acted. Only then do the scales learn of the round."""
         options, length = self.options, _REMEMBERED_STEPS if self.options.memory else 1
         inputs, states = _bounded(rollout.observations, scale), _bounded(rollout.states, self._scale(2))
-        everything = (self._tensor(part) for part in (inputs, rollout.memories[:, :, 0], states))
+        self._learn_scales(rollout)
+        rewards, earned = rollout.rewards.astype(np.float32), self._scale(1)
+        past = earnings(_bounded(rewards[..., None], earned)[..., 0])
+        everything = (self._tensor(part) for part in (inputs, rollout.memories[:, :, 0], past, states))
         outputs, logs, values = self._judge(*everything)
         taken = self._tensor(rollout.actions), self._tensor(rollout.masks)
         log_probabilities, _ = self._terms(outputs[:, :, :-1], logs[:, :, :-1], *taken)
-        self._learn_scales(rollout)
-        rewards, values = rollout.rewards.astype(np.float32), values.cpu().numpy()
-        if (earned := self._scale(1)) is not None:
+        values = values.cpu().numpy()
+        if earned is not None:
             # Where agents can end, a shift would change what living on is worth.
             rewards = (
                 (rewards - earned.center * rollout.goes_on.all()) / earned.spread * (1 - options.discount)
@@ -149,6 +160,7 @@ class PpoLearner:
         steps = (
             inputs[:, :, :-1],
             rollout.memories[:, :, :-1],
+            past[:, :, :-1],
             states[:, :, :-1],
             rollout.actions,
             rollout.masks,
@@ -159,7 +171,7 @@ class PpoLearner:
         return samples._replace(memories=samples.memories[:, :, 0])
 
     def _update(self, batch: _Samples) -> float:
-        outputs, logs, values = self._judge(batch.inputs, batch.memories, batch.states)
+        outputs, logs, values = self._judge(batch.inputs, batch.memories, batch.earnings, batch.states)
         log_probabilities, entropy = self._terms(outputs, logs, batch.actions, batch.masks)
         ratio, reach = (
             ((log_probabilities - batch.log_probabilities) * batch.weights).exp(),
@@ -171,8 +183,10 @@ class PpoLearner:
         self._trainer.descend((losses * batch.weights).mean())
         return float((errors.detach() * batch.weights).mean())
 
-    def _judge(self, inputs: torch.Tensor, memories: torch.Tensor, states: torch.Tensor) -> Any:
-        return self.team.each(lambda member, *own: member.judge(*own, states), inputs, memories)
+    def _judge(
+        self, inputs: torch.Tensor, memories: torch.Tensor, past: torch.Tensor, states: torch.Tensor
+    ) -> Any:
+        return self.team.each(lambda member, *own: member.judge(*own, states), inputs, memories, past)
 
     def _terms(
         self, outputs: torch.Tensor, logs: torch.Tensor, actions: torch.Tensor, masks: torch.Tensor

@@ -9,6 +9,8 @@ from gymnasium.spaces import Discrete
 from eisim_agents.actors import bounds_of, within_space
 from eisim_agents.rounds import Rounds
 
+EARNINGS = 2
+
 
 class Rollout(NamedTuple):
     """By agent, market and step. The first three have one more step: what the last action led to."""
@@ -51,6 +53,12 @@ def play(rounds: Rounds, seeds: Sequence[int], draw: Draw, memory_size: int, wit
         taken.append((actions, masks, step.rewards.T, is_live, goes_on))
         observations, is_live = step.observations.swapaxes(0, 1), is_live & goes_on & rounds.is_going
     return Rollout(*(np.stack(column, 2) for rows in (seen, taken) for column in zip(*rows, strict=True)))
+
+
+def earnings(rewards: np.ndarray) -> np.ndarray:
+    """Before each step, the last reward and the mean so far. They tell a critic how rich a market is."""
+    means = rewards.cumsum(-1) / np.arange(1, rewards.shape[-1] + 1)
+    return np.pad(np.stack([rewards, means], -1), [(0, 0), (0, 0), (1, 0), (0, 0)]).astype(np.float32)
 
 
 def advantages(

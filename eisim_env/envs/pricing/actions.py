@@ -30,7 +30,11 @@ def price_at(position: float, lowest: float, highest: float, is_log: bool) -> fl
 @inline
 def position_for(price: float, lowest: float, highest: float, is_log: bool) -> float:
     price = min(max(price, lowest), highest)
-    share = math.log(price / lowest) / math.log(highest / lowest) if is_log else (price - lowest) / (highest - lowest)
+    share = (
+        math.log(price / lowest) / math.log(highest / lowest)
+        if is_log
+        else (price - lowest) / (highest - lowest)
+    )
     return 2 * share - 1
 
 

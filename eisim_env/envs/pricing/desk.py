@@ -56,6 +56,7 @@ class Desk(Struct):
     reference_price: float
     normalize: bool
     reward_scale: float
+    own_share: float
     rewards_per_price_level: bool
     queue_scale: float
     arrival_scale: float
@@ -75,6 +76,7 @@ def build_desk(scenario: Scenario, scale: PriceScale, groups: NDArray[np.int64],
         reference_price=float(scenario.market.reference_price),
         normalize=scenario.observation.normalize,
         reward_scale=float(scales.reward),
+        own_share=float(scenario.reward.own_share),
         rewards_per_price_level=scenario.reward.per_price_level,
         queue_scale=float(scales.queue),
         arrival_scale=float(scales.arrivals),

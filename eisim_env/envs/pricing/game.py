@@ -21,6 +21,7 @@ from eisim_env.envs.pricing.batch import PricingBatch
 from eisim_env.envs.pricing.desk import Desk, build_desk, scales_of
 from eisim_env.envs.pricing.observations import LARGEST, FeatureTable
 from eisim_env.envs.pricing.outcome import fairness, outcome_of
+from eisim_env.envs.pricing.rivals import RIVAL_SETS, NamedRivals
 from eisim_env.envs.pricing.stepping import INFO_KEYS, Stepper
 from eisim_env.envs.protocol import Episode, Figures, Game, Outcome, Translation
 from eisim_env.errors import InputError
@@ -130,6 +131,11 @@ class PricingGame(Game):
         return np.zeros(len(self.agents)) if self._simulation is None else self.desk.positions.copy()
 
     @property
+    def price_level(self) -> float:
+        """Of the episode under way."""
+        return float(self._running.state.terms.numbers["price_level"][0])
+
+    @property
     def has_begun(self) -> bool:
         return self._stepper is not None
 
@@ -235,9 +241,7 @@ class PricingGame(Game):
         return summarize(self._running)
 
     def outcome(self, episode: Episode) -> Outcome:
-        level = float(self._running.state.terms.numbers["price_level"][0])
-        shown = level if self.scenario.reward.per_price_level else None
-        return outcome_of(episode, self.scenario.market.slot_s, self.feature_names, shown)
+        return outcome_of(episode, self.scenario, self.feature_names, self.price_level)
 
     def metrics(self) -> dict[str, float]:
         return {**super().metrics(), "fairness": fairness(self.summary())}
@@ -262,6 +266,9 @@ class PricingGame(Game):
                 f"or a function; got {value!r}"
             )
         return self.action_for_price(prices.ravel())
+
+    def policy_named(self, name: str) -> Any:
+        return NamedRivals(name) if name in RIVAL_SETS else None
 
     def translation(self, meaning: Mapping[str, Any]) -> Translation:
         """The policy sets the prices that it set in training, and sees prices on its own scale."""

@@ -11,6 +11,7 @@ from eisim_env.compiled import Record, Records, brief_kernel, inline, record, su
 from eisim_env.edge.slot import time_s
 from eisim_env.edge.usage import add_up_backlog
 from eisim_env.envs.pricing.desk import Desk
+from eisim_env.envs.pricing.insight import INSIGHT_PARTS, read_insight
 from eisim_env.errors import InputError
 from eisim_env.routines import Floats
 from eisim_env.structs import Structs
@@ -44,9 +45,12 @@ FEATURES = {
     "mean_rival_price": Feature(is_signed=True),
     "time_of_day": Feature(is_signed=True),
     "drawn": Feature(is_signed=True),
+    "insight": Feature(is_signed=True),
 }
 _QUEUE_LENGTH, _ARRIVAL_RATE, _PROFIT, _LOAD, _ON_TIME_SHARE, _QUEUE_DELAY, _SERVERS_UP, _DEMAND = range(8)
-_PRICE, _QUERY_BACKLOG, _RIVAL_PRICES, _CHEAPEST_RIVAL, _MEAN_RIVAL, _TIME_OF_DAY, _DRAWN = range(8, 15)
+_PRICE, _QUERY_BACKLOG, _RIVAL_PRICES, _CHEAPEST_RIVAL, _MEAN_RIVAL, _TIME_OF_DAY, _DRAWN, _INSIGHT = range(
+    8, 16
+)
 
 
 def find_feature(name: str) -> Feature:
@@ -60,7 +64,12 @@ class FeatureTable:
 
     def __init__(self, names: Sequence[str], sellers: int, draws: int, normalize: bool) -> None:
         self.names: list[str] = []
-        self.widths = {"rival_prices": sellers - 1, "time_of_day": 2, "drawn": draws}
+        self.widths = {
+            "rival_prices": sellers - 1,
+            "time_of_day": 2,
+            "drawn": draws,
+            "insight": INSIGHT_PARTS,
+        }
         columns = []
         for name in names:
             feature = find_feature(name)
@@ -158,6 +167,8 @@ def _of_the_market(desk: Desk, column: Record, values: Floats) -> None:
         values.fill(math.cos(angle) if column.part else math.sin(angle))
     elif column.feature == _DRAWN:
         values.fill(desk.drawn[column.part])
+    elif column.feature == _INSIGHT:
+        read_insight(desk, column.part, values)
     else:
         _of_prices(desk.positions, column, values)
 

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from eisim_env.envs.protocol import Episode, Outcome
+from eisim_env.scenario import Scenario
 
 
 def outcome_of(
-    episode: Episode, slot_s: float, feature_names: Sequence[str], price_level: float | None
+    episode: Episode, scenario: Scenario, feature_names: Sequence[str], price_level: float
 ) -> Outcome:
-    """With a `price_level`, profit and price are also given in its units, and those are the ones plotted."""
+    """Where rewards are per price level, so are the profit and the price that are plotted."""
     slots = episode.figures
     tasks = slots["offloaded_tasks"].sum(axis=0)
     on_time = np.array([episode.summary["sellers"][agent]["on_time_pct"] for agent in episode.agents], float)
@@ -27,12 +28,12 @@ def outcome_of(
         "offloaded_tasks": float(tasks.sum()),
         "on_time_pct": float(np.sum(on_time * tasks) / tasks.sum()) if tasks.any() else np.nan,
     }
-    if price_level is not None:
+    if scenario.reward.per_price_level:
         agents = {f"{name}_per_level": agents[name] / price_level for name in ("profit", "price")} | agents
         totals |= {f"{name}_per_level": totals[name] / price_level for name in ("profit", "price")}
     seen = zip(feature_names, np.moveaxis(episode.observations, -1, 0), strict=True)
     steps = {
-        "time_s": episode.ends_s(slot_s),
+        "time_s": episode.ends_s(scenario.market.slot_s),
         **slots,
         "cumulative_profit": slots["profit"].cumsum(axis=0),
         **{f"observed_{name}": values for name, values in seen},

@@ -18,6 +18,8 @@ from eisim_env.routines import Floats
 from eisim_env.structs import Struct, Structs
 
 INFO_KEYS = SlotFigures._fields[:6]
+MEAN_KEYS = ("price", "on_time_share")
+"""Over several sellers these are averaged, and the others added."""
 
 
 class Sheet(Struct):
@@ -130,6 +132,7 @@ def _report(desk: Desk, sheet: Sheet, market: int) -> None:
         desk.state.terms.numbers[0].price_level if desk.rewards_per_price_level else 1.0
     )
     for seller in range(len(slots)):
-        sheet.rewards[market, seller] = group_profit[desk.reward_groups[seller]] * scale
+        shared = group_profit[desk.reward_groups[seller]]
+        sheet.rewards[market, seller] = (shared + desk.own_share * (slots[seller].profit - shared)) * scale
     sheet.is_over[market] = desk.state.clock[0].slot >= desk.max_cycles[0]
     read_features(desk, sheet.columns, sheet.observations[market])

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from eisim_env.envs.parallel import ParallelGameEnv
 from eisim_env.envs.policy import as_policy
 from eisim_env.envs.pricing.game import PricingGame
+from eisim_env.envs.pricing.stepping import MEAN_KEYS
 from eisim_env.envs.protocol import Figures
 from eisim_env.envs.single import SingleAgentEnv
 from eisim_env.envs.vectorized import GameVectorEnv
@@ -17,7 +18,6 @@ from eisim_env.scenario import Source
 from eisim_env.scenario.ignored import Use
 
 _RIVALS_PRICE = 0.01
-_MEANS = ("price", "on_time_share")
 
 
 class Prices:
@@ -50,6 +50,14 @@ class PricingEnv(Prices, ParallelGameEnv):
         self.metadata["name"] = f"eisim_{game.scenario.topology}_v0"
 
 
+class DerivedEnv(Prices, ParallelGameEnv):
+    """Of a game that is played through the pricing game."""
+
+    @property
+    def _pricing(self) -> PricingGame:
+        return self.game.game
+
+
 class JointEnv(Prices, SingleAgentEnv):
     """One learner sets every seller's price, sees all their observations, and earns their total profit."""
 
@@ -57,12 +65,12 @@ class JointEnv(Prices, SingleAgentEnv):
         self, scenario: Source = "paper-20", render_mode: str | None = None, **overrides: Any
     ) -> None:
         super().__init__(PricingGame(scenario, use=Use("joint"), **overrides), render_mode)
-        groups = self.game.reward_groups
-        self._reward_weights = 1 / np.bincount(groups)[groups]  # a shared reward is counted once
+        groups, own = self.game.reward_groups, self.game.scenario.reward.own_share
+        self._reward_weights = 1 / (own + (1 - own) * np.bincount(groups)[groups])  # each profit counts once
 
     def joined_figures(self, figures: Figures) -> Figures:
         sums = super().joined_figures(figures)
-        return sums | {name: sums[name] / len(self.game.agents) for name in _MEANS}
+        return sums | {name: sums[name] / len(self.game.agents) for name in MEAN_KEYS}
 
 
 class CentralizedEnv(JointEnv):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
-from eisim_env.validation import Model, Name
+from eisim_env.validation import Model, Name, NonNegative
 
 Ends = tuple[int | float, int | float]
 Choices = Annotated[tuple[Any, ...], Field(min_length=1)]
@@ -19,6 +19,8 @@ class Draw(Model):
     """Both ends are included. A key that takes whole numbers gets whole numbers."""
     log: bool = False
     """Spread the range evenly over magnitudes."""
+    taper: NonNegative = 0
+    """With `log`, large values are rarer by this power: at 1, each doubling is half as likely."""
     choices: Choices | None = None
     test: Choices | None = None
     """The range or the choices under `split: test`; the same when left out."""
@@ -30,6 +32,8 @@ class Draw(Model):
     def _can_be_drawn(self) -> Self:
         if (self.range is None) == (self.choices is None):
             raise ValueError("give either a range or choices")
+        if self.taper and not self.log:
+            raise ValueError("taper: only a range with log can be tapered")
         if self.range is None:
             if self.log:
                 raise ValueError("log: only a range can be spread over magnitudes")

@@ -37,6 +37,8 @@ class Market(Model):
 class Reward(Model):
     scope: Literal["seller", "provider", "shared"] = "seller"
     """Whose profit a seller is rewarded with: its own, its provider's sum, or the sum over all."""
+    own_share: Annotated[float, Field(ge=0, lt=1)] = 0
+    """This share of the reward is the seller's own profit, and the rest that sum."""
     scale: Positive | None = None
     """The original's scale for the topology when left out."""
     per_price_level: bool = False

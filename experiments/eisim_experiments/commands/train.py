@@ -48,7 +48,10 @@ def train(
         bool, typer.Option("--paper", help="Take the hyperparameters of the paper's study as defaults.")
     ] = False,
     env: Annotated[
-        str, typer.Option(help="pricing, offloading, offloading_v1, placement, or your file.py:Class.")
+        str,
+        typer.Option(
+            help="pricing, rivals, common_price, offloading, offloading_v1, placement, or your file.py:Class."
+        ),
     ] = "pricing",
     topology: TopologyOption = None,
     devices: DevicesOption = None,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_agents.algorithms import RunPolicy, policy_from_state
+from eisim_agents.algorithms import RunPolicy
 from eisim_agents.own_networks import register_network
 from eisim_agents.problem import Problem
 from eisim_env.envs.catalogue import game_named
@@ -57,7 +57,7 @@ def load_run(path: str | os.PathLike[str], *, network: Any = None) -> SavedRun:
     folder = RunFolder(path)
     spec = folder.read_spec()
     with folder.open_checkpoint(spec) as checkpoint:
-        policy = RunPolicy(policy_from_state(checkpoint["policy"]), spec.to_dict(), str(path))
+        policy = RunPolicy.stored_in({**checkpoint, "run": spec.to_dict()}, str(path))
         return SavedRun(spec, policy, History(**checkpoint["history"]))
 
 

@@ -5,7 +5,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from eisim_agents.algorithms import RunPolicy, make_learner
 from eisim_agents.learner import Learner
@@ -16,6 +16,8 @@ from eisim_experiments.training.history import History
 from eisim_experiments.training.spec import RunSpec
 
 _LEAST_PAUSE_S, _PAUSE_IN_SAVES = 5, 30
+_CURVE_STEPS = [first * 10**power for power in range(4, 10) for first in (1, 2, 5)]
+"""The policy is kept as each of these is reached, so that a learning curve can be measured later."""
 
 
 class StopTraining(Exception):  # noqa: N818
@@ -38,27 +40,39 @@ class _Run:
                 f"{spec.algo}: not enough memory; lower replay_size, markets or hidden"
             ) from None
         self.history = History(list(self.rounds.batch.agents))
+        self.earlier: list[dict[str, Any]] = []
+
+    @property
+    def steps(self) -> int:
+        return len(self.history) * self.rounds.max_cycles
 
     def train_round(self) -> Outcome:
         """Returns the first market's."""
-        first = self.spec.seed + len(self.history)
+        first, before = self.spec.seed + len(self.history), self.steps
         learning = self.learner.train_round(self.rounds, range(first, first + self.spec.options.markets))
         outcomes = self.rounds.outcomes()
         self.history.add(
             [{**each.totals, **learning} for each in outcomes], [each.agents for each in outcomes]
         )
+        for steps in _CURVE_STEPS:
+            if before < steps <= self.steps:
+                self.earlier.append({"steps": steps, "policy": self.learner.policy().state()})
         return outcomes[0]
 
     def trained(self) -> Trained:
-        return Trained(RunPolicy(self.learner.policy(), self.spec.to_dict(), "policy"), self.history)
+        policy = RunPolicy(self.learner.policy(), self.spec.to_dict(), "policy", self.steps, self.earlier)
+        return Trained(policy, self.history)
 
     def save(self, folder: RunFolder) -> None:
         learned = {"policy": self.learner.policy().state(), "learner": self.learner.state()}
-        folder.write_checkpoint(self.spec, {"history": vars(self.history), **learned})
+        folder.write_checkpoint(
+            self.spec,
+            {"history": vars(self.history), "steps": self.steps, "earlier": self.earlier, **learned},
+        )
 
     def restore(self, folder: RunFolder) -> None:
         with folder.open_checkpoint(self.spec) as checkpoint:
-            self.history = History(**checkpoint["history"])
+            self.history, self.earlier = History(**checkpoint["history"]), checkpoint.get("earlier", [])
             self.learner.restore(checkpoint["learner"])
 
 

@@ -1,0 +1,155 @@
+"""Games that are played through the pricing game, by agents that are not simply its sellers."""
+
+import abc
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from eisim_env.envs.batch import Batch, BatchStep, Due, batch_of
+from eisim_env.envs.display import Frame
+from eisim_env.envs.pricing.game import PricingGame
+from eisim_env.envs.pricing.outcome import outcome_of
+from eisim_env.envs.protocol import Episode, Figures, Game, Outcome, Translation
+from eisim_env.errors import InputError
+from eisim_env.scenario import Source
+
+
+class Lens(abc.ABC):
+    """Between the agents and the sellers of some markets. Arrays are by market, and by agent or seller."""
+
+    @abc.abstractmethod
+    def begin(self, market: int, seed: int) -> None:
+        """Once that market has."""
+
+    @abc.abstractmethod
+    def sellers_actions(self, actions: np.ndarray, seen: np.ndarray, due: Due) -> np.ndarray: ...
+
+    @abc.abstractmethod
+    def observations(self, seen: np.ndarray) -> np.ndarray: ...
+
+    @abc.abstractmethod
+    def figure(self, name: str, values: np.ndarray) -> np.ndarray:
+        """One of a step's figures, or its `reward`."""
+
+
+class DerivedGame(Game):
+    """A subclass sets `agents`, and gives the lens."""
+
+    score, fixed_keys, translated_keys = "profit", PricingGame.fixed_keys, PricingGame.translated_keys
+
+    def __init__(self, scenario: Source, **options: Any) -> None:
+        self.game = game = PricingGame(scenario, **options)
+        super().__init__(game.scenario, max_cycles=game.max_cycles)
+        self.observation_space, self.action_space = game.observation_space, game.action_space
+        self.feature_names = game.feature_names
+        self._lens = self.lens_for([game])
+
+    @abc.abstractmethod
+    def lens_for(self, games: Sequence[PricingGame]) -> Lens: ...
+
+    @property
+    def max_cycles(self) -> int:
+        return self.game.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self.game.max_cycles = steps
+
+    @property
+    def steps(self) -> int:
+        return self.game.steps
+
+    def begin(self, seed: int) -> None:
+        self.seed, self.first_seen = seed, self.game.reset(seed)
+        self._lens.begin(0, seed)
+
+    def advance(self, actions: np.ndarray) -> NDArray[np.float64]:
+        joint = self._lens.sellers_actions(actions[np.newaxis], self.game.observe()[np.newaxis], None)
+        return self._own("reward", self.game.step(joint[0]).rewards)
+
+    def observe(self) -> NDArray[np.float32]:
+        return self._lens.observations(self.game.observe()[np.newaxis])[0]
+
+    def step_figures(self) -> Figures:
+        return {name: self._own(name, values) for name, values in self.game.step_figures().items()}
+
+    @property
+    def state_space(self) -> Box:
+        return self.game.state_space
+
+    def state(self) -> NDArray[np.float32]:
+        return self.game.state()
+
+    def summary(self) -> dict[str, Any]:
+        return self.game.summary()
+
+    def outcome(self, episode: Episode) -> Outcome:
+        on_time = np.array([seller["on_time_pct"] for seller in episode.summary["sellers"].values()])
+        own = zip(self.agents, self._own("on_time_share", on_time), strict=True)
+        summary = {"sellers": {agent: {"on_time_pct": value} for agent, value in own}}
+        return outcome_of(
+            episode._replace(summary=summary), self.scenario, self.feature_names, self.game.price_level
+        )
+
+    def frame(self) -> Frame:
+        return self.game.frame()
+
+    def describe(self) -> str:
+        return self.game.describe()
+
+    def constant_actions(self, value: Any) -> np.ndarray:
+        if np.size(value) != 1:
+            raise InputError(
+                f"policy: the {self.name} game takes one price for all its agents; got {value!r}"
+            )
+        return self.game.constant_actions(value)
+
+    def translation(self, meaning: Mapping[str, Any]) -> Translation:
+        if (translation := self.game.translation(meaning)).reads_the_game:
+            raise InputError("the policy was trained on another range of prices; set that range here too")
+        return translation
+
+    def batch_class(self) -> Any:
+        return DerivedBatch
+
+    def twin(self) -> Self | None:
+        other = copy.copy(self)
+        other.game, other.rng = self.game.twin() or self.game, np.random.default_rng()
+        other._lens = other.lens_for([other.game])
+        return other
+
+    def _own(self, name: str, values: np.ndarray) -> NDArray[np.float64]:
+        return self._lens.figure(name, values[np.newaxis])[0]
+
+
+class DerivedBatch(Batch):
+    games: list[Any]
+
+    def __init__(self, games: Sequence[Any], threads: int | None = None) -> None:
+        self.whole = batch_of([each.game for each in games], threads)
+        super().__init__(games, self.whole.threads)
+        self._lens: Lens = games[0].lens_for(self.whole.games)
+        self._seen = np.zeros((*self.whole.shape, *self.whole.observation_space.shape), np.float32)
+
+    def states(self) -> NDArray[np.float32]:
+        return self.whole.states()
+
+    def close(self) -> None:
+        self.whole.close()
+
+    def _advance(self, actions: np.ndarray, due: Due) -> BatchStep:
+        for market, game in enumerate(self.games):
+            if game.steps == 0:
+                self.whole.note_restart(market)
+                self._lens.begin(market, game.seed)
+                self._seen[market] = game.first_seen
+        step = self.whole.advance(self._lens.sellers_actions(actions, self._seen, due), due)
+        moved = slice(None) if due is None else due
+        self._seen[moved], seen = step.observations[moved], self._lens.observations(step.observations)
+        figures = {name: self._lens.figure(name, values) for name, values in step.figures.items()}
+        rewards = self._lens.figure("reward", step.rewards)
+        return BatchStep(seen, rewards, step.truncated, seen, np.zeros(self.shape, bool), figures)

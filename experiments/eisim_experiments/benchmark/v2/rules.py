@@ -1,0 +1,117 @@
+"""The benchmark's rules and blind policies, and the search that tunes them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eisim_env.envs.pricing import strategies
+from eisim_env.envs.pricing.sight import MEMORY, Sight, Strategy, district_columns
+from eisim_experiments.arena import Act, Player, Table
+from eisim_experiments.benchmark.v2.ground import Ground, Trials
+from eisim_experiments.benchmark.v2.tasks import DrawnTask
+
+_CANDIDATES, _ELITE, _MARKETS, _GENERATIONS = 12, 4, 24, 14
+
+
+class Rule(NamedTuple):
+    strategy: Strategy
+    guesses: Mapping[str, tuple[float, float]]
+    """Where the search for each parameter starts, and its first spread."""
+
+
+_FEEDBACK = {
+    "start": (-1.5, 0.5),
+    "target": (0.12, 0.06),
+    "rise": (0.6, 0.3),
+    "fall": (2, 1),
+    "pull": (0.01, 0.02),
+}
+BLIND = {
+    "constant": Rule(strategies.constant, {"price": (-2, 1)}),
+    "open_loop": Rule(
+        strategies.open_loop,
+        {
+            "price": (-2.5, 0.5),
+            **dict.fromkeys(("trend", "bend", "swing"), (0, 0.25)),
+            "period": (1, 1),
+            **{f"seat_{seat}": (0, 0.3) for seat in range(6)},
+        },
+    ),
+}
+RULES = {
+    "load_feedback": Rule(strategies.load_feedback, _FEEDBACK),
+    "demand_threshold": Rule(
+        strategies.demand_threshold,
+        {
+            **_FEEDBACK,
+            "target": (0.06, 0.03),
+            "threshold": (0.3, 0.1),
+            "markup": (0.1, 0.15),
+            "busy_target": (0.25, 0.1),
+        },
+    ),
+    "undercutting": Rule(
+        strategies.undercutting, {**_FEEDBACK, "margin": (0.1, 0.3), "haste": (0.1, 0.1), "full": (0.2, 0.15)}
+    ),
+    "sales_feedback": Rule(
+        strategies.sales_feedback,
+        {
+            "start": (-1.5, 0.5),
+            "share": (0.5, 0.12),
+            "rise": (1.5, 0.6),
+            "fall": (1.5, 0.6),
+            "crowding": (0.3, 0.25),
+            "markup": (0.1, 0.25),
+            "follow": (0.01, 0.02),
+            "calm": (0.4, 0.15),
+        },
+    ),
+}
+
+
+def rules_of(task: DrawnTask) -> list[str]:
+    return [name for name in RULES if name != "undercutting" or task.track != "centralized"]
+
+
+def playing(name: str, parameters: Mapping[str, Any]) -> Player:
+    """A parameter is a number, or has one for each episode. A rule does not know the price level."""
+
+    def begin(table: Table) -> Act:
+        game, markets = table.games[0], len(table.games)
+        own = {
+            key: value[table.episodes, None] if np.ndim(value) else value for key, value in parameters.items()
+        }
+        columns, memory = district_columns(game, "rules"), np.zeros((*table.seats.shape, MEMORY))
+
+        def act(observations: np.ndarray) -> np.ndarray:
+            sight = Sight(observations[..., columns], np.full((markets, 1), game.steps), np.zeros(1), memory)
+            return game.price_scale.action_at(sight.position_of((BLIND | RULES)[name].strategy(sight, **own)))
+
+        return act
+
+    return begin
+
+
+def tune(name: str, ground: Ground, generations: int = _GENERATIONS) -> dict[str, float]:
+    """The cross-entropy method, with mirrored candidates that all play the same fresh sample of markets."""
+    guesses, rng, trials = (BLIND | RULES)[name].guesses, np.random.default_rng(0), ground.trials()
+
+    def earned(candidates: np.ndarray, sample: Trials) -> np.ndarray:
+        columns = candidates.repeat(len(sample.episodes), axis=0).T
+        repeated = sample.take(np.tile(np.arange(len(sample.episodes)), len(candidates)))
+        played = ground.play(playing(name, dict(zip(guesses, columns, strict=True))), repeated)
+        return ground.relative_profits(played, repeated).reshape(len(candidates), -1).mean(axis=1)
+
+    mean, spread = np.array(list(guesses.values()), float).T
+    means = [mean]
+    for _ in range(min(generations, 4 + 2 * len(mean) * generations // _GENERATIONS)):
+        noise = rng.standard_normal((_CANDIDATES // 2, len(mean)))
+        candidates = mean + spread * np.concatenate([noise, -noise])
+        sample = trials.take(rng.choice(len(trials.episodes), _MARKETS, replace=False))
+        elite = candidates[np.argsort(-earned(candidates, sample))[:_ELITE]]
+        # Measured from the old mean, the spread stays wide for as long as the mean keeps moving.
+        spread = 0.7 * spread + 0.3 * np.sqrt(np.mean((elite - mean) ** 2, axis=0))
+        means.append(mean := elite.mean(axis=0))
+    finalists = np.array([means[0], np.mean(means[-4:], axis=0), mean]).round(4)
+    return dict(zip(guesses, finalists[earned(finalists, trials).argmax()].tolist(), strict=True))

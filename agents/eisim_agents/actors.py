@@ -22,6 +22,8 @@ class Design(NamedTuple):
     memory: int = 0
     head: Literal["clipped", "tanh", "best"] = "clipped"
     """How outputs become an action: a number from -1 to 1 each, or the index of the largest."""
+    stride: float = 0
+    """See `moved`."""
 
 
 class Actor(nn.Module):
@@ -54,6 +56,11 @@ def within_space(numbers: np.ndarray, bounds: np.ndarray | None) -> np.ndarray:
     return actions[..., 0] if actions.shape[-1] == 1 else actions
 
 
+def moved(last: np.ndarray, numbers: np.ndarray, stride: float) -> np.ndarray:
+    """With a stride, an output moves the agent's last number, which begins at 0, and does not replace it."""
+    return (last + stride * numbers.clip(-1, 1)).clip(-1, 1) if stride else numbers
+
+
 def bounds_of(space: Box | Discrete) -> np.ndarray | None:
     """None where outputs need no stretching."""
     if isinstance(space, Discrete) or ((space.low == -1).all() and (space.high == 1).all()):
@@ -67,7 +74,8 @@ class TeamPolicy(StorablePolicy):
         scale = state["scale"] and Scale(*(part[chosen] for part in state["scale"]))
         self._state: dict[str, Any] = {**state, "weights": state["weights"][chosen], "scale": scale}
         self._design = design = Design(*state["design"])
-        self.members, self.features, self.memory = len(self._state["weights"]), design.inputs, design.memory
+        self.members, self.features = len(self._state["weights"]), design.inputs
+        self.memory = design.memory + design.outputs  # the GRU's, and then the last numbers
         self.uses_masks = design.head == "best"
         with seeded_torch(0):
             self.actors = Team(self.members, lambda: Actor(design)).eval()
@@ -85,9 +93,11 @@ class TeamPolicy(StorablePolicy):
     def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Decision:
         rows, scale = observations.swapaxes(0, 1), self._state["scale"]
         inputs = torch.tensor(scale.bound(rows) if scale else rows)
+        recalled, last = memory[..., : self._design.memory], memory[..., self._design.memory :]
         with torch.no_grad():
-            outputs, kept = self.actors(inputs[:, :, None], torch.from_numpy(memory).transpose(0, 1))
-        numbers, memory = outputs[:, :, 0].numpy().swapaxes(0, 1), kept.numpy().swapaxes(0, 1)
+            outputs, kept = self.actors(inputs[:, :, None], torch.from_numpy(recalled).transpose(0, 1))
+        numbers = moved(last, outputs[:, :, 0].numpy().swapaxes(0, 1), self._design.stride)
+        memory = np.concatenate([kept.numpy().swapaxes(0, 1), numbers], axis=-1)
         if self.uses_masks:
             return np.where(True if masks is None else masks, numbers, -np.inf).argmax(-1), memory
         squashed = np.tanh(numbers) if self._design.head == "tanh" else numbers

@@ -116,6 +116,10 @@ class PpoOptions(OwnNetworks, _ClippedOptions):
     memory: int = Field(
         0, ge=0, le=4096, description="Units of a GRU that remembers the episode; 0 for none."
     )
+    stride: float = Field(
+        0, ge=0, le=2, description="Above 0, an agent moves its last action, by at most this."
+    )
+    even_episodes: bool = Field(False, description="Rich and poor episodes count alike in an update.")
     averaging: float = Field(
         0.08, gt=0, le=1, description="How far each round moves the policy that is kept; 1 keeps the latest."
     )

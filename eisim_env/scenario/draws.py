@@ -41,11 +41,7 @@ class Draws:
         self._is_whole, self._is_log = np.array(whole, bool), np.array([draw.log for draw in draws], bool)
         self._start = self._spread(self._low)
         self._width = self._spread(self._high + self._is_whole) - self._start
-        self._tapers = [
-            (index, draw.taper * self._width[index])
-            for index, draw in enumerate(draws)
-            if draw.taper * self._width[index]
-        ]
+        self._tapers = [(index, 1 / (1 + draw.taper)) for index, draw in enumerate(draws) if draw.taper]
         self._salts = np.array([_digest(key) for key in self.keys], np.uint64)
         self._counted = [draw for draw, is_whole in zip(draws, whole, strict=True) if is_whole]
 
@@ -60,8 +56,8 @@ class Draws:
         if not self.keys:
             return []
         shares = self.quantiles(seed)
-        for index, decay in self._tapers:
-            shares[index] = -math.log1p(shares[index] * math.expm1(-decay)) / decay
+        for index, power in self._tapers:
+            shares[index] = 1 - (1 - shares[index]) ** power
         picks = self._start + self._width * shares
         np.exp(picks, out=picks, where=self._is_log)
         np.floor(picks, out=picks, where=self._is_whole)

@@ -6,10 +6,13 @@ import typer
 
 from eisim_env.errors import IgnoredSettingWarning, InputError, MissingExtraError
 from eisim_experiments.commands import scenario
+from eisim_experiments.commands.analyse import analyse
 from eisim_experiments.commands.benchmark import benchmark
 from eisim_experiments.commands.cep import cep
 from eisim_experiments.commands.common.console import plain_warnings
 from eisim_experiments.commands.evaluate import evaluate
+from eisim_experiments.commands.leaderboard import leaderboard
+from eisim_experiments.commands.references import references
 from eisim_experiments.commands.report import report
 from eisim_experiments.commands.simulate import simulate
 from eisim_experiments.commands.speed import speed
@@ -27,6 +30,9 @@ app.command()(study)
 app.command()(cep)
 app.command()(report)
 app.command()(benchmark)
+app.command()(analyse)
+app.command()(leaderboard)
+app.command()(references)
 app.command()(speed)
 
 

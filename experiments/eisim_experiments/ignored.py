@@ -10,7 +10,7 @@ from eisim_env.settings import Rule, find_ignored, overlaid, tell
 OF_A_RUN = [
     Rule("rivals", "has no effect, since there is only one seller", lambda run: run.sellers == 1),
     Rule("share_parameters", "has no effect with one learning seller", lambda run: run.learners == 1),
-    Rule("noise", "has no effect on discrete actions", lambda run: run.is_discrete),
+    Rule("noise stride", "has no effect on discrete actions", lambda run: run.is_discrete),
     Rule("noise_decay min_noise", "has no effect at a noise of 0", lambda run: not run.options.noise),
     Rule("min_noise", "has no effect at a noise_decay of 0", lambda run: not run.options.noise_decay),
     Rule(
@@ -56,6 +56,30 @@ OF_BENCHMARK = [
         lambda flags: not flags.policies,
     ),
     Rule("--name", "has no effect without --out", lambda flags: not flags.out),
+    Rule(
+        "--no-exploitability",
+        "has no effect in eisim-v2, which has none",
+        lambda flags: flags.version == "eisim-v2",
+    ),
+]
+
+
+OF_ANALYSE = [
+    Rule("--steps", "has no effect without the part nash_conv", lambda flags: "nash_conv" not in flags.parts),
+    Rule(
+        "--with",
+        "has no effect without the part cross_play or devices",
+        lambda flags: not {"cross_play", "devices"} & set(flags.parts),
+    ),
+]
+
+OF_LEADERBOARD = [
+    Rule("--name --replace", "has no effect without --add", lambda flags: not flags.add),
+    Rule(
+        "--name",
+        "has no effect on a study, which names its entries",
+        lambda flags: flags.add and flags.add.is_dir(),
+    ),
 ]
 
 

@@ -55,7 +55,10 @@ class PpoLearner:
         )
         outputs = int(space.n) if isinstance(space, Discrete) else space.shape[0]
         head: Any = "best" if self._is_discrete else "clipped"
-        self._design = Design(features, outputs, options.hidden, options.network, options.memory, head)
+        stride = 0 if self._is_discrete else options.stride
+        self._design = Design(
+            features, outputs, options.hidden, options.network, options.memory, head, stride
+        )
         members = 1 if options.share_parameters else rounds.shape[1]
         with seeded_torch(seed, _WEIGHTS):
             self.team = Team(members, lambda: Agent(self._design, state_size, options.noise)).to(self._device)
@@ -76,7 +79,7 @@ class PpoLearner:
                 rounds,
                 seeds,
                 functools.partial(self._draw, scale=scale, rng=rng),
-                options.memory,
+                self._design,
                 self._sees_state,
             )
             samples = self._samples(rollout, scale)
@@ -199,6 +202,9 @@ class PpoLearner:
 
     def _standardized(self, gains: np.ndarray, weights: np.ndarray) -> np.ndarray:
         axes = (0, 1, 2) if len(self.team) == 1 else (1, 2)
+        if self.options.even_episodes:
+            within = (0, 2) if len(self.team) == 1 else (2,)
+            gains = gains / np.sqrt((gains**2).mean(within, keepdims=True) + 1e-12)
         count = weights.sum(axes, keepdims=True)
         centred = (gains - gains.sum(axes, keepdims=True) / count) * weights
         return centred / np.sqrt((centred**2).sum(axes, keepdims=True) / count + 1e-12)

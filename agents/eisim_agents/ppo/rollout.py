@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from eisim_agents.actors import bounds_of, within_space
+from eisim_agents.actors import Design, bounds_of, moved, within_space
 from eisim_agents.rounds import Rounds
 
 EARNINGS = 2
@@ -33,22 +33,24 @@ Draw = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarr
 """From observations, memories and masks to actions and the next memories, all by agent and market."""
 
 
-def play(rounds: Rounds, seeds: Sequence[int], draw: Draw, memory_size: int, with_states: bool) -> Rollout:
+def play(rounds: Rounds, seeds: Sequence[int], draw: Draw, design: Design, with_states: bool) -> Rollout:
     markets, agents = rounds.shape
     is_discrete, bounds = isinstance(rounds.action_space, Discrete), bounds_of(rounds.action_space)
     observations, memory = (
         rounds.reset(seeds).swapaxes(0, 1),
-        np.zeros((agents, markets, memory_size), np.float32),
+        np.zeros((agents, markets, design.memory), np.float32),
     )
     is_live, seen, taken = np.ones((agents, markets), bool), [], []
     no_masks, no_states = np.zeros((agents, markets, 0), bool), np.zeros((1, markets, 0), np.float32)
+    numbers = np.zeros((agents, markets, design.outputs), np.float32)
     while True:
         seen.append((observations, memory, rounds.states()[None] if with_states else no_states))
         if not rounds.is_going.any():
             break
         masks = rounds.action_masks().swapaxes(0, 1) if is_discrete else no_masks
         actions, memory = draw(observations, memory, masks)
-        step = rounds.step((actions[..., 0] if is_discrete else within_space(actions, bounds)).swapaxes(0, 1))
+        numbers = moved(numbers, actions, design.stride)
+        step = rounds.step((actions[..., 0] if is_discrete else within_space(numbers, bounds)).swapaxes(0, 1))
         goes_on = ~step.terminated.T
         taken.append((actions, masks, step.rewards.T, is_live, goes_on))
         observations, is_live = step.observations.swapaxes(0, 1), is_live & goes_on & rounds.is_going

@@ -21,7 +21,7 @@ def cycling(sight: Sight, *, high: Any, low: Any, period: Any) -> Any:
 def open_loop(
     sight: Sight, *, price: Any, trend: Any, bend: Any, swing: Any, period: Any, **seats: Any
 ) -> Any:
-    """A parabola over the district's episode, a wave that passes from seat to seat, and each seat's markup."""
+    """A parabola over the episode, a wave that passes from seat to seat, and each seat's markup."""
     time, seat = sight.step / 60 - 1, np.arange(sight.features.shape[1])
     wave = swing * np.cos(2 * np.pi * (sight.step / 2 ** (1 + abs(period)) + seat / len(seat)))
     markups = np.hstack([np.reshape(each, (-1, 1)) for each in seats.values()])[:, seat % len(seats)]

@@ -20,7 +20,7 @@ class Draw(Model):
     log: bool = False
     """Spread the range evenly over magnitudes."""
     taper: NonNegative = 0
-    """With `log`, large values are rarer by this power: at 1, each doubling is half as likely."""
+    """Makes high values rarer: at 1, their likelihood falls in a line to nothing at the range's top."""
     choices: Choices | None = None
     test: Choices | None = None
     """The range or the choices under `split: test`; the same when left out."""
@@ -32,8 +32,8 @@ class Draw(Model):
     def _can_be_drawn(self) -> Self:
         if (self.range is None) == (self.choices is None):
             raise ValueError("give either a range or choices")
-        if self.taper and not self.log:
-            raise ValueError("taper: only a range with log can be tapered")
+        if self.taper and self.range is None:
+            raise ValueError("taper: only a range can be tapered")
         if self.range is None:
             if self.log:
                 raise ValueError("log: only a range can be spread over magnitudes")

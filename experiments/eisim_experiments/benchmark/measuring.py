@@ -8,10 +8,11 @@ import numpy as np
 
 from eisim_agents import best_fixed_price
 from eisim_agents.problem import Problem
+from eisim_env.envs.policy import as_policy
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_experiments.benchmark.deviation import deviate, seller_profits
 from eisim_experiments.benchmark.tasks import NOMINAL, Task
-from eisim_experiments.training.evaluation import evaluate_policy
+from eisim_experiments.training.evaluation import SavedRun, evaluate_policy
 from eisim_experiments.training.history import plain_columns
 from eisim_experiments.training.spec import RunSpec
 
@@ -34,6 +35,8 @@ class Measure:
     shifts: bool = True
     exploitability: bool = True
 
+    keeps_training = True
+
     @property
     def episodes(self) -> int:
         task = self.task
@@ -43,6 +46,28 @@ class Measure:
         task = self.task
         seeds = {"seeds": list(task.evaluation_seeds), "search_seeds": list(task.search_seeds)}
         return {**seeds, "low": task.low, "high": task.high, "shifts": dict(task.shifts)}
+
+    def baselines(self) -> list[str]:
+        return list(self.task.problem().baselines())
+
+    def reference(self, name: str) -> dict[str, Any]:
+        return _reference(self.task, name, self.shifts)
+
+    def check(self, policy: Any) -> list[str]:
+        """Refuses what cannot play the task, and returns what is to be said of the rest."""
+        as_policy(policy, self.task.problem().game)
+        return []
+
+    def broken_rules(self, run: SavedRun) -> list[str]:
+        task, episodes = self.task, len(run.history)
+        broken = {
+            f"had {episodes} episodes; the budget is {task.training_episodes}": episodes
+            > task.training_episodes,
+            "was trained on evaluation seeds": any(
+                seed in run.training_seeds for seed in task.evaluation_seeds
+            ),
+        }
+        return [f"{task.name}: a run {words}" for words, is_broken in broken.items() if is_broken]
 
     def __call__(self, spec: RunSpec, policy: Any) -> dict[str, Any]:
         return self.of(policy)
@@ -81,6 +106,11 @@ class Measure:
             game, task.search_seeds, seat=seat, rivals=policy, start_between=task.search_between
         )
         return deviate(game, policy, seat, best.price, task.seeds(), profits[seat])._asdict()
+
+
+@functools.cache
+def _reference(task: Task, baseline: str, shifts: bool) -> dict[str, Any]:
+    return Measure(task, shifts, exploitability=False).of(baseline)
 
 
 @functools.cache

@@ -1,18 +1,19 @@
 """Score any policy with one call."""
 
-import functools
 import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from eisim_env.envs.policy import as_policy
+from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest
 from eisim_experiments.benchmark.measuring import Measure
 from eisim_experiments.benchmark.summary import Entry, summarize
 from eisim_experiments.benchmark.tasks import DEFAULT, Task, load_benchmark
+from eisim_experiments.benchmark.v2.measuring import DrawnMeasure
+from eisim_experiments.benchmark.v2.tasks import DrawnTask
 from eisim_experiments.training.evaluation import SavedRun, load_run
 from eisim_experiments.training.loop import one_thread
 
@@ -31,6 +32,7 @@ def score(
     `policy` is a `Policy`, an SB3 model, a function of one observation, a price, a baseline's name or a run
     folder of `eisim train`. A list holds several runs of one method, and a dict gives each task its own.
     Without `tasks`, a run folder is scored on the task it was trained on, and the rest on all pricing tasks.
+    `exploitability` is part of `eisim-v1`; in `eisim-v2`, `eisim analyse` takes its place.
     `progress` is told the name of each task before it is played, and how many there are.
     """
     runs = _runs_by_task(policy, [tasks] if isinstance(tasks, str) else tasks, benchmark)
@@ -39,25 +41,24 @@ def score(
         raise InputError(
             f"tasks: choose tasks of one environment, not of {' and '.join(sorted(envs)) or 'none'}"
         )
-    notes = [note for task, players in runs.items() for player in players for note in _check(player, task)]
+    measures = {
+        task: DrawnMeasure(task, shifts)
+        if isinstance(task, DrawnTask)
+        else Measure(task, shifts, exploitability)
+        for task in runs
+    }
+    notes = [note for task in runs for player in runs[task] for note in _check(player, measures[task])]
     entries = {}
     with one_thread():
-        for task, players in runs.items():
+        for task, measure in measures.items():
             if progress:
                 progress(task.name, len(runs))
-            measured = [_measure(Measure(task, shifts, exploitability), player) for player in players]
-            entries[task.name] = Entry(
-                measured, *(_reference(task, name, shifts) for name in (task.low, task.high))
-            )
+            measured = [_measure(measure, player) for player in runs[task]]
+            entries[task.name] = Entry(measured, measure.reference(task.low), measure.reference(task.high))
     return {**summarize(benchmark, envs.pop(), entries), "notes": notes}
 
 
-@functools.cache
-def _reference(task: Task, baseline: str, shifts: bool) -> dict[str, Any]:
-    return Measure(task, shifts, exploitability=False).of(baseline)
-
-
-def _measure(measure: Measure, player: Any) -> dict[str, Any]:
+def _measure(measure: Measure | DrawnMeasure, player: Any) -> dict[str, Any]:
     if isinstance(player, SavedRun):
         return {**measure.of(player.policy), "training_episodes": len(player.history)}
     if hasattr(player, "num_timesteps"):
@@ -81,11 +82,11 @@ def _runs_by_task(policy: Any, names: Sequence[str] | None, benchmark: str) -> d
         return {task: players for task in suite.tasks.values() if task.env == "pricing"}
     runs: dict[Task, list[Any]] = {}
     for run in players:
-        fitting = (task for task in suite.tasks.values() if task.env == run.spec.env)
-        if not (home := next((task for task in fitting if task.scenario() == run.spec.scenario), None)):
+        homes = (task for task in suite.tasks.values() if task.is_home_of(run.spec.env, run.spec.scenario))
+        if not (home := next(homes, None)):
             raise InputError(
                 f"tasks: a run was not trained on the scenario of any task; name the tasks to score it on, "
-                f"from {', '.join(suite.tasks)}"
+                f"from {', '.join(suite.tasks)}, or another benchmark than {benchmark}"
             )
         runs.setdefault(home, []).append(run)
     return runs
@@ -107,30 +108,24 @@ def _load(player: Any) -> Any:
     return load_run(player) if is_path else player
 
 
-def _check(player: Any, task: Task) -> list[str]:
+def _check(player: Any, measure: Measure | DrawnMeasure) -> list[str]:
     """Refuses what cannot play the task, and returns the ways in which a run breaks the benchmark's rules."""
-    problem, is_run = task.problem(), isinstance(player, SavedRun)
+    task, is_run = measure.task, isinstance(player, SavedRun)
     if isinstance(player, str):
-        if player not in (known := problem.baselines()):
+        if player not in (known := measure.baselines()):
             raise InputError(
                 f"policy: '{player}' is not a run folder or a baseline; {suggest(player, known)}"
             )
         return []
-    if is_run and player.spec.env != task.env:
+    if is_run and not (
+        task.env in (player.spec.env, game_named(player.spec.env).plays_like)
+        or task.is_home_of(player.spec.env, player.spec.scenario)
+    ):
         raise InputError(f"{task.name}: this task is for {task.env}, and the run learned {player.spec.env}")
     try:
-        as_policy(player.policy if is_run else player, problem.game)
+        notes = measure.check(player.policy if is_run else player)
     except InputError as error:
         raise InputError(
             f"{task.name}: {error}. With `tasks` or --task, only those named are played"
         ) from None
-    if not is_run:
-        return []
-    notes = []
-    if len(player.history) > task.training_episodes:
-        notes.append(
-            f"{task.name}: a run had {len(player.history)} episodes; the budget is {task.training_episodes}"
-        )
-    if any(seed in player.training_seeds for seed in task.evaluation_seeds):
-        notes.append(f"{task.name}: a run was trained on evaluation seeds")
-    return notes
+    return notes + (measure.broken_rules(player) if is_run else [])

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_env.envs.catalogue import game_named
 from eisim_experiments.benchmark.statistics import Returns, normalized_iqm
-from eisim_experiments.benchmark.tasks import NOMINAL
+from eisim_experiments.benchmark.tasks import NOMINAL, load_benchmark
 from eisim_experiments.training.history import mean_of_known
 
 FORMAT_VERSION = 1
@@ -23,28 +22,37 @@ class Entry(NamedTuple):
 
 def summarize(benchmark: str, env: str, entries: Mapping[str, Entry]) -> dict[str, Any]:
     """The figures over all tasks, and under `tasks` the same for each. JSON-ready."""
-    figure = game_named(env).score
+    suite = load_benchmark(benchmark)
+    figure, trimmed = suite.figure_in(env), suite.trimmed_share
     tasks = {
-        name: {**_figures([entry], figure), "runs": [_with_scores(run, entry, figure) for run in entry.runs]}
+        name: {
+            **_figures([entry], figure, trimmed),
+            "runs": [_with_scores(run, entry, figure) for run in entry.runs],
+        }
         for name, entry in entries.items()
     }
     about = {"format_version": FORMAT_VERSION, "benchmark": benchmark, "env": env}
-    return {**about, **_figures(list(entries.values()), figure), "tasks": tasks}
+    return {**about, **_figures(list(entries.values()), figure, trimmed), "tasks": tasks}
 
 
-def _figures(entries: Sequence[Entry], figure: str) -> dict[str, Any]:
-    versions = {name: _version(entries, name, figure) for name in entries[0].runs[0]["versions"]}
+def _figures(entries: Sequence[Entry], figure: str, trimmed: float) -> dict[str, Any]:
+    played = _in_all([run["versions"] for entry in entries for run in entry.runs])
+    versions = {name: _version(entries, name, figure, trimmed) for name in played}
     gains = [_mean([_exploitability(run, entry) for run in entry.runs]) for entry in entries]
     return {**versions.pop(NOMINAL), "exploitability": _mean(gains), "shifts": versions}
 
 
-def _version(entries: Sequence[Entry], version: str, figure: str) -> dict[str, Any]:
-    score, interval = normalized_iqm([_returns(entry, version, figure) for entry in entries])
+def _version(entries: Sequence[Entry], version: str, figure: str, trimmed: float) -> dict[str, Any]:
+    score, interval = normalized_iqm([_returns(entry, version, figure) for entry in entries], trimmed)
     means = {
         name: _mean([_mean([run["versions"][version][name] for run in entry.runs]) for entry in entries])
-        for name in entries[0].runs[0]["versions"][version]
+        for name in _in_all([entry.runs[0]["versions"][version] for entry in entries])
     }
     return {"score": score, "score_ci95": list(interval) if interval else None, **means}
+
+
+def _in_all(mappings: Sequence[Mapping[str, Any]]) -> list[str]:
+    return [key for key in mappings[0] if all(key in each for each in mappings)]
 
 
 def _returns(entry: Entry, version: str, figure: str) -> Returns:
@@ -64,13 +72,16 @@ def _exploitability(run: Mapping[str, Any], entry: Entry) -> float | None:
 
 def _with_scores(run: Mapping[str, Any], entry: Entry, figure: str) -> dict[str, Any]:
     """The run's measurement with a score for each episode, whose mean is the run's score."""
-    versions = {}
-    for version, figures in run["versions"].items():
-        returns, low, high = _returns(entry._replace(runs=[run]), version, figure)
-        span = high.mean() - low.mean()
-        scores = ((returns[0] - low) / span).tolist() if span > 0 else [None] * len(low)
-        versions[version] = {"score": scores, **figures}
-    return {**run, "versions": versions, "exploitability": _exploitability(run, entry)}
+
+    def scored(figures: Mapping[str, Any], version: str) -> dict[str, Any]:
+        low, high = (np.array(each["versions"][version][figure], float) for each in (entry.low, entry.high))
+        returns, span = np.array(figures[figure], float), high.mean() - low.mean()
+        scores = ((returns - low[: len(returns)]) / span).tolist() if span > 0 else [None] * len(returns)
+        return {"score": scores, **figures}
+
+    versions = {version: scored(figures, version) for version, figures in run["versions"].items()}
+    curve = {"curve": [scored(point, NOMINAL) for point in run["curve"]]} if "curve" in run else {}
+    return {**run, "versions": versions, **curve, "exploitability": _exploitability(run, entry)}
 
 
 def _mean(values: Sequence[Any]) -> float | None:

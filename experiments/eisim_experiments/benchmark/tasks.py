@@ -9,8 +9,9 @@ from eisim_agents.problem import Problem
 from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest
+from eisim_experiments.benchmark.v2 import tasks as v2
 
-NOMINAL = "nominal"
+NOMINAL = v2.NOMINAL
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +44,9 @@ class Task:
         overrides = {**self.overrides, **self.shifts.get(shift, {})}
         return game_named(self.env).load_scenario(self.source, **overrides)
 
+    def is_home_of(self, env: str, scenario: Any) -> bool:
+        return env == self.env and scenario == self.scenario()
+
     def problem(self, shift: str = NOMINAL) -> Problem:
         return Problem(game_named(self.env)(self.scenario(shift)))
 
@@ -50,9 +54,16 @@ class Task:
 @dataclasses.dataclass(frozen=True)
 class Benchmark:
     name: str
-    tasks: Mapping[str, Task]
+    tasks: Mapping[str, Any]
+    figure: str | None = None
+    """From which scores come; the game's own when left out."""
+    trimmed_share: float = 0.25
+    """Of all runs' scores, left out at each end before their mean is taken."""
 
-    def select(self, names: Sequence[str]) -> list[Task]:
+    def figure_in(self, env: str) -> str:
+        return self.figure or game_named(env).score
+
+    def select(self, names: Sequence[str]) -> list[Any]:
         for name in names:
             if name not in self.tasks:
                 raise InputError(f"tasks: {self.name} has no task '{name}'; {suggest(name, self.tasks)}")
@@ -107,6 +118,9 @@ _PLACEMENT = Task(
 
 DEFAULT = "eisim-v1"
 BENCHMARKS = {DEFAULT: Benchmark(DEFAULT, {task.name: task for task in (*_PRICING, _OFFLOADING, _PLACEMENT)})}
+
+
+BENCHMARKS[v2.NAME] = Benchmark(v2.NAME, {task.name: task for task in v2.TASKS}, v2.FIGURE, trimmed_share=0)
 
 
 def load_benchmark(name: str = DEFAULT) -> Benchmark:

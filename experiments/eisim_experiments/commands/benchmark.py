@@ -12,7 +12,7 @@ from eisim_env.files.documents import write_document
 from eisim_env.user_code import load_named
 from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
 from eisim_experiments.benchmark.table import as_row
-from eisim_experiments.benchmark.tasks import DEFAULT
+from eisim_experiments.benchmark.tasks import DEFAULT, Task
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
 from eisim_experiments.commands.common.progress import named_steps
 from eisim_experiments.ignored import OF_BENCHMARK, tell_of
@@ -30,7 +30,7 @@ def benchmark(
     tasks: Annotated[
         list[str] | None, typer.Option("--task", help="Score only this task. Repeatable.")
     ] = None,
-    version: Annotated[str, typer.Option("--benchmark", help="The benchmark's name and version.")] = DEFAULT,
+    version: Annotated[str, typer.Option("--benchmark", help="eisim-v1 or eisim-v2.")] = DEFAULT,
     shifts: Annotated[bool, typer.Option(help="Also play the shifted versions.")] = True,
     exploitability: Annotated[bool, typer.Option(help="Also let one seller deviate.")] = True,
     out: Annotated[
@@ -42,7 +42,7 @@ def benchmark(
     """Score a policy on the benchmark. `eisim study` trains and scores the built-in learners."""
     flags = {"--task": tasks, "--out": out, "--name": None if name == _DEFAULT_NAME else name}
     switches = {"--no-shifts": not shifts or None, "--no-exploitability": not exploitability or None}
-    tell_of("eisim benchmark", OF_BENCHMARK, flags | switches, policies=policies, out=out)
+    tell_of("eisim benchmark", OF_BENCHMARK, flags | switches, policies=policies, out=out, version=version)
     if not policies:
         _list_tasks(version, as_json)
         return
@@ -76,9 +76,9 @@ def benchmark(
 def _list_tasks(version: str, as_json: bool) -> None:
     rows = {
         task.name: {
-            "env": task.env,
+            "env": getattr(task, "game", task.env),
             "scenario": " ".join([task.source, *(f"{key}={value}" for key, value in task.overrides.items())]),
-            "training_episodes": task.training_episodes,
+            **({"training_episodes": task.training_episodes} if isinstance(task, Task) else {}),
             "scores_0": task.low,
             "scores_1": task.high,
             "shifts": ", ".join(task.shifts),

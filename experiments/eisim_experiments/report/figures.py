@@ -12,6 +12,7 @@ from matplotlib.text import Text
 from eisim_env.envs.catalogue import game_named
 from eisim_env.files.figures import save_figure
 from eisim_env.scenario import Scenario
+from eisim_experiments.benchmark import load_benchmark
 from eisim_experiments.report.comparison import plot_distribution, plot_metric
 from eisim_experiments.report.plots import plot_maps, plot_scores, plot_tuning
 from eisim_experiments.report.tables import Scores
@@ -62,9 +63,8 @@ def study_figures(results: Results, folder: Path) -> Iterator[Picture]:
 def benchmark_figures(results: Results, scores: Scores, folder: Path) -> Iterator[Picture]:
     for env in dict.fromkeys(result["env"] for _, result in scores):
         figure = plot_scores([(name, result) for name, result in scores if result["env"] == env])
-        caption = (
-            f"{env.capitalize()}: interquartile mean over runs and tasks, with its 95 % bootstrap interval"
-        )
+        mean = "interquartile mean" if load_benchmark(scores[0][1]["benchmark"]).trimmed_share else "mean"
+        caption = f"{env.capitalize()}: {mean} over runs and tasks, with its 95 % bootstrap interval"
         yield Picture("Scores", caption, _save(figure, folder / f"scores_{env}.png"))
     yield from _training(results, folder)
 

@@ -56,7 +56,9 @@ def plot_tuning(groups: Sequence[Group]) -> Figure:
 def plot_scores(scores: Scores) -> Figure:
     """The normalised score of each algorithm in one environment: as trained, and under each shift."""
     ranking = sorted(scores, key=lambda pair: pair[1]["score"] or 0)
-    shifts = list(ranking[0][1]["shifts"])
+    shifts = [
+        shift for shift in ranking[0][1]["shifts"] if all(shift in each["shifts"] for _, each in ranking)
+    ]
     figure = Figure(figsize=(1.5 + 2.2 * (1 + len(shifts)), 1.2 + 0.3 * len(ranking)), layout="constrained")
     panels = figure.subplots(1, 1 + len(shifts), sharex=True, sharey=True, squeeze=False)[0]
     for axes, shift in zip(panels, [None, *shifts], strict=True):

@@ -7,7 +7,17 @@ from eisim_env.errors import InputError
 from eisim_env.files.atomic import write_text
 from eisim_env.files.documents import write_document
 from eisim_experiments.benchmark import to_marl_eval
-from eisim_experiments.report.tables import benchmark_tables, format_csv, headline_tables, study_tables
+from eisim_experiments.benchmark.v2.tasks import NAME as V2
+from eisim_experiments.leaderboard.board import Board, write_board
+from eisim_experiments.leaderboard.from_study import entries_of
+from eisim_experiments.leaderboard.writing import write_standings
+from eisim_experiments.report.tables import (
+    Scores,
+    benchmark_tables,
+    format_csv,
+    headline_tables,
+    study_tables,
+)
 from eisim_experiments.study.results import Results
 
 PAGE = "report.html"
@@ -30,7 +40,10 @@ def write_report(study: str | os.PathLike[str], out: str | os.PathLike[str] | No
     if results.manifest.benchmark:
         scores = results.benchmark_scores
         tables, drawing = benchmark_tables(results), benchmark_figures(results, scores, folder / "figures")
-        write_document(folder / "marl_eval.json", to_marl_eval(scores))
+        write_document(folder / "marl_eval.json", to_marl_eval(_with_as_many_runs(scores)))
+        if results.manifest.benchmark == V2 and scores:
+            write_board(board := Board(entries=tuple(entries_of(results))), folder / f"{V2}.json")
+            write_standings(board, folder)
     else:
         tables, drawing = study_tables(results), study_figures(results, folder / "figures")
     tables = {name: rows for name, rows in tables.items() if rows}
@@ -40,3 +53,24 @@ def write_report(study: str | os.PathLike[str], out: str | os.PathLike[str] | No
         pictures = list(drawing)
     write_text(folder / PAGE, format_page(results.manifest, headline_tables(results), pictures, tables))
     return folder / PAGE
+
+
+def _with_as_many_runs(scores: Scores) -> Scores:
+    """For marl-eval: learners are cut to the fewest runs, and a lone run among others is left out."""
+    counts = {
+        name: min(len(each["runs"]) for each in result["tasks"].values())
+        for name, result in scores
+        if not next(iter(result["tasks"].values()))["runs"][0]["is_baseline"]
+    }
+    fewest = min((count for count in counts.values() if count > 1), default=1)
+    return [
+        (
+            name,
+            {
+                **result,
+                "tasks": {task: {"runs": each["runs"][:fewest]} for task, each in result["tasks"].items()},
+            },
+        )
+        for name, result in scores
+        if counts.get(name, fewest) >= fewest
+    ]

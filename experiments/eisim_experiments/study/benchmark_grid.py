@@ -10,8 +10,11 @@ from eisim_env.validation import suggest
 from eisim_experiments.benchmark.measuring import Measure
 from eisim_experiments.benchmark.summary import Entry, summarize
 from eisim_experiments.benchmark.tasks import load_benchmark
+from eisim_experiments.benchmark.v2 import tasks as v2
+from eisim_experiments.benchmark.v2.measuring import DrawnMeasure
 from eisim_experiments.study.cells import FINAL, Cell, Labels
 from eisim_experiments.study.config import Algorithm, StudyConfig
+from eisim_experiments.study.drawn_grid import drawn_cells
 from eisim_experiments.study.grid import check_algorithm, policy_cells
 from eisim_experiments.training.spec import run_spec
 
@@ -19,6 +22,8 @@ from eisim_experiments.training.spec import run_spec
 def benchmark_cells(config: StudyConfig, name: str) -> list[Cell]:
     """Each algorithm on the tasks that it can play. The baselines that score 0 and 1 always run."""
     suite = load_benchmark(name)
+    if name == v2.NAME:
+        return drawn_cells(config, suite)
     cells, offered = [], set()
     for task in suite.select(config.tasks or list(suite.tasks)):
         for seed in config.seeds:
@@ -51,25 +56,31 @@ def benchmark_scores(
 ) -> list[tuple[str, dict[str, Any]]]:
     """What `score` gives, for each algorithm in each environment. One with an unfinished cell is left out."""
     runs: dict[tuple[str, str], dict[str, list[Any]]] = {}
-    baselines, references, unfinished = {}, {}, set()
+    baselines, unfinished, tasks = {}, set(), load_benchmark(benchmark).tasks
     for labels, result in cells:
         if result is None:
             unfinished.add(labels.algorithm)
             continue
-        settings, task = result["settings"], labels.scenario
+        settings, task = result["settings"], tasks[labels.scenario]
         measured = {**result["evaluation"], "training_episodes": settings.get("training_episodes", 0)}
         measured["is_baseline"] = settings["algo"] not in ALGORITHMS
-        runs.setdefault((settings["env"], labels.algorithm), {}).setdefault(task, []).append(measured)
-        baselines[task, settings["algo"]] = measured
-        references[task] = [(task, settings["evaluation"][end]) for end in ("low", "high")]
+        runs.setdefault((task.env, labels.algorithm), {}).setdefault(task.name, []).append(measured)
+        baselines[task.name, settings["algo"]] = measured
+
+    def reference(name: str, end: str) -> Any:
+        task, baseline = tasks[name], getattr(tasks[name], end)
+        return (
+            DrawnMeasure(task).reference(baseline)
+            if benchmark == v2.NAME
+            else baselines.get((name, baseline))
+        )
+
     scores = []
-    for (env, algorithm), tasks in runs.items():
-        if algorithm not in unfinished and all(
-            key in baselines for task in tasks for key in references[task]
-        ):
-            entries = {
-                task: Entry(each, *(baselines[key] for key in references[task]))
-                for task, each in tasks.items()
-            }
+    for (env, algorithm), by_task in runs.items():
+        entries = {
+            name: Entry(each, reference(name, "low"), reference(name, "high"))
+            for name, each in by_task.items()
+        }
+        if algorithm not in unfinished and all(entry.low and entry.high for entry in entries.values()):
             scores.append((algorithm, summarize(benchmark, env, entries)))
     return scores

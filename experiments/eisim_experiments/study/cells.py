@@ -29,6 +29,10 @@ class Judge(Protocol):
 
     def __call__(self, spec: RunSpec, policy: Any) -> dict[str, Any]: ...
 
+    @property
+    def keeps_training(self) -> bool:
+        """Whether the cell's result also holds the figures of every training episode."""
+
     def settings(self) -> dict[str, Any]:
         """All that decides its result, as plain values."""
 
@@ -141,7 +145,8 @@ def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) 
         written = [path for path in folder.rglob("[!.]*") if path.is_file()]
         return Turn({path.relative_to(folder).as_posix(): path.read_bytes() for path in written}, counts[-1])
     run = load_run(folder)
-    result = {"training": run.history.to_dict(), "evaluation": cell.judge(cell.spec, run.policy)}
+    training = run.history.to_dict() if cell.judge.keeps_training else None
+    result = {"training": training, "evaluation": cell.judge(cell.spec, run.policy)}
     return Turn(trained=len(run.history), result=result)
 
 

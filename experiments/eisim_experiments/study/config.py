@@ -7,6 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from eisim_agents.options import Count
 from eisim_env.validation import Model, Name
+from eisim_experiments.benchmark.v2.tasks import NAME as V2
+from eisim_experiments.benchmark.v2.tasks import Budget
 from eisim_experiments.training.evaluation import FIRST_SEED
 
 SEED_SPACING = 10_000
@@ -14,6 +16,9 @@ SEED_SPACING = 10_000
 
 Seed = Annotated[int, Field(ge=0, lt=2**62)]
 Grid = dict[Name, Annotated[list[Any], Field(min_length=1)]]
+
+
+_OF_V2 = {"tasks", "runs", "budget", "price_levels", "own_share", "common_price"}
 
 
 class Algorithm(Model):
@@ -24,6 +29,16 @@ class Algorithm(Model):
     paper: bool = False
     options: dict[str, Any] = Field(default_factory=dict)
     tune: Grid = Field(default_factory=dict)
+    tasks: tuple[Name, ...] = ()
+    """This and the rest are for `eisim-v2`. Of the study's tasks, only these."""
+    runs: Count | None = None
+    """Only the first so many of the study's seeds."""
+    budget: Budget | None = None
+    price_levels: Annotated[int, Field(ge=2)] | None = None
+    own_share: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """`reward.own_share` on the team tasks."""
+    common_price: bool = False
+    """Hold the team to one price."""
 
     @property
     def label(self) -> str:
@@ -63,6 +78,7 @@ class StudyConfig(Model):
     tuning: Tuning = Tuning()
     benchmark: Name | None = None
     tasks: tuple[Name, ...] = ()
+    budget: Budget = "standard"
 
     @field_validator("algorithms", mode="before")
     @classmethod
@@ -95,6 +111,10 @@ class StudyConfig(Model):
             for value in (value for index, value in enumerate(values) if value in values[:index]):
                 hint = "; give each a `name` of its own" if key == "algorithms" else ""
                 raise ValueError(f"{key}: {value} is listed twice{hint}")
+        if self.benchmark != V2:
+            given = {key for algorithm in self.algorithms for key in algorithm.model_fields_set}
+            for key in sorted(given & _OF_V2 | self.model_fields_set & {"budget"}):
+                raise ValueError(f"{key}: this is for a study with `benchmark: {V2}`")
         if self.benchmark:
             self._leaves_the_benchmark_alone()
         elif self.tasks:
@@ -104,7 +124,7 @@ class StudyConfig(Model):
         return self
 
     def _leaves_the_benchmark_alone(self) -> None:
-        free = {"format_version", "name", "benchmark", "tasks", "algorithms", "seeds"}
+        free = {"format_version", "name", "benchmark", "tasks", "algorithms", "seeds", "budget"}
         for key in sorted(self.model_fields_set - free):
             raise ValueError(
                 f"{type(self).model_fields[key].alias or key}: a benchmark fixes this; leave it out"

@@ -111,7 +111,7 @@ class StudyFolder:
             remove_drafts(self.path)
             labels = [cell.labels for cell in cells]
             self._write_manifest(Manifest(name=name, benchmark=benchmark, cells=labels, wall_s=wall_s))
-            for path, spec in {self.scenario_path(cell.labels): cell.spec for cell in cells}.items():
+            for path, spec in {self.scenario_path(cell.labels): cell.spec for cell in cells[::-1]}.items():
                 game_named(spec.env).save_scenario(spec.scenario, path)
             yield
 

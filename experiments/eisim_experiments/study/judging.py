@@ -19,6 +19,8 @@ class Evaluate:
 
     seeds: range
 
+    keeps_training = True
+
     @property
     def episodes(self) -> int:
         return len(self.seeds)

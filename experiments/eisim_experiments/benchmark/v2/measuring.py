@@ -16,6 +16,7 @@ from eisim_experiments.benchmark.v2.sealing import check_sealed, sealed
 from eisim_experiments.benchmark.v2.tasks import (
     CURVE_EPISODES,
     EPISODES,
+    FIGURE,
     NOMINAL,
     SHIFTS,
     DrawnTask,
@@ -25,7 +26,6 @@ from eisim_experiments.training.evaluation import SavedRun
 from eisim_experiments.training.history import plain_columns
 from eisim_experiments.training.spec import RunSpec, run_spec
 
-FIGURE = "relative_profit"
 _OF_DEVICES = ("success_pct", "mean_latency_s", "offloaded_pct")
 
 

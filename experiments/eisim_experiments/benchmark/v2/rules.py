@@ -32,7 +32,7 @@ BLIND = {
     "open_loop": Rule(
         strategies.open_loop,
         {
-            "price": (-2.5, 0.5),
+            "price": (-1.8, 0.5),
             **dict.fromkeys(("trend", "bend", "swing"), (0, 0.25)),
             "period": (1, 1),
             **{f"seat_{seat}": (0, 0.3) for seat in range(6)},
@@ -61,10 +61,10 @@ RULES = {
             "share": (0.5, 0.12),
             "rise": (1.5, 0.6),
             "fall": (1.5, 0.6),
-            "crowding": (0.3, 0.25),
+            "crowding": (1, 0.4),
             "markup": (0.1, 0.25),
             "follow": (0.01, 0.02),
-            "calm": (0.4, 0.15),
+            "calm": (0.45, 0.15),
         },
     ),
 }

@@ -28,7 +28,7 @@ class SealedError(InputError, AttributeError):
 
 
 class Booth:
-    """What `attach` is given in place of the game: what is the same in every episode, and the seat's own row."""
+    """Given to `attach` in place of the game: what is the same in every episode, and the seat's own row."""
 
     def __init__(self, game: PricingGame) -> None:
         self.agents, self.feature_names = list(game.agents), list(game.feature_names)

@@ -12,7 +12,7 @@ from eisim_env.scenario.presets import DISTRICT_FEATURES, PRESETS
 from eisim_env.settings import as_told
 from eisim_env.validation import suggest
 
-NAME = "eisim-v2"
+NAME, FIGURE = "eisim-v2", "relative_profit"
 NOMINAL, TUNING = "nominal", "tuning"
 SHIFTS = ("more_load", "failures", "city")
 EPISODES = {NOMINAL: 128, TUNING: 128, "more_load": 32, "failures": 32, "city": 8}

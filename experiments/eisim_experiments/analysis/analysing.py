@@ -1,0 +1,85 @@
+"""The whole analysis in one call."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from eisim_env.envs.policy import as_policy
+from eisim_env.envs.pricing import PricingGame
+from eisim_env.errors import InputError, within
+from eisim_env.scenario import Source
+from eisim_env.validation import suggest, whole_number
+from eisim_experiments.analysis.collusion import collusion_index
+from eisim_experiments.analysis.comparing import cross_play, welfare
+from eisim_experiments.analysis.impulse import impulse_response
+from eisim_experiments.analysis.measures import best_price, typical_price
+from eisim_experiments.analysis.nash import nash_conv
+from eisim_experiments.arena import Arena, as_player
+from eisim_experiments.training.loop import one_thread
+
+FORMAT_VERSION = 1
+PARTS = ("nash_conv", "collusion", "impulse", "cross_play", "devices")
+_SEED, _CHOICE_SEED, _TRAINING_SEED = 1_000_000, 3_000_000, 4_000_000
+_EPISODES_PER_ANCHOR = 8
+
+
+def analyse(
+    policy: Any,
+    scenario: Source | PricingGame,
+    *,
+    others: Mapping[str, Any] | None = None,
+    episodes: int = 32,
+    steps: int = 200_000,
+    parts: Sequence[str] = PARTS,
+    progress: Callable[[str, int], object] | None = None,
+) -> dict[str, Any]:
+    """The game with `policy` in every seat, as a JSON-ready dict with a key for each of `parts`.
+
+    `policy` and `others`, which join it in cross-play, are anything that `as_policy` takes. Figures are
+    measured on `episodes` episodes, responses are chosen on as many others, and the collusion index uses one
+    in eight. `steps` train the response; with 0, only fixed prices are tried. `progress` is told the name of
+    each part before it begins, and how many there are.
+    """
+    from eisim_experiments.analysis.response import trained_response
+
+    game = scenario if isinstance(scenario, PricingGame) else PricingGame(scenario)
+    episodes, steps = whole_number(episodes, "episodes"), whole_number(steps, "steps", least=0)
+    for part in (part for part in parts if part not in PARTS):
+        raise InputError(f"parts: unknown part '{part}'; {suggest(part, PARTS)}")
+    for name in {"policy", "best_fixed"} & set(others or ()):
+        raise InputError(f"others: the name '{name}' is taken")
+    as_policy(policy, game)
+    for name, other in (others or {}).items():
+        with within(name):
+            as_policy(other, game)
+    arena, player = Arena(game), as_player(policy)
+    seeds, choice_seeds = (range(first, first + episodes) for first in (_SEED, _CHOICE_SEED))
+    players = {"policy": player, **{name: as_player(other) for name, other in (others or {}).items()}}
+    result: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "scenario": game.scenario.name,
+        "episodes": episodes,
+    }
+    work: dict[str, Callable[[], Any]] = {
+        "nash_conv": lambda: nash_conv(
+            arena,
+            player,
+            trained_response(game, player, steps, _TRAINING_SEED) if steps else None,
+            choice_seeds,
+            seeds,
+        ),
+        "collusion": lambda: collusion_index(arena, player, seeds[::_EPISODES_PER_ANCHOR]),
+        "impulse": lambda: impulse_response(arena, player, seeds),
+        "cross_play": lambda: cross_play(arena, players, seeds),
+        "devices": lambda: {name: welfare(arena, each, seeds) for name, each in players.items()},
+    }
+    with one_thread():
+        if {"cross_play", "devices"} & set(parts):
+            near, everyone = typical_price(arena.play(choice_seeds, player)), np.ones(arena.sellers, bool)
+            players["best_fixed"] = as_player(best_price(arena, near, choice_seeds, everyone))
+        for part in dict.fromkeys(parts):
+            if progress:
+                progress(part, len(set(parts)))
+            result[part] = work[part]()
+    return result

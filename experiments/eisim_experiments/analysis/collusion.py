@@ -1,0 +1,71 @@
+"""The profit gain of Calvano et al. (2020): 0 at the profit of a Nash equilibrium, and 1 at a monopoly's.
+
+Both anchors are fixed prices, one for each seller, and are found for each market by itself.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from eisim_experiments.analysis.measures import best_price, fixed_profits, profits_of, typical_price
+from eisim_experiments.arena import Arena, Player
+
+_MOVES = 2.0 ** np.array([0, -2, -1.5, -1, -0.75, -0.5, -0.25, -0.125, 0.125, 0.25, 0.5, 0.75, 1, 1.5])
+_TOLERANCE = 0.02
+"""A move must gain this share of the mean seller's profit."""
+_MOST_SWEEPS = 25
+
+
+def collusion_index(arena: Arena, player: Player, seeds: Sequence[int]) -> dict[str, Any]:
+    """Over the markets that have both anchors, if at least half have."""
+    if arena.sellers == 1:
+        return {"index": None, "reason": "there is only one seller", "markets": []}
+    markets = [_anchors(arena, player, seed) for seed in seeds]
+    usable = [
+        each
+        for each in markets
+        if each["nash"] is not None and each["monopoly"] > max(1.05 * each["nash"], 0)
+    ]
+    if 2 * len(usable) < len(markets):
+        cycling = sum(each["nash"] is None for each in markets)
+        alike = len(markets) - len(usable) - cycling
+        reason = (
+            f"of {len(markets)} markets, best responses do not settle in {cycling}, "
+            f"and the anchors are within 5 % in {alike}"
+        )
+        return {"index": None, "reason": reason, "markets": markets}
+    above, span = (
+        sum((each[key] - each["nash"]) / each["monopoly"] for each in usable)
+        for key in ("profit", "monopoly")
+    )
+    return {"index": above / span, "reason": None, "markets": markets}
+
+
+def _anchors(arena: Arena, player: Player, seed: int) -> dict[str, Any]:
+    played = arena.play([seed], player)
+    common = np.full(
+        arena.sellers, best_price(arena, typical_price(played), [seed], np.ones(arena.sellers, bool))
+    )
+    monopoly, nash = (_settled(arena, common, seed, is_selfish) for is_selfish in (False, True))
+    return {"seed": seed, "profit": float(profits_of(played).sum()), "monopoly": monopoly, "nash": nash}
+
+
+def _settled(arena: Arena, prices: np.ndarray, seed: int, is_selfish: bool) -> float | None:
+    """The total profit once no seller's move raises its own profit, or else the total. None in a cycle."""
+    prices, met = prices.copy(), set()
+    for _ in range(_MOST_SWEEPS):
+        before = prices.copy()
+        for seat in range(arena.sellers):
+            trials = np.tile(prices, (len(_MOVES), 1))
+            trials[:, seat] *= _MOVES
+            profits = fixed_profits(arena, trials, [seed])[:, 0]
+            aims = profits[:, seat] if is_selfish else profits.sum(axis=1)
+            best = int(aims.argmax()) if aims.max() - aims[0] > _TOLERANCE * abs(profits[0].mean()) else 0
+            prices, total = trials[best], float(profits[best].sum())
+        if (prices == before).all():
+            return total
+        if (place := np.log2(prices).round(3).tobytes()) in met:
+            break
+        met.add(place)
+    return None if is_selfish else total

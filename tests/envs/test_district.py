@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import eisim_env
+from eisim_env.envs.pricing import JointEnv
 
 PRESETS = ("district", "district-cep")
 MARKETS = 48
@@ -44,3 +45,27 @@ def test_rewards_are_the_same_in_a_market_that_is_twice_as_rich():
         rewards.append([game.step(game.action_for_price([0.008 * level] * 3)).rewards for _ in range(30)])
     assert np.sum(rewards[0]) > 0
     np.testing.assert_allclose(*rewards, rtol=1e-5)
+
+
+def test_an_own_share_blends_a_sellers_profit_with_the_sum():
+    keys = {"reward": {"scope": "shared", "own_share": 0.75, "scale": 1, "per_price_level": False}}
+    game = eisim_env.parallel_env("district", **keys).game
+    game.reset(0)
+    step = game.step([-0.5, -0.4, -0.3])
+    profits = step.figures["profit"]
+    assert step.rewards == pytest.approx(0.75 * profits + 0.25 * profits.sum())
+    with pytest.warns(eisim_env.IgnoredSettingWarning):
+        joint = JointEnv("district", **keys)
+    joint.reset(seed=0)
+    assert joint.step([-0.5, -0.4, -0.3])[1] == pytest.approx(profits.sum())
+
+
+def test_insight_gives_prices_on_the_demand_curve():
+    game = eisim_env.parallel_env("district", topology="centralized").game
+    for seed in range(5):
+        game.reset(seed)  # before the first slot, all devices count alike
+        limits = np.sort(game.simulation.population.max_price)[::-1]
+        richest, _, most, half, few, usual, _ = game.price_for_action(game.feature("insight")[0])
+        assert richest == pytest.approx(limits[np.argmax(limits * np.arange(1, 49))])
+        assert [most, half, few] == pytest.approx(limits[[43, 23, 7]])
+        assert usual == pytest.approx(0.0105 * game.summary()["drawn"]["market.price_level"])

@@ -43,6 +43,7 @@ NAMES = {
     "eisim_agents": None,
     "eisim_agents.offloading": ["AlwaysLocal", "Nearest", "PaperRule", "RandomChoice"],
     "eisim_agents.placement": ["GreedyRebalancing", "RoundRobin", "Static"],
+    "eisim_experiments.analysis": None,
     "eisim_experiments.benchmark": None,
     "eisim_experiments.report": None,
     "eisim_experiments.study": None,

@@ -22,7 +22,7 @@ WRITTEN = {
     "server_types.2.max_w": {"range": [50, 900]},
     "mobility.hot_spots.1.radius_m": {"range": [10, 400]},
     "mobility.hot_spots.1.weight": {"range": [0.1, 9]},
-    "neighbourhoods.0": {"server": None, "x_m": {"range": [0, 900]}, "y_m": {"range": [0, 600]}},
+    "neighbourhoods.0": {"server": None, "x_m": {"range": [0, 900]}, "y_m": {"range": [0, 400]}},
     "workload": {
         "applications": [
             {"name": "a", "share_pct": {"range": [0, 100]}, "rate_per_s": {"range": [0.2, 2]}},
@@ -118,7 +118,7 @@ def test_the_summary_tells_the_draws_and_observations_only_if_asked():
         zip([key for key in values if key != "seed"], told.reset(seed=19)[0]["seller_0"], strict=True)
     )
     assert seen["market.price_level"] == pytest.approx(
-        np.log(values["market.price_level"]) / np.log(8), abs=1e-6
+        2 * np.log(8 * values["market.price_level"]) / np.log(80) - 1, abs=1e-6
     )
     assert seen["cloud.price"] == pytest.approx((values["cloud.price"] - 0.03) / 0.01, abs=1e-6)
 
@@ -153,7 +153,7 @@ def test_draws_are_saved_with_the_files_that_they_name(suffix, tmp_path):
             {"server_types.0.idle_w": {"range": [1, 60]}, "server_types.0.max_w": {"range": [50, 99]}},
             "exceeds",
         ),
-        ({"mobility.hot_spots.0.x_m": {"range": [0, 901]}}, "outside the area"),
+        ({"mobility.hot_spots.0.x_m": {"range": [0, 1501]}}, "outside the area"),
         (
             {"network.generator.servers": {"range": [6, 7]}, "topology": "decentralized"},
             "6 sellers and not 7",
@@ -181,3 +181,9 @@ def test_the_commands_show_what_is_drawn():
     setting = "demand.level={range: [1, 2]}"
     assert "demand.level" in eisim("simulate", "tiny", "--set", setting).out
     assert 1 <= eisim("simulate", "tiny", "--set", setting, "--json").json["drawn"]["demand.level"] <= 2
+
+
+def test_a_taper_of_1_gives_a_triangle():
+    draws = Draws(load_scenario("tiny", **{"demand.level": {"range": [1, 4], "taper": 1}}))
+    levels = [draws.picks(seed)[0] for seed in range(2000)]
+    assert stats.kstest(levels, stats.triang(0, loc=1, scale=3).cdf).pvalue > UNLIKELY

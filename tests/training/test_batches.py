@@ -23,6 +23,7 @@ CASES = {
     "ippo": ("ippo", {}, {}),
     "ippo apart, with memory": ("ippo", {"share_parameters": False, "memory": 4}, {}),
     "ippo with its own network": ("ippo", {"network": Gated, "frames": 2}, {"price_levels": 5}),
+    "ippo in strides": ("ippo", {"stride": 0.3, "even_episodes": True, "memory": 2}, {}),
     "mappo": ("mappo", {"memory": 3}, {}),
     "iql": ("iql", {**EARLY, "share_parameters": False}, {"price_levels": 5}),
     "ddpg": ("ddpg", {**EARLY, "frames": 3}, {}),
@@ -122,6 +123,19 @@ def test_only_separate_parameters_learn_what_differs_by_seat(algo):
     game = variant("Seated", is_discrete=True, needs_seat=True)
     assert share_of_the_best(game, algo, share_parameters=False, learning_rate=0.01) > 0.9
     assert share_of_the_best(game, algo, learning_rate=0.01) < 0.4  # 0, give or take 0.11
+
+
+def test_strides_add_up_and_begin_anew_with_each_episode():
+    spec = run_spec(
+        "tiny",
+        "ippo",
+        options={"markets": 16, "hidden": [16], "stride": 0.25, "learning_rate": 0.01},
+        env=Guess,
+    )
+    policy, game = train(spec, episodes=16 * 30).policy, Guess()
+    for seed in range(2):
+        said = play_episode(game, policy, seed).rewards
+        assert said == pytest.approx(np.tile([0.25, 0.5, 0.75, 1, 1, 1], (2, 1)).T, abs=0.05)
 
 
 def test_only_a_memory_or_frames_recall_what_was_shown():

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from eisim_env.envs.pricing.actions import PriceScale
 from eisim_experiments.analysis.measures import best_price, fixed_profits, profits_of, typical_price
 from eisim_experiments.arena import Arena, Player
 
 _MOVES = 2.0 ** np.array([0, -2, -1.5, -1, -0.75, -0.5, -0.25, -0.125, 0.125, 0.25, 0.5, 0.75, 1, 1.5])
 _TOLERANCE = 0.02
 """A move must gain this share of the mean seller's profit."""
-_MOST_SWEEPS = 25
+_MOST_SWEEPS, _MOST_LEVELS = 25, 41
 
 
 def collusion_index(arena: Arena, player: Player, seeds: Sequence[int]) -> dict[str, Any]:
@@ -57,8 +58,9 @@ def _settled(arena: Arena, prices: np.ndarray, seed: int, is_selfish: bool) -> f
     for _ in range(_MOST_SWEEPS):
         before = prices.copy()
         for seat in range(arena.sellers):
-            trials = np.tile(prices, (len(_MOVES), 1))
-            trials[:, seat] *= _MOVES
+            moves = _moves(arena.game.price_scale, prices[seat])
+            trials = np.tile(prices, (len(moves), 1))
+            trials[:, seat] = moves
             profits = fixed_profits(arena, trials, [seed])[:, 0]
             aims = profits[:, seat] if is_selfish else profits.sum(axis=1)
             best = int(aims.argmax()) if aims.max() - aims[0] > _TOLERANCE * abs(profits[0].mean()) else 0
@@ -69,3 +71,10 @@ def _settled(arena: Arena, prices: np.ndarray, seed: int, is_selfish: bool) -> f
             break
         met.add(place)
     return None if is_selfish else total
+
+
+def _moves(scale: PriceScale, price: float) -> np.ndarray:
+    """The first stays. Where there are few levels, all are tried."""
+    if scale.levels and scale.levels <= _MOST_LEVELS:
+        return np.append(price, scale.price_for_action(np.arange(scale.levels)))
+    return (price * _MOVES).clip(scale.lowest, scale.highest)

@@ -39,7 +39,8 @@ def best_price(
     arena: Arena, near: float, seeds: Sequence[int], seats: np.ndarray, others: Player | None = None
 ) -> float:
     """For those seats together: a grid from `near` / 16 to four times `near`, and then two finer ones."""
-    scale, earned = arena.game.price_scale, {}
+    scale = arena.game.price_scale
+    earned: dict[float, float] = {}
     for doublings in (np.arange(-4, 2.1, 0.5), np.arange(-3, 4) / 8, np.array([-1, 1]) / 16):
         prices = np.setdiff1d((near * 2**doublings).clip(scale.lowest, scale.highest), list(earned))
         if len(prices):

@@ -18,13 +18,13 @@ from eisim_experiments.arena import Act, Player, Table, nearest_actions
 
 _DOUBLINGS = 2
 """An action of 1 multiplies the price by two to this power."""
-_MARKETS = 16
+_STEPS_IN_A_ROUND = 1920
 _OPTIONS = {"frames": 1, "noise": 0.15, "gae_lambda": 0.5, "epochs": 6, "averaging": 0.2}
 
 
 def trained_response(game: PricingGame, player: Player, steps: int, first_seed: int) -> Player:
     """One network for all seats, which is told its seat. In training, one seat of each market deviates."""
-    with batch_of(twins_of(game, _MARKETS) or [game]) as batch:
+    with batch_of(twins_of(game, math.ceil(_STEPS_IN_A_ROUND / game.max_cycles)) or [game]) as batch:
         rounds, markets = _Deviating(batch, player), len(batch)
         options = resolve_options(
             "ippo", {**_OPTIONS, "markets": markets, "slowdown_steps": max(steps // 4, 1)}

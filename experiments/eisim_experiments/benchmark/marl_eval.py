@@ -36,7 +36,9 @@ def to_marl_eval(results: Results | Iterable[tuple[str, Mapping[str, Any]]]) -> 
 
 def _even_out(entries: list[tuple[str, str, dict[str, Any]]], learners: set[str]) -> None:
     fullest, its_task, its_runs = max(entries, key=lambda entry: len(entry[2]))
-    curve = min((runs["run_0"] for name, _, runs in entries if name in learners), key=len, default={})
+    curve: dict[str, Any] = min(
+        (runs["run_0"] for name, _, runs in entries if name in learners), key=len, default={}
+    )
     for name, task, runs in entries:
         if name not in learners and len(runs) == 1:
             runs |= {f"run_{index}": _level(runs["run_0"], curve) for index in range(len(its_runs))}

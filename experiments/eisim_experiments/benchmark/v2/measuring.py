@@ -81,7 +81,7 @@ class DrawnMeasure:
         """A name stands for that baseline."""
         is_named = isinstance(policy, str)
         player, informed = (
-            self._baseline(policy) if is_named else sealed(policy),
+            self.baseline(policy) if is_named else sealed(policy),
             is_named and policy == "informed",
         )
         versions = {
@@ -90,7 +90,7 @@ class DrawnMeasure:
             if is_named or not self._refusal(policy, version)
         }
         game = ground_of(self.task, NOMINAL, informed).arena.game
-        result = {
+        result: dict[str, Any] = {
             "versions": versions,
             "deviation": None,
             "agents": len(game.agents),
@@ -112,7 +112,7 @@ class DrawnMeasure:
             return str(error)
         return None
 
-    def _baseline(self, name: str) -> Player:
+    def baseline(self, name: str) -> Player:
         task = self.task
         if name == "random":
             return as_player(RandomPrice())

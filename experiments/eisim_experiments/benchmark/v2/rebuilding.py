@@ -30,7 +30,14 @@ _RIVALS = {
     "test_team": ("district", {"topology": "hybrid", "reward.scope": "shared"}),
 }
 _RIVAL_STEPS, _INFORMED_STEPS = 200_000, 1_500_000
-_INFORMED_OPTIONS = {"markets": 32, "frames": 2, "entropy_bonus": 0.003, "gae_lambda": 0.5}
+_INFORMED_OPTIONS = {
+    "markets": 32,
+    "frames": 2,
+    "entropy_bonus": 0.003,
+    "gae_lambda": 0.5,
+    "epochs": 2,
+    "even_episodes": True,
+}
 
 
 class Job(NamedTuple):
@@ -68,7 +75,7 @@ def stages(tasks: Sequence[DrawnTask]) -> Iterator[list[Job]]:
 def rebuild(root: Path, tasks: Sequence[DrawnTask], pool: Any, tell: Callable[[Path], object]) -> None:
     for jobs in stages(tasks):
         waiting = [(job, path) for job in jobs if not (path := place_in(root, job.installed)).exists()]
-        under_way = {}
+        under_way: dict[Any, Path] = {}
         while waiting or under_way:
             while waiting and len(under_way) < pool.size():
                 job, path = waiting.pop(0)

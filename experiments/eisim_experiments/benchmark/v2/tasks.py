@@ -17,6 +17,7 @@ NOMINAL, TUNING = "nominal", "tuning"
 SHIFTS = ("more_load", "failures", "city")
 EPISODES = {NOMINAL: 128, TUNING: 128, "more_load": 32, "failures": 32, "city": 8}
 CURVE_EPISODES = 32
+Track = Literal["centralized", "team", "rivals"]
 Budget = Literal["quick", "standard", "full"]
 BUDGETS: dict[Budget, int] = {"quick": 50_000, "standard": 500_000, "full": 10_000_000}
 """In steps of one market. A run may finish the round in which it gets there."""
@@ -29,7 +30,7 @@ _STRIDE = 79
 class DrawnTask:
     source: str
     topology: str
-    track: Literal["centralized", "team", "rivals"]
+    track: Track
 
     env: ClassVar[str] = "pricing"
     low: ClassVar[str] = "open_loop"
@@ -74,12 +75,17 @@ class DrawnTask:
 
 
 INFORMED: Mapping[str, Any] = {"observation.features": (*DISTRICT_FEATURES, "insight")}
+_TRACKS: tuple[Track, ...] = ("team", "rivals")
 TASKS = [
-    DrawnTask(source, *place)
+    task
     for source in ("district", "district-cep")
-    for place in (
-        ("centralized", "centralized"),
-        *itertools.product(("hybrid", "decentralized"), ("team", "rivals")),
+    for task in (
+        DrawnTask(source, "centralized", "centralized"),
+        *(
+            DrawnTask(source, topology, track)
+            for topology in ("hybrid", "decentralized")
+            for track in _TRACKS
+        ),
     )
 ]
 

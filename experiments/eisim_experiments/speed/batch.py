@@ -118,9 +118,17 @@ def _footprint() -> dict[str, float]:
     few_kb, many_kb = 1024 * np.diff(peaks_mb) / (4 * MARKETS, 16 * MARKETS)
     first = batches[0].batch
     first.max_cycles = 10
-    for _ in range(_RESETS // MARKETS * first.max_cycles + first.max_cycles):
-        first.step(np.zeros(first.shape))
-    return {"ratio": many_kb / few_kb, "market_kb": many_kb, "growth_mb": peak_mb() - peaks_mb[-1]}
+    for _ in range(2):  # in the first, each market's arrays grow to suit the busiest draws
+        for _ in range(_RESETS // MARKETS * first.max_cycles + first.max_cycles):
+            first.step(np.zeros(first.shape))
+        peaks_mb.append(peak_mb())
+    settling_mb, growth_mb = np.diff(peaks_mb[-3:])
+    return {
+        "ratio": many_kb / few_kb,
+        "market_kb": many_kb,
+        "settling_mb": settling_mb,
+        "growth_mb": growth_mb,
+    }
 
 
 def measure_vmas() -> dict[str, dict[str, float]]:

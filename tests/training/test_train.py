@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import eisim_env
 from eisim_agents.options import ALGORITHMS, PAPER, DdpgOptions
 from eisim_experiments.training import load_run, run_spec, train
+from eisim_experiments.training.loop import one_thread
 from tests.command import eisim
 from tests.training.runs import SLOTS, contents, refusal, scalars, small_spec, train_arguments
 
@@ -138,3 +140,13 @@ def test_divergence_is_named(algo, rate):
 
 def test_rivals_hold_the_reference_price_unless_told():
     assert run_spec("tiny", seat=0).rivals == 0.01
+
+
+def test_training_holds_numpys_blas_to_one_thread_and_lets_go():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, user_api="blas"):
+        with one_thread():
+            assert threads() == {1}
+        assert threads() == {2}

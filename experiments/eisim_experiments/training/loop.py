@@ -163,12 +163,17 @@ def _rounds(run: _Run, episodes: int, progress: Callable[[History], object] | No
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """Networks this small gain nothing from more threads, and their sums would depend on how many."""
+    """Networks this small gain nothing from more threads, and their sums would depend on how many.
+
+    NumPy's BLAS is held too: on a busy machine its threads wait for each other, and slow DDPG fivefold.
+    """
     import torch
+    from threadpoolctl import threadpool_limits
 
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        yield
+        with threadpool_limits(1, user_api="blas"):
+            yield
     finally:
         torch.set_num_threads(before)

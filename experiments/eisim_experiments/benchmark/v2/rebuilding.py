@@ -16,7 +16,7 @@ from eisim_env.files.atomic import write_bytes, write_text
 from eisim_experiments.arena import Player, as_player, holding
 from eisim_experiments.benchmark.v2 import stored
 from eisim_experiments.benchmark.v2.ground import ground_of
-from eisim_experiments.benchmark.v2.rules import BLIND, playing, rules_of, tune
+from eisim_experiments.benchmark.v2.rules import playing, rules_of, tune
 from eisim_experiments.benchmark.v2.tasks import EPISODES, INFORMED, NOMINAL, TUNING, DrawnTask
 from eisim_experiments.training import run_spec, train
 from eisim_experiments.training.loop import one_thread
@@ -66,10 +66,13 @@ def stages(tasks: Sequence[DrawnTask]) -> Iterator[list[Job]]:
         *(
             Job(stored.reference_file(task, name), _tune_rule, (task, name))
             for task in tasks
-            for name in (*BLIND, *rules_of(task))
+            for name in ("constant", *rules_of(task))
         ),
     ]
-    yield [Job(stored.reference_file(task, "informed"), _measure_informed, (task,)) for task in tasks]
+    yield [
+        *(Job(stored.reference_file(task, task.low), _tune_rule, (task, task.low)) for task in tasks),
+        *(Job(stored.reference_file(task, task.high), _measure_informed, (task,)) for task in tasks),
+    ]
 
 
 def rebuild(root: Path, tasks: Sequence[DrawnTask], pool: Any, tell: Callable[[Path], object]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from eisim_env.envs.pricing import strategies
 from eisim_env.envs.pricing.sight import MEMORY, Sight, Strategy, district_columns
 from eisim_experiments.arena import Act, Player, Table
+from eisim_experiments.benchmark.v2 import stored
 from eisim_experiments.benchmark.v2.ground import Ground, Trials
 from eisim_experiments.benchmark.v2.tasks import DrawnTask
 
@@ -32,10 +33,10 @@ BLIND = {
     "open_loop": Rule(
         strategies.open_loop,
         {
-            "price": (-1.8, 0.5),
-            **dict.fromkeys(("trend", "bend", "swing"), (0, 0.25)),
+            "price": (-1.8, 0.2),
+            **dict.fromkeys(("trend", "bend", "swing"), (0, 0.15)),
             "period": (1, 1),
-            **{f"seat_{seat}": (0, 0.3) for seat in range(6)},
+            **{f"seat_{seat}": (0, 0.2) for seat in range(6)},
         },
     ),
 }
@@ -95,7 +96,9 @@ def playing(name: str, parameters: Mapping[str, Any]) -> Player:
 
 def tune(name: str, ground: Ground, generations: int = _GENERATIONS) -> dict[str, float]:
     """The cross-entropy method, with mirrored candidates that all play the same fresh sample of markets."""
-    guesses, rng, trials = (BLIND | RULES)[name].guesses, np.random.default_rng(0), ground.trials()
+    guesses, rng, trials = dict((BLIND | RULES)[name].guesses), np.random.default_rng(0), ground.trials()
+    if name == ground.task.low:  # from the tuned constant, so that it ends no worse
+        guesses["price"] = (stored.parameters(ground.task, "constant")["price"], guesses["price"][1])
 
     def earned(candidates: np.ndarray, sample: Trials) -> np.ndarray:
         columns = candidates.repeat(len(sample.episodes), axis=0).T

@@ -204,14 +204,12 @@ def test_what_cannot_train_is_refused(algo, options, words):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("algo", "factor"), [("ippo", 1.5), ("ddpg", 1.3)])
-def test_a_lone_seller_beats_the_best_fixed_price_on_test_maps(algo, factor):
-    spec = run_spec(load_scenario("district", topology="centralized"), algo, options={"markets": 16})
-    game = eisim_env.parallel_env(spec.scenario, split="test").game
-    result = compare(
-        Problem(game),
-        train(spec, spec.episodes_for(150_000)).policy,
-        range(10**6, 10**6 + 64),
-        ["best_fixed"],
-    )
-    assert result["profit"] > factor * result["baselines"]["best_fixed"]["profit"]
+def test_a_lone_seller_beats_the_best_fixed_price_on_test_maps():
+    """A few rich markets bring most of the profit, so it takes hundreds of episodes to tell."""
+    scenario, seeds = load_scenario("district", topology="centralized"), range(10**6, 10**6 + 256)
+    problem = Problem(eisim_env.parallel_env(scenario, split="test").game)
+    fixed = evaluate_policy(problem, problem.baselines()["best_fixed"](seeds), seeds).totals["profit"].mean()
+    for algo, factor in (("ippo", 1.5), ("ddpg", 1.3)):
+        spec = run_spec(scenario, algo, options={"markets": 16})
+        policy = train(spec, spec.episodes_for(150_000)).policy
+        assert evaluate_policy(problem, policy, seeds).totals["profit"].mean() > factor * fixed, algo

@@ -132,7 +132,7 @@ def test_strides_add_up_and_begin_anew_with_each_episode():
         options={"markets": 16, "hidden": [16], "stride": 0.25, "learning_rate": 0.01},
         env=Guess,
     )
-    policy, game = train(spec, episodes=16 * 30).policy, Guess()
+    policy, game = train(spec, episodes=16 * 60).policy, Guess()
     for seed in range(2):
         said = play_episode(game, policy, seed).rewards
         assert said == pytest.approx(np.tile([0.25, 0.5, 0.75, 1, 1, 1], (2, 1)).T, abs=0.05)

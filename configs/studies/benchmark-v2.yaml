@@ -17,6 +17,17 @@ algorithms:
       epochs: 2
       learning_rate: 0.004
   - {algo: ippo, name: ippo-one-price, common_price: true, runs: 3, options: *ppo}
+  - {algo: ippo, name: ippo-full, budget: full, runs: 1, tasks: [district-hybrid-team], own_share: 0.8, options: *ppo}
+  - algo: mappo
+    runs: 3
+    tasks: [district-hybrid-team, district-decentralized-team, district-cep-hybrid-team, district-cep-decentralized-team]
+    own_share: 0.8
+    options: *ppo
+  - algo: sb3-ppo
+    runs: 3
+    tasks: [district-centralized, district-hybrid-team]
+    own_share: 0.8
+    options: {frames: 4, noise: 0.3, epochs: 3, learning_rate: 0.002, gae_lambda: 0.5}
   - sales_feedback
   - demand_threshold
   - load_feedback

@@ -125,20 +125,23 @@ def _leads(board: Board, entry: Entry, task: str) -> Row:
     leads = {
         title: _text(ratio_of_means(profits, reference(task, name)[None])) for title, name in others.items()
     }
-    held = [
-        each
-        for each in board.entries
-        if each.settings.get("common_price_of") == entry.name and task in each.tasks
-    ]
-    common = ratio_of_means(profits, profits_of(held[0], task)) if held else None
     score = _text(score_of(entry, [task]))
     return {
         "task": short_name(task),
         "learner": entry.name,
         "score": score,
         **leads,
-        "one price": _text(common),
+        "one price": _text(_over_one_price(board, task)),
     }
+
+
+def _over_one_price(board: Board, task: str) -> Interval | None:
+    """Of the first learner that was also held to one price, be it the best or not."""
+    played = {entry.name: entry for entry in board.entries if task in entry.tasks}
+    for held in played.values():
+        if free := played.get(held.settings.get("common_price_of", "")):
+            return ratio_of_means(profits_of(free, task), profits_of(held, task))
+    return None
 
 
 def _text(figure: Interval | None, with_interval: bool = True) -> str:

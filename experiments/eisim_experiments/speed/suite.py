@@ -68,8 +68,8 @@ def _growth() -> Iterator[Figure]:
     yield _at_most("a market's step among 1024", 1.25, "steps among 64", measure_growth())
     found = measure_footprint()
     yield _at_most("a market's memory among 1024", 1.25, "times that among 256", found)
-    yield _at_most("memory gained in the second 10,000 resets", 5, "MB", {"ratio": found["growth_mb"]})
-    yield Figure("memory gained in the first 10,000", found["settling_mb"], "MB", None, False, {})
+    for which, key in (("first", "settling_mb"), ("second", "growth_mb")):
+        yield _at_most(f"memory gained in the {which} 10,000 resets", 5, "MB", {"ratio": found[key]})
 
 
 def _simpy() -> Iterator[Figure]:

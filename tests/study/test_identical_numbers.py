@@ -70,20 +70,21 @@ def test_on_a_ray_cluster_that_loses_a_node(tmp_path, in_one_process):
         node = {"num_cpus": 1, "num_gpus": 0, "object_store_memory": 100 * 2**20}
         cluster = Cluster(initialize_head=True, head_node_args={**node, "include_dashboard": False})
         second = cluster.add_node(**node)
-    free_cores_at_removal = []
+    done_at_removal = []
 
     def remove_a_node(progress):
-        if progress.done >= 6 and not free_cores_at_removal:
-            free_cores_at_removal.append(ray.available_resources().get("CPU", 0))
+        # A report follows the end of a turn, so a core is free at some of them.
+        if progress.done >= 6 and not done_at_removal and not ray.available_resources().get("CPU", 0):
             assert sum(each["Alive"] for each in ray.nodes()) == 2
             cluster.remove_node(second, allow_graceful=False)
+            done_at_removal.append(progress.done)
 
     try:
         outcome = run_study(QUICK, tmp_path, ray=cluster.address, checkpoint_s=0, progress=remove_a_node)
-        assert cluster.list_all_nodes() == [cluster.head_node]
+        assert cluster.list_all_nodes() == [cluster.head_node], "a node went while both were at work"
     finally:
         cluster.shutdown()
-    assert free_cores_at_removal == [0], "both nodes were at work"
+    assert done_at_removal[0] < len(outcome.done)
     assert outcome.failed == {}
     assert numbers(tmp_path) == in_one_process
     assert all(json.loads(path.read_text())["cpu_s"] > 0 for path in tmp_path.glob("cells/*/cell.json"))

@@ -23,7 +23,7 @@ from numba.core import caching, cgutils
 from numba.core.typing.templates import infer_global
 from numba.extending import intrinsic
 
-from eisim_env.pipeline import ForCallees, ForKernels
+from eisim_env.pipeline import IS_OPTIONAL, ForCallees, ForKernels
 
 Record: TypeAlias = Any
 """One row of a structured array. Compiled code reads and writes its fields as attributes."""
@@ -67,6 +67,23 @@ def inline(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """Like `inline`, but compiled once and called: for long functions that are used in several places."""
     return _callee(function, forceinline=False)  # left out, it would be taken from the caller
+
+
+def optional(function: Function) -> Function:
+    """Like `inline`, for a function of a struct with a part that may be None.
+
+    Where it is None, the function does nothing and returns False. It is then not even compiled, so a
+    feature that is off costs no time, neither in the kernel nor in the first start.
+    """
+    if not IS_INTERPRETED:
+        vars(function)[IS_OPTIONAL] = True
+        return inline(function)
+
+    @functools.wraps(function)
+    def if_whole(struct: Any, *arguments: Any) -> Any:
+        return struct.is_whole and function(struct, *arguments)
+
+    return cast(Function, if_whole)
 
 
 def _callee(function: Function, **options: bool) -> Function:

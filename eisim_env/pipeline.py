@@ -8,6 +8,8 @@ from typing import Any
 from llvmlite import ir
 from numba.core import codegen, compiler
 
+IS_OPTIONAL = "is_optional"
+
 
 class _Library(codegen.JITCodeLibrary):
     effort: Mapping[str, Any] = {}
@@ -38,7 +40,17 @@ class _Unoptimised(_Library):
 class ForCallees(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _Unoptimised(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+        is_left_out = getattr(function, IS_OPTIONAL, False) and not self.state.args[0].is_whole
+        return super().compile_extra(_stand_in(function) if is_left_out else function)
+
+
+def _stand_in(function: Any) -> Any:
+    """A function of as many arguments that returns False."""
+    names = function.__code__.co_varnames[: function.__code__.co_argcount]
+    code = (lambda: False).__code__.replace(co_argcount=len(names), co_nlocals=len(names), co_varnames=names)
+    stand_in = types.FunctionType(code, function.__globals__, function.__name__)
+    stand_in.__qualname__ = function.__qualname__
+    return stand_in
 
 
 class ForKernels(compiler.Compiler):

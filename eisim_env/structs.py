@@ -34,6 +34,7 @@ class Struct:
     """Subclasses list their fields as a frozen dataclass does: contiguous arrays, numbers and structs.
 
     A struct of numbers alone is copied into the one that holds it. Any other is pointed to.
+    A part may be None; see `compiled.optional`.
     """
 
     def __init_subclass__(cls) -> None:
@@ -53,6 +54,10 @@ class Struct:
         vars(self).update(changes)
         vars(self).pop("spans", None)
         self._table[:] = self._words()
+
+    @functools.cached_property
+    def is_whole(self) -> bool:
+        return all(value is not None for value in self.fields().values())
 
     @functools.cached_property
     def address(self) -> int:
@@ -124,9 +129,10 @@ class StructsType(numba.types.Type):
 
 class StructType(numba.types.Type):
     def __init__(self, label: str, members: tuple[tuple[str, Any], ...]) -> None:
-        self.members = members
+        self.members = tuple((name, member) for name, member in members if member is not None)
+        self.is_whole = len(self.members) == len(members)
         self.places, self.words = {}, 0
-        for name, member in members:
+        for name, member in self.members:
             self.places[name] = (self.words, member)
             self.words += member.words if _is_copied(member) else 1 + getattr(member, "ndim", 0)
         super().__init__(label)
@@ -143,6 +149,8 @@ def _is_copied(kind: Any) -> bool:
 
 
 def _words_of(value: Any) -> Any:
+    if value is None:
+        return ()
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise ValueError("an array in a struct must be contiguous")
@@ -153,6 +161,8 @@ def _words_of(value: Any) -> Any:
 
 
 def _kind_of(value: Any) -> Any:
+    if value is None:
+        return None
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim
     return value._numba_type_ if isinstance(value, Struct) else type(value)
@@ -163,7 +173,7 @@ def _struct_type(label: str, kinds: tuple[tuple[str, Any], ...]) -> StructType:
     def member(kind: Any) -> Any:
         if isinstance(kind, tuple):
             return numba.types.Array(numba.from_dtype(kind[0]), kind[1], "C")
-        return kind if isinstance(kind, StructType) else numba.from_dtype(np.dtype(kind))
+        return kind if kind is None or isinstance(kind, StructType) else numba.from_dtype(np.dtype(kind))
 
     return StructType(label, tuple((name, member(kind)) for name, kind in kinds))
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from eisim_agents import offloading, placement
+from eisim_agents import offloading, placement, task_offloading
 from eisim_agents.baselines import FixedPrice, LoadFollowing, PriceBandit, RandomActions, RandomPrice
 from eisim_agents.episodes import Recording
 from eisim_agents.search import best_fixed_price
@@ -11,6 +11,7 @@ from eisim_env.envs.offloading import OffloadingGame
 from eisim_env.envs.placement import PlacementGame
 from eisim_env.envs.pricing import PricingGame
 from eisim_env.envs.pricing.derived import DerivedGame
+from eisim_env.envs.task_offloading import TaskOffloadingGame
 
 Baseline = Callable[[Sequence[int]], Any]
 """Builds a policy, given the seeds on which it will be judged."""
@@ -19,7 +20,8 @@ Baseline = Callable[[Sequence[int]], Any]
 class Problem(Recording):
     def baselines(self) -> dict[str, Baseline]:
         """Those of the built-in games, or else random actions; then the game's own."""
-        game, searched = self.game, {}
+        game = self.game
+        searched: dict[str, Baseline] = {}
         if isinstance(game, PricingGame):
             searched["best_fixed"] = lambda seeds: FixedPrice(
                 best_fixed_price(game, seeds, seat=self.seat, rivals=self.rivals).price
@@ -30,6 +32,11 @@ class Problem(Recording):
             policies = {"fixed": game.game.price_scale.reference, "random": RandomPrice()}
         elif isinstance(game, OffloadingGame):
             policies = {name: kind() for name, kind in offloading.BASELINES.items()}
+        elif isinstance(game, TaskOffloadingGame):
+            searched["drift_plus_penalty"] = lambda seeds: task_offloading.tuned_drift_plus_penalty(
+                game, seeds
+            )
+            policies = task_offloading.baselines()
         elif isinstance(game, PlacementGame):
             policies = {name: kind(game) for name, kind in placement.BASELINES.items()}
         else:

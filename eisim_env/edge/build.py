@@ -13,9 +13,12 @@ from eisim_env.edge.hardware import build_hardware, derive_rates
 from eisim_env.edge.infrastructure import Infrastructure, Map
 from eisim_env.edge.records import CHOOSE_BY_RULE, CORE_BLOCK, FREE, NONE
 from eisim_env.edge.routing import Graph
+from eisim_env.edge.sharing.alarms import EVENTS_PER_TASK
+from eisim_env.edge.sharing.building import add_rows, build_sharing, is_lean
 from eisim_env.edge.shortcuts import sound_shortcuts
 from eisim_env.edge.tasks import free_rows
 from eisim_env.edge.world import Settings, World
+from eisim_env.routines import Floats
 from eisim_env.rules import NO_RULE
 from eisim_env.scenario import Scenario
 from eisim_env.workloads.arrivals import BITS_PER_MB
@@ -25,15 +28,24 @@ from eisim_env.workloads.query_groups import Instances
 _FIRST_ROWS = 64
 
 
+def ticks_in_a_slot(scenario: Scenario) -> int:
+    if not scenario.handover and scenario.radio == "private":
+        return 1
+    return max(math.ceil(round(scenario.market.slot_s / scenario.mobility.update_interval_s, 9)), 1)
+
+
 def build_world(
-    scenario: Scenario, infrastructure: Infrastructure, graph: Graph, census: Census, rules: Collection[str]
+    infrastructure: Infrastructure, graph: Graph, census: Census, paths_m: Floats, rules: Collection[str]
 ) -> World:
     """The arrays, which `begin_world` fills. `rules` names the roles in which a user has given a rule."""
+    scenario = infrastructure.scenario
     plan, hardware, devices = infrastructure.map, build_hardware(scenario), scenario.device_count
     cores = hardware["cores"][np.concatenate([plan.server_hardware, census.type])]
     padded_cores = int(_padded(cores.astype(np.int64)).sum())
     slot_s = scenario.market.slot_s
-    ticks = math.ceil(round(slot_s / scenario.mobility.update_interval_s, 9)) if scenario.handover else 1
+    sharing: Any = None
+    if not is_lean(scenario, rules):
+        sharing = build_sharing(infrastructure, rules, paths_m, _FIRST_ROWS, padded_cores)
     settings = Settings(
         first_device=np.uint32(len(plan.servers)),
         queued_links=scenario.links == "queued",
@@ -64,7 +76,7 @@ def build_world(
         devices=aligned(np.zeros(devices, records.DEVICE)),
         radios=np.zeros(devices, records.RADIO),
         outlooks=np.zeros(devices, records.OUTLOOK),
-        device_site=np.zeros((devices, max(ticks, 1)), np.int32),
+        device_site=np.zeros(paths_m.shape[:2], np.int32),
         links=graph.links,
         routes=graph.routes,
         servers=plan.servers.copy(),
@@ -79,6 +91,7 @@ def build_world(
         outcomes=np.zeros((len(records.TIERS), len(records.OUTCOMES)), np.int64),
         latency_counts=np.zeros(LATENCY_BINS, np.int64),
         log=np.zeros(1, records.TASK),
+        sharing=sharing,
         option=np.zeros(1, records.OPTION),
         candidate=np.zeros(1, records.CANDIDATE),
         next_market=np.zeros((0, 2), np.int64),
@@ -86,12 +99,18 @@ def build_world(
 
 
 def make_room(world: World) -> None:
-    """Grow whichever of the task pool and the log is short."""
+    """Grow whichever of the task pool, the heap and the log is short."""
     cursor, count = world.cursor[0], len(world.tasks)
     if cursor["free_task"] == NONE:
         cursor["free_task"] = count
         tasks = np.concatenate([world.tasks, free_rows(count, 2 * count)], dtype=records.TASK)
         world.rebind(tasks=aligned(tasks), heap=lengthened(world.heap, count))
+        if world.is_whole:
+            add_rows(world.sharing, count)
+    if world.is_whole:  # an alarm that no longer counts keeps its event
+        events = cursor["heap_events"] + cursor["wheel_events"]
+        if (needed := events + EVENTS_PER_TASK * len(world.tasks) + len(world.machines)) >= len(world.heap):
+            world.rebind(heap=lengthened(world.heap, needed + events + _FIRST_ROWS - len(world.heap)))
     if (needed := cursor["logged"] + cursor["heap_events"]) >= len(world.log):
         world.rebind(log=lengthened(world.log, needed + 1))
 

@@ -1,14 +1,14 @@
-"""Machines: one first-in-first-out queue, one task to a core, no pre-emption.
+"""Machines: one queue, one task to a core, no pre-emption. `sharing/cpus.py` has the other kind.
 
-A machine has exactly one event while its queue is not empty, for the moment when the front task starts or
-gives up.
+While its queue is not empty, a machine has one event, for the moment when the front task starts or gives up.
+In the lean simulator the queue is a list in order of arrival.
 """
 
 import numpy as np
 
 from eisim_env.compiled import Record, inline, prefetch, rarely, signed
 from eisim_env.edge.cores import earliest_free_s, free_core, running_bits
-from eisim_env.edge.energy import commit, is_alive
+from eisim_env.edge.energy import is_alive
 from eisim_env.edge.events import schedule_machine
 from eisim_env.edge.records import (
     DEVICE_DEAD,
@@ -16,10 +16,14 @@ from eisim_env.edge.records import (
     LOCAL,
     NO_RESOURCES,
     NONE,
-    RUNNING,
     SERVER_DOWN,
     WAITING,
 )
+from eisim_env.edge.running import book_start, book_unrun, core_mi
+from eisim_env.edge.sharing.cpus import share_cores
+from eisim_env.edge.sharing.power import note_core
+from eisim_env.edge.sharing.queues import enter_heap, leave_heap, wake_machine
+from eisim_env.edge.sharing.switches import has_sharing, shares_cores
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
 
@@ -32,6 +36,8 @@ def admit(world: World, task: Record, index: int, now_s: float) -> None:
         end_task(task, SERVER_DOWN)
     elif task.tier != LOCAL and not is_alive(world, task.device, now_s):
         end_task(task, DEVICE_DEAD)
+    elif shares_cores(world, task.machine):
+        share_cores(world, task, index, now_s)
     elif rarely(not _has_memory_for(world, machine, task, now_s)):
         end_task(task, NO_RESOURCES)
     else:
@@ -39,7 +45,7 @@ def admit(world: World, task: Record, index: int, now_s: float) -> None:
         if core < 0:
             _join_queue(world, machine, task, index, now_s)
         else:
-            _start_on_core(world, machine, task, core, now_s)
+            _start_on_core(world, task, index, core, now_s)
 
 
 @inline
@@ -50,14 +56,14 @@ def serve_queue(world: World, machine_index: int, now_s: float) -> int:
     task = world.tasks[index]
     core = free_core(world, machine, now_s)
     if rarely(has_stopped(world, task, now_s)):
-        _leave_queue(machine, task, machine.stopped_s)
+        leave_queue(world, task, index, machine.stopped_s)
         end_task(task, _cause_of_stop(task))
     elif core >= 0 and _fits_in_ram(world, machine, task, now_s):
-        _leave_queue(machine, task, now_s)
+        leave_queue(world, task, index, now_s)
         prefetch(world.tasks, world.tasks[machine.front].next if machine.waiting > 1 else 0)
-        _start_on_core(world, machine, task, core, now_s)
+        _start_on_core(world, task, index, core, now_s)
     elif now_s >= task.due_s + world.settings.give_up_after_s:
-        _leave_queue(machine, task, now_s)
+        leave_queue(world, task, index, now_s)
         end_task(task, GAVE_UP)
     else:
         index = NONE
@@ -76,13 +82,9 @@ def has_stopped(world: World, task: Record, now_s: float) -> bool:
 
 @inline
 def cut_short(world: World, task: Record) -> None:
-    """End a running task at the moment when its machine stopped. Only the part that ran counts."""
+    """End a running task at the moment when its machine stopped."""
     stopped_s = world.machines[task.machine].stopped_s
-    unrun_s = min(task.due_s - stopped_s, task.execution_s)
-    if task.tier == LOCAL and unrun_s > 0:
-        task.energy_j *= 1 - unrun_s / task.execution_s
-    task.execution_s -= unrun_s
-    world.tiers[task.tier].execution_s -= unrun_s
+    book_unrun(world, task, min(task.due_s - stopped_s, task.execution_s))
     task.due_s = stopped_s
     end_task(task, _cause_of_stop(task))
 
@@ -93,29 +95,23 @@ def _cause_of_stop(task: Record) -> int:
 
 
 @inline
-def _start_on_core(world: World, machine: Record, task: Record, core: int, now_s: float) -> None:
-    hardware = world.hardware[machine.hardware]
-    task.stage = RUNNING
-    task.execution_s = task.length_mi * hardware.core_s_per_mi
+def _start_on_core(world: World, task: Record, index: int, core: int, now_s: float) -> None:
+    book_start(world, world.machines[task.machine], task, index)
     task.due_s = world.core_free_s[core] = now_s + task.execution_s
     world.core_bits[core] = task.container_bits
-    machine.started_mi += task.length_mi
-    tier = world.tiers[task.tier]
-    tier.started += 1
-    tier.queue_s += task.queue_s
-    tier.execution_s += task.execution_s
-    if task.tier == LOCAL:
-        task.energy_j = task.length_mi * hardware.busy_j_per_mi
-        commit(world.devices[task.device], task.energy_j)
+    note_core(world, task, index, core)
 
 
 @inline
 def _join_queue(world: World, machine: Record, task: Record, index: int, now_s: float) -> None:
     task.stage = WAITING
     machine.waiting += 1
-    machine.waiting_mi += task.length_mi
+    machine.waiting_mi += core_mi(world, task, index)
     machine.waiting_bits += task.container_bits
-    if machine.waiting == 1:
+    if has_sharing(world):
+        enter_heap(world, task, index, now_s)
+        _schedule_service(world, signed(task.machine), task, now_s, False)
+    elif machine.waiting == 1:
         machine.front = index
         _schedule_service(world, signed(task.machine), task, now_s, False)
     else:
@@ -124,13 +120,15 @@ def _join_queue(world: World, machine: Record, task: Record, index: int, now_s: 
 
 
 @inline
-def _leave_queue(machine: Record, task: Record, now_s: float) -> None:
+def leave_queue(world: World, task: Record, index: int, now_s: float) -> None:
+    machine, left_mi = world.machines[task.machine], core_mi(world, task, index)
     task.queue_s = now_s - task.due_s
     task.due_s = now_s
     machine.front = task.next  # means nothing once the queue is empty
+    leave_heap(world, task, index)
     machine.waiting -= 1
     # An empty queue must weigh exactly nothing, or rounding would break ties between idle servers.
-    machine.waiting_mi = max(machine.waiting_mi - task.length_mi, 0.0) if machine.waiting else 0.0
+    machine.waiting_mi = max(machine.waiting_mi - left_mi, 0.0) if machine.waiting else 0.0
     machine.waiting_bits = machine.waiting_bits - task.container_bits if machine.waiting else 0.0
 
 
@@ -140,7 +138,10 @@ def _schedule_service(
 ) -> None:
     free_s = earliest_free_s(world, world.machines[machine_index], now_s if needs_a_completion else -np.inf)
     time_s = min(free_s, front.due_s + world.settings.give_up_after_s)
-    schedule_machine(world, max(time_s, now_s), machine_index)
+    if has_sharing(world):
+        wake_machine(world, machine_index, max(time_s, now_s))
+    else:
+        schedule_machine(world, max(time_s, now_s), machine_index)
 
 
 @inline

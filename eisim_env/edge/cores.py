@@ -4,6 +4,8 @@ import numpy as np
 
 from eisim_env.compiled import Record, inline, signed, trailing_zeros, unsigned
 from eisim_env.edge.records import CORE_BLOCK, NONE
+from eisim_env.edge.sharing.resources import machines_backlog_s
+from eisim_env.edge.sharing.switches import shares_cores
 from eisim_env.edge.world import World
 
 
@@ -41,24 +43,27 @@ def earliest_free_s(world: World, machine: Record, after_s: float) -> float:
 @inline
 def running_bits(world: World, machine: Record, now_s: float) -> float:
     bits = 0.0
-    for core in _cores_of(world, machine):
+    for core in cores_of(world, machine):
         if world.core_free_s[core] > now_s:
             bits += world.core_bits[core]
     return bits
 
 
 @inline
-def unrun_mi(world: World, machine: Record, time_s: float) -> float:
-    """What the tasks on the cores have yet to do."""
-    unrun_s = 0.0
-    for core in _cores_of(world, machine):
-        unrun_s += max(world.core_free_s[unsigned(core)] - time_s, 0.0)
+def unrun_mi(world: World, index: int, time_s: float) -> float:
+    """What the tasks on a machine's cores have yet to do."""
+    machine, unrun_s = world.machines[index], 0.0
+    if shares_cores(world, index):
+        unrun_s += machines_backlog_s(world, index, time_s)
+    else:
+        for core in cores_of(world, machine):
+            unrun_s += max(world.core_free_s[unsigned(core)] - time_s, 0.0)
     return unrun_s / world.hardware[machine.hardware].core_s_per_mi
 
 
 @inline
-def done_mi(world: World, machine: Record, time_s: float) -> float:
-    return max(machine.started_mi - unrun_mi(world, machine, time_s), 0.0)
+def done_mi(world: World, index: int, time_s: float) -> float:
+    return max(world.machines[index].started_mi - unrun_mi(world, signed(index), time_s), 0.0)
 
 
 @inline
@@ -68,10 +73,11 @@ def up_s(machine: Record, time_s: float) -> float:
 
 
 @inline
-def stop_machine(world: World, machine: Record, time_s: float) -> None:
+def stop_machine(world: World, index: int, time_s: float) -> None:
     """A server goes down, or a device dies. The event loop then ends each of its tasks."""
-    machine.started_mi = done_mi(world, machine, time_s)
-    for core in _cores_of(world, machine):
+    machine = world.machines[index]
+    machine.started_mi = done_mi(world, index, time_s)
+    for core in cores_of(world, machine):
         world.core_free_s[core] = time_s
     machine.is_up, machine.stopped_s, machine.waiting_mi = False, time_s, 0.0
     world.cursor[0].has_stopped = True
@@ -84,7 +90,7 @@ def restart_machine(machine: Record, time_s: float) -> None:
 
 
 @inline
-def _cores_of(world: World, machine: Record) -> range:
+def cores_of(world: World, machine: Record) -> range:
     first = signed(machine.first_core)
     return range(first, first + signed(world.hardware[machine.hardware].cores))
 

@@ -7,6 +7,9 @@ import numpy as np
 from eisim_env.compiled import Record, inline, rarely, signed, unsigned
 from eisim_env.edge.allocation import shortlist
 from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
+from eisim_env.edge.sharing.cpus import note_backlog
+from eisim_env.edge.sharing.expectations import expected_radio_j, expected_sending_s
+from eisim_env.edge.sharing.switches import uses_radio
 from eisim_env.edge.shortcuts import may_lack_downloads
 from eisim_env.edge.world import World
 from eisim_env.rules import NO_RULE, call_rule
@@ -31,11 +34,11 @@ def choose(world: World, task: Record, site: int, battery_j: float) -> int:
     TOO_SOON says that the events before the task must be taken first.
     """
     device = world.devices[task.device]
-    estimate = _estimate(world, task, battery_j)
+    estimate = _estimate(world, task, site, battery_j)
     can_run = estimate.local_j <= battery_j  # equation 6
     if site >= 0 and estimate.radio_j <= battery_j:
         if device.choice != CHOOSE_BY_RULE:
-            if _can_buy_from(world, device, device.choice, site):
+            if can_buy_from(world, device, device.choice, site):
                 return device.choice
         elif not (can_run and world.shortcuts.pruned_offers) or _could_be_tempted(world, task, estimate):
             group = shortlist(world, task, site) if rarely(world.settings.orchestrator_allocates) else site
@@ -51,14 +54,21 @@ def choose(world: World, task: Record, site: int, battery_j: float) -> int:
 
 
 @inline
-def _estimate(world: World, task: Record, battery_j: float) -> _Estimate:
+def _estimate(world: World, task: Record, site: int, battery_j: float) -> _Estimate:
     hardware = world.hardware[world.devices[task.device].hardware]
+    note_backlog(world, signed(world.settings.first_device + task.device), task.created_s)
     waiting_mi = world.machines[world.settings.first_device + task.device].waiting_mi
+    sending_s = (task.input_bits + task.output_bits) * hardware.s_per_bit
+    radio_j = task.input_bits * hardware.send_j_per_bit + task.output_bits * hardware.receive_j_per_bit
+    if uses_radio(world, task.device) and site >= 0:
+        device, sizes = signed(task.device), (task.input_bits, task.output_bits)
+        sending_s = expected_sending_s(world, device, sizes, 1.0, task.created_s)
+        radio_j = expected_radio_j(world, device, sizes, 1.0)
     return _Estimate(
         local_s=task.length_mi * hardware.core_s_per_mi + waiting_mi * hardware.machine_s_per_mi,
         local_j=hardware.max_w * hardware.machine_s_per_mi * task.length_mi,
-        access_s=(task.input_bits + task.output_bits) * hardware.s_per_bit + 2 * hardware.latency_s,
-        radio_j=task.input_bits * hardware.send_j_per_bit + task.output_bits * hardware.receive_j_per_bit,
+        access_s=sending_s + 2 * hardware.latency_s,
+        radio_j=radio_j,
         battery_j=battery_j,
     )
 
@@ -106,7 +116,7 @@ def _is_worth_offloading(
 
 
 @inline
-def _can_buy_from(world: World, device: Record, choice: int, site: int) -> bool:
+def can_buy_from(world: World, device: Record, choice: int, site: int) -> bool:
     if choice == CHOOSE_LOCAL:
         return False
     server = world.servers[choice]

@@ -1,13 +1,16 @@
 """Batteries. Levels are computed when they are needed, and a death is noticed by the next step that asks.
 
 A device commits energy as it starts a task or an upload, and decides by its charge: what it has not
-committed. Its level is higher by what is not yet drawn. Cores draw steadily; the radio, as a transfer ends.
+committed. Its level is higher by what is not yet drawn. Cores and a shared radio draw steadily; a
+private link, as a transfer ends.
 """
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, rarely, subroutine
+from eisim_env.compiled import Record, inline, rarely, signed, subroutine
 from eisim_env.edge.cores import free_cores, stop_machine, unrun_mi
+from eisim_env.edge.sharing.power import busy_w, on_air_j, unrun_j
+from eisim_env.edge.sharing.switches import has_sharing
 from eisim_env.edge.world import World
 
 _ROUNDER = 2.0**22
@@ -18,15 +21,18 @@ def charge_j(world: World, device: int, time_s: float) -> float:
     row = world.devices[device]
     hardware = world.hardware[row.hardware]
     committed_j = row.committed_j - (row.early_j if time_s < row.early_s else 0.0)
+    if has_sharing(world):
+        committed_j += on_air_j(world, signed(device), time_s)
     return hardware.battery_j - committed_j - hardware.idle_w * time_s
 
 
 @inline
 def undrawn_j(world: World, device: int, time_s: float) -> float:
-    machine = _machine_of(world, device)
-    hardware = world.hardware[machine.hardware]
-    unrun_j = hardware.busy_j_per_mi * unrun_mi(world, machine, time_s)
-    return unrun_j + world.radios[device].unsent_j
+    index, unsent_j = _index_of(world, device), world.radios[device].unsent_j
+    if has_sharing(world):
+        return unrun_j(world, index, time_s) + unsent_j
+    hardware = world.hardware[world.machines[index].hardware]
+    return hardware.busy_j_per_mi * unrun_mi(world, index, time_s) + unsent_j
 
 
 @inline
@@ -60,11 +66,20 @@ def draw_for_upload(world: World, device: int, set_aside_j: float, now_s: float)
 
 
 @inline
+def abandon_upload(world: World, device: int, set_aside_j: float, sent_share: float, now_s: float) -> float:
+    """Returns what the battery gave for the part that was sent."""
+    unsent_j = _summable(set_aside_j) - _summable(sent_share * set_aside_j)
+    commit(world.devices[device], -unsent_j)
+    set_aside_for_upload(world, device, -unsent_j)
+    return draw_for_upload(world, device, sent_share * set_aside_j, now_s)
+
+
+@inline
 def draw_for_download(world: World, device: int, energy_j: float, time_s: float) -> float:
     """Returns what the battery gave."""
     is_covered, row = charge_j(world, device, time_s) > energy_j, world.devices[device]
-    drawn_j = _draw_last(world, device, energy_j, time_s) if rarely(not is_covered) else energy_j
     rounded_j = _summable(np.float64(np.float32(energy_j)))
+    drawn_j = _draw_last(world, device, energy_j, time_s) if rarely(not is_covered) else rounded_j
     row.committed_j += rounded_j
     if time_s > world.cursor[0].clock_s:
         row.early_s, row.early_j = time_s, rounded_j
@@ -75,6 +90,11 @@ def draw_for_download(world: World, device: int, energy_j: float, time_s: float)
 def _summable(energy_j: float) -> float:
     """Rounded to a binary nanojoule, so that sums are exact, and the same in whatever order they are made."""
     return energy_j + _ROUNDER - _ROUNDER
+
+
+@inline
+def _index_of(world: World, device: int) -> int:
+    return signed(world.settings.first_device + device)
 
 
 @inline
@@ -91,7 +111,7 @@ def _level_j(world: World, device: int, time_s: float) -> float:
 def _draw_last(world: World, device: int, wanted_j: float, now_s: float) -> float:
     level_j = _level_unless_dead_j(world, device, now_s)
     if 0 < level_j <= wanted_j:
-        stop_machine(world, _machine_of(world, device), now_s)
+        stop_machine(world, _index_of(world, device), now_s)
     return min(wanted_j, level_j)
 
 
@@ -104,21 +124,25 @@ def _level_unless_dead_j(world: World, device: int, now_s: float) -> float:
     level_j = _level_j(world, device, now_s)
     if level_j <= 0:
         world.devices[device].early_s = 0.0  # that download is past, and would put a step in the line
-        stop_machine(world, machine, min(_empty_at_s(world, device), now_s))
+        # With sharing, an alarm would have rung at any earlier death.
+        empty_s = now_s if has_sharing(world) else min(empty_at_s(world, device, 0.0), now_s)
+        stop_machine(world, _index_of(world, device), empty_s)
     return max(level_j, 0.0)
 
 
 @inline
-def _empty_at_s(world: World, device: int) -> float:
-    """Nothing has started since the device was last seen alive, so its level has fallen along a line that
-    bends as each core comes free. Newton's method takes at most a step for each piece.
+def empty_at_s(world: World, device: int, time_s: float) -> float:
+    """While nothing starts, the level falls along a line that bends as each core comes free. From `time_s`,
+    Newton's method takes at most a step for each piece.
     """
     machine = _machine_of(world, device)
     hardware = world.hardware[machine.hardware]
     core_w = hardware.busy_j_per_mi / hardware.core_s_per_mi
-    time_s = 0.0
     for _ in range(hardware.cores + 1):
         level_j = _level_j(world, device, time_s)
-        power_w = hardware.idle_w + core_w * (hardware.cores - free_cores(world, machine, time_s))
+        if has_sharing(world):
+            power_w = hardware.idle_w + busy_w(world, signed(device), time_s)
+        else:
+            power_w = hardware.idle_w + core_w * (hardware.cores - free_cores(world, machine, time_s))
         time_s += level_j / power_w if level_j > 0 else 0.0
     return time_s

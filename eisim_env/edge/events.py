@@ -1,4 +1,4 @@
-"""The future, in order of time. A subject is a task, or `~machine` for a machine with a queue.
+"""The future, in order. A subject is a task, `~machine` for one with a queue, or `~place` for an alarm.
 
 Most events are milliseconds away. Those go on a timing wheel, one to a notch, at a fixed cost. An event
 that is too far off, or whose notch is taken, goes into a binary heap. The wheel is empty at the horizon.
@@ -34,8 +34,8 @@ def next_time(world: World) -> float:
 
 
 @inline
-def schedule_task(world: World, task: Record, index: int) -> None:
-    _schedule(world, task.due_s, index, _AFTER_MACHINES | task.number)
+def schedule_task(world: World, task: Record, index: int, time_s: float) -> None:
+    _schedule(world, time_s, index, _AFTER_MACHINES | task.number)
 
 
 @inline

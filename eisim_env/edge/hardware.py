@@ -18,6 +18,9 @@ def build_hardware(scenario: Scenario) -> Records:
     rows = [
         _device_hardware(kind, getattr(scenario.access, kind.connectivity)) for kind in scenario.device_types
     ]
+    for row, kind in zip(rows, scenario.device_types, strict=True):
+        if scenario.radio == "shared" and kind.connectivity != "ethernet":  # it pays for its time on air
+            row["send_j_per_bit"] = row["receive_j_per_bit"] = 0
     rows += [_hardware(kind) for kind in (*scenario.server_types, scenario.cloud) if kind]
     return np.concatenate(rows, dtype=HARDWARE)
 

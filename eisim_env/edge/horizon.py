@@ -1,4 +1,4 @@
-"""The horizon: the slot's end, or the next outage. Until then, prices, routes and servers stand still."""
+"""The horizon: the slot's end, an outage, or a tick of the radio. Until then, offers and routes hold."""
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from eisim_env.edge.lifecycle import finish_locally
 from eisim_env.edge.offers import find_ideal_offer
 from eisim_env.edge.prefetching import ahead_in_heap
 from eisim_env.edge.records import ENDED, FREE, LOCAL, RUNNING, UPLOADING
+from eisim_env.edge.sharing.alarms import counts, follow_horizon
+from eisim_env.edge.sharing.switches import has_sharing
 from eisim_env.edge.tasks import free_task
 from eisim_env.edge.world import World
 
@@ -26,11 +28,15 @@ def move_horizon(world: World, start_s: float, horizon_s: float) -> None:
         event = loose_row(heap)
         event.time_s, event.subject, event.rank = heap[place].time_s, heap[place].subject, heap[place].rank
         heap[place].time_s = np.inf
-        if cursor.has_stopped and _is_stranded(world, event.subject):
+        if has_sharing(world) and event.subject < 0:
+            if not counts(world, event):
+                continue
+        elif cursor.has_stopped and _is_stranded(world, event.subject):
             event.time_s = start_s
         if event.subject < 0 or not _ends_ahead(world, event.subject, start_s):
             file_event(world, event)
     cursor.has_stopped = False
+    follow_horizon(world, start_s)
 
 
 @inline

@@ -48,8 +48,9 @@ def run_locally(world: World, task: Record, index: int) -> None:
     task.tier, task.machine = LOCAL, world.settings.first_device + task.device
     world.tiers[LOCAL].placed += 1
     world.tally[0].local_mi += task.length_mi
-    admit(world, task, index, task.created_s)
-    finish_locally(world, task, task.created_s)
+    now_s = task.due_s
+    admit(world, task, index, now_s)
+    finish_locally(world, task, now_s)
 
 
 @inline
@@ -60,13 +61,13 @@ def finish_locally(world: World, task: Record, now_s: float) -> None:
 
 
 @inline
-def offload(world: World, task: Record, server: int, site: int) -> None:
+def offload(world: World, task: Record, index: int, server: int, site: int) -> None:
     offer = world.servers[server]
     task.machine, task.seller, task.price = server, offer.seller, offer.price
     task.tier = CLOUD if task.seller == NONE else EDGE
     world.tiers[task.tier].placed += 1
     book_order(world, task)
-    upload(world, task, site)
+    upload(world, task, index, site)
     if task.stage != UPLOADING:
         return
     if shortcuts.may_upload_ahead(world, task):
@@ -91,14 +92,14 @@ def carry_on(world: World, task: Record, index: int, now_s: float) -> None:
     elif rarely(task.stage == RUNNING and has_stopped(world, task, now_s)):
         cut_short(world, task)
     if task.stage == TO_HEAD or task.stage == TO_SERVER:
-        _travel_out(world, task, now_s)
+        _travel_out(world, task, index, now_s)
     if task.stage == AT_MACHINE:
         admit(world, task, index, now_s)
     is_on_server = task.stage == RUNNING and task.tier != LOCAL
     if is_on_server and (task.due_s <= now_s or shortcuts.may_complete_ahead(world, task)):
         task.stage = RETURNING
     while task.stage == RETURNING and (task.due_s <= now_s or shortcuts.may_travel_ahead(world, task)):
-        step_towards_device(world, task)
+        step_towards_device(world, task, index)
     if _may_deliver(world, task, now_s):
         _deliver(world, task)
 
@@ -113,12 +114,12 @@ def _end_upload(world: World, task: Record, now_s: float) -> None:
 
 
 @inline
-def _travel_out(world: World, task: Record, now_s: float) -> None:
+def _travel_out(world: World, task: Record, index: int, now_s: float) -> None:
     while task.stage == TO_HEAD or task.stage == TO_SERVER:
         if task.site != world.servers[task.machine].site:
             if task.due_s > now_s and not shortcuts.may_travel_ahead(world, task):
                 return
-            step_towards_server(world, task)
+            step_towards_server(world, task, index)
         elif task.due_s > now_s:
             return
         else:

@@ -13,6 +13,11 @@ from eisim_env.edge.horizon import move_horizon, notice_deaths
 from eisim_env.edge.lifecycle import carry_on, offload, refuse, run_locally
 from eisim_env.edge.prefetching import ahead_of_arrivals, ahead_of_events, ahead_of_pulses
 from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, LATE, NONE, SUCCEEDED, WAITING
+from eisim_env.edge.sharing.alarms import SERVE_QUEUE, lacks_room_for_events, take_alarm
+from eisim_env.edge.sharing.eviction import drop_if_late, watch_battery
+from eisim_env.edge.sharing.holding import await_next_step, clear_timeout, open_member
+from eisim_env.edge.sharing.steering import hold_for_agent, pauses, place_if_new
+from eisim_env.edge.sharing.switches import has_sharing, is_steered
 from eisim_env.edge.tasks import free_task, open_task, store_task
 from eisim_env.edge.transfers import site_of
 from eisim_env.edge.warming import warm_a_little
@@ -26,15 +31,15 @@ _ARRIVALS_IN_A_RUN = 32
 def run_to_horizon(
     world: World, flow: Flow, arrivals: Records, pulses: Records, start_s: float, horizon_s: float
 ) -> bool:
-    """Returns False when the task pool or the log is too short; call again once they have grown."""
+    """Returns False at a pause, or when an array is too short; call again once it has grown."""
     cursor, flow_cursor = world.cursor[0], flow.cursor[0]
     if cursor.horizon_s < horizon_s:
-        if cursor.logged + cursor.heap_events >= len(world.log):
+        if cursor.logged + cursor.heap_events >= len(world.log) or lacks_room_for_events(world):
             return False
         if start_s == cursor.slot_start_s:
             shortcuts.look_ahead(world, arrivals)
         move_horizon(world, start_s, horizon_s)
-    while cursor.free_task >= 0 and cursor.logged < len(world.log):
+    while cursor.free_task >= 0 and cursor.logged < len(world.log) and not lacks_room_for_events(world):
         operator, arrival_s = NONE, _time_of(arrivals, cursor.next_arrival)
         if (
             cursor.run > 0
@@ -49,6 +54,8 @@ def run_to_horizon(
         else:
             event_s, pulse_s = next_time(world), _time_of(pulses, flow_cursor.next_pulse)
             cursor.run, cursor.clock_s = 0, min(event_s, arrival_s, pulse_s)
+            if pauses(world):
+                return False
             if rarely(cursor.clock_s > horizon_s):
                 if horizon_s < cursor.slot_end_s or not notice_deaths(world):
                     return True
@@ -87,6 +94,9 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
     """Many tasks end at once, so a task enters the pool only if it has to wait for something."""
     now_s, cursor = arrival.time_s, world.cursor[0]
     warm_a_little(world)
+    if is_steered(world, arrival.device) and operator < 0:
+        hold_for_agent(world, arrival)
+        return
     battery_j = charge_j(world, arrival.device, now_s)
     if rarely(battery_j <= 0) and not is_alive(world, arrival.device, now_s):
         world.tally[0].not_generated += 1
@@ -102,18 +112,20 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
         cursor.run = 0
         return
     book_creation(world, task, site)
+    open_member(world, task, cursor.free_task)
     if server == CHOOSE_LOCAL:
         run_locally(world, task, cursor.free_task)
         if task.stage == ENDED and operator < 0:
             book_end(world, task)
+            watch_battery(world, arrival.device, now_s)
             return
     elif server >= 0:
-        offload(world, task, server, site)
+        offload(world, task, cursor.free_task, server, site)
     else:
         refuse(world, task)
-    if task.stage != WAITING:
-        schedule_task(world, task, cursor.free_task)
+    _await(world, task, cursor.free_task)
     store_task(world.tasks, cursor, task)
+    watch_battery(world, arrival.device, now_s)
 
 
 @inline
@@ -121,20 +133,35 @@ def _take_event(world: World, flow: Flow, now_s: float) -> None:
     index = take_next(world)
     ahead_of_events(world)
     if index < 0:
-        index = serve_queue(world, ~index, now_s)
+        place = ~index
+        index = take_alarm(world, place, now_s) if has_sharing(world) else SERVE_QUEUE
+        if index == SERVE_QUEUE:
+            index = serve_queue(world, place, now_s)
     if index < 0:
         return
     task = world.tasks[index]
     prefetch(world.devices, task.device)
     prefetch(world.device_site, task.device)
-    carry_on(world, task, index, now_s)
+    drop_if_late(world, task, index, now_s)
+    if not place_if_new(world, task, index, now_s):
+        carry_on(world, task, index, now_s)
     if task.stage == ENDED and (task.operator < 0 or task.due_s <= now_s):
         book_end(world, task)
         if task.operator >= 0:
             _report(world, flow, task, now_s)
+        clear_timeout(world, index)
         free_task(world.tasks, world.cursor[0], index)
+    else:
+        _await(world, task, index)
+    watch_battery(world, task.device, now_s)
+
+
+@inline
+def _await(world: World, task: Record, index: int) -> None:
+    if has_sharing(world):
+        await_next_step(world, task, index)
     elif task.stage != WAITING:
-        schedule_task(world, task, index)
+        schedule_task(world, task, index, task.due_s)
 
 
 @inline

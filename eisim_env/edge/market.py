@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, clear, copy_rows, inline, record, subroutine
+from eisim_env.compiled import Record, Records, clear, copy_rows, inline, record, signed, subroutine
 from eisim_env.edge.allocation import members_of
 from eisim_env.edge.cores import done_mi, up_s
 from eisim_env.edge.infrastructure import Infrastructure, Map
@@ -217,7 +217,7 @@ def close_slot(world: World, ledger: Ledger, end_s: float) -> None:
         for member in members_of(world.first_member, index):
             machine = world.machines[world.members[member]]
             hardware = world.hardware[machine.hardware]
-            own_mi = done_mi(world, machine, end_s)
+            own_mi = done_mi(world, signed(world.members[member]), end_s)
             idle_j += hardware.idle_w * up_s(machine, end_s)
             busy_j += hardware.busy_j_per_mi * own_mi
             work_mi += own_mi

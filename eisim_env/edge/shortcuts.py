@@ -6,8 +6,13 @@ the functions below it. tests/edge/test_plain_mode.py compares the two modes on 
 
 from collections.abc import Collection
 
+import numpy as np
+
 from eisim_env.compiled import Record, Records, inline
 from eisim_env.edge.energy import charge_j
+from eisim_env.edge.sharing.building import STEERING, is_lean
+from eisim_env.edge.sharing.power import most_radio_w
+from eisim_env.edge.sharing.switches import is_steered
 from eisim_env.edge.world import Shortcuts, World
 from eisim_env.scenario.keys.workload import QueryApplication
 from eisim_env.scenario.model import Scenario
@@ -18,16 +23,18 @@ def sound_shortcuts(scenario: Scenario, rules: Collection[str]) -> Shortcuts:
     has_queries = any(isinstance(each, QueryApplication) for each in scenario.full_workload.applications)
     has_orchestrator = scenario.topology == "centralized" and "allocation_rule" in rules
     decides_by_equation_3 = "offloading_rule" not in rules and not has_orchestrator
+    # Then any step may be cut short by a deadline, or an agent must not learn of it too soon.
+    is_foregone = not scenario.drop_late and STEERING not in rules
     sound = Shortcuts(
-        # A transfer over an access link ends without an event: once it has begun, nothing slows it.
-        access_ahead=True,
-        # Data crosses links ahead of the clock: they carry everything at full speed.
-        routes_ahead=scenario.links == "ideal",
-        # A task on a core ends without an event: nothing pre-empts it or shares its core.
-        completions_ahead=True,
+        # A transfer ends without an event, once its end is known. On a shared link or in a cell, it is not.
+        access_ahead=is_foregone,
+        # Data crosses links ahead of the clock: they carry everything at full speed, down to the device.
+        routes_ahead=is_foregone and scenario.links == "ideal" and scenario.radio == "private",
+        # Likewise a task on a core of its own.
+        completions_ahead=is_foregone,
         # Devices decide ahead of the events, which spares the processor many wrong guesses. They see only
         # frozen offers and themselves, and the tasks are numbered in the same order.
-        arrivals_in_runs=decides_by_equation_3 and not has_queries,
+        arrivals_in_runs=decides_by_equation_3 and not has_queries and is_lean(scenario, rules),
         # An offer that is no cheaper, nearer or faster than another is left out: equation 3 never takes it.
         pruned_offers=decides_by_equation_3,
         # Memory is not added up while the largest container so far would fit on every core.
@@ -51,6 +58,8 @@ def look_ahead(world: World, arrivals: Records) -> None:
     for index in range(len(world.devices)):
         device, outlook = world.devices[index], world.outlooks[index]
         device.outlasts_slot = charge_j(world, index, cursor.slot_end_s) > 2 * _most_needed_j(world, index)
+        if is_steered(world, index):  # tasks of earlier slots may still wait for their agent
+            device.outlasts_slot = world.hardware[device.hardware].battery_j == np.inf
         cursor.has_weak_devices |= not device.outlasts_slot
         outlook.length_mi = outlook.bits = 0.0
 
@@ -121,4 +130,5 @@ def _most_needed_j(world: World, index: int) -> float:
     busy_s = length_mi * hardware.machine_s_per_mi + (outlook.query_tasks > 0) * slot_s
     bits = outlook.bits + device.awaited * world.tally[0].largest_output_bits
     bits += outlook.query_tasks * slot_s / hardware.s_per_bit
-    return busy_s * hardware.max_w + bits * max(hardware.send_j_per_bit, hardware.receive_j_per_bit)
+    radio_j = bits * max(hardware.send_j_per_bit, hardware.receive_j_per_bit)
+    return busy_s * hardware.max_w + radio_j + slot_s * most_radio_w(world, index)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.compiled import Records
 from eisim_env.edge import records
-from eisim_env.edge.build import build_world, lengthened, make_room
+from eisim_env.edge.build import build_world, lengthened, make_room, ticks_in_a_slot
 from eisim_env.edge.coverage import Coverage
 from eisim_env.edge.family import Variant, family_of
 from eisim_env.edge.infrastructure import Infrastructure
@@ -19,9 +19,11 @@ from eisim_env.edge.market import Market, SlotFigures
 from eisim_env.edge.mobility import MobilityModel, build_town
 from eisim_env.edge.outages import build_outages, set_power
 from eisim_env.edge.routing import working_copy
+from eisim_env.edge.sharing.building import STEERING
+from eisim_env.edge.sharing.records import PATH, WAITER
 from eisim_env.edge.slot import NEEDS_ROOM, announce_offers, find_sites, plan_paths, run_slot
 from eisim_env.edge.state import CLOCK, DRAWING, LISTING, State, begin_episode
-from eisim_env.edge.usage import USAGE, measure_sellers_backlog, measure_usage
+from eisim_env.edge.usage import USAGE, measure_progress, measure_sellers_backlog, measure_usage
 from eisim_env.edge.world import World
 from eisim_env.errors import InputError
 from eisim_env.rules import CompiledRule, Rule
@@ -32,6 +34,13 @@ from eisim_env.workloads.population import Population, build_census
 from eisim_env.workloads.streams import MOBILITY, TASKS, WORKLOAD, generator, seed_words
 from eisim_env.workloads.terms import build_terms
 
+_RULES = {
+    "offloading_rule": records.OPTION,
+    "allocation_rule": records.CANDIDATE,
+    "queue_rule": WAITER,
+    "channel_model": PATH,
+}
+
 
 @dataclass(frozen=True)
 class Parts:
@@ -41,6 +50,8 @@ class Parts:
     mobility_model: Callable[[Scenario, Population, np.random.Generator], MobilityModel] | None = None
     offloading_rule: Rule | None = None
     allocation_rule: Rule | None = None
+    queue_rule: Rule | None = None
+    channel_model: Rule | None = None
 
     def __post_init__(self) -> None:
         for role, part in vars(self).items():
@@ -52,16 +63,27 @@ class Parts:
         """Compiled once for all episodes, with the values that their globals have now."""
         return {
             role: CompiledRule(rule, dtype, role)
-            for role, dtype in (("offloading_rule", records.OPTION), ("allocation_rule", records.CANDIDATE))
+            for role, dtype in _RULES.items()
             if (rule := getattr(self, role)) is not None
         }
 
 
 class Simulation:
-    """Advances one price slot at a time, for as long as it is asked to."""
+    """Advances one price slot at a time, for as long as it is asked to.
 
-    def __init__(self, scenario: Scenario, seed: int | None = None, parts: Parts | None = None) -> None:
+    With `is_steered`, agents can place tasks as they arise; see `sharing/steering.py`.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        seed: int | None = None,
+        parts: Parts | None = None,
+        *,
+        is_steered: bool = False,
+    ) -> None:
         self._given, self.family, self._parts = scenario, family_of(scenario), parts or Parts()
+        self._roles = {*self._parts.compiled_rules, *[STEERING] * is_steered}
         self._variant: Variant | None = None
         self.restart(secrets.randbits(128) if seed is None else seed)
 
@@ -109,6 +131,8 @@ class Simulation:
 
     @property
     def time_s(self) -> float:
+        if self.world.is_whole and (pause := self.world.sharing.pause[0])["is_paused"]:
+            return float(pause["time_s"])
         return self.slot * self.world.settings.slot_s
 
     @property
@@ -182,9 +206,16 @@ class Simulation:
         rows = np.flatnonzero(tasks["stage"] != records.FREE)
         if logged_only:
             rows = rows[self.world.devices["is_logged"][tasks["device"][rows]]]
-        tasks = tasks.take(rows[tasks["number"][rows].argsort()])
-        running = np.flatnonzero(tasks["stage"] == records.RUNNING)
-        unrun_share = (tasks["due_s"][running] - self.time_s) / tasks["execution_s"][running]
+        rows = rows[tasks["number"][rows].argsort()]
+        tasks = tasks.take(rows)
+        unrun_s = tasks["due_s"] - self.time_s
+        if self.world.is_whole:
+            by_row = np.array([self.world.tasks["due_s"] - self.time_s, np.zeros(len(self.world.tasks))])
+            measure_progress(self.world, self.time_s, by_row[0], by_row[1])
+            unrun_s = by_row[0, rows]
+            tasks["energy_j"] += by_row[1, rows]
+        running = np.flatnonzero((tasks["stage"] == records.RUNNING) & (tasks["execution_s"] > 0))
+        unrun_share = unrun_s[running] / tasks["execution_s"][running]
         run_share = np.maximum(1 - unrun_share, 0)
         tasks["execution_s"][running] *= run_share
         tasks["energy_j"][running] *= np.where(tasks["tier"][running] == records.LOCAL, run_share, 1)
@@ -255,9 +286,12 @@ class Simulation:
         terms, census = build_terms(scenario), build_census(scenario)
         changes_routes = self._given.draws or failures.links or any(each.link for each in failures.outages)
         graph = working_copy(infrastructure.map.graph, shares_routes=not changes_routes)
-        world = build_world(scenario, infrastructure, graph, census, self._parts.compiled_rules)
+        paths_m = np.zeros((scenario.device_count, ticks_in_a_slot(scenario), 2))
+        world = build_world(infrastructure, graph, census, paths_m, self._roles)
         is_given, any_mix = self._parts.task_source is not None, self.family.draws_the_mix
-        self.workload = WorkloadMix(scenario, terms, census, is_given=is_given, any_mix=any_mix)
+        self.workload = WorkloadMix(
+            scenario, terms, census, is_given=is_given, any_mix=any_mix, is_lean=not world.is_whole
+        )
         self.market = Market(scenario, infrastructure)
         self.state = State(
             clock=np.zeros(1, CLOCK),
@@ -272,7 +306,7 @@ class Simulation:
             outages=build_outages(scenario, infrastructure.layout, infrastructure.map.outages),
             ledger=self.market.ledger,
             positions_m=np.zeros((scenario.device_count, 2)),
-            paths_m=np.zeros((*world.device_site.shape, 2)),
+            paths_m=paths_m,
             ticks_s=np.zeros(world.device_site.shape[1]),
             tick_s=float(scenario.mobility.update_interval_s),
             hands_over=scenario.handover,
@@ -281,5 +315,9 @@ class Simulation:
         self._bind_rules()
 
     def _bind_rules(self) -> None:
-        if addresses := {role: rule.address for role, rule in self._parts.compiled_rules.items()}:
-            self.world.rebind(settings=self.world.settings.replace(**addresses))
+        world = self.world
+        for role, rule in self._parts.compiled_rules.items():
+            if role in world.settings.fields():
+                world.rebind(settings=world.settings.replace(**{role: rule.address}))
+            elif world.is_whole:
+                world.sharing.rebind(disciplines=world.sharing.disciplines.replace(**{role: rule.address}))

@@ -15,6 +15,9 @@ from eisim_env.edge.mobility import walk
 from eisim_env.edge.outages import next_change_s, take_change
 from eisim_env.edge.records import NONE
 from eisim_env.edge.routing import switch_link
+from eisim_env.edge.sharing.cpus import note_backlogs
+from eisim_env.edge.sharing.radio import next_tick_s
+from eisim_env.edge.sharing.switches import shares_radio
 from eisim_env.edge.state import CLOSED, DRAWING, LISTING, RUNNING, State
 from eisim_env.edge.warming import warm_the_rest
 from eisim_env.workloads.mix import draw_slot
@@ -42,12 +45,15 @@ def run_slot(state: State) -> int:
         if clock.phase == LISTING and not post_offers(world, state.ledger, state.graph.latency_s):
             return NEEDS_ROOM
         clock.phase, horizon_s = RUNNING, min(end_s, next_change_s(state.outages))
+        if shares_radio(world):
+            horizon_s = min(horizon_s, next_tick_s(world, clock.now_s))
         if not run_to_horizon(world, state.flow, arrivals, pulses, clock.now_s, horizon_s):
             return NEEDS_ROOM
         clock.now_s = horizon_s
         if horizon_s < end_s and _apply_outages(state, horizon_s):
             clock.phase = LISTING
     warm_the_rest(world)
+    note_backlogs(world, end_s)
     close_slot(world, state.ledger, end_s)
     clock.slot, clock.phase = clock.slot + 1, CLOSED
     return DONE
@@ -113,11 +119,10 @@ def _apply_outages(state: State, now_s: float) -> bool:
     while next_change_s(outages) <= now_s:
         part, is_up = take_change(outages)
         if part >= outages.links:
-            machine = world.machines[part - outages.links]
             if is_up:
-                restart_machine(machine, now_s)
+                restart_machine(world.machines[part - outages.links], now_s)
             else:
-                stop_machine(world, machine, now_s)
+                stop_machine(world, part - outages.links, now_s)
             has_changed |= update_availability(world)
         elif part != NONE:
             switch_link(state.graph, part, is_up)

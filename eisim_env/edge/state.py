@@ -8,6 +8,7 @@ from eisim_env.edge.market import Ledger, begin_market
 from eisim_env.edge.mobility import Town, begin_walks
 from eisim_env.edge.outages import Outages, begin_outages
 from eisim_env.edge.routing import Graph, restore_graph
+from eisim_env.edge.sharing.building import begin_sharing
 from eisim_env.edge.world import World
 from eisim_env.routines import Floats
 from eisim_env.structs import Struct
@@ -57,6 +58,7 @@ def begin_episode(state: State, plan: Map, seed: Seed) -> None:
     begin_outages(state.outages, plan.outages, seed)
     restore_graph(state.graph, plan.graph, state.shares_routes)
     begin_world(world, plan, census, state.sources.instances)
+    begin_sharing(world, seed)
     begin_market(world, state.ledger, plan, state.terms)
     copy_rows(state.positions_m, census.positions_m)
     for device in range(len(state.paths_m)):

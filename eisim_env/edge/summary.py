@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from eisim_env.compiled import Records
 from eisim_env.edge.accounts import latency_bin_edges_s
 from eisim_env.edge.hardware import J_PER_WH
 from eisim_env.edge.records import CLOUD, EDGE, LATE, LOCAL, OUTCOMES, RUNNING, SUCCEEDED
@@ -17,10 +18,10 @@ def seller_names(count: int) -> list[str]:
 
 def summarize(simulation: Simulation) -> dict[str, Any]:
     """JSON-ready. A mean over nothing is 0."""
-    queries = simulation.workload.queries.summary(simulation.time_s)
+    queries, in_flight = simulation.workload.queries.summary(simulation.time_s), simulation.tasks_in_flight()
     return {
-        **_counts(simulation),
-        **_times(simulation),
+        **_counts(simulation, in_flight),
+        **_times(simulation, in_flight),
         **_machines(simulation),
         **_network(simulation),
         **_money(simulation),
@@ -34,8 +35,8 @@ def _ratio(part: float, whole: float) -> float:
     return float(part / whole) if whole else 0.0
 
 
-def _counts(simulation: Simulation) -> dict[str, Any]:
-    world, in_flight = simulation.world, simulation.tasks_in_flight()
+def _counts(simulation: Simulation, in_flight: Records) -> dict[str, Any]:
+    world = simulation.world
     placed, outcomes = world.tiers["placed"], world.outcomes
     # A task in flight that is past its deadline cannot succeed; leaving it out would flatter a long backlog.
     overdue = in_flight["tier"][simulation.time_s - in_flight["created_s"] > in_flight["deadline_s"]]
@@ -59,10 +60,11 @@ def _counts(simulation: Simulation) -> dict[str, Any]:
     }
 
 
-def _times(simulation: Simulation) -> dict[str, Any]:
+def _times(simulation: Simulation, in_flight: Records) -> dict[str, Any]:
     tiers, counts = simulation.world.tiers.copy(), simulation.world.latency_counts
-    running = simulation.world.tasks[simulation.world.tasks["stage"] == RUNNING]
-    tiers["execution_s"] -= np.bincount(running["tier"], running["due_s"] - simulation.time_s, len(tiers))
+    for tasks, sign in ((simulation.world.tasks, -1), (in_flight, 1)):  # only the part that has run
+        running = tasks[tasks["stage"] == RUNNING]
+        tiers["execution_s"] += sign * np.bincount(running["tier"], running["execution_s"], len(tiers))
     edge, local = tiers[EDGE], tiers[LOCAL]
     delivered = simulation.world.outcomes[:, (SUCCEEDED, LATE)].sum(axis=1)
     return {

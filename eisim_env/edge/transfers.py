@@ -1,7 +1,8 @@
 """Data on its way, stored and forwarded link by link.
 
 An ideal link carries any number of transfers at full speed, so a whole route is crossed in one step. A
-queued link carries one at a time, and drops what its buffer cannot hold.
+queued link carries one at a time, and drops what its buffer cannot hold. `sharing/` has shared ones.
+`index` is a task's row in the pool.
 """
 
 import numpy as np
@@ -18,6 +19,10 @@ from eisim_env.edge.records import (
     TO_SERVER,
     UPLOADING,
 )
+from eisim_env.edge.sharing.links import access_place, link_place, share_link
+from eisim_env.edge.sharing.radio import current_tick, transmit
+from eisim_env.edge.sharing.records import DOWN, UP
+from eisim_env.edge.sharing.switches import dropped_at_s, has_sharing, shares_links, shares_radio, uses_radio
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
 
@@ -26,15 +31,22 @@ from eisim_env.edge.world import World
 def site_of(world: World, device: int, time_s: float) -> int:
     """The device's access point at a time in the slot under way; NONE while it is out of range."""
     tick = int((time_s - world.cursor[0].slot_start_s) * world.settings.ticks_per_s)
+    if shares_radio(world):
+        tick = current_tick(world)
     return world.device_site[device, np.uint64(min(tick, world.device_site.shape[1] - 1))]
 
 
 @inline
-def upload(world: World, task: Record, site: int) -> None:
-    """Begin to send the input over the device's own uplink."""
+def upload(world: World, task: Record, index: int, site: int) -> None:
+    """Begin to send the input to the access point."""
     radio, access = world.radios[task.device], _access(world, task)
     task.site, task.stage = site, UPLOADING
-    if world.settings.queued_links:
+    if uses_radio(world, task.device):
+        transmit(world, task, index, UP)
+        return
+    if shares_links(world):
+        share_link(world, task, index, task.input_bits, access, access_place(world, task.device, UP))
+    elif world.settings.queued_links:
         radio.uplink_free_s = _wait_for_link(world, task, task.input_bits, access, radio.uplink_free_s)
     if _cross(task, task.input_bits, access, 1):
         commit(world.devices[task.device], upload_j(world, task))
@@ -65,12 +77,12 @@ def reach_device(world: World, task: Record, drawn_j: float) -> None:
 
 
 @inline
-def step_towards_server(world: World, task: Record) -> None:
+def step_towards_server(world: World, task: Record, index: int) -> None:
     route = world.routes[task.machine, task.site]
     if rarely(route.latency_s == np.inf):
         end_task(task, LOST_IN_NETWORK)
-    elif world.settings.queued_links:
-        _take_link(world, task, task.input_bits, route.link)
+    elif world.settings.queued_links or shares_links(world):
+        _take_link(world, task, index, task.input_bits, route.link)
     else:
         take_route_to_server(world, task)
 
@@ -83,18 +95,18 @@ def take_route_to_server(world: World, task: Record) -> None:
 
 
 @inline
-def step_towards_device(world: World, task: Record) -> None:
+def step_towards_device(world: World, task: Record, index: int) -> None:
     """Move the result one step towards where the device is now."""
     site = site_of(world, task.device, task.due_s)
     has_left = task.site != world.servers[task.machine].site
     if rarely(site < 0):
         end_task(task, OUT_OF_RANGE)
     elif site == task.site:
-        _download(world, task)
+        _download(world, task, index)
     elif _is_cut_off(world, task, site) or (has_left and _is_cut_off(world, task, task.site)):
         end_task(task, LOST_IN_NETWORK)
-    elif world.settings.queued_links or has_left:
-        _take_link(world, task, task.output_bits, _link_towards(world, task, site))
+    elif world.settings.queued_links or shares_links(world) or has_left:
+        _take_link(world, task, index, task.output_bits, _link_towards(world, task, site))
     else:
         _take_route(world, task, task.output_bits, world.routes[task.machine, site], site)
 
@@ -117,10 +129,15 @@ def _access(world: World, task: Record) -> Record:
 
 
 @inline
-def _download(world: World, task: Record) -> None:
+def _download(world: World, task: Record, index: int) -> None:
     radio, access = world.radios[task.device], _access(world, task)
     task.stage = DELIVERING
-    if world.settings.queued_links:
+    if uses_radio(world, task.device):
+        transmit(world, task, index, DOWN)
+        return
+    if shares_links(world):
+        share_link(world, task, index, task.output_bits, access, access_place(world, task.device, DOWN))
+    elif world.settings.queued_links:
         radio.downlink_free_s = _wait_for_link(world, task, task.output_bits, access, radio.downlink_free_s)
     _cross(task, task.output_bits, access, 1)
 
@@ -151,9 +168,11 @@ def _take_route(world: World, task: Record, bits: float, route: Record, end: int
 
 
 @inline
-def _take_link(world: World, task: Record, bits: float, index: int) -> None:
-    link = world.links[unsigned(index)]
-    if world.settings.queued_links:
+def _take_link(world: World, task: Record, index: int, bits: float, link_index: int) -> None:
+    link = world.links[unsigned(link_index)]
+    if shares_links(world):
+        share_link(world, task, index, bits, link, link_place(world, link_index))
+    elif world.settings.queued_links:
         link.free_s = _wait_for_link(world, task, bits, link, link.free_s)
     if _cross(task, bits, link, 1):
         task.site = link.to
@@ -168,7 +187,8 @@ def _wait_for_link(world: World, task: Record, bits: float, link: Record, free_s
         end_task(task, LOST_IN_NETWORK)
         return free_s
     task.due_s += wait_s
-    return task.due_s + bits * link.s_per_bit
+    sent_s = task.due_s + bits * link.s_per_bit
+    return min(sent_s, max(dropped_at_s(world, task), free_s)) if has_sharing(world) else sent_s
 
 
 @inline

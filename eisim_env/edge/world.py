@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.compiled import Records
+from eisim_env.edge.sharing.records import Sharing
 from eisim_env.structs import Struct
 
 
@@ -76,6 +77,8 @@ class World(Struct):
     """By tier and outcome."""
     latency_counts: NDArray[np.int64]
     log: Records
+    sharing: Sharing
+    """None in the lean simulator."""
     option: Records
     candidate: Records
     next_market: NDArray[np.int64]

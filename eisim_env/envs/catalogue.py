@@ -15,6 +15,7 @@ from eisim_env.envs.pricing.derived import DerivedGame
 from eisim_env.envs.pricing.views import DerivedEnv
 from eisim_env.envs.protocol import GAMES, Game
 from eisim_env.envs.seats import seated_batch
+from eisim_env.envs.task_offloading import NextTaskGame, TaskOffloadingGame
 from eisim_env.envs.threads import for_one_copy
 from eisim_env.errors import InputError
 from eisim_env.user_code import load_named
@@ -30,6 +31,8 @@ _BUILT_IN = {
         CommonPriceGame,
         OffloadingGame,
         BoundedOffloadingGame,
+        TaskOffloadingGame,
+        NextTaskGame,
         PlacementGame,
     )
 }
@@ -72,10 +75,11 @@ def parallel_env(
 ) -> Any:
     """A game as a PettingZoo parallel environment: by default pricing, on `paper-20`.
 
-    `game` is `pricing`, `rivals`, `common_price`, `offloading`, `offloading_v1`, `placement` or your own.
-    `overrides` are keys of the scenario and the game's keywords. Those of pricing replace parts of the
-    model: `observation_fn` (with `observation_space`), `reward_fn`, `task_source`, `mobility_model`,
-    `offloading_rule`, `allocation_rule`.
+    `game` is `pricing`, `rivals`, `common_price`, `offloading`, `offloading_v1`, `task_offloading`,
+    `next_task`, `placement` or your own. `overrides` are keys of the scenario and the game's keywords.
+    Those of pricing replace parts of the model: `observation_fn` (with `observation_space`),
+    `reward_fn`, `task_source`, `mobility_model`, `offloading_rule`, `allocation_rule`, `queue_rule`,
+    `channel_model`.
     """
     (built,) = make_games(source_or_scenario, 1, game=game, max_cycles=max_cycles, **overrides)
     return view_of(built, render_mode, mask_in_infos=mask_in_infos)

@@ -11,6 +11,7 @@ MULTI_AGENT_IDS: dict[str, tuple[str, dict[str, Any]]] = {
     **{f"eisim/{name}-v0": ("eisim_env", {"topology": name}) for name in get_args(Topology)},
     "eisim/rivals-v0": ("eisim_env", {"game": "rivals"}),
     **{f"eisim/offloading-v{n}": ("eisim_env.envs.offloading", {"version": n}) for n in (0, 1)},
+    "eisim/task-offloading-v0": ("eisim_env.envs.task_offloading", {}),
 }
 """The module that has `parallel_env` and `env`, and their keywords."""
 
@@ -26,4 +27,9 @@ def register_all() -> None:
             f"eisim_env.envs.pricing.views:{name}Env",
             vector_entry_point=f"eisim_env.envs.pricing.views:{name.lower()}",
         )
+    gymnasium.register(
+        "eisim/TaskOffloading-v0",
+        "eisim_env.envs.task_offloading.views:TaskOffloadingEnv",
+        vector_entry_point="eisim_env.envs.task_offloading.views:vector",
+    )
     gymnasium.register("eisim/Placement-v0", "eisim_env.envs.placement:PlacementEnv")

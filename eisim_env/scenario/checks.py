@@ -21,6 +21,7 @@ from eisim_env.scenario.keys.scenario import ScenarioKeys
 from eisim_env.scenario.keys.workload import QueryApplication
 from eisim_env.scenario.networks.layout import Layout, build_layout
 from eisim_env.scenario.networks.plan import find
+from eisim_env.scenario.sharing_checks import check_sharing
 from eisim_env.validation import quote
 
 
@@ -38,6 +39,7 @@ def check_scenario(scenario: ScenarioKeys) -> None:
         raise InputError(f"market.{key}: {lowest:g} must be below max_price ({market.max_price:g})")
     layout = build_layout(scenario)
     _check_outages(scenario, layout)
+    check_sharing(scenario, len(layout.server_site))
     for index, home in enumerate(scenario.neighbourhoods):
         if (home.server or 0) >= (count := len(layout.server_site)):
             raise InputError(

@@ -11,6 +11,7 @@ import numpy as np
 from eisim_env.cep import Edge, Query
 from eisim_env.cep.ignored import query_rules
 from eisim_env.errors import InputError
+from eisim_env.scenario.ignored_sharing import SHARING_RULES, channel_changes
 from eisim_env.scenario.keys.hardware import DeviceType, Hardware
 from eisim_env.scenario.keys.market import Market
 from eisim_env.scenario.keys.workload import Application, QueryApplication
@@ -40,6 +41,8 @@ class Use:
     env: Literal["pricing", "joint", "offloading", "simulation"] | None = None
     keywords: Mapping[str, Any] = field(default_factory=dict)
     """Those that are not keys of the scenario; None if left out."""
+    tasks: Literal["slots", "serial"] | None = None
+    """In offloading task by task, whether a step is a short slot or one task."""
 
 
 def ignored_in_scenario(scenario: Scenario, use: Use | None = None) -> list[str]:
@@ -93,6 +96,8 @@ class _Run:
 
     @property
     def end_s(self) -> float:
+        if self.use.tasks and (self.has("steps") or self.use.tasks == "serial"):
+            return np.inf
         return (self.use.keywords.get("max_cycles") or self.scenario.slots) * self.scenario.market.slot_s
 
     @functools.cached_property
@@ -143,6 +148,7 @@ class _Run:
         crowds = (*self.demand.crowds, self.demand.random_crowds)
         return (
             self.scenario.handover
+            or self.scenario.radio == "shared"
             or self.has("task_source")
             or any(each and each.radius_m for each in crowds)
         )
@@ -250,6 +256,7 @@ RULES = [
         "has no effect beyond the number of sellers' offers",
         lambda run: run.scenario.offloading.nearest > run.offers,
     ),
+    *SHARING_RULES,
     # Observations and rewards
     Rule(
         "observation.features",
@@ -426,11 +433,6 @@ RULES = [
         lambda run: run.lists("links", "servers"),
     ),
     Rule(
-        "network.buffer_mb",
-        "has no effect unless links is queued",
-        lambda run: run.scenario.links != "queued",
-    ),
-    Rule(
         f"{_keys('network', 'bandwidth_mbps latency_s latency_s_per_km nj_per_bit')} failures.links",
         "has no effect, since the network has one site and no links",
         lambda run: not len(run.layout.link_ends),
@@ -509,14 +511,19 @@ RULES = [
         lambda run, _: run.mobility.hot_spots and run.mobility.hot_spot_share == 1,
     ),
     Rule(
-        "handover mobility.update_interval_s",
+        "handover",
         "has no effect, since no device moves",
         lambda run: not run.walks and not run.has("mobility_model"),
     ),
     Rule(
         "mobility.update_interval_s",
+        "has no effect, since no device moves",
+        lambda run: not run.walks and not run.has("mobility_model") and not channel_changes(run),
+    ),
+    Rule(
+        "mobility.update_interval_s",
         "has no effect, since handover is off",
-        lambda run: not run.scenario.handover,
+        lambda run: not run.scenario.handover and run.scenario.radio == "private",
     ),
     Rule(
         "mobility.update_interval_s",

@@ -22,7 +22,7 @@ Source = str | os.PathLike[str] | Scenario | Mapping[str, Any]
 
 _MAX_BASES = 20
 # A saved file names every key of its release, or in TOML all but those that are None.
-_SHARE_OF_KEYS_WHEN_SAVED = 0.75
+_FEWEST_KEYS_WHEN_SAVED = 24
 
 
 class Loaded(NamedTuple):
@@ -126,9 +126,7 @@ class _Stack:
                 "upgrade eisim-env"
             )
         keys = {key: value for key, value in document.items() if key != "base"}
-        is_saved = len(keys.keys() & Scenario.model_fields) > _SHARE_OF_KEYS_WHEN_SAVED * len(
-            Scenario.model_fields
-        )
+        is_saved = len(keys.keys() & Scenario.model_fields) >= _FEWEST_KEYS_WHEN_SAVED
         self.push(_Layer(keys, folder, label, is_file, _whole(label) if is_saved else None))
         if document.get("base") is not None:
             self.push_source(document["base"], folder)

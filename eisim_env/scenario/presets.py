@@ -1,5 +1,6 @@
 """Built-in scenarios. Each is a function that returns the keys that differ from the defaults."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -189,6 +190,66 @@ def _district_demand(level: dict[str, Any], levels: list[float]) -> dict[str, An
     return {"level": level, "switching": {"levels": levels, "mean_s": [50, 20], "by_neighbourhood": True}}
 
 
+def one_cell() -> dict[str, Any]:
+    """Twenty devices share one fading cell and its server. Neither would carry all their tasks."""
+    device = {"cores": 1, "mips": 1000, "idle_w": 0.1, "max_w": 1.1, "battery_wh": 5, "speed_mps": 1.1}
+    tasks = {"rate_per_s": 1.5, "input_kb": [50, 250], "cycles_per_bit": 500, "output_ratio": 0.1}
+    return {
+        **_task_by_task(device, {"cores": 4, "mips": 5000}, tasks),
+        "devices": 20,
+        "minutes": 1 / 3,
+        "radio": "shared",
+        "area": {"width_m": 400, "height_m": 400},
+        "network": {
+            "coverage_m": 300,
+            "sites": [{"name": "mast", "x_m": 200, "y_m": 200}],
+            "servers": [{"site": "mast"}],
+        },
+        "channel": {"bandwidth_mhz": 5, "fading": "rayleigh"},
+        "mobility": {"update_interval_s": 0.1},
+        "offloading": {"nearest": 1},
+        "task_offloading": {"weights": {"delay": 1, "energy": 0.5, "price": 0.1}},
+    }
+
+
+def tang_wong() -> dict[str, Any]:
+    """The set-up of Tang and Wong (IEEE Transactions on Mobile Computing, 2022), in continuous time."""
+    device = {"cores": 1, "mips": 2500, "idle_w": 0.1, "max_w": 2}
+    tasks = {"rate_per_s": 3, "input_kb": [250, 625], "cycles_per_bit": 297, "output_ratio": 0}
+    names = [f"edge_{number}" for number in range(5)]
+    return {
+        **_task_by_task(device, {"cores": 1, "mips": 41_800}, tasks),
+        "devices": 50,
+        "minutes": 1 / 6,
+        "links": "queued",
+        "area": {"width_m": 500, "height_m": 100},
+        # Each device reaches each edge node at the speed of its own uplink.
+        "network": {
+            "coverage_m": 100,
+            "latency_s": 0,
+            "bandwidth_mbps": 1e9,
+            "sites": [{"name": name, "x_m": 50 + 100 * place, "y_m": 50} for place, name in enumerate(names)],
+            "links": [{"ends": ends} for ends in itertools.pairwise(names)],
+            "servers": [{"site": name} for name in names],
+        },
+        "access": {"wifi": {"bandwidth_mbps": 14, "latency_s": 0}},
+        "offloading": {"nearest": 5},
+        "task_offloading": {"weights": {"delay": 1, "energy": 0, "price": 0}},
+    }
+
+
+def _task_by_task(device: dict[str, Any], server: dict[str, Any], tasks: dict[str, Any]) -> dict[str, Any]:
+    memory = {"ram_mb": 4000, "storage_mb": 64000}
+    return {
+        "topology": "decentralized",
+        "scheduling": "shared_by_device",
+        "drop_late": True,
+        "device_types": [{**memory, **device}],
+        "server_types": [{**memory, "idle_w": 45, "max_w": 95, **server}],
+        "workload": {"applications": [{"name": "tasks", "period_s": 0.1, "deadline_s": 1, **tasks}]},
+    }
+
+
 def _between(low: float, high: float) -> dict[str, Any]:
     return {"range": [low, high]}
 
@@ -205,4 +266,6 @@ PRESETS: dict[str, Callable[[], dict[str, Any]]] = {
     "city-cep": city_cep,
     "district": district,
     "district-cep": district_cep,
+    "one-cell": one_cell,
+    "tang-wong": tang_wong,
 }

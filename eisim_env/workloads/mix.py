@@ -2,10 +2,11 @@
 
 import copy
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
-from eisim_env.compiled import Records, brief_kernel, clear, inline, record, subroutine
+from eisim_env.compiled import Records, brief_kernel, clear, inline, optional, record, subroutine
 from eisim_env.errors import InputError
 from eisim_env.routines import Floats, merge_run
 from eisim_env.scenario.keys.limits import MAX_TASKS_PER_SLOT
@@ -13,6 +14,7 @@ from eisim_env.scenario.model import Scenario
 from eisim_env.structs import Struct
 from eisim_env.workloads.arrivals import ARRIVAL, TaskSource, check_arrivals, in_time_order, make_arrivals
 from eisim_env.workloads.demand import Demand, begin_demand, build_demand, make_room_for_crowds, set_factors
+from eisim_env.workloads.periodic import PeriodicTasks, begin_periodic, build_periodic, merge_periodic
 from eisim_env.workloads.poisson import (
     FIRST_ROOM,
     PoissonTasks,
@@ -37,6 +39,8 @@ class Sources(Struct):
     cursor: Records
     demand: Demand
     poisson: PoissonTasks
+    periodic: PeriodicTasks
+    """None in the lean simulator."""
     trace: Records
     instances: Instances
     timers: Timers
@@ -48,7 +52,14 @@ class Sources(Struct):
 
 class WorkloadMix:
     def __init__(
-        self, scenario: Scenario, terms: Terms, census: Census, *, is_given: bool, any_mix: bool
+        self,
+        scenario: Scenario,
+        terms: Terms,
+        census: Census,
+        *,
+        is_given: bool,
+        any_mix: bool,
+        is_lean: bool,
     ) -> None:
         trace, queries = scenario.full_workload.task_trace, planned(scenario.full_workload.applications)
         flow, instances = build_flow(scenario, queries, any_mix)
@@ -58,6 +69,7 @@ class WorkloadMix:
             cursor=np.zeros(1, _CURSOR),
             demand=build_demand(scenario, terms, census.neighbourhood),
             poisson=build_poisson(scenario),
+            periodic=cast(PeriodicTasks, None if is_lean else build_periodic(scenario, census)),
             trace=make_arrivals(**dict(trace)) if trace else np.zeros(0, ARRIVAL),
             instances=instances,
             timers=build_timers(queries),
@@ -114,6 +126,7 @@ def begin_workload(sources: Sources, flow: Flow, census: Census, seed: Seed) -> 
     clear(sources.poisson.cursor)
     begin_demand(sources.demand, seed)
     begin_poisson(sources.poisson, sources.demand.terms, census.application, seed)
+    _begin_periodic(sources, seed)
     begin_flow(flow, sources.instances, census, seed)
 
 
@@ -131,6 +144,7 @@ def draw_slot(sources: Sources, start_s: float, end_s: float, positions_m: Float
     if drawn:
         shape_tasks(sources.poisson, sources.arrivals[:drawn], start_s, end_s)
     merge_run(sources.arrivals, drawn, sources.trace[cursor.first_traced : cursor.end_traced])
+    _add_periodic(sources, start_s, end_s)
     cursor.pulses = draw_pulses(sources.timers, sources.instances, sources.demand, start_s, end_s)
     cursor.is_counted = False
     return True
@@ -145,8 +159,29 @@ def _count(sources: Sources, start_s: float, end_s: float) -> None:
         while cursor.end_traced < len(trace) and trace[cursor.end_traced].time_s < end_s:
             cursor.end_traced += 1
         cursor.arrivals = sources.poisson.cursor[0].count + cursor.end_traced - cursor.first_traced
+        cursor.arrivals += _room_for_periodic(sources)
     cursor.pulses = most_pulses(sources.timers, sources.instances, end_s - start_s)
     cursor.is_counted = True
+
+
+@optional
+def _begin_periodic(sources: Sources, seed: Seed) -> None:
+    begin_periodic(sources.periodic, seed)
+
+
+@optional
+def _room_for_periodic(sources: Sources) -> int:
+    return len(sources.periodic.run)
+
+
+@optional
+def _add_periodic(sources: Sources, start_s: float, end_s: float) -> None:
+    cursor, profiles = sources.cursor[0], sources.poisson.profiles
+    if not sources.is_given:
+        count = cursor.arrivals - _room_for_periodic(sources)
+        cursor.arrivals = merge_periodic(
+            sources.periodic, profiles, sources.demand, sources.arrivals, count, (start_s, end_s)
+        )
 
 
 @brief_kernel

@@ -26,6 +26,8 @@ _BLOCK = 64
 _SPAN = record(low="f8", width="f8")
 _PROFILE = record(
     length_mi="f8",
+    mi_per_bit="f8",
+    period_s="f8",  # 0 for Poisson arrivals
     deadline_s="f8",
     input_bits=_SPAN,
     output_ratio=_SPAN,
@@ -79,7 +81,8 @@ def begin_poisson(tasks: PoissonTasks, terms: Terms, application: NDArray[np.int
     seed_stream(tasks.stream[0], seed, signed(WORKLOAD), signed(TASKS))
     for device in range(len(application)):
         own = application[device]
-        tasks.own_rates[device] = 0.0 if own == NO_APPLICATION else terms.applications[own].rate_per_s
+        is_poisson = own != NO_APPLICATION and tasks.profiles[own].period_s == 0
+        tasks.own_rates[device] = terms.applications[own].rate_per_s if is_poisson else 0.0
         tasks.columns[device].application = max(own, 0)
 
 
@@ -113,7 +116,9 @@ def _weigh(tasks: PoissonTasks, factors: Floats) -> float:
 def _profile(application: Application) -> tuple[object, ...]:
     size, ratio, container = application.input_kb, application.output_ratio, application.container_kb
     return (
-        application.length_mi,
+        0 if application.cycles_per_bit else application.length_mi,
+        (application.cycles_per_bit or 0) / 1e6,
+        application.period_s or 0,
         application.deadline_s,
         (size.min * BITS_PER_KB, (size.max - size.min) * BITS_PER_KB),
         (ratio.min, ratio.max - ratio.min),
@@ -178,15 +183,17 @@ def shape_tasks(tasks: PoissonTasks, arrivals: Records, start_s: float, end_s: f
         for index in range(len(block)):
             task = block[unsigned(index)]
             task.time_s = min(start_s + gaps[unsigned(first + index)] * ((end_s - start_s) / total), end_s)
-            _shape_task(tasks, task, lengths[unsigned(index)], uniforms, each * index)
+            task.device = device = _pick_device(tasks.columns, uniforms[unsigned(each * index)])
+            profile = tasks.profiles[tasks.columns[device].application]
+            shape_task(profile, task, lengths[unsigned(index)], uniforms, each * index)
 
 
 @inline
-def _shape_task(tasks: PoissonTasks, task: Record, log: float, uniforms: Floats, draw: int) -> None:
-    task.device = device = _pick_device(tasks.columns, uniforms[unsigned(draw)])
-    profile = tasks.profiles[tasks.columns[device].application]
-    task.length_mi, task.deadline_s = -profile.length_mi * log, profile.deadline_s
+def shape_task(profile: Record, task: Record, log: float, uniforms: Floats, draw: int) -> None:
+    """From the logarithm of one uniform number, and up to three more that follow `draw`."""
     task.input_bits = task.container_bits = _within(profile.input_bits, uniforms[unsigned(draw + 1)])
+    task.length_mi = profile.mi_per_bit * task.input_bits - profile.length_mi * log
+    task.deadline_s = profile.deadline_s
     task.output_bits = task.input_bits * _within(profile.output_ratio, uniforms[unsigned(draw + 2)])
     if profile.has_container:
         task.container_bits = _within(profile.container_bits, uniforms[unsigned(draw + 3)])

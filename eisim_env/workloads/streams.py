@@ -14,8 +14,8 @@ from eisim_env.compiled import Record, inline, record, subroutine
 Seed = NDArray[np.uint32]
 STREAM = record(a="u8", b="u8", c="u8", count="u8", pool=("i8", 4), hasher="i8", spare="i8", has_spare="?")
 # Separate streams: under one seed, every policy meets the same devices, paths, tasks and outages.
-POPULATION, MOBILITY, WORKLOAD, OUTAGES = range(4)
-DEMAND, TASKS, QUERIES, SWITCHES = range(4)
+POPULATION, MOBILITY, WORKLOAD, OUTAGES, CHANNELS = range(5)
+DEMAND, TASKS, QUERIES, SWITCHES, PERIODS = range(5)
 """Second keys, under `WORKLOAD`."""
 NO_KEY = -1
 

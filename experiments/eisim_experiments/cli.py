@@ -17,6 +17,7 @@ from eisim_experiments.commands.report import report
 from eisim_experiments.commands.simulate import simulate
 from eisim_experiments.commands.speed import speed
 from eisim_experiments.commands.study import study
+from eisim_experiments.commands.sweep import sweep
 from eisim_experiments.commands.train import train
 from eisim_experiments.commands.tune import tune
 
@@ -25,6 +26,7 @@ app.add_typer(scenario.app, name="scenario")
 app.command()(simulate)
 app.command()(train)
 app.command()(evaluate)
+app.command()(sweep)
 app.command()(tune)
 app.command()(study)
 app.command()(cep)

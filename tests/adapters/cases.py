@@ -19,6 +19,8 @@ GAMES = {
     "pricing": {},
     "price_levels": {"price_levels": 5},
     "offloading": {"game": "offloading_v1", "offloading.device_agents": 4},
+    "task_offloading": {"game": "task_offloading", "offloading.device_agents": 4},
+    "next_task": {"game": "next_task"},
     "placement": {"game": "placement"},
     "own": {"game": OWN_GAME},
 }

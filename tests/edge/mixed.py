@@ -1,12 +1,24 @@
 """Seeded random scenarios in which every feature meets every other."""
 
 import numpy as np
+import pytest
 
 from eisim_env import load_scenario
 from eisim_env.edge import Parts, Simulation
 from tests.edge.towns import DEVICE, SERVER
 
 SLOTS = 8
+FIRST_SHARING = 1000
+"""From this seed on, links, cells and cores can be shared, queues ordered, and late tasks dropped."""
+
+
+def seeds(quick, slow):
+    """So many of each kind, and the slow ones marked."""
+    return [
+        pytest.param(first + seed, marks=pytest.mark.slow if seed >= quick else ())
+        for first in (0, FIRST_SHARING)
+        for seed in range(quick + slow)
+    ]
 
 
 def equation_3(option):
@@ -26,6 +38,14 @@ def by_battery(option):
 
 def soonest_start(candidate):
     return candidate.latency_s + (candidate.free_cores == 0) * (1 + candidate.waiting_mi) / candidate.mips
+
+
+def shortest_first(waiter):
+    return waiter.length_mi
+
+
+def with_blind_spots(path):
+    return path.path_gain * path.fading * (path.x_m % 100 > 10)
 
 
 class Mixed:
@@ -68,6 +88,8 @@ class Mixed:
             "device_types": self._device_types(),
             "failures": self._failures(),
         }
+        if seed >= FIRST_SHARING:
+            self._share()
 
     def scenario(self, **changes):
         return load_scenario(self.keys, **changes)
@@ -83,6 +105,24 @@ class Mixed:
 
     def _pick(self, *choices):
         return choices[self._rng.integers(len(choices))]
+
+    def _share(self):
+        pick, keys = self._pick, self.keys
+        keys["links"] = pick("ideal", "queued", "shared", "shared")
+        keys["radio"] = pick("private", "shared", "shared")
+        keys["scheduling"] = pick("fifo", "deadline", "shared", "shared", "shared_by_device")
+        keys["drop_late"] = pick(False, False, True)
+        keys["channel"] = {
+            "bandwidth_mhz": pick(2, 40),
+            "fading": pick("none", "rayleigh"),
+            "device_send_w": pick(0.2, 5),
+        }
+        keys["device_types"][1]["connectivity"] = pick("cellular", "ethernet")
+        self.rules["queue_rule"] = pick(None, None, shortest_first)
+        self.rules["channel_model"] = pick(None, None, None, with_blind_spots)
+        for application in keys["workload"]["applications"]:
+            if "rate_per_s" in application:
+                application |= {"period_s": pick(None, 0.25), "cycles_per_bit": pick(None, 400)}
 
     def _table(self, devices):
         """Weights of zero make many offers tie."""

@@ -7,12 +7,12 @@ from pytest import approx  # noqa: PT013
 from eisim_env import load_scenario
 from eisim_env.edge import Simulation, summarize
 from eisim_env.edge.records import ENDED, LATE, LOCAL, SUCCEEDED
-from tests.edge.mixed import Mixed
+from tests.edge.mixed import FIRST_SHARING, Mixed, seeds
 from tests.edge.test_by_hand import HOP_OUT_S, UP_S
 from tests.edge.test_failures import outage
 from tests.edge.towns import Run, street, task
 
-SEEDS = [*range(19), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(19, 120))]
+SEEDS = seeds(19, 101)
 STAY_LOCAL = {"weights": (0, 0, 1)}
 
 
@@ -70,9 +70,10 @@ def test_work_and_energy_are_those_of_the_logged_tasks_and_within_each_machines_
         assert market.figures.profit == approx(market.figures.revenue - 0.001 * charged_j, abs=1e-8)
 
 
-def test_a_dead_device_does_nothing():
+@pytest.mark.parametrize("first_seed", [0, FIRST_SHARING])
+def test_a_dead_device_does_nothing(first_seed):
     deaths = 0
-    for seed in range(19):
+    for seed in (*range(first_seed, first_seed + 19), *range(first_seed + 20, first_seed + 39)):
         ended = []
         for simulation in Mixed(seed).play():
             ended.append(simulation.ended_tasks())

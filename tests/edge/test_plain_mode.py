@@ -14,11 +14,11 @@ from eisim_env import cep
 from eisim_env.edge import Simulation, summarize
 from eisim_env.edge.records import OUTCOMES
 from eisim_env.edge.task_log import task_columns
-from tests.edge.mixed import Mixed
+from tests.edge.mixed import FIRST_SHARING, Mixed, seeds
 from tests.edge.towns import Run, street, task
 
 QUICK = range(30)
-SEEDS = [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(len(QUICK), 240))]
+SEEDS = seeds(len(QUICK), 210)
 
 
 def flat(tree, prefix=""):
@@ -39,6 +39,29 @@ def test_the_fast_modes_task_log_equals_the_plain_modes(seed):
         np.testing.assert_allclose(fast.market.table, plain.market.table, rtol=1e-9, atol=1e-9)
     assert fast.tasks_generated > 0
     assert flat(summarize(fast)) == pytest.approx(flat(summarize(plain)), rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_with_nothing_shared_the_whole_simulator_gives_the_lean_ones_tasks(seed):
+    case, whole = Mixed(seed), Mixed(seed)
+    whole.rules["queue_rule"] = by_arrival
+    for lean, other in zip(case.play(), whole.play(), strict=True):
+        assert (lean.world.is_whole, other.world.is_whole) == (False, True)
+        ours, theirs = (in_one_order(each) for each in (lean, other))
+        for name in ("outcome", "server"):
+            np.testing.assert_equal(ours[name], theirs[name])
+        for name in ("delay_s", "queue_s", "device_energy_j"):
+            np.testing.assert_allclose(ours[name], theirs[name], atol=1e-6)
+
+
+def in_one_order(simulation):
+    """Tasks that give up at one moment end in another order, and so number their queries' next ones."""
+    tasks = simulation.ended_tasks()
+    return task_columns(simulation, tasks[np.lexsort((tasks["operator"], tasks["created_s"]))])
+
+
+def by_arrival(waiter):
+    return waiter.time_s
 
 
 def test_the_quick_scenarios_reach_every_outcome():
@@ -88,9 +111,9 @@ def test_an_environment_takes_the_keyword():
     assert not any(env.game.simulation.world.shortcuts.fields().values())
 
 
-def both_simulators(seeds):
+def both_simulators(chosen):
     """Figures from runs that take each kind of user's rule."""
-    figures = {seed: summarize(list(Mixed(seed).play(slots=3))[-1]) for seed in seeds}
+    figures = {seed: summarize(list(Mixed(seed).play(slots=3))[-1]) for seed in chosen}
     case = {
         "duration": 16,
         "queries": [{"use": "q1", "rate": 500}, {"use": "q2", "rate": 30_000}],
@@ -107,12 +130,13 @@ def both_simulators(seeds):
 
 
 def test_without_the_compiler_both_simulators_run_as_python_and_agree():
-    seeds = [seed for seed in range(16) if Mixed(seed).scenario().device_count <= 40]
-    assert all(any(Mixed(seed).rules[role] for seed in seeds) for role in Mixed(0).rules)
+    tried = (*range(16), *range(FIRST_SHARING, FIRST_SHARING + 12))
+    chosen = [seed for seed in tried if Mixed(seed).scenario().device_count <= 40]
+    assert all(any(Mixed(seed).rules.get(role) for seed in chosen) for role in Mixed(FIRST_SHARING).rules)
     program = (
         "import json, sys; from tests.edge.test_plain_mode import both_simulators; calls = set();"
         "sys.setprofile(lambda frame, *_: calls.add(frame.f_code.co_name)); both_simulators([0]);"
-        f"sys.setprofile(None); print(json.dumps([both_simulators({seeds}), list(calls)]))"
+        f"sys.setprofile(None); print(json.dumps([both_simulators({chosen}), list(calls)]))"
     )
     done = subprocess.run(
         [sys.executable, "-W", "error::RuntimeWarning", "-c", program],
@@ -123,4 +147,4 @@ def test_without_the_compiler_both_simulators_run_as_python_and_agree():
     )
     figures, calls = json.loads(done.stdout)
     assert {"choose", "activate"} <= set(calls)  # a debugger sees the frames that a profiler sees
-    assert figures == pytest.approx(both_simulators(seeds), rel=1e-6)
+    assert figures == pytest.approx(both_simulators(chosen), rel=1e-6)

@@ -7,10 +7,10 @@ from scipy.spatial.distance import cdist
 from eisim_env import load_scenario
 from eisim_env.edge import Parts, Simulation, summarize
 from eisim_env.edge.records import OUTCOMES
-from tests.edge.mixed import Mixed, equation_3
+from tests.edge.mixed import Mixed, equation_3, seeds
 from tests.edge.towns import Run, moving, street, task
 
-SEEDS = range(19)
+SEEDS = seeds(19, 40)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

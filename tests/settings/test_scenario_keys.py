@@ -1,5 +1,6 @@
 """Every key of a scenario, in every kind of use, has an effect or is named in a warning. Never both."""
 
+import functools
 import itertools
 import warnings
 
@@ -11,6 +12,7 @@ from eisim_env.edge import Simulation, summarize
 from eisim_env.envs.offloading import parallel_env as offloading_env
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.envs.pricing.views import JointEnv
+from eisim_env.envs.task_offloading import NextTaskGame, TaskOffloadingGame
 from eisim_env.scenario.ignored import Use, ignored_in_scenario
 from eisim_env.settings import as_told
 from eisim_env.workloads.arrivals import make_arrivals
@@ -128,6 +130,10 @@ def soonest(option):
     return option.delay_s
 
 
+def shortest(waiter):
+    return waiter.length_mi
+
+
 def by_load(game):
     return game.feature("load")
 
@@ -144,6 +150,11 @@ WORKLOADS = {
     "poisson": {},
     "trace": {"workload": {"applications": [], "task_trace": TRACE}},
     "cep": {"workload.applications": [{"query": query()}]},
+}
+SHARED = {
+    **dict.fromkeys(("links", "radio", "scheduling"), "shared"),
+    "channel.fading": "rayleigh",
+    "workload.applications.0.cycles_per_bit": 700,
 }
 VARIANTS = {
     "listed": (LISTED, {}),
@@ -175,6 +186,11 @@ VARIANTS = {
         },
         {},
     ),
+    "shared": (SHARED, {}),
+    "shared_radio_alone": (
+        {"radio": "shared", "links": "ideal", "handover": False},
+        {"queue_rule": shortest},
+    ),
     "shared_reward": ({"reward.scope": "provider"}, {}),
     "task_source": ({"workload.task_trace": TRACE}, {"task_source": Replay}),
     "mobility_model": ({}, {"mobility_model": Circling}),
@@ -197,6 +213,8 @@ CONTEXTS = {
     "offloading-learning_sellers": ("offloading", {}, {"sellers": "learn"}),
     "offloading-sellers_policy": ("offloading", {}, {"sellers": BySight()}),
     "offloading-sellers_price": ("offloading", {}, {"sellers": 0.002}),
+    "tasks-in_slots": ("slots", {"offloading.device_agents": 12}, {}),
+    "tasks-one_by_one": ("serial", {"devices": TABLE, "minutes": 0.3}, {}),
     "joint": ("joint", {}, {}),
     "simulation": ("simulation", {"demand.daily_profile": [], "demand.rate_trace": None}, {}),
 }
@@ -230,6 +248,17 @@ CHANGES = {
     "minutes": 0.4,
     "handover": False,
     "links": "ideal",
+    "radio": "shared",
+    "scheduling": "shared",
+    "drop_late": True,
+    **_under(
+        "channel", bandwidth_mhz=5, downlink_mhz=5, device_send_w=1, device_receive_w=1, station_send_w=0.1
+    ),
+    **_under("channel", noise_dbm_per_hz=-160, loss_at_1_km_db=150, loss_per_decade_db=30, min_distance_m=40),
+    **_under("channel", shadowing_db=9, fading="rayleigh", fading_correlation=0.1, interferers=1),
+    **_under("task_offloading", slot_s=0.2, controls=("share",), ceiling=2, prepay=False),
+    **_under("task_offloading.weights", delay=2, energy=2, price=2, loss=2),
+    **_under("workload.applications.0", period_s=0.5, cycles_per_bit=300),
     "payment": "on_time",
     "price_scale": "log",
     "allocation": "free_cores",
@@ -373,7 +402,18 @@ def play_simulation(scenario, _):
     return summarize(simulation)
 
 
+def play_tasks(kind, scenario, keywords):
+    game = kind(scenario, **keywords)
+    game.action_space.seed(0)
+    seen = [game.reset(0)]
+    while not game.is_over:
+        seen.append(game.step([game.action_space.sample() for _ in game.agents])[:2])
+    return [np.sum(each, axis=0) for each in zip(*seen[1:], strict=True)], game.summary()
+
+
 PLAYERS = {
+    "slots": functools.partial(play_tasks, TaskOffloadingGame),
+    "serial": functools.partial(play_tasks, NextTaskGame),
     "pricing": play_pricing,
     "joint": play_joint,
     "offloading": play_offloading,
@@ -400,11 +440,12 @@ def test_every_key_has_a_change_and_a_context_in_which_it_is_tried():
 )
 def test_a_key_changes_the_outcome_exactly_if_no_warning_names_it(context):
     (env, _, keywords), base = CONTEXTS[context], scenario_of(context)
+    use = Use("offloading", keywords, env) if env in ("slots", "serial") else Use(env, keywords)
 
     def run(overrides):
         scenario = load_scenario(base, **overrides)
         with warnings.catch_warnings(action="ignore", category=IgnoredSettingWarning):
-            return PLAYERS[env](scenario, keywords), ignored_in_scenario(scenario, Use(env, keywords))
+            return PLAYERS[env](scenario, keywords), ignored_in_scenario(scenario, use)
 
     changes = {**CHANGES, "cloud.gateway": "f"} if base.network.sites else CHANGES
     if env == "simulation":  # it bounds the command's --price, which is no part of the outcome

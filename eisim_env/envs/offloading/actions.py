@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from eisim_env.edge.infrastructure import Infrastructure
 from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
+from eisim_env.errors import InputError
 
 Indices = NDArray[np.int64]
 
@@ -36,9 +37,23 @@ class Menu:
         self._choices[:, WORDS[BY_RULE]] = CHOOSE_BY_RULE
         self.size = 1 + len(self.names)
 
+    def on(self, infrastructure: Infrastructure) -> "Menu":
+        """For an episode's map."""
+        menu = self if infrastructure is self.infrastructure else Menu(infrastructure)
+        if menu.size != self.size:
+            raise InputError(
+                "draws: they change the cloud or the number of servers, and so the devices' actions"
+            )
+        return menu
+
     def servers_at(self, sites: Indices) -> Indices:
         """For each site, the server of each action but `LOCAL`; negative where there is none."""
         return self._choices[sites, 1:-1]
+
+    @property
+    def table(self) -> Indices:
+        """By site and action, the server or CHOOSE_LOCAL."""
+        return self._choices[:, :-1].copy()
 
     def choices(self, sites: Indices, columns: Indices) -> Indices:
         """What the simulator is told for each device."""

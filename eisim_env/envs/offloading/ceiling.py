@@ -1,7 +1,11 @@
 """Keeps the cost of a result below that of a loss, however late or dear the result is."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
+
+from eisim_env.compiled import inline
 
 Floats = NDArray[np.float64]
 
@@ -9,15 +13,17 @@ CEILING = 10.0
 _BEND = CEILING / 2
 
 
-def bounded(cost: Floats) -> Floats:
+@inline
+def bounded(cost: Any, ceiling: float = CEILING) -> Any:
     """The cost itself up to half the ceiling. From there it bends smoothly, and rises towards the ceiling."""
-    return np.where(cost <= _BEND, cost, CEILING - _BEND**2 / np.maximum(cost, _BEND))
+    bend = ceiling / 2
+    return np.minimum(cost, bend) + bend * (1 - bend / np.maximum(cost, bend))
 
 
 def raised(cost: Floats, more: Floats) -> Floats:
     """A bounded cost, after equation 3 has added so much to it."""
     unbounded = np.where(cost <= _BEND, cost, _BEND**2 / np.maximum(CEILING - cost, 1e-15))
-    return bounded(unbounded + more)
+    return np.asarray(bounded(unbounded + more))
 
 
 def failure(cost: Floats, lost: Floats, overdue: Floats, failure_cost: float) -> Floats:

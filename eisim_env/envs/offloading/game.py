@@ -1,6 +1,5 @@
 """The offloading game on arrays, one row per device agent. The pricing game runs underneath."""
 
-import bisect
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from eisim_env.envs.actions import checked_actions
 from eisim_env.envs.display import Frame
 from eisim_env.envs.offloading import rendering
 from eisim_env.envs.offloading.actions import WORDS, Menu
+from eisim_env.envs.offloading.agents import agent_names, devices_with_tasks, spread_evenly
 from eisim_env.envs.offloading.bounded_costs import BoundedLedger
 from eisim_env.envs.offloading.costs import DeviceFigures, Ledger
 from eisim_env.envs.offloading.observations import Observer, feature_names, offer_feature
@@ -25,7 +25,6 @@ from eisim_env.errors import InputError
 from eisim_env.scenario import Source
 from eisim_env.scenario.ignored import Use
 from eisim_env.validation import quote
-from eisim_env.workloads.population import NO_APPLICATION
 
 _DEFAULT_AGENTS = 20
 _LEDGERS = (Ledger, BoundedLedger)
@@ -65,7 +64,6 @@ class OffloadingGame(Game):
         if isinstance(version, bool) or version not in range(len(_LEDGERS)):
             raise InputError(f"version: should be 0 or 1 (got {quote(version)})")
         self.version = int(version)
-        self._has_own_tasks = options.get("task_source") is not None
         keys = {"offloading.device_agents": device_agents, "offloading.nearest": nearest}
         options |= {key: value for key, value in keys.items() if value is not None}
         self.pricing = PricingGame(scenario, use=Use("offloading", {"sellers": sellers}), **options)
@@ -76,12 +74,7 @@ class OffloadingGame(Game):
                 raise InputError(
                     f"{name}: it is the sellers', and would have no effect unless sellers='learn'"
                 )
-        count = scenario.offloading.device_agents or min(_DEFAULT_AGENTS, scenario.device_count)
-        if count > scenario.device_count:
-            raise InputError(
-                f"offloading.device_agents: {count} is more than the {scenario.device_count} devices"
-            )
-        self.agents = [f"device_{index}" for index in range(count)]
+        self.agents = agent_names(scenario, _DEFAULT_AGENTS)
         self.menu = Menu(family_of(scenario).draw(0)[1].infrastructure)
         self.feature_names = feature_names(self.menu.names)
         self.action_names = ["local", *self.menu.names]
@@ -112,13 +105,8 @@ class OffloadingGame(Game):
 
     def begin(self, seed: int) -> None:
         self.sellers.reset(seed, self.pricing.reset(seed))
-        if self.menu.infrastructure is not self.simulation.infrastructure:
-            self.menu = Menu(self.simulation.infrastructure)
-        if self.menu.size != len(self.action_names):
-            raise InputError(
-                "draws: they change the cloud or the number of servers, and so the devices' actions"
-            )
-        self.devices = _spread_evenly(self._has_tasks(), len(self.agents))
+        self.menu = self.menu.on(self.simulation.infrastructure)
+        self.devices = spread_evenly(devices_with_tasks(self.pricing), len(self.agents))
         """Each agent's number among all devices."""
         self.choices = np.full(len(self.agents), CHOOSE_LOCAL)
         """The server that each agent chose in the last step, or a negative number."""
@@ -204,17 +192,6 @@ class OffloadingGame(Game):
     def _scene(self) -> rendering.Scene:
         return rendering.Scene(self.simulation, self.devices, self.choices, self.totals.cost.sum())
 
-    def _has_tasks(self) -> NDArray[np.bool_]:
-        """A user's source replaces the trace, and may give tasks to any device that generates them."""
-        population, trace = self.simulation.population, self.scenario.full_workload.task_trace
-        if self._has_own_tasks:
-            return np.array([kind.generates_tasks for kind in self.scenario.device_types])[population.type]
-        has_tasks = population.application != NO_APPLICATION
-        if trace is not None:
-            end_s = max(self.max_cycles, self.scenario.slots) * self.scenario.market.slot_s
-            has_tasks[list(trace.device[: bisect.bisect_left(trace.time_s, end_s)])] = True
-        return has_tasks
-
     def _open_slot(self) -> None:
         offers = self.simulation.announce(self.pricing.price_for_action(self.sellers.announced))
         self._sites = self.simulation.device_sites(self.devices)
@@ -229,11 +206,3 @@ class BoundedOffloadingGame(OffloadingGame):
 
     def __init__(self, scenario: Source = "paper-20", **options: Any) -> None:
         super().__init__(scenario, **{"version": 1, **options})
-
-
-def _spread_evenly(has_tasks: NDArray[np.bool_], count: int) -> NDArray[np.int64]:
-    """Devices are numbered type by type, so the first few would all be alike. Those with tasks come first."""
-    busy = np.flatnonzero(has_tasks)
-    if len(busy) < count:
-        return np.sort(np.append(busy, np.flatnonzero(~has_tasks)[: count - len(busy)]))
-    return busy[np.arange(count) * len(busy) // count]

@@ -82,9 +82,10 @@ class PricingGame(Game):
         ):
             raise InputError(f"observation_space: must be a Box with one axis; got {observation_space}")
         use = use or Use()
+        self._is_steered = use.tasks is not None
         keywords = {"max_cycles": max_cycles, "observation_fn": observation_fn, "reward_fn": reward_fn}
         self.scenario = scenario = told_of_ignored(
-            self.scenario, Use(use.env, {**vars(self._parts), **keywords, **use.keywords})
+            self.scenario, Use(use.env, {**vars(self._parts), **keywords, **use.keywords}, use.tasks)
         )
         self._usual_layout = build_layout(scenario)
         self.agents = seller_names(len(self._usual_layout.seller_head))
@@ -157,7 +158,8 @@ class PricingGame(Game):
 
     def begin(self, seed: int) -> None:
         if self._simulation is None or self._is_handed_out:
-            self._simulation, self._is_handed_out = Simulation(self.scenario, seed, self._parts), False
+            self._simulation = Simulation(self.scenario, seed, self._parts, is_steered=self._is_steered)
+            self._is_handed_out = False
         else:
             self._simulation.restart(seed)
         state = self._simulation.state
@@ -171,6 +173,12 @@ class PricingGame(Game):
     def advance(self, actions: np.ndarray) -> NDArray[np.float64]:
         self.ask_parts()
         return self.own_rewards(self._started.run(actions, True, self.make_room).rewards[0].copy())
+
+    def open_slot(self, actions: np.ndarray) -> None:
+        """For a game that runs the slot itself."""
+        self.desk.positions[:] = self.price_scale.position_of(actions)
+        self._running.announce(self.price_for_action(actions))
+        self.ask_parts()
 
     def ask_parts(self) -> None:
         self._running.ask_parts()

@@ -90,7 +90,7 @@ class Network(Model):
     """Added for the length of each link that has no latency of its own."""
     nj_per_bit: NonNegative = 0
     buffer_mb: Positive = 100
-    """What may wait for one directed link under `links: queued`, access links included."""
+    """What may wait for a device's radio, or for a directed link that is not ideal, access links too."""
     generator: Generator = Generator()
     clustering: Clustering = Clustering()
     sites: Annotated[tuple[Site, ...], Field(max_length=MAX_SITES)] = ()

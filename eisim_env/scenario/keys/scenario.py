@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from eisim_env.scenario.keys.built_in_workloads import built_in_workload
+from eisim_env.scenario.keys.channel import Channel
 from eisim_env.scenario.keys.draws import Draw
 from eisim_env.scenario.keys.failures import Failures
 from eisim_env.scenario.keys.hardware import (
@@ -18,7 +19,7 @@ from eisim_env.scenario.keys.hardware import (
 from eisim_env.scenario.keys.limits import MAX_DEVICES
 from eisim_env.scenario.keys.market import Market, Observation, Reward
 from eisim_env.scenario.keys.network import Area, Cloud, Network
-from eisim_env.scenario.keys.offloading import Offloading
+from eisim_env.scenario.keys.offloading import Offloading, TaskOffloading
 from eisim_env.scenario.keys.population import DeviceTable, Mobility, Neighbourhood
 from eisim_env.scenario.keys.workload import Demand, Workload
 from eisim_env.settings import Sourced
@@ -39,7 +40,9 @@ class ScenarioKeys(Sourced):
     minutes: Positive = 60
     workload: Literal["poisson", "cep"] | Workload = "poisson"
     handover: bool = True
-    links: Literal["ideal", "queued"] = "ideal"
+    links: Literal["ideal", "queued", "shared"] = "ideal"
+    radio: Literal["private", "shared"] = "private"
+    scheduling: Literal["fifo", "shared", "shared_by_device", "deadline"] = "fifo"
     payment: Literal["on_order", "on_time"] = "on_order"
     price_scale: Literal["linear", "log"] = "linear"
     price_levels: Annotated[int, Field(ge=2, le=10_000)] | None = None
@@ -47,6 +50,8 @@ class ScenarioKeys(Sourced):
     allocation: Literal["fewest_waiting", "free_cores"] = "fewest_waiting"
     give_up_after_s: Positive | None = None
     """A task that has waited this long for a core leaves the queue and fails."""
+    drop_late: bool = False
+    """A task that has no result by its deadline fails then, wherever it is."""
     shortcuts: bool = True
     """Without them, every step of a task is an event: slower, with the same results."""
     draws: tuple[Draw, ...] = ()
@@ -57,6 +62,7 @@ class ScenarioKeys(Sourced):
     server_types: Annotated[tuple[ServerType, ...], Field(min_length=1)] = (HIGH_CAPACITY_SERVER,)
     device_types: Annotated[tuple[DeviceType, ...], Field(min_length=1)] = PAPER_DEVICE_TYPES
     access: Access = Access()
+    channel: Channel = Channel()
     mobility: Mobility = Mobility()
     neighbourhoods: tuple[Neighbourhood, ...] = ()
     demand: Demand = Demand()
@@ -66,6 +72,7 @@ class ScenarioKeys(Sourced):
     observation: Observation = Observation()
     reward: Reward = Reward()
     offloading: Offloading = Offloading()
+    task_offloading: TaskOffloading = TaskOffloading()
 
     @property
     def device_count(self) -> int:

@@ -16,21 +16,33 @@ from eisim_env.validation import Model, Name, NonNegative, Percent, Positive
 
 
 class Application(Model):
-    """Poisson arrivals of independent tasks. Defaults are the paper's Table 4."""
+    """Independent tasks. Defaults are the paper's Table 4."""
 
     name: Name = "paper"
     share_pct: Percent = 100
     rate_per_s: Positive = 1
+    period_s: Annotated[float, Field(ge=0.001, le=1e9)] | None = None
+    """Tasks arise only at multiples of this, at most one at a time; as a Poisson process when left out."""
     deadline_s: Positive = 0.5
     length_mi: Positive = 2000
     """The mean of an exponential distribution."""
+    cycles_per_bit: Positive | None = None
+    """A task's length is then its input times this, at one instruction a cycle."""
     input_kb: Range = Range(min=100, max=1000)
     output_ratio: Range = Range(min=0.2, max=0.8)
     container_kb: Range | None = None
     """RAM and storage held on a machine; the task's input size when left out."""
 
+    @model_validator(mode="after")
+    def _has_a_chance_in_each_period(self) -> Self:
+        if self.period_s and self.rate_per_s * self.period_s > 1 + 1e-9:
+            raise ValueError(
+                f"rate_per_s ({self.rate_per_s:g}) is more than one task in each period_s ({self.period_s:g})"
+            )
+        return self
+
     def tasks_per_s(self, factor: float) -> float:
-        return self.rate_per_s * factor
+        return min(self.rate_per_s * factor, 1 / self.period_s if self.period_s else math.inf)
 
 
 class QueryApplication(Model):

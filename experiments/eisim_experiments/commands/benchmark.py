@@ -1,19 +1,18 @@
 """`eisim benchmark`."""
 
-import contextlib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
-from eisim_env.user_code import load_named
 from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
 from eisim_experiments.benchmark.table import as_row
 from eisim_experiments.benchmark.tasks import DEFAULT, Task
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.commands.common.players import player_named
 from eisim_experiments.commands.common.progress import named_steps
 from eisim_experiments.ignored import OF_BENCHMARK, tell_of
 
@@ -49,7 +48,7 @@ def benchmark(
     files = [out / "scores.json", out / "marl_eval.json"] if out else []
     for path in files:
         refuse_existing(path)
-    players = [_player(text) for text in policies]
+    players = [player_named(text) for text in policies]
     if len(players) > 1 and any(isinstance(player, float) for player in players):
         raise InputError("POLICY: score one price at a time")
     policy = players if len(players) > 1 else players[0]
@@ -89,17 +88,3 @@ def _list_tasks(version: str, as_json: bool) -> None:
         print_json(rows)
     else:
         print_rows(rows, "task")
-
-
-def _player(text: str) -> Any:
-    if Path(text).is_dir():
-        return Path(text)
-    with contextlib.suppress(ValueError):
-        return float(text)
-    if text.endswith(".zip"):
-        from eisim_agents.sb3.zips import load_model
-
-        notes.print(f"note: loading {text} runs the code in it; score only files that you trust")
-        return load_model(Path(text))
-    found = load_named(text) if ":" in text else text
-    return found() if isinstance(found, type) else found

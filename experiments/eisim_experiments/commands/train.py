@@ -50,7 +50,8 @@ def train(
     env: Annotated[
         str,
         typer.Option(
-            help="pricing, rivals, common_price, offloading, offloading_v1, placement, or your file.py:Class."
+            help="pricing, rivals, common_price, offloading, offloading_v1, task_offloading, next_task, "
+            "placement, or your file.py:Class."
         ),
     ] = "pricing",
     topology: TopologyOption = None,

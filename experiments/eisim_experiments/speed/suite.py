@@ -126,6 +126,20 @@ def _offloading() -> Iterator[Figure]:
     yield _at_most("a step with 100 device agents", 3, "pricing steps", measure_offloading())
 
 
+def _sharing() -> Iterator[Figure]:
+    from eisim_experiments.speed import sharing
+
+    for source, steps in (("paper-20", 60), ("city", 120)):
+        found = sharing.measure_all_on(source, steps)
+        yield _at_most(f"a task in {source}, with everything shared", 4, "tasks with nothing shared", found)
+    for resource in ("cpu", "link", "cell"):
+        case = f"a task among {sharing.MANY} that share a {resource}"
+        yield _at_most(case, 2, f"tasks among {sharing.FEW}", sharing.measure_crowding(resource))
+    for source in ("one-cell", "tang-wong"):
+        found = sharing.measure_task_step(source)
+        yield _at_most(f"a step of TaskOffloading-v0 on {source}", 4, "Pendulum steps", found)
+
+
 def _cep() -> Iterator[Figure]:
     from eisim_experiments.speed.cep import measure_cep, measure_cep_scaling
 
@@ -147,6 +161,7 @@ GROUPS: dict[str, Callable[[], Iterator[Figure]]] = {
     "start": _start,
     "cep": _cep,
     "offloading": _offloading,
+    "sharing": _sharing,
     "vector": _vector,
     "learner": _learner,
 }

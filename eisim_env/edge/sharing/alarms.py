@@ -1,0 +1,77 @@
+"""The events of places, and what a new horizon means for them."""
+
+import numpy as np
+
+from eisim_env.compiled import Record, inline, optional, signed, unsigned
+from eisim_env.edge.records import GAVE_UP, NONE, UPLOADING
+from eisim_env.edge.sharing.cpus import leave_cores
+from eisim_env.edge.sharing.eviction import check_battery, clear_stopped_servers, evict, watch_battery
+from eisim_env.edge.sharing.holding import await_next_step, timeouts_place
+from eisim_env.edge.sharing.radio import finish_transmission, retune
+from eisim_env.edge.sharing.resources import leave, set_alarm
+from eisim_env.edge.sharing.switches import shares_cores, shares_radio
+from eisim_env.edge.world import World
+
+SERVE_QUEUE = -2
+# A tick or a death moves every task at most once. Each then has an event, and sets up to three alarms.
+EVENTS_PER_TASK = 4
+
+
+@optional
+def take_alarm(world: World, place: int, now_s: float) -> int:
+    """Returns a task that can take its next step, SERVE_QUEUE, or NONE."""
+    row, disciplines = world.sharing.places[unsigned(place)], world.sharing.disciplines
+    if row.alarm_s != now_s:
+        return NONE
+    row.alarm_s, index = np.inf, signed(row.front)
+    if place < disciplines.first_link and not shares_cores(world, place):
+        return NONE if index == NONE else SERVE_QUEUE
+    if disciplines.first_battery <= place < timeouts_place(world):
+        check_battery(world, place - disciplines.first_battery, now_s)
+        return NONE
+    if row.due_s > now_s:
+        set_alarm(world, place, row.due_s)
+        return NONE
+    if place < disciplines.first_link:
+        leave_cores(world, index, now_s)
+    elif place < disciplines.first_battery:
+        return _finish_sending(world, place, index, now_s)
+    else:
+        evict(world, index, signed(GAVE_UP), now_s)
+    return index
+
+
+@optional
+def counts(world: World, event: Record) -> bool:
+    return world.sharing.places[~event.subject].alarm_s == event.time_s
+
+
+@optional
+def lacks_room_for_events(world: World) -> bool:
+    cursor = world.cursor[0]
+    reserve = EVENTS_PER_TASK * len(world.tasks) + len(world.machines)
+    return cursor.heap_events + cursor.wheel_events + reserve >= len(world.heap)
+
+
+@optional
+def follow_horizon(world: World, now_s: float) -> None:
+    clear_stopped_servers(world, now_s)
+    if shares_radio(world):
+        retune(world, now_s)
+    for device in range(len(world.devices) if world.cursor[0].has_weak_devices else 0):
+        watch_battery(world, device, now_s)
+
+
+@inline
+def _finish_sending(world: World, place: int, index: int, now_s: float) -> int:
+    task = world.tasks[unsigned(index)]
+    if place < world.sharing.disciplines.first_cell:
+        leave(world, index, now_s)
+    else:
+        finish_transmission(world, index, now_s)
+    task.due_s = now_s + world.sharing.members[unsigned(index)].latency_s
+    if task.stage != UPLOADING or task.due_s == now_s:
+        return index
+    await_next_step(world, task, index)  # an upload's step is its end
+    watch_battery(world, task.device, now_s)
+    return NONE

@@ -1,0 +1,171 @@
+"""Allocating what is shared, and setting it up for an episode."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from eisim_env.compiled import aligned, clear, inline, optional, signed
+from eisim_env.edge.infrastructure import Infrastructure
+from eisim_env.edge.records import NONE
+from eisim_env.edge.sharing import records
+from eisim_env.edge.sharing.records import Air, Disciplines, Physics, Sharing
+from eisim_env.edge.world import World
+from eisim_env.routines import Floats
+from eisim_env.rules import NO_RULE
+from eisim_env.scenario import Layout, Scenario
+from eisim_env.workloads.periodic import periods_s
+from eisim_env.workloads.streams import CHANNELS, NO_KEY, STREAM, Seed, next_bits, seed_stream
+
+STEERING = "steering"
+"""Among the roles of a user's rules, it says that agents place tasks."""
+
+
+def is_lean(scenario: Scenario, roles: Collection[str]) -> bool:
+    keys = (
+        scenario.links == "shared",
+        scenario.radio == "shared",
+        scenario.scheduling != "fifo",
+        scenario.drop_late,
+    )
+    return not (any(keys) or periods_s(scenario) or {"queue_rule", STEERING} & set(roles))
+
+
+def build_sharing(
+    infrastructure: Infrastructure, roles: Collection[str], paths_m: Floats, rows: int, cores: int
+) -> Sharing:
+    """`rows` is the length of the task pool, and `cores` that of the array of cores."""
+    scenario, devices, servers = infrastructure.scenario, len(paths_m), len(infrastructure.map.servers)
+    air, shares_links = _build_air(scenario, infrastructure.layout, paths_m), scenario.links == "shared"
+    shares_cores, by_device = (
+        scenario.scheduling.startswith("shared"),
+        scenario.scheduling == "shared_by_device",
+    )
+    links, steered = len(infrastructure.map.graph.links), devices * (STEERING in roles)
+    places = np.cumsum(
+        [servers + devices, links * shares_links, 2 * devices * shares_links, 2 * len(air.cells)]
+    ).tolist()
+    lanes = np.cumsum([len(air.transmitters), servers * devices * by_device]).tolist()
+    disciplines = Disciplines(
+        shares_links=shares_links,
+        shares_radio=scenario.radio == "shared",
+        shares_servers=shares_cores,
+        shares_devices=scenario.scheduling == "shared",
+        shares_by_device=by_device,
+        by_deadline=scenario.scheduling == "deadline",
+        drops_late=scenario.drop_late,
+        has_timeouts=scenario.drop_late or bool(scenario.give_up_after_s and scenario.scheduling != "shared"),
+        queue_rule=NO_RULE,
+        channel_model=NO_RULE,
+        first_link=places[0],
+        first_access=places[1],
+        first_cell=places[2],
+        first_battery=places[3],
+        first_server_lane=lanes[0],
+        first_inbox=lanes[1],
+    )
+    return Sharing(
+        disciplines=disciplines,
+        members=aligned(np.zeros(rows, records.MEMBER)),
+        timeouts=np.zeros(rows, records.TIMEOUT),
+        places=aligned(np.zeros(places[-1] + devices + 1, records.PLACE)),
+        lanes=np.zeros(lanes[-1] + steered, records.LANE),
+        cpus=np.zeros((servers + devices) * shares_cores, records.CPU),
+        core_w=np.zeros(cores),
+        air=air,
+        inbox=np.zeros(steered, np.int64),
+        pause=np.zeros(1, records.PAUSE),
+        waiter=np.zeros(1, records.WAITER),
+    )
+
+
+def add_rows(sharing: Sharing, count: int) -> None:
+    """As the task pool grows."""
+    timeouts = np.zeros(count, records.TIMEOUT)
+    timeouts["key"] = np.inf
+    members = np.concatenate([sharing.members, np.zeros(count, records.MEMBER)], dtype=records.MEMBER)
+    sharing.rebind(
+        members=aligned(members), timeouts=np.concatenate([sharing.timeouts, timeouts], dtype=records.TIMEOUT)
+    )
+
+
+def _build_air(scenario: Scenario, layout: Layout, paths_m: Floats) -> Air:
+    channel, is_shared = scenario.channel, scenario.radio == "shared"
+    devices, cells = len(paths_m) * is_shared, np.zeros(len(layout.site_names) * is_shared, records.CELL)
+    cells["x_m"], cells["y_m"] = layout.site_xy_m[: len(cells)].T
+    heard = _nearest_cells(layout, channel.interferers) if is_shared else np.zeros((0, 1), np.int32)
+    physics = Physics(
+        up_hz=channel.band_hz[records.UP],
+        down_hz=channel.band_hz[records.DOWN],
+        noise_w_per_hz=channel.noise_w_per_hz,
+        device_send_w=float(channel.device_send_w),
+        device_receive_w=float(channel.device_receive_w),
+        station_send_w=float(channel.station_send_w),
+        gain_at_1_m=10.0 ** ((3 * channel.loss_per_decade_db - channel.loss_at_1_km_db) / 10),
+        exponent=-channel.loss_per_decade_db / 20,
+        min_distance_m2=float(channel.min_distance_m**2),
+        shadowing_nepers=channel.shadowing_db * math.log(10) / 10,
+        fades=channel.fading == "rayleigh",
+        correlation=float(channel.fading_correlation),
+        tick_s=float(scenario.mobility.update_interval_s),
+    )
+    return Air(
+        physics=physics,
+        cursor=np.zeros(1, records.AIR_CURSOR),
+        stream=np.zeros(1, STREAM),
+        channels=aligned(np.zeros(devices, records.CHANNEL)),
+        fadings=np.zeros(devices, records.FADING),
+        transmitters=aligned(np.zeros(2 * devices, records.TRANSMITTER)),
+        cells=cells,
+        heard=heard,
+        shadowings=np.zeros((devices, heard.shape[1])),
+        gains=np.zeros((devices, heard.shape[1])),
+        is_wired=np.array([kind.connectivity == "ethernet" for kind in scenario.device_types]),
+        paths_m=paths_m,
+        path=np.zeros(1, records.PATH),
+    )
+
+
+def _nearest_cells(layout: Layout, interferers: int) -> np.ndarray:
+    cells, sites = np.flatnonzero(layout.site_is_access_point), np.arange(len(layout.site_names))
+    count = min(interferers + 1, len(cells))
+    nearest = cells[KDTree(layout.site_xy_m[cells]).query(layout.site_xy_m, range(1, count + 1))[1]]
+    # Of several cells in one spot, a site need not come first, or at all.
+    order = np.argsort(nearest != sites[:, np.newaxis], axis=1, kind="stable")
+    return np.column_stack([sites, np.take_along_axis(nearest, order, 1)[:, 1:]]).astype(np.int32)
+
+
+@optional
+def begin_sharing(world: World, seed: Seed) -> None:
+    sharing = world.sharing
+    clear(sharing.places)
+    clear(sharing.lanes)
+    clear(sharing.cpus)
+    clear(sharing.pause)
+    sharing.inbox.fill(NONE)
+    sharing.pause[0].time_s = np.inf
+    for index in range(len(sharing.timeouts)):
+        sharing.timeouts[index].key = np.inf
+    for index in range(len(sharing.lanes)):
+        sharing.lanes[index].front = sharing.lanes[index].active = NONE
+    for index in range(len(sharing.places)):
+        place = sharing.places[index]
+        place.front, place.capacity, place.due_s, place.alarm_s = NONE, 1.0, np.inf, np.inf
+        if index < len(world.machines):
+            place.capacity = world.hardware[world.machines[index].hardware].cores
+    _begin_air(world, sharing.air, seed)
+
+
+@inline
+def _begin_air(world: World, air: Air, seed: Seed) -> None:
+    clear(air.cursor)
+    clear(air.channels)
+    clear(air.transmitters)
+    clear(air.fadings)
+    cursor, stream = air.cursor[0], air.stream[0]
+    seed_stream(stream, seed, signed(CHANNELS), signed(NO_KEY))
+    cursor.shadowing_stream, cursor.fading_stream = next_bits(stream), next_bits(stream)
+    for device in range(len(air.channels)):
+        channel = air.channels[device]
+        channel.site, channel.is_wired = NONE, air.is_wired[world.devices[device].hardware]

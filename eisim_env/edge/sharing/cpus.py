@@ -1,0 +1,114 @@
+"""Cores that all of a machine's tasks share. No task gets more than one core.
+
+A task's `execution_s` is the time on a core that it has had, and the rest of its stay is its `queue_s`.
+What counts as waiting is the share of the tasks and of their work that is beyond the cores.
+"""
+
+import numpy as np
+
+from eisim_env.compiled import Record, inline, optional, signed, subroutine, unsigned
+from eisim_env.edge.records import NO_RESOURCES, NONE, WAITING
+from eisim_env.edge.running import book_start, give_back
+from eisim_env.edge.sharing.holding import await_next_step
+from eisim_env.edge.sharing.lanes import leave_lane, takes_turn
+from eisim_env.edge.sharing.power import core_w
+from eisim_env.edge.sharing.resources import backlog_s, join, leave
+from eisim_env.edge.sharing.switches import shares_cores
+from eisim_env.edge.tasks import end_task
+from eisim_env.edge.world import World
+
+
+@optional
+def share_cores(world: World, task: Record, index: int, now_s: float) -> None:
+    _arrive(world, task, signed(index), now_s)
+
+
+@optional
+def note_backlog(world: World, index: int, now_s: float) -> None:
+    machine, resource = world.machines[index], world.sharing.places[index]
+    if shares_cores(world, index):
+        cpu, hardware = world.sharing.cpus[index], world.hardware[machine.hardware]
+        beyond = max(resource.count - signed(hardware.cores), 0)
+        beyond_mi = backlog_s(resource, now_s) * hardware.mips * beyond / resource.count if beyond else 0.0
+        machine.waiting, machine.waiting_mi = beyond + cpu.lane_tasks, beyond_mi + cpu.lane_mi
+
+
+@optional
+def note_backlogs(world: World, now_s: float) -> None:
+    for index in range(len(world.machines)):
+        if world.machines[index].waiting:
+            note_backlog(world, index, now_s)
+
+
+@subroutine
+def leave_cores(world: World, index: int, now_s: float) -> None:
+    """Done or not."""
+    task, member = world.tasks[unsigned(index)], world.sharing.members[unsigned(index)]
+    resource, has_started = world.sharing.places[task.machine], task.stage != WAITING
+    if has_started:
+        _stop(world, task, index, now_s)
+    else:
+        _count_in_lane(world, task, -1)
+    task.due_s, task.queue_s = now_s, max(now_s - member.arrived_s - task.execution_s, 0.0)
+    world.tiers[task.tier].queue_s += task.queue_s * has_started
+    successor = NONE if member.lane == NONE else leave_lane(world, index)
+    if successor != NONE:
+        _count_in_lane(world, world.tasks[successor], -1)
+        _start(world, world.tasks[successor], successor, now_s)
+        await_next_step(world, world.tasks[successor], successor)
+    resource.bits = resource.bits - task.container_bits if resource.count else 0.0
+    note_backlog(world, signed(task.machine), now_s)
+
+
+@subroutine
+def _arrive(world: World, task: Record, index: int, now_s: float) -> None:
+    """Every task holds RAM and storage for its whole stay."""
+    resource, disciplines = world.sharing.places[task.machine], world.sharing.disciplines
+    hardware = world.hardware[world.machines[task.machine].hardware]
+    if resource.bits + task.container_bits > min(hardware.ram_bits, hardware.storage_bits):
+        end_task(task, NO_RESOURCES)
+        return
+    resource.bits += task.container_bits
+    world.sharing.members[unsigned(index)].arrived_s = now_s
+    lane = disciplines.first_server_lane + signed(task.machine) * len(world.devices) + signed(task.device)
+    if not disciplines.shares_by_device or takes_turn(world, lane, index, now_s):
+        _start(world, task, index, now_s)
+    else:
+        task.stage = WAITING
+        _count_in_lane(world, task, 1)
+    note_backlog(world, signed(task.machine), now_s)
+
+
+@inline
+def _start(world: World, task: Record, index: int, now_s: float) -> None:
+    machine, resource = world.machines[task.machine], world.sharing.places[task.machine]
+    book_start(world, machine, task, index)
+    task.due_s = np.inf
+    if resource.count < resource.capacity:
+        world.core_free_s[machine.first_core + unsigned(resource.count)] = np.inf
+    join(world, signed(task.machine), index, task.execution_s, now_s)
+    cpu, watts = world.sharing.cpus[task.machine], core_w(task)
+    cpu.watts += watts
+    cpu.watt_keys_s += watts * world.sharing.members[unsigned(index)].key
+
+
+@inline
+def _stop(world: World, task: Record, index: int, now_s: float) -> None:
+    machine, resource = world.machines[task.machine], world.sharing.places[task.machine]
+    cpu, watts, unrun_s = world.sharing.cpus[task.machine], core_w(task), leave(world, index, now_s)
+    if resource.count:
+        cpu.watts -= watts
+        cpu.watt_keys_s -= watts * world.sharing.members[unsigned(index)].key
+    else:
+        cpu.watts = cpu.watt_keys_s = 0.0
+    if resource.count < resource.capacity:
+        world.core_free_s[machine.first_core + unsigned(resource.count)] = now_s
+    if unrun_s > 0:
+        give_back(world, task, unrun_s)
+
+
+@inline
+def _count_in_lane(world: World, task: Record, change: int) -> None:
+    cpu = world.sharing.cpus[task.machine]
+    cpu.lane_tasks += change
+    cpu.lane_mi = cpu.lane_mi + change * task.length_mi if cpu.lane_tasks else 0.0

@@ -1,0 +1,35 @@
+"""Links whose transfers share their bandwidth."""
+
+import numpy as np
+
+from eisim_env.compiled import Record, optional, signed, subroutine, unsigned
+from eisim_env.edge.records import LOST_IN_NETWORK
+from eisim_env.edge.sharing.resources import backlog_s, join
+from eisim_env.edge.tasks import end_task
+from eisim_env.edge.world import World
+
+
+@optional
+def link_place(world: World, link: int) -> int:
+    return world.sharing.disciplines.first_link + signed(link)
+
+
+@optional
+def access_place(world: World, device: int, direction: int) -> int:
+    return world.sharing.disciplines.first_access + 2 * signed(device) + direction
+
+
+@optional
+def share_link(world: World, task: Record, index: int, bits: float, link: Record, place: int) -> None:
+    """Like a queued link, it drops a transfer that finds it busy and would overfill its buffer."""
+    resource, now_s = world.sharing.places[unsigned(place)], task.due_s
+    if resource.count and backlog_s(resource, now_s) > (world.settings.buffer_bits - bits) * link.s_per_bit:
+        end_task(task, LOST_IN_NETWORK)
+    else:
+        task.due_s, world.sharing.members[unsigned(index)].latency_s = np.inf, link.latency_s
+        _join(world, place, signed(index), bits * link.s_per_bit, now_s)
+
+
+@subroutine
+def _join(world: World, place: int, index: int, work_s: float, now_s: float) -> None:
+    join(world, place, index, work_s, now_s)

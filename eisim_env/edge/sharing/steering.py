@@ -1,0 +1,95 @@
+"""Tasks that an agent places. They wait in an inbox, and the loop pauses so that it can decide."""
+
+import numpy as np
+
+from eisim_env.compiled import Record, inline, loose_row, optional, signed
+from eisim_env.edge.accounts import book_creation
+from eisim_env.edge.decision import can_buy_from
+from eisim_env.edge.energy import is_alive
+from eisim_env.edge.lifecycle import offload, run_locally
+from eisim_env.edge.records import CHOOSE_LOCAL, DEVICE_DEAD, NEW, NONE, NOWHERE
+from eisim_env.edge.sharing.holding import await_next_step, open_member
+from eisim_env.edge.sharing.lanes import leave_lane, wait_in_lane
+from eisim_env.edge.tasks import end_task, open_task, store_task
+from eisim_env.edge.transfers import site_of
+from eisim_env.edge.world import World
+
+
+@optional
+def hold_for_agent(world: World, arrival: Record) -> None:
+    """Also on a dead device, so that dying spares an agent no task."""
+    task, index, pause = loose_row(world.tasks), signed(world.cursor[0].free_task), world.sharing.pause[0]
+    open_task(task, arrival, NONE)
+    book_creation(world, task, site_of(world, arrival.device, arrival.time_s))
+    world.tiers[NOWHERE].placed += 1
+    task.due_s, task.next = np.inf, NONE
+    open_member(world, task, index)
+    wait_in_lane(world, world.sharing.inbox[arrival.device], index, arrival.time_s)
+    await_next_step(world, task, index)
+    store_task(world.tasks, world.cursor[0], task)
+    if pause.follows_each_task:
+        pause.time_s = arrival.time_s
+
+
+@optional
+def pauses(world: World) -> bool:
+    """Once all that is due by the pause has happened. One at the horizon comes after what that changes."""
+    cursor, pause = world.cursor[0], world.sharing.pause[0]
+    pause.is_paused = pause.time_s < min(cursor.clock_s, cursor.horizon_s)
+    if pause.is_paused:
+        cursor.clock_s = pause.time_s
+    return bool(pause.is_paused)
+
+
+@inline
+def split_off(world: World, index: int, share: float) -> int:
+    """That share of a task in an inbox becomes a task of its own, in the pool's first free row."""
+    cursor, whole, row = world.cursor[0], world.tasks[index], signed(world.cursor[0].free_task)
+    store_task(world.tasks, cursor, whole)
+    part = world.tasks[row]
+    _scale(part, share)
+    _scale(whole, 1 - share)
+    part.number = cursor.created
+    cursor.created += 1
+    world.tiers[NOWHERE].placed += 1
+    open_member(world, part, row)
+    return row
+
+
+@inline
+def release(world: World, index: int, server: int, throttle: float) -> None:
+    """During a pause. The task is placed when the loop goes on."""
+    task, member = world.tasks[index], world.sharing.members[index]
+    if member.lane != NONE:
+        leave_lane(world, index)
+    member.target, member.throttle, task.due_s = server, throttle, world.sharing.pause[0].time_s
+    await_next_step(world, task, index)
+
+
+@inline
+def can_send_to(world: World, device: int, server: int, now_s: float) -> bool:
+    site = site_of(world, device, now_s)
+    return site >= 0 and can_buy_from(world, world.devices[device], server, site)
+
+
+@optional
+def place_if_new(world: World, task: Record, index: int, now_s: float) -> bool:
+    if task.stage != NEW:
+        return False
+    server = signed(world.sharing.members[index].target)
+    if not is_alive(world, task.device, now_s):
+        end_task(task, DEVICE_DEAD)
+        return True
+    world.tiers[NOWHERE].placed -= 1
+    if server == CHOOSE_LOCAL:
+        run_locally(world, task, index)
+    else:
+        offload(world, task, index, server, site_of(world, task.device, now_s))
+    return True
+
+
+@inline
+def _scale(task: Record, share: float) -> None:
+    task.length_mi *= share
+    task.input_bits *= share
+    task.output_bits *= share

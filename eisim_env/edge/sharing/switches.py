@@ -1,0 +1,43 @@
+"""What is on. In the lean simulator each of these is the constant False."""
+
+import numpy as np
+
+from eisim_env.compiled import Record, optional
+from eisim_env.edge.records import NONE
+from eisim_env.edge.world import World
+
+
+@optional
+def has_sharing(world: World) -> bool:
+    return True
+
+
+@optional
+def shares_links(world: World) -> bool:
+    return world.sharing.disciplines.shares_links
+
+
+@optional
+def shares_radio(world: World) -> bool:
+    return world.sharing.disciplines.shares_radio
+
+
+@optional
+def uses_radio(world: World, device: int) -> bool:
+    return world.sharing.disciplines.shares_radio and not world.sharing.air.channels[device].is_wired
+
+
+@optional
+def shares_cores(world: World, machine: int) -> bool:
+    disciplines = world.sharing.disciplines
+    return disciplines.shares_servers if machine < world.settings.first_device else disciplines.shares_devices
+
+
+@optional
+def is_steered(world: World, device: int) -> bool:
+    return len(world.sharing.inbox) > 0 and world.sharing.inbox[device] != NONE
+
+
+@optional
+def dropped_at_s(world: World, task: Record) -> float:
+    return task.created_s + task.deadline_s if world.sharing.disciplines.drops_late else np.inf

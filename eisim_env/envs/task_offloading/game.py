@@ -1,0 +1,224 @@
+"""The two games in which agents place each task. The pricing game's simulation runs underneath."""
+
+import bisect
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike, NDArray
+
+from eisim_env.compiled import Records, address_of
+from eisim_env.edge import Simulation
+from eisim_env.edge.family import family_of
+from eisim_env.edge.records import NONE
+from eisim_env.edge.slot import NEEDS_ROOM, run_slot
+from eisim_env.envs.display import Frame
+from eisim_env.envs.offloading import rendering
+from eisim_env.envs.offloading.actions import Menu
+from eisim_env.envs.offloading.agents import agent_names, devices_with_tasks, spread_evenly
+from eisim_env.envs.offloading.sellers import Sellers
+from eisim_env.envs.pricing.game import PricingGame
+from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
+from eisim_env.envs.task_offloading.actions import Controls
+from eisim_env.envs.task_offloading.desk import COST, ESTIMATE, FIGURES, add_jobs, build_desk
+from eisim_env.envs.task_offloading.estimates import estimate_orders
+from eisim_env.envs.task_offloading.observations import feature_names
+from eisim_env.envs.task_offloading.outcome import outcome_of, per_task
+from eisim_env.envs.task_offloading.stepping import PAUSED, close_episode, run_step
+from eisim_env.errors import InputError
+from eisim_env.scenario import Scenario, Source
+from eisim_env.scenario.ignored import Use
+from eisim_env.scenario.keys.workload import Application
+
+
+class TaskOffloadingGame(Game):
+    """In each short slot, every agent places the oldest new task of its device, if it has one.
+
+    `device_agents`, `nearest` and `controls` set those keys under `offloading` and `task_offloading`.
+    `sellers` is a price or a pricing policy. `options` go to `PricingGame`.
+    """
+
+    name = "task_offloading"
+    fixed_keys = ("offloading.nearest", "task_offloading.controls", "market.reference_price")
+    default_options: ClassVar[dict[str, Any]] = {"frames": 1, "discount": 0.9, "epochs": 4}
+    _pace: ClassVar[Literal["slots", "serial"]] = "slots"
+    scenario: Scenario
+
+    def __init__(
+        self,
+        scenario: Source = "one-cell",
+        *,
+        max_cycles: int | None = None,
+        device_agents: int | None = None,
+        nearest: int | None = None,
+        controls: Any = None,
+        sellers: Any = None,
+        **options: Any,
+    ) -> None:
+        if isinstance(sellers, str) or options.get("reward_fn") is not None:
+            key = "sellers" if isinstance(sellers, str) else "reward_fn"
+            raise InputError(f"{key}: sellers do not learn in this game; give sellers a price or a policy")
+        keys = {
+            "offloading.device_agents": device_agents,
+            "offloading.nearest": nearest,
+            "task_offloading.controls": [controls] if isinstance(controls, str) else controls,
+        }
+        options |= {key: value for key, value in keys.items() if value is not None}
+        use = Use("offloading", {"sellers": sellers, "steps": max_cycles}, self._pace)
+        self.pricing = PricingGame(scenario, use=use, **options)
+        self.scenario = scenario = self.pricing.scenario
+        self.sellers, names = Sellers(self.pricing, sellers), agent_names(scenario, scenario.device_count)
+        self._device_count, self._has_own_tasks = len(names), options.get("task_source") is not None
+        self._slot_s = scenario.task_offloading.slot_s if self._pace == "slots" else 0.0
+        self._check_workload()
+        super().__init__(scenario, max_cycles=self._usual_steps() if max_cycles is None else max_cycles)
+        self.agents = names if self._slot_s else ["device_0"]
+        self.menu = Menu(family_of(scenario).draw(0)[1].infrastructure)
+        self.controls = Controls(self.menu.size, scenario.task_offloading.controls)
+        self.feature_names, self.action_names = feature_names(self.menu.names), ["local", *self.menu.names]
+        self.action_space = self.controls.space
+        self.observation_space = Box(0, 1, (len(self.feature_names),), np.float32)
+        self._has_run_dry = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_run_step"}
+
+    @property
+    def simulation(self) -> Simulation:
+        return self.pricing.simulation
+
+    @property
+    def is_over(self) -> bool:
+        return self.steps >= self.max_cycles or self._has_run_dry
+
+    def begin(self, seed: int) -> None:
+        self.sellers.reset(seed, self.pricing.reset(seed))
+        simulation = self.simulation
+        self.menu, has_tasks = self.menu.on(simulation.infrastructure), devices_with_tasks(self.pricing)
+        for group in simulation.workload.queries.groups:
+            has_tasks[group.devices] = False
+        self.devices = spread_evenly(has_tasks, self._device_count)
+        """The controlled devices' numbers among all."""
+        self.desk = build_desk(
+            simulation, self.devices, self.menu.table, self._slot_s, len(self.feature_names)
+        )
+        self.desk.orders[:], self._has_run_dry = self.controls.orders(0), False
+        vars(self).pop("_run_step", None)
+        self.pricing.open_slot(self.sellers.announced)
+        self._run(has_orders=False)
+        if self._has_run_dry:
+            raise InputError(
+                f"workload: no controlled device has a task in {self.scenario.minutes:g} minutes"
+            )
+
+    def advance(self, actions: np.ndarray) -> NDArray[np.float64]:
+        self.controls.write(actions, self.desk.orders)
+        self._run(has_orders=True)
+        if self.is_over:
+            close_episode(self.desk, self.simulation.time_s)
+        return 0 - self.desk.figures[COST]
+
+    def observe(self) -> NDArray[np.float32]:
+        return self.desk.observations.copy()
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Without a task, only `local`. A task for a seller that is not available runs locally."""
+        return super().action_masks() if self.controls.names else self.desk.masks.copy()
+
+    def action_for(
+        self, place: ArrayLike, share: ArrayLike = 1, power: ArrayLike = 1, frequency: ArrayLike = 1
+    ) -> np.ndarray:
+        """The action that sends that share of the task to `action_names[place]`, and runs the rest locally.
+
+        `power` and `frequency` are shares of the device's most. Arrays give an array of actions.
+        """
+        return self.controls.actions_for(self.controls.orders(place, share, power, frequency))
+
+    def estimates(
+        self, place: ArrayLike, share: ArrayLike = 1, power: ArrayLike = 1, frequency: ArrayLike = 1
+    ) -> Records:
+        """By agent and order: the `cost`, `delay_s`, `energy_j` and `drift` that its device expects, and
+        whether the place `is_available`. The arguments are those of `action_for`. Zeros without a task.
+        """
+        orders = self.controls.orders(place, share, power, frequency).ravel()
+        found = np.zeros((len(self.agents), len(orders)), ESTIMATE)
+        estimate_orders(self.desk, orders, found)
+        return found
+
+    def step_figures(self) -> Figures:
+        return dict(zip(FIGURES, self.desk.figures.copy(), strict=True))
+
+    def summary(self) -> dict[str, Any]:
+        """The whole simulation's summary, with the agents' figures."""
+        sums = dict(zip(FIGURES, self.desk.totals.sum(axis=1).tolist(), strict=True))
+        return {**self.pricing.summary(), "cost": sums["cost"], **per_task(sums), "agents": sums}
+
+    def outcome(self, episode: Episode) -> Outcome:
+        return outcome_of(episode)
+
+    def frame(self) -> Frame:
+        return rendering.draw_frame(self._scene())
+
+    def describe(self) -> str:
+        return rendering.describe(self._scene())
+
+    def _scene(self) -> rendering.Scene:
+        choices, cost = self.desk.choices[self.devices], self.desk.totals[COST].sum()
+        return rendering.Scene(self.simulation, self.devices, choices, cost)
+
+    @functools.cached_property
+    def _run_step(self) -> Callable[[bool], int]:
+        return functools.partial(run_step, self.desk, address_of(run_slot, self.desk.state))
+
+    def _run(self, has_orders: bool) -> None:
+        slots = 0
+        while (status := self._run_step(has_orders)) != PAUSED:
+            has_orders = False
+            if status == NEEDS_ROOM:
+                self.pricing.make_room()
+                add_jobs(self.desk)
+            elif not self._slot_s and (slots := slots + 1) > self.scenario.slots:
+                self._has_run_dry, self.desk.shown[:], self.desk.observations[:] = True, NONE, 0
+                return
+            else:
+                self.sellers.announce(self.pricing.observe(), None)
+                self.pricing.open_slot(self.sellers.announced)
+
+    def _applications(self) -> list[Application]:
+        every = () if self._has_own_tasks else self.scenario.full_workload.applications
+        return [each for each in every if isinstance(each, Application) and each.share_pct]
+
+    def _check_workload(self) -> None:
+        if not (self._applications() or self._has_own_tasks or self.scenario.full_workload.task_trace):
+            raise InputError(
+                "workload: it has only queries, and these agents place independent tasks; add an "
+                "application, or use eisim/offloading-v1"
+            )
+        for each in self._applications():
+            if (rate := each.tasks_per_s(self.scenario.demand.level)) * self._slot_s > 1 + 1e-9:
+                raise InputError(
+                    f"task_offloading.slot_s: a device places one task in {self._slot_s:g} s, but the "
+                    f"rate_per_s of '{each.name}' gives it {rate:g} a second; shorten the slot"
+                )
+
+    def _usual_steps(self) -> int:
+        """The slots in `minutes`, or the tasks that the controlled devices usually have in that time."""
+        scenario, duration_s = self.scenario, 60 * self.scenario.minutes
+        if self._slot_s:
+            return max(math.ceil(round(duration_s / self._slot_s, 9)), 1)
+        applications, trace = self._applications(), scenario.full_workload.task_trace
+        shares = [each.share_pct for each in applications]
+        rates = [each.tasks_per_s(scenario.demand.level) for each in applications]
+        rate = float(np.average(rates, weights=shares)) if applications else float(self._has_own_tasks)
+        traced = bisect.bisect_left(trace.time_s, duration_s) if trace and not self._has_own_tasks else 0
+        return max(round(self._device_count * (rate * duration_s + traced / scenario.device_count)), 1)
+
+
+class NextTaskGame(TaskOffloadingGame):
+    """One agent places the tasks of all controlled devices, each at the moment when it arises."""
+
+    name, plays_like = "next_task", TaskOffloadingGame.name
+    _pace = "serial"

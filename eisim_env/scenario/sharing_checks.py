@@ -1,0 +1,74 @@
+"""Rules that span several keys, for radios, shared cores and offloading task by task."""
+
+import math
+
+from eisim_env.errors import InputError
+from eisim_env.scenario.keys.channel import Channel
+from eisim_env.scenario.keys.limits import MAX_LANES, MAX_TASKS_PER_SLOT
+from eisim_env.scenario.keys.scenario import ScenarioKeys
+
+_A_SMALL_TASK_BITS = 8000
+
+
+def check_sharing(scenario: ScenarioKeys, servers: int) -> None:
+    devices, controls = scenario.device_count, scenario.task_offloading.controls
+    if scenario.scheduling == "shared_by_device" and devices * servers > MAX_LANES:
+        raise InputError(
+            f"scheduling: shared_by_device needs a queue for each of {devices:,} devices at each of "
+            f"{servers:,} servers; the limit is {MAX_LANES:,}"
+        )
+    for index, application in enumerate(scenario.full_workload.applications):
+        period_s = getattr(application, "period_s", None)
+        if period_s and devices * scenario.market.slot_s / period_s > MAX_TASKS_PER_SLOT:
+            raise InputError(
+                f"workload.applications.{index}.period_s: gives the devices more than "
+                f"{MAX_TASKS_PER_SLOT:,} chances of a task in a slot, the limit"
+            )
+    if len(set(controls)) < len(controls):
+        raise InputError(f"task_offloading.controls: {list(controls)} names one twice")
+    if "power" in controls and scenario.radio != "shared":
+        raise InputError(
+            "task_offloading.controls: power needs radio: shared; a private link's speed is fixed"
+        )
+    if scenario.radio == "shared":
+        _check_channel(scenario)
+
+
+def _check_channel(scenario: ScenarioKeys) -> None:
+    channel, coverage_m = scenario.channel, scenario.network.coverage_m
+    if channel.min_distance_m > coverage_m:
+        raise InputError(
+            f"channel.min_distance_m: {channel.min_distance_m:g} is beyond "
+            f"network.coverage_m ({coverage_m:g})"
+        )
+    if (loss_db := _least_loss_db(channel)) < 0:
+        raise InputError(
+            f"channel.loss_at_1_km_db: with loss_per_decade_db and min_distance_m it gives a loss of "
+            f"{loss_db:.0f} dB, so a device would receive more than was sent"
+        )
+    for direction, name in enumerate(("an uplink", "a downlink")):
+        if (rate := _best_bps(channel, direction)) * max(60 * scenario.minutes, 60) < _A_SMALL_TASK_BITS:
+            key = _worst_key(channel, direction)
+            raise InputError(
+                f"channel.{key}: at {getattr(channel, key):g}, nothing can be sent: a device beside its "
+                f"access point has {name} of {rate:.2g} bit/s"
+            )
+
+
+def _least_loss_db(channel: Channel) -> float:
+    return channel.loss_at_1_km_db + channel.loss_per_decade_db * math.log10(channel.min_distance_m / 1000)
+
+
+def _best_bps(channel: Channel, direction: int) -> float:
+    band_hz, sent_w = channel.band_hz[direction], (channel.device_send_w, channel.station_send_w)[direction]
+    received_w = sent_w * 10 ** (-max(_least_loss_db(channel), 0) / 10)
+    return band_hz * math.log1p(received_w / (channel.noise_w_per_hz * band_hz)) / math.log(2)
+
+
+def _worst_key(channel: Channel, direction: int) -> str:
+    """The one whose default would help most."""
+
+    def mended_bps(key: str) -> float:
+        return _best_bps(channel.model_copy(update={key: Channel.model_fields[key].default}), direction)
+
+    return max(Channel.model_fields, key=mended_bps)

@@ -1,0 +1,22 @@
+"""A policy as a command names it."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+from eisim_env.user_code import load_named
+from eisim_experiments.commands.common.console import notes
+
+
+def player_named(text: str) -> Any:
+    if Path(text).is_dir():
+        return Path(text)
+    with contextlib.suppress(ValueError):
+        return float(text)
+    if text.endswith(".zip"):
+        from eisim_agents.sb3.zips import load_model
+
+        notes.print(f"note: loading {text} runs the code in it; play only files that you trust")
+        return load_model(Path(text))
+    found = load_named(text) if ":" in text else text
+    return found() if isinstance(found, type) else found

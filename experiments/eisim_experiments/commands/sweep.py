@@ -1,0 +1,92 @@
+"""`eisim sweep`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eisim_env.errors import InputError
+from eisim_env.files.atomic import refuse_existing
+from eisim_env.files.documents import write_document
+from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_table
+from eisim_experiments.commands.common.players import player_named
+from eisim_experiments.commands.common.progress import interruptible, named_steps
+from eisim_experiments.commands.common.scenario_options import (
+    MinutesOption,
+    ScenarioArgument,
+    SetOption,
+    scenario_from_options,
+)
+from eisim_experiments.sweep import running
+from eisim_experiments.sweep.axes import USUAL, axis_of
+from eisim_experiments.training.evaluation import FIRST_SEED
+from eisim_experiments.training.loop import one_thread
+
+
+def sweep(
+    source: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where sweep.png and sweep.json go.")],
+    over: Annotated[
+        list[str] | None,
+        typer.Option(help="devices, rate, bandwidth or a key. Repeatable; the first three when left out."),
+    ] = None,
+    values: Annotated[
+        str | None, typer.Option(help="Such as 10,20,30. When left out, 0.5 to 1.5 times the scenario's.")
+    ] = None,
+    policy: Annotated[
+        list[str] | None, typer.Option(help="A run folder, an SB3 model.zip or file.py:name. Repeatable.")
+    ] = None,
+    baselines: Annotated[
+        str, typer.Option(metavar="NAMES", help="all, none, or names such as local,least_cost.")
+    ] = "all",
+    episodes: Annotated[int, typer.Option(help="How many each policy plays at each value.")] = 10,
+    seed: Annotated[int, typer.Option(help="Episode i uses this seed plus i.")] = FIRST_SEED,
+    env: Annotated[str, typer.Option(help="task_offloading or next_task.")] = "task_offloading",
+    minutes: MinutesOption = None,
+    settings: SetOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Draw cost, delay, energy and losses of offloading task by task, as the scenario varies."""
+    from eisim_experiments.sweep.plots import plot_sweeps
+
+    scenario, axes = scenario_from_options(source, None, None, minutes, settings), over or USUAL
+    if values is not None and len(axes) != 1:
+        raise InputError("--values: they need exactly one --over")
+    for name in axes:
+        axis_of(name, scenario)
+    for name in ("sweep.json", "sweep.png"):
+        refuse_existing(out / name)
+    policies = {text: player_named(text) for text in policy or ()}
+    chosen = {"all": None, "none": []}.get(baselines, [name.strip() for name in baselines.split(",")])
+    results = []
+    for name in axes:
+        with interruptible("finished sweeps are saved"), named_steps(f"swept {name}") as show, one_thread():
+            options = {"baselines": chosen, "episodes": episodes, "seed": seed, "env": env, "progress": show}
+            results.append(running.sweep(scenario, name, _numbers(values), policies, **options))  # type: ignore[arg-type]
+        write_document(out / "sweep.json", {"format_version": running.FORMAT_VERSION, "sweeps": results})
+        plot_sweeps(results, out / "sweep.png")
+    if as_json:
+        print_json({"sweeps": results})
+    for result in () if as_json else results:
+        print_table(
+            [
+                {
+                    "policy": point["policy"],
+                    result["over"]: point["value"],
+                    **{key: point[key] for key in running.METRICS},
+                }
+                for point in result["points"]
+            ]
+        )
+    notes.print(f"Saved sweep.json and sweep.png in {out}")
+
+
+def _numbers(text: str | None) -> list[float] | None:
+    try:
+        return (
+            None
+            if text is None
+            else [int(each) if each.strip().isdecimal() else float(each) for each in text.split(",")]
+        )
+    except ValueError:
+        raise InputError(f"--values: expected numbers such as 10,20,30; got '{text}'") from None

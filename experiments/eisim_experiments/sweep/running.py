@@ -1,0 +1,84 @@
+"""Playing every policy at every value, on the same seeds."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from eisim_agents import load_policy
+from eisim_agents.problem import Problem
+from eisim_env.envs.catalogue import load_game
+from eisim_env.envs.policy import as_policy
+from eisim_env.envs.task_offloading import TaskOffloadingGame
+from eisim_env.errors import InputError, within
+from eisim_env.scenario import Source, load_scenario
+from eisim_env.validation import suggest, whole_number
+from eisim_experiments.sweep.axes import axis_of
+from eisim_experiments.training.evaluation import FIRST_SEED, evaluate_policy, mean_interval
+
+FORMAT_VERSION = 1
+METRICS = {
+    "cost_per_task": "cost of a task",
+    "delay_per_task_s": "delay of a result (s)",
+    "energy_per_task_j": "energy of a task (J)",
+    "lost_pct": "tasks lost (%)",
+}
+
+
+def sweep(
+    scenario: Source,
+    over: str,
+    values: Sequence[float] | None = None,
+    policies: Mapping[str, Any] | None = None,
+    *,
+    baselines: Sequence[str] | None = None,
+    episodes: int = 10,
+    seed: int = FIRST_SEED,
+    env: str = "task_offloading",
+    progress: Callable[[str, int], object] | None = None,
+) -> dict[str, Any]:
+    """Cost, delay, energy and losses with their 95 % intervals, ready for JSON.
+
+    `over` is `devices`, `rate`, `bandwidth` or a dotted key; `values` are by default 0.5 to 1.5 times the
+    scenario's. `policies` are run folders or anything that can play, by name. `baselines` are by default all.
+    """
+    scenario, kind = load_scenario(scenario), load_game(env)
+    if not issubclass(kind, TaskOffloadingGame):
+        raise InputError(f"env: a sweep plays task_offloading or next_task, not {env}")
+    axis, first = axis_of(over, scenario), whole_number(seed, "seed", least=0)
+    seeds = range(first, first + whole_number(episodes, "episodes"))
+    given = {
+        name: load_policy(each) if isinstance(each, str | os.PathLike) else each
+        for name, each in (policies or {}).items()
+    }
+    problems = {}
+    for value in sorted(values or axis.values):
+        with within(f"{over} = {value:g}"):
+            keys: dict[str, Any] = dict.fromkeys(axis.keys, value)
+            problems[value] = Problem(kind(scenario, **keys))
+            for policy in given.values():
+                as_policy(policy, problems[value].game)
+    names = _names(given, baselines, list(next(iter(problems.values())).baselines()))
+    points = []
+    for value, problem in problems.items():
+        for name in names:
+            if progress:
+                progress(f"{name} at {over} {value:g}", len(problems) * len(names))
+            policy = given[name] if name in given else problem.baselines()[name](seeds)
+            totals = evaluate_policy(problem, policy, seeds).totals
+            figures = {key: float(totals[key].mean()) for key in METRICS}
+            intervals = {f"{key}_ci95": mean_interval(totals[key]) for key in METRICS}
+            points.append({"policy": name, "value": value, **figures, **intervals})
+    about = {"format_version": FORMAT_VERSION, "scenario": scenario.name, "env": kind.name, "over": over}
+    return {**about, "label": axis.label, "seeds": list(seeds), "points": points}
+
+
+def _names(given: Mapping[str, Any], baselines: Sequence[str] | None, known: list[str]) -> list[str]:
+    chosen = known if baselines is None else list(dict.fromkeys(baselines))
+    for name in chosen:
+        if name not in known:
+            raise InputError(f"baselines: unknown baseline '{name}'; {suggest(name, known)}")
+        if name in given:
+            raise InputError(f"policies: '{name}' is the name of a baseline; give the policy another")
+    if not (given or chosen):
+        raise InputError("baselines: there is nothing to play; name a baseline or a policy")
+    return [*given, *chosen]

@@ -34,41 +34,49 @@ def choose(world: World, task: Record, site: int, battery_j: float) -> int:
     TOO_SOON says that the events before the task must be taken first.
     """
     device = world.devices[task.device]
-    estimate = _estimate(world, task, site, battery_j)
+    estimate = _estimate(world, task, battery_j)
     can_run = estimate.local_j <= battery_j  # equation 6
-    if site >= 0 and estimate.radio_j <= battery_j:
-        if device.choice != CHOOSE_BY_RULE:
-            if can_buy_from(world, device, device.choice, site):
-                return device.choice
-        elif not (can_run and world.shortcuts.pruned_offers) or _could_be_tempted(world, task, estimate):
-            group = shortlist(world, task, site) if rarely(world.settings.orchestrator_allocates) else site
-            if rarely(world.settings.offloading_rule != NO_RULE):
-                return _choose_by_users_rule(world, task, group, estimate)
-            server, offer_cost = _cheapest_offer(world, task, group)
-            is_worth, is_worth_on_half = _is_worth_offloading(device, task, estimate, offer_cost)
-            if rarely(is_worth != is_worth_on_half and may_lack_downloads(world, task)):
-                return TOO_SOON
-            if offer_cost < np.inf and (is_worth or not can_run):
-                return server
+    looks_anyway = device.choice != CHOOSE_BY_RULE or not (can_run and world.shortcuts.pruned_offers)
+    if site >= 0 and (looks_anyway or _could_be_tempted(world, task, estimate)):
+        if uses_radio(world, task.device):
+            sizes, sender = (task.input_bits, task.output_bits), signed(task.device)
+            access_s = estimate.access_s + expected_sending_s(world, sender, sizes, 1.0, task.created_s)
+            radio_j = estimate.radio_j + expected_radio_j(world, sender, sizes, 1.0)
+            estimate = _Estimate(estimate.local_s, estimate.local_j, access_s, radio_j, battery_j)
+        server = _server_for(world, task, site, estimate) if estimate.radio_j <= battery_j else CHOOSE_LOCAL
+        if server != CHOOSE_LOCAL:
+            return server
     return CHOOSE_LOCAL if can_run else NOTHING_FEASIBLE
 
 
 @inline
-def _estimate(world: World, task: Record, site: int, battery_j: float) -> _Estimate:
+def _server_for(world: World, task: Record, site: int, estimate: _Estimate) -> int:
+    device = world.devices[task.device]
+    if device.choice != CHOOSE_BY_RULE:
+        return device.choice if can_buy_from(world, device, device.choice, site) else CHOOSE_LOCAL
+    group = shortlist(world, task, site) if rarely(world.settings.orchestrator_allocates) else site
+    if rarely(world.settings.offloading_rule != NO_RULE):
+        return _choose_by_users_rule(world, task, group, estimate)
+    server, offer_cost = _cheapest_offer(world, task, group)
+    is_worth, is_worth_on_half = _is_worth_offloading(device, task, estimate, offer_cost)
+    if rarely(is_worth != is_worth_on_half and may_lack_downloads(world, task)):
+        return TOO_SOON
+    must_send = estimate.local_j > estimate.battery_j
+    return server if offer_cost < np.inf and (is_worth or must_send) else CHOOSE_LOCAL
+
+
+@inline
+def _estimate(world: World, task: Record, battery_j: float) -> _Estimate:
+    """A shared radio counts as free here, since its channel is worked out only for those who look further."""
     hardware = world.hardware[world.devices[task.device].hardware]
     note_backlog(world, signed(world.settings.first_device + task.device), task.created_s)
     waiting_mi = world.machines[world.settings.first_device + task.device].waiting_mi
-    sending_s = (task.input_bits + task.output_bits) * hardware.s_per_bit
-    radio_j = task.input_bits * hardware.send_j_per_bit + task.output_bits * hardware.receive_j_per_bit
-    if uses_radio(world, task.device) and site >= 0:
-        device, sizes = signed(task.device), (task.input_bits, task.output_bits)
-        sending_s = expected_sending_s(world, device, sizes, 1.0, task.created_s)
-        radio_j = expected_radio_j(world, device, sizes, 1.0)
+    s_per_bit = 0.0 if uses_radio(world, task.device) else hardware.s_per_bit
     return _Estimate(
         local_s=task.length_mi * hardware.core_s_per_mi + waiting_mi * hardware.machine_s_per_mi,
         local_j=hardware.max_w * hardware.machine_s_per_mi * task.length_mi,
-        access_s=sending_s + 2 * hardware.latency_s,
-        radio_j=radio_j,
+        access_s=(task.input_bits + task.output_bits) * s_per_bit + 2 * hardware.latency_s,
+        radio_j=task.input_bits * hardware.send_j_per_bit + task.output_bits * hardware.receive_j_per_bit,
         battery_j=battery_j,
     )
 

@@ -31,9 +31,14 @@ SHARING_RULES = [
     ),
     Rule("minutes", "has no effect, since max_cycles sets the length", lambda run: run.has("steps")),
     Rule(
-        "task_offloading.slot_s",
+        "task_offloading.slot_s task_offloading.team_share",
         "has no effect where a step is one task",
         lambda run: run.use.tasks == "serial",
+    ),
+    Rule(
+        "task_offloading.team_share",
+        "has no effect with one agent",
+        lambda run: (run.scenario.offloading.device_agents or run.scenario.device_count) == 1,
     ),
     Rule(
         "offloading.failure_cost",

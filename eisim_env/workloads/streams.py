@@ -6,7 +6,16 @@ A stream gives the same numbers as `generator(seed, *keys)`, which is NumPy's an
 import math
 
 import numpy as np
-from numba.np.random._constants import fe_double, ke_double, we_double, ziggurat_exp_r
+from numba.np.random._constants import (
+    fe_double,
+    fi_double,
+    ke_double,
+    ki_double,
+    we_double,
+    wi_double,
+    ziggurat_exp_r,
+    ziggurat_nor_r,
+)
 from numpy.typing import NDArray
 
 from eisim_env.compiled import Record, inline, record, subroutine
@@ -134,6 +143,25 @@ def exponential(stream: Record) -> float:
             return ziggurat_exp_r - math.log1p(-height)
         if (fe_double[layer - 1] - fe_double[layer]) * height + fe_double[layer] < math.exp(-value):
             return value
+
+
+@inline
+def normal(stream: Record) -> float:
+    """Standard, by the same method."""
+    while True:
+        bits = next_bits(stream)
+        layer, across = np.int64(bits & np.uint64(255)), bits >> np.uint64(9) & np.uint64(2**52 - 1)
+        sign = 1.0 - float(np.int64(bits >> np.uint64(7) & np.uint64(2)))
+        value = float(np.int64(across)) * wi_double[layer]
+        if across < ki_double[layer]:
+            return sign * value
+        while layer == 0:
+            beyond, height = -math.log1p(-uniform(stream)) / ziggurat_nor_r, -math.log1p(-uniform(stream))
+            if 2 * height > beyond**2:
+                return (ziggurat_nor_r + beyond) * (-1.0 if across >> np.uint64(8) & np.uint64(1) else 1.0)
+        height = (fi_double[layer - 1] - fi_double[layer]) * uniform(stream) + fi_double[layer]
+        if height < math.exp(-(value**2) / 2):
+            return sign * value
 
 
 @subroutine

@@ -256,7 +256,7 @@ CHANGES = {
     ),
     **_under("channel", noise_dbm_per_hz=-160, loss_at_1_km_db=150, loss_per_decade_db=30, min_distance_m=40),
     **_under("channel", shadowing_db=9, fading="rayleigh", fading_correlation=0.1, interferers=1),
-    **_under("task_offloading", slot_s=0.2, controls=("share",), ceiling=2, prepay=False),
+    **_under("task_offloading", slot_s=0.2, controls=("share",), ceiling=2, team_share=0.5, prepay=False),
     **_under("task_offloading.weights", delay=2, energy=2, price=2, loss=2),
     **_under("workload.applications.0", period_s=0.5, cycles_per_bit=300),
     "payment": "on_time",

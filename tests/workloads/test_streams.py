@@ -25,6 +25,7 @@ def draw_some(rows, seed, key, second_key, means, bounds, items):
     numbers = [streams.uniform(stream) for _ in range(10)] + [
         streams.exponential(stream) for _ in range(20_000)
     ]
+    numbers += [streams.normal(stream) for _ in range(40_000)]
     for bound in bounds:
         numbers.append(streams.index_below(stream, bound))
     streams.shuffle(stream, items)
@@ -42,7 +43,8 @@ def test_a_stream_equals_numpys_generator(seed, keys):
         np.zeros(1, streams.STREAM), streams.seed_words(seed), *(*keys, -1)[:2], means, bounds, items
     )
     rng = streams.generator(seed, *keys)
-    numpys = [*rng.random(10), *rng.exponential(size=20_000), *map(rng.integers, bounds)]
+    numpys = [*rng.random(10), *rng.exponential(size=20_000), *rng.standard_normal(40_000)]
+    numpys += map(rng.integers, bounds)
     assert items.tolist() == rng.permutation(1025).tolist()
     assert ours == [*numpys, *rng.poisson(means)]
 

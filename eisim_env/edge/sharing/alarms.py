@@ -7,8 +7,9 @@ from eisim_env.edge.records import GAVE_UP, NONE, UPLOADING
 from eisim_env.edge.sharing.cpus import leave_cores
 from eisim_env.edge.sharing.eviction import check_battery, clear_stopped_servers, evict, watch_battery
 from eisim_env.edge.sharing.holding import await_next_step, timeouts_place
+from eisim_env.edge.sharing.links import finish_crossing
 from eisim_env.edge.sharing.radio import finish_transmission, retune
-from eisim_env.edge.sharing.resources import leave, set_alarm
+from eisim_env.edge.sharing.resources import alarm_time_s, set_alarm
 from eisim_env.edge.sharing.switches import shares_cores, shares_radio
 from eisim_env.edge.world import World
 
@@ -29,8 +30,8 @@ def take_alarm(world: World, place: int, now_s: float) -> int:
     if disciplines.first_battery <= place < timeouts_place(world):
         check_battery(world, place - disciplines.first_battery, now_s)
         return NONE
-    if row.due_s > now_s:
-        set_alarm(world, place, row.due_s)
+    if alarm_time_s(world, row) > now_s:
+        set_alarm(world, place, alarm_time_s(world, row))
         return NONE
     if place < disciplines.first_link:
         leave_cores(world, index, now_s)
@@ -66,11 +67,11 @@ def follow_horizon(world: World, now_s: float) -> None:
 def _finish_sending(world: World, place: int, index: int, now_s: float) -> int:
     task = world.tasks[unsigned(index)]
     if place < world.sharing.disciplines.first_cell:
-        leave(world, index, now_s)
+        finish_crossing(world, world.sharing.places[unsigned(place)])
     else:
         finish_transmission(world, index, now_s)
-    task.due_s = now_s + world.sharing.members[unsigned(index)].latency_s
-    if task.stage != UPLOADING or task.due_s == now_s:
+        task.due_s = now_s + world.sharing.members[unsigned(index)].latency_s
+    if task.stage != UPLOADING or task.due_s <= now_s:
         return index
     await_next_step(world, task, index)  # an upload's step is its end
     watch_battery(world, task.device, now_s)

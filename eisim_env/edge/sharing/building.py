@@ -138,7 +138,7 @@ def _nearest_cells(layout: Layout, interferers: int) -> np.ndarray:
 
 @optional
 def begin_sharing(world: World, seed: Seed) -> None:
-    sharing = world.sharing
+    sharing, disciplines = world.sharing, world.sharing.disciplines
     clear(sharing.places)
     clear(sharing.lanes)
     clear(sharing.cpus)
@@ -151,7 +151,10 @@ def begin_sharing(world: World, seed: Seed) -> None:
         sharing.lanes[index].front = sharing.lanes[index].active = NONE
     for index in range(len(sharing.places)):
         place = sharing.places[index]
-        place.front, place.capacity, place.due_s, place.alarm_s = NONE, 1.0, np.inf, np.inf
+        place.front, place.capacity, place.due_s, place.alarm_s = NONE, 1, np.inf, np.inf
+        place.rings_late = (
+            disciplines.first_link <= index < disciplines.first_access and not disciplines.drops_late
+        )
         if index < len(world.machines):
             place.capacity = world.hardware[world.machines[index].hardware].cores
     _begin_air(world, sharing.air, seed)
@@ -165,7 +168,7 @@ def _begin_air(world: World, air: Air, seed: Seed) -> None:
     clear(air.fadings)
     cursor, stream = air.cursor[0], air.stream[0]
     seed_stream(stream, seed, signed(CHANNELS), signed(NO_KEY))
-    cursor.shadowing_stream, cursor.fading_stream = next_bits(stream), next_bits(stream)
+    cursor.shadowing_stream = next_bits(stream)
     for device in range(len(air.channels)):
         channel = air.channels[device]
         channel.site, channel.is_wired = NONE, air.is_wired[world.devices[device].hardware]

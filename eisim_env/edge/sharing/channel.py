@@ -9,6 +9,7 @@ from eisim_env.edge.sharing.records import UP, Air
 from eisim_env.edge.world import World
 from eisim_env.rules import NO_RULE, call_rule
 from eisim_env.workloads.randomness import uniform_at
+from eisim_env.workloads.streams import normal
 
 _LEAST_BITS_PER_S = 1e-6  # keeps the work of a transfer finite where there is no signal
 _BITS_PER_NAT = 1 / math.log(2)
@@ -56,12 +57,11 @@ def begin_tick(air: Air, now_s: float) -> None:
         cell.heard_w, cell.sent_w = cell.heard_j * per_s, cell.sent_j * per_s
         cell.heard_j = cell.sent_j = 0.0
     kept = air.physics.correlation if cursor.ticks else 0.0
-    renewed = math.sqrt(1 - kept**2)
+    renewed, stream = math.sqrt((1 - kept**2) / 2), air.stream[0]
     for device in range(len(air.fadings) if air.physics.fades else 0):
         fading = air.fadings[device]
-        real, imaginary = _complex_normal(cursor.fading_stream, cursor.ticks * len(air.fadings) + device)
-        fading.real_part = kept * fading.real_part + renewed * real
-        fading.imaginary_part = kept * fading.imaginary_part + renewed * imaginary
+        fading.real_part = kept * fading.real_part + renewed * normal(stream)
+        fading.imaginary_part = kept * fading.imaginary_part + renewed * normal(stream)
     cursor.ticks += 1
     cursor.tuned_s, cursor.is_tuned = now_s, True
 
@@ -77,8 +77,8 @@ def _tune(world: World, device: int) -> None:
     )
     faded = fading.real_part**2 + fading.imaginary_part**2 if physics.fades else 1.0
     for other in range(air.heard.shape[1] if site != channel.site else 0):
-        normal, _ = _complex_normal(cursor.shadowing_stream, device * len(air.cells) + air.heard[site, other])
-        air.shadowings[device, other] = math.exp(physics.shadowing_nepers * math.sqrt(2) * normal)
+        drawn = _normal_at(cursor.shadowing_stream, device * len(air.cells) + air.heard[site, other])
+        air.shadowings[device, other] = math.exp(physics.shadowing_nepers * drawn)
     if site != channel.site or x_m != channel.x_m or y_m != channel.y_m or model != NO_RULE:
         channel.site, channel.x_m, channel.y_m = site, x_m, y_m
         for other in range(air.heard.shape[1]):
@@ -99,7 +99,9 @@ def _gain(air: Air, model: int, device: int, other: int, faded: float) -> float:
     channel, physics = air.channels[device], air.physics
     site = air.heard[channel.site, other]
     squared_m = (air.cells[site].x_m - channel.x_m) ** 2 + (air.cells[site].y_m - channel.y_m) ** 2
-    path_gain = physics.gain_at_1_m * max(squared_m, physics.min_distance_m2) ** physics.exponent
+    path_gain = physics.gain_at_1_m * math.exp(
+        physics.exponent * math.log(max(squared_m, physics.min_distance_m2))
+    )
     if model == NO_RULE:
         return path_gain * air.shadowings[device, other]
     path = air.path[0]
@@ -125,8 +127,7 @@ def _shannon(band_hz: float, snr: float) -> float:
 
 
 @inline
-def _complex_normal(stream: np.uint64, index: int) -> tuple[float, float]:
-    """Box and Muller's method. The squared size has a mean of 1."""
-    size = math.sqrt(-math.log(uniform_at(np.uint64(stream), 2 * index)))
-    angle = 2 * math.pi * uniform_at(np.uint64(stream), 2 * index + 1)
-    return size * math.cos(angle), size * math.sin(angle)
+def _normal_at(stream: np.uint64, index: int) -> float:
+    """By Box and Muller's method. It is the same whenever it is drawn."""
+    size = math.sqrt(-2 * math.log(uniform_at(np.uint64(stream), 2 * index)))
+    return size * math.cos(2 * math.pi * uniform_at(np.uint64(stream), 2 * index + 1))

@@ -1,10 +1,15 @@
-"""Links whose transfers share their bandwidth."""
+"""Links whose transfers share their bandwidth.
+
+That a transfer has been sent matters only when it arrives, or when another joins. So a link of the network
+`rings_late`, which halves its events, unless tasks can be dropped from it.
+"""
 
 import numpy as np
 
-from eisim_env.compiled import Record, optional, signed, subroutine, unsigned
+from eisim_env.compiled import Record, inline, optional, signed, subroutine, unsigned
 from eisim_env.edge.records import LOST_IN_NETWORK
-from eisim_env.edge.sharing.resources import backlog_s, join
+from eisim_env.edge.sharing.holding import await_next_step
+from eisim_env.edge.sharing.resources import backlog_s, join, leave
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
 
@@ -23,11 +28,29 @@ def access_place(world: World, device: int, direction: int) -> int:
 def share_link(world: World, task: Record, index: int, bits: float, link: Record, place: int) -> None:
     """Like a queued link, it drops a transfer that finds it busy and would overfill its buffer."""
     resource, now_s = world.sharing.places[unsigned(place)], task.due_s
+    if resource.due_s <= now_s:
+        _send_off(world, place, now_s)
     if resource.count and backlog_s(resource, now_s) > (world.settings.buffer_bits - bits) * link.s_per_bit:
         end_task(task, LOST_IN_NETWORK)
     else:
         task.due_s, world.sharing.members[unsigned(index)].latency_s = np.inf, link.latency_s
         _join(world, place, signed(index), bits * link.s_per_bit, now_s)
+
+
+@inline
+def finish_crossing(world: World, resource: Record) -> None:
+    index, sent_s = signed(resource.front), resource.due_s
+    leave(world, index, sent_s)
+    world.tasks[unsigned(index)].due_s = sent_s + world.sharing.members[unsigned(index)].latency_s
+
+
+@subroutine
+def _send_off(world: World, place: int, now_s: float) -> None:
+    resource = world.sharing.places[place]
+    while resource.rings_late and resource.due_s <= now_s:
+        index = signed(resource.front)
+        finish_crossing(world, resource)
+        await_next_step(world, world.tasks[index], index)
 
 
 @subroutine

@@ -27,7 +27,8 @@ TIMEOUT = record(**_NODE)
 PLACE = record(
     front="i4",
     count="i4",
-    capacity="f8",  # how many it serves at full speed
+    capacity="i4",  # how many it serves at full speed
+    rings_late="?",  # for a link: only once its latency has passed too
     served_s="f8",  # what each of its members would have had since it was last empty
     since_s="f8",  # as of then
     keys_s="f8",  # its members' keys, added up
@@ -66,7 +67,6 @@ AIR_CURSOR = record(
     tuned_s="f8",
     is_tuned="?",
     shadowing_stream="u8",
-    fading_stream="u8",
 )
 PAUSE = record(time_s="f8", is_paused="?", follows_each_task="?")
 

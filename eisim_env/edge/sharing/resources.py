@@ -83,8 +83,15 @@ def set_alarm(world: World, place: int, time_s: float) -> None:
 
 
 @inline
+def alarm_time_s(world: World, resource: Record) -> float:
+    if resource.rings_late and resource.count:
+        return resource.due_s + world.sharing.members[unsigned(resource.front)].latency_s
+    return resource.due_s
+
+
+@inline
 def _plan(world: World, place: int, now_s: float) -> None:
     resource = world.sharing.places[unsigned(place)]
     left_s = max(world.sharing.members[unsigned(resource.front)].key - resource.served_s, 0.0)
     resource.due_s = now_s + (left_s / pace(resource) if resource.count > resource.capacity else left_s)
-    set_alarm(world, place, resource.due_s)
+    set_alarm(world, place, alarm_time_s(world, resource))

@@ -92,7 +92,7 @@ def server_for(desk: Desk, device: int, place: int) -> int:
 
 @subroutine
 def estimate(desk: Desk, task: Record, order: Record, found: Record) -> None:
-    """`drift` is the rise in half the summed squares of the backlogs that the order adds to, in seconds."""
+    """`drift` is the rise in half the backlogs' summed squares, in 1000 MI. Bits count as their work."""
     world, device = desk.state.world, signed(task.device)
     now_s, server = world.sharing.pause[0].time_s, server_for(desk, device, order.place)
     share = order.share if server >= 0 else 0.0
@@ -135,11 +135,12 @@ def _add_sending(world: World, task: Record, server: int, order: Record, found: 
     if uses_radio(world, device):
         sending_s = expected_sending_s(world, device, sizes, order.power, now_s)
         found.energy_j = expected_radio_j(world, device, sizes, order.power)
-        s_per_bit = expected_s_per_bit(world, device, signed(UP), order.power) / uplink.slowdown
     else:
         sending_s = uplink.wait_s + (uplink.slowdown * sizes[0] + sizes[1]) * s_per_bit
         found.energy_j = sizes[0] * access.send_j_per_bit + sizes[1] * access.receive_j_per_bit
-    found.drift += _drift(uplink, sizes[0] * s_per_bit)
+    if task.input_bits > 0:
+        unsent_mi = uplink.backlog_s / s_per_bit * task.length_mi / task.input_bits
+        found.drift += _drift(unsent_mi, order.share * task.length_mi)
     travel_s = 2 * (access.latency_s + route.latency_s) + (sizes[0] + sizes[1]) * route.s_per_bit
     stay_s = _stay_s(world, likely_machine(world, server, now_s), order.share * task.length_mi, found)
     found.delay_s = sending_s + travel_s + stay_s
@@ -151,10 +152,10 @@ def _stay_s(world: World, machine: int, length_mi: float, found: Record) -> floa
         machine_load(world, machine, world.sharing.pause[0].time_s),
         world.hardware[world.machines[machine].hardware],
     )
-    found.drift += _drift(load, length_mi * hardware.machine_s_per_mi)
+    found.drift += _drift(load.backlog_s / hardware.machine_s_per_mi, length_mi)
     return load.wait_s + load.slowdown * length_mi * hardware.core_s_per_mi
 
 
 @inline
-def _drift(load: Load, added_s: float) -> float:
-    return (load.backlog_s + added_s / 2) * added_s
+def _drift(backlog_mi: float, added_mi: float) -> float:
+    return (backlog_mi + added_mi / 2) * added_mi / 1e6

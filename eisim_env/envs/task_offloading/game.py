@@ -119,7 +119,10 @@ class TaskOffloadingGame(Game):
         self._run(has_orders=True)
         if self.is_over:
             close_episode(self.desk, self.simulation.time_s)
-        return 0 - self.desk.figures[COST]
+        costs, team_share = self.desk.figures[COST], self.scenario.task_offloading.team_share
+        return (
+            (team_share - 1) * costs - team_share * costs.sum() if team_share and self._slot_s else 0 - costs
+        )
 
     def observe(self) -> NDArray[np.float32]:
         return self.desk.observations.copy()

@@ -46,6 +46,8 @@ class TaskOffloading(Model):
     weights: Weights = Weights()
     ceiling: Positive | None = None
     """No result costs as much. When left out, twice the sum of the weights of delay, energy and price."""
+    team_share: Annotated[float, Field(ge=0, le=1)] = 0
+    """In the parallel environment, each agent also pays this share of all the others' costs."""
     prepay: bool = True
     """Charge a task's estimated cost as it is placed, and the difference when it ends."""
 

@@ -1,5 +1,6 @@
 """The seats that a policy is trained or judged in, with the baselines that it is compared with."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -33,9 +34,7 @@ class Problem(Recording):
         elif isinstance(game, OffloadingGame):
             policies = {name: kind() for name, kind in offloading.BASELINES.items()}
         elif isinstance(game, TaskOffloadingGame):
-            searched["drift_plus_penalty"] = lambda seeds: task_offloading.tuned_drift_plus_penalty(
-                game, seeds
-            )
+            searched = {name: functools.partial(tune, game) for name, tune in task_offloading.TUNED.items()}
             policies = task_offloading.baselines()
         elif isinstance(game, PlacementGame):
             policies = {name: kind(game) for name, kind in placement.BASELINES.items()}

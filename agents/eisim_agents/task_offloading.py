@@ -2,22 +2,24 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from eisim_agents.baselines import RandomActions
 from eisim_agents.episodes import play_episode
+from eisim_env.compiled import Records
 from eisim_env.envs.task_offloading import TaskOffloadingGame
 
 __all__ = [
+    "TUNED",
     "AlwaysLocal",
     "AlwaysOffload",
     "DriftPlusPenalty",
     "LeastCost",
+    "Restrained",
     "baselines",
-    "tuned_drift_plus_penalty",
 ]
 
 _GRID: dict[str, Any] = {
@@ -25,7 +27,8 @@ _GRID: dict[str, Any] = {
     "power": (0.03, 0.1, 0.3, 1),
     "frequency": np.linspace(0.3, 1, 8),
 }
-_PENALTIES = (0.01, 0.03, 0.1, 0.3, 1, 3, 10)
+_PENALTIES = (0.1, 0.3, 1, 2, 3, 4, 6, 10, 30, 100)
+_MARKUPS = (1, 1.2, 1.5, 2, 2.5, 3.5)
 _TUNING_EPISODES = 4
 
 
@@ -52,8 +55,11 @@ class DriftPlusPenalty:
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         found = self._game.estimates(*self._orders)
-        values = np.where(found["is_available"], found["cost"] + found["drift"] / self.penalty, np.inf)
+        values = np.where(found["is_available"], self._values(found), np.inf)
         return np.asarray(self._actions[np.lexsort((found["delay_s"].round(6), values.round(6)))[:, 0]])
+
+    def _values(self, found: Records) -> np.ndarray:
+        return np.asarray(found["cost"] + found["drift"] / self.penalty)
 
     def _choices(self, game: TaskOffloadingGame) -> list[tuple[Any, ...]]:
         share, power, frequency = (_GRID[name] if name in game.controls.names else (1,) for name in _GRID)
@@ -78,13 +84,41 @@ class AlwaysOffload(LeastCost):
         return [(place, 1, 1, 1) for place in range(1, game.menu.size)]
 
 
-def tuned_drift_plus_penalty(game: TaskOffloadingGame, seeds: Sequence[int]) -> DriftPlusPenalty:
-    """With the penalty that does best on the first few of these episodes."""
+class Restrained(LeastCost):
+    """Counts the cost of sending `markup` times, for what it costs others, and keeps to its `nearest`
+    sellers, so that devices do not all rush to the least loaded one.
+    """
 
+    def __init__(self, markup: float = 2.0, nearest: int = 1) -> None:
+        super().__init__()
+        self.markup, self.nearest = markup, nearest
+
+    def _values(self, found: Records) -> np.ndarray:
+        place, share = self._orders[:2]
+        marked_up = found["cost"] * (1 + (self.markup - 1) * share * (place > 0))
+        return np.where(place <= self.nearest, marked_up, np.inf)
+
+
+def _best(
+    policies: Iterable[DriftPlusPenalty], game: TaskOffloadingGame, seeds: Sequence[int]
+) -> DriftPlusPenalty:
     def cost(policy: DriftPlusPenalty) -> float:
         return sum(play_episode(game, policy, seed).summary["cost"] for seed in seeds[:_TUNING_EPISODES])
 
-    return min(map(DriftPlusPenalty, _PENALTIES), key=cost)
+    return min(policies, key=cost)
+
+
+def _drift_plus_penalty(game: TaskOffloadingGame, seeds: Sequence[int]) -> DriftPlusPenalty:
+    return _best(map(DriftPlusPenalty, _PENALTIES), game, seeds)
+
+
+def _restrained(game: TaskOffloadingGame, seeds: Sequence[int]) -> DriftPlusPenalty:
+    settings = itertools.product(_MARKUPS, sorted({1, game.menu.size - 1}))
+    return _best(itertools.starmap(Restrained, settings), game, seeds)
+
+
+TUNED = {"drift_plus_penalty": _drift_plus_penalty, "restrained": _restrained}
+"""Each gives the rule that does best on the first few of those episodes."""
 
 
 def baselines() -> dict[str, Any]:

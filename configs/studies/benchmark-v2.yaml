@@ -27,7 +27,17 @@ algorithms:
     runs: 3
     tasks: [district-centralized, district-hybrid-team]
     own_share: 0.8
-    options: {frames: 4, noise: 0.3, epochs: 3, learning_rate: 0.002, gae_lambda: 0.5}
+    options: {markets: 32, frames: 4, noise: 0.3, epochs: 3, learning_rate: 0.002, gae_lambda: 0.5, entropy_bonus: 0.03}
+  - algo: ddpg
+    runs: 3
+    own_share: 0.8
+    options: {markets: 32, frames: 4, share_parameters: true, discount: 0.6, actor_lr: 0.0001, critic_lr: 0.001, noise_decay: 0.0002, min_noise: 0.06}
+  - algo: iql
+    runs: 3
+    tasks: [district-centralized, district-hybrid-team]
+    price_levels: 31
+    own_share: 0.8
+    options: {markets: 32, frames: 2, discount: 0.3, learning_rate: 0.0005, batch_size: 256, epsilon_steps: 40000, min_epsilon: 0.1}
   - sales_feedback
   - demand_threshold
   - load_feedback

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.compiled import Records, inline, prefetch, trailing_zeros
+from eisim_env.compiled import Records, inline, optional, prefetch, trailing_zeros
 from eisim_env.edge.world import World
 from eisim_env.workloads.query_state import Flow
 
@@ -22,6 +22,7 @@ def ahead_of_arrivals(world: World, arrivals: Records, index: int) -> None:
         prefetch(world.core_free_s, core)
         prefetch(world.core_bits, core)
         prefetch(arrivals, index + 24)
+        _shared_rows(world, device)
 
 
 @inline
@@ -40,6 +41,7 @@ def ahead_of_pulses(world: World, flow: Flow, pulses: Records, index: int) -> No
 def ahead_of_events(world: World) -> None:
     notch = world.cursor[0].first_notch
     subject = world.wheel[notch].subject
+    _alarms(world, notch)
     if len(world.devices) < _MANY_DEVICES:
         prefetch(world.tasks, subject)
         return
@@ -61,6 +63,30 @@ def ahead_in_heap(world: World, place: int, count: int) -> None:
     if place + 8 < count:
         prefetch(world.tasks, world.heap[place + 8].subject)
         prefetch(world.devices, world.tasks[max(world.heap[place + 4].subject, 0)].device)
+
+
+@optional
+def _shared_rows(world: World, device: int) -> None:
+    sharing, machine = world.sharing, world.settings.first_device + device
+    prefetch(sharing.places, machine)
+    prefetch(sharing.cpus, machine)
+    prefetch(sharing.air.transmitters, 2 * device)
+    prefetch(sharing.air.channels, device)
+
+
+@optional
+def _alarms(world: World, notch: np.uint64) -> None:
+    """The next event's task is found through its place, which was asked for one event earlier."""
+    subject, sharing = world.wheel[notch].subject, world.sharing
+    index = sharing.places[~subject].front if subject < 0 else subject
+    prefetch(world.tasks, index)
+    prefetch(sharing.members, index)
+    later = world.notches_taken[notch >> np.uint64(6)] >> (notch & np.uint64(63)) >> np.uint64(1)
+    if later:
+        place = ~world.wheel[notch + np.uint64(1) + trailing_zeros(later)].subject
+        prefetch(sharing.places, place)
+        prefetch(sharing.cpus, place)
+        prefetch(world.machines, place)
 
 
 @inline

@@ -102,7 +102,7 @@ def test_a_sweep_plays_a_run_beside_the_baselines(tmp_path):
     )
     (result,) = eisim("sweep", *short, *options, "--json").json["sweeps"]
     costs = {(point["policy"], point["value"]): point["cost_per_task"] for point in result["points"]}
-    assert len(costs) == 12
+    assert len(costs) == 14
     assert costs["offload", 4] < costs["local", 4]
     assert costs["offload", 40] > 2 * costs["offload", 4]
     assert (tmp_path / "sweep.png").stat().st_size > 10_000

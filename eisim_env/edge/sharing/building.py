@@ -121,7 +121,9 @@ def _build_air(scenario: Scenario, layout: Layout, paths_m: Floats) -> Air:
         heard=heard,
         shadowings=np.zeros((devices, heard.shape[1])),
         gains=np.zeros((devices, heard.shape[1])),
-        is_wired=np.array([kind.connectivity == "ethernet" for kind in scenario.device_types]),
+        is_wireless=np.array(
+            [is_shared and kind.connectivity != "ethernet" for kind in scenario.device_types]
+        ),
         paths_m=paths_m,
         path=np.zeros(1, records.PATH),
     )
@@ -157,11 +159,11 @@ def begin_sharing(world: World, seed: Seed) -> None:
         )
         if index < len(world.machines):
             place.capacity = world.hardware[world.machines[index].hardware].cores
-    _begin_air(world, sharing.air, seed)
+    _begin_air(sharing.air, seed)
 
 
 @inline
-def _begin_air(world: World, air: Air, seed: Seed) -> None:
+def _begin_air(air: Air, seed: Seed) -> None:
     clear(air.cursor)
     clear(air.channels)
     clear(air.transmitters)
@@ -170,5 +172,4 @@ def _begin_air(world: World, air: Air, seed: Seed) -> None:
     seed_stream(stream, seed, signed(CHANNELS), signed(NO_KEY))
     cursor.shadowing_stream = next_bits(stream)
     for device in range(len(air.channels)):
-        channel = air.channels[device]
-        channel.site, channel.is_wired = NONE, air.is_wired[world.devices[device].hardware]
+        air.channels[device].site = NONE

@@ -49,7 +49,6 @@ CHANNEL = record(
     x_m="f8",  # where its gains were found
     y_m="f8",
     site="i8",
-    is_wired="?",
 )
 FADING = record(real_part="f8", imaginary_part="f8")
 CELL = record(
@@ -133,7 +132,7 @@ class Physics(Struct):
 
 
 class Air(Struct):
-    """Empty unless the radio is shared."""
+    """It has no devices and no cells unless the radio is shared."""
 
     physics: Physics
     cursor: Records
@@ -148,8 +147,8 @@ class Air(Struct):
     shadowings: NDArray[np.float64]
     """From each device to the sites that its own hears, as are `gains`."""
     gains: NDArray[np.float64]
-    is_wired: NDArray[np.bool_]
-    """By type of device."""
+    is_wireless: NDArray[np.bool_]
+    """By type of device: whether it is on the shared radio."""
     paths_m: NDArray[np.float64]
     path: Records
 

@@ -24,7 +24,7 @@ def shares_radio(world: World) -> bool:
 
 @optional
 def uses_radio(world: World, device: int) -> bool:
-    return world.sharing.disciplines.shares_radio and not world.sharing.air.channels[device].is_wired
+    return bool(world.sharing.air.is_wireless[world.devices[device].hardware])
 
 
 @optional

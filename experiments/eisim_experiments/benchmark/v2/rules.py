@@ -19,6 +19,8 @@ class Rule(NamedTuple):
     strategy: Strategy
     guesses: Mapping[str, tuple[float, float]]
     """Where the search for each parameter starts, and its first spread."""
+    refines: str | None = None
+    """A simpler rule. The search starts that much away from its tuned parameters, and so ends no worse."""
 
 
 _FEEDBACK = {
@@ -33,11 +35,12 @@ BLIND = {
     "open_loop": Rule(
         strategies.open_loop,
         {
-            "price": (-1.8, 0.2),
+            "price": (0, 0.2),
             **dict.fromkeys(("trend", "bend", "swing"), (0, 0.15)),
             "period": (1, 1),
             **{f"seat_{seat}": (0, 0.2) for seat in range(6)},
         },
+        refines="constant",
     ),
 }
 RULES = {
@@ -96,9 +99,9 @@ def playing(name: str, parameters: Mapping[str, Any]) -> Player:
 
 def tune(name: str, ground: Ground, generations: int = _GENERATIONS) -> dict[str, float]:
     """The cross-entropy method, with mirrored candidates that all play the same fresh sample of markets."""
-    guesses, rng, trials = dict((BLIND | RULES)[name].guesses), np.random.default_rng(0), ground.trials()
-    if name == ground.task.low:  # from the tuned constant, so that it ends no worse
-        guesses["price"] = (stored.parameters(ground.task, "constant")["price"], guesses["price"][1])
+    rule, rng, trials = (BLIND | RULES)[name], np.random.default_rng(0), ground.trials()
+    tuned = stored.parameters(ground.task, rule.refines) if rule.refines else {}
+    guesses = {key: (start + tuned.get(key, 0), spread) for key, (start, spread) in rule.guesses.items()}
 
     def earned(candidates: np.ndarray, sample: Trials) -> np.ndarray:
         columns = candidates.repeat(len(sample.episodes), axis=0).T

@@ -111,7 +111,9 @@ def make_room(world: World) -> None:
         events = cursor["heap_events"] + cursor["wheel_events"]
         if (needed := events + EVENTS_PER_TASK * len(world.tasks) + len(world.machines)) >= len(world.heap):
             world.rebind(heap=lengthened(world.heap, needed + events + _FIRST_ROWS - len(world.heap)))
-    if (needed := cursor["logged"] + cursor["heap_events"]) >= len(world.log):
+    if (needed := cursor["logged"] + cursor["heap_events"] + world.is_whole * len(world.tasks)) >= len(
+        world.log
+    ):
         world.rebind(log=lengthened(world.log, needed + 1))
 
 

@@ -13,9 +13,10 @@ from eisim_env.edge.horizon import move_horizon, notice_deaths
 from eisim_env.edge.lifecycle import carry_on, offload, refuse, run_locally
 from eisim_env.edge.prefetching import ahead_of_arrivals, ahead_of_events, ahead_of_pulses
 from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, LATE, NONE, SUCCEEDED, WAITING
-from eisim_env.edge.sharing.alarms import SERVE_QUEUE, lacks_room_for_events, take_alarm
+from eisim_env.edge.sharing.alarms import SERVE_QUEUE, lacks_room, take_alarm
 from eisim_env.edge.sharing.eviction import drop_if_late, watch_battery
 from eisim_env.edge.sharing.holding import await_next_step, clear_timeout, open_member
+from eisim_env.edge.sharing.settling import choose_silent_devices, settle, settle_all
 from eisim_env.edge.sharing.steering import hold_for_agent, pauses, place_if_new
 from eisim_env.edge.sharing.switches import has_sharing, is_steered
 from eisim_env.edge.tasks import free_task, open_task, store_task
@@ -34,12 +35,13 @@ def run_to_horizon(
     """Returns False at a pause, or when an array is too short; call again once it has grown."""
     cursor, flow_cursor = world.cursor[0], flow.cursor[0]
     if cursor.horizon_s < horizon_s:
-        if cursor.logged + cursor.heap_events >= len(world.log) or lacks_room_for_events(world):
+        if cursor.logged + cursor.heap_events >= len(world.log) or lacks_room(world):
             return False
         if start_s == cursor.slot_start_s:
             shortcuts.look_ahead(world, arrivals)
+            choose_silent_devices(world)
         move_horizon(world, start_s, horizon_s)
-    while cursor.free_task >= 0 and cursor.logged < len(world.log) and not lacks_room_for_events(world):
+    while cursor.free_task >= 0 and cursor.logged < len(world.log) and not lacks_room(world):
         operator, arrival_s = NONE, _time_of(arrivals, cursor.next_arrival)
         if (
             cursor.run > 0
@@ -58,6 +60,8 @@ def run_to_horizon(
                 return False
             if rarely(cursor.clock_s > horizon_s):
                 if horizon_s < cursor.slot_end_s or not notice_deaths(world):
+                    if horizon_s == cursor.slot_end_s:
+                        settle_all(world, horizon_s)
                     return True
                 move_horizon(world, horizon_s, horizon_s)
                 continue
@@ -97,6 +101,7 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
     if is_steered(world, arrival.device) and operator < 0:
         hold_for_agent(world, arrival)
         return
+    settle(world, arrival.device, now_s)
     battery_j = charge_j(world, arrival.device, now_s)
     if rarely(battery_j <= 0) and not is_alive(world, arrival.device, now_s):
         world.tally[0].not_generated += 1

@@ -30,7 +30,7 @@ def sound_shortcuts(scenario: Scenario, rules: Collection[str]) -> Shortcuts:
         access_ahead=is_foregone,
         # Data crosses links ahead of the clock: they carry everything at full speed, down to the device.
         routes_ahead=is_foregone and scenario.links == "ideal" and scenario.radio == "private",
-        # Likewise a task on a core of its own.
+        # Likewise a task on a core of its own, or on its device's shared cores.
         completions_ahead=is_foregone,
         # Devices decide ahead of the events, which spares the processor many wrong guesses. They see only
         # frozen offers and themselves, and the tasks are numbered in the same order.
@@ -99,6 +99,13 @@ def may_complete_ahead(world: World, task: Record) -> bool:
 def may_end_locally_ahead(world: World, task: Record) -> bool:
     """A query acts on its results, so it must get them in order of time."""
     return may_complete_ahead(world, task) & _outlives(world, task) & (task.operator < 0)
+
+
+@inline
+def may_settle_late(world: World, device: int) -> bool:
+    """Nothing but its own decisions, its battery and its query depends on a device's shared cores."""
+    is_alone = world.devices[device].outlasts_slot & (world.outlooks[device].query_tasks == 0)
+    return world.shortcuts.completions_ahead & is_alone
 
 
 @inline

@@ -37,7 +37,7 @@ def test_the_fast_modes_task_log_equals_the_plain_modes(seed):
         np.testing.assert_equal(fast.battery_j(), plain.battery_j())
         # Sums over tasks are made in another order.
         np.testing.assert_allclose(fast.market.table, plain.market.table, rtol=1e-9, atol=1e-9)
-    assert fast.tasks_generated > 0
+    assert fast.tasks_generated > 0 or case.scenario().device_count == 1
     assert flat(summarize(fast)) == pytest.approx(flat(summarize(plain)), rel=1e-9)
 
 

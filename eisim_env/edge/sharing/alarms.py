@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, optional, signed, unsigned
+from eisim_env.compiled import Record, inline, optional, rarely, signed, unsigned
 from eisim_env.edge.records import GAVE_UP, NONE, UPLOADING
 from eisim_env.edge.sharing.cpus import leave_cores
 from eisim_env.edge.sharing.eviction import check_battery, clear_stopped_servers, evict, watch_battery
@@ -25,6 +25,8 @@ def take_alarm(world: World, place: int, now_s: float) -> int:
     if row.alarm_s != now_s:
         return NONE
     row.alarm_s, index = np.inf, signed(row.front)
+    if row.is_silent:
+        return NONE
     if place < disciplines.first_link and not shares_cores(world, place):
         return NONE if index == NONE else SERVE_QUEUE
     if disciplines.first_battery <= place < timeouts_place(world):
@@ -48,10 +50,12 @@ def counts(world: World, event: Record) -> bool:
 
 
 @optional
-def lacks_room_for_events(world: World) -> bool:
+def lacks_room(world: World) -> bool:
+    """For the events of one step, or in the log for all tasks to end in it."""
     cursor = world.cursor[0]
     reserve = EVENTS_PER_TASK * len(world.tasks) + len(world.machines)
-    return cursor.heap_events + cursor.wheel_events + reserve >= len(world.heap)
+    events, rows = cursor.heap_events + cursor.wheel_events + reserve, cursor.logged + len(world.tasks)
+    return bool(rarely((events >= len(world.heap)) | (rows >= len(world.log))))
 
 
 @optional

@@ -28,7 +28,7 @@ def note_backlog(world: World, index: int, now_s: float) -> None:
     machine, resource = world.machines[index], world.sharing.places[index]
     if shares_cores(world, index):
         cpu, hardware = world.sharing.cpus[index], world.hardware[machine.hardware]
-        beyond = max(resource.count - signed(hardware.cores), 0)
+        beyond = max(resource.count - resource.capacity, 0)
         beyond_mi = backlog_s(resource, now_s) * hardware.mips * beyond / resource.count if beyond else 0.0
         machine.waiting, machine.waiting_mi = beyond + cpu.lane_tasks, beyond_mi + cpu.lane_mi
 

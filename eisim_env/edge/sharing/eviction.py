@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, optional, signed, subroutine
+from eisim_env.compiled import Record, inline, optional, rarely, signed, subroutine
 from eisim_env.edge.compute import has_stopped, leave_queue
 from eisim_env.edge.cores import stop_machine
 from eisim_env.edge.energy import abandon_upload, empty_at_s, is_alive
@@ -24,7 +24,7 @@ from eisim_env.edge.world import World
 @optional
 def drop_if_late(world: World, task: Record, index: int, now_s: float) -> None:
     """For a task whose event has come at its deadline, before its next step."""
-    if now_s < task.due_s and now_s >= dropped_at_s(world, task):
+    if rarely(now_s >= dropped_at_s(world, task)) and now_s < task.due_s:
         is_stranded = task.stage == RUNNING and has_stopped(world, task, now_s)
         if not (is_stranded or (task.stage == UPLOADING and not is_alive(world, task.device, now_s))):
             evict(world, signed(index), signed(GAVE_UP), now_s)
@@ -54,7 +54,7 @@ def evict(world: World, index: int, outcome: int, now_s: float) -> None:
 @optional
 def watch_battery(world: World, device: int, now_s: float) -> None:
     """After each step of its tasks. Others gain when a device dies, so that cannot wait to be noticed."""
-    if not world.devices[device].outlasts_slot:
+    if world.cursor[0].has_weak_devices and not world.devices[device].outlasts_slot:
         _watch(world, signed(device), now_s)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, optional, signed, subroutine, unsigned
+from eisim_env.compiled import Record, inline, optional, rarely, signed, subroutine, unsigned
 from eisim_env.edge.events import schedule_task
 from eisim_env.edge.records import ENDED, NONE, WAITING
 from eisim_env.edge.sharing.pairing import inserted, removed
@@ -20,7 +20,7 @@ def open_member(world: World, task: Record, index: int) -> None:
 
 @optional
 def await_next_step(world: World, task: Record, index: int) -> None:
-    if world.sharing.disciplines.has_timeouts:
+    if rarely(world.sharing.disciplines.has_timeouts):
         _await_with_timeout(world, task, signed(index))
     elif not _is_held(task):
         schedule_task(world, task, index, task.due_s)
@@ -28,7 +28,7 @@ def await_next_step(world: World, task: Record, index: int) -> None:
 
 @optional
 def clear_timeout(world: World, index: int) -> None:
-    if world.sharing.disciplines.has_timeouts:
+    if rarely(world.sharing.disciplines.has_timeouts):
         _set_timeout(world, signed(index), np.inf)
 
 

@@ -29,6 +29,7 @@ PLACE = record(
     count="i4",
     capacity="i4",  # how many it serves at full speed
     rings_late="?",  # for a link: only once its latency has passed too
+    is_silent="?",  # for a device's cores: it never rings; see `settling`
     served_s="f8",  # what each of its members would have had since it was last empty
     since_s="f8",  # as of then
     keys_s="f8",  # its members' keys, added up

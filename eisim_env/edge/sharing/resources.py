@@ -94,4 +94,5 @@ def _plan(world: World, place: int, now_s: float) -> None:
     resource = world.sharing.places[unsigned(place)]
     left_s = max(world.sharing.members[unsigned(resource.front)].key - resource.served_s, 0.0)
     resource.due_s = now_s + (left_s / pace(resource) if resource.count > resource.capacity else left_s)
-    set_alarm(world, place, alarm_time_s(world, resource))
+    if not resource.is_silent:
+        set_alarm(world, place, alarm_time_s(world, resource))

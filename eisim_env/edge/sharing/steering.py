@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, loose_row, optional, signed
+from eisim_env.compiled import Record, inline, loose_row, optional, rarely, signed, subroutine
 from eisim_env.edge.accounts import book_creation
 from eisim_env.edge.decision import can_buy_from
 from eisim_env.edge.energy import is_alive
@@ -74,18 +74,23 @@ def can_send_to(world: World, device: int, server: int, now_s: float) -> bool:
 
 @optional
 def place_if_new(world: World, task: Record, index: int, now_s: float) -> bool:
-    if task.stage != NEW:
+    if not rarely(task.stage == NEW):
         return False
+    _place(world, task, signed(index), now_s)
+    return True
+
+
+@subroutine
+def _place(world: World, task: Record, index: int, now_s: float) -> None:
     server = signed(world.sharing.members[index].target)
     if not is_alive(world, task.device, now_s):
         end_task(task, DEVICE_DEAD)
-        return True
+        return
     world.tiers[NOWHERE].placed -= 1
     if server == CHOOSE_LOCAL:
         run_locally(world, task, index)
     else:
         offload(world, task, index, server, site_of(world, task.device, now_s))
-    return True
 
 
 @inline

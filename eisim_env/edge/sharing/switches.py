@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, optional
+from eisim_env.compiled import Record, optional, rarely
 from eisim_env.edge.records import NONE
 from eisim_env.edge.world import World
 
@@ -35,7 +35,7 @@ def shares_cores(world: World, machine: int) -> bool:
 
 @optional
 def is_steered(world: World, device: int) -> bool:
-    return len(world.sharing.inbox) > 0 and world.sharing.inbox[device] != NONE
+    return rarely(len(world.sharing.inbox) > 0) and world.sharing.inbox[device] != NONE
 
 
 @optional

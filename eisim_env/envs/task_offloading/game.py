@@ -43,7 +43,13 @@ class TaskOffloadingGame(Game):
 
     name = "task_offloading"
     fixed_keys = ("offloading.nearest", "task_offloading.controls", "market.reference_price")
-    default_options: ClassVar[dict[str, Any]] = {"frames": 1, "discount": 0.9, "epochs": 4}
+    default_options: ClassVar[dict[str, Any]] = {
+        "frames": 1,
+        "discount": 0.8,
+        "gae_lambda": 1,
+        "learning_rate": 3e-3,
+        "epochs": 2,
+    }
     _pace: ClassVar[Literal["slots", "serial"]] = "slots"
     scenario: Scenario
 
@@ -224,4 +230,10 @@ class NextTaskGame(TaskOffloadingGame):
     """One agent places the tasks of all controlled devices, each at the moment when it arises."""
 
     name, plays_like = "next_task", TaskOffloadingGame.name
+    default_options: ClassVar[dict[str, Any]] = {
+        "frames": 1,
+        "discount": 0.97,
+        "gae_lambda": 0.9,
+        "learning_rate": 3e-3,
+    }
     _pace = "serial"

@@ -41,6 +41,11 @@ SHARING_RULES = [
         lambda run: (run.scenario.offloading.device_agents or run.scenario.device_count) == 1,
     ),
     Rule(
+        "observation",
+        "has no effect on sellers whose prices are fixed",
+        lambda run: run.use.tasks and not run.sellers_observe,
+    ),
+    Rule(
         "offloading.failure_cost",
         "has no effect here; task_offloading.weights.loss takes its place",
         lambda run: run.use.tasks,

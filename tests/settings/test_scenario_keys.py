@@ -408,7 +408,7 @@ def play_tasks(kind, scenario, keywords):
     seen = [game.reset(0)]
     while not game.is_over:
         seen.append(game.step([game.action_space.sample() for _ in game.agents])[:2])
-    return [np.sum(each, axis=0) for each in zip(*seen[1:], strict=True)], game.summary()
+    return [np.square(each, dtype=float).sum(axis=0) for each in zip(*seen[1:], strict=True)], game.summary()
 
 
 PLAYERS = {
@@ -448,7 +448,7 @@ def test_a_key_changes_the_outcome_exactly_if_no_warning_names_it(context):
             return PLAYERS[env](scenario, keywords), ignored_in_scenario(scenario, use)
 
     changes = {**CHANGES, "cloud.gateway": "f"} if base.network.sites else CHANGES
-    if env == "simulation":  # it bounds the command's --price, which is no part of the outcome
+    if env in ("simulation", "slots", "serial"):  # it only bounds the prices that are given
         changes = {key: value for key, value in changes.items() if key != "market.max_price"}
     assert faults(base, changes, run) == {}
 

@@ -124,6 +124,12 @@ def test_in_short_slots_a_device_places_one_task_at_a_time():
     assert game.summary()["agents"]["delay_s"] == approx(1.05 + 1.15)
 
 
+def test_a_team_share_adds_the_others_costs():
+    game = game_of([task(0, **JOB)], TaskOffloadingGame, terms={"team_share": 0.25}, at=[0, 0])
+    game.reset(0)
+    assert game.step([0, 0]).rewards == approx([-2.8, -0.7])
+
+
 def test_tasks_of_one_moment_are_steps_that_see_each_other():
     game = game_of([task(1, **JOB), task(1, **JOB), task(9, **JOB)])
     game.reset(0)

@@ -120,10 +120,17 @@ class PpoOptions(OwnNetworks, _ClippedOptions):
         0, ge=0, le=2, description="Above 0, an agent moves its last action, by at most this."
     )
     even_episodes: bool = Field(False, description="Rich and poor episodes count alike in an update.")
+    twins: Count = Field(
+        1, description="So many markets play one seed, and each learns from its lead over the rest."
+    )
     averaging: float = Field(
         0.08, gt=0, le=1, description="How far each round moves the policy that is kept; 1 keeps the latest."
     )
     slowdown_steps: Count = Field(300_000, description="After this many steps the learning rate has halved.")
+
+    def model_post_init(self, context: Any) -> None:
+        if self.markets % self.twins:
+            raise ValueError(f"markets ({self.markets}) must be a multiple of twins ({self.twins})")
 
 
 class IqlOptions(OwnNetworks, ReplayOptions):

@@ -11,6 +11,7 @@ from eisim_agents.baselines import RandomActions
 from eisim_agents.episodes import play_episode
 from eisim_env.compiled import Records
 from eisim_env.envs.task_offloading import TaskOffloadingGame
+from eisim_env.errors import InputError
 
 __all__ = [
     "TUNED",
@@ -47,6 +48,8 @@ class DriftPlusPenalty:
     """
 
     def __init__(self, penalty: float = 1.0) -> None:
+        if not penalty > 0:
+            raise InputError(f"penalty: must be above 0, not {penalty}")
         self.penalty = penalty
 
     def attach(self, game: TaskOffloadingGame) -> None:

@@ -151,11 +151,42 @@ def test_work_that_outlasts_the_episode_is_not_free():
     assert sum(game.step([0]).rewards[0] for _ in range(game.max_cycles)) == approx(-2.8)
 
 
+def test_stalling_until_the_episode_ends_is_a_loss():
+    game = game_of(
+        [task(1, **JOB)], TaskOffloadingGame, terms={"weights": {"loss": 7}}, controls=["frequency"]
+    )
+    game.reset(0)
+    rewards = [game.step(game.action_for([0], frequency=0.1)).rewards[0] for _ in range(game.max_cycles)]
+    assert (sum(rewards), game.summary()["lost_pct"]) == approx((-107, 100))
+
+
+def test_a_task_that_cannot_fit_is_expected_to_be_lost():
+    game = game_of([task(1, **JOB), task(9, **JOB)], device={"ram_mb": 0.5})
+    assert first_cost(game, 0) == approx(100)
+    assert game.estimates([0, 1])["cost"][0] == approx([100, 2.58])
+
+
+def test_a_rare_task_is_waited_for():
+    game = NextTaskGame(device_agents=1, **{"workload.applications.0.rate_per_s": 0.02})
+    assert [game.reset(seed)[0, 0] for seed in range(10)] == [1] * 10
+
+
+def test_an_episode_lasts_about_its_minutes_when_few_devices_have_tasks():
+    kinds = {f"device_types.{kind}.generates_tasks": False for kind in (0, 1)}
+    game = NextTaskGame("tiny", minutes=0.5, **kinds)
+    game.reset(0)
+    while not game.is_over:
+        game.step([0])
+    assert game.simulation.time_s == approx(30, rel=0.2)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"scenario": "city-cep"}, "workload: it has only queries"),
         ({"task_offloading.slot_s": 1}, "task_offloading.slot_s: .* rate_per_s"),
+        ({"scenario": "tiny", "drop_late": True, "task_offloading.slot_s": 0.6}, "slot_s: .* deadline_s"),
+        ({"task_offloading.team_share": {"range": [0, 1]}}, "task_offloading.team_share: cannot be drawn"),
         ({"sellers": "learn"}, "sellers: sellers do not learn"),
         ({"controls": ["speed"]}, "task_offloading.controls.0: should be 'share'"),
         ({"scenario": "tang-wong", "controls": "power"}, "power needs radio: shared"),

@@ -56,7 +56,8 @@ def test_tasks_are_conserved_and_no_battery_gives_more_than_it_holds(seed):
         summary[f"tasks_{end}"] for end in ("succeeded", "failed", "in_flight")
     )
     agents = summary["agents"]
-    assert agents["tasks"] == agents["delivered"] + agents["lost"] + np.count_nonzero(game.desk.jobs["parts"])
+    under_way = np.count_nonzero(game.desk.jobs["parts"] * ~game.desk.jobs["is_written_off"])
+    assert agents["tasks"] == agents["delivered"] + agents["lost"] + under_way
     usage, kinds = simulation.usage()[-game.scenario.device_count :], game.scenario.device_types
     capacity_j = np.array([3600 * (kind.battery_wh or np.inf) for kind in kinds])[simulation.population.type]
     assert (usage["energy_j"] <= capacity_j + 1e-6).all()

@@ -16,7 +16,7 @@ from eisim_agents.learner import finite
 from eisim_agents.modules import Team, Trainer, device_named, load_weights, seeded_torch, weights_of
 from eisim_agents.options import PpoOptions
 from eisim_agents.ppo.agent import Agent, categorical_terms, normal_terms
-from eisim_agents.ppo.rollout import Rollout, advantages, earnings, play
+from eisim_agents.ppo.rollout import Rollout, advantages, earnings, leads, play
 from eisim_agents.rounds import Rounds
 from eisim_agents.scaling import RunningScale, Scale
 
@@ -77,12 +77,12 @@ class PpoLearner:
         with torch.no_grad():
             rollout = play(
                 rounds,
-                seeds,
+                [seeds[market - market % options.twins] for market in range(len(seeds))],
                 functools.partial(self._draw, scale=scale, rng=rng),
                 self._design,
                 self._sees_state,
             )
-            samples = self._samples(rollout, scale)
+            samples = self._samples(rollout._replace(rewards=leads(rollout.rewards, options.twins)), scale)
         self._trainer.optimizer.param_groups[0]["lr"] = options.learning_rate / (
             1 + self.steps / options.slowdown_steps
         )

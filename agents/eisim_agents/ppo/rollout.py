@@ -63,6 +63,16 @@ def earnings(rewards: np.ndarray) -> np.ndarray:
     return np.pad(np.stack([rewards, means], -1), [(0, 0), (0, 0), (1, 0), (0, 0)]).astype(np.float32)
 
 
+def leads(rewards: np.ndarray, twins: int) -> np.ndarray:
+    """Each market's rewards less the mean of its twins'. They met the same tasks, so that luck cancels, and
+    their actions were their own, so the gradient keeps its mean (Mao et al., 2019).
+    """
+    if twins == 1:
+        return rewards
+    groups = rewards.reshape(len(rewards), -1, twins, rewards.shape[-1])
+    return np.reshape((groups - groups.mean(axis=2, keepdims=True)) * twins / (twins - 1), rewards.shape)
+
+
 def advantages(
     rewards: np.ndarray, values: np.ndarray, rollout: Rollout, discount: float, decay: float
 ) -> np.ndarray:

@@ -31,7 +31,13 @@ class Controls:
     ) -> Records:
         """From numbers or arrays that broadcast together."""
         given = {"share": share, "power": power, "frequency": frequency}
-        orders = np.zeros(np.broadcast(place, *given.values()).shape, ORDER)
+        try:
+            shape = np.broadcast(*(np.asarray(each, float) for each in (place, *given.values()))).shape
+        except (TypeError, ValueError):
+            raise InputError(
+                "place, share, power, frequency: must be numbers, or arrays of like shapes"
+            ) from None
+        orders = np.zeros(shape, ORDER)
         if not np.isin(place, range(self.places)).all():
             raise InputError(f"place: must be a whole number from 0 to {self.places - 1}; got {quote(place)}")
         orders["place"] = place

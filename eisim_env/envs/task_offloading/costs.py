@@ -43,6 +43,7 @@ def open_job(desk: Desk, row: int, task: Record, price: float, estimate: float) 
     cursor.free_job = job.next
     job.created_s, job.deadline_s, job.row, job.price = task.created_s, task.deadline_s, row, price
     job.ended_s, job.energy_j, job.parts, job.is_lost = task.created_s, 0.0, 1, False
+    job.is_written_off = False
     job.estimate, job.paid = estimate, estimate if desk.terms.prepays else 0.0
     note(desk, signed(COST), row, job.paid)
     note(desk, signed(TASKS), row, 1.0)
@@ -63,16 +64,18 @@ def book_ended_tasks(desk: Desk) -> None:
 
 @inline
 def close_open_jobs(desk: Desk, now_s: float) -> None:
-    """As the episode ends, each costs what it was estimated to, or more if it already has."""
+    """As the episode ends, each costs what it was estimated to, or more if it already has. One that
+    is overdue is lost, or stalling would be cheaper than losing.
+    """
     terms = desk.terms
     for index in range(len(desk.jobs)):
         job = desk.jobs[index]
-        if job.parts:
+        if job.parts and not job.is_written_off:
             deadlines = (now_s - job.created_s) / job.deadline_s
-            cost = (
-                terms.ceiling if deadlines > 1 else cost_of_result(terms, deadlines, job.energy_j, job.price)
-            )
-            cost = max(cost_of_loss(terms) if job.is_lost else cost, job.estimate)
+            cost = max(cost_of_result(terms, deadlines, job.energy_j, job.price), job.estimate)
+            if job.is_lost or deadlines > 1:
+                cost, job.is_written_off = cost_of_loss(terms), True
+                note(desk, signed(LOST), signed(job.row), 1.0)
             note(desk, signed(COST), signed(job.row), cost - job.paid)
             job.paid = cost
 
@@ -91,7 +94,9 @@ def _book(desk: Desk, task: Record) -> None:
     if job.parts:
         return
     delay_s = job.ended_s - job.created_s
-    if job.is_lost:
+    if job.is_written_off:
+        pass
+    elif job.is_lost:
         note(desk, signed(COST), row, cost_of_loss(desk.terms) - job.paid)
         note(desk, signed(LOST), row, 1.0)
     else:

@@ -29,6 +29,7 @@ _JOB = record(
     parts="i4",  # that are under way
     next="i4",
     is_lost="?",
+    is_written_off="?",  # it was overdue as the episode ended
 )
 _CURSOR = record(free_job="i8", read="i8", read_slot_s="f8", steps="i8", ordered="i8", has_orders="?")
 

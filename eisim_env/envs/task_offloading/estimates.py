@@ -110,6 +110,8 @@ def estimate(desk: Desk, task: Record, order: Record, found: Record) -> None:
     found.delay_s += now_s - task.created_s
     price, deadlines = share * world.servers[server].price, found.delay_s / task.deadline_s
     is_lost = (deadlines > 1 and world.sharing.disciplines.drops_late) or not is_alive(world, device, now_s)
+    is_lost |= share < 1 and not _fits(world, signed(world.settings.first_device) + device, task)
+    is_lost |= share > 0 and not _fits(world, likely_machine(world, server, now_s), task)
     found.cost = (
         cost_of_loss(desk.terms) if is_lost else cost_of_result(desk.terms, deadlines, found.energy_j, price)
     )
@@ -154,6 +156,12 @@ def _stay_s(world: World, machine: int, length_mi: float, found: Record) -> floa
     )
     found.drift += _drift(load.backlog_s / hardware.machine_s_per_mi, length_mi)
     return load.wait_s + load.slowdown * length_mi * hardware.core_s_per_mi
+
+
+@inline
+def _fits(world: World, machine: int, task: Record) -> bool:
+    hardware = world.hardware[world.machines[machine].hardware]
+    return task.container_bits <= min(hardware.ram_bits, hardware.storage_bits)
 
 
 @inline

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
@@ -23,7 +24,7 @@ from eisim_env.envs.offloading.sellers import Sellers
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
 from eisim_env.envs.task_offloading.actions import Controls
-from eisim_env.envs.task_offloading.desk import COST, ESTIMATE, FIGURES, add_jobs, build_desk
+from eisim_env.envs.task_offloading.desk import COST, ESTIMATE, FIGURES, Desk, add_jobs, build_desk
 from eisim_env.envs.task_offloading.estimates import estimate_orders
 from eisim_env.envs.task_offloading.observations import feature_names
 from eisim_env.envs.task_offloading.outcome import outcome_of, per_task
@@ -32,6 +33,8 @@ from eisim_env.errors import InputError
 from eisim_env.scenario import Scenario, Source
 from eisim_env.scenario.ignored import Use
 from eisim_env.scenario.keys.workload import Application
+
+_MOST_PATIENCE = 1_000_000
 
 
 class TaskOffloadingGame(Game):
@@ -52,6 +55,7 @@ class TaskOffloadingGame(Game):
     }
     _pace: ClassVar[Literal["slots", "serial"]] = "slots"
     scenario: Scenario
+    _desk: Desk | None
 
     def __init__(
         self,
@@ -87,7 +91,10 @@ class TaskOffloadingGame(Game):
         self.feature_names, self.action_names = feature_names(self.menu.names), ["local", *self.menu.names]
         self.action_space = self.controls.space
         self.observation_space = Box(0, 1, (len(self.feature_names),), np.float32)
-        self._has_run_dry = False
+        self._has_run_dry, self._desk = False, None
+        # In price slots. Where tasks keep coming, the chance of waiting so long for one is e^-30.
+        per_slot = self._tasks_per_s() * scenario.market.slot_s
+        self._patience = max(scenario.slots, min(30 / per_slot, _MOST_PATIENCE) if per_slot else 0)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_run_step"}
@@ -95,6 +102,12 @@ class TaskOffloadingGame(Game):
     @property
     def simulation(self) -> Simulation:
         return self.pricing.simulation
+
+    @property
+    def desk(self) -> Desk:
+        if self._desk is None:
+            raise ResetNeeded("call reset() first")
+        return self._desk
 
     @property
     def is_over(self) -> bool:
@@ -108,7 +121,7 @@ class TaskOffloadingGame(Game):
             has_tasks[group.devices] = False
         self.devices = spread_evenly(has_tasks, self._device_count)
         """The controlled devices' numbers among all."""
-        self.desk = build_desk(
+        self._desk = build_desk(
             simulation, self.devices, self.menu.table, self._slot_s, len(self.feature_names)
         )
         self.desk.orders[:], self._has_run_dry = self.controls.orders(0), False
@@ -189,7 +202,7 @@ class TaskOffloadingGame(Game):
             if status == NEEDS_ROOM:
                 self.pricing.make_room()
                 add_jobs(self.desk)
-            elif not self._slot_s and (slots := slots + 1) > self.scenario.slots:
+            elif not self._slot_s and (slots := slots + 1) > self._patience:
                 self._has_run_dry, self.desk.shown[:], self.desk.observations[:] = True, NONE, 0
                 return
             else:
@@ -212,18 +225,31 @@ class TaskOffloadingGame(Game):
                     f"task_offloading.slot_s: a device places one task in {self._slot_s:g} s, but the "
                     f"rate_per_s of '{each.name}' gives it {rate:g} a second; shorten the slot"
                 )
+            if self.scenario.drop_late and not each.period_s and self._slot_s > each.deadline_s:
+                raise InputError(
+                    f"task_offloading.slot_s: {self._slot_s:g} is longer than the deadline_s of "
+                    f"'{each.name}', so under drop_late tasks would be dropped before their agent sees them"
+                )
 
     def _usual_steps(self) -> int:
         """The slots in `minutes`, or the tasks that the controlled devices usually have in that time."""
         scenario, duration_s = self.scenario, 60 * self.scenario.minutes
         if self._slot_s:
             return max(math.ceil(round(duration_s / self._slot_s, 9)), 1)
-        applications, trace = self._applications(), scenario.full_workload.task_trace
-        shares = [each.share_pct for each in applications]
+        trace, rate = scenario.full_workload.task_trace, self._tasks_per_s()
+        if self._has_own_tasks:  # at a guess, one a second
+            return max(round(self._device_count * duration_s), 1)
+        traced = bisect.bisect_left(trace.time_s, duration_s) if trace else 0
+        return max(round(rate * duration_s + traced * self._device_count / scenario.device_count), 1)
+
+    def _tasks_per_s(self) -> float:
+        """That applications usually give the controlled devices, together."""
+        scenario, applications = self.scenario, self._applications()
+        shares = [each.share_pct / 100 for each in applications]
         rates = [each.tasks_per_s(scenario.demand.level) for each in applications]
-        rate = float(np.average(rates, weights=shares)) if applications else float(self._has_own_tasks)
-        traced = bisect.bisect_left(trace.time_s, duration_s) if trace and not self._has_own_tasks else 0
-        return max(round(self._device_count * (rate * duration_s + traced / scenario.device_count)), 1)
+        generating = sum(kind.share_pct / 100 for kind in scenario.device_types if kind.generates_tasks)
+        busy = min(self._device_count, scenario.device_count * generating * sum(shares))
+        return busy * float(np.average(rates, weights=shares)) if applications else 0.0
 
 
 class NextTaskGame(TaskOffloadingGame):

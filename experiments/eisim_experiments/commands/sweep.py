@@ -53,7 +53,7 @@ def sweep(
     if values is not None and len(axes) != 1:
         raise InputError("--values: they need exactly one --over")
     for name in axes:
-        axis_of(name, scenario)
+        axis_of(name, scenario, _numbers(values))
     for name in ("sweep.json", "sweep.png"):
         refuse_existing(out / name)
     policies = {text: player_named(text) for text in policy or ()}

@@ -1,11 +1,15 @@
 """What a sweep can vary."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from eisim_env.errors import InputError
 from eisim_env.scenario import Scenario
 from eisim_env.scenario.keys.workload import Application
 from eisim_env.scenario.overrides import value_at
+from eisim_env.validation import quote
 
 USUAL = ("devices", "rate", "bandwidth")
 _FACTORS = (0.5, 0.75, 1, 1.25, 1.5)
@@ -16,19 +20,25 @@ class Axis(NamedTuple):
     keys: list[str]
     """Each is set to the value."""
     values: list[float]
-    """Around the scenario's own."""
 
 
-def axis_of(name: str, scenario: Scenario) -> Axis:
-    """One of `USUAL`, or a dotted key that holds a number."""
+def axis_of(name: str, scenario: Scenario, values: Sequence[float] | None = None) -> Axis:
+    """`name` is one of `USUAL`, or a dotted key that takes a number."""
     label, keys = _keys(name, scenario)
     own = value_at(scenario, keys[0]) if keys else None
+    if values is not None and keys:
+        given = np.asarray(values)
+        if given.ndim != 1 or not len(given) or given.dtype.kind not in "iuf":
+            raise InputError(f"values: expected a list of numbers; got {quote(values)}")
+        return Axis(label, keys, np.unique(given).tolist())
     if isinstance(own, bool) or not isinstance(own, int | float):
         raise InputError(
-            f"over: this scenario has no number for '{name}'; choose {', '.join(USUAL)} or a key"
+            f"over: this scenario has no number for '{name}'; give values, or choose from {', '.join(USUAL)}"
         )
-    values = [max(round(own * each), 1) if name == "devices" else round(own * each, 12) for each in _FACTORS]
-    return Axis(label, keys, list(dict.fromkeys(values)))
+    around = [
+        max(round(own * each), 1) if isinstance(own, int) else round(own * each, 12) for each in _FACTORS
+    ]
+    return Axis(label, keys, list(dict.fromkeys(around)))
 
 
 def _keys(name: str, scenario: Scenario) -> tuple[str, list[str]]:

@@ -44,14 +44,14 @@ def sweep(
     scenario, kind = load_scenario(scenario), load_game(env)
     if not issubclass(kind, TaskOffloadingGame):
         raise InputError(f"env: a sweep plays task_offloading or next_task, not {env}")
-    axis, first = axis_of(over, scenario), whole_number(seed, "seed", least=0)
+    axis, first = axis_of(over, scenario, values), whole_number(seed, "seed", least=0)
     seeds = range(first, first + whole_number(episodes, "episodes"))
     given = {
         name: load_policy(each) if isinstance(each, str | os.PathLike) else each
         for name, each in (policies or {}).items()
     }
     problems = {}
-    for value in sorted(values or axis.values):
+    for value in axis.values:
         with within(f"{over} = {value:g}"):
             keys: dict[str, Any] = dict.fromkeys(axis.keys, value)
             problems[value] = Problem(kind(scenario, **keys))

@@ -11,6 +11,7 @@ from gymnasium.spaces import Box, Discrete
 import eisim_env
 from eisim_agents import LoadFollowing, PriceBandit, RandomPrice, best_fixed_price, load_policy, play_episode
 from eisim_agents.checkpoint import open_checkpoint
+from eisim_agents.ppo.rollout import leads
 from eisim_agents.problem import Problem
 from eisim_env import Game, InputError, load_scenario
 from eisim_experiments.training import compare, run_spec, train
@@ -23,6 +24,7 @@ CASES = {
     "ippo": ("ippo", {}, {}),
     "ippo apart, with memory": ("ippo", {"share_parameters": False, "memory": 4}, {}),
     "ippo with its own network": ("ippo", {"network": Gated, "frames": 2}, {"price_levels": 5}),
+    "ippo with twins": ("ippo", {"twins": 3}, {}),
     "ippo in strides": ("ippo", {"stride": 0.3, "even_episodes": True, "memory": 2}, {}),
     "mappo": ("mappo", {"memory": 3}, {}),
     "iql": ("iql", {**EARLY, "share_parameters": False}, {"price_levels": 5}),
@@ -213,3 +215,13 @@ def test_a_lone_seller_beats_the_best_fixed_price_on_test_maps():
         spec = run_spec(scenario, algo, options={"markets": 16})
         policy = train(spec, spec.episodes_for(150_000)).policy
         assert evaluate_policy(problem, policy, seeds).totals["profit"].mean() > factor * fixed, algo
+
+
+def test_twins_share_a_seed_and_learn_from_their_leads(tmp_path):
+    spec = run_spec("one-cell", "ippo", options={"markets": 4, "twins": 2}, env="next_task", seed=7)
+    train(spec, 8, out=tmp_path, plot=False, step_logs=False)
+    rows = (tmp_path / "episodes.csv").read_text().splitlines()[1:]
+    assert [int(row.split(",")[1]) for row in rows] == [7, 7, 9, 9, 11, 11, 13, 13]
+    np.testing.assert_allclose(leads(np.array([[[1.0], [3.0], [5.0], [5.0]]]), 2).ravel(), [-2, 2, 0, 0])
+    with pytest.raises(InputError, match=r"markets \(3\) must be a multiple of twins \(2\)"):
+        run_spec("tiny", "ippo", options={"markets": 3, "twins": 2})

@@ -77,7 +77,7 @@ class PpoLearner:
         with torch.no_grad():
             rollout = play(
                 rounds,
-                [seeds[market - market % options.twins] for market in range(len(seeds))],
+                seeds,
                 functools.partial(self._draw, scale=scale, rng=rng),
                 self._design,
                 self._sees_state,

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +20,8 @@ from eisim_experiments.training.history import History
 class RunLogs:
     """Starts each log afresh from `history`, which drops what was written after the last checkpoint."""
 
-    def __init__(self, folder: Path, history: History, first_seed: int, markets: int) -> None:
-        self._folder, self._history, self._first_seed, self._markets = folder, history, first_seed, markets
+    def __init__(self, folder: Path, history: History, seed_of: Callable[[int], int], markets: int) -> None:
+        self._folder, self._history, self._seed_of, self._markets = folder, history, seed_of, markets
         for stale in folder.glob("steps/episode_*.csv"):
             if not (
                 (number := stale.stem.removeprefix("episode_")).isdecimal() and int(number) < len(history)
@@ -56,7 +56,7 @@ class RunLogs:
         for episode, (row, rows) in enumerate(
             zip(totals.tolist(), agents.tolist(), strict=True), start=first
         ):
-            episode_rows.append([episode, self._first_seed + episode, *row])
+            episode_rows.append([episode, self._seed_of(episode), *row])
             agent_rows += [
                 [episode, agent, *own] for agent, own in zip(history.agent_names, rows, strict=True)
             ]

@@ -48,8 +48,11 @@ class _Run:
 
     def train_round(self) -> Outcome:
         """Returns the first market's."""
-        first, before = self.spec.seed + len(self.history), self.steps
-        learning = self.learner.train_round(self.rounds, range(first, first + self.spec.options.markets))
+        first, before = len(self.history), self.steps
+        learning = self.learner.train_round(
+            self.rounds,
+            [self.spec.seed_of(episode) for episode in range(first, first + self.spec.options.markets)],
+        )
         outcomes = self.rounds.outcomes()
         self.history.add(
             [{**each.totals, **learning} for each in outcomes], [each.agents for each in outcomes]
@@ -138,7 +141,7 @@ def train(
                 raise InputError(
                     f"{out}: {len(run.history)} episodes are already done; ask for that many or more"
                 )
-            logs = RunLogs(folder.path, run.history, spec.seed, spec.options.markets)
+            logs = RunLogs(folder.path, run.history, spec.seed_of, spec.options.markets)
             checkpoints = _Checkpoints(run, folder, checkpoint_every)
             for outcome in _rounds(run, total, progress):
                 logs.add_latest(outcome.steps if step_logs else {})

@@ -49,6 +49,10 @@ class RunSpec:
         games = make_games(self.scenario, self.options.markets, game=game_named(self.env))
         return Rounds(seated_batch(games, self.seat, self.rivals, threads=None), self.options.frames)
 
+    def seed_of(self, episode: int) -> int:
+        """Twins have the seed of the first of them."""
+        return self.seed + episode - episode % getattr(self.options, "twins", 1)
+
     def episodes_for(self, steps: int) -> int:
         """Enough for that many steps, of all markets together."""
         return math.ceil(whole_number(steps, "steps") / self.problem().max_cycles)

@@ -24,7 +24,7 @@ each_id = pytest.mark.parametrize("name", IDS)
 
 def rewards_of(env, seed=None):
     env.reset(seed=seed)
-    action = 0 if "Placement" in env.spec.id else np.full(env.action_space.shape, -0.999, np.float32)
+    action = np.full(env.action_space.shape, -0.999, np.float32) if env.action_space.shape else 0
     return [env.step(action)[1] for _ in range(5)]
 
 
@@ -35,7 +35,7 @@ def test_an_environment_is_recovered_from_its_spec_as_json(name):
     scenario = (
         load_placement_scenario("default", rate_hold_s=7)
         if is_placement
-        else eisim_env.load_scenario("tiny", workload="cep")
+        else eisim_env.load_scenario("tiny", workload="poisson" if "Task" in name else "cep")
     )
     env = gymnasium.make(name, scenario=scenario, max_cycles=np.int64(9))
     recovered = gymnasium.make(EnvSpec.from_json(env.spec.to_json()))

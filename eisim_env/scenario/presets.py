@@ -213,7 +213,7 @@ def one_cell() -> dict[str, Any]:
 
 
 def tang_wong() -> dict[str, Any]:
-    """The set-up of Tang and Wong (IEEE Transactions on Mobile Computing, 2022), in continuous time."""
+    """The set-up of Tang and Wong, in continuous time."""
     device = {"cores": 1, "mips": 2500, "idle_w": 0.1, "max_w": 2}
     tasks = {"rate_per_s": 3, "input_kb": [250, 625], "cycles_per_bit": 297, "output_ratio": 0}
     names = [f"edge_{number}" for number in range(5)]

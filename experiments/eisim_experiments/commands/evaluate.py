@@ -10,6 +10,7 @@ from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.commands.common.players import baselines_named
 from eisim_experiments.commands.common.progress import interruptible, named_steps
 from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
@@ -67,7 +68,7 @@ def evaluate(
     seeds = run.unseen_seeds(episodes) if seed is None else range(seed, seed + episodes)
     if seen := sum(seed in run.training_seeds for seed in seeds):
         notes.print(f"note: the run was trained on {seen} of these {episodes} seeds")
-    chosen = {"all": None, "none": []}.get(baselines, [name.strip() for name in baselines.split(",")])
+    chosen = baselines_named(baselines)
     with interruptible("the run is unchanged"), named_steps("evaluated") as show, one_thread():
         figures = compare(problem, run.policy, seeds, chosen, show)
     about = {"format_version": _FORMAT_VERSION, "algo": run.spec.algo, "training_episodes": len(run.history)}

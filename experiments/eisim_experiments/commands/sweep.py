@@ -9,7 +9,7 @@ from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_table
-from eisim_experiments.commands.common.players import player_named
+from eisim_experiments.commands.common.players import baselines_named, player_named
 from eisim_experiments.commands.common.progress import interruptible, named_steps
 from eisim_experiments.commands.common.scenario_options import (
     MinutesOption,
@@ -52,17 +52,18 @@ def sweep(
     scenario, axes = scenario_from_options(source, None, None, minutes, settings), over or USUAL
     if values is not None and len(axes) != 1:
         raise InputError("--values: they need exactly one --over")
+    numbers = None if values is None else _numbers(values)
     for name in axes:
-        axis_of(name, scenario, _numbers(values))
+        axis_of(name, scenario, numbers)
     for name in ("sweep.json", "sweep.png"):
         refuse_existing(out / name)
     policies = {text: player_named(text) for text in policy or ()}
-    chosen = {"all": None, "none": []}.get(baselines, [name.strip() for name in baselines.split(",")])
+    chosen = baselines_named(baselines)
     results = []
     for name in axes:
         with interruptible("finished sweeps are saved"), named_steps(f"swept {name}") as show, one_thread():
             options = {"baselines": chosen, "episodes": episodes, "seed": seed, "env": env, "progress": show}
-            results.append(running.sweep(scenario, name, _numbers(values), policies, **options))  # type: ignore[arg-type]
+            results.append(running.sweep(scenario, name, numbers, policies, **options))  # type: ignore[arg-type]
         write_document(out / "sweep.json", {"format_version": running.FORMAT_VERSION, "sweeps": results})
         plot_sweeps(results, out / "sweep.png")
     if as_json:
@@ -81,12 +82,8 @@ def sweep(
     notes.print(f"Saved sweep.json and sweep.png in {out}")
 
 
-def _numbers(text: str | None) -> list[float] | None:
+def _numbers(text: str) -> list[float]:
     try:
-        return (
-            None
-            if text is None
-            else [int(each) if each.strip().isdecimal() else float(each) for each in text.split(",")]
-        )
+        return [int(each) if each.strip().isdecimal() else float(each) for each in text.split(",")]
     except ValueError:
         raise InputError(f"--values: expected numbers such as 10,20,30; got '{text}'") from None

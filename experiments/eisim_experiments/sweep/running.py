@@ -11,9 +11,9 @@ from eisim_env.envs.policy import as_policy
 from eisim_env.envs.task_offloading import TaskOffloadingGame
 from eisim_env.errors import InputError, within
 from eisim_env.scenario import Source, load_scenario
-from eisim_env.validation import suggest, whole_number
+from eisim_env.validation import whole_number
 from eisim_experiments.sweep.axes import axis_of
-from eisim_experiments.training.evaluation import FIRST_SEED, evaluate_policy, mean_interval
+from eisim_experiments.training.evaluation import FIRST_SEED, chosen_baselines, evaluate_policy, mean_interval
 
 FORMAT_VERSION = 1
 METRICS = {
@@ -73,10 +73,8 @@ def sweep(
 
 
 def _names(given: Mapping[str, Any], baselines: Sequence[str] | None, known: list[str]) -> list[str]:
-    chosen = known if baselines is None else list(dict.fromkeys(baselines))
+    chosen = chosen_baselines(baselines, known)
     for name in chosen:
-        if name not in known:
-            raise InputError(f"baselines: unknown baseline '{name}'; {suggest(name, known)}")
         if name in given:
             raise InputError(f"policies: '{name}' is the name of a baseline; give the policy another")
     if not (given or chosen):

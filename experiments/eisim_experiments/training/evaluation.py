@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,6 +96,15 @@ def evaluate_policy(
     return history
 
 
+def chosen_baselines(baselines: Sequence[str] | None, known: Collection[str]) -> list[str]:
+    """Each once; all for None."""
+    names = list(known if baselines is None else dict.fromkeys(baselines))
+    for name in names:
+        if name not in known:
+            raise InputError(f"baselines: unknown baseline '{name}'; {suggest(name, known)}")
+    return names
+
+
 def compare(
     problem: Problem,
     policy: Any,
@@ -108,10 +117,7 @@ def compare(
     `progress` is told the name of each policy before it is played, and how many there are.
     """
     known = problem.baselines()
-    names = list(known if baselines is None else dict.fromkeys(baselines))
-    for name in names:
-        if name not in known:
-            raise InputError(f"baselines: unknown baseline '{name}'; {suggest(name, known)}")
+    names = chosen_baselines(baselines, known)
 
     def judge(name: str, build: Callable[[Sequence[int]], Any]) -> History:
         if progress:

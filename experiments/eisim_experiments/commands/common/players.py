@@ -1,4 +1,4 @@
-"""A policy as a command names it."""
+"""Policies and baselines as a command names them."""
 
 import contextlib
 from pathlib import Path
@@ -20,3 +20,8 @@ def player_named(text: str) -> Any:
         return load_model(Path(text))
     found = load_named(text) if ":" in text else text
     return found() if isinstance(found, type) else found
+
+
+def baselines_named(text: str) -> list[str] | None:
+    """None stands for all."""
+    return {"all": None, "none": []}.get(text, [name.strip() for name in text.split(",")])

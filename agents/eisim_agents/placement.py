@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from eisim_env.envs.placement.game import STAY, PlacementGame
+from eisim_env.envs.protocol import Game
 
 _OVERLOAD_WEIGHT = 10.0
 _LEAST_GAIN = 0.01
 
 
-class _Baseline:
+class Baseline:
     def __init__(self, env: Any) -> None:
         """`env` is an environment or its game. Whatever plays the baseline later attaches it to its own."""
-        self.attach(env if isinstance(env, PlacementGame) else env.unwrapped.game)
+        self.attach(env if isinstance(env, Game) else env.unwrapped.game)
 
-    def attach(self, game: PlacementGame) -> None:
+    def attach(self, game: Any) -> None:
         self._game = game
 
     def act(self, observation: np.ndarray) -> Any:
@@ -28,7 +29,7 @@ class _Baseline:
         raise NotImplementedError
 
 
-class Static(_Baseline):
+class Static(Baseline):
     """Never moves anything; or, given a `placement`, moves to it one operator at a time and stays."""
 
     def __init__(self, env: Any, placement: Mapping[str, str] | None = None) -> None:
@@ -55,7 +56,7 @@ class RoundRobin(Static):
         super().attach(game)
 
 
-class GreedyRebalancing(_Baseline):
+class GreedyRebalancing(Baseline):
     """Makes the one move that most reduces the demand above `max_load`, and then the rent.
 
     It judges by the last step's CPU demand and capacity, and knows nothing of the network. A VM is emptied

@@ -4,10 +4,11 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from eisim_agents import offloading, placement, task_offloading
+from eisim_agents import elastic, offloading, placement, task_offloading
 from eisim_agents.baselines import FixedPrice, LoadFollowing, PriceBandit, RandomActions, RandomPrice
 from eisim_agents.episodes import Recording
 from eisim_agents.search import best_fixed_price
+from eisim_env.envs.elastic import ElasticGame
 from eisim_env.envs.offloading import OffloadingGame
 from eisim_env.envs.placement import PlacementGame
 from eisim_env.envs.pricing import PricingGame
@@ -38,6 +39,10 @@ class Problem(Recording):
             policies = task_offloading.baselines()
         elif isinstance(game, PlacementGame):
             policies = {name: kind(game) for name, kind in placement.BASELINES.items()}
+        elif isinstance(game, ElasticGame):
+            policies = {name: kind(game) for name, kind in elastic.BASELINES.items()} | {
+                "random": RandomActions()
+            }
         else:
             policies = {"random": RandomActions()}
         return searched | {

@@ -5,8 +5,10 @@ from eisim_env.cep.calibration import ipe_from_latency, ipe_from_throughput
 from eisim_env.cep.case import Case
 from eisim_env.cep.cluster import Background, Link, Vm
 from eisim_env.cep.drawing import draw_query
+from eisim_env.cep.failures import Failure
 from eisim_env.cep.files import load_case, load_query
 from eisim_env.cep.generators import Bursty, Increasing, Poisson, Trace, Uniform
+from eisim_env.cep.hosts import Host
 from eisim_env.cep.query import Query
 from eisim_env.cep.rates import at_rate
 from eisim_env.cep.results import Result
@@ -20,6 +22,8 @@ __all__ = [
     "Case",
     "Consumer",
     "Edge",
+    "Failure",
+    "Host",
     "Increasing",
     "Link",
     "Operator",

@@ -8,6 +8,8 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from eisim_env.cep import graph
 from eisim_env.cep.cluster import Count, Link, Vm, check_cluster
 from eisim_env.cep.deployment import Deployment
+from eisim_env.cep.failures import Failure, check_failures
+from eisim_env.cep.hosts import Host, check_hosts
 from eisim_env.cep.placement import named_strategy, vm_positions
 from eisim_env.cep.query import Query
 from eisim_env.cep.vertices import Edge, Vertex, Window
@@ -47,10 +49,15 @@ class Case(Model):
     seed: Annotated[int, Field(ge=0)] = 0
     sample_s: Positive | None = None
     """The step of the time series; about a sixtieth of the duration when left out."""
+    hosts: tuple[Host, ...] = ()
+    """Without any, each VM has a CPU of its own."""
+    vm_allocation: Literal["first_fit", "best_fit"] = "first_fit"
+    failures: tuple[Failure, ...] = ()
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         check_cluster(self.vms, self.links)
+        check_hosts(self.vms, self.hosts)
         deployment = self.deployment()
         if not deployment.vertices:
             raise ValueError("there is nothing to simulate: give `queries`, or `vertices` and `edges`")
@@ -66,7 +73,19 @@ class Case(Model):
         for vertex in deployment.vertices:
             if isinstance(vertex, Window) and self.duration / vertex.advance > _MOST_STEPS:
                 raise ValueError(f"vertex '{vertex.id}' would close over {_MOST_STEPS:,.0f} times")
+        if self.failures:
+            check_failures(self.failures, self.parts(deployment), self.tick)
         return self
+
+    def parts(self, deployment: Deployment) -> dict[str, list[str]]:
+        """The names of what can fail, by kind."""
+        return {
+            "host": [host.id for host in self.hosts],
+            "vm": [vm.id for vm in self.vms],
+            "operator": [
+                vertex.id for vertex in deployment.vertices if vertex.kind in ("operator", "window")
+            ],
+        }
 
     def deployment(self) -> Deployment:
         """All its queries as one graph."""
@@ -81,6 +100,7 @@ class Case(Model):
         if self.vertices or self.edges or self.shared:  # whole queries have checked themselves
             graph.check(deployment.vertices, deployment.edges)
         deployment.add_remaining_components()
+        deployment.add_listed_replicas()
         return deployment
 
     @property

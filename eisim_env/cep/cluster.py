@@ -41,6 +41,8 @@ class Vm(Model):
     site: Name = "default"
     background: Annotated[tuple[Background, ...], BeforeValidator(_as_spells)] = ()
     """A number is a share of the CPU for the whole run."""
+    host: Name | None = None
+    """Left to the case's `vm_allocation` when left out."""
 
     @model_validator(mode="after")
     def _has_the_cores(self) -> Self:

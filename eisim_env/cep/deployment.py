@@ -1,5 +1,6 @@
 """Several queries as one graph, in which a shared vertex exists once."""
 
+import itertools
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
@@ -7,6 +8,8 @@ from eisim_env.cep import graph
 from eisim_env.cep.query import Query
 from eisim_env.cep.vertices import Edge, Vertex
 from eisim_env.validation import suggest
+
+_MOST_EDGES = 1_000_000
 
 
 @dataclass
@@ -19,9 +22,50 @@ class Deployment:
     """The ids of each query's vertices."""
     index: dict[str, int] = field(default_factory=dict)
     """The position of each vertex."""
+    originals: dict[str, str] = field(default_factory=dict)
+    """For each replica after a vertex's first, that vertex."""
 
     def copy(self) -> "Deployment":
-        return Deployment(self.vertices.copy(), self.edges.copy(), self.queries.copy(), self.index.copy())
+        return Deployment(**{name: part.copy() for name, part in vars(self).items()})
+
+    def original_of(self, name: str) -> str:
+        return self.originals.get(name, name)
+
+    def replicas_of(self, name: str) -> list[str]:
+        original = self.original_of(name)
+        return [original, *(replica for replica, of in self.originals.items() if of == original)]
+
+    def as_written(self) -> tuple[list[Vertex], list[Edge]]:
+        """The graph without replicas."""
+        if not (replicas := self.originals.keys()):
+            return self.vertices, self.edges
+        return (
+            [vertex for vertex in self.vertices if vertex.id not in replicas],
+            [edge for edge in self.edges if replicas.isdisjoint((edge.source, edge.target))],
+        )
+
+    def next_replica_id(self, name: str) -> str:
+        return f"{self.original_of(name)}#{len(self.replicas_of(name)) + 1}"
+
+    def add_replica(self, name: str) -> None:
+        """It belongs to the same queries, and has an edge to each replica of each neighbour."""
+        original, replica = self.original_of(name), self.next_replica_id(name)
+        self.add_vertex(self.vertices[self.index[original]].model_copy(update={"id": replica}))
+        self.originals[replica] = original
+        for query, members in self.queries.items():
+            self.queries[query] += (replica,) * (original in members)
+        for edge in list(self.edges):
+            for end in ("source", "target"):
+                if getattr(edge, end) == original:
+                    self.edges.append(edge.model_copy(update={end: replica}))
+
+    def add_listed_replicas(self, first: int = 0) -> None:
+        """Those that the vertices from that position on ask for."""
+        for vertex in self.vertices[first:]:
+            for _ in range(getattr(vertex, "replicas", 1) - 1):
+                self.add_replica(vertex.id)
+                if len(self.edges) > _MOST_EDGES:
+                    raise ValueError(f"vertex '{vertex.id}': replicas: they need over {_MOST_EDGES:,} edges")
 
     def add_vertex(self, vertex: Vertex) -> None:
         if vertex.id in self.index:
@@ -40,9 +84,10 @@ class Deployment:
                 raise ValueError(f"shared vertex '{vertex.id}' is defined differently in '{query.name}'")
         for edge in query.edges:
             if not (edge.source in shared and edge.target in shared and edge in self.edges):
-                ends = {"source": names[edge.source], "target": names[edge.target]}
-                self.edges.append(edge.model_copy(update=ends))
-        self.queries[query.name] = tuple(names.values())
+                ends = (self.replicas_of(names[end]) for end in (edge.source, edge.target))
+                for source, target in itertools.product(*ends):
+                    self.edges.append(edge.model_copy(update={"source": source, "target": target}))
+        self.queries[query.name] = tuple(itertools.chain(*map(self.replicas_of, names.values())))
 
     def add_members(self, members: Sequence[str]) -> None:
         """A query made of vertices that are already there. It is named by its position."""

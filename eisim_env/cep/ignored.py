@@ -2,10 +2,12 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from eisim_env.cep.case import Case
+from eisim_env.cep.failures import EVERY
 from eisim_env.cep.strategies import Strategies
 from eisim_env.settings import Entry, Rule, find_ignored, origin_of, overlaid, settings_of
 
@@ -17,13 +19,15 @@ class Run(NamedTuple):
     strategies: Strategies = Strategies()
     can_move: bool = True
     """Whether vertices may come to be on VMs other than those on which they start."""
+    can_scale: bool = False
+    """Whether replicas may be added."""
 
     @property
     def shared(self) -> tuple[str, ...]:
         return self.case.shared
 
     @property
-    def hosts(self) -> list[str]:
+    def used_vms(self) -> list[str]:
         """The VMs that may have a vertex."""
         placement, vms = self.case.placement, [vm.id for vm in self.case.vms]
         if self.can_move or self.strategies.placement:
@@ -35,8 +39,8 @@ class Run(NamedTuple):
     @property
     def joined_sites(self) -> set[frozenset[str]]:
         """The sites of each two of those VMs."""
-        hosts = set(self.hosts)
-        sites = sorted(vm.site for vm in self.case.vms if vm.id in hosts)
+        used = set(self.used_vms)
+        sites = sorted(vm.site for vm in self.case.vms if vm.id in used)
         few = [site for _, same in itertools.groupby(sites) for site in list(same)[:2]]
         return set(map(frozenset, itertools.combinations(few, 2)))
 
@@ -95,7 +99,18 @@ def _of_vertices(name: str) -> str:
 
 def _has_no_chance(run: Run) -> bool:
     producers = [vertex for vertex in run.case.deployment().vertices if vertex.kind == "producer"]
-    return not run.strategies.generators and not any(vertex.generator.is_random for vertex in producers)
+    draws_events = run.strategies.generators or any(vertex.generator.is_random for vertex in producers)
+    return not draws_events and not any(failure.mean_up_s for failure in run.case.failures)
+
+
+def _has_no_choice_of_host(run: Run) -> bool:
+    sites = Counter(host.site for host in run.case.hosts)
+    return all(vm.host or sites[vm.site] < 2 for vm in run.case.vms)
+
+
+def _is_never_overcommitted(run: Run, host: Entry) -> bool:
+    vms = [vm for vm in run.case.vms if vm.site == host.value.site and vm.host in (None, host.value.id)]
+    return sum(vm.mips * vm.cores for vm in vms) <= host.value.mips * host.value.cores
 
 
 _REPLACED = "has no effect, since a function in Strategies replaces it"
@@ -139,6 +154,36 @@ RULES = [
         "queries.*.deadline_s", "has no effect on VMs: it is for the tasks of edge devices", lambda *_: True
     ),
     Rule("seed", "has no effect, since no generator is random", _has_no_chance),
+    Rule(
+        _of_vertices("state_bytes"),
+        "has no effect unless the window moves",
+        lambda run, _: not run.can_move,
+        applies_to="named",
+    ),
+    Rule(
+        _of_vertices("keyed"),
+        "has no effect without replicas",
+        lambda run, v: v.value.replicas == 1 and not run.can_scale,
+        applies_to="named",
+    ),
+    # Hosts and failures
+    Rule("vm_allocation", _REPLACED, lambda run: run.strategies.vm_allocation),
+    Rule("vm_allocation", "has no effect, since no VM has a choice of hosts", _has_no_choice_of_host),
+    Rule(
+        "hosts.*.overcommit",
+        "has no effect, since the host has room for all its VMs",
+        _is_never_overcommitted,
+    ),
+    Rule(
+        "failures.*",
+        "has no effect, since it starts after the duration",
+        lambda run, failure: (failure.value.start_s or 0) >= run.case.duration,
+    ),
+    Rule(
+        "failures.*",
+        "has no effect, since no vertex is placed on that VM",
+        lambda run, failure: not run.case.hosts and failure.value.vm not in (None, EVERY, *run.used_vms),
+    ),
     # VMs and links
     Rule(
         "placement",
@@ -148,7 +193,7 @@ RULES = [
     Rule(
         "network_delay delivery links",
         "has no effect while all vertices are on one VM",
-        lambda run: len(run.hosts) == 1,
+        lambda run: len(run.used_vms) == 1,
     ),
     Rule(
         "network_delay",
@@ -163,13 +208,13 @@ RULES = [
     Rule(
         "vms.*.site",
         "has no effect without links between VMs that have vertices",
-        lambda run, _: not run.case.links or len(run.hosts) == 1,
+        lambda run, _: not run.case.hosts and (not run.case.links or len(run.used_vms) == 1),
         applies_to="named",
     ),
     Rule(
         "vms.*.mips vms.*.cores_used vms.*.background",
         "has no effect, since no vertex is placed on this VM",
-        lambda run, vm: vm.value.id not in run.hosts,
+        lambda run, vm: vm.value.id not in run.used_vms and not run.case.hosts,
     ),
     Rule(
         "vms.*.background.*",
@@ -180,7 +225,7 @@ RULES = [
 IDLE_CORES = Rule(
     "vms.*.cores",
     "has no effect beyond cores_used; the other cores are idle",
-    lambda _, vm: vm.value.cores > vm.value.cores_used,
+    lambda run, vm: vm.value.cores > vm.value.cores_used and not run.case.hosts,
 )
 
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from eisim_env.cep.case import Case
 from eisim_env.cep.engine.assembly import slot_positions
-from eisim_env.cep.engine.state import State
+from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.flow_control import CONSUMER, PRODUCER
 from eisim_env.cep.generators import Floats
 from eisim_env.cep.strategies import Snapshot
@@ -42,6 +42,10 @@ class EventCounts(NamedTuple):
     held: float
     in_transit: float
     """On their way to this vertex."""
+    lost: float = 0.0
+    """The part of `dropped` and `shed` that failures destroyed."""
+    lost_state: float = 0.0
+    """At a window, the events that it had processed and still held when it failed."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,8 @@ class Result:
     """By VM, the share of its used cores' instructions that went to queries."""
     placement: dict[str, str]
     series: Series
+    hosts: dict[str, str] = field(default_factory=dict)
+    """The host of each VM, in a case that has hosts."""
 
     def to_dict(self, *, details: bool = False) -> dict[str, Any]:
         """CEPSim's own figures, ready for JSON. With `details`, everything else as well."""
@@ -96,6 +102,7 @@ class Result:
             "events": {name: counts._asdict() for name, counts in self.events.items()},
             "utilisation": dict(self.utilisation),
             "placement": dict(self.placement),
+            **({"hosts": dict(self.hosts)} if self.hosts else {}),
             "series": self.series.to_dict(),
         }
 
@@ -124,6 +131,11 @@ def snapshot(state: State, ids: Sequence[str], now: float) -> Snapshot:
         latency_sum_s=vertices["latency_sum"].copy(),
         source_events=vertices["source_events"].copy(),
         busy_mi=state.vms["busy_instructions"] / 1e6,
+        original=vertices["original"].astype(np.int64),
+        part=vertices["part"].copy(),
+        is_running=~vertices["is_retired"],
+        is_down=vertices["is_down"].copy(),
+        vm_pace=state.vms["pace"] * ~state.vms["is_down"],
         **dict(zip(EventCounts._fields, _event_counts(state), strict=True)),
     )
 
@@ -158,7 +170,8 @@ def measure(
         metrics[name] = ConsumerMetrics(latency_sum / count if count > 0 else None, throughput, count)
     events = dict(zip(ids, map(EventCounts._make, _event_counts(state).T.tolist()), strict=True))
     producers = [ids[index] for index in np.flatnonzero(vertices["kind"] == PRODUCER).tolist()]
-    busy = state.vms["busy_instructions"].tolist()
+    busy, vms = state.vms["busy_instructions"].tolist(), vertices["vm"].tolist()
+    is_placed = (~vertices["is_retired"] | vertices["draining"]).tolist()  # removed replicas are nowhere
     return Result(
         time_s=now,
         consumers=metrics,
@@ -170,7 +183,14 @@ def measure(
             vm.id: instructions / (vm.mips * 1e6 * vm.cores_used * now) if now else 0.0
             for vm, instructions in zip(case.vms, busy, strict=True)
         },
-        placement={name: case.vms[vm].id for name, vm in zip(ids, vertices["vm"].tolist(), strict=True)},
+        placement={
+            name: case.vms[vm].id for name, vm, stays in zip(ids, vms, is_placed, strict=True) if stays
+        },
+        hosts={
+            vm.id: case.hosts[host].id
+            for vm, host in zip(case.vms, state.vms["host"], strict=True)
+            if host != NONE
+        },
         series=_series(samples, ids, consumers),
     )
 
@@ -185,6 +205,8 @@ def _event_counts(state: State) -> Floats:
             _per_vertex(state, "shed"),
             np.where(vertices["kind"] == PRODUCER, 0.0, vertices["queue"]["length"]),
             np.bincount(edges["target"], edges["transit"]["length"], minlength=len(vertices)),
+            vertices["lost"],
+            _per_vertex(state, "lost_state"),
         )
     )
 

@@ -9,18 +9,20 @@ import numpy as np
 
 from eisim_env.cep import graph, results
 from eisim_env.cep.deployment import Deployment
-from eisim_env.cep.engine import assembly, routing
+from eisim_env.cep.engine import assembly, routing, scheduling, upheavals
 from eisim_env.cep.engine.hooks import Hooks, check_names
 from eisim_env.cep.engine.inputs import Feed
 from eisim_env.cep.engine.lanes import LaneRunner
-from eisim_env.cep.engine.state import NONE
+from eisim_env.cep.engine.moving import Mover
 from eisim_env.cep.event_sets import NEGLIGIBLE
+from eisim_env.cep.failures import Timeline
 from eisim_env.cep.files import CaseSource, load_case
-from eisim_env.cep.flow_control import SAME_INSTANT_S
+from eisim_env.cep.hosts import VM_ALLOCATIONS, allocate_vms
 from eisim_env.cep.placement import Placement, PlacementProblem, named_strategy, vm_positions
 from eisim_env.cep.query import Query
 from eisim_env.cep.results import Result
 from eisim_env.cep.strategies import Snapshot, Strategies
+from eisim_env.cep.vertices import MOST_REPLICAS, can_replicate
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest
 
@@ -51,11 +53,15 @@ class Simulation:
         self._hooks = Hooks(strategies)
         self._strategies = Strategies(strategies.generators, strategies.placement, strategies.allocation)
         self._feed = Feed(self.case)
-        self._state = assembly.empty_state(self.case)
+        with _as_input_error():
+            policy = strategies.vm_allocation or VM_ALLOCATIONS[self.case.vm_allocation]
+            self._host_of = allocate_vms(self.case.vms, self.case.hosts, policy)
+        self._state = assembly.empty_state(self.case, self._host_of)
+        self._timeline = Timeline(self.case.failures, self.case.seed, self.case.tick)
         self._lanes = LaneRunner()
         self._deployment = Deployment()
         self._ids: tuple[str, ...] = ()
-        # For each vertex, when it began and ceased to run.
+        # For each vertex, when it began to run, and when its query ended.
         self._started, self._retired = np.zeros(0), np.zeros(0)
         self._active: dict[str, None] = {}
         self._draining: dict[str, None] = {}
@@ -81,7 +87,11 @@ class Simulation:
     @property
     def queries(self) -> dict[str, tuple[str, ...]]:
         """The vertices of each query that is running, or still working off its events after removal."""
-        return {name: self._deployment.queries[name] for name in (*self._active, *self._draining)}
+        index, is_retired = self._deployment.index, self._state.vertices["is_retired"].tolist()
+        return {
+            query: tuple(name for name in self._deployment.queries[query] if not is_retired[index[name]])
+            for query in (*self._active, *self._draining)
+        }
 
     def run(self, seconds: float | None = None) -> None:
         """Go on for `seconds`, rounded up to whole ticks, but not past the case's duration."""
@@ -93,14 +103,18 @@ class Simulation:
         while (tick := self._tick) < stop:
             block = self._feed.block_at(tick)
             next_sample = tick - tick % self._sample_ticks + self._sample_ticks
-            until = min(stop, next_sample, block.first_tick + len(block.speeds))
+            until = int(
+                min(stop, next_sample, block.first_tick + len(block.speeds), self._timeline.next_tick)
+            )
             if self._strategies.allocation:
                 routing.allocate(self._state, self._checked(self._strategies.allocation(self.snapshot())))
             if self._strategies.allocation or self._draining:
                 until = tick + 1
             while self._tick < until:
                 self._state = assembly.with_headroom(self._state)
-                self._lanes.advance(self._state, block, until)
+                self._lanes.apply(scheduling.advance, self._state, block, until)
+            if until == self._timeline.next_tick and not self.finished:
+                self._apply_failures()
             self._retire_drained()
             if self._tick == next_sample:
                 self._samples.append(results.sample(self._state, self.time_s))
@@ -120,23 +134,40 @@ class Simulation:
         return results.measure(self._state, self.case, self._ids, samples, lifetimes)
 
     def move(self, vertex: str, vm: str, downtime_s: float = 0.0) -> None:
-        """Move a vertex with its events. It pauses for `downtime_s`, and while they cross the link."""
+        """Move a vertex with what it holds. It pauses for `downtime_s`, and while that crosses the link."""
         index = self._running_vertex(vertex)
-        if not 0 <= downtime_s < math.inf:
-            raise InputError(f"downtime_s: should be 0 or more (got {downtime_s})")
-        with _as_input_error():
-            (target,) = vm_positions({vertex: vm}, [vertex], {}, self.case.vms)
-        row, edges = self._state.vertices[index], self._state.edges
-        (link,) = routing.link_between(self.case, [row["vm"]], [target])
-        if link == NONE:
-            return
-        inputs = edges[edges["target"] == index]
-        size = inputs["inbox"]["length"] @ self._state.vertices["event_bytes"][inputs["source"]]
-        size += row["queue"]["length"] * row["event_bytes"]
-        pause = downtime_s + size * self._state.links["seconds_per_byte"][link]
-        row["vm"], row["paused_until"] = (
-            target,
-            max(row["paused_until"], self.time_s) + pause - SAME_INSTANT_S,
+        target = self._destination(vertex, vm, downtime_s)
+        if target != self._state.vertices["vm"][index]:
+            self._mover(index).move(index, target, downtime_s)
+            self._reroute()
+
+    def add_replica(self, vertex: str, vm: str, downtime_s: float = 0.0) -> str:
+        """Start another replica of an operator or a keyed window on `vm`, and return its id.
+
+        It gets its share of the input at once, and pauses for `downtime_s` and while its state arrives.
+        """
+        others, target = self._replicas_of(vertex), self._destination(vertex, vm, downtime_s)
+        if len(others) >= MOST_REPLICAS:
+            raise InputError(f"vertex '{vertex}' has {MOST_REPLICAS} replicas, which is the limit")
+        index = self._spare_replica(vertex)
+        vertices = self._state.vertices
+        vertices["vm"][index], vertices["is_retired"][index] = target, False
+        self._mover(index).start_replica(
+            index, [each for each in others if not vertices["is_down"][each]], downtime_s
+        )
+        self._reroute()
+        return self._ids[index]
+
+    def remove_replica(self, replica: str) -> None:
+        """Stop any replica but the last. The others take over its events and its state."""
+        others, index = self._replicas_of(replica), self._running_vertex(replica)
+        others.remove(index)
+        if not others:
+            raise InputError(f"'{replica}' is the last replica; remove_query stops a whole query")
+        vertices = self._state.vertices
+        vertices["is_retired"][index] = True
+        self._mover(index).dissolve_replica(
+            index, [each for each in others if not vertices["is_down"][each]] or others
         )
         self._reroute()
 
@@ -154,7 +185,8 @@ class Simulation:
         deployment = self._deployment.copy()
         with _as_input_error():
             deployment.add_query(query, shared)
-            graph.check(deployment.vertices, deployment.edges)
+            graph.check(*deployment.as_written())
+            deployment.add_listed_replicas(len(self._ids))
         usual = self.case.placement if isinstance(self.case.placement, str) else "load_balancing"
         self._deploy(deployment, placement or self._strategies.placement or usual)
 
@@ -164,11 +196,8 @@ class Simulation:
             raise InputError(f"there is no running query '{name}'; {suggest(name, self._active)}")
         del self._active[name]
         self._draining[name] = None
-        vertices, edges = self._state.vertices, self._state.edges
-        vertices["draining"] = ~self._members(self._active)
-        edges["selectivity"][
-            vertices["draining"][edges["target"]] & ~vertices["draining"][edges["source"]]
-        ] = 0
+        self._state.vertices["draining"] = ~self._members(self._active)
+        routing.divide_inputs(self._state)
         self._retire_drained()
 
     @property
@@ -185,9 +214,65 @@ class Simulation:
         index = self._deployment.index.get(name)
         if index is None:
             raise InputError(f"there is no vertex '{name}'; {suggest(name, self._ids)}")
-        if self._retired[index] < math.inf:
-            raise InputError(f"the query of vertex '{name}' has been removed")
+        if self._state.vertices["is_retired"][index]:
+            subject = "the query of vertex" if self._state.vertices["draining"][index] else "the replica"
+            raise InputError(f"{subject} '{name}' has been removed")
         return index
+
+    def _destination(self, vertex: str, vm: str, downtime_s: float) -> int:
+        if not 0 <= downtime_s < math.inf:
+            raise InputError(f"downtime_s: should be 0 or more (got {downtime_s})")
+        with _as_input_error():
+            return vm_positions({vertex: vm}, [vertex], {}, self.case.vms)[0]
+
+    def _mover(self, index: int) -> Mover:
+        self._state = assembly.with_headroom(self._state)
+        return Mover(self._state, self._lanes, self.case, self._deployment.vertices[index], self.time_s)
+
+    def _replicas_of(self, vertex: str) -> list[int]:
+        """Those that are running, for a change of their number."""
+        deployment, vertices = self._deployment, self._state.vertices
+        if (index := deployment.index.get(vertex)) is None or vertices["draining"][index]:
+            raise InputError(
+                f"there is no vertex '{vertex}' in a running query; {suggest(vertex, self._ids)}"
+            )
+        if not can_replicate(deployment.vertices[index]):
+            raise InputError(f"vertex '{vertex}' can have no replicas: only operators and keyed windows can")
+        return np.flatnonzero(
+            (vertices["original"] == vertices["original"][index]) & ~vertices["is_retired"]
+        ).tolist()
+
+    def _spare_replica(self, vertex: str) -> int:
+        """The first that is neither running nor in an outage, or else a new one."""
+        for name in self._deployment.replicas_of(vertex):
+            index = self._deployment.index[name]
+            if self._state.vertices["is_retired"][index] and ("operator", name) not in self._timeline.down:
+                return index
+        deployment = self._deployment.copy()
+        with _as_input_error():
+            deployment.add_replica(vertex)
+        self._extend(deployment)
+        return len(self._ids) - 1
+
+    def _apply_failures(self) -> None:
+        """Also after any change, since it may have put a vertex on a VM that is down."""
+        state, timeline = self._state, self._timeline
+        if self.case.failures:
+            timeline.move_to(self._tick)
+            down = timeline.down
+            state.vms["is_down"] = [
+                ("vm", vm.id) in down or ("host", self._host_of.get(vm.id)) in down for vm in self.case.vms
+            ]
+            is_down = state.vms["is_down"][state.vertices["vm"]] | [
+                ("operator", name) in down for name in self._ids
+            ]
+            changed = np.flatnonzero(is_down != state.vertices["is_down"]).tolist()
+            state.vertices["is_down"] = is_down
+            stalled = np.flatnonzero(is_down & ~state.vertices["is_retired"]).tolist()
+            for index in stalled:
+                self._lanes.apply(upheavals.wipe, state, index)
+            routing.renew_credit(state, [*changed, *stalled])
+        routing.divide_inputs(state)
 
     def _deploy(self, deployment: Deployment, placement: Placement) -> None:
         """Take on the queries that `deployment` has gained."""
@@ -205,24 +290,35 @@ class Simulation:
         with _as_input_error():
             vms = vm_positions(placement, dict.fromkeys(v.id for v in added), queries, self.case.vms)
 
-        before, self._state = self._state, assembly.extended(self._state, deployment, now)
-        self._lanes.extend(before, self._state, deployment)
+        self._extend(deployment)
         self._state.vertices["vm"][known:] = vms
         for index, vertex in enumerate(added, start=known):
             if vertex.kind == "producer":
                 custom = self._strategies.generators.get(vertex.id)
                 self._state.vertices["column"][index] = self._feed.add(vertex, custom, now)
-        self._deployment, self._ids = deployment, tuple(deployment.index)
-        self._started = np.append(self._started, np.full(len(added), now))
-        self._retired = np.append(self._retired, np.full(len(added), math.inf))
         self._active.update(dict.fromkeys(queries))
-        self._hooks.attach(self._state, deployment)
         self._reroute()
+
+    def _extend(self, deployment: Deployment) -> None:
+        added = len(deployment.vertices) - len(self._ids)
+        before, self._state = self._state, assembly.extended(self._state, deployment, self.time_s)
+        self._lanes.extend(before, self._state, deployment)
+        self._deployment, self._ids = deployment, tuple(deployment.index)
+        self._started = np.append(self._started, np.full(added, self.time_s))
+        self._retired = np.append(self._retired, np.full(added, math.inf))
+        self._hooks.attach(self._state, deployment)
+        for kind, names in self.case.parts(deployment).items() if self.case.failures else ():
+            self._timeline.watch(kind, names)
 
     def _placement_problem(self, deployment: Deployment) -> PlacementProblem:
         known, vms = len(self._ids), self.case.vms
-        rates = graph.input_rates(deployment.vertices, deployment.edges)
-        demand = [rates[vertex.id] * vertex.ipe / 1e6 for vertex in deployment.vertices]
+        rates = graph.input_rates(*deployment.as_written())
+        parts = self._state.vertices["part"].tolist()
+        parts += [1 / getattr(vertex, "replicas", 1) for vertex in deployment.vertices[known:]]
+        demand = [
+            rates[deployment.original_of(vertex.id)] * vertex.ipe / 1e6 * part
+            for vertex, part in zip(deployment.vertices, parts, strict=True)
+        ]
         staying = np.where(self._state.vertices["draining"], 0.0, demand[:known])
         busy = np.bincount(self._state.vertices["vm"], staying, minlength=len(vms)).tolist()
         return PlacementProblem(
@@ -234,7 +330,8 @@ class Simulation:
         )
 
     def _reroute(self) -> None:
-        self._state = routing.routed(self._state, self.case, self._ids, self._retired == math.inf)
+        self._state = routing.routed(self._state, self.case, self._ids)
+        self._apply_failures()
         weights = np.ones(len(self._ids))
         if self.case.allocation == "weighted":
             weights = routing.query_weights(self._state, self._deployment, self.queries)
@@ -256,6 +353,6 @@ class Simulation:
         for name in drained:
             del self._draining[name]
         if drained:
-            leaving = ~self._members(self.queries) & (self._retired == math.inf)
-            self._retired[leaving] = self.time_s
+            leaving = ~self._members([*self._active, *self._draining]) & (self._retired == math.inf)
+            self._retired[leaving], self._state.vertices["is_retired"][leaving] = self.time_s, True
             self._reroute()

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.cep.generators import Floats
+from eisim_env.cep.hosts import VmAllocation
 from eisim_env.cep.placement import PlacementStrategy
 from eisim_env.compiled import Record
 
@@ -37,6 +38,17 @@ class Snapshot(NamedTuple):
     """At a consumer, how many events of the producers stand behind what it has processed."""
     busy_mi: Floats
     """For each VM, the millions of instructions that its vertices have run."""
+    lost: Floats
+    lost_state: Floats
+    original: NDArray[np.int64]
+    """The position of the vertex's first replica."""
+    part: Floats
+    """Its share of the input of all those replicas."""
+    is_running: NDArray[np.bool_]
+    """False once it has been removed."""
+    is_down: NDArray[np.bool_]
+    vm_pace: Floats
+    """For each VM, the share of its speed that its host left it in the last tick; 0 while it is down."""
 
 
 GeneratorStrategy: TypeAlias = Callable[[Floats, np.random.Generator], ArrayLike]
@@ -58,3 +70,5 @@ class Strategies:
     """By vertex: how many of the arriving events to drop."""
     combinations: Mapping[str, Callable[[Record], float]] = field(default_factory=dict)
     """By window: how many events to put out when it closes."""
+    vm_allocation: VmAllocation | None = None
+    """`(vm, free_mips)` to a host. `free_mips` has the hosts on which the VM fits."""

@@ -10,6 +10,8 @@ from eisim_env.validation import Model, Name, NonNegative, Positive, describe, s
 
 KINDS = ("producer", "operator", "window", "consumer")
 _MOST_SLOTS = 100_000
+MOST_REPLICAS = 100
+Replicas = Annotated[int, Field(ge=1, le=MOST_REPLICAS)]
 
 
 def _with_policy(data: Mapping[str, Any], switch: str, policy: str) -> dict[str, Any]:
@@ -68,6 +70,8 @@ class Operator(_Receiver):
     kind: Literal["operator"] = "operator"
     shedding: Literal["none", "discard"] = "none"
     """A full queue holds its sender back, or drops what arrives."""
+    replicas: Replicas = 1
+    """Copies that divide its input evenly. The second is called `id#2`."""
 
 
 class Window(_Receiver):
@@ -80,6 +84,11 @@ class Window(_Receiver):
     """The combination function (equation 1): this many events, or as many as the window holds."""
     shedding: Literal["none", "discard", "results"] = "results"
     """As for an operator; `results` drops as many results as still wait at the slowest successor."""
+    keyed: bool = False
+    """It combines the events of each key on their own, so replicas can divide the keys."""
+    replicas: Replicas = 1
+    state_bytes: NonNegative = 0.0
+    """For each event in the window. They cross the link when it moves, or a part of its keys."""
 
     @model_validator(mode="after")
     def _covers_its_advance(self) -> Self:
@@ -88,6 +97,11 @@ class Window(_Receiver):
             raise ValueError(f"{subject} is shorter than its advance ({self.advance:g} s)")
         if self.size / self.advance > _MOST_SLOTS:
             raise ValueError(f"{subject} is over {_MOST_SLOTS:,} times its advance")
+        if self.replicas > 1 and not self.keyed:
+            raise ValueError(
+                f"vertex '{self.id}': replicas is {self.replicas}, but keyed is false; "
+                "a window over all events cannot be divided"
+            )
         return self
 
     @property
@@ -101,6 +115,10 @@ class Consumer(_Receiver):
 
     kind: Literal["consumer"] = "consumer"
     shedding: Literal["none", "discard"] = "none"
+
+
+def can_replicate(vertex: _Vertex) -> bool:
+    return isinstance(vertex, Operator) or (isinstance(vertex, Window) and vertex.keyed)
 
 
 def _has_known_kind(data: Any) -> Any:

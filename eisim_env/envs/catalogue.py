@@ -4,6 +4,7 @@ import inspect
 from typing import Any
 
 from eisim_env.envs.batch import Batch
+from eisim_env.envs.elastic import ElasticGame
 from eisim_env.envs.offloading import OffloadingEnv, OffloadingGame
 from eisim_env.envs.offloading.game import BoundedOffloadingGame
 from eisim_env.envs.parallel import ParallelGameEnv, TurnBasedEnv
@@ -34,6 +35,7 @@ _BUILT_IN = {
         TaskOffloadingGame,
         NextTaskGame,
         PlacementGame,
+        ElasticGame,
     )
 }
 _VIEWS = (
@@ -76,8 +78,8 @@ def parallel_env(
     """A game as a PettingZoo parallel environment: by default pricing, on `paper-20`.
 
     `game` is `pricing`, `rivals`, `common_price`, `offloading`, `offloading_v1`, `task_offloading`,
-    `next_task`, `placement` or your own. `overrides` are keys of the scenario and the game's keywords.
-    Those of pricing replace parts of the model: `observation_fn` (with `observation_space`),
+    `next_task`, `placement`, `placement_v1` or your own. `overrides` are keys of the scenario and the
+    game's keywords. Those of pricing replace parts of the model: `observation_fn` (with `observation_space`),
     `reward_fn`, `task_source`, `mobility_model`, `offloading_rule`, `allocation_rule`, `queue_rule`,
     `channel_model`.
     """

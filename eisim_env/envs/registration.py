@@ -33,3 +33,4 @@ def register_all() -> None:
         vector_entry_point="eisim_env.envs.task_offloading.views:vector",
     )
     gymnasium.register("eisim/Placement-v0", "eisim_env.envs.placement:PlacementEnv")
+    gymnasium.register("eisim/Placement-v1", "eisim_env.envs.elastic:ElasticEnv")

@@ -657,6 +657,11 @@ RULES = [
         lambda *_: True,
     ),
     Rule(
+        _keys(f"{_VERTICES}.*", "replicas keyed state_bytes"),
+        "has no effect on edge devices: it is for operators on VMs",
+        lambda *_: True,
+    ),
+    Rule(
         f"{_VERTICES}.*.ipe",
         "has no effect on edge devices, where producers and consumers take no time",
         lambda _, vertex: vertex.value.kind in ("producer", "consumer"),

@@ -1,18 +1,23 @@
 """What must hold on any graph, with any placement and any changes in mid-run."""
 
+import contextlib
 import copy
 import pickle
+from collections import defaultdict
 
 import networkx as nx
 import numpy as np
 import pytest
 
+from eisim_env import InputError
 from eisim_env.cep import Query, Simulation, simulate
+from eisim_env.cep.results import EventCounts
+from eisim_env.cep.vertices import can_replicate
 
 MIPS = 100
 
 
-def random_query(rng, name="q", lossless=False):
+def random_query(rng, name="q", lossless=False, elastic=False):
     def pick(*choices):
         return choices[rng.integers(len(choices))]
 
@@ -31,6 +36,9 @@ def random_query(rng, name="q", lossless=False):
         if graph.out_degree(node) and rng.random() < 0.3:
             fields.update(size=pick(1, 1, 3), advance=1, output=pick(7, "sum"))
             fields["shedding"] = pick(fields["shedding"], "none" if lossless else "results")
+        if elastic and graph.out_degree(node):
+            fields["replicas"] = pick(1, 1, 2, 3)
+            fields.update({"keyed": True, "state_bytes": pick(0, 50)} if "size" in fields else {})
     return Query.from_networkx(graph)
 
 
@@ -49,18 +57,58 @@ def random_case(rng, query):
     }
 
 
+def elastic_case(rng, query, fails):
+    """With replicas, on hosts that are oversubscribed."""
+    case = random_case(rng, query)
+    case["placement"]["q"] = f"vm{rng.integers(3)}"
+    case["hosts"] = [{"id": site, "site": site, "mips": MIPS, "overcommit": 2} for site in ("s0", "s1")]
+    kinds = ["host", "vm", "operator"][: 2 + any(map(can_replicate, query.vertices))]
+    case["failures"] = [{kind: "*", "mean_up_s": 8, "mean_down_s": 0.5} for kind in kinds if fails]
+    return case
+
+
+def change_at_random(rng, simulation):
+    now, vm = simulation.snapshot(), f"vm{rng.integers(3)}"
+    row = rng.choice(np.flatnonzero(now.is_running))
+    with contextlib.suppress(InputError):  # it can have no replicas, or is the last
+        match rng.integers(3):
+            case 0:
+                simulation.move(now.ids[row], vm, rng.uniform(0, 0.5))
+            case 1:
+                simulation.add_replica(now.ids[row], vm, rng.uniform(0, 0.5))
+            case 2:
+                simulation.remove_replica(now.ids[row])
+
+
 def assert_conserved(result, query):
-    events = {vertex.id: result.events[f"{query.name}.{vertex.id}"] for vertex in query.vertices}
+    by_vertex = defaultdict(list)
+    for name, counts in result.events.items():
+        assert min(counts) >= -1e-9 * ("#" in "".join(result.events))  # what is handed over is subtracted
+        accounted = counts.processed + counts.dropped + counts.waiting + counts.backlog
+        assert counts.arrived == pytest.approx(accounted, abs=1e-6)
+        assert counts.lost <= counts.dropped + counts.shed + 1e-9
+        by_vertex[name.partition("#")[0]].append(counts)
+    events = {v.id: EventCounts(*np.sum(by_vertex[f"{query.name}.{v.id}"], axis=0)) for v in query.vertices}
     put_out = {
         v.id: e.results - e.shed - e.held if v.kind == "window" else e.processed
         for v, e in zip(query.vertices, events.values(), strict=True)
     }
     for name, counts in events.items():
-        assert min(counts) >= 0
-        accounted = counts.processed + counts.dropped + counts.waiting + counts.backlog
-        assert counts.arrived == pytest.approx(accounted, abs=1e-6)
         if sent := [put_out[edge.source] * edge.selectivity for edge in query.edges if edge.target == name]:
             assert counts.arrived + counts.in_transit == pytest.approx(sum(sent), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_events_are_conserved_under_failures_and_rescaling_and_no_host_does_more_than_it_can(seed):
+    rng = np.random.default_rng(seed)
+    query = random_query(rng, elastic=True)
+    simulation = Simulation(elastic_case(rng, query, fails=True))
+    while not simulation.finished:
+        before = simulation.snapshot()
+        simulation.run(0.4)
+        assert (simulation.snapshot().busy_mi - before.busy_mi)[::2].sum() <= 0.4 * MIPS * (1 + 1e-9)
+        change_at_random(rng, simulation)
+        assert_conserved(simulation.result(), query)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -85,16 +133,19 @@ def test_events_are_conserved_and_take_their_processing_time(seed):
         assert not (result.series.latency[name] < -1e-9).any()
 
 
+@pytest.mark.parametrize("elastic", [False, True])
 @pytest.mark.parametrize("seed", range(30))
-def test_after_moves_and_removal_every_source_event_has_been_consumed(seed):
+def test_after_changes_and_removal_every_source_event_has_been_consumed(seed, elastic):
     rng = np.random.default_rng(seed)
-    first, second = (random_query(rng, name, lossless=True) for name in ("q", "late"))
-    simulation = Simulation(random_case(rng, first), duration=3000)
+    first, second = (random_query(rng, name, lossless=True, elastic=elastic) for name in ("q", "late"))
+    case = elastic_case(rng, first, fails=False) if elastic else random_case(rng, first)
+    simulation = Simulation(case, duration=3000)
     for step in range(8):
         simulation.run(0.7)
         if step == 3:
             simulation.add_query(second, "round_robin")
-        simulation.move(rng.choice(simulation.snapshot().ids), f"vm{rng.integers(3)}", rng.uniform(0, 1))
+        for _ in range(3):
+            change_at_random(rng, simulation)
     simulation.remove_query("q")
     simulation.remove_query("late")
     while simulation.queries and not simulation.finished:
@@ -110,10 +161,12 @@ def test_after_moves_and_removal_every_source_event_has_been_consumed(seed):
             assert snapshot.source_events[position] == pytest.approx(generated, rel=1e-5)
 
 
+@pytest.mark.parametrize("elastic", [False, True])
 @pytest.mark.parametrize("seed", range(5))
-def test_a_run_in_pieces_and_its_copies_end_as_a_whole_run_does(seed):
+def test_a_run_in_pieces_and_its_copies_end_as_a_whole_run_does(seed, elastic):
     rng = np.random.default_rng(seed)
-    case = {**random_case(rng, random_query(rng)), "duration": 40}
+    query = random_query(rng, elastic=elastic)
+    case = {**(elastic_case(rng, query, fails=True) if elastic else random_case(rng, query)), "duration": 40}
     simulation = Simulation(case)
     for seconds in rng.uniform(0, 5, 6):
         simulation.run(seconds)

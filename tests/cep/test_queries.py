@@ -13,6 +13,7 @@ def changed(vertex=None, edges=(), **fields):
     query = q1().model_dump(mode="json")
     for entry in query["vertices"]:
         if entry["id"] == vertex:
+            entry.pop("replicas", None)  # not every kind has them
             entry.update(fields)
     query["edges"] += edges
     return query

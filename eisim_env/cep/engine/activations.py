@@ -17,7 +17,7 @@ def generate(state: State, producer: Record, arrived: float, now: float) -> None
     """Whole events enter the producer's queue, stamped `now`; a fraction is carried over."""
     producer.backlog += arrived
     space = streams.reported_room(state.edges, producer) - producer.queue.length
-    entering = flow_control.let_in(producer.shedding, producer.backlog, space)
+    entering = flow_control.let_in(producer.shedding, producer.backlog, 0.0 if producer.is_down else space)
     producer.backlog -= entering
     producer.deferred += min(arrived, producer.backlog)
     whole = np.floor(entering)
@@ -39,7 +39,7 @@ def draw(state: State, vertex: Record, wanted: float, output: Record) -> None:
     A window keeps what it takes in its current slot. Any other vertex adds it to `output`.
     """
     takes_all = wanted > max(vertex.waiting - NEGLIGIBLE, 0.0)
-    waiting, position = 0.0, 0
+    waiting = 0.0
     index = vertex.first_input
     while index != NONE:
         edge = state.edges[index]
@@ -49,14 +49,13 @@ def draw(state: State, vertex: Record, wanted: float, output: Record) -> None:
             queues.take(state, edge.inbox, count, events)
         if vertex.kind == WINDOW:
             window = state.windows[vertex.window]
-            event_sets.merge(state.sets[windows.slot_start(window, window.current_slot) + position], events)
+            event_sets.merge(state.sets[windows.slot_start(window, window.current_slot) + edge.place], events)
         else:
             event_sets.merge(output, events)
         waiting += edge.inbox.length
-        if vertex.holds_back:
+        if vertex.holds_back and not vertex.is_down:
             edge.reported_credit = flow_control.credit(vertex.bound, edge.inbox.length)
             edge.credit = flow_control.credit(edge.reported_credit, edge.transit.length)
-        position += 1
         index = edge.next_input
     vertex.processed += vertex.waiting - waiting
     vertex.waiting = waiting

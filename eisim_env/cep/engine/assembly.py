@@ -1,6 +1,7 @@
 """Turns a case into the engine's arrays, and extends them when queries are added."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,14 @@ from eisim_env.compiled import Records
 _SPARE_SETS = 4096
 
 
-def empty_state(case: Case) -> State:
+def empty_state(case: Case, host_of: Mapping[str, str]) -> State:
+    """`host_of` is by VM, and empty in a case without hosts."""
     run = np.zeros(1, layout.RUN)
     run["tick_s"], run["duration"], run["iterations"] = case.tick, case.duration, case.iterations
     run["dynamic"] = case.scheduling == "dynamic"
     run["delivers_within_tick"] = case.delivery == "within_tick"
     run["first_free"] = NONE
-    vms = np.zeros(len(case.vms), layout.VM)
-    vms["cores"] = [vm.cores_used for vm in case.vms]
+    vms, hosts = _machines(case, host_of)
     # The first link is that of VMs which no other joins; the rest come in pairs, one for each direction.
     links = np.zeros(1 + 2 * len(case.links), layout.LINK)
     links["delay"] = [case.network_delay, *np.repeat([link.delay_s for link in case.links], 2)]
@@ -35,6 +36,7 @@ def empty_state(case: Case) -> State:
         windows=np.zeros(0, layout.WINDOW_STATE),
         edges=np.zeros(0, layout.EDGE),
         vms=vms,
+        hosts=hosts,
         links=links,
         order=np.zeros(0, layout.INDEX),
         groups=np.zeros(0, layout.GROUP),
@@ -44,10 +46,26 @@ def empty_state(case: Case) -> State:
     )
 
 
+def _machines(case: Case, host_of: Mapping[str, str]) -> tuple[Records, Records]:
+    vms, hosts = np.zeros(len(case.vms), layout.VM), np.zeros(len(case.hosts), layout.HOST)
+    vms["cores"], vms["pace"], vms["host"] = [vm.cores_used for vm in case.vms], 1.0, NONE
+    vms["speed"] = [vm.mips * 1e6 * vm.cores_used for vm in case.vms]
+    if host_of:
+        positions = {host.id: position for position, host in enumerate(case.hosts)}
+        vms["host"] = [positions[host_of[vm.id]] for vm in case.vms]
+        hosts["speed"] = [host.mips * 1e6 * host.cores for host in case.hosts]
+        is_short = np.bincount(vms["host"], vms["speed"], len(hosts)) > hosts["speed"] * (1 + 1e-9)
+        vms["shares_host"] = is_short[vms["host"]]
+    return vms, hosts
+
+
 def extended(state: State, deployment: Deployment, now: float) -> State:
     """With the vertices and edges that `deployment` has gained. They are yet to be placed."""
     known = len(state.vertices)
     vertices = _joined(state.vertices, _vertex_rows(deployment.vertices[known:]))
+    vertices["original"] = np.arange(len(vertices))
+    for replica, original in deployment.originals.items():
+        vertices["original"][deployment.index[replica]] = deployment.index[original]
     edges = _joined(state.edges, _edge_rows(deployment, len(state.edges), vertices))
     _chain(edges, "source", "next_output", vertices["first_output"])
     _chain(edges, "target", "next_input", vertices["first_input"])
@@ -95,7 +113,7 @@ def _edge_rows(deployment: Deployment, known: int, vertices: Records) -> Records
     rows = np.zeros(len(edges), layout.EDGE)
     rows["source"] = [deployment.index[edge.source] for edge in edges]
     rows["target"] = [deployment.index[edge.target] for edge in edges]
-    rows["selectivity"] = [edge.selectivity for edge in edges]
+    rows["whole_selectivity"] = [edge.selectivity for edge in edges]
     bounds = np.where(vertices["holds_back"], vertices["bound"], np.inf)
     rows["credit"] = rows["reported_credit"] = bounds[rows["target"]]
     rows["inbox"]["head"] = rows["transit"]["head"] = NONE
@@ -112,7 +130,7 @@ def _chain(edges: Records, end: str, following: str, first: Any) -> None:
 
 def _with_windows(state: State, deployment: Deployment, known: int, now: float) -> State:
     """A window gets slots when it is new, and wider ones when a new query gives it another input."""
-    inputs = np.bincount(state.edges["target"], minlength=len(state.vertices))
+    inputs = _place_inputs(state)
     positions = np.flatnonzero(state.vertices["kind"] == flow_control.WINDOW)
     state.vertices["window"][positions] = np.arange(len(positions))
     windows = _joined(state.windows, np.zeros(len(positions) - len(state.windows), layout.WINDOW_STATE))
@@ -130,6 +148,20 @@ def _with_windows(state: State, deployment: Deployment, known: int, now: float) 
             blocks.append(slots.ravel())
             size += len(blocks[-1])
     return state._replace(windows=windows, sets=np.concatenate(blocks, dtype=layout.SET, casting="no"))
+
+
+def _place_inputs(state: State) -> np.ndarray:
+    """Number the inputs of each window. Returns how many each vertex has, if it is one."""
+    edges, original = state.edges, state.vertices["original"]
+    inward = np.flatnonzero(state.vertices["kind"][edges["target"]] == flow_control.WINDOW)
+    places: defaultdict[int, dict[int, int]] = defaultdict(dict)
+    ends = (original[edges[end][inward]].tolist() for end in ("source", "target"))
+    edges["place"][inward] = [
+        places[target].setdefault(source, len(places[target])) for source, target in zip(*ends, strict=True)
+    ]
+    counts = np.zeros(len(original), int)
+    counts[list(places)] = [*map(len, places.values())]
+    return counts[original]
 
 
 def slot_positions(window: Any) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Connects users' compiled rules to the engine."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Hooks:
         """Write the rules' addresses, which hold in this process only."""
         if self._scheduling:
             state.run["scheduling_rule"], state.run["dynamic"] = self._scheduling.address, True
-        for name, rule in self._shedding.items():
+        for name, rule in _of_replicas(self._shedding, deployment):
             index = deployment.index[name]
             state.vertices["shedding_rule"][index] = rule.address
             # The rule takes the place of backpressure, and of a producer's own policy.
@@ -39,7 +39,7 @@ class Hooks:
                 state.edges[field][state.edges["target"] == index] = np.inf
             if state.vertices["kind"][index] == PRODUCER:
                 state.vertices["shedding"][index] = KEEP
-        for name, rule in self._combinations.items():
+        for name, rule in _of_replicas(self._combinations, deployment):
             state.windows["combination_rule"][state.vertices["window"][deployment.index[name]]] = rule.address
 
     def check(self, deployment: Deployment) -> None:
@@ -47,12 +47,16 @@ class Hooks:
         check_names("shedding", self._shedding, "vertex", deployment)
         check_names("combinations", self._combinations, "window", deployment)
         for name in self._combinations:
-            if sum(edge.target == name for edge in deployment.edges) > layout.MOST_COMBINED_INPUTS:
+            if sum(edge.target == name for edge in deployment.as_written()[1]) > layout.MOST_COMBINED_INPUTS:
                 raise ValueError(f"combinations: '{name}' has over {layout.MOST_COMBINED_INPUTS} inputs")
 
 
+def _of_replicas(rules: Mapping[str, CompiledRule], deployment: Deployment) -> list[tuple[str, CompiledRule]]:
+    return [(replica, rule) for name, rule in rules.items() for replica in deployment.replicas_of(name)]
+
+
 def check_names(role: str, names: Collection[str], kind: str, deployment: Deployment) -> None:
-    fitting = {vertex.id: None for vertex in deployment.vertices if kind in ("vertex", vertex.kind)}
+    fitting = {vertex.id: None for vertex in deployment.as_written()[0] if kind in ("vertex", vertex.kind)}
     for name in names:
         if name not in fitting:
             raise ValueError(f"{role}: there is no {kind} '{name}'; {suggest(name, fitting)}")

@@ -4,13 +4,15 @@ Producers that reach a consumer by different numbers of paths need totals of the
 affect what happens, so the same ticks are run again, on a copy, for each further lane of producers.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from eisim_env.cep import graph
 from eisim_env.cep.deployment import Deployment
-from eisim_env.cep.engine import scheduling
 from eisim_env.cep.engine.assembly import slot_positions
-from eisim_env.cep.engine.state import Inputs, State
+from eisim_env.cep.engine.state import State
 
 
 class LaneRunner:
@@ -22,7 +24,7 @@ class LaneRunner:
 
     def extend(self, before: State, state: State, deployment: Deployment) -> None:
         """Follow the step from `before` to `state`, in which queries were added."""
-        lanes = graph.lanes(deployment.vertices, deployment.edges)
+        lanes = graph.lanes(*deployment.as_written())
         weights = np.zeros((max(lanes.width, 1 + len(self._weights)), len(state.vertices)))
         for producer, lane in lanes.of_producer.items():
             weights[lane, deployment.index[producer]] = 1.0
@@ -34,15 +36,16 @@ class LaneRunner:
         for old, new in zip(before.windows, state.windows, strict=False):
             self._totals[:, slot_positions(new)[:, : old["inputs"]]] = self._totals[:, slot_positions(old)]
 
-    def advance(self, state: State, inputs: Inputs, stop_tick: int) -> None:
+    def apply(self, change: Callable[..., None], state: State, *arguments: Any) -> None:
+        """Call a kernel that moves events, for each lane."""
         if len(self._weights):
             self._fit(state)
         for weights, totals in zip(self._weights, self._totals, strict=True):
             again = State(*(array.copy() for array in state))
             again.vertices["total_weight"], again.sets["total"] = weights, totals
-            scheduling.advance(again, inputs, stop_tick)
+            change(again, *arguments)
             state.vertices["source_events"], totals[:] = again.vertices["source_events"], again.sets["total"]
-        scheduling.advance(state, inputs, stop_tick)
+        change(state, *arguments)
 
     def _fit(self, state: State) -> None:
         lanes, sets = self._totals.shape

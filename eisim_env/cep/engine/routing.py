@@ -26,9 +26,9 @@ def link_between(case: Case, sources: Iterable[int], targets: Iterable[int]) -> 
     ]
 
 
-def routed(state: State, case: Case, ids: Sequence[str], running: np.ndarray) -> State:
+def routed(state: State, case: Case, ids: Sequence[str]) -> State:
     """With the order and the links of the placement in `state`, for the vertices that are running."""
-    vm_of, edges = state.vertices["vm"], state.edges
+    vm_of, edges, running = state.vertices["vm"], state.edges, ~state.vertices["is_retired"]
     sources, targets = vm_of[edges["source"]], vm_of[edges["target"]]
     edges["link"] = link_between(case, sources.tolist(), targets.tolist())
     state.vms["networked"] = False
@@ -55,15 +55,41 @@ def routed(state: State, case: Case, ids: Sequence[str], running: np.ndarray) ->
 
 
 def _grouped(state: State, sources: np.ndarray, targets: np.ndarray) -> State:
-    """VMs belong together if they exchange events, or send through the same limited link."""
+    """VMs belong together if they exchange events, send through the same limited link, or share a CPU."""
     vms, is_limited = len(state.vms), (state.links["seconds_per_byte"] > 0).tolist()
     ways = set(zip(sources.tolist(), targets.tolist(), state.edges["link"].tolist(), strict=True))
     pairs = [(source, target) for source, target, _ in ways]
     pairs += [(source, vms + link) for source, _, link in ways if link != NONE and is_limited[link]]
+    shares, first_host = state.vms["shares_host"].tolist(), vms + len(is_limited)
+    pairs += [(vm, first_host + host) for vm, host in enumerate(state.vms["host"].tolist()) if shares[vm]]
     members = graph.components(range(vms), pairs)
     tick, ends = state.run["tick"][0], accumulate(map(len, members), initial=0)
-    groups = np.array([(tick, first, last) for first, last in pairwise(ends)], GROUP)
+    spans = zip(pairwise(ends), members, strict=True)
+    groups = np.array([(tick, *span, any(shares[vm] for vm in group)) for span, group in spans], GROUP)
     return state._replace(groups=groups, grouped_vms=np.array(list(chain(*members)), INDEX))
+
+
+def divide_inputs(state: State) -> None:
+    """Evenly among the replicas that are up, or among all if none is. A removed query gets none."""
+    vertices, edges = state.vertices, state.edges
+    original, running = vertices["original"], ~vertices["is_retired"]
+    is_up = running & ~vertices["is_down"]
+    takes = np.where(np.bincount(original, is_up)[original] > 0, is_up, running)
+    vertices["part"] = takes / np.maximum(np.bincount(original, takes)[original], 1)
+    draining = vertices["draining"]
+    edges["whole_selectivity"][draining[edges["target"]] & ~draining[edges["source"]]] = 0
+    edges["part"] = vertices["part"][edges["target"]]
+    edges["selectivity"] = edges["whole_selectivity"] * edges["part"]
+
+
+def renew_credit(state: State, changed: Sequence[int]) -> None:
+    """For the senders of these vertices. One that is down holds nobody back."""
+    vertices, edges = state.vertices, state.edges
+    for index in changed:
+        inward, vertex = edges["target"] == index, vertices[index]
+        bound = vertex["bound"] if vertex["holds_back"] and not vertex["is_down"] else np.inf
+        edges["reported_credit"][inward] = free = np.maximum(bound - edges["inbox"]["length"][inward], 0)
+        edges["credit"][inward] = np.maximum(free - edges["transit"]["length"][inward], 0)
 
 
 def check_orders(case: Case, ids: Sequence[str], vm_of: Sequence[int]) -> None:
@@ -85,6 +111,7 @@ def query_weights(state: State, deployment: Deployment, queries: Iterable[str]) 
         (n, deployment.index[name]) for n, query in enumerate(queries) for name in deployment.queries[query]
     ]
     query, vertex = np.array(pairs, int).reshape(-1, 2).T
+    query, vertex = (part[~state.vertices["is_retired"][vertex]] for part in (query, vertex))
     _, part = np.unique(query * len(state.vms) + state.vertices["vm"][vertex], return_inverse=True)
     cost = np.array([member.ipe * member.weight for member in deployment.vertices])[vertex]
     return np.bincount(vertex, _fractions(cost, part), minlength=len(state.vertices)).astype(np.float64)

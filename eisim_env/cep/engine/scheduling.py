@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.cep.engine import streams, windows
+from eisim_env.cep.engine import hosting, streams, windows
 from eisim_env.cep.engine.activations import activate, generate
 from eisim_env.cep.engine.state import INDEX, NONE, Inputs, State
 from eisim_env.cep.event_sets import NEGLIGIBLE
@@ -119,6 +119,10 @@ def run_vm(state: State, inputs: Inputs, index: int, tick: int) -> None:
     run, vm = state.run[0], state.vms[index]
     start, row = tick * run.tick_s, tick - inputs.first_tick
     length = min(run.tick_s, run.duration - start) / run.iterations
+    busy_before = vm.busy_instructions
+    if vm.shares_host:
+        hosting.begin_turn(state, vm)
+    speed = inputs.speeds[row, index] * vm.pace
     for iteration in range(run.iterations):
         now = start + iteration * length
         for position in range(vm.first, vm.last):
@@ -126,8 +130,11 @@ def run_vm(state: State, inputs: Inputs, index: int, tick: int) -> None:
             if vertex.kind == PRODUCER:
                 arrived = inputs.arrivals[row * run.iterations + iteration, vertex.column]
                 generate(state, vertex, 0.0 if vertex.draining else arrived, now)
-        if inputs.speeds[row, index] > 0.0:
-            schedule(state, vm, now, length, inputs.speeds[row, index])
+        if speed > 0.0:
+            schedule(state, vm, now, length, speed)
+    if vm.shares_host:
+        busy_speed = (vm.busy_instructions - busy_before) / (length * run.iterations)
+        hosting.end_turn(state, vm, busy_speed, inputs.speeds[row, index] * vm.cores)
     if vm.discards:
         streams.discard_leftovers(state, vm, start + length * run.iterations)
 
@@ -143,12 +150,14 @@ def advance(state: State, inputs: Inputs, stop_tick: int) -> None:
         while group.tick < stop_tick:
             if run.free_sets < run.headroom_sets:
                 return
+            if group.shares_hosts:
+                hosting.open_tick(state, group)
             for position in range(group.first, group.last):
                 index = state.grouped_vms[position]
                 vm = state.vms[index]
                 if vm.networked:
                     budget = inputs.speeds[group.tick - inputs.first_tick, index] * run.tick_s * vm.cores
-                    streams.deliver(state, vm, group.tick * run.tick_s + SAME_INSTANT_S, budget)
+                    streams.deliver(state, vm, group.tick * run.tick_s + SAME_INSTANT_S, budget * vm.pace)
             for position in range(group.first, group.last):
                 run_vm(state, inputs, state.grouped_vms[position], group.tick)
             group.tick += 1

@@ -27,6 +27,8 @@ VERTEX = record(
     discards=np.bool_,
     holds_back=np.bool_,
     holds_results=np.bool_,  # a window whose `queue` is not empty
+    is_down=np.bool_,
+    is_retired=np.bool_,  # it was removed, and holds nothing
     vm=INDEX,
     first_input=INDEX,
     first_output=INDEX,
@@ -50,6 +52,9 @@ VERTEX = record(
     # Vertices that discard: the events processed in the last tick, and up to its end
     per_tick=np.float64,
     processed_before=np.float64,
+    lost=np.float64,
+    part=np.float64,  # of the input of all its replicas
+    original=INDEX,  # the first of those
     # Windows
     window=np.int32,  # -1 for the other kinds
 )
@@ -61,6 +66,7 @@ WINDOW_STATE = record(
     combination_rule=np.int64,
     results=np.float64,
     shed=np.float64,
+    lost_state=np.float64,
     first_set=np.int32,
     slots=np.int32,
     inputs=np.int32,
@@ -68,7 +74,8 @@ WINDOW_STATE = record(
 )
 
 EDGE = record(
-    selectivity=np.float64,
+    selectivity=np.float64,  # `whole_selectivity` times `part`
+    part=np.float64,  # that of its target
     credit=np.float64,
     reported_credit=np.float64,  # as of the receiver's last turn
     inbox=QUEUE,
@@ -77,7 +84,9 @@ EDGE = record(
     next_input=INDEX,
     next_output=INDEX,
     link=INDEX,  # NONE within a VM
+    place=INDEX,  # among a window's inputs; the edges from one vertex's replicas have the same
     transit=QUEUE,
+    whole_selectivity=np.float64,
 )
 
 VM = record(
@@ -87,9 +96,18 @@ VM = record(
     last=np.int32,
     networked=np.bool_,
     discards=np.bool_,  # one of its vertices does
+    is_down=np.bool_,
+    shares_host=np.bool_,  # with VMs that can together ask for more than it has
+    host=INDEX,
+    speed=np.float64,  # of all the cores that it uses, in instructions a second
+    pace=np.float64,  # the share of that which its host gives it in the tick
+    appetite=np.float64,  # the share that it used in the last tick; infinite if it could have used more
 )
 
-GROUP = record(tick=np.int64, first=np.int32, last=np.int32)
+# In instructions a second. The last two are for the VMs that are yet to run in the tick.
+HOST = record(speed=np.float64, left=np.float64, asked=np.float64)
+
+GROUP = record(tick=np.int64, first=np.int32, last=np.int32, shares_hosts=np.bool_)
 """The VMs `grouped_vms[first:last]`, which have nothing to do with any other."""
 
 LINK = record(delay=np.float64, seconds_per_byte=np.float64, busy_until=np.float64)
@@ -125,6 +143,7 @@ class State(NamedTuple):
     windows: Records
     edges: Records
     vms: Records
+    hosts: Records
     links: Records
     order: np.ndarray
     groups: Records

@@ -7,7 +7,7 @@ from eisim_env.cep.engine import queues
 from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.event_sets import NEGLIGIBLE
 from eisim_env.cep.flow_control import PRODUCER, WINDOW
-from eisim_env.compiled import Record, Records, inline, loose_row, subroutine
+from eisim_env.compiled import Record, Records, inline, loose_row, rarely, subroutine
 from eisim_env.rules import NO_RULE, call_rule
 
 
@@ -67,6 +67,10 @@ def _unwanted(state: State, vertex: Record, queue: Record, events: Record, now: 
 def admit(state: State, vertex: Record, queue: Record, events: Record, now: float) -> None:
     """A set arrives at one of a vertex's queues."""
     vertex.received += events.count
+    if rarely(vertex.is_down):
+        vertex.dropped += events.count
+        vertex.lost += events.count
+        return
     # The dynamic scheduler lets less than an instruction's worth of events lie.
     if vertex.waiting <= NEGLIGIBLE or vertex.waiting * vertex.ipe <= 1.0 < vertex.ipe:
         vertex.waiting_since = now
@@ -116,6 +120,7 @@ def emit(state: State, vertex: Record, output: Record, now: float) -> None:
         event_sets.select(events, edge.selectivity)
         if events.count <= 0.0:
             continue
+        events.total *= edge.part
         edge.credit = flow_control.credit(edge.credit, events.count)
         if edge.link == NONE:
             admit(state, state.vertices[edge.target], edge.inbox, events, now)
@@ -151,7 +156,7 @@ def deliver(state: State, vm: Record, now: float, budget: float) -> float:
                 events = loose_row(state.sets)
                 queues.pop(state, edge.transit, events)
                 admit(state, vertex, edge.inbox, events, now)
-            if vertex.holds_back:
+            if vertex.holds_back and not vertex.is_down:
                 passing = min(edge.inbox.length - before, _workable(state, vertex, now, budget))
                 outstanding = edge.inbox.length - passing + edge.transit.length
                 edge.credit = flow_control.credit(vertex.bound, outstanding)

@@ -5,7 +5,7 @@ import numpy as np
 from eisim_env.cep import event_sets, flow_control
 from eisim_env.cep.engine import queues, streams
 from eisim_env.cep.engine.state import NONE, State
-from eisim_env.cep.flow_control import SAME_INSTANT_S, SHED_RESULTS
+from eisim_env.cep.flow_control import SAME_INSTANT_S, SHED_RESULTS, SUM
 from eisim_env.compiled import Record, inline, loose_row
 from eisim_env.rules import NO_RULE, call_rule
 
@@ -22,10 +22,10 @@ def slot_start(window: Record, slot: int) -> int:
 
 
 @inline
-def combine(state: State, window: Record, count: float) -> float:
-    """The combination function (equation 1), given the count in all slots."""
+def combine(state: State, window: Record, count: float, part: float) -> float:
+    """The combination function (equation 1), given the count in all slots, and its part of the keys."""
     if window.combination_rule == NO_RULE:
-        return flow_control.combined(window.output, count)
+        return flow_control.combined(window.output, count) * (1.0 if window.output == SUM else part)
     contents = state.arguments[0].contents
     contents.count = count
     contents.time_s = window.next_closing
@@ -38,12 +38,12 @@ def combine(state: State, window: Record, count: float) -> float:
 
 
 @inline
-def close(state: State, window: Record, result: Record) -> None:
+def close(state: State, window: Record, part: float, result: Record) -> None:
     """Combine all slots into the empty set `result`, and start the next slot."""
     for index in range(window.first_set, slot_start(window, window.slots)):
         event_sets.merge(result, state.sets[index])
     if result.count > 0.0:
-        result.count = combine(state, window, result.count)
+        result.count = combine(state, window, result.count, part)
     closed = slot_start(window, window.current_slot)
     window.next_closing += window.advance
     window.current_slot = (window.current_slot + 1) % window.slots
@@ -76,7 +76,7 @@ def release_results(state: State, vertex: Record, space: float, now: float, outp
     space -= released
     while is_due(window, now):
         result = loose_row(state.sets)
-        close(state, window, result)
+        close(state, window, vertex.part, result)
         count = result.count
         if count <= 0.0:
             continue

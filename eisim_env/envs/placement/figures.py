@@ -26,17 +26,31 @@ class Figures(NamedTuple):
     lateness: Floats
     """1 - target / latency, or 0 within the target. It is 1 if events were lost: they are late for ever."""
     lost_share: Floats
-    # By vertex
+    input_rates: Floats
+    """By vertex as written; those of all but the producers are 0."""
+    # By vertex and replica
     demand_mips: Floats
     queued_s: Floats
     """How long the first events in line have waited at it, or been on their way."""
     # By VM
     capacity_mips: Floats
-    """What its background work left to the queries."""
+    """What its background work, its host and failures left to the queries."""
     load: Floats
     """Its vertices' demand over its capacity; above 1 it falls behind."""
     utilisation: Floats
     in_use: np.ndarray
+
+
+class _Counts(NamedTuple):
+    """Those of a snapshot, by vertex as written."""
+
+    arrived: Floats
+    processed: Floats
+    dropped: Floats
+    results: Floats
+    shed: Floats
+    lost_state: Floats
+    latency_sum_s: Floats
 
 
 class Meter:
@@ -46,7 +60,8 @@ class Meter:
         self._scenario = scenario
         self.deployment = deployment = scenario.deployment()
         vertices, index = deployment.vertices, deployment.index
-        self.movable = np.flatnonzero([vertex.kind in MOVABLE_KINDS for vertex in vertices])
+        self._is_movable = np.array([vertex.kind in MOVABLE_KINDS for vertex in vertices])
+        self.movable = np.flatnonzero(self._is_movable)
         self.members = np.zeros((len(deployment.queries), len(vertices)))
         for row, names in zip(self.members, deployment.queries.values(), strict=True):
             row[[index[name] for name in names]] = 1
@@ -57,11 +72,11 @@ class Meter:
         self.targets_s = np.array([scenario.target_of(name) for name in deployment.queries])
         self.rents = np.array(scenario.rents())
         self._full_mips = np.array([vm.mips * vm.cores_used for vm in scenario.vms])
-        self._mi_per_event = np.array([vertex.ipe / 1e6 for vertex in vertices])
-        leaving = graph.outgoing(deployment.edges)
-        self._flows = [
+        self.mi_per_event = np.array([vertex.ipe / 1e6 for vertex in vertices])
+        leaving = graph.outgoing(deployment.as_written()[1])
+        self.flows = [
             (index[name], index[edge.target], edge.selectivity)
-            for name in graph.topological_order(vertices, deployment.edges)
+            for name in graph.topological_order(*deployment.as_written())
             for edge in leaving[name]
         ]
         ends_s = np.minimum(np.arange(scenario.steps + 1) * scenario.step_s, scenario.duration)
@@ -73,31 +88,60 @@ class Meter:
     ) -> Figures:
         """`waits` are those at the time of `after`, and `deferrals` are by producer."""
         seconds, vms = max(after.time_s - before.time_s, _TINY), len(self.rents)
-        input_rates = (after.arrived - before.arrived) * self._is_producer / seconds
+        gains = _Counts(*(self._counts(after) - self._counts(before)))
+        input_rates = gains.arrived * self._is_producer / seconds
         step = 0 if after is before else round(before.time_s / self._scenario.step_s) + 1
-        latency_s = self._latency_s(before, after, waits, deferrals)
-        lost_share = self._lost_share(before, after)
-        demand_mips, capacity_mips = self._demand_mips(input_rates), self._capacity_mips(before, after)
+        latency_s = self._latency_s(before, after, gains, waits, deferrals)
+        lost_share = self._lost_share(gains)
+        demand_mips = (self.mi_per_event * self.rates(input_rates))[after.original] * after.part
+        capacity_mips = self._capacity_mips(before, after)
         return Figures(
             rate_level=self.members @ input_rates / np.maximum(self._rates_so_far[step], _TINY),
             latency_s=latency_s,
             lateness=np.where(lost_share > 0, 1, 1 - self.targets_s / np.maximum(latency_s, self.targets_s)),
             lost_share=lost_share,
+            input_rates=input_rates,
             demand_mips=demand_mips,
             queued_s=waits.here_s,
             capacity_mips=capacity_mips,
             load=np.bincount(after.vm, demand_mips, vms) / capacity_mips,
             utilisation=np.minimum((after.busy_mi - before.busy_mi) / (seconds * capacity_mips), 1),
-            in_use=np.bincount(after.vm, minlength=vms) > 0,
+            in_use=np.bincount(after.vm, after.is_running, vms) > 0,
         )
 
+    def rates(self, input_rates: Floats) -> Floats:
+        """What each vertex, with all its replicas, would have to process to keep up with the producers."""
+        rates, vertices = input_rates.tolist(), self.deployment.vertices
+        for source, target, selectivity in self.flows:
+            rates[target] += graph.output_rate(vertices[source], rates[source]) * selectivity
+        return np.array(rates)
+
+    def by_vertex(self, snapshot: Snapshot, values: Floats) -> Floats:
+        """Those of a vertex's replicas, added up."""
+        return np.bincount(snapshot.original, values, len(self.mi_per_event)).astype(np.float64, copy=False)
+
+    def operator_rows(self, snapshot: Snapshot) -> list[int]:
+        """Those of the operators, windows and replicas that are running."""
+        return np.flatnonzero(self._is_movable[snapshot.original] & snapshot.is_running).tolist()
+
+    def _counts(self, snapshot: Snapshot) -> Floats:
+        return np.array([self.by_vertex(snapshot, getattr(snapshot, name)) for name in _Counts._fields])
+
     def _latency_s(
-        self, before: Snapshot, after: Snapshot, waits: Waits, deferrals: Mapping[int, Deferral]
+        self,
+        before: Snapshot,
+        after: Snapshot,
+        gains: _Counts,
+        waits: Waits,
+        deferrals: Mapping[int, Deferral],
     ) -> Floats:
-        consumed = self.consumers @ (after.processed - before.processed)
-        summed_s = self.consumers @ (after.latency_sum_s - before.latency_sum_s)
+        consumed = self.consumers @ gains.processed
+        summed_s = self.consumers @ gains.latency_sum_s
         inside_s = np.array(
-            (summed_s / np.maximum(consumed, _TINY), (self.members * waits.in_query_s).max(axis=1))
+            (
+                summed_s / np.maximum(consumed, _TINY),
+                (self.members[:, after.original] * waits.in_query_s).max(axis=1),
+            )
         )
         outside_s = np.zeros_like(inside_s)
         for producer, deferral in deferrals.items():
@@ -106,19 +150,12 @@ class Meter:
                 outside_s[:, query] = np.maximum(outside_s[:, query], [*map(deferral.wait_s, entered_s)])
         return (inside_s + outside_s).max(axis=0)
 
-    def _lost_share(self, before: Snapshot, after: Snapshot) -> Floats:
+    def _lost_share(self, gains: _Counts) -> Floats:
         """Each vertex loses its share of what those before it have left."""
-        lost = np.array((after.dropped - before.dropped, after.shed - before.shed))
-        offered = np.array((after.arrived - before.arrived, after.results - before.results))
+        lost = np.array((gains.dropped, gains.shed, gains.lost_state))
+        offered = np.array((gains.arrived, gains.results, gains.arrived))
         kept = 1 - np.where(lost > NEGLIGIBLE, np.minimum(lost / np.maximum(offered, _TINY), 1), 0)
         return 1 - np.where(self.members, kept.prod(axis=0), 1).prod(axis=1)
-
-    def _demand_mips(self, input_rates: Floats) -> Floats:
-        """What each vertex would need to keep up with the producers."""
-        rates, vertices = input_rates.tolist(), self.deployment.vertices
-        for source, target, selectivity in self._flows:
-            rates[target] += graph.output_rate(vertices[source], rates[source]) * selectivity
-        return self._mi_per_event * rates
 
     def _capacity_mips(self, before: Snapshot, after: Snapshot) -> Floats:
         """The mean over the ticks between the two; at the start, that of the first tick."""
@@ -132,4 +169,4 @@ class Meter:
                     for work in vm.background
                 )
                 free[position] = np.maximum(1 - taken, 0).mean()
-        return np.maximum(self._full_mips * free, _TINY)
+        return np.maximum(self._full_mips * free * after.vm_pace, _TINY)

@@ -9,20 +9,20 @@ def default() -> dict[str, Any]:
 
     The start is sized for the peak: it stays on time at any rates, and pays for that when they are low.
     """
-    video = _query(
+    video = chain(
         "video",
         {"rate": 30, "event_bytes": 40_000},
         {"id": "motion", "ipe": 15e6, "event_bytes": 20_000},
         {"id": "detect", "ipe": 120e6},
         selectivity=0.5,
     )
-    meters = _query(
+    meters = chain(
         "meters",
         {"rate": 2000, "event_bytes": 200},
         {"id": "parse", "ipe": 300e3},
         {"id": "average", "ipe": 100e3, "kind": "window", "size": 2, "advance": 2, "output": 200},
     )
-    payments = _query(
+    payments = chain(
         "payments",
         {"rate": 500, "event_bytes": 1000},
         {"id": "enrich", "ipe": 800e3, "event_bytes": 2000},
@@ -51,7 +51,7 @@ def default() -> dict[str, Any]:
 
 def tiny() -> dict[str, Any]:
     """One query at a constant rate, with nine placements of which one is the best."""
-    alarms = _query(
+    alarms = chain(
         "alarms",
         {"rate": 100, "event_bytes": 10_000, "type": "uniform"},
         {"id": "filter", "ipe": 6e6},
@@ -75,7 +75,7 @@ def tiny() -> dict[str, Any]:
 PRESETS = {"default": default, "tiny": tiny}
 
 
-def _query(name: str, source: dict[str, Any], *operators: dict[str, Any], selectivity: float = 1) -> Any:
+def chain(name: str, source: dict[str, Any], *operators: dict[str, Any], selectivity: float = 1) -> Any:
     """A chain whose operators hold a second of its usual input, and drop the rest."""
     generator = {"type": source.get("type", "poisson"), "rate": source["rate"]}
     bounded = {"kind": "operator", "queue_bound": source["rate"], "shedding": "discard"}

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from eisim_env.cep.strategies import Snapshot
 from eisim_env.envs.display import Frame, distinct_colour
 from eisim_env.envs.placement.figures import Figures, Meter
 from eisim_env.envs.placement.scenario import PlacementScenario
@@ -21,6 +22,7 @@ _INK, _FAINT, _ALARM = (40, 40, 40), (228, 228, 228), (200, 30, 30)
 class Scene(NamedTuple):
     scenario: PlacementScenario
     meter: Meter
+    snapshot: Snapshot
     figures: Figures
     summary: dict[str, Any]
 
@@ -34,11 +36,11 @@ class Scene(NamedTuple):
 
 
 def describe(scene: Scene) -> str:
-    figures, placement = scene.figures, scene.summary["placement"]
+    figures = scene.figures
     width = max(map(len, (*scene.vms, *scene.queries, "query"))) + 2
     lines = [_headline(scene), f"{'VM':<{width}}{'load':>6}  operators"]
     for row, vm in enumerate(scene.vms):
-        hosted = ", ".join(name for name, host in placement.items() if host == vm)
+        hosted = ", ".join(name for _, name in _hosted(scene, row))
         lines.append(f"{vm:<{width}}{_load(scene, row):>6}  {hosted}".rstrip())
     lines.append(f"{'query':<{width}}{'rate':>6}{'latency':>11}{'target':>9}{'lost':>6}")
     lines += [
@@ -71,7 +73,15 @@ def _headline(scene: Scene) -> str:
     return f"{scene.scenario.name}, {time_s:g} s, {moves} moves, return {reward:.1f}"
 
 
+def _hosted(scene: Scene, vm: int) -> list[tuple[int, str]]:
+    now = scene.snapshot
+    rows = [row for row in scene.meter.operator_rows(now) if now.vm[row] == vm]
+    return [(row, now.ids[row] + " (down)" * bool(now.is_down[row])) for row in rows]
+
+
 def _load(scene: Scene, vm: int) -> str:
+    if not scene.snapshot.vm_pace[vm]:
+        return "down"
     if not scene.figures.in_use[vm]:
         return "off"
     return f"{scene.figures.load[vm]:.0%}" if scene.figures.load[vm] < 100 else "full"  # no capacity is left
@@ -80,14 +90,20 @@ def _load(scene: Scene, vm: int) -> str:
 def _draw_vm(pen: "ImageDraw", scene: Scene, vm: int, top: int) -> None:
     machine, figures, meter = scene.scenario.vms[vm], scene.figures, scene.meter
     state = _load(scene, vm)
-    _draw_row(pen, top, machine.id, f"{machine.site}, {machine.mips:,.0f} MIPS", state, figures.load[vm] > 1)
+    _draw_row(
+        pen,
+        top,
+        machine.id,
+        f"{machine.site}, {machine.mips:,.0f} MIPS",
+        state,
+        figures.load[vm] > 1 or state == "down",
+    )
     filled = 0.0
-    for (name, host), vertex in zip(scene.summary["placement"].items(), meter.movable, strict=True):
-        if host == machine.id:
-            share = figures.demand_mips[vertex] / figures.capacity_mips[vm]
-            query = int(meter.members[:, vertex].argmax())
-            _draw_bar(pen, top, filled, filled + share, query, name.rpartition(".")[2])
-            filled += share
+    for row, name in _hosted(scene, vm):
+        share = figures.demand_mips[row] / figures.capacity_mips[vm]
+        query = int(meter.members[:, scene.snapshot.original[row]].argmax())
+        _draw_bar(pen, top, filled, filled + share, query, name.rpartition(".")[2])
+        filled += share
     _draw_limit(pen, top)
 
 

@@ -105,6 +105,8 @@ def _run_once(case: Case, plot: Path | None, as_json: bool) -> None:
         "backlog",
         "held",
         "in_transit",
+        "lost",
+        "lost_state",
     )
     shown = [
         column
@@ -118,7 +120,14 @@ def _run_once(case: Case, plot: Path | None, as_json: bool) -> None:
         },
         "events at",
     )
-    _print_some({name: {"busy_pct": 100 * share} for name, share in result.utilisation.items()}, "VM")
+    hosts = {name: {"host": host} for name, host in result.hosts.items()}
+    _print_some(
+        {
+            name: {**hosts.get(name, {}), "busy_pct": 100 * share}
+            for name, share in result.utilisation.items()
+        },
+        "VM",
+    )
 
 
 def _run_sweep(case: Case, rates: list[float], plot: Path | None, as_json: bool) -> None:

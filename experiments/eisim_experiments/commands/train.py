@@ -51,7 +51,7 @@ def train(
         str,
         typer.Option(
             help="pricing, rivals, common_price, offloading, offloading_v1, task_offloading, next_task, "
-            "placement, or your file.py:Class."
+            "placement, placement_v1, or your file.py:Class."
         ),
     ] = "pricing",
     topology: TopologyOption = None,

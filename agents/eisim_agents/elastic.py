@@ -1,0 +1,86 @@
+"""Baselines for `eisim/Placement-v1`. They read the forecast from which its observation is made."""
+
+from typing import Any
+
+import numpy as np
+
+from eisim_agents.placement import Baseline
+from eisim_env.envs.elastic import ElasticGame
+from eisim_env.envs.elastic.forecast import KINDS
+from eisim_env.envs.placement.platform import STAY
+
+
+class Static(Baseline):
+    """Never changes anything."""
+
+    def _choose(self) -> int:
+        return STAY
+
+
+class ThresholdAutoscaler(Baseline):
+    """Adds a replica when a VM of the operator is loaded above `high`, or none of its replicas is up. Removes
+    one that is down, or one without which its VMs would stay below `low`.
+
+    A new replica goes to the VM that adds the least rent among those where it fits, or else to the emptiest.
+    An operator that cannot have replicas is moved there.
+    """
+
+    _game: ElasticGame
+
+    def __init__(self, env: Any, high: float = 0.9, low: float = 0.7) -> None:
+        super().__init__(env)
+        self.high, self.low = high, low
+
+    def _choose(self) -> int:
+        game, forecast = self._game, self._game.forecast
+        moves, adds, removals = (
+            actions[forecast.is_allowed[actions]]
+            for actions in 1 + np.arange(len(KINDS) * len(game.vms)).reshape(len(KINDS), -1)
+        )
+        loads = forecast.busy_mips / game.figures.capacity_mips * (forecast.working > 0)
+        worst = np.where(forecast.working.any(axis=1), loads.max(axis=1), np.inf)
+        rents = forecast.in_use @ game.meter.rents
+        if worst[STAY] > self.high:
+            relieving = [action for action in (adds if len(adds) else moves) if worst[action] < worst[STAY]]
+            return min(
+                relieving,
+                key=lambda action: (max(worst[action], self.high), rents[action], worst[action]),
+                default=STAY,
+            )
+        spare = [action for action in removals if worst[action] < self.low or worst[action] == worst[STAY]]
+        vm_of = (np.arange(len(rents)) - 1) % len(game.vms)
+        return min(spare, key=lambda action: (rents[action], -game.meter.rents[vm_of[action]]), default=STAY)
+
+
+class GreedyRebalancing(Baseline):
+    """Takes the move, addition or removal that most reduces the demand above `max_load`, and then the rent.
+
+    A VM is emptied one replica at a time, so leaving it less to do counts as saving a part of its rent. A
+    change must gain `least_gain`.
+    """
+
+    _game: ElasticGame
+
+    def __init__(
+        self, env: Any, max_load: float = 0.9, overload_weight: float = 10.0, least_gain: float = 0.01
+    ) -> None:
+        super().__init__(env)
+        self.max_load, self.overload_weight, self.least_gain = max_load, overload_weight, least_gain
+
+    def _choose(self) -> int:
+        game, forecast = self._game, self._game.forecast
+        busy, capacity, rents = forecast.busy_mips, game.figures.capacity_mips, game.meter.rents
+        unserved = np.maximum(busy - self.max_load * capacity, 0).sum(axis=1) / max(
+            busy.sum(axis=1).max(), 1e-9
+        )
+        overload = (
+            unserved + ~forecast.working.any(axis=1) + np.maximum(forecast.link_load - self.max_load, 0)
+        )
+        filled = np.where(game.snapshot.vm_pace > 0, np.sqrt(busy / capacity), 1)
+        rent = forecast.in_use * (1 + filled) / 2 @ rents / (rents.sum() or 1)
+        cost = np.where(forecast.is_allowed, self.overload_weight * overload + rent, np.inf)
+        best = int(cost.argmin())
+        return best if cost[best] < cost[STAY] - self.least_gain else STAY
+
+
+BASELINES = {"static": Static, "autoscaler": ThresholdAutoscaler, "greedy": GreedyRebalancing}

@@ -1,0 +1,71 @@
+"""Vertices and their events on the way to another VM: who pauses, and for how long."""
+
+import numpy as np
+
+from eisim_env.cep.case import Case
+from eisim_env.cep.engine import routing, upheavals
+from eisim_env.cep.engine.assembly import slot_positions
+from eisim_env.cep.engine.lanes import LaneRunner
+from eisim_env.cep.engine.state import NONE, State
+from eisim_env.cep.flow_control import SAME_INSTANT_S
+from eisim_env.cep.vertices import Vertex, Window
+
+
+class Mover:
+    """For one change to one vertex, or to its replicas, at `now`."""
+
+    def __init__(self, state: State, lanes: LaneRunner, case: Case, vertex: Vertex, now: float) -> None:
+        self._state, self._lanes, self._case, self._now = state, lanes, case, now
+        self._is_window, self._state_bytes = isinstance(vertex, Window), getattr(vertex, "state_bytes", 0.0)
+
+    def move(self, index: int, vm: int, downtime_s: float) -> None:
+        self._pause(index, downtime_s + self._crossing_s(index, vm, 1.0, 1.0))
+        self._state.vertices["vm"][index] = vm
+
+    def start_replica(self, index: int, others: list[int], downtime_s: float) -> None:
+        """A window takes an equal share of the keys from each of the others."""
+        state, crossing_s, share = self._state, 0.0, 1 / (len(others) + 1)
+        state.vertices["paused_until"][index] = self._now
+        if self._is_window and others:
+            new, old = (state.windows[state.vertices["window"][each]] for each in (index, others[0]))
+            new["next_closing"] = old["next_closing"]
+            for other in others:
+                crossing_s = max(crossing_s, self._crossing_s(other, state.vertices["vm"][index], 0.0, share))
+                self._lanes.apply(upheavals.pass_keys, state, other, index, share)
+        self._pause(index, downtime_s + crossing_s)
+
+    def dissolve_replica(self, index: int, others: list[int]) -> None:
+        """The others take equal shares of all that it holds, and pause while those cross."""
+        state = self._state
+        for taken, other in enumerate(others):
+            share = 1 / (len(others) - taken)
+            if crossing_s := self._crossing_s(index, state.vertices["vm"][other], share, share):
+                self._pause(other, crossing_s)
+            self._lanes.apply(upheavals.pass_queues, state, index, other, share)
+            if self._is_window:
+                self._lanes.apply(upheavals.pass_keys, state, index, other, share)
+        routing.renew_credit(state, [index, *others])
+
+    def _pause(self, index: int, seconds: float) -> None:
+        row = self._state.vertices[index]
+        row["paused_until"] = max(row["paused_until"], self._now) + seconds - SAME_INSTANT_S
+
+    def _crossing_s(self, index: int, vm: int, queue_share: float, state_share: float) -> float:
+        """State is a message: it waits for the link, holds up what follows, and takes the link's delay."""
+        state = self._state
+        row, inputs = state.vertices[index], state.edges[state.edges["target"] == index]
+        (position,) = routing.link_between(self._case, [row["vm"]], [vm])
+        if position == NONE:
+            return 0.0
+        link = state.links[position]
+        size = inputs["inbox"]["length"] @ state.vertices["event_bytes"][inputs["source"]]
+        size += row["queue"]["length"] * row["event_bytes"]
+        seconds = queue_share * size * link["seconds_per_byte"]
+        if self._state_bytes:
+            held = np.sum(state.sets["count"][slot_positions(state.windows[row["window"]])])
+            sending_s = state_share * held * self._state_bytes * link["seconds_per_byte"]
+            if sending_s:
+                link["busy_until"] = max(link["busy_until"], self._now) + sending_s
+                seconds += link["busy_until"] - self._now
+            seconds += link["delay"] * (held > 0)
+        return float(seconds)

@@ -27,7 +27,7 @@ class ThresholdAutoscaler(Baseline):
 
     _game: ElasticGame
 
-    def __init__(self, env: Any, high: float = 0.9, low: float = 0.7) -> None:
+    def __init__(self, env: Any, high: float = 1.0, low: float = 1.0) -> None:
         super().__init__(env)
         self.high, self.low = high, low
 
@@ -62,7 +62,7 @@ class GreedyRebalancing(Baseline):
     _game: ElasticGame
 
     def __init__(
-        self, env: Any, max_load: float = 0.9, overload_weight: float = 10.0, least_gain: float = 0.01
+        self, env: Any, max_load: float = 1.0, overload_weight: float = 3.0, least_gain: float = 0.001
     ) -> None:
         super().__init__(env)
         self.max_load, self.overload_weight, self.least_gain = max_load, overload_weight, least_gain
@@ -70,11 +70,8 @@ class GreedyRebalancing(Baseline):
     def _choose(self) -> int:
         game, forecast = self._game, self._game.forecast
         busy, capacity, rents = forecast.busy_mips, game.figures.capacity_mips, game.meter.rents
-        unserved = np.maximum(busy - self.max_load * capacity, 0).sum(axis=1) / max(
-            busy.sum(axis=1).max(), 1e-9
-        )
-        overload = (
-            unserved + ~forecast.working.any(axis=1) + np.maximum(forecast.link_load - self.max_load, 0)
+        overload = forecast.shortfall(game.figures, self.max_load) + np.maximum(
+            forecast.link_load - self.max_load, 0
         )
         filled = np.where(game.snapshot.vm_pace > 0, np.sqrt(busy / capacity), 1)
         rent = forecast.in_use * (1 + filled) / 2 @ rents / (rents.sum() or 1)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.compiled import Record, inline, rarely
+from eisim_env.edge.peers.roles import book_peers_work
 from eisim_env.edge.records import LOCAL, NOWHERE, SUCCEEDED
 from eisim_env.edge.world import World
 
@@ -52,6 +53,7 @@ def book_end(world: World, task: Record) -> None:
         book = world.books[task.seller]
         on_time = task.outcome == SUCCEEDED
         world.devices[task.device].awaited -= 1
+        book_peers_work(world, task)
         book.ended += 1
         book.on_time += on_time
         if world.settings.pay_on_time:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from eisim_env.compiled import Record, inline, signed
 from eisim_env.edge.cores import free_cores
 from eisim_env.edge.records import NONE
+from eisim_env.edge.registry.cache import holds_container
 from eisim_env.edge.world import World
 from eisim_env.rules import NO_RULE, call_rule
 
@@ -64,4 +65,5 @@ def _load(world: World, task: Record, server: int, site: int, now_s: float) -> f
     candidate.mips = 1 / hardware.core_s_per_mi
     candidate.latency_s = world.routes[server, site].latency_s
     candidate.length_mi, candidate.server = task.length_mi, server
+    candidate.has_container = holds_container(world, server, task)
     return call_rule(settings.allocation_rule, candidate)

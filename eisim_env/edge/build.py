@@ -9,9 +9,12 @@ import numpy as np
 from eisim_env.compiled import Records, aligned, clear, copy_rows, inline
 from eisim_env.edge import records
 from eisim_env.edge.accounts import LATENCY_BINS
+from eisim_env.edge.clusters.records import build_clusters
 from eisim_env.edge.hardware import build_hardware, derive_rates
 from eisim_env.edge.infrastructure import Infrastructure, Map
+from eisim_env.edge.peers.records import build_peers
 from eisim_env.edge.records import CHOOSE_BY_RULE, CORE_BLOCK, FREE, NONE
+from eisim_env.edge.registry.records import build_registry
 from eisim_env.edge.routing import Graph
 from eisim_env.edge.sharing.alarms import EVENTS_PER_TASK
 from eisim_env.edge.sharing.building import add_rows, build_sharing, is_lean
@@ -29,7 +32,7 @@ _FIRST_ROWS = 64
 
 
 def ticks_in_a_slot(scenario: Scenario) -> int:
-    if not scenario.handover and scenario.radio == "private":
+    if not scenario.handover and scenario.radio == "private" and not scenario.peers:
         return 1
     return max(math.ceil(round(scenario.market.slot_s / scenario.mobility.update_interval_s, 9)), 1)
 
@@ -43,9 +46,14 @@ def build_world(
     cores = hardware["cores"][np.concatenate([plan.server_hardware, census.type])]
     padded_cores = int(_padded(cores.astype(np.int64)).sum())
     slot_s = scenario.market.slot_s
-    sharing: Any = None
+    optional: dict[str, Any] = dict.fromkeys(("sharing", "peers", "registry", "clusters"))
     if not is_lean(scenario, rules):
-        sharing = build_sharing(infrastructure, rules, paths_m, _FIRST_ROWS, padded_cores)
+        optional = {
+            "sharing": build_sharing(infrastructure, rules, paths_m, _FIRST_ROWS, padded_cores),
+            "peers": build_peers(scenario, paths_m),
+            "registry": build_registry(scenario, infrastructure.layout, census.application),
+            "clusters": build_clusters(scenario, infrastructure.layout),
+        }
     settings = Settings(
         first_device=np.uint32(len(plan.servers)),
         queued_links=scenario.links == "queued",
@@ -84,14 +92,14 @@ def build_world(
         first_member=plan.first_member.copy(),
         offers=np.zeros(_FIRST_ROWS, records.OFFER),
         first_offer=np.zeros(len(infrastructure.layout.site_names) + 2, np.uint32),
-        books=np.zeros(infrastructure.sellers + 1, records.BOOK),
+        books=np.zeros(infrastructure.sellers + 2, records.BOOK),
         site_demand_mi=np.zeros(len(infrastructure.layout.site_names) + 1),
         tally=np.zeros(1, records.TALLY),
         tiers=np.zeros(len(records.TIERS), records.TIER_TALLY),
         outcomes=np.zeros((len(records.TIERS), len(records.OUTCOMES)), np.int64),
         latency_counts=np.zeros(LATENCY_BINS, np.int64),
         log=np.zeros(1, records.TASK),
-        sharing=sharing,
+        **optional,
         option=np.zeros(1, records.OPTION),
         candidate=np.zeros(1, records.CANDIDATE),
         next_market=np.zeros((0, 2), np.int64),

@@ -10,6 +10,7 @@ from eisim_env.compiled import Record, inline, prefetch, rarely, signed
 from eisim_env.edge.cores import earliest_free_s, free_core, running_bits
 from eisim_env.edge.energy import is_alive
 from eisim_env.edge.events import schedule_machine
+from eisim_env.edge.peers.roles import peer_of
 from eisim_env.edge.records import (
     DEVICE_DEAD,
     GAVE_UP,
@@ -23,7 +24,7 @@ from eisim_env.edge.running import book_start, book_unrun, core_mi
 from eisim_env.edge.sharing.cpus import share_cores
 from eisim_env.edge.sharing.power import note_core
 from eisim_env.edge.sharing.queues import enter_heap, leave_heap, wake_machine
-from eisim_env.edge.sharing.switches import has_sharing, shares_cores
+from eisim_env.edge.sharing.switches import has_sharing, is_on_peer, shares_cores
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
 
@@ -77,6 +78,8 @@ def has_stopped(world: World, task: Record, now_s: float) -> bool:
     """Whether the task's server has gone down, or the device that runs it has died."""
     if task.tier == LOCAL:
         return not is_alive(world, task.device, now_s)
+    if is_on_peer(world, task):
+        return not is_alive(world, peer_of(world, task), now_s)
     return not world.machines[task.machine].is_up
 
 

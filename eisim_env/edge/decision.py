@@ -6,7 +6,7 @@ import numpy as np
 
 from eisim_env.compiled import Record, inline, rarely, signed, unsigned
 from eisim_env.edge.allocation import shortlist
-from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
+from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL, NONE
 from eisim_env.edge.sharing.cpus import note_backlog
 from eisim_env.edge.sharing.expectations import expected_radio_j, expected_sending_s
 from eisim_env.edge.sharing.switches import uses_radio
@@ -34,15 +34,11 @@ def choose(world: World, task: Record, site: int, battery_j: float) -> int:
     TOO_SOON says that the events before the task must be taken first.
     """
     device = world.devices[task.device]
-    estimate = _estimate(world, task, battery_j)
+    estimate = estimate_of(world, task, battery_j)
     can_run = estimate.local_j <= battery_j  # equation 6
     looks_anyway = device.choice != CHOOSE_BY_RULE or not (can_run and world.shortcuts.pruned_offers)
     if site >= 0 and (looks_anyway or _could_be_tempted(world, task, estimate)):
-        if uses_radio(world, task.device):
-            sizes, sender = (task.input_bits, task.output_bits), signed(task.device)
-            access_s = estimate.access_s + expected_sending_s(world, sender, sizes, 1.0, task.created_s)
-            radio_j = estimate.radio_j + expected_radio_j(world, sender, sizes, 1.0)
-            estimate = _Estimate(estimate.local_s, estimate.local_j, access_s, radio_j, battery_j)
+        estimate = with_radio(world, task, estimate)
         server = _server_for(world, task, site, estimate) if estimate.radio_j <= battery_j else CHOOSE_LOCAL
         if server != CHOOSE_LOCAL:
             return server
@@ -66,7 +62,7 @@ def _server_for(world: World, task: Record, site: int, estimate: _Estimate) -> i
 
 
 @inline
-def _estimate(world: World, task: Record, battery_j: float) -> _Estimate:
+def estimate_of(world: World, task: Record, battery_j: float) -> _Estimate:
     """A shared radio counts as free here, since its channel is worked out only for those who look further."""
     hardware = world.hardware[world.devices[task.device].hardware]
     note_backlog(world, signed(world.settings.first_device + task.device), task.created_s)
@@ -79,6 +75,16 @@ def _estimate(world: World, task: Record, battery_j: float) -> _Estimate:
         radio_j=task.input_bits * hardware.send_j_per_bit + task.output_bits * hardware.receive_j_per_bit,
         battery_j=battery_j,
     )
+
+
+@inline
+def with_radio(world: World, task: Record, estimate: _Estimate) -> _Estimate:
+    if not uses_radio(world, task.device):
+        return estimate
+    sizes, sender = (task.input_bits, task.output_bits), signed(task.device)
+    access_s = estimate.access_s + expected_sending_s(world, sender, sizes, 1.0, task.created_s)
+    radio_j = estimate.radio_j + expected_radio_j(world, sender, sizes, 1.0)
+    return _Estimate(estimate.local_s, estimate.local_j, access_s, radio_j, estimate.battery_j)
 
 
 @inline
@@ -134,11 +140,18 @@ def can_buy_from(world: World, device: Record, choice: int, site: int) -> bool:
 
 
 @inline
-def _choose_by_users_rule(world: World, task: Record, group: int, estimate: _Estimate) -> int:
+def describe_task(world: World, task: Record, battery_j: float) -> None:
+    """Fill in the fields of `world.option` that are the same for all its options."""
     device, option = world.devices[task.device], world.option[0]
     option.length_mi, option.deadline_s = task.length_mi, task.deadline_s
-    option.device, option.battery_j = task.device, estimate.battery_j
+    option.device, option.battery_j, option.peer = task.device, battery_j, NONE
     option.w_delay, option.w_energy, option.w_price = device.w_delay, device.w_energy, device.w_price
+
+
+@inline
+def _choose_by_users_rule(world: World, task: Record, group: int, estimate: _Estimate) -> int:
+    device, option = world.devices[task.device], world.option[0]
+    describe_task(world, task, estimate.battery_j)
     best, least = NOTHING_FEASIBLE, np.inf
     if estimate.local_j <= estimate.battery_j:
         option.delay_s, option.energy_j = estimate.local_s, estimate.local_j

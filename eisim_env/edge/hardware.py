@@ -21,7 +21,11 @@ def build_hardware(scenario: Scenario) -> Records:
     for row, kind in zip(rows, scenario.device_types, strict=True):
         if scenario.radio == "shared" and kind.connectivity != "ethernet":  # it pays for its time on air
             row["send_j_per_bit"] = row["receive_j_per_bit"] = 0
-    rows += [_hardware(kind) for kind in (*scenario.server_types, scenario.cloud) if kind]
+    for server in scenario.server_types:
+        rows.append(row := _hardware(server))
+        if scenario.registry:  # storage is then for the containers that it keeps, and not held by each task
+            row["storage_bits"] = np.inf
+    rows += [_hardware(scenario.cloud)] if scenario.cloud else []
     return np.concatenate(rows, dtype=HARDWARE)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.compiled import Records
+from eisim_env.edge.clusters.records import scheduled_regroupings
 from eisim_env.edge.hardware import BITS_PER_MEGABIT, J_PER_NJ
 from eisim_env.edge.outages import scheduled_changes
 from eisim_env.edge.records import NONE, SERVER
@@ -23,9 +24,12 @@ class Map(Struct):
     members: NDArray[np.uint32]
     first_member: NDArray[np.uint32]
     graph: Graph
+    nearest_server: NDArray[np.int64]
+    """For each site, the edge server with the least latency, and then the fewest hops."""
     nearest_seller: NDArray[np.int64]
-    """For each site, that of the edge server with the least latency, and then the fewest hops."""
     outages: Records
+    regroupings: Records
+    registry_site: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,7 @@ def build_infrastructure(scenario: Scenario) -> Infrastructure:
     graph = build_graph(sites, ends, links, server_site.copy())
     routes = graph.routes[: len(layout.server_site), : len(layout.site_names)]
     is_nearest = routes["latency_s"] == routes["latency_s"].min(axis=0)
+    nearest_server = np.where(is_nearest, routes["hops"], sites).argmin(axis=0)
     plan = Map(
         servers=servers,
         server_hardware=server_hardware,
@@ -71,8 +76,11 @@ def build_infrastructure(scenario: Scenario) -> Infrastructure:
         members=np.lexsort((is_member, layout.server_seller)).astype(np.uint32),
         first_member=np.cumsum([0, *np.bincount(layout.server_seller)], dtype=np.uint32),
         graph=graph,
-        nearest_seller=layout.server_seller[np.where(is_nearest, routes["hops"], sites).argmin(axis=0)],
+        nearest_server=nearest_server,
+        nearest_seller=layout.server_seller[nearest_server],
         outages=scheduled_changes(scenario, layout),
+        regroupings=scheduled_regroupings(scenario, layout),
+        registry_site=layout.registry_site or 0,
     )
     return Infrastructure(scenario, layout, plan)
 

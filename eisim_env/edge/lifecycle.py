@@ -27,6 +27,7 @@ from eisim_env.edge.records import (
     TO_SERVER,
     UPLOADING,
 )
+from eisim_env.edge.registry.fetching import look_up_container
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.transfers import (
     download_j,
@@ -93,6 +94,7 @@ def carry_on(world: World, task: Record, index: int, now_s: float) -> None:
         cut_short(world, task)
     if task.stage == TO_HEAD or task.stage == TO_SERVER:
         _travel_out(world, task, index, now_s)
+    look_up_container(world, task, index, now_s)
     if task.stage == AT_MACHINE:
         admit(world, task, index, now_s)
     is_on_server = task.stage == RUNNING and task.tier != LOCAL
@@ -148,6 +150,12 @@ def _is_done_locally(world: World, task: Record, now_s: float) -> bool:
 def _deliver(world: World, task: Record) -> None:
     if task.tier != LOCAL:
         reach_device(world, task, draw_for_download(world, task.device, download_j(world, task), task.due_s))
+    conclude(world, task)
+
+
+@inline
+def conclude(world: World, task: Record) -> None:
+    """The result has reached its device."""
     if is_alive(world, task.device, task.due_s):
         book_delivery(world, task)
         end_task(task, LATE if task.due_s - task.created_s > task.deadline_s else SUCCEEDED)

@@ -11,14 +11,17 @@ from eisim_env.edge.energy import charge_j, is_alive
 from eisim_env.edge.events import next_time, schedule_task, take_next
 from eisim_env.edge.horizon import move_horizon, notice_deaths
 from eisim_env.edge.lifecycle import carry_on, offload, refuse, run_locally
+from eisim_env.edge.peers.finding import prefers_peer
+from eisim_env.edge.peers.journey import carry_on_if_on_peer, send_to_peer
 from eisim_env.edge.prefetching import ahead_of_arrivals, ahead_of_events, ahead_of_pulses
 from eisim_env.edge.records import CHOOSE_LOCAL, ENDED, LATE, NONE, SUCCEEDED, WAITING
+from eisim_env.edge.registry.fetching import carry_download
 from eisim_env.edge.sharing.alarms import SERVE_QUEUE, lacks_room, take_alarm
 from eisim_env.edge.sharing.eviction import drop_if_late, watch_battery
 from eisim_env.edge.sharing.holding import await_next_step, clear_timeout, open_member
 from eisim_env.edge.sharing.settling import choose_silent_devices, settle, settle_all
 from eisim_env.edge.sharing.steering import hold_for_agent, pauses, place_if_new
-from eisim_env.edge.sharing.switches import has_sharing, is_steered
+from eisim_env.edge.sharing.switches import has_sharing, is_download, is_steered
 from eisim_env.edge.tasks import free_task, open_task, store_task
 from eisim_env.edge.transfers import site_of
 from eisim_env.edge.warming import warm_a_little
@@ -118,7 +121,9 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
         return
     book_creation(world, task, site)
     open_member(world, task, cursor.free_task)
-    if server == CHOOSE_LOCAL:
+    if prefers_peer(world, task, server, site, battery_j):
+        send_to_peer(world, task)
+    elif server == CHOOSE_LOCAL:
         run_locally(world, task, cursor.free_task)
         if task.stage == ENDED and operator < 0:
             book_end(world, task)
@@ -147,8 +152,11 @@ def _take_event(world: World, flow: Flow, now_s: float) -> None:
     task = world.tasks[index]
     prefetch(world.devices, task.device)
     prefetch(world.device_site, task.device)
+    if is_download(world, task):
+        carry_download(world, index, now_s)
+        return
     drop_if_late(world, task, index, now_s)
-    if not place_if_new(world, task, index, now_s):
+    if not (place_if_new(world, task, index, now_s) or carry_on_if_on_peer(world, task, index, now_s)):
         carry_on(world, task, index, now_s)
     if task.stage == ENDED and (task.operator < 0 or task.due_s <= now_s):
         book_end(world, task)

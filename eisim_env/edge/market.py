@@ -117,6 +117,17 @@ def begin_market(world: World, ledger: Ledger, plan: Map, terms: Terms) -> None:
     copy_rows(ledger.nearest_seller, plan.nearest_seller)
     world.cursor[0].per_reference_price = 1 / (numbers.reference_price * numbers.price_level)
     sellers[-1].price = numbers.cloud_price * numbers.price_level
+    add_up_sellers(world, ledger)
+    update_availability(world)
+    close_slot(world, ledger, 0.0)
+
+
+@inline
+def add_up_sellers(world: World, ledger: Ledger) -> None:
+    """From the servers that each has now."""
+    sellers = ledger.sellers
+    for index in range(len(sellers)):
+        sellers[index].servers = sellers[index].cores = sellers[index].mips = sellers[index].j_per_mi = 0.0
     for index in range(len(world.servers)):
         seller, hardware = (
             sellers[world.servers[index].seller],
@@ -129,8 +140,6 @@ def begin_market(world: World, ledger: Ledger, plan: Map, terms: Terms) -> None:
     for index in range(len(sellers) - 1):
         sellers[index].j_per_mi /= sellers[index].mips
     _rank_speeds(world, ledger)
-    update_availability(world)
-    close_slot(world, ledger, 0.0)
 
 
 @inline
@@ -207,20 +216,29 @@ def publish(world: World, ledger: Ledger) -> None:
             world.servers[world.members[world.first_member[seller]]].queue_s = _cluster_queue_s(world, seller)
 
 
+@inline
+def usage_of(world: World, seller: int, time_s: float) -> tuple[float, float, float]:
+    """The idle energy, the busy energy and the work of its servers, from the episode's start."""
+    idle_j = busy_j = work_mi = 0.0
+    for member in members_of(world.first_member, seller):
+        machine = world.machines[world.members[member]]
+        hardware = world.hardware[machine.hardware]
+        own_mi = done_mi(world, signed(world.members[member]), time_s)
+        idle_j += hardware.idle_w * up_s(machine, time_s)
+        busy_j += hardware.busy_j_per_mi * own_mi
+        work_mi += own_mi
+    return idle_j, busy_j, work_mi
+
+
 @subroutine
 def close_slot(world: World, ledger: Ledger, end_s: float) -> None:
     sellers, figures, nearest_seller = ledger.sellers, ledger.figures, ledger.nearest_seller
     clear(figures)
     for index in range(len(figures)):
         seller, book, slot = sellers[index], world.books[index], figures[index]
-        idle_j = busy_j = work_mi = 0.0
+        idle_j, busy_j, work_mi = usage_of(world, index, end_s)
         for member in members_of(world.first_member, index):
             machine = world.machines[world.members[member]]
-            hardware = world.hardware[machine.hardware]
-            own_mi = done_mi(world, signed(world.members[member]), end_s)
-            idle_j += hardware.idle_w * up_s(machine, end_s)
-            busy_j += hardware.busy_j_per_mi * own_mi
-            work_mi += own_mi
             slot.waiting_tasks += machine.waiting
             slot.servers_up += machine.is_up
         # Equations 1 and 2 charge for the work ordered, as if unlike servers shared it by their capacity.
@@ -236,7 +254,7 @@ def close_slot(world: World, ledger: Ledger, end_s: float) -> None:
         seller.idle_j, seller.busy_j, seller.done_mi = idle_j, busy_j, work_mi
         seller.profit += slot.profit
     for index in range(len(sellers)):
-        _carry_over(world.books[index], sellers[index].total)
+        _carry_over(world.books[index if index < len(figures) else NONE], sellers[index].total)
     for site in range(len(nearest_seller)):
         figures[nearest_seller[site]].demand_mi += world.site_demand_mi[site]
     world.site_demand_mi[:] = 0

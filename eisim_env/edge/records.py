@@ -11,9 +11,11 @@ NONE = -1
 FREE, NEW, UPLOADING, TO_HEAD, TO_SERVER, AT_MACHINE, WAITING, RUNNING, RETURNING, DELIVERING, ENDED = range(
     11
 )
+# Off that path: it waits for a container, or is on its way to or from a peer. A row may also be a download.
+COLD, TO_PEER, FROM_PEER, DOWNLOAD = range(11, 15)
 # Where it was placed.
-TIERS = ("local", "edge", "cloud", "nowhere")
-LOCAL, EDGE, CLOUD, NOWHERE = range(len(TIERS))
+TIERS = ("local", "edge", "cloud", "nowhere", "peer")
+LOCAL, EDGE, CLOUD, NOWHERE, PEER = range(len(TIERS))
 # How it ended.
 OUTCOMES = ("succeeded", "deadline", "resources", "device_dead", "mobility", "network", "server", "gave_up")
 SUCCEEDED, LATE, NO_RESOURCES, DEVICE_DEAD, OUT_OF_RANGE, LOST_IN_NETWORK, SERVER_DOWN, GAVE_UP = range(
@@ -21,6 +23,8 @@ SUCCEEDED, LATE, NO_RESOURCES, DEVICE_DEAD, OUT_OF_RANGE, LOST_IN_NETWORK, SERVE
 )
 # What a device does with its tasks, unless it names a server.
 CHOOSE_LOCAL, CHOOSE_BY_RULE = -1, -2
+# In place of a seller or a server.
+PEERS = -2
 
 # Two cache lines.
 TASK = record(
@@ -124,7 +128,8 @@ SERVER = record(
 # An offer as it looks from one site.
 OFFER = record(price="f8", delay_s="f8", s_per_mi="f8", server="u4")
 
-# A seller's figures for the slot under way. The last row is the cloud's.
+# A seller's figures for the slot under way. The last row is the cloud's. The one before it is the peers',
+# for the whole episode.
 BOOK = record(offloaded_tasks="f8", offloaded_mi="f8", revenue="f8", ended="f8", on_time="f8")
 
 TIER_TALLY = record(
@@ -187,6 +192,7 @@ OPTION = record(
     w_price="f8",
     device="i8",
     server="i8",
+    peer="i8",
 )
 CANDIDATE = record(
     waiting_tasks="i8",
@@ -197,4 +203,5 @@ CANDIDATE = record(
     latency_s="f8",
     length_mi="f8",
     server="i8",
+    has_container="?",
 )

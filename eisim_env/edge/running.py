@@ -2,9 +2,10 @@
 
 from eisim_env.compiled import Record, inline
 from eisim_env.edge.energy import commit
+from eisim_env.edge.peers.roles import peer_core_w, peer_of
 from eisim_env.edge.records import LOCAL, RUNNING
 from eisim_env.edge.sharing.power import frequency_share
-from eisim_env.edge.sharing.switches import has_sharing
+from eisim_env.edge.sharing.switches import has_sharing, is_on_peer
 from eisim_env.edge.world import World
 
 
@@ -29,6 +30,8 @@ def book_start(world: World, machine: Record, task: Record, index: int) -> None:
         if has_sharing(world):  # the energy of a cycle goes with the square of the frequency
             task.energy_j *= frequency_share(world, task, index) ** 2
         commit(world.devices[task.device], task.energy_j)
+    elif is_on_peer(world, task):
+        commit(world.devices[peer_of(world, task)], task.execution_s * peer_core_w(world, task))
 
 
 @inline
@@ -49,3 +52,5 @@ def give_back(world: World, task: Record, unrun_s: float) -> None:
     if machine.is_up:
         machine.started_mi -= unrun_s * world.hardware[machine.hardware].mips
         commit(world.devices[task.device], task.energy_j - committed_j)
+        if is_on_peer(world, task):
+            commit(world.devices[peer_of(world, task)], -unrun_s * peer_core_w(world, task))

@@ -10,6 +10,7 @@ import numpy as np
 
 from eisim_env.compiled import Record, Records, inline
 from eisim_env.edge.energy import charge_j
+from eisim_env.edge.peers.roles import has_peers, offers_cores, peer_link_j_per_bit
 from eisim_env.edge.sharing.building import STEERING, is_lean
 from eisim_env.edge.sharing.power import most_radio_w
 from eisim_env.edge.sharing.switches import is_steered
@@ -58,7 +59,12 @@ def look_ahead(world: World, arrivals: Records) -> None:
     for index in range(len(world.devices)):
         device, outlook = world.devices[index], world.outlooks[index]
         device.outlasts_slot = charge_j(world, index, cursor.slot_end_s) > 2 * _most_needed_j(world, index)
-        if is_steered(world, index):  # tasks of earlier slots may still wait for their agent
+        # Tasks of earlier slots may still wait for an agent. A peer's work and a query's data have no bound.
+        if (
+            is_steered(world, index)
+            or offers_cores(world, index)
+            or (has_peers(world) and outlook.query_tasks > 0)
+        ):
             device.outlasts_slot = world.hardware[device.hardware].battery_j == np.inf
         cursor.has_weak_devices |= not device.outlasts_slot
         outlook.length_mi = outlook.bits = 0.0
@@ -103,9 +109,9 @@ def may_end_locally_ahead(world: World, task: Record) -> bool:
 
 @inline
 def may_settle_late(world: World, device: int) -> bool:
-    """Nothing but its own decisions, its battery and its query depends on a device's shared cores."""
+    """Only its own decisions, its battery, its query and its peers depend on a device's shared cores."""
     is_alone = world.devices[device].outlasts_slot & (world.outlooks[device].query_tasks == 0)
-    return world.shortcuts.completions_ahead & is_alone
+    return world.shortcuts.completions_ahead & is_alone & (not offers_cores(world, device))
 
 
 @inline
@@ -137,5 +143,5 @@ def _most_needed_j(world: World, index: int) -> float:
     busy_s = length_mi * hardware.machine_s_per_mi + (outlook.query_tasks > 0) * slot_s
     bits = outlook.bits + device.awaited * world.tally[0].largest_output_bits
     bits += outlook.query_tasks * slot_s / hardware.s_per_bit
-    radio_j = bits * max(hardware.send_j_per_bit, hardware.receive_j_per_bit)
+    radio_j = bits * (max(hardware.send_j_per_bit, hardware.receive_j_per_bit) + peer_link_j_per_bit(world))
     return busy_s * hardware.max_w + radio_j + slot_s * most_radio_w(world, index)

@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 from eisim_env.compiled import Records
 from eisim_env.edge import records
 from eisim_env.edge.build import build_world, lengthened, make_room, ticks_in_a_slot
+from eisim_env.edge.clusters.asking import ClusterRule, ClusterView, checked_sellers
 from eisim_env.edge.coverage import Coverage
 from eisim_env.edge.family import Variant, family_of
 from eisim_env.edge.infrastructure import Infrastructure
 from eisim_env.edge.market import Market, SlotFigures
 from eisim_env.edge.mobility import MobilityModel, build_town
 from eisim_env.edge.outages import build_outages, set_power
+from eisim_env.edge.registry.records import CONTAINER
 from eisim_env.edge.routing import working_copy
 from eisim_env.edge.sharing.building import STEERING
 from eisim_env.edge.sharing.records import PATH, WAITER
@@ -39,7 +41,9 @@ _RULES = {
     "allocation_rule": records.CANDIDATE,
     "queue_rule": WAITER,
     "channel_model": PATH,
+    "eviction_rule": CONTAINER,
 }
+_ROLES = (*_RULES, "cluster_rule")
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,8 @@ class Parts:
     allocation_rule: Rule | None = None
     queue_rule: Rule | None = None
     channel_model: Rule | None = None
+    eviction_rule: Rule | None = None
+    cluster_rule: ClusterRule | None = None
 
     def __post_init__(self) -> None:
         for role, part in vars(self).items():
@@ -83,7 +89,8 @@ class Simulation:
         is_steered: bool = False,
     ) -> None:
         self._given, self.family, self._parts = scenario, family_of(scenario), parts or Parts()
-        self._roles = {*self._parts.compiled_rules, *[STEERING] * is_steered}
+        self._roles = {role for role, part in vars(self._parts).items() if part and role in _ROLES}
+        self._roles |= {*[STEERING] * is_steered}
         self._variant: Variant | None = None
         self.restart(secrets.randbits(128) if seed is None else seed)
 
@@ -107,7 +114,9 @@ class Simulation:
             self.workload.source = parts.task_source(
                 self.scenario, self.population, generator(seed, WORKLOAD, TASKS)
             )
-        self._mobility = None
+        self._mobility, self._regrouped_slot = None, -1
+        self.readings: list[Any] = []
+        """What pictures have noted of this episode, for their charts."""
         if parts.mobility_model:
             self._mobility = parts.mobility_model(self.scenario, self.population, generator(seed, MOBILITY))
 
@@ -148,9 +157,31 @@ class Simulation:
         """Of the route from each site to each server, as links now stand; infinite where there is none."""
         return self.state.graph.latency_s
 
+    @property
+    def can_regroup(self) -> bool:
+        return self._given.topology == "hybrid" and bool(self._given.reclustering or self._parts.cluster_rule)
+
+    @property
+    def server_sellers(self) -> NDArray[np.int64]:
+        """The seller of each edge server, as clusters now stand."""
+        return self.world.servers["seller"][: self.infrastructure.edge_servers].astype(np.int64)
+
+    @property
+    def heads(self) -> NDArray[np.int64]:
+        """The server that now heads each seller's cluster."""
+        return self.world.members[self.world.first_member[:-1]].astype(np.int64)
+
+    @property
+    def is_present(self) -> NDArray[np.bool_]:
+        """Which devices were in the area in the last slot."""
+        if self.world.is_whole:
+            return self.state.sources.presence.is_present.copy()
+        return np.ones(len(self.world.devices), bool)
+
     def announce(self, prices: ArrayLike) -> Records:
         """Publish the coming slot's offers ahead of `advance`, and return them as `records.SERVER` rows."""
         self._set_prices(prices)
+        self._ask_cluster_rule()
         announce_offers(self.state)
         return self.world.servers.copy()
 
@@ -176,7 +207,9 @@ class Simulation:
         return self.market.figures
 
     def ask_parts(self) -> None:
-        """Before a slot, get the paths and the tasks that a user's Python gives."""
+        """Before a slot, get the clusters, the paths and the tasks that a user's Python gives."""
+        if self._parts.cluster_rule:
+            self._ask_cluster_rule()
         if self._mobility is not None or self.workload.source is not None:
             positions_m, end_s = self._coming_paths_m()[:, -1], (self.slot + 1) * self.world.settings.slot_s
             self.workload.ask_source(self.time_s, end_s, positions_m)
@@ -203,7 +236,7 @@ class Simulation:
     def tasks_in_flight(self, *, logged_only: bool = False) -> Records:
         """In order of creation. A running task has the time and energy of the part that has run."""
         tasks = self.world.tasks
-        rows = np.flatnonzero(tasks["stage"] != records.FREE)
+        rows = np.flatnonzero((tasks["stage"] != records.FREE) & (tasks["stage"] != records.DOWNLOAD))
         if logged_only:
             rows = rows[self.world.devices["is_logged"][tasks["device"][rows]]]
         rows = rows[tasks["number"][rows].argsort()]
@@ -260,6 +293,26 @@ class Simulation:
         if not (min(listed := checked.tolist()) >= 0 and sum(listed) < np.inf):
             raise InputError(f"price: must be a finite number, 0 or more; got {checked.tolist()}")
         return checked if len(checked) == sellers else checked.repeat(sellers)
+
+    def _ask_cluster_rule(self) -> None:
+        """Once for each slot."""
+        rule, world, servers = self._parts.cluster_rule, self.world, self.infrastructure.edge_servers
+        if rule is None or not world.settings.heads_allocate or self._regrouped_slot == self.slot:
+            return
+        sellers, machines = self.server_sellers, world.machines[:servers]
+        view = ClusterView(
+            time_s=self.time_s,
+            seller=sellers,
+            is_head=np.isin(np.arange(servers), self.heads),
+            is_up=machines["is_up"].copy(),
+            waiting_tasks=machines["waiting"].astype(np.int64),
+            load=self.market.figures.load[sellers],
+            latency_s=self.latency_s[world.servers["site"][:servers], :servers],
+        )
+        if (answer := rule(view)) is not None:
+            world.clusters.asked[:] = checked_sellers(answer, servers, self.infrastructure.sellers)
+            world.clusters.cursor["is_asked"] = True
+        self._regrouped_slot = self.slot
 
     def _set_prices(self, prices: ArrayLike) -> None:
         self.state.ledger.sellers["price"][:-1] = self.checked_prices(prices)
@@ -319,5 +372,7 @@ class Simulation:
         for role, rule in self._parts.compiled_rules.items():
             if role in world.settings.fields():
                 world.rebind(settings=world.settings.replace(**{role: rule.address}))
+            elif world.is_whole and role in world.registry.fields():
+                world.registry.rebind(**{role: rule.address})
             elif world.is_whole:
                 world.sharing.rebind(disciplines=world.sharing.disciplines.replace(**{role: rule.address}))

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import brief_kernel, inline, linked_kernel, subroutine
+from eisim_env.compiled import brief_kernel, inline, linked_kernel, optional, subroutine
+from eisim_env.edge.clusters.regrouping import regroup, replace_heads
 from eisim_env.edge.cores import restart_machine, stop_machine
 from eisim_env.edge.coverage import attach
 from eisim_env.edge.events import open_slot
@@ -13,14 +14,18 @@ from eisim_env.edge.loop import run_to_horizon
 from eisim_env.edge.market import close_slot, post_offers, publish, update_availability
 from eisim_env.edge.mobility import walk
 from eisim_env.edge.outages import next_change_s, take_change
+from eisim_env.edge.peers.finding import list_peers
 from eisim_env.edge.records import NONE
+from eisim_env.edge.registry.cache import forget_lookups
 from eisim_env.edge.routing import switch_link
 from eisim_env.edge.sharing.cpus import note_backlogs
 from eisim_env.edge.sharing.radio import next_tick_s
 from eisim_env.edge.sharing.switches import shares_radio
 from eisim_env.edge.state import CLOSED, DRAWING, LISTING, RUNNING, State
 from eisim_env.edge.warming import warm_the_rest
-from eisim_env.workloads.mix import draw_slot
+from eisim_env.edge.world import World
+from eisim_env.workloads.mix import Sources, draw_slot
+from eisim_env.workloads.presence import hide_sites, restore_sites
 
 DONE, NEEDS_ROOM = 0, 1
 
@@ -38,6 +43,7 @@ def run_slot(state: State) -> int:
         if not draw_slot(sources, start_s, end_s, state.positions_m):
             return NEEDS_ROOM
         open_slot(world, start_s, end_s)
+        _open_optional_parts(world, sources)
         clock.phase, clock.now_s, state.flow.cursor[0].next_pulse = LISTING, start_s, 0
     arrivals = sources.arrivals[: sources.cursor[0].arrivals]
     pulses = sources.timers.pulses[: sources.cursor[0].pulses]
@@ -85,6 +91,7 @@ def time_s(state: State) -> Any:
 @inline
 def _publish(state: State) -> None:
     _apply_outages(state, time_s(state))
+    regroup(state.world, state.ledger, time_s(state))
     publish(state.world, state.ledger)
 
 
@@ -103,6 +110,7 @@ def _move_devices(state: State) -> None:
     _plan_paths(state)
     state.clock[0].has_paths = False
     paths_m, last = state.paths_m, len(state.ticks_s) - 1
+    _restore_sites(state.world, state.sources)
     if state.hands_over:
         attach(state.coverage, paths_m, state.positions_m, state.world.device_site)
     for device in range(len(paths_m)):
@@ -110,6 +118,18 @@ def _move_devices(state: State) -> None:
             paths_m[device, last, 0],
             paths_m[device, last, 1],
         )
+
+
+@optional
+def _open_optional_parts(world: World, sources: Sources) -> None:
+    hide_sites(sources.presence, world.device_site)
+    list_peers(world, sources.presence.is_present)
+    forget_lookups(world)
+
+
+@optional
+def _restore_sites(world: World, sources: Sources) -> None:
+    restore_sites(sources.presence, world.device_site)
 
 
 @subroutine
@@ -123,6 +143,7 @@ def _apply_outages(state: State, now_s: float) -> bool:
                 restart_machine(world.machines[part - outages.links], now_s)
             else:
                 stop_machine(world, part - outages.links, now_s)
+            replace_heads(world)
             has_changed |= update_availability(world)
         elif part != NONE:
             switch_link(state.graph, part, is_up)

@@ -2,11 +2,14 @@
 
 from eisim_env.compiled import Records, brief_kernel, clear, copy_rows, inline, record
 from eisim_env.edge.build import begin_world
+from eisim_env.edge.clusters.regrouping import begin_clusters
 from eisim_env.edge.coverage import Coverage, attach
 from eisim_env.edge.infrastructure import Map
 from eisim_env.edge.market import Ledger, begin_market
 from eisim_env.edge.mobility import Town, begin_walks
 from eisim_env.edge.outages import Outages, begin_outages
+from eisim_env.edge.peers.roles import begin_peers
+from eisim_env.edge.registry.cache import begin_registry
 from eisim_env.edge.routing import Graph, restore_graph
 from eisim_env.edge.sharing.building import begin_sharing
 from eisim_env.edge.world import World
@@ -59,6 +62,9 @@ def begin_episode(state: State, plan: Map, seed: Seed) -> None:
     restore_graph(state.graph, plan.graph, state.shares_routes)
     begin_world(world, plan, census, state.sources.instances)
     begin_sharing(world, seed)
+    begin_peers(world, state.terms.numbers[0].price_level)
+    begin_registry(world, plan.registry_site)
+    begin_clusters(world, plan)
     begin_market(world, state.ledger, plan, state.terms)
     copy_rows(state.positions_m, census.positions_m)
     for device in range(len(state.paths_m)):

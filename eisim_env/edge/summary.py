@@ -7,7 +7,19 @@ import numpy as np
 from eisim_env.compiled import Records
 from eisim_env.edge.accounts import latency_bin_edges_s
 from eisim_env.edge.hardware import J_PER_WH
-from eisim_env.edge.records import CLOUD, EDGE, LATE, LOCAL, OUTCOMES, RUNNING, SUCCEEDED
+from eisim_env.edge.records import (
+    CLOUD,
+    EDGE,
+    LATE,
+    LOCAL,
+    OUT_OF_RANGE,
+    OUTCOMES,
+    PEER,
+    PEERS,
+    RUNNING,
+    SERVER_DOWN,
+    SUCCEEDED,
+)
 from eisim_env.edge.simulation import Simulation
 from eisim_env.workloads.arrivals import BITS_PER_MB
 
@@ -25,6 +37,11 @@ def summarize(simulation: Simulation) -> dict[str, Any]:
         **_machines(simulation),
         **_network(simulation),
         **_money(simulation),
+        **{
+            name: value
+            for part in (_peers, _registry, _presence, _clusters)
+            for name, value in part(simulation).items()
+        },
         "end_clock_s": simulation.time_s,
         **({"queries": queries} if queries else {}),
         **({"drawn": dict(simulation.drawn)} if simulation.drawn else {}),
@@ -113,7 +130,8 @@ def _network(simulation: Simulation) -> dict[str, Any]:
 def _money(simulation: Simulation) -> dict[str, Any]:
     market, layout = simulation.market, simulation.infrastructure.layout
     books = market.totals
-    sellers, cloud = books[:-1], books[-1]
+    sellers, cloud, heads = books[:-1], books[-1], simulation.heads
+    spending = books["revenue"].sum() + simulation.world.books["revenue"][PEERS]
     return {
         "offloaded_mi_total": float(sellers["offloaded_mi"].sum()),
         "local_mi_total": float(simulation.world.tally["local_mi"][0]),
@@ -121,7 +139,7 @@ def _money(simulation: Simulation) -> dict[str, Any]:
         "total_revenue": float(sellers["revenue"].sum()),
         "total_profit": float(market.total_profit.sum()),
         "cloud_revenue": float(cloud["revenue"]),
-        "spending_per_device": float(books["revenue"].sum() / len(simulation.population)),
+        "spending_per_device": float(spending / len(simulation.population)),
         "sellers": {
             name: {
                 "profit": float(market.total_profit[index]),
@@ -130,9 +148,55 @@ def _money(simulation: Simulation) -> dict[str, Any]:
                 "offloaded_tasks": int(book["offloaded_tasks"]),
                 "on_time_pct": 100 * _ratio(book["on_time"], book["ended"]),
                 "cluster_size": int(market.server_count[index]),
-                "head": layout.server_names[layout.seller_head[index]],
+                "head": layout.server_names[heads[index]],
                 "provider": int(layout.seller_provider[index]),
             }
             for index, (name, book) in enumerate(zip(seller_names(len(sellers)), sellers, strict=True))
         },
     }
+
+
+def _peers(simulation: Simulation) -> dict[str, Any]:
+    if not simulation.scenario.peers:
+        return {}
+    world = simulation.world
+    book, peers, outcomes = world.books[PEERS], world.peers, world.outcomes[PEER]
+    return {
+        "tasks_peer": int(book["offloaded_tasks"]),
+        "peer_success_pct": 100 * _ratio(book["on_time"], book["ended"]),
+        "lost_to_peers": int(outcomes[OUT_OF_RANGE] + outcomes[SERVER_DOWN]),
+        "peer_mi_total": float(book["offloaded_mi"]),
+        "peer_revenue": float(book["revenue"]),
+        "peer_energy_wh": float((peers.cursor["work_j"][0] + peers.devices["transfers_j"].sum()) / J_PER_WH),
+    }
+
+
+def _registry(simulation: Simulation) -> dict[str, Any]:
+    if not simulation.scenario.registry:
+        return {}
+    tally = simulation.world.registry.tally[0]
+    return {
+        **{f"container_{name}": int(tally[name]) for name in ("hits", "misses", "evictions")},
+        "cold_starts": int(tally["cold_starts"]),
+        "container_hit_pct": 100 * _ratio(tally["hits"], tally["hits"] + tally["cold_starts"]),
+        "mean_cold_start_s": _ratio(tally["waited_s"], tally["warmed"]),
+        "container_traffic_mb": float(tally["downloaded_bits"] / BITS_PER_MB),
+    }
+
+
+def _presence(simulation: Simulation) -> dict[str, Any]:
+    if not simulation.scenario.presence:
+        return {}
+    cursor = simulation.state.sources.presence.cursor[0]
+    return {
+        "mean_devices_present": _ratio(cursor["device_slots"], simulation.slot),
+        "device_arrivals": int(cursor["arrivals"]),
+        "device_departures": int(cursor["departures"]),
+    }
+
+
+def _clusters(simulation: Simulation) -> dict[str, Any]:
+    if not simulation.can_regroup:
+        return {}
+    cursor = simulation.world.clusters.cursor[0]
+    return {"servers_regrouped": int(cursor["moves"]), "heads_replaced": int(cursor["new_heads"])}

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.compiled import Records
-from eisim_env.edge.records import EDGE, ENDED, LOCAL, OUTCOMES, TIERS
+from eisim_env.edge.records import EDGE, ENDED, LOCAL, NONE, OUTCOMES, PEER, TIERS
 from eisim_env.edge.simulation import Simulation
 from eisim_env.workloads.arrivals import BITS_PER_KB
 
@@ -17,6 +17,7 @@ def task_columns(simulation: Simulation, tasks: Records) -> dict[str, NDArray[An
     unknown = np.where(has_ended, 0.0, np.nan)
     delay_s = tasks["due_s"] - tasks["created_s"] + unknown
     servers = np.array([*simulation.infrastructure.layout.server_names, ""])
+    peers = tasks["machine"].astype(int) - int(simulation.world.settings.first_device)
     return {
         "time_s": tasks["created_s"],
         "device": tasks["device"].astype(int),
@@ -26,8 +27,9 @@ def task_columns(simulation: Simulation, tasks: Records) -> dict[str, NDArray[An
         "deadline_s": tasks["deadline_s"],
         "container_kb": tasks["container_bits"] / BITS_PER_KB,
         "placed": np.array(TIERS)[tasks["tier"]],
-        "seller": tasks["seller"],
+        "seller": np.maximum(tasks["seller"], NONE),
         "server": servers[np.where(at_edge, tasks["machine"].astype(int), -1)],
+        **({"peer": np.where(tasks["tier"] == PEER, peers, NONE)} if simulation.scenario.peers else {}),
         "price": tasks["price"],
         "outcome": np.where(has_ended, np.array(OUTCOMES)[tasks["outcome"]], "in_flight"),
         "delay_s": delay_s,

@@ -22,7 +22,14 @@ from eisim_env.edge.records import (
 from eisim_env.edge.sharing.links import access_place, link_place, share_link
 from eisim_env.edge.sharing.radio import current_tick, transmit
 from eisim_env.edge.sharing.records import DOWN, UP
-from eisim_env.edge.sharing.switches import dropped_at_s, has_sharing, shares_links, shares_radio, uses_radio
+from eisim_env.edge.sharing.switches import (
+    dropped_at_s,
+    has_sharing,
+    is_download,
+    shares_links,
+    shares_radio,
+    uses_radio,
+)
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
 
@@ -30,10 +37,15 @@ from eisim_env.edge.world import World
 @inline
 def site_of(world: World, device: int, time_s: float) -> int:
     """The device's access point at a time in the slot under way; NONE while it is out of range."""
+    return world.device_site[device, tick_of(world, time_s)]
+
+
+@inline
+def tick_of(world: World, time_s: float) -> np.uint64:
     tick = int((time_s - world.cursor[0].slot_start_s) * world.settings.ticks_per_s)
     if shares_radio(world):
         tick = current_tick(world)
-    return world.device_site[device, np.uint64(min(tick, world.device_site.shape[1] - 1))]
+    return np.uint64(min(tick, world.device_site.shape[1] - 1))
 
 
 @inline
@@ -183,7 +195,9 @@ def _take_link(world: World, task: Record, index: int, bits: float, link_index: 
 def _wait_for_link(world: World, task: Record, bits: float, link: Record, free_s: float) -> float:
     """Queue behind what the link holds, or be dropped. Returns when the link is next free."""
     wait_s = max(free_s - task.due_s, 0.0)
-    if (wait_s > 0) & (wait_s > (world.settings.buffer_bits - bits) * link.s_per_bit):
+    if (wait_s > 0) & (wait_s > (world.settings.buffer_bits - bits) * link.s_per_bit) and not is_download(
+        world, task
+    ):
         end_task(task, LOST_IN_NETWORK)
         return free_s
     task.due_s += wait_s

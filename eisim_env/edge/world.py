@@ -4,6 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.compiled import Records
+from eisim_env.edge.clusters.records import Clusters
+from eisim_env.edge.peers.records import Peers
+from eisim_env.edge.registry.records import Registry
 from eisim_env.edge.sharing.records import Sharing
 from eisim_env.structs import Struct
 
@@ -78,7 +81,10 @@ class World(Struct):
     latency_counts: NDArray[np.int64]
     log: Records
     sharing: Sharing
-    """None in the lean simulator."""
+    """None in the lean simulator, as are the next three."""
+    peers: Peers
+    registry: Registry
+    clusters: Clusters
     option: Records
     candidate: Records
     next_market: NDArray[np.int64]

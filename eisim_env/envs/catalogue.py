@@ -81,7 +81,7 @@ def parallel_env(
     `next_task`, `placement`, `placement_v1` or your own. `overrides` are keys of the scenario and the
     game's keywords. Those of pricing replace parts of the model: `observation_fn` (with `observation_space`),
     `reward_fn`, `task_source`, `mobility_model`, `offloading_rule`, `allocation_rule`, `queue_rule`,
-    `channel_model`.
+    `channel_model`, `eviction_rule`, `cluster_rule`.
     """
     (built,) = make_games(source_or_scenario, 1, game=game, max_cycles=max_cycles, **overrides)
     return view_of(built, render_mode, mask_in_infos=mask_in_infos)

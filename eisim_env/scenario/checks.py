@@ -8,6 +8,7 @@ import numpy as np
 
 from eisim_env.cep import graph
 from eisim_env.errors import InputError
+from eisim_env.scenario.extra_checks import check_extras
 from eisim_env.scenario.keys.limits import (
     MAX_CORES,
     MAX_EVENT_SETS,
@@ -40,6 +41,7 @@ def check_scenario(scenario: ScenarioKeys) -> None:
     layout = build_layout(scenario)
     _check_outages(scenario, layout)
     check_sharing(scenario, len(layout.server_site))
+    check_extras(scenario, layout)
     for index, home in enumerate(scenario.neighbourhoods):
         if (home.server or 0) >= (count := len(layout.server_site)):
             raise InputError(

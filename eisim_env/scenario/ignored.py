@@ -11,6 +11,7 @@ import numpy as np
 from eisim_env.cep import Edge, Query
 from eisim_env.cep.ignored import query_rules
 from eisim_env.errors import InputError
+from eisim_env.scenario.ignored_extras import EXTRA_RULES
 from eisim_env.scenario.ignored_sharing import SHARING_RULES, channel_changes
 from eisim_env.scenario.keys.hardware import DeviceType, Hardware
 from eisim_env.scenario.keys.market import Market
@@ -149,6 +150,7 @@ class _Run:
         return (
             self.scenario.handover
             or self.scenario.radio == "shared"
+            or bool(self.scenario.peers)
             or self.has("task_source")
             or any(each and each.radius_m for each in crowds)
         )
@@ -173,6 +175,13 @@ class _Run:
     def observes_profit(self, *, normalized: bool) -> bool:
         is_shown = "profit" in self.observation.features and not self.has("observation_fn")
         return is_shown and self.observation.normalize == normalized
+
+    def nobody_pays(self, key: str) -> bool:
+        """Whether the cloud's price, or the peers', is beyond every device."""
+        posted, limit = getattr(self.scenario, key), self.scenario.market.willingness_to_pay
+        most = max((home.willingness for home in self.scenario.neighbourhoods), default=1)
+        is_fixed = not any(map(self.draws, (f"{key}.price", "market.willingness_to_pay", "neighbourhoods")))
+        return bool(posted and limit and is_fixed and posted.price > limit.max * most)
 
     @property
     def offers(self) -> int:
@@ -206,13 +215,6 @@ def _is_fused_at(end: str, run: _Run, vertex: Entry) -> bool:
     )
 
 
-def _nobody_pays_the_cloud(run: _Run) -> bool:
-    cloud, limit = run.scenario.cloud, run.scenario.market.willingness_to_pay
-    most = max((home.willingness for home in run.scenario.neighbourhoods), default=1)
-    is_fixed = not any(map(run.draws, ("cloud.price", "market.willingness_to_pay", "neighbourhoods")))
-    return bool(cloud and limit and is_fixed and cloud.price > limit.max * most)
-
-
 _OF_A_TYPE = [name for name in DeviceType.model_fields if name not in ("name", "share_pct")]
 _OF_AN_APPLICATION = [name for name in Application.model_fields if name not in ("name", "share_pct")]
 _GAIT = _keys("device_types.*", "speed_mps pause_s walk_s")
@@ -237,7 +239,7 @@ RULES = [
     Rule(
         _CLOCK,
         "has no effect without a daily_profile",
-        lambda run: run.env == "simulation" and not run.demand.daily_profile,
+        lambda run: run.env == "simulation" and not (run.demand.daily_profile or run.scenario.presence),
     ),
     Rule("minutes", "has no effect, since max_cycles sets the length", lambda run: run.has("max_cycles")),
     Rule("rivals", "has no effect, since there is only one seller", lambda run: run.sellers == 1),
@@ -257,6 +259,7 @@ RULES = [
         lambda run: run.scenario.offloading.nearest > run.offers,
     ),
     *SHARING_RULES,
+    *EXTRA_RULES,
     # Observations and rewards
     Rule(
         "observation.features",
@@ -361,7 +364,7 @@ RULES = [
     Rule(
         "cloud",
         "has no effect, since the cloud's price is above market.willingness_to_pay",
-        lambda run: run.env not in (None, "offloading") and _nobody_pays_the_cloud(run),
+        lambda run: run.env not in (None, "offloading") and run.nobody_pays("cloud"),
     ),
     # Allocation and clusters
     Rule("allocation", "has no effect outside the hybrid topology", lambda run: run.topology != "hybrid"),
@@ -523,7 +526,7 @@ RULES = [
     Rule(
         "mobility.update_interval_s",
         "has no effect, since handover is off",
-        lambda run: not run.scenario.handover and run.scenario.radio == "private",
+        lambda run: not run.scenario.handover and run.scenario.radio == "private" and not run.scenario.peers,
     ),
     Rule(
         "mobility.update_interval_s",
@@ -583,7 +586,10 @@ RULES = [
     Rule(
         "demand.rate_trace",
         "has no effect, since no application follows the demand",
-        lambda run: not run.follows_demand and (run.demand.daily_profile or run.env == "simulation"),
+        lambda run: (
+            not run.follows_demand
+            and (run.demand.daily_profile or (run.env == "simulation" and not run.scenario.presence))
+        ),
     ),
     Rule(
         "device_types.*.generates_tasks",

@@ -18,7 +18,7 @@ def _cells(run: Any) -> int:
     return int(run.layout.site_is_access_point.sum())
 
 
-def _agents_place_all(run: Any) -> bool:
+def agents_place_all(run: Any) -> bool:
     agents = run.scenario.offloading.device_agents
     return bool(run.use.tasks) and agents in (None, run.scenario.device_count) and not run.has_queries
 
@@ -53,7 +53,7 @@ SHARING_RULES = [
     Rule(
         "offloading_rule devices.w_delay devices.w_energy devices.w_price",
         "has no effect, since agents place every task, and task_offloading.weights gives its cost",
-        _agents_place_all,
+        agents_place_all,
     ),
     Rule(
         "channel channel_model",

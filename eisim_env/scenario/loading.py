@@ -30,12 +30,12 @@ class Loaded(NamedTuple):
     notes: list[str]
     """What was assumed in reading the scenario's files."""
     unused: dict[str, list[str]]
-    """For each file of an EISim settings folder, the settings that have no effect here."""
+    """For each file of a settings folder, the settings that have no effect here."""
 
 
 def load_scenario(source: Source = "paper-20", **overrides: Any) -> Scenario:
-    """A validated scenario from a preset's name, a YAML, JSON or TOML file, an EISim settings folder, a
-    `Scenario` or a mapping.
+    """A validated scenario from a preset's name, a YAML, JSON or TOML file, a settings folder of EISim or
+    PureEdgeSim, a `Scenario` or a mapping.
 
     Overrides merge into nested keys, and a dotted key reaches inside them:
     `load_scenario("tiny", network={"latency_s": 0}, **{"device_types.0.cores": 2})`.
@@ -66,7 +66,7 @@ def load_with_notes(source: Source, overrides: Mapping[str, Any] | None = None, 
     scenario = validate(Scenario, data, label)
     if scenario.draws:
         check_draws(scenario)
-    return Loaded(with_settings(scenario, settings), notes, stack.unused)
+    return Loaded(with_settings(scenario, settings), [*stack.notes, *notes], stack.unused)
 
 
 class _Layer(NamedTuple):
@@ -84,6 +84,7 @@ class _Stack:
 
     layers: list[_Layer] = field(default_factory=list)
     unused: dict[str, list[str]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def push(self, layer: _Layer) -> None:
         if len(self.layers) > _MAX_BASES:
@@ -108,7 +109,7 @@ class _Stack:
 
     def _push_path(self, path: Path) -> None:
         if path.is_dir():
-            data, self.unused = read_eisim_folder(path, with_cloud=self._prices_a_cloud())
+            data, self.unused, self.notes = read_eisim_folder(path, with_cloud=self._prices_a_cloud())
             self.push(_Layer(data, path, str(path), settings=_whole(str(path))))
             return
         document = read_document(path)

@@ -13,6 +13,7 @@ from eisim_env.validation import Model, quote
 
 # Columns of two tables do not belong together, so a new table replaces the old one whole.
 _TABLES = ("devices", "task_trace")
+_SWITCHES = ("peers", "registry", "reclustering", "balance")
 
 
 def apply_overrides(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -85,7 +86,7 @@ def _opened(value: Any, key: str, place: tuple[str, ...]) -> dict[str, Any] | li
         value = _built_in_workload(value)
     if isinstance(value, Model | Mapping):
         return dict(value)
-    if value is None:
+    if value is None or (isinstance(value, bool) and place[-1] in _SWITCHES):
         return {}
     if key in ("min", "max"):
         is_pair = isinstance(value, list | tuple) and len(value) == 2

@@ -24,6 +24,13 @@ from eisim_env.workloads.poisson import (
     shape_tasks,
 )
 from eisim_env.workloads.population import Census, Population
+from eisim_env.workloads.presence import (
+    Presence,
+    begin_presence,
+    build_presence,
+    update_presence,
+    without_absent,
+)
 from eisim_env.workloads.queries import QueryWorkload
 from eisim_env.workloads.query_groups import Instances, begin_flow, build_flow, planned
 from eisim_env.workloads.query_pulses import Timers, build_timers, draw_pulses, most_pulses
@@ -40,7 +47,8 @@ class Sources(Struct):
     demand: Demand
     poisson: PoissonTasks
     periodic: PeriodicTasks
-    """None in the lean simulator."""
+    """None in the lean simulator, as is the next."""
+    presence: Presence
     trace: Records
     instances: Instances
     timers: Timers
@@ -70,6 +78,7 @@ class WorkloadMix:
             demand=build_demand(scenario, terms, census.neighbourhood),
             poisson=build_poisson(scenario),
             periodic=cast(PeriodicTasks, None if is_lean else build_periodic(scenario, census)),
+            presence=cast(Presence, None if is_lean else build_presence(scenario)),
             trace=make_arrivals(**dict(trace)) if trace else np.zeros(0, ARRIVAL),
             instances=instances,
             timers=build_timers(queries),
@@ -126,7 +135,7 @@ def begin_workload(sources: Sources, flow: Flow, census: Census, seed: Seed) -> 
     clear(sources.poisson.cursor)
     begin_demand(sources.demand, seed)
     begin_poisson(sources.poisson, sources.demand.terms, census.application, seed)
-    _begin_periodic(sources, seed)
+    _begin_optional_parts(sources, seed)
     begin_flow(flow, sources.instances, census, seed)
 
 
@@ -137,6 +146,7 @@ def draw_slot(sources: Sources, start_s: float, end_s: float, positions_m: Float
     if not cursor.is_counted:
         if not set_factors(sources.demand, start_s, end_s, positions_m):
             return False
+        _update_presence(sources, start_s, end_s)
         _count(sources, start_s, end_s)
     if cursor.arrivals > len(sources.arrivals) or cursor.pulses > len(sources.timers.pulses):
         return False
@@ -145,6 +155,7 @@ def draw_slot(sources: Sources, start_s: float, end_s: float, positions_m: Float
         shape_tasks(sources.poisson, sources.arrivals[:drawn], start_s, end_s)
     merge_run(sources.arrivals, drawn, sources.trace[cursor.first_traced : cursor.end_traced])
     _add_periodic(sources, start_s, end_s)
+    _leave_out_absent(sources)
     cursor.pulses = draw_pulses(sources.timers, sources.instances, sources.demand, start_s, end_s)
     cursor.is_counted = False
     return True
@@ -165,8 +176,23 @@ def _count(sources: Sources, start_s: float, end_s: float) -> None:
 
 
 @optional
-def _begin_periodic(sources: Sources, seed: Seed) -> None:
+def _begin_optional_parts(sources: Sources, seed: Seed) -> None:
     begin_periodic(sources.periodic, seed)
+    begin_presence(sources.presence, seed)
+
+
+@optional
+def _update_presence(sources: Sources, start_s: float, end_s: float) -> None:
+    if len(sources.presence.order):
+        update_presence(sources.presence, sources.demand, start_s, end_s)
+
+
+@optional
+def _leave_out_absent(sources: Sources) -> None:
+    if len(sources.presence.order):
+        sources.cursor[0].arrivals = without_absent(
+            sources.presence, sources.arrivals, sources.cursor[0].arrivals
+        )
 
 
 @optional

@@ -10,13 +10,15 @@ from tests.edge.towns import DEVICE, SERVER
 SLOTS = 8
 FIRST_SHARING = 1000
 """From this seed on, links, cells and cores can be shared, queues ordered, and late tasks dropped."""
+FIRST_EXTRAS = 2000
+"""From this one on, there can also be peers, a registry, absent devices and changing clusters."""
 
 
 def seeds(quick, slow):
     """So many of each kind, and the slow ones marked."""
     return [
         pytest.param(first + seed, marks=pytest.mark.slow if seed >= quick else ())
-        for first in (0, FIRST_SHARING)
+        for first in (0, FIRST_SHARING, FIRST_EXTRAS)
         for seed in range(quick + slow)
     ]
 
@@ -46,6 +48,14 @@ def shortest_first(waiter):
 
 def with_blind_spots(path):
     return path.path_gain * path.fading * (path.x_m % 100 > 10)
+
+
+def least_used(container):
+    return container.uses
+
+
+def rotating(clusters):
+    return np.roll(clusters.seller, 1) if clusters.waiting_tasks.sum() % 2 == 0 else None
 
 
 class Mixed:
@@ -88,8 +98,10 @@ class Mixed:
             "device_types": self._device_types(),
             "failures": self._failures(),
         }
-        if seed >= FIRST_SHARING:
+        if seed >= FIRST_SHARING and (seed < FIRST_EXTRAS or seed % 3):
             self._share()
+        if seed >= FIRST_EXTRAS:
+            self._add_extras(is_large)
 
     def scenario(self, **changes):
         return load_scenario(self.keys, **changes)
@@ -123,6 +135,28 @@ class Mixed:
         for application in keys["workload"]["applications"]:
             if "rate_per_s" in application:
                 application |= {"period_s": pick(None, 0.25), "cycles_per_bit": pick(None, 400)}
+
+    def _add_extras(self, is_large):
+        pick, keys = self._pick, self.keys
+        peers = {
+            "range_m": 5 if is_large else pick(30, 120),
+            "price": pick(0, 0.001),
+            "reserve_pct": pick(0, 0, 50),
+            "bandwidth_mbps": pick(20, 1000),
+            "device_types": pick(None, None, ["weak", "mains"]),
+        }
+        registry = {
+            "container_mb": pick(None, 0.5, 2),
+            "cache_mb": pick(2.5, 2.5, None),
+            "latency_s": pick(0, 0.25),
+            "bandwidth_mbps": pick(100, 1e6),
+        }
+        keys["peers"], keys["registry"] = pick(None, peers, peers), pick(None, registry, registry)
+        keys["presence"] = pick(None, {"daily_profile": [0.3, 1], "mean_stay_s": pick(None, 4)})
+        keys["demand"]["day_minutes"] = 0.3
+        keys["topology"] = pick(keys["topology"], "hybrid")
+        keys["reclustering"] = pick(None, {}, {"balance": {"every_s": 2, "gap": 0}})
+        self.rules |= {"eviction_rule": pick(None, least_used), "cluster_rule": pick(None, None, rotating)}
 
     def _table(self, devices):
         """Weights of zero make many offers tie."""

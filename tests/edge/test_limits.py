@@ -7,7 +7,7 @@ from pytest import approx  # noqa: PT013
 from eisim_env import load_scenario
 from eisim_env.edge import Simulation, summarize
 from eisim_env.edge.records import ENDED, LATE, LOCAL, SUCCEEDED
-from tests.edge.mixed import FIRST_SHARING, Mixed, seeds
+from tests.edge.mixed import FIRST_EXTRAS, FIRST_SHARING, Mixed, seeds
 from tests.edge.test_by_hand import HOP_OUT_S, UP_S
 from tests.edge.test_failures import outage
 from tests.edge.towns import Run, street, task
@@ -37,6 +37,8 @@ def test_work_and_energy_are_those_of_the_logged_tasks_and_within_each_machines_
         busy_s = np.bincount(tasks["machine"], tasks["execution_s"], len(cores)) / cores
         is_sent = tasks["tier"] != LOCAL
         radio_j = np.bincount(first + tasks["device"][is_sent], tasks["energy_j"][is_sent], len(cores))
+        if simulation.scenario.peers:
+            radio_j = radio_j + np.pad(simulation.world.peers.devices["transfers_j"], (first, 0))
         assert usage["full_load_s"] == approx(busy_s, abs=1e-9)
         assert usage["energy_j"] == approx(
             idle_w * usage["up_s"] + (max_w - idle_w) * busy_s + radio_j, abs=1e-5
@@ -51,7 +53,7 @@ def test_work_and_energy_are_those_of_the_logged_tasks_and_within_each_machines_
 
         market, edge = simulation.market, slice(simulation.infrastructure.edge_servers)
         seller, mips = (
-            simulation.infrastructure.layout.server_seller,
+            simulation.server_sellers,
             cores * each_machine(simulation, "mips"),
         )
         done_mi = np.bincount(seller, (work_s * mips)[edge])
@@ -70,7 +72,7 @@ def test_work_and_energy_are_those_of_the_logged_tasks_and_within_each_machines_
         assert market.figures.profit == approx(market.figures.revenue - 0.001 * charged_j, abs=1e-8)
 
 
-@pytest.mark.parametrize("first_seed", [0, FIRST_SHARING])
+@pytest.mark.parametrize("first_seed", [0, FIRST_SHARING, FIRST_EXTRAS])
 def test_a_dead_device_does_nothing(first_seed):
     deaths = 0
     for seed in (*range(first_seed, first_seed + 19), *range(first_seed + 20, first_seed + 39)):

@@ -14,7 +14,7 @@ from eisim_env import cep
 from eisim_env.edge import Simulation, summarize
 from eisim_env.edge.records import OUTCOMES
 from eisim_env.edge.task_log import task_columns
-from tests.edge.mixed import FIRST_SHARING, Mixed, seeds
+from tests.edge.mixed import FIRST_EXTRAS, FIRST_SHARING, Mixed, seeds
 from tests.edge.towns import Run, street, task
 
 QUICK = range(30)
@@ -130,9 +130,9 @@ def both_simulators(chosen):
 
 
 def test_without_the_compiler_both_simulators_run_as_python_and_agree():
-    tried = (*range(16), *range(FIRST_SHARING, FIRST_SHARING + 12))
+    tried = (*range(16), *range(FIRST_SHARING, FIRST_SHARING + 12), *range(FIRST_EXTRAS, FIRST_EXTRAS + 8))
     chosen = [seed for seed in tried if Mixed(seed).scenario().device_count <= 40]
-    assert all(any(Mixed(seed).rules.get(role) for seed in chosen) for role in Mixed(FIRST_SHARING).rules)
+    assert all(any(Mixed(seed).rules.get(role) for seed in chosen) for role in Mixed(FIRST_EXTRAS).rules)
     program = (
         "import json, sys; from tests.edge.test_plain_mode import both_simulators; calls = set();"
         "sys.setprofile(lambda frame, *_: calls.add(frame.f_code.co_name)); both_simulators([0]);"

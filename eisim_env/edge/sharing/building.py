@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from eisim_env.compiled import aligned, clear, inline, optional, signed
 from eisim_env.edge.infrastructure import Infrastructure
 from eisim_env.edge.records import NONE
+from eisim_env.edge.registry.records import cache_shape
 from eisim_env.edge.sharing import records
 from eisim_env.edge.sharing.records import Air, Disciplines, Physics, Sharing
 from eisim_env.edge.world import World
@@ -28,6 +29,10 @@ def is_lean(scenario: Scenario, roles: Collection[str]) -> bool:
         scenario.radio == "shared",
         scenario.scheduling != "fifo",
         scenario.drop_late,
+        scenario.peers,
+        scenario.registry,
+        scenario.presence,
+        scenario.topology == "hybrid" and (scenario.reclustering or "cluster_rule" in roles),
     )
     return not (any(keys) or periods_s(scenario) or {"queue_rule", STEERING} & set(roles))
 
@@ -46,7 +51,8 @@ def build_sharing(
     places = np.cumsum(
         [servers + devices, links * shares_links, 2 * devices * shares_links, 2 * len(air.cells)]
     ).tolist()
-    lanes = np.cumsum([len(air.transmitters), servers * devices * by_device]).tolist()
+    cached = math.prod(cache_shape(scenario, infrastructure.layout))
+    lanes = np.cumsum([len(air.transmitters), servers * devices * by_device, cached]).tolist()
     disciplines = Disciplines(
         shares_links=shares_links,
         shares_radio=scenario.radio == "shared",
@@ -63,7 +69,8 @@ def build_sharing(
         first_cell=places[2],
         first_battery=places[3],
         first_server_lane=lanes[0],
-        first_inbox=lanes[1],
+        first_container_lane=lanes[1],
+        first_inbox=lanes[2],
     )
     return Sharing(
         disciplines=disciplines,

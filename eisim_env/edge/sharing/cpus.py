@@ -87,7 +87,7 @@ def _start(world: World, task: Record, index: int, now_s: float) -> None:
     if resource.count < resource.capacity:
         world.core_free_s[machine.first_core + unsigned(resource.count)] = np.inf
     join(world, signed(task.machine), index, task.execution_s, now_s)
-    cpu, watts = world.sharing.cpus[task.machine], core_w(task)
+    cpu, watts = world.sharing.cpus[task.machine], core_w(world, task)
     cpu.watts += watts
     cpu.watt_keys_s += watts * world.sharing.members[unsigned(index)].key
 
@@ -95,7 +95,7 @@ def _start(world: World, task: Record, index: int, now_s: float) -> None:
 @inline
 def _stop(world: World, task: Record, index: int, now_s: float) -> None:
     machine, resource = world.machines[task.machine], world.sharing.places[task.machine]
-    cpu, watts, unrun_s = world.sharing.cpus[task.machine], core_w(task), leave(world, index, now_s)
+    cpu, watts, unrun_s = world.sharing.cpus[task.machine], core_w(world, task), leave(world, index, now_s)
     if resource.count:
         cpu.watts -= watts
         cpu.watt_keys_s -= watts * world.sharing.members[unsigned(index)].key

@@ -6,7 +6,19 @@ from eisim_env.compiled import Record, inline, optional, rarely, signed, subrout
 from eisim_env.edge.compute import has_stopped, leave_queue
 from eisim_env.edge.cores import stop_machine
 from eisim_env.edge.energy import abandon_upload, empty_at_s, is_alive
-from eisim_env.edge.records import DEVICE_DEAD, GAVE_UP, NEW, NONE, RUNNING, SERVER_DOWN, UPLOADING, WAITING
+from eisim_env.edge.records import (
+    COLD,
+    DEVICE_DEAD,
+    GAVE_UP,
+    NEW,
+    NONE,
+    PEER,
+    RUNNING,
+    SERVER_DOWN,
+    UPLOADING,
+    WAITING,
+)
+from eisim_env.edge.registry.fetching import fail_cold_tasks
 from eisim_env.edge.running import give_back
 from eisim_env.edge.sharing.cpus import leave_cores
 from eisim_env.edge.sharing.holding import await_next_step
@@ -33,7 +45,9 @@ def drop_if_late(world: World, task: Record, index: int, now_s: float) -> None:
 @subroutine
 def evict(world: World, index: int, outcome: int, now_s: float) -> None:
     task, member = world.tasks[index], world.sharing.members[index]
-    if task.stage == NEW:
+    if task.tier == PEER and outcome == DEVICE_DEAD:  # that is the peer, and not the task's own device
+        outcome = signed(SERVER_DOWN)
+    if task.stage == NEW or task.stage == COLD:
         leave_lane(world, index)
     elif task.stage == WAITING or task.stage == RUNNING:
         _leave_machine(world, task, index, now_s)
@@ -72,6 +86,7 @@ def clear_stopped_servers(world: World, now_s: float) -> None:
     for server in range(len(world.servers)):
         if not world.machines[server].is_up:
             _clear(world, server, signed(SERVER_DOWN), now_s)
+            fail_cold_tasks(world, server, now_s)
 
 
 @inline

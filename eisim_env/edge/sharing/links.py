@@ -10,6 +10,7 @@ from eisim_env.compiled import Record, inline, optional, signed, subroutine, uns
 from eisim_env.edge.records import LOST_IN_NETWORK
 from eisim_env.edge.sharing.holding import await_next_step
 from eisim_env.edge.sharing.resources import backlog_s, join, leave
+from eisim_env.edge.sharing.switches import is_download
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
 
@@ -30,7 +31,8 @@ def share_link(world: World, task: Record, index: int, bits: float, link: Record
     resource, now_s = world.sharing.places[unsigned(place)], task.due_s
     if resource.due_s <= now_s:
         _send_off(world, place, now_s)
-    if resource.count and backlog_s(resource, now_s) > (world.settings.buffer_bits - bits) * link.s_per_bit:
+    room_s = np.inf if is_download(world, task) else (world.settings.buffer_bits - bits) * link.s_per_bit
+    if resource.count and backlog_s(resource, now_s) > room_s:
         end_task(task, LOST_IN_NETWORK)
     else:
         task.due_s, world.sharing.members[unsigned(index)].latency_s = np.inf, link.latency_s

@@ -2,10 +2,11 @@
 
 from eisim_env.compiled import Record, inline, optional, signed
 from eisim_env.edge.cores import cores_of
+from eisim_env.edge.peers.roles import peer_core_w
 from eisim_env.edge.records import LOCAL
 from eisim_env.edge.sharing.records import DOWN, UP
 from eisim_env.edge.sharing.resources import pace, served_s
-from eisim_env.edge.sharing.switches import shares_cores, shares_radio, uses_radio
+from eisim_env.edge.sharing.switches import is_on_peer, shares_cores, shares_radio, uses_radio
 from eisim_env.edge.world import World
 
 
@@ -16,12 +17,14 @@ def frequency_share(world: World, task: Record, index: int) -> float:
 
 @optional
 def note_core(world: World, task: Record, index: int, core: int) -> None:
-    world.sharing.members[index].target, world.sharing.core_w[core] = core, core_w(task)
+    world.sharing.members[index].target, world.sharing.core_w[core] = core, core_w(world, task)
 
 
 @inline
-def core_w(task: Record) -> float:
-    """Of a running task, from its device's battery."""
+def core_w(world: World, task: Record) -> float:
+    """Of a running task, from the battery of the device that runs it."""
+    if is_on_peer(world, task):
+        return peer_core_w(world, task)
     return task.energy_j / task.execution_s if task.tier == LOCAL and task.execution_s > 0 else 0.0
 
 

@@ -112,6 +112,7 @@ class Disciplines(Struct):
     first_cell: int
     first_battery: int
     first_server_lane: int
+    first_container_lane: int
     first_inbox: int
 
 

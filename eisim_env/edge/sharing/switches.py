@@ -3,7 +3,7 @@
 import numpy as np
 
 from eisim_env.compiled import Record, optional, rarely
-from eisim_env.edge.records import NONE
+from eisim_env.edge.records import DOWNLOAD, NONE, PEER
 from eisim_env.edge.world import World
 
 
@@ -36,6 +36,16 @@ def shares_cores(world: World, machine: int) -> bool:
 @optional
 def is_steered(world: World, device: int) -> bool:
     return rarely(len(world.sharing.inbox) > 0) and world.sharing.inbox[device] != NONE
+
+
+@optional
+def is_on_peer(world: World, task: Record) -> bool:
+    return rarely(task.tier == PEER)
+
+
+@optional
+def is_download(world: World, task: Record) -> bool:
+    return rarely(task.stage == DOWNLOAD)
 
 
 @optional

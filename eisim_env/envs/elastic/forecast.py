@@ -19,8 +19,10 @@ class Forecast(NamedTuple):
     """For the operator whose turn it is. Arrays are by action and VM, by action, or by VM."""
 
     is_allowed: NDArray[np.bool_]
+    present: Floats
+    """Its replicas."""
     working: Floats
-    """Its replicas that are up."""
+    """Those that are up."""
     busy_mips: Floats
     """The demand of all vertices."""
     link_load: Floats
@@ -28,8 +30,7 @@ class Forecast(NamedTuple):
     in_use: NDArray[np.bool_]
     demand_mips: float
     """That of all its replicas."""
-    failed: Floats
-    """By VM, as it is now: its replicas that are down."""
+    all_demand_mips: float
     others: Floats
     """By VM: the other operators' replicas."""
     neighbours: Floats
@@ -38,6 +39,12 @@ class Forecast(NamedTuple):
     """Its replicas in the snapshot, those that are down first."""
     leaving: int
     """The one that a move takes."""
+
+    def shortfall(self, figures: Figures, max_load: float) -> Floats:
+        """By action: the share of all demand that is beyond `max_load`, or has no replica that is up."""
+        unserved = np.maximum(self.busy_mips - max_load * figures.capacity_mips, 0).sum(axis=1)
+        unserved += self.demand_mips * ~self.working.any(axis=1)
+        return unserved / max(self.all_demand_mips, 1e-9)
 
 
 class Forecaster:
@@ -66,8 +73,9 @@ class Forecaster:
         spread = np.zeros((len(rates), len(one_vm)))
         np.add.at(spread, (now.original, now.vm), now.part)
         demand_mips = meter.mi_per_event * rates
-        busy_mips = demand_mips @ spread
         is_own = now.is_running & (now.original == operator)
+        spread[operator] *= not now.is_down[is_own].all()
+        busy_mips = demand_mips @ spread
         own, failed, all_others = (
             np.bincount(now.vm, flags, len(one_vm))
             for flags in (is_own, is_own & now.is_down, now.is_running & ~is_own)
@@ -96,12 +104,13 @@ class Forecaster:
         link_load, neighbours = self._traffic(operator, rates, spread, shifts)
         return Forecast(
             is_allowed=is_allowed,
+            present=present,
             working=working,
             busy_mips=np.maximum(busy_mips + demand_mips[operator] * shifts, 0),
             link_load=link_load,
             in_use=present + all_others > 0,
             demand_mips=float(demand_mips[operator]),
-            failed=failed,
+            all_demand_mips=float(demand_mips.sum()),
             others=np.bincount(now.vm[meter.operator_rows(now)], minlength=len(one_vm)) - own,
             neighbours=neighbours,
             rows=rows,

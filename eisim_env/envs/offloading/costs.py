@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from eisim_env.compiled import Records
 from eisim_env.edge import Simulation
-from eisim_env.edge.records import CLOUD, EDGE, LATE, SUCCEEDED
+from eisim_env.edge.records import CLOUD, EDGE, LATE, PEER, SUCCEEDED
 from eisim_env.envs.offloading.ceiling import Floats
 
 
@@ -91,7 +91,7 @@ class Ledger:
     def _usage(self, tasks: Records, until_s: Floats | float) -> Floats:
         """By agent: delay in deadlines, energy, prices per MI, tasks, and offloaded tasks."""
         deadlines = (until_s - tasks["created_s"]) / tasks["deadline_s"]
-        is_offloaded = (tasks["tier"] == EDGE) | (tasks["tier"] == CLOUD)
+        is_offloaded = (tasks["tier"] == EDGE) | (tasks["tier"] == CLOUD) | (tasks["tier"] == PEER)
         return self._sums(tasks, deadlines, tasks["energy_j"], tasks["price"], None, is_offloaded)
 
     def _sums(self, tasks: Records, *columns: np.ndarray | None) -> Floats:

@@ -121,7 +121,7 @@ class OffloadingGame(Game):
         return Step(step.observations, step.rewards, self.terminated(), step.truncated, self._seller_rewards)
 
     def advance(self, actions: np.ndarray) -> NDArray[np.float64]:
-        self.choices = self.menu.choices(self._sites, actions)
+        self.choices = self._as_now_headed(self.menu.choices(self._sites, actions))
         self.simulation.direct(self.devices, self.choices)
         market = self.pricing.step(self.sellers.announced)
         self._ledger.close_slot(slots_left=self.max_cycles - self.steps)
@@ -192,10 +192,18 @@ class OffloadingGame(Game):
     def _scene(self) -> rendering.Scene:
         return rendering.Scene(self.simulation, self.devices, self.choices, self.totals.cost.sum())
 
+    def _as_now_headed(self, servers: np.ndarray) -> np.ndarray:
+        """The menu names each cluster by its first head."""
+        simulation = self.simulation
+        if not simulation.can_regroup:
+            return servers
+        heads = simulation.heads[simulation.infrastructure.layout.server_seller]
+        return np.where((servers >= 0) & (servers < len(heads)), heads.take(servers, mode="clip"), servers)
+
     def _open_slot(self) -> None:
         offers = self.simulation.announce(self.pricing.price_for_action(self.sellers.announced))
         self._sites = self.simulation.device_sites(self.devices)
-        servers = self.menu.servers_at(self._sites)
+        servers = self._as_now_headed(self.menu.servers_at(self._sites))
         self._observations = self._observer.observe(offers, self._sites, servers, self._ledger.battery_j)
 
 

@@ -51,9 +51,10 @@ def _draw_agents(pen: "ImageDraw", scene: Scene) -> None:
     simulation, layout = scene.simulation, scene.simulation.infrastructure.layout
     servers = rendering.to_pixels(simulation, layout.site_xy_m[layout.server_site]) * rendering.OVERSAMPLE
     agents = rendering.to_pixels(simulation, scene.simulation.positions_m[scene.devices])
+    sellers = simulation.server_sellers
     rows = list(zip(agents, _places(scene), scene.choices, strict=True))
     for spot, place, server in rows[:: len(rows) // (_MOST_DRAWN + 1) + 1]:
-        colour = _COLOURS.get(place) or rendering.seller_colour(layout.server_seller[server])
+        colour = _COLOURS.get(place) or rendering.seller_colour(sellers[server])
         if place == "edge":
             pen.line([*spot * rendering.OVERSAMPLE, *servers[server]], colour, width=2)
         pen.rectangle(rendering.box(spot[0], spot[1], 3), colour)

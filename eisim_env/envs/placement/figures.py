@@ -71,7 +71,7 @@ class Meter:
         self.deferring = [position for position, vertex in enumerate(vertices) if vertex.shedding == "defer"]
         self.targets_s = np.array([scenario.target_of(name) for name in deployment.queries])
         self.rents = np.array(scenario.rents())
-        self._full_mips = np.array([vm.mips * vm.cores_used for vm in scenario.vms])
+        self.full_mips = np.array([vm.mips * vm.cores_used for vm in scenario.vms])
         self.mi_per_event = np.array([vertex.ipe / 1e6 for vertex in vertices])
         leaving = graph.outgoing(deployment.as_written()[1])
         self.flows = [
@@ -169,4 +169,4 @@ class Meter:
                     for work in vm.background
                 )
                 free[position] = np.maximum(1 - taken, 0).mean()
-        return np.maximum(self._full_mips * free * after.vm_pace, _TINY)
+        return np.maximum(self.full_mips * free * after.vm_pace, _TINY)

@@ -93,7 +93,13 @@ class PricingGame(Game):
         self.action_space, self.default_rivals = self.price_scale.space, self.price_scale.reference
         self._observation_fn, self._reward_fn = observation_fn, reward_fn
         self.has_python_parts = any(
-            (observation_fn, reward_fn, self._parts.task_source, self._parts.mobility_model)
+            (
+                observation_fn,
+                reward_fn,
+                self._parts.task_source,
+                self._parts.mobility_model,
+                self._parts.cluster_rule,
+            )
         )
         self._forget_episodes()
 

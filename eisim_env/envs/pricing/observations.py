@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from eisim_env.compiled import Record, Records, brief_kernel, inline, record, subroutine
+from eisim_env.compiled import Record, Records, brief_kernel, inline, optional, record, subroutine
+from eisim_env.edge.registry.cache import read_hit_shares
 from eisim_env.edge.slot import time_s
 from eisim_env.edge.usage import add_up_backlog
+from eisim_env.edge.world import World
 from eisim_env.envs.pricing.desk import Desk
 from eisim_env.envs.pricing.insight import INSIGHT_PARTS, read_insight
 from eisim_env.errors import InputError
@@ -46,11 +48,14 @@ FEATURES = {
     "time_of_day": Feature(is_signed=True),
     "drawn": Feature(is_signed=True),
     "insight": Feature(is_signed=True),
+    "container_hits": Feature(),
+    "devices_present": Feature(),
 }
 _QUEUE_LENGTH, _ARRIVAL_RATE, _PROFIT, _LOAD, _ON_TIME_SHARE, _QUEUE_DELAY, _SERVERS_UP, _DEMAND = range(8)
 _PRICE, _QUERY_BACKLOG, _RIVAL_PRICES, _CHEAPEST_RIVAL, _MEAN_RIVAL, _TIME_OF_DAY, _DRAWN, _INSIGHT = range(
     8, 16
 )
+_CONTAINER_HITS, _DEVICES_PRESENT = range(16, 18)
 
 
 def find_feature(name: str) -> Feature:
@@ -169,8 +174,20 @@ def _of_the_market(desk: Desk, column: Record, values: Floats) -> None:
         values.fill(desk.drawn[column.part])
     elif column.feature == _INSIGHT:
         read_insight(desk, column.part, values)
+    elif column.feature >= _CONTAINER_HITS:
+        values.fill(1.0)
+        _of_optional_parts(desk.state.world, desk, column.feature, values)
     else:
         _of_prices(desk.positions, column, values)
+
+
+@optional
+def _of_optional_parts(world: World, desk: Desk, feature: int, values: Floats) -> None:
+    presence = desk.state.sources.presence
+    if feature == _CONTAINER_HITS:
+        read_hit_shares(world, values)
+    else:
+        values.fill(presence.cursor[0].present / len(presence.is_present))
 
 
 @inline

@@ -1,4 +1,4 @@
-"""The map with each seller's price and load, as a picture and as text."""
+"""The map with each seller's price and load, as a picture with charts and as text."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 from eisim_env.edge import Simulation
 from eisim_env.edge.summary import seller_names
 from eisim_env.envs.display import Frame, distinct_colour
+from eisim_env.envs.pricing.charts import charts_of, take_reading
 
 if TYPE_CHECKING:
     from PIL.ImageDraw import ImageDraw
 
 _MAP_PX, _PANEL_PX, _MARGIN_PX, _HEADER_PX = 560, 240, 20, 44
+_CHARTS_PX, _PLOT_PX = 144, (222, 86)
+_CURVES = ((30, 100, 190), (225, 130, 20))
 OVERSAMPLE = 2  # Pillow draws jagged shapes, so draw larger and shrink
 _MOST_DEVICES, _MOST_LISTED = 5000, 25
 _TEXT_COLUMNS, _TEXT_ROWS = 64, 20
@@ -24,7 +27,7 @@ def draw_frame(simulation: Simulation, draw_more: Callable[["ImageDraw"], None] 
     """Servers are discs in their seller's colour, filled as far as the seller's load; heads have a ring."""
     from PIL import Image, ImageDraw
 
-    size = (_MAP_PX + _PANEL_PX + 2 * _MARGIN_PX, _MAP_PX + _HEADER_PX + _MARGIN_PX)
+    size = (_MAP_PX + _PANEL_PX + 2 * _MARGIN_PX, _MAP_PX + _HEADER_PX + _MARGIN_PX + _CHARTS_PX)
     image = Image.new("RGB", (size[0] * OVERSAMPLE, size[1] * OVERSAMPLE), "white")
     pen = ImageDraw.Draw(image)
     _write(pen, _MARGIN_PX, 16, _headline(simulation), size=15)
@@ -33,6 +36,7 @@ def draw_frame(simulation: Simulation, draw_more: Callable[["ImageDraw"], None] 
         draw_more(pen)
     _draw_servers(pen, simulation)
     _draw_panel(pen, simulation)
+    _draw_charts(pen, simulation)
     return np.array(image.reduce(OVERSAMPLE))
 
 
@@ -55,7 +59,7 @@ def describe(simulation: Simulation) -> str:
     grid = [[" "] * _TEXT_COLUMNS for _ in range(_TEXT_ROWS)]
     for column, row in cells:
         grid[row][column] = "."
-    for (column, row), seller in zip(cells[layout.server_site], layout.server_seller, strict=True):
+    for (column, row), seller in zip(cells[layout.server_site], simulation.server_sellers, strict=True):
         grid[row][column : column + len(str(seller))] = str(seller)
     lines = [_headline(simulation), *("".join(row).rstrip() for row in reversed(grid))]
     lines.append(f"{'':<11}{'price':>9}{'load':>7}{'waiting':>9}{'on time':>9}{'profit':>12}")
@@ -80,10 +84,18 @@ def box(x: float, y: float, radius: float) -> list[float]:
     return [OVERSAMPLE * value for value in (x - radius, y - radius, x + radius, y + radius)]
 
 
-def _write(pen: "ImageDraw", x: float, y: float, text: str, size: int = 12, anchor: str = "lm") -> None:
+def _write(
+    pen: "ImageDraw",
+    x: float,
+    y: float,
+    text: str,
+    size: int = 12,
+    anchor: str = "lm",
+    ink: tuple[int, ...] = _INK,
+) -> None:
     place = (x * OVERSAMPLE, y * OVERSAMPLE)
     pen.text(
-        place, text, _INK, anchor=anchor, font_size=size * OVERSAMPLE, stroke_width=3, stroke_fill="white"
+        place, text, ink, anchor=anchor, font_size=size * OVERSAMPLE, stroke_width=3, stroke_fill="white"
     )
 
 
@@ -97,7 +109,7 @@ def _draw_network(pen: "ImageDraw", simulation: Simulation) -> None:
         simulation.infrastructure.layout.link_ends, simulation.world.links["is_up"][::2], strict=False
     ):
         pen.line(sites[ends].ravel().tolist(), _FAINT if is_up else "red", width=2 if is_up else 4)
-    alive = simulation.positions_m[simulation.battery_j() > 0]
+    alive = simulation.positions_m[(simulation.battery_j() > 0) & simulation.is_present]
     for x, y in to_pixels(simulation, alive[:: len(alive) // _MOST_DEVICES + 1]):
         pen.ellipse(box(x, y, 1), (135, 145, 160))
 
@@ -105,9 +117,9 @@ def _draw_network(pen: "ImageDraw", simulation: Simulation) -> None:
 def _draw_servers(pen: "ImageDraw", simulation: Simulation) -> None:
     layout, figures = simulation.infrastructure.layout, simulation.market.figures
     places = to_pixels(simulation, layout.site_xy_m[layout.server_site])
-    radius = 10 if len(places) <= 30 else 6
-    for server, ((x, y), seller) in enumerate(zip(places, layout.server_seller, strict=True)):
-        if server == layout.seller_head[seller] and simulation.scenario.topology != "decentralized":
+    radius, heads = 10 if len(places) <= 30 else 6, simulation.heads
+    for server, ((x, y), seller) in enumerate(zip(places, simulation.server_sellers, strict=True)):
+        if server == heads[seller] and simulation.scenario.topology != "decentralized":
             pen.ellipse(box(x, y, radius + 3), "white", _INK, width=2)
         pen.ellipse(box(x, y, radius), "white", seller_colour(seller), width=4)
         if not simulation.world.machines["is_up"][server]:
@@ -117,7 +129,7 @@ def _draw_servers(pen: "ImageDraw", simulation: Simulation) -> None:
         elif figures.load[seller] > 0:
             pen.pieslice(box(x, y, radius), -90, 360 * figures.load[seller] - 90, seller_colour(seller))
     if len(figures.price) <= _MOST_LISTED:
-        for (x, y), price in zip(places[layout.seller_head], figures.price, strict=True):
+        for (x, y), price in zip(places[heads], figures.price, strict=True):
             _write(pen, x, y + radius + 11, f"{price:.3g}", anchor="mm")
 
 
@@ -136,3 +148,26 @@ def _draw_panel(pen: "ImageDraw", simulation: Simulation) -> None:
             pen.rectangle(
                 [OVERSAMPLE * v for v in (left + 125, y - 5, left + 125 + 85 * share, y + 5)], colour
             )
+
+
+def _draw_charts(pen: "ImageDraw", simulation: Simulation) -> None:
+    take_reading(simulation)
+    (times_s, charts), (width, height) = charts_of(simulation), _PLOT_PX
+    end_s, top = max(60 * simulation.scenario.minutes, times_s[-1]), _HEADER_PX + _MAP_PX + _MARGIN_PX + 32
+    for column, chart in enumerate(charts):
+        left = _MARGIN_PX + 30 + column * (width + 52)
+        pen.rectangle(
+            [OVERSAMPLE * v for v in (left, top, left + width, top + height)], outline=_FAINT, width=2
+        )
+        _write(pen, left, top - 12, chart.title)
+        for y, value in ((top, chart.top), (top + height, 0)):
+            _write(
+                pen, left - 4, y, f"{value:g}" if value < 1e4 else f"{value / 1e3:g}k", size=10, anchor="rm"
+            )
+        _write(pen, left + width, top + height + 9, f"{end_s:g} s", size=10, anchor="rm")
+        xs = left + width * np.repeat(times_s, 2)[1:-1] / end_s
+        for index, (name, values) in enumerate(chart.curves.items()):
+            _write(pen, left + width - 100 + 52 * index, top - 12, name, ink=_CURVES[index])
+            points = np.column_stack([xs, top + height * (1 - np.repeat(values, 2) / chart.top)])
+            if len(points := points[~np.isnan(points[:, 1])]):
+                pen.line((OVERSAMPLE * points).ravel().tolist(), _CURVES[index], width=3)

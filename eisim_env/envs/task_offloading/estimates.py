@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from eisim_env.compiled import Record, Records, brief_kernel, inline, signed, subroutine
 from eisim_env.edge.allocation import members_of
+from eisim_env.edge.clusters.regrouping import successor_of
 from eisim_env.edge.cores import free_cores, unrun_mi
 from eisim_env.edge.energy import is_alive
 from eisim_env.edge.records import CHOOSE_LOCAL, NONE
@@ -86,7 +87,7 @@ def server_for(desk: Desk, device: int, place: int) -> int:
     """CHOOSE_LOCAL in the place of a server that cannot be had."""
     world = desk.state.world
     now_s = world.sharing.pause[0].time_s
-    server = desk.menu[site_of(world, device, now_s), place]
+    server = successor_of(world, desk.menu[site_of(world, device, now_s), place])
     return server if server >= 0 and can_send_to(world, device, server, now_s) else signed(CHOOSE_LOCAL)
 
 

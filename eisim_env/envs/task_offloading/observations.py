@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.compiled import Record, inline, loose_row, signed, subroutine
+from eisim_env.edge.clusters.regrouping import successor_of
 from eisim_env.edge.energy import charge_j
 from eisim_env.edge.records import NONE
 from eisim_env.edge.transfers import site_of
@@ -101,7 +102,7 @@ def _show_offer(desk: Desk, device: int, place: int, seen: NDArray[np.float32]) 
     world = desk.state.world
     now_s = world.sharing.pause[0].time_s
     site = site_of(world, device, now_s)
-    server = desk.menu[site, place]
+    server = successor_of(world, desk.menu[site, place])
     if server >= 0:
         offer, load = world.servers[server], machine_load(world, likely_machine(world, server, now_s), now_s)
         seen[0], seen[1] = (

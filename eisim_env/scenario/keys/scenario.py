@@ -8,6 +8,7 @@ from pydantic import Field
 from eisim_env.scenario.keys.built_in_workloads import built_in_workload
 from eisim_env.scenario.keys.channel import Channel
 from eisim_env.scenario.keys.draws import Draw
+from eisim_env.scenario.keys.extras import SWITCHABLE, Peers, Presence, Reclustering, Registry
 from eisim_env.scenario.keys.failures import Failures
 from eisim_env.scenario.keys.hardware import (
     HIGH_CAPACITY_SERVER,
@@ -73,6 +74,10 @@ class ScenarioKeys(Sourced):
     reward: Reward = Reward()
     offloading: Offloading = Offloading()
     task_offloading: TaskOffloading = TaskOffloading()
+    peers: Annotated[Peers | None, SWITCHABLE] = None
+    registry: Annotated[Registry | None, SWITCHABLE] = None
+    presence: Presence | None = None
+    reclustering: Annotated[Reclustering | None, SWITCHABLE] = None
 
     @property
     def device_count(self) -> int:

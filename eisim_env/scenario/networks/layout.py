@@ -34,6 +34,7 @@ class Layout:
     seller_provider: NDArray[np.int64]
     cloud_gateway: int | None
     """The site where the WAN link starts, if there is a cloud."""
+    registry_site: int | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -52,8 +53,8 @@ def build_layout(scenario: ScenarioKeys) -> Layout:
         scenario.topology,
         scenario.server_types,
         scenario.market.providers,
-        scenario.cloud is not None,
-        scenario.cloud.gateway if scenario.cloud else None,
+        (scenario.cloud.gateway or "") if scenario.cloud else None,
+        (scenario.registry.site or "") if scenario.registry else None,
     )
 
 
@@ -63,8 +64,8 @@ def _lay_out(
     topology: str,
     server_types: tuple[ServerType, ...],
     providers: int | tuple[int, ...],
-    has_cloud: bool,
     gateway: str | None,
+    registry: str | None,
 ) -> Layout:
     network = plan.network
     bandwidths = [link.bandwidth_mbps or network.bandwidth_mbps for link in network.links]
@@ -82,7 +83,8 @@ def _lay_out(
         server_seller=server_seller,
         seller_head=seller_head,
         seller_provider=_providers(providers, len(seller_head), topology),
-        cloud_gateway=_gateway(plan, gateway) if has_cloud else None,
+        cloud_gateway=_entry_site(plan, gateway, "cloud.gateway"),
+        registry_site=_entry_site(plan, registry, "registry.site"),
     )
 
 
@@ -133,7 +135,10 @@ def _providers(providers: int | tuple[int, ...], sellers: int, topology: str) ->
     return np.array(providers, dtype=np.int64)
 
 
-def _gateway(plan: Plan, name: str | None) -> int:
+def _entry_site(plan: Plan, name: str | None, field: str) -> int | None:
+    """An empty name stands for the most central server's."""
     if name is None:
+        return None
+    if not name:
         return int(plan.server_site[plan.most_central(np.arange(len(plan.server_site)))])
-    return find({site: index for index, site in enumerate(plan.site_names)}, name, "cloud.gateway", "site")
+    return find({site: index for index, site in enumerate(plan.site_names)}, name, field, "site")

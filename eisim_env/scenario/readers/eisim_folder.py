@@ -1,4 +1,4 @@
-"""The original EISim's folder of five settings files."""
+"""The folder of five settings files of the original EISim, or of its ancestor PureEdgeSim."""
 
 from collections import Counter
 from pathlib import Path
@@ -9,41 +9,52 @@ from eisim_env.files.text import PathLike
 from eisim_env.scenario.keys.hardware import DeviceType, ServerType
 from eisim_env.scenario.keys.network import Server
 from eisim_env.scenario.keys.workload import Application
+from eisim_env.scenario.readers import pureedgesim
 from eisim_env.scenario.readers.eisim_files import Entry, read_entries, read_properties
 from eisim_env.validation import quote
 
 PARAMETERS = "simulation_parameters.properties"
-_WAN = {"bandwidth_mbps": "wan_bandwidth", "latency_s": "wan_latency", "nj_per_bit": "wan_nanojoules_per_bit"}
+_WAN = {"bandwidth_mbps": "wan_bandwidth", "latency_s": "wan_latency"}
 
 
 class EisimSettings(NamedTuple):
     data: dict[str, Any]
-    """Scenario keys. `cloud` has no price, since the original never offloads to a cloud."""
+    """Scenario keys. EISim's `cloud` has no price, since it never offloads to a cloud."""
     unused: dict[str, list[str]]
     """For each file, the settings that have no effect here."""
+    notes: list[str]
+    """What was assumed."""
 
 
 def read_eisim_folder(path: PathLike, *, with_cloud: bool = False) -> EisimSettings:
-    """The folder as scenario data. Its cloud and WAN settings are used only `with_cloud`."""
+    """The folder as scenario data. EISim's cloud is used only `with_cloud`."""
     folder = Path(path)
     if not (folder / PARAMETERS).exists():
-        raise InputError(f"{folder}: is a folder, but not one of EISim settings: it has no {PARAMETERS}")
+        raise InputError(
+            f"{folder}: is a folder, but not one of EISim settings or PureEdgeSim's: it has no {PARAMETERS}"
+        )
     parameters = read_properties(folder / PARAMETERS)
     (applications,) = read_entries(folder / "applications.xml", "application")
     (devices,) = read_entries(folder / "edge_devices.xml", "device")
     nodes, links = read_entries(folder / "edge_datacenters.xml", "datacenter", "link")
     clouds = read_entries(folder / "cloud.xml", "datacenter")[0] if (folder / "cloud.xml").exists() else []
 
-    data = {"name": folder.resolve().name, **_parameters(parameters)}
-    data["workload"] = {"applications": [_application(entry) for entry in applications]}
+    data, notes = {"name": folder.resolve().name, **_parameters(parameters)}, list[str]()
     data["device_types"] = [_device_type(entry, index) for index, entry in enumerate(devices)]
-    data["server_types"], servers = _servers([node for node in nodes if _is_server(node)])
-    _check_clusters(servers, data["topology"], folder / "edge_datacenters.xml")
-    if len(nodes) > 1 and not links:
-        raise InputError(f"{folder / 'edge_datacenters.xml'}: the network is disconnected: it has no links")
-    data["network"] |= {"sites": [_site(node) for node in nodes], "links": _links(links), "servers": servers}
-    if with_cloud:
-        data["cloud"] = parameters.numbers(**_WAN) | (_hardware(clouds[0]) if clouds else {})
+    if pureedgesim.wrote(applications):
+        data["server_types"], servers = _servers(nodes, has_clusters=False)
+        data["network"]["servers"] = servers
+        notes = pureedgesim.complete(data, parameters, applications, (nodes, links), has_cloud=bool(clouds))
+    else:
+        _complete(data, parameters, applications, (nodes, links), folder / "edge_datacenters.xml")
+    if not data["server_types"]:
+        raise InputError(f"{folder / 'edge_datacenters.xml'}: has no datacenter")
+    if with_cloud := with_cloud or "cloud" in data:
+        wan = parameters.numbers(**_WAN, nj_per_bit="wan_nanojoules_per_bit")
+        data["cloud"] = data.get("cloud", {}) | wan | (_hardware(clouds[0]) if clouds else {})
+    if "enable_registry" in parameters.values and parameters.flag("enable_registry"):
+        data["registry"] = parameters.numbers(**_WAN)
+        notes.append("The registry is behind the WAN link, at the most central server. Only servers need it.")
 
     read = {
         PARAMETERS: [parameters],
@@ -54,7 +65,34 @@ def read_eisim_folder(path: PathLike, *, with_cloud: bool = False) -> EisimSetti
     unused = {file: _never_read(entries) for file, entries in read.items()}
     unused["cloud.xml"] = _never_read(clouds[:1]) if with_cloud else []
     unused["cloud.xml"] += [f"datacenter {number + 1}" for number in range(int(with_cloud), len(clouds))]
-    return EisimSettings(data, {file: keys for file, keys in unused.items() if keys})
+    return EisimSettings(data, {file: keys for file, keys in unused.items() if keys}, notes)
+
+
+def _complete(
+    data: dict[str, Any],
+    parameters: Entry,
+    applications: list[Entry],
+    network: tuple[list[Entry], list[Entry]],
+    file: Path,
+) -> None:
+    """With what EISim writes in its own way."""
+    if parameters.flag("enable_orchestrators"):
+        raise InputError(
+            f"{parameters.place}: enable_orchestrators must be false: devices decide for themselves"
+        )
+    parameters.choice("orchestration_architectures", "edge_only")
+    if "," in parameters.text("orchestration_algorithms"):
+        raise InputError(
+            f"{parameters.place}: orchestration_algorithms: name one; `topology` chooses another"
+        )
+    data["topology"] = parameters.choice("orchestration_algorithms", "centralized", "hybrid", "decentralized")
+    data["workload"] = {"applications": [_application(entry) for entry in applications]}
+    nodes, links = network
+    data["server_types"], servers = _servers([node for node in nodes if _is_server(node)], has_clusters=True)
+    _check_clusters(servers, data["topology"], file)
+    if len(nodes) > 1 and not links:
+        raise InputError(f"{file}: the network is disconnected: it has no links")
+    data["network"] |= {"sites": [_site(node) for node in nodes], "links": _links(links), "servers": servers}
 
 
 def _never_read(entries: list[Entry]) -> list[str]:
@@ -63,14 +101,8 @@ def _never_read(entries: list[Entry]) -> list[str]:
 
 
 def _parameters(entry: Entry) -> dict[str, Any]:
-    if entry.flag("enable_orchestrators"):
-        raise InputError(f"{entry.place}: enable_orchestrators must be false: devices decide for themselves")
-    entry.choice("orchestration_architectures", "edge_only")
-    if "," in entry.text("orchestration_algorithms"):
-        raise InputError(f"{entry.place}: orchestration_algorithms: name one; `topology` chooses another")
     ethernet_each_way = entry.number("ethernet_nanojoules_per_bit") / 2
     return {
-        "topology": entry.choice("orchestration_algorithms", "centralized", "hybrid", "decentralized"),
         **entry.numbers(devices="min_number_of_edge_devices", minutes="simulation_time"),
         "links": "queued" if entry.flag("realistic_network_model") else "ideal",
         "area": entry.numbers(width_m="width", height_m="length"),
@@ -173,14 +205,14 @@ def _links(entries: list[Entry]) -> list[dict[str, Any]]:
     return [{"ends": pair} for pair in {frozenset(pair): pair for pair in ends}.values()]
 
 
-def _servers(nodes: list[Entry]) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+def _servers(nodes: list[Entry], *, has_clusters: bool) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """The distinct server types, and the servers."""
     types: dict[tuple[float, ...], dict[str, Any]] = {}
     servers = []
     for node in nodes:
         hardware = node.checked(ServerType, _hardware(node))
         kind = types.setdefault(tuple(hardware.values()), {"name": f"type-{len(types)}", **hardware})
-        role = {"cluster": node.number("cluster"), "head": node.flag("clusterHead")}
+        role = {"cluster": node.number("cluster"), "head": node.flag("clusterHead")} if has_clusters else {}
         servers.append(node.checked(Server, {"site": node.text("name"), "type": kind["name"], **role}))
     return list(types.values()), servers
 

@@ -41,9 +41,7 @@ def scenario_from_options(
     """The scenario; says on standard error if an EISim folder has settings that are not used."""
     loaded = load_with_notes(source, overrides_from_options(topology, devices, minutes, settings))
     if unused := sum(map(len, loaded.unused.values())):
-        notes.print(
-            f"{unused} EISim settings have no effect here; `eisim scenario check {source}` lists them."
-        )
+        notes.print(f"{unused} settings have no effect here; `eisim scenario check {source}` lists them.")
     return loaded.scenario
 
 

@@ -1,0 +1,1 @@
+"""Clusters that change in mid-episode. Only the whole simulator has this package."""

@@ -1,0 +1,85 @@
+"""Parts that are off unless their key is given: peers, a registry, presence and reclustering."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from eisim_env.validation import Model, Name, NonNegative, Percent, Positive
+
+
+def _from_switch(value: Any) -> Any:
+    return ({} if value else None) if isinstance(value, bool) else value
+
+
+SWITCHABLE = BeforeValidator(_from_switch)
+"""`true` stands for the defaults, and `false` for None."""
+
+
+class Peers(Model):
+    """Devices that run the tasks of others in range, on cores that they have to spare."""
+
+    range_m: Positive = 30
+    price: NonNegative = 0.005
+    device_types: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+    """Those that offer their cores; all when left out."""
+    reserve_pct: Percent = 20
+    """A device takes no task that would leave it less of its battery."""
+    bandwidth_mbps: Positive = 250
+    """Of the direct link between two devices, as are the rest."""
+    latency_s: NonNegative = 0.0025
+    send_nj_per_bit: NonNegative = 283.17
+    receive_nj_per_bit: NonNegative = 137.01
+
+
+class Registry(Model):
+    """Where edge servers download the container of an application before they run its tasks."""
+
+    site: Name | None = None
+    """Where its downloads enter the network; the most central server's when left out."""
+    bandwidth_mbps: Positive = 1000
+    """Of each download up to that site, as is the latency."""
+    latency_s: NonNegative = 0.02
+    container_mb: Positive | None = None
+    """The size of every container; when left out, the `container_kb` of the task that needs it."""
+    cache_mb: Positive | None = None
+    """The most that a server keeps; its `storage_mb` when left out."""
+
+
+class Presence(Model):
+    """How many of the devices are in the area."""
+
+    daily_profile: Annotated[tuple[Annotated[float, Field(ge=0, le=1)], ...], Field(min_length=1)]
+    """Shares, spread evenly over the day of `demand` and joined by straight lines."""
+    mean_stay_s: Positive | None = None
+    """After this long on average, a device changes places with an absent one."""
+
+
+class Regrouping(Model):
+    """From the first slot that begins at this time or later, the server belongs to that seller."""
+
+    time_s: NonNegative
+    server: Name
+    seller: Annotated[int, Field(ge=0)]
+    head: bool = False
+
+
+class Balance(Model):
+    """The least loaded cluster gives a server to the most loaded."""
+
+    every_s: Positive = 60
+    gap: NonNegative = 0.1
+    """The least difference between their loads, which are 1 at capacity."""
+
+
+class Reclustering(Model):
+    schedule: tuple[Regrouping, ...] = ()
+    balance: Annotated[Balance | None, SWITCHABLE] = None
+    replace_heads: bool = True
+    """A head that fails hands over to its nearest member that is up."""
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        for row in range(1, len(self.schedule)):
+            if self.schedule[row].time_s < self.schedule[row - 1].time_s:
+                raise ValueError(f"schedule.{row}.time_s is earlier than schedule.{row - 1}.time_s")
+        return self

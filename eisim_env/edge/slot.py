@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.compiled import brief_kernel, inline, linked_kernel, optional, subroutine
-from eisim_env.edge.clusters.regrouping import regroup, replace_heads
+from eisim_env.edge.clusters.regrouping import note_demand, regroup, replace_heads
 from eisim_env.edge.cores import restart_machine, stop_machine
 from eisim_env.edge.coverage import attach
 from eisim_env.edge.events import open_slot
@@ -60,6 +60,7 @@ def run_slot(state: State) -> int:
             clock.phase = LISTING
     warm_the_rest(world)
     note_backlogs(world, end_s)
+    note_demand(world)
     close_slot(world, state.ledger, end_s)
     clock.slot, clock.phase = clock.slot + 1, CLOSED
     return DONE

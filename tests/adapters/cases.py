@@ -22,6 +22,7 @@ GAMES = {
     "task_offloading": {"game": "task_offloading", "offloading.device_agents": 4},
     "next_task": {"game": "next_task"},
     "placement": {"game": "placement"},
+    "placement_v1": {"game": "placement_v1"},
     "own": {"game": OWN_GAME},
 }
 each_game = pytest.mark.parametrize("game", GAMES.values(), ids=GAMES)

@@ -57,11 +57,12 @@ def test_a_head_that_fails_is_replaced_at_once_by_its_nearest_member(replaces, h
 
 
 def test_balancing_gives_the_busy_cluster_the_nearest_servers_one_at_a_time_and_never_the_last():
+    """Although the devices around its head buy from the other."""
     tasks = [task(time_s) for time_s in np.arange(0, 50, 0.25)]
-    simulation = Simulation(town(tasks, {"balance": {"every_s": 10}}), 0)
+    simulation = Simulation(town(tasks, {"balance": {"every_s": 10}}, weights=(0.5, 0, 0.5)), 0)
     seen = []
     for _ in range(10):
-        simulation.advance(0)
+        simulation.advance([1, 0])
         seen.append("".join(map(str, simulation.server_sellers)))
     assert seen == ["0111"] * 2 + ["0011"] * 2 + ["0001"] * 6
 

@@ -52,6 +52,7 @@ CASES = {
         {"observation_fn": lambda game: game.feature("load"), "reward_fn": lambda game: game.figures.load},
     ),
     "offloading": ("district", {"game": "offloading_v1", "device_agents": 5}),
+    "placement_v1": ("tiny", {"game": "placement_v1"}),
     "placement": ("tiny", {"game": "placement"}),
 }
 

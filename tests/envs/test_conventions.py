@@ -16,6 +16,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import eisim_env
 from eisim_env.adapters.sb3 import MarketCallback, MarketEvalCallback, make_offloading_vec_env, make_vec_env
+from eisim_env.envs.elastic import load_elastic_scenario
 from eisim_env.envs.placement import load_placement_scenario
 
 IDS = [name for name in gymnasium.registry if name.startswith("eisim/")]
@@ -33,7 +34,7 @@ def test_an_environment_is_recovered_from_its_spec_as_json(name):
     """As Minari does it."""
     is_placement = "Placement" in name
     scenario = (
-        load_placement_scenario("default", rate_hold_s=7)
+        (load_elastic_scenario if "v1" in name else load_placement_scenario)("default", rate_hold_s=7)
         if is_placement
         else eisim_env.load_scenario("tiny", workload="poisson" if "Task" in name else "cep")
     )

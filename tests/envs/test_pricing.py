@@ -10,6 +10,7 @@ from pytest import approx  # noqa: PT013
 
 import eisim_env
 from eisim_env import InputError
+from eisim_env.envs.pricing.charts import charts_of
 from tests.edge.test_by_hand import CLUSTER
 from tests.edge.towns import street, task
 from tests.envs.checks import make_by_id
@@ -262,3 +263,16 @@ def test_in_turns_a_wrong_action_is_refused_at_once_and_the_agent_may_try_again(
     for _ in env.agent_iter():
         env.step(None if env.last()[3] else 0)
     assert env.summary()["end_clock_s"] == 10
+
+
+def test_the_charts_show_success_cpu_use_and_network_use_between_pictures():
+    env = eisim_env.parallel_env(street([task(1), task(6), task(7, deadline_s=0.1)]), render_mode="rgb_array")
+    env.reset(seed=0)
+    for _ in range(2):
+        env.step({"seller_0": env.action_for_price(0)})
+        frame = env.render()
+    assert (env.render() == frame).all()
+    times_s, (success, cpu, network) = charts_of(env.game.simulation)
+    assert (times_s.tolist(), success.curves[""].tolist()) == ([0, 5, 10], [100, 50])
+    assert cpu.curves["servers"] == pytest.approx([4, 8])
+    assert network.curves[""] == pytest.approx([12 / 5, 24 / 5])

@@ -25,6 +25,7 @@ NAMES = {
     "eisim_env.cep": None,
     "eisim_env.edge": None,
     "eisim_env.scenario": None,
+    "eisim_env.envs.elastic": None,
     "eisim_env.envs.offloading": None,
     "eisim_env.envs.placement": None,
     "eisim_env.envs.task_offloading": None,
@@ -42,6 +43,7 @@ NAMES = {
     ],
     "eisim_env.adapters.safe_ray": ["ray_environment", "ray_session"],
     "eisim_agents": None,
+    "eisim_agents.elastic": ["GreedyRebalancing", "Static", "ThresholdAutoscaler"],
     "eisim_agents.offloading": ["AlwaysLocal", "Nearest", "PaperRule", "RandomChoice"],
     "eisim_agents.placement": ["GreedyRebalancing", "RoundRobin", "Static"],
     "eisim_agents.task_offloading": [

@@ -6,6 +6,7 @@ from eisim_env import InputError, load_scenario
 from eisim_env.scenario import build_layout
 from eisim_env.scenario.loading import load_with_notes
 from eisim_env.scenario.readers.eisim_folder import read_eisim_folder
+from tests.edge.towns import Run
 
 PARAMETERS = "simulation_parameters.properties"
 
@@ -130,3 +131,57 @@ def test_the_shipped_folders_agree_with_the_paper_presets(originals, size, selle
             strict=True,
         ):
             assert theirs.model_dump(exclude={"name"}) == ours.model_dump(exclude={"name"})
+
+
+def test_a_folder_that_enables_the_registry_has_its_servers_download_over_the_wan(samples):
+    edit(samples / "eisim" / PARAMETERS, "width=400", "width=400\nenable_registry=true")
+    scenario, notes, unused = load_with_notes(samples / "eisim")
+    assert (scenario.registry.bandwidth_mbps, scenario.registry.latency_s) == (30, 0.07)
+    assert "registry" in notes[0]
+    assert "wan_latency" not in unused[PARAMETERS]
+    assert Run(scenario, slots=4).summary["container_misses"] > 0
+
+
+PURE_APPLICATIONS = """<applications><application name="sight"><type>soft</type><rate>30</rate>
+<usage_percentage>100</usage_percentage><latency>0.5</latency><container_size>900</container_size>
+<request_size>1500</request_size><results_size>60</results_size><task_length>5000</task_length>
+</application></applications>"""
+
+
+def as_pureedgesim(folder, architectures):
+    (folder / "applications.xml").write_text(PURE_APPLICATIONS)
+    edit(folder / PARAMETERS, "EDGE_ONLY", f"{architectures}\nedge_devices_range=25")
+    edit(folder / PARAMETERS, "HYBRID", "TRADE_OFF,ROUND_ROBIN")
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("architectures", "has_peers", "has_cloud"),
+    [
+        ("EDGE_ONLY", False, False),
+        ("MIST_AND_EDGE", True, False),
+        ("EDGE_ONLY, CLOUD_ONLY", False, True),
+        ("ALL", True, True),
+    ],
+)
+def test_a_folder_of_pureedgesim_offers_what_its_architectures_use(
+    samples, architectures, has_peers, has_cloud
+):
+    scenario, notes, unused = load_with_notes(as_pureedgesim(samples / "eisim", architectures))
+    assert (bool(scenario.peers), bool(scenario.cloud)) == (has_peers, has_cloud)
+    assert ("`peers`" in "".join(notes), "cloud's price" in "".join(notes)) == (has_peers, has_cloud)
+    assert "orchestration_algorithms" in unused[PARAMETERS]
+    run = Run(scenario, slots=20)
+    for column, value in {"length_mi": 5000, "input_kb": 1500, "output_kb": 60, "container_kb": 900}.items():
+        assert run.tasks[column] == pytest.approx(value)
+    assert run.summary["tasks_generated"] == pytest.approx(350, abs=60)  # 7 devices, 30 a minute, 100 s
+
+
+def test_an_unknown_architecture_is_refused(samples):
+    with pytest.raises(InputError, match="orchestration_architectures: 'fog_only' is not known"):
+        load_scenario(as_pureedgesim(samples / "eisim", "FOG_ONLY"))
+
+
+def test_pureedgesims_own_folder_loads_and_uses_every_tier(originals):
+    summary = Run(load_scenario(originals / "data/pureedgesim"), 0.01, slots=20).summary
+    assert min(summary[f"tasks_{tier}"] for tier in ("local", "offloaded", "cloud", "peer")) > 0

@@ -37,6 +37,14 @@ _LINKS = [
 CONTEXTS = {
     "networked": {},
     "lossy": {"queries.0.vertices.4.shedding": "discard"},
+    "hosted": {
+        "hosts": [{"id": name, "site": name[0], "cores": 2, "overcommit": 2} for name in ("x1", "y1")],
+        "vms.0.cores_used": 2,
+        "failures": [
+            {"vm": "b", "start_s": 5, "duration_s": 4},
+            {"operator": "q.first", "mean_up_s": 9, "mean_down_s": 2},
+        ],
+    },
     "weighted": {"allocation": "weighted"},
     "one_vm": _ONE_VM,
     "all_linked": {"links": _LINKS},
@@ -66,6 +74,16 @@ CASE_CHANGES = {
     "links.0.delay_s": 0.7,
     "links.0.bandwidth_mbps": 0.001,
     "placement": "round_robin",
+    "vm_allocation": "best_fit",
+    "hosts.0.mips": 5000,
+    "hosts.0.cores": 4,
+    "hosts.1.overcommit": 3,
+    "failures.0.vm": "c",
+    "failures.0.start_s": 20,
+    "failures.0.duration_s": 9,
+    "failures.1.operator": "q.second",
+    "failures.1.mean_up_s": 3,
+    "failures.1.mean_down_s": 6,
     **{f"queries.0.{key}": value for key, value in QUERY_CHANGES.items()},
 }
 PLACEMENT_CHANGES = {
@@ -83,6 +101,7 @@ PLACEMENT_CHANGES = {
 # A case's own `vertices` and `edges` are a query's; these others name things, and so cannot change alone.
 NOT_WALKED = {
     *("format_version", "name", "shared", "vms.id", "vms.order", "links.between"),
+    *("hosts.id", "hosts.site", "vms.host", "failures.host"),
     *(f"queries.{key}" for key in QUERY_LABELS),
     *leaves(cep.Query) - {"deadline_s"},
 }

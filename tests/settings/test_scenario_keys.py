@@ -156,7 +156,21 @@ SHARED = {
     "channel.fading": "rayleigh",
     "workload.applications.0.cycles_per_bit": 700,
 }
+EXTRAS = {
+    "peers": {"range_m": 70, "price": 0.0005},
+    "registry": {"container_mb": 20},
+    "presence": {"daily_profile": [0.6, 1], "mean_stay_s": 20},
+    "reclustering": {
+        "schedule": [{"time_s": 8, "server": "d", "seller": 1}],
+        "balance": {"every_s": 10, "gap": 0},
+    },
+    "device_types": [
+        {**kind, "name": f"type{n}", "mips": 6000 - 4500 * n} for n, kind in enumerate(BASE["device_types"])
+    ],
+    "failures.servers.mean_up_s": 20,
+}
 VARIANTS = {
+    "extras": ({**LISTED, **EXTRAS}, {}),
     "listed": (LISTED, {}),
     "own_link_figures": (
         {
@@ -344,6 +358,12 @@ CHANGES = {
     **_under("neighbourhoods.0", x_m=250, y_m=200, demand=3, willingness=0.2),
     "neighbourhoods.1.server": 0,
     **_under("demand.switching", levels=(0.2, 3), mean_s=(0.5, 9), by_neighbourhood=True),
+    **_under("peers", range_m=30, price=0.002, device_types=("type1",), reserve_pct=100),
+    **_under("peers", bandwidth_mbps=20, latency_s=0.1, send_nj_per_bit=9, receive_nj_per_bit=9),
+    **_under("registry", site="f", bandwidth_mbps=50, latency_s=1, container_mb=90, cache_mb=20),
+    **_under("presence", daily_profile=(0.3,), mean_stay_s=3),
+    **_under("reclustering.schedule.0", time_s=1, server="b", seller=0, head=True),
+    **_under("reclustering", replace_heads=False, **{"balance.every_s": 99, "balance.gap": 99}),
     **_under("offloading", device_agents=7, nearest=1, prices=0.004, failure_cost=3),
 }
 LABELS = {

@@ -174,6 +174,10 @@ def test_the_benchmark_and_our_configs_are_silent():
         for name in ("campus.yaml", "meshed.json", "rush-hour.toml"):
             eisim_env.parallel_env(ROOT / "configs/scenarios" / name)
         run_spec(ROOT / "configs/scenarios/congested.yaml", env="offloading").problem()
+        for name in ("peers", "registry", "presence", "reclustering"):
+            eisim_env.parallel_env(ROOT / f"configs/scenarios/{name}.yaml")
+        for scenario in ("default", "tiny", ROOT / "configs/placement/elastic.yaml"):
+            eisim_env.parallel_env(scenario, game="placement_v1")
         PlacementEnv(ROOT / "configs/placement/two-sites.yaml")
 
     assert messages(use_all) == []
@@ -181,7 +185,7 @@ def test_the_benchmark_and_our_configs_are_silent():
         ["cep", "q1"],
         ["cep", "q2"],
         ["cep", ROOT / "configs/cep/two-sites.yaml"],
-        ["cep", ROOT / "configs/cep/alarms.yaml"],
+        *(["cep", ROOT / f"configs/cep/{name}.yaml"] for name in ("alarms", "hosts", "failures", "replicas")),
     ):
         assert "warning" not in eisim(*command).err
     assert "warning" not in eisim("simulate", ROOT / "configs/scenarios/campus.yaml").err

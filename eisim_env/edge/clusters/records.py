@@ -21,9 +21,9 @@ class Clusters(Struct):
     asked: NDArray[np.int64]
     """By edge server, the seller that it gets as the next slot opens, if the cursor says so."""
     heads: NDArray[np.int64]
-    """By seller, as is the next."""
-    ordered_mi: Floats
-    """By the time of the last balancing."""
+    """By seller."""
+    demand_mi: Floats
+    """By site: the work created there since the last balancing."""
     first_seller: NDArray[np.int64]
     """By edge server, as the episode began."""
     nearest_server: NDArray[np.int64]
@@ -51,7 +51,7 @@ def build_clusters(scenario: Scenario, layout: Layout) -> Clusters:
         schedule=scheduled_regroupings(scenario, layout),
         asked=np.zeros(servers, np.int64),
         heads=np.zeros(sellers, np.int64),
-        ordered_mi=np.zeros(sellers),
+        demand_mi=np.zeros(len(layout.site_names)),
         first_seller=np.zeros(servers, np.int64),
         nearest_server=np.zeros(len(layout.site_names), np.int64),
         replaces_heads=keys.replace_heads,

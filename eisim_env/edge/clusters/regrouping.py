@@ -19,7 +19,7 @@ _SAME_INSTANT_S = 1e-9
 def begin_clusters(world: World, plan: Map) -> None:
     clusters = world.clusters
     clear(clusters.cursor)
-    clear(clusters.ordered_mi)
+    clear(clusters.demand_mi)
     copy_rows(clusters.schedule, plan.regroupings)
     copy_rows(clusters.nearest_server, plan.nearest_server)
     for seller in range(len(clusters.heads)):
@@ -41,6 +41,13 @@ def regroup(world: World, ledger: Ledger, now_s: float) -> None:
     """It may be called again at the same time."""
     if world.settings.heads_allocate:
         _regroup(world, ledger, now_s)
+
+
+@optional
+def note_demand(world: World) -> None:
+    """Before the slot closes."""
+    for site in range(len(world.clusters.demand_mi) if world.clusters.balance_every_s < np.inf else 0):
+        world.clusters.demand_mi[site] += world.site_demand_mi[site]
 
 
 @optional
@@ -157,12 +164,23 @@ def _nearest_member(world: World, seller: int, target: int) -> int:
 
 @inline
 def _balance(world: World, ledger: Ledger, now_s: float) -> None:
-    """A cluster's load is the work that was ordered from it since the last time, over what it could do."""
+    """A cluster's load is the work created nearest to its head since the last time, over what it could do.
+
+    Orders would mislead: devices herd from one cluster to another, and a low price would win servers.
+    """
     clusters, loads, taker = world.clusters, ledger.keys, 0
+    loads.fill(0.0)
+    for site in range(len(clusters.demand_mi)):
+        nearest = (np.inf, 0, NONE)
+        for seller in range(len(clusters.heads)):
+            route = world.routes[clusters.heads[seller], site]
+            if route.latency_s < np.inf and (route.latency_s, signed(route.hops), seller) < nearest:
+                nearest = (route.latency_s, signed(route.hops), seller)
+        if nearest[2] != NONE:
+            loads[nearest[2]] += clusters.demand_mi[site]
+    clear(clusters.demand_mi)
     for seller in range(len(clusters.heads)):
-        total_mi = ledger.sellers[seller].total.offloaded_mi
-        per_s = (total_mi - clusters.ordered_mi[seller]) / (now_s - clusters.cursor[0].balanced_s)
-        clusters.ordered_mi[seller], loads[seller] = total_mi, per_s / max(_mips_up(world, seller), 1e-9)
+        loads[seller] /= (now_s - clusters.cursor[0].balanced_s) * max(_mips_up(world, seller), 1e-9)
         taker = seller if loads[seller] > loads[taker] else taker
     clusters.cursor[0].balanced_s, gift, least = now_s, NONE, loads[taker] - clusters.balance_gap
     for giver in range(len(clusters.heads)):

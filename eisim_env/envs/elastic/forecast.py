@@ -19,7 +19,7 @@ class Forecast(NamedTuple):
     """For the operator whose turn it is. Arrays are by action and VM, by action, or by VM."""
 
     is_allowed: NDArray[np.bool_]
-    present: Floats
+    present: np.ndarray
     """Its replicas."""
     working: Floats
     """Those that are up."""
@@ -31,7 +31,7 @@ class Forecast(NamedTuple):
     demand_mips: float
     """That of all its replicas."""
     all_demand_mips: float
-    others: Floats
+    others: np.ndarray
     """By VM: the other operators' replicas."""
     neighbours: Floats
     """By VM: the share of its traffic that comes from there or goes there."""
@@ -119,7 +119,9 @@ class Forecaster:
 
     def _traffic(self, operator: int, rates: Floats, spread: Floats, shifts: Floats) -> tuple[Floats, Floats]:
         vertices, sources, targets = self._meter.deployment.vertices, self._sources, self._targets
-        flows = self._bytes * [graph.output_rate(vertices[source], rates[source]) for source in sources]
+        flows = self._bytes * [
+            graph.output_rate(vertices[source], float(rates[source])) for source in sources
+        ]
         senders, receivers = spread[sources], spread[targets]
         loads = np.einsum("vw,vwk->k", (senders.T * flows) @ receivers, self._s_per_byte)
         inward, outward = flows * (targets == operator) @ senders, flows * (sources == operator) @ receivers

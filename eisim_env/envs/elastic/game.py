@@ -24,7 +24,14 @@ class ElasticGame(PlatformGame):
     """
 
     name = "placement_v1"
-    default_options: ClassVar[dict[str, Any]] = {}
+    default_options: ClassVar[dict[str, Any]] = {
+        "frames": 1,
+        "discount": 0.95,
+        "gae_lambda": 0.85,
+        "minibatches": 8,
+        "epochs": 4,
+        "entropy_bonus": 0.003,
+    }
     load_scenario = staticmethod(load_elastic_scenario)
     scenario: ElasticScenario
     forecast: Forecast

@@ -5,12 +5,13 @@ from eisim_env.envs import registration as _registration
 from eisim_env.envs.catalogue import env, make_batch, parallel_env
 from eisim_env.envs.protocol import Game
 from eisim_env.envs.single import SingleAgentEnv
-from eisim_env.errors import IgnoredSettingWarning, InputError
+from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning, InputError
 from eisim_env.scenario import Scenario, load_scenario
 
 __all__ = [
     "Game",
     "IgnoredSettingWarning",
+    "ImplausibleDataWarning",
     "InputError",
     "Scenario",
     "SingleAgentEnv",

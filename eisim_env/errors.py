@@ -12,6 +12,10 @@ class IgnoredSettingWarning(UserWarning):
     """A setting has no effect where it is used. The message names the source, the key and the cause."""
 
 
+class ImplausibleDataWarning(UserWarning):
+    """An import has left rows out, or its result looks wrong. The message says what to check."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 

@@ -41,11 +41,17 @@ def merge_run(rows: Records, count: int, run: Records) -> int:
 @subroutine
 def interpolate(x: float, xs: Floats, ys: Floats) -> float:
     """Between two of at least two points."""
+    low = piece_of(x, xs)
+    return (ys[low + 1] - ys[low]) / (xs[low + 1] - xs[low]) * (x - xs[low]) + ys[low]
+
+
+@inline
+def piece_of(x: float, xs: Floats) -> int:
     low, high = 0, len(xs) - 1
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if xs[middle] <= x else (low, middle)
-    return (ys[high] - ys[low]) / (xs[high] - xs[low]) * (x - xs[low]) + ys[low]
+    return low
 
 
 @subroutine

@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     ValidationError,
@@ -27,6 +28,9 @@ Positive = Annotated[float, Field(gt=0, ge=_SMALLEST, le=_LARGEST)]
 NonNegative = Annotated[float, Field(ge=0, le=_LARGEST)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 Name = Annotated[str, Field(min_length=1)]
+
+SWITCHABLE = BeforeValidator(lambda value: ({} if value else None) if isinstance(value, bool) else value)
+"""For an optional part: `true` stands for its defaults, and `false` for None."""
 
 _MOST_CHOICES_SHOWN = 30
 _WORDING = {
@@ -114,7 +118,7 @@ def _keys_of(model: type[Model]) -> tuple[str, ...]:
 @functools.cache
 def _describe_field(model: type[Model], name: str) -> tuple[Any, bool]:
     field = model.model_fields[name]
-    return field.default, _mentions_boolean(field.annotation)
+    return field.default, SWITCHABLE in field.metadata or _mentions_boolean(field.annotation)
 
 
 def _mentions_boolean(annotation: Any) -> bool:

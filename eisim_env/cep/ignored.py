@@ -157,7 +157,7 @@ RULES = [
     Rule(
         _of_vertices("state_bytes"),
         "has no effect unless the window moves",
-        lambda run, _: not run.can_move,
+        lambda run, _: not run.can_move or len(run.case.vms) == 1,
         applies_to="named",
     ),
     Rule(

@@ -171,7 +171,7 @@ def measure(
     events = dict(zip(ids, map(EventCounts._make, _event_counts(state).T.tolist()), strict=True))
     producers = [ids[index] for index in np.flatnonzero(vertices["kind"] == PRODUCER).tolist()]
     busy, vms = state.vms["busy_instructions"].tolist(), vertices["vm"].tolist()
-    is_placed = (~vertices["is_retired"] | vertices["draining"]).tolist()  # removed replicas are nowhere
+    is_placed = ((~vertices["is_retired"] | vertices["draining"]) & ~vertices["is_dissolved"]).tolist()
     return Result(
         time_s=now,
         consumers=metrics,

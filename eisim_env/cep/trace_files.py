@@ -6,13 +6,9 @@ from typing import Literal
 import numpy as np
 
 from eisim_env.cep.generators import Trace
-from eisim_env.errors import InputError
-from eisim_env.files.columns import OTHER
-from eisim_env.files.rates import rate_columns, rates_by_time
-from eisim_env.files.tables import read_table
+from eisim_env.files.hints import Hints, RateValues, TimeUnit
 from eisim_env.validation import Model, NonNegative, Positive, validate
 
-_RATE_HEADERS = ("rate", "events_per_s", "value", "count")
 _MOST_INTERVALS = 1_000_000
 
 
@@ -25,16 +21,19 @@ class TraceFile(Model):
     speedup: Positive = 1.0
     """Seconds of the table per simulated second."""
     poisson: bool = False
+    time_unit: TimeUnit | None = None
+    step_s: Positive | None = None
+    rate_values: RateValues | None = None
 
 
 def read_trace(described: TraceFile, folder: Path) -> Trace:
     """Each value holds until the next row's time, and the last one for the usual time between rows."""
+    from eisim_env.files.rates import read_rates
+
     path = folder / described.file.expanduser()
-    table = read_table(path, rate_columns(described.column, _RATE_HEADERS), _MOST_INTERVALS)
-    column = OTHER if "rate" not in table and OTHER in table else "rate"
-    times, values = rates_by_time(table, column)
-    if len(times) < 2:
-        raise InputError(f"{path}: a trace needs values at two times or more")
+    hints = Hints(time_unit=described.time_unit, step_s=described.step_s, rate_values=described.rate_values)
+    times, values, *_ = read_rates(path, described.column, hints, fills_blanks=True)
+    hints.refuse_unused(path)
 
     # Uneven rows are averaged over even intervals, which keeps the number of events.
     usual = float(np.median(np.diff(times)))

@@ -259,6 +259,8 @@ class Simulation:
         sites = self.world.device_site[devices, -1:]
         if self.state.hands_over:
             find_sites(self.state, self._coming_paths_m()[devices, :1], sites)
+        elif len((presence := self.state.sources.presence).order):  # one that is away may be about to return
+            sites[:, 0] = np.where(presence.is_present[devices], sites[:, 0], presence.hidden_site[devices])
         return sites[:, 0].astype(np.int64)
 
     def local_queue_s(self, devices: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -310,7 +312,8 @@ class Simulation:
             latency_s=self.latency_s[world.servers["site"][:servers], :servers],
         )
         if (answer := rule(view)) is not None:
-            world.clusters.asked[:] = checked_sellers(answer, servers, self.infrastructure.sellers)
+            wanted = checked_sellers(answer, servers, self.infrastructure.sellers)
+            world.clusters.asked[:] = np.where(wanted == self.server_sellers, records.NONE, wanted)
             world.clusters.cursor["is_asked"] = True
         self._regrouped_slot = self.slot
 

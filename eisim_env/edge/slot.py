@@ -26,6 +26,7 @@ from eisim_env.edge.warming import warm_the_rest
 from eisim_env.edge.world import World
 from eisim_env.workloads.mix import Sources, draw_slot
 from eisim_env.workloads.presence import hide_sites, restore_sites
+from eisim_env.workloads.tracks import follow_tracks
 
 DONE, NEEDS_ROOM = 0, 1
 
@@ -103,6 +104,7 @@ def _plan_paths(state: State) -> None:
         for tick in range(len(ticks_s)):
             ticks_s[tick] = time_s(state) + tick * state.tick_s
         walk(state.town, clock.walked_until_s, ticks_s, state.paths_m)
+        _follow_tracks(state.world, state)
         clock.has_paths, clock.walked_until_s = True, ticks_s[-1]
 
 
@@ -126,6 +128,11 @@ def _open_optional_parts(world: World, sources: Sources) -> None:
     hide_sites(sources.presence, world.device_site)
     list_peers(world, sources.presence.is_present)
     forget_lookups(world)
+
+
+@optional
+def _follow_tracks(world: World, state: State) -> None:
+    follow_tracks(state.sources.presence.tracks, state.ticks_s, state.paths_m)
 
 
 @optional

@@ -1,6 +1,6 @@
 """Everything that one market holds, and how an episode begins in it."""
 
-from eisim_env.compiled import Records, brief_kernel, clear, copy_rows, inline, record
+from eisim_env.compiled import Records, brief_kernel, clear, copy_rows, inline, optional, record
 from eisim_env.edge.build import begin_world
 from eisim_env.edge.clusters.regrouping import begin_clusters
 from eisim_env.edge.coverage import Coverage, attach
@@ -20,6 +20,7 @@ from eisim_env.workloads.population import Census, draw_population
 from eisim_env.workloads.query_state import Flow
 from eisim_env.workloads.streams import Seed
 from eisim_env.workloads.terms import NO_SERVER, Terms
+from eisim_env.workloads.tracks import has_track
 
 # How far the slot under way has come. It goes on from there once an array that was too short has grown.
 CLOSED, DRAWING, LISTING, RUNNING = range(4)
@@ -66,11 +67,21 @@ def begin_episode(state: State, plan: Map, seed: Seed) -> None:
     begin_registry(world, plan.registry_site)
     begin_clusters(world, plan)
     begin_market(world, state.ledger, plan, state.terms)
+    _start_on_tracks(world, state)
     copy_rows(state.positions_m, census.positions_m)
     for device in range(len(state.paths_m)):
         for tick in range(len(state.ticks_s)):
             copy_rows(state.paths_m[device, tick], census.positions_m[device])
     attach(state.coverage, state.paths_m, state.positions_m[:0], world.device_site)
+
+
+@optional
+def _start_on_tracks(world: World, state: State) -> None:
+    tracks, positions_m = state.sources.presence.tracks, state.census.positions_m
+    for device in range(len(tracks.first_fix) - 1):
+        if has_track(tracks, device):
+            fix = tracks.first_fix[device]
+            positions_m[device, 0], positions_m[device, 1] = tracks.x_m[fix], tracks.y_m[fix]
 
 
 @inline

@@ -185,11 +185,11 @@ def _registry(simulation: Simulation) -> dict[str, Any]:
 
 
 def _presence(simulation: Simulation) -> dict[str, Any]:
-    if not simulation.scenario.presence:
+    if not (simulation.scenario.presence or simulation.scenario.mobility.tracks):
         return {}
     cursor = simulation.state.sources.presence.cursor[0]
     return {
-        "mean_devices_present": _ratio(cursor["device_slots"], simulation.slot),
+        "mean_devices_present": _ratio(cursor["device_slots"], cursor["slots"]),
         "device_arrivals": int(cursor["arrivals"]),
         "device_departures": int(cursor["departures"]),
     }

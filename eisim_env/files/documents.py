@@ -15,10 +15,10 @@ MAX_DOCUMENT_MB = 100
 FORMATS = {".yaml": "YAML", ".yml": "YAML", ".json": "JSON", ".toml": "TOML"}
 
 
-def read_document(path: PathLike) -> Any:
-    """The dicts, lists and values in a file, whose suffix gives its format."""
+def read_document(path: PathLike, kind: str | None = None) -> Any:
+    """The dicts, lists and values in a file, whose suffix gives its format unless `kind` does."""
     decoded = decode_file(path, MAX_DOCUMENT_MB)
-    kind = format_of(path)
+    kind = kind or format_of(path)
     hint = ". The file is not UTF-8, which may be the cause" if decoded.guessed else ""
     try:
         data = _parse(decoded.text, kind)

@@ -49,3 +49,9 @@ def parse_number(text: str, mark: str | None = None) -> float:
             "drop the thousands separator, or add a 0 to the decimals"
         )
     return found[mark]
+
+
+def number_as_text(value: float) -> str:
+    """With a 0 after 1.234, so that it cannot be taken for a thousand."""
+    text = str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value)
+    return text + "0" if re.fullmatch(r"-?\d+\.\d{3}", text) else text

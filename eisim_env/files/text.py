@@ -43,11 +43,19 @@ class Decoded(NamedTuple):
     text: str
     guessed: bool
     """Whether the file was not Unicode, named no encoding, and was read as Western European."""
+    raw: bytes = b""
+    """Its start, in that case."""
 
     def refuse_garbled(self, used: str, path: PathLike) -> None:
         """Stop if the part of the text that is `used` shows that the guess was wrong."""
         if self.guessed and (run := _GARBLED.search(used)):
-            raise InputError(f"{path}: its encoding cannot be told ({run[0][:20]!r}); save it as UTF-8")
+            from charset_normalizer import from_bytes
+
+            guess = from_bytes(self.raw).best()
+            maybe = f". It may be {guess.encoding}; an import of a table takes --encoding" if guess else ""
+            raise InputError(
+                f"{path}: its encoding cannot be told ({run[0][:20]!r}); save it as UTF-8{maybe}"
+            )
 
 
 def read_text(path: PathLike, max_mb: float = MAX_FILE_MB) -> str:
@@ -55,22 +63,26 @@ def read_text(path: PathLike, max_mb: float = MAX_FILE_MB) -> str:
     return decode_file(path, max_mb).text
 
 
-def decode_file(path: PathLike, max_mb: float = MAX_FILE_MB) -> Decoded:
+def decode_file(path: PathLike, max_mb: float = MAX_FILE_MB, encoding: str | None = None) -> Decoded:
     file = require_file(path, max_mb)
     try:
         raw = file.read_bytes()
-        known = _decode(raw)
+        known = raw.decode(encoding) if encoding else _decode(raw)
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}") from None
+    except LookupError:
+        raise InputError(f"{file}: --encoding: there is no text encoding '{encoding}'") from None
     except UnicodeError:
+        if encoding:
+            raise InputError(f"{file}: is not {encoding} text, as --encoding says") from None
         raise InputError(f"{file}: the text is damaged or cut short; save it as UTF-8") from None
     text = raw.decode("cp1252", errors="replace") if known is None else known
     if "\0" in text or text.startswith("PK\x03\x04"):
-        raise InputError(f"{file}: is not a text file; export spreadsheets as CSV, and unpack archives")
+        raise InputError(f"{file}: is not a text file")
     text = unicodedata.normalize("NFC", text.lstrip("\ufeff").removesuffix("\x1a"))
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return Decoded(text, guessed=known is None)
+    return Decoded(text, guessed=known is None, raw=raw[:100_000] if known is None else b"")
 
 
 def _decode(raw: bytes) -> str | None:

@@ -16,10 +16,8 @@ def read_xml(path: PathLike) -> Element:
     decoded = decode_file(path, MAX_XML_MB)
     if not decoded.text.strip():
         raise InputError(f"{path}: the file is empty")
-    # The text is decoded already, and editors often leave a declaration that no longer holds.
-    text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", decoded.text)
     try:
-        root = ElementTree.fromstring(text)
+        root = ElementTree.fromstring(without_declaration(decoded.text))
     except DefusedXmlException:
         raise InputError(f"{path}: XML entities are not read; remove the <!DOCTYPE> block") from None
     except ParseError as error:
@@ -32,3 +30,8 @@ def read_xml(path: PathLike) -> Element:
     if decoded.guessed:
         decoded.refuse_garbled(" ".join(f"{element.attrib} {element.text}" for element in root.iter()), path)
     return root
+
+
+def without_declaration(text: str) -> str:
+    """The text is decoded already, and editors often leave a declaration that no longer holds."""
+    return re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", text)

@@ -1,6 +1,7 @@
 """YAML with plain values only: `1e-3` is a number, while `no`, `010`, `1:30` and dates stay text."""
 
 import re
+import unicodedata
 from typing import Any, ClassVar
 
 import yaml
@@ -17,6 +18,9 @@ _PLAIN_VALUES = {
     "float": r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+|\.inf)|\.nan",
     "merge": r"<<",
 }
+_FALSE_SPACE = "\xa0\u2000-\u200b\u202f\u3000"
+_MISREAD = re.compile(rf"^[{_FALSE_SPACE}]|[:-][{_FALSE_SPACE}]")
+_HIDDEN = re.compile(rf"(?:^ *|^ *-(?!\t)|:(?!\t))([\t{_FALSE_SPACE}])", re.MULTILINE)
 _FastLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _FastDumper: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
@@ -50,9 +54,17 @@ def parse_yaml(text: str) -> Any:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{line}not valid YAML: {error.problem}") from None
+        raise InputError(_hidden_cause(text) or f"{line}not valid YAML: {error.problem}") from None
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _hidden_cause(text: str) -> str | None:
+    """Characters that look like spaces, where YAML needs real ones."""
+    if not (found := _HIDDEN.search(text)):
+        return None
+    name = "tab" if found[1] == "\t" else unicodedata.name(found[1]).lower()
+    return f"line {text.count(chr(10), 0, found.end()) + 1}: has a {name} where YAML needs a plain space"
 
 
 def format_yaml(data: Any) -> str:
@@ -75,6 +87,8 @@ def _check_size(text: str) -> None:
         if isinstance(event, yaml.ScalarEvent):
             values += 1
             size_of[event.anchor or ""] = 1
+            if not event.style and _MISREAD.search(event.value) and (cause := _hidden_cause(text)):
+                raise InputError(cause)
         elif isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor or "", values))
             values += 1

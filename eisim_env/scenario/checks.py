@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eisim_env.cep import graph
 from eisim_env.errors import InputError
@@ -101,18 +102,23 @@ def _check_devices(scenario: ScenarioKeys) -> None:
             f"devices.type: device {np.argmax(table.type)} has type {max(table.type)}, "
             f"but device_types lists {types}, counted from 0"
         )
-    trace = scenario.full_workload.task_trace
-    if trace and max(trace.device) >= scenario.device_count:
-        raise InputError(
-            f"workload.task_trace.device: names device {max(trace.device)}, "
-            f"but there are {scenario.device_count} devices, counted from 0"
-        )
+    for key, rows in (
+        ("workload.task_trace", scenario.full_workload.task_trace),
+        ("mobility.tracks", scenario.mobility.tracks),
+    ):
+        if rows and (last := np.max(rows.device)) >= scenario.device_count:
+            raise InputError(
+                f"{key}.device: names device {last}, but there are {scenario.device_count} devices, "
+                "counted from 0"
+            )
 
 
 def _check_places(scenario: ScenarioKeys) -> None:
     area = scenario.area
     if not isinstance(scenario.devices, int):
-        _check_inside(area, "devices", "device", zip(scenario.devices.x_m, scenario.devices.y_m, strict=True))
+        _check_inside(area, "devices", "device", np.transpose([scenario.devices.x_m, scenario.devices.y_m]))
+    if tracks := scenario.mobility.tracks:
+        _check_inside(area, "mobility.tracks", "fix", np.transpose([tracks.x_m, tracks.y_m]))
     spots = [(spot.x_m, spot.y_m) for spot in scenario.mobility.hot_spots]
     _check_inside(area, "mobility.hot_spots", "hot spot", spots)
     homes = [(home.x_m or 0, home.y_m or 0) for home in scenario.neighbourhoods]
@@ -121,13 +127,13 @@ def _check_places(scenario: ScenarioKeys) -> None:
     _check_inside(area, "demand.crowds", "crowd", crowds)
 
 
-def _check_inside(area: Area, field: str, what: str, points: Iterable[tuple[float, float]]) -> None:
-    for index, (x_m, y_m) in enumerate(points):
-        if not (0 <= x_m <= area.width_m and 0 <= y_m <= area.height_m):
-            raise InputError(
-                f"{field}: {what} {index} at ({x_m:g}, {y_m:g}) is outside the area of "
-                f"{area.width_m:g} by {area.height_m:g} m"
-            )
+def _check_inside(area: Area, field: str, what: str, points: ArrayLike) -> None:
+    xy_m = np.reshape(points, (-1, 2))
+    for index in np.flatnonzero(((xy_m < 0) | (xy_m > (area.width_m, area.height_m))).any(axis=1))[:1]:
+        raise InputError(
+            f"{field}: {what} {index} at ({xy_m[index, 0]:g}, {xy_m[index, 1]:g}) is outside the area of "
+            f"{area.width_m:g} by {area.height_m:g} m"
+        )
 
 
 def _check_work_per_slot(scenario: ScenarioKeys) -> None:

@@ -141,7 +141,17 @@ class _Run:
     @property
     def walks(self) -> bool:
         """Whether the built-in mobility moves anybody."""
-        return not self.has("mobility_model") and any(kind.speed_mps for kind in self.device_types)
+        is_replaced = self.has("mobility_model") or self.all_follow_tracks
+        return not is_replaced and any(kind.speed_mps for kind in self.device_types)
+
+    @property
+    def moves(self) -> bool:
+        return self.walks or self.has("mobility_model") or bool(self.mobility.tracks)
+
+    @functools.cached_property
+    def all_follow_tracks(self) -> bool:
+        tracks = self.mobility.tracks
+        return tracks is not None and len(np.unique(tracks.device)) == self.scenario.device_count
 
     @property
     def follows_devices(self) -> bool:
@@ -452,8 +462,9 @@ RULES = [
     ),
     Rule(
         "area.anchor",
-        "has no effect unless a file of devices is read with it",
-        lambda _: True,
+        "has no effect unless a file of devices is read with it, or links take their latency from their "
+        "length",
+        lambda run: not run.network.latency_s_per_km,
         applies_to="named",
     ),
     Rule(
@@ -497,6 +508,18 @@ RULES = [
         for name in Scenario.model_fields["access"].default.model_dump()
     ),
     # Mobility
+    Rule(
+        _GAIT,
+        "has no effect, since every device follows its track",
+        lambda run, _: run.all_follow_tracks,
+        applies_to="named",
+    ),
+    Rule("mobility.max_track_gap_s", "has no effect without tracks", lambda run: not run.mobility.tracks),
+    Rule(
+        "mobility.tracks.x_m mobility.tracks.y_m",
+        "has no effect beyond the start, since mobility_model moves the devices",
+        lambda run: run.mobility.tracks and run.has("mobility_model"),
+    ),
     Rule(_GAIT, "has no effect, since mobility_model replaces it", lambda run, _: run.has("mobility_model")),
     Rule(
         _keys("device_types.*", "pause_s walk_s"),
@@ -516,12 +539,12 @@ RULES = [
     Rule(
         "handover",
         "has no effect, since no device moves",
-        lambda run: not run.walks and not run.has("mobility_model"),
+        lambda run: not run.moves,
     ),
     Rule(
         "mobility.update_interval_s",
         "has no effect, since no device moves",
-        lambda run: not run.walks and not run.has("mobility_model") and not channel_changes(run),
+        lambda run: not run.moves and not channel_changes(run),
     ),
     Rule(
         "mobility.update_interval_s",

@@ -11,8 +11,14 @@ def _offering_types(run: Any) -> list[Any]:
     return [kind for kind in run.device_types if not names or kind.name in names]
 
 
+def _last_opening_s(run: Any) -> float:
+    return float(run.end_s - run.scenario.market.slot_s + 1e-9)
+
+
 def _shows_in_vain(run: Any, feature: str, key: str) -> bool:
-    return feature in run.observation.features and not getattr(run.scenario, key)
+    return feature in run.observation.features and not (
+        getattr(run.scenario, key) or (key == "presence" and run.mobility.tracks)
+    )
 
 
 EXTRA_RULES = [
@@ -38,7 +44,7 @@ EXTRA_RULES = [
         lambda run: not len(run.layout.link_ends),
     ),
     Rule(
-        "presence.mean_stay_s",
+        "presence",
         "has no effect, since presence.daily_profile leaves nobody absent",
         lambda run: run.scenario.presence and min(run.scenario.presence.daily_profile) == 1,
     ),
@@ -59,8 +65,17 @@ EXTRA_RULES = [
     ),
     Rule(
         "reclustering.schedule.*",
-        "has no effect, since it comes after the episode",
-        lambda run, change: change.value.time_s >= run.end_s,
+        "has no effect, since it comes after the last slot has opened",
+        lambda run, change: change.value.time_s > _last_opening_s(run),
+    ),
+    Rule(
+        "reclustering.balance",
+        "has no effect, since its every_s comes after the last slot has opened",
+        lambda run: (
+            (keys := run.scenario.reclustering)
+            and keys.balance
+            and keys.balance.every_s > _last_opening_s(run)
+        ),
     ),
     Rule(
         "reclustering.replace_heads",

@@ -8,11 +8,12 @@ from pydantic import TypeAdapter, ValidationError
 
 from eisim_env.errors import InputError
 from eisim_env.files.yaml_text import MAX_DEPTH
+from eisim_env.scenario.keys.columns import MOST_ROWS_AS_TUPLES
 from eisim_env.scenario.model import Scenario
 from eisim_env.validation import Model, quote
 
 # Columns of two tables do not belong together, so a new table replaces the old one whole.
-_TABLES = ("devices", "task_trace")
+_TABLES = ("devices", "task_trace", "tracks")
 _SWITCHES = ("peers", "registry", "reclustering", "balance")
 
 
@@ -39,7 +40,7 @@ def value_at(data: Any, dotted_key: str) -> Any:
 
 def _merge(old: Any, new: Any, place: tuple[str, ...]) -> Any:
     if isinstance(new, np.ndarray | np.generic):
-        return new.tolist()
+        return new if new.size > MOST_ROWS_AS_TUPLES else new.tolist()
     if not isinstance(new, Mapping):
         return new
     merged = old if _refines(new, old, place) else {}

@@ -4,36 +4,48 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from eisim_env.files.atomic import refuse_existing, write_bytes
 from eisim_env.files.documents import format_of, write_document
 from eisim_env.files.text import PathLike
+from eisim_env.scenario.keys.columns import Columns
 from eisim_env.scenario.model import Scenario
+from eisim_env.scenario.overrides import value_at
 
 MAX_ROWS_IN_DOCUMENT = 100_000
+_TABLES = ("devices", "workload.task_trace", "mobility.tracks")
 
 
 def save_scenario(scenario: Scenario, path: PathLike, *, overwrite: bool = True) -> None:
     """Write every key as YAML, JSON or TOML, by the suffix of `path`. `load_scenario` reads back its equal.
 
-    A device table or task trace of more than 100,000 rows goes into a Parquet file beside `path`.
+    Devices, tasks or tracks of more than 100,000 rows go into a Parquet file beside `path`.
     """
     format_of(path)
     if not overwrite:
         refuse_existing(path)
-    data = scenario.model_dump(mode="json", by_alias=True)
-    for holder, key in ((data, "devices"), (data["workload"], "task_trace")):
-        table = holder[key] if isinstance(holder, dict) else None
-        if isinstance(table, dict) and len(next(iter(table.values()))) > MAX_ROWS_IN_DOCUMENT:
-            holder[key] = _write_beside(Path(path), key, table)
+    beside: dict[str, Any] = {}
+    for key in _TABLES:
+        table = value_at(scenario, key)
+        if isinstance(table, Columns) and len(next(iter(dict(table).values()))) > MAX_ROWS_IN_DOCUMENT:
+            beside[key] = _write_beside(Path(path), key.rpartition(".")[2], table)
+    left_out: Any = {key.partition(".")[0]: {key.partition(".")[2]} if "." in key else True for key in beside}
+    data = scenario.model_dump(mode="json", by_alias=True, exclude=left_out)
+    for key, name in beside.items():
+        holder, _, last = key.rpartition(".")
+        (data[holder] if holder else data)[last] = name
     write_document(path, data, overwrite=overwrite)
 
 
-def _write_beside(path: Path, key: str, table: dict[str, Any]) -> str:
+def _write_beside(path: Path, key: str, table: Columns) -> str:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     stream = pa.BufferOutputStream()
-    pq.write_table(pa.table({name: column for name, column in table.items() if column is not None}), stream)
+    pq.write_table(
+        pa.table({name: np.asarray(column) for name, column in table if column is not None}), stream
+    )
     content = stream.getvalue().to_pybytes()
     # Named by its content, so that it never replaces a table that another scenario file refers to.
     name = f"{key}-{hashlib.sha256(content).hexdigest()[:12]}.parquet"

@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, clear, copy_rows, inline, record, signed
-from eisim_env.routines import Floats, interpolate
+from eisim_env.compiled import Record, Records, clear, copy_rows, inline, record, signed, subroutine
+from eisim_env.routines import Floats, interpolate, piece_of
 from eisim_env.scenario.keys.workload import Crowd
 from eisim_env.scenario.model import Scenario
 from eisim_env.structs import Struct
@@ -58,6 +58,8 @@ class Demand(Struct):
     """NaN if it is drawn."""
     trace_s: Floats
     trace: Floats
+    trace_area: Floats
+    """Under its line, up to each of its times."""
     trace_clock_s: float
     trace_speedup: float
     trace_starts_at_random: bool
@@ -66,8 +68,9 @@ class Demand(Struct):
 def build_demand(scenario: Scenario, terms: Terms, neighbourhood: NDArray[np.int64]) -> Demand:
     keys, trace, pattern = scenario.demand, scenario.demand.rate_trace, scenario.demand.random_crowds
     profile = np.array([*keys.daily_profile, *keys.daily_profile[:1]], np.float64)
-    trace_s = np.zeros(0)
+    trace_s = factors = np.zeros(0)
     if trace:
+        factors = np.append(trace.factor, trace.factor[0]).astype(np.float64)
         trace_s = np.array(trace.time_s, np.float64) - trace.time_s[0]
         trace_s = np.append(trace_s, trace_s[-1] + (trace_s[-1] - trace_s[-2]))
     scheduled = np.array([(c.start_s, c.x_m, c.y_m, *_shape(c)) for c in keys.crowds], _CROWD)
@@ -87,7 +90,8 @@ def build_demand(scenario: Scenario, terms: Terms, neighbourhood: NDArray[np.int
         day_s=60.0 * keys.day_minutes,
         start_of_day=math.nan if keys.start_hour is None else keys.start_hour / 24,
         trace_s=trace_s,
-        trace=np.array([*trace.factor, trace.factor[0]] if trace else [], np.float64),
+        trace=factors,
+        trace_area=np.append(0.0, np.cumsum(np.diff(trace_s) * (factors[1:] + factors[:-1]) / 2)),
         trace_clock_s=float(trace.time_s[0]) if trace else 0.0,
         trace_speedup=float(trace.speedup) if trace else 0.0,
         trace_starts_at_random=bool(trace and trace.random_start),
@@ -135,7 +139,7 @@ def set_factors(demand: Demand, start_s: float, end_s: float, positions_m: Float
         return False
     cursor, homes = demand.cursor[0], demand.terms.neighbourhoods
     switch_through(demand.switching, start_s, end_s)
-    level, is_uneven = _level(demand, (start_s + end_s) / 2), len(homes) > 0
+    level, is_uneven = _level(demand, start_s, end_s), len(homes) > 0
     cursor.level = level * demand.switching.chains[0].mean
     for index in range(cursor.crowds):
         crowd = demand.crowds[index]
@@ -172,13 +176,32 @@ def _surge(crowd: Record, start_s: float, end_s: float) -> float:
 
 
 @inline
-def _level(demand: Demand, time_s: float) -> float:
+def _level(demand: Demand, start_s: float, end_s: float) -> float:
     level = demand.terms.numbers[0].demand_level
     if len(demand.profile):
-        level *= interpolate(time_of_day(demand, time_s), demand.profile_at, demand.profile)
+        level *= interpolate(time_of_day(demand, (start_s + end_s) / 2), demand.profile_at, demand.profile)
     if len(demand.trace):
-        level *= interpolate(_position_in_trace_s(demand, time_s), demand.trace_s, demand.trace)
+        level *= _mean_of_trace(
+            demand, _position_in_trace_s(demand, start_s), (end_s - start_s) * demand.trace_speedup
+        )
     return level
+
+
+@subroutine
+def _mean_of_trace(demand: Demand, first_s: float, length_s: float) -> float:
+    if length_s < 1e-8 * demand.trace_s[-1]:  # the areas would differ only in their last digits
+        return interpolate(first_s, demand.trace_s, demand.trace)
+    return max(_area_until(demand, first_s + length_s) - _area_until(demand, first_s), 0.0) / length_s
+
+
+@inline
+def _area_until(demand: Demand, time_s: float) -> float:
+    rounds, rest_s = divmod(time_s, demand.trace_s[-1])
+    point = piece_of(rest_s, demand.trace_s)
+    height = (demand.trace[point] + interpolate(rest_s, demand.trace_s, demand.trace)) / 2
+    return (
+        rounds * demand.trace_area[-1] + demand.trace_area[point] + height * (rest_s - demand.trace_s[point])
+    )
 
 
 @inline

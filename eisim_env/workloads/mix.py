@@ -110,7 +110,14 @@ class WorkloadMix:
 
     def twin(self, *shared: object) -> "WorkloadMix":
         """A copy that will draw the same tasks. It shares the queries' events, and whatever is given."""
-        kept = (self.queries, self.sources.trace, self.sources.demand.trace, *shared)
+        sources = self.sources
+        kept = (
+            self.queries,
+            sources.trace,
+            sources.demand.trace,
+            sources.presence and sources.presence.tracks,
+            *shared,
+        )
         return copy.deepcopy(self, {id(part): part for part in kept})
 
     def open_slot(self, start_s: float, end_s: float, positions_m: Floats) -> tuple[Records, Records]:

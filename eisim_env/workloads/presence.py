@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from eisim_env.compiled import Records, clear, inline, record, signed, subroutine
 from eisim_env.routines import Floats, interpolate
+from eisim_env.scenario.keys import extras
 from eisim_env.scenario.model import Scenario
 from eisim_env.structs import Struct
 from eisim_env.workloads.demand import Demand, time_of_day
@@ -20,8 +21,9 @@ from eisim_env.workloads.streams import (
     shuffle,
     uniform,
 )
+from eisim_env.workloads.tracks import Tracks, build_tracks, is_off_track
 
-_CURSOR = record(present="i8", device_slots="i8", arrivals="i8", departures="i8")
+_CURSOR = record(present="i8", slots="i8", device_slots="i8", arrivals="i8", departures="i8")
 
 
 class Presence(Struct):
@@ -32,6 +34,7 @@ class Presence(Struct):
     """The first so many devices are present. It is empty if all always are, as is the next."""
     hidden_site: NDArray[np.int32]
     """By device: the access point that an absent one would have."""
+    tracks: Tracks
     profile_at: Floats
     profile: Floats
     turnover: float
@@ -40,6 +43,7 @@ class Presence(Struct):
 
 def build_presence(scenario: Scenario) -> Presence:
     keys, devices = scenario.presence, scenario.device_count
+    keys = keys or (extras.Presence(daily_profile=(1,)) if scenario.mobility.tracks else None)
     profile = np.array([*keys.daily_profile, keys.daily_profile[0]] if keys else [], np.float64)
     return Presence(
         cursor=np.zeros(1, _CURSOR),
@@ -47,6 +51,7 @@ def build_presence(scenario: Scenario) -> Presence:
         is_present=np.ones(devices, np.bool_),
         order=np.zeros(devices * bool(keys), np.int64),
         hidden_site=np.zeros(devices * bool(keys), np.int32),
+        tracks=build_tracks(scenario),
         profile_at=np.linspace(0, 1, len(profile)),
         profile=profile,
         turnover=-math.expm1(-scenario.market.slot_s / keys.mean_stay_s)
@@ -73,29 +78,33 @@ def update_presence(presence: Presence, demand: Demand, start_s: float, end_s: f
     """For the next slot, after demand's factors are set."""
     cursor, order, stream = presence.cursor[0], presence.order, presence.stream[0]
     share = interpolate(time_of_day(demand, (start_s + end_s) / 2), presence.profile_at, presence.profile)
-    cursor.present = count = int(share * len(order) + 0.5)
-    cursor.device_slots += count
+    cursor.present, count = 0, int(share * len(order) + 0.5)
     for place in range(count if presence.turnover and count < len(order) else 0):
         if uniform(stream) < presence.turnover:
             other = count + index_below(stream, len(order) - count)
             order[place], order[other] = order[other], order[place]
     for place in range(len(order)):
-        device, is_present = order[place], place < count
+        device = order[place]
+        is_present = place < count and not is_off_track(presence.tracks, device, start_s, end_s)
+        cursor.present += is_present
         if start_s > 0 and is_present != presence.is_present[device]:
             cursor.arrivals += is_present
             cursor.departures += not is_present
         presence.is_present[device] = is_present
         demand.factors[device] *= is_present
+    cursor.slots += 1
+    cursor.device_slots += cursor.present
     demand.cursor[0].is_uneven = demand.cursor[0].has_changed = True
 
 
 @inline
 def without_absent(presence: Presence, arrivals: Records, count: int) -> int:
-    """Traces and users' sources know nothing of presence. Returns the new count."""
+    """Traces know nothing of presence, and a track may end in mid-slot. Returns the new count."""
     kept = 0
     for index in range(count):
         arrivals[kept] = arrivals[index]
-        kept += int(presence.is_present[arrivals[kept].device])
+        device, time_s = signed(arrivals[kept].device), arrivals[kept].time_s
+        kept += int(presence.is_present[device] and not is_off_track(presence.tracks, device, time_s, time_s))
     return kept
 
 

@@ -1,10 +1,11 @@
 """The `eisim` command. Subcommands import heavy libraries inside their functions, so it starts fast."""
 
+import io
 import sys
 
 import typer
 
-from eisim_env.errors import IgnoredSettingWarning, InputError, MissingExtraError
+from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning, InputError, MissingExtraError
 from eisim_experiments.commands import scenario
 from eisim_experiments.commands.analyse import analyse
 from eisim_experiments.commands.benchmark import benchmark
@@ -45,10 +46,13 @@ def eisim() -> None:
 
 def main() -> None:
     """Run the command; what the user can mend ends in one message, not a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a user's names may be beyond the terminal's encoding
+            stream.reconfigure(errors="backslashreplace")
     try:
         with plain_warnings():
             app()
-    except (InputError, MissingExtraError, IgnoredSettingWarning) as error:
+    except (InputError, MissingExtraError, IgnoredSettingWarning, ImplausibleDataWarning) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:

@@ -108,3 +108,19 @@ def test_what_cannot_be_replicated_is_refused():
     simulation.remove_replica(simulation.add_replica("q1.db", "vm1"))
     with pytest.raises(InputError, match=r"the replica 'q1\.db#2' has been removed"):
         simulation.move("q1.db#2", "vm1")
+
+
+def test_state_that_is_on_its_way_cannot_be_passed_on_sooner():
+    simulation = Simulation(spread({**WINDOW, "state_bytes": 1000}, links=SLOW_LINK))
+    simulation.run(3)
+    simulation.move("op", "b")
+    replica = simulation.add_replica("op", "b")
+    simulation.remove_replica("op")
+    assert paused_s(simulation, replica) == pytest.approx(3.2, abs=0.051)
+
+
+def test_a_removed_replica_is_nowhere_after_its_query_has_gone():
+    simulation = Simulation(spread(WINDOW, 2))
+    simulation.remove_replica("op#2")
+    simulation.remove_query(*simulation.queries)
+    assert set(simulation.result().placement) == {"src", "op", "sink"}

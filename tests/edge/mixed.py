@@ -157,6 +157,11 @@ class Mixed:
         keys["topology"] = pick(keys["topology"], "hybrid")
         keys["reclustering"] = pick(None, {}, {"balance": {"every_s": 2, "gap": 0}})
         self.rules |= {"eviction_rule": pick(None, least_used), "cluster_rule": pick(None, None, rotating)}
+        if pick(False, False, True):
+            x_m, y_m = (self._rng.random((8, 2)) * (420, 260)).T
+            time_s = self._rng.uniform(0.5, 7, (2, 4)).cumsum(axis=1).ravel()
+            tracks = {"device": [0] * 4 + [1] * 4, "time_s": time_s, "x_m": x_m, "y_m": y_m}
+            keys["mobility"] = {**keys.get("mobility", {}), "tracks": tracks, "max_track_gap_s": 6}
 
     def _table(self, devices):
         """Weights of zero make many offers tie."""

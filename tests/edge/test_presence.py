@@ -59,3 +59,10 @@ def test_sellers_can_see_the_share_that_is_present():
     env = eisim_env.parallel_env("tiny", topology="centralized", **keys)
     env.reset(seed=0)
     assert env.step({"seller_0": env.action_for_price(0.01)})[0]["seller_0"].tolist() == [0.25]
+
+
+def test_a_device_that_is_away_is_offered_the_sellers_that_it_will_have_on_its_return():
+    keys = {"presence": {"daily_profile": [0, 0, 1, 1]}, "demand": {**DAY, "day_minutes": 1 / 3}}
+    simulation = Simulation(street([task()], at=(100,), **keys), 0)
+    simulation.advance(0.001)
+    assert (simulation.is_present[0], simulation.device_sites(np.array([0]))[0]) == (False, 1)

@@ -125,3 +125,24 @@ def test_a_device_agent_buys_from_a_cluster_whoever_heads_it(game):
     while env.agents:
         env.step(dict.fromkeys(env.agents, 1))
     assert env.summary()["sellers"]["seller_0"]["offloaded_tasks"] == 2
+
+
+def test_a_rule_that_changes_nothing_leaves_the_schedule_standing():
+    simulation = Simulation(town([task()], to_seller_0("b")), 0, Parts(cluster_rule=lambda view: view.seller))
+    for _ in range(3):
+        simulation.advance(0.001)
+    assert simulation.server_sellers.tolist() == [0, 0, 1, 1]
+
+
+def test_a_device_that_is_sent_to_a_head_follows_it_to_its_deputy():
+    failures = {"outages": [{"server": "d", "start_s": 1, "duration_s": 9}]}
+    simulation = Simulation(town([task(2)], True, failures=failures), 0)
+    simulation.direct(np.array([0]), np.array([3]))
+    assert simulation.advance(0.001).revenue.tolist() == approx([0, 2])
+
+
+@pytest.mark.parametrize("key", ["peers", "registry", "reclustering"])
+def test_true_and_false_switch_a_part(key):
+    on = eisim_env.load_scenario("tiny", **{key: True})
+    assert on == eisim_env.load_scenario("tiny", **{key: {}}) != eisim_env.load_scenario("tiny")
+    assert eisim_env.load_scenario(on, **{key: False}, presence=False) == eisim_env.load_scenario("tiny")

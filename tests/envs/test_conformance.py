@@ -21,6 +21,8 @@ SCENARIOS = {
         "price_scale": "log",
         "demand.level": {"range": [0.5, 2]},
         "observation": EVERYTHING,
+        "registry": True,
+        "presence": {"daily_profile": [0.5, 1]},
     },
     "city": {
         "scenario": "city",

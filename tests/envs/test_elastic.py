@@ -56,14 +56,17 @@ def test_a_move_takes_the_replica_whose_vm_is_down_and_nothing_can_go_there():
     env.step(env.action_for("add", "cheap"))
     env.step(0)
     # Staying; then moving, adding and removing on each VM.
-    assert env.action_masks().astype(int).tolist() == [1, 0, 0, 1, 0, 0, 1, 1, 1, 0]
+    assert env.action_masks().astype(int).tolist() == [1, 0, 0, 1, 0, 0, 1, 0, 1, 0]
     env.step(env.action_for("move", "dear"))
     assert sorted(env.placement.values()) == ["dear", "gateway"]
 
 
 def test_the_forecast_of_a_link_is_its_traffic_over_its_bandwidth():
-    keys = {"vms.2.site": "cloud", "links": [{"between": ["default", "cloud"], "bandwidth_mbps": 0.8}]}
-    env, observation = steady(**keys)
+    vms = [
+        {"id": name, "mips": 2400, "site": site}
+        for name, site in (("gateway", "a"), ("cheap", "a"), ("dear", "b"))
+    ]
+    env, observation = steady(vms=vms, links=[{"between": ["a", "b"], "bandwidth_mbps": 0.8}])
     loads = [row(env, observation, kind, "dear")["link_load"] for kind in ("move", "add")]
     assert loads == pytest.approx([1 / 2, 0.5 / 1.5], abs=1e-3)
 
@@ -153,3 +156,41 @@ def test_its_own_keys_have_an_effect(change):
         return [env.step(0)[0].tolist() for _ in range(4)]
 
     assert seen(**change) != seen()
+
+
+def test_a_backlog_that_a_failure_wipes_out_is_charged_in_full():
+    """30 s of input wait at the operator when it crashes."""
+    trace = {"type": "trace", "rates": [400] + [100] * 9, "interval_s": 10}
+    vertices = [
+        {"id": "in", "kind": "producer", "ipe": 1, "generator": trace},
+        {"id": "work", "kind": "operator", "ipe": 25e6},
+        {"id": "out", "kind": "consumer", "ipe": 1},
+    ]
+    query = {"name": "q", "vertices": vertices, "edges": [["in", "work"], ["work", "out"]]}
+    crash = {"operator": "q.work", "start_s": 10, "duration_s": 0.1}
+    env = ElasticEnv(
+        {"duration": 100, "queries": [query], "vms": [{"id": "a"}, {"id": "b"}], "failures": [crash]}
+    )
+    env.reset(seed=0)
+    assert sum(env.step(0)[4]["lost_share"] for _ in range(100)) == pytest.approx(30, abs=0.5)
+
+
+def test_the_last_replica_that_is_up_cannot_be_removed():
+    env, _ = steady(failures=[{"vm": "cheap", "start_s": 13, "duration_s": 9}])
+    for action in (env.action_for("add", "cheap"), 0):
+        env.step(action)
+    assert [env.action_masks()[env.action_for("remove", vm)] for vm in ("gateway", "cheap")] == [False, True]
+
+
+def test_a_shared_vertex_keeps_its_vm_when_the_query_that_placed_it_is_not_drawn():
+    vertices = [
+        {"id": "in", "kind": "producer", "ipe": 1, "generator": {"type": "uniform", "rate": 1}},
+        *({"id": name, "kind": kind, "ipe": 1} for name, kind in (("w", "operator"), ("out", "consumer"))),
+    ]
+    queries = [{"name": name, "vertices": vertices, "edges": [["in", "w"], ["w", "out"]]} for name in "ab"]
+    keys = {"shared": ["in"], "drawn_queries": 1, "placement": {"a": "x", "b.w": "y", "b.out": "y"}}
+    env, seen = ElasticEnv({"duration": 9, "queries": queries, "vms": [{"id": "x"}, {"id": "y"}], **keys}), {}
+    for seed in range(8):
+        env.reset(seed=seed)
+        seen |= env.simulation.result().placement
+    assert seen == {"in": "x", "a.w": "x", "a.out": "x", "b.w": "y", "b.out": "y"}

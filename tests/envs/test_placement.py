@@ -38,6 +38,7 @@ def test_gymnasium_and_sb3_find_nothing_to_warn_of(scenario):
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*Placement-v0 is out of date")  # Gymnasium's, since there is a v1
         check_env(make(scenario))
         sb3_check_env(make(scenario, render_mode="rgb_array"), skip_render_check=False)
 

@@ -45,7 +45,7 @@ def test_other_commands_say_one_line_about_unused_settings(samples, capsys):
     scenario_from_options(samples / "eisim")
     out, err = capsys.readouterr()
     assert (out, err.count("\n")) == ("", 1)
-    assert err.startswith("7 EISim settings have no effect")
+    assert err.startswith("7 settings have no effect")
 
 
 def test_generate_lists_the_network_that_the_same_keys_would_generate():

@@ -151,6 +151,11 @@ PURE_APPLICATIONS = """<applications><application name="sight"><type>soft</type>
 def as_pureedgesim(folder, architectures):
     (folder / "applications.xml").write_text(PURE_APPLICATIONS)
     edit(folder / PARAMETERS, "EDGE_ONLY", f"{architectures}\nedge_devices_range=25")
+    hardware = "".join(
+        f"<{key}>9</{key}>"
+        for key in ("cores", "mips", "ram", "storage", "idleConsumption", "maxConsumption")
+    )
+    edit(folder / "edge_datacenters.xml", '"ap1">', f'"ap1"><periphery>True</periphery>{hardware}')
     edit(folder / PARAMETERS, "HYBRID", "TRADE_OFF,ROUND_ROBIN")
     return folder
 

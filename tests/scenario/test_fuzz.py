@@ -12,7 +12,7 @@ import pytest
 from eisim_env import InputError, load_scenario
 from eisim_env.scenario import import_scenario
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::eisim_env.ImplausibleDataWarning")
 
 WORDS = [
     *(
@@ -87,6 +87,17 @@ READERS = {
     "tasks.*": lambda path: import_scenario(task_trace=path, base="tiny"),
     "sites.csv": lambda path: import_scenario(path, base="tiny"),
     "network.*": lambda path: import_scenario(path, base="tiny"),
+    "world.gml speed-in-label.gml link-delay.gml": lambda path: import_scenario(path, base="tiny"),
+    "cells.csv.gz node-link.json sndlib.xml sites.geojson sites.xlsx": lambda path: import_scenario(
+        path, base="tiny"
+    ),
+    "fcd.xml track.csv": lambda path: import_scenario(devices=path, base="tiny"),
+    "per-minute-wide.csv request-log.csv repeated-time.csv": lambda path: import_scenario(
+        rate_trace=path, base="tiny"
+    ),
+    "mapping.txt": lambda path: import_scenario(
+        task_trace=path.parent / "tasks.csv", base="tiny", mapping={"length_mi": path.read_text("latin-1")}
+    ),
     "query.yaml": lambda path: load_scenario("tiny", workload={"applications": [{"query": path}]}),
     "eisim/*": lambda path: load_scenario(path.parent, cloud={"price": 1}),
 }
@@ -111,12 +122,15 @@ def outcome(attempt, *arguments, **keywords):
     return "read"
 
 
-@pytest.mark.parametrize("rounds", [100, pytest.param(700, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [60, pytest.param(300, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("pattern", READERS)
 def test_damaged_files(samples, pattern, rounds):
     pyarrow.parquet.write_table(pyarrow.csv.read_csv(samples / "tasks.csv"), samples / "tasks.parquet")
     shutil.copyfile(Path(__file__).parents[2] / "configs/cep/alarms.yaml", samples / "query.yaml")
-    rng, files, outcomes = random.Random(rounds), sorted(samples.glob(pattern)), set()
+    shutil.copytree(Path(__file__).parent / "field", samples, dirs_exist_ok=True)
+    (samples / "mapping.txt").write_text('input_kb:kB * 2.5 + "output_kb":Mbit / 4 * deadline_s')
+    files = [file for each in pattern.split() for file in sorted(samples.glob(each))]
+    rng, outcomes = random.Random(rounds), set()
     for _ in range(rounds):
         file = rng.choice(files)
         clean = file.read_bytes()

@@ -83,8 +83,8 @@ def test_a_networkx_graph_imports_with_or_without_coordinates():
     layout = build_layout(import_scenario(graph, base="tiny").scenario)
     assert (layout.site_xy_m.tolist(), layout.server_names) == ([[0, 5], [100, 5], [200, 5]], ("2",))
     graph.add_node("island")
-    with pytest.raises(InputError, match=r"disconnected.*island"):
-        import_scenario(graph, base="tiny")
+    with pytest.warns(UserWarning, match=r"disconnected.*island"):
+        assert build_layout(import_scenario(graph, base="tiny").scenario).site_names == ("0", "1", "2")
 
 
 def test_devices_in_degrees_share_the_sites_map_and_can_be_swapped_later(samples):
@@ -147,7 +147,7 @@ def test_one_of_several_columns_of_rates_must_be_chosen(tmp_path):
 
 @pytest.mark.parametrize(
     ("rows", "cause"),
-    [("0,1\n0,2\n1,1", "second value"), ("0,1\n1,-1", "negative"), ("0,0\n1,0", "above zero")],
+    [("0,1\n0,2", "two times"), ("0,1\n1,-1", "negative"), ("0,0\n1,0", "above zero")],
 )
 def test_a_bad_rate_trace_is_refused(tmp_path, rows, cause):
     with pytest.raises(InputError, match=cause):

@@ -38,8 +38,10 @@ CONTEXTS = {
     "networked": {},
     "lossy": {"queries.0.vertices.4.shedding": "discard"},
     "hosted": {
-        "hosts": [{"id": name, "site": name[0], "cores": 2, "overcommit": 2} for name in ("x1", "y1")],
+        "hosts": [{"id": name, "site": name[0], "cores": 3, "overcommit": 2} for name in ("x1", "y1")],
         "vms.0.cores_used": 2,
+        "vms.2.cores": 2,
+        "vms.2.cores_used": 2,
         "failures": [
             {"vm": "b", "start_s": 5, "duration_s": 4},
             {"operator": "q.first", "mean_up_s": 9, "mean_down_s": 2},
@@ -65,7 +67,7 @@ CASE_CHANGES = {
     "seed": 5,
     "sample_s": 7,
     "vms.0.mips": 1500,
-    "vms.0.cores": 4,
+    "vms.0.cores": 3,
     "vms.0.cores_used": 2,
     "vms.0.background.0.cpu_share": 0.8,
     "vms.0.background.0.start_s": 12,
@@ -76,7 +78,7 @@ CASE_CHANGES = {
     "placement": "round_robin",
     "vm_allocation": "best_fit",
     "hosts.0.mips": 5000,
-    "hosts.0.cores": 4,
+    "hosts.0.cores": 6,
     "hosts.1.overcommit": 3,
     "failures.0.vm": "c",
     "failures.0.start_s": 20,
@@ -141,8 +143,9 @@ def test_a_key_of_a_case_changes_the_result_exactly_if_no_warning_names_it(conte
 
 def play(scenario, overrides):
     env, rng = PlacementEnv(scenario, **overrides), np.random.default_rng(0)
-    seen = [env.reset(seed=0)]
-    seen += [env.step(rng.integers(env.action_space.n)) for _ in range(env.max_cycles)]
+    seen = [env.reset(seed=0), env.step(0), env.step(0)]
+    seen += [env.step(env.action_for_move("q.sum", vm)) for vm in env.vms[1:]]
+    seen += [env.step(rng.integers(env.action_space.n)) for _ in range(env.max_cycles + 1 - len(seen))]
     return seen, env.summary()
 
 

@@ -169,8 +169,15 @@ EXTRAS = {
     ],
     "failures.servers.mean_up_s": 20,
 }
+TRACKS = {
+    "device": [0, 0, 1, 1],
+    "time_s": [0, 30, 2, 25],
+    "x_m": [10, 200, 30, 30],
+    "y_m": [10, 200, 200, 10],
+}
 VARIANTS = {
     "extras": ({**LISTED, **EXTRAS}, {}),
+    "tracks": ({"mobility.tracks": TRACKS}, {}),
     "listed": (LISTED, {}),
     "own_link_figures": (
         {
@@ -319,7 +326,8 @@ CHANGES = {
             f"access.{radio}", **_RADIO, station_receive_nj_per_bit=9, station_send_nj_per_bit=9
         ).items()
     },
-    **_under("mobility", update_interval_s=2.5, hot_spot_share=0.9),
+    **_under("mobility", update_interval_s=2.5, hot_spot_share=0.9, max_track_gap_s=5),
+    **_under("mobility.tracks", device=(2, 2, 3, 3), time_s=(9, 14, 9, 14), x_m=(210,) * 4, y_m=(110,) * 4),
     **_under("mobility.hot_spots.0", x_m=200, y_m=200, radius_m=150, weight=9),
     **_under(
         "workload.applications.0", rate_per_s=3, deadline_s=0.3, length_mi=1000, batch_s=0.4, fuse=False

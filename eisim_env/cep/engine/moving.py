@@ -25,11 +25,12 @@ class Mover:
     def start_replica(self, index: int, others: list[int], downtime_s: float) -> None:
         """A window takes an equal share of the keys from each of the others."""
         state, crossing_s, share = self._state, 0.0, 1 / (len(others) + 1)
-        state.vertices["paused_until"][index] = self._now
+        state.vertices["paused_until"][index], state.vertices["is_dissolved"][index] = self._now, False
         if self._is_window and others:
             new, old = (state.windows[state.vertices["window"][each]] for each in (index, others[0]))
             new["next_closing"] = old["next_closing"]
             for other in others:
+                self._await(index, other)
                 crossing_s = max(crossing_s, self._crossing_s(other, state.vertices["vm"][index], 0.0, share))
                 self._lanes.apply(upheavals.pass_keys, state, other, index, share)
         self._pause(index, downtime_s + crossing_s)
@@ -37,14 +38,22 @@ class Mover:
     def dissolve_replica(self, index: int, others: list[int]) -> None:
         """The others take equal shares of all that it holds, and pause while those cross."""
         state = self._state
+        state.vertices["is_dissolved"][index] = True
         for taken, other in enumerate(others):
             share = 1 / (len(others) - taken)
+            self._await(other, index)
             if crossing_s := self._crossing_s(index, state.vertices["vm"][other], share, share):
                 self._pause(other, crossing_s)
             self._lanes.apply(upheavals.pass_queues, state, index, other, share)
             if self._is_window:
                 self._lanes.apply(upheavals.pass_keys, state, index, other, share)
         routing.renew_credit(state, [index, *others])
+
+    def _await(self, taker: int, giver: int) -> None:
+        """State that is still on its way to the giver cannot be passed on sooner."""
+        paused_until = self._state.vertices["paused_until"]
+        if self._state_bytes:
+            paused_until[taker] = max(paused_until[taker], paused_until[giver])
 
     def _pause(self, index: int, seconds: float) -> None:
         row = self._state.vertices[index]

@@ -24,6 +24,7 @@ VERTEX = record(
     kind=np.int8,
     shedding=np.int8,
     draining=np.bool_,  # its query was removed
+    is_dissolved=np.bool_,  # a replica that was removed
     discards=np.bool_,
     holds_back=np.bool_,
     holds_results=np.bool_,  # a window whose `queue` is not empty

@@ -19,7 +19,7 @@ class Clusters(Struct):
     cursor: Records
     schedule: Records
     asked: NDArray[np.int64]
-    """By edge server, the seller that it gets as the next slot opens, if the cursor says so."""
+    """By edge server, the seller that it gets as the next slot opens, if the cursor says so; or NONE."""
     heads: NDArray[np.int64]
     """By seller."""
     demand_mi: Floats

@@ -65,6 +65,9 @@ def _replace_heads(world: World) -> None:
             deputy = _nearest_member(world, seller, heads[seller])
             if deputy != NONE and world.machines[deputy].is_up:
                 world.servers[deputy].queue_s, has_changed = world.servers[heads[seller]].queue_s, True
+                for device in range(len(world.devices)):
+                    if world.devices[device].choice == heads[seller]:
+                        world.devices[device].choice = deputy
                 _make_head(world, seller, deputy)
     if has_changed:
         _list_members(world)
@@ -86,16 +89,25 @@ def _regroup(world: World, ledger: Ledger, now_s: float) -> None:
     if now_s + _SAME_INSTANT_S >= cursor.balanced_s + clusters.balance_every_s:
         _balance(world, ledger, now_s)
     if cursor.is_asked:
-        _follow_request(world)
+        _follow_request(world, ledger)
     if cursor.moves + cursor.new_heads > before:
         replace_heads(world)
         _open_new_books(world, ledger, now_s)
 
 
-@inline
-def _follow_request(world: World) -> None:
-    clusters = world.clusters
+@subroutine
+def _follow_request(world: World, ledger: Ledger) -> None:
+    """Unless, after the other changes of this moment, it would leave a seller without a server."""
+    clusters, counts = world.clusters, ledger.keys
     clusters.cursor[0].is_asked = False
+    counts.fill(0.0)
+    for server in range(len(clusters.asked)):
+        if clusters.asked[server] == NONE:
+            clusters.asked[server] = world.servers[server].seller
+        counts[clusters.asked[server]] += 1
+    for seller in range(len(clusters.heads)):
+        if not counts[seller]:
+            return
     for server in range(len(clusters.asked)):
         clusters.cursor[0].moves += world.servers[server].seller != clusters.asked[server]
         world.servers[server].seller = clusters.asked[server]

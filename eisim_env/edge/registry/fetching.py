@@ -56,7 +56,7 @@ def _look_up(world: World, task: Record, index: int, now_s: float) -> None:
     if not (world.machines[server].is_up and is_alive(world, task.device, now_s)):
         return
     bits = registry.container_bits if registry.container_bits else task.container_bits
-    if copy.state == ABSENT and bits > store.capacity_bits:
+    if bits > store.capacity_bits:
         end_task(task, NO_RESOURCES)
         return
     store.slot_lookups += 1

@@ -32,6 +32,7 @@ def is_lean(scenario: Scenario, roles: Collection[str]) -> bool:
         scenario.peers,
         scenario.registry,
         scenario.presence,
+        scenario.mobility.tracks,
         scenario.topology == "hybrid" and (scenario.reclustering or "cluster_rule" in roles),
     )
     return not (any(keys) or periods_s(scenario) or {"queue_rule", STEERING} & set(roles))

@@ -98,7 +98,8 @@ class Forecaster:
             is_up & (own == 0),
             can_replicate(meter.deployment.vertices[operator]) and len(rows) < MOST_REPLICAS,
         )
-        is_allowed = np.concatenate(([True], is_free, is_free & scales, (own > 0) & (len(rows) > 1)))
+        is_spare = (own > 0) & (len(rows) > 1) & ((failed > 0) | working[-len(one_vm) :].any(axis=1))
+        is_allowed = np.concatenate(([True], is_free, is_free & scales, is_spare))
         present[~is_allowed], working[~is_allowed] = present[0], working[0]
         shifts = working / np.maximum(working.sum(axis=1, keepdims=True), 1) - spread[operator]
         link_load, neighbours = self._traffic(operator, rates, spread, shifts)

@@ -65,7 +65,7 @@ class ElasticScenario(PlacementScenario):
             for each in queries
         )
         case = self.model_copy(update={"queries": queries, "vertices": varied(self.vertices)})
-        return case._without_absent_names() if self.drawn_queries else case
+        return case._without_absent_names(self) if self.drawn_queries else case
 
     def _varied(self, vertex: Vertex, rng: np.random.Generator) -> Vertex:
         span = self.rate_factor if vertex.kind == "producer" else self.cost_factor
@@ -76,11 +76,18 @@ class ElasticScenario(PlacementScenario):
             vertex.model_copy(update={"ipe": vertex.ipe * factor}) if vertex.kind in MOVABLE_KINDS else vertex
         )
 
-    def _without_absent_names(self) -> Self:
+    def _without_absent_names(self, whole: Self) -> Self:
         deployment, placement = self.deployment(), self.placement
         present = {*deployment.index, *deployment.queries}
         if isinstance(placement, dict):
-            placement = {name: vm for name, vm in placement.items() if name in present}
+            absent = whole.deployment().queries if self.shared else {}
+            shared = {
+                vertex: vm
+                for name, vm in placement.items()
+                if name not in present
+                for vertex in absent.get(name, ())
+            }
+            placement = {name: vm for name, vm in (shared | placement).items() if name in present}
         vms = tuple(
             vm.model_copy(update={"order": tuple(filter(present.__contains__, vm.order))}) if vm.order else vm
             for vm in self.vms

@@ -28,6 +28,8 @@ class Figures(NamedTuple):
     lost_share: Floats
     input_rates: Floats
     """By vertex as written; those of all but the producers are 0."""
+    uncharged: Floats
+    """Events that a failure lost, beyond those that came in the step. They count in the steps that follow."""
     # By vertex and replica
     demand_mips: Floats
     queued_s: Floats
@@ -84,7 +86,12 @@ class Meter:
         self._rates_so_far = (self.producers[:, self._is_producer] @ usual / np.maximum(ends_s, _TINY)).T
 
     def between(
-        self, before: Snapshot, after: Snapshot, waits: Waits, deferrals: Mapping[int, Deferral]
+        self,
+        before: Snapshot,
+        after: Snapshot,
+        waits: Waits,
+        deferrals: Mapping[int, Deferral],
+        uncharged: Floats | float = 0.0,
     ) -> Figures:
         """`waits` are those at the time of `after`, and `deferrals` are by producer."""
         seconds, vms = max(after.time_s - before.time_s, _TINY), len(self.rents)
@@ -92,7 +99,7 @@ class Meter:
         input_rates = gains.arrived * self._is_producer / seconds
         step = 0 if after is before else round(before.time_s / self._scenario.step_s) + 1
         latency_s = self._latency_s(before, after, gains, waits, deferrals)
-        lost_share = self._lost_share(gains)
+        lost_share, uncharged = self._lost_share(gains, uncharged)
         demand_mips = (self.mi_per_event * self.rates(input_rates))[after.original] * after.part
         capacity_mips = self._capacity_mips(before, after)
         return Figures(
@@ -101,6 +108,7 @@ class Meter:
             lateness=np.where(lost_share > 0, 1, 1 - self.targets_s / np.maximum(latency_s, self.targets_s)),
             lost_share=lost_share,
             input_rates=input_rates,
+            uncharged=uncharged,
             demand_mips=demand_mips,
             queued_s=waits.here_s,
             capacity_mips=capacity_mips,
@@ -150,15 +158,20 @@ class Meter:
                 outside_s[:, query] = np.maximum(outside_s[:, query], [*map(deferral.wait_s, entered_s)])
         return (inside_s + outside_s).max(axis=0)
 
-    def _lost_share(self, gains: _Counts) -> Floats:
+    def _lost_share(self, gains: _Counts, uncharged: Floats | float) -> tuple[Floats, Floats]:
         """Each vertex loses its share of what those before it have left."""
         lost = np.array((gains.dropped, gains.shed, gains.lost_state))
         offered = np.array((gains.arrived, gains.results, gains.arrived))
-        kept = 1 - np.where(lost > NEGLIGIBLE, np.minimum(lost / np.maximum(offered, _TINY), 1), 0)
-        return 1 - np.where(self.members, kept.prod(axis=0), 1).prod(axis=1)
+        is_charged = (lost > NEGLIGIBLE) | (offered > NEGLIGIBLE)
+        lost += uncharged
+        kept = 1 - np.where(
+            is_charged & (lost > NEGLIGIBLE), np.minimum(lost / np.maximum(offered, _TINY), 1), 0
+        )
+        rest = np.maximum(lost - offered, 0) * bool(self._scenario.failures)
+        return 1 - np.where(self.members, kept.prod(axis=0), 1).prod(axis=1), rest
 
     def _capacity_mips(self, before: Snapshot, after: Snapshot) -> Floats:
-        """The mean over the ticks between the two; at the start, that of the first tick."""
+        """With the mean background work between the two, or that of the first tick, and the last pace."""
         tick, free = self._scenario.tick, np.ones(len(self.rents))
         for position, vm in enumerate(self._scenario.vms):
             if vm.background:

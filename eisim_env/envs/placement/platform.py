@@ -66,7 +66,9 @@ class PlatformGame(Game):
         self.snapshot = now = self.simulation.snapshot()
         for producer, deferral in self._deferrals.items():
             deferral.record(now.time_s, now.arrived[producer], now.backlog[producer])
-        self.figures = figures = self.meter.between(before, now, self.simulation.waits(), self._deferrals)
+        self.figures = figures = self.meter.between(
+            before, now, self.simulation.waits(), self._deferrals, self.figures.uncharged
+        )
 
         scenario, rent_per_hour = self.scenario, float(self.meter.rents @ figures.in_use)
         self._info = info = self._figures_with(rent_per_hour * (now.time_s - before.time_s) / 3600, moved)

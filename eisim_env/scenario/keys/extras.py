@@ -1,18 +1,10 @@
 """Parts that are off unless their key is given: peers, a registry, presence and reclustering."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from eisim_env.validation import Model, Name, NonNegative, Percent, Positive
-
-
-def _from_switch(value: Any) -> Any:
-    return ({} if value else None) if isinstance(value, bool) else value
-
-
-SWITCHABLE = BeforeValidator(_from_switch)
-"""`true` stands for the defaults, and `false` for None."""
+from eisim_env.validation import SWITCHABLE, Model, Name, NonNegative, Percent, Positive
 
 
 class Peers(Model):

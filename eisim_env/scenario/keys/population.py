@@ -15,7 +15,7 @@ WEIGHTS = ("w_delay", "w_energy", "w_price")
 class DeviceTable(Columns):
     """One entry per device in each column. Types and weights that are left out are drawn at reset."""
 
-    x_m: Annotated[tuple[float, ...], Field(max_length=MAX_DEVICES)]
+    x_m: tuple[float, ...]
     y_m: tuple[float, ...]
     type: tuple[Annotated[int, Field(ge=0)], ...] | None = None
     """Index into `device_types`."""
@@ -24,14 +24,38 @@ class DeviceTable(Columns):
     w_price: tuple[NonNegative, ...] | None = None
 
     @model_validator(mode="after")
+    def _is_within_the_limit(self) -> Self:
+        if len(self.x_m) > MAX_DEVICES:
+            raise ValueError(f"x_m: lists {len(self.x_m):,} devices; the limit is {MAX_DEVICES:,}")
+        return self
+
+    @model_validator(mode="after")
     def _weights_total_one(self) -> Self:
         given = [getattr(self, name) for name in WEIGHTS if getattr(self, name) is not None]
         if given and len(given) < len(WEIGHTS):
             raise ValueError("give all three weights (w_delay, w_energy, w_price) or none")
-        totals = np.array([sum(weights) for weights in zip(*given, strict=True)])
+        totals = np.sum(given, axis=0) if given else np.ones(0)
         # The margin lets through weights that were rounded to two decimals.
         for device in np.flatnonzero(np.abs(totals - 1) > 0.02)[:1]:
             raise ValueError(f"the weights of device {device} total {totals[device]:g}, not 1")
+        return self
+
+
+class Tracks(Columns):
+    """One entry for each fix in each column, device by device and in order of time."""
+
+    device: tuple[Annotated[int, Field(ge=0, lt=MAX_DEVICES)], ...]
+    time_s: tuple[NonNegative, ...]
+    x_m: tuple[float, ...]
+    y_m: tuple[float, ...]
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        steps, waits = np.diff(self.device), np.diff(self.time_s)
+        for entry in np.flatnonzero((steps < 0) | ((steps == 0) & (waits <= 0)))[:1]:
+            raise ValueError(
+                f"entry {entry + 1} is out of order: fixes go by device, and then by rising time_s"
+            )
         return self
 
 
@@ -66,3 +90,7 @@ class Mobility(Model):
     hot_spots: tuple[HotSpot, ...] = ()
     hot_spot_share: Annotated[float, Field(ge=0, le=1)] = 0.7
     """The share of devices that start in a hot spot and walk from one to another."""
+    tracks: Tracks | None = None
+    """A device that has one follows it in straight lines, and is absent before and after it."""
+    max_track_gap_s: Positive = 600
+    """It is also absent between two fixes that are further apart."""

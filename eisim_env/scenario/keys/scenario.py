@@ -8,7 +8,7 @@ from pydantic import Field
 from eisim_env.scenario.keys.built_in_workloads import built_in_workload
 from eisim_env.scenario.keys.channel import Channel
 from eisim_env.scenario.keys.draws import Draw
-from eisim_env.scenario.keys.extras import SWITCHABLE, Peers, Presence, Reclustering, Registry
+from eisim_env.scenario.keys.extras import Peers, Presence, Reclustering, Registry
 from eisim_env.scenario.keys.failures import Failures
 from eisim_env.scenario.keys.hardware import (
     HIGH_CAPACITY_SERVER,
@@ -24,7 +24,7 @@ from eisim_env.scenario.keys.offloading import Offloading, TaskOffloading
 from eisim_env.scenario.keys.population import DeviceTable, Mobility, Neighbourhood
 from eisim_env.scenario.keys.workload import Demand, Workload
 from eisim_env.settings import Sourced
-from eisim_env.validation import Name, Positive
+from eisim_env.validation import SWITCHABLE, Name, Positive
 
 Topology = Literal["decentralized", "hybrid", "centralized"]
 
@@ -76,7 +76,7 @@ class ScenarioKeys(Sourced):
     task_offloading: TaskOffloading = TaskOffloading()
     peers: Annotated[Peers | None, SWITCHABLE] = None
     registry: Annotated[Registry | None, SWITCHABLE] = None
-    presence: Presence | None = None
+    presence: Annotated[Presence | None, SWITCHABLE] = None
     reclustering: Annotated[Reclustering | None, SWITCHABLE] = None
 
     @property

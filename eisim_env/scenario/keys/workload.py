@@ -146,7 +146,7 @@ class Workload(Model):
 
 
 class RateTrace(Columns):
-    """Demand factors over time, joined by straight lines and repeated when the trace runs out."""
+    """Demand factors over time, joined by straight lines, repeated, and averaged over each slot."""
 
     time_s: tuple[NonNegative, ...]
     factor: tuple[NonNegative, ...]
@@ -215,6 +215,6 @@ class Demand(Model):
     def peak_factor(self) -> float:
         """The highest product of the factors, with one crowd at a time."""
         crowd = max([1.0, *(crowd.factor for crowd in (*self.crowds, self.random_crowds) if crowd)])
-        trace = max(self.rate_trace.factor) if self.rate_trace else 1
+        trace = float(np.max(self.rate_trace.factor)) if self.rate_trace else 1
         switched = max(self.switching.levels) if self.switching else 1
         return self.level * max(self.daily_profile, default=1) * crowd * trace * switched

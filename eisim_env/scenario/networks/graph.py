@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eisim_env.errors import InputError
-from eisim_env.scenario.keys.network import Clustering
+from eisim_env.scenario.keys.network import Anchor, Clustering
 from eisim_env.scenario.networks.generator import Floats, Indices
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+EARTH_RADIUS_M = 6_371_008.8
 _CELLS_AT_ONCE = 1_000_000
 
 
@@ -21,11 +22,21 @@ def components(sites: int, links: Indices) -> Indices:
     return connected_components(_matrix(sites, links), directed=False)[1].astype(np.int64)
 
 
-def link_lengths_m(xy_m: Floats, links: Indices) -> Floats:
-    return np.linalg.norm(xy_m[links[:, 0]] - xy_m[links[:, 1]], axis=1)
+def link_lengths_m(xy_m: Floats, links: Indices, anchor: Anchor | None) -> Floats:
+    """On a map that has a place on Earth, along great circles."""
+    if anchor is None:
+        return np.linalg.norm(xy_m[links[:, 0]] - xy_m[links[:, 1]], axis=1)
+    # The projection keeps bearings and distances from the anchor, which is taken as the pole.
+    offsets = (xy_m - (anchor.x_m, anchor.y_m)) / EARTH_RADIUS_M
+    angles = np.linalg.norm(offsets, axis=1, keepdims=True)
+    points = np.hstack([offsets * np.sinc(angles / np.pi), np.cos(angles)])
+    chords = np.linalg.norm(points[links[:, 0]] - points[links[:, 1]], axis=1)
+    return 2 * EARTH_RADIUS_M * np.arcsin(np.minimum(chords / 2, 1))
 
 
-def cluster_servers(xy_m: Floats, links: Indices, server_site: Indices, settings: Clustering) -> Indices:
+def cluster_servers(
+    sites: int, links: Indices, lengths_m: Floats, server_site: Indices, settings: Clustering
+) -> Indices:
     """Agglomerative clusters by path length in metres, numbered in order of their first server."""
     from scipy.cluster.hierarchy import linkage
     from scipy.sparse.csgraph import dijkstra
@@ -35,9 +46,8 @@ def cluster_servers(xy_m: Floats, links: Indices, server_site: Indices, settings
         raise InputError(f"network.clustering.count: {servers} servers cannot form {settings.count} clusters")
     if servers == 1:
         return np.zeros(1, dtype=np.int64)
-    lengths = np.maximum(link_lengths_m(xy_m, links), 1e-9)
-    graph = _matrix(len(xy_m), links, lengths)
-    batches = np.array_split(server_site, 1 + servers * len(xy_m) // _CELLS_AT_ONCE)
+    graph = _matrix(sites, links, np.maximum(lengths_m, 1e-9))
+    batches = np.array_split(server_site, 1 + servers * sites // _CELLS_AT_ONCE)
     apart = np.vstack([dijkstra(graph, directed=False, indices=batch)[:, server_site] for batch in batches])
     merges = linkage(apart[np.triu_indices(servers, 1)], method=settings.linkage)
     wanted = servers - settings.count if settings.count else int((merges[:, 2] < settings.distance_m).sum())

@@ -10,7 +10,6 @@ from eisim_env.errors import InputError
 from eisim_env.scenario.keys.hardware import ServerType
 from eisim_env.scenario.keys.scenario import ScenarioKeys
 from eisim_env.scenario.networks.generator import Indices
-from eisim_env.scenario.networks.graph import link_lengths_m
 from eisim_env.scenario.networks.plan import Plan, find, plan_network
 
 
@@ -90,7 +89,7 @@ def _lay_out(
 
 def _latencies(plan: Plan) -> NDArray[np.float64]:
     network = plan.network
-    lengths_km = link_lengths_m(plan.site_xy_m, plan.link_ends) / 1000
+    lengths_km = plan.link_lengths_m / 1000
     latencies = network.latency_s + network.latency_s_per_km * lengths_km
     for index, link in enumerate(network.links):
         if link.latency_s is not None:

@@ -20,6 +20,7 @@ class Plan:
     site_xy_m: Floats
     site_is_access_point: NDArray[np.bool_]
     link_ends: Indices
+    link_lengths_m: Floats
     server_site: Indices
 
     @functools.cached_property
@@ -33,7 +34,11 @@ class Plan:
             ids = [server.cluster or 0 for server in self.network.servers]
             return np.unique(ids, return_inverse=True)[1]
         return graph.cluster_servers(
-            self.site_xy_m, self.link_ends, self.server_site, self.network.clustering
+            len(self.site_names),
+            self.link_ends,
+            self.link_lengths_m,
+            self.server_site,
+            self.network.clustering,
         )
 
     @property
@@ -83,7 +88,15 @@ def plan_network(network: Network, area: Area, seed: int) -> Plan:
         server_site = np.array(hosts, dtype=np.int64)
     else:
         server_site = generator.place_servers(is_access_point, links, settings, server_rng)
-    return Plan(network, names, xy_m, is_access_point, links, server_site)
+    return Plan(
+        network,
+        names,
+        xy_m,
+        is_access_point,
+        links,
+        graph.link_lengths_m(xy_m, links, area.anchor),
+        server_site,
+    )
 
 
 def find(index_of: dict[str, int], name: str, field: str, kind: str) -> int:

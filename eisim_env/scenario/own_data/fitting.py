@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_env.errors import InputError
 from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.networks.generator import Floats
 from eisim_env.scenario.networks.layout import build_layout
 from eisim_env.scenario.readers.geography import centre_of, project
-from eisim_env.scenario.readers.maps import SiteMap, some
-from eisim_env.scenario.readers.places import Positions
+from eisim_env.scenario.readers.maps import SiteMap
+from eisim_env.scenario.readers.positions import Positions
+from eisim_env.scenario.readers.remarks import some
 
 _MARGIN_SHARE = 0.02
 _LEAST_MARGIN_M = 10
@@ -46,19 +46,12 @@ def frame(positions: Positions) -> Frame:
     return Frame(Area(width_m=width_m, height_m=height_m, anchor=anchor), (xy_m + shift).round(2), note)
 
 
-def site_positions(sites: SiteMap, area: Area, source: str) -> Positions:
+def site_positions(sites: SiteMap, area: Area) -> Positions:
     """The sites' positions. A graph with none, or with those of a drawing, is spread over `area`."""
     values = sites.positions.values
     known = values[np.isfinite(values).all(axis=1)]
-    if sites.positions.in_degrees:
+    if not sites.is_drawing:
         return sites.positions
-    if len(known) and (len(known) == 1 or np.ptp(known, axis=0).max() > 5 or not np.ptp(known, axis=0).any()):
-        return sites.positions
-    if len(known) and (not sites.links or np.abs(known).max() > 1):
-        raise InputError(
-            f"{source}: all x and y lie within 5 m. If they are degrees, name them longitude and latitude; "
-            "if kilometres, convert them to metres"
-        )
     if not len(known):
         import networkx as nx
 
@@ -112,9 +105,13 @@ def uncovered_share(scenario: Scenario) -> float:
     return float((distances_m > scenario.network.coverage_m).mean())
 
 
-def _distances_over(area: Area, access_points_m: Floats) -> Floats:
+def grid_over(area: Area) -> Floats:
     x_m, y_m = (np.linspace(0, side, _COVERAGE_GRID + 1) for side in (area.width_m, area.height_m))
-    return distance_to_nearest(np.stack(np.meshgrid(x_m, y_m), axis=-1).reshape(-1, 2), access_points_m)[0]
+    return np.stack(np.meshgrid(x_m, y_m), axis=-1).reshape(-1, 2)
+
+
+def _distances_over(area: Area, access_points_m: Floats) -> Floats:
+    return distance_to_nearest(grid_over(area), access_points_m)[0]
 
 
 def moved_places(base: Scenario, area: Area, landmarks_m: Floats | None = None) -> dict[str, Any]:
@@ -145,8 +142,13 @@ def without_old_names(base: Scenario) -> dict[str, Any]:
     changes: dict[str, Any] = {"network.sites": [], "network.links": [], "network.servers": []}
     changes["failures.outages"] = []
     changes["market.providers"] = providers if isinstance(providers, int) else len(set(providers))
-    if base.cloud:
-        changes["cloud.gateway"] = None
+    for key, name in (("cloud", "gateway"), ("registry", "site")):
+        if getattr(base, key):
+            changes[f"{key}.{name}"] = None
+    if base.reclustering:
+        changes["reclustering.schedule"] = []
+    if base.mobility.tracks:
+        changes["mobility.tracks"] = None
     if base.network.servers:
         types = [server.type or base.server_types[0].name for server in base.network.servers]
         changes["server_types"] = [

@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from eisim_env.errors import InputError
 from eisim_env.files.columns import Table
+from eisim_env.files.hints import Hints
 from eisim_env.files.tables import read_table
-from eisim_env.files.text import PathLike
+from eisim_env.files.unpacking import Content
 from eisim_env.scenario.keys.limits import MAX_SITES
-from eisim_env.scenario.readers.places import POSITION_COLUMNS, Positions, read_positions
+from eisim_env.scenario.readers.positions import POSITION_COLUMNS, Positions, read_positions, without_strays
+from eisim_env.scenario.readers.remarks import some
 
-_SITE_COLUMNS = {
+SITE_COLUMNS = {
     **POSITION_COLUMNS,
     "name": ("site_id", "id", "site", "name", "site_name", "label"),
     "server": ("server", "is_server", "has_server"),
@@ -34,22 +37,37 @@ class SiteMap:
     """The figures that are known of each link, by its two sites."""
     servers: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    is_drawing: bool = False
+    """Its positions, if any, have no unit."""
 
 
-def read_sites(path: PathLike) -> SiteMap:
-    table = read_table(path, _SITE_COLUMNS, MAX_SITES)
-    positions = read_positions(table, prefer_degrees=True)
+def read_sites(content: Content, hints: Hints, *, keep_strays: bool) -> SiteMap:
+    table, positions = read_positions(
+        read_table(content, SITE_COLUMNS, hints=hints), prefer_degrees=True, is_import=True
+    )
+    if len(table) > MAX_SITES:
+        table, positions = _one_row_a_place(table, positions)
+    if not keep_strays:
+        table, positions = without_strays(table, positions)
     labels = table.texts("name") if "name" in table else [""] * len(table)
     # pandas writes the id 7 as 7.0 when another id is missing.
     names, notes = unique_names([re.sub(r"^(\d+)\.0$", r"\1", label) for label in labels])
     named = f", named by '{table.headers['name']}'" if "name" in table else ""
-    notes.insert(0, f"Each of the {len(table):,} rows of {path} is an access point{named}.")
-    notes += ignored_columns(path, table.ignored)
-    return SiteMap(names, positions, servers=_server_rows(table) if "server" in table else [], notes=notes)
+    notes.insert(0, f"Each of the {len(table):,} rows of {table.source} is an access point{named}.")
+    servers = _server_rows(table) if "server" in table else []
+    return SiteMap(names, positions, servers=servers, notes=[*notes, *table.notes, *table.unused()])
 
 
-def ignored_columns(path: PathLike, columns: Sequence[str]) -> list[str]:
-    return [f"Columns of {path} that are not used: {', '.join(columns)}."] if columns else []
+def _one_row_a_place(table: Table, positions: Positions) -> tuple[Table, Positions]:
+    """As for a log of sessions, which names its station in each row."""
+    is_first = np.zeros(len(table), bool)
+    is_first[np.unique(positions.values @ (1, 1j), return_index=True)[1]] = True
+    if is_first.sum() > MAX_SITES:
+        raise InputError(
+            f"{table.source}: has more than {MAX_SITES:,} rows at different places, which is the limit"
+        )
+    table.notes.append(f"Of its {len(table):,} rows, only the first at each place is used.")
+    return table.only_rows(is_first), positions._replace(values=positions.values[is_first])
 
 
 def unique_names(labels: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -66,10 +84,6 @@ def unique_names(labels: Sequence[str]) -> tuple[list[str], list[str]]:
         names.append(name)
     renamed = [name for name, label in zip(names, labels, strict=True) if label and name != label]
     return names, [f"Repeated names are numbered: {some(renamed)}."] if renamed else []
-
-
-def some(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")
 
 
 def _server_rows(table: Table) -> list[int]:

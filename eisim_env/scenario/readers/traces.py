@@ -1,77 +1,124 @@
 """Rate traces and task traces."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eisim_env.errors import InputError
-from eisim_env.files.columns import OTHER, Table
-from eisim_env.files.rates import rate_columns, rates_by_time
+from eisim_env.files.columns import Table
+from eisim_env.files.hints import Hints, say_with
+from eisim_env.files.numbers import readings
+from eisim_env.files.rates import Rates
 from eisim_env.files.tables import read_table
 from eisim_env.files.text import PathLike
-from eisim_env.files.times import TIME_COLUMNS, read_times
-from eisim_env.scenario.keys.limits import MAX_RATE_SAMPLES
+from eisim_env.files.times import DAY_S, TIME_COLUMNS, read_clock, time_column
 from eisim_env.scenario.readers.places import read_indices
 from eisim_env.validation import quote
 
-_RATE_HEADERS = ("factor", "rate", "value", "count", "requests", "demand", "load")
-_NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "-")
-_TASK_SIZES = ("length_mi", "input_kb", "output_kb", "deadline_s")
-_TASK_COLUMNS = {
+_TASK_SIZES = ("input_kb", "length_mi", "output_kb", "deadline_s")
+TASK_COLUMNS = {
     **TIME_COLUMNS,
     "device": ("device", "device_id"),
-    **{name: (name,) for name in (*_TASK_SIZES, "container_kb")},
+    **{name: (name,) for name in (*_TASK_SIZES, "container_kb", "cycles_per_bit")},
 }
+_MEGABITS_PER_KB = 8e-3
+ANY_DEVICE = "any"
+"""In a mapping, for a trace that names no devices."""
+_MAPPING_EXAMPLES = (
+    "It also takes units, products and constants: --map input_kb=Size:Mbit "
+    "--map length_mi=Size:Mbit*CyclesPerBit --map output_kb=1 --map device=any"
+)
 
 
-def read_rate_trace(path: PathLike, column: str | None = None) -> tuple[dict[str, Any], list[str]]:
-    """The keys `time_s` and `factor`, starting at 0 s and with a mean of 1 over time; and notes."""
-    whole = read_table(path, rate_columns(column, _RATE_HEADERS), MAX_RATE_SAMPLES)
-    rate = "rate" if "rate" in whole else OTHER
-    if rate not in whole:
-        names = ", ".join(map(quote, whole.ignored[:20])) or "none"
-        sought = quote(column) if column else "value; rename one, or choose it with `column`"
-        raise InputError(f"{path}: has no column {sought}. Besides the time it has: {names}")
-    table = whole.only_rows(
-        [row for row, text in enumerate(whole.texts(rate)) if text.lower() not in _NO_VALUE]
-    )
-    if len(table) < 2:
-        raise InputError(f"{path}: a rate trace needs values at two times or more")
-    time_s, values = rates_by_time(table, rate)
-    if len(time_s) < 2 or not values.any():
+def rate_trace_keys(rates: Rates, path: PathLike) -> tuple[dict[str, Any], list[str]]:
+    """`time_s` and `factor`, starting at 0 s and with a mean of 1 over time; and notes."""
+    time_s, values = rates.time_s, rates.values
+    if not values.any():
         raise InputError(f"{path}: a rate trace needs values at two times or more, and one above zero")
     mean = np.average(values, weights=np.gradient(time_s))
-    steps = np.diff(time_s)
-    notes = [
-        f"Demand follows {quote(table.headers[rate])} in {path}, divided by its mean of {mean:.6g}: "
-        f"{len(time_s):,} values, typically {np.median(steps):g} s apart."
-    ]
-    if gaps := max((steps > 1.5 * np.median(steps)).sum(), len(whole) - len(table)):
-        notes.append(f"Straight lines bridge {gaps} gaps in the rate trace.")
-    return {"time_s": (time_s - time_s[0]).tolist(), "factor": (values / mean).tolist()}, notes
+    note = (
+        f"Demand follows {rates.what} in {path}, divided by its mean of {mean:.6g}: "
+        f"{len(time_s):,} values, typically {np.median(np.diff(time_s)):g} s apart."
+    )
+    return {"time_s": time_s - time_s[0], "factor": values / mean}, [note, *rates.notes]
 
 
-def read_task_trace(path: PathLike) -> tuple[dict[str, Any], list[str]]:
-    """A task trace's columns in order of time, whatever the order of the rows; and notes."""
-    table = read_table(path, _TASK_COLUMNS)
-    table.require("device", *_TASK_SIZES)
-    devices, notes = _devices(table)
-    columns = {"time_s": read_times(table), "device": np.array(devices)}
-    table.check("time" if "time" in table else "date", columns["time_s"] >= 0, "is before the start")
-    for name in (*_TASK_SIZES, "container_kb"):
+class Tasks(NamedTuple):
+    columns: dict[str, Any]
+    """In order of time, whatever the order of the rows."""
+    notes: list[str]
+    origin_s: float
+    """As a `Clock` has."""
+    is_ours: bool
+    """Whether its times are `time_s`, as in the simulator's own log."""
+
+
+def read_task_trace(
+    path: PathLike, hints: Hints, devices: int | None = None, names: Sequence[str] | None = None
+) -> Tasks:
+    """An import gives the `devices` that there are so far, and their `names` if they have any."""
+    is_spread = devices is not None and hints.mapping.get("device") == ANY_DEVICE
+    if is_spread:
+        hints.mapping["device"] = "0"
+    table = read_table(path, TASK_COLUMNS, hints=hints)
+    has_cycles = "cycles_per_bit" in table and "length_mi" not in table
+    try:
+        table.require("device", *(name for name in _TASK_SIZES if not (has_cycles and name == "length_mi")))
+    except InputError as error:
+        raise InputError(f"{error}. {_MAPPING_EXAMPLES}") from None
+    clock = read_clock(table, DAY_S)
+    table.check(time_column(table), clock.seconds >= 0, "is before the start")
+    order = np.argsort(clock.seconds, kind="stable")
+    columns: dict[str, Any] = {"time_s": clock.seconds[order]}
+    if is_spread and devices:
+        columns["device"] = np.random.default_rng(0).integers(devices, size=len(table))
+        table.notes.append("Each task is given to a device at random.")
+    else:
+        columns["device"] = _devices(table, devices, names)[order]
+    for name in (*_TASK_SIZES, "container_kb", *["cycles_per_bit"] * has_cycles):
         if name in table:
-            columns[name] = table.numbers(name)
-            table.check(name, columns[name] >= 0, "is negative")
-    table.check("deadline_s", columns["deadline_s"] > 0, "is not above zero")
-    order = np.argsort(columns["time_s"], kind="stable")
-    return {name: values[order].tolist() for name, values in columns.items()}, notes
+            values = table.numbers(name)
+            table.check(
+                name,
+                values > 0 if name == "deadline_s" else values >= 0,
+                "is not above zero" if name == "deadline_s" else "is negative",
+            )
+            table.check(name, values <= 1e30, "is too large")
+            columns[name] = values[order]
+    if has_cycles:
+        columns["length_mi"] = columns["input_kb"] * _MEGABITS_PER_KB * columns.pop("cycles_per_bit")
+    notes = [*table.notes, *table.unused(*["cycles_per_bit"] * (not has_cycles))]
+    return Tasks(columns, notes, clock.origin_s, table.headers[time_column(table)] == "time_s")
 
 
-def _devices(table: Table) -> tuple[list[int], list[str]]:
-    if not str(table.cells["device"][0])[:1].isalpha():
-        return read_indices(table, "device"), []
-    names = table.texts("device")
-    table.check("device", np.array([bool(name) for name in names]), "is empty")
-    index_of = {name: index for index, name in enumerate(dict.fromkeys(names))}
-    note = f"The {len(index_of):,} devices named in {table.source} are numbered in order of appearance."
-    return [index_of[name] for name in names], [note]
+def _devices(table: Table, devices: int | None, known: Sequence[str] | None) -> NDArray[np.int64]:
+    codes, names = table.distinct("device")
+    table.check("device", np.array([bool(name) for name in names])[codes], "is empty")
+    index_of = {name: index for index, name in enumerate(known or ())}
+    is_numeric = all(map(readings, names))
+    numbers = table.hints.take("device_numbers") if is_numeric else "id"
+    if numbers is None and index_of.keys() >= set(names):
+        numbers = "id"
+    if (
+        numbers is None
+        and devices is not None
+        and (most := max(max(readings(name).values()) for name in names)) >= max(devices, 2 * len(names))
+    ):
+        raise InputError(
+            f"{table.source}: {quote(table.headers['device'])} has {len(names):,} different numbers, up "
+            f"to {most:.0f}, which could be ids, or indices from 0; "
+            f"{say_with('device_numbers', 'id', 'index')}"
+        )
+    if numbers != "id":
+        return read_indices(table, "device")
+    if index_of.keys() & set(names):
+        indices = np.array([index_of.get(name, -1) for name in names])[codes]
+        table.check("device", indices >= 0, "is not among the ids of the devices")
+        table.notes.append(f"The devices named in {table.source} are those with the same ids.")
+        return indices
+    table.notes.append(
+        f"The {len(names):,} devices named in {table.source} are numbered in order of appearance."
+    )
+    return codes

@@ -8,11 +8,12 @@ import typer
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import format_of
+from eisim_env.files.hints import flag
 from eisim_env.scenario import Loaded, import_scenario, save_scenario
 from eisim_env.scenario.loading import load_with_notes
 from eisim_env.scenario.own_data.importing import DEFAULT_BASE
-from eisim_env.scenario.own_data.listing import generate_scenario
 from eisim_experiments.commands.common.console import JsonFlag, print_json, results
+from eisim_experiments.commands.common.import_options import by_file, split_maps
 from eisim_experiments.commands.common.scenario_facts import facts, print_notes, print_overview, print_sellers
 from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
@@ -108,6 +109,8 @@ def generate(
     as_json: JsonFlag = False,
 ) -> None:
     """Generate a network with the paper's tools, and write it out site by site."""
+    from eisim_env.scenario.own_data.listing import generate_scenario
+
     map_file = _map_beside(out, map_file)
     overrides = _given(name=out.stem, seed=seed, **{
         "area.width_m": width_m,
@@ -126,38 +129,91 @@ def import_data(
     out: OutOption,
     source: Annotated[
         Path | None,
-        typer.Argument(help="A CSV table of sites, a GraphML or GML network, or an EISim folder."),
+        typer.Argument(help="A table of sites, a network, or a folder of EISim or PureEdgeSim."),
     ] = None,
-    devices: DevicesOption = None,
+    devices: Annotated[
+        str | None, typer.Option(help="A number, a table of where they start, or their tracks.")
+    ] = None,
     servers: ServersOption = None,
-    rate_trace: Annotated[Path | None, typer.Option(help="A CSV table of demand over time.")] = None,
-    rate_column: Annotated[str | None, typer.Option(help="The rate trace's column of values.")] = None,
-    task_trace: Annotated[
-        Path | None, typer.Option(help="A CSV or Parquet table of tasks to replay.")
+    rate_trace: Annotated[
+        Path | None, typer.Option(help="A table of demand over time, or a log of requests.")
     ] = None,
+    rate_column: Annotated[str | None, typer.Option(help="The rate trace's column of values.")] = None,
+    task_trace: Annotated[Path | None, typer.Option(help="A table of tasks to replay.")] = None,
     base: Annotated[
         str | None, typer.Option(help="The scenario that gives everything else.", show_default=DEFAULT_BASE)
     ] = None,
+    maps: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--map",
+            help="One of our columns from yours, as in input_kb=Size:Mbit, or a YAML file of such. "
+            "Repeatable. A PNG file is where the map is drawn, which is otherwise beside --out.",
+        ),
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(help="Their names, for a table without a header, as in id,time,lon,lat."),
+    ] = None,
+    sheet: Annotated[list[str] | None, typer.Option(help="The sheet of a workbook.")] = None,
+    encoding: Annotated[list[str] | None, typer.Option(help="That of a CSV file, such as gbk.")] = None,
+    coordinates: Annotated[
+        list[str] | None,
+        typer.Option(help="What x and y are: degrees, metres, km, or a code such as EPSG:3067."),
+    ] = None,
+    time_unit: Annotated[
+        list[str] | None, typer.Option(help="That of plain numbers: s, ms, us, ns, min, h or d.")
+    ] = None,
+    step: Annotated[
+        float | None,
+        typer.Option(help="Seconds between a rate trace's rows or columns, or to count requests in."),
+    ] = None,
+    rate_values: Annotated[
+        str | None, typer.Option(help="The rate trace holds rates or intervals, or its rows are requests.")
+    ] = None,
+    device_numbers: Annotated[
+        str | None, typer.Option(help="Each number in a task trace's devices is an id, or an index.")
+    ] = None,
+    keep_strays: Annotated[
+        bool, typer.Option("--keep-strays", help="Keep the few rows that lie far from the rest.")
+    ] = False,
     topology: TopologyOption = None,
     minutes: MinutesOption = None,
     seed: SeedOption = None,
     settings: SetOption = None,
-    map_file: MapOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Build a scenario from your own data, say what was assumed, and draw the map."""
-    map_file = _map_beside(out, map_file)
+    """Build a scenario from your own data, say what was assumed, and draw the map.
+
+    What is said of one file among several begins with sites, devices, rates or tasks, as in
+    --time-unit tasks=ms or --map tasks.device=User.
+    """
+    mapping, picture = split_maps(maps or [])
+    map_file = _map_beside(out, picture)
     arguments = _given(name=out.stem, seed=seed) | overrides_from_options(
         topology, devices, minutes, settings
     )
+    said = {
+        "columns": columns,
+        "sheet": sheet,
+        "encoding": encoding,
+        "coordinates": coordinates,
+        "time_unit": time_unit,
+    }
     options: dict[str, Any] = {
         "servers": servers,
         "rate_trace": rate_trace,
         "rate_column": rate_column,
         "task_trace": task_trace,
+        "mapping": mapping,
+        "step_s": step,
+        "rate_values": rate_values,
+        "device_numbers": device_numbers,
+        **{name: by_file(name, values or []) for name, values in said.items()},
+        "keep_strays": keep_strays,
     }
     for key in arguments.keys() & {*options, "base"}:
-        raise InputError(f"--set {key}: is not a scenario key; use --{key.replace('_', '-')}")
+        raise InputError(f"--set {key}: is not a scenario key; use {flag(key)}")
     _finish(import_scenario(source, base=base, **options, **arguments), out, map_file, as_json)
 
 

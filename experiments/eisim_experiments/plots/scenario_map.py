@@ -63,7 +63,10 @@ def _draw_demand(axes: Axes, scenario: Scenario, unit_m: float) -> None:
     for index, spot in enumerate(scenario.mobility.hot_spots):
         centre, label = (spot.x_m / unit_m, spot.y_m / unit_m), None if index else "hot spot"
         axes.add_artist(Circle(centre, spot.radius_m / unit_m, color="orange", alpha=0.15, lw=0, label=label))
-    if not isinstance(scenario.devices, int):
+    if tracks := scenario.mobility.tracks:
+        x, y = (np.asarray(each)[:: len(each) // 50_000 + 1] / unit_m for each in (tracks.x_m, tracks.y_m))
+        axes.scatter(x, y, s=4 if len(x) < 5000 else 0.5, c="#7fb2d9", lw=0, label="fix of a track")
+    elif not isinstance(scenario.devices, int):
         x, y = np.array([scenario.devices.x_m, scenario.devices.y_m]) / unit_m
         axes.scatter(x, y, s=4 if len(x) < 5000 else 0.5, c="#7fb2d9", lw=0, label="device")
 

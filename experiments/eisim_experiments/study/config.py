@@ -1,5 +1,6 @@
 """What a study's file may say."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -91,6 +92,8 @@ class StudyConfig(Model):
     @classmethod
     def _count_out_seeds(cls, data: Any) -> Any:
         count = data.get("seeds") if isinstance(data, Mapping) else None
+        if isinstance(count, str) and re.fullmatch(r" *[0-9]{1,20} *", count):  # as any quoted number
+            count = int(count)
         if type(count) is not int:
             return data
         most = FIRST_SEED // SEED_SPACING

@@ -10,7 +10,7 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
-from eisim_env.errors import IgnoredSettingWarning
+from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
 
@@ -21,13 +21,13 @@ notes = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
 
 @contextlib.contextmanager
 def plain_warnings() -> Iterator[None]:
-    """Each setting that has no effect gets one line, with no place in the code."""
+    """A setting without effect, or a doubt of an import, gets one line, with no place in the code."""
     shown: set[str] = set()
     with warnings.catch_warnings():
         show_other = warnings.showwarning
 
         def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-            if not issubclass(category, IgnoredSettingWarning):
+            if not issubclass(category, IgnoredSettingWarning | ImplausibleDataWarning):
                 show_other(message, category, *place, **more)
             elif str(message) not in shown:
                 shown.add(str(message))

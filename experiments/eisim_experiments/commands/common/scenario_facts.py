@@ -7,7 +7,7 @@ import numpy as np
 
 from eisim_env.scenario import Loaded, Scenario, build_layout
 from eisim_env.scenario.ignored import ignored_in_scenario
-from eisim_env.scenario.own_data.fitting import uncovered_share
+from eisim_env.scenario.readers.remarks import Doubt
 from eisim_experiments.commands.common.console import print_rows, results
 
 _MOST_SERVERS_NAMED = 6
@@ -15,6 +15,8 @@ _MOST_SERVERS_NAMED = 6
 
 def facts(loaded: Loaded) -> dict[str, Any]:
     """Ready for JSON."""
+    from eisim_env.scenario.own_data.fitting import uncovered_share
+
     scenario, layout = loaded.scenario, build_layout(loaded.scenario)
     return {
         "name": scenario.name,
@@ -32,6 +34,7 @@ def facts(loaded: Loaded) -> dict[str, Any]:
         "sellers": _sellers(scenario),
         "drawn": [draw.key for draw in scenario.draws],
         "notes": loaded.notes,
+        "warnings": [note for note in loaded.notes if isinstance(note, Doubt)],
         "unused": loaded.unused,
         "ignored": ignored_in_scenario(scenario),
     }

@@ -1,0 +1,80 @@
+"""Dealing what a user says of the files out to the file that it is about."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from eisim_env.errors import InputError
+from eisim_env.files.columns import known_names, plain_name
+from eisim_env.files.hints import Hints, flag
+from eisim_env.files.times import TIME_COLUMNS
+from eisim_env.scenario.readers.maps import SITE_COLUMNS
+from eisim_env.scenario.readers.places import DEVICE_COLUMNS
+from eisim_env.scenario.readers.traces import TASK_COLUMNS
+from eisim_env.settings import tell
+from eisim_env.validation import quote, validate
+
+_TARGETS = {
+    "sites": known_names(SITE_COLUMNS) | {"bandwidthmbps", "latencys"},
+    "devices": known_names(DEVICE_COLUMNS),
+    "rates": known_names(TIME_COLUMNS) | {"rate", "value"},
+    "tasks": known_names(TASK_COLUMNS),
+}
+_OF_ONE_FILE = ("columns", "sheet")
+
+
+def hints_by_file(options: Mapping[str, Any], files: Collection[str]) -> dict[str, Hints]:
+    """`files` are those of `sites`, `devices`, `rates` and `tasks` that are given."""
+    fields: dict[str, dict[str, Any]] = {file: {"mapping": {}} for file in _TARGETS}
+    for name, value in options.items():
+        if name == "mapping":
+            for file, target, formula in _mappings(value, files):
+                fields[file]["mapping"][target] = formula
+        elif isinstance(value, Mapping):
+            for file, own in value.items():
+                fields[_given(name, file, files)][name] = own
+        elif name in _OF_ONE_FILE and len(files) > 1:
+            raise InputError(
+                f"{flag(name)}: there are several files; say which, as in {flag(name)} {min(files)}=..."
+            )
+        else:
+            for file in files:
+                fields[file][name] = value
+    return {file: validate(Hints, own, "import") for file, own in fields.items()}
+
+
+def tell_of_unused(options: Mapping[str, Any], hints: Mapping[str, Hints]) -> None:
+    for name, value in options.items():
+        groups = (
+            [[file] for file in value] if isinstance(value, Mapping) and name != "mapping" else [list(hints)]
+        )
+        if not all(
+            any(hints[file].is_used(name) and getattr(hints[file], name) for file in group)
+            for group in groups
+        ):
+            tell(f"import: {flag(name)}: has no effect, since no file leaves that open")
+
+
+def _given(name: str, file: str, files: Collection[str]) -> str:
+    if file not in files:
+        raise InputError(
+            f"{flag(name)}: {quote(file)} is none of the files that are given: {', '.join(files) or 'none'}"
+        )
+    return file
+
+
+def _mappings(mapping: Any, files: Collection[str]) -> Iterator[tuple[str, str, Any]]:
+    if not isinstance(mapping, Mapping):
+        raise InputError(f"mapping: should be a mapping of our columns to formulas (got {quote(mapping)})")
+    for key, formula in mapping.items():
+        file, _, target = str(key).rpartition(".")
+        if isinstance(formula, Mapping):
+            yield from _mappings({f"{key}.{inner}": each for inner, each in formula.items()}, files)
+            continue
+        fitting = [each for each in files if plain_name(target) in _TARGETS[each]] or list(files)[-1:]
+        if not file and len(fitting) != 1:
+            raise InputError(
+                f"--map {target}: say which file it is for, as in --map {fitting[0]}.{target}=..."
+                if fitting
+                else "--map: there is no table or network to map"
+            )
+        yield _given("mapping", file or fitting[0], files), target, formula

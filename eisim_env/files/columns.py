@@ -193,8 +193,8 @@ def known_names(spellings: Spellings) -> set[str]:
 
 def numbered(header: Sequence[str]) -> list[int]:
     """The positions of three or more headers in a row that count up from 0 or 1."""
-    positions = [position for position, cell in enumerate(header) if re.fullmatch(r"[0-9]{1,6}", cell)]
-    counts = [int(header[position]) for position in positions]
+    positions = [position for position, cell in enumerate(header) if re.fullmatch(r"[0-9]{1,6}(\.0+)?", cell)]
+    counts = [int(float(header[position])) for position in positions]
     is_run = len(counts) > 2 and counts[0] < 2 and counts == list(range(counts[0], counts[0] + len(counts)))
     return positions if is_run else []
 

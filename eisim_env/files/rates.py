@@ -22,7 +22,8 @@ _INTERVAL = re.compile(r"interarrival|interval|^iat|iat$|gap|period|between|head
 _STEPS_S = np.array(
     [*(digit * 10.0**power for power in range(-6, 1) for digit in (1, 2, 5)), 10, 30, 60, 300, 900, 3600]
 )
-_REQUESTS_IN_A_STEP = 20
+_REQUESTS_IN_A_STEP = 100
+"""Chance then moves a count by about a tenth. All devices follow it together, so more would mislead."""
 
 
 class Rates(NamedTuple):
@@ -68,6 +69,10 @@ def _is_a_log(table: Table) -> bool:
         raise InputError(
             f"{table.source}: its times are irregular, so {quote(table.headers[OTHER])} could be the "
             f"rate, or each row a request; {say_with('rate_values', 'rates', 'rows')}"
+        )
+    if is_irregular and OTHER in table:
+        table.notes.append(
+            f"The times are irregular. If each row is a request, {say_with('rate_values', 'rows')}."
         )
     return bool(is_irregular and OTHER not in table)
 

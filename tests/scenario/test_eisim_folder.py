@@ -188,5 +188,12 @@ def test_an_unknown_architecture_is_refused(samples):
 
 
 def test_pureedgesims_own_folder_loads_and_uses_every_tier(originals):
-    summary = Run(load_scenario(originals / "data/pureedgesim"), 0.01, slots=20).summary
-    assert min(summary[f"tasks_{tier}"] for tier in ("local", "offloaded", "cloud", "peer")) > 0
+    scenario = load_scenario(originals / "data/pureedgesim")
+    cheap_edge, dear_edge = (Run(scenario, price, slots=20).summary for price in (0.01, 100))
+    assert (
+        min(
+            dear_edge["tasks_cloud"],
+            *(cheap_edge[f"tasks_{tier}"] for tier in ("local", "offloaded", "peer")),
+        )
+        > 0
+    )

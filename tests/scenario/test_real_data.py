@@ -82,8 +82,9 @@ def test_a_learner_beats_the_best_fixed_price_in_melbourne(imported):
         for name in ("train", "evaluate")
     )
     assert eisim(*training).code == 0
-    print(eisim(*evaluation, "--json").json)
-    assert 0
+    result = eisim(*evaluation, "--json").json
+    gains = np.subtract(result["profit_by_episode"], result["baselines"]["best_fixed"]["profit_by_episode"])
+    assert gains.mean() > 2.1 * gains.std(ddof=1) / np.sqrt(len(gains))
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from eisim_env.scenario.networks.layout import build_layout
 from eisim_env.scenario.own_data.fitting import distance_to_nearest, grid_over
 from eisim_env.scenario.readers.remarks import Doubt
 
-_LEAST_SIDE_M, _MOST_SIDE_M = 30, 500_000
+_LEAST_SIDE_M, _MOST_SIDE_M = 100, 500_000
 _NEAR_M = (500, 20_000)
 _MOST_MINUTES, _MOST_SPEED_MPS = 1440, 100
 _LEAST_LOAD = 1e-5

@@ -48,6 +48,13 @@ def test_a_pages_commands_and_then_its_python_run_in_one_folder(page, tmp_path):
         assert done.returncode == 0, done.stderr[-3000:]
 
 
+@pytest.mark.slow
+def test_the_plots_of_the_parts_are_drawn_by_their_script(tmp_path):
+    subprocess.run([sys.executable, ROOT / "examples/plot_parts.py", "--out", tmp_path], check=True)
+    shown = ROOT.glob("docs/images/part-*.png")
+    assert {file.name for file in tmp_path.iterdir()} == {file.name for file in shown}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https?:)([^)]+)\)", prose(page)):

@@ -259,7 +259,8 @@ class Simulation:
         sites = self.world.device_site[devices, -1:]
         if self.state.hands_over:
             find_sites(self.state, self._coming_paths_m()[devices, :1], sites)
-        elif len((presence := self.state.sources.presence).order):  # one that is away may be about to return
+        elif self.world.is_whole and len((presence := self.state.sources.presence).order):
+            # One that is away may be about to return.
             sites[:, 0] = np.where(presence.is_present[devices], sites[:, 0], presence.hidden_site[devices])
         return sites[:, 0].astype(np.int64)
 

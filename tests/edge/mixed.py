@@ -101,7 +101,7 @@ class Mixed:
         if seed >= FIRST_SHARING and (seed < FIRST_EXTRAS or seed % 3):
             self._share()
         if seed >= FIRST_EXTRAS:
-            self._add_extras(is_large)
+            self._add_extras(is_large, devices)
 
     def scenario(self, **changes):
         return load_scenario(self.keys, **changes)
@@ -136,7 +136,7 @@ class Mixed:
             if "rate_per_s" in application:
                 application |= {"period_s": pick(None, 0.25), "cycles_per_bit": pick(None, 400)}
 
-    def _add_extras(self, is_large):
+    def _add_extras(self, is_large, devices):
         pick, keys = self._pick, self.keys
         peers = {
             "range_m": 5 if is_large else pick(30, 120),
@@ -157,11 +157,11 @@ class Mixed:
         keys["topology"] = pick(keys["topology"], "hybrid")
         keys["reclustering"] = pick(None, {}, {"balance": {"every_s": 2, "gap": 0}})
         self.rules |= {"eviction_rule": pick(None, least_used), "cluster_rule": pick(None, None, rotating)}
-        if pick(False, False, True):
+        if pick(False, False, True) and devices > 1:
             x_m, y_m = (self._rng.random((8, 2)) * (420, 260)).T
             time_s = self._rng.uniform(0.5, 7, (2, 4)).cumsum(axis=1).ravel()
             tracks = {"device": [0] * 4 + [1] * 4, "time_s": time_s, "x_m": x_m, "y_m": y_m}
-            keys["mobility"] = {**keys.get("mobility", {}), "tracks": tracks, "max_track_gap_s": 6}
+            keys["mobility"] = keys["mobility"] | {"tracks": tracks, "max_track_gap_s": 6}
 
     def _table(self, devices):
         """Weights of zero make many offers tie."""

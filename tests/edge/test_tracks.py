@@ -10,7 +10,7 @@ def tracked(fixes, tasks=None, **keys):
     """Device 1 follows the fixes of time and x; device 0 has no track."""
     time_s, x_m = zip(*fixes, strict=True)
     tracks = {"device": [1] * len(fixes), "time_s": time_s, "x_m": x_m, "y_m": [50] * len(fixes)}
-    return street(tasks or [task()], at=(0, x_m[0]), **{"mobility.tracks": tracks}, **keys)
+    return street(tasks or [task()], at=(0, x_m[0]), handover=True, **{"mobility.tracks": tracks}, **keys)
 
 
 def test_a_device_moves_in_straight_lines_and_is_absent_outside_its_track_and_in_its_gaps():
@@ -20,7 +20,7 @@ def test_a_device_moves_in_straight_lines_and_is_absent_outside_its_track_and_in
         simulation.advance(0.001)
         x_m.append(simulation.positions_m[:, 0])
         present.append(simulation.is_present.tolist())
-    assert np.transpose(x_m) == pytest.approx(np.array([[0] * 8, [0, 40, 90, 40, 40, 300, 330, 330]]))
+    assert np.transpose(x_m) == pytest.approx(np.array([[0] * 8, [0, 30, 80, 40, 40, 300, 330, 330]]))
     assert np.transpose(present).tolist() == [[1] * 8, [0, 1, 1, 1, 0, 0, 1, 0]]
 
 
@@ -29,13 +29,10 @@ def test_only_tasks_on_the_track_are_created():
     assert Run(tracked([(6, 0), (12, 10)], tasks), slots=4)["time_s"] == [7, 11]
 
 
-def test_a_device_that_drives_on_misses_its_result_without_handover():
+def test_a_result_follows_a_device_that_drives_on_unless_it_leaves_coverage():
     tasks = [task(0.9, device=1, length_mi=20_000, deadline_s=9)]
-    outcomes = [
-        Run(tracked([(0, 0), (1, 0), (2, 300), (20, 300)], tasks, handover=handover), slots=3)["outcome"]
-        for handover in (False, True)
-    ]
-    assert outcomes == [["mobility"], ["succeeded"]]
+    runs = [Run(tracked([(0, 0), (1, 0), (2, x_m), (20, x_m)], tasks), slots=3) for x_m in (300, 400)]
+    assert [run["outcome"] for run in runs] == [["succeeded"], ["mobility"]]
 
 
 @pytest.mark.parametrize(

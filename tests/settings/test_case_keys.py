@@ -39,6 +39,7 @@ CONTEXTS = {
     "lossy": {"queries.0.vertices.4.shedding": "discard"},
     "hosted": {
         "hosts": [{"id": name, "site": name[0], "cores": 3, "overcommit": 2} for name in ("x1", "y1")],
+        "vms.0.cores": 3,
         "vms.0.cores_used": 2,
         "vms.2.cores": 2,
         "vms.2.cores_used": 2,
@@ -50,7 +51,7 @@ CONTEXTS = {
     "weighted": {"allocation": "weighted"},
     "one_vm": _ONE_VM,
     "all_linked": {"links": _LINKS},
-    "no_links": {"links": []},
+    "no_links": {"links": [], "network_delay": 1.5},
     "unbounded_and_exact": {
         "queries.0.vertices.4.queue_bound": 0,
         "queries.0.vertices.0.generator.type": "uniform",

@@ -167,7 +167,7 @@ def test_a_backlog_that_a_failure_wipes_out_is_charged_in_full():
         {"id": "out", "kind": "consumer", "ipe": 1},
     ]
     query = {"name": "q", "vertices": vertices, "edges": [["in", "work"], ["work", "out"]]}
-    crash = {"operator": "q.work", "start_s": 10, "duration_s": 0.1}
+    crash = {"operator": "q.work", "start_s": 12.5, "duration_s": 0.1}
     env = ElasticEnv(
         {"duration": 100, "queries": [query], "vms": [{"id": "a"}, {"id": "b"}], "failures": [crash]}
     )

@@ -478,6 +478,8 @@ def test_a_key_changes_the_outcome_exactly_if_no_warning_names_it(context):
     changes = {**CHANGES, "cloud.gateway": "f"} if base.network.sites else CHANGES
     if env in ("simulation", "slots", "serial"):  # it only bounds the prices that are given
         changes = {key: value for key, value in changes.items() if key != "market.max_price"}
+    if base.registry:  # it is refused, being less than a container
+        changes = {key: value for key, value in changes.items() if key != "server_types.0.storage_mb"}
     assert faults(base, changes, run) == {}
 
 

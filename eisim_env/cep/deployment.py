@@ -61,8 +61,8 @@ class Deployment:
 
     def add_listed_replicas(self, first: int = 0) -> None:
         """Those that the vertices from that position on ask for."""
-        for vertex in self.vertices[first:]:
-            for _ in range(getattr(vertex, "replicas", 1) - 1):
+        for vertex in self.vertices[first:]:  # pydantic is slow to say that an attribute is missing
+            for _ in range(vars(vertex).get("replicas", 1) - 1):
                 self.add_replica(vertex.id)
                 if len(self.edges) > _MOST_EDGES:
                     raise ValueError(f"vertex '{vertex.id}': replicas: they need over {_MOST_EDGES:,} edges")
@@ -82,12 +82,14 @@ class Deployment:
                 self.add_vertex(vertex.model_copy(update={"id": names[vertex.id]}))
             elif vertex != self.vertices[self.index[vertex.id]]:
                 raise ValueError(f"shared vertex '{vertex.id}' is defined differently in '{query.name}'")
+        # Only a shared vertex can have replicas already.
+        ids = {own: self.replicas_of(name) if own in shared else (name,) for own, name in names.items()}
         for edge in query.edges:
             if not (edge.source in shared and edge.target in shared and edge in self.edges):
-                ends = (self.replicas_of(names[end]) for end in (edge.source, edge.target))
-                for source, target in itertools.product(*ends):
-                    self.edges.append(edge.model_copy(update={"source": source, "target": target}))
-        self.queries[query.name] = tuple(itertools.chain(*map(self.replicas_of, names.values())))
+                for source in ids[edge.source]:
+                    for target in ids[edge.target]:
+                        self.edges.append(edge.model_copy(update={"source": source, "target": target}))
+        self.queries[query.name] = tuple(itertools.chain(*ids.values()))
 
     def add_members(self, members: Sequence[str]) -> None:
         """A query made of vertices that are already there. It is named by its position."""

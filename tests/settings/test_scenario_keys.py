@@ -371,7 +371,7 @@ CHANGES = {
     **_under("registry", site="f", bandwidth_mbps=50, latency_s=1, container_mb=90, cache_mb=20),
     **_under("presence", daily_profile=(0.3,), mean_stay_s=3),
     **_under("reclustering.schedule.0", time_s=1, server="b", seller=0, head=True),
-    **_under("reclustering", replace_heads=False, **{"balance.every_s": 99, "balance.gap": 99}),
+    **_under("reclustering", replace_heads=False, **{"balance.every_s": 25, "balance.gap": 99}),
     **_under("offloading", device_agents=7, nearest=1, prices=0.004, failure_cost=3),
 }
 LABELS = {

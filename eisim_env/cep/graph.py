@@ -56,7 +56,9 @@ def check(vertices: Sequence[Vertex], edges: Sequence[Edge]) -> None:
             raise ValueError(f"vertex '{vertex.id}' is defined twice")
         kinds[vertex.id] = vertex.kind
     _check_ends(kinds, edges)
-    topological_order(vertices, edges)
+    position = {name: place for place, name in enumerate(kinds)}
+    if any(position[edge.source] >= position[edge.target] for edge in edges):  # a cycle needs such an edge
+        topological_order(vertices, edges)
     senders, receivers = {edge.source for edge in edges}, {edge.target for edge in edges}
     for name, kind in kinds.items():
         if (kind == "producer") == (name in receivers):

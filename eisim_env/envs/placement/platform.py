@@ -13,6 +13,7 @@ from eisim_env.cep import Strategies
 from eisim_env.cep.strategies import Snapshot
 from eisim_env.envs.display import Frame
 from eisim_env.envs.placement import rendering
+from eisim_env.envs.placement.figures import Figures as Measured
 from eisim_env.envs.placement.figures import Meter
 from eisim_env.envs.placement.outcome import outcome_of
 from eisim_env.envs.placement.rates import draw_generators
@@ -31,6 +32,7 @@ class PlatformGame(Game):
     scenario: PlacementScenario
     meter: Meter
     snapshot: Snapshot
+    figures: Measured
     _steps_on_time: NDArray[np.float64]
 
     def __init__(self, scenario: PlacementScenario, max_cycles: int | None) -> None:

@@ -94,7 +94,8 @@ def plan_network(network: Network, area: Area, seed: int) -> Plan:
         xy_m,
         is_access_point,
         links,
-        graph.link_lengths_m(xy_m, links, area.anchor),
+        # Where lengths only decide the clusters, the globe's curve would merely break their ties.
+        graph.link_lengths_m(xy_m, links, area.anchor if network.latency_s_per_km else None),
         server_site,
     )
 

@@ -4,19 +4,22 @@ VENV ?= .venv
 ISOLATE ?=
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
+# The kernel cache is found first, since ISOLATE may change HOME.
+IN_ISOLATION = EISIM_CACHE_DIR="$$($(BIN)/python -c 'from eisim_env.compiled import cache_folder; print(cache_folder())')"
 
-.PHONY: install demo test test-slow test-bounds test-isolated test-other-versions test-install validate check check-compared
+.PHONY: install demo docs check check-compared validate
+.PHONY: test test-slow test-bounds test-isolated test-other-versions test-lowest test-install test-manual
 
 install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(INSTALL) torch
-	$(INSTALL) -e '.[dev]'
+	$(INSTALL) -e '.[dev,docs]'
 	touch $@
 
 $(VENV)/.extras: $(VENV)/.installed
-	$(INSTALL) -e '.[dev,rllib,torchrl]'
+	$(INSTALL) -e '.[dev,docs,rllib,torchrl]'
 	touch $@
 
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
@@ -25,6 +28,12 @@ demo: install
 	$(BIN)/eisim train district-cep --topology decentralized --algo ippo --set reward.scope=shared --steps 200000 --out $(DEMO)
 	$(BIN)/eisim evaluate $(DEMO) --episodes 16 --gif $(DEMO)/episode.gif
 	@echo "Look at training.png, evaluation.png and episode.gif in $(DEMO)"
+
+docs: install
+	rm -rf site build/doctrees build/jupyter_execute
+	$(BIN)/sphinx-build -q --fail-on-warning -d build/doctrees docs build/site
+	mv build/site site
+	@echo "Open site/index.html"
 
 test: install
 	$(BIN)/pytest -q -n auto $(PYTEST_FLAGS)
@@ -37,7 +46,11 @@ test-bounds: install
 		--ignore tests/edge/test_simpy_peer.py --ignore tests/edge/test_queueing_theory.py
 
 test-install: install
-	.ci/check-install $(BIN)/python
+	.ci/check-install $(BIN)/python '' -k 'start or index'
+
+test-manual: install
+	$(IN_ISOLATION) EISIM_WHOLE_MANUAL=1 ALSO='ipykernel minari[arrow]' \
+		.ci/check-install $(BIN)/python rllib,torchrl -n auto $(PYTEST_FLAGS)
 
 # SETTINGS is the folder that holds the original's H_20servers and the other five.
 validate: install
@@ -47,10 +60,8 @@ validate: install
 check-compared: install
 	$(BIN)/python -m tests.reference.compared $(or $(REPORTS),$(error give REPORTS=FILES))
 
-# The kernel cache is found first, since ISOLATE may change HOME.
 test-isolated: $(VENV)/.extras
-	EISIM_CACHE_DIR="$$($(BIN)/python -c 'from eisim_env.compiled import cache_folder; print(cache_folder())')" \
-		$(ISOLATE) $(BIN)/pytest -q -m isolated
+	$(IN_ISOLATION) $(ISOLATE) $(BIN)/pytest -q -m isolated
 
 # RLlib pins an older Gymnasium and AgileRL an older PettingZoo, so these go beside the virtual environment.
 test-other-versions: install
@@ -60,6 +71,15 @@ test-other-versions: install
 	export PYTHONPATH="$(CURDIR)/build/versions$${PYTHONPATH:+:$$PYTHONPATH}" && \
 		$(BIN)/python -c 'import gymnasium as g, pettingzoo as p; print(g.__version__, p.__version__)' && \
 		$(BIN)/pytest -q -n auto tests/envs
+
+# An environment of the oldest dependencies, which finds the test tools and PyTorch in the usual one.
+test-lowest: install
+	rm -rf build/lowest
+	$(BIN)/python -m venv build/lowest
+	$(BIN)/python -c 'import site; print(f"import site; site.addsitedir({site.getsitepackages()[0]!r})")' \
+		>"$$(echo build/lowest/lib/*/site-packages)/usual.pth"
+	build/lowest/bin/pip install --quiet --disable-pip-version-check --no-warn-conflicts $$($(BIN)/python -m tests.interface.lowest)
+	build/lowest/bin/python -m pytest -q -n auto $(PYTEST_FLAGS)
 
 check: install
 	$(BIN)/ruff check .

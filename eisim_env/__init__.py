@@ -8,6 +8,7 @@ from eisim_env.envs.single import SingleAgentEnv
 from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning, InputError
 from eisim_env.scenario import Scenario, load_scenario
 
+__version__ = "0.2.0"
 __all__ = [
     "Game",
     "IgnoredSettingWarning",

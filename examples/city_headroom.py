@@ -1,4 +1,4 @@
-"""What fixed prices, random prices and a rule that watches demand earn in the centralized city."""
+"""What fixed prices, random prices, a rule on demand and a rule on the clock earn in the centralized city."""
 
 import argparse
 from pathlib import Path
@@ -12,6 +12,11 @@ from eisim_env.envs.game import PricingGame
 
 # The price climbs between two levels of the `demand` feature. These were chosen on seeds 0 to 2.
 RULES = {"city": ([0.3, 0.8], [0.0078, 0.0127]), "city-cep": ([0.35, 0.65], [0.007, 0.0115])}
+# The prices outside and in the rush hours, and those hours; chosen on the same seeds.
+CLOCKS = {
+    "city": ([0.009, 0.0123], [6.25, 8.5, 16.25, 19.5]),
+    "city-cep": ([0.0066, 0.0119], [6, 8.75, 16, 19.75]),
+}
 UNSEEN_SEEDS = range(1_000_000, 1_000_005)
 
 
@@ -24,6 +29,19 @@ class DemandRule:
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         return np.interp(observations[:, self.column], self.demands, self.actions)
+
+
+class ClockRule:
+    """One price in the rush hours and another outside them. It sees nothing of the market."""
+
+    def attach(self, game: PricingGame) -> None:
+        prices, self.hours = CLOCKS[game.scenario.name]
+        self.column, self.actions = game.feature_names.index("time_of_day_sin"), game.action_for_price(prices)
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        sine, cosine = observations[:, self.column : self.column + 2].T
+        hour = np.arctan2(sine, cosine) * 12 / np.pi % 24
+        return self.actions[np.searchsorted(self.hours, hour) % 2]
 
 
 def mean_profit(game: PricingGame, policy: object, seeds: range) -> float:
@@ -39,6 +57,7 @@ def compare(preset: str) -> dict[str, float]:
         "highest price": game.price_scale.highest,
         "random prices": RandomPrice(),
         "demand rule": DemandRule(*RULES[preset]),
+        "clock rule": ClockRule(),
     }
     profits = {name: mean_profit(game, policy, UNSEEN_SEEDS) for name, policy in policies.items()}
     return {"best price": best.price, "best fixed price": best.profit, **profits}

@@ -4,7 +4,6 @@ python examples/offloading_ppo.py [--episodes 100] [--test-episodes 20] [--seed 
 """
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from eisim_env.adapters.sb3 import make_offloading_vec_env
 from eisim_env.envs.offloading import OffloadingGame
 from eisim_experiments.training.evaluation import FIRST_SEED, mean_interval
 
-SCENARIO = Path(__file__).parents[1] / "configs" / "scenarios" / "congested.yaml"
+SCENARIO = "congested"
 
 
 class SharedPolicy:

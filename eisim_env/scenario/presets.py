@@ -72,6 +72,12 @@ def paper_100() -> dict[str, Any]:
     }
 
 
+def congested() -> dict[str, Any]:
+    """`paper-20` with sellers at three prices, where devices that follow the paper's rule herd."""
+    offloading = {"device_agents": 100, "nearest": 3, "prices": [0.005, 0.01, 0.015]}
+    return {**paper_20(), "topology": "decentralized", "minutes": 5, "offloading": offloading}
+
+
 def city() -> dict[str, Any]:
     """A sound market whose best price depends on the state. An episode is a day, in ten minutes."""
     return {
@@ -262,6 +268,7 @@ PRESETS: dict[str, Callable[[], dict[str, Any]]] = {
     "tiny": tiny,
     "paper-20": paper_20,
     "paper-100": paper_100,
+    "congested": congested,
     "city": city,
     "city-cep": city_cep,
     "district": district,

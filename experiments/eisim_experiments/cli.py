@@ -2,16 +2,21 @@
 
 import io
 import sys
+from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
+import eisim_env
 from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning, InputError, MissingExtraError
 from eisim_experiments.commands import scenario
 from eisim_experiments.commands.analyse import analyse
 from eisim_experiments.commands.benchmark import benchmark
 from eisim_experiments.commands.cep import cep
 from eisim_experiments.commands.common.console import plain_warnings
+from eisim_experiments.commands.common.examples import add_commands
 from eisim_experiments.commands.evaluate import evaluate
+from eisim_experiments.commands.init import init
 from eisim_experiments.commands.leaderboard import leaderboard
 from eisim_experiments.commands.references import references
 from eisim_experiments.commands.report import report
@@ -22,25 +27,51 @@ from eisim_experiments.commands.sweep import sweep
 from eisim_experiments.commands.train import train
 from eisim_experiments.commands.tune import tune
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+_WHERE_TO_BEGIN = """To begin:
+
+eisim init my-folder    # examples and notebooks to start from
+
+eisim train district --algo ippo --steps 100000 --out runs/first
+
+eisim evaluate runs/first"""
+
+EXAMPLES: dict[Callable[..., None], str] = {
+    init: "my-folder",
+    simulate: "tiny --price 0.005",
+    train: "district --algo ippo --steps 100000 --out runs/first",
+    evaluate: "runs/first --gif episode.gif",
+    benchmark: "runs/first --benchmark eisim-v2 --task district-hybrid-team",
+    analyse: "runs/first --part devices",
+    sweep: "one-cell --baselines local,least_cost --over devices --values 10,20 --out figures",
+    tune: "tiny --grid noise=0.1,0.3 --episodes 2 --out runs/tuning",
+    study: "configs/studies/quick.yaml --out runs/quick",
+    report: "runs/quick",
+    leaderboard: "results/eisim-v2.json",
+    references: "--task district-centralized --out rebuilt",
+    cep: "q1 --rate 1000",
+    speed: "--only batch",
+}
+"""Each command, with the arguments of the example that ends its help."""
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, epilog=_WHERE_TO_BEGIN
+)
+add_commands(app, "eisim", EXAMPLES)
 app.add_typer(scenario.app, name="scenario")
-app.command()(simulate)
-app.command()(train)
-app.command()(evaluate)
-app.command()(sweep)
-app.command()(tune)
-app.command()(study)
-app.command()(cep)
-app.command()(report)
-app.command()(benchmark)
-app.command()(analyse)
-app.command()(leaderboard)
-app.command()(references)
-app.command()(speed)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"eisim {eisim_env.__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def eisim() -> None:
+def eisim(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
     """Simulate edge-computing markets, and train and evaluate agents in them."""
 
 

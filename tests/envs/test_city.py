@@ -16,3 +16,4 @@ def test_good_pricing_depends_on_the_state(preset):
     assert max(profits["lowest price"], profits["highest price"]) < 0.5 * best
     assert profits["random prices"] < 0.7 * best
     assert profits["demand rule"] > 1.1 * best
+    assert profits["clock rule"] > 1.1 * best

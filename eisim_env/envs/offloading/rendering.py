@@ -58,4 +58,4 @@ def _draw_agents(pen: "ImageDraw", scene: Scene) -> None:
         if place == "edge":
             pen.line([*spot * rendering.OVERSAMPLE, *servers[server]], colour, width=2)
         pen.rectangle(rendering.box(spot[0], spot[1], 3), colour)
-    rendering.write_caption(pen, _caption(scene))
+    rendering.write_caption(pen, simulation, _caption(scene))

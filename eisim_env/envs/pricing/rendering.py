@@ -1,5 +1,6 @@
 """The map with each seller's price and load, as a picture with charts and as text."""
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from PIL.ImageDraw import ImageDraw
 
 _MAP_PX, _PANEL_PX, _MARGIN_PX, _HEADER_PX = 560, 240, 20, 44
-_CHARTS_PX, _PLOT_PX = 144, (222, 86)
+_CHARTS_PX, _PLOT_PX, _ROW_PX = 144, (222, 86), 21
 _CURVES = ((30, 100, 190), (225, 130, 20))
 OVERSAMPLE = 2  # Pillow draws jagged shapes, so draw larger and shrink
 _MOST_DEVICES, _MOST_LISTED = 5000, 25
@@ -27,7 +28,7 @@ def draw_frame(simulation: Simulation, draw_more: Callable[["ImageDraw"], None] 
     """Servers are discs in their seller's colour, filled as far as the seller's load; heads have a ring."""
     from PIL import Image, ImageDraw
 
-    size = (_MAP_PX + _PANEL_PX + 2 * _MARGIN_PX, _MAP_PX + _HEADER_PX + _MARGIN_PX + _CHARTS_PX)
+    size = (_MAP_PX + _PANEL_PX + 2 * _MARGIN_PX, _map_bottom(simulation) + _MARGIN_PX + _CHARTS_PX)
     image = Image.new("RGB", (size[0] * OVERSAMPLE, size[1] * OVERSAMPLE), "white")
     pen = ImageDraw.Draw(image)
     _write(pen, _MARGIN_PX, 16, _headline(simulation), size=15)
@@ -38,6 +39,13 @@ def draw_frame(simulation: Simulation, draw_more: Callable[["ImageDraw"], None] 
     _draw_panel(pen, simulation)
     _draw_charts(pen, simulation)
     return np.array(image.reduce(OVERSAMPLE))
+
+
+def _map_bottom(simulation: Simulation) -> int:
+    """A wide map leaves a lower picture. Video codecs want a height in steps of 16."""
+    area, listed = simulation.scenario.area, min(len(simulation.heads), _MOST_LISTED)
+    needed = max(_MAP_PX * area.height_m / area.width_m + _MARGIN_PX, 32 + _ROW_PX * listed)
+    return _HEADER_PX + min(_MAP_PX, 16 * math.ceil(needed / 16))
 
 
 def to_pixels(simulation: Simulation, positions_m: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -99,8 +107,8 @@ def _write(
     )
 
 
-def write_caption(pen: "ImageDraw", text: str) -> None:
-    _write(pen, _MARGIN_PX, _HEADER_PX + _MAP_PX + _MARGIN_PX / 2, text)
+def write_caption(pen: "ImageDraw", simulation: Simulation, text: str) -> None:
+    _write(pen, _MARGIN_PX, _map_bottom(simulation) + _MARGIN_PX / 2, text)
 
 
 def _draw_network(pen: "ImageDraw", simulation: Simulation) -> None:
@@ -140,7 +148,7 @@ def _draw_panel(pen: "ImageDraw", simulation: Simulation) -> None:
     for offset, title in ((0, "busiest" if is_cut else "seller"), (62, "price"), (125, "load")):
         _write(pen, left + offset, _HEADER_PX + 10, title)
     for row, seller in enumerate(listed):
-        y = _HEADER_PX + 32 + 21 * row
+        y = _HEADER_PX + 32 + _ROW_PX * row
         pen.ellipse(box(left + 5, y, 5), seller_colour(seller))
         _write(pen, left + 16, y, str(seller))
         _write(pen, left + 62, y, f"{figures.price[seller]:.3g}")
@@ -153,7 +161,7 @@ def _draw_panel(pen: "ImageDraw", simulation: Simulation) -> None:
 def _draw_charts(pen: "ImageDraw", simulation: Simulation) -> None:
     take_reading(simulation)
     (times_s, charts), (width, height) = charts_of(simulation), _PLOT_PX
-    end_s, top = max(60 * simulation.scenario.minutes, times_s[-1]), _HEADER_PX + _MAP_PX + _MARGIN_PX + 32
+    end_s, top = max(60 * simulation.scenario.minutes, times_s[-1]), _map_bottom(simulation) + _MARGIN_PX + 32
     for column, chart in enumerate(charts):
         left = _MARGIN_PX + 30 + column * (width + 52)
         pen.rectangle(

@@ -45,7 +45,8 @@ class Task:
         return game_named(self.env).load_scenario(self.source, **overrides)
 
     def is_home_of(self, env: str, scenario: Any) -> bool:
-        return env == self.env and scenario == self.scenario()
+        home = self.scenario()
+        return env == self.env and scenario.model_copy(update={"name": home.name}) == home
 
     def problem(self, shift: str = NOMINAL) -> Problem:
         return Problem(game_named(self.env)(self.scenario(shift)))
@@ -90,12 +91,8 @@ _PRICING = [
 ]
 _OFFLOADING = Task(
     "offloading-congested",
-    "paper-20",
-    {
-        "topology": "decentralized",
-        "minutes": 5,
-        "offloading": {"device_agents": 100, "nearest": 3, "prices": [0.005, 0.01, 0.015]},
-    },
+    "congested",
+    {"name": "paper-20"},  # as in the runs and studies that release 0.1 stored
     _SHIFTS,
     training_episodes=40,
     env="offloading",

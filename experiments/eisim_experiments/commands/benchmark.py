@@ -76,7 +76,9 @@ def _list_tasks(version: str, as_json: bool) -> None:
     rows = {
         task.name: {
             "env": getattr(task, "game", task.env),
-            "scenario": " ".join([task.source, *(f"{key}={value}" for key, value in task.overrides.items())]),
+            "scenario": " ".join(
+                [task.source, *(f"{key}={value}" for key, value in task.overrides.items() if key != "name")]
+            ),
             **({"training_episodes": task.training_episodes} if isinstance(task, Task) else {}),
             "scores_0": task.low,
             "scores_1": task.high,
@@ -88,3 +90,4 @@ def _list_tasks(version: str, as_json: bool) -> None:
         print_json(rows)
     else:
         print_rows(rows, "task")
+        notes.print("To score a run: eisim benchmark RUN --benchmark eisim-v2")

@@ -1,5 +1,6 @@
 """`eisim scenario`: inspect, validate, build and draw scenarios."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,7 @@ from eisim_env.scenario import Loaded, import_scenario, save_scenario
 from eisim_env.scenario.loading import load_with_notes
 from eisim_env.scenario.own_data.importing import DEFAULT_BASE
 from eisim_experiments.commands.common.console import JsonFlag, print_json, results
+from eisim_experiments.commands.common.examples import add_commands
 from eisim_experiments.commands.common.import_options import by_file, split_maps
 from eisim_experiments.commands.common.scenario_facts import facts, print_notes, print_overview, print_sellers
 from eisim_experiments.commands.common.scenario_options import (
@@ -24,7 +26,11 @@ from eisim_experiments.commands.common.scenario_options import (
     overrides_from_options,
 )
 
-app = typer.Typer(no_args_is_help=True, help="Inspect, validate, build and draw scenarios.")
+app = typer.Typer(
+    no_args_is_help=True,
+    help="Inspect, validate, build and draw scenarios.",
+    epilog="To begin: eisim scenario show city --map city.png",
+)
 
 OutOption = Annotated[Path, typer.Option("--out", help="The scenario file to write: YAML, JSON or TOML.")]
 MapOption = Annotated[
@@ -34,7 +40,6 @@ SeedOption = Annotated[int | None, typer.Option("--seed", help="The seed of the 
 ServersOption = Annotated[int | None, typer.Option("--servers", min=1, help="The number of servers.")]
 
 
-@app.command()
 def show(
     scenario: ScenarioArgument,
     topology: TopologyOption = None,
@@ -61,7 +66,6 @@ def show(
     _print_ending(loaded, written)
 
 
-@app.command()
 def check(
     scenario: ScenarioArgument,
     topology: TopologyOption = None,
@@ -87,7 +91,6 @@ def check(
     print_notes(loaded)
 
 
-@app.command()
 def generate(
     out: OutOption,
     base: Annotated[
@@ -124,8 +127,7 @@ def generate(
     _finish(Loaded(generate_scenario(base, overrides), [], {}), out, map_file, as_json)
 
 
-@app.command("import")
-def import_data(
+def import_(
     out: OutOption,
     source: Annotated[
         Path | None,
@@ -215,6 +217,15 @@ def import_data(
     for key in arguments.keys() & {*options, "base"}:
         raise InputError(f"--set {key}: is not a scenario key; use {flag(key)}")
     _finish(import_scenario(source, base=base, **options, **arguments), out, map_file, as_json)
+
+
+EXAMPLES: dict[Callable[..., None], str] = {
+    show: "city --map city.png",
+    check: "configs/scenarios/campus.yaml",
+    generate: "--servers 40 --out wide.yaml",
+    import_: "sites.csv --devices 500 --out mine.yaml",
+}
+add_commands(app, "eisim scenario", EXAMPLES)
 
 
 def _given(**options: Any) -> dict[str, Any]:

@@ -37,7 +37,5 @@ def _row(figure: Figure) -> dict[str, object]:
     return {
         "measured": float(f"{figure.value:.3g}"),
         "unit": figure.unit,
-        "target": f"{'>=' if figure.higher_is_better else '<='} {figure.target:g}" if figure.target else "",
-        "met": "" if figure.target is None else "yes" if figure.is_met else "NO",
         "from": ", ".join(f"{key} {value:.4g}" for key, value in details.items()),
     }

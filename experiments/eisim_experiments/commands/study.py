@@ -30,7 +30,9 @@ from eisim_experiments.study.results import Results
 
 
 def study(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A study's file; see configs/studies.")],
+    config: Annotated[
+        Path, typer.Argument(metavar="CONFIG", help="A study's file; `eisim init` writes some.")
+    ],
     out: OutOption,
     workers: WorkersOption = None,
     ray: RayOption = None,

@@ -1,4 +1,4 @@
-"""Every figure of `eisim speed`, with its target. Each group imports what it needs."""
+"""Every figure of `eisim speed`, with the aim that only `--json` shows. Each group imports what it needs."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple

@@ -1,0 +1,47 @@
+"""`eisim init`: the files that the manual uses, outside a clone."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eisim_env.errors import InputError
+from eisim_env.files.atomic import write_bytes
+from eisim_experiments.commands.common.console import notes
+
+_PACKAGE = Path(__file__).parents[1]
+_IN_A_CLONE = {
+    "configs": "configs",
+    "examples": "examples",
+    "notebooks": "docs/notebooks",
+    "results/eisim-v2.json": "results/eisim-v2.json",
+}
+"""pyproject.toml puts the same into the wheel's `starter` folder."""
+_NEXT_STEPS = """Wrote {count} files into {folder}:
+  configs/     scenarios, stream queries and studies
+  examples/    a script for each trainer
+  notebooks/   three guided tours
+  results/     the leaderboard of eisim-v2
+In that folder, try: eisim study configs/studies/quick.yaml --out runs/quick"""
+
+
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")]) -> None:
+    """Write the example scenarios, queries, studies, scripts and notebooks into a folder."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder}: already exists, and is not an empty folder; choose another")
+    files = dict(_starter_files())
+    for name, source in files.items():
+        write_bytes(folder / name, source.read_bytes(), overwrite=False)
+    notes.print(_NEXT_STEPS.format(count=len(files), folder=folder))
+
+
+def _starter_files() -> Iterator[tuple[Path, Path]]:
+    """Each file's name in the new folder, and where it is now."""
+    shipped = _PACKAGE / "starter"
+    for name, in_a_clone in _IN_A_CLONE.items():
+        source = shipped / name if shipped.is_dir() else _PACKAGE.parents[1] / in_a_clone
+        for path in sorted(source.rglob("*")) if source.is_dir() else [source]:
+            inside = path.relative_to(source)
+            if not path.is_dir() and not any(part.startswith((".", "__")) for part in inside.parts):
+                yield name / inside, path

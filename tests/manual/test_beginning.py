@@ -1,0 +1,58 @@
+"""What a user without the clone meets first."""
+
+import tomllib
+
+import pytest
+import typer
+
+import eisim_env
+from eisim_experiments.benchmark import load_benchmark
+from eisim_experiments.cli import app
+from tests.command import eisim
+from tests.manual.pages import ROOT
+
+GROUP = typer.main.get_command(app)
+COMMANDS = [*GROUP.commands, *(f"scenario {name}" for name in GROUP.commands["scenario"].commands)]
+
+
+def contents(folder):
+    files = [path for path in folder.rglob("*") if path.is_file() and "__pycache__" not in path.parts]
+    return {path.relative_to(folder): path.read_bytes() for path in files}
+
+
+def test_the_version_is_printed():
+    assert eisim("--version") == (0, f"eisim {eisim_env.__version__}\n", "")
+
+
+@pytest.mark.parametrize("command", ["", *(name for name in COMMANDS if name != "speed")])
+def test_a_command_without_arguments_says_where_to_begin(command):
+    outcome = eisim(*command.split())
+    ending = " ".join((outcome.out + outcome.err).split())[-400:]
+    assert f"eisim {command or 'init'} " in ending
+    assert "Missing" not in outcome.err
+
+
+def test_init_writes_what_the_wheel_holds(tmp_path):
+    assert eisim("init", tmp_path / "new" / "folder").code == 0
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    for source, shipped in project["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"].items():
+        written = tmp_path / "new" / "folder" / shipped.partition("starter/")[2]
+        read = contents if written.is_dir() else lambda file: file.read_bytes()
+        assert read(written) == read(ROOT / source)
+
+
+@pytest.mark.parametrize("mine", ["folder", "folder/notes.txt", "folder/configs/studies/quick.yaml"])
+def test_init_touches_nothing_that_exists(mine, tmp_path):
+    (tmp_path / mine).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / mine).write_text("mine")
+    before = contents(tmp_path)
+    outcome = eisim("init", tmp_path / "folder")
+    assert (outcome.code, contents(tmp_path)) == (2, before)
+    assert "folder: already exists" in outcome.err
+
+
+def test_the_benchmarks_offloading_task_is_a_preset_and_its_example_file():
+    task = load_benchmark("eisim-v1").tasks["offloading-congested"]
+    for source in ("congested", ROOT / "configs/scenarios/congested.yaml"):
+        assert task.is_home_of("offloading", eisim_env.load_scenario(source))
+    assert not task.is_home_of("offloading", eisim_env.load_scenario("congested", minutes=4))

@@ -36,7 +36,7 @@ class ClockRule:
 
     def attach(self, game: PricingGame) -> None:
         prices, self.hours = CLOCKS[game.scenario.name]
-        self.column, self.actions = game.feature_names.index("time_of_day_sin"), game.action_for_price(prices)
+        self.column, self.actions = game.feature_names.index("time_of_day_0"), game.action_for_price(prices)
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         sine, cosine = observations[:, self.column : self.column + 2].T

@@ -155,12 +155,14 @@ def algorithms_for(game: Game) -> list[str]:
 
 
 def load_policy(run: str | os.PathLike[str], *, seller: int | None = None, network: Any = None) -> RunPolicy:
-    """The policy in a run folder of `eisim train`, or in its checkpoint file, without exploration.
+    """A trained policy, without exploration. Loading runs no code from the file.
 
-    The name of a task of `eisim-v2` gives the best policy that we have trained for it.
-    A run of independent learners holds one actor for each seller, which acts in that seller's seat;
-    `seller` picks one of them for every seat. Any other run's policy fills any seat as it is.
-    `network` is your class, if the run was trained with one.
+    Args:
+        run: A run folder of `eisim train`, or its checkpoint file. The name of a task of `eisim-v2` gives the
+            best policy that we have trained for it.
+        seller: A run of independent learners holds an actor for each seller, which acts in that seller's
+            seat. This picks one of them for every seat.
+        network: Your class, if the run was trained with one.
     """
     if network is not None:
         register_network(network)

@@ -38,7 +38,11 @@ class _Rule(_Copied):
 
 
 class FixedPrice(_Rule):
-    """The same price in every slot."""
+    """The same price in every slot.
+
+    Args:
+        price: Per million instructions.
+    """
 
     def __init__(self, price: float) -> None:
         if not 0 <= price < math.inf:
@@ -78,7 +82,12 @@ class RandomPrice(RandomActions):
 
 
 class LoadFollowing(_Rule):
-    """From the reference price, each slot multiplies a seller's price by exp(gain x (load - target_load))."""
+    """From the reference price, each slot multiplies a seller's price by exp(gain x (load - target_load)).
+
+    Args:
+        target_load: The share of its capacity in use at which a seller keeps its price.
+        gain: How fast the price moves.
+    """
 
     def __init__(self, target_load: float = 0.5, gain: float = 0.5) -> None:
         if not (0 < target_load < 1 and 0 < gain < math.inf):
@@ -102,7 +111,9 @@ class LoadFollowing(_Rule):
 class PriceBandit(_Rule):
     """Each seller tries a geometric grid of prices by upper confidence bounds, afresh in each episode.
 
-    `exploration` is the bonus of a price that was tried once, as a share of the best mean profit.
+    Args:
+        arms: How many prices.
+        exploration: The bonus of a price that was tried once, as a share of the best mean profit.
     """
 
     def __init__(self, arms: int = 17, exploration: float = 0.2) -> None:

@@ -6,15 +6,15 @@ import numpy as np
 
 from eisim_agents.placement import Baseline
 from eisim_env.envs.elastic import ElasticGame
-from eisim_env.envs.elastic.forecast import KINDS
 from eisim_env.envs.placement.platform import STAY
 
 
 class Static(Baseline):
-    """Never changes anything."""
+    """Never changes anything.
 
-    def _choose(self) -> int:
-        return STAY
+    Args:
+        env: The environment, or its game.
+    """
 
 
 class ThresholdAutoscaler(Baseline):
@@ -23,6 +23,10 @@ class ThresholdAutoscaler(Baseline):
 
     A new replica goes to the VM that adds the least rent among those where it fits, or else to the emptiest.
     An operator that cannot have replicas is moved there.
+
+    Args:
+        env: The environment, or its game.
+        high, low: Loads, as a VM's demand over its capacity.
     """
 
     _game: ElasticGame
@@ -33,10 +37,7 @@ class ThresholdAutoscaler(Baseline):
 
     def _choose(self) -> int:
         game, forecast = self._game, self._game.forecast
-        moves, adds, removals = (
-            actions[forecast.is_allowed[actions]]
-            for actions in 1 + np.arange(len(KINDS) * len(game.vms)).reshape(len(KINDS), -1)
-        )
+        moves, adds, removals = (actions[forecast.is_allowed[actions]] for actions in game.action_table)
         loads = forecast.busy_mips / game.figures.capacity_mips * (forecast.working > 0)
         worst = np.where(forecast.working.any(axis=1), loads.max(axis=1), np.inf)
         rents = forecast.in_use @ game.meter.rents
@@ -48,15 +49,20 @@ class ThresholdAutoscaler(Baseline):
                 default=STAY,
             )
         spare = [action for action in removals if worst[action] < self.low or worst[action] == worst[STAY]]
-        vm_of = (np.arange(len(rents)) - 1) % len(game.vms)
-        return min(spare, key=lambda action: (rents[action], -game.meter.rents[vm_of[action]]), default=STAY)
+        own_rents = dict(zip(game.action_table[-1], game.meter.rents, strict=True))
+        return min(spare, key=lambda action: (rents[action], -own_rents[action]), default=STAY)
 
 
 class GreedyRebalancing(Baseline):
     """Takes the move, addition or removal that most reduces the demand above `max_load`, and then the rent.
 
-    A VM is emptied one replica at a time, so leaving it less to do counts as saving a part of its rent. A
-    change must gain `least_gain`.
+    A VM is emptied one replica at a time, so leaving it less to do counts as saving a part of its rent.
+
+    Args:
+        env: The environment, or its game.
+        max_load: The share of a VM's or a link's capacity that it is content to fill.
+        overload_weight: What all demand unserved would cost, where the rent of all VMs costs 1.
+        least_gain: What a change must gain.
     """
 
     _game: ElasticGame

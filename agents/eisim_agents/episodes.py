@@ -98,9 +98,18 @@ def _of_rows(episode: Episode, rows: slice) -> Episode:
 def play_episode(
     game: Game, policy: Any, seed: int, *, seat: int | None = None, rivals: Any = None
 ) -> Episode:
-    """One episode of `game` with `policy` in every seat, or in `seat` against `rivals`.
+    """Play one episode.
 
-    Either may be a `Policy`, an SB3 model, a function of one observation or, in pricing, a price.
+    Args:
+        game: Such as `parallel_env(...).game`.
+        policy: A `Policy`, an SB3 model, a function of one observation or, in pricing, a price.
+        seed: The episode's.
+        seat: The policy plays only this agent, and not all.
+        rivals: What plays the others then; any kind of policy.
+
+    Returns:
+        `figures` by name, `rewards` and `observations`, each by step and seat; the game's `summary`; and in
+            pricing the seats' total `profit`.
     """
     seats = Recording(game, seat, rivals)
     seats.play(policy, seed)

@@ -113,11 +113,7 @@ class Trainer:
 
     def restore(self, state: dict[str, Any]) -> None:
         load_weights(self.team, state["weights"])
-        moments = {
-            int(i): {key: torch.tensor(part) for key, part in own.items()}
-            for i, own in state["moments"].items()
-        }
-        self.optimizer.load_state_dict({**self.optimizer.state_dict(), "state": moments})
+        load_moments(self.optimizer, state["moments"])
 
 
 def weights_of(module: nn.Module) -> dict[str, np.ndarray]:
@@ -127,6 +123,11 @@ def weights_of(module: nn.Module) -> dict[str, np.ndarray]:
 def load_weights(module: nn.Module, stored: dict[str, np.ndarray]) -> None:
     fill(weights := weights_of(module), stored)
     module.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
+
+
+def load_moments(optimizer: torch.optim.Optimizer, stored: dict[str, dict[str, np.ndarray]]) -> None:
+    moments = {int(i): {key: torch.tensor(part) for key, part in own.items()} for i, own in stored.items()}
+    optimizer.load_state_dict({**optimizer.state_dict(), "state": moments})
 
 
 def _as_arrays(tensors: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:

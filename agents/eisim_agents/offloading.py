@@ -1,4 +1,4 @@
-"""Baselines for `eisim/offloading-v0`. Each maps a row of observations per device to an action per device."""
+"""Baselines for offloading by slot. Each maps a row of observations per device to an action per device."""
 
 import numpy as np
 
@@ -9,6 +9,8 @@ __all__ = ["BASELINES", "AlwaysLocal", "Nearest", "PaperRule", "RandomChoice"]
 
 
 class AlwaysLocal:
+    """Never offloads."""
+
     def act(self, observations: np.ndarray) -> np.ndarray:
         return np.full(len(observations), LOCAL)
 
@@ -22,7 +24,11 @@ class Nearest:
 
 
 class RandomChoice:
-    """Each action, local included, is equally likely in each slot."""
+    """Each action, local included, is equally likely in each slot.
+
+    Args:
+        seed: Of its choices, until the next `reset`.
+    """
 
     def __init__(self, seed: int | None = None) -> None:
         self.reset(seed)

@@ -26,11 +26,16 @@ class Baseline:
         return np.full(np.shape(observation)[:-1], self._choose())[()]
 
     def _choose(self) -> int:
-        raise NotImplementedError
+        return STAY
 
 
 class Static(Baseline):
-    """Never moves anything; or, given a `placement`, moves to it one operator at a time and stays."""
+    """Never moves anything; or moves to a given placement one operator at a time, and stays.
+
+    Args:
+        env: The environment, or its game.
+        placement: The VM for each operator that is to move.
+    """
 
     def __init__(self, env: Any, placement: Mapping[str, str] | None = None) -> None:
         self._placement = placement or {}
@@ -46,7 +51,11 @@ class Static(Baseline):
 
 
 class RoundRobin(Static):
-    """Deals the operators out to the VMs in turn, and stays."""
+    """Deals the operators out to the VMs in turn, and stays.
+
+    Args:
+        env: The environment, or its game.
+    """
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
@@ -61,6 +70,10 @@ class GreedyRebalancing(Baseline):
 
     It judges by the last step's CPU demand and capacity, and knows nothing of the network. A VM is emptied
     one operator at a time, so a move that leaves it less to do counts as saving a part of its rent.
+
+    Args:
+        env: The environment, or its game.
+        max_load: The share of a VM's capacity that it is content to fill.
     """
 
     def __init__(self, env: Any, max_load: float = 0.9) -> None:

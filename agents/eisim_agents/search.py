@@ -34,13 +34,18 @@ def best_fixed_price(
     rivals: Any = None,
     start_between: tuple[float, float] = (0, math.inf),
 ) -> BestPrice:
-    """The one price that earns most on `seeds`, held by all sellers, or by `seat` against `rivals`.
+    """The one price that earns most on some episodes, as its `price` and its mean `profit`.
 
     A geometric grid over the whole range is played on the first seed, or on all where markets are drawn. Its
-    three best points are played on all seeds,
-    and so is a finer grid between the winner's neighbours: steps of 10 % under the default range.
-    With `price_levels`, the levels are the finer grid. `start_between` saves episodes, by leaving out the
-    grid's points outside these two prices.
+    three best points are played on all seeds, and so is a finer grid between the winner's neighbours: steps
+    of 10 % under the default range. With `price_levels`, the levels are the finer grid.
+
+    Args:
+        game: Such as `parallel_env(...).game`.
+        seeds: One for each episode.
+        seat: Only this seller holds the price, and not all.
+        rivals: What plays the others then: a price or any policy.
+        start_between: Two prices. Leaving out the grid's points beyond them saves episodes.
     """
     if len(seeds) == 0:
         raise InputError("seeds: the search needs at least one")

@@ -34,6 +34,8 @@ _TUNING_EPISODES = 4
 
 
 class AlwaysLocal:
+    """Sends nothing."""
+
     def attach(self, game: TaskOffloadingGame) -> None:
         self._action = game.action_for(0)
 
@@ -45,6 +47,9 @@ class DriftPlusPenalty:
     """Neely's rule: the least drift of the backlogs, plus `penalty` times the estimated cost.
 
     Controls are searched on a grid. Of equal orders it takes the soonest done, and then the nearest.
+
+    Args:
+        penalty: Neely's V. The higher it is, the less the backlogs count.
     """
 
     def __init__(self, penalty: float = 1.0) -> None:
@@ -88,8 +93,11 @@ class AlwaysOffload(LeastCost):
 
 
 class Restrained(LeastCost):
-    """Counts the cost of sending `markup` times, for what it costs others, and keeps to its `nearest`
-    sellers, so that devices do not all rush to the least loaded one.
+    """`LeastCost`, held back so that devices do not crowd each other out.
+
+    Args:
+        markup: The cost of sending counts so many times, for what it costs others.
+        nearest: It keeps to so many sellers, so that devices do not all rush to the least loaded one.
     """
 
     def __init__(self, markup: float = 2.0, nearest: int = 1) -> None:

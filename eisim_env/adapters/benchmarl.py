@@ -24,7 +24,12 @@ __all__ = ["GameTask", "PricingTask"]
 
 
 class GameTask(PettingZooClass):
-    """Takes the arguments of `eisim_env.parallel_env`, `game` among them. Central critics see `state()`."""
+    """A game as a task for BenchMARL's `Experiment`. Centralised critics see `state()`.
+
+    Args:
+        source: A scenario, as for `eisim_env.parallel_env`.
+        **overrides: Its other keywords, `game` among them.
+    """
 
     def __init__(self, source: Any = None, **overrides: Any) -> None:
         env = parallel_env(source, **overrides)

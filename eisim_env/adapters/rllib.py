@@ -16,9 +16,12 @@ __all__ = ["GameEnv", "SellersEnv"]
 
 
 class GameEnv(MultiAgentEnv):
-    """`config`, RLlib's `env_config`, holds the keywords of `parallel_env`, such as `game` and `scenario`.
+    """Any game as RLlib's `MultiAgentEnv`.
 
     Unlike RLlib's own PettingZoo wrapper, it keeps the agents' order, `state()` and `render()`.
+
+    Args:
+        config: RLlib's `env_config`: the keywords of `eisim_env.parallel_env`, with the source as `scenario`.
     """
 
     def __init__(self, config: Mapping[str, Any] | None = None) -> None:

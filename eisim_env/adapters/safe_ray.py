@@ -32,10 +32,14 @@ _SWITCHES = {
 
 @contextmanager
 def ray_session(address: str = "local", **options: Any) -> Iterator[Any]:
-    """Start a local Ray, or connect to the cluster at `address`, for the block. Gives the `ray` module.
+    """Start a local Ray on loopback alone, or join a cluster, for a `with` block. Gives the `ray` module.
 
-    Import Ray and RLlib inside the block. `options` go to `ray.init`. If this process is already connected,
-    that connection is used and left open.
+    Import Ray and RLlib inside the block. If this process is already connected, that connection is used and
+    left open.
+
+    Args:
+        address: `local`; or a running cluster's `host:port`, `auto` or `ray://host:port`.
+        **options: For `ray.init`, such as `num_gpus=1`.
     """
     if (ray := sys.modules.get("ray")) is not None and ray.is_initialized():
         yield ray

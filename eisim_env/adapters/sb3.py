@@ -24,10 +24,14 @@ def make_vec_env(
     threads: int | None = None,
     **overrides: Any,
 ) -> GameVecEnv:
-    """`n_envs` copies of a game, with one row per agent and copy. Copy i starts from `seed + i`.
+    """A Stable-Baselines3 `VecEnv` with a row for each agent of each copy, so that one policy plays them all.
 
-    `source` and `overrides`, `game` among them, are those of `eisim_env.parallel_env`. Results do not
-    depend on `threads`.
+    Args:
+        source: A scenario, as for `eisim_env.parallel_env`.
+        n_envs: How many copies of the game.
+        seed: Copy i starts from `seed + i`. A model's own seed replaces it.
+        threads: As for `eisim_env.make_batch`. Results do not depend on it.
+        **overrides: The keywords of `eisim_env.parallel_env`, `game` among them.
     """
     shown = {name: overrides.pop(name) for name in ("render_mode", "mask_in_infos") if name in overrides}
     games = make_games(source, whole_number(n_envs, "n_envs"), **for_one_copy(overrides))
@@ -45,7 +49,12 @@ def make_offloading_vec_env(
     threads: int | None = None,
     **options: Any,
 ) -> GameVecEnv:
-    """`make_vec_env` for the offloading game: one row per device agent and copy."""
+    """`make_vec_env` for the offloading game: one row per device agent and copy.
+
+    Args:
+        source, n_envs, seed, threads: As for `make_vec_env`.
+        **options: The keywords of `OffloadingGame`. Give `version=1` for the reward of `eisim/offloading-v1`.
+    """
     return make_vec_env(source, n_envs, seed, threads=threads, game="offloading", **options)
 
 
@@ -55,6 +64,9 @@ class MarketCallback(BaseCallback):
     Each is the mean per row and step since the last log. `market/episode_profit`, or for devices
     `market/episode_cost`, is the mean per row and episode. It works on `make_vec_env` and on the
     Gymnasium ids.
+
+    Args:
+        verbose: As for any SB3 callback.
     """
 
     def _on_training_start(self) -> None:
@@ -80,7 +92,13 @@ class MarketCallback(BaseCallback):
 
 
 class MarketEvalCallback(EvalCallback):
-    """SB3's `EvalCallback`, whose `n_eval_episodes` counts episodes of whole copies, not of rows."""
+    """SB3's `EvalCallback`, whose `n_eval_episodes` counts episodes of whole copies, not of rows.
+
+    Args:
+        eval_env: From `make_vec_env`, or any environment that `EvalCallback` takes.
+        *arguments: Those of `EvalCallback`.
+        **keywords: The same.
+    """
 
     def __init__(self, eval_env: Any, *arguments: Any, **keywords: Any) -> None:
         super().__init__(eval_env, *arguments, **keywords)

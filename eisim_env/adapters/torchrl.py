@@ -24,12 +24,17 @@ def make_env(
     device: Any = "cpu",
     **overrides: Any,
 ) -> Any:
-    """A game's agents in groups by name, such as `seller` or `devices`, with the global view under `state`.
+    """A game as a TorchRL environment, with its agents in groups by name, such as `seller` or `devices`.
 
-    `source` and `overrides`, `game` among them, are those of `eisim_env.parallel_env`. A group with discrete
-    actions has an `action_mask`. Where agents can end early, a group's `mask` says which are still there.
+    The global view is under `state`. A group with discrete actions has an `action_mask`. Where agents can end
+    early, a group's `mask` says which are still there.
 
-    With `markets`, the environment has that batch size, and takes the options of `eisim_env.make_batch`.
+    Args:
+        source: A scenario, as for `eisim_env.parallel_env`.
+        seed: Of the first episode. Market i of a batch gets `seed + i`.
+        markets: The batch size. The environment then steps a batch, and needs no `SerialEnv`.
+        device: Where its tensors are. The simulation runs on the CPU.
+        **overrides: The keywords of `eisim_env.parallel_env`, or with `markets` of `eisim_env.make_batch`.
     """
     if markets is not None:
         return BatchedEnv(make_batch(source, markets, **overrides), seed, device)

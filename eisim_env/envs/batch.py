@@ -21,24 +21,31 @@ _FEWEST_DEVICES_FOR_THREADS = 500
 
 
 class BatchStep(NamedTuple):
-    """Fresh arrays, by market and then by agent."""
+    """What a step of a batch gives. The arrays are fresh, and by market and then by agent.
+
+    Args:
+        observations: For a market that has started anew, the first of its new episode.
+        rewards: One for each agent.
+        truncated: One for each market: whether this step ended its episode.
+        final_observations: What the step led to, before any market started anew. Bootstrap from these.
+        terminated: The agents that have ended before their market's episode.
+        figures: The infos by name, such as `profit`.
+    """
 
     observations: NDArray[np.float32]
-    """For a market that has started anew, the first of its new episode."""
     rewards: NDArray[np.float64]
     truncated: NDArray[np.bool_]
-    """One for each market: whether this step ended its episode."""
     final_observations: NDArray[np.float32]
-    """What the step led to, before any market started anew."""
     terminated: NDArray[np.bool_]
-    """The agents that have ended before their market's episode."""
     figures: Figures
 
 
 class Batch:
-    """Market i is `games[i]`, and gives what it would give alone, on any number of threads.
+    """What `make_batch` gives. Each market plays as it would alone, on any number of threads.
 
-    `threads` is by default one for each core, if the markets are large enough to gain from that.
+    Args:
+        games: Market i is `games[i]`.
+        threads: By default one for each core, if the markets are large enough to gain from that.
     """
 
     def __init__(self, games: Sequence[Game], threads: int | None = None) -> None:
@@ -81,7 +88,12 @@ class Batch:
             game.max_cycles = steps
 
     def reset(self, seed: Seeds = None) -> NDArray[np.float32]:
-        """Start every market: market i from `seed + i`, or from the i-th of a list of seeds."""
+        """Start every market, and return the observations by market, agent and feature.
+
+        Args:
+            seed: Market i starts from `seed + i`, or from the i-th of a list. Without one, each goes on to
+                its next episode.
+        """
         if not isinstance(seed, Sequence | np.ndarray):
             first = None if seed is None else whole_number(seed, "seed", least=0)
             seed = [None if first is None else first + market for market in range(len(self))]
@@ -91,7 +103,12 @@ class Batch:
         return np.stack([self.restart(market, own) for market, own in enumerate(seeds)])
 
     def restart(self, market: int, seed: int | None = None) -> NDArray[np.float32]:
-        """Start one market's next episode, and return its observations."""
+        """Start one market's next episode, and return its observations.
+
+        Args:
+            market: Its number.
+            seed: Without one, the next of the series that its last seed began.
+        """
         observations = self.games[market].reset(seed)
         self.note_restart(market)
         return observations
@@ -100,7 +117,11 @@ class Batch:
         """For those who reset one of `games` themselves. Without it, the batch may only be slower."""
 
     def step(self, actions: ArrayLike) -> BatchStep:
-        """`actions` are by market and agent. A market whose episode ends starts anew in the same step."""
+        """Step every market. One whose episode ends starts anew in the same step.
+
+        Args:
+            actions: By market and agent. If one is wrong, no market moves.
+        """
         step = self.advance(actions)
         observations = step.observations.copy()
         for market in step.truncated.nonzero()[0].tolist():
@@ -110,7 +131,9 @@ class Batch:
     def advance(self, actions: ArrayLike, due: Due = None) -> BatchStep:
         """`step` without starting anew, so that an episode that has ended can still be looked at.
 
-        With `due`, only those markets move, and the rows of the others are zeros.
+        Args:
+            actions: By market and agent.
+            due: A flag for each market. Only those that are set move, and the rows of the others are zeros.
         """
         return self._advance(self.checked_actions(actions), due)
 
@@ -143,19 +166,35 @@ class Batch:
         return np.stack([game.state() for game in self.games])
 
     def action_masks(self) -> NDArray[np.bool_]:
+        """For discrete actions: by market, agent and action, those that are worth taking now."""
         return np.stack([game.action_masks() for game in self.games])
 
     def summary(self, market: int) -> dict[str, Any]:
-        """Of that market's episode so far."""
+        """The metrics of an episode so far.
+
+        Args:
+            market: Its number.
+        """
         return self.games[market].summary()
 
     def action_for_price(self, price: ArrayLike) -> np.ndarray:
+        """The actions that set these prices, or with `price_levels` the nearest.
+
+        Args:
+            price: Per million instructions, in an array of any shape.
+        """
         return self._pricing().action_for_price(price)
 
     def price_for_action(self, action: ArrayLike) -> NDArray[np.float64]:
+        """The prices that these actions set.
+
+        Args:
+            action: An array of any shape.
+        """
         return self._pricing().price_for_action(action)
 
     def close(self) -> None:
+        """End the threads."""
         self._threads.close()
 
     def _advance(self, actions: np.ndarray, due: Due) -> BatchStep:

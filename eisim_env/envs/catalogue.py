@@ -17,6 +17,7 @@ from eisim_env.envs.pricing.views import DerivedEnv
 from eisim_env.envs.protocol import GAMES, Game
 from eisim_env.envs.seats import seated_batch
 from eisim_env.envs.task_offloading import NextTaskGame, TaskOffloadingGame
+from eisim_env.envs.task_offloading.views import DevicesEnv
 from eisim_env.envs.threads import for_one_copy
 from eisim_env.errors import InputError
 from eisim_env.user_code import load_named
@@ -42,6 +43,7 @@ _VIEWS = (
     (PricingGame, PricingEnv),
     (DerivedGame, DerivedEnv),
     (OffloadingGame, OffloadingEnv),
+    (TaskOffloadingGame, DevicesEnv),
     (Game, ParallelGameEnv),
 )
 
@@ -75,13 +77,21 @@ def parallel_env(
     mask_in_infos: bool = False,
     **overrides: Any,
 ) -> Any:
-    """A game as a PettingZoo parallel environment: by default pricing, on `paper-20`.
+    """A game as a PettingZoo parallel environment: by default, sellers that set prices.
 
-    `game` is `pricing`, `rivals`, `common_price`, `offloading`, `offloading_v1`, `task_offloading`,
-    `next_task`, `placement`, `placement_v1` or your own. `overrides` are keys of the scenario and the
-    game's keywords. Those of pricing replace parts of the model: `observation_fn` (with `observation_space`),
-    `reward_fn`, `task_source`, `mobility_model`, `offloading_rule`, `allocation_rule`, `queue_rule`,
-    `channel_model`, `eviction_rule`, `cluster_rule`.
+    Args:
+        source_or_scenario: A preset's name, a YAML, JSON or TOML file, an EISim settings folder, a mapping of
+            keys or a `Scenario`. When left out, the game's own default: `paper-20` for pricing.
+        max_cycles: The steps in an episode, in place of the scenario's `minutes`.
+        render_mode: `rgb_array`, `human` or `ansi`.
+        game: `pricing`, `rivals`, `common_price`, `offloading`, `offloading_v1`, `task_offloading`,
+            `next_task`, `placement` or `placement_v1`; or your subclass of `Game`, also as `file.py:Class`.
+        mask_in_infos: With discrete actions, each info also holds an `action_mask`.
+        **overrides: Keys of the scenario, such as `topology="hybrid"` or `**{"market.slot_s": 1}`, and the
+            game's own keywords. `PricingGame` lists those that replace parts of the model.
+
+    Returns:
+        The environment. `help()` on it gives its actions, observations and rewards.
     """
     (built,) = make_games(source_or_scenario, 1, game=game, max_cycles=max_cycles, **overrides)
     return view_of(built, render_mode, mask_in_infos=mask_in_infos)
@@ -96,11 +106,16 @@ def make_batch(
     rivals: Any = None,
     **options: Any,
 ) -> Batch:
-    """`markets` copies of a game that step together, on arrays. Pricing steps in one compiled call.
+    """Copies of a game that step together, on arrays. Pricing steps in one compiled call.
 
-    `options`, `game` among them, are those of `parallel_env`, without its rendering. `threads` is by default
-    one for each core, if the batch is large enough to gain from that. Results do not depend on it.
-    With a `seat`, the batch has that one agent, and `rivals` play the others.
+    Args:
+        source_or_scenario: As for `parallel_env`.
+        markets: How many copies.
+        threads: By default one for each core, if the batch is large enough to gain from that. Results do not
+            depend on it.
+        seat: An agent's number or name. The batch then has that one agent.
+        rivals: What plays the other seats: a price, a policy, an SB3 model or a function of one observation.
+        **options: Those of `parallel_env`, `game` among them, without its rendering.
     """
     for name in sorted(options.keys() & {"render_mode", "mask_in_infos"}):
         raise InputError(f"{name}: a batch has none; use batch.games[i].frame() and batch.action_masks()")
@@ -128,5 +143,10 @@ def view_of(game: Game, render_mode: str | None = None, *, mask_in_infos: bool =
 
 
 def env(source_or_scenario: Any = None, **options: Any) -> TurnBasedEnv:
-    """The AEC form of `parallel_env`, with the same arguments."""
+    """The turn-based (AEC) form of `parallel_env`. A step is taken once the last agent has acted.
+
+    Args:
+        source_or_scenario: As for `parallel_env`.
+        **options: The same.
+    """
     return TurnBasedEnv(parallel_env(source_or_scenario, **options))

@@ -44,6 +44,13 @@ class ParallelGameEnv(View, ParallelEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
+        """Start an episode, and return the observations and infos by agent.
+
+        Args:
+            seed: Draws the episode: its devices, tasks and failures, and any drawn keys. Without one, the
+                next of a series that the last seed began.
+            options: There are none; any that is given gets a warning.
+        """
         tell_of_reset_options(options)
         observations = self.game.reset(seed)
         if seed is not None:
@@ -53,6 +60,11 @@ class ParallelGameEnv(View, ParallelEnv):
         return self._by_agent(self._observations(observations)), self._by_agent(self._infos())
 
     def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        """Take a step, and return the observations, rewards, terminations, truncations and infos by agent.
+
+        Args:
+            actions: One for each of `agents`. If one is wrong or missing, nothing moves.
+        """
         observations, rewards, ended = self._step(self._in_order(actions))
         terminations = self._by_agent(ended) if any(ended) else dict.fromkeys(self.agents, False)
         truncated = self.game.is_over

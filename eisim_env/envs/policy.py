@@ -12,13 +12,18 @@ from eisim_env.envs.protocol import Game
 
 @runtime_checkable
 class Policy(Protocol):
-    """Optional methods: `attach(game)`, called before it plays a game; `reset(seed)`, before each episode.
+    """What plays a game: any object with `act`.
 
-    With `on_batch(games)`, which returns a `BatchPolicy` or None, it can play many copies of a game at once.
+    It may also have `attach(game)`, which is called before it plays a game, and `reset(seed)`, before each
+    episode. With `on_batch(games)`, which returns a `BatchPolicy` or None, it can play many copies at once.
     """
 
     def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
-        """One action per agent, from one row per agent. The caller uses those of the seats that it fills."""
+        """One action for each agent. The caller uses those of the seats that the policy fills.
+
+        Args:
+            observations: A row for each agent.
+        """
 
 
 class BatchPolicy(Protocol):

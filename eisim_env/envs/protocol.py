@@ -80,6 +80,11 @@ class Game(abc.ABC):
     A subclass sets `agents` and the two spaces, which are one agent's, and writes `begin`, `advance` and
     `observe`. An episode has `max_cycles` steps, and all its chance comes from the seed that `begin` gets.
     Rows keep their places even when an agent has ended, so that the arrays of many copies can be stacked.
+
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        max_cycles: The steps in an episode; by default the scenario's price slots.
+        **overrides: Keys of the scenario.
     """
 
     name: ClassVar[str]
@@ -117,18 +122,30 @@ class Game(abc.ABC):
 
     @abc.abstractmethod
     def begin(self, seed: int) -> None:
-        """Set up an episode."""
+        """Set up an episode.
+
+        Args:
+            seed: For all of its chance.
+        """
 
     @abc.abstractmethod
     def advance(self, actions: np.ndarray) -> NDArray[np.float64]:
-        """Take one step with actions that have been checked, and return the rewards."""
+        """Take one step, and return each agent's reward.
+
+        Args:
+            actions: One for each agent, already checked and clipped.
+        """
 
     @abc.abstractmethod
     def observe(self) -> NDArray[np.float32]:
-        """A fresh array, inside `observation_space`."""
+        """A fresh array with a row for each agent, inside `observation_space`."""
 
     def reset(self, seed: int | None = None) -> NDArray[np.float32]:
-        """Start an episode. Without a seed, it gets the next of a series that the last seed began."""
+        """Start an episode, and return a row of observations for each agent.
+
+        Args:
+            seed: Without one, the next of a series that the last seed began.
+        """
         if seed is None:
             seed = int(self.rng.integers(2**63))
         else:
@@ -138,7 +155,11 @@ class Game(abc.ABC):
         return self.observe()
 
     def step(self, actions: Any) -> Step:
-        """Take one step. Actions that are refused change nothing."""
+        """Take one step. The result has `observations`, `rewards`, `truncated` and `figures`.
+
+        Args:
+            actions: One for each agent. If they are refused, nothing changes.
+        """
         if self.is_over:
             raise ResetNeeded("the episode is over; call reset()")
         checked = self.checked_actions(actions)
@@ -212,7 +233,11 @@ class Game(abc.ABC):
         return {}
 
     def outcome(self, episode: Episode) -> Outcome:
-        """Of the episode that has just ended."""
+        """What a run logs of an episode: by default its return, and the means of its figures.
+
+        Args:
+            episode: The one that has just ended.
+        """
         returns = episode.rewards.sum(axis=0)
         totals = {name: float(values.mean()) for name, values in episode.figures.items()}
         steps = {"reward": episode.rewards, **episode.figures}

@@ -11,36 +11,24 @@ from eisim_env.envs.batch import Batch, BatchStep, Due, batch_of
 from eisim_env.envs.policy import Policy, as_policy, on_batch, start_episode
 from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
 from eisim_env.envs.threads import for_one_copy
+from eisim_env.envs.wrapping import WrappingBatch, WrappingGame
 from eisim_env.errors import InputError
 
 
-class Seats(Game):
+class Seats(WrappingGame):
     """All seats of `game`, or the one `seat` while `rivals` (see `as_policy`) fill the rest."""
 
     def __init__(self, game: Game, seat: int | str | None = None, rivals: Any = None) -> None:
         if seat is None and rivals is not None:
             raise InputError("rivals: there are rivals only when a seat is chosen")
-        self.game, self.seat = game, None if seat is None else _seat_number(seat, game.agents)
-        super().__init__(game.scenario, max_cycles=game.max_cycles)
+        self.seat = None if seat is None else _seat_number(seat, game.agents)
+        super().__init__(game)
         self.rows = slice(None) if self.seat is None else slice(self.seat, self.seat + 1)
         self.agents = game.agents[self.rows]
-        self.observation_space, self.action_space = game.observation_space, game.action_space
         self.rivals = (
             None if seat is None else as_policy(game.default_rivals if rivals is None else rivals, game)
         )
         self._rivals_actions: list[Any] | None = None
-
-    @property
-    def max_cycles(self) -> int:
-        return self.game.max_cycles
-
-    @max_cycles.setter
-    def max_cycles(self, steps: int) -> None:
-        self.game.max_cycles = steps
-
-    @property
-    def steps(self) -> int:
-        return self.game.steps
 
     def begin(self, seed: int) -> None:
         self.seed = seed
@@ -97,12 +85,6 @@ class Seats(Game):
     def step_figures(self) -> Figures:
         return {name: values[self.rows] for name, values in self.game.step_figures().items()}
 
-    def state(self) -> NDArray[np.float32]:
-        return self.game.state()
-
-    def summary(self) -> dict[str, Any]:
-        return self.game.summary()
-
     def outcome(self, episode: Episode) -> Outcome:
         return self.game.outcome(episode)
 
@@ -110,19 +92,15 @@ class Seats(Game):
         return SeatsBatch
 
 
-class SeatsBatch(Batch):
+class SeatsBatch(WrappingBatch):
     """Rivals act on the calling thread. With `together`, the first copy's play all markets, if they can.
 
     Otherwise they act market after market, since they may be shared, and may draw random numbers.
     """
 
-    games: list[Any]
-
     def __init__(self, games: Sequence[Any], threads: int | None = None, *, together: bool = False) -> None:
-        self.whole = batch_of([seats.game for seats in games], threads)
-        super().__init__(games, self.whole.threads)
+        super().__init__(games, threads)
         self._rivals = on_batch(games[0].rivals, self.whole.games) if together else None
-        self._seen = np.zeros((*self.whole.shape, *self.observation_space.shape), np.float32)
 
     def note_restart(self, market: int) -> None:
         seats = self.games[market]
@@ -130,12 +108,6 @@ class SeatsBatch(Batch):
         self._seen[market] = seats.all_observations
         if self._rivals is not None:
             self._rivals.reset(market, seats.seed)
-
-    def states(self) -> NDArray[np.float32]:
-        return self.whole.states()
-
-    def close(self) -> None:
-        self.whole.close()
 
     def _advance(self, actions: np.ndarray, due: Due) -> BatchStep:
         games, rows = list(self._due_games(due)), self.games[0].rows

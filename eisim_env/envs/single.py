@@ -36,7 +36,14 @@ class PlainSpec:
 
 
 class SingleAgentEnv(PlainSpec, View, gymnasium.Env[Vector, Any]):
-    """One learner plays all rows side by side, for their summed rewards; or one `seat` against `rivals`."""
+    """Any game as a Gymnasium environment. One learner plays all agents, for their summed rewards.
+
+    Args:
+        game: A `Game`, such as `parallel_env(...).game`.
+        render_mode: `rgb_array`, `human` or `ansi`.
+        seat: An agent's number or name. The learner then plays only that one.
+        rivals: The policy of the other agents.
+    """
 
     def __init__(
         self, game: Game, render_mode: str | None = None, *, seat: int | str | None = None, rivals: Any = None

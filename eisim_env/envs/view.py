@@ -40,6 +40,7 @@ class View:
         return self.game.summary()
 
     def render(self) -> Any:
+        """By `render_mode`: an array of height, width and RGB; a text; or None, once a window shows it."""
         return self._display.render(self.game.frame, self.game.describe)
 
     def close(self) -> None:

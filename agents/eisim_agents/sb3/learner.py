@@ -10,7 +10,7 @@ import torch
 from stable_baselines3.common.vec_env import VecNormalize
 
 from eisim_agents.checkpoint import fill
-from eisim_agents.modules import load_weights
+from eisim_agents.modules import load_moments, load_weights
 from eisim_agents.options import Options
 from eisim_agents.rounds import Rounds
 from eisim_agents.sb3.episode_env import EpisodeEnv
@@ -85,11 +85,7 @@ class Sb3Learner:
         for statistic, stored in zip(self._statistics(), state["statistics"], strict=True):
             statistic.mean, statistic.var, statistic.count = stored["mean"], stored["var"], stored["count"]
         for name, optimizer in self._optimizers().items():
-            moments = {
-                int(index): {key: torch.from_numpy(array) for key, array in arrays.items()}
-                for index, arrays in state["optimizers"][name].items()
-            }
-            optimizer.load_state_dict({**optimizer.state_dict(), "state": moments})
+            load_moments(optimizer, state["optimizers"][name])
 
     def _weights(self) -> dict[str, np.ndarray]:
         return {name: tensor.cpu().numpy() for name, tensor in self.model.policy.state_dict().items()}

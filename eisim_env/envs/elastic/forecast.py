@@ -15,6 +15,11 @@ from eisim_env.envs.placement.figures import Figures, Meter
 KINDS = ("move", "add", "remove")
 
 
+def action_table(vms: int) -> NDArray[np.int64]:
+    """The actions by kind and VM. Action 0 changes nothing. A forecast's rows are in this order."""
+    return 1 + np.arange(len(KINDS) * vms).reshape(len(KINDS), vms)
+
+
 class Forecast(NamedTuple):
     """For the operator whose turn it is. Arrays are by action and VM, by action, or by VM."""
 

@@ -7,15 +7,13 @@ from gymnasium.spaces import Box, Discrete
 from numpy.typing import NDArray
 
 from eisim_env.cep.files import CaseSource
-from eisim_env.envs.elastic.forecast import KINDS, Forecast, Forecaster
+from eisim_env.envs.elastic.forecast import KINDS, Forecast, Forecaster, action_table
 from eisim_env.envs.elastic.observations import observation_of
 from eisim_env.envs.elastic.scenario import ElasticScenario, load_elastic_scenario
 from eisim_env.envs.placement.figures import Meter
 from eisim_env.envs.placement.ignored import ignored_in_placement
-from eisim_env.envs.placement.platform import STAY, PlatformGame
-from eisim_env.errors import InputError
+from eisim_env.envs.placement.platform import STAY, PlatformGame, place_of
 from eisim_env.settings import tell
-from eisim_env.validation import suggest
 
 
 class ElasticGame(PlatformGame):
@@ -43,7 +41,8 @@ class ElasticGame(PlatformGame):
         tell(*ignored_in_placement(loaded, can_scale=True))
         super().__init__(loaded, max_cycles)
         self.begin(0)
-        self.action_space = Discrete(1 + len(KINDS) * len(self.vms))
+        self.action_table = action_table(len(self.vms))
+        self.action_space = Discrete(1 + self.action_table.size)
         self.observation_space = Box(0, 1, self.observe().shape[1:], np.float32)
 
     def begin(self, seed: int) -> None:
@@ -68,10 +67,7 @@ class ElasticGame(PlatformGame):
 
     def action_for(self, kind: str, vm: str) -> int:
         """`kind` is `move`, `add` or `remove`."""
-        for name, what, known in ((kind, "kind of action", KINDS), (vm, "VM", self.vms)):
-            if name not in known:
-                raise InputError(f"there is no {what} '{name}'; {suggest(str(name), known)}")
-        return 1 + KINDS.index(kind) * len(self.vms) + self.vms.index(vm)
+        return int(self.action_table[place_of(kind, "kind of action", KINDS), place_of(vm, "VM", self.vms)])
 
     def action_masks(self) -> NDArray[np.bool_]:
         """False for what cannot be done. Such an action is allowed, and does nothing."""
@@ -80,11 +76,8 @@ class ElasticGame(PlatformGame):
     def change(self, action: int) -> bool:
         if action == STAY or not self.forecast.is_allowed[action]:
             return False
-        now, (kind, vm), downtime_s = (
-            self.snapshot,
-            divmod(action - 1, len(self.vms)),
-            self.scenario.downtime_s,
-        )
+        now, downtime_s = self.snapshot, self.scenario.downtime_s
+        ((kind, vm),) = np.argwhere(self.action_table == action)
         if KINDS[kind] == "move":
             self.simulation.move(now.ids[self.forecast.leaving], self.vms[vm], downtime_s)
         elif KINDS[kind] == "add":

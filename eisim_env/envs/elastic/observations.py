@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from eisim_env.cep.strategies import Snapshot
 from eisim_env.envs.elastic.forecast import Forecast
 from eisim_env.envs.placement.figures import Figures, Meter
+from eisim_env.envs.squashing import squashed
 
 OF_THE_OPERATOR = (
     "rate",
@@ -50,25 +51,21 @@ def observation_of(
         figures.lost_share.mean(),
         meter.rents @ figures.in_use / (meter.rents.sum() or 1),
     )
-    parts = (_squashed(unbounded), shares, _rows(forecast, meter, figures).ravel())
+    parts = (squashed(unbounded), shares, _rows(forecast, meter, figures).ravel())
     return np.concatenate(parts, dtype=np.float32).clip(0, 1)
 
 
 def _rows(forecast: Forecast, meter: Meter, figures: Figures) -> np.ndarray:
     loads, rents = forecast.busy_mips / figures.capacity_mips, meter.rents / (meter.rents.sum() or 1)
     rows, change = np.empty((len(loads), len(OF_AN_ACTION))), forecast.present - forecast.present[0]
-    rows[:, 0], rows[:, 1] = 1, _squashed((loads * (forecast.working > 0)).max(axis=1))
-    rows[:, 2], rows[:, 3] = np.sqrt(forecast.shortfall(figures, 1.0)), _squashed(forecast.link_load)
+    rows[:, 0], rows[:, 1] = 1, squashed((loads * (forecast.working > 0)).max(axis=1))
+    rows[:, 2], rows[:, 3] = np.sqrt(forecast.shortfall(figures, 1.0)), squashed(forecast.link_load)
     rows[:, 4], rows[:, 5] = (
-        _squashed(forecast.working.sum(axis=1)),
+        squashed(forecast.working.sum(axis=1)),
         (1 + forecast.in_use @ rents - forecast.in_use[0] @ rents) / 2,
     )
-    of_vms = np.array((_squashed(forecast.others), rents, forecast.neighbours)).T
+    of_vms = np.array((squashed(forecast.others), rents, forecast.neighbours)).T
     for first, is_end in ((6, change > 0), (6 + len(_OF_A_VM), change < 0)):
-        rows[:, first] = _squashed((loads * is_end).sum(axis=1))
+        rows[:, first] = squashed((loads * is_end).sum(axis=1))
         rows[:, first + 1 : first + len(_OF_A_VM)] = is_end @ of_vms
     return rows * forecast.is_allowed[:, np.newaxis]
-
-
-def _squashed(ratio: np.ndarray) -> np.ndarray:
-    return ratio / (1 + ratio)

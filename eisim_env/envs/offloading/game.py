@@ -40,11 +40,16 @@ class Step(NamedTuple):
 
 
 class OffloadingGame(Game):
-    """In each step, every agent chooses where its device's tasks run for one slot, and pays their cost.
+    """Offloading by slot on arrays, with a row for each device agent. `OffloadingEnv` has the contract.
 
-    `device_agents` and `nearest` set those keys under `offloading`. `options` go to `PricingGame`.
-
-    `version` chooses the reward: that of `eisim/offloading-v0`, or of `eisim/offloading-v1`.
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        device_agents: How many devices are agents; 20 by default. The others follow the paper's rule.
+        nearest: Among how many sellers an agent chooses; 3 by default.
+        sellers: A price, a price for each seller, a pricing policy, or `learn`. By default, the scenario's
+            `offloading.prices`.
+        version: The reward: that of `eisim/offloading-v0`, or of `eisim/offloading-v1`.
+        **options: Keys of the scenario, and the keywords of `PricingGame`.
     """
 
     name = "offloading"
@@ -115,7 +120,12 @@ class OffloadingGame(Game):
         self._open_slot()
 
     def step(self, actions: ArrayLike, seller_actions: ArrayLike | None = None) -> Step:  # type: ignore[override]
-        """Run one price slot. `seller_actions` set the next slot's prices, in place of a policy."""
+        """Run one price slot.
+
+        Args:
+            actions: One for each device agent. `rule` leaves its tasks to the paper's rule.
+            seller_actions: They set the next slot's prices, in place of the sellers' policy.
+        """
         self._next_prices = None if seller_actions is None else self.pricing.checked_actions(seller_actions)
         step = super().step(actions)
         return Step(step.observations, step.rewards, self.terminated(), step.truncated, self._seller_rewards)

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from eisim_env.compiled import Records
 from eisim_env.edge import Simulation
+from eisim_env.edge.hardware import J_PER_WH
+from eisim_env.envs.squashing import squashed_at
 
 OWN_FEATURES = ("queue_delay", "battery", "speed", "w_delay", "w_energy", "w_price")
 OFFER_FEATURES = ("available", "price", "queue_delay", "distance", "speed")
@@ -24,20 +26,17 @@ def offer_feature(observations: NDArray[np.float32], name: str) -> NDArray[np.fl
     return observations[..., len(OWN_FEATURES) + OFFER_FEATURES.index(name) :: len(OFFER_FEATURES)]
 
 
-def _squashed(values: NDArray[np.float64], half: float) -> NDArray[np.float64]:
-    """x / (x + half), written so that infinity gives 1."""
-    return 1 - half / (values + half)
-
-
 class Observer:
     def __init__(self, simulation: Simulation, devices: NDArray[np.int64]) -> None:
         self._simulation, self._devices = simulation, devices
         population, kinds = simulation.population, simulation.scenario.device_types
         kind = population.type[devices]
         mips = np.array([each.mips for each in kinds], np.float64)[kind]
-        self._traits = np.column_stack([_squashed(mips, _CORE_MIPS), population.weights[devices].clip(0, 1)])
+        self._traits = np.column_stack(
+            [squashed_at(mips, _CORE_MIPS), population.weights[devices].clip(0, 1)]
+        )
         self._max_price = population.max_price[devices, np.newaxis]
-        self._capacity_j = np.array([(each.battery_wh or np.inf) * 3600 for each in kinds])[kind]
+        self._capacity_j = np.array([(each.battery_wh or np.inf) * J_PER_WH for each in kinds])[kind]
 
     def observe(
         self, offers: Records, sites: NDArray[np.int64], servers: NDArray[np.int64], battery_j: np.ndarray
@@ -47,14 +46,14 @@ class Observer:
         price, distance_s = offers["price"][servers], simulation.latency_s[sites[:, np.newaxis], servers]
         columns = (
             offers["on_offer"][servers] & (price <= self._max_price) & (distance_s < np.inf),
-            _squashed(price, simulation.scenario.market.devices_reference_price),
-            _squashed(offers["queue_s"], _QUEUE_S)[servers],
-            _squashed(distance_s, _DISTANCE_S),
-            _squashed(1 / offers["s_per_mi"], _CORE_MIPS)[servers],
+            squashed_at(price, simulation.scenario.market.devices_reference_price),
+            squashed_at(offers["queue_s"], _QUEUE_S)[servers],
+            squashed_at(distance_s, _DISTANCE_S),
+            squashed_at(1 / offers["s_per_mi"], _CORE_MIPS)[servers],
         )
         own = len(OWN_FEATURES)
         rows = np.empty((len(servers), own + len(columns) * servers.shape[1]), np.float32)
-        rows[:, 0] = _squashed(simulation.local_queue_s(self._devices), _QUEUE_S)
+        rows[:, 0] = squashed_at(simulation.local_queue_s(self._devices), _QUEUE_S)
         has_battery = battery_j < np.inf
         rows[:, 1] = np.divide(battery_j, self._capacity_j, out=np.ones(len(rows)), where=has_battery)
         rows[:, 2:own] = self._traits

@@ -10,7 +10,26 @@ from eisim_env.scenario import Source
 
 
 class OffloadingEnv(Prices, ParallelGameEnv):
-    """One step is one price slot. The agents are the devices, followed by the sellers if they learn."""
+    """`eisim/offloading-v1` and `eisim/offloading-v0`: devices choose, once a slot, where their tasks run.
+
+    .. image:: /images/offloading.gif
+
+    Contract:
+        Agents: `device_0`, `device_1`, ...; with `sellers="learn"`, also the sellers of `PricingEnv`.
+        Action: `Discrete(4)` by default. 0 is local, then come the nearest sellers, and last any cloud.
+        Observation: `Box(0, 1, (21,))` by default: 6 numbers about the device, and 5 for each action but
+            local. `game.feature_names` names them.
+        Reward: Minus the cost of the device's work in the slot: its delay, energy and price, and more for
+            work that is lost. In version 1 no result costs as much as a loss; version 0 can be cheated.
+        Info: The slot's `cost` and its parts, and counts of tasks.
+        Step: One price slot, 5 s by default.
+        Ending: A device terminates when its battery is empty. All are truncated after `max_cycles` steps.
+
+    Args:
+        game: What it is a view of. `pettingzoo.make` takes that game's keywords.
+        render_mode: `rgb_array`, `human` or `ansi`.
+        mask_in_infos: Each device's info also holds an `action_mask`.
+    """
 
     def __init__(
         self, game: OffloadingGame, render_mode: str | None = None, *, mask_in_infos: bool = False

@@ -13,11 +13,10 @@ from eisim_env.envs.placement.figures import Meter
 from eisim_env.envs.placement.ignored import ignored_in_placement
 from eisim_env.envs.placement.loading import load_placement_scenario
 from eisim_env.envs.placement.observations import observation_of
-from eisim_env.envs.placement.platform import STAY, PlatformGame
+from eisim_env.envs.placement.platform import STAY, PlatformGame, place_of
 from eisim_env.envs.placement.waiting import WatchedSimulation
-from eisim_env.errors import InputError
 from eisim_env.settings import tell
-from eisim_env.validation import suggest, whole_number
+from eisim_env.validation import whole_number
 
 __all__ = ["STAY", "PlacementGame"]
 
@@ -63,10 +62,9 @@ class PlacementGame(PlatformGame):
         return observation_of(self.meter, self.figures, self._hosting())[np.newaxis]
 
     def action_for_move(self, operator: str, vm: str) -> int:
-        for name, what, known in ((operator, "operator", self.operators), (vm, "VM", self.vms)):
-            if name not in known:
-                raise InputError(f"there is no {what} '{name}'; {suggest(str(name), known)}")
-        return 1 + self.operators.index(operator) * len(self.vms) + self.vms.index(vm)
+        return (
+            1 + place_of(operator, "operator", self.operators) * len(self.vms) + place_of(vm, "VM", self.vms)
+        )
 
     def action_masks(self) -> NDArray[np.bool_]:
         """False for a move to the VM that the operator is on. Such a move is allowed, and does nothing."""

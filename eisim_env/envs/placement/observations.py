@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.envs.placement.figures import Figures, Meter
+from eisim_env.envs.squashing import squashed
 
 
 def observation_of(meter: Meter, figures: Figures, hosting: NDArray[np.bool_]) -> NDArray[np.float32]:
@@ -16,4 +17,4 @@ def observation_of(meter: Meter, figures: Figures, hosting: NDArray[np.bool_]) -
         )
     )
     shares = (figures.lost_share, figures.utilisation, figures.in_use, hosting.ravel())
-    return np.concatenate((unbounded / (1 + unbounded), *shares), dtype=np.float32)
+    return np.concatenate((squashed(unbounded), *shares), dtype=np.float32)

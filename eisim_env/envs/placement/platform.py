@@ -2,6 +2,7 @@
 
 import abc
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -20,10 +21,18 @@ from eisim_env.envs.placement.rates import draw_generators
 from eisim_env.envs.placement.scenario import PlacementScenario
 from eisim_env.envs.placement.waiting import Deferral, WatchedSimulation
 from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
+from eisim_env.errors import InputError
 from eisim_env.files.documents import write_document
 from eisim_env.settings import as_told, tell
+from eisim_env.validation import suggest
 
 STAY = 0
+
+
+def place_of(name: str, what: str, known: Sequence[str]) -> int:
+    if name not in known:
+        raise InputError(f"there is no {what} '{name}'; {suggest(str(name), known)}")
+    return known.index(name)
 
 
 class PlatformGame(Game):

@@ -16,7 +16,11 @@ MOVABLE_KINDS = ("operator", "window")
 
 
 class PlacementScenario(Case, Sourced):
-    """`duration` is the length of an episode, and `placement` its start. Producers and consumers stay put."""
+    """The keys of a placement scenario, which the manual's page on placement lists: a `cep.Case` with steps,
+    targets and rents.
+
+    `duration` is the length of an episode, and `placement` its start. Producers and consumers stay put.
+    """
 
     name: Name = "custom"
     step_s: Positive = 5.0

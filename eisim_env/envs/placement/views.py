@@ -7,13 +7,49 @@ from eisim_env.envs.placement.game import PlacementGame
 from eisim_env.envs.single import SingleAgentEnv, Vector
 from eisim_env.settings import tell_of_reset_options
 
-_OF_THE_GAME = ("queries", "operators", "vms", "meter", "figures", "snapshot", "simulation")
+
+class PlatformEnv(SingleAgentEnv):
+    """Shows these attributes of its game as its own."""
+
+    _of_the_game: tuple[str, ...] = (
+        "queries",
+        "operators",
+        "vms",
+        "meter",
+        "figures",
+        "snapshot",
+        "simulation",
+    )
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self._of_the_game:
+            return getattr(self.game, name)
+        raise AttributeError(f"the environment has no attribute '{name}'")
+
+    @property
+    def placement(self) -> dict[str, str]:
+        """The VM of each operator and replica."""
+        return self.game.placement
 
 
-class PlacementEnv(SingleAgentEnv):
-    """Action 0 moves nothing; `1 + operator * len(vms) + vm` moves that operator to that VM.
+class PlacementEnv(PlatformEnv):
+    """`eisim/Placement-v0`: the agent moves the operators of stream queries between VMs, as rates change.
 
-    `reset(options={"placement": {operator: vm}})` starts those operators elsewhere.
+    .. image:: /images/placement.gif
+
+    Contract:
+        Action: `Discrete(25)` by default. 0 moves nothing; `1 + operator * len(vms) + vm` moves that operator
+            to that VM. `reset(options={"placement": {operator: vm}})` starts some elsewhere.
+        Observation: `Box(0, 1, (51,))` by default: rates, latencies, queues, loads and the placement.
+        Reward: Minus a weighted sum of lateness, lost events and rent; from -2.5 to 0 by default.
+        Info: `lateness`, `lost_share`, `rent` and `moved`.
+        Step: 5 s by default.
+        Ending: Truncated after the scenario's `duration`; never terminated.
+
+    Args:
+        scenario: `default`, `tiny`, or a CEP case as a file, a dict or an object.
+        render_mode: `rgb_array`, `human` or `ansi`.
+        **overrides: Keys of the scenario, `minutes`, or `max_cycles`.
     """
 
     def __init__(
@@ -21,17 +57,13 @@ class PlacementEnv(SingleAgentEnv):
     ) -> None:
         super().__init__(PlacementGame(scenario, **overrides), render_mode)
 
-    def __getattr__(self, name: str) -> Any:
-        if name in _OF_THE_GAME:
-            return getattr(self.game, name)
-        raise AttributeError(f"the environment has no attribute '{name}'")
-
-    @property
-    def placement(self) -> dict[str, str]:
-        """The VM of each operator."""
-        return self.game.placement
-
     def action_for_move(self, operator: str, vm: str) -> int:
+        """The action that moves an operator.
+
+        Args:
+            operator: One of `operators`, such as `video.detect`.
+            vm: One of `vms`.
+        """
         return self.game.action_for_move(operator, vm)
 
     def _start(self, seed: int | None, options: Any) -> Vector:

@@ -6,14 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from eisim_env.envs.batch import Batch, BatchStep, Due, batch_of
-from eisim_env.envs.display import Frame
+from eisim_env.envs.batch import BatchStep, Due
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.envs.pricing.outcome import outcome_of
-from eisim_env.envs.protocol import Episode, Figures, Game, Outcome, Translation
+from eisim_env.envs.protocol import Episode, Figures, Outcome, Translation
+from eisim_env.envs.wrapping import WrappingBatch, WrappingGame
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source
 
@@ -36,32 +35,18 @@ class Lens(abc.ABC):
         """One of a step's figures, or its `reward`."""
 
 
-class DerivedGame(Game):
+class DerivedGame(WrappingGame):
     """A subclass sets `agents`, and gives the lens."""
 
     score, fixed_keys, translated_keys = "profit", PricingGame.fixed_keys, PricingGame.translated_keys
 
     def __init__(self, scenario: Source, **options: Any) -> None:
-        self.game = game = PricingGame(scenario, **options)
-        super().__init__(game.scenario, max_cycles=game.max_cycles)
-        self.observation_space, self.action_space = game.observation_space, game.action_space
+        super().__init__(game := PricingGame(scenario, **options))
         self.feature_names = game.feature_names
         self._lens = self.lens_for([game])
 
     @abc.abstractmethod
     def lens_for(self, games: Sequence[PricingGame]) -> Lens: ...
-
-    @property
-    def max_cycles(self) -> int:
-        return self.game.max_cycles
-
-    @max_cycles.setter
-    def max_cycles(self, steps: int) -> None:
-        self.game.max_cycles = steps
-
-    @property
-    def steps(self) -> int:
-        return self.game.steps
 
     def begin(self, seed: int) -> None:
         self.seed, self.first_seen = seed, self.game.reset(seed)
@@ -77,16 +62,6 @@ class DerivedGame(Game):
     def step_figures(self) -> Figures:
         return {name: self._own(name, values) for name, values in self.game.step_figures().items()}
 
-    @property
-    def state_space(self) -> Box:
-        return self.game.state_space
-
-    def state(self) -> NDArray[np.float32]:
-        return self.game.state()
-
-    def summary(self) -> dict[str, Any]:
-        return self.game.summary()
-
     def outcome(self, episode: Episode) -> Outcome:
         on_time = np.array([seller["on_time_pct"] for seller in episode.summary["sellers"].values()])
         own = zip(self.agents, self._own("on_time_share", on_time), strict=True)
@@ -94,12 +69,6 @@ class DerivedGame(Game):
         return outcome_of(
             episode._replace(summary=summary), self.scenario, self.feature_names, self.game.price_level
         )
-
-    def frame(self) -> Frame:
-        return self.game.frame()
-
-    def describe(self) -> str:
-        return self.game.describe()
 
     def constant_actions(self, value: Any) -> np.ndarray:
         if np.size(value) != 1:
@@ -126,20 +95,10 @@ class DerivedGame(Game):
         return self._lens.figure(name, values[np.newaxis])[0]
 
 
-class DerivedBatch(Batch):
-    games: list[Any]
-
+class DerivedBatch(WrappingBatch):
     def __init__(self, games: Sequence[Any], threads: int | None = None) -> None:
-        self.whole = batch_of([each.game for each in games], threads)
-        super().__init__(games, self.whole.threads)
+        super().__init__(games, threads)
         self._lens: Lens = games[0].lens_for(self.whole.games)
-        self._seen = np.zeros((*self.whole.shape, *self.whole.observation_space.shape), np.float32)
-
-    def states(self) -> NDArray[np.float32]:
-        return self.whole.states()
-
-    def close(self) -> None:
-        self.whole.close()
 
     def _advance(self, actions: np.ndarray, due: Due) -> BatchStep:
         for market, game in enumerate(self.games):

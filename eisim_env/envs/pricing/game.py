@@ -46,10 +46,19 @@ _STATE_FEATURES = (
 
 
 class PricingGame(Game):
-    """In each step, every seller sets its price for one slot, and earns that slot's profit, scaled.
+    """Pricing on arrays, with a row for each seller. `PricingEnv` has the contract.
 
-    `options` are the fields of `Parts`, or else keys of the scenario. An environment built on the game
-    says so by `use`, which decides what settings can have an effect.
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        max_cycles: The steps in an episode, in place of the scenario's `minutes`.
+        observation_fn: A function of this game that returns a row for each seller, in place of the features.
+        observation_space: The `Box` of one such row; by default its bounds are a million either way.
+        reward_fn: A function of this game that returns each seller's reward.
+        use: For an environment that is built on this game. It decides which settings can have an effect.
+        **options: Keys of the scenario, or parts of the model to replace: the classes `task_source` and
+            `mobility_model`; the function `cluster_rule`; and `offloading_rule`, `allocation_rule`,
+            `queue_rule`, `channel_model` and `eviction_rule`, which Numba compiles. The manual has an example
+            of each.
     """
 
     name, score = "pricing", "profit"
@@ -210,7 +219,11 @@ class PricingGame(Game):
         return np.clip(rows, space.low, space.high).astype(space.dtype)
 
     def feature(self, name: str) -> NDArray[np.float64]:
-        """A named feature for every seller, whether or not it is part of the observation."""
+        """A feature's value for every seller, whether or not it is part of the observation.
+
+        Args:
+            name: Any that `observation.features` can list, such as `load` or `demand`.
+        """
         if (table := self._features.get(name)) is None:
             table = self._features[name] = self._table([name])
             table.columns["low"], table.columns["high"] = -np.inf, np.inf

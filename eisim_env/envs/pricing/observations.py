@@ -14,6 +14,7 @@ from eisim_env.edge.usage import add_up_backlog
 from eisim_env.edge.world import World
 from eisim_env.envs.pricing.desk import Desk
 from eisim_env.envs.pricing.insight import INSIGHT_PARTS, read_insight
+from eisim_env.envs.squashing import squashed
 from eisim_env.errors import InputError
 from eisim_env.routines import Floats
 from eisim_env.structs import Structs
@@ -116,12 +117,6 @@ def read_features(desk: Desk, columns: Records, table: Floats) -> None:
 
 
 @inline
-def _squashed(ratio: float) -> float:
-    """Into (-1, 1), with 1 at 0.5."""
-    return ratio / (1 + abs(ratio))
-
-
-@inline
 def _slot_capacity_mi(desk: Desk, seller: int) -> float:
     return desk.state.ledger.sellers[seller].mips * desk.state.world.settings.slot_s
 
@@ -136,20 +131,20 @@ def _of_last_slot(desk: Desk, feature: int, seller: int) -> float:
     if feature == _ON_TIME_SHARE:
         return slot.on_time_share
     if feature == _QUEUE_DELAY:
-        return _squashed(slot.queue_s)
+        return squashed(slot.queue_s)
     if feature == _SERVERS_UP:
         return slot.servers_up / own.servers
-    return _squashed(slot.demand_mi / _slot_capacity_mi(desk, seller))
+    return squashed(slot.demand_mi / _slot_capacity_mi(desk, seller))
 
 
 @inline
 def _normalized(desk: Desk, feature: int, seller: int) -> float:
     slot = desk.state.ledger.figures[seller]
     if feature == _QUEUE_LENGTH:
-        return _squashed(slot.waiting_tasks / desk.state.ledger.sellers[seller].cores)
+        return squashed(slot.waiting_tasks / desk.state.ledger.sellers[seller].cores)
     if feature == _ARRIVAL_RATE:
-        return _squashed(slot.offloaded_mi / _slot_capacity_mi(desk, seller))
-    return _squashed(slot.profit / (_slot_capacity_mi(desk, seller) * desk.reference_price))
+        return squashed(slot.offloaded_mi / _slot_capacity_mi(desk, seller))
+    return squashed(slot.profit / (_slot_capacity_mi(desk, seller) * desk.reference_price))
 
 
 @inline
@@ -212,4 +207,4 @@ def _of_prices(prices: Floats, column: Record, values: Floats) -> None:
 def _query_backlog(desk: Desk, values: Floats) -> None:
     add_up_backlog(desk.state, desk.by_device, values)
     for seller in range(len(values)):
-        values[seller] = _squashed(values[seller] / _slot_capacity_mi(desk, seller))
+        values[seller] = squashed(values[seller] / _slot_capacity_mi(desk, seller))

@@ -26,12 +26,20 @@ class Prices:
     game: Any
 
     def action_for_price(self, price: ArrayLike) -> Any:
-        """The action that sets this price per MI, or with `price_levels` the nearest."""
+        """The action that sets a price, or with `price_levels` the nearest.
+
+        Args:
+            price: Per million instructions. It must lie on the price scale.
+        """
         action = self._pricing.action_for_price(price)
         return action if self._pricing.price_scale.levels else np.atleast_1d(action)
 
     def price_for_action(self, action: ArrayLike) -> Any:
-        """The price that an action sets: a float, or an array for a joint action."""
+        """The price that an action sets: a float, or an array for several.
+
+        Args:
+            action: From -1 to 1, or with `price_levels` a level.
+        """
         prices = self._pricing.price_for_action(action)
         return prices.item() if prices.size == 1 else prices
 
@@ -41,7 +49,27 @@ class Prices:
 
 
 class PricingEnv(Prices, ParallelGameEnv):
-    """Every seller is an agent, and one step is one price slot."""
+    """Sellers set prices, and devices then decide task by task whether to buy. It is what `parallel_env`
+    gives, and `eisim/decentralized-v0`, `eisim/hybrid-v0` and `eisim/centralized-v0` in PettingZoo.
+
+    .. image:: /images/pricing.gif
+
+    Contract:
+        Agents: `seller_0`, `seller_1`, ...: one for each server, for each cluster, or for all.
+        Action: `Box(-1, 1, (1,))`, a price on the scenario's scale. With `price_levels`, `Discrete`.
+        Observation: A `Box` of the scenario's `observation.features`, about the last slot.
+            `game.feature_names` names its columns.
+        Reward: The slot's profit, times `reward.scale`.
+        Info: The unscaled `price`, `profit`, `revenue`, `offloaded_mi`, `offloaded_tasks` and
+            `on_time_share`.
+        Step: One price slot, 5 s by default.
+        Ending: Truncated after `max_cycles` steps, by default the scenario's `minutes`. Nobody terminates.
+
+    Args:
+        game: What it is a view of.
+        render_mode: `rgb_array`, `human` or `ansi`.
+        mask_in_infos: With discrete actions, each info also holds an `action_mask`.
+    """
 
     def __init__(
         self, game: PricingGame, render_mode: str | None = None, *, mask_in_infos: bool = False
@@ -51,7 +79,25 @@ class PricingEnv(Prices, ParallelGameEnv):
 
 
 class DerivedEnv(Prices, ParallelGameEnv):
-    """Of a game that is played through the pricing game."""
+    """Pricing by agents that are not simply the sellers: `eisim/rivals-v0`, and the game `common_price`.
+
+    .. image:: /images/pricing.gif
+
+    Contract:
+        Agents: Among rivals, `agent_0`, ...: as many as the keyword `seats`, by default half of the sellers.
+            Each episode draws which sellers they are, and frozen rivals of the set `rivals`, `training` or
+            `test`, play the rest. Under `common_price`, the one agent `sellers`.
+        Action: A price, as in `PricingEnv`.
+        Observation: That of its seller. Under `common_price`, each feature's mean, least and most.
+        Reward: Its seller's scaled profit. Under `common_price`, the sellers' mean.
+        Step: One price slot, 5 s by default.
+        Ending: Truncated after `max_cycles` steps. Nobody terminates.
+
+    Args:
+        game: What it is a view of.
+        render_mode: `rgb_array`, `human` or `ansi`.
+        mask_in_infos: With discrete actions, each info also holds an `action_mask`.
+    """
 
     @property
     def _pricing(self) -> PricingGame:
@@ -59,7 +105,23 @@ class DerivedEnv(Prices, ParallelGameEnv):
 
 
 class JointEnv(Prices, SingleAgentEnv):
-    """One learner sets every seller's price, sees all their observations, and earns their total profit."""
+    """`eisim/Joint-v0`: one learner sets every seller's price.
+
+    .. image:: /images/pricing.gif
+
+    Contract:
+        Action: `Box(-1, 1, (sellers,))`. With `price_levels` and several sellers, `MultiDiscrete`.
+        Observation: All sellers' observations in `PricingEnv`, end to end.
+        Reward: Their summed profit, times `reward.scale`.
+        Info: The sums of theirs, with the mean `price` and `on_time_share`.
+        Step: One price slot, 5 s by default.
+        Ending: Truncated after `max_cycles` steps; never terminated.
+
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        render_mode: `rgb_array`, `human` or `ansi`.
+        **overrides: Keys of the scenario, and the keywords of `PricingGame`.
+    """
 
     def __init__(
         self, scenario: Source = "paper-20", render_mode: str | None = None, **overrides: Any
@@ -74,7 +136,23 @@ class JointEnv(Prices, SingleAgentEnv):
 
 
 class CentralizedEnv(JointEnv):
-    """The centralized topology, whose one seller is the learner."""
+    """`eisim/Centralized-v0`: the learner is the only seller, and sets one price for all servers.
+
+    .. image:: /images/pricing.gif
+
+    Contract:
+        Action: `Box(-1, 1, (1,))`, a price on the scenario's scale. With `price_levels`, `Discrete`.
+        Observation: A `Box` of the scenario's `observation.features`, about the last slot.
+        Reward: The slot's profit, times `reward.scale`.
+        Info: As in `PricingEnv`.
+        Step: One price slot, 5 s by default.
+        Ending: Truncated after `max_cycles` steps; never terminated.
+
+    Args:
+        scenario: Anything that `load_scenario` takes. Its topology becomes centralized.
+        render_mode: `rgb_array`, `human` or `ansi`.
+        **overrides: Keys of the scenario, and the keywords of `PricingGame`.
+    """
 
     def __init__(
         self, scenario: Source = "paper-20", render_mode: str | None = None, **overrides: Any
@@ -85,7 +163,26 @@ class CentralizedEnv(JointEnv):
 
 
 class SeatEnv(Prices, SingleAgentEnv):
-    """The learner is the seller `seat`. `rivals`, a price (0.01) or a policy, plays all the others."""
+    """`eisim/Seat-v0`: the learner is one seller, among rivals that you choose.
+
+    .. image:: /images/pricing.gif
+
+    Contract:
+        Action: `Box(-1, 1, (1,))`, a price on the scenario's scale. With `price_levels`, `Discrete`.
+        Observation: That seller's in `PricingEnv`.
+        Reward: Its profit in the slot, times `reward.scale`.
+        Info: That seller's in `PricingEnv`.
+        Step: One price slot, 5 s by default.
+        Ending: Truncated after `max_cycles` steps; never terminated.
+
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        render_mode: `rgb_array`, `human` or `ansi`.
+        seat: The learner's seller, by number or name.
+        rivals: What plays the others: a price (0.01 when left out), a price for each seller, a policy, an SB3
+            model, a function of one observation, or `training` for the benchmark's rivals.
+        **overrides: Keys of the scenario, and the keywords of `PricingGame`.
+    """
 
     played: Any
 

@@ -99,20 +99,20 @@ def estimate(desk: Desk, task: Record, order: Record, found: Record) -> None:
     share = order.share if server >= 0 else 0.0
     found.delay_s = found.energy_j = found.drift = 0.0
     found.is_available = server >= 0 or order.place == 0
+    fits = True
     if share > 0:
-        _add_sending(world, task, server, order, found)
+        fits = _fits(world, _add_sending(world, task, server, order, found), task)
     if share < 1:
         own, kept_mi = signed(world.settings.first_device) + device, (1 - share) * task.length_mi
         local_s = _stay_s(world, own, kept_mi / order.frequency, found)
-        found.delay_s = max(found.delay_s, local_s)
+        found.delay_s, fits = max(found.delay_s, local_s), fits and _fits(world, own, task)
         found.energy_j += (
             kept_mi * world.hardware[world.devices[device].hardware].busy_j_per_mi * order.frequency**2
         )
     found.delay_s += now_s - task.created_s
     price, deadlines = share * world.servers[server].price, found.delay_s / task.deadline_s
     is_lost = (deadlines > 1 and world.sharing.disciplines.drops_late) or not is_alive(world, device, now_s)
-    is_lost |= share < 1 and not _fits(world, signed(world.settings.first_device) + device, task)
-    is_lost |= share > 0 and not _fits(world, likely_machine(world, server, now_s), task)
+    is_lost |= not fits
     found.cost = (
         cost_of_loss(desk.terms) if is_lost else cost_of_result(desk.terms, deadlines, found.energy_j, price)
     )
@@ -127,7 +127,8 @@ def estimate_orders(desk: Desk, orders: Records, found: Records) -> None:
 
 
 @inline
-def _add_sending(world: World, task: Record, server: int, order: Record, found: Record) -> None:
+def _add_sending(world: World, task: Record, server: int, order: Record, found: Record) -> int:
+    """Returns the machine that would run it."""
     device, now_s = signed(task.device), world.sharing.pause[0].time_s
     access, route = (
         world.hardware[world.devices[device].hardware],
@@ -145,8 +146,9 @@ def _add_sending(world: World, task: Record, server: int, order: Record, found: 
         unsent_mi = uplink.backlog_s / s_per_bit * task.length_mi / task.input_bits
         found.drift += _drift(unsent_mi, order.share * task.length_mi)
     travel_s = 2 * (access.latency_s + route.latency_s) + (sizes[0] + sizes[1]) * route.s_per_bit
-    stay_s = _stay_s(world, likely_machine(world, server, now_s), order.share * task.length_mi, found)
-    found.delay_s = sending_s + travel_s + stay_s
+    machine = likely_machine(world, server, now_s)
+    found.delay_s = sending_s + travel_s + _stay_s(world, machine, order.share * task.length_mi, found)
+    return machine
 
 
 @inline

@@ -38,10 +38,16 @@ _MOST_PATIENCE = 1_000_000
 
 
 class TaskOffloadingGame(Game):
-    """In each short slot, every agent places the oldest new task of its device, if it has one.
+    """Offloading task by task on arrays, with a row for each device. `DevicesEnv` has the contract.
 
-    `device_agents`, `nearest` and `controls` set those keys under `offloading` and `task_offloading`.
-    `sellers` is a price or a pricing policy. `options` go to `PricingGame`.
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        max_cycles: The steps in an episode, in place of the scenario's `minutes`.
+        device_agents: How many devices are controlled; all by default. The others follow the paper's rule.
+        nearest: Among how many sellers an agent chooses.
+        controls: What it chooses beside the place: any of `share`, `power` and `frequency`.
+        sellers: A price or a pricing policy.
+        **options: Keys of the scenario, and the keywords of `PricingGame`.
     """
 
     name = "task_offloading"
@@ -153,9 +159,13 @@ class TaskOffloadingGame(Game):
     def action_for(
         self, place: ArrayLike, share: ArrayLike = 1, power: ArrayLike = 1, frequency: ArrayLike = 1
     ) -> np.ndarray:
-        """The action that sends that share of the task to `action_names[place]`, and runs the rest locally.
+        """The action for an order. Arrays give an array of actions.
 
-        `power` and `frequency` are shares of the device's most. Arrays give an array of actions.
+        Args:
+            place: Where the task goes, as an index into `action_names`.
+            share: How much of it is sent there. The rest runs locally.
+            power: Of sending, as a share of the device's most.
+            frequency: Of the local CPU, likewise.
         """
         return self.controls.actions_for(self.controls.orders(place, share, power, frequency))
 
@@ -163,7 +173,10 @@ class TaskOffloadingGame(Game):
         self, place: ArrayLike, share: ArrayLike = 1, power: ArrayLike = 1, frequency: ArrayLike = 1
     ) -> Records:
         """By agent and order: the `cost`, `delay_s`, `energy_j` and `drift` that its device expects, and
-        whether the place `is_available`. The arguments are those of `action_for`. Zeros without a task.
+        whether the place `is_available`. Zeros without a task.
+
+        Args:
+            place, share, power, frequency: The orders, as for `action_for`.
         """
         orders = self.controls.orders(place, share, power, frequency).ravel()
         found = np.zeros((len(self.agents), len(orders)), ESTIMATE)

@@ -10,6 +10,7 @@ from eisim_env.edge.clusters.regrouping import successor_of
 from eisim_env.edge.energy import charge_j
 from eisim_env.edge.records import NONE
 from eisim_env.edge.transfers import site_of
+from eisim_env.envs.squashing import squashed_at
 from eisim_env.envs.task_offloading.costs import cost_of_loss
 from eisim_env.envs.task_offloading.desk import Desk
 from eisim_env.envs.task_offloading.estimates import (
@@ -49,22 +50,17 @@ def show(desk: Desk) -> None:
         if inbox.front != NONE:
             desk.devices[row] = world.tasks[inbox.front].device
             _show_task(desk, world.tasks[inbox.front], seen, desk.masks[row])
-        seen[_OWN] = _squashed(max(inbox.waiting - 1.0, 0.0), _USERS)
+        seen[_OWN] = squashed_at(max(inbox.waiting - 1.0, 0.0), _USERS)
         _show_device(desk, desk.devices[row], seen)
         for place in range(1, desk.menu.shape[1]):
             _show_offer(desk, desk.devices[row], place, seen[_OFFERS + (place - 1) * _WIDTH :])
 
 
 @inline
-def _squashed(value: float, half: float) -> float:
-    return 1 - half / (value + half)
-
-
-@inline
 def _show_task(desk: Desk, task: Record, seen: NDArray[np.float32], mask: NDArray[np.bool_]) -> None:
     left_s = max(task.created_s + task.deadline_s - desk.state.world.sharing.pause[0].time_s, 0.0)
-    seen[0], seen[1], seen[2] = 1.0, _squashed(task.input_bits, _BITS), _squashed(task.output_bits, _BITS)
-    seen[3], seen[4] = _squashed(task.length_mi, _MI), _squashed(left_s, _SECONDS)
+    seen[0], seen[1], seen[2] = 1.0, squashed_at(task.input_bits, _BITS), squashed_at(task.output_bits, _BITS)
+    seen[3], seen[4] = squashed_at(task.length_mi, _MI), squashed_at(left_s, _SECONDS)
     order, found = loose_row(desk.orders), loose_row(desk.estimates)
     order.share = order.power = order.frequency = 1.0
     for place in range(desk.menu.shape[1]):
@@ -73,7 +69,7 @@ def _show_task(desk: Desk, task: Record, seen: NDArray[np.float32], mask: NDArra
         if found.is_available:
             mask[place] = True
             seen[end - 2], seen[end - 1] = (
-                _squashed(found.delay_s, task.deadline_s),
+                squashed_at(found.delay_s, task.deadline_s),
                 found.cost / cost_of_loss(desk.terms),
             )
 
@@ -82,19 +78,19 @@ def _show_task(desk: Desk, task: Record, seen: NDArray[np.float32], mask: NDArra
 def _show_device(desk: Desk, device: int, seen: NDArray[np.float32]) -> None:
     world = desk.state.world
     now_s, kind = world.sharing.pause[0].time_s, world.devices[device].hardware
-    seen[_OWN + 1] = _squashed(
+    seen[_OWN + 1] = squashed_at(
         machine_load(world, signed(world.settings.first_device) + device, now_s).backlog_s, _SECONDS
     )
     capacity_j = desk.capacity_j[kind]
     seen[_OWN + 2] = max(charge_j(world, device, now_s), 0.0) / capacity_j if capacity_j < np.inf else 1.0
-    seen[_OWN + 3] = _squashed(world.hardware[kind].mips, _CORE_MIPS)
+    seen[_OWN + 3] = squashed_at(world.hardware[kind].mips, _CORE_MIPS)
     if site_of(world, device, now_s) != NONE:
         uplink, s_per_bit = uplink_load(world, device, now_s)
         seen[_OWN + 4], seen[_OWN + 5] = (
-            _squashed(1 / s_per_bit, _BITS_PER_S),
-            _squashed(uplink.users, _USERS),
+            squashed_at(1 / s_per_bit, _BITS_PER_S),
+            squashed_at(uplink.users, _USERS),
         )
-        seen[_OWN + 6] = _squashed(uplink.wait_s, _SECONDS)
+        seen[_OWN + 6] = squashed_at(uplink.wait_s, _SECONDS)
 
 
 @inline
@@ -107,10 +103,10 @@ def _show_offer(desk: Desk, device: int, place: int, seen: NDArray[np.float32]) 
         offer, load = world.servers[server], machine_load(world, likely_machine(world, server, now_s), now_s)
         seen[0], seen[1] = (
             server_for(desk, device, place) >= 0,
-            _squashed(offer.price * world.cursor[0].per_reference_price, 1.0),
+            squashed_at(offer.price * world.cursor[0].per_reference_price, 1.0),
         )
-        seen[2], seen[3] = _squashed(load.users, _USERS), _squashed(load.backlog_s, _SECONDS)
+        seen[2], seen[3] = squashed_at(load.users, _USERS), squashed_at(load.backlog_s, _SECONDS)
         seen[4], seen[5] = (
-            _squashed(world.routes[server, site].latency_s, _DISTANCE_S),
-            _squashed(1 / offer.s_per_mi, _CORE_MIPS),
+            squashed_at(world.routes[server, site].latency_s, _DISTANCE_S),
+            squashed_at(1 / offer.s_per_mi, _CORE_MIPS),
         )

@@ -34,12 +34,17 @@ def analyse(
     parts: Sequence[str] = PARTS,
     progress: Callable[[str, int], object] | None = None,
 ) -> dict[str, Any]:
-    """The game with `policy` in every seat, as a JSON-ready dict with a key for each of `parts`.
+    """What the game is like with a policy in every seat, as a JSON-ready dict with a key for each part.
 
-    `policy` and `others`, which join it in cross-play, are anything that `as_policy` takes. Figures are
-    measured on `episodes` episodes, responses are chosen on as many others, and the collusion index uses one
-    in eight. `steps` train the response; with 0, only fixed prices are tried. `progress` is told the name of
-    each part before it begins, and how many there are.
+    Args:
+        policy: A `Policy`, an SB3 model, a function of one observation, or a price.
+        scenario: Anything that `load_scenario` takes, or a pricing game.
+        others: Further policies by name, for cross-play.
+        episodes: On how many figures are measured. Responses are chosen on as many others, and the collusion
+            index uses one in eight.
+        steps: For training the response; with 0, only fixed prices are tried.
+        parts: Any of `nash_conv`, `collusion`, `impulse`, `cross_play` and `devices`.
+        progress: Is told the name of each part before it begins, and how many there are.
     """
     from eisim_experiments.analysis.response import trained_response
 

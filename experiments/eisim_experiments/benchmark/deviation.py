@@ -28,10 +28,17 @@ def exploitability(
     seeds: Sequence[int] = range(1_000_000, 1_000_005),
     search_seeds: Sequence[int] = (2_000_000,),
 ) -> Deviation:
-    """The most that one of `seats` (any, if left out) gains by a fixed price, while the rest keep `policy`.
+    """The most that one seller gains by a fixed price, while the rest keep a policy.
 
-    It is a lower bound, since a price that varies could gain more. The seller and its price are chosen on
-    `search_seeds` and the gain is measured on `seeds`, so that luck in the search does not count as gain.
+    It is a lower bound, since a price that varies could gain more.
+
+    Args:
+        policy: A `Policy`, an SB3 model, a function of one observation, or a price.
+        scenario: Anything that `load_scenario` takes, or a pricing game.
+        seats: The sellers to try; all when left out.
+        seeds: The episodes on which the gain is measured.
+        search_seeds: Those on which the seller and its price are chosen, so that luck in the search does not
+            count as gain.
     """
     game = scenario if isinstance(scenario, PricingGame) else PricingGame(scenario)
     seats = range(len(game.agents)) if seats is None else seats

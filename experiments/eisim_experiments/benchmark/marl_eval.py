@@ -10,12 +10,14 @@ Results = Mapping[str, Mapping[str, Any]]
 
 
 def to_marl_eval(results: Results | Iterable[tuple[str, Mapping[str, Any]]]) -> dict[str, Any]:
-    """From the results of `score`, by the name of each policy: environment, task, algorithm, run, step.
+    """Scores in marl-eval's layout: by environment, task, algorithm, run and step.
 
     Each shift is an environment of its own. A run's steps are its learning curve, where it has one, and else
-    its final evaluation. marl-eval wants as many runs of every algorithm on every task. A built-in baseline
-    or a price, which would play each run and step alike, is repeated; other unequal counts are refused.
-    `step_count` is 0 where a policy's training is not known.
+    its final evaluation. `step_count` is 0 where a policy's training is not known.
+
+    Args:
+        results: What `score` gave, by the name of each policy. marl-eval wants as many runs of each on every
+            task. A built-in baseline or a price is repeated; other unequal counts are refused.
     """
     layout: dict[str, Any] = {}
     learners = set()

@@ -11,7 +11,7 @@ from eisim_env.errors import InputError
 from eisim_env.validation import suggest
 from eisim_experiments.benchmark.measuring import Measure
 from eisim_experiments.benchmark.summary import Entry, summarize
-from eisim_experiments.benchmark.tasks import DEFAULT, Task, load_benchmark
+from eisim_experiments.benchmark.tasks import BENCHMARKS, DEFAULT, Benchmark, Task, load_benchmark
 from eisim_experiments.benchmark.v2.measuring import DrawnMeasure
 from eisim_experiments.benchmark.v2.tasks import DrawnTask
 from eisim_experiments.training.evaluation import SavedRun, load_run
@@ -27,13 +27,22 @@ def score(
     exploitability: bool = True,
     progress: Callable[[str, int], object] | None = None,
 ) -> dict[str, Any]:
-    """The benchmark's figures for `policy`, over all tasks and for each, as a JSON-ready dict.
+    """A policy's figures on a benchmark.
 
-    `policy` is a `Policy`, an SB3 model, a function of one observation, a price, a baseline's name or a run
-    folder of `eisim train`. A list holds several runs of one method, and a dict gives each task its own.
-    Without `tasks`, a run folder is scored on the task it was trained on, and the rest on all pricing tasks.
-    `exploitability` is part of `eisim-v1`; in `eisim-v2`, `eisim analyse` takes its place.
-    `progress` is told the name of each task before it is played, and how many there are.
+    Args:
+        policy: A run folder of `eisim train`, a `Policy`, an SB3 model, a function of one observation, a
+            price or a baseline's name. A list holds several runs of one method, and a dict gives each task
+            its own.
+        tasks: A name, or several. When left out, a run folder is scored on the task that it was trained on,
+            and anything else on all pricing tasks.
+        benchmark: `eisim-v1` or `eisim-v2`. Use the second to show that a policy has learned.
+        shifts: Also play the changed versions of each task, such as that with more load.
+        exploitability: In `eisim-v1`, also let one seller deviate. For `eisim-v2`, see `analyse`.
+        progress: Is told the name of each task before it is played, and how many there are.
+
+    Returns:
+        A JSON-ready dict with `score`, `score_ci95`, what devices get, `shifts` and `notes`. Under `tasks` it
+            has the same for each, with every run's episodes.
     """
     runs = _runs_by_task(policy, [tasks] if isinstance(tasks, str) else tasks, benchmark)
     envs = {task.env for task in runs}
@@ -82,14 +91,23 @@ def _runs_by_task(policy: Any, names: Sequence[str] | None, benchmark: str) -> d
         return {task: players for task in suite.tasks.values() if task.env == "pricing"}
     runs: dict[Task, list[Any]] = {}
     for run in players:
-        homes = (task for task in suite.tasks.values() if task.is_home_of(run.spec.env, run.spec.scenario))
-        if not (home := next(homes, None)):
+        if not (home := _home_of(run, suite)):
+            for other in (each.name for each in BENCHMARKS.values() if _home_of(run, each)):
+                raise InputError(
+                    f"benchmark: the run is for {other}, not {benchmark}; add --benchmark {other}"
+                )
             raise InputError(
                 f"tasks: a run was not trained on the scenario of any task; name the tasks to score it on, "
                 f"from {', '.join(suite.tasks)}, or another benchmark than {benchmark}"
             )
         runs.setdefault(home, []).append(run)
     return runs
+
+
+def _home_of(run: SavedRun, suite: Benchmark) -> Any:
+    return next(
+        (task for task in suite.tasks.values() if task.is_home_of(run.spec.env, run.spec.scenario)), None
+    )
 
 
 def _players(policy: Any) -> list[Any]:

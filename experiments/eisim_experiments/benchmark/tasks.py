@@ -121,6 +121,11 @@ BENCHMARKS[v2.NAME] = Benchmark(v2.NAME, {task.name: task for task in v2.TASKS},
 
 
 def load_benchmark(name: str = DEFAULT) -> Benchmark:
+    """A benchmark, whose `tasks` are by name.
+
+    Args:
+        name: `eisim-v1` or `eisim-v2`.
+    """
     if name not in BENCHMARKS:
         raise InputError(f"benchmark: unknown benchmark '{name}'; {suggest(name, BENCHMARKS)}")
     return BENCHMARKS[name]

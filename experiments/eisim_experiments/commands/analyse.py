@@ -22,6 +22,7 @@ from eisim_experiments.commands.common.scenario_options import (
     SetOption,
     TopologyOption,
     overrides_from_options,
+    with_test_split,
 )
 from eisim_experiments.ignored import OF_ANALYSE, tell_of
 
@@ -65,9 +66,8 @@ def analyse(
     )
     policy, overrides = _policy(run), overrides_from_options(topology, devices, minutes, settings)
     loaded = load_scenario(scenario or _scenario_of(policy), **overrides)
-    if "split" not in overrides and any(draw.test for draw in loaded.draws):
+    if with_test_split(loaded, overrides) != overrides:
         loaded = load_scenario(loaded, split="test")
-        notes.print("Playing the test split; --set split=train gives the training maps.")
     rest = {name: _policy(name) for name in others or ()}
     with interruptible("nothing was saved"), named_steps("analysed") as show:
         result = analysing.analyse(

@@ -18,6 +18,7 @@ from eisim_experiments.commands.common.scenario_options import (
     SetOption,
     TopologyOption,
     overrides_from_options,
+    with_test_split,
 )
 from eisim_experiments.ignored import OF_EVALUATE, tell_of
 from eisim_experiments.training.evaluation import SavedRun, compare, load_run, margin_of
@@ -59,10 +60,9 @@ def evaluate(
     run = load_run(folder, network=network)
     if kind and kind.name != run.spec.env:
         raise InputError(f"--env: the run learned {run.spec.env}, not {kind.name}")
-    overrides = overrides_from_options(topology, devices, minutes, settings)
-    if "split" not in overrides and any(draw.test for draw in getattr(run.spec.scenario, "draws", ())):
-        overrides["split"] = "test"
-        notes.print("Playing the test split; --set split=train gives the training maps.")
+    overrides = with_test_split(
+        run.spec.scenario, overrides_from_options(topology, devices, minutes, settings)
+    )
     problem = run.problem(overrides)
     tell_of("eisim evaluate", OF_EVALUATE, overrides, env=run.spec.env)
     seeds = run.unseen_seeds(episodes) if seed is None else range(seed, seed + episodes)

@@ -24,7 +24,12 @@ PAGE = "report.html"
 
 
 def write_report(study: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
-    """Report the finished cells of the study in that folder, into `out` or its `report`. Returns the page."""
+    """Write the tables, figures and page of a study's finished cells, and return the page's path.
+
+    Args:
+        study: Its folder.
+        out: Where to write; its `report` when left out.
+    """
     results = Results(study)
     if not results.finished:
         raise InputError(f"{study}: no cell has finished yet, so there is nothing to report")

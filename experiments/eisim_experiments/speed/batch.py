@@ -17,7 +17,7 @@ _PRICE = 0.01
 _RESETS = 10_000
 
 
-def pendulum() -> Work:
+def _pendulum() -> Work:
     env = gymnasium.make("Pendulum-v1")
     env.reset(seed=0)
     return repeated(functools.partial(env.step, np.zeros(1, np.float32)), 2000)
@@ -49,14 +49,14 @@ class Episodes:
         return len(batch) * batch.max_cycles
 
 
-def _against_pendulum(rounds: int, work: Work) -> dict[str, float]:
-    pendulum_s, step_s = seconds_per_unit(rounds, pendulum(), work)
+def against_pendulum(rounds: int, work: Work) -> dict[str, float]:
+    pendulum_s, step_s = seconds_per_unit(rounds, _pendulum(), work)
     return {"ratio": step_s / pendulum_s, "step_us": 1e6 * step_s, "pendulum_us": 1e6 * pendulum_s}
 
 
 def measure_batch(source: str, **overrides: Any) -> dict[str, float]:
     episodes = Episodes(source, **overrides)
-    return {**_against_pendulum(9, episodes), "tasks": episodes.tasks / episodes.steps}
+    return {**against_pendulum(9, episodes), "tasks": episodes.tasks / episodes.steps}
 
 
 def measure_single() -> dict[str, float]:
@@ -69,7 +69,7 @@ def measure_single() -> dict[str, float]:
             env.reset()
         env.step(actions)
 
-    return _against_pendulum(11, repeated(step, 960))
+    return against_pendulum(11, repeated(step, 960))
 
 
 def measure_training(algo: str = "ippo", rounds: int = 8) -> dict[str, float]:
@@ -88,7 +88,7 @@ def measure_training(algo: str = "ippo", rounds: int = 8) -> dict[str, float]:
             train(spec, spec.episodes_for(steps), folder, plot=False)
         return steps
 
-    return _against_pendulum(3, work)
+    return against_pendulum(3, work)
 
 
 def measure_two_threads() -> dict[str, float]:
@@ -140,7 +140,7 @@ def measure_vmas() -> dict[str, dict[str, float]]:
     with one_thread():
         cases = [(name, copies) for name in ("balance", "navigation") for copies in (MARKETS, 16 * MARKETS)]
         return {
-            f"{name}, {copies} copies": _against_pendulum(5, _vmas_steps(name, copies))
+            f"{name}, {copies} copies": against_pendulum(5, _vmas_steps(name, copies))
             for name, copies in cases
         }
 

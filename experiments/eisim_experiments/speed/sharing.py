@@ -9,7 +9,7 @@ import numpy as np
 
 from eisim_env import load_scenario
 from eisim_env.edge import Simulation
-from eisim_experiments.speed.batch import pendulum
+from eisim_experiments.speed.batch import against_pendulum
 from eisim_experiments.speed.simulator import Stepper
 from eisim_experiments.speed.timing import Work, seconds_per_unit
 
@@ -36,8 +36,7 @@ def measure_task_step(source: str) -> dict[str, float]:
             env.step(action)
         return len(actions)
 
-    pendulum_s, step_s = seconds_per_unit(9, pendulum(), episode)
-    return {"ratio": step_s / pendulum_s, "step_us": 1e6 * step_s, "pendulum_us": 1e6 * pendulum_s}
+    return against_pendulum(9, episode)
 
 
 def measure_crowding(resource: str) -> dict[str, float]:

@@ -76,9 +76,19 @@ def run_study(
     checkpoint_s: float = 20,
     progress: Callable[[Progress], object] = lambda _: None,
 ) -> StudyOutcome:
-    """Run the cells that `out` does not hold yet, on every core or on the Ray cluster at the address `ray`.
+    """Run the cells of a study that its folder does not hold yet. The numbers depend on none of the keywords.
 
-    A cell's training is saved about every `checkpoint_s` seconds. The numbers depend on none of the keywords.
+    Args:
+        study: Its file, or a mapping with the same keys.
+        out: A new folder, or the one to continue in.
+        workers: How many cells run at once; one a core when left out. With more than one, a script needs the
+            guard `if __name__ == "__main__":`.
+        ray: The address of a Ray cluster to run them on.
+        checkpoint_s: A cell's training is saved about so often.
+        progress: Is told of the cells that are done, and of the time that is left.
+
+    Returns:
+        The names of the cells that are `done`, and the causes of those that `failed`.
     """
     if workers is not None and workers < 1:
         raise InputError(f"workers: must be at least 1, not {workers}")

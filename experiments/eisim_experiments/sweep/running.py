@@ -36,10 +36,18 @@ def sweep(
     env: str = "task_offloading",
     progress: Callable[[str, int], object] | None = None,
 ) -> dict[str, Any]:
-    """Cost, delay, energy and losses with their 95 % intervals, ready for JSON.
+    """Cost, delay, energy and losses of offloading task by task as one key varies, with 95 % intervals.
 
-    `over` is `devices`, `rate`, `bandwidth` or a dotted key; `values` are by default 0.5 to 1.5 times the
-    scenario's. `policies` are run folders or anything that can play, by name. `baselines` are by default all.
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        over: `devices`, `rate`, `bandwidth`, or a dotted key that holds a number.
+        values: By default, 0.5 to 1.5 times the scenario's.
+        policies: Run folders or anything that can play, by name.
+        baselines: Their names; all when left out.
+        episodes: How many each policy plays at each value.
+        seed: Episode i uses this seed plus i.
+        env: `task_offloading` or `next_task`.
+        progress: Is told the name of each point before it is played, and how many there are.
     """
     scenario, kind = load_scenario(scenario), load_game(env)
     if not issubclass(kind, TaskOffloadingGame):

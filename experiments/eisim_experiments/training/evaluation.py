@@ -51,7 +51,12 @@ class SavedRun(NamedTuple):
 
 
 def load_run(path: str | os.PathLike[str], *, network: Any = None) -> SavedRun:
-    """`network` is your class, if the run was trained with one."""
+    """A run's `spec`, `policy` and `history`.
+
+    Args:
+        path: Its folder.
+        network: Your class, if the run was trained with one.
+    """
     if network is not None:
         register_network(network)
     folder = RunFolder(path)
@@ -112,9 +117,18 @@ def compare(
     baselines: Sequence[str] | None = None,
     progress: Callable[[str, int], object] | None = None,
 ) -> dict[str, Any]:
-    """The figures of `policy`, and under `baselines` those of each baseline, as a JSON-ready dict.
+    """Play a policy and baselines on the same seeds.
 
-    `progress` is told the name of each policy before it is played, and how many there are.
+    Args:
+        problem: The game and the seats to play, from `spec.problem()`.
+        policy: A `Policy`, an SB3 model, a function of one observation or, in pricing, a price.
+        seeds: One for each episode.
+        baselines: Their names; all of the game's when left out.
+        progress: Is told the name of each policy before it is played, and how many there are.
+
+    Returns:
+        What `eisim evaluate --json` prints: the policy's figures, and under `baselines` each one's with the
+            policy's paired lead.
     """
     known = problem.baselines()
     names = chosen_baselines(baselines, known)

@@ -82,10 +82,18 @@ def run_spec(
     rivals: float | None = None,
     env: GameSource = "pricing",
 ) -> RunSpec:
-    """Check and complete a run's settings. `scenario` is any source, and `options` are hyperparameters.
+    """Check and complete a run's settings, for `train`.
 
-    With `paper`, hyperparameters that are not given are the paper's. Episode i uses the seed `seed` + i.
-    `env` is a game's name, your subclass of `Game`, or `file.py:Class`.
+    Args:
+        scenario: Anything that the game's `load_scenario` takes.
+        algo: `ippo`, `mappo`, `iql`, `ddpg`, `td3`, `maddpg`, `sb3-ppo`, `sb3-sac`, `sb3-td3` or `sb3-ddpg`.
+            When left out, `ddpg` for continuous prices and otherwise `sb3-ppo`.
+        options: Hyperparameters, named as the flags of `eisim train` but with underscores.
+        paper: Those that are not given are the paper's.
+        seed: Episode i uses this seed plus i.
+        seat: Only this seller learns.
+        rivals: The other sellers' price then; the reference price when left out.
+        env: A game's name, your subclass of `Game`, or `file.py:Class`.
     """
     kind = load_game(env)
     seating = validate(_Seating, {"seed": seed, "seat": seat, "rivals": rivals}, "")

@@ -28,6 +28,14 @@ _STRIDE = 79
 
 @dataclasses.dataclass(frozen=True)
 class DrawnTask:
+    """A task of `eisim-v2`. Its `game` is the one to train on.
+
+    Args:
+        source: The preset.
+        topology: `centralized`, `hybrid` or `decentralized`.
+        track: Whom the policy plays: the only seller, the whole `team`, or some among `rivals`.
+    """
+
     source: str
     topology: str
     track: Track
@@ -51,11 +59,21 @@ class DrawnTask:
         return {"topology": self.topology, **({"reward.scope": "shared"} if self.track == "team" else {})}
 
     def scenario(self, **overrides: Any) -> Scenario:
-        """The one to train on."""
+        """The one to train on.
+
+        Args:
+            **overrides: Keys to change. The task stays the same under another `reward` or `price_levels`.
+        """
         return load_scenario(self.source, **{**self.overrides, **overrides})
 
     def test_scenario(self, version: str = NOMINAL, *, informed: bool = False) -> Scenario:
-        """`version` is `nominal`, a shift, or `tuning`, which has the training maps."""
+        """One on which policies are judged.
+
+        Args:
+            version: `nominal`; the shift `more_load`, `failures` or `city`; or `tuning`, on the training
+                maps.
+            informed: Sellers also observe `insight`, as the policy that scores 1 does.
+        """
         if version not in EPISODES:
             raise InputError(f"shift: unknown shift '{version}'; {suggest(version, EPISODES)}")
         source, keys = _version_of(self.source, version)
@@ -64,6 +82,11 @@ class DrawnTask:
         )
 
     def seeds(self, version: str = NOMINAL) -> list[int]:
+        """Those of the episodes on which policies are judged.
+
+        Args:
+            version: As for `test_scenario`.
+        """
         return _stratified_seeds(TUNING if version == TUNING else NOMINAL)[: EPISODES[version]]
 
     def is_home_of(self, env: str, scenario: Any) -> bool:

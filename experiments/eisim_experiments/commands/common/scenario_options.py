@@ -62,6 +62,14 @@ def overrides_from_options(
     return overrides
 
 
+def with_test_split(scenario: Any, overrides: dict[str, Any]) -> dict[str, Any]:
+    """For judging a policy: a scenario that keeps maps for testing plays those, unless `split` is given."""
+    if "split" in overrides or not any(draw.test for draw in getattr(scenario, "draws", ())):
+        return overrides
+    notes.print("Playing the test split; --set split=train gives the training maps.")
+    return {**overrides, "split": "test"}
+
+
 def _parse_setting(setting: str) -> tuple[str, Any]:
     key, _, text = (part.strip() for part in setting.partition("="))
     if not key or not text:

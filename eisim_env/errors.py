@@ -25,10 +25,7 @@ class MissingExtraError(ImportError):
         self.extra = extra
 
     def __str__(self) -> str:
-        return (
-            f"{self.package} is not installed. In a clone of eisim-env, run: "
-            f"pip install -c constraints.txt '.[{self.extra}]'"
-        )
+        return f"{self.package} is not installed. Run: pip install 'eisim-env[{self.extra}]'"
 
 
 @contextmanager

@@ -2,11 +2,13 @@
 
 import gc
 import types
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from llvmlite import ir
 from numba.core import codegen, compiler
+from numba.core.errors import NumbaExperimentalFeatureWarning
 
 IS_OPTIONAL = "is_optional"
 
@@ -64,7 +66,9 @@ class ForKernels(compiler.Compiler):
         was_collecting = gc.isenabled()
         gc.disable()  # it would take a fifth of the time, and find little
         try:
-            return super().compile_extra(function)
+            # Numba warns where one kind of row begins like another, though it compiles a callee for each.
+            with warnings.catch_warnings(action="ignore", category=NumbaExperimentalFeatureWarning):
+                return super().compile_extra(function)
         finally:
             if was_collecting:
                 gc.enable()

@@ -4,6 +4,7 @@ A setting is the user's if a keyword, a flag or a file names it. Where keys come
 or a saved file, it is the user's if its value is neither the default nor the preset's.
 """
 
+import functools
 import inspect
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -109,12 +110,13 @@ def find_ignored(
     """A message for each rule that a setting falls under. The first of `presets` holds the defaults."""
     found: dict[tuple[str, str], list[str]] = {}
     named: set[str] = set()
+    likeliest = functools.cache(lambda: _first_and_nearest(description, presets()))
     for rule in rules:
         for pattern in rule.keys.split():
             if not any(overlap(setting.key, pattern.partition(".*")[0]) for setting in settings):
                 continue
             for key, entry in _matches(description, pattern):
-                own = _users_settings(description, key, settings, rule, presets)
+                own = _users_settings(description, key, settings, rule, likeliest)
                 if own and rule.holds(context, *([entry] if entry else [])):
                     for setting in own:
                         if setting.key not in named:
@@ -189,7 +191,7 @@ def _users_settings(
     if own or not bulk:
         return own
     value, default = _value_at(description, key)
-    if value is _ABSENT or value == default or _is_a_presets(description, key, presets()):
+    if value is _ABSENT or value == default or any(value == _value_at(each, key)[0] for each in presets()):
         return []
     return [bulk[-1]._replace(key=key)]
 
@@ -207,12 +209,9 @@ def _value_at(description: Any, key: str) -> tuple[Any, Any]:
     return value, default
 
 
-def _is_a_presets(description: Any, key: str, presets: Sequence[Model]) -> bool:
-    """Whether the value is that of the first preset, or of the one that the description is most like."""
-    if not presets:
-        return False
-    nearest = min(presets, key=lambda preset: _differences(description, preset))
-    return _value_at(description, key)[0] in [_value_at(preset, key)[0] for preset in (presets[0], nearest)]
+def _first_and_nearest(description: Any, presets: Sequence[Model]) -> list[Model]:
+    """The first preset, and the one that the description is most like."""
+    return [presets[0], min(presets, key=lambda each: _differences(description, each))] if presets else []
 
 
 def _differences(one: Any, other: Any) -> int:

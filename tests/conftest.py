@@ -25,3 +25,15 @@ def originals():
         stop = pytest.fail if "EISIM_ORIGINALS" in os.environ else pytest.skip
         stop(f"{folder} lacks the original EISim settings and sample data; set EISIM_ORIGINALS")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compile_side_by_side(request):
+    """From an empty cache, every worker would compile both simulators. Two of them take one each."""
+    worker = os.environ.get("PYTEST_XDIST_WORKER")
+    if worker in ("gw0", "gw1") and len(request.session.items) > 100:
+        import eisim_env
+
+        env = eisim_env.parallel_env("tiny", links="shared" if worker == "gw0" else "ideal")
+        env.reset(seed=0)
+        env.step(dict.fromkeys(env.agents, 0))

@@ -54,13 +54,20 @@ def included(app: Sphinx, file: Path) -> str:
 def documented(listed: re.Match[str]) -> str:
     name, members = listed[1], ", ".join(re.findall(r"`(\w+)`", listed[2]))
     is_class = inspect.isclass(pkgutil.resolve_name(name))
-    options = f"   :members: {members}\n   :inherited-members:\n" if members else ""
+    options = f"   :members: {members}\n" if members else ""
     return f"```{{eval-rst}}\n.. auto{'class' if is_class else 'function'}:: {name}\n{options}```\n"
 
 
 def hide_long_signatures(app: Sphinx, what: str, name: str, value: Any, *_: Any) -> tuple[str, None] | None:
     """A validated model's would spell out every type and bound."""
     return ("(**keys)", None) if what == "class" and hasattr(value, "model_fields") else None
+
+
+def arguments_of(value: Any) -> list[str]:
+    if hasattr(value, "model_fields"):
+        return list(value.model_fields)
+    is_protocol = getattr(value, "_is_protocol", False)
+    return [] if is_protocol else [name for name in inspect.signature(value).parameters if name != "self"]
 
 
 def check_arguments(app: Sphinx, what: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
@@ -71,7 +78,7 @@ def check_arguments(app: Sphinx, what: str, name: str, value: Any, options: Any,
         explained = set(
             re.findall(r"\w+", " ".join(re.findall(r"^:(?:param|ivar) ([^:]+):", text, re.MULTILINE)))
         )
-        missing += [each for each in inspect.signature(value).parameters if each not in {"self", *explained}]
+        missing += [each for each in arguments_of(value) if each not in explained]
     if missing:
         logging.getLogger(__name__).warning("%s does not explain %s", name, ", ".join(missing))
 

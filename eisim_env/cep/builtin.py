@@ -12,7 +12,12 @@ _VALID_SHARE = 0.95
 
 
 def q1(rate: float = 10_000.0, *, name: str = "q1") -> Query:
-    """Drop outliers, average each sensor over 15 s, and store the averages. A sensor sends 10 events/s."""
+    """Drop outliers, average each sensor over 15 s, and store the averages. A sensor sends 10 events/s.
+
+    Args:
+        rate: Events per second.
+        name: The query's.
+    """
     window = {"kind": "window", "size": 15, "advance": 15, "output": rate / _EVENTS_PER_SENSOR}
     stages = [
         {"id": "outlier", "ipe": 18_000, "event_bytes": 200},
@@ -23,7 +28,12 @@ def q1(rate: float = 10_000.0, *, name: str = "q1") -> Query:
 
 
 def q2(rate: float = 10_000.0, *, name: str = "q2") -> Query:
-    """Parse readings from JSON, validate them, and write them as XML."""
+    """Parse readings from JSON, validate them, and write them as XML.
+
+    Args:
+        rate: Events per second.
+        name: The query's.
+    """
     stages = [
         {"id": "parse", "ipe": 41_250, "event_bytes": 100},
         {"id": "validate", "ipe": 25_000, "event_bytes": 100},

@@ -24,7 +24,10 @@ QueryEntry = Annotated[
 
 
 class Case(Model):
-    """Times are in seconds. The defaults are those of the CEPSim paper's experiments."""
+    """The keys of a case, which the manual's page on the CEP simulator lists: queries, VMs and links.
+
+    Times are in seconds. The defaults are those of the CEPSim paper's experiments.
+    """
 
     format_version: Literal[1] = 1
     duration: Annotated[Positive, Field(le=1e8)] = 301.0

@@ -25,7 +25,13 @@ _LONGEST_LABEL = 20
 def draw_query(
     source: Query | Case, path: PathLike | None = None, placement: Mapping[str, str] | None = None
 ) -> "Figure":
-    """Producers on the left, consumers on the right. With `placement`, each vertex shows its VM."""
+    """A Matplotlib figure with producers on the left, and consumers on the right.
+
+    Args:
+        source: A query, or a case for all its queries.
+        path: A PNG, SVG or PDF file to save it in.
+        placement: The VM to show at each vertex.
+    """
     from matplotlib.figure import Figure
 
     whole = source.deployment() if isinstance(source, Case) else source

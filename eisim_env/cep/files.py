@@ -32,7 +32,11 @@ class _Use(Model):
 
 
 def load_query(source: QuerySource) -> Query:
-    """From a built-in name (`q1`, `q2`), a YAML, JSON or TOML file, or a dict."""
+    """A validated query.
+
+    Args:
+        source: `q1`, `q2`, a YAML, JSON or TOML file, or a dict.
+    """
     if isinstance(source, Query):
         return source
     if isinstance(source, str) and source in BUILT_IN:
@@ -44,7 +48,12 @@ def load_query(source: QuerySource) -> Query:
 
 
 def load_case(source: CaseSource, **overrides: Any) -> Case:
-    """From a file or a dict, or from any query, which then runs on one VM. Keywords replace its keys."""
+    """A validated case.
+
+    Args:
+        source: A file or a dict; or any query, which then runs on one VM.
+        **overrides: Keys to replace, such as `duration=60`.
+    """
     return load_as(type(source) if isinstance(source, Case) else Case, source, overrides)
 
 

@@ -82,7 +82,12 @@ class Uniform(_Steady):
 
 
 class Poisson(_Steady):
-    """Independent events."""
+    """Independent events.
+
+    Args:
+        rate: Events per second, on average.
+        type: Names this kind of generator in files.
+    """
 
     type: Literal["poisson"] = "poisson"
 

@@ -14,12 +14,20 @@ if TYPE_CHECKING:
 
 
 class Query(Model):
+    """A graph without cycles, through which events flow from producers to consumers.
+
+    Args:
+        name: In a case, its vertices are called `name.id`.
+        vertices: Producers, operators, windows and consumers.
+        edges: Each is `(from, to)` or `(from, to, selectivity)`, where the selectivity is the events sent for
+            each that the source puts out. A vertex serves its successors in this order.
+        deadline_s: How long one of its tasks may take when the query runs on an edge device.
+    """
+
     name: Name = "query"
     vertices: Annotated[tuple[Vertex, ...], Field(min_length=1)]
     edges: tuple[Edge, ...]
-    """Their order is the order in which a vertex's successors are served."""
     deadline_s: Positive = 1.0
-    """How long one of its tasks may take when the query runs on an edge device."""
 
     @model_validator(mode="after")
     def _is_well_formed(self) -> Self:
@@ -50,7 +58,11 @@ class Query(Model):
 
     @classmethod
     def from_networkx(cls, source: "nx.DiGraph[Any]") -> Self:
-        """The reverse of `to_networkx`. A node with no `kind` gets one from its edges and attributes."""
+        """The reverse of `to_networkx`.
+
+        Args:
+            source: A directed graph. A node with no `kind` gets one from its edges and attributes.
+        """
         if not source.is_directed():
             raise InputError("networkx graph: a query's edges have a direction; use a DiGraph")
 

@@ -72,6 +72,21 @@ class Series:
 
 @dataclass(frozen=True)
 class Result:
+    """What a simulation has measured.
+
+    Args:
+        time_s: The simulated time.
+        consumers: For each, its `latency`, `throughput` and the events `consumed`.
+        queues: The events that wait at each vertex.
+        backlog: Those that each producer has deferred.
+        activations: How often vertices have run.
+        events: For each vertex, counts such as `arrived`, `processed`, `dropped` and `lost`.
+        utilisation: By VM, the share of its used cores' instructions that went to queries.
+        placement: The VM of each vertex.
+        series: Latency, throughput and queues over time.
+        hosts: The host of each VM, in a case that has hosts.
+    """
+
     time_s: float
     consumers: dict[str, ConsumerMetrics]
     queues: dict[str, float]
@@ -79,14 +94,16 @@ class Result:
     activations: int
     events: dict[str, EventCounts]
     utilisation: dict[str, float]
-    """By VM, the share of its used cores' instructions that went to queries."""
     placement: dict[str, str]
     series: Series
     hosts: dict[str, str] = field(default_factory=dict)
-    """The host of each VM, in a case that has hosts."""
 
     def to_dict(self, *, details: bool = False) -> dict[str, Any]:
-        """CEPSim's own figures, ready for JSON. With `details`, everything else as well."""
+        """CEPSim's own figures, ready for JSON.
+
+        Args:
+            details: Everything else as well.
+        """
         figures = {
             "consumers": {name: metrics._asdict() for name, metrics in self.consumers.items()},
             "queues": dict(self.queues),

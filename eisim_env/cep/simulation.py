@@ -30,7 +30,13 @@ _DEFAULT_SAMPLES = 60
 
 
 def simulate(case: CaseSource, strategies: Strategies | None = None, **overrides: Any) -> Result:
-    """Run a case to its end. It is anything that `load_case` takes."""
+    """Run a case to its end.
+
+    Args:
+        case: Anything that `load_case` takes.
+        strategies: Your own functions in place of the case's rules.
+        **overrides: Keys of the case to replace.
+    """
     simulation = Simulation(case, strategies, **overrides)
     simulation.run()
     return simulation.result()
@@ -45,7 +51,13 @@ def _as_input_error() -> Iterator[None]:
 
 
 class Simulation:
-    """Changes take effect between ticks. A change that is refused leaves the simulation as it was."""
+    """A case that runs in steps, and can be changed between them. A change that is refused changes nothing.
+
+    Args:
+        case: Anything that `load_case` takes.
+        strategies: Your own functions in place of the case's rules.
+        **overrides: Keys of the case to replace.
+    """
 
     def __init__(self, case: CaseSource, strategies: Strategies | None = None, **overrides: Any) -> None:
         self.case = load_case(case, **overrides)
@@ -94,7 +106,11 @@ class Simulation:
         }
 
     def run(self, seconds: float | None = None) -> None:
-        """Go on for `seconds`, rounded up to whole ticks, but not past the case's duration."""
+        """Go on, but not past the case's duration.
+
+        Args:
+            seconds: Rounded up to whole ticks; to the end when left out.
+        """
         stop = self.case.ticks
         if seconds is not None:
             if not seconds >= 0:
@@ -134,7 +150,13 @@ class Simulation:
         return results.measure(self._state, self.case, self._ids, samples, lifetimes)
 
     def move(self, vertex: str, vm: str, downtime_s: float = 0.0) -> None:
-        """Move a vertex with what it holds. It pauses for `downtime_s`, and while that crosses the link."""
+        """Move a vertex with what it holds.
+
+        Args:
+            vertex: Its id, such as `q2.xml`.
+            vm: Where it goes.
+            downtime_s: It pauses for so long, and while its events and state cross the link.
+        """
         index = self._running_vertex(vertex)
         target = self._destination(vertex, vm, downtime_s)
         if target != self._state.vertices["vm"][index]:
@@ -142,9 +164,12 @@ class Simulation:
             self._reroute()
 
     def add_replica(self, vertex: str, vm: str, downtime_s: float = 0.0) -> str:
-        """Start another replica of an operator or a keyed window on `vm`, and return its id.
+        """Start another replica, and return its id. It gets its share of the input at once.
 
-        It gets its share of the input at once, and pauses for `downtime_s` and while its state arrives.
+        Args:
+            vertex: The id of an operator or a keyed window.
+            vm: Where the replica runs.
+            downtime_s: It pauses for so long, and while its state arrives.
         """
         others, target = self._replicas_of(vertex), self._destination(vertex, vm, downtime_s)
         if len(others) >= MOST_REPLICAS:
@@ -159,7 +184,11 @@ class Simulation:
         return self._ids[index]
 
     def remove_replica(self, replica: str) -> None:
-        """Stop any replica but the last. The others take over its events and its state."""
+        """Stop any replica but the last. The others take over its events and its state.
+
+        Args:
+            replica: Its id, such as `q2.parse#2`.
+        """
         others, index = self._replicas_of(replica), self._running_vertex(replica)
         others.remove(index)
         if not others:
@@ -174,9 +203,13 @@ class Simulation:
     def add_query(
         self, query: Query, placement: Placement | None = None, shared: Collection[str] = ()
     ) -> None:
-        """Start a query, whose generators count time from now. The ids in `shared` name running vertices.
+        """Start a query.
 
-        Without `placement`, the case's strategy places it, or load balancing if the case has a list.
+        Args:
+            query: Its generators count time from now.
+            placement: The VM of each vertex or of the query, a strategy's name, or a function. When left out,
+                the case's strategy places it, or load balancing if the case has a list.
+            shared: Ids that stand for vertices that are already running.
         """
         shared = {*shared, *self.case.shared}
         for name in shared & {vertex.id for vertex in query.vertices} & self._deployment.index.keys():
@@ -191,7 +224,11 @@ class Simulation:
         self._deploy(deployment, placement or self._strategies.placement or usual)
 
     def remove_query(self, name: str) -> None:
-        """Stop a query's input. It works off its events, then frees its VMs; its metrics are kept."""
+        """Stop a query's input. It works off its events, then frees its VMs; its metrics are kept.
+
+        Args:
+            name: The query's.
+        """
         if name not in self._active:
             raise InputError(f"there is no running query '{name}'; {suggest(name, self._active)}")
         del self._active[name]

@@ -57,18 +57,26 @@ AllocationStrategy: TypeAlias = Callable[[Snapshot], ArrayLike]
 
 @dataclass(frozen=True)
 class Strategies:
-    """Each replaces what the case says. Those that take a record are compiled by Numba."""
+    """Your own functions, each in place of what the case says.
+
+    `scheduling`, `shedding` and `combinations` take one record, whose fields the manual lists, and are
+    compiled by Numba.
+
+    Args:
+        generators: By producer: from `(times, rng)` to the number of events between each time and the next.
+        placement: From the demands and the VMs to the VM of each vertex.
+        allocation: Called with a snapshot each tick, for a weight per vertex. A VM's instructions are divided
+            in that proportion.
+        scheduling: Ranks each vertex that has work; the highest runs next.
+        shedding: By vertex: how many of the arriving events to drop.
+        combinations: By window: how many events to put out when it closes.
+        vm_allocation: From `(vm, free_mips)` to a host. `free_mips` has the hosts on which the VM fits.
+    """
 
     generators: Mapping[str, GeneratorStrategy] = field(default_factory=dict)
-    """By producer: `(times, rng)` to the number of events between each time and the next."""
     placement: PlacementStrategy | None = None
     allocation: AllocationStrategy | None = None
-    """Called each tick for a weight per vertex. A VM's instructions are divided in that proportion."""
     scheduling: Callable[[Record], float] | None = None
-    """Ranks each vertex that has work; the highest runs next."""
     shedding: Mapping[str, Callable[[Record], float]] = field(default_factory=dict)
-    """By vertex: how many of the arriving events to drop."""
     combinations: Mapping[str, Callable[[Record], float]] = field(default_factory=dict)
-    """By window: how many events to put out when it closes."""
     vm_allocation: VmAllocation | None = None
-    """`(vm, free_mips)` to a host. `free_mips` has the hosts on which the VM fits."""

@@ -27,11 +27,8 @@ def _with_policy(data: Mapping[str, Any], switch: str, policy: str) -> dict[str,
 class _Vertex(Model):
     id: Name
     ipe: NonNegative
-    """Instructions per event."""
     event_bytes: NonNegative = 100.0
-    """The size of each event that this vertex sends."""
     weight: Positive = 1.0
-    """Multiplies `ipe` under weighted allocation."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -51,44 +48,74 @@ class _Vertex(Model):
 
 
 class Producer(_Vertex):
-    """Where events enter."""
+    """Where events enter.
+
+    Args:
+        id: Its name in the query.
+        ipe: Instructions per event.
+        event_bytes: The size of each event that it sends.
+        weight: Multiplies `ipe` under weighted allocation.
+        kind: Names this kind of vertex in files.
+        generator: When events arise: `Uniform`, `Poisson`, `Increasing`, `Bursty` or `Trace`.
+        shedding: Under backpressure, new events queue up (`none`), wait outside the query with no latency
+            (`defer`), or are dropped (`discard`).
+    """
 
     kind: Literal["producer"] = "producer"
     generator: Generator
     shedding: Literal["none", "defer", "discard"] = "none"
-    """Under backpressure, new events queue up, wait outside the query with no latency, or are dropped."""
 
 
 class _Receiver(_Vertex):
     queue_bound: NonNegative = 0.0
-    """The events that may wait on each incoming edge; 0 is no bound."""
 
 
 class Operator(_Receiver):
-    """Processes each event on its own."""
+    """Processes each event on its own.
+
+    Args:
+        id: Its name in the query.
+        ipe: Instructions per event.
+        event_bytes: The size of each event that it sends.
+        weight: Multiplies `ipe` under weighted allocation.
+        kind: Names this kind of vertex in files.
+        queue_bound: The events that may wait on each incoming edge; 0 is no bound.
+        shedding: With `none`, a full queue holds its sender back. With `discard`, it drops what arrives.
+        replicas: Copies that divide its input evenly. The second is called `id#2`.
+    """
 
     kind: Literal["operator"] = "operator"
     shedding: Literal["none", "discard"] = "none"
-    """A full queue holds its sender back, or drops what arrives."""
     replicas: Replicas = 1
-    """Copies that divide its input evenly. The second is called `id#2`."""
 
 
 class Window(_Receiver):
-    """Every `advance` seconds, combines the events of the last `size` seconds."""
+    """Every `advance` seconds, combines the events of the last `size` seconds.
+
+    Args:
+        id: Its name in the query.
+        ipe: Instructions per event.
+        event_bytes: The size of each event that it sends.
+        weight: Multiplies `ipe` under weighted allocation.
+        kind: Names this kind of vertex in files.
+        queue_bound: The events that may wait on each incoming edge; 0 is no bound.
+        size, advance: In seconds. Equal values make it tumble.
+        output: The events that it puts out each time (equation 1), or `sum` for as many as it holds.
+        shedding: With `none`, a full queue holds its sender back. With `discard`, it drops what arrives. With
+            `results`, it drops as many results as still wait at its slowest successor.
+        keyed: It combines the events of each key on their own, so replicas can divide the keys.
+        replicas: Copies that divide its input evenly. The second is called `id#2`.
+        state_bytes: For each event that it holds. They cross the link when it moves.
+    """
 
     kind: Literal["window"] = "window"
     size: Positive
     advance: Positive
     output: NonNegative | Literal["sum"] = 1.0
-    """The combination function (equation 1): this many events, or as many as the window holds."""
     shedding: Literal["none", "discard", "results"] = "results"
-    """As for an operator; `results` drops as many results as still wait at the slowest successor."""
     keyed: bool = False
-    """It combines the events of each key on their own, so replicas can divide the keys."""
     replicas: Replicas = 1
     state_bytes: NonNegative = 0.0
-    """For each event in the window. They cross the link when it moves, or a part of its keys."""
 
     @model_validator(mode="after")
     def _covers_its_advance(self) -> Self:
@@ -111,7 +138,17 @@ class Window(_Receiver):
 
 
 class Consumer(_Receiver):
-    """Where events leave, and latency and throughput are measured."""
+    """Where events leave, and latency and throughput are measured.
+
+    Args:
+        id: Its name in the query.
+        ipe: Instructions per event.
+        event_bytes: The size of each event that it sends.
+        weight: Multiplies `ipe` under weighted allocation.
+        kind: Names this kind of vertex in files.
+        queue_bound: The events that may wait on each incoming edge; 0 is no bound.
+        shedding: With `none`, a full queue holds its sender back. With `discard`, it drops what arrives.
+    """
 
     kind: Literal["consumer"] = "consumer"
     shedding: Literal["none", "discard"] = "none"

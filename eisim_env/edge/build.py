@@ -16,7 +16,7 @@ from eisim_env.edge.peers.records import build_peers
 from eisim_env.edge.records import CHOOSE_BY_RULE, CORE_BLOCK, FREE, NONE
 from eisim_env.edge.registry.records import build_registry
 from eisim_env.edge.routing import Graph
-from eisim_env.edge.sharing.alarms import EVENTS_PER_TASK
+from eisim_env.edge.sharing.alarms import events_in_reserve
 from eisim_env.edge.sharing.building import add_rows, build_sharing, is_lean
 from eisim_env.edge.shortcuts import sound_shortcuts
 from eisim_env.edge.tasks import free_rows
@@ -117,7 +117,7 @@ def make_room(world: World) -> None:
             add_rows(world.sharing, count)
     if world.is_whole:  # an alarm that no longer counts keeps its event
         events = cursor["heap_events"] + cursor["wheel_events"]
-        if (needed := events + EVENTS_PER_TASK * len(world.tasks) + len(world.machines)) >= len(world.heap):
+        if (needed := events + events_in_reserve(world)) >= len(world.heap):
             world.rebind(heap=lengthened(world.heap, needed + events + _FIRST_ROWS - len(world.heap)))
     if (needed := cursor["logged"] + cursor["heap_events"] + world.is_whole * len(world.tasks)) >= len(
         world.log

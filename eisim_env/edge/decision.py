@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, rarely, signed, unsigned
+from eisim_env.compiled import Record, inline, loose_row, rarely, signed, unsigned
 from eisim_env.edge.allocation import shortlist
+from eisim_env.edge.offers import delay_from, write_offer
 from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL, NONE
 from eisim_env.edge.sharing.cpus import note_backlog
 from eisim_env.edge.sharing.expectations import expected_radio_j, expected_sending_s
@@ -34,11 +35,11 @@ def choose(world: World, task: Record, site: int, battery_j: float) -> int:
     TOO_SOON says that the events before the task must be taken first.
     """
     device = world.devices[task.device]
-    estimate = estimate_of(world, task, battery_j)
+    estimate = _estimate_of(world, task, battery_j)
     can_run = estimate.local_j <= battery_j  # equation 6
     looks_anyway = device.choice != CHOOSE_BY_RULE or not (can_run and world.shortcuts.pruned_offers)
     if site >= 0 and (looks_anyway or _could_be_tempted(world, task, estimate)):
-        estimate = with_radio(world, task, estimate)
+        estimate = _with_radio(world, task, estimate)
         server = _server_for(world, task, site, estimate) if estimate.radio_j <= battery_j else CHOOSE_LOCAL
         if server != CHOOSE_LOCAL:
             return server
@@ -62,7 +63,7 @@ def _server_for(world: World, task: Record, site: int, estimate: _Estimate) -> i
 
 
 @inline
-def estimate_of(world: World, task: Record, battery_j: float) -> _Estimate:
+def _estimate_of(world: World, task: Record, battery_j: float) -> _Estimate:
     """A shared radio counts as free here, since its channel is worked out only for those who look further."""
     hardware = world.hardware[world.devices[task.device].hardware]
     note_backlog(world, signed(world.settings.first_device + task.device), task.created_s)
@@ -78,7 +79,7 @@ def estimate_of(world: World, task: Record, battery_j: float) -> _Estimate:
 
 
 @inline
-def with_radio(world: World, task: Record, estimate: _Estimate) -> _Estimate:
+def _with_radio(world: World, task: Record, estimate: _Estimate) -> _Estimate:
     if not uses_radio(world, task.device):
         return estimate
     sizes, sender = (task.input_bits, task.output_bits), signed(task.device)
@@ -149,19 +150,54 @@ def describe_task(world: World, task: Record, battery_j: float) -> None:
 
 
 @inline
+def cost_of_option(world: World) -> float:
+    """Equation 3 as the paper writes it, or the user's rule, on `world.option`."""
+    option = world.option[0]
+    if world.settings.offloading_rule != NO_RULE:
+        return call_rule(world.settings.offloading_rule, option)
+    return (
+        option.w_delay * option.delay_s / option.deadline_s
+        + option.w_energy * option.energy_j / option.battery_j
+        + option.w_price * option.price * world.cursor[0].per_reference_price
+    )
+
+
+@inline
+def cost_of_choice(world: World, task: Record, server: int, site: int) -> float:
+    """Of what `choose` gave, to weigh it against a peer. `describe_task` must come first."""
+    estimate = _estimate_of(world, task, world.option[0].battery_j)
+    if server == CHOOSE_LOCAL:
+        return _local_cost(world, estimate)
+    offer, published = loose_row(world.offers), world.servers[server]
+    write_offer(offer, published, server, delay_from(published, world.routes[server, site].latency_s))
+    return _remote_cost(world, task, offer, _with_radio(world, task, estimate))
+
+
+@inline
+def _local_cost(world: World, estimate: _Estimate) -> float:
+    option = world.option[0]
+    option.delay_s, option.energy_j = estimate.local_s, estimate.local_j
+    option.price, option.server = 0.0, CHOOSE_LOCAL
+    return cost_of_option(world)
+
+
+@inline
+def _remote_cost(world: World, task: Record, offer: Record, estimate: _Estimate) -> float:
+    option = world.option[0]
+    option.delay_s = estimate.access_s + offer.delay_s + task.length_mi * offer.s_per_mi
+    option.energy_j, option.price, option.server = estimate.radio_j, offer.price, offer.server
+    return cost_of_option(world)
+
+
+@inline
 def _choose_by_users_rule(world: World, task: Record, group: int, estimate: _Estimate) -> int:
-    device, option = world.devices[task.device], world.option[0]
     describe_task(world, task, estimate.battery_j)
     best, least = NOTHING_FEASIBLE, np.inf
     if estimate.local_j <= estimate.battery_j:
-        option.delay_s, option.energy_j = estimate.local_s, estimate.local_j
-        option.price, option.server = 0.0, CHOOSE_LOCAL
-        best, least = CHOOSE_LOCAL, call_rule(world.settings.offloading_rule, option)
+        best, least = CHOOSE_LOCAL, _local_cost(world, estimate)
     for index in range(world.first_offer[group], world.first_offer[group + 1]):
         offer = world.offers[index]
-        option.delay_s = estimate.access_s + offer.delay_s + task.length_mi * offer.s_per_mi
-        option.energy_j, option.price, option.server = estimate.radio_j, offer.price, offer.server
-        cost = call_rule(world.settings.offloading_rule, option)
-        if cost < least and offer.price <= device.max_price:
+        cost = _remote_cost(world, task, offer, estimate)
+        if cost < least and offer.price <= world.devices[task.device].max_price:
             best, least = signed(offer.server), cost
     return best

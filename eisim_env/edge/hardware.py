@@ -19,7 +19,7 @@ def build_hardware(scenario: Scenario) -> Records:
         _device_hardware(kind, getattr(scenario.access, kind.connectivity)) for kind in scenario.device_types
     ]
     for row, kind in zip(rows, scenario.device_types, strict=True):
-        if scenario.radio == "shared" and kind.connectivity != "ethernet":  # it pays for its time on air
+        if is_on_shared_radio(scenario, kind):  # it pays for its time on air
             row["send_j_per_bit"] = row["receive_j_per_bit"] = 0
     for server in scenario.server_types:
         rows.append(row := _hardware(server))
@@ -27,6 +27,15 @@ def build_hardware(scenario: Scenario) -> Records:
             row["storage_bits"] = np.inf
     rows += [_hardware(scenario.cloud)] if scenario.cloud else []
     return np.concatenate(rows, dtype=HARDWARE)
+
+
+def is_on_shared_radio(scenario: Scenario, kind: DeviceType) -> bool:
+    return scenario.radio == "shared" and kind.connectivity != "ethernet"
+
+
+@inline
+def can_hold(kind: Record, container_bits: float) -> bool:
+    return container_bits <= min(kind.ram_bits, kind.storage_bits)
 
 
 @inline

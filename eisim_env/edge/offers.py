@@ -35,23 +35,28 @@ def list_offers(
         least_delay_s[:] = np.inf
         for index in by_price:
             server = servers[np.uint64(index)]
-            delay_s = 2 * latency_s[site, np.uint64(index)] + server.queue_s
+            delay_s = delay_from(server, latency_s[site, np.uint64(index)])
             if delay_s >= least_delay_s[server.speed_rank]:
                 continue
             if not keep_all:
                 _outdo_slower_servers(least_delay_s, server, delay_s)
                 while count > first_offer[site] and _is_outdone(offers[count - 1], server, delay_s):
                     count -= 1
-            offer = offers[count]
-            offer.price, offer.delay_s, offer.s_per_mi, offer.server = (
-                server.price,
-                delay_s,
-                server.s_per_mi,
-                index,
-            )
+            write_offer(offers[count], server, index, delay_s)
             count += 1
     first_offer[-2] = count
     return True
+
+
+@inline
+def delay_from(server: Record, latency_s: float) -> float:
+    """There and back, with the queue that it publishes."""
+    return 2 * latency_s + server.queue_s
+
+
+@inline
+def write_offer(offer: Record, server: Record, index: int, delay_s: float) -> None:
+    offer.price, offer.delay_s, offer.s_per_mi, offer.server = server.price, delay_s, server.s_per_mi, index
 
 
 @inline

@@ -185,7 +185,7 @@ def _registry(simulation: Simulation) -> dict[str, Any]:
 
 
 def _presence(simulation: Simulation) -> dict[str, Any]:
-    if not (simulation.scenario.presence or simulation.scenario.mobility.tracks):
+    if not simulation.scenario.has_absences:
         return {}
     cursor = simulation.state.sources.presence.cursor[0]
     return {

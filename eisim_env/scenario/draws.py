@@ -136,7 +136,12 @@ def check_drawable(key: str) -> None:
 
 
 def drawn_scenario(scenario: Scenario, seed: int) -> Scenario:
-    """The scenario that `reset(seed)` draws. It gives the same episode under that seed."""
+    """The scenario that `reset(seed)` draws, with plain values. It gives the same episode under that seed.
+
+    Args:
+        scenario: One whose keys may be ranges or choices.
+        seed: The episode's.
+    """
     draws = Draws(scenario)
     return draws.scenario_with(draws.values(draws.picks(seed)))
 

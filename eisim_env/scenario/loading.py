@@ -26,19 +26,27 @@ _FEWEST_KEYS_WHEN_SAVED = 24
 
 
 class Loaded(NamedTuple):
+    """A scenario, and what there is to tell about its reading.
+
+    Args:
+        scenario: The result.
+        notes: What was assumed in reading the scenario's files.
+        unused: For each file of a settings folder, the settings that have no effect here.
+    """
+
     scenario: Scenario
     notes: list[str]
-    """What was assumed in reading the scenario's files."""
     unused: dict[str, list[str]]
-    """For each file of a settings folder, the settings that have no effect here."""
 
 
 def load_scenario(source: Source = "paper-20", **overrides: Any) -> Scenario:
-    """A validated scenario from a preset's name, a YAML, JSON or TOML file, a settings folder of EISim or
-    PureEdgeSim, a `Scenario` or a mapping.
+    """Read a scenario and check it. Whatever is wrong raises an `InputError` that names the key.
 
-    Overrides merge into nested keys, and a dotted key reaches inside them:
-    `load_scenario("tiny", network={"latency_s": 0}, **{"device_types.0.cores": 2})`.
+    Args:
+        source: A preset's name, a YAML, JSON or TOML file, a settings folder of EISim or PureEdgeSim, a
+            `Scenario`, or a mapping of keys.
+        overrides: Keys to change. Mappings merge into nested keys, and a dotted key reaches inside them:
+            `load_scenario("tiny", network={"latency_s": 0}, **{"device_types.0.cores": 2})`.
     """
     return load_with_notes(source, overrides).scenario
 

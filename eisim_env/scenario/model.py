@@ -13,7 +13,10 @@ FORMAT_VERSION = 1
 
 
 class Scenario(ScenarioKeys):
-    """Defaults are the paper's. A scenario refers to no file: tables and traces are held in it."""
+    """The keys of a scenario, as docs/scenarios.md lists them. Make one with `load_scenario`.
+
+    It is frozen, and refers to no file: tables and traces are held in it. Defaults are the EISim paper's.
+    """
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

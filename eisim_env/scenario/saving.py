@@ -18,9 +18,13 @@ _TABLES = ("devices", "workload.task_trace", "mobility.tracks")
 
 
 def save_scenario(scenario: Scenario, path: PathLike, *, overwrite: bool = True) -> None:
-    """Write every key as YAML, JSON or TOML, by the suffix of `path`. `load_scenario` reads back its equal.
+    """Write every key, so that `load_scenario` reads back an equal scenario.
 
-    Devices, tasks or tracks of more than 100,000 rows go into a Parquet file beside `path`.
+    Args:
+        scenario: What to write. Devices, tasks or tracks of more than 100,000 rows go into a Parquet file
+            beside `path`.
+        path: The file. Its suffix chooses YAML, JSON or TOML.
+        overwrite: If false, an existing file is an error.
     """
     format_of(path)
     if not overwrite:

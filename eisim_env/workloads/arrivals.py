@@ -39,7 +39,17 @@ def make_arrivals(
     deadline_s: ArrayLike,
     container_kb: ArrayLike | None = None,
 ) -> Records:
-    """Tasks from columns, sorted by time. A single number stands for a whole column."""
+    """Tasks from columns, sorted by time, for a `task_source` to return. One number stands for a column.
+
+    Args:
+        time_s: When each arises, from the start of the episode.
+        device: The index of its device.
+        length_mi: Its work, in millions of instructions.
+        input_kb: What must be sent to offload it.
+        output_kb: What comes back.
+        deadline_s: How long after it arises its result is still on time.
+        container_kb: The RAM and storage that it holds while it runs; its input size when left out.
+    """
     arrivals = np.zeros(np.size(time_s), ARRIVAL)
     arrivals["time_s"] = time_s
     arrivals["device"] = np.asarray(device).astype(np.uint32)

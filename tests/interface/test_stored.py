@@ -1,6 +1,6 @@
 """What a release stored opens in every later one. The files in stored/ are never regenerated.
 
-A new format version gets a folder of its own beside `format-1`.
+`format-1` is of release 0.1. A later release has a folder for what it was the first to store.
 """
 
 import json
@@ -12,13 +12,17 @@ import pytest
 
 import eisim_env
 from eisim_agents import load_policy
+from eisim_env import cep
 from eisim_env.files.documents import read_document
+from eisim_experiments.leaderboard.board import read_board
 from eisim_experiments.training import load_run, train
 from tests.command import eisim
 
 STORED = Path(__file__).with_name("stored") / "format-1"
+LATER = STORED.with_name("release-0.2")
 OBSERVATIONS = np.float32([[0.01, 0.02], [0, 0.005]])
 ACTIONS = json.loads((STORED / "actions.json").read_text())
+LATER_ACTIONS = json.loads((LATER / "actions.json").read_text())
 
 
 def holds(whole, part):
@@ -45,15 +49,43 @@ def test_a_policy_acts_as_it_did(algo):
     )
 
 
-@pytest.mark.parametrize("name", sorted(run.name for run in (STORED / "runs").iterdir()))
-def test_a_run_is_evaluated_and_trains_on(name, tmp_path):
+@pytest.mark.parametrize("name", ["parts", "drawn", "tables"])
+def test_a_scenario_with_later_keys_opens_whole_and_runs(name):
+    file = LATER / "scenarios" / f"{name}.yaml"
+    env = eisim_env.parallel_env(file)
+    # The tables of that one are in Parquet files beside it.
+    expected = read_document(LATER / "tables.json" if name == "tables" else file)
+    assert holds(env.scenario.model_dump(mode="json", by_alias=True), expected)
+    env.reset(seed=0)
+    env.step(dict.fromkeys(env.agents, 0))
+    assert env.summary()["tasks_generated"] > 2
 
-    run = shutil.copytree(STORED / "runs" / name, tmp_path / name)
-    first_episode = (run / "episodes.csv").read_text().splitlines()
+
+@pytest.mark.parametrize("file", sorted((LATER / "cases").iterdir()), ids=lambda file: file.stem)
+def test_a_cep_case_opens_whole(file):
+    assert holds(cep.load_case(file).model_dump(mode="json", by_alias=True), read_document(file))
+
+
+@pytest.mark.parametrize(
+    ("path", "name"), [("policy.npz", "ippo"), *((f"runs/{name}", name) for name in LATER_ACTIONS)]
+)
+def test_a_policy_with_a_memory_or_of_a_later_game_acts_as_it_did(path, name):
+    policy, stored = load_policy(LATER / path), LATER_ACTIONS[name]
+    policy.reset(0)
+    actions = [np.ravel(policy.act(np.float32(step))) for step in stored["observations"]]
+    assert np.array(actions) == pytest.approx(np.array(stored["actions"]), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "stored", sorted(STORED.parent.glob("*/runs/*")), ids=lambda run: f"{run.parts[-3]}-{run.name}"
+)
+def test_a_run_is_evaluated_and_trains_on(stored, tmp_path):
+    run = shutil.copytree(stored, tmp_path / stored.name)
+    header, *episodes = (run / "episodes.csv").read_text().splitlines()
     assert eisim("evaluate", run, "--episodes", 1, "--baselines", "none", "--json").json
-    train(load_run(run)[0], 2, out=run, resume=True, plot=False)
-    *kept, _ = (run / "episodes.csv").read_text().splitlines()
-    assert kept == first_episode
+    train(load_run(run)[0], 2 * len(episodes), out=run, resume=True, plot=False)
+    lines = (run / "episodes.csv").read_text().splitlines()
+    assert (lines[: -len(episodes)], len(lines)) == ([header, *episodes], 1 + 2 * len(episodes))
 
 
 def test_a_study_is_reported_without_running_again(tmp_path):
@@ -62,3 +94,18 @@ def test_a_study_is_reported_without_running_again(tmp_path):
     stored = json.loads((STORED / "study-means.json").read_text())
     assert means["results"] == stored["results"]
     assert (study / "report" / "report.html").stat().st_size > 10_000
+
+
+def test_a_study_of_the_second_benchmark_gives_the_results_that_it_gave(tmp_path):
+    study = shutil.copytree(LATER / "study", tmp_path / "study")
+    outcome = eisim("study", LATER / "study.yaml", "--out", study, "--workers", 1)
+    assert (outcome.code, "done district" in outcome.err) == (0, False)
+    assert read_board(study / "report" / "eisim-v2.json") == read_board(LATER / "results.json")
+
+
+def test_a_results_file_opens_whole_and_takes_stored_scores(tmp_path):
+    file = Path(shutil.copy(LATER / "results.json", tmp_path))
+    assert eisim("leaderboard", file, "--add", LATER / "scores.json", "--name", "mine").code == 0
+    *kept, added = read_document(file)["entries"]
+    assert holds(kept, read_document(LATER / "results.json")["entries"])
+    assert list(added["tasks"]) == ["district-centralized"]

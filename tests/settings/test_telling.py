@@ -109,6 +109,11 @@ def test_where_a_scenario_came_from_is_no_part_of_it():
         ({"failures.outages": [{"server": "site_1", "start_s": 500, "duration_s": 1}]}, "failures.outages.0"),
         ({"demand.crowds": [{"start_s": 120}]}, "demand.crowds.0"),
         ({"offloading": {"nearest": 1}}, "offloading.nearest"),
+        ({"reclustering": True}, "reclustering"),
+        (
+            {"reclustering.schedule": [{"time_s": 5, "server": "site_1", "seller": 0}]},
+            "reclustering.schedule.0",
+        ),
     ],
 )
 def test_a_keyword_in_vain_is_named_and_changes_nothing(keywords, key):

@@ -5,14 +5,13 @@ A task stays where it is, and with the seller that sold it. A former head alloca
 
 import numpy as np
 
+from eisim_env.cep.flow_control import SAME_INSTANT_S
 from eisim_env.compiled import clear, copy_rows, inline, optional, signed, subroutine
 from eisim_env.edge.allocation import members_of
 from eisim_env.edge.infrastructure import Map
 from eisim_env.edge.market import Ledger, add_up_sellers, update_availability, usage_of
 from eisim_env.edge.records import NONE
 from eisim_env.edge.world import World
-
-_SAME_INSTANT_S = 1e-9
 
 
 @optional
@@ -79,14 +78,14 @@ def _regroup(world: World, ledger: Ledger, now_s: float) -> None:
     before = cursor.moves + cursor.new_heads
     while cursor.next_regrouping < len(clusters.schedule):
         change = clusters.schedule[cursor.next_regrouping]
-        if change.time_s > now_s + _SAME_INSTANT_S:
+        if change.time_s > now_s + SAME_INSTANT_S:
             break
         cursor.next_regrouping += 1
         _hand_over(world, change.server, change.seller)
         if change.is_head and world.servers[change.server].seller == change.seller:
             _make_head(world, change.seller, change.server)
             _list_members(world)
-    if now_s + _SAME_INSTANT_S >= cursor.balanced_s + clusters.balance_every_s:
+    if now_s + SAME_INSTANT_S >= cursor.balanced_s + clusters.balance_every_s:
         _balance(world, ledger, now_s)
     if cursor.is_asked:
         _follow_request(world, ledger)

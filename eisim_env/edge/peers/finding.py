@@ -7,13 +7,18 @@ from numpy.typing import NDArray
 
 from eisim_env.compiled import Record, inline, optional, signed, subroutine
 from eisim_env.edge.cores import free_core
-from eisim_env.edge.decision import NOTHING_FEASIBLE, describe_task, estimate_of, with_radio
+from eisim_env.edge.decision import (
+    NOTHING_FEASIBLE,
+    cost_of_choice,
+    cost_of_option,
+    describe_task,
+)
 from eisim_env.edge.energy import charge_j
+from eisim_env.edge.hardware import can_hold
 from eisim_env.edge.peers.roles import has_peers, offers_cores
-from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL, NONE, PEERS
+from eisim_env.edge.records import CHOOSE_BY_RULE, NONE, PEERS
 from eisim_env.edge.transfers import tick_of
 from eisim_env.edge.world import World
-from eisim_env.rules import NO_RULE, call_rule
 
 
 @optional
@@ -64,40 +69,14 @@ def _prefers_peer(world: World, task: Record, server: int, site: int, battery_j:
     if peer == NONE:
         return False
     describe_task(world, task, battery_j)
-    to_beat = np.inf if server == NOTHING_FEASIBLE else _cost_without_peer(world, task, server, site)
+    to_beat = np.inf if server == NOTHING_FEASIBLE else cost_of_choice(world, task, server, site)
     sending_s = (task.input_bits + task.output_bits) * peers.s_per_bit + 2 * peers.latency_s
     option.delay_s = sending_s + task.length_mi * world.hardware[world.devices[peer].hardware].core_s_per_mi
     option.energy_j, option.price, option.server, option.peer = energy_j, peers.cursor[0].price, PEERS, peer
-    if not _cost(world, option) < to_beat:
+    if not cost_of_option(world) < to_beat:
         return False
     task.machine = signed(world.settings.first_device) + peer
     return True
-
-
-@inline
-def _cost_without_peer(world: World, task: Record, server: int, site: int) -> float:
-    option = world.option[0]
-    estimate, option.server = estimate_of(world, task, option.battery_j), server
-    if server == CHOOSE_LOCAL:
-        option.delay_s, option.energy_j, option.price = estimate.local_s, estimate.local_j, 0.0
-    else:
-        estimate, offer = with_radio(world, task, estimate), world.servers[server]
-        delay_s = 2 * world.routes[server, site].latency_s + offer.queue_s
-        option.delay_s = estimate.access_s + delay_s + task.length_mi * offer.s_per_mi
-        option.energy_j, option.price = estimate.radio_j, offer.price
-    return _cost(world, option)
-
-
-@inline
-def _cost(world: World, option: Record) -> float:
-    """Equation 3, or the user's rule."""
-    if world.settings.offloading_rule != NO_RULE:
-        return call_rule(world.settings.offloading_rule, option)
-    return (
-        option.w_delay * option.delay_s / option.deadline_s
-        + option.w_energy * option.energy_j / option.battery_j
-        + option.w_price * option.price * world.cursor[0].per_reference_price
-    )
 
 
 @inline
@@ -130,7 +109,7 @@ def _would_take(world: World, peer: int, task: Record) -> bool:
         machine.is_up
         and machine.waiting == 0
         and free_core(world, machine, task.created_s) != NONE
-        and task.container_bits <= min(hardware.ram_bits, hardware.storage_bits)
+        and can_hold(hardware, task.container_bits)
         and left_j > peers.reserve_j[machine.hardware]
     )
 

@@ -15,7 +15,7 @@ from eisim_env.edge.world import World
 
 SERVE_QUEUE = -2
 # A tick or a death moves every task at most once. Each then has an event, and sets up to three alarms.
-EVENTS_PER_TASK = 4
+_EVENTS_PER_TASK = 4
 
 
 @optional
@@ -49,12 +49,19 @@ def counts(world: World, event: Record) -> bool:
     return world.sharing.places[~event.subject].alarm_s == event.time_s
 
 
+@inline
+def events_in_reserve(world: World) -> int:
+    return _EVENTS_PER_TASK * len(world.tasks) + len(world.machines)
+
+
 @optional
 def lacks_room(world: World) -> bool:
     """For the events of one step, or in the log for all tasks to end in it."""
     cursor = world.cursor[0]
-    reserve = EVENTS_PER_TASK * len(world.tasks) + len(world.machines)
-    events, rows = cursor.heap_events + cursor.wheel_events + reserve, cursor.logged + len(world.tasks)
+    events, rows = (
+        cursor.heap_events + cursor.wheel_events + events_in_reserve(world),
+        cursor.logged + len(world.tasks),
+    )
     return bool(rarely((events >= len(world.heap)) | (rows >= len(world.log))))
 
 

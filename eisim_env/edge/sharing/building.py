@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from eisim_env.compiled import aligned, clear, inline, optional, signed
+from eisim_env.edge.hardware import is_on_shared_radio
 from eisim_env.edge.infrastructure import Infrastructure
 from eisim_env.edge.records import NONE
 from eisim_env.edge.registry.records import cache_shape
@@ -31,8 +32,7 @@ def is_lean(scenario: Scenario, roles: Collection[str]) -> bool:
         scenario.drop_late,
         scenario.peers,
         scenario.registry,
-        scenario.presence,
-        scenario.mobility.tracks,
+        scenario.has_absences,
         scenario.topology == "hybrid" and (scenario.reclustering or "cluster_rule" in roles),
     )
     return not (any(keys) or periods_s(scenario) or {"queue_rule", STEERING} & set(roles))
@@ -129,9 +129,7 @@ def _build_air(scenario: Scenario, layout: Layout, paths_m: Floats) -> Air:
         heard=heard,
         shadowings=np.zeros((devices, heard.shape[1])),
         gains=np.zeros((devices, heard.shape[1])),
-        is_wireless=np.array(
-            [is_shared and kind.connectivity != "ethernet" for kind in scenario.device_types]
-        ),
+        is_wireless=np.array([is_on_shared_radio(scenario, kind) for kind in scenario.device_types]),
         paths_m=paths_m,
         path=np.zeros(1, records.PATH),
     )

@@ -7,6 +7,7 @@ What counts as waiting is the share of the tasks and of their work that is beyon
 import numpy as np
 
 from eisim_env.compiled import Record, inline, optional, signed, subroutine, unsigned
+from eisim_env.edge.hardware import can_hold
 from eisim_env.edge.records import NO_RESOURCES, NONE, WAITING
 from eisim_env.edge.running import book_start, give_back
 from eisim_env.edge.sharing.holding import await_next_step
@@ -65,7 +66,7 @@ def _arrive(world: World, task: Record, index: int, now_s: float) -> None:
     """Every task holds RAM and storage for its whole stay."""
     resource, disciplines = world.sharing.places[task.machine], world.sharing.disciplines
     hardware = world.hardware[world.machines[task.machine].hardware]
-    if resource.bits + task.container_bits > min(hardware.ram_bits, hardware.storage_bits):
+    if not can_hold(hardware, resource.bits + task.container_bits):
         end_task(task, NO_RESOURCES)
         return
     resource.bits += task.container_bits

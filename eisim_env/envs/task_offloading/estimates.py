@@ -7,6 +7,7 @@ from eisim_env.edge.allocation import members_of
 from eisim_env.edge.clusters.regrouping import successor_of
 from eisim_env.edge.cores import free_cores, unrun_mi
 from eisim_env.edge.energy import is_alive
+from eisim_env.edge.hardware import can_hold
 from eisim_env.edge.records import CHOOSE_LOCAL, NONE
 from eisim_env.edge.sharing.channel import tuned
 from eisim_env.edge.sharing.expectations import expected_radio_j, expected_s_per_bit, expected_sending_s
@@ -163,8 +164,7 @@ def _stay_s(world: World, machine: int, length_mi: float, found: Record) -> floa
 
 @inline
 def _fits(world: World, machine: int, task: Record) -> bool:
-    hardware = world.hardware[world.machines[machine].hardware]
-    return task.container_bits <= min(hardware.ram_bits, hardware.storage_bits)
+    return can_hold(world.hardware[world.machines[machine].hardware], task.container_bits)
 
 
 @inline

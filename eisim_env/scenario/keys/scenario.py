@@ -84,6 +84,11 @@ class ScenarioKeys(Sourced):
         return self.devices if isinstance(self.devices, int) else len(self.devices.x_m)
 
     @property
+    def has_absences(self) -> bool:
+        """Whether devices come and go, by `presence` or by their tracks."""
+        return bool(self.presence or self.mobility.tracks)
+
+    @property
     def slots(self) -> int:
         """Price slots in an episode; a last slot that is only begun counts whole."""
         return max(1, math.ceil(round(self.minutes * 60 / self.market.slot_s, 9)))

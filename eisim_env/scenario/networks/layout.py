@@ -46,7 +46,11 @@ class Layout:
 
 
 def build_layout(scenario: ScenarioKeys) -> Layout:
-    """The scenario's layout. It is cached and shared, so its arrays are read-only."""
+    """The sites, links, servers and sellers as arrays. They are cached and shared, and so read-only.
+
+    Args:
+        scenario: As `load_scenario` gives it. Its `seed` fixes the parts of the network that are generated.
+    """
     return _lay_out(
         plan_network(scenario.network, scenario.area, scenario.seed),
         scenario.topology,

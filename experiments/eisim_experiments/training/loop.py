@@ -114,11 +114,19 @@ def train(
     plot: bool = True,
     progress: Callable[[History], object] | None = None,
 ) -> Trained:
-    """Train until `episodes` are done in all, and their last round is whole. See `RunSpec.episodes_for`.
+    """Train, and return the `policy` and the `history` of its episodes.
 
-    With `out`, that folder gets the checkpoint, logs and plot. `resume` continues the run in `out`, or starts
-    it if there is none. `progress` is called before the first round and after each, and can stop the run by
-    raising `StopTraining`. The result is the same with or without a folder, and however often it is resumed.
+    The result is the same with or without a folder, and however often it is resumed.
+
+    Args:
+        spec: From `run_spec`.
+        episodes: How many in all; the last round is finished. `spec.episodes_for(steps)` converts from steps.
+        out: A folder for the checkpoint, logs and plot.
+        resume: Continue the run in `out`, or start it if there is none.
+        checkpoint_every: Episodes between checkpoints; 1, or some seconds with several markets.
+        step_logs: Also log each step's figures.
+        plot: Draw `training.png` at the end.
+        progress: Gets the history before the first round and after each. It can raise `StopTraining`.
     """
     for name, count in (("episodes", episodes), ("checkpoint_every", checkpoint_every)):
         if count is not None and count < 1:

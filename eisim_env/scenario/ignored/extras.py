@@ -1,24 +1,34 @@
-"""The rules of `ignored.py` for peers, the registry, presence and reclustering."""
+"""The rules for peers, the registry, presence and reclustering."""
 
-from typing import Any
+from eisim_env.scenario.ignored.run import Run
+from eisim_env.scenario.ignored.sharing import agents_place_all
+from eisim_env.scenario.keys.hardware import DeviceType
+from eisim_env.settings import Entry, Rule
 
-from eisim_env.scenario.ignored_sharing import agents_place_all
-from eisim_env.settings import Rule
 
-
-def _offering_types(run: Any) -> list[Any]:
-    names = run.scenario.peers.device_types
+def _offering_types(run: Run) -> list[DeviceType]:
+    names = run.scenario.peers and run.scenario.peers.device_types
     return [kind for kind in run.device_types if not names or kind.name in names]
 
 
-def _last_opening_s(run: Any) -> float:
+def _last_opening_s(run: Run) -> float:
     return float(run.end_s - run.scenario.market.slot_s + 1e-9)
 
 
-def _shows_in_vain(run: Any, feature: str, key: str) -> bool:
-    return feature in run.observation.features and not (
-        getattr(run.scenario, key) or (key == "presence" and run.mobility.tracks)
-    )
+def _servers_fail(run: Run) -> bool:
+    failures = run.scenario.failures
+    return bool(failures.servers) or any(each.server for each in failures.outages)
+
+
+def _changes_nothing(run: Run, change: Entry) -> bool:
+    """Whether the server is with that seller all along, and the entry is no change of head."""
+    keys, names = change.holder, run.layout.server_names
+    others = [each for each in keys.schedule if each is not change.value]
+    if others or keys.balance or run.has("cluster_rule") or _servers_fail(run) or run.draws("seed"):
+        return False
+    server, seller = names.index(change.value.server), change.value.seller
+    is_head = run.layout.seller_head[seller] == server
+    return bool(run.layout.server_seller[server] == seller and (is_head or not change.value.head))
 
 
 EXTRA_RULES = [
@@ -80,17 +90,32 @@ EXTRA_RULES = [
     Rule(
         "reclustering.replace_heads",
         "has no effect without failures of servers",
+        lambda run: not _servers_fail(run),
+    ),
+    Rule(
+        "reclustering.schedule.*",
+        "has no effect, since the server is with that seller already",
+        _changes_nothing,
+    ),
+    Rule(
+        "reclustering",
+        "has no effect without a schedule, a balance or failures of servers",
         lambda run: (
-            not run.scenario.failures.servers
-            and not any(each.server for each in run.scenario.failures.outages)
+            (keys := run.scenario.reclustering)
+            and not (keys.schedule or keys.balance or run.has("cluster_rule") or _servers_fail(run))
         ),
     ),
     *(
         Rule(
             "observation.features",
             f"has no effect in its feature `{feature}` without the key {key}",
-            lambda run, feature=feature, key=key: _shows_in_vain(run, feature, key),
+            lambda run, feature=feature, part=part: (
+                feature in run.observation.features and not getattr(run.scenario, part)
+            ),
         )
-        for feature, key in (("container_hits", "registry"), ("devices_present", "presence"))
+        for feature, key, part in (
+            ("container_hits", "registry", "registry"),
+            ("devices_present", "presence", "has_absences"),
+        )
     ),
 ]

@@ -1,24 +1,23 @@
-"""The rules of `ignored.py` for radios, shared resources and offloading task by task."""
+"""The rules for radios, shared resources and offloading task by task."""
 
-from typing import Any
-
+from eisim_env.scenario.ignored.run import Run
 from eisim_env.settings import Rule
 
 _PER_BIT = ("bandwidth_mbps", "device_send_nj_per_bit", "device_receive_nj_per_bit")
 
 
-def channel_changes(run: Any) -> bool:
+def channel_changes(run: Run) -> bool:
     """From tick to tick, for a device that stands still."""
     channel = run.scenario.channel
     varies = channel.fading != "none" or (channel.interferers and _cells(run) > 1) or run.has("channel_model")
     return run.scenario.radio == "shared" and bool(varies)
 
 
-def _cells(run: Any) -> int:
+def _cells(run: Run) -> int:
     return int(run.layout.site_is_access_point.sum())
 
 
-def agents_place_all(run: Any) -> bool:
+def agents_place_all(run: Run) -> bool:
     agents = run.scenario.offloading.device_agents
     return bool(run.use.tasks) and agents in (None, run.scenario.device_count) and not run.has_queries
 

@@ -9,6 +9,7 @@ import gymnasium
 import pytest
 
 import eisim_env
+from eisim_agents import play_episode
 from eisim_env import IgnoredSettingWarning, Scenario, load_scenario
 from eisim_env.envs.placement import PlacementEnv, load_placement_scenario
 from eisim_env.files.documents import write_document
@@ -109,11 +110,6 @@ def test_where_a_scenario_came_from_is_no_part_of_it():
         ({"failures.outages": [{"server": "site_1", "start_s": 500, "duration_s": 1}]}, "failures.outages.0"),
         ({"demand.crowds": [{"start_s": 120}]}, "demand.crowds.0"),
         ({"offloading": {"nearest": 1}}, "offloading.nearest"),
-        ({"reclustering": True}, "reclustering"),
-        (
-            {"reclustering.schedule": [{"time_s": 5, "server": "site_1", "seller": 0}]},
-            "reclustering.schedule.0",
-        ),
     ],
 )
 def test_a_keyword_in_vain_is_named_and_changes_nothing(keywords, key):
@@ -125,6 +121,22 @@ def test_a_keyword_in_vain_is_named_and_changes_nothing(keywords, key):
     outcome, (message,) = told(play, keywords)
     assert message.startswith(f"tiny: {key}: has no effect")
     assert told(play, dict(list(keywords.items())[:-1])) == (outcome, [])
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        (True, ["reclustering"]),
+        ({"schedule": [{"time_s": 5, "server": "site_1", "seller": 0}]}, ["reclustering.schedule.0"]),
+        ({"schedule": [{"time_s": 5, "server": "site_1", "seller": 0, "head": True}]}, []),
+        ({"schedule": [{"time_s": 5, "server": "site_1", "seller": 1}]}, []),
+    ],
+)
+def test_reclustering_is_named_exactly_if_it_moves_nothing(keys, named):
+    env, found = told(eisim_env.parallel_env, "tiny", reclustering=keys)
+    assert [message.split(": ")[1] for message in found] == named
+    figures = play_episode(env.game, 0.002, seed=0).summary["reclustering"]
+    assert any(figures[key] for key in ("moves", "new_heads")) == (not named)
 
 
 @pytest.mark.parametrize("name", ["Seat", "Placement"])

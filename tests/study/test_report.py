@@ -1,8 +1,6 @@
 import base64
-import os
 import re
 import shutil
-import subprocess
 from html.parser import HTMLParser
 
 import numpy as np
@@ -13,6 +11,7 @@ from scipy import stats
 from eisim_experiments.report.comparison import plot_metric
 from eisim_experiments.study import run_study
 from eisim_experiments.study.results import Results
+from tests.browser import title_after_loading
 from tests.command import eisim
 from tests.study.studies import LEARNER, SMALL, write_config
 
@@ -139,22 +138,9 @@ def test_what_is_not_a_whole_study_is_refused(out, tmp_path):
 
 @pytest.mark.slow
 def test_a_browser_decodes_every_picture(out, tmp_path):
-    if not (browser := shutil.which("chromium")):
-        pytest.skip("chromium is not installed")
     probe = "<script>onload = () => document.title = [...document.images].map(i => i.naturalWidth)</script>"
     page = tmp_path / "alone.html"
     page.write_text((out / "report" / "report.html").read_text() + probe)
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
-    flags += " disable-component-update dump-dom" + " no-sandbox" * (
-        hasattr(os, "geteuid") and os.geteuid() == 0
-    )
-    command = [
-        browser,
-        *(f"--{flag}" for flag in flags.split()),
-        f"--user-data-dir={tmp_path}/profile",
-        page.as_uri(),
-    ]
-    shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    widths = [int(width) for width in re.search("<title>(.*?)</title>", shown)[1].split(",")]
+    widths = [int(width) for width in title_after_loading(page).split(",")]
     assert len(widths) == len(list(out.glob("report/figures/*")))
     assert min(widths) > 300

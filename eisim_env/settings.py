@@ -113,10 +113,10 @@ def find_ignored(
     likeliest = functools.cache(lambda: _first_and_nearest(description, presets()))
     for rule in rules:
         for pattern in rule.keys.split():
-            if not any(overlap(setting.key, pattern.partition(".*")[0]) for setting in settings):
-                continue
-            for key, entry in _matches(description, pattern):
-                own = _users_settings(description, key, settings, rule, likeliest)
+            stem = pattern.partition(".*")[0]
+            near = [setting for setting in settings if overlap(setting.key, stem)]
+            for key, entry in _matches(description, pattern) if near else ():
+                own = _users_settings(description, key, near, rule, likeliest)
                 if own and rule.holds(context, *([entry] if entry else [])):
                     for setting in own:
                         if setting.key not in named:

@@ -54,6 +54,7 @@ def test_the_cache_is_reused_until_a_callee_changes_or_it_is_damaged(package, tm
     assert call(package, cache) == (2, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("statement", "call_of_value"),
     [

@@ -30,6 +30,8 @@ from eisim_env.edge.world import World
 from eisim_env.errors import InputError
 from eisim_env.rules import CompiledRule, Rule
 from eisim_env.scenario import Scenario
+from eisim_env.scenario.overrides import value_at
+from eisim_env.settings import overlap
 from eisim_env.validation import quote, whole_number
 from eisim_env.workloads.mix import TaskSourceFactory, WorkloadMix
 from eisim_env.workloads.population import Population, build_census
@@ -124,6 +126,11 @@ class Simulation:
     def scenario(self) -> Scenario:
         """With this episode's values, `drawn`, in place of the draws."""
         return self.family.draws.scenario_with(self.drawn) if self.drawn else self._given
+
+    def has(self, key: str) -> bool:
+        """Whether a part is on in this episode. It spares building `scenario`, unless the part is drawn."""
+        is_drawn = any(overlap(key, each) for each in self.drawn)
+        return bool(value_at(self.scenario if is_drawn else self._given, key))
 
     @functools.cached_property
     def population(self) -> Population:

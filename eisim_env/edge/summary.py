@@ -21,6 +21,7 @@ from eisim_env.edge.records import (
     SUCCEEDED,
 )
 from eisim_env.edge.simulation import Simulation
+from eisim_env.scenario.keys.scenario import ABSENCE_KEYS
 from eisim_env.workloads.arrivals import BITS_PER_MB
 
 
@@ -157,7 +158,7 @@ def _money(simulation: Simulation) -> dict[str, Any]:
 
 
 def _peers(simulation: Simulation) -> dict[str, Any]:
-    if not simulation.scenario.peers:
+    if not simulation.has("peers"):
         return {}
     world = simulation.world
     book, peers, outcomes = world.books[PEERS], world.peers, world.outcomes[PEER]
@@ -172,7 +173,7 @@ def _peers(simulation: Simulation) -> dict[str, Any]:
 
 
 def _registry(simulation: Simulation) -> dict[str, Any]:
-    if not simulation.scenario.registry:
+    if not simulation.has("registry"):
         return {}
     tally = simulation.world.registry.tally[0]
     return {
@@ -185,7 +186,7 @@ def _registry(simulation: Simulation) -> dict[str, Any]:
 
 
 def _presence(simulation: Simulation) -> dict[str, Any]:
-    if not simulation.scenario.has_absences:
+    if not any(map(simulation.has, ABSENCE_KEYS)):
         return {}
     cursor = simulation.state.sources.presence.cursor[0]
     return {

@@ -29,7 +29,7 @@ def task_columns(simulation: Simulation, tasks: Records) -> dict[str, NDArray[An
         "placed": np.array(TIERS)[tasks["tier"]],
         "seller": np.maximum(tasks["seller"], NONE),
         "server": servers[np.where(at_edge, tasks["machine"].astype(int), -1)],
-        **({"peer": np.where(tasks["tier"] == PEER, peers, NONE)} if simulation.scenario.peers else {}),
+        **({"peer": np.where(tasks["tier"] == PEER, peers, NONE)} if simulation.has("peers") else {}),
         "price": tasks["price"],
         "outcome": np.where(has_ended, np.array(OUTCOMES)[tasks["outcome"]], "in_flight"),
         "delay_s": delay_s,

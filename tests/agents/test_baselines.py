@@ -53,6 +53,7 @@ def test_the_bandit_tries_every_price_and_then_earns_near_the_best():
     assert figures["profit"][120:].sum() > 0.8 * best.profit / 2
 
 
+@pytest.mark.slow
 def test_the_search_matches_a_fine_grid():
     game, seeds, seating = game_of(devices=200), [3, 4], {"seat": 1, "rivals": 0.01}
 

@@ -42,6 +42,7 @@ class Punisher:
         return self.game.action_for_price(np.where(self.left > 0, MONOPOLY / 3, MONOPOLY))
 
 
+@pytest.mark.slow
 def test_nash_conv_adds_up_what_each_seat_gains_on_other_seeds_than_it_chose_on(street):
     found = part("nash_conv", MONOPOLY, street)
     gains = []
@@ -103,6 +104,7 @@ def test_cross_play_and_what_devices_get_are_those_of_single_episodes(street):
         assert found["devices"]["cheap"][name]["mean"] == pytest.approx(summary[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("topology", ["centralized", "hybrid"])
 def test_the_command_draws_each_part_of_a_runs_analysis(tmp_path, topology):
     keys = ("--topology", topology, "--minutes", 0.5, "--set", "price_levels=9", "--set", "seed=3")

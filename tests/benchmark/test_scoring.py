@@ -121,6 +121,7 @@ def test_a_run_is_scored_on_its_own_task_and_a_broken_budget_is_noted(tmp_path):
         scored(tmp_path / "linear", "hybrid")
 
 
+@pytest.mark.slow
 def test_a_study_of_the_benchmark_agrees_with_the_scoring_call(tmp_path):
     config = {"benchmark": SUITE.name, "algorithms": ["ddpg", "bandit"], "seeds": 2}
     (tmp_path / "study.json").write_text(json.dumps(config))

@@ -79,6 +79,7 @@ def test_a_combination_of_ones_own():
     assert simulate(case, strategies).consumers["sink"].consumed == pytest.approx(490 - 49)
 
 
+@pytest.mark.slow
 def test_rules_survive_a_copy_and_another_process():
     simulation = Simulation(chain(OP), Strategies(shedding={"op": lambda arrival: arrival.count / 2}))
     simulation.run(5)

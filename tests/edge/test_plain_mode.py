@@ -129,6 +129,7 @@ def both_simulators(chosen):
     return flat({**figures, "cep": cep.simulate(case, rules).to_dict()})
 
 
+@pytest.mark.slow
 def test_without_the_compiler_both_simulators_run_as_python_and_agree():
     tried = (*range(16), *range(FIRST_SHARING, FIRST_SHARING + 12), *range(FIRST_EXTRAS, FIRST_EXTRAS + 8))
     chosen = [seed for seed in tried if Mixed(seed).scenario().device_count <= 40]

@@ -88,6 +88,7 @@ RESOURCES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sizes", SIZES)
 @pytest.mark.parametrize("resource", RESOURCES)
 def test_a_shared_resource_is_a_processor_sharing_queue(resource, sizes):

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from eisim_env import load_scenario
 from eisim_env.edge import Simulation, summarize
@@ -6,6 +7,7 @@ from eisim_experiments.speed.simpy_peer import Town
 from tests.command import eisim
 
 
+@pytest.mark.slow
 def test_a_simpy_model_of_the_centralized_scenario_gives_the_same_metrics():
     """Both get the same devices and draw their own tasks, so their differences scatter around zero."""
     scenario, differences = load_scenario("paper-20", topology="centralized", devices=250), []

@@ -22,6 +22,7 @@ def test_both_have_six_servers_and_the_same_spaces():
         assert (one.observation_space, one.action_space) == (other.observation_space, other.action_space)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_scale_spans_what_sells_and_the_best_price_is_seldom_in_its_middle(preset):
     batch, positions = eisim_env.make_batch(preset, MARKETS, topology="centralized"), np.linspace(-1, 1, 21)

@@ -41,6 +41,7 @@ def fate_of_one_task(rng, shared):
     return game.totals.cost[0], 2 * (task["outcome"] > LATE), figures
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_task_that_fares_worse_never_costs_less(seed):
     rng = np.random.default_rng(seed)
@@ -74,6 +75,7 @@ def without_batteries(mixed):
     return {"device_types": [{**kind, "battery_wh": None} for kind in mixed.keys["device_types"]]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SMALL[:20])
 def test_returns_are_the_sum_of_each_tasks_own_cost_whatever_dies(seed):
     mixed = Mixed(seed)
@@ -114,6 +116,7 @@ def seeded_query(seed, lossless):
     return random_query(np.random.default_rng(seed), lossless).model_copy(update={"deadline_s": 3})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(15))
 def test_a_query_never_costs_less_on_a_slower_device_or_at_a_higher_price(seed):
     query, keys = seeded_query(seed, lossless=True), {"fuse": seed % 2 == 0, "weights": (0.6, 0, 0.4)}

@@ -28,6 +28,7 @@ def test_all_114_runs_must_have_passed(tmp_path, capsys, last, inside, code):
     assert capsys.readouterr().out.startswith(f"{114 - code} of 114")
 
 
+@pytest.mark.slow
 def test_a_named_folder_without_the_settings_fails_the_comparison(tmp_path):
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-x", "-p", "no:cacheprovider", test_eisim.__file__],

@@ -87,6 +87,7 @@ def test_a_learner_beats_the_best_fixed_price_in_melbourne(imported):
     assert gains.mean() > 2.1 * gains.std(ddof=1) / np.sqrt(len(gains))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "file",
     [
@@ -131,6 +132,7 @@ def test_networks(imported, file):
     assert {ends: fibre_km[ends] for ends in lengths_km} == pytest.approx(lengths_km, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "file"),
     [("taxi", "nyc_taxi.csv"), ("elb", "elb_request_count.csv"), ("ec2", "ec2_network_in.csv")],

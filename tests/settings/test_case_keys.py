@@ -128,6 +128,7 @@ def changed(case, overrides):
     return cep.load_case(apply_overrides(dict(case), overrides))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("context", [*CONTEXTS, "one_vm_in_use", "strategies"])
 def test_a_key_of_a_case_changes_the_result_exactly_if_no_warning_names_it(context):
     keys = {"one_vm_in_use": {"placement": "single_vm"}, **CONTEXTS}.get(context, {})
@@ -157,6 +158,7 @@ PLACEMENT_CONTEXTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("context", PLACEMENT_CONTEXTS)
 def test_a_key_of_a_placement_scenario_changes_the_episode_exactly_if_no_warning_names_it(context):
     base = as_told(load_placement_scenario(load_placement_scenario(BASE), **PLACEMENT_CONTEXTS[context]))

@@ -135,8 +135,8 @@ def test_a_keyword_in_vain_is_named_and_changes_nothing(keywords, key):
 def test_reclustering_is_named_exactly_if_it_moves_nothing(keys, named):
     env, found = told(eisim_env.parallel_env, "tiny", reclustering=keys)
     assert [message.split(": ")[1] for message in found] == named
-    figures = play_episode(env.game, 0.002, seed=0).summary["reclustering"]
-    assert any(figures[key] for key in ("moves", "new_heads")) == (not named)
+    figures = play_episode(env.game, 0.002, seed=0).summary
+    assert any(figures[key] for key in ("servers_regrouped", "heads_replaced")) == (not named)
 
 
 @pytest.mark.parametrize("name", ["Seat", "Placement"])

@@ -9,7 +9,7 @@ from tests.edge.mixed import FIRST_SHARING, Mixed
 
 pytestmark = pytest.mark.filterwarnings("ignore::eisim_env.IgnoredSettingWarning")
 CASES = [
-    pytest.param(seed, marks=pytest.mark.slow if seed >= FIRST_SHARING + 18 else ())
+    pytest.param(seed, marks=pytest.mark.slow if seed >= FIRST_SHARING + 5 else ())
     for seed in range(FIRST_SHARING, FIRST_SHARING + 80)
     if seed % 20 != 19
 ]

@@ -112,6 +112,7 @@ def share_of_the_best(game, algo, rounds=30, **options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algo", "options"),
     [("ippo", {}), ("mappo", {}), ("ddpg", {"warmup_steps": 200, "network": Gated, "actor_lr": 0.01})],
@@ -120,6 +121,7 @@ def test_they_learn_continuous_actions(algo, options):
     assert share_of_the_best(Guess, algo, **options) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["ippo", "iql"])
 def test_only_separate_parameters_learn_what_differs_by_seat(algo):
     game = variant("Seated", is_discrete=True, needs_seat=True)
@@ -127,6 +129,7 @@ def test_only_separate_parameters_learn_what_differs_by_seat(algo):
     assert share_of_the_best(game, algo, learning_rate=0.01) < 0.4  # 0, give or take 0.11
 
 
+@pytest.mark.slow
 def test_strides_add_up_and_begin_anew_with_each_episode():
     spec = run_spec(
         "tiny",
@@ -140,6 +143,7 @@ def test_strides_add_up_and_begin_anew_with_each_episode():
         assert said == pytest.approx(np.tile([0.25, 0.5, 0.75, 1, 1, 1], (2, 1)).T, abs=0.05)
 
 
+@pytest.mark.slow
 def test_only_a_memory_or_frames_recall_what_was_shown():
     game = variant("Hidden", is_hidden=True)
     assert share_of_the_best(game, "ippo") < 0.45
@@ -160,6 +164,7 @@ def test_a_masked_action_is_never_taken(algo):
     assert share_of_the_best(game, algo, learning_rate=0.01) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", [0.004, RandomPrice(), LoadFollowing(), PriceBandit()])
 @pytest.mark.parametrize("seating", [{}, {"seat": 1, "rivals": LoadFollowing(0.3)}])
 def test_evaluation_in_batches_gives_each_episodes_own_figures(policy, seating, monkeypatch):
@@ -174,6 +179,7 @@ def test_evaluation_in_batches_gives_each_episodes_own_figures(policy, seating, 
     )
 
 
+@pytest.mark.slow
 def test_the_command_takes_steps_and_an_own_network_without_storing_code(tmp_path):
     run, network = tmp_path / "run", f"{Path(__file__).with_name('own_network.py')}:Gated"
     options = ("--algo", "mappo", "--steps", 400, "--minutes", 1, "--network", network, "--device", "cpu")

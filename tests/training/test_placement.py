@@ -8,6 +8,7 @@ from tests.scripts import run_example
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 def test_the_command_learns_the_best_placement_of_the_tiny_case(tmp_path):
     run = tmp_path / "run"
     training = ("train", "tiny", "--env", "placement", "--out", run, "--checkpoint-every", 100, "--json")
@@ -26,6 +27,7 @@ def example_returns(folder, *arguments):
     return {row[0]: float(row[1]) for row in rows}
 
 
+@pytest.mark.slow
 def test_the_example_runs_on_the_example_scenario(tmp_path):
     scenario = ROOT / "configs" / "placement" / "two-sites.yaml"
     returns = example_returns(tmp_path, "--scenario", scenario, "--steps", 1, "--episodes", 1)

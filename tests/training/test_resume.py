@@ -35,6 +35,7 @@ def assert_resumes_to(finished_run, folder):
     assert contents(folder) == contents(finished_run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ALGORITHMS)
 def test_a_run_that_is_extended_episode_by_episode_equals_one_run(tmp_path, algo):
     spec = small_spec(algo, seed=5)

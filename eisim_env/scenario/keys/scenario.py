@@ -1,6 +1,7 @@
 """The top level of a scenario."""
 
 import math
+from operator import attrgetter
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -27,6 +28,8 @@ from eisim_env.settings import Sourced
 from eisim_env.validation import SWITCHABLE, Name, Positive
 
 Topology = Literal["decentralized", "hybrid", "centralized"]
+ABSENCE_KEYS = ("presence", "mobility.tracks")
+"""Those by which devices come and go."""
 
 
 class ScenarioKeys(Sourced):
@@ -85,8 +88,7 @@ class ScenarioKeys(Sourced):
 
     @property
     def has_absences(self) -> bool:
-        """Whether devices come and go, by `presence` or by their tracks."""
-        return bool(self.presence or self.mobility.tracks)
+        return any(attrgetter(*ABSENCE_KEYS)(self))
 
     @property
     def slots(self) -> int:

@@ -3,6 +3,7 @@ VENV ?= .venv
 # A command that the isolated tests run under, such as one that takes the network away.
 ISOLATE ?=
 BIN := $(VENV)/bin
+SIDE_BY_SIDE := -n auto --dist worksteal
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
 # The kernel cache is found first, since ISOLATE may change HOME.
 IN_ISOLATION = EISIM_CACHE_DIR="$$($(BIN)/python -c 'from eisim_env.compiled import cache_folder; print(cache_folder())')"
@@ -36,10 +37,10 @@ docs: install
 	@echo "Open site/index.html"
 
 test: install
-	$(BIN)/pytest -q -n auto $(PYTEST_FLAGS)
+	$(BIN)/pytest -q $(SIDE_BY_SIDE) $(PYTEST_FLAGS)
 
 test-slow: install
-	$(BIN)/pytest -q -n auto -m 'slow and not isolated' $(PYTEST_FLAGS)
+	$(BIN)/pytest -q $(SIDE_BY_SIDE) -m 'slow and not isolated' $(PYTEST_FLAGS)
 
 test-bounds: install
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/edge tests/workloads tests/cep \
@@ -50,7 +51,7 @@ test-install: install
 
 test-manual: install
 	$(IN_ISOLATION) EISIM_WHOLE_MANUAL=1 ALSO='ipykernel minari[arrow]' \
-		.ci/check-install $(BIN)/python rllib,torchrl -n auto $(PYTEST_FLAGS)
+		.ci/check-install $(BIN)/python rllib,torchrl $(SIDE_BY_SIDE) $(PYTEST_FLAGS)
 
 # SETTINGS is the folder that holds the original's H_20servers and the other five.
 validate: install
@@ -70,7 +71,7 @@ test-other-versions: install
 		'gymnasium<1.5' 'pettingzoo==1.26.*'
 	export PYTHONPATH="$(CURDIR)/build/versions$${PYTHONPATH:+:$$PYTHONPATH}" && \
 		$(BIN)/python -c 'import gymnasium as g, pettingzoo as p; print(g.__version__, p.__version__)' && \
-		$(BIN)/pytest -q -n auto tests/envs
+		$(BIN)/pytest -q $(SIDE_BY_SIDE) tests/envs
 
 # An environment of the oldest dependencies, which finds the test tools and PyTorch in the usual one.
 test-lowest: install
@@ -79,7 +80,7 @@ test-lowest: install
 	$(BIN)/python -c 'import site; print(f"import site; site.addsitedir({site.getsitepackages()[0]!r})")' \
 		>"$$(echo build/lowest/lib/*/site-packages)/usual.pth"
 	build/lowest/bin/pip install --quiet --disable-pip-version-check --no-warn-conflicts $$($(BIN)/python -m tests.interface.lowest)
-	build/lowest/bin/python -m pytest -q -n auto $(PYTEST_FLAGS)
+	build/lowest/bin/python -m pytest -q $(SIDE_BY_SIDE) $(PYTEST_FLAGS)
 
 check: install
 	$(BIN)/ruff check .

@@ -1,4 +1,9 @@
-"""Edge-computing environments for reinforcement learning. Importing this package registers their ids."""
+"""Edge-computing environments for reinforcement learning. Importing this package registers their ids.
+
+Begin with `parallel_env("district")`, in which three sellers price their servers, and `help()` on what it
+returns. `parallel_env` lists the other decisions, and `gymnasium.make("eisim/Centralized-v0")` is for a lone
+learner. The command `eisim init DIR` writes the examples and the manual, which is the `docs/` named here.
+"""
 
 from eisim_env import moved as _moved
 from eisim_env.envs import registration as _registration

@@ -64,7 +64,9 @@ class Model(BaseModel):
             known = _keys_of(cls)
             for key in data:
                 if key not in known:
-                    raise ValueError(f"unknown key {quote(key)}; {suggest(str(key), known)}")
+                    raise ValueError(
+                        f"unknown key {quote(key)}; {_nested(cls, key) or suggest(str(key), known)}"
+                    )
         return data
 
 
@@ -107,6 +109,13 @@ def describe(failure: ValidationError, data: Any, source: str) -> str:
     """Why `data` was refused, in one line that starts with `source`."""
     path, error = _most_telling(failure.errors(include_url=False), data)
     return ": ".join(filter(None, (source, ".".join(path), _cause(error))))
+
+
+def _nested(model: type[Model], key: Any) -> str | None:
+    """A hint, if the key belongs one level down."""
+    parts = {name: field.default for name, field in model.model_fields.items()}
+    homes = [name for name, part in parts.items() if isinstance(part, Model) and key in _keys_of(type(part))]
+    return f"did you mean '{homes[0]}.{key}'?" if len(homes) == 1 else None
 
 
 @functools.cache

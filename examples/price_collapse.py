@@ -1,4 +1,4 @@
-"""Why the paper's DDPG can fall to price 0 in the centralized market. docs/study.md reads the results."""
+"""Why the paper's DDPG can fall to price 0 in the centralized market. See docs/paper-study.md."""
 
 import argparse
 import copy

@@ -94,6 +94,9 @@ class RunPolicy:
         save_checkpoint(path, {"run": self.run, "policy": self.state(), "steps": self.steps})
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """An action for each row, in the order of the agents. Call `reset` before each episode."""
+        if isinstance(observations, Mapping):
+            raise InputError("observations: give an array with a row for each agent, not a dict")
         seen = np.asarray(self._translation.observations(observations))
         return self._translation.actions(self._player.act(seen[None])[0])
 
@@ -167,7 +170,10 @@ def load_policy(run: str | os.PathLike[str], *, seller: int | None = None, netwo
     if network is not None:
         register_network(network)
     path = Path(run)
-    if not path.exists() and str(run) in {file.stem for file in TRAINED.glob("*.npz")}:
+    if not path.exists():
+        shipped = sorted(file.stem for file in TRAINED.glob("*.npz"))
+        if str(run) not in shipped:
+            raise InputError(f"{run}: no such checkpoint or run; ours are called {', '.join(shipped)}")
         path = TRAINED / f"{run}.npz"
     with open_checkpoint(path / FILE_NAME if path.is_dir() else path) as checkpoint:
         return RunPolicy.stored_in(checkpoint, str(path), seller)

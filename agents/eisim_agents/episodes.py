@@ -95,14 +95,20 @@ def _of_rows(episode: Episode, rows: slice) -> Episode:
     return Episode(figures, seen, episode.summary, rewards, episode.agents[rows])
 
 
+def game_of(env: Any) -> Any:
+    """The game itself, if it is given one."""
+    return env if isinstance(env, Game) else env.unwrapped.game
+
+
 def play_episode(
     game: Game, policy: Any, seed: int, *, seat: int | None = None, rivals: Any = None
 ) -> Episode:
     """Play one episode.
 
     Args:
-        game: Such as `parallel_env(...).game`.
-        policy: A `Policy`, an SB3 model, a function of one observation or, in pricing, a price.
+        game: An environment of ours, or its `game`.
+        policy: A `Policy`, an SB3 model, a function from one observation to an action or, in pricing, a
+            price.
         seed: The episode's.
         seat: The policy plays only this agent, and not all.
         rivals: What plays the others then; any kind of policy.
@@ -111,6 +117,6 @@ def play_episode(
         `figures` by name, `rewards` and `observations`, each by step and seat; the game's `summary`; and in
             pricing the seats' total `profit`.
     """
-    seats = Recording(game, seat, rivals)
+    seats = Recording(game_of(game), seat, rivals)
     seats.play(policy, seed)
     return seats.episode()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_agents.episodes import play_episode, play_round, twins_of
+from eisim_agents.episodes import game_of, play_episode, play_round, twins_of
 from eisim_agents.rounds import Rounds
 from eisim_env.envs.batch import batch_of
 from eisim_env.envs.policy import Constant, on_batch
@@ -41,12 +41,13 @@ def best_fixed_price(
     of 10 % under the default range. With `price_levels`, the levels are the finer grid.
 
     Args:
-        game: Such as `parallel_env(...).game`.
+        game: A pricing environment, or its `game`.
         seeds: One for each episode.
         seat: Only this seller holds the price, and not all.
         rivals: What plays the others then: a price or any policy.
         start_between: Two prices. Leaving out the grid's points beyond them saves episodes.
     """
+    game = game_of(game)
     if len(seeds) == 0:
         raise InputError("seeds: the search needs at least one")
     scale = game.price_scale

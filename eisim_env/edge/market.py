@@ -20,7 +20,17 @@ from eisim_env.workloads.terms import Terms
 
 
 class SlotFigures(NamedTuple):
-    """One number per seller in each field. Queues are as the slot leaves them."""
+    """What happened in the last slot, with one number per seller in each field.
+
+    Attributes:
+        price, profit, revenue: Unscaled.
+        offloaded_mi, offloaded_tasks: What devices sent to it.
+        on_time_share: Of its tasks that ended in the slot; 1 when none did.
+        load: The work done in the slot over what its cores can do in one.
+        waiting_tasks, servers_up: As the slot leaves them.
+        queue_s: The waiting work over the capacity that is up.
+        demand_mi: The work that devices created, wherever it went, at the sites to which it is nearest.
+    """
 
     price: Floats
     profit: Floats
@@ -28,15 +38,11 @@ class SlotFigures(NamedTuple):
     offloaded_mi: Floats
     offloaded_tasks: Floats
     on_time_share: Floats
-    """Of the seller's tasks that ended in the slot; 1 when none did."""
     load: Floats
-    """The work done in the slot over what the seller's cores can do in one."""
     waiting_tasks: Floats
     queue_s: Floats
-    """The waiting work over the capacity that is up."""
     servers_up: Floats
     demand_mi: Floats
-    """The work that devices created, wherever it went, at the sites to which this seller is nearest."""
 
 
 _FIGURES = record(**dict.fromkeys(SlotFigures._fields, "f8"))

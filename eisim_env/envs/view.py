@@ -32,11 +32,11 @@ class View:
         self.game.max_cycles = steps
 
     def state(self) -> NDArray[np.float32]:
-        """The global view, for centralised critics."""
+        """The global view, for centralised critics. The environment's page in docs/ gives its layout."""
         return self.game.state()
 
     def summary(self) -> dict[str, Any]:
-        """The episode's metrics so far, as a JSON-ready dict."""
+        """The episode's metrics so far, as a JSON-ready dict. docs/metrics.md defines those of a market."""
         return self.game.summary()
 
     def render(self) -> Any:

@@ -46,7 +46,8 @@ def check_scenario(scenario: ScenarioKeys) -> None:
     for index, home in enumerate(scenario.neighbourhoods):
         if (home.server or 0) >= (count := len(layout.server_site)):
             raise InputError(
-                f"neighbourhoods.{index}.server: is {home.server}, but there are {count}, counted from 0"
+                f"neighbourhoods.{index}.server: is {home.server}, but there are {count} servers, "
+                "counted from 0"
             )
 
 

@@ -21,6 +21,7 @@ from eisim_env.validation import quote, suggest, validate
 Source = str | os.PathLike[str] | Scenario | Mapping[str, Any]
 
 _MAX_BASES = 20
+_PLACEMENT = "the placement environments (--env placement or placement_v1)"
 # A saved file names every key of its release, or in TOML all but those that are None.
 _FEWEST_KEYS_WHEN_SAVED = 24
 
@@ -123,6 +124,8 @@ class _Stack:
         document = read_document(path)
         if not isinstance(document, dict):
             raise InputError(f"{path}: a scenario is a mapping of keys to values, not {quote(document)}")
+        if document.keys() & {"queries", "vms"}:
+            raise InputError(f"{path}: has queries and VMs, so it is for `eisim cep`, or for {_PLACEMENT}")
         self._push_document({"name": path.stem, **document}, path.parent, str(path), is_file=True)
 
     def _push_document(
@@ -157,5 +160,9 @@ def _label(source: Any) -> str:
 
 
 def _hint(source: Any) -> str:
+    if str(source).startswith("eisim/"):
+        return "an id goes to gymnasium.make(id), or to pettingzoo.make('parallel', id) if it has no capital"
+    if source == "default":
+        return f"it is the preset of {_PLACEMENT}"
     hint = suggest(str(source), PRESETS)
     return f"{hint} The presets are {', '.join(PRESETS)}" if hint.endswith("?") else hint

@@ -20,19 +20,25 @@ _PLACES, _KINDS, _TASTES, _PURSES, _APPLICATIONS, _HABITS = range(6)
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """One row per device in every array."""
+    """The devices of one episode, with a row for each in every array.
+
+    Attributes:
+        positions_m: Where they start, as x and y.
+        type: Index into the scenario's `device_types`.
+        weights: Those of delay, energy and price in the paper's equation 3.
+        max_price: The highest that each accepts.
+        application: Index into the workload's applications, or -1 for a device that has none.
+        visits_hot_spots: Whether it walks between them.
+        neighbourhood: Index into the scenario's `neighbourhoods`; 0 if it has none.
+    """
 
     positions_m: NDArray[np.float64]
     type: NDArray[np.int64]
-    """Index into the scenario's `device_types`."""
     weights: NDArray[np.float64]
-    """The weights of delay, energy and price in the paper's equation 3."""
     max_price: NDArray[np.float64]
     application: NDArray[np.int64]
-    """Index into the workload's applications, or -1 for a device that has none."""
     visits_hot_spots: NDArray[np.bool_]
     neighbourhood: NDArray[np.int64]
-    """Index into the scenario's `neighbourhoods`; 0 if it has none."""
 
     def __len__(self) -> int:
         return len(self.type)

@@ -29,7 +29,7 @@ from eisim_experiments.commands.tune import tune
 
 _WHERE_TO_BEGIN = """To begin:
 
-eisim init my-folder    # examples and notebooks to start from
+eisim init my-folder    # the examples and the manual
 
 eisim train district --algo ippo --steps 100000 --out runs/first
 

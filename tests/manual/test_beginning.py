@@ -2,10 +2,13 @@
 
 import tomllib
 
+import gymnasium
 import pytest
 import typer
 
 import eisim_env
+from eisim_agents import best_fixed_price, play_episode
+from eisim_env.scenario import import_scenario
 from eisim_experiments.benchmark import load_benchmark
 from eisim_experiments.cli import app
 from tests.command import eisim
@@ -36,9 +39,7 @@ def test_init_writes_what_the_wheel_holds(tmp_path):
     assert eisim("init", tmp_path / "new" / "folder").code == 0
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     for source, shipped in project["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"].items():
-        written = tmp_path / "new" / "folder" / shipped.partition("starter/")[2]
-        read = contents if written.is_dir() else lambda file: file.read_bytes()
-        assert read(written) == read(ROOT / source)
+        assert contents(tmp_path / "new/folder" / shipped.partition("starter/")[2]) == contents(ROOT / source)
 
 
 @pytest.mark.parametrize("mine", ["folder", "folder/notes.txt", "folder/configs/studies/quick.yaml"])
@@ -56,3 +57,35 @@ def test_the_benchmarks_offloading_task_is_a_preset_and_its_example_file():
     for source in ("congested", ROOT / "configs/scenarios/congested.yaml"):
         assert task.is_home_of("offloading", eisim_env.load_scenario(source))
     assert not task.is_home_of("offloading", eisim_env.load_scenario("congested", minutes=4))
+
+
+@pytest.mark.parametrize(
+    ("command", "advice"),
+    [
+        ("scenario check {root}/configs/placement/elastic.yaml", "--env placement"),
+        ("scenario check {root}/configs/cep/two-sites.yaml", "`eisim cep`"),
+        ("simulate default", "--env placement"),
+        ("simulate eisim/hybrid-v0", "pettingzoo.make"),
+        ("simulate district --set price_level=2", "'market.price_level'"),
+        ("benchmark 0.01 --task district-centralized", "--benchmark eisim-v2"),
+        ("train tiny --algo iql --out run", "--set price_levels"),
+    ],
+)
+def test_a_newcomers_mistake_is_told_the_way(command, advice, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    outcome = eisim(*(word.format(root=ROOT) for word in command.split()))
+    assert (outcome.code, advice in outcome.err) == (2, True), outcome.err
+
+
+def test_an_environment_stands_for_its_game():
+    env = gymnasium.make("eisim/Centralized-v0", scenario="tiny")
+    assert play_episode(env, 0.01, 0).profit == play_episode(env.unwrapped.game, 0.01, 0).profit
+    assert best_fixed_price(env, [0]) == best_fixed_price(env.unwrapped.game, [0])
+
+
+def test_an_import_onto_the_district_may_have_fewer_servers_and_keeps_its_draws():
+    scenario = import_scenario(ROOT / "tests/scenario/samples/sites.csv", base="district").scenario
+    assert scenario.draws == eisim_env.load_scenario("district").draws
+    game = eisim_env.parallel_env(scenario).game
+    assert play_episode(game, 0.001, 0).summary["tasks_offloaded"] > 0
+    assert game.simulation.population.neighbourhood.max() < len(scenario.network.servers) < 6

@@ -43,9 +43,9 @@ def test_a_notebook_runs_and_shows_what_it_was_saved_with(notebook, folder):
             [output.output_type for output in cell.get("outputs", ()) if "data" in output] for cell in cells
         ]
 
-    cells = nbformat.read(folder / "notebooks" / notebook.name, 4)
+    cells = nbformat.read(folder / "docs/notebooks" / notebook.name, 4)
     saved = kinds(cells.cells)
-    client = NotebookClient(cells, resources={"metadata": {"path": folder / "notebooks"}})
+    client = NotebookClient(cells, resources={"metadata": {"path": folder / "docs/notebooks"}})
     client.km = client.create_kernel_manager()
     client.km.kernel_spec.argv[0] = str(BIN / "python")
     assert kinds(client.execute(cleanup_kc=True).cells) == saved

@@ -77,7 +77,8 @@ class Rivals:
 
     def __init__(self, name: str, games: Sequence[Any]) -> None:
         if name not in RIVAL_SETS:
-            raise InputError(f"rivals: there is no set '{name}'; {suggest(str(name), RIVAL_SETS)}")
+            hint = suggest(name, RIVAL_SETS) if isinstance(name, str) else "a price is for eisim/Seat-v0"
+            raise InputError(f"rivals: there is no set '{name}'; {hint}")
         self._name, self._games = name, games
         self._columns = district_columns(games[0], "rivals")
         self._kinds, self._steps = np.zeros(len(games), int), np.zeros((len(games), 1), int)

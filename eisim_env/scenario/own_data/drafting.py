@@ -272,6 +272,12 @@ class Draft:
             if wanted is None and in_proportion <= access_points:
                 how = f"(as many per device as in the base) {how}"
             self.changes["network.generator.servers"] = count
+        homeless = [row for row, home in enumerate(self.base.neighbourhoods) if (home.server or 0) >= count]
+        if homeless:  # they stay in the list, so that the draws of the others keep their keys
+            self.changes |= {f"neighbourhoods.{row}.server": 0 for row in homeless}
+            self.notes.append(
+                f"Of the base's neighbourhoods, {len(homeless)} have no server, and stay empty."
+            )
         clusters = max(1, min(count, round(base_clusters * count / base_servers)))
         self.changes["network.clustering.count"] = clusters
         self.notes.append(f"Servers {how}: {count:,} in all. Clusters in the hybrid topology: {clusters:,}.")

@@ -67,7 +67,13 @@ class Benchmark:
     def select(self, names: Sequence[str]) -> list[Any]:
         for name in names:
             if name not in self.tasks:
-                raise InputError(f"tasks: {self.name} has no task '{name}'; {suggest(name, self.tasks)}")
+                homes = [each.name for each in BENCHMARKS.values() if name in each.tasks]
+                hint = (
+                    f"add --benchmark {homes[0]} (`benchmark` in Python)"
+                    if homes
+                    else suggest(name, self.tasks)
+                )
+                raise InputError(f"tasks: {self.name} has no task '{name}'; {hint}")
         return [self.tasks[name] for name in dict.fromkeys(names)]
 
 

@@ -90,4 +90,6 @@ def _list_tasks(version: str, as_json: bool) -> None:
         print_json(rows)
     else:
         print_rows(rows, "task")
-        notes.print("To score a run: eisim benchmark RUN --benchmark eisim-v2")
+        notes.print(
+            f"Those are the tasks of {version}. We recommend: eisim benchmark RUN --benchmark eisim-v2"
+        )

@@ -11,23 +11,18 @@ from eisim_env.files.atomic import write_bytes
 from eisim_experiments.commands.common.console import notes
 
 _PACKAGE = Path(__file__).parents[1]
-_IN_A_CLONE = {
-    "configs": "configs",
-    "examples": "examples",
-    "notebooks": "docs/notebooks",
-    "results/eisim-v2.json": "results/eisim-v2.json",
-}
+_FOLDERS = ("configs", "examples", "docs", "results")
 """pyproject.toml puts the same into the wheel's `starter` folder."""
 _NEXT_STEPS = """Wrote {count} files into {folder}:
-  configs/     scenarios, stream queries and studies
-  examples/    a script for each trainer
-  notebooks/   three guided tours
-  results/     the leaderboard of eisim-v2
-In that folder, try: eisim study configs/studies/quick.yaml --out runs/quick"""
+  configs/    scenarios, stream queries and studies
+  examples/   a script for each trainer
+  docs/       the manual, with three notebooks
+  results/    the leaderboard of eisim-v2
+Begin with docs/start.md, or with: eisim simulate tiny --price 0.005"""
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")]) -> None:
-    """Write the example scenarios, queries, studies, scripts and notebooks into a folder."""
+    """Write the example scenarios, queries, studies, scripts and the manual into a folder."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder}: already exists, and is not an empty folder; choose another")
     files = dict(_starter_files())
@@ -38,10 +33,8 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or em
 
 def _starter_files() -> Iterator[tuple[Path, Path]]:
     """Each file's name in the new folder, and where it is now."""
-    shipped = _PACKAGE / "starter"
-    for name, in_a_clone in _IN_A_CLONE.items():
-        source = shipped / name if shipped.is_dir() else _PACKAGE.parents[1] / in_a_clone
-        for path in sorted(source.rglob("*")) if source.is_dir() else [source]:
-            inside = path.relative_to(source)
-            if not path.is_dir() and not any(part.startswith((".", "__")) for part in inside.parts):
-                yield name / inside, path
+    root = _PACKAGE / "starter" if (_PACKAGE / "starter").is_dir() else _PACKAGE.parents[1]
+    for path in (path for folder in _FOLDERS for path in sorted((root / folder).rglob("*"))):
+        name = path.relative_to(root)
+        if not path.is_dir() and not any(part.startswith((".", "__")) for part in name.parts):
+            yield name, path

@@ -81,7 +81,7 @@ def train(
     bar = progress_bar()
     if episodes is None:
         episodes = _EPISODES if steps is None else spec.episodes_for(steps)
-    task = bar.add_task(spec.algo, total=episodes)
+    task = bar.add_task(spec.algo, total=spec.in_whole_rounds(episodes))
 
     def show(history: History) -> None:
         bar.start()

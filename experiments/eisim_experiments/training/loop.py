@@ -1,7 +1,6 @@
 """Train, in memory or into a run folder."""
 
 import contextlib
-import math
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -133,7 +132,7 @@ def train(
             raise InputError(f"{name}: must be at least 1, not {count}")
     with one_thread():
         run = _Run(spec)
-        total = math.ceil(episodes / spec.options.markets) * spec.options.markets
+        total = spec.in_whole_rounds(episodes)
         if out is None:
             for _ in _rounds(run, total, progress):
                 pass

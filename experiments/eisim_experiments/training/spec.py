@@ -57,6 +57,9 @@ class RunSpec:
         """Enough for that many steps, of all markets together."""
         return math.ceil(whole_number(steps, "steps") / self.problem().max_cycles)
 
+    def in_whole_rounds(self, episodes: int) -> int:
+        return math.ceil(episodes / self.options.markets) * self.options.markets
+
     def settings(self) -> dict[str, Any]:
         """All but the scenario, as the plain keywords of `run_spec`."""
         seating = {"seed": self.seed, "seat": self.seat, "rivals": self.rivals}
@@ -103,7 +106,10 @@ def run_spec(
     suitable = algorithms_for(game)
     algo = algo or suitable[0]
     if algo in ALGORITHMS and algo not in suitable:
-        raise InputError(f"algo: {algo} cannot train on {kind.name}; choose from {', '.join(suitable)}")
+        hint = ", or make prices discrete with --set price_levels=N" * (
+            algo == "iql" and "price_levels" in dir(game.scenario)
+        )
+        raise InputError(f"algo: {algo} cannot train on {kind.name}; choose from {', '.join(suitable)}{hint}")
     defaults = {
         key: value for key, value in kind.default_options.items() if key in options_of(algo).model_fields
     }

@@ -207,6 +207,7 @@ def test_the_example_leaves_a_model_that_can_fill_a_seat(algorithm, tmp_path):
     assert env.game.actions[1] == pytest.approx(model.predict(seen, deterministic=True)[0][1, 0])
 
 
+@pytest.mark.slow
 @each_game
 def test_ppo_trains_on_every_game(game):
     env = make_vec_env("tiny", 2, max_cycles=SLOTS, **game)

@@ -84,6 +84,7 @@ def assert_plays_as_single_games(batch, games, steps=2 * STEPS + 1):
     assert [batch.summary(market) for market in range(len(games))] == [game.summary() for game in games]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize(("markets", "threads"), [(1, 1), (5, 3), (17, 2)])
 def test_a_market_equals_the_single_environment_with_its_seed(case, markets, threads):

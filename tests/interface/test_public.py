@@ -75,6 +75,7 @@ SEAMS = {
     "device_sites",
     "direct",
     "full_workload",
+    "has",
     "has_absences",
     "has_begun",
     "is_random",

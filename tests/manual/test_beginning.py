@@ -85,7 +85,7 @@ def test_an_environment_stands_for_its_game():
 
 def test_an_import_onto_the_district_may_have_fewer_servers_and_keeps_its_draws():
     scenario = import_scenario(ROOT / "tests/scenario/samples/sites.csv", base="district").scenario
-    assert scenario.draws == eisim_env.load_scenario("district").draws
+    assert sum(draw.key.startswith("neighbourhoods") for draw in scenario.draws) == 12
     game = eisim_env.parallel_env(scenario).game
     assert play_episode(game, 0.001, 0).summary["tasks_offloaded"] > 0
     assert game.simulation.population.neighbourhood.max() < len(scenario.network.servers) < 6

@@ -207,6 +207,7 @@ def test_an_invisible_character_is_named(file, cause):
         load_scenario(file)
 
 
+@pytest.mark.slow
 def test_an_accent_prints_in_an_ascii_terminal():
     ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     command = [sys.executable, "-m", "eisim_experiments", "scenario", "show", "accent.yaml"]

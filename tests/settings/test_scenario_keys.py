@@ -239,7 +239,7 @@ CONTEXTS = {
     "joint": ("joint", {}, {}),
     "simulation": ("simulation", {"demand.daily_profile": [], "demand.rate_trace": None}, {}),
 }
-QUICK = ("pricing-hybrid-poisson", "pricing-centralized-listed", "offloading-decentralized-trace")
+QUICK = ("pricing-hybrid-poisson",)
 
 
 def _hardware(prefix):

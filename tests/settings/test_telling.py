@@ -147,6 +147,7 @@ def test_an_unknown_option_of_reset_is_named(name):
     assert message.startswith("reset: options.devices: has no effect")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_presets_are_silent_as_they_are_and_written_out(preset):
     assert in_any_use(preset) == in_any_use(load_scenario(preset).model_dump()) == set()
@@ -161,6 +162,7 @@ def test_placements_presets_are_silent_as_they_are_and_written_out(preset):
     assert messages(PlacementEnv, preset) == messages(PlacementEnv, "saved.yaml") == []
 
 
+@pytest.mark.slow
 def test_what_the_tools_write_is_silent_until_it_is_edited():
     options = ["--servers", 6, "--clusters", 2, "--extra-links", 3, "--seed", 4]
     assert (

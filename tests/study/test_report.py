@@ -49,6 +49,7 @@ def table(out, name):
     return pd.read_csv(out / "report" / "tables" / f"{name}.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "unit"), [("ddpg", "seed"), ("random", "episode")])
 def test_intervals_are_students_over_runs_or_else_over_episodes(out, algorithm, unit):
     chosen = f"algorithm == '{algorithm}' and devices == 60"

@@ -42,6 +42,7 @@ def spec_of(case, **more):
     return run_spec(scenario, algo, options={"markets": 3, "hidden": [8], **options}, **more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_a_resumed_run_ends_as_one_that_never_stopped(case, tmp_path):
     spec = spec_of(case)

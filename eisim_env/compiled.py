@@ -72,7 +72,7 @@ def subroutine(function: Function) -> Function:
 def optional(function: Function) -> Function:
     """Like `inline`, for a function of a struct with a part that may be None.
 
-    Where it is None, the function does nothing and returns False. It is then not even compiled, so a
+    Where it is None, the function does nothing and returns zero. It is then not even compiled, so a
     feature that is off costs no time, neither in the kernel nor in the first start.
     """
     if not IS_INTERPRETED:

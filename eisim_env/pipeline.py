@@ -47,9 +47,10 @@ class ForCallees(compiler.Compiler):
 
 
 def _stand_in(function: Any) -> Any:
-    """A function of as many arguments that returns False."""
+    """A function of as many arguments that returns False, or 0.0 in place of a float."""
     names = function.__code__.co_varnames[: function.__code__.co_argcount]
-    code = (lambda: False).__code__.replace(co_argcount=len(names), co_nlocals=len(names), co_varnames=names)
+    body = (lambda: 0.0) if function.__annotations__.get("return") is float else (lambda: False)
+    code = body.__code__.replace(co_argcount=len(names), co_nlocals=len(names), co_varnames=names)
     stand_in = types.FunctionType(code, function.__globals__, function.__name__)
     stand_in.__qualname__ = function.__qualname__
     return stand_in

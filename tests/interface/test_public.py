@@ -14,6 +14,7 @@ import typer
 
 import eisim_env
 from eisim_env.envs.features import FEATURES
+from eisim_env.envs.registration import MULTI_AGENT_IDS
 from eisim_env.scenario.presets import PRESETS
 from eisim_env.validation import Model
 from eisim_experiments.cli import app
@@ -154,8 +155,8 @@ def interface():
             lines.update(members(f"{path}.{name}", getattr(module, name)))
     registries = {
         "gymnasium": gymnasium.registry,
-        "parallel": pettingzoo.parallel_registry,
-        "aec": pettingzoo.aec_registry,
+        # PettingZoo 1.26 has no ids.
+        **{form: getattr(pettingzoo, f"{form}_registry", MULTI_AGENT_IDS) for form in ("parallel", "aec")},
     }
     lines.update(
         f"id {form} {name}" for form, ids in registries.items() for name in ids if name.startswith("eisim/")

@@ -92,6 +92,8 @@ def test_a_study_is_reported_without_running_again(tmp_path):
     study = shutil.copytree(STORED / "study", tmp_path / "study")
     means = eisim("study", STORED / "study.yaml", "--out", study, "--workers", 1, "--json").json
     stored = json.loads((STORED / "study-means.json").read_text())
+    for row in stored["results"]:  # SciPy's releases differ in the eleventh digit of Student's t
+        row["profit_ci95"] = pytest.approx(row["profit_ci95"], rel=1e-9)
     assert means["results"] == stored["results"]
     assert (study / "report" / "report.html").stat().st_size > 10_000
 

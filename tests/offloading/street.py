@@ -1,6 +1,6 @@
 """A scenario small enough to work out by hand."""
 
-import pettingzoo
+from tests.envs.checks import make_by_id
 
 WEIGHTS = (0.5, 0.3, 0.2)
 BATTERY_J = 3600
@@ -42,7 +42,7 @@ def street(tasks=((1, 0, 1000),), x_m=(0,), phone=None, version=0, **options):
         },
         "workload": {"task_trace": trace | {key: [value] * len(tasks) for key, value in constants.items()}},
     }
-    return pettingzoo.make("parallel", f"eisim/offloading-v{version}", scenario=scenario, **options)
+    return make_by_id("parallel", f"eisim/offloading-v{version}", scenario=scenario, **options)
 
 
 def seen(env, observation):

@@ -1,5 +1,4 @@
 import numpy as np
-import pettingzoo
 import pytest
 from gymnasium.error import ResetNeeded
 
@@ -8,6 +7,7 @@ from eisim_agents import LoadFollowing, RandomPrice, play_episode
 from eisim_agents.offloading import AlwaysLocal, Nearest, PaperRule, RandomChoice
 from eisim_env.envs.offloading import OffloadingGame
 from eisim_env.envs.pricing.game import PricingGame
+from tests.envs.checks import make_by_id
 from tests.offloading.street import play, seen, street
 
 
@@ -173,7 +173,7 @@ def test_a_bad_action_names_its_agent_and_leaves_the_episode_as_it_was(action):
 )
 def test_bad_options_are_refused_by_name(options, message):
     with pytest.raises(eisim_env.InputError, match=message):
-        pettingzoo.make("parallel", "eisim/offloading-v0", scenario="tiny", **options)
+        make_by_id("parallel", "eisim/offloading-v0", scenario="tiny", **options)
 
 
 def test_an_episode_must_be_under_way():

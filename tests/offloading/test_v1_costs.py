@@ -1,13 +1,13 @@
 """Version 1's reward, on cases worked out by hand, and against attempts to cheat it."""
 
 import numpy as np
-import pettingzoo
 import pytest
 from pytest import approx  # noqa: PT013
 
 from eisim_env import InputError
 from eisim_env.envs.offloading import OffloadingGame
 from tests.edge import towns
+from tests.envs.checks import make_by_id
 from tests.offloading.street import BATTERY_J, play, street
 from tests.workloads.test_closed_loop import chain
 
@@ -200,7 +200,7 @@ def test_dumping_a_slot_does_not_pay_when_prices_soar_and_a_window_is_full():
 @pytest.mark.parametrize("form", ["parallel", "aec"])
 def test_the_id_chooses_the_version(form):
     for version in (0, 1):
-        env = pettingzoo.make(form, f"eisim/offloading-v{version}", scenario="tiny")
+        env = make_by_id(form, f"eisim/offloading-v{version}", scenario="tiny")
         assert env.metadata["name"] == f"eisim_offloading_v{version}"
     assert OffloadingGame("tiny").version == 0
 

@@ -8,10 +8,12 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints
 # The kernel cache is found first, since ISOLATE may change HOME.
 IN_ISOLATION = EISIM_CACHE_DIR="$$($(BIN)/python -c 'from eisim_env.compiled import cache_folder; print(cache_folder())')"
 
-.PHONY: install demo docs check check-compared validate
+.PHONY: install install-extras demo docs check check-compared validate
 .PHONY: test test-slow test-bounds test-isolated test-other-versions test-lowest test-install test-manual
 
 install: $(VENV)/.installed
+
+install-extras: $(VENV)/.extras
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
@@ -61,7 +63,7 @@ validate: install
 check-compared: install
 	$(BIN)/python -m tests.reference.compared $(or $(REPORTS),$(error give REPORTS=FILES))
 
-test-isolated: $(VENV)/.extras
+test-isolated: install-extras
 	$(IN_ISOLATION) $(ISOLATE) $(BIN)/pytest -q -m isolated
 
 # RLlib pins an older Gymnasium and AgileRL an older PettingZoo, so these go beside the virtual environment.

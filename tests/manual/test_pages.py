@@ -96,5 +96,5 @@ def test_the_workflow_calls_what_ci_calls():
     needs_the_originals = {"check-compared"}
     assert (
         set(" ".join(job["strategy"]["matrix"]["targets"]).split())
-        == called - {"install"} - needs_the_originals
+        == called - {"install", "install-extras"} - needs_the_originals
     )

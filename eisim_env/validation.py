@@ -3,10 +3,12 @@
 import difflib
 import functools
 import numbers
+import os
 import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
+import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -88,6 +90,19 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"did you mean '{close[0]}'?"
     more = ", ..." if len(choices) > _MOST_CHOICES_SHOWN else ""
     return f"choose from {', '.join(choices[:_MOST_CHOICES_SHOWN])}{more}"
+
+
+def as_plain(value: Any) -> Any:
+    """With dicts, lists and text in place of descriptions, arrays and paths."""
+    if isinstance(value, Model):
+        return value.model_dump(mode="json", by_alias=True)
+    if isinstance(value, Mapping):
+        return {key: as_plain(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_plain(part) for part in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def whole_number(value: Any, name: str, least: int = 1) -> int:

@@ -1,8 +1,6 @@
 """The Gymnasium view of any game."""
 
 import dataclasses
-import os
-from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
@@ -16,7 +14,7 @@ from eisim_env.envs.protocol import Figures, Game, side_by_side
 from eisim_env.envs.seats import Seats
 from eisim_env.envs.view import View
 from eisim_env.settings import tell_of_reset_options
-from eisim_env.validation import Model, whole_number
+from eisim_env.validation import as_plain, whole_number
 
 Vector = NDArray[np.float32]
 
@@ -32,7 +30,7 @@ class PlainSpec:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec and dataclasses.replace(spec, kwargs=_plain(spec.kwargs))
+        self._spec = spec and dataclasses.replace(spec, kwargs=as_plain(spec.kwargs))
 
 
 class SingleAgentEnv(PlainSpec, View, gymnasium.Env[Vector, Any]):
@@ -87,15 +85,3 @@ class SingleAgentEnv(PlainSpec, View, gymnasium.Env[Vector, Any]):
 
     def _info(self) -> dict[str, Any]:
         return {name: float(value) for name, value in self.joined_figures(self.played.step_figures()).items()}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Model):
-        return value.model_dump(mode="json", by_alias=True)
-    if isinstance(value, Mapping):
-        return {key: _plain(part) for key, part in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(part) for part in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value

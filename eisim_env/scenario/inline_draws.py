@@ -18,7 +18,7 @@ from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.overrides import value_at
 from eisim_env.scenario.readers.tables import anchor_paths, read_tables
 from eisim_env.settings import flattened, is_within
-from eisim_env.validation import Model, quote, validate
+from eisim_env.validation import as_plain, quote, validate
 
 _LEFT_OUT = object()
 _RANGES = {
@@ -70,7 +70,11 @@ class InlineDraws:
         if key.count(".") > MAX_DEPTH:
             return value
         if isinstance(value, Mapping) and key and not {"range", "choices"}.isdisjoint(value):
-            found.append(draw := validate(Draw, {**_plain(value), "key": key}, key))
+            found.append(
+                draw := validate(
+                    Draw, {**to_jsonable_python(as_plain(value), fallback=_listed), "key": key}, key
+                )
+            )
             # A mapping would be merged into the scenario, and so into the other choices.
             return _LEFT_OUT if isinstance(draw.typical, Mapping) else draw.typical
         if isinstance(value, Mapping):
@@ -94,23 +98,12 @@ class InlineDraws:
                 return choice
             chosen = anchor_paths(with_values(data, {**typical, draw.key: choice}), self._folders[draw.key])
             scenario = validate(Scenario, read_tables(chosen)[0], label)
-            return _plain(value_at(scenario, draw.key))
+            return as_plain(value_at(scenario, draw.key))
 
         if draw.choices is None:
             return draw
         choices, test = tuple(map(whole, draw.choices)), draw.test and tuple(map(whole, draw.test))
         return validate(Draw, {**dict(draw), "choices": choices, "test": test}, f"{label}: {draw.key}")
-
-
-def _plain(value: Any) -> Any:
-    """Before pydantic 2.14, only its own `model_dump` can write a model whose building is deferred."""
-    if isinstance(value, Model):
-        return value.model_dump(mode="json", by_alias=True)
-    if isinstance(value, Mapping):
-        return {key: _plain(part) for key, part in value.items()}
-    if isinstance(value, list | tuple):
-        return [*map(_plain, value)]
-    return to_jsonable_python(value, fallback=_listed)
 
 
 def _listed(value: Any) -> Any:

@@ -90,11 +90,13 @@ def test_the_version_is_the_same_everywhere():
     assert eisim_env.__version__ == project["version"] == citation["version"]
 
 
-def test_the_workflow_calls_what_ci_calls():
+def test_the_workflow_calls_what_ci_calls_and_the_lowest_versions():
     job = yaml.safe_load((ROOT / ".github/workflows/checks.yml").read_text())["jobs"]["make"]
-    called = set(re.findall(r"\bmake ([a-z-]+)", (ROOT / ".ci/run").read_text()))
-    needs_the_originals = {"check-compared"}
-    assert (
-        set(" ".join(job["strategy"]["matrix"]["targets"]).split())
-        == called - {"install", "install-extras"} - needs_the_originals
+    called = set(
+        " ".join(re.findall(r"^ *make ([a-z -]+)", (ROOT / ".ci/run").read_text(), re.MULTILINE)).split()
     )
+    needs_the_originals = {"check-compared"}
+    assert set(" ".join(job["strategy"]["matrix"]["targets"]).split()) == called - {
+        "install",
+        "install-extras",
+    } - needs_the_originals | {"test-lowest"}

@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 # A command that the isolated tests run under, such as one that takes the network away.
 ISOLATE ?=
+# The tests start hundreds of interpreters, and without bytecode each takes seconds longer.
+unexport PYTHONDONTWRITEBYTECODE
 BIN := $(VENV)/bin
 SIDE_BY_SIDE := -n auto --dist worksteal
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt

@@ -1,28 +1,24 @@
-"""How functions get compiled, and where the machine code is kept.
+"""How functions get compiled.
 
 `@kernel` marks a function that Python calls; `@inline` marks one that only kernels call. Neither may
-allocate: Python owns every array, so compiled code does no reference counting and releases the GIL.
+allocate: Python owns every array, so compiled code does no reference counting and needs no GIL.
 """
 
-import contextlib
 import functools
-import hashlib
-import os
-import re
-import sys
 import threading
 import weakref
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import caching, cgutils
+from numba.core import cgutils
 from numba.core.typing.templates import infer_global
 from numba.extending import intrinsic
 
+from eisim_env.kernel_cache import KernelCache
+from eisim_env.kernel_cache import cache_folder as cache_folder  # where release 0.1 has it
 from eisim_env.pipeline import IS_OPTIONAL, ForCallees, ForKernels
 
 Record: TypeAlias = Any
@@ -40,7 +36,6 @@ CACHE_LINE = 64
 IS_INTERPRETED = bool(numba.config.DISABLE_JIT)
 BY_ADDRESS: "weakref.WeakValueDictionary[int, Callable[[Any], Any]]" = weakref.WeakValueDictionary()
 """Without the compiler, the functions that addresses stand for."""
-_IMPORT = re.compile(r"^ *(?:from|import) (eisim_env[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 _TAKING = threading.Lock()
 _CALLEES: list[Any] = []
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -128,7 +123,7 @@ def _cached(function: Function, **options: bool) -> Function:
 
         return cast(Function, interpreted(function))
     dispatcher = numba.njit(pipeline_class=ForKernels, **_OPTIONS | options)(function)
-    dispatcher._cache = _KernelCache(function)
+    dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
@@ -269,83 +264,3 @@ def take_flag(typing_context: Any, flags: Any, index: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.atomic_rmw("xchg", flag, unset, "acq_rel"), unset)
 
     return numba.boolean(flags, numba.intp), generate
-
-
-def cache_folder() -> Path:
-    """Where compiled kernels are kept: outside the package, which may be read-only."""
-    if chosen := os.environ.get("EISIM_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()) / "eisim-env"
-
-
-@functools.cache
-def _source_digest(start: Path) -> str:
-    """Numba's own key misses edits to a callee in another file, so ours follows the imports of `start`."""
-    digest = hashlib.sha256(f"{numba.__version__} {np.__version__} {numba.config.BOUNDSCHECK}".encode())
-    files = [start]
-    for file in files:
-        source, imported = _read_module(file)
-        digest.update(source)
-        files += [other for other in imported if other not in files]
-    return digest.hexdigest()[:16]
-
-
-@functools.cache
-def _read_module(file: Path) -> tuple[bytes, list[Path]]:
-    """Its source, and the files of this package that it imports."""
-    source, candidates = file.read_bytes(), []
-    for module, names in _IMPORT.findall(source.decode()):
-        path = Path(__file__).parents[1].joinpath(*module.split("."))
-        candidates.append(path.with_suffix(".py"))
-        if path.is_dir():
-            for stem in (path, *(path / name for name in re.findall(r"\w+", names))):
-                candidates += [stem.with_suffix(".py"), stem / "__init__.py"]
-    return source, [candidate for candidate in dict.fromkeys(candidates) if candidate.is_file()]
-
-
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Callable[..., Any], file: str) -> None:
-        self._py_file = file
-        self._digest = _source_digest(Path(file))
-
-    def get_cache_path(self) -> str:
-        return str(cache_folder() / self._digest)
-
-    def get_source_stamp(self) -> str:
-        return self._digest
-
-    def get_disambiguator(self) -> str:
-        return "kernel"
-
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":
-        return cls(function, file)
-
-
-class _Storage(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
-
-
-class _KernelCache(caching.FunctionCache):
-    """A cache that cannot be read or written costs time, never the run."""
-
-    _impl_class = _Storage
-    _announced = False
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        loaded = None
-        with contextlib.suppress(Exception):  # a damaged pickle can raise anything
-            # Not `load_overload`, which first spends a third of a second preparing to compile.
-            loaded = self._load_overload(signature, context)
-        if loaded is None and not _KernelCache._announced:
-            _KernelCache._announced = True
-            print("eisim: compiling the simulator; later runs reuse the result", file=sys.stderr, flush=True)
-        return loaded
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with contextlib.suppress(Exception):
-            try:
-                super().save_overload(signature, result)
-            except Exception:  # the index may be the damaged part: start it afresh
-                self.flush()
-                super().save_overload(signature, result)

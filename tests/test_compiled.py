@@ -23,7 +23,7 @@ def package(tmp_path):
     folder = tmp_path / "eisim_env"
     (folder / "edge").mkdir(parents=True)
     (folder / "__init__.py").touch()
-    for name in ("compiled.py", "pipeline.py"):
+    for name in ("compiled.py", "kernel_cache.py", "pipeline.py"):
         shutil.copy(Path(eisim_env.__file__).with_name(name), folder)
     (folder / "edge" / "callee.py").write_text(CALLEE.format(1))
     (folder / "edge" / "caller.py").write_text(CALLER)

@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from eisim_env.compiled import inline
+from eisim_env.routines import Floats
 from eisim_env.validation import Model, Positive, validate
 
-Floats: TypeAlias = NDArray[np.float64]
 Rate = Annotated[float, Field(ge=0, le=1e10)]
 
 

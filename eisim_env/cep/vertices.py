@@ -143,7 +143,7 @@ class Consumer(_Receiver):
     Args:
         id: Its name in the query.
         ipe: Instructions per event.
-        event_bytes: The size of each event that it sends.
+        event_bytes: Has no effect, since it sends nothing.
         weight: Multiplies `ipe` under weighted allocation.
         kind: Names this kind of vertex in files.
         queue_bound: The events that may wait on each incoming edge; 0 is no bound.

@@ -1,20 +1,13 @@
 """Which of a seller's servers runs a task: the choice of a cluster's head, or of the central orchestrator."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eisim_env.compiled import Record, inline, signed
 from eisim_env.edge.cores import free_cores
 from eisim_env.edge.records import NONE
 from eisim_env.edge.registry.cache import holds_container
-from eisim_env.edge.world import World
+from eisim_env.edge.world import World, members_of
 from eisim_env.rules import NO_RULE, call_rule
-
-
-@inline
-def members_of(first_member: NDArray[np.uint32], seller: int) -> range:
-    """Places in `world.members`."""
-    return range(signed(first_member[seller]), signed(first_member[seller + 1]))
 
 
 @inline

@@ -12,12 +12,13 @@ from eisim_env.edge.accounts import LATENCY_BINS
 from eisim_env.edge.clusters.records import build_clusters
 from eisim_env.edge.hardware import build_hardware, derive_rates
 from eisim_env.edge.infrastructure import Infrastructure, Map
+from eisim_env.edge.needs import has_orchestrator, is_lean
 from eisim_env.edge.peers.records import build_peers
 from eisim_env.edge.records import CHOOSE_BY_RULE, CORE_BLOCK, FREE, NONE
 from eisim_env.edge.registry.records import build_registry
 from eisim_env.edge.routing import Graph
 from eisim_env.edge.sharing.alarms import events_in_reserve
-from eisim_env.edge.sharing.building import add_rows, build_sharing, is_lean
+from eisim_env.edge.sharing.building import add_rows, build_sharing
 from eisim_env.edge.shortcuts import sound_shortcuts
 from eisim_env.edge.tasks import free_rows
 from eisim_env.edge.world import Settings, World
@@ -59,7 +60,7 @@ def build_world(
         queued_links=scenario.links == "queued",
         pay_on_time=scenario.payment == "on_time",
         heads_allocate=scenario.topology == "hybrid",
-        orchestrator_allocates=scenario.topology == "centralized" and "allocation_rule" in rules,
+        orchestrator_allocates=has_orchestrator(scenario, rules),
         allocate_by_free_cores=scenario.allocation == "free_cores",
         buffer_bits=float(scenario.network.buffer_mb * BITS_PER_MB),
         give_up_after_s=float(scenario.give_up_after_s or math.inf),

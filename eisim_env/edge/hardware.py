@@ -4,6 +4,7 @@ import numpy as np
 
 from eisim_env.compiled import Record, Records, inline
 from eisim_env.edge.records import HARDWARE
+from eisim_env.routines import Floats
 from eisim_env.scenario import Scenario
 from eisim_env.scenario.keys.hardware import AccessLink, DeviceType, Hardware
 from eisim_env.workloads.arrivals import BITS_PER_MB
@@ -11,6 +12,11 @@ from eisim_env.workloads.arrivals import BITS_PER_MB
 J_PER_WH = 3600
 BITS_PER_MEGABIT = 1e6
 J_PER_NJ = 1e-9
+
+
+def battery_capacities_j(scenario: Scenario) -> Floats:
+    """By device type; infinite on mains power."""
+    return np.array([(kind.battery_wh or np.inf) * J_PER_WH for kind in scenario.device_types])
 
 
 def build_hardware(scenario: Scenario) -> Records:

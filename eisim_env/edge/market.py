@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.compiled import Record, Records, clear, copy_rows, inline, record, signed, subroutine
-from eisim_env.edge.allocation import members_of
 from eisim_env.edge.cores import done_mi, up_s
 from eisim_env.edge.infrastructure import Infrastructure, Map
 from eisim_env.edge.offers import list_offers
 from eisim_env.edge.records import BOOK, NONE
-from eisim_env.edge.world import World
+from eisim_env.edge.world import World, members_of
 from eisim_env.routines import Floats, sort_together
 from eisim_env.scenario import Scenario
 from eisim_env.structs import Struct
@@ -200,12 +199,19 @@ def post_offers(world: World, ledger: Ledger, latency_s: Floats) -> bool:
 
 
 @inline
-def _cluster_queue_s(world: World, seller: int) -> float:
-    waiting_mi = mips = 0.0
+def mips_up(world: World, seller: int) -> float:
+    mips = 0.0
     for member in members_of(world.first_member, seller):
         machine = world.machines[world.members[member]]
-        waiting_mi += machine.waiting_mi
         mips += machine.is_up / world.hardware[machine.hardware].machine_s_per_mi
+    return mips
+
+
+@inline
+def _cluster_queue_s(world: World, seller: int) -> float:
+    waiting_mi, mips = 0.0, mips_up(world, seller)
+    for member in members_of(world.first_member, seller):
+        waiting_mi += world.machines[world.members[member]].waiting_mi
     return waiting_mi / mips if mips else 0.0
 
 

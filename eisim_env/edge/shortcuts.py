@@ -10,8 +10,8 @@ import numpy as np
 
 from eisim_env.compiled import Record, Records, inline
 from eisim_env.edge.energy import charge_j
+from eisim_env.edge.needs import STEERING, has_orchestrator, is_lean
 from eisim_env.edge.peers.roles import has_peers, offers_cores, peer_link_j_per_bit
-from eisim_env.edge.sharing.building import STEERING, is_lean
 from eisim_env.edge.sharing.power import most_radio_w
 from eisim_env.edge.sharing.switches import is_steered
 from eisim_env.edge.world import Shortcuts, World
@@ -22,8 +22,7 @@ from eisim_env.scenario.model import Scenario
 def sound_shortcuts(scenario: Scenario, rules: Collection[str]) -> Shortcuts:
     """`rules` names the roles in which a user has given a rule."""
     has_queries = any(isinstance(each, QueryApplication) for each in scenario.full_workload.applications)
-    has_orchestrator = scenario.topology == "centralized" and "allocation_rule" in rules
-    decides_by_equation_3 = "offloading_rule" not in rules and not has_orchestrator
+    decides_by_equation_3 = "offloading_rule" not in rules and not has_orchestrator(scenario, rules)
     # Then any step may be cut short by a deadline, or an agent must not learn of it too soon.
     is_foregone = not scenario.drop_late and STEERING not in rules
     sound = Shortcuts(
@@ -42,6 +41,8 @@ def sound_shortcuts(scenario: Scenario, rules: Collection[str]) -> Shortcuts:
         memory_bound=True,
         # Near events go on a wheel and not into the heap: both keep the same order.
         timing_wheel=True,
+        # A shared link has no event when a transfer is sent, only when it arrives; see `sharing/links.py`.
+        late_links=not scenario.drop_late,
     )
     return Shortcuts(**{name: is_sound and scenario.shortcuts for name, is_sound in sound.fields().items()})
 

@@ -18,10 +18,10 @@ from eisim_env.edge.family import Variant, family_of
 from eisim_env.edge.infrastructure import Infrastructure
 from eisim_env.edge.market import Market, SlotFigures
 from eisim_env.edge.mobility import MobilityModel, build_town
+from eisim_env.edge.needs import STEERING, can_regroup
 from eisim_env.edge.outages import build_outages, set_power
 from eisim_env.edge.registry.records import CONTAINER
 from eisim_env.edge.routing import working_copy
-from eisim_env.edge.sharing.building import STEERING
 from eisim_env.edge.sharing.records import PATH, WAITER
 from eisim_env.edge.slot import NEEDS_ROOM, announce_offers, find_sites, plan_paths, run_slot
 from eisim_env.edge.state import CLOCK, DRAWING, LISTING, State, begin_episode
@@ -166,7 +166,7 @@ class Simulation:
 
     @property
     def can_regroup(self) -> bool:
-        return self._given.topology == "hybrid" and bool(self._given.reclustering or self._parts.cluster_rule)
+        return can_regroup(self.infrastructure.scenario, self._roles)
 
     @property
     def server_sellers(self) -> NDArray[np.int64]:
@@ -328,17 +328,13 @@ class Simulation:
     def _set_prices(self, prices: ArrayLike) -> None:
         self.state.ledger.sellers["price"][:-1] = self.checked_prices(prices)
 
-    @property
-    def _tick_offsets_s(self) -> NDArray[np.float64]:
-        return np.arange(len(self.state.ticks_s), dtype=np.float64) * self.state.tick_s
-
     def _coming_paths_m(self) -> NDArray[np.float64]:
         """Where the devices are at each tick of the coming slot. The model is asked once for a slot."""
         state = self.state
         if self._mobility is None:
             plan_paths(state)
         elif not state.clock["has_paths"][0]:
-            times_s = self.time_s + self._tick_offsets_s
+            times_s = self.time_s + np.arange(len(state.ticks_s), dtype=np.float64) * state.tick_s
             paths_m, shape = np.array(self._mobility.positions(times_s), np.float64), state.paths_m.shape
             if paths_m.shape != shape or not np.isfinite(paths_m).all():
                 raise InputError(f"mobility_model: positions() must return finite numbers of shape {shape}")

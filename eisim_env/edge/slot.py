@@ -33,7 +33,10 @@ DONE, NEEDS_ROOM = 0, 1
 
 @linked_kernel
 def run_slot(state: State) -> int:
-    """At the prices in the ledger. After NEEDS_ROOM, call `Simulation.make_room` and then this again."""
+    """At the prices in the ledger. After NEEDS_ROOM, call `Simulation.make_room` and then this again.
+
+    It also says so when it pauses for an agent; see `sharing/steering.py`.
+    """
     world, clock, sources = state.world, state.clock[0], state.sources
     start_s, end_s = time_s(state), (clock.slot + 1) * world.settings.slot_s
     if clock.phase == CLOSED:

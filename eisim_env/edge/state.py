@@ -16,7 +16,7 @@ from eisim_env.edge.world import World
 from eisim_env.routines import Floats
 from eisim_env.structs import Struct
 from eisim_env.workloads.mix import Sources, begin_workload
-from eisim_env.workloads.population import Census, draw_population
+from eisim_env.workloads.population import Census, draw_population, draw_willingness
 from eisim_env.workloads.query_state import Flow
 from eisim_env.workloads.streams import Seed
 from eisim_env.workloads.terms import NO_SERVER, Terms
@@ -57,6 +57,8 @@ def begin_episode(state: State, plan: Map, seed: Seed) -> None:
     clear(state.clock)
     _place_neighbourhoods(state.terms.neighbourhoods, plan.server_xy_m)
     draw_population(census, state.terms, seed)
+    _start_on_tracks(world, state)
+    draw_willingness(census, state.terms, seed)
     begin_workload(state.sources, state.flow, census, seed)
     begin_walks(state.town, census, seed)
     begin_outages(state.outages, plan.outages, seed)
@@ -67,7 +69,6 @@ def begin_episode(state: State, plan: Map, seed: Seed) -> None:
     begin_registry(world, plan.registry_site)
     begin_clusters(world, plan)
     begin_market(world, state.ledger, plan, state.terms)
-    _start_on_tracks(world, state)
     copy_rows(state.positions_m, census.positions_m)
     for device in range(len(state.paths_m)):
         for tick in range(len(state.ticks_s)):

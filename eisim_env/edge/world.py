@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records
+from eisim_env.compiled import Records, inline, signed
 from eisim_env.edge.clusters.records import Clusters
 from eisim_env.edge.peers.records import Peers
 from eisim_env.edge.registry.records import Registry
@@ -21,6 +21,7 @@ class Shortcuts(Struct):
     pruned_offers: bool
     memory_bound: bool
     timing_wheel: bool
+    late_links: bool
 
 
 class Settings(Struct):
@@ -89,3 +90,9 @@ class World(Struct):
     candidate: Records
     next_market: NDArray[np.int64]
     """In a batch, the memory to load into the cache for it; see `warming`."""
+
+
+@inline
+def members_of(first_member: NDArray[np.uint32], seller: int) -> range:
+    """Places in `world.members`."""
+    return range(signed(first_member[seller]), signed(first_member[seller + 1]))

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.compiled import Records, record
 from eisim_env.errors import InputError
+from eisim_env.routines import Floats
+from eisim_env.validation import quote
 
 BITS_PER_KB = 8e3
 BITS_PER_MB = 8e6
@@ -50,15 +52,38 @@ def make_arrivals(
         deadline_s: How long after it arises its result is still on time.
         container_kb: The RAM and storage that it holds while it runs; its input size when left out.
     """
-    arrivals = np.zeros(np.size(time_s), ARRIVAL)
-    arrivals["time_s"] = time_s
-    arrivals["device"] = np.asarray(device).astype(np.uint32)
-    arrivals["length_mi"] = length_mi
-    arrivals["input_bits"] = np.multiply(input_kb, BITS_PER_KB)
-    arrivals["output_bits"] = np.multiply(output_kb, BITS_PER_KB)
-    arrivals["container_bits"] = np.multiply(input_kb if container_kb is None else container_kb, BITS_PER_KB)
-    arrivals["deadline_s"] = deadline_s
+    given = _columns(
+        time_s=time_s,
+        device=device,
+        length_mi=length_mi,
+        input_kb=input_kb,
+        output_kb=output_kb,
+        deadline_s=deadline_s,
+        container_kb=input_kb if container_kb is None else container_kb,
+    )
+    devices = given["device"]
+    if (wrong := devices != np.clip(np.round(devices), 0, np.iinfo(ARRIVAL["device"]).max)).any():
+        raise InputError(f"make_arrivals: device: {devices[wrong][0]:g} is not the index of a device")
+    arrivals = np.zeros(len(devices), ARRIVAL)
+    for name, column in given.items():
+        arrivals[name.replace("_kb", "_bits")] = column * BITS_PER_KB if name.endswith("_kb") else column
     return in_time_order(arrivals)
+
+
+def _columns(**given: ArrayLike) -> dict[str, Floats]:
+    """All of one length."""
+    columns: dict[str, Floats] = {}
+    for name, values in given.items():
+        try:
+            columns[name] = np.asarray(values, np.float64).reshape(-1)
+        except (TypeError, ValueError):
+            raise InputError(f"make_arrivals: {name}: must be numbers; got {quote(values)}") from None
+    lengths = {name: len(column) for name, column in columns.items() if len(column) != 1}
+    first, count = next(iter(lengths.items()), ("", 1))
+    for name, length in lengths.items():
+        if length != count:
+            raise InputError(f"make_arrivals: {name}: has {length} values, but {first} has {count}")
+    return {name: np.broadcast_to(column, count) for name, column in columns.items()}
 
 
 def in_time_order(arrivals: Records) -> Records:

@@ -103,7 +103,7 @@ def build_census(scenario: Scenario) -> Census:
 
 @inline
 def draw_population(census: Census, terms: Terms, seed: Seed) -> None:
-    """Everything that a device table leaves open is drawn, as in the original."""
+    """Everything that a device table leaves open is drawn, as in the original. Then `draw_willingness`."""
     stream = _stream_of(census, seed, _HABITS)
     for device in range(len(census.type)):
         census.visits_hot_spots[device] = uniform(stream) < terms.numbers[0].hot_spot_share
@@ -116,8 +116,21 @@ def draw_population(census: Census, terms: Terms, seed: Seed) -> None:
         _draw_weights(census.weights, _stream_of(census, seed, _TASTES))
     else:
         copy_rows(census.weights, census.given_weights)
-    _draw_willingness(census, terms, _stream_of(census, seed, _PURSES))
     _draw_applications(census, terms, _stream_of(census, seed, _APPLICATIONS))
+
+
+@inline
+def draw_willingness(census: Census, terms: Terms, seed: Seed) -> None:
+    """Once it is settled where each device starts, since that gives its neighbourhood."""
+    numbers, homes, stream = terms.numbers[0], terms.neighbourhoods, _stream_of(census, seed, _PURSES)
+    least, most = numbers.least_willingness, numbers.most_willingness
+    for device in range(len(census.type)):
+        price = least + (most - least) * uniform(stream) if most < np.inf else most
+        census.neighbourhood[device] = home = _nearest(homes, census.positions_m[device])
+        census.max_price[device] = price * numbers.price_level
+        if len(homes):
+            census.max_price[device] *= homes[home].willingness
+            _weigh_price_less(census.weights[device], homes[home].willingness)
 
 
 @subroutine
@@ -192,19 +205,6 @@ def _draw_weights(weights: NDArray[np.float64], stream: Record) -> None:
             energy * scale,
             price * scale,
         )
-
-
-@inline
-def _draw_willingness(census: Census, terms: Terms, stream: Record) -> None:
-    numbers, homes = terms.numbers[0], terms.neighbourhoods
-    least, most = numbers.least_willingness, numbers.most_willingness
-    for device in range(len(census.type)):
-        price = least + (most - least) * uniform(stream) if most < np.inf else most
-        census.neighbourhood[device] = home = _nearest(homes, census.positions_m[device])
-        census.max_price[device] = price * numbers.price_level
-        if len(homes):
-            census.max_price[device] *= homes[home].willingness
-            _weigh_price_less(census.weights[device], homes[home].willingness)
 
 
 @inline

@@ -43,7 +43,7 @@ class Presence(Struct):
 
 def build_presence(scenario: Scenario) -> Presence:
     keys, devices = scenario.presence, scenario.device_count
-    keys = keys or (extras.Presence(daily_profile=(1,)) if scenario.mobility.tracks else None)
+    keys = keys or (extras.Presence(daily_profile=(1,)) if scenario.has_absences else None)
     profile = np.array([*keys.daily_profile, keys.daily_profile[0]] if keys else [], np.float64)
     return Presence(
         cursor=np.zeros(1, _CURSOR),

@@ -6,6 +6,7 @@ import numpy as np
 
 from eisim_env.cep import Edge, Operator, Window, flow_control, graph
 from eisim_env.cep.flow_control import POLICIES, WINDOW
+from eisim_env.cep.fusion import fusable_edges
 from eisim_env.cep.vertices import KINDS, Vertex
 from eisim_env.compiled import Records, record
 from eisim_env.scenario.keys.workload import QueryApplication
@@ -85,31 +86,17 @@ def plan_query(application: QueryApplication) -> QueryPlan:
 
 
 def _chains(application: QueryApplication) -> list[list[Vertex]]:
-    """An operator is fused with the operator before it if each is the other's only neighbour on that side.
-
-    One that discards needs its queue, so it starts a chain.
-    """
     query = application.query
-    vertices, leaving = {vertex.id: vertex for vertex in query.vertices}, graph.outgoing(query.edges)
-    sources: dict[str, list[str]] = {name: [] for name in vertices}
-    for edge in query.edges:
-        sources[edge.target].append(edge.source)
+    vertices = {vertex.id: vertex for vertex in query.vertices}
+    follows = {edge.target: edge.source for edge in fusable_edges(query) if application.fuse}
     chains: list[list[Vertex]] = []
     chain_of: dict[str, list[Vertex]] = {}
     for name in query.topological_order():
-        vertex, before = vertices[name], sources[name]
-        is_in_line = len(before) == 1 and [edge.selectivity > 0 for edge in leaving[before[0]]] == [True]
-        if (
-            application.fuse
-            and is_in_line
-            and isinstance(vertex, Operator)
-            and not flow_control.discards(vertex)
-            and isinstance(vertices[before[0]], Operator)
-        ):
-            chain_of[name] = chain_of[before[0]]
+        if name in follows:
+            chain_of[name] = chain_of[follows[name]]
         else:
             chains.append(chain_of.setdefault(name, []))
-        chain_of[name].append(vertex)
+        chain_of[name].append(vertices[name])
     return chains
 
 

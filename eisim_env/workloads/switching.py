@@ -22,7 +22,7 @@ _CHAIN = record(until_s="f8", mean="f8", level="i8")  # `mean` is of its factor 
 
 class Switching(Struct):
     levels: Records
-    """None if demand does not switch."""
+    """Empty if demand does not switch."""
     chains: Records
     stream: Records
 

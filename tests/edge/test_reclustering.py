@@ -6,7 +6,7 @@ from pytest import approx  # noqa: PT013
 
 import eisim_env
 from eisim_env import InputError
-from eisim_env.edge import Parts, Simulation
+from eisim_env.edge import Parts, Simulation, summarize
 from tests.edge.test_failures import outage
 from tests.edge.towns import Run, street, task
 
@@ -146,3 +146,15 @@ def test_true_and_false_switch_a_part(key):
     on = eisim_env.load_scenario("tiny", **{key: True})
     assert on == eisim_env.load_scenario("tiny", **{key: {}}) != eisim_env.load_scenario("tiny")
     assert eisim_env.load_scenario(on, **{key: False}, presence=False) == eisim_env.load_scenario("tiny")
+
+
+def test_a_drawn_reclustering_acts_and_is_reported_in_the_episodes_that_draw_it():
+    failures = {"outages": [{"server": "d", "start_s": 1, "duration_s": 9}]}
+    simulation, seen = Simulation(town([task(2)], {"choices": [True, False]}, failures=failures), 0), set()
+    for seed in range(8):
+        simulation.restart(seed)
+        simulation.advance(0.001)
+        is_on = bool(simulation.scenario.reclustering)
+        assert summarize(simulation).get("heads_replaced") == (1 if is_on else None)
+        seen.add(is_on)
+    assert seen == {True, False}

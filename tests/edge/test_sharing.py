@@ -30,6 +30,14 @@ def test_two_tasks_share_a_core():
     assert run.figures[0].load == approx([4 / 5])
 
 
+@pytest.mark.parametrize("shortcuts", [True, False])
+@pytest.mark.parametrize("devices", [(0, 1), (1, 0)])
+def test_tasks_that_arrive_together_over_two_shared_links_run_in_order_of_creation(devices, shortcuts):
+    tasks = [work(1, 1, device, input_kb=125) for device in devices]
+    keys = {**AT_ONCE, "servers": "b", "at": (0, 200), "links": "shared", "shortcuts": shortcuts}
+    assert Run(street(tasks, **keys))["queue_s"] == approx([0, 1], abs=1e-9)
+
+
 def test_no_task_gets_more_than_one_core():
     tasks = [work(0, 1), work(0, 2), work(0, 2)]
     run = Run(street(tasks, scheduling="shared", server={"cores": 2}, **AT_ONCE))

@@ -24,6 +24,15 @@ def test_a_device_moves_in_straight_lines_and_is_absent_outside_its_track_and_in
     assert np.transpose(present).tolist() == [[1] * 8, [0, 1, 1, 1, 0, 0, 1, 0]]
 
 
+def test_a_tracked_device_belongs_to_the_neighbourhood_of_its_first_fix_in_every_episode():
+    homes = [{"x_m": 0, "y_m": 50}, {"x_m": 400, "y_m": 50, "willingness": 2}]
+    tracks = {"device": [0, 0], "time_s": [0, 9], "x_m": [390, 0], "y_m": [50, 50]}
+    simulation = Simulation(street([task()], neighbourhoods=homes, **{"mobility.tracks": tracks}), 0)
+    assert simulation.population.neighbourhood.tolist() == [1]
+    simulation.restart(0)
+    assert simulation.population.neighbourhood.tolist() == [1]
+
+
 def test_only_tasks_on_the_track_are_created():
     tasks = [task(time_s, device=1) for time_s in (1, 5.5, 7, 11, 13, 16)]
     assert Run(tracked([(6, 0), (12, 10)], tasks), slots=4)["time_s"] == [7, 11]

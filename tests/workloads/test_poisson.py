@@ -116,7 +116,15 @@ def test_the_time_of_day_is_a_traces_own():
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"device": 1}, {"device": -1}, {"time_s": [7]}, {"length_mi": np.nan}, {"deadline_s": 0}]
+    "wrong",
+    [
+        *({"device": device} for device in (1, -1, 0.5, 2**32)),
+        {"time_s": [7]},
+        {"length_mi": np.nan},
+        {"length_mi": "long"},
+        {"deadline_s": 0},
+        {"deadline_s": [1, 2, 3], "device": [0, 0]},
+    ],
 )
 def test_a_task_source_that_returns_nonsense_is_refused(wrong):
     class Source:
@@ -127,8 +135,14 @@ def test_a_task_source_that_returns_nonsense_is_refused(wrong):
             sizes = {"length_mi": 1, "input_kb": 1, "output_kb": 1}
             return make_arrivals(**{"time_s": [1], "device": 0, "deadline_s": 1, **sizes, **wrong})
 
-    with pytest.raises(InputError, match=f"task_source: {next(iter(wrong))}: "):
+    with pytest.raises(InputError, match=f"(task_source|make_arrivals): {next(iter(wrong))}: "):
         Run(street(), task_source=Source)
+
+
+def test_one_time_stands_for_a_burst_of_tasks():
+    sizes = {"length_mi": 1, "input_kb": 1, "output_kb": 1, "deadline_s": 1}
+    assert make_arrivals(time_s=2, device=[0, 1], **sizes)[["time_s", "device"]].tolist() == [(2, 0), (2, 1)]
+    assert len(make_arrivals(time_s=2, device=[], **sizes)) == 0
 
 
 def test_the_vectorised_logarithms_are_numpys():

@@ -7,11 +7,10 @@ import numpy as np
 
 from eisim_env.cep.flow_control import SAME_INSTANT_S
 from eisim_env.compiled import clear, copy_rows, inline, optional, signed, subroutine
-from eisim_env.edge.allocation import members_of
 from eisim_env.edge.infrastructure import Map
-from eisim_env.edge.market import Ledger, add_up_sellers, update_availability, usage_of
+from eisim_env.edge.market import Ledger, add_up_sellers, mips_up, update_availability, usage_of
 from eisim_env.edge.records import NONE
-from eisim_env.edge.world import World
+from eisim_env.edge.world import World, members_of
 
 
 @optional
@@ -29,7 +28,7 @@ def begin_clusters(world: World, plan: Map) -> None:
 
 @optional
 def successor_of(world: World, server: int) -> int:
-    """Of a server that headed a cluster as the episode began. Any other stands for itself."""
+    """Who now heads the cluster that the server began in. Outside a hybrid market, it stands for itself."""
     clusters = world.clusters
     is_head = world.settings.heads_allocate and 0 <= server < len(clusters.first_seller)
     return clusters.heads[clusters.first_seller[server]] if is_head else signed(server)
@@ -191,7 +190,7 @@ def _balance(world: World, ledger: Ledger, now_s: float) -> None:
             loads[nearest[2]] += clusters.demand_mi[site]
     clear(clusters.demand_mi)
     for seller in range(len(clusters.heads)):
-        loads[seller] /= (now_s - clusters.cursor[0].balanced_s) * max(_mips_up(world, seller), 1e-9)
+        loads[seller] /= (now_s - clusters.cursor[0].balanced_s) * max(mips_up(world, seller), 1e-9)
         taker = seller if loads[seller] > loads[taker] else taker
     clusters.cursor[0].balanced_s, gift, least = now_s, NONE, loads[taker] - clusters.balance_gap
     for giver in range(len(clusters.heads)):
@@ -205,19 +204,10 @@ def _balance(world: World, ledger: Ledger, now_s: float) -> None:
 @inline
 def _can_spare(world: World, server: int, head: int, relative_load: float) -> bool:
     """Whether it is of use to that head, and its own cluster would stay the less loaded."""
-    machine, mips = world.machines[server], _mips_up(world, world.servers[server].seller)
+    machine, mips = world.machines[server], mips_up(world, world.servers[server].seller)
     left = mips - 1 / world.hardware[machine.hardware].machine_s_per_mi
     is_of_use = machine.is_up and world.routes[server, world.servers[head].site].latency_s < np.inf
     return is_of_use and relative_load * mips < left
-
-
-@subroutine
-def _mips_up(world: World, seller: int) -> float:
-    mips = 0.0
-    for member in members_of(world.first_member, seller):
-        machine = world.machines[world.members[member]]
-        mips += machine.is_up / world.hardware[machine.hardware].machine_s_per_mi
-    return mips
 
 
 @inline

@@ -5,7 +5,7 @@ import numpy as np
 from eisim_env.compiled import Record, clear, inline, optional
 from eisim_env.edge.records import NONE
 from eisim_env.edge.registry.records import ABSENT, HELD
-from eisim_env.edge.world import World
+from eisim_env.edge.world import World, members_of
 from eisim_env.routines import Floats
 from eisim_env.rules import NO_RULE, call_rule
 from eisim_env.workloads.arrivals import BITS_PER_MB
@@ -36,7 +36,7 @@ def read_hit_shares(world: World, shares: Floats) -> None:
     """For each seller whose servers have looked one up in the slot."""
     for seller in range(len(shares) if len(world.registry.stores) else 0):
         hits = lookups = 0.0
-        for member in range(world.first_member[seller], world.first_member[seller + 1]):
+        for member in members_of(world.first_member, seller):
             store = world.registry.stores[world.members[member]]
             hits, lookups = hits + store.slot_hits, lookups + store.slot_lookups
         if lookups:

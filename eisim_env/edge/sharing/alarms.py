@@ -3,6 +3,7 @@
 import numpy as np
 
 from eisim_env.compiled import Record, inline, optional, rarely, signed, unsigned
+from eisim_env.edge.events import next_time
 from eisim_env.edge.records import GAVE_UP, NONE, UPLOADING
 from eisim_env.edge.sharing.cpus import leave_cores
 from eisim_env.edge.sharing.eviction import check_battery, clear_stopped_servers, evict, watch_battery
@@ -82,6 +83,10 @@ def _finish_sending(world: World, place: int, index: int, now_s: float) -> int:
     else:
         finish_transmission(world, index, now_s)
         task.due_s = now_s + world.sharing.members[unsigned(index)].latency_s
+    # An alarm comes before the tasks of its moment, so a task that arrives with others must await its turn.
+    if place < world.sharing.disciplines.first_access and (task.due_s > now_s or next_time(world) <= now_s):
+        await_next_step(world, task, index)
+        return NONE
     if task.stage != UPLOADING or task.due_s <= now_s:
         return index
     await_next_step(world, task, index)  # an upload's step is its end

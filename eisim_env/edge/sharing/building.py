@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from eisim_env.compiled import aligned, clear, inline, optional, signed
 from eisim_env.edge.hardware import is_on_shared_radio
 from eisim_env.edge.infrastructure import Infrastructure
+from eisim_env.edge.needs import STEERING
 from eisim_env.edge.records import NONE
 from eisim_env.edge.registry.records import cache_shape
 from eisim_env.edge.sharing import records
@@ -17,25 +18,7 @@ from eisim_env.edge.world import World
 from eisim_env.routines import Floats
 from eisim_env.rules import NO_RULE
 from eisim_env.scenario import Layout, Scenario
-from eisim_env.workloads.periodic import periods_s
 from eisim_env.workloads.streams import CHANNELS, NO_KEY, STREAM, Seed, next_bits, seed_stream
-
-STEERING = "steering"
-"""Among the roles of a user's rules, it says that agents place tasks."""
-
-
-def is_lean(scenario: Scenario, roles: Collection[str]) -> bool:
-    keys = (
-        scenario.links == "shared",
-        scenario.radio == "shared",
-        scenario.scheduling != "fifo",
-        scenario.drop_late,
-        scenario.peers,
-        scenario.registry,
-        scenario.has_absences,
-        scenario.topology == "hybrid" and (scenario.reclustering or "cluster_rule" in roles),
-    )
-    return not (any(keys) or periods_s(scenario) or {"queue_rule", STEERING} & set(roles))
 
 
 def build_sharing(
@@ -160,9 +143,8 @@ def begin_sharing(world: World, seed: Seed) -> None:
     for index in range(len(sharing.places)):
         place = sharing.places[index]
         place.front, place.capacity, place.due_s, place.alarm_s = NONE, 1, np.inf, np.inf
-        place.rings_late = (
-            disciplines.first_link <= index < disciplines.first_access and not disciplines.drops_late
-        )
+        is_link = disciplines.first_link <= index < disciplines.first_access
+        place.rings_late = is_link and world.shortcuts.late_links
         if index < len(world.machines):
             place.capacity = world.hardware[world.machines[index].hardware].cores
     _begin_air(sharing.air, seed)

@@ -29,7 +29,7 @@ def access_place(world: World, device: int, direction: int) -> int:
 def share_link(world: World, task: Record, index: int, bits: float, link: Record, place: int) -> None:
     """Like a queued link, it drops a transfer that finds it busy and would overfill its buffer."""
     resource, now_s = world.sharing.places[unsigned(place)], task.due_s
-    if resource.due_s <= now_s:
+    if resource.due_s <= now_s and place < world.sharing.disciplines.first_access:
         _send_off(world, place, now_s)
     room_s = np.inf if is_download(world, task) else (world.settings.buffer_bits - bits) * link.s_per_bit
     if resource.count and backlog_s(resource, now_s) > room_s:
@@ -48,8 +48,9 @@ def finish_crossing(world: World, resource: Record) -> None:
 
 @subroutine
 def _send_off(world: World, place: int, now_s: float) -> None:
+    """Those that have been sent, and whose alarm is yet to ring, take no share from one that joins."""
     resource = world.sharing.places[place]
-    while resource.rings_late and resource.due_s <= now_s:
+    while resource.due_s <= now_s:
         index = signed(resource.front)
         finish_crossing(world, resource)
         await_next_step(world, world.tasks[index], index)

@@ -1,4 +1,4 @@
-"""What is on. In the lean simulator each of these is the constant False."""
+"""What is on. In the lean simulator each of these is the constant False, or zero."""
 
 import numpy as np
 

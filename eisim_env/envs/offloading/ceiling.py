@@ -3,11 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eisim_env.compiled import inline
-
-Floats = NDArray[np.float64]
+from eisim_env.routines import Floats
 
 CEILING = 10.0
 _BEND = CEILING / 2

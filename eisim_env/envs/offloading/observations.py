@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from eisim_env.compiled import Records
 from eisim_env.edge import Simulation
-from eisim_env.edge.hardware import J_PER_WH
+from eisim_env.edge.hardware import battery_capacities_j
 from eisim_env.envs.squashing import squashed_at
 
 OWN_FEATURES = ("queue_delay", "battery", "speed", "w_delay", "w_energy", "w_price")
@@ -36,7 +36,7 @@ class Observer:
             [squashed_at(mips, _CORE_MIPS), population.weights[devices].clip(0, 1)]
         )
         self._max_price = population.max_price[devices, np.newaxis]
-        self._capacity_j = np.array([(each.battery_wh or np.inf) * J_PER_WH for each in kinds])[kind]
+        self._capacity_j = battery_capacities_j(simulation.scenario)[kind]
 
     def observe(
         self, offers: Records, sites: NDArray[np.int64], servers: NDArray[np.int64], battery_j: np.ndarray

@@ -69,7 +69,11 @@ def parallel_env(
 ) -> OffloadingEnv:
     """The offloading game as a PettingZoo parallel environment.
 
-    `options` are `device_agents`, `nearest`, `sellers`, `version`, and those of the pricing game.
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        render_mode: `rgb_array`, `human` or `ansi`.
+        mask_in_infos: Each info also holds an `action_mask`.
+        **options: Those of `OffloadingGame`, such as `device_agents`, `nearest` and `sellers`.
     """
     return OffloadingEnv(OffloadingGame(scenario, **options), render_mode, mask_in_infos=mask_in_infos)
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from eisim_env.compiled import inline
 from eisim_env.edge.state import State
 from eisim_env.envs.pricing.actions import PriceScale
 from eisim_env.routines import Floats
@@ -81,3 +82,8 @@ def build_desk(scenario: Scenario, scale: PriceScale, groups: NDArray[np.int64],
         queue_scale=float(scales.queue),
         arrival_scale=float(scales.arrivals),
     )
+
+
+@inline
+def slot_capacity_mi(desk: Desk, seller: int) -> float:
+    return desk.state.ledger.sellers[seller].mips * desk.state.world.settings.slot_s

@@ -3,7 +3,7 @@
 from eisim_env.compiled import inline, subroutine
 from eisim_env.edge.records import NONE
 from eisim_env.envs.pricing.actions import position_for
-from eisim_env.envs.pricing.desk import Desk
+from eisim_env.envs.pricing.desk import Desk, slot_capacity_mi
 from eisim_env.routines import Floats
 
 INSIGHT_PARTS = 7
@@ -32,8 +32,7 @@ def read_insight(desk: Desk, part: int, values: Floats) -> None:
 def _on_demand_curve(desk: Desk, part: int, seller: int) -> float:
     """The highest price of one of the nearest devices, which count by their demand in the last slot."""
     limits, ledger = desk.state.census.max_price, desk.state.ledger
-    capacity_mi = ledger.sellers[seller].mips * desk.state.world.settings.slot_s
-    servable = _SERVED_ON_TIME * capacity_mi / max(ledger.figures[seller].demand_mi, 1.0)
+    servable = _SERVED_ON_TIME * slot_capacity_mi(desk, seller) / max(ledger.figures[seller].demand_mi, 1.0)
     best, most, total = 0.0, 0.0, _demand_at(desk, seller, 0.0)
     for device in range(0, len(limits), len(limits) // _MOST_CANDIDATES + 1):
         if desk.by_device[device] == seller and total > 0:

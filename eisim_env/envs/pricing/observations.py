@@ -12,7 +12,7 @@ from eisim_env.edge.registry.cache import read_hit_shares
 from eisim_env.edge.slot import time_s
 from eisim_env.edge.usage import add_up_backlog
 from eisim_env.edge.world import World
-from eisim_env.envs.pricing.desk import Desk
+from eisim_env.envs.pricing.desk import Desk, slot_capacity_mi
 from eisim_env.envs.pricing.insight import INSIGHT_PARTS, read_insight
 from eisim_env.envs.squashing import squashed
 from eisim_env.errors import InputError
@@ -117,11 +117,6 @@ def read_features(desk: Desk, columns: Records, table: Floats) -> None:
 
 
 @inline
-def _slot_capacity_mi(desk: Desk, seller: int) -> float:
-    return desk.state.ledger.sellers[seller].mips * desk.state.world.settings.slot_s
-
-
-@inline
 def _of_last_slot(desk: Desk, feature: int, seller: int) -> float:
     slot, own = desk.state.ledger.figures[seller], desk.state.ledger.sellers[seller]
     if feature <= _PROFIT:
@@ -134,7 +129,7 @@ def _of_last_slot(desk: Desk, feature: int, seller: int) -> float:
         return squashed(slot.queue_s)
     if feature == _SERVERS_UP:
         return slot.servers_up / own.servers
-    return squashed(slot.demand_mi / _slot_capacity_mi(desk, seller))
+    return squashed(slot.demand_mi / slot_capacity_mi(desk, seller))
 
 
 @inline
@@ -143,8 +138,8 @@ def _normalized(desk: Desk, feature: int, seller: int) -> float:
     if feature == _QUEUE_LENGTH:
         return squashed(slot.waiting_tasks / desk.state.ledger.sellers[seller].cores)
     if feature == _ARRIVAL_RATE:
-        return squashed(slot.offloaded_mi / _slot_capacity_mi(desk, seller))
-    return squashed(slot.profit / (_slot_capacity_mi(desk, seller) * desk.reference_price))
+        return squashed(slot.offloaded_mi / slot_capacity_mi(desk, seller))
+    return squashed(slot.profit / (slot_capacity_mi(desk, seller) * desk.reference_price))
 
 
 @inline
@@ -207,4 +202,4 @@ def _of_prices(prices: Floats, column: Record, values: Floats) -> None:
 def _query_backlog(desk: Desk, values: Floats) -> None:
     add_up_backlog(desk.state, desk.by_device, values)
     for seller in range(len(values)):
-        values[seller] = squashed(values[seller] / _slot_capacity_mi(desk, seller))
+        values[seller] = squashed(values[seller] / slot_capacity_mi(desk, seller))

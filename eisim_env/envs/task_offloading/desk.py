@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from eisim_env.compiled import Records, record
 from eisim_env.edge import Simulation
-from eisim_env.edge.hardware import J_PER_WH
+from eisim_env.edge.hardware import battery_capacities_j
 from eisim_env.edge.records import CHOOSE_LOCAL, NONE
 from eisim_env.edge.state import State
 from eisim_env.routines import Floats
@@ -97,7 +97,7 @@ def build_desk(
         cursor=np.zeros(1, _CURSOR),
         jobs=np.zeros(0, _JOB),
         menu=menu,
-        capacity_j=np.array([(kind.battery_wh or np.inf) * J_PER_WH for kind in scenario.device_types]),
+        capacity_j=battery_capacities_j(scenario),
         row_of=row_of,
         choices=np.full(scenario.device_count, CHOOSE_LOCAL),
         devices=devices[:rows].copy(),

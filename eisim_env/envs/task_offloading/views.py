@@ -67,7 +67,14 @@ def parallel_env(
     mask_in_infos: bool = False,
     **options: Any,
 ) -> DevicesEnv:
-    """`TaskOffloadingGame` as a PettingZoo parallel environment. `options` are the game's."""
+    """`TaskOffloadingGame` as a PettingZoo parallel environment.
+
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        render_mode: `rgb_array`, `human` or `ansi`.
+        mask_in_infos: With discrete actions, each info also holds an `action_mask`.
+        **options: The game's, such as `device_agents`, `controls` and `sellers`.
+    """
     return DevicesEnv(TaskOffloadingGame(scenario, **options), render_mode, mask_in_infos=mask_in_infos)
 
 

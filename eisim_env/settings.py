@@ -125,13 +125,13 @@ def find_ignored(
     return [f"{source}: {_some(keys)}: {message}" for (source, message), keys in found.items()]
 
 
-def tell(*messages: str) -> None:
+def tell(*messages: str, category: type[Warning] = IgnoredSettingWarning) -> None:
     """Warn, from the line of the user's program that led here."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _CALLERS_PASSED_OVER:
         frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, IgnoredSettingWarning, stacklevel=level)
+        warnings.warn(message, category, stacklevel=level)
 
 
 def tell_of_reset_options(options: Any, known: Sequence[str] = ()) -> None:

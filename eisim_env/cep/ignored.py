@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from eisim_env.cep.case import Case
 from eisim_env.cep.failures import EVERY
 from eisim_env.cep.strategies import Strategies
-from eisim_env.settings import Entry, Rule, find_ignored, origin_of, overlaid, settings_of
+from eisim_env.settings import Entry, Rule, find_ignored, overlaid, settings_of
 
 
 class Run(NamedTuple):
@@ -229,9 +229,7 @@ IDLE_CORES = Rule(
 )
 
 
-def ignored_in_case(run: Run, source: str, overrides: Mapping[str, Any]) -> list[str]:
-    """`overrides` are those with which the case was loaded from `source`."""
-    if origin_of(run.case).is_told:
-        return []
-    settings = overlaid(settings_of(run.case, source), overrides, source)
+def ignored_in_case(run: Run, source: str, overrides: Mapping[str, Any], *, is_new: bool = True) -> list[str]:
+    """It was loaded from `source` with `overrides`. Unless it `is_new`, only those are looked at."""
+    settings = overlaid(settings_of(run.case, source) if is_new else (), overrides, source)
     return find_ignored(run.case, settings, [*RULES, IDLE_CORES], run)

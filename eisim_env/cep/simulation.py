@@ -2,12 +2,14 @@
 
 import contextlib
 import math
+import os
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from eisim_env.cep import graph, results
+from eisim_env.cep.case import Case
 from eisim_env.cep.deployment import Deployment
 from eisim_env.cep.engine import assembly, routing, scheduling, upheavals
 from eisim_env.cep.engine.hooks import Hooks, check_names
@@ -18,19 +20,21 @@ from eisim_env.cep.event_sets import NEGLIGIBLE
 from eisim_env.cep.failures import Timeline
 from eisim_env.cep.files import CaseSource, load_case
 from eisim_env.cep.hosts import VM_ALLOCATIONS, allocate_vms
+from eisim_env.cep.ignored import Run, ignored_in_case
 from eisim_env.cep.placement import Placement, PlacementProblem, named_strategy, vm_positions
 from eisim_env.cep.query import Query
 from eisim_env.cep.results import Result
 from eisim_env.cep.strategies import Snapshot, Strategies
 from eisim_env.cep.vertices import MOST_REPLICAS, can_replicate
 from eisim_env.errors import InputError
+from eisim_env.settings import tell
 from eisim_env.validation import suggest
 
 _DEFAULT_SAMPLES = 60
 
 
 def simulate(case: CaseSource, strategies: Strategies | None = None, **overrides: Any) -> Result:
-    """Run a case to its end.
+    """Run a case to its end. Settings without effect are warned of; of a `Case`, only those overridden here.
 
     Args:
         case: Anything that `load_case` takes.
@@ -38,6 +42,9 @@ def simulate(case: CaseSource, strategies: Strategies | None = None, **overrides
         **overrides: Keys of the case to replace.
     """
     simulation = Simulation(case, strategies, **overrides)
+    source = str(case) if isinstance(case, str | os.PathLike) else "case"
+    run = Run(simulation.case, strategies or Strategies(), can_move=False)
+    tell(*ignored_in_case(run, source, overrides, is_new=not isinstance(case, Case)))
     simulation.run()
     return simulation.result()
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from eisim_env.errors import InputError
+from eisim_env.errors import InputError, within
 from eisim_env.files.atomic import write_text
 from eisim_env.files.text import PathLike, decode_file
 from eisim_env.files.yaml_text import MAX_DEPTH, format_yaml, parse_yaml
@@ -38,7 +38,10 @@ def read_document(path: PathLike, kind: str | None = None) -> Any:
 
 def write_document(path: PathLike, data: Mapping[str, Any], *, overwrite: bool = True) -> None:
     """Write atomically. TOML has no null, so keys whose value is None are left out of it."""
-    write_text(path, format_document(data, format_of(path)), overwrite=overwrite)
+    kind = format_of(path)
+    with within(str(path)):
+        text = format_document(data, kind)
+    write_text(path, text, overwrite=overwrite)
 
 
 def format_document(data: Mapping[str, Any], kind: str = "YAML") -> str:
@@ -85,7 +88,11 @@ def _check_depth(data: Any, depth: int = 1) -> None:
             _check_depth(item, depth + 1)
 
 
-def _without_nulls(data: Any) -> Any:
+def _without_nulls(data: Any, place: str = "") -> Any:
+    if data is None:
+        raise InputError(f"{place[1:]}: TOML has no null to put in a list; save as YAML or JSON")
     if isinstance(data, Mapping):
-        return {key: _without_nulls(value) for key, value in data.items() if value is not None}
-    return [_without_nulls(item) for item in data] if isinstance(data, list | tuple) else data
+        return {
+            key: _without_nulls(value, f"{place}.{key}") for key, value in data.items() if value is not None
+        }
+    return [_without_nulls(item, place) for item in data] if isinstance(data, list | tuple) else data

@@ -31,6 +31,8 @@ _ENDINGS = {
     "s": "s",
     "ms": "ms",
     "us": "us",
+    "min": "min",
+    "h": "h",
     "kb": "kB",
     "mi": "MI",
     "mbps": "Mbps",

@@ -11,6 +11,8 @@ TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "d"]
 RateValues = Literal["rates", "intervals", "rows"]
 FLAGS = {"mapping": "--map", "step_s": "--step"}
 """Those that are not simply the keyword with dashes."""
+BESIDE_A_TRACE = ("time_unit", "step_s", "rate_values")
+"""Those that a document can give beside the `file` and the `column` of a rate trace."""
 
 
 def _split(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """Rates over time, from a table of values, a log with a row for each request, or a column for each minute."""
 
+import dataclasses
 import re
 from typing import NamedTuple
 
@@ -62,8 +63,7 @@ def _is_a_log(table: Table) -> bool:
         return False
     if not table.ignored and (OTHER not in table or not any(map(readings, table.distinct(OTHER)[1][:100]))):
         return True
-    steps = np.diff(np.unique(read_times(table)))
-    table.notes.clear()
+    steps = np.diff(np.unique(read_times(dataclasses.replace(table, notes=[]))))  # they are read again
     is_irregular = len(steps) > 1 and np.isclose(steps, np.median(steps), rtol=0.05).mean() < 0.4
     if is_irregular and OTHER in table and len(steps) >= 20:
         raise InputError(

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from eisim_env.errors import InputError
 from eisim_env.files.columns import Table, plain_name
 from eisim_env.files.formulas import SECONDS
 from eisim_env.files.hints import say_with
@@ -40,6 +41,7 @@ _UNITLESS = (
 TIME_COLUMNS = {"time": ("time_s", *_UNITLESS, *_SECONDS_PER_UNIT), "date": ("date", "day")}
 DAY_S, YEAR_S = 86_400.0, 365.25 * 86_400
 
+_CLOCK_PARTS = {3600.0: ("hour", "h"), 60.0: ("minute", "min"), 1.0: ("second", "s")}
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)\.?(.*)", re.DOTALL)
 _DOTTED_CLOCK = re.compile(r"(?<=\d )(\d{1,2})\.(\d\d)(?:\.(\d\d))?$")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
@@ -91,6 +93,7 @@ def read_clock(table: Table, usual_span_s: float) -> Clock:
         or SECONDS.get(table.hints.take("time_unit"))
         or _unstated_unit(table, column, values, usual_span_s)
     )
+    _refuse_a_part_of_the_time(table, column, values, unit)
     if with_date and unit in (60, 3600):
         days = _from_dates(table, "date", _texts(table, "date"))
         return Clock(values * unit + days.seconds, days.origin_s)
@@ -99,6 +102,27 @@ def read_clock(table: Table, usual_span_s: float) -> Clock:
     if values.min() * unit > _UNIX_TIME_FROM_S:
         return Clock(np.round((values - values.min()) * unit, 6), values.min() * unit)
     return Clock(values * unit)
+
+
+def _refuse_a_part_of_the_time(table: Table, column: str, values: NDArray[np.float64], unit: float) -> None:
+    """Such as minutes that start again each hour, beside a column of hours."""
+    if column in table.mapped_as or unit not in _CLOCK_PARTS or values.max() >= 60:
+        return
+    headers = {
+        plain_name(header).removesuffix("s"): header for header in (*table.ignored, *table.headers.values())
+    }
+    coarser = {
+        headers[name]: symbol
+        for size, (name, symbol) in _CLOCK_PARTS.items()
+        if size > unit and name in headers
+    }
+    if coarser:
+        parts = coarser | {table.headers[column]: _CLOCK_PARTS[unit][1]}
+        formula = " + ".join(f"{header}:{symbol}" for header, symbol in parts.items())
+        raise InputError(
+            f"{table.source}: the time seems to be spread over {' and '.join(map(quote, parts))}; "
+            f"an import joins them with --map 'time_min={formula}'"
+        )
 
 
 def _texts(table: Table, column: str) -> Any:

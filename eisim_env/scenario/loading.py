@@ -11,9 +11,10 @@ from eisim_env.files.documents import read_document
 from eisim_env.scenario.draws import check_draws
 from eisim_env.scenario.inline_draws import InlineDraws
 from eisim_env.scenario.model import FORMAT_VERSION, Scenario
-from eisim_env.scenario.overrides import apply_overrides, value_at
+from eisim_env.scenario.overrides import SWITCHES, apply_overrides, value_at
 from eisim_env.scenario.presets import PRESETS
 from eisim_env.scenario.readers.eisim_folder import read_eisim_folder
+from eisim_env.scenario.readers.remarks import tell_of_doubts
 from eisim_env.scenario.readers.tables import anchor_paths, read_tables
 from eisim_env.settings import Setting, overlaid, settings_of, with_settings
 from eisim_env.validation import quote, suggest, validate
@@ -66,7 +67,8 @@ def load_with_notes(source: Source, overrides: Mapping[str, Any] | None = None, 
             keys = draws.take_from(layer.keys, layer.folder)
             data = anchor_paths(apply_overrides(data, keys), layer.folder)
         if layer.settings is None:
-            settings = overlaid(settings, keys, layer.label, in_file=layer.is_file)
+            switched_on = {key: True for key in SWITCHES if keys.get(key) == {}}
+            settings = overlaid(settings, {**keys, **switched_on}, layer.label, in_file=layer.is_file)
         else:
             settings += layer.settings
     if isinstance(data["devices"], PurePath):  # the anchor does its work here, in placing them
@@ -75,6 +77,7 @@ def load_with_notes(source: Source, overrides: Mapping[str, Any] | None = None, 
     scenario = validate(Scenario, data, label)
     if scenario.draws:
         check_draws(scenario)
+    tell_of_doubts(notes)
     return Loaded(with_settings(scenario, settings), [*stack.notes, *notes], stack.unused)
 
 

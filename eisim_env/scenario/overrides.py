@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from eisim_env.errors import InputError
+from eisim_env.files.hints import BESIDE_A_TRACE
 from eisim_env.files.yaml_text import MAX_DEPTH
 from eisim_env.scenario.keys.columns import MOST_ROWS_AS_TUPLES
 from eisim_env.scenario.model import Scenario
@@ -14,7 +15,8 @@ from eisim_env.validation import Model, quote
 
 # Columns of two tables do not belong together, so a new table replaces the old one whole.
 _TABLES = ("devices", "task_trace", "tracks")
-_SWITCHES = ("peers", "registry", "reclustering", "balance")
+SWITCHES = ("peers", "registry", "presence", "reclustering", "balance")
+_TRACE_COLUMNS, _TRACE_FILE = ("time_s", "factor"), ("file", "column", *BESIDE_A_TRACE)
 
 
 def apply_overrides(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -43,6 +45,8 @@ def _merge(old: Any, new: Any, place: tuple[str, ...]) -> Any:
         return new if new.size > MOST_ROWS_AS_TUPLES else new.tolist()
     if not isinstance(new, Mapping):
         return new
+    if place[-1:] == ("rate_trace",) and new.get("file") is not None and new.keys() & _TRACE_COLUMNS:
+        raise InputError(f"{'.'.join(place)}: give either a file, or time_s and factor")
     merged = old if _refines(new, old, place) else {}
     # Shorter keys go first, so that "cloud.price" refines "cloud" wherever it stands.
     for key in sorted(new, key=lambda key: str(key).count(".")):
@@ -71,6 +75,8 @@ def _assign(old: Any, path: list[str], value: Any, place: tuple[str, ...]) -> An
     key, *rest = path
     parts = _opened(old, key, place)
     if isinstance(parts, dict):
+        if place[-1:] == ("rate_trace",) and key in _TRACE_COLUMNS and "file" in parts:
+            parts = {name: part for name, part in parts.items() if name not in _TRACE_FILE}
         parts[key] = _assign(parts.get(key), rest, value, (*place, key))
     elif key.isdecimal() and len(key) < 10 and int(key) < len(parts):
         parts[int(key)] = _assign(parts[int(key)], rest, value, (*place, key))
@@ -87,7 +93,7 @@ def _opened(value: Any, key: str, place: tuple[str, ...]) -> dict[str, Any] | li
         value = _built_in_workload(value)
     if isinstance(value, Model | Mapping):
         return dict(value)
-    if value is None or (isinstance(value, bool) and place[-1] in _SWITCHES):
+    if value is None or (isinstance(value, bool) and place[-1] in SWITCHES):
         return {}
     if key in ("min", "max"):
         is_pair = isinstance(value, list | tuple) and len(value) == 2

@@ -9,6 +9,7 @@ import tarfile
 import warnings
 import zipfile
 
+import networkx as nx
 import numpy as np
 import openpyxl
 import pyarrow as pa
@@ -56,6 +57,12 @@ def test_networks(samples, file, options, latencies_s):
     assert [link.latency_s for link in links] == pytest.approx(latencies_s or by_distance, rel=1e-3)
     if "edgesimpy" in file:
         assert build_layout(scenario).server_names == ("3",)
+
+
+def test_a_figure_with_a_unit_in_its_name_comes_first_and_bytes_are_not_read_as_bits():
+    graph = nx.Graph([(0, 1, {"latency_ms": 7, "delay": "9ms", "speed": "100 MB/s"})])
+    (link,) = imported(graph).network.links
+    assert (link.latency_s, link.bandwidth_mbps) == (0.007, None)
 
 
 def zipped(content, *others):
@@ -189,6 +196,72 @@ def test_large_device_numbers_are_ids_or_indices(tmp_path):
         imported(task_trace=file)
     assert imported(task_trace=file, device_numbers="id").workload.task_trace.device == (0, 1, 0)
     assert imported(task_trace=file, device_numbers="index").device_count == 7002
+
+
+def devices_with(tmp_path, rows):
+    return saved(tmp_path / "devices.csv", "id,x_m,y_m\n" + "".join(f"{row}\n" for row in rows))
+
+
+def test_numbers_of_which_only_some_are_the_devices_ids_are_asked_about(tmp_path):
+    devices = devices_with(tmp_path, ["1,10,10", "2,20,20", "3,30,30"])
+    tasks = saved(tmp_path / "tasks.csv", TASKS + "0,0,900,1,1,1\n6,1,900,1,1,1\n")
+    with pytest.raises(InputError, match="--device-numbers id or --device-numbers index"):
+        imported(devices=devices, task_trace=tasks)
+    by_index = imported(devices=devices, task_trace=tasks, device_numbers="index")
+    assert by_index.workload.task_trace.device == (0, 1)
+
+
+@pytest.mark.filterwarnings("ignore::eisim_env.ImplausibleDataWarning")
+def test_a_device_row_that_is_left_out_does_not_shift_tasks_to_other_devices(tmp_path):
+    devices = devices_with(tmp_path, ["d0,,", *(f"d{row},{row},50" for row in range(1, 12))])
+    by_row = saved(tmp_path / "tasks.csv", TASKS + "0,5,900,1,1,1\n6,5,900,1,1,1\n")
+    with pytest.raises(InputError, match="names its devices by their rows"):
+        imported(devices=devices, task_trace=by_row)
+    by_id = imported(devices=devices, task_trace=saved(by_row, by_row.read_text().replace(",5,", ",d5,")))
+    assert by_id.devices.x_m[by_id.workload.task_trace.device[0]] == 5
+
+
+@pytest.mark.parametrize("name", ["rate", "visits"])
+def test_a_time_in_several_columns_is_joined_as_the_refusal_says(tmp_path, name):
+    moments = [(day, hour, minute) for day in (1, 2) for hour in range(24) for minute in (0, 30)]
+    rows = "".join(f"2024-01-0{day},{hour},{minute},{1 + hour}\n" for day, hour, minute in moments)
+    file = saved(tmp_path / "rates.csv", f"date,Hour,Minute,{name}\n{rows}")
+    with pytest.raises(InputError, match="spread over 'Hour' and 'Minute'") as refusal:
+        imported(rate_trace=file, rate_column=name)
+    mapping = dict([re.search(r"--map '(\w+)=(.*)'", str(refusal.value)).groups()])
+    trace = imported(rate_trace=file, rate_column=name, mapping=mapping).demand.rate_trace
+    assert trace.time_s == tuple(range(0, 96 * 1800, 1800))
+
+
+def test_a_doubt_of_a_table_is_warned_of_outside_an_import_too(tmp_path):
+    file = saved(tmp_path / "devices.csv", "time_s,x_m,y_m\n0,10,10\n5,20,20\n")
+    with pytest.warns(ImplausibleDataWarning, match="If they are fixes of tracks") as caught:
+        load_scenario("tiny", devices=file)
+    assert [each.filename for each in caught] == [__file__]
+
+
+def test_a_trace_in_the_scenario_replaces_the_file_of_its_base(tmp_path):
+    on_file = {"file": str(saved(tmp_path / "rates.csv", "t,n\n0,1\n9,3\n")), "column": "n", "speedup": 2}
+    base, own = {"base": "tiny", "demand.rate_trace": on_file}, {"time_s": (0, 5), "factor": (2, 1)}
+    trace = load_scenario(base, **{"demand.rate_trace": own}).demand.rate_trace
+    assert (trace.time_s, trace.factor, trace.speedup) == ((0, 5), (2, 1), 2)
+    with pytest.raises(InputError, match="rate_trace: give either a file, or time_s and factor"):
+        load_scenario("tiny", **{"demand.rate_trace": on_file | own})
+
+
+def test_neighbourhoods_keep_their_places_on_a_new_map(tmp_path):
+    area = {"width_m": 1000, "height_m": 500}
+    base = {"base": "tiny", "area": area, "neighbourhoods": [{"x_m": 250, "y_m": 500}, {"server": 0}]}
+    scenario = import_scenario(saved(tmp_path / "sites.csv", SITES), base=base).scenario
+    home = scenario.neighbourhoods[0]
+    assert (home.x_m, home.y_m) == pytest.approx((scenario.area.width_m / 4, scenario.area.height_m))
+
+
+def test_a_null_in_a_list_is_refused_in_toml_and_nothing_is_written(tmp_path):
+    scenario = load_scenario("tiny", give_up_after_s={"choices": [None, 9]})
+    with pytest.raises(InputError, match=r"saved.toml: draws\S*: TOML has no null"):
+        save_scenario(scenario, tmp_path / "saved.toml")
+    assert not list(tmp_path.iterdir())
 
 
 def test_tasks_and_tracks_share_ids_and_a_clock(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 
 import eisim_env
 from eisim_agents import play_episode
-from eisim_env import IgnoredSettingWarning, Scenario, load_scenario
+from eisim_env import IgnoredSettingWarning, Scenario, cep, load_scenario
 from eisim_env.envs.placement import PlacementEnv, load_placement_scenario
 from eisim_env.files.documents import write_document
 from eisim_env.scenario import import_scenario, save_scenario
@@ -127,6 +127,7 @@ def test_a_keyword_in_vain_is_named_and_changes_nothing(keywords, key):
     ("keys", "named"),
     [
         (True, ["reclustering"]),
+        ({}, ["reclustering"]),
         ({"schedule": [{"time_s": 5, "server": "site_1", "seller": 0}]}, ["reclustering.schedule.0"]),
         ({"schedule": [{"time_s": 5, "server": "site_1", "seller": 0, "head": True}]}, []),
         ({"schedule": [{"time_s": 5, "server": "site_1", "seller": 1}]}, []),
@@ -137,6 +138,26 @@ def test_reclustering_is_named_exactly_if_it_moves_nothing(keys, named):
     assert [message.split(": ")[1] for message in found] == named
     figures = play_episode(env.game, 0.002, seed=0).summary
     assert any(figures[key] for key in ("servers_regrouped", "heads_replaced")) == (not named)
+
+
+@pytest.mark.parametrize("topology", ["centralized", "decentralized"])
+def test_a_schedule_of_clusters_is_named_outside_the_hybrid_topology(topology):
+    keys = {"schedule": [{"time_s": 5, "server": "site_1", "seller": 1}]}
+    (message,) = messages(eisim_env.parallel_env, "tiny", topology=topology, reclustering=keys)
+    assert message.endswith("has no effect unless topology is hybrid")
+
+
+def test_peers_that_keep_their_whole_charge_are_named_and_take_no_task():
+    kinds = [{**dict(kind), "battery_wh": 10} for kind in eisim_env.load_scenario("tiny").device_types]
+    env, (message,) = told(eisim_env.parallel_env, "tiny", device_types=kinds, peers={"reserve_pct": 100})
+    assert message.startswith("tiny: peers.reserve_pct: has no effect")
+    assert play_episode(env.game, 1.0, seed=0).summary["peer_energy_wh"] == 0
+
+
+def test_a_cep_run_names_its_settings_in_vain():
+    (message,) = messages(cep.simulate, "q1", duration=1, network_delay=0.5)
+    assert message == "q1: network_delay: has no effect while all vertices are on one VM"
+    assert messages(cep.simulate, "q1", duration=1) == []
 
 
 @pytest.mark.parametrize("name", ["Seat", "Placement"])

@@ -9,28 +9,7 @@ from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.presets import PRESETS
 from eisim_env.settings import as_told, find_ignored, origin_of, overlaid, settings_of, tell
 
-__all__ = [
-    "EXTRA_RULES",
-    "SHARING_RULES",
-    "Application",
-    "DeviceType",
-    "Edge",
-    "Entry",
-    "Hardware",
-    "InputError",
-    "Layout",
-    "Market",
-    "Query",
-    "QueryApplication",
-    "Rule",
-    "Use",
-    "build_layout",
-    "channel_changes",
-    "ignored_in_scenario",
-    "overlap",
-    "query_rules",
-    "told_of_ignored",
-]
+__all__ = ["Use", "ignored_in_scenario", "told_of_ignored"]
 
 
 def ignored_in_scenario(scenario: Scenario, use: Use | None = None) -> list[str]:

@@ -23,8 +23,8 @@ def _servers_fail(run: Run) -> bool:
 def _changes_nothing(run: Run, change: Entry) -> bool:
     """Whether the server is with that seller all along, and the entry is no change of head."""
     keys, names = change.holder, run.layout.server_names
-    others = [each for each in keys.schedule if each is not change.value]
-    if others or keys.balance or run.has("cluster_rule") or _servers_fail(run) or run.draws("seed"):
+    may_move = len(keys.schedule) > 1 or keys.balance or run.has("cluster_rule") or _servers_fail(run)
+    if run.topology != "hybrid" or may_move or run.draws("seed"):
         return False
     server, seller = names.index(change.value.server), change.value.seller
     is_head = run.layout.seller_head[seller] == server
@@ -46,6 +46,16 @@ EXTRA_RULES = [
         "peers.reserve_pct",
         "has no effect, since none of peers.device_types has a battery_wh",
         lambda run: run.scenario.peers and not any(kind.battery_wh for kind in _offering_types(run)),
+    ),
+    Rule(
+        "peers",
+        "has no effect, since peers.reserve_pct keeps the whole charge of every peer",
+        lambda run: (
+            run.scenario.peers
+            and run.scenario.peers.reserve_pct == 100
+            and not run.draws("peers")
+            and all(kind.battery_wh for kind in _offering_types(run))
+        ),
     ),
     Rule("eviction_rule", "has no effect without a registry", lambda run: not run.scenario.registry),
     Rule(

@@ -1,23 +1,20 @@
 """When each key or keyword has no effect."""
 
 import functools
-from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
 
-from eisim_env.cep import Edge, Query
+from eisim_env.cep.fusion import fusable_edges
 from eisim_env.cep.ignored import query_rules
+from eisim_env.scenario.draws import MAP_KEY
 from eisim_env.scenario.ignored.extras import EXTRA_RULES
 from eisim_env.scenario.ignored.run import Run
 from eisim_env.scenario.ignored.sharing import SHARING_RULES, channel_changes
 from eisim_env.scenario.keys.hardware import DeviceType, Hardware
 from eisim_env.scenario.keys.workload import Application, QueryApplication
 from eisim_env.scenario.model import Scenario
-from eisim_env.settings import (
-    Entry,
-    Rule,
-)
+from eisim_env.settings import Entry, Rule
 
 _VERTICES = "workload.applications.*.query.vertices"
 
@@ -26,26 +23,13 @@ def _keys(prefix: str, names: str | Iterable[str]) -> str:
     return " ".join(f"{prefix}.{name}" for name in (names.split() if isinstance(names, str) else names))
 
 
-def _fusable_edges(query: Query) -> list[Edge]:
-    """Between operators that are each other's only neighbour on that side, unless the second discards."""
-    operators = {vertex.id: vertex for vertex in query.vertices if vertex.kind == "operator"}
-    outputs, inputs = (Counter(getattr(edge, end) for edge in query.edges) for end in ("source", "target"))
-    return [
-        edge
-        for edge in query.edges
-        if {edge.source, edge.target} <= operators.keys()
-        and outputs[edge.source] == inputs[edge.target] == 1
-        and not (operators[edge.target].shedding == "discard" and operators[edge.target].queue_bound)
-    ]
-
-
 def _is_fused_at(end: str, run: Run, vertex: Entry) -> bool:
     """Whether the vertex is that end of an edge that lies inside a task."""
     applications = [
         each for each in run.scenario.full_workload.applications if isinstance(each, QueryApplication)
     ]
     return all(each.fuse for each in applications if each.query is vertex.holder) and any(
-        getattr(edge, end) == vertex.value.id for edge in _fusable_edges(vertex.holder)
+        getattr(edge, end) == vertex.value.id for edge in fusable_edges(vertex.holder)
     )
 
 
@@ -480,7 +464,7 @@ RULES = [
         "observation.features",
         "has no effect in its feature `drawn`, since nothing but the map is drawn",
         lambda run: (
-            "drawn" in run.observation.features and {draw.key for draw in run.scenario.draws} <= {"seed"}
+            "drawn" in run.observation.features and {draw.key for draw in run.scenario.draws} <= {MAP_KEY}
         ),
     ),
     Rule(
@@ -492,7 +476,7 @@ RULES = [
     Rule(
         "workload.applications.*.fuse",
         "has no effect, since no two operators stand in a row",
-        lambda _, application: not _fusable_edges(application.value.query),
+        lambda _, application: not fusable_edges(application.value.query),
     ),
     *query_rules(_VERTICES),
     *(

@@ -13,9 +13,7 @@ from eisim_env.scenario.keys.market import Market
 from eisim_env.scenario.keys.workload import QueryApplication
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.networks.layout import Layout, build_layout
-from eisim_env.settings import (
-    overlap,
-)
+from eisim_env.settings import overlap
 
 
 @dataclass(frozen=True)

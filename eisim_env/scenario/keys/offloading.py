@@ -10,7 +10,7 @@ from eisim_env.validation import Model, NonNegative, Positive
 
 class Offloading(Model):
     device_agents: Annotated[int, Field(ge=1, le=MAX_DEVICES)] | None = None
-    """How many devices are agents; when left out, 20, or all if there are fewer."""
+    """How many devices are agents; when left out, up to 20, or in task offloading all."""
     nearest: Annotated[int, Field(ge=1)] = 3
     """Among how many of its nearest sellers an agent chooses, if there are that many."""
     prices: NonNegative | Annotated[tuple[NonNegative, ...], Field(min_length=1)] | None = None

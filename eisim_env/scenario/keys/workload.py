@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from eisim_env.cep import Query, load_query
-from eisim_env.cep.vertices import Vertex
+from eisim_env.cep.flow_control import holding_bound
 from eisim_env.scenario.keys.columns import Columns
 from eisim_env.scenario.keys.limits import MAX_EVENTS_PER_S
 from eisim_env.scenario.keys.ranges import Range
@@ -91,12 +91,6 @@ class QueryApplication(Model):
             1 / getattr(vertex, "advance", self.batch_s) + factor * rates[vertex.id] / holding_bound(vertex)
             for vertex in self.query.vertices
         )
-
-
-def holding_bound(vertex: Vertex) -> float:
-    """The queue length at which a vertex holds its senders back."""
-    bound = getattr(vertex, "queue_bound", 0)
-    return bound if bound and vertex.shedding != "discard" else math.inf
 
 
 def _kind_of_application(data: Any) -> str:

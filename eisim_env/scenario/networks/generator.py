@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.errors import InputError
+from eisim_env.routines import Floats
 from eisim_env.scenario.keys.limits import MAX_SITES
 from eisim_env.scenario.keys.network import Area, Generator
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 _NEAREST_M = 1e-10

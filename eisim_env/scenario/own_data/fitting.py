@@ -115,7 +115,7 @@ def _distances_over(area: Area, access_points_m: Floats) -> Floats:
 
 
 def moved_places(base: Scenario, area: Area, landmarks_m: Floats | None = None) -> dict[str, Any]:
-    """Overrides that scale the base's hot spots and crowds to `area`, each onto its nearest landmark."""
+    """Overrides that scale the base's places to `area`, and put hot spots and crowds on a landmark."""
     stretch = np.array([area.width_m / base.area.width_m, area.height_m / base.area.height_m])
 
     def moved(place: Any) -> dict[str, Any]:
@@ -129,7 +129,14 @@ def moved_places(base: Scenario, area: Area, landmarks_m: Floats | None = None) 
         return keys
 
     demand = base.demand
+    centres = {
+        f"neighbourhoods.{row}.{axis}": min(float(value * factor), side)
+        for row, home in enumerate(base.neighbourhoods)
+        for axis, factor, side in zip(("x_m", "y_m"), stretch, (area.width_m, area.height_m), strict=True)
+        if (value := getattr(home, axis)) is not None
+    }
     return {
+        **centres,
         "mobility.hot_spots": [moved(spot) for spot in base.mobility.hot_spots],
         "demand.crowds": [moved(crowd) for crowd in demand.crowds],
         "demand.random_crowds": demand.random_crowds and moved(demand.random_crowds),

@@ -1,16 +1,15 @@
 """A scenario from users' own sites, networks, devices and traces."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eisim_env.errors import ImplausibleDataWarning, InputError
+from eisim_env.errors import InputError
 from eisim_env.files.text import PathLike
 from eisim_env.scenario.loading import Loaded, Source, load_with_notes
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.readers.remarks import Doubt
+from eisim_env.scenario.readers.remarks import tell_of_doubts
 from eisim_env.settings import overlaid, settings_of, tell, with_settings
 
 if TYPE_CHECKING:
@@ -68,6 +67,7 @@ def import_scenario(
     """
     from eisim_env.scenario.own_data import options, plausibility  # they need pyarrow, which is slow to load
     from eisim_env.scenario.own_data.drafting import Draft
+    from eisim_env.scenario.own_data.new_map import add_map
 
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     if path and path.is_dir():
@@ -115,7 +115,7 @@ def import_scenario(
         draft.add_devices(devices, keeps_rows=task_trace is not None)
     if task_trace:
         draft.add_task_trace(task_trace)
-    if not (has_new_map := draft.add_map(source, servers)) and servers is not None:
+    if not (has_new_map := add_map(draft, source, servers)) and servers is not None:
         raise InputError(
             "a number of servers needs sites to import; on the base's map, set network.generator"
         )
@@ -133,9 +133,7 @@ def import_scenario(
     notes += plausibility.doubts_of_places(scenario) if has_new_map or draft.devices else []
     notes += plausibility.doubts_of_demand(scenario)
     options.tell_of_unused(said, hints)
-    for note in notes:
-        if isinstance(note, Doubt):
-            warnings.warn(note, ImplausibleDataWarning, stacklevel=2)
+    tell_of_doubts(note for note in notes if note not in loaded.notes)
     return Loaded(scenario, notes, loaded.unused)
 
 

@@ -1,1 +1,1 @@
-"""Readers of other people's formats. Each returns plain scenario data."""
+"""Readers of other people's formats."""

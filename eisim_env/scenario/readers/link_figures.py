@@ -47,11 +47,13 @@ def speed_mbps(edge: Attributes) -> float | None:
 
 
 def latency_s(edge: Attributes) -> float | None:
+    if (stated := _stated(edge, SECONDS_PER_UNIT)) is not None:
+        return stated
     for name in ("latency", "delay"):
         if found := _DELAY.fullmatch(str(edge.peek(name)).strip()):
             edge.get(name)
             return float(found[1]) * SECONDS[found[2]]
-    return _stated(edge, SECONDS_PER_UNIT)
+    return None
 
 
 def _stated(edge: Attributes, units: Mapping[str, float]) -> float | None:
@@ -67,7 +69,7 @@ def _in_words(text: str) -> float | None:
     times = int(found[1] or found[2]) if (found := _TIMES.search(text)) else 1
     text = _TIMES.sub(" ", text)
     rate = _RATE.search(text)
-    if rate and not re.search(r"\d ?m$", rate[0]):  # those are metres
+    if rate and not re.search(r"\d ?m$|B(/s|ps)$", rate[0]):  # those are metres, or may be bytes
         return times * float((rate[1] or rate[2]).replace(",", ".")) * _MBPS[rate[3].lower()]
     for pattern, mbps in _LINES.items():
         if line := re.search(rf"(?<![A-Za-z\d])(?:{pattern})(?![\d]|[a-bd-zA-BD-Z])", text, re.IGNORECASE):

@@ -59,6 +59,8 @@ class Devices(NamedTuple):
     notes: list[str]
     names: list[str] | None = None
     fixes: Fixes | None = None
+    rows_left_out: int = 0
+    """Of a table with a row for each device."""
 
     @property
     def first_rows(self) -> NDArray[np.int64]:
@@ -84,6 +86,7 @@ def read_devices(
             if content.format == "FCD"
             else read_table(content, DEVICE_COLUMNS, MAX_FIXES, hints)
         )
+    rows_in_file = len(table)
     table, positions = read_positions(table, prefer_degrees=prefer_degrees, is_import=is_import)
     if not keep_strays:
         table, positions = without_strays(table, positions)
@@ -116,6 +119,7 @@ def read_devices(
         columns,
         [*table.notes, *table.unused("time", "date", *["id"] * (count < len(table)))],
         names if count == len(table) else None,
+        rows_left_out=rows_in_file - len(table),
     )
 
 

@@ -1,10 +1,17 @@
 """What readers say of a file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+
+from eisim_env.errors import ImplausibleDataWarning
+from eisim_env.settings import tell
 
 
 class Doubt(str):
     """A note that is also given as an `ImplausibleDataWarning`."""
+
+
+def tell_of_doubts(notes: Iterable[str]) -> None:
+    tell(*(note for note in notes if isinstance(note, Doubt)), category=ImplausibleDataWarning)
 
 
 def some(names: Sequence[str], count: int | None = None, most: int = 5) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eisim_env.errors import InputError
-from eisim_env.files.hints import Hints
+from eisim_env.files.hints import BESIDE_A_TRACE, Hints
 from eisim_env.files.rates import read_rates
 from eisim_env.files.tables import read_table
 from eisim_env.scenario.keys.limits import MAX_FIXES
@@ -21,7 +21,6 @@ from eisim_env.scenario.readers.traces import rate_trace_keys, read_task_trace
 from eisim_env.validation import Model, validate
 
 _RATE_TRACE, _TASK_TRACE, _TRACKS = "demand.rate_trace", "workload.task_trace", "mobility.tracks"
-_HINTS_BESIDE_A_FILE = ("time_unit", "step_s", "rate_values")
 
 
 def with_tables(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -44,7 +43,7 @@ def with_tables(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     options = dict(rates) if isinstance(rates, Mapping) else {"file": rates}
     if isinstance(file := options.pop("file", None), PurePath):
         column = options.pop("column", None)
-        hints = validate(Hints, {name: options.pop(name, None) for name in _HINTS_BESIDE_A_FILE}, _RATE_TRACE)
+        hints = validate(Hints, {name: options.pop(name, None) for name in BESIDE_A_TRACE}, _RATE_TRACE)
         columns, rate_notes = rate_trace_keys(
             read_rates(file, None if column is None else str(column), hints), file
         )

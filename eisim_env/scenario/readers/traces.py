@@ -53,6 +53,8 @@ class Tasks(NamedTuple):
     """As a `Clock` has."""
     is_ours: bool
     """Whether its times are `time_s`, as in the simulator's own log."""
+    is_by_index: bool
+    """Whether its devices are given by their places in the scenario."""
 
 
 def read_task_trace(
@@ -72,11 +74,14 @@ def read_task_trace(
     table.check(time_column(table), clock.seconds >= 0, "is before the start")
     order = np.argsort(clock.seconds, kind="stable")
     columns: dict[str, Any] = {"time_s": clock.seconds[order]}
+    is_by_index = False
     if is_spread and devices:
         columns["device"] = np.random.default_rng(0).integers(devices, size=len(table))
         table.notes.append("Each task is given to a device at random.")
+    elif is_by_index := _has_indices(table, devices, names):
+        columns["device"] = read_indices(table, "device")[order]
     else:
-        columns["device"] = _devices(table, devices, names)[order]
+        columns["device"] = _devices_by_id(table, names)[order]
     for name in (*_TASK_SIZES, "container_kb", *["cycles_per_bit"] * has_cycles):
         if name in table:
             values = table.numbers(name)
@@ -90,29 +95,31 @@ def read_task_trace(
     if has_cycles:
         columns["length_mi"] = columns["input_kb"] * _MEGABITS_PER_KB * columns.pop("cycles_per_bit")
     notes = [*table.notes, *table.unused(*["cycles_per_bit"] * (not has_cycles))]
-    return Tasks(columns, notes, clock.origin_s, table.headers[time_column(table)] == "time_s")
+    return Tasks(columns, notes, clock.origin_s, table.headers[time_column(table)] == "time_s", is_by_index)
 
 
-def _devices(table: Table, devices: int | None, known: Sequence[str] | None) -> NDArray[np.int64]:
+def _has_indices(table: Table, devices: int | None, known: Sequence[str] | None) -> bool:
     codes, names = table.distinct("device")
     table.check("device", np.array([bool(name) for name in names])[codes], "is empty")
-    index_of = {name: index for index, name in enumerate(known or ())}
-    is_numeric = all(map(readings, names))
-    numbers = table.hints.take("device_numbers") if is_numeric else "id"
-    if numbers is None and index_of.keys() >= set(names):
-        numbers = "id"
-    if (
-        numbers is None
-        and devices is not None
-        and (most := max(max(readings(name).values()) for name in names)) >= max(devices, 2 * len(names))
-    ):
+    if not all(map(readings, names)):
+        return False
+    if numbers := table.hints.take("device_numbers"):
+        return bool(numbers == "index")
+    if not (unknown := set(names) - set(known or ())):
+        return False
+    most = max(max(readings(name).values()) for name in names)
+    if devices is not None and (len(unknown) < len(names) or most >= max(devices, 2 * len(names))):
         raise InputError(
             f"{table.source}: {quote(table.headers['device'])} has {len(names):,} different numbers, up "
             f"to {most:.0f}, which could be ids, or indices from 0; "
             f"{say_with('device_numbers', 'id', 'index')}"
         )
-    if numbers != "id":
-        return read_indices(table, "device")
+    return True
+
+
+def _devices_by_id(table: Table, known: Sequence[str] | None) -> NDArray[np.int64]:
+    codes, names = table.distinct("device")
+    index_of = {name: index for index, name in enumerate(known or ())}
     if index_of.keys() & set(names):
         indices = np.array([index_of.get(name, -1) for name in names])[codes]
         table.check("device", indices >= 0, "is not among the ids of the devices")

@@ -13,7 +13,6 @@ from eisim_env.files.hints import flag
 from eisim_env.scenario import Loaded, import_scenario, save_scenario
 from eisim_env.scenario.loading import load_with_notes
 from eisim_env.scenario.own_data.importing import DEFAULT_BASE
-from eisim_env.scenario.readers.remarks import Doubt
 from eisim_experiments.commands.common.console import JsonFlag, print_json, results
 from eisim_experiments.commands.common.examples import add_commands
 from eisim_experiments.commands.common.import_options import by_file, split_maps
@@ -267,8 +266,7 @@ def _finish(loaded: Loaded, out: Path, map_file: Path, as_json: bool) -> None:
         print_json(facts(loaded) | {"files": written})
         return
     print_overview(loaded)
-    unsaid = [note for note in loaded.notes if not isinstance(note, Doubt)]  # doubts came as warnings
-    _print_ending(loaded._replace(notes=unsaid), written)
+    _print_ending(loaded, written)
 
 
 def _print_ending(loaded: Loaded, written: list[str]) -> None:

@@ -72,7 +72,8 @@ def print_sellers(scenario: Scenario) -> None:
 def print_notes(loaded: Loaded) -> None:
     unused = [f"{file}: {', '.join(keys)}" for file, keys in loaded.unused.items()]
     unused += ignored_in_scenario(loaded.scenario)
-    for heading, lines in (("Assumed", loaded.notes), ("Settings that are not used", unused)):
+    unsaid = [note for note in loaded.notes if not isinstance(note, Doubt)]  # doubts came as warnings
+    for heading, lines in (("Assumed", unsaid), ("Settings that are not used", unused)):
         if lines:
             results.print(f"\n{heading}:" + "".join(f"\n- {line}" for line in lines), soft_wrap=True)
 

@@ -1,5 +1,6 @@
 """What a user without the clone meets first."""
 
+import re
 import tomllib
 
 import gymnasium
@@ -12,7 +13,7 @@ from eisim_env.scenario import import_scenario
 from eisim_experiments.benchmark import load_benchmark
 from eisim_experiments.cli import app
 from tests.command import eisim
-from tests.manual.pages import ROOT
+from tests.manual.pages import ROOT, prose
 
 GROUP = typer.main.get_command(app)
 COMMANDS = [*GROUP.commands, *(f"scenario {name}" for name in GROUP.commands["scenario"].commands)]
@@ -39,7 +40,23 @@ def test_init_writes_what_the_wheel_holds(tmp_path):
     assert eisim("init", tmp_path / "new" / "folder").code == 0
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     for source, shipped in project["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"].items():
-        assert contents(tmp_path / "new/folder" / shipped.partition("starter/")[2]) == contents(ROOT / source)
+        written, held = (
+            contents(tmp_path / "new/folder" / shipped.partition("starter/")[2]),
+            contents(ROOT / source),
+        )
+        assert written.items() <= held.items()
+        assert {name.parts[0] for name in held.keys() - written.keys()} <= {
+            "conf.py",
+            "_theme",
+            "contributing.md",
+        }
+
+
+def test_the_links_of_the_manual_that_init_writes_stay_in_its_folder(tmp_path):
+    eisim("init", tmp_path)
+    for page in tmp_path.rglob("*.md"):
+        files = re.findall(r"\]\((?!https?:)([^)#]+)", prose(page))
+        assert [file for file in files if not (page.parent / file).exists()] == []
 
 
 @pytest.mark.parametrize("mine", ["folder", "folder/notes.txt", "folder/configs/studies/quick.yaml"])

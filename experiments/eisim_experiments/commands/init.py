@@ -13,6 +13,7 @@ from eisim_experiments.commands.common.console import notes
 _PACKAGE = Path(__file__).parents[1]
 _FOLDERS = ("configs", "examples", "docs", "results")
 """pyproject.toml puts the same into the wheel's `starter` folder."""
+_FOR_A_CLONE = ("docs/conf.py", "docs/_theme", "docs/contributing.md")
 _NEXT_STEPS = """Wrote {count} files into {folder}:
   configs/    scenarios, stream queries and studies
   examples/   a script for each trainer
@@ -36,5 +37,6 @@ def _starter_files() -> Iterator[tuple[Path, Path]]:
     root = _PACKAGE / "starter" if (_PACKAGE / "starter").is_dir() else _PACKAGE.parents[1]
     for path in (path for folder in _FOLDERS for path in sorted((root / folder).rglob("*"))):
         name = path.relative_to(root)
-        if not path.is_dir() and not any(part.startswith((".", "__")) for part in name.parts):
+        is_hidden = any(part.startswith((".", "__")) for part in name.parts)
+        if not (path.is_dir() or is_hidden or any(map(name.is_relative_to, _FOR_A_CLONE))):
             yield name, path

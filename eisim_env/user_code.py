@@ -1,6 +1,7 @@
 """Importing what a user names on the command line."""
 
 import importlib.util
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from eisim_env.errors import InputError
 def load_named(text: str) -> Any:
     """`file.py:name` sees the files beside it, as in `python file.py`; `module:name`, as in `python -m`."""
     place, _, name = text.rpartition(":")
+    if not (place.endswith(".py") or re.fullmatch(r"\w[\w.-]*", place)):
+        raise InputError(f"{text}: expected file.py:name or module:name")
     file = Path(place).resolve() if place.endswith(".py") else None
     if file and not file.is_file():
         raise InputError(f"{text}: there is no file {place}")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from eisim_agents.episodes import game_of
 from eisim_env.envs.placement.game import STAY, PlacementGame
-from eisim_env.envs.protocol import Game
 
 _OVERLOAD_WEIGHT = 10.0
 _LEAST_GAIN = 0.01
@@ -16,7 +16,7 @@ _LEAST_GAIN = 0.01
 class Baseline:
     def __init__(self, env: Any) -> None:
         """`env` is an environment or its game. Whatever plays the baseline later attaches it to its own."""
-        self.attach(env if isinstance(env, Game) else env.unwrapped.game)
+        self.attach(game_of(env))
 
     def attach(self, game: Any) -> None:
         self._game = game

@@ -181,5 +181,14 @@ def test_the_public_interface_is_the_listed_one():
     assert sorted(found - listed) == [], "new, and not yet listed"
 
 
+def test_each_package_has_what_its_all_lists():
+    for root in map(importlib.import_module, ("eisim_env", "eisim_agents", "eisim_experiments")):
+        folder = Path(root.__file__).parent
+        for file in folder.rglob("__init__.py"):
+            if "__all__" in file.read_text():
+                package = importlib.import_module(".".join(file.parent.relative_to(folder.parent).parts))
+                assert [name for name in package.__all__ if not hasattr(package, name)] == []
+
+
 if __name__ == "__main__":
     LIST.write_text("".join(f"{line}\n" for line in sorted(interface())))

@@ -50,6 +50,13 @@ def test_a_policys_file_imports_the_files_beside_it(named, folder, tmp_path, mon
     )
 
 
+@pytest.mark.parametrize("named", ["./policy:act", ":act", ".policy:act", "code/policy:act"])
+def test_a_name_that_is_neither_a_file_nor_a_module_is_refused(named):
+    outcome = eisim("benchmark", named, *FLAGS)
+    assert outcome.code != 0
+    assert "expected file.py:name or module:name" in " ".join(outcome.err.split())
+
+
 @pytest.mark.parametrize("kind", [PPO, A2C, SAC, DQN, RecurrentPPO])
 def test_a_zip_is_scored_with_a_word_that_it_runs_code(kind, tmp_path):
     env = make_vec_env("tiny", **KEYS, price_levels=9 if kind is DQN else None)

@@ -194,6 +194,11 @@ def test_the_command_takes_steps_and_an_own_network_without_storing_code(tmp_pat
     assert eisim("evaluate", run, "--network", network, "--baselines", "none", "--json").json[
         "overrides"
     ] == {"split": "test"}
+    for words in (
+        ("benchmark", run, "--benchmark", "eisim-v2", "--task", "district-hybrid-team", "--no-shifts"),
+        ("analyse", run, "--part", "devices", "--episodes", "2"),
+    ):
+        subprocess.run([*fresh[:3], *words, "--network", network], check=True)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from eisim_env.settings import as_told
 from eisim_env.validation import validate
 from eisim_experiments.analysis import analysing
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows, results
+from eisim_experiments.commands.common.players import NetworkOption, use_network
 from eisim_experiments.commands.common.progress import interruptible, named_steps
 from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
@@ -54,6 +55,7 @@ def analyse(
     devices: DevicesOption = None,
     minutes: MinutesOption = None,
     settings: SetOption = None,
+    network: NetworkOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show what the game is like under a policy: gains from deviating, collusion, and what devices get."""
@@ -64,6 +66,7 @@ def analyse(
         {"--with": others, "--steps": None if steps == _STEPS else steps},
         parts=chosen,
     )
+    use_network(network)
     policy, overrides = _policy(run), overrides_from_options(topology, devices, minutes, settings)
     loaded = load_scenario(scenario or _scenario_of(policy), **overrides)
     if with_test_split(loaded, overrides) != overrides:

@@ -12,7 +12,7 @@ from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
 from eisim_experiments.benchmark.table import as_row
 from eisim_experiments.benchmark.tasks import DEFAULT, Task
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
-from eisim_experiments.commands.common.players import player_named
+from eisim_experiments.commands.common.players import NetworkOption, player_named, use_network
 from eisim_experiments.commands.common.progress import named_steps
 from eisim_experiments.ignored import OF_BENCHMARK, tell_of
 
@@ -36,6 +36,7 @@ def benchmark(
         Path | None, typer.Option(metavar="DIR", help="Write scores.json and marl_eval.json.")
     ] = None,
     name: Annotated[str, typer.Option(help="What marl_eval.json calls the policy.")] = _DEFAULT_NAME,
+    network: NetworkOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Score a policy on the benchmark. `eisim study` trains and scores the built-in learners."""
@@ -48,6 +49,7 @@ def benchmark(
     files = [out / "scores.json", out / "marl_eval.json"] if out else []
     for path in files:
         refuse_existing(path)
+    use_network(network)
     players = [player_named(text) for text in policies]
     if len(players) > 1 and any(isinstance(player, float) for player in players):
         raise InputError("POLICY: score one price at a time")

@@ -10,7 +10,7 @@ from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
-from eisim_experiments.commands.common.players import baselines_named
+from eisim_experiments.commands.common.players import NetworkOption, baselines_named
 from eisim_experiments.commands.common.progress import interruptible, named_steps
 from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
@@ -40,9 +40,7 @@ def evaluate(
     env: Annotated[
         str | None, typer.Option(metavar="FILE.py:CLASS", help="The run's game, if it is your own.")
     ] = None,
-    network: Annotated[
-        str | None, typer.Option(metavar="FILE.py:CLASS", help="The run's torch module, if it is your own.")
-    ] = None,
+    network: NetworkOption = None,
     topology: TopologyOption = None,
     devices: DevicesOption = None,
     minutes: MinutesOption = None,

@@ -9,7 +9,12 @@ from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_table
-from eisim_experiments.commands.common.players import baselines_named, player_named
+from eisim_experiments.commands.common.players import (
+    NetworkOption,
+    baselines_named,
+    player_named,
+    use_network,
+)
 from eisim_experiments.commands.common.progress import interruptible, named_steps
 from eisim_experiments.commands.common.scenario_options import (
     MinutesOption,
@@ -44,6 +49,7 @@ def sweep(
     env: Annotated[str, typer.Option(help="task_offloading or next_task.")] = "task_offloading",
     minutes: MinutesOption = None,
     settings: SetOption = None,
+    network: NetworkOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Draw cost, delay, energy and losses of offloading task by task, as the scenario varies."""
@@ -57,6 +63,7 @@ def sweep(
         axis_of(name, scenario, numbers)
     for name in ("sweep.json", "sweep.png"):
         refuse_existing(out / name)
+    use_network(network)
     policies = {text: player_named(text) for text in policy or ()}
     chosen = baselines_named(baselines)
     results = []

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
-from eisim_experiments.commands.common.console import columns_of, format_cell
+from eisim_experiments.cells import columns_of, format_cell
 from eisim_experiments.report.figures import Picture
 from eisim_experiments.report.tables import Row, format_csv
 from eisim_experiments.study.folder import Manifest

@@ -7,7 +7,7 @@ from typing import Any
 
 from eisim_env.files.cells import safe_cell
 from eisim_experiments.benchmark.table import as_row
-from eisim_experiments.commands.common.console import columns_of
+from eisim_experiments.cells import columns_of
 from eisim_experiments.study.cells import FINAL, TUNING, Labels
 from eisim_experiments.study.results import Estimate, Results, place_of
 from eisim_experiments.training.evaluation import margin_of

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning
+from eisim_experiments.cells import columns_of, format_cell
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
 
@@ -21,7 +22,7 @@ notes = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
 
 @contextlib.contextmanager
 def plain_warnings() -> Iterator[None]:
-    """A setting without effect, or a doubt of an import, gets one line, with no place in the code."""
+    """A setting without effect, or a doubt of some data, gets one line, with no place in the code."""
     shown: set[str] = set()
     with warnings.catch_warnings():
         show_other = warnings.showwarning
@@ -54,15 +55,3 @@ def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
     for row in rows:
         table.add_row(*(format_cell(row.get(column)) for column in columns))
     results.print(table)
-
-
-def columns_of(rows: Sequence[Mapping[str, Any]]) -> list[str]:
-    return list(dict.fromkeys(column for row in rows for column in row))
-
-
-def format_cell(value: Any) -> str:
-    if value is None:
-        return "-"
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value)
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

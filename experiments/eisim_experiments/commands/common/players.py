@@ -2,10 +2,23 @@
 
 import contextlib
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
+import typer
+
+from eisim_agents.own_networks import register_network
 from eisim_env.user_code import load_named
 from eisim_experiments.commands.common.console import notes
+
+NetworkOption = Annotated[
+    str | None, typer.Option(metavar="FILE.py:CLASS", help="A run's torch module, if it is your own.")
+]
+
+
+def use_network(source: str | None) -> None:
+    """Before the runs that need it are opened."""
+    if source is not None:
+        register_network(source)
 
 
 def player_named(text: str) -> Any:

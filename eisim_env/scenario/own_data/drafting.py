@@ -83,7 +83,7 @@ class Draft:
     def add_task_trace(self, path: PathLike) -> None:
         count, listed = self.changes.get("devices", self.base.device_count), self.devices
         tasks = read_task_trace(path, self.hints["tasks"], count, listed.names if listed else None)
-        if tasks.is_by_index and listed and listed.rows_left_out and not listed.fixes:
+        if tasks.is_by_index and listed and listed.rows_left_out:
             raise InputError(
                 f"{path}: names its devices by their rows, but {listed.rows_left_out:,} rows of the devices "
                 "have no position; give each a position, or give both files the devices' ids"

@@ -78,10 +78,12 @@ def read_task_trace(
     if is_spread and devices:
         columns["device"] = np.random.default_rng(0).integers(devices, size=len(table))
         table.notes.append("Each task is given to a device at random.")
-    elif is_by_index := _has_indices(table, devices, names):
-        columns["device"] = read_indices(table, "device")[order]
     else:
-        columns["device"] = _devices_by_id(table, names)[order]
+        codes, named = table.distinct("device")
+        table.check("device", np.array([bool(name) for name in named])[codes], "is empty")
+        is_by_index = _are_indices(table, named, devices, names)
+        indices = read_indices(table, "device") if is_by_index else _devices_by_id(table, codes, named, names)
+        columns["device"] = indices[order]
     for name in (*_TASK_SIZES, "container_kb", *["cycles_per_bit"] * has_cycles):
         if name in table:
             values = table.numbers(name)
@@ -98,9 +100,7 @@ def read_task_trace(
     return Tasks(columns, notes, clock.origin_s, table.headers[time_column(table)] == "time_s", is_by_index)
 
 
-def _has_indices(table: Table, devices: int | None, known: Sequence[str] | None) -> bool:
-    codes, names = table.distinct("device")
-    table.check("device", np.array([bool(name) for name in names])[codes], "is empty")
+def _are_indices(table: Table, names: list[str], devices: int | None, known: Sequence[str] | None) -> bool:
     if not all(map(readings, names)):
         return False
     if numbers := table.hints.take("device_numbers"):
@@ -117,8 +117,9 @@ def _has_indices(table: Table, devices: int | None, known: Sequence[str] | None)
     return True
 
 
-def _devices_by_id(table: Table, known: Sequence[str] | None) -> NDArray[np.int64]:
-    codes, names = table.distinct("device")
+def _devices_by_id(
+    table: Table, codes: NDArray[np.int64], names: list[str], known: Sequence[str] | None
+) -> NDArray[np.int64]:
     index_of = {name: index for index, name in enumerate(known or ())}
     if index_of.keys() & set(names):
         indices = np.array([index_of.get(name, -1) for name in names])[codes]

@@ -7,6 +7,7 @@ from eisim_env.user_code import load_named
 from eisim_env.validation import quote
 
 _KNOWN: dict[str, Any] = {}
+_NEEDED: set[str] = set()
 
 
 def register_network(source: Any) -> str:
@@ -17,6 +18,7 @@ def register_network(source: Any) -> str:
     if not (callable(kind) and hasattr(kind, "__name__")):
         raise InputError(f"network: expected a subclass of torch.nn.Module; got {quote(kind)}")
     _KNOWN[kind.__name__] = kind
+    _NEEDED.discard(kind.__name__)
     return str(kind.__name__)
 
 
@@ -25,4 +27,10 @@ def network_named(name: str) -> Any:
         raise InputError(
             f"network: this needs your class {name}; give it as `network`, or --network file.py:{name}"
         )
+    _NEEDED.add(name)
     return _KNOWN[name]
+
+
+def was_needed(name: str) -> bool:
+    """Whether a policy has asked for the class since it was registered."""
+    return name in _NEEDED

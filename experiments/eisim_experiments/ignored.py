@@ -51,7 +51,7 @@ OF_EVALUATE = [
 
 OF_BENCHMARK = [
     Rule(
-        "--task --out --name --no-shifts --no-exploitability",
+        "--task --out --name --network --no-shifts --no-exploitability",
         "has no effect without a POLICY to score",
         lambda flags: not flags.policies,
     ),

@@ -298,6 +298,7 @@ def test_check_lists_them_and_still_succeeds():
         ("cep q2 --duration 1 --set network_delay=1", "q2: network_delay"),
         ("cep q2 --duration 9 --set duration=1", "eisim cep: --duration"),
         ("benchmark --no-shifts", "eisim benchmark: --no-shifts"),
+        ("benchmark --network torch.nn:Linear", "eisim benchmark: --network"),
     ],
 )
 def test_a_command_prints_one_plain_line_and_goes_on(command, words):

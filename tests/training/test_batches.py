@@ -198,7 +198,21 @@ def test_the_command_takes_steps_and_an_own_network_without_storing_code(tmp_pat
         ("benchmark", run, "--benchmark", "eisim-v2", "--task", "district-hybrid-team", "--no-shifts"),
         ("analyse", run, "--part", "devices", "--episodes", "2"),
     ):
-        subprocess.run([*fresh[:3], *words, "--network", network], check=True)
+        played = subprocess.run([*fresh[:3], *words, "--network", network], capture_output=True, check=True)
+        assert b"--network" not in played.stderr
+
+
+@pytest.mark.slow
+def test_a_network_that_no_policy_needs_is_warned_of(tmp_path):
+    run, file = tmp_path / "run", Path(__file__).with_name("own_network.py")
+    short = ("one-cell", "--minutes", 0.05, "--env", "task_offloading", "--episodes", 1)
+    assert eisim("train", *short, "--algo", "ippo", "--network", f"{file}:Gated", "--out", run).code == 0
+    sweep = ("sweep", *short, "--policy", run, "--over", "devices", "--values", 4, "--baselines", "none")
+    for command in (("evaluate", run, "--episodes", 1, "--baselines", "none"), sweep):
+        for name, is_in_vain in (("Gated", False), ("Wide", True)):
+            out = ("--out", tmp_path / name) if command is sweep else ()
+            outcome = eisim(*command, *out, "--network", f"{file}:{name}")
+            assert (outcome.code, "--network: has no effect" in outcome.err) == (0, is_in_vain), outcome.err
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from eisim_env.settings import as_told
 from eisim_env.validation import validate
 from eisim_experiments.analysis import analysing
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows, results
-from eisim_experiments.commands.common.players import NetworkOption, use_network
+from eisim_experiments.commands.common.players import NetworkOption, own_network
 from eisim_experiments.commands.common.progress import interruptible, named_steps
 from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
@@ -66,12 +66,12 @@ def analyse(
         {"--with": others, "--steps": None if steps == _STEPS else steps},
         parts=chosen,
     )
-    use_network(network)
-    policy, overrides = _policy(run), overrides_from_options(topology, devices, minutes, settings)
+    with own_network(network):
+        policy, rest = _policy(run), {name: _policy(name) for name in others or ()}
+    overrides = overrides_from_options(topology, devices, minutes, settings)
     loaded = load_scenario(scenario or _scenario_of(policy), **overrides)
     if with_test_split(loaded, overrides) != overrides:
         loaded = load_scenario(loaded, split="test")
-    rest = {name: _policy(name) for name in others or ()}
     with interruptible("nothing was saved"), named_steps("analysed") as show:
         result = analysing.analyse(
             policy, loaded, others=rest, episodes=episodes, steps=steps, parts=chosen, progress=show

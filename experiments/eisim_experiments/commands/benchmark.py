@@ -12,7 +12,7 @@ from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
 from eisim_experiments.benchmark.table import as_row
 from eisim_experiments.benchmark.tasks import DEFAULT, Task
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
-from eisim_experiments.commands.common.players import NetworkOption, player_named, use_network
+from eisim_experiments.commands.common.players import NetworkOption, own_network, player_named
 from eisim_experiments.commands.common.progress import named_steps
 from eisim_experiments.ignored import OF_BENCHMARK, tell_of
 
@@ -41,6 +41,7 @@ def benchmark(
 ) -> None:
     """Score a policy on the benchmark. `eisim study` trains and scores the built-in learners."""
     flags = {"--task": tasks, "--out": out, "--name": None if name == _DEFAULT_NAME else name}
+    flags["--network"] = network
     switches = {"--no-shifts": not shifts or None, "--no-exploitability": not exploitability or None}
     tell_of("eisim benchmark", OF_BENCHMARK, flags | switches, policies=policies, out=out, version=version)
     if not policies:
@@ -49,15 +50,15 @@ def benchmark(
     files = [out / "scores.json", out / "marl_eval.json"] if out else []
     for path in files:
         refuse_existing(path)
-    use_network(network)
-    players = [player_named(text) for text in policies]
-    if len(players) > 1 and any(isinstance(player, float) for player in players):
-        raise InputError("POLICY: score one price at a time")
-    policy = players if len(players) > 1 else players[0]
-    with named_steps("scored") as show:
-        result = score(
-            policy, tasks, benchmark=version, shifts=shifts, exploitability=exploitability, progress=show
-        )
+    with own_network(network):
+        players = [player_named(text) for text in policies]
+        if len(players) > 1 and any(isinstance(player, float) for player in players):
+            raise InputError("POLICY: score one price at a time")
+        policy = players if len(players) > 1 else players[0]
+        with named_steps("scored") as show:
+            result = score(
+                policy, tasks, benchmark=version, shifts=shifts, exploitability=exploitability, progress=show
+            )
     for note in result["notes"]:
         notes.print(f"note: {note}")
     if as_json:

@@ -10,7 +10,7 @@ from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
-from eisim_experiments.commands.common.players import NetworkOption, baselines_named
+from eisim_experiments.commands.common.players import NetworkOption, baselines_named, own_network
 from eisim_experiments.commands.common.progress import interruptible, named_steps
 from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
@@ -55,7 +55,8 @@ def evaluate(
     if gif:
         refuse_existing(gif)
     kind = load_game(env) if env else None
-    run = load_run(folder, network=network)
+    with own_network(network):
+        run = load_run(folder)
     if kind and kind.name != run.spec.env:
         raise InputError(f"--env: the run learned {run.spec.env}, not {kind.name}")
     overrides = with_test_split(

@@ -1,7 +1,7 @@
 """`eisim sweep`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,8 +12,8 @@ from eisim_experiments.commands.common.console import JsonFlag, notes, print_jso
 from eisim_experiments.commands.common.players import (
     NetworkOption,
     baselines_named,
+    own_network,
     player_named,
-    use_network,
 )
 from eisim_experiments.commands.common.progress import interruptible, named_steps
 from eisim_experiments.commands.common.scenario_options import (
@@ -63,16 +63,16 @@ def sweep(
         axis_of(name, scenario, numbers)
     for name in ("sweep.json", "sweep.png"):
         refuse_existing(out / name)
-    use_network(network)
-    policies = {text: player_named(text) for text in policy or ()}
     chosen = baselines_named(baselines)
+    options: dict[str, Any] = {"baselines": chosen, "episodes": episodes, "seed": seed, "env": env}
     results = []
-    for name in axes:
-        with interruptible("finished sweeps are saved"), named_steps(f"swept {name}") as show, one_thread():
-            options = {"baselines": chosen, "episodes": episodes, "seed": seed, "env": env, "progress": show}
-            results.append(running.sweep(scenario, name, numbers, policies, **options))  # type: ignore[arg-type]
-        write_document(out / "sweep.json", {"format_version": running.FORMAT_VERSION, "sweeps": results})
-        plot_sweeps(results, out / "sweep.png")
+    with own_network(network), one_thread():
+        policies = {text: player_named(text) for text in policy or ()}
+        for name in axes:
+            with interruptible("finished sweeps are saved"), named_steps(f"swept {name}") as show:
+                results.append(running.sweep(scenario, name, numbers, policies, progress=show, **options))
+            write_document(out / "sweep.json", {"format_version": running.FORMAT_VERSION, "sweeps": results})
+            plot_sweeps(results, out / "sweep.png")
     if as_json:
         print_json({"sweeps": results})
     for result in () if as_json else results:

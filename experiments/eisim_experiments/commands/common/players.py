@@ -1,12 +1,14 @@
 """Policies and baselines as a command names them."""
 
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from eisim_agents.own_networks import register_network
+from eisim_agents.own_networks import register_network, was_needed
+from eisim_env.settings import tell
 from eisim_env.user_code import load_named
 from eisim_experiments.commands.common.console import notes
 
@@ -15,10 +17,13 @@ NetworkOption = Annotated[
 ]
 
 
-def use_network(source: str | None) -> None:
-    """Before the runs that need it are opened."""
-    if source is not None:
-        register_network(source)
+@contextlib.contextmanager
+def own_network(source: str | None) -> Iterator[None]:
+    """Around the opening of the runs that may need it."""
+    name = None if source is None else register_network(source)
+    yield
+    if name is not None and not was_needed(name):
+        tell(f"--network: has no effect, since no policy here was trained with {name}")
 
 
 def player_named(text: str) -> Any:

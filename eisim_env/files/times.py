@@ -77,7 +77,7 @@ def read_times(table: Table, usual_span_s: float = YEAR_S) -> NDArray[np.float64
 def read_clock(table: Table, usual_span_s: float) -> Clock:
     """From the `TIME_COLUMNS`. Plain numbers are seconds, unless that gives more than the usual span."""
     table.require(column := time_column(table))
-    first, header = table.cell(column, 0), table.name_of(column)
+    first, header = _first_with_a_digit(table, column), table.name_of(column)
     unit = next((unit for name, unit in _SECONDS_PER_UNIT.items() if plain_name(name) == header), None)
     with_date = column == "time" and "date" in table
     if with_date and _CLOCK_ONLY.fullmatch(first):
@@ -102,6 +102,12 @@ def read_clock(table: Table, usual_span_s: float) -> Clock:
     if values.min() * unit > _UNIX_TIME_FROM_S:
         return Clock(np.round((values - values.min()) * unit, 6), values.min() * unit)
     return Clock(values * unit)
+
+
+def _first_with_a_digit(table: Table, column: str) -> str:
+    """It tells numbers from dates, which a gap such as NaN does not."""
+    cells = (table.cell(column, row) for row in range(min(len(table), 100)))
+    return next((cell for cell in cells if re.search(r"\d", cell)), "")
 
 
 def _refuse_a_part_of_the_time(table: Table, column: str, values: NDArray[np.float64], unit: float) -> None:

@@ -134,6 +134,8 @@ def test_other_ways_to_give_an_hour_and_a_half(table, text):
         ("time\n2024-01-31 10:00Z\n2024-01-31 11:00", "time zone"),
         ("time\n2024-01-31 10:00 CST", "not a date"),
         ("time\n2.5s\n7s", "not a date or time"),
+        ("time_s\nNaN\n5", "line 2.*not a number"),
+        ("time\nn/a\n2024-01-31", "line 2.*not a date"),
         ("time\n23:30\n00:00", "next day"),
         ("time\n45322\n45322.5", "seconds or a spreadsheet's day number"),
     ],

@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eisim_env.cep.generators import Floats
 from eisim_env.cep.hosts import VmAllocation
 from eisim_env.cep.placement import PlacementStrategy
 from eisim_env.compiled import Record
+from eisim_env.routines import Floats
 
 
 class Snapshot(NamedTuple):

@@ -8,10 +8,10 @@ import numpy as np
 from eisim_env.cep.case import Case
 from eisim_env.cep.engine.state import Inputs
 from eisim_env.cep.flow_control import SAME_INSTANT_S
-from eisim_env.cep.generators import Floats
 from eisim_env.cep.strategies import GeneratorStrategy
 from eisim_env.cep.vertices import Producer
 from eisim_env.errors import InputError
+from eisim_env.routines import Floats
 
 _BLOCK_ITERATIONS = 256
 

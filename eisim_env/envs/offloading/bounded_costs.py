@@ -6,10 +6,11 @@ from numpy.typing import NDArray
 from eisim_env.compiled import Records
 from eisim_env.edge import Simulation
 from eisim_env.edge.records import LATE
-from eisim_env.envs.offloading.ceiling import CEILING, Floats, bounded, failure
+from eisim_env.envs.offloading.ceiling import CEILING, bounded, failure
 from eisim_env.envs.offloading.costs import Ledger, Slot
 from eisim_env.envs.offloading.forecast import Forecast
 from eisim_env.envs.offloading.query_costs import QueryAccount
+from eisim_env.routines import Floats
 from eisim_env.workloads.query_meters import read_meters
 
 

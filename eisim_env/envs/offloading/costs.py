@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from eisim_env.compiled import Records
 from eisim_env.edge import Simulation
 from eisim_env.edge.records import CLOUD, EDGE, LATE, PEER, SUCCEEDED
-from eisim_env.envs.offloading.ceiling import Floats
+from eisim_env.routines import Floats
 
 
 class DeviceFigures(NamedTuple):

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from eisim_env.cep.deployment import Deployment
-from eisim_env.cep.generators import Floats, Generator
+from eisim_env.cep.generators import Generator
 from eisim_env.envs.placement.scenario import PlacementScenario
+from eisim_env.routines import Floats
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eisim_env.routines import Floats
 from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.networks.generator import Floats
 from eisim_env.scenario.networks.layout import build_layout
 from eisim_env.scenario.readers.geography import centre_of, project
 from eisim_env.scenario.readers.maps import SiteMap

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from eisim_env.routines import Floats
 from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.keys.workload import Application, TaskTrace
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.networks.generator import Floats
 from eisim_env.scenario.networks.layout import build_layout
 from eisim_env.scenario.own_data.fitting import distance_to_nearest, grid_over
 from eisim_env.scenario.readers.remarks import Doubt

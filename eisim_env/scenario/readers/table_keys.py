@@ -10,10 +10,10 @@ from eisim_env.errors import InputError
 from eisim_env.files.hints import BESIDE_A_TRACE, Hints
 from eisim_env.files.rates import read_rates
 from eisim_env.files.tables import read_table
+from eisim_env.routines import Floats
 from eisim_env.scenario.keys.limits import MAX_FIXES
 from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.keys.population import Tracks
-from eisim_env.scenario.networks.generator import Floats
 from eisim_env.scenario.overrides import apply_overrides, value_at
 from eisim_env.scenario.readers.geography import project
 from eisim_env.scenario.readers.places import Devices, read_devices, read_indices

@@ -10,7 +10,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints
 # The kernel cache is found first, since ISOLATE may change HOME.
 IN_ISOLATION = EISIM_CACHE_DIR="$$($(BIN)/python -c 'from eisim_env.kernel_cache import cache_folder; print(cache_folder())')"
 
-.PHONY: install install-extras demo docs check check-compared validate
+.PHONY: install install-extras demo docs check check-compared validate same-episodes
 .PHONY: test test-slow test-bounds test-isolated test-other-versions test-lowest test-install test-manual
 
 install: $(VENV)/.installed
@@ -60,6 +60,10 @@ test-manual: install
 # SETTINGS is the folder that holds the original's H_20servers and the other five.
 validate: install
 	$(BIN)/python -m tests.reference.eisim_runs $(or $(SETTINGS),$(error give SETTINGS=FOLDER))
+
+# BEFORE is a commit, which is compared with AFTER or else with the working tree.
+same-episodes: install
+	$(BIN)/python -m tests.traces.compare $(or $(BEFORE),$(error give BEFORE=COMMIT)) $(AFTER)
 
 # REPORTS are pytest's JUnit files. Fails unless they show every recorded run of EISim as passed.
 check-compared: install

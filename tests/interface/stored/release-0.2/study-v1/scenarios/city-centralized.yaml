@@ -1,0 +1,162 @@
+format_version: 1
+name: city
+seed: 0
+topology: centralized
+devices: 1000
+minutes: 10.0
+workload: poisson
+handover: true
+links: queued
+radio: private
+scheduling: fifo
+payment: on_time
+price_scale: log
+price_levels: null
+allocation: free_cores
+give_up_after_s: 10.0
+drop_late: false
+shortcuts: true
+draws: []
+split: train
+area: {width_m: 1100.0, height_m: 1100.0, anchor: null}
+network:
+  coverage_m: 48.0
+  bandwidth_mbps: 2500.0
+  latency_s: 0.005
+  latency_s_per_km: 0.0
+  nj_per_bit: 0.0
+  buffer_mb: 25.0
+  generator: {cell_radius_m: 45.0, tree_kappa: 0.5, extra_links: 40, link_alpha: 0.5, link_beta: 0.5, link_gamma: 2.0,
+    servers: 12, placement_theta: 5.0}
+  clustering: {linkage: average, count: 4, distance_m: 470.0}
+  sites: []
+  links: []
+  servers: []
+server_types:
+- {cores: 7, mips: 20000.0, ram_mb: 16000.0, storage_mb: 256000.0, idle_w: 45.0, max_w: 95.0, name: small, share_pct: 75.0}
+- {cores: 14, mips: 20000.0, ram_mb: 64000.0, storage_mb: 1024000.0, idle_w: 105.0, max_w: 185.0, name: large, share_pct: 25.0}
+device_types:
+- cores: 6
+  mips: 6000.0
+  ram_mb: 6000.0
+  storage_mb: 128000.0
+  idle_w: 0.9
+  max_w: 6.2
+  name: fast-phone
+  share_pct: 30.0
+  connectivity: wifi
+  generates_tasks: true
+  battery_wh: 19.25
+  initial_battery_pct: 100.0
+  speed_mps: 1.1
+  pause_s: {min: 60.0, max: 300.0}
+  walk_s: {min: 60.0, max: 300.0}
+- cores: 4
+  mips: 4000.0
+  ram_mb: 4000.0
+  storage_mb: 64000.0
+  idle_w: 0.6
+  max_w: 5.5
+  name: phone
+  share_pct: 40.0
+  connectivity: wifi
+  generates_tasks: true
+  battery_wh: 15.4
+  initial_battery_pct: 100.0
+  speed_mps: 1.1
+  pause_s: {min: 60.0, max: 300.0}
+  walk_s: {min: 60.0, max: 300.0}
+- cores: 4
+  mips: 3000.0
+  ram_mb: 2000.0
+  storage_mb: 32000.0
+  idle_w: 1.1
+  max_w: 6.5
+  name: tablet
+  share_pct: 20.0
+  connectivity: wifi
+  generates_tasks: true
+  battery_wh: 25.9
+  initial_battery_pct: 100.0
+  speed_mps: 0.6
+  pause_s: {min: 180.0, max: 600.0}
+  walk_s: {min: 60.0, max: 300.0}
+- cores: 6
+  mips: 7000.0
+  ram_mb: 8000.0
+  storage_mb: 256000.0
+  idle_w: 1.7
+  max_w: 23.6
+  name: laptop
+  share_pct: 10.0
+  connectivity: wifi
+  generates_tasks: true
+  battery_wh: 56.5
+  initial_battery_pct: 100.0
+  speed_mps: 0.0
+  pause_s: {min: 60.0, max: 300.0}
+  walk_s: {min: 60.0, max: 300.0}
+access:
+  wifi: {bandwidth_mbps: 1300.0, latency_s: 0.0025, device_send_nj_per_bit: 283.17, device_receive_nj_per_bit: 137.01,
+    station_receive_nj_per_bit: 23.8, station_send_nj_per_bit: 23.8}
+  cellular: {bandwidth_mbps: 100.0, latency_s: 0.03, device_send_nj_per_bit: 438.4, device_receive_nj_per_bit: 51.97,
+    station_receive_nj_per_bit: 6200.0, station_send_nj_per_bit: 20500.0}
+  ethernet: {bandwidth_mbps: 1000.0, latency_s: 0.002, device_send_nj_per_bit: 20000.0, device_receive_nj_per_bit: 20000.0,
+    station_receive_nj_per_bit: 0.0, station_send_nj_per_bit: 0.0}
+channel: {bandwidth_mhz: 20.0, downlink_mhz: null, device_send_w: 0.2, device_receive_w: 0.1, station_send_w: 1.0,
+  noise_dbm_per_hz: -174.0, loss_at_1_km_db: 140.7, loss_per_decade_db: 36.7, min_distance_m: 10.0, shadowing_db: 4.0,
+  fading: none, fading_correlation: 0.95, interferers: 6}
+mobility:
+  update_interval_s: 1.0
+  hot_spots:
+  - {x_m: 550.0, y_m: 550.0, radius_m: 150.0, weight: 2.0}
+  - {x_m: 220.0, y_m: 850.0, radius_m: 120.0, weight: 1.0}
+  - {x_m: 860.0, y_m: 260.0, radius_m: 120.0, weight: 1.0}
+  hot_spot_share: 0.5
+  tracks: null
+  max_track_gap_s: 600.0
+neighbourhoods: []
+demand:
+  level: 1.0
+  daily_profile: [0.55, 0.5, 0.5, 0.5, 0.5, 0.55, 0.6, 4.5, 4.0, 0.7, 0.6, 0.6, 0.6, 0.6, 0.6, 0.6, 0.7, 4.0, 4.5,
+    3.0, 0.7, 0.6, 0.6, 0.55]
+  day_minutes: 10.0
+  start_hour: null
+  crowds: []
+  random_crowds: {duration_s: 40.0, factor: 3.0, radius_m: 200.0, per_hour: 12.0}
+  rate_trace: null
+  switching: null
+failures:
+  servers: {mean_up_s: 3600.0, mean_down_s: 45.0}
+  links: {mean_up_s: 36000.0, mean_down_s: 60.0}
+  outages: []
+cloud: {cores: 200, mips: 40000.0, ram_mb: 16000.0, storage_mb: 1000000.0, idle_w: 0.0, max_w: 5776.0, price: 0.0145,
+  gateway: null, bandwidth_mbps: 10000.0, latency_s: 0.06, nj_per_bit: 46.7}
+market:
+  slot_s: 5.0
+  min_price: null
+  max_price: 1.0
+  min_log_price: 0.0001
+  reference_price: 0.01
+  energy_cost_per_j: 0.001
+  willingness_to_pay: {min: 0.006, max: 0.015}
+  price_level: 1.0
+  providers: 2
+observation:
+  features: [demand, queue_length, arrival_rate, load, on_time_share, servers_up, price, cheapest_rival_price, time_of_day]
+  normalize: true
+  queue_scale: null
+  arrival_scale: null
+reward: {scope: seller, own_share: 0.0, scale: null, per_price_level: false}
+offloading: {device_agents: null, nearest: 3, prices: null, failure_cost: 10.0}
+task_offloading:
+  slot_s: 0.1
+  controls: []
+  weights: {delay: 1.0, energy: 1.0, price: 1.0, loss: 0.0}
+  ceiling: null
+  team_share: 0.0
+  prepay: true
+peers: null
+registry: null
+presence: null
+reclustering: null

@@ -54,7 +54,7 @@ class IqlLearner:
     def train_round(self, rounds: Rounds, seeds: Sequence[int]) -> dict[str, float]:
         rng, losses = np.random.default_rng([seeds[0], _ROUND]), []
         observations, masks, is_live = rounds.reset(seeds), rounds.action_masks(), np.ones(rounds.shape, bool)
-        with seeded_torch(seeds[0], _ROUND):
+        with seeded_torch(seeds[0], _ROUND, device=self.options.device):
             while (is_going := rounds.is_going).any():
                 actions = self._explore(observations, masks, rng)
                 step, masks = rounds.step(actions), rounds.action_masks()

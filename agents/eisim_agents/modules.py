@@ -101,7 +101,7 @@ class Trainer:
         self.optimizer.zero_grad()
         (mean_loss * len(self.team)).backward()
         for parameters in self._groups if self._largest_norm else ():
-            nn.utils.clip_grad_norm_(parameters, self._largest_norm or 0, foreach=True)
+            nn.utils.clip_grad_norm_(parameters, self._largest_norm or 0)
         self.optimizer.step()
 
     def state(self) -> dict[str, Any]:
@@ -143,8 +143,15 @@ def device_named(name: str) -> torch.device:
 
 
 @contextlib.contextmanager
-def seeded_torch(*seeds: int) -> Iterator[None]:
-    """For initial weights and dropout. The caller's random numbers on the CPU stay as they were."""
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(int(np.random.SeedSequence(seeds).generate_state(1)[0]))
+def seeded_torch(*seeds: int, device: str = "cpu") -> Iterator[None]:
+    """For initial weights, and for dropout on `device`. The caller's random numbers stay as they were.
+
+    `torch.manual_seed` would seed every GPU, and `fork_rng` would start them all in order to restore them.
+    """
+    seed, place = int(np.random.SeedSequence(seeds).generate_state(1)[0]), torch.device(device)
+    gpus = [place] if place.type == "cuda" else []
+    with torch.random.fork_rng(devices=gpus):
+        torch.default_generator.manual_seed(seed)
+        for gpu in gpus:
+            torch.cuda.set_rng_state(torch.Generator(gpu).manual_seed(seed).get_state(), gpu)
         yield

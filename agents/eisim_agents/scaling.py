@@ -15,6 +15,16 @@ class Scale(NamedTuple):
     def standardize(self, values: np.ndarray) -> np.ndarray:
         return (values - self.center) / self.spread
 
+    def rewards(self, earned: np.ndarray, goes_on: np.ndarray, discount: float) -> np.ndarray:
+        """Standardised, by agent and then anything.
+
+        The shift takes `center` from every step. An agent that ends pays it at once for all steps to come,
+        so that the shift does not change what living on is worth.
+        """
+        center, spread = (part.reshape(-1, *[1] * (earned.ndim - 1)) for part in self)
+        forgone = np.where(goes_on, 0, center * discount / (1 - discount))
+        return np.asarray((earned - center - forgone) / spread)
+
     def bound(self, values: np.ndarray) -> np.ndarray:
         return self.standardize(values).clip(-LIMIT, LIMIT)
 

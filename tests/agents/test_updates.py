@@ -22,9 +22,9 @@ def random_batch(rng, state_size):
 
     own, shared = (SELLERS, BATCH, FEATURES), (1, BATCH, state_size)
     actions = np.tanh(normal(SELLERS, BATCH))
-    return Transitions(
-        normal(*own), normal(*shared), actions, normal(SELLERS, BATCH), normal(*own), normal(*shared)
-    )
+    nobody_ends = np.ones((2, SELLERS, BATCH), np.float32)
+    before, after = ((normal(*own), normal(*shared)) for _ in range(2))
+    return Transitions(*before, actions, normal(SELLERS, BATCH), *after, *nobody_ends)
 
 
 def as_module(networks, member):
@@ -191,10 +191,14 @@ def test_the_papers_networks_start_with_its_variances():
 
 
 def test_replay_drops_the_oldest_and_draws_whole_steps_without_replacement():
-    replay = Replay(5, dict.fromkeys(Transitions._fields, (2, 1)) | {"actions": (2,), "rewards": (2,)})
+    replay = Replay(
+        5,
+        dict.fromkeys(Transitions._fields, (2, 1))
+        | dict.fromkeys(("actions", "rewards", "is_live", "goes_on"), (2,)),
+    )
     for steps in ([0], [1, 2, 3], [4, 5, 6], [7]):
         own = np.add.outer(steps, [0, 100])
-        replay.add(Transitions(own[..., None], 0, own, own, own[..., None] + 1, 0)._asdict())
+        replay.add(Transitions(own[..., None], 0, own, own, own[..., None] + 1, 0, own, own)._asdict())
     batch = Transitions(**replay.sample(5, np.random.default_rng(0)))
     assert sorted(batch.rewards[0]) == [3, 4, 5, 6, 7]
     assert (batch.actions[1] == batch.rewards[0] + 100).all()

@@ -16,7 +16,7 @@ from eisim_env import InputError
 from eisim_experiments.training import load_run, run_spec, train
 from eisim_experiments.training.folder import RunFolder
 from tests.command import eisim
-from tests.training.runs import SLOTS, contents, refusal, small_spec, train_arguments
+from tests.training.runs import SLOTS, contents, refusal, scalars, small_spec, train_arguments
 
 
 def interrupt_at_step(count):
@@ -128,3 +128,15 @@ def test_only_our_own_drafts_are_cleared_from_a_folder(tmp_path):
     theirs.write_text("mine")
     train(spec, 1, tmp_path, resume=True, plot=False)
     assert theirs.read_text() == "mine"
+
+
+def test_a_reader_that_keeps_the_event_file_open_sees_the_rounds_after_a_resume(tmp_path):
+    train(spec := small_spec(), 2, tmp_path, plot=False)
+    (file,) = (tmp_path / "tensorboard").iterdir()
+    with file.open("rb") as held:  # as TensorBoard does
+        seen = held.read()
+        with file.open("ab") as killed:
+            killed.write(seen[-60:-30])
+        train(spec, 4, tmp_path, resume=True, plot=False)
+        assert seen + held.read() == file.read_bytes()
+    assert [step for step, _ in scalars(tmp_path)["episode/profit"]] == [0, 1, 2, 3]

@@ -29,7 +29,9 @@ class BatchedLearner:
             options, sellers, features, state_size, np.random.default_rng([seed, _WEIGHTS])
         )
         own, shared, single = (sellers, features), (1, state_size), (sellers,)
-        shapes = zip(Transitions._fields, (own, shared, single, single, own, shared), strict=True)
+        shapes = zip(
+            Transitions._fields, (own, shared, single, single, own, shared, single, single), strict=True
+        )
         self.replay = Replay(options.replay_size, dict(shapes))
         self.rounds = 0
         members = 1 if options.share_parameters else sellers
@@ -48,16 +50,17 @@ class BatchedLearner:
         rng = np.random.default_rng([seeds[0], _EPISODE])
         random_steps = self.options.random_steps[min(self.rounds, len(self.options.random_steps) - 1)]
         observations, states = rounds.reset(seeds), self._states_of(rounds)
-        step, losses = 0, []
-        with seeded_torch(seeds[0], _EPISODE):
+        step, losses, is_live = 0, [], np.ones(rounds.shape, bool)
+        with seeded_torch(seeds[0], _EPISODE, device=self.options.device):
             while (is_going := rounds.is_going).any():
                 actions = self._explore(observations, rng, at_random=step < random_steps)
                 result, next_states = rounds.step(actions), self._states_of(rounds)
                 parts = (observations, states, actions, result.rewards, result.observations, next_states)
-                self.remember(Transitions(*(part[is_going] for part in parts)))
+                goes_on = is_live & ~result.terminated
+                self.remember(Transitions(*(part[is_going] for part in (*parts, is_live, goes_on))))
                 if len(self.replay) >= self.options.batch_size:
                     losses += [self.update(rng) for _ in range(self.options.updates_per_step)]
-                observations, states, step = result.observations, next_states, step + 1
+                observations, states, is_live, step = result.observations, next_states, goes_on, step + 1
         self.rounds += 1
         return {"critic_loss": float(np.mean(losses)) if losses else math.nan, "noise": self.noise}
 
@@ -93,6 +96,8 @@ class BatchedLearner:
     def restore(self, state: dict[str, Any]) -> None:
         self.rounds, self.replay.added = int(state["episodes"]), int(state["steps"])
         self.networks.updates, arrays = int(state["updates"]), state["arrays"]
+        nobody_ended = np.ones_like(arrays["replay"]["rewards"])  # releases up to 0.2 stored no endings
+        arrays["replay"] = {"is_live": nobody_ended, "goes_on": nobody_ended, **arrays["replay"]}
         fill(self._arrays(), arrays)
         self.networks.actor.restore(arrays["actor"])
         for critic, stored in zip(self.networks.critics, arrays["critics"], strict=True):
@@ -106,15 +111,13 @@ class BatchedLearner:
         return (actions + self.noise * rng.standard_normal(actions.shape, np.float32)).clip(-1, 1)
 
     def _standardize(self, batch: Transitions) -> Transitions:
-        """With no terminal states, shifting or scaling rewards leaves the best policy as it is."""
         own, shared = self._observations.current(), self._states.current()
-        return Transitions(
-            own.bound(batch.observations),
-            shared.bound(batch.states),
-            batch.actions,
-            self._rewards.current().standardize(batch.rewards[..., None])[..., 0],
-            own.bound(batch.next_observations),
-            shared.bound(batch.next_states),
+        return batch._replace(
+            observations=own.bound(batch.observations),
+            states=shared.bound(batch.states),
+            rewards=self._rewards.current().rewards(batch.rewards, batch.goes_on, self.options.discount),
+            next_observations=own.bound(batch.next_observations),
+            next_states=shared.bound(batch.next_states),
         )
 
     def _observation_scale(self) -> Scale | None:

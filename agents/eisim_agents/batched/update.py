@@ -25,6 +25,10 @@ class Transitions(NamedTuple):
     rewards: np.ndarray
     next_observations: np.ndarray
     next_states: np.ndarray
+    is_live: np.ndarray
+    """Whether the agent took part in the step."""
+    goes_on: np.ndarray
+    """Whether it has a future after the step. A time limit leaves it one."""
 
 
 class ActorCritic:
@@ -67,17 +71,16 @@ class ActorCritic:
         targets = self._targets(batch, rng)
         inputs = self._critic_inputs(batch.observations, batch.states, batch.actions)
         for critic in self.critics:
-            errors = critic.online.forward(inputs, self._scratch) - targets
+            errors = (critic.online.forward(inputs, self._scratch) - targets) * batch.is_live
             critic.descend(inputs, errors * (2 / errors.shape[1]), self._scratch)
         if not self._twin or self.updates % self._twin.policy_delay == 0:
             if train_actor:
-                self._improve_actor(batch.observations, inputs)
+                self._improve_actor(batch, inputs)
             for networks in (self.actor, *self.critics):
                 networks.move_target(self.options.tau)
         return float(np.vdot(errors, errors)) / errors.size
 
     def _targets(self, batch: Transitions, rng: np.random.Generator) -> np.ndarray:
-        """Episodes end only by a time limit, so the next step's value always counts."""
         actions = np.tanh(self.actor.target.forward(batch.next_observations, self._scratch))
         if self._twin:
             noise = self._twin.target_noise * rng.standard_normal(actions.shape, np.float32)
@@ -85,18 +88,18 @@ class ActorCritic:
             actions = (actions + noise.clip(-limit, limit)).clip(-1, 1)
         inputs = self._critic_inputs(batch.next_observations, batch.next_states, actions)
         values = [critic.target.forward(inputs, self._scratch) for critic in self.critics]
-        return batch.rewards + self.options.discount * np.minimum(values[0], values[-1])
+        return batch.rewards + self.options.discount * batch.goes_on * np.minimum(values[0], values[-1])
 
-    def _improve_actor(self, observations: np.ndarray, critic_inputs: np.ndarray) -> None:
+    def _improve_actor(self, batch: Transitions, critic_inputs: np.ndarray) -> None:
         """Climb the first critic. The other sellers' actions stay as they were played."""
-        sums = self.actor.online.forward(observations, self._actor_scratch)
+        sums = self.actor.online.forward(batch.observations, self._actor_scratch)
         actions = np.tanh(sums)
         critic_inputs[..., _ACTION] = self._gain * actions + self._offset
         critic = self.critics[0].online
         critic.forward(critic_inputs, self._scratch)
         ascent = self._gain * critic.slope(_ACTION, self._scratch) * (1 - actions * actions)
-        gradient = (2 * self.options.saturation_penalty * sums - ascent) / sums.shape[1]
-        self.actor.descend(observations, gradient, self._actor_scratch)
+        gradient = (2 * self.options.saturation_penalty * sums - ascent) * batch.is_live / sums.shape[1]
+        self.actor.descend(batch.observations, gradient, self._actor_scratch)
 
     def _critic_inputs(self, observations: np.ndarray, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
         parts = [(self._gain * actions + self._offset)[..., None], observations]

@@ -89,7 +89,7 @@ class PpoLearner:
         self.steps += int(rollout.is_live.any(axis=0).sum())
         self.team.train()
         losses, runs = [], samples.inputs.shape[1]
-        with seeded_torch(seeds[0], _ROUND):
+        with seeded_torch(seeds[0], _ROUND, device=options.device):
             for _ in range(options.epochs):
                 for chosen in np.array_split(rng.permutation(runs), min(options.minibatches, runs)):
                     rows = self._tensor(chosen)
@@ -155,10 +155,7 @@ class PpoLearner:
         log_probabilities, _ = self._terms(outputs[:, :, :-1], logs[:, :, :-1], *taken)
         values = values.cpu().numpy()
         if earned is not None:
-            # Where agents can end, a shift would change what living on is worth.
-            rewards = (
-                (rewards - earned.center * rollout.goes_on.all()) / earned.spread * (1 - options.discount)
-            )
+            rewards = earned.rewards(rewards, rollout.goes_on, options.discount) * (1 - options.discount)
         gains = advantages(rewards, values, rollout, options.discount, options.gae_lambda)
         steps = (
             inputs[:, :, :-1],
@@ -221,7 +218,8 @@ class PpoLearner:
         return self._scales[index].current() if self.options.normalize and self._scales[index].count else None
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
-        return torch.from_numpy(np.ascontiguousarray(array)).to(self._device)
+        kind = np.float32 if array.dtype.kind == "f" else None  # Apple's GPUs have no float64
+        return torch.from_numpy(np.ascontiguousarray(array, kind)).to(self._device)
 
 
 def _bounded(values: np.ndarray, scale: Scale | None) -> np.ndarray:

@@ -9,38 +9,45 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from eisim_agents.rounds import Rounds
+from eisim_env.errors import InputError
 
 
 class EpisodeEnv(VecEnv):
     """One round, with a row for each agent of each market.
 
-    It does not start the next by itself, so the finished one can still be logged and drawn.
+    It does not start the next by itself, so the finished one can still be logged and drawn. An agent that
+    has ended keeps its row, on which each further step is an episode without a reward.
     """
 
     render_mode = None
 
-    def __init__(self, rounds: Rounds) -> None:
-        self.rounds = rounds
+    def __init__(self, rounds: Rounds, algo: str) -> None:
+        self.rounds, self._algo = rounds, algo
         self.episode_seeds: Sequence[int] = ()
         super().__init__(math.prod(rounds.shape), rounds.observation_space, rounds.action_space)
 
     def reset(self) -> np.ndarray:
+        self._has_ended = np.zeros(self.num_envs, bool)
         return self.rounds.reset(self.episode_seeds).reshape(self.num_envs, -1)
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        if self._has_ended.any() and self._algo != "sb3-ppo":
+            raise InputError(
+                f"algo: an agent has ended early, and {self._algo} would replay its later steps as if it had "
+                "not; choose ippo, ddpg, td3 or sb3-ppo"
+            )
         step = self.rounds.step(self._actions)
-        rows, dones = (
-            step.observations.reshape(self.num_envs, -1),
-            step.truncated.repeat(self.rounds.shape[1]),
-        )
+        rows, rewards = step.observations.reshape(self.num_envs, -1), step.rewards.ravel() * ~self._has_ended
+        self._has_ended |= step.terminated.ravel()
+        dones = step.truncated.repeat(self.rounds.shape[1]) | self._has_ended
         infos = [
             {"terminal_observation": row, "TimeLimit.truncated": not has_ended} if is_done else {}
-            for row, is_done, has_ended in zip(rows, dones, step.terminated.ravel(), strict=True)
+            for row, is_done, has_ended in zip(rows, dones, self._has_ended, strict=True)
         ]
-        return rows, step.rewards.ravel().astype(np.float32), dones, infos
+        return rows, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
         """The game belongs to the caller."""

@@ -26,7 +26,7 @@ _OPTIMIZERS = ("policy.optimizer", "actor.optimizer", "critic.optimizer", "ent_c
 class Sb3Learner:
     def __init__(self, algo: str, options: Options, rounds: Rounds, seed: int) -> None:
         self._algo, self._options = algo, options
-        self._episode = EpisodeEnv(rounds)
+        self._episode = EpisodeEnv(rounds, algo)
         self._env = VecNormalize(
             self._episode,
             norm_obs=options.normalize,

@@ -43,11 +43,11 @@ def measure_learner(sellers: Sequence[int] = (20, 100)) -> dict[int, dict[str, f
 def _batched_update(options: DdpgOptions, sellers: int) -> Callable[[], object]:
     rng = np.random.default_rng(0)
     learner = BatchedLearner(options, sellers, _FEATURES, state_size=0, seed=0)
-    no_state = np.empty((1, 1, 0))
+    no_state, everyone = np.empty((1, 1, 0)), np.ones((1, sellers))
     for _ in range(_REMEMBERED):
         before, after = rng.random((2, 1, sellers, _FEATURES))
         actions, rewards = rng.uniform(-1, 1, (2, 1, sellers))
-        learner.remember(Transitions(before, no_state, actions, rewards, after, no_state))
+        learner.remember(Transitions(before, no_state, actions, rewards, after, no_state, everyone, everyone))
     return lambda: learner.update(rng)
 
 

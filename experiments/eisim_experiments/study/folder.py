@@ -135,6 +135,8 @@ class StudyFolder:
 
     def record(self, cell: Cell, before: CellState, turn: Turn) -> CellState:
         """The state goes first and the result last, so that files never stand without their settings."""
+        from eisim_experiments.training import events  # TensorBoard is slow to import
+
         folder = self.cell_path(cell.name)
         state = CellState(
             settings=before.settings,
@@ -145,7 +147,10 @@ class StudyFolder:
         )
         write_document(folder / "cell.json", state.model_dump())
         for name, content in sorted((turn.files or {}).items(), key=lambda file: file[0] == CHECKPOINT):
-            write_bytes(folder / name, content)
+            if name == events.FILE_NAME:
+                events.EventFile(folder).extend(content)
+            else:
+                write_bytes(folder / name, content)
         if turn.error:
             write_text(folder / "error.txt", turn.details or f"{turn.error}\n")
         else:

@@ -5,7 +5,6 @@ returns. `parallel_env` lists the other decisions, and `gymnasium.make("eisim/Ce
 learner. The command `eisim init DIR` writes the examples and the manual, which is the `docs/` named here.
 """
 
-from eisim_env import moved as _moved
 from eisim_env.envs import registration as _registration
 from eisim_env.envs.catalogue import env, make_batch, parallel_env
 from eisim_env.envs.protocol import Game
@@ -27,5 +26,4 @@ __all__ = [
     "parallel_env",
 ]
 
-_moved.keep_old_paths()
 _registration.register_all()

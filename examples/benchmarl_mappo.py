@@ -7,7 +7,7 @@ from benchmarl.algorithms import MappoConfig
 from benchmarl.experiment import Experiment, ExperimentConfig
 from benchmarl.models import MlpConfig
 
-from eisim_env.adapters.benchmarl import PricingTask
+from eisim_env.adapters.benchmarl import GameTask
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--scenario", default="tiny")
@@ -27,7 +27,7 @@ config.on_policy_n_minibatch_iters = 5
 config.max_n_frames = config.evaluation_interval = 240 * args.iterations
 config.evaluation_episodes = 3
 
-task = PricingTask(args.scenario, price_scale="log")
+task = GameTask(args.scenario, price_scale="log")
 experiment = Experiment(task, MappoConfig.get_from_yaml(), MlpConfig.get_from_yaml(), seed=0, config=config)
 experiment.run()
 print(f"return per seller and episode: {experiment.mean_return:.3f}")

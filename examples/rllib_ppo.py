@@ -20,11 +20,11 @@ policy_of = {seller: seller if args.per_seller else "shared" for seller in selle
 with ray_session():  # before Ray is imported, so that it stays off the network
     from ray.rllib.algorithms.ppo import PPOConfig
 
-    from eisim_env.adapters.rllib import SellersEnv
+    from eisim_env.adapters.rllib import GameEnv
 
     config = (
         PPOConfig()
-        .environment(SellersEnv, env_config={"scenario": scenario})
+        .environment(GameEnv, env_config={"scenario": scenario})
         .env_runners(num_env_runners=args.env_runners)
         .multi_agent(policies=set(policy_of.values()), policy_mapping_fn=lambda agent, _: policy_of[agent])
         .training(train_batch_size_per_learner=4 * scenario.slots, minibatch_size=64, num_epochs=5, lr=1e-3)

@@ -20,7 +20,7 @@ with needs_extra("torchrl"):
     from torchrl.data import Composite
     from torchrl.envs import EnvBase, Transform
 
-__all__ = ["GameTask", "PricingTask"]
+__all__ = ["GameTask"]
 
 
 class GameTask(PettingZooClass):
@@ -106,9 +106,6 @@ class GameTask(PettingZooClass):
     def log_info(batch: TensorDictBase) -> dict[str, float]:
         keys = [key for key in batch["next"].keys(True, True) if isinstance(key, tuple) and key[1] == "info"]
         return {f"market/{key[-1]}": batch["next"][key].mean().item() for key in keys}
-
-
-PricingTask = GameTask
 
 
 def _of_one_market(spec: Any) -> Any:

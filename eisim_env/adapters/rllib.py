@@ -12,7 +12,7 @@ from eisim_env.envs.parallel import ByAgent
 with needs_extra("rllib"):
     from ray.rllib.env.multi_agent_env import MultiAgentEnv
 
-__all__ = ["GameEnv", "SellersEnv"]
+__all__ = ["GameEnv"]
 
 
 class GameEnv(MultiAgentEnv):
@@ -61,6 +61,3 @@ class GameEnv(MultiAgentEnv):
 
     def close(self) -> None:
         self.env.close()
-
-
-SellersEnv = GameEnv

@@ -12,7 +12,6 @@ from eisim_env.validation import whole_number
 
 __all__ = ["GameVecEnv", "MarketCallback", "MarketEvalCallback", "make_offloading_vec_env", "make_vec_env"]
 
-SellersVecEnv = DevicesVecEnv = GameVecEnv
 _SUMMED = ("profit", "cost")
 
 
@@ -53,7 +52,7 @@ def make_offloading_vec_env(
 
     Args:
         source, n_envs, seed, threads: As for `make_vec_env`.
-        **options: The keywords of `OffloadingGame`. Give `version=1` for the reward of `eisim/offloading-v1`.
+        **options: The keywords of `OffloadingGame`.
     """
     return make_vec_env(source, n_envs, seed, threads=threads, game="offloading", **options)
 

@@ -23,10 +23,10 @@ def env_through(wrapper):
     from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv
     from ray.tune import register_env
 
-    from eisim_env.adapters.rllib import SellersEnv
+    from eisim_env.adapters.rllib import GameEnv
 
     register_env("wrapped", lambda config: ParallelPettingZooEnv(eisim_env.parallel_env(**config)))
-    return {"ours": SellersEnv, "rllibs": "wrapped"}[wrapper]
+    return {"ours": GameEnv, "rllibs": "wrapped"}[wrapper]
 
 
 def weights(algorithm, policy):

@@ -49,9 +49,9 @@ def experiment_of(folder, task, seed=0, algorithm="Mappo", **changes):
 
 
 def tiny_task(**overrides):
-    from eisim_env.adapters.benchmarl import PricingTask
+    from eisim_env.adapters.benchmarl import GameTask
 
-    return PricingTask("tiny", max_cycles=SLOTS, **overrides)
+    return GameTask("tiny", max_cycles=SLOTS, **overrides)
 
 
 def weights(module):

@@ -30,9 +30,9 @@ $(VENV)/.extras: $(VENV)/.installed
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 
 demo: install
-	$(BIN)/eisim train district-cep --topology decentralized --algo ippo --set reward.scope=shared --steps 200000 --out $(DEMO)
-	$(BIN)/eisim evaluate $(DEMO) --episodes 16 --gif $(DEMO)/episode.gif
-	@echo "Look at training.png, evaluation.png and episode.gif in $(DEMO)"
+	$(BIN)/eisim train district-cep --topology decentralized --out $(DEMO)
+	$(BIN)/eisim evaluate $(DEMO) --gif $(DEMO)/episode.gif
+	@echo "Look at evaluation.png, and then at training.png and episode.gif, in $(DEMO)"
 
 docs: install
 	rm -rf site build/doctrees build/jupyter_execute

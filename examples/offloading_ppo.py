@@ -14,7 +14,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 from eisim_agents.offloading import BASELINES
 from eisim_env.adapters.sb3 import make_offloading_vec_env
 from eisim_env.envs.offloading import OffloadingGame
-from eisim_experiments.training.evaluation import FIRST_SEED, mean_interval
+from eisim_experiments.training.evaluation import mean_interval
+from eisim_experiments.training.seeds import FIRST_SEED
 
 SCENARIO = "congested"
 

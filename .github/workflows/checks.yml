@@ -26,6 +26,8 @@ jobs:
           - test-install
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0  # the tests run the last release's manual
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"

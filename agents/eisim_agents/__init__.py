@@ -3,12 +3,14 @@
 from eisim_agents.algorithms import load_policy
 from eisim_agents.baselines import FixedPrice, LoadFollowing, PriceBandit, RandomPrice
 from eisim_agents.episodes import play_episode
+from eisim_agents.price_search import PriceSearch
 from eisim_agents.search import best_fixed_price
 
 __all__ = [
     "FixedPrice",
     "LoadFollowing",
     "PriceBandit",
+    "PriceSearch",
     "RandomPrice",
     "best_fixed_price",
     "load_policy",

@@ -16,9 +16,10 @@ from eisim_agents.own_networks import register_network
 from eisim_agents.rounds import Rounds
 from eisim_agents.stored_policy import Player, StorablePolicy
 from eisim_env import Game
+from eisim_env.envs.catalogue import game_named, is_known
 from eisim_env.envs.meaning import meaning_in, mismatch
 from eisim_env.envs.policy import BatchPolicy, OnePerMarket
-from eisim_env.envs.protocol import GAMES, Translation
+from eisim_env.envs.protocol import Translation
 from eisim_env.errors import InputError, within
 
 TRAINED = Path(__file__).with_name("trained") / "eisim-v2"
@@ -122,7 +123,8 @@ class RunPolicy:
         return Player(self._policy, self._frames, games if is_native else ())
 
     def _translation_for(self, game: Game) -> Translation:
-        trained_on = GAMES.get(self.run["env"], type(game))
+        name = self.run["env"]
+        trained_on = game_named(name) if is_known(name) else type(game)
         with within(self._source):
             is_alike = (trained_on.plays_like or trained_on.name) == (game.plays_like or game.name)
             if not (is_alike or isinstance(game, trained_on) or issubclass(trained_on, type(game))):
@@ -150,11 +152,11 @@ def algorithms_for(game: Game) -> list[str]:
     """Those that suit the game's actions. The first is the default."""
     space = game.action_space
     if not isinstance(space, Box):
-        return ["sb3-ppo", "ippo", "mappo", "iql"]
+        return ["ippo", "mappo", "iql", "sb3-ppo"]
     if space.shape == (1,) and (space.low[0], space.high[0]) == (-1, 1):
         return [algo for algo in ALGORITHMS if algo != "iql"]
     ours = ["ippo", "mappo"] if len(space.shape) == 1 and space.is_bounded() else []
-    return [*(algo for algo in ALGORITHMS if algo.startswith("sb3-")), *ours]
+    return [*ours, *(algo for algo in ALGORITHMS if algo.startswith("sb3-"))]
 
 
 def load_policy(run: str | os.PathLike[str], *, seller: int | None = None, network: Any = None) -> RunPolicy:

@@ -82,7 +82,7 @@ class RandomPrice(RandomActions):
 
 
 class LoadFollowing(_Rule):
-    """From the reference price, each slot multiplies a seller's price by exp(gain x (load - target_load)).
+    """From the typical price, each slot multiplies a seller's price by exp(gain x (load - target_load)).
 
     Args:
         target_load: The share of its capacity in use at which a seller keeps its price.
@@ -99,9 +99,9 @@ class LoadFollowing(_Rule):
         self._prices: np.ndarray | None = None
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        market, scale = self.game.scenario.market, self.game.price_scale
+        scale = self.game.price_scale
         if self._prices is None:
-            prices = np.full(len(observations), market.reference_price)
+            prices = np.full(len(observations), self.game.typical_price)
         else:
             prices = self._prices * np.exp(self.gain * (self.game.feature("load") - self.target_load))
         self._prices = prices.clip(scale.lowest_on_grids, scale.highest)

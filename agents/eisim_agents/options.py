@@ -28,7 +28,9 @@ class Options(Model):
     hidden: Widths = Field((64, 64), description="Units in each hidden layer, as in 64,64.")
     discount: Discount = Field(0.85, description="Weight of the next step's value.")
     normalize: bool = Field(True, description="Standardise the networks' inputs and the rewards.")
-    markets: Count = Field(1, le=4096, description="Markets that play side by side; 16 with --steps.")
+    markets: Count = Field(
+        1, le=4096, description="Markets that play side by side; several unless --episodes is given."
+    )
     frames: Count = Field(1, le=64, description="How many of its last observations an agent sees.")
     device: Name = Field("cpu", description="Where torch trains, as in cuda:0.")
 
@@ -144,11 +146,11 @@ class IqlOptions(OwnNetworks, ReplayOptions):
 
 
 ALGORITHMS: dict[str, type[Options]] = {
+    "ippo": PpoOptions,
+    "mappo": PpoOptions,
     "ddpg": DdpgOptions,
     "td3": Td3Options,
     "maddpg": DdpgOptions,
-    "ippo": PpoOptions,
-    "mappo": PpoOptions,
     "iql": IqlOptions,
     "sb3-ppo": Sb3PpoOptions,
     "sb3-sac": Sb3SacOptions,
@@ -200,7 +202,9 @@ def resolve_options(algo: str, given: Mapping[str, Any], *, paper: bool = False)
         raise InputError(f"paper: the paper's settings are for ddpg, td3 and maddpg, not for {algo}")
     for name in given:
         if name not in kind.model_fields:
-            raise InputError(f"{algo} has no option '{name}'; it takes {', '.join(kind.model_fields)}")
+            owner = next((other for other, each in ALGORITHMS.items() if name in each.model_fields), None)
+            hint = f"that is one of --algo {owner}, and {algo} takes" if owner else "it takes"
+            raise InputError(f"{algo} has no option '{name}'; {hint} {', '.join(kind.model_fields)}")
     is_batched = issubclass(kind, DdpgOptions) and given.get("markets", 1) != 1
     defaults = PAPER if paper else ON_BATCHES if is_batched else {}
     return validate(kind, {**defaults, **given}, algo)

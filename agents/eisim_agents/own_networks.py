@@ -7,6 +7,7 @@ from eisim_env.user_code import load_named
 from eisim_env.validation import quote
 
 _KNOWN: dict[str, Any] = {}
+_SOURCES: dict[str, Any] = {}
 _NEEDED: set[str] = set()
 
 
@@ -17,7 +18,7 @@ def register_network(source: Any) -> str:
         return kind
     if not (callable(kind) and hasattr(kind, "__name__")):
         raise InputError(f"network: expected a subclass of torch.nn.Module; got {quote(kind)}")
-    _KNOWN[kind.__name__] = kind
+    _KNOWN[kind.__name__], _SOURCES[kind.__name__] = kind, source
     _NEEDED.discard(kind.__name__)
     return str(kind.__name__)
 
@@ -29,6 +30,12 @@ def network_named(name: str) -> Any:
         )
     _NEEDED.add(name)
     return _KNOWN[name]
+
+
+def sources_of(options: Any) -> list[Any]:
+    """What the caller gave for the network that the options name, if they name one."""
+    name = getattr(options, "network", None)
+    return [_SOURCES[name]] if name in _SOURCES else []
 
 
 def was_needed(name: str) -> bool:

@@ -12,6 +12,7 @@ from eisim_agents.rounds import Rounds
 from eisim_env.envs.batch import batch_of
 from eisim_env.envs.policy import Constant, on_batch
 from eisim_env.envs.pricing.game import PricingGame
+from eisim_env.envs.pricing.outcome import is_per_level
 from eisim_env.envs.seats import Seats
 from eisim_env.errors import InputError
 
@@ -35,6 +36,8 @@ def best_fixed_price(
     start_between: tuple[float, float] = (0, math.inf),
 ) -> BestPrice:
     """The one price that earns most on some episodes, as its `price` and its mean `profit`.
+
+    Where the price level is drawn, the profit is per price level, so that rich markets do not choose alone.
 
     A geometric grid over the whole range is played on the first seed, or on all where markets are drawn. Its
     three best points are played on all seeds, and so is a finer grid between the winner's neighbours: steps
@@ -90,12 +93,22 @@ def fixed_price_profits(
     """Of the seats that hold the price, for each pair of a price and a seed."""
     seats, games = Seats(game, seat, rivals), twins_of(game, len(trials))
     if len(games) < 2 or (seats.rivals is not None and not on_batch(seats.rivals, games)):
-        return [play_episode(game, price, seed, seat=seat, rivals=rivals).profit for price, seed in trials]
+        return [
+            play_episode(game, price, seed, seat=seat, rivals=rivals).profit / _unit(game)
+            for price, seed in trials
+        ]
     profits: list[float] = []
     for first in range(0, len(trials), len(games)):
         prices, seeds = zip(*trials[first : first + len(games)], strict=True)
         held = Constant(game.action_for_price(prices)[:, np.newaxis])
         with batch_of(games[: len(seeds)]) as batch:
             play_round(rounds := Rounds(batch), seeds, seats.rows, held, seats.rivals)
-        profits += [float(own[:, seats.rows].copy().sum()) for own in rounds.figure("profit")]
+        profits += [
+            float(own[:, seats.rows].copy().sum()) / _unit(each)
+            for own, each in zip(rounds.figure("profit"), games, strict=False)
+        ]
     return profits
+
+
+def _unit(game: Any) -> float:
+    return float(game.price_level) if is_per_level(game.scenario) else 1.0

@@ -30,7 +30,6 @@ _GRID: dict[str, Any] = {
 }
 _PENALTIES = (0.1, 0.3, 1, 2, 3, 4, 6, 10, 30, 100)
 _MARKUPS = (1, 1.2, 1.5, 2, 2.5, 3.5)
-_TUNING_EPISODES = 4
 
 
 class AlwaysLocal:
@@ -114,7 +113,7 @@ def _best(
     policies: Iterable[DriftPlusPenalty], game: TaskOffloadingGame, seeds: Sequence[int]
 ) -> DriftPlusPenalty:
     def cost(policy: DriftPlusPenalty) -> float:
-        return sum(play_episode(game, policy, seed).summary["cost"] for seed in seeds[:_TUNING_EPISODES])
+        return sum(play_episode(game, policy, seed).summary["cost"] for seed in seeds)
 
     return min(policies, key=cost)
 
@@ -129,7 +128,7 @@ def _restrained(game: TaskOffloadingGame, seeds: Sequence[int]) -> DriftPlusPena
 
 
 TUNED = {"drift_plus_penalty": _drift_plus_penalty, "restrained": _restrained}
-"""Each gives the rule that does best on the first few of those episodes."""
+"""Each gives the rule that does best on those episodes."""
 
 
 def baselines() -> dict[str, Any]:

@@ -38,6 +38,7 @@ algorithms:
     price_levels: 31
     own_share: 0.8
     options: {markets: 32, frames: 2, discount: 0.3, learning_rate: 0.0005, batch_size: 256, epsilon_steps: 40000, min_epsilon: 0.1}
+  - price_search
   - sales_feedback
   - demand_threshold
   - load_feedback

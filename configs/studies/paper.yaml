@@ -21,5 +21,5 @@ tuning:
   evaluation: {episodes: 5, seed: 11}
 
 training_episodes: 100
-seeds: [101]                # one run, whose episodes use seeds 101 to 200
+seeds: [101]                # one run
 evaluation: {episodes: 5, seed: 1001}

@@ -6,7 +6,6 @@ from typing import Any
 from eisim_env.envs.batch import Batch
 from eisim_env.envs.elastic import ElasticGame
 from eisim_env.envs.offloading import OffloadingEnv, OffloadingGame
-from eisim_env.envs.offloading.game import BoundedOffloadingGame
 from eisim_env.envs.parallel import ParallelGameEnv, TurnBasedEnv
 from eisim_env.envs.placement import PlacementGame
 from eisim_env.envs.pricing import PricingEnv, PricingGame
@@ -32,13 +31,12 @@ _BUILT_IN = {
         RivalsGame,
         CommonPriceGame,
         OffloadingGame,
-        BoundedOffloadingGame,
         TaskOffloadingGame,
         NextTaskGame,
         PlacementGame,
         ElasticGame,
     )
-}
+} | {"offloading": OffloadingGame}
 _VIEWS = (
     (PricingGame, PricingEnv),
     (DerivedGame, DerivedEnv),
@@ -46,6 +44,10 @@ _VIEWS = (
     (TaskOffloadingGame, DevicesEnv),
     (Game, ParallelGameEnv),
 )
+
+
+def is_known(name: str) -> bool:
+    return name in _BUILT_IN or name in GAMES
 
 
 def game_named(name: str) -> type[Game]:
@@ -81,10 +83,10 @@ def parallel_env(
 
     Args:
         source_or_scenario: A preset's name, a YAML, JSON or TOML file, an EISim settings folder, a mapping of
-            keys or a `Scenario`. When left out, the game's own default: `paper-20` for pricing.
+            keys or a `Scenario`. When left out, the game's own default: `district` for pricing.
         max_cycles: The steps in an episode, in place of the scenario's `minutes`.
         render_mode: `rgb_array`, `human` or `ansi`.
-        game: `pricing`, `rivals`, `common_price`, `offloading`, `offloading_v1`, `task_offloading`,
+        game: `pricing`, `rivals`, `common_price`, `offloading`, `task_offloading`,
             `next_task`, `placement` or `placement_v1`; or your subclass of `Game`, also as `file.py:Class`.
         mask_in_infos: With discrete actions, each info also holds an `action_mask`.
         **overrides: Keys of the scenario, such as `topology="hybrid"` or `**{"market.slot_s": 1}`, and the
@@ -124,7 +126,7 @@ def make_batch(
 
 
 def make_games(source: Any, count: int, /, *, game: GameSource = "pricing", **options: Any) -> list[Game]:
-    if "scenario" in options and source not in (None, "paper-20"):
+    if "scenario" in options and source is not None:
         raise InputError("scenario: it is given twice, as the first argument and as a keyword")
     kind, source = load_game(game), options.pop("scenario", source)
 

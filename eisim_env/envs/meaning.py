@@ -10,7 +10,7 @@ from eisim_env.envs.protocol import Game
 
 Meaning = Mapping[str, Any]
 SpaceT = TypeVar("SpaceT", bound=Space[Any])
-_LABEL = "eisim_meaning"
+LABEL = "eisim_meaning"
 
 
 def meaning_in(kind: type[Game], scenario: Mapping[str, Any]) -> dict[str, Any]:
@@ -34,12 +34,12 @@ def mismatch(game: Game, meaning: Meaning, owner: str) -> str | None:
 def labelled(space: SpaceT, meaning: Meaning) -> SpaceT:
     """A copy that carries the meaning. Trainers keep their action space, also in their saved files."""
     space = copy.deepcopy(space)
-    setattr(space, _LABEL, meaning)
+    setattr(space, LABEL, meaning)
     return space
 
 
 def label_of(space: Space[Any] | None) -> Meaning:
-    return getattr(space, _LABEL, {})
+    return getattr(space, LABEL, {})
 
 
 def _leaves(scenario: Mapping[str, Any], key: str) -> Iterator[tuple[str, Any]]:

@@ -1,6 +1,6 @@
 """What stood between an SB3 model and the game in training, done again on observations and actions."""
 
-import warnings
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +13,8 @@ from gymnasium.spaces import Box
 from eisim_env.errors import InputError
 
 OWN_POLICY = "give an object whose act(observations) does what the wrappers did"
+_WITH_STATISTICS = "load it with its statistics, as in PPO.load(path, env=VecNormalize.load(statistics, env))"
+_TRIAL_STEPS = 8
 # These leave observations and actions as they are.
 _HARMLESS = {
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "NormalizeReward", "TimeLimit"),
@@ -78,7 +80,7 @@ def wrapping_of(model: Any, row_space: Box) -> Wrapping:
         _recognise_stack(wrapping, row_space)
         return wrapping
     while hasattr(env, "venv"):
-        _unwrap(env, env.venv, wrapping, name)
+        _unwrap(env, env.venv, wrapping, model)
         env = env.venv
     if not hasattr(env, "envs"):  # the copies are in other processes
         for kind in (gymnasium.ObservationWrapper, gymnasium.ActionWrapper):
@@ -88,20 +90,22 @@ def wrapping_of(model: Any, row_space: Box) -> Wrapping:
                 )
     inner = env.envs[0] if hasattr(env, "envs") else None
     while isinstance(inner, gymnasium.Wrapper):
-        _unwrap(inner, inner.env, wrapping, name)
+        _unwrap(inner, inner.env, wrapping, model)
         inner = inner.env
     return wrapping
 
 
-def _unwrap(outer: Any, inner: Any, wrapping: Wrapping, name: str) -> None:
+def _unwrap(outer: Any, inner: Any, wrapping: Wrapping, model: Any) -> None:
     from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
-    kind = type(outer).__name__
+    kind, name = type(outer).__name__, type(model).__name__
     keeps_spaces = (outer.observation_space, outer.action_space) == (
         inner.observation_space,
         inner.action_space,
     )
     if isinstance(outer, VecNormalize):
+        if outer.norm_obs and outer.obs_rms.count < 1 <= model.num_timesteps:  # type: ignore[attr-defined]
+            raise InputError(f"{name}: its VecNormalize is a new one; {_WITH_STATISTICS}")
         wrapping.outwards.insert(0, outer.normalize_obs)  # type: ignore[arg-type]
     elif isinstance(outer, VecFrameStack) and len(inner.observation_space.shape) == 1:
         wrapping.outwards.insert(0, _Stack(outer.stacked_obs.n_stack))
@@ -111,12 +115,30 @@ def _unwrap(outer: Any, inner: Any, wrapping: Wrapping, name: str) -> None:
         wrapping.inwards.append(_EachRow(outer.action))
     elif not keeps_spaces or isinstance(outer, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
         raise InputError(f"{name}: it was trained under {kind}, which cannot be applied here; {OWN_POLICY}")
-    elif kind not in _HARMLESS and not isinstance(outer, gymnasium.RewardWrapper):
-        message = (
-            f"{name}: it is played without {kind}; if that changes observations or actions, {OWN_POLICY}"
-        )
-        warnings.warn(message, stacklevel=2)
+    elif not (kind in _HARMLESS or isinstance(outer, gymnasium.RewardWrapper) or _passes_all_on(outer)):
+        raise InputError(f"{name}: it was trained under {kind}, which may change what it sees; {OWN_POLICY}")
     wrapping.observation_space, wrapping.action_space = inner.observation_space, inner.action_space
+
+
+def _passes_all_on(wrapper: Any) -> bool:
+    """Whether a few steps of a copy of it give the observations that the environment inside gives."""
+    if not isinstance(wrapper, gymnasium.Wrapper):
+        return False
+    try:
+        envs, space = (
+            (copy.deepcopy(wrapper), copy.deepcopy(wrapper.env)),
+            copy.deepcopy(wrapper.action_space),
+        )
+    except TypeError:  # it holds an open file, say
+        return False
+    space.seed(0)
+    results: list[Any] = [env.reset(seed=0) for env in envs]
+    for _ in range(_TRIAL_STEPS):
+        if not np.array_equal(results[0][0], results[1][0]) or any(results[0][2:4]):
+            break
+        action = space.sample()
+        results = [env.step(action) for env in envs]
+    return bool(np.array_equal(results[0][0], results[1][0]))
 
 
 def _refuse_lost_statistics(model: Any, name: str, row_space: Box) -> None:
@@ -126,12 +148,10 @@ def _refuse_lost_statistics(model: Any, name: str, row_space: Box) -> None:
     last, low, high = model._last_obs, model.observation_space.low, model.observation_space.high
     if low.size > row_space.low.size:  # a stack's bounds are in another order than its values
         low, high = low.min(), high.max()
-    way_out = f"load it with its statistics: {name}.load(path, env=VecNormalize.load(statistics, env))"
-    if ((last < low) | (last > high)).any():
-        raise InputError(f"{name}: it was trained on normalised observations; {way_out}")
-    if hasattr(model, "rollout_buffer"):  # off-policy models have that attribute in any case
-        message = f"{name}: it was trained under VecNormalize; unless norm_obs was off, {way_out}"
-        warnings.warn(message, stacklevel=2)
+    if last is not None and ((last < low) | (last > high)).any():
+        raise InputError(f"{name}: it was trained on normalised observations; {_WITH_STATISTICS}")
+    if hasattr(model, "gae_lambda"):  # only on-policy models lack that trace otherwise
+        raise InputError(f"{name}: it was trained under VecNormalize; {_WITH_STATISTICS}")
 
 
 def _recognise_stack(wrapping: Wrapping, row_space: Box) -> None:

@@ -1,7 +1,6 @@
 """Playing a Stable-Baselines3 model as it was trained: with its wrappers, its memory and its masks."""
 
 import inspect
-import warnings
 from typing import Any
 
 import numpy as np
@@ -36,12 +35,10 @@ class ModelPolicy:
         self._is_joint = len(game.agents) > 1 and _is_like(wrapping.action_space, joint)
         self._check_observations(wrapping, problem)
         self._check_actions(wrapping.action_space)
-        if problem and wrapping.is_known:
+        if problem:
             raise InputError(
                 f"{self._name}: {problem}; play it with that value, or train one for this scenario"
             )
-        if problem:  # wrappers of which we know nothing may have made up for it
-            warnings.warn(f"{self._name}: {problem}; it is played as it is", stacklevel=2)
         takes = inspect.signature(getattr(type(model), "predict", model.predict)).parameters
         self._takes_masks, self._takes_state = "action_masks" in takes, "episode_start" in takes
         self.reset(None)
@@ -77,6 +74,12 @@ class ModelPolicy:
             raise InputError(
                 f"{self._name}: it was trained on observations of shape {space.shape}, and those of "
                 f"{game.scenario.name} have {(width,)}{f' ({problem})' if problem else ''}; {way_out}"
+            )
+        own = side_by_side(game.observation_space, width // game.observation_space.shape[0])
+        if not (space is None or wrapping.is_known or problem or _is_like(space, own)):
+            raise InputError(
+                f"{self._name}: its observations have other bounds than the game's, so it was trained under "
+                f"a wrapper such as NormalizeObservation, which was not saved with it; {OWN_POLICY}"
             )
 
     def _check_actions(self, space: Space[Any] | None) -> None:

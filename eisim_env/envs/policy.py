@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from eisim_env.envs.models import ModelPolicy
 from eisim_env.envs.protocol import Game
+from eisim_env.errors import InputError
 
 
 @runtime_checkable
@@ -44,9 +46,11 @@ class OnePerMarket:
         start_episode(self._pairs[market][0], seed)
 
     def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
-        return np.array(
+        actions = np.array(
             [policy.act(rows) for (policy, _), rows in zip(self._pairs, observations, strict=True)]
         )
+        refuse_price_levels(actions, self._pairs[0][1])
+        return actions
 
 
 class Constant:
@@ -94,9 +98,26 @@ def as_policy(source: Any, game: Game) -> Policy:
         if hasattr(source, "attach"):
             source.attach(game)
         return source
+    if hasattr(source, "in_keys"):
+        raise InputError(
+            f"policy: a {type(source).__name__} of TorchRL cannot be played as it is; give a function "
+            "that puts one agent's observation in a TensorDict, and returns the module's action"
+        )
     if hasattr(source, "predict"):
         return ModelPolicy(source, game)
     return _Function(source) if callable(source) else Constant(game.constant_actions(source))
+
+
+def refuse_price_levels(actions: np.ndarray, game: Game) -> None:
+    """Where prices are continuous, a discrete policy's levels would be clipped to the cap."""
+    kind = actions.dtype.kind
+    if kind in "iuf" and "price_levels" in game.translated_keys and isinstance(game.action_space, Box):
+        highest = float(actions.max(initial=0))
+        if highest >= (3 if kind == "f" else 2) and highest.is_integer():
+            raise InputError(
+                f"policy: its action {highest:g} is a price level, and here actions run from -1 to 1; "
+                "give the price_levels that it was trained with"
+            )
 
 
 def on_batch(policy: Policy | None, games: Sequence[Game]) -> BatchPolicy | None:

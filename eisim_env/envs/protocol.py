@@ -89,7 +89,7 @@ class Game(abc.ABC):
 
     name: ClassVar[str]
     """In run folders; the class's name in lower case unless it is set."""
-    score: ClassVar[str] = "reward"
+    score: str = "reward"
     """The figure of `outcome` by which policies are compared."""
     fixed_keys: ClassVar[tuple[str, ...]] = ()
     """Scenario keys that give observations and actions their meaning; a policy must find them unchanged."""
@@ -97,10 +97,11 @@ class Game(abc.ABC):
     """Such keys for which `translation` makes up."""
     default_options: ClassVar[Mapping[str, Any]] = {}
     """Hyperparameters that suit the game better than a learner's own defaults."""
+    default_steps: ClassVar[int] = 100_000
+    default_markets: ClassVar[int] = 16
+    """For how many steps `eisim train` trains unless it is told, and on how many copies at once."""
     plays_like: ClassVar[str | None] = None
     """The name of another game, in which what is learned here can be played."""
-    default_rivals: Any = None
-    """What fills the other seats when one seat learns."""
     agents: list[str]
     observation_space: Box
     action_space: Box | Discrete
@@ -181,6 +182,11 @@ class Game(abc.ABC):
     @max_cycles.setter
     def max_cycles(self, steps: int) -> None:
         self._max_cycles = whole_number(steps, "max_cycles")
+
+    @property
+    def default_rivals(self) -> Any:
+        """What fills the other seats when one seat learns."""
+        return None
 
     @property
     def is_over(self) -> bool:

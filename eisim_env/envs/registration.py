@@ -10,7 +10,7 @@ from eisim_env.scenario.keys.scenario import Topology
 MULTI_AGENT_IDS: dict[str, tuple[str, dict[str, Any]]] = {
     **{f"eisim/{name}-v0": ("eisim_env", {"topology": name}) for name in get_args(Topology)},
     "eisim/rivals-v0": ("eisim_env", {"game": "rivals"}),
-    **{f"eisim/offloading-v{n}": ("eisim_env.envs.offloading", {"version": n}) for n in (0, 1)},
+    "eisim/offloading-v1": ("eisim_env.envs.offloading", {}),
     "eisim/task-offloading-v0": ("eisim_env.envs.task_offloading", {}),
 }
 """The module that has `parallel_env` and `env`, and their keywords."""

@@ -8,7 +8,7 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from eisim_env.envs.batch import Batch, BatchStep, Due, batch_of
-from eisim_env.envs.policy import Policy, as_policy, on_batch, start_episode
+from eisim_env.envs.policy import Policy, as_policy, on_batch, refuse_price_levels, start_episode
 from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
 from eisim_env.envs.threads import for_one_copy
 from eisim_env.envs.wrapping import WrappingBatch, WrappingGame
@@ -66,6 +66,7 @@ class Seats(WrappingGame):
             raise InputError(
                 f"{role}: act must return {count} actions, one an agent, not {actions.size // width}"
             )
+        refuse_price_levels(actions, self.game)
         return list(actions.reshape(count, width) if width > 1 else actions.ravel())
 
     def checked_actions(self, actions: Any, agents: list[str] | None = None) -> np.ndarray:

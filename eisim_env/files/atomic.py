@@ -35,15 +35,29 @@ def replacing(path: PathLike, *, overwrite: bool = True) -> Iterator[Path]:
         yield draft
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
-        if not overwrite:
-            refuse_existing(target)
-        draft.replace(target)
+        if overwrite:
+            draft.replace(target)
+        else:
+            _claim(draft, target)
     except OSError as error:
         if error.filename in (None, str(draft)):
             error.filename = str(target)
         raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _claim(draft: Path, target: Path) -> None:
+    """Of two writers, only one can make the link. Where there are no links, only one can create the file."""
+    try:
+        try:
+            target.hardlink_to(draft)
+        except OSError:
+            target.touch(exist_ok=False)
+            draft.replace(target)
+    except FileExistsError:
+        refuse_existing(target)
+        raise
 
 
 def write_bytes(path: PathLike, content: bytes, *, overwrite: bool = True) -> None:

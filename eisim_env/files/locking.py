@@ -9,13 +9,14 @@ import filelock
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import is_draft
 
-_LOCK = ".lock"
+_LOCK, _TURNS = ".lock", ".turns.lock"
 
 
 def refuse_other_files(folder: Path, kind: str) -> None:
     """A new run or study needs a folder with nothing in it, but for what a killed start has left."""
     if folder.exists() and not (
-        folder.is_dir() and all(entry.name == _LOCK or is_draft(entry) for entry in folder.iterdir())
+        folder.is_dir()
+        and all(entry.name in (_LOCK, _TURNS) or is_draft(entry) for entry in folder.iterdir())
     ):
         raise InputError(f"{folder}: already exists, and is neither empty nor a {kind}; choose another")
 
@@ -28,6 +29,14 @@ def locked(folder: Path, activity: str) -> Iterator[None]:
     except filelock.Timeout:
         raise InputError(f"{folder}: another process is {activity}") from None
     with lock:
+        yield
+
+
+@contextlib.contextmanager
+def taking_turns(folder: Path) -> Iterator[None]:
+    """Waits for any other process that is changing results in the folder."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with filelock.FileLock(folder / _TURNS):
         yield
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eisim_agents.copies import with_own_memories
 from eisim_agents.episodes import twins_of
 from eisim_env.envs.batch import Batch, batch_of
 from eisim_env.envs.policy import BatchPolicy, OnePerMarket, Policy, as_policy, on_batch
@@ -98,6 +99,7 @@ def as_player(policy: Any) -> Player:
 
 
 def for_markets(policy: Any, games: Sequence[Any]) -> BatchPolicy:
+    policy = with_own_memories(policy, games[0])
     copies = (copy.deepcopy(policy) if isinstance(policy, Policy) else policy for _ in games)
     return on_batch(as_policy(policy, games[0]), games) or OnePerMarket(list(copies), games)
 

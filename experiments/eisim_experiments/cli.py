@@ -31,16 +31,16 @@ _WHERE_TO_BEGIN = """To begin:
 
 eisim init my-folder    # the examples and the manual
 
-eisim train district --algo ippo --steps 100000 --out runs/first
+eisim train district --out runs/first
 
 eisim evaluate runs/first"""
 
 EXAMPLES: dict[Callable[..., None], str] = {
     init: "my-folder",
     simulate: "tiny --price 0.005",
-    train: "district --algo ippo --steps 100000 --out runs/first",
+    train: "district --out runs/first",
     evaluate: "runs/first --gif episode.gif",
-    benchmark: "runs/first --benchmark eisim-v2 --task district-hybrid-team",
+    benchmark: "runs/first",
     analyse: "runs/first --part devices",
     sweep: "one-cell --baselines local,least_cost --over devices --values 10,20 --out figures",
     tune: "tiny --grid noise=0.1,0.3 --episodes 2 --out runs/tuning",

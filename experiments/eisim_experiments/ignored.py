@@ -51,16 +51,11 @@ OF_EVALUATE = [
 
 OF_BENCHMARK = [
     Rule(
-        "--task --out --name --network --no-shifts --no-exploitability",
+        "--task --out --name --network --no-shifts --exploitability --price-levels",
         "has no effect without a POLICY to score",
         lambda flags: not flags.policies,
     ),
     Rule("--name", "has no effect without --out", lambda flags: not flags.out),
-    Rule(
-        "--no-exploitability",
-        "has no effect in eisim-v2, which has none",
-        lambda flags: flags.version == "eisim-v2",
-    ),
 ]
 
 
@@ -74,10 +69,10 @@ OF_ANALYSE = [
 ]
 
 OF_LEADERBOARD = [
-    Rule("--name --replace", "has no effect without --add", lambda flags: not flags.add),
+    Rule("--name --reward --replace", "has no effect without --add", lambda flags: not flags.add),
     Rule(
-        "--name",
-        "has no effect on a study, which names its entries",
+        "--name --reward",
+        "has no effect on a study, which describes its entries",
         lambda flags: flags.add and flags.add.is_dir(),
     ),
 ]

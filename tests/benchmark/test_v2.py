@@ -27,14 +27,18 @@ def scored(policy, *tasks, shifts=False):
     return score(policy, tasks or None, benchmark="eisim-v2", shifts=shifts)
 
 
+def in_seats(policy, task=TEAM):
+    return sealed(policy, ground_of(TASKS[task], "nominal", False).arena.game)
+
+
 def first_episodes(player, task=TEAM):
     return ground_of(TASKS[task], "nominal", False).by_episode(player, 3)
 
 
-def test_the_tasks_have_their_names_and_v1_stays_the_default():
+def test_the_tasks_have_their_names_and_are_the_default():
     tracks = ["centralized", *(f"{a}-{b}" for a in ("hybrid", "decentralized") for b in ("team", "rivals"))]
     assert list(TASKS) == [f"{preset}-{track}" for preset in ("district", "district-cep") for track in tracks]
-    assert load_benchmark().name == "eisim-v1"
+    assert load_benchmark().name == "eisim-v2"
     assert list(eisim("benchmark", "--benchmark", "eisim-v2", "--json").json) == list(TASKS)
 
 
@@ -105,9 +109,11 @@ class Spy:
 
 
 def test_a_policy_meets_no_game_no_markets_seed_and_no_other_seats_row():
-    first_episodes(sealed(Spy()))
+    player = in_seats(Spy())
+    Spy.seen.clear()
+    first_episodes(player)
     assert set(Spy.seen) == {1}
-    assert Spy.seeds == list(range(9))
+    assert not set(Spy.seeds) & set(TASKS[TEAM].seeds())
     for name in ("simulation", "summary", "state", "observe", "price_level", "figures", "rng", "game"):
         assert not any(hasattr(game, name) for game in Spy.games)
 
@@ -117,14 +123,14 @@ def test_a_policy_meets_no_game_no_markets_seed_and_no_other_seats_row():
 )
 @pytest.mark.parametrize("task", [TEAM, RIVALS])
 def test_an_honest_policy_loses_nothing_by_the_seal(policy, task):
-    assert first_episodes(sealed(policy), task) == pytest.approx(
+    assert first_episodes(in_seats(policy, task), task) == pytest.approx(
         first_episodes(as_player(policy), task), rel=0.02
     )
 
 
 def test_an_sb3_model_plays_each_seat_and_one_that_sees_all_is_refused():
     model = PPO("MlpPolicy", SeatEnv("district"), seed=0)
-    assert first_episodes(sealed(model)) == pytest.approx(first_episodes(as_player(model)), rel=1e-3)
+    assert first_episodes(in_seats(model)) == pytest.approx(first_episodes(as_player(model)), rel=1e-3)
     with pytest.raises(InputError, match="sees all sellers at once"):
         scored(PPO("MlpPolicy", JointEnv("district")), TEAM)
 
@@ -182,8 +188,8 @@ def test_the_references_play_as_stored_and_blind_policies_score_next_to_nothing(
         for version in ("nominal", "failures") if "failures" in versions else ("nominal",):
             count = None if (baseline, version) in (("open_loop", "nominal"), ("informed", "nominal")) else 8
             played = ground_of(task, version, baseline == "informed").by_episode(player, count)
-            # A network's last digits depend on the processor, and can send an episode another way.
-            tolerance = 0.02 if baseline == "informed" or task.track == "rivals" else 1e-3
+            # A matrix product's last digits depend on the processor, and can send an episode another way.
+            tolerance = 0.02 if baseline in ("informed", "price_search") or task.track == "rivals" else 1e-3
             assert played.mean() == pytest.approx(np.mean(versions[version][:count]), abs=tolerance)
     low, high = (np.mean(stored.relative_profits(task, end)["nominal"]) for end in (task.low, task.high))
     for blind in (as_player(Sweep()), as_player(untrained(task, seed=1))):

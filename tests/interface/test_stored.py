@@ -8,6 +8,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import eisim_env
@@ -83,6 +84,12 @@ def test_a_run_is_evaluated_and_trains_on(stored, tmp_path):
     run = shutil.copytree(stored, tmp_path / stored.name)
     header, *episodes = (run / "episodes.csv").read_text().splitlines()
     assert eisim("evaluate", run, "--episodes", 1, "--baselines", "none", "--json").json
+    if stored.name == "offloading":
+        with pytest.raises(
+            eisim_env.InputError, match="cannot resume: it learned the reward of offloading-v0"
+        ):
+            train(load_run(run)[0], 2 * len(episodes), out=run, resume=True, plot=False)
+        return
     train(load_run(run)[0], 2 * len(episodes), out=run, resume=True, plot=False)
     lines = (run / "episodes.csv").read_text().splitlines()
     assert (lines[: -len(episodes)], len(lines)) == ([header, *episodes], 1 + 2 * len(episodes))
@@ -103,6 +110,32 @@ def test_a_study_of_the_second_benchmark_gives_the_results_that_it_gave(tmp_path
     outcome = eisim("study", LATER / "study.yaml", "--out", study, "--workers", 1)
     assert (outcome.code, "done district" in outcome.err) == (0, False)
     assert read_board(study / "report" / "eisim-v2.json") == read_board(LATER / "results.json")
+
+
+def test_a_study_of_the_retired_benchmark_reports_the_scores_that_it_reported(tmp_path):
+    study = shutil.copytree(LATER / "study-v1", tmp_path / "study")
+    assert eisim("report", study).code == 0
+    for table in (LATER / "study-v1-tables").iterdir():
+        pd.testing.assert_frame_equal(pd.read_csv(study / "report/tables" / table.name), pd.read_csv(table))
+    assert len(read_document(study / "report" / "marl_eval.json")) == 12
+    assert (
+        eisim("evaluate", next(study.glob("cells/*ddpg*")), "--episodes", 1, "--baselines", "none").code == 0
+    )
+
+
+def test_a_run_of_an_earlier_release_resumes_under_the_command_that_began_it(tmp_path):
+    """That command named no algorithm, and its episodes began at its seed."""
+    run = shutil.copytree(STORED / "runs" / "ddpg", tmp_path / "run")
+    stored = read_document(run / "run.json")
+    flags = [
+        f"--{name.replace('_', '-')}={stored['options'][name]}"
+        for name in ("batch_size", "warmup_steps", "replay_size")
+    ]
+    hidden = ",".join(map(str, stored["options"]["hidden"]))
+    command = ["train", run / "scenario.yaml", "--seed", stored["seed"], "--hidden", hidden, *flags]
+    outcome = eisim(*command, "--episodes", 3, "--out", run, "--resume")
+    assert outcome.code == 0, outcome.err
+    assert (pd.read_csv(run / "episodes.csv")["seed"] - stored["seed"]).tolist() == [0, 1, 2]
 
 
 def test_a_results_file_opens_whole_and_takes_stored_scores(tmp_path):

@@ -10,7 +10,6 @@ import typer
 import eisim_env
 from eisim_agents import best_fixed_price, play_episode
 from eisim_env.scenario import import_scenario
-from eisim_experiments.benchmark import load_benchmark
 from eisim_experiments.cli import app
 from tests.command import eisim
 from tests.manual.pages import ROOT, prose
@@ -69,11 +68,11 @@ def test_init_touches_nothing_that_exists(mine, tmp_path):
     assert "folder: already exists" in outcome.err
 
 
-def test_the_benchmarks_offloading_task_is_a_preset_and_its_example_file():
-    task = load_benchmark("eisim-v1").tasks["offloading-congested"]
-    for source in ("congested", ROOT / "configs/scenarios/congested.yaml"):
-        assert task.is_home_of("offloading", eisim_env.load_scenario(source))
-    assert not task.is_home_of("offloading", eisim_env.load_scenario("congested", minutes=4))
+def test_the_congested_preset_is_its_example_file():
+    preset, file = (
+        eisim_env.load_scenario(each) for each in ("congested", ROOT / "configs/scenarios/congested.yaml")
+    )
+    assert file.model_copy(update={"name": preset.name}) == preset
 
 
 @pytest.mark.parametrize(
@@ -84,7 +83,7 @@ def test_the_benchmarks_offloading_task_is_a_preset_and_its_example_file():
         ("simulate default", "--env placement"),
         ("simulate eisim/hybrid-v0", "pettingzoo.make"),
         ("simulate district --set price_level=2", "'market.price_level'"),
-        ("benchmark 0.01 --task district-centralized", "--benchmark eisim-v2"),
+        ("benchmark 0.01 --benchmark eisim-v1", "use eisim-v2"),
         ("train tiny --algo iql --out run", "--set price_levels"),
     ],
 )

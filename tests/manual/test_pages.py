@@ -22,7 +22,9 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"], ids=lambda page: page.stem
+)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https?:)([^)]+)\)", prose(page)):
         file, _, anchor = target.partition("#")
@@ -38,7 +40,7 @@ def test_the_readme_lists_every_page():
 def test_the_first_page_offers_every_preset_and_id():
     ids = {*MULTI_AGENT_IDS, *(name for name in gymnasium.registry if name.startswith("eisim/"))}
     first_page = (DOCS / "index.md").read_text()
-    assert {name for name in {*ids, *PRESETS} if f"`{name}`" not in first_page} == {"eisim/offloading-v0"}
+    assert {name for name in {*ids, *PRESETS} if f"`{name}`" not in first_page} == set()
 
 
 def test_a_block_that_no_test_runs_only_installs_or_calls_make():
@@ -80,7 +82,7 @@ def test_an_environments_class_gives_its_contract_and_its_gif(name):
 def test_the_readmes_results_are_the_leaderboards():
     scores = re.findall(r"\| (-?\d\.\d\d \[.*\]) \|", README)
     tables = (ROOT / "results" / "eisim-v2.md").read_text()
-    names = ["ippo", "sales_feedback", "ddpg", "constant", "untrained"]
+    names = ["price_search", "ippo", "sales_feedback", "ddpg", "constant", "untrained"]
     assert scores == [re.search(rf"^\| {name} \|.*?\| ([^|]*\])", tables, re.MULTILINE)[1] for name in names]
 
 

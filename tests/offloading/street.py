@@ -9,7 +9,7 @@ MACHINE = {"cores": 1, "ram_mb": 1000, "storage_mb": 10_000, "idle_w": 0}
 PHONE = {**MACHINE, "mips": 1000, "max_w": 2, "battery_wh": 1}
 
 
-def street(tasks=((1, 0, 1000),), x_m=(0,), phone=None, version=0, **options):
+def street(tasks=((1, 0, 1000),), x_m=(0,), phone=None, **options):
     """Sites a, b and c, 100 m apart in a row, with a 10,000 MIPS server each. All devices are agents.
 
     A task is (time_s, device, length_mi). It sends 1 Mbit, gets 0.8 Mbit back, and is due in 2 s. Every
@@ -42,7 +42,7 @@ def street(tasks=((1, 0, 1000),), x_m=(0,), phone=None, version=0, **options):
         },
         "workload": {"task_trace": trace | {key: [value] * len(tasks) for key, value in constants.items()}},
     }
-    return make_by_id("parallel", f"eisim/offloading-v{version}", scenario=scenario, **options)
+    return make_by_id("parallel", "eisim/offloading-v1", scenario=scenario, **options)
 
 
 def seen(env, observation):

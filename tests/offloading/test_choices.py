@@ -80,7 +80,9 @@ def test_an_unavailable_seller_is_shown_as_such_and_its_tasks_stay_local(options
 
 
 def test_a_device_sees_the_price_that_it_will_pay_under_a_changing_policy():
-    env = street([(1 + 5 * slot, 0, 100) for slot in range(6)], sellers=RandomPrice())
+    env = street(
+        [(1 + 5 * slot, 0, 100) for slot in range(6)], sellers=RandomPrice(), **{"market.max_price": 0.1}
+    )
     observations, prices = env.reset(seed=0)[0], []
     for _ in range(6):
         prices.append(price_seen(env, observations["device_0"]))
@@ -173,7 +175,7 @@ def test_a_bad_action_names_its_agent_and_leaves_the_episode_as_it_was(action):
 )
 def test_bad_options_are_refused_by_name(options, message):
     with pytest.raises(eisim_env.InputError, match=message):
-        make_by_id("parallel", "eisim/offloading-v0", scenario="tiny", **options)
+        make_by_id("parallel", "eisim/offloading-v1", scenario="tiny", **options)
 
 
 def test_an_episode_must_be_under_way():
@@ -186,15 +188,14 @@ def test_an_episode_must_be_under_way():
         env.step({"device_0": 0})
 
 
-@pytest.mark.parametrize("version", [0, 1])
-def test_agents_are_spread_over_the_devices_that_have_tasks_in_the_episode(version):
+def test_agents_are_spread_over_the_devices_that_have_tasks_in_the_episode():
     sizes = {"length_mi": 2000, "input_kb": 100, "output_kb": 10, "deadline_s": 1}
     trace = {"time_s": [1, 2, 3, 4, 9999], "device": [3, 7, 8, 50, 1]} | {
         k: [v] * 5 for k, v in sizes.items()
     }
 
     def agents(count, **keys):
-        game = OffloadingGame("tiny", device_agents=count, version=version, **keys)
+        game = OffloadingGame("tiny", device_agents=count, **keys)
         game.reset(0)
         return game.devices.tolist()
 

@@ -38,8 +38,8 @@ def test_tasks_stuck_in_a_queue_cost_in_every_slot():
 
 
 def test_the_price_of_a_task_is_charged_once_when_it_is_ordered():
-    _, infos = play(street([(1, 0, 120_000)], sellers=0.5), 1, steps=4)
-    assert [info["price_cost"] for info in infos] == pytest.approx([0.2 * 0.5 / 0.01, 0, 0, 0])
+    _, infos = play(street([(1, 0, 120_000)], sellers=0.05), 1, steps=4)
+    assert [info["price_cost"] for info in infos] == pytest.approx([0.2 * 0.05 / 0.01, 0, 0, 0])
 
 
 @pytest.mark.parametrize(
@@ -53,9 +53,11 @@ def test_the_price_of_a_task_is_charged_once_when_it_is_ordered():
 def test_losing_a_task_costs_more_than_finishing_it_late(trouble):
     tasks = [(1, 0, 30_000), (1.1, 0, 30_000)]
     finished, _ = play(street(tasks), 1, steps=3)
-    lost, infos = play(street(tasks, **trouble), 1, steps=3)
+    lost, _ = play(street(tasks, **trouble), 1, steps=3)
     assert sum(lost) < sum(finished)
-    assert sum(info["failure_cost"] for info in infos) == (10 if "give_up_after_s" in trouble else 20)
+    # One that is lost costs the ceiling of 10, and 10 more. Under `give_up_after_s` the first takes 3.022 s.
+    late = 0.5 * 3.022 / 2 + 0.3 * 1.4 / BATTERY_J + 0.2
+    assert -sum(lost) == pytest.approx(20 + (late if "give_up_after_s" in trouble else 20))
 
 
 def test_a_device_that_empties_its_battery_terminates_and_pays_for_the_tasks_that_it_loses():
@@ -70,9 +72,8 @@ def test_a_device_that_empties_its_battery_terminates_and_pays_for_the_tasks_tha
     assert observations["device_0"][1] == 0
     assert env.agents == ["device_1"]
     died = infos["device_0"]
-    # Four tasks in two slots: twenty more would have come in the ten slots that are left.
     assert died["tasks_failed"] > 0
-    assert died["failure_cost"] == 10 * (died["tasks_failed"] + 20)
+    assert 20 * died["tasks_failed"] <= died["cost"] < 20 * died["tasks_failed"] + 1
     assert all(list(part) == ["device_1"] for part in env.step({"device_1": 0}))
     assert env.agents == []
     assert len(env.reset()[0]) == 2
@@ -87,7 +88,7 @@ def test_a_device_on_mains_power_has_no_energy_cost():
 
 def test_a_device_that_starts_empty_terminates_at_once():
     env = street(phone={"initial_battery_pct": 0})
-    assert play(env, 1, steps=1)[0] == [0]
+    assert play(env, 1, steps=1)[0] == [-20]  # for the task that it would have had
     assert env.agents == []
 
 
@@ -114,7 +115,9 @@ def test_rewards_add_up_to_equation_3_over_the_task_log(topology, links):
         log["price"] / 0.01,
     ]
     is_lost = ~np.isin(log["outcome"], ["succeeded", "deadline", "in_flight"])
-    costs = (simulation.population.weights[log["device"]].T * terms).sum(axis=0) + 10 * is_lost
+    is_overdue = (log["outcome"] == "in_flight") & (delay_s > log["deadline_s"])
+    x = (simulation.population.weights[log["device"]].T * terms).sum(axis=0)
+    costs = np.select([is_lost, is_overdue, x > 5], [20, 10, 10 - 25 / np.maximum(x, 5)], x)
     assert is_lost[np.isin(log["device"], game.devices)].any()
     # The batteries lose under 1 % in the episode, and energy is under 0.1 % of the cost.
     assert -returns == pytest.approx(np.bincount(log["device"], costs)[game.devices], rel=1e-5)

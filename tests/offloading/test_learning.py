@@ -80,7 +80,7 @@ def test_the_command_and_sb3_can_train_on_version_1(tmp_path):
     result = eisim("evaluate", tmp_path / "run", "--episodes", "1", "--json").json
     assert result["baselines"]["nearest"]["cost_per_task"] == pytest.approx(10 + 10, rel=0.03)
 
-    rows = make_offloading_vec_env("tiny", seed=0, version=1, **losing)
+    rows = make_offloading_vec_env("tiny", seed=0, **losing)
     rows.reset()
     _, rewards, _, infos = rows.step(np.ones(4, int))
     assert -rewards == pytest.approx([20 * info["tasks_failed"] for info in infos], abs=1)

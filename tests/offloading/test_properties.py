@@ -10,7 +10,7 @@ from eisim_env.edge.records import LATE
 from eisim_env.envs.offloading import OffloadingGame
 from tests.edge.mixed import Mixed
 from tests.offloading.street import street
-from tests.offloading.test_v1_costs import running, total
+from tests.offloading.test_ceiling import running, total
 from tests.workloads.test_closed_loop import random_query
 
 SLOTS = 8
@@ -28,7 +28,7 @@ def fate_of_one_task(rng, shared):
     troubles = [{}, {}, {}, {"server_types.0.ram_mb": 0.01}, outages]
     keys = {"server_types.0.mips": log_uniform(rng, 10, 1e5), **troubles[rng.integers(5)], **shared}
     phone = {"mips": log_uniform(rng, 10, 1e4), "battery_wh": 0.01}
-    game = street(phone=phone, sellers=log_uniform(rng, 1e-4, 1e4), version=1, **keys).game
+    game = street(phone=phone, sellers=log_uniform(rng, 1e-4, 1e4), **keys).game
     game.reset(int(rng.integers(100)))
     action, ended = rng.integers(4), []
     for _ in range(game.max_cycles):
@@ -62,7 +62,7 @@ def test_a_task_that_fares_worse_never_costs_less(seed):
 def played(mixed, **changes):
     """Yields the game after each slot of random actions. Every device is an agent."""
     scenario = mixed.scenario(**changes)
-    game = OffloadingGame(scenario, device_agents=scenario.device_count, max_cycles=SLOTS, version=1)
+    game = OffloadingGame(scenario, device_agents=scenario.device_count, max_cycles=SLOTS)
     rng = np.random.default_rng(mixed.seed)
     yield game, game.reset(mixed.seed)
     for _ in range(SLOTS):

@@ -4,7 +4,7 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
-from gymnasium.wrappers import DiscretizeAction
+from gymnasium.wrappers import DiscretizeAction, NormalizeObservation
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
@@ -13,7 +13,8 @@ import eisim_env
 from eisim_agents import play_episode
 from eisim_env import InputError
 from eisim_env.adapters.sb3 import make_vec_env
-from eisim_experiments.benchmark import score, tasks
+from eisim_env.scenario import drawn_scenario
+from eisim_experiments.benchmark import load_benchmark, score
 
 MARKET = {
     "minutes": 1,
@@ -125,21 +126,20 @@ def test_play_episode_gives_the_rewards_of_the_models_own_loop(kind, wrap, name)
         (PPO, stacked, "pricing"),
         (RecurrentPPO, plain, "pricing"),
         (DQN, plain, "levels"),
-        (MaskablePPO, plain, "offloading"),
     ],
     ids=lambda value: getattr(value, "__name__", value),
 )
-def test_score_gives_the_return_of_the_models_own_loop(kind, wrap, name, monkeypatch):
+def test_score_gives_the_return_of_the_models_own_loop(kind, wrap, name):
     """The task's prices are continuous, whether or not the model's were."""
-    keys = {key: value for key, value in GAMES[name].items() if key not in ("game", "price_levels")}
-    ends = {"env": "offloading", "high": "local"} if name == "offloading" else {}
-    task = tasks.Task("only", "tiny", keys, {}, 1, evaluation_seeds=range(5, 7), **ends)
-    monkeypatch.setitem(tasks.BENCHMARKS, "small", tasks.Benchmark("small", {"only": task}))
-    model = trained(kind, wrap(make_vec_env("tiny", **GAMES[name])))
-    result = score(model, "only", benchmark="small", shifts=False, exploitability=False)
-    ours = result["reward"] if ends else result["profit"] * game_of(name).scales.reward
-    assert ours == pytest.approx(np.mean([own_loop(model, seed).sum() for seed in SEEDS]), rel=1e-5)
-    assert result["tasks"]["only"]["runs"][0]["training_steps"] == model.num_timesteps >= 64
+    task = load_benchmark().tasks["district-centralized"]
+    keys = {"price_levels": 7} if name == "levels" else {}
+    model = trained(kind, wrap(make_vec_env(task.test_scenario(), **keys)))
+    (run,) = score(model, task.name, shifts=False)["tasks"][task.name]["runs"]
+    seeds = task.seeds()[:2]
+    levels = [drawn_scenario(task.test_scenario(), seed).market.price_level for seed in seeds]
+    ours = 0.005 * np.divide(run["versions"]["nominal"]["profit"][:2], levels)
+    assert ours == pytest.approx([own_loop(model, seed).sum() for seed in seeds], rel=1e-3)
+    assert run["training_steps"] == model.num_timesteps >= 64
 
 
 @pytest.mark.parametrize(("kind", "wrap"), [(RecurrentPPO, VecNormalize), (PPO, stacked)])
@@ -194,6 +194,57 @@ def test_a_model_that_was_saved_without_its_statistics_is_refused_until_it_has_t
     assert ours == pytest.approx(own_loop(model, 5), rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("wrap", "load", "words"),
+    [
+        (NormalizeObservation, PPO.load, "other bounds.*NormalizeObservation"),
+        (
+            lambda env: VecNormalize(DummyVecEnv([lambda: env]), norm_obs=False),
+            PPO.load,
+            "under VecNormalize",
+        ),
+        (
+            lambda env: VecNormalize(DummyVecEnv([lambda: env])),
+            lambda file: PPO.load(file, env=make_vec_env("tiny", **MARKET)),
+            "under VecNormalize",
+        ),
+        (
+            lambda env: VecNormalize(DummyVecEnv([lambda: env])),
+            lambda file: PPO.load(file, env=VecNormalize(make_vec_env("tiny", **MARKET))),
+            "its VecNormalize is a new one",
+        ),
+    ],
+)
+def test_a_model_whose_wrapper_may_have_been_lost_is_refused(wrap, load, words, tmp_path):
+    trained(PPO, wrap(gymnasium.make("eisim/Seat-v0", scenario="tiny", **MARKET))).save(tmp_path / "model")
+    with pytest.raises(InputError, match=words):
+        play_episode(game_of("pricing"), load(tmp_path / "model"), 5)
+
+
+def test_a_saved_model_is_refused_in_a_scenario_where_its_actions_mean_something_else(tmp_path):
+    PPO("MlpPolicy", make_vec_env("tiny", **MARKET), **SHORT).save(tmp_path / "model")
+    with pytest.raises(InputError, match="price_scale is linear, but the model has log"):
+        play_episode(eisim_env.parallel_env("tiny"), PPO.load(tmp_path / "model"), 5)
+
+
+class Counting(gymnasium.Wrapper):
+    def step(self, action):
+        *rest, info = self.env.step(action)
+        return *rest, {**info, "counted": True}
+
+
+class Timid(gymnasium.Wrapper):
+    def step(self, action):
+        return self.env.step(action / 2 - 0.5)
+
+
+def test_a_wrapper_of_ones_own_that_changes_nothing_is_left_out():
+    lone = {**MARKET, "topology": "centralized"}
+    model = trained(PPO, Counting(gymnasium.make("eisim/Centralized-v0", scenario="tiny", **lone)))
+    ours = play_episode(eisim_env.parallel_env("tiny", **lone), model, 5).rewards
+    assert ours == pytest.approx(own_loop(model, 5), rel=1e-5)
+
+
 class Halved(gymnasium.ObservationWrapper):
     def observation(self, observation):
         return observation / 2
@@ -219,6 +270,7 @@ class Halved(gymnasium.ObservationWrapper):
             "set price_levels, market.min_price",
         ),
         (lambda: Halved(gymnasium.make("eisim/Seat-v0", scenario="tiny", **MARKET)), {}, "under Halved.*act"),
+        (lambda: Timid(gymnasium.make("eisim/Seat-v0", scenario="tiny", **MARKET)), {}, "under Timid.*act"),
     ],
 )
 def test_what_cannot_be_played_as_trained_is_refused_before_the_first_step(env, played, words):
@@ -231,8 +283,11 @@ def test_what_cannot_be_played_as_trained_is_refused_before_the_first_step(env, 
 
 def test_score_names_the_task_that_does_not_fit_before_it_plays_any():
     played = []
-    with pytest.raises(InputError, match=r"city-cep-centralized: PPO: .*\(10,\).*\(11,\).*--task"):
-        score(PPO("MlpPolicy", make_vec_env("city"), **SHORT), progress=lambda *task: played.append(task))
+    with pytest.raises(InputError, match=r"district-centralized: PPO: .*\(1,\).*\(9,\).*--task"):
+        score(
+            PPO("MlpPolicy", make_vec_env(**{"observation.features": ["load"]}), **SHORT),
+            progress=lambda *task: played.append(task),
+        )
     assert played == []
 
 

@@ -207,9 +207,8 @@ def test_the_originals_folders_are_silent(originals):
 def test_the_benchmark_and_our_configs_are_silent():
     def use_all():
         for task in load_benchmark().tasks.values():
-            for shift in ("nominal", *task.shifts):
-                run_spec(task.scenario(shift), env=task.env).problem()
-        for study in ("quick", "paper", "benchmark"):
+            run_spec(task.scenario(), env=task.game).problem()
+        for study in ("quick", "paper", "benchmark-v2"):
             plan_study(ROOT / f"configs/studies/{study}.yaml")
         for name in ("campus.yaml", "meshed.json", "rush-hour.toml"):
             eisim_env.parallel_env(ROOT / "configs/scenarios" / name)

@@ -125,7 +125,7 @@ def test_a_share_of_no_tasks_is_left_blank(tmp_path):
 def test_what_is_not_a_whole_study_is_refused(out, tmp_path):
     assert "no study.json" in eisim("report", tmp_path).err
     copy = shutil.copytree(out, tmp_path / "copy")
-    assert "neither empty nor a report" in eisim("report", copy, "--out", tmp_path).err
+    assert "neither empty nor this study's report" in eisim("report", copy, "--out", tmp_path).err
     damaged = next(copy.glob("cells/*/result.json"))
     for content, words in [
         ('{"score": ', "not valid JSON"),

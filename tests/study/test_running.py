@@ -21,7 +21,7 @@ def study(folder, *options, **changes):
 
 def test_a_cell_is_the_run_that_train_and_evaluate_give(tmp_path):
     learner, baseline = study(tmp_path, "--json", seeds=[7]).json["results"]
-    spec = run_spec(load_scenario("tiny", minutes=0.5), options=LEARNER["options"], seed=7)
+    spec = run_spec(load_scenario("tiny", minutes=0.5), "ddpg", options=LEARNER["options"], seed=7)
     direct = compare(spec.problem(), train(spec, 3).policy, range(1_000_000, 1_000_003), ["random"])
     assert (learner["profit"], tuple(learner["profit_ci95"])) == (direct["profit"], direct["profit_ci95"])
     assert baseline["profit"] == direct["baselines"]["random"]["profit"]
@@ -121,7 +121,8 @@ def test_the_best_combination_is_adopted_and_one_that_diverges_drops_out(tmp_pat
 
 
 def test_tune_searches_the_papers_rates_or_any_grid(tmp_path):
-    command = ["tune", "tiny", "--minutes", 0.25, "--episodes", 1, "--workers", 1, "--no-report", "--json"]
+    command = ["tune", "tiny", "--algo", "ddpg", "--minutes", 0.25, "--episodes", 1, "--workers", 1]
+    command += ["--no-report", "--json"]
     rates = eisim(*command, "--out", tmp_path / "rates").json["results"]
     assert {(row["actor_lr"], row["critic_lr"]) for row in rates} == {
         (actor, critic) for actor in (5e-3, 1e-3, 5e-4) for critic in (5e-3, 1e-3, 5e-4)
@@ -163,9 +164,13 @@ def test_files_are_found_beside_the_study_and_any_name_stays_inside_its_folder(t
         ({"set": {"minuets": 1}}, "did you mean 'minutes'"),
         ({"seeds": 0}, "seeds"),
         ({"seeds": [1, 1]}, "listed twice"),
-        ({"evaluation": {"seed": 2}}, "episodes that it has seen"),
+        ({"evaluation": {"seed": 10**9 + 2}}, "episodes that it has seen"),
+        (
+            {"algorithms": [{"algo": "ddpg", "tune": {"tau": [0.1]}}], "evaluation": {"seed": 500_010}},
+            "hyperparameters are tuned on some of these episodes",
+        ),
         ({"training_episode": 3}, "did you mean 'training_episodes'"),
-        ({"benchmark": "eisim-v1"}, "a benchmark fixes this"),
+        ({"benchmark": "eisim-v2"}, "a benchmark fixes this"),
         ({"format_version": 2}, "format_version"),
     ],
 )

@@ -97,8 +97,7 @@ def test_every_file_that_ships_has_its_job_and_every_task_its_policy():
         ({"algorithms": [{"algo": "constant", "budget": "full"}]}, "budget: a baseline is not trained"),
         ({"algorithms": [{"algo": "ippo", "tasks": [TASKS[0].name]}]}, "none of these"),
         ({"algorithms": ["iql"]}, "iql cannot train"),
-        ({"algorithms": ["ippo"], "seeds": [999_900]}, "test seeds"),
-        ({"algorithms": ["ippo"], "benchmark": "eisim-v1"}, "budget: this is for a study with"),
+        ({"algorithms": ["ippo"], "benchmark": "eisim-v1"}, "eisim-v1 is gone"),
     ],
 )
 def test_what_a_study_cannot_do_is_refused(keys, words):

@@ -247,7 +247,7 @@ def test_twins_share_a_seed_and_learn_from_their_leads(tmp_path):
     spec = run_spec("one-cell", "ippo", options={"markets": 4, "twins": 2}, env="next_task", seed=7)
     train(spec, 8, out=tmp_path, plot=False, step_logs=False)
     rows = (tmp_path / "episodes.csv").read_text().splitlines()[1:]
-    assert [int(row.split(",")[1]) for row in rows] == [7, 7, 9, 9, 11, 11, 13, 13]
+    assert [int(row.split(",")[1]) - 8 * 10**9 for row in rows] == [0, 0, 2, 2, 4, 4, 6, 6]
     np.testing.assert_allclose(leads(np.array([[[1.0], [3.0], [5.0], [5.0]]]), 2).ravel(), [-2, 2, 0, 0])
     with pytest.raises(InputError, match=r"markets \(3\) must be a multiple of twins \(2\)"):
         run_spec("tiny", "ippo", options={"markets": 3, "twins": 2})

@@ -16,7 +16,7 @@ from eisim_agents.options import ALGORITHMS
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.errors import InputError
 from eisim_experiments.training import load_run, run_spec, train
-from eisim_experiments.training.evaluation import FIRST_SEED, mean_interval
+from eisim_experiments.training.evaluation import mean_interval
 from tests.command import eisim
 from tests.training.runs import refusal, small_spec, train_arguments
 
@@ -60,12 +60,12 @@ def test_the_interval_of_five_values_worked_by_hand():
     assert mean_interval([1]) is None
 
 
-def test_seeds_are_unseen_by_default_and_seen_ones_are_pointed_out(tmp_path):
-    train(small_spec(seed=FIRST_SEED + 1), 2, tmp_path, plot=False)
-    assert list(load_run(tmp_path).unseen_seeds(2)) == [FIRST_SEED + 3, FIRST_SEED + 4]
-    outcome = eisim("evaluate", tmp_path, "--seed", FIRST_SEED, "--episodes", 2, "--baselines", "random")
-    assert "trained on 1 of these 2 seeds" in outcome.err
-    assert [line.split()[0] for line in outcome.out.splitlines()][-2:] == ["ddpg", "random"]
+def test_seeds_that_the_run_trained_on_are_passed_over(run):
+    first = load_run(run).spec.first_seed
+    result = eisim(
+        "evaluate", run, "--seed", first - 1, "--episodes", 2, "--baselines", "none", "--json"
+    ).json
+    assert result["seeds"] == [first - 1, first + 3]
 
 
 def test_an_episode_is_recorded_as_a_gif_under_a_changed_scenario(run, tmp_path):

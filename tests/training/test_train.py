@@ -122,8 +122,8 @@ def test_other_files_are_left_alone(tmp_path, more):
         ("--discount 1.5", "discount"),
         ("--hidden 64,x", "hidden"),
         ("--replay-size 1000000000000", "replay_size"),
-        ("--batch-size 64 --replay-size 10", "cannot hold"),
-        ("--policy-delay 3", "ddpg has no option 'policy_delay'"),
+        ("--algo ddpg --batch-size 64 --replay-size 10", "cannot hold"),
+        ("--policy-delay 3", "ippo has no option 'policy_delay'; that is one of --algo td3"),
         ("--algo sb3-ppo --paper", "not for sb3-ppo"),
     ],
 )

@@ -1,4 +1,4 @@
-"""`eisim/offloading-v1` and `-v0`: devices choose where their tasks run."""
+"""`eisim/offloading-v1`: devices choose where their tasks run."""
 
 from eisim_env.envs.offloading.actions import BY_RULE, LOCAL
 from eisim_env.envs.offloading.game import OffloadingGame

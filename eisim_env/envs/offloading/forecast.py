@@ -25,7 +25,7 @@ class Forecast:
         try:
             self._workload = simulation.workload.twin(simulation.scenario, simulation.population)
         except (TypeError, copy.Error) as error:
-            raise InputError(f"task_source: version 1 must be able to deep-copy it, but: {error}") from None
+            raise InputError(f"task_source: the game must be able to deep-copy it, but: {error}") from None
         self._so_far = [np.zeros(len(devices))]
 
     def work(self, first_slot: int, end_slot: int) -> Floats:

@@ -14,8 +14,7 @@ from eisim_env.envs.display import Frame
 from eisim_env.envs.offloading import rendering
 from eisim_env.envs.offloading.actions import WORDS, Menu
 from eisim_env.envs.offloading.agents import agent_names, devices_with_tasks, spread_evenly
-from eisim_env.envs.offloading.bounded_costs import BoundedLedger
-from eisim_env.envs.offloading.costs import DeviceFigures, Ledger
+from eisim_env.envs.offloading.ledger import DeviceFigures, Ledger
 from eisim_env.envs.offloading.observations import Observer, feature_names, offer_feature
 from eisim_env.envs.offloading.outcome import outcome_of
 from eisim_env.envs.offloading.sellers import Sellers
@@ -27,7 +26,6 @@ from eisim_env.scenario.ignored import Use
 from eisim_env.validation import quote
 
 _DEFAULT_AGENTS = 20
-_LEDGERS = (Ledger, BoundedLedger)
 
 
 class Step(NamedTuple):
@@ -48,27 +46,27 @@ class OffloadingGame(Game):
         nearest: Among how many sellers an agent chooses; 3 by default.
         sellers: A price, a price for each seller, a pricing policy, or `learn`. By default, the scenario's
             `offloading.prices`.
-        version: The reward: that of `eisim/offloading-v0`, or of `eisim/offloading-v1`.
+        version: Of the reward, as in the id. There is only 1.
         **options: Keys of the scenario, and the keywords of `PricingGame`.
     """
 
-    name = "offloading"
+    name = "offloading_v1"
     fixed_keys = ("offloading.nearest", "market.reference_price")
     default_options: ClassVar[dict[str, Any]] = {"learning_rate": 3e-3, "epochs": 4}
+    default_steps, default_markets = 6000, 4
 
     def __init__(
         self,
-        scenario: Source = "paper-20",
+        scenario: Source = "congested",
         *,
         device_agents: int | None = None,
         nearest: int | None = None,
         sellers: Any = None,
-        version: int = 0,
+        version: int = 1,
         **options: Any,
     ) -> None:
-        if isinstance(version, bool) or version not in range(len(_LEDGERS)):
-            raise InputError(f"version: should be 0 or 1 (got {quote(version)})")
-        self.version = int(version)
+        if isinstance(version, bool) or version != 1:
+            raise InputError(f"version: must be 1, not {quote(version)}; under version 0, losing tasks paid")
         keys = {"offloading.device_agents": device_agents, "offloading.nearest": nearest}
         options |= {key: value for key, value in keys.items() if value is not None}
         self.pricing = PricingGame(scenario, use=Use("offloading", {"sellers": sellers}), **options)
@@ -115,7 +113,7 @@ class OffloadingGame(Game):
         """Each agent's number among all devices."""
         self.choices = np.full(len(self.agents), CHOOSE_LOCAL)
         """The server that each agent chose in the last step, or a negative number."""
-        self._ledger = _LEDGERS[self.version](self.simulation, self.devices)
+        self._ledger = Ledger(self.simulation, self.devices)
         self._observer = Observer(self.simulation, self.devices)
         self._open_slot()
 
@@ -215,12 +213,3 @@ class OffloadingGame(Game):
         self._sites = self.simulation.device_sites(self.devices)
         servers = self._as_now_headed(self.menu.servers_at(self._sites))
         self._observations = self._observer.observe(offers, self._sites, servers, self._ledger.battery_j)
-
-
-class BoundedOffloadingGame(OffloadingGame):
-    """With the reward of `eisim/offloading-v1`."""
-
-    name = "offloading_v1"
-
-    def __init__(self, scenario: Source = "paper-20", **options: Any) -> None:
-        super().__init__(scenario, **{"version": 1, **options})

@@ -59,8 +59,6 @@ class Sellers:
         return np.column_stack([self._observations, self.positions.astype(np.float32)])
 
 
-def _fixed_prices(game: PricingGame) -> NDArray[np.float64]:
+def _fixed_prices(game: PricingGame) -> Any:
     prices = game.scenario.offloading.prices
-    if prices is None:
-        prices = game.price_scale.reference
-    return np.resize(np.array(prices, np.float64), len(game.agents))
+    return game.default_rivals if prices is None else np.resize(np.array(prices, float), len(game.agents))

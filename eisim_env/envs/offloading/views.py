@@ -10,7 +10,7 @@ from eisim_env.scenario import Source
 
 
 class OffloadingEnv(Prices, ParallelGameEnv):
-    """`eisim/offloading-v1` and `eisim/offloading-v0`: devices choose, once a slot, where their tasks run.
+    """`eisim/offloading-v1`: devices choose, once a slot, where their tasks run.
 
     .. image:: /images/offloading.gif
 
@@ -20,7 +20,7 @@ class OffloadingEnv(Prices, ParallelGameEnv):
         Observation: `Box(0, 1, (21,))` by default: 6 numbers about the device, and 5 for each action but
             local. `game.feature_names` names them.
         Reward: Minus the cost of the device's work in the slot: its delay, energy and price, and more for
-            work that is lost. In version 1 no result costs as much as a loss; version 0 can be cheated.
+            work that is lost. No result costs as much as a loss.
         Info: The slot's `cost` and its parts, and counts of tasks.
         Step: One price slot, 5 s by default.
         Ending: A device terminates when its battery is empty. All are truncated after `max_cycles` steps.
@@ -35,7 +35,7 @@ class OffloadingEnv(Prices, ParallelGameEnv):
         self, game: OffloadingGame, render_mode: str | None = None, *, mask_in_infos: bool = False
     ) -> None:
         super().__init__(game, render_mode, mask_in_infos=mask_in_infos)
-        self.metadata["name"] = f"eisim_offloading_v{game.version}"
+        self.metadata["name"] = "eisim_offloading_v1"
         self._sellers = game.pricing.agents if game.sellers.learn else []
         if self._sellers:
             self._add_agents(game.pricing, game.sellers.observation_space)
@@ -61,7 +61,7 @@ class OffloadingEnv(Prices, ParallelGameEnv):
 
 
 def parallel_env(
-    scenario: Source = "paper-20",
+    scenario: Source = "congested",
     *,
     render_mode: str | None = None,
     mask_in_infos: bool = False,
@@ -78,6 +78,6 @@ def parallel_env(
     return OffloadingEnv(OffloadingGame(scenario, **options), render_mode, mask_in_infos=mask_in_infos)
 
 
-def env(scenario: Source = "paper-20", **options: Any) -> TurnBasedEnv:
+def env(scenario: Source = "congested", **options: Any) -> TurnBasedEnv:
     """The AEC form of `parallel_env`, with the same arguments."""
     return TurnBasedEnv(parallel_env(scenario, **options))

@@ -32,6 +32,7 @@ class PlacementGame(PlatformGame):
         "epochs": 5,
         "entropy_bonus": 0.002,
     }
+    default_markets = 4
     load_scenario = staticmethod(load_placement_scenario)
 
     def __init__(

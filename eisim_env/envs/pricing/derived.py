@@ -38,11 +38,12 @@ class Lens(abc.ABC):
 class DerivedGame(WrappingGame):
     """A subclass sets `agents`, and gives the lens."""
 
-    score, fixed_keys, translated_keys = "profit", PricingGame.fixed_keys, PricingGame.translated_keys
+    fixed_keys, translated_keys = PricingGame.fixed_keys, PricingGame.translated_keys
+    default_steps = PricingGame.default_steps
 
     def __init__(self, scenario: Source, **options: Any) -> None:
         super().__init__(game := PricingGame(scenario, **options))
-        self.feature_names = game.feature_names
+        self.feature_names, self.score, self.price_scale = game.feature_names, game.score, game.price_scale
         self._lens = self.lens_for([game])
 
     @abc.abstractmethod

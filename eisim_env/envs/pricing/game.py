@@ -19,8 +19,9 @@ from eisim_env.envs.pricing import rendering
 from eisim_env.envs.pricing.actions import SCALE_KEYS, PriceScale
 from eisim_env.envs.pricing.batch import PricingBatch
 from eisim_env.envs.pricing.desk import Desk, build_desk, scales_of
+from eisim_env.envs.pricing.going_price import GoingPrice, going_price
 from eisim_env.envs.pricing.observations import LARGEST, FeatureTable
-from eisim_env.envs.pricing.outcome import fairness, outcome_of
+from eisim_env.envs.pricing.outcome import fairness, is_per_level, outcome_of
 from eisim_env.envs.pricing.rivals import RIVAL_SETS, NamedRivals
 from eisim_env.envs.pricing.stepping import INFO_KEYS, Stepper
 from eisim_env.envs.protocol import Episode, Figures, Game, Outcome, Translation
@@ -31,6 +32,7 @@ from eisim_env.scenario.ignored import Use, told_of_ignored
 from eisim_env.scenario.loading import load_with_notes
 from eisim_env.structs import Structs
 from eisim_env.validation import quote, whole_number
+from eisim_env.workloads.terms import build_terms
 
 GameFunction = Callable[["PricingGame"], ArrayLike]
 _STATE_FEATURES = (
@@ -63,6 +65,7 @@ class PricingGame(Game):
 
     name, score = "pricing", "profit"
     fixed_keys, translated_keys = ("price_scale", "observation"), SCALE_KEYS
+    default_steps = 500_000
     scenario: Scenario
     _simulation: Simulation | None
     _stepper: Stepper | None
@@ -71,7 +74,7 @@ class PricingGame(Game):
 
     def __init__(
         self,
-        scenario: Source = "paper-20",
+        scenario: Source = "district",
         *,
         max_cycles: int | None = None,
         observation_fn: GameFunction | None = None,
@@ -99,7 +102,11 @@ class PricingGame(Game):
         self._usual_layout = build_layout(scenario)
         self.agents = seller_names(len(self._usual_layout.seller_head))
         self.price_scale, self.scales = PriceScale(scenario), scales_of(scenario)
-        self.action_space, self.default_rivals = self.price_scale.space, self.price_scale.reference
+        self.action_space = self.price_scale.space
+        self.typical_price = self.price_scale.nearest(going_price(build_terms(scenario)))
+        """The going price when each drawn key is at its middle."""
+        if is_per_level(scenario):
+            self.score = "profit_per_level"
         self._observation_fn, self._reward_fn = observation_fn, reward_fn
         self.has_python_parts = any(
             (
@@ -150,6 +157,16 @@ class PricingGame(Game):
     def price_level(self) -> float:
         """Of the episode under way."""
         return float(self._running.state.terms.numbers["price_level"][0])
+
+    @property
+    def going_price(self) -> float:
+        """A price at which devices buy, in the episode under way."""
+        return self.price_scale.nearest(going_price(self._running.state.terms))
+
+    @property
+    def default_rivals(self) -> Any:
+        is_drawn = any(draw.key.startswith("market") for draw in self.scenario.draws)
+        return GoingPrice() if is_drawn else self.typical_price
 
     @property
     def has_begun(self) -> bool:

@@ -7,12 +7,19 @@ import numpy as np
 
 from eisim_env.envs.protocol import Episode, Outcome
 from eisim_env.scenario import Scenario
+from eisim_env.settings import overlap
+
+
+def is_per_level(scenario: Scenario) -> bool:
+    """Then sellers are judged by profit over the price level. Profit itself is mostly that draw's luck."""
+    return scenario.reward.per_price_level or any(
+        overlap(draw.key, "market.price_level") for draw in scenario.draws
+    )
 
 
 def outcome_of(
     episode: Episode, scenario: Scenario, feature_names: Sequence[str], price_level: float
 ) -> Outcome:
-    """Where rewards are per price level, so are the profit and the price that are plotted."""
     slots = episode.figures
     tasks = slots["offloaded_tasks"].sum(axis=0)
     on_time = np.array([episode.summary["sellers"][agent]["on_time_pct"] for agent in episode.agents], float)
@@ -28,9 +35,9 @@ def outcome_of(
         "offloaded_tasks": float(tasks.sum()),
         "on_time_pct": float(np.sum(on_time * tasks) / tasks.sum()) if tasks.any() else np.nan,
     }
-    if scenario.reward.per_price_level:
+    if is_per_level(scenario):
         agents = {f"{name}_per_level": agents[name] / price_level for name in ("profit", "price")} | agents
-        totals |= {f"{name}_per_level": totals[name] / price_level for name in ("profit", "price")}
+        totals = {f"{name}_per_level": totals[name] / price_level for name in ("profit", "price")} | totals
     seen = zip(feature_names, np.moveaxis(episode.observations, -1, 0), strict=True)
     steps = {
         "time_s": episode.ends_s(scenario.market.slot_s),

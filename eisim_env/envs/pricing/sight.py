@@ -1,7 +1,7 @@
 """A seller's observation in the district, as a strategy reads it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,14 +40,40 @@ Strategy = Callable[..., Any]
 """From a `Sight` and its parameters to prices."""
 
 
+class Follower:
+    """Prices by a strategy in some markets, without knowing their price levels. `memory` is a blank one."""
+
+    def __init__(
+        self, games: Sequence[Any], strategy: Strategy, parameters: Mapping[str, Any], memory: np.ndarray
+    ) -> None:
+        self._games, self._strategy, self._parameters = games, strategy, parameters
+        self._columns = district_columns(games[0], "rules")
+        self._memory = np.tile(memory, (len(games), len(games[0].agents), 1))
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        steps = np.array([[game.steps] for game in self._games])
+        self._memory[steps[:, 0] == 0] = 0
+        sight = Sight(observations[..., self._columns], steps, np.zeros(1), self._memory)
+        return self._games[0].price_scale.action_at(
+            sight.position_of(self._strategy(sight, **self._parameters))
+        )
+
+
+def is_like_the_district(game: Any) -> bool:
+    return _lacking(game) is None
+
+
 def district_columns(game: Any, owner: str) -> list[int]:
     """Where the game's observation has the district's features, if they mean what they mean there."""
-    scale, names = game.price_scale, game.feature_names
+    if needed := _lacking(game):
+        raise InputError(f"{owner}: they play as in the district, so {game.scenario.name} needs {needed}")
+    return [game.feature_names.index(name) for name in DISTRICT_FEATURES]
+
+
+def _lacking(game: Any) -> str | None:
+    scale, (low, high) = game.price_scale, DISTRICT_PRICES
     if not (scale.is_log and (scale.lowest, scale.highest) == DISTRICT_PRICES):
-        low, high = DISTRICT_PRICES
-        needed = f"price_scale: log, market.min_price: {low} and market.max_price: {high}"
-    elif not (game.scenario.observation.normalize and set(DISTRICT_FEATURES) <= set(names)):
-        needed = f"observation.normalize, and the features {', '.join(DISTRICT_FEATURES)}"
-    else:
-        return [names.index(name) for name in DISTRICT_FEATURES]
-    raise InputError(f"{owner}: they play as in the district, so {game.scenario.name} needs {needed}")
+        return f"price_scale: log, market.min_price: {low} and market.max_price: {high}"
+    if not (game.scenario.observation.normalize and set(DISTRICT_FEATURES) <= set(game.feature_names)):
+        return f"observation.normalize, and the features {', '.join(DISTRICT_FEATURES)}"
+    return None

@@ -17,8 +17,6 @@ from eisim_env.errors import InputError
 from eisim_env.scenario import Source
 from eisim_env.scenario.ignored import Use
 
-_RIVALS_PRICE = 0.01
-
 
 class Prices:
     """For a view in which sellers act."""
@@ -124,7 +122,7 @@ class JointEnv(Prices, SingleAgentEnv):
     """
 
     def __init__(
-        self, scenario: Source = "paper-20", render_mode: str | None = None, **overrides: Any
+        self, scenario: Source = "district", render_mode: str | None = None, **overrides: Any
     ) -> None:
         super().__init__(PricingGame(scenario, use=Use("joint"), **overrides), render_mode)
         groups, own = self.game.reward_groups, self.game.scenario.reward.own_share
@@ -155,7 +153,7 @@ class CentralizedEnv(JointEnv):
     """
 
     def __init__(
-        self, scenario: Source = "paper-20", render_mode: str | None = None, **overrides: Any
+        self, scenario: Source = "district", render_mode: str | None = None, **overrides: Any
     ) -> None:
         if (topology := overrides.setdefault("topology", "centralized")) != "centralized":
             raise InputError(f"topology: eisim/Centralized-v0 cannot be {topology!r}; use eisim/Joint-v0")
@@ -179,8 +177,9 @@ class SeatEnv(Prices, SingleAgentEnv):
         scenario: Anything that `load_scenario` takes.
         render_mode: `rgb_array`, `human` or `ansi`.
         seat: The learner's seller, by number or name.
-        rivals: What plays the others: a price (0.01 when left out), a price for each seller, a policy, an SB3
-            model, a function of one observation, or `training` for the benchmark's rivals.
+        rivals: What plays the others: a price, a price for each seller, a policy, an SB3 model, a function
+            of one observation, or `training` for the benchmark's rivals. When left out, they charge each
+            episode's going price.
         **overrides: Keys of the scenario, and the keywords of `PricingGame`.
     """
 
@@ -188,14 +187,13 @@ class SeatEnv(Prices, SingleAgentEnv):
 
     def __init__(
         self,
-        scenario: Source = "paper-20",
+        scenario: Source = "district",
         render_mode: str | None = None,
         seat: int | str = 0,
         rivals: Any = None,
         **overrides: Any,
     ) -> None:
         game = PricingGame(scenario, use=Use("pricing", {"rivals": rivals}), **overrides)
-        rivals = game.price_scale.nearest(_RIVALS_PRICE) if rivals is None else rivals
         super().__init__(game, render_mode, seat=seat, rivals=rivals)
         self.seat = self.played.seat
 

@@ -59,6 +59,7 @@ class TaskOffloadingGame(Game):
         "learning_rate": 3e-3,
         "epochs": 2,
     }
+    default_steps, default_markets = 40_000, 4
     _pace: ClassVar[Literal["slots", "serial"]] = "slots"
     scenario: Scenario
     _desk: Desk | None
@@ -275,4 +276,5 @@ class NextTaskGame(TaskOffloadingGame):
         "gae_lambda": 0.9,
         "learning_rate": 3e-3,
     }
+    default_steps, default_markets = 200_000, 16
     _pace = "serial"

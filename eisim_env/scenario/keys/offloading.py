@@ -14,7 +14,7 @@ class Offloading(Model):
     nearest: Annotated[int, Field(ge=1)] = 3
     """Among how many of its nearest sellers an agent chooses, if there are that many."""
     prices: NonNegative | Annotated[tuple[NonNegative, ...], Field(min_length=1)] | None = None
-    """Fixed prices, dealt to the sellers in turn; the reference price when left out."""
+    """Fixed prices, dealt to the sellers in turn; the going price when left out."""
     failure_cost: NonNegative = 10
     """Added to the cost of a task that never gives a result."""
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from eisim_agents.problem import for_judging
 from eisim_env.envs.policy import as_policy
 from eisim_env.envs.pricing import PricingGame
 from eisim_env.errors import InputError, within
@@ -17,10 +18,11 @@ from eisim_experiments.analysis.measures import best_price, typical_price
 from eisim_experiments.analysis.nash import nash_conv
 from eisim_experiments.arena import Arena, as_player
 from eisim_experiments.training.loop import one_thread
+from eisim_experiments.training.seeds import FIRST_SEED, episode_seeds
 
 FORMAT_VERSION = 1
 PARTS = ("nash_conv", "collusion", "impulse", "cross_play", "devices")
-_SEED, _CHOICE_SEED, _TRAINING_SEED = 1_000_000, 3_000_000, 4_000_000
+_CHOICE_SEED, _TRAINING_SEED = 3_000_000, 4_000_000
 _EPISODES_PER_ANCHOR = 8
 
 
@@ -38,7 +40,8 @@ def analyse(
 
     Args:
         policy: A `Policy`, an SB3 model, a function of one observation, or a price.
-        scenario: Anything that `load_scenario` takes, or a pricing game.
+        scenario: Anything that `load_scenario` takes, or a pricing game. A preset or a file plays its
+            test maps.
         others: Further policies by name, for cross-play.
         episodes: On how many figures are measured. Responses are chosen on as many others, and the collusion
             index uses one in eight.
@@ -48,7 +51,7 @@ def analyse(
     """
     from eisim_experiments.analysis.response import trained_response
 
-    game = scenario if isinstance(scenario, PricingGame) else PricingGame(scenario)
+    game = scenario if isinstance(scenario, PricingGame) else PricingGame(for_judging(scenario))
     episodes, steps = whole_number(episodes, "episodes"), whole_number(steps, "steps", least=0)
     for part in (part for part in parts if part not in PARTS):
         raise InputError(f"parts: unknown part '{part}'; {suggest(part, PARTS)}")
@@ -59,7 +62,9 @@ def analyse(
         with within(name):
             as_policy(other, game)
     arena, player = Arena(game), as_player(policy)
-    seeds, choice_seeds = (range(first, first + episodes) for first in (_SEED, _CHOICE_SEED))
+    seeds, choice_seeds = (
+        episode_seeds(game.scenario, first, episodes) for first in (FIRST_SEED, _CHOICE_SEED)
+    )
     players = {"policy": player, **{name: as_player(other) for name, other in (others or {}).items()}}
     result: dict[str, Any] = {
         "format_version": FORMAT_VERSION,

@@ -1,10 +1,11 @@
 """Results in the JSON layout that marl-eval reads."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from eisim_env.errors import InputError
-from eisim_experiments.benchmark.tasks import NOMINAL, load_benchmark
+from eisim_experiments.benchmark.summary import scale_of
+from eisim_experiments.benchmark.v2.tasks import NOMINAL
 
 Results = Mapping[str, Mapping[str, Any]]
 
@@ -12,8 +13,9 @@ Results = Mapping[str, Mapping[str, Any]]
 def to_marl_eval(results: Results | Iterable[tuple[str, Mapping[str, Any]]]) -> dict[str, Any]:
     """Scores in marl-eval's layout: by environment, task, algorithm, run and step.
 
-    Each shift is an environment of its own. A run's steps are its learning curve, where it has one, and else
-    its final evaluation. `step_count` is 0 where a policy's training is not known.
+    Each shift is an environment of its own. marl-eval wants the same steps and metrics everywhere, so the
+    steps are the points that all learners' curves have, or else the final evaluation alone. `step_count` is 0
+    where a policy's training is not known.
 
     Args:
         results: What `score` gave, by the name of each policy. marl-eval wants as many runs of each on every
@@ -22,7 +24,7 @@ def to_marl_eval(results: Results | Iterable[tuple[str, Mapping[str, Any]]]) -> 
     layout: dict[str, Any] = {}
     learners = set()
     for name, result in results.items() if isinstance(results, Mapping) else results:
-        figure = load_benchmark(result["benchmark"]).figure_in(result["env"])
+        figure, _ = scale_of(result["benchmark"], result["env"])
         for task, figures in result["tasks"].items():
             for run in figures["runs"]:
                 if not run.get("is_baseline", run.get("training_episodes") == 0):
@@ -37,34 +39,52 @@ def to_marl_eval(results: Results | Iterable[tuple[str, Mapping[str, Any]]]) -> 
 
 
 def _even_out(entries: list[tuple[str, str, dict[str, Any]]], learners: set[str]) -> None:
+    """Each run, a list of its curve's points and then its final evaluation, becomes marl-eval's steps."""
     fullest, its_task, its_runs = max(entries, key=lambda entry: len(entry[2]))
-    curve: dict[str, Any] = min(
-        (runs["run_0"] for name, _, runs in entries if name in learners), key=len, default={}
-    )
+    curves = [run[:-1] for name, _, runs in entries if name in learners for run in runs.values()]
+    counts = _in_all([[point["step_count"] for point in curve] for curve in curves])
+    points = [point for _, _, runs in entries for run in runs.values() for point in run]
+    metrics = [name for name in _in_all(points) if name != "step_count"]
     for name, task, runs in entries:
         if name not in learners and len(runs) == 1:
-            runs |= {f"run_{index}": _level(runs["run_0"], curve) for index in range(len(its_runs))}
+            runs |= dict.fromkeys(its_runs, runs["run_0"])
         elif len(runs) != len(its_runs):
             raise InputError(
                 f"marl-eval needs as many runs everywhere, but {name} has {len(runs)} on {task} and "
                 f"{fullest} has {len(its_runs)} on {its_task}; score as many of each"
             )
+        runs |= {key: _steps(run, counts, metrics) for key, run in runs.items()}
 
 
-def _level(run: dict[str, Any], curve: dict[str, Any]) -> dict[str, Any]:
-    """A baseline's one evaluation at each step of a learner's curve."""
-    counts = {key: step["step_count"] for key, step in curve.items() if key != "absolute_metrics"}
-    steps = {key: {**run["step_1"], "step_count": count} for key, count in counts.items()}
-    return {**steps, "absolute_metrics": run["absolute_metrics"]} if len(steps) > 1 else run
+def _steps(run: list[dict[str, Any]], counts: list[int], metrics: list[str]) -> dict[str, Any]:
+    """A baseline has no curve, and stands at its one evaluation throughout."""
+    *curve, final = run
+    by_count = {point["step_count"]: point for point in curve}
+    steps = [{**by_count.get(count, final), "step_count": count} for count in counts] or [final]
+    return {
+        **{
+            f"step_{n}": {key: step[key] for key in ("step_count", *metrics)}
+            for n, step in enumerate(steps, 1)
+        },
+        "absolute_metrics": {key: final[key] for key in metrics},
+    }
 
 
-def _run(run: Mapping[str, Any], version: str, figure: str) -> dict[str, Any]:
-    def metrics(figures: Mapping[str, Any]) -> dict[str, Any]:
-        lists = {"return": figures[figure], **figures}.items()
-        return {name: values for name, values in lists if name != "steps" and None not in values}
+def _in_all(collections: Sequence[Any]) -> list[Any]:
+    return [item for item in next(iter(collections), ()) if all(item in each for each in collections)]
 
-    final = run["versions"][version]
+
+def _run(run: Mapping[str, Any], version: str, figure: str) -> list[dict[str, Any]]:
     steps = run.get("training_steps", run.get("training_episodes", 0) * run["episode_steps"])
-    points = (version == NOMINAL and run.get("curve")) or [{"steps": steps, **final}]
-    curve = {f"step_{n}": {"step_count": each["steps"], **metrics(each)} for n, each in enumerate(points, 1)}
-    return {**curve, "absolute_metrics": metrics(final)}
+    points = [
+        *(run.get("curve", ()) if version == NOMINAL else ()),
+        {"steps": steps, **run["versions"][version]},
+    ]
+    return [
+        {
+            "step_count": point["steps"],
+            "return": point[figure],
+            **{name: values for name, values in point.items() if name != "steps" and None not in values},
+        }
+        for point in points
+    ]

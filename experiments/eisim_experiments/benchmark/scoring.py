@@ -8,10 +8,9 @@ from typing import Any
 
 from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError
-from eisim_env.validation import suggest
-from eisim_experiments.benchmark.measuring import Measure
+from eisim_env.validation import suggest, whole_number
 from eisim_experiments.benchmark.summary import Entry, summarize
-from eisim_experiments.benchmark.tasks import BENCHMARKS, DEFAULT, Benchmark, Task, load_benchmark
+from eisim_experiments.benchmark.tasks import DEFAULT, Benchmark, load_benchmark
 from eisim_experiments.benchmark.v2.measuring import DrawnMeasure
 from eisim_experiments.benchmark.v2.tasks import DrawnTask
 from eisim_experiments.training.evaluation import SavedRun, load_run
@@ -24,7 +23,8 @@ def score(
     *,
     benchmark: str = DEFAULT,
     shifts: bool = True,
-    exploitability: bool = True,
+    exploitability: bool = False,
+    price_levels: int | None = None,
     progress: Callable[[str, int], object] | None = None,
 ) -> dict[str, Any]:
     """A policy's figures on a benchmark.
@@ -34,10 +34,12 @@ def score(
             price or a baseline's name. A list holds several runs of one method, and a dict gives each task
             its own.
         tasks: A name, or several. When left out, a run folder is scored on the task that it was trained on,
-            and anything else on all pricing tasks.
-        benchmark: `eisim-v1` or `eisim-v2`. Use the second to show that a policy has learned.
+            and anything else on all.
+        benchmark: Its name.
         shifts: Also play the changed versions of each task, such as that with more load.
-        exploitability: In `eisim-v1`, also let one seller deviate. For `eisim-v2`, see `analyse`.
+        exploitability: Also find what sellers gain by leaving the policy for fixed prices, as a share of
+            their profit. It takes many times as long.
+        price_levels: For a function or an object that returns one of so many price levels.
         progress: Is told the name of each task before it is played, and how many there are.
 
     Returns:
@@ -45,17 +47,10 @@ def score(
             has the same for each, with every run's episodes.
     """
     runs = _runs_by_task(policy, [tasks] if isinstance(tasks, str) else tasks, benchmark)
-    envs = {task.env for task in runs}
-    if len(envs) != 1:
-        raise InputError(
-            f"tasks: choose tasks of one environment, not of {' and '.join(sorted(envs)) or 'none'}"
-        )
-    measures = {
-        task: DrawnMeasure(task, shifts)
-        if isinstance(task, DrawnTask)
-        else Measure(task, shifts, exploitability)
-        for task in runs
-    }
+    if not runs:
+        raise InputError("tasks: name at least one")
+    levels = price_levels and whole_number(price_levels, "price_levels", least=2)
+    measures = {task: DrawnMeasure(task, shifts, exploitability, levels) for task in runs}
     notes = [note for task in runs for player in runs[task] for note in _check(player, measures[task])]
     entries = {}
     with one_thread():
@@ -64,10 +59,10 @@ def score(
                 progress(task.name, len(runs))
             measured = [_measure(measure, player) for player in runs[task]]
             entries[task.name] = Entry(measured, measure.reference(task.low), measure.reference(task.high))
-    return {**summarize(benchmark, envs.pop(), entries), "notes": notes}
+    return {**summarize(benchmark, DrawnTask.env, entries), "notes": notes}
 
 
-def _measure(measure: Measure | DrawnMeasure, player: Any) -> dict[str, Any]:
+def _measure(measure: DrawnMeasure, player: Any) -> dict[str, Any]:
     if isinstance(player, SavedRun):
         return {**measure.of(player.policy), "training_episodes": len(player.history)}
     if hasattr(player, "num_timesteps"):
@@ -75,7 +70,7 @@ def _measure(measure: Measure | DrawnMeasure, player: Any) -> dict[str, Any]:
     return {**measure.of(player), "is_baseline": isinstance(player, str | numbers.Real)}
 
 
-def _runs_by_task(policy: Any, names: Sequence[str] | None, benchmark: str) -> dict[Task, list[Any]]:
+def _runs_by_task(policy: Any, names: Sequence[str] | None, benchmark: str) -> dict[DrawnTask, list[Any]]:
     suite = load_benchmark(benchmark)
     if isinstance(policy, Mapping):
         known = suite.select(list(policy))
@@ -88,17 +83,13 @@ def _runs_by_task(policy: Any, names: Sequence[str] | None, benchmark: str) -> d
     if names is not None:
         return dict.fromkeys(suite.select(names), players)
     if not all(isinstance(player, SavedRun) for player in players):
-        return {task: players for task in suite.tasks.values() if task.env == "pricing"}
-    runs: dict[Task, list[Any]] = {}
+        return dict.fromkeys(suite.tasks.values(), players)
+    runs: dict[DrawnTask, list[Any]] = {}
     for run in players:
         if not (home := _home_of(run, suite)):
-            for other in (each.name for each in BENCHMARKS.values() if _home_of(run, each)):
-                raise InputError(
-                    f"benchmark: the run is for {other}, not {benchmark}; add --benchmark {other}"
-                )
             raise InputError(
                 f"tasks: a run was not trained on the scenario of any task; name the tasks to score it on, "
-                f"from {', '.join(suite.tasks)}, or another benchmark than {benchmark}"
+                f"from {', '.join(suite.tasks)}"
             )
         runs.setdefault(home, []).append(run)
     return runs
@@ -126,8 +117,8 @@ def _load(player: Any) -> Any:
     return load_run(player) if is_path else player
 
 
-def _check(player: Any, measure: Measure | DrawnMeasure) -> list[str]:
-    """Refuses what cannot play the task, and returns the ways in which a run breaks the benchmark's rules."""
+def _check(player: Any, measure: DrawnMeasure) -> list[str]:
+    """Refuses what cannot play the task, and returns what is to be said of the rest."""
     task, is_run = measure.task, isinstance(player, SavedRun)
     if isinstance(player, str):
         if player not in (known := measure.baselines()):
@@ -141,9 +132,8 @@ def _check(player: Any, measure: Measure | DrawnMeasure) -> list[str]:
     ):
         raise InputError(f"{task.name}: this task is for {task.env}, and the run learned {player.spec.env}")
     try:
-        notes = measure.check(player.policy if is_run else player)
+        return measure.check(player.policy if is_run else player)
     except InputError as error:
         raise InputError(
             f"{task.name}: {error}. With `tasks` or --task, only those named are played"
         ) from None
-    return notes + (measure.broken_rules(player) if is_run else [])

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eisim_experiments.benchmark.statistics import Returns, normalized_iqm
-from eisim_experiments.benchmark.tasks import NOMINAL, load_benchmark
+from eisim_experiments.benchmark.tasks import RETIRED
+from eisim_experiments.benchmark.v2.tasks import FIGURE, NOMINAL
 from eisim_experiments.training.history import mean_of_known
 
 FORMAT_VERSION = 1
@@ -20,10 +21,16 @@ class Entry(NamedTuple):
     high: Mapping[str, Any]
 
 
+def scale_of(benchmark: str, env: str) -> tuple[str, float]:
+    """The figure from which scores come, and the share of the runs' scores that is left out at each end."""
+    if benchmark == RETIRED:
+        return "profit" if env == "pricing" else "reward", 0.25
+    return FIGURE, 0
+
+
 def summarize(benchmark: str, env: str, entries: Mapping[str, Entry]) -> dict[str, Any]:
     """The figures over all tasks, and under `tasks` the same for each. JSON-ready."""
-    suite = load_benchmark(benchmark)
-    figure, trimmed = suite.figure_in(env), suite.trimmed_share
+    figure, trimmed = scale_of(benchmark, env)
     tasks = {
         name: {
             **_figures([entry], figure, trimmed),
@@ -62,9 +69,9 @@ def _returns(entry: Entry, version: str, figure: str) -> Returns:
 
 
 def _exploitability(run: Mapping[str, Any], entry: Entry) -> float | None:
-    """The gain, as a share of what the mean seller earns at the best common fixed price."""
-    if run["deviation"] is None:
-        return None
+    """A stored run of `eisim-v1` has a `deviation`, whose gain counts against the best common fixed price."""
+    if run.get("deviation") is None:
+        return run.get("exploitability")
     best, own = (float(np.mean(each["versions"][NOMINAL]["profit"])) for each in (entry.high, run))
     gain = max(best - own, 0.0) if run["agents"] == 1 else run["deviation"]["gain"]
     return gain * run["agents"] / best if best > 0 else None

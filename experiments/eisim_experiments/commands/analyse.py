@@ -8,9 +8,11 @@ import typer
 
 from eisim_agents import load_policy
 from eisim_agents.algorithms import RunPolicy
-from eisim_env import InputError, Scenario, load_scenario
+from eisim_env import InputError, Scenario
 from eisim_env.envs.catalogue import game_named
 from eisim_env.files.documents import write_document
+from eisim_env.files.earlier import set_aside
+from eisim_env.files.locking import taking_turns
 from eisim_env.settings import as_told
 from eisim_env.validation import validate
 from eisim_experiments.analysis import analysing
@@ -22,8 +24,8 @@ from eisim_experiments.commands.common.scenario_options import (
     MinutesOption,
     SetOption,
     TopologyOption,
+    judged_scenario,
     overrides_from_options,
-    with_test_split,
 )
 from eisim_experiments.ignored import OF_ANALYSE, tell_of
 
@@ -69,9 +71,7 @@ def analyse(
     with own_network(network):
         policy, rest = _policy(run), {name: _policy(name) for name in others or ()}
     overrides = overrides_from_options(topology, devices, minutes, settings)
-    loaded = load_scenario(scenario or _scenario_of(policy), **overrides)
-    if with_test_split(loaded, overrides) != overrides:
-        loaded = load_scenario(loaded, split="test")
+    loaded = judged_scenario(scenario or _scenario_of(policy), overrides)
     with interruptible("nothing was saved"), named_steps("analysed") as show:
         result = analysing.analyse(
             policy, loaded, others=rest, episodes=episodes, steps=steps, parts=chosen, progress=show
@@ -83,9 +83,12 @@ def analyse(
     if folder := out or (Path(run, "analysis") if Path(run).is_dir() else None):
         from eisim_experiments.analysis.plots import plot_analysis
 
-        write_document(folder / "analysis.json", result)
-        plot_analysis(result, folder)
-        notes.print(f"Saved analysis.json and the plots in {folder}")
+        with taking_turns(folder):
+            earlier = set_aside(folder, ["analysis.json", *(f"{part}.png" for part in analysing.PARTS)])
+            write_document(folder / "analysis.json", result)
+            plot_analysis(result, folder)
+        moved = f"; the last ones are now in {earlier}" if earlier else ""
+        notes.print(f"Saved analysis.json and the plots in {folder}{moved}")
 
 
 def _policy(text: str) -> Any:

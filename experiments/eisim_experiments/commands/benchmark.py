@@ -1,7 +1,7 @@
 """`eisim benchmark`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,7 +10,7 @@ from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
 from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
 from eisim_experiments.benchmark.table import as_row
-from eisim_experiments.benchmark.tasks import DEFAULT, Task
+from eisim_experiments.benchmark.tasks import DEFAULT
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
 from eisim_experiments.commands.common.players import NetworkOption, own_network, player_named
 from eisim_experiments.commands.common.progress import named_steps
@@ -18,7 +18,7 @@ from eisim_experiments.ignored import OF_BENCHMARK, tell_of
 
 _DEFAULT_NAME = "policy"
 _POLICY_HELP = (
-    "Run folders of `eisim train`, a baseline, a price, an SB3 model.zip (which runs code on loading), "
+    "Run folders of `eisim train`, a baseline, a price, an SB3 model.zip, "
     "or your own policy as file.py:name or module:name. Several are runs of one method. "
     "With none, the tasks are listed."
 )
@@ -29,9 +29,12 @@ def benchmark(
     tasks: Annotated[
         list[str] | None, typer.Option("--task", help="Score only this task. Repeatable.")
     ] = None,
-    version: Annotated[str, typer.Option("--benchmark", help="eisim-v1 or eisim-v2.")] = DEFAULT,
+    version: Annotated[str, typer.Option("--benchmark", help="Its name.")] = DEFAULT,
     shifts: Annotated[bool, typer.Option(help="Also play the shifted versions.")] = True,
-    exploitability: Annotated[bool, typer.Option(help="Also let one seller deviate.")] = True,
+    exploitability: Annotated[bool, typer.Option(help="Also let each seller try fixed prices.")] = False,
+    price_levels: Annotated[
+        int | None, typer.Option(help="For a file.py:name that returns one of so many price levels.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write scores.json and marl_eval.json.")
     ] = None,
@@ -40,10 +43,10 @@ def benchmark(
     as_json: JsonFlag = False,
 ) -> None:
     """Score a policy on the benchmark. `eisim study` trains and scores the built-in learners."""
-    flags = {"--task": tasks, "--out": out, "--name": None if name == _DEFAULT_NAME else name}
-    flags["--network"] = network
-    switches = {"--no-shifts": not shifts or None, "--no-exploitability": not exploitability or None}
-    tell_of("eisim benchmark", OF_BENCHMARK, flags | switches, policies=policies, out=out, version=version)
+    flags: dict[str, Any] = {"--task": tasks, "--out": out, "--name": None if name == _DEFAULT_NAME else name}
+    flags |= {"--network": network, "--price-levels": price_levels}
+    switches = {"--no-shifts": not shifts or None, "--exploitability": exploitability or None}
+    tell_of("eisim benchmark", OF_BENCHMARK, flags | switches, policies=policies, out=out)
     if not policies:
         _list_tasks(version, as_json)
         return
@@ -57,7 +60,13 @@ def benchmark(
         policy = players if len(players) > 1 else players[0]
         with named_steps("scored") as show:
             result = score(
-                policy, tasks, benchmark=version, shifts=shifts, exploitability=exploitability, progress=show
+                policy,
+                tasks,
+                benchmark=version,
+                shifts=shifts,
+                exploitability=exploitability,
+                price_levels=price_levels,
+                progress=show,
             )
     for note in result["notes"]:
         notes.print(f"note: {note}")
@@ -66,23 +75,22 @@ def benchmark(
     else:
         print_rows({task: as_row(each) for task, each in {**result["tasks"], "all": result}.items()}, "task")
         if result["exploitability"] is not None:
-            notes.print("Exploitability is a lower bound: one seller tries fixed prices only.")
+            notes.print("Exploitability is a lower bound: sellers try fixed prices only.")
     if files:
-        write_document(files[0], result)
+        write_document(files[0], result, overwrite=False)
         try:
-            write_document(files[1], to_marl_eval({name: result}))
+            layout = to_marl_eval({name: result})
         except InputError as error:
             notes.print(f"note: {files[1].name} is left out: {error}")
+        else:
+            write_document(files[1], layout, overwrite=False)
 
 
 def _list_tasks(version: str, as_json: bool) -> None:
     rows = {
         task.name: {
-            "env": getattr(task, "game", task.env),
-            "scenario": " ".join(
-                [task.source, *(f"{key}={value}" for key, value in task.overrides.items() if key != "name")]
-            ),
-            **({"training_episodes": task.training_episodes} if isinstance(task, Task) else {}),
+            "env": task.game,
+            "scenario": " ".join([task.source, *(f"{key}={value}" for key, value in task.overrides.items())]),
             "scores_0": task.low,
             "scores_1": task.high,
             "shifts": ", ".join(task.shifts),
@@ -93,6 +101,3 @@ def _list_tasks(version: str, as_json: bool) -> None:
         print_json(rows)
     else:
         print_rows(rows, "task")
-        notes.print(
-            f"Those are the tasks of {version}. We recommend: eisim benchmark RUN --benchmark eisim-v2"
-        )

@@ -56,7 +56,7 @@ def cep(
         loaded = simulator.at_rate(loaded, rate)
     if draw:
         placement = simulator.Simulation(loaded).result().placement if len(loaded.vms) > 1 else None
-        simulator.draw_query(loaded, draw, placement)
+        save_figure(simulator.draw_query(loaded, None, placement), draw, overwrite=False)
     if rates is None:
         _run_once(loaded, plot, as_json)
     else:
@@ -90,7 +90,7 @@ def _run_once(case: Case, plot: Path | None, as_json: bool) -> None:
     if plot:
         from eisim_experiments.plots.cep import plot_series
 
-        save_figure(plot_series(result.series), plot)
+        save_figure(plot_series(result.series), plot, overwrite=False)
     if as_json:
         print_json(result.to_dict(details=True))
         return
@@ -136,7 +136,7 @@ def _run_sweep(case: Case, rates: list[float], plot: Path | None, as_json: bool)
     if plot:
         from eisim_experiments.plots.cep import plot_sweep
 
-        save_figure(plot_sweep(runs), plot)
+        save_figure(plot_sweep(runs), plot, overwrite=False)
     if as_json:
         print_json({"sweep": [{"rate": rate, **result.to_dict()} for rate, result in runs.items()]})
         return

@@ -5,10 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
+from eisim_agents.problem import has_test_split
 from eisim_env.envs.catalogue import load_game
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
+from eisim_env.files.earlier import set_aside
+from eisim_env.files.locking import taking_turns
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
 from eisim_experiments.commands.common.players import NetworkOption, baselines_named, own_network
 from eisim_experiments.commands.common.progress import interruptible, named_steps
@@ -18,21 +21,21 @@ from eisim_experiments.commands.common.scenario_options import (
     SetOption,
     TopologyOption,
     overrides_from_options,
-    with_test_split,
 )
 from eisim_experiments.ignored import OF_EVALUATE, tell_of
 from eisim_experiments.training.evaluation import SavedRun, compare, load_run, margin_of
 from eisim_experiments.training.loop import one_thread
+from eisim_experiments.training.seeds import FIRST_SEED, judging_seeds
 
 _FORMAT_VERSION = 1
 
 
 def evaluate(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder of `eisim train`.")],
-    episodes: Annotated[int, typer.Option(help="How many each policy plays.")] = 5,
-    seed: Annotated[
-        int | None, typer.Option(help="Episode i uses this seed plus i. When left out, unseen seeds.")
+    episodes: Annotated[
+        int | None, typer.Option(help="How many each policy plays: 128 where markets are drawn, and else 20.")
     ] = None,
+    seed: Annotated[int, typer.Option(help="The episodes' seeds begin here.")] = FIRST_SEED,
     baselines: Annotated[
         str, typer.Option(metavar="NAMES", help="all, none, or names such as best_fixed,random.")
     ] = "all",
@@ -48,9 +51,9 @@ def evaluate(
     as_json: JsonFlag = False,
 ) -> None:
     """Play a run's policy without noise, beside baselines on the same seeds."""
-    if episodes < 1:
+    if episodes is not None and episodes < 1:
         raise InputError(f"episodes: must be at least 1, not {episodes}")
-    if seed is not None and seed < 0:
+    if seed < 0:
         raise InputError(f"seed: must be at least 0, not {seed}")
     if gif:
         refuse_existing(gif)
@@ -59,23 +62,22 @@ def evaluate(
         run = load_run(folder)
     if kind and kind.name != run.spec.env:
         raise InputError(f"--env: the run learned {run.spec.env}, not {kind.name}")
-    overrides = with_test_split(
-        run.spec.scenario, overrides_from_options(topology, devices, minutes, settings)
-    )
+    overrides = overrides_from_options(topology, devices, minutes, settings)
     problem = run.problem(overrides)
     tell_of("eisim evaluate", OF_EVALUATE, overrides, env=run.spec.env)
-    seeds = run.unseen_seeds(episodes) if seed is None else range(seed, seed + episodes)
-    if seen := sum(seed in run.training_seeds for seed in seeds):
-        notes.print(f"note: the run was trained on {seen} of these {episodes} seeds")
+    scenario = problem.game.scenario
+    seeds = judging_seeds(scenario, episodes, seed, avoided=run.training_seeds)
+    if has_test_split(scenario):
+        overrides["split"] = scenario.split
     chosen = baselines_named(baselines)
     with interruptible("the run is unchanged"), named_steps("evaluated") as show, one_thread():
         figures = compare(problem, run.policy, seeds, chosen, show)
     about = {"format_version": _FORMAT_VERSION, "algo": run.spec.algo, "training_episodes": len(run.history)}
-    result = {**about, "overrides": overrides, "episodes": episodes, "seeds": list(seeds), **figures}
+    result = {**about, "overrides": overrides, "episodes": len(seeds), "seeds": seeds, **figures}
     if as_json:
         print_json(result)
     else:
-        _print_table(result, problem.game.score, [name for name in run.history.totals if name in figures])
+        _print_table(result, [name for name in run.history.totals if name in figures])
     _save(result, run, folder)
     if gif:
         from eisim_experiments.training.plots import record_gif
@@ -84,22 +86,32 @@ def evaluate(
         notes.print(f"Recorded {gif}")
 
 
-def _print_table(result: dict[str, Any], score: str, columns: list[str]) -> None:
-    rows = {}
-    policies = {result["algo"]: result, **result["baselines"]}
-    for name, figures in policies.items():
-        margin = margin_of(figures[f"{score}_ci95"])
-        rows[name] = {score: figures[score], "± (95 %)": margin, **{key: figures[key] for key in columns}}
+def _print_table(result: dict[str, Any], columns: list[str]) -> None:
+    rows, score, algo = {}, result["score"], result["algo"]
+    for name, figures in {algo: result, **result["baselines"]}.items():
+        lead = {
+            f"{algo}'s lead": figures.get("policy_lead"),
+            "± (paired)": margin_of(figures.get("policy_lead_ci95")),
+        }
+        rows[name] = {
+            score: figures[score],
+            "± (95 %)": margin_of(figures[f"{score}_ci95"]),
+            **(lead if result["baselines"] else {}),
+            **{key: figures[key] for key in columns},
+        }
     print_rows(rows, "policy")
 
 
 def _save(result: dict[str, Any], run: SavedRun, folder: Path) -> None:
-    from eisim_experiments.training.plots import plot_evaluation
+    from eisim_experiments.training.evaluation_plot import plot_evaluation
 
     try:
-        write_document(folder / "evaluation.json", result)
-        plot_evaluation(result, run.spec, folder / "evaluation.png")
+        with taking_turns(folder):
+            earlier = set_aside(folder, ("evaluation.json", "evaluation.png"))
+            write_document(folder / "evaluation.json", result)
+            plot_evaluation(result, run.spec, folder / "evaluation.png")
     except OSError as error:  # a run that is only readable can still be evaluated
         notes.print(f"note: the result was not saved in {folder}: {error.strerror}")
     else:
-        notes.print(f"Saved evaluation.json and evaluation.png in {folder}")
+        moved = f"; the last ones are now in {earlier}" if earlier else ""
+        notes.print(f"Saved evaluation.json and evaluation.png in {folder}{moved}")

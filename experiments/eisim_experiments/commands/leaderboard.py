@@ -7,6 +7,7 @@ import typer
 
 from eisim_env.errors import InputError, within
 from eisim_env.files.documents import read_document
+from eisim_env.files.locking import taking_turns
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_table, results
 from eisim_experiments.ignored import OF_LEADERBOARD, tell_of
 from eisim_experiments.leaderboard.board import Board, Entry, entry_of, read_board, with_entries, write_board
@@ -27,18 +28,30 @@ def leaderboard(
         ),
     ] = None,
     name: Annotated[str | None, typer.Option(help="What to call the entry from a scores.json.")] = None,
+    reward: Annotated[
+        str | None,
+        typer.Option(help="In words, what it learned from in team tasks. A run folder says so itself."),
+    ] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite figures of the same name.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables and plots there.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show the results on eisim-v2, or add yours."""
-    tell_of("eisim leaderboard", OF_LEADERBOARD, {"--name": name, "--replace": replace or None}, add=add)
-    board = read_board(file) if file.exists() or not add else Board()
-    if add:
-        entries = entries_of(Results(add)) if add.is_dir() else [_entry_in(add, name)]
-        with within(file):
-            board = with_entries(board, entries, replace=replace)
-        write_board(board, file)
+    tell_of(
+        "eisim leaderboard",
+        OF_LEADERBOARD,
+        {"--name": name, "--reward": reward, "--replace": replace or None},
+        add=add,
+    )
+    if not add:
+        board = read_board(file)
+    else:
+        entries = entries_of(Results(add)) if add.is_dir() else [_entry_in(add, name, reward)]
+        with taking_turns(file.parent):
+            board = read_board(file) if file.exists() else Board()
+            with within(file):
+                board = with_entries(board, entries, replace=replace)
+            write_board(board, file)
         notes.print(f"Added to {file}: {', '.join(entry.name for entry in entries) or 'nothing is finished'}")
     if as_json:
         print_json(tables_of(board))
@@ -49,13 +62,13 @@ def leaderboard(
         write_standings(board, out)
 
 
-def _entry_in(path: Path, name: str | None) -> Entry:
+def _entry_in(path: Path, name: str | None, reward: str | None) -> Entry:
     if not name:
         raise InputError(f"--name: say what to call the entry from {path}")
     document = read_document(path)
     with within(path):
         try:
-            return entry_of(name, document)
+            return entry_of(name, document, {"reward": reward} if reward else None)
         except InputError:
             raise
         except (AttributeError, LookupError, TypeError, ValueError):

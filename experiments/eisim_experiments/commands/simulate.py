@@ -7,6 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from eisim_env.edge import Simulation, summarize
+from eisim_env.envs.pricing.actions import PriceScale
+from eisim_env.envs.pricing.going_price import going_price
 from eisim_env.errors import InputError
 from eisim_env.scenario.ignored import Use, told_of_ignored
 from eisim_env.validation import quote
@@ -25,8 +27,11 @@ from eisim_experiments.commands.common.scenario_options import (
 def simulate(
     source: ScenarioArgument,
     price: Annotated[
-        str, typer.Option(metavar="P[,P...]", help="The price per MI: one for all sellers, or one each.")
-    ] = "0.01",
+        str | None,
+        typer.Option(
+            metavar="P[,P...]", help="Per MI, for all sellers or for each; by default the going price."
+        ),
+    ] = None,
     topology: TopologyOption = None,
     devices: DevicesOption = None,
     minutes: MinutesOption = None,
@@ -39,9 +44,10 @@ def simulate(
 ) -> None:
     """Run one episode at fixed prices and print its summary."""
     scenario = scenario_from_options(source, topology, devices, minutes, settings)
-    prices = _parse_prices(price, scenario.market.max_price)
+    given = None if price is None else _parse_prices(price, scenario.market.max_price)
     simulation = Simulation(told_of_ignored(scenario, Use("simulation")), seed)
-    prices = simulation.checked_prices(prices).tolist()
+    usual = PriceScale(scenario).nearest(going_price(simulation.state.terms))
+    prices = simulation.checked_prices(given or usual).tolist()
     with _slot_logger(simulation, task_log) as log_slot, progress_bar() as progress:
         for _ in progress.track(range(scenario.slots), description="slots"):
             simulation.advance(prices)

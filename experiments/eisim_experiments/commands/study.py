@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
+from eisim_agents.own_networks import register_network
 from eisim_experiments.commands.common.console import JsonFlag, print_json
+from eisim_experiments.commands.common.players import NetworkOption
 from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
     MinutesOption,
@@ -24,6 +26,7 @@ from eisim_experiments.commands.studying import (
     run_with_progress,
 )
 from eisim_experiments.ignored import OF_A_STUDY, tell_of
+from eisim_experiments.report.tables import lead_rows
 from eisim_experiments.study.api import plan_study
 from eisim_experiments.study.cells import FINAL, TUNING
 from eisim_experiments.study.results import Results
@@ -44,11 +47,14 @@ def study(
     settings: SetOption = None,
     checkpoint_s: CheckpointOption = 20,
     report: ReportOption = True,
+    network: NetworkOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Tune, train and evaluate a grid of scenarios, algorithms and seeds. Run it again to continue."""
     overrides = overrides_from_options(topology, devices, minutes, settings)
     stages = (TUNING, FINAL) if tuning else (FINAL,)
+    if network:
+        register_network(network)
     plan = plan_study(config, episodes=episodes, overrides=overrides, stages=stages)
     tell_of("eisim study", OF_A_STUDY, {"--no-tuning": not tuning or None}, config=plan.config)
     outcome = run_with_progress(plan, out, workers, ray, checkpoint_s)
@@ -59,5 +65,12 @@ def study(
         scores = [{"algorithm": name, **result} for name, result in results.benchmark_scores]
         print_json({"out": str(out), "results": scores, "failed": outcome.failed})
     else:
-        print_json({"out": str(out), "results": results.means(), "failed": outcome.failed})
+        print_json(
+            {
+                "out": str(out),
+                "results": results.means(),
+                "leads": lead_rows(results),
+                "failed": outcome.failed,
+            }
+        )
     conclude(outcome, out, report)

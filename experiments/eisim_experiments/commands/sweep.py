@@ -20,12 +20,13 @@ from eisim_experiments.commands.common.scenario_options import (
     MinutesOption,
     ScenarioArgument,
     SetOption,
-    scenario_from_options,
+    judged_scenario,
+    overrides_from_options,
 )
 from eisim_experiments.sweep import running
 from eisim_experiments.sweep.axes import USUAL, axis_of
-from eisim_experiments.training.evaluation import FIRST_SEED
 from eisim_experiments.training.loop import one_thread
+from eisim_experiments.training.seeds import FIRST_SEED
 
 
 def sweep(
@@ -45,7 +46,7 @@ def sweep(
         str, typer.Option(metavar="NAMES", help="all, none, or names such as local,least_cost.")
     ] = "all",
     episodes: Annotated[int, typer.Option(help="How many each policy plays at each value.")] = 10,
-    seed: Annotated[int, typer.Option(help="Episode i uses this seed plus i.")] = FIRST_SEED,
+    seed: Annotated[int, typer.Option(help="The episodes' seeds begin here.")] = FIRST_SEED,
     env: Annotated[str, typer.Option(help="task_offloading or next_task.")] = "task_offloading",
     minutes: MinutesOption = None,
     settings: SetOption = None,
@@ -55,7 +56,10 @@ def sweep(
     """Draw cost, delay, energy and losses of offloading task by task, as the scenario varies."""
     from eisim_experiments.sweep.plots import plot_sweeps
 
-    scenario, axes = scenario_from_options(source, None, None, minutes, settings), over or USUAL
+    scenario, axes = (
+        judged_scenario(source, overrides_from_options(None, None, minutes, settings)),
+        over or USUAL,
+    )
     if values is not None and len(axes) != 1:
         raise InputError("--values: they need exactly one --over")
     numbers = None if values is None else _numbers(values)
@@ -71,7 +75,8 @@ def sweep(
         for name in axes:
             with interruptible("finished sweeps are saved"), named_steps(f"swept {name}") as show:
                 results.append(running.sweep(scenario, name, numbers, policies, progress=show, **options))
-            write_document(out / "sweep.json", {"format_version": running.FORMAT_VERSION, "sweeps": results})
+            saved = {"format_version": running.FORMAT_VERSION, "sweeps": results}
+            write_document(out / "sweep.json", saved, overwrite=len(results) > 1)
             plot_sweeps(results, out / "sweep.png")
     if as_json:
         print_json({"sweeps": results})

@@ -1,14 +1,17 @@
 """`eisim train`."""
 
 import inspect
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS, ReplayOptions
-from eisim_env.envs.catalogue import game_named, load_game
+from eisim_env.envs.catalogue import load_game
+from eisim_env.envs.protocol import Game
 from eisim_env.errors import InputError
+from eisim_env.settings import as_told
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
 from eisim_experiments.commands.common.progress import interruptible, progress_bar, stopping
 from eisim_experiments.commands.common.scenario_options import (
@@ -21,25 +24,24 @@ from eisim_experiments.commands.common.scenario_options import (
     scenario_from_options,
 )
 from eisim_experiments.training import loop
-from eisim_experiments.training.history import History
-from eisim_experiments.training.spec import RunSpec, run_spec
+from eisim_experiments.training.folder import RunFolder
+from eisim_experiments.training.history import History, plain_columns
+from eisim_experiments.training.spec import RunSpec, default_training, run_spec
 
-_EPISODES = 100
-_ALGORITHM_HELP = f"{', '.join(ALGORITHMS)}. For pricing, ddpg when left out."
+_ALGORITHM_HELP = f"{', '.join(ALGORITHMS)}. When left out, ippo, or with --paper ddpg."
+_STEPS_HELP = "For how many steps to train, of all markets together; 500,000 in pricing when left out."
 
 
 def train(
     scenario: ScenarioArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the run.")],
     algo: Annotated[str | None, typer.Option(help=_ALGORITHM_HELP)] = None,
-    episodes: Annotated[int | None, typer.Option(help="How many to train in all; 100 by default.")] = None,
-    steps: Annotated[
-        int | None, typer.Option(help="In place of episodes: how many steps, of all markets together.")
-    ] = None,
-    seed: Annotated[int, typer.Option(help="Episode i uses this seed plus i.")] = 0,
+    steps: Annotated[int | None, typer.Option(help=_STEPS_HELP)] = None,
+    episodes: Annotated[int | None, typer.Option(help="In place of steps: how many episodes.")] = None,
+    seed: Annotated[int, typer.Option(help="Runs with different seeds share no episode.")] = 0,
     seat: Annotated[int | None, typer.Option(help="Train only this seller.")] = None,
     rivals: Annotated[
-        float | None, typer.Option(help="The other sellers' price; the reference price when left out.")
+        float | None, typer.Option(help="The other sellers' price; the going price when left out.")
     ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue the run in DIR, given the same options.")
@@ -50,7 +52,7 @@ def train(
     env: Annotated[
         str,
         typer.Option(
-            help="pricing, rivals, common_price, offloading, offloading_v1, task_offloading, next_task, "
+            help="pricing, rivals, common_price, offloading, task_offloading, next_task, "
             "placement, placement_v1, or your file.py:Class."
         ),
     ] = "pricing",
@@ -75,22 +77,25 @@ def train(
     given = {name: value for name, value in hyperparameters.items() if value is not None}
     if steps is not None and episodes is not None:
         raise InputError("--steps and --episodes are both given; keep one")
-    if steps is not None:
-        given.setdefault("markets", MARKETS_WITH_STEPS)
+    game = kind(as_told(loaded))
+    usual_episodes, markets = default_training(game, paper)
+    if resume and RunFolder(out).settings.exists():  # the defaults may have been others when it began
+        begun = RunFolder(out).read_settings()
+        algo = algo or begun.algo
+        given.setdefault("markets", begun.options.get("markets", 1))
+    elif episodes is None:
+        given.setdefault("markets", markets if steps is None else MARKETS_WITH_STEPS)
     spec = run_spec(loaded, algo, options=given, paper=paper, seed=seed, seat=seat, rivals=rivals, env=kind)
     bar = progress_bar()
     if episodes is None:
-        episodes = _EPISODES if steps is None else spec.episodes_for(steps)
+        episodes = usual_episodes if steps is None else spec.episodes_for(steps)
     task = bar.add_task(spec.algo, total=spec.in_whole_rounds(episodes))
 
     def show(history: History) -> None:
         bar.start()
-        latest = (
-            f" {kind.score} {history.totals[kind.score][-spec.options.markets :].mean():,.6g}"
-            if len(history)
-            else ""
-        )
-        bar.update(task, completed=len(history), description=spec.algo + latest)
+        latest = history.means(slice(-_tenth(history, spec), None)).get(game.score)
+        figure = "" if latest is None else f" {game.score} {latest:,.6g}"
+        bar.update(task, completed=len(history), description=spec.algo + figure)
 
     advice = f"add --resume to the same command to continue from the last checkpoint in {out}"
     with interruptible(advice), stopping(bar):
@@ -103,25 +108,27 @@ def train(
             step_logs=step_logs,
             progress=show,
         )
-    _report(spec, trained.history, len(trained.history) * spec.problem().max_cycles, out, as_json)
+    _report(RunFolder(out).continued(spec), game, trained.history, out, as_json)
 
 
-def _report(spec: RunSpec, history: History, steps: int, out: Path, as_json: bool) -> None:
-    score = game_named(spec.env).score
+def _tenth(history: History, spec: RunSpec) -> int:
+    """Of the episodes so far, in whole rounds. The mean of a single round would be mostly luck."""
+    return spec.options.markets * math.ceil(len(history) / spec.options.markets / 10)
+
+
+def _report(spec: RunSpec, game: Game, history: History, out: Path, as_json: bool) -> None:
+    steps, tenth = len(history) * game.max_cycles, _tenth(history, spec)
     options = spec.options
     if isinstance(options, ReplayOptions) and steps <= max(options.warmup_steps, options.batch_size - 1):
         notes.print(f"note: the actor has not begun to learn after {steps} steps; train more episodes")
-    latest = history.means(slice(-options.markets, None))
+    first, last = ({game.score: None} | history.means(part) for part in (slice(tenth), slice(-tenth, None)))
     if as_json:
-        curve = {f"{score}_by_episode": history.totals[score].tolist()}
-        print_json(
-            {"out": str(out), "episodes": len(history), "steps": steps, **spec.settings(), **latest, **curve}
-        )
+        names = [name for name in dict.fromkeys((game.score, "profit")) if name in history.totals]
+        curves = plain_columns({f"{name}_by_episode": history.totals[name] for name in names})
+        about = {"out": str(out), "episodes": len(history), "steps": steps, **spec.settings()}
+        print_json({**about, "score": game.score, **last, **curves})
     else:
-        print_rows(
-            {"first": history.means(slice(options.markets)), "last": latest},
-            "episode" if options.markets == 1 else "round",
-        )
+        print_rows({f"first {tenth:,}": first, f"last {tenth:,}": last}, "episodes")
         notes.print(f"The run is in {out}. To compare it with baselines: eisim evaluate {out}")
 
 

@@ -42,11 +42,16 @@ def tune(
     out: OutOption,
     grid: Annotated[list[str] | None, typer.Option(metavar="NAME=A,B", help=_GRID_HELP)] = None,
     algo: Annotated[
-        str | None, typer.Option(help=f"{', '.join(ALGORITHMS)}. For pricing, ddpg if left out.")
+        str | None, typer.Option(help=f"{', '.join(ALGORITHMS)}. When left out, ippo, or with --paper ddpg.")
     ] = None,
-    episodes: Annotated[int, typer.Option(min=1, help="Training episodes for each combination.")] = 10,
-    evaluation_episodes: Annotated[int, typer.Option(min=1, help="Episodes that judge each.")] = 5,
-    seed: Annotated[int, typer.Option(min=0, help="Training episode i uses this seed plus i.")] = 0,
+    episodes: Annotated[
+        int | None, typer.Option(min=1, help="For each combination; a tenth of a default run when left out.")
+    ] = None,
+    evaluation_episodes: Annotated[
+        int | None,
+        typer.Option(min=1, help="That judge each; as many as `eisim evaluate` plays when left out."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Of the first run.")] = 0,
     runs: Annotated[int, typer.Option(min=1, max=50, help="Independent runs of each combination.")] = 1,
     paper: Annotated[
         bool, typer.Option("--paper", help="Take the other hyperparameters from the paper.")
@@ -64,9 +69,9 @@ def tune(
     report: ReportOption = True,
     as_json: JsonFlag = False,
 ) -> None:
-    """Search a grid of hyperparameters: without --grid, the paper's actor and critic learning rates."""
+    """Search a grid of hyperparameters: without --grid, the paper's three learning rates."""
     overrides = overrides_from_options(topology, devices, minutes, settings)
-    algo = algo or run_spec(game_named(env).load_scenario(scenario, **overrides), env=env).algo
+    algo = algo or run_spec(game_named(env).load_scenario(scenario, **overrides), paper=paper, env=env).algo
     rates = {
         name: PAPER_RATES for name in options_of(algo).model_fields if name.endswith(("_lr", "learning_rate"))
     }

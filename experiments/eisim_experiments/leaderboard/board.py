@@ -82,6 +82,11 @@ def with_entries(board: Board, entries: Iterable[Entry], *, replace: bool = Fals
     known = {entry.name: entry for entry in board.entries}
     for entry in entries:
         if (old := known.get(entry.name)) is not None:
+            if "reward" in old.settings.keys() ^ entry.settings.keys():  # only team tasks tell of it
+                stated = {"reward": (old.settings | entry.settings)["reward"]}
+                old, entry = (
+                    each.model_copy(update={"settings": each.settings | stated}) for each in (old, entry)
+                )
             is_same = (old.budget, old.settings) == (entry.budget, entry.settings)
             if not replace and not (
                 is_same and all(old.tasks.get(task, runs) == runs for task, runs in entry.tasks.items())
@@ -108,11 +113,26 @@ def entry_of(name: str, result: Mapping[str, Any], settings: Mapping[str, Any] |
         (run for runs in measured.values() for run in runs), key=lambda run: run.get("training_steps", 0)
     )
     tasks = {task: [_run(run) for run in runs] for task, runs in measured.items()}
+    if settings is None:
+        in_teams = [run for task, runs in measured.items() if task.endswith("-team") for run in runs]
+        rewards = {
+            reward_in_words(run["reward"]["scope"], run["reward"].get("own_share", 0))
+            for run in in_teams
+            if "reward" in run
+        }
+        settings = {"reward": "; ".join(sorted(rewards))} if rewards else {}
     return validate(
         Entry,
-        {"name": name, "budget": longest.get("budget"), "settings": settings or {}, "tasks": tasks},
+        {"name": name, "budget": longest.get("budget"), "settings": settings, "tasks": tasks},
         name,
     )
+
+
+def reward_in_words(scope: str, own_share: float) -> str:
+    if scope == "seller":
+        return "own profit"
+    rest = "shared" if scope == "shared" else "the provider's"
+    return f"{100 * own_share:g} % own, {100 - 100 * own_share:g} % {rest}" if own_share else rest
 
 
 def _run(run: Mapping[str, Any]) -> dict[str, Any]:

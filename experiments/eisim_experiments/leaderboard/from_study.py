@@ -11,9 +11,8 @@ from eisim_agents.options import ALGORITHMS
 from eisim_env.errors import InputError
 from eisim_experiments.benchmark.v2.ground import ground_of
 from eisim_experiments.benchmark.v2.sealing import sealed
-from eisim_experiments.benchmark.v2.tasks import FIGURE, NAME, NOMINAL, TUNING
+from eisim_experiments.benchmark.v2.tasks import NAME, TUNING
 from eisim_experiments.leaderboard.board import TASK_NAMED, Entry, entry_of
-from eisim_experiments.study.cells import Labels
 from eisim_experiments.study.results import Results
 
 
@@ -34,19 +33,18 @@ def entries_of(results: Results) -> list[Entry]:
 
 
 def ship_best(results: Results, folder: Path, tell: Callable[[Path], object]) -> None:
-    """For each task without a file there: of its best learner's runs, the best on the tuning seeds."""
+    """For each task without a file there: of all runs on it, the best on the tuning episodes."""
     _check_benchmark(results)
     for name, task in TASK_NAMED.items():
-        learners: dict[str, list[tuple[Labels, float]]] = {}
-        for labels, result in results.finished:
-            if labels.scenario == name and labels.seed is not None and result["settings"]["env"] == task.game:
-                earned = float(np.mean(result["evaluation"]["versions"][NOMINAL][FIGURE]))
-                learners.setdefault(labels.algorithm, []).append((labels, earned))
-        if learners and not (path := folder / f"{name}.npz").exists():
-            best = max(learners.values(), key=lambda runs: np.mean([earned for _, earned in runs]))
-            policies = [load_policy(results.folder.cell_path(labels.name)) for labels, _ in best]
-            ground = ground_of(task, TUNING, False)
-            policies[np.argmax([ground.by_episode(sealed(each)).mean() for each in policies])].save(path)
+        runs = [
+            results.folder.cell_path(labels.name)
+            for labels, result in results.finished
+            if labels.scenario == name and labels.seed is not None and result["settings"]["env"] == task.game
+        ]
+        if runs and not (path := folder / f"{name}.npz").exists():
+            policies, ground = [load_policy(run) for run in runs], ground_of(task, TUNING, False)
+            earned = [ground.by_episode(sealed(each, ground.arena.game)).mean() for each in policies]
+            policies[np.argmax(earned)].save(path)
             tell(path)
 
 

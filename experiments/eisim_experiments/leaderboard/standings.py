@@ -8,9 +8,10 @@ import numpy as np
 
 from eisim_experiments.benchmark.statistics import Returns, normalized_iqm, ratio_of_means
 from eisim_experiments.benchmark.v2 import stored
+from eisim_experiments.benchmark.v2.measuring import DrawnMeasure
 from eisim_experiments.benchmark.v2.rules import rules_of
-from eisim_experiments.benchmark.v2.tasks import NOMINAL, SHIFTS
-from eisim_experiments.leaderboard.board import TASK_NAMED, Board, Entry
+from eisim_experiments.benchmark.v2.tasks import NOMINAL, SHIFTS, TUNING
+from eisim_experiments.leaderboard.board import TASK_NAMED, Board, Entry, reward_in_words
 
 Interval = tuple[float, float, float]
 """An estimate, and the ends of its 95 % interval."""
@@ -51,8 +52,7 @@ def best_learner(board: Board, task: str) -> Entry | None:
 
 
 def best_rule(task: str, among: Sequence[str] | None = None) -> str:
-    """Chosen on the test maps themselves, which favours the rules."""
-    return max(among or rules_of(TASK_NAMED[task]), key=lambda name: reference(task, name).mean())
+    return max(among or rules_of(TASK_NAMED[task]), key=lambda name: reference(task, name, TUNING).mean())
 
 
 def tables_of(board: Board) -> dict[str, list[Row]]:
@@ -93,7 +93,10 @@ def format_markdown(tables: dict[str, list[Row]]) -> str:
     parts = []
     for title, rows in tables.items():
         cells = (
-            [as_text(text) if key in ("policy", "learner") else text for key, text in row.items()]
+            [
+                as_text(text) if key in ("policy", "learner", "reward in team tasks") else text
+                for key, text in row.items()
+            ]
             for row in rows
         )
         parts.append(
@@ -107,6 +110,7 @@ def _overall(entry: Entry) -> Row:
     return {
         "policy": entry.name,
         "budget": entry.budget or "-",
+        "reward in team tasks": _reward_of(entry),
         "tasks": str(len(tasks)),
         "runs": str(min(map(len, entry.tasks.values()))),
         "score [95 %]": _text(score_of(entry, tasks)),
@@ -114,9 +118,20 @@ def _overall(entry: Entry) -> Row:
     }
 
 
+def _reward_of(entry: Entry) -> str:
+    """That on which it was trained. In the other tasks, a seller has only its own profit to learn from."""
+    settings, tasks = entry.settings, [TASK_NAMED[name] for name in entry.tasks]
+    if "reward" in settings:
+        return str(settings["reward"])
+    if all(task.track != "team" for task in tasks) or entry.name in DrawnMeasure(tasks[-1]).baselines():
+        return "-"
+    # A study trains on the shared reward.
+    return reward_in_words("shared", settings.get("own_share", 0)) if "algo" in settings else "not stated"
+
+
 def _leads(board: Board, entry: Entry, task: str) -> Row:
     profits = profits_of(entry, task)
-    plain = [name for name in rules_of(TASK_NAMED[task]) if name != "sales_feedback"]
+    plain = [name for name in rules_of(TASK_NAMED[task]) if name not in ("sales_feedback", "price_search")]
     others = {
         "open loop": "open_loop",
         "best of three usual rules": best_rule(task, plain),

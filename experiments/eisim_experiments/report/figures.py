@@ -12,9 +12,9 @@ from matplotlib.text import Text
 from eisim_env.envs.catalogue import game_named
 from eisim_env.files.figures import save_figure
 from eisim_env.scenario import Scenario
-from eisim_experiments.benchmark import load_benchmark
+from eisim_experiments.benchmark.summary import scale_of
 from eisim_experiments.report.comparison import plot_distribution, plot_metric
-from eisim_experiments.report.plots import plot_maps, plot_scores, plot_tuning
+from eisim_experiments.report.plots import plot_leads, plot_maps, plot_scores, plot_tuning
 from eisim_experiments.report.tables import Scores
 from eisim_experiments.study.cells import TUNING
 from eisim_experiments.study.results import Group, Results, title_of
@@ -52,6 +52,9 @@ class Picture(NamedTuple):
 
 def study_figures(results: Results, folder: Path) -> Iterator[Picture]:
     groups = results.groups()
+    if leads := results.leads():
+        caption = "Each learner's lead over each baseline, on the same episodes"
+        yield Picture("Leads", caption, _save(plot_leads(leads), folder / "leads.png"))
     yield from _maps(results, folder)
     yield from _tuning(results.groups(TUNING), folder)
     yield from _training(results, folder)
@@ -63,7 +66,7 @@ def study_figures(results: Results, folder: Path) -> Iterator[Picture]:
 def benchmark_figures(results: Results, scores: Scores, folder: Path) -> Iterator[Picture]:
     for env in dict.fromkeys(result["env"] for _, result in scores):
         figure = plot_scores([(name, result) for name, result in scores if result["env"] == env])
-        mean = "interquartile mean" if load_benchmark(scores[0][1]["benchmark"]).trimmed_share else "mean"
+        mean = "interquartile mean" if scale_of(scores[0][1]["benchmark"], env)[1] else "mean"
         caption = f"{env.capitalize()}: {mean} over runs and tasks, with its 95 % bootstrap interval"
         yield Picture("Scores", caption, _save(figure, folder / f"scores_{env}.png"))
     yield from _training(results, folder)
@@ -110,6 +113,10 @@ def _training(results: Results, folder: Path) -> Iterator[Picture]:
 
 def _evaluation(groups: Sequence[Group], folder: Path) -> Iterator[Picture]:
     if groups[0].results[0]["settings"]["env"] == "pricing":
+        if (score := groups[0].score) not in _PAPER_METRICS and all(score in each.metrics for each in groups):
+            label = score.replace("_", " ")
+            path = _save(plot_metric(groups, score, label), folder / f"{score}.png")
+            yield Picture("Evaluation", "Profit over each market's price level", path)
         for metric, (number, caption, label) in _PAPER_METRICS.items():
             path = _save(plot_metric(groups, metric, label), folder / f"figure_{number:02}_{metric}.png")
             yield Picture("Evaluation", f"Figure {number}. {caption}", path)

@@ -14,8 +14,8 @@ from eisim_experiments.study.folder import Manifest
 _MOST_ROWS_SHOWN = 300
 _FOLDED_SECTIONS = ("Tuning", "Training")
 _EXPLANATIONS = {
-    "Evaluation": "Means with 95 % intervals by Student's t: over runs where there are several, "
-    "and otherwise over the evaluation episodes.",
+    "Leads": "Paired differences with 95 % intervals. One that reaches across 0 is a tie.",
+    "Evaluation": "Means with 95 % intervals by Student's t, over the evaluation episodes and the runs.",
     "Distributions": "Over all agents and slots of the evaluation episodes. Boxes span the quartiles, "
     "and whiskers the 5th to the 95th percentile.",
     "Scores": "A task's two reference baselines score 0 and 1. In eisim-v2 they are the best open-loop "

@@ -1,4 +1,4 @@
-"""Maps, the tuning grid and the benchmark's scores."""
+"""Maps, the tuning grid, paired leads and the benchmark's scores."""
 
 import math
 from collections.abc import Sequence
@@ -6,13 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from eisim_env.scenario import Scenario
 from eisim_experiments.plots.scenario_map import draw_map
 from eisim_experiments.report.comparison import draw_bar, shorten_ticks
 from eisim_experiments.report.tables import Scores
 from eisim_experiments.study.cells import as_text
-from eisim_experiments.study.results import Group, estimate, title_of
+from eisim_experiments.study.results import Estimate, Group, estimate, title_of
+from eisim_experiments.training.evaluation import margin_of
 
 
 def plot_maps(scenarios: Sequence[Scenario]) -> Figure:
@@ -50,6 +52,31 @@ def plot_tuning(groups: Sequence[Group]) -> Figure:
     )
     shorten_ticks(total)
     shorten_ticks(each)
+    return figure
+
+
+def plot_leads(leads: Sequence[tuple[Group, Group, Estimate]]) -> Figure:
+    """A panel for each scenario, with a row for each pair of a learner and a baseline."""
+    panels: dict[str, list[tuple[Group, Group, Estimate]]] = {}
+    for row in leads:
+        panels.setdefault(title_of(row[0].labels), []).append(row)
+    columns, pairs = min(len(panels), 2), max(map(len, panels.values()))
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=(3 + 4 * columns, rows * (1.1 + 0.28 * pairs)), layout="constrained")
+    for index, (title, own) in enumerate(panels.items()):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        axes.axvline(0, color="0.3", linewidth=0.8)
+        for y, (_, _, lead) in enumerate(own):
+            axes.errorbar(
+                lead.mean or 0, y, xerr=margin_of(lead.interval), fmt="o", capsize=3, color="tab:blue"
+            )
+        names = [
+            f"{ours.labels.algorithm[:20]} over {theirs.labels.algorithm[:20]}" for ours, theirs, _ in own
+        ]
+        axes.set_yticks(range(len(own)), names)
+        axes.set(title=title[:60], xlabel=own[0][0].score.replace("_", " "), ylim=(len(own) - 0.5, -0.5))
+        if max(map(abs, axes.get_xlim())) >= 10_000:
+            axes.xaxis.set_major_formatter(EngFormatter())
     return figure
 
 

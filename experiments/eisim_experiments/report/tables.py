@@ -21,6 +21,7 @@ _HEADLINE_METRICS = ("price", "offloaded_pct", "offloaded_success_pct", "local_s
 def study_tables(results: Results) -> dict[str, list[Row]]:
     return {
         "summary": list(_summary(results)),
+        "leads": lead_rows(results),
         "evaluation": list(_evaluation(results)),
         "agents": list(_agents(results)),
         "tuning": list(_tuning(results)),
@@ -47,7 +48,7 @@ def benchmark_tables(results: Results) -> dict[str, list[Row]]:
 
 
 def headline_tables(results: Results) -> list[list[Row]]:
-    """The few figures that a reader wants first: a table for each environment of a benchmark, or else one."""
+    """What a reader wants first: scores for each environment of a benchmark, or else means and leads."""
     tables: dict[str, list[Row]] = {}
     for name, result in results.benchmark_scores:
         tables.setdefault(result["env"], []).append({result["env"]: name, **as_row(result)})
@@ -57,7 +58,24 @@ def headline_tables(results: Results) -> list[list[Row]]:
         tables.setdefault("", []).append(
             {**place_of(group.labels), group.score: mean, "± (95 %)": margin_of(interval), **others}
         )
+    for learner, baseline, lead in [] if results.manifest.benchmark else results.leads():
+        row = {**place_of(learner.labels), "over": baseline.labels.algorithm}
+        tables.setdefault("leads", []).append(
+            {**row, f"lead in {learner.score}": lead.mean, "± (paired)": margin_of(lead.interval)}
+        )
     return list(tables.values())
+
+
+def lead_rows(results: Results) -> list[Row]:
+    return [
+        {
+            **place_of(learner.labels),
+            "baseline": baseline.labels.algorithm,
+            "metric": learner.score,
+            **_estimate(lead),
+        }
+        for learner, baseline, lead in results.leads()
+    ]
 
 
 def format_csv(rows: list[Row]) -> str:

@@ -1,5 +1,6 @@
 """Write a report. matplotlib is imported on first use."""
 
+import hashlib
 import os
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from eisim_experiments.report.tables import (
 )
 from eisim_experiments.study.results import Results
 
-PAGE = "report.html"
+PAGE, _MARK = "report.html", ".study"
 
 
 def write_report(study: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
@@ -34,8 +35,8 @@ def write_report(study: str | os.PathLike[str], out: str | os.PathLike[str] | No
     if not results.finished:
         raise InputError(f"{study}: no cell has finished yet, so there is nothing to report")
     folder = results.folder.path / "report" if out is None else Path(out)
-    if out is not None and folder.exists() and not (folder / PAGE).exists() and any(folder.iterdir()):
-        raise InputError(f"{folder}: already exists, and is neither empty nor a report; choose another")
+    if folder.resolve() != (results.folder.path / "report").resolve():
+        _claim(folder, results)
 
     import matplotlib
 
@@ -58,6 +59,17 @@ def write_report(study: str | os.PathLike[str], out: str | os.PathLike[str] | No
         pictures = list(drawing)
     write_text(folder / PAGE, format_page(results.manifest, headline_tables(results), pictures, tables))
     return folder / PAGE
+
+
+def _claim(folder: Path, results: Results) -> None:
+    """A report is drawn again over one of the same study, and over nothing else."""
+    mark, study = folder / _MARK, hashlib.sha256(os.fsencode(results.folder.path.resolve())).hexdigest()
+    if not (folder.exists() and any(folder.iterdir())):
+        write_text(mark, study, overwrite=False)
+    elif not mark.is_file() or mark.read_text() != study:
+        raise InputError(
+            f"{folder}: already exists, and is neither empty nor this study's report; choose another"
+        )
 
 
 def _with_as_many_runs(scores: Scores) -> Scores:

@@ -52,6 +52,8 @@ def plan_study(
     if episodes is not None:
         document = {**document, "training_episodes": episodes}
     config = validate(StudyConfig, document, label)
+    if label:
+        _refuse_code(config, label)
     with within(label) if label else contextlib.nullcontext():
         if config.benchmark and overrides:
             raise InputError(f"{min(overrides)}: a benchmark fixes this; leave it out")
@@ -100,6 +102,17 @@ def run_study(
         runner = Runner(cells, folder, progress)
         runner.run(pool, checkpoint_s)
     return StudyOutcome([cell.name for cell in cells if cell.name in runner.done], runner.failed)
+
+
+def _refuse_code(config: StudyConfig, label: str) -> None:
+    """Only what the caller names is imported, and a file is not the caller."""
+    for algorithm in config.algorithms:
+        for network in (algorithm.options.get("network"), *algorithm.tune.get("network", ())):
+            if ":" in str(network):
+                raise InputError(
+                    f"{label}: algorithms: {algorithm.label}: network: a study's file imports no code; "
+                    f"write the class's name alone, and give --network {network}"
+                )
 
 
 def _tell_of_ignored(config: StudyConfig, label: str) -> None:

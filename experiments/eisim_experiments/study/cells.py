@@ -10,10 +10,11 @@ import re
 import tempfile
 import time
 import traceback
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+from eisim_agents.own_networks import register_network
 from eisim_env.errors import InputError
 from eisim_experiments.training.evaluation import load_run
 from eisim_experiments.training.history import History
@@ -33,7 +34,7 @@ class Judge(Protocol):
     def keeps_training(self) -> bool:
         """Whether the cell's result also holds the figures of every training episode."""
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self, spec: RunSpec) -> dict[str, Any]:
         """All that decides its result, as plain values."""
 
     @property
@@ -86,8 +87,9 @@ class Cell:
                 scenario[key] = f"sha256:{hashlib.sha256(text.encode()).hexdigest()}"
         run = {key: value for key, value in self.spec.settings().items() if key in ("env", "seat", "rivals")}
         learning = {**self.spec.settings(), "training_episodes": self.training_episodes}
+        del learning["first_seed"]  # a run that has begun keeps its own
         policy = {"algo": self.baseline} if self.baseline else learning
-        return {**run, **policy, "scenario": scenario, "evaluation": self.judge.settings()}
+        return {**run, **policy, "scenario": scenario, "evaluation": self.judge.settings(self.spec)}
 
 
 class Turn(NamedTuple):
@@ -104,11 +106,16 @@ class Turn(NamedTuple):
     wall_s: float = 0
 
 
-def take_turn(cell: Cell, files: Mapping[str, bytes], seconds: float) -> Turn:
-    """Go on from the run in `files`: train for about `seconds`, or judge the policy once it is trained."""
+def take_turn(cell: Cell, files: Mapping[str, bytes], seconds: float, networks: Sequence[Any] = ()) -> Turn:
+    """Go on from the run in `files`: train for about `seconds`, or judge the policy once it is trained.
+
+    `networks` are those that the study's caller has named, which a worker imports too.
+    """
     cpu, wall = time.process_time(), time.monotonic()
     try:
         with tempfile.TemporaryDirectory(prefix="eisim-cell-") as scratch, one_thread():
+            for network in networks:
+                register_network(network)
             turn = _work(cell, files, Path(scratch), seconds)
     except InputError as error:
         turn = Turn(error=str(error).replace(scratch, cell.name), will_recur=True)
@@ -128,8 +135,9 @@ def as_text(value: Any) -> str:
 
 
 def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) -> Turn:
+    score = cell.spec.training_problem().game.score
     if cell.baseline:
-        return Turn(result={"evaluation": cell.judge(cell.spec, cell.baseline)})
+        return Turn(result={"score": score, "evaluation": cell.judge(cell.spec, cell.baseline)})
     for name, content in files.items():
         (folder / name).write_bytes(content)
     counts: list[int] = []
@@ -146,7 +154,7 @@ def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) 
         return Turn({path.relative_to(folder).as_posix(): path.read_bytes() for path in written}, counts[-1])
     run = load_run(folder)
     training = run.history.to_dict() if cell.judge.keeps_training else None
-    result = {"training": training, "evaluation": cell.judge(cell.spec, run.policy)}
+    result = {"score": score, "training": training, "evaluation": cell.judge(cell.spec, run.policy)}
     return Turn(trained=len(run.history), result=result)
 
 

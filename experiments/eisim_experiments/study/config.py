@@ -10,10 +10,11 @@ from eisim_agents.options import Count
 from eisim_env.validation import Model, Name
 from eisim_experiments.benchmark.v2.tasks import NAME as V2
 from eisim_experiments.benchmark.v2.tasks import Budget
-from eisim_experiments.training.evaluation import FIRST_SEED
+from eisim_experiments.training.seeds import FIRST_SEED
 
 SEED_SPACING = 10_000
-"""Episode i of a run uses the run's seed plus i, so runs this far apart share no episode."""
+"""`seeds: 3` stands for 0, 10000 and 20000. Stored studies have their cells under these numbers."""
+_MOST_SEEDS = 100
 
 Seed = Annotated[int, Field(ge=0, lt=2**62)]
 Grid = dict[Name, Annotated[list[Any], Field(min_length=1)]]
@@ -47,18 +48,20 @@ class Algorithm(Model):
 
 
 class Evaluation(Model):
-    episodes: Count = 5
+    episodes: Count | None = None
+    """As many as `eisim evaluate` plays when left out."""
     seed: Seed = FIRST_SEED
 
-    @property
-    def seeds(self) -> range:
-        return range(self.seed, self.seed + self.episodes)
+
+class TuningEvaluation(Evaluation):
+    seed: Seed = FIRST_SEED // 2
 
 
 class Tuning(Model):
-    training_episodes: Count = 10
+    training_episodes: Count | None = None
+    """A tenth of a run's default length when left out."""
     seeds: Annotated[tuple[Seed, ...], Field(min_length=1)] = (0,)
-    evaluation: Evaluation = Evaluation(seed=FIRST_SEED // 2)
+    evaluation: TuningEvaluation = TuningEvaluation()
     adopt: bool = True
     """Train each scenario with its best combination. Otherwise the grid is only reported."""
 
@@ -74,7 +77,8 @@ class StudyConfig(Model):
     rivals: float | None = None
     algorithms: Annotated[tuple[Algorithm, ...], Field(min_length=1)]
     seeds: Annotated[tuple[Seed, ...], Field(min_length=1)] = (0,)
-    training_episodes: Count = 100
+    training_episodes: Count | None = None
+    """When left out, a run is as long as that of `eisim train`, on as many markets."""
     evaluation: Evaluation = Evaluation()
     tuning: Tuning = Tuning()
     benchmark: Name | None = None
@@ -96,10 +100,9 @@ class StudyConfig(Model):
             count = int(count)
         if type(count) is not int:
             return data
-        most = FIRST_SEED // SEED_SPACING
-        if not 1 <= count <= most:
+        if not 1 <= count <= _MOST_SEEDS:
             raise ValueError(
-                f"seeds: give a list of seeds, or how many to use, from 1 to {most}; not {count}"
+                f"seeds: give a list of seeds, or how many to use, from 1 to {_MOST_SEEDS}; not {count}"
             )
         return {**data, "seeds": [index * SEED_SPACING for index in range(count)]}
 
@@ -114,7 +117,7 @@ class StudyConfig(Model):
             for value in (value for index, value in enumerate(values) if value in values[:index]):
                 hint = "; give each a `name` of its own" if key == "algorithms" else ""
                 raise ValueError(f"{key}: {value} is listed twice{hint}")
-        if self.benchmark != V2:
+        if not self.benchmark:
             given = {key for algorithm in self.algorithms for key in algorithm.model_fields_set}
             for key in sorted(given & _OF_V2 | self.model_fields_set & {"budget"}):
                 raise ValueError(f"{key}: this is for a study with `benchmark: {V2}`")

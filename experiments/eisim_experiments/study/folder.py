@@ -2,20 +2,21 @@
 
 import contextlib
 import os
-import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 from eisim_agents.checkpoint import FILE_NAME as CHECKPOINT
+from eisim_agents.checkpoint import is_damaged
 from eisim_agents.options import ALGORITHMS
 from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import write_bytes, write_text
 from eisim_env.files.documents import write_document
+from eisim_env.files.earlier import set_aside
 from eisim_env.files.locking import locked, refuse_other_files, remove_drafts
 from eisim_env.files.versions import read_stored
-from eisim_env.validation import Model
+from eisim_env.validation import Model, ModelT
 from eisim_experiments.study.cells import Cell, Labels, Turn
 from eisim_experiments.training.folder import RunFolder
 from eisim_experiments.training.spec import differences
@@ -55,6 +56,15 @@ class _Result(Model):
     evaluation: dict[str, Any]
 
 
+def _read_of_cell(model: type[ModelT], path: Path) -> ModelT:
+    try:
+        return read_stored(model, path, FORMAT_VERSION)
+    except InputError as error:
+        raise InputError(
+            f"{error}. If the file is damaged, remove it, and the study makes it again"
+        ) from None
+
+
 class StudyFolder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
@@ -76,7 +86,7 @@ class StudyFolder:
         path = self.cell_path(name) / "cell.json"
         if not path.exists():
             return None
-        state = read_stored(CellState, path, FORMAT_VERSION)
+        state = _read_of_cell(CellState, path)
         if (kind := ALGORITHMS.get(str(state.settings.get("algo")))) and isinstance(
             state.settings.get("options"), dict
         ):
@@ -90,7 +100,7 @@ class StudyFolder:
     def result(self, name: str) -> dict[str, Any] | None:
         if not self.is_done(name):
             return None
-        return read_stored(_Result, self.cell_path(name) / "result.json", FORMAT_VERSION).model_dump()
+        return _read_of_cell(_Result, self.cell_path(name) / "result.json").model_dump()
 
     @contextlib.contextmanager
     def claim(self, name: str, benchmark: str | None, cells: Sequence[Cell]) -> Iterator[None]:
@@ -116,14 +126,18 @@ class StudyFolder:
             yield
 
     def begin(self, cell: Cell) -> CellState:
-        """The cell's state. A failed cell whose settings have since been mended starts afresh."""
+        """The cell's state. One whose checkpoint is damaged starts afresh, and so does a failed one whose
+        settings have since been mended.
+        """
         self._check_unchanged(cell)
         state = self.state(cell.name)
-        if state and state.settings == cell.settings():
-            return state
+        settings, folder = cell.settings(), self.cell_path(cell.name)
+        is_same = state and {**state.settings, "evaluation": None} == {**settings, "evaluation": None}
+        if state and is_same and not is_damaged(folder / CHECKPOINT):
+            return state.model_copy(update={"settings": settings})
         if state:
-            shutil.rmtree(self.cell_path(cell.name))
-        return CellState(settings=cell.settings())
+            set_aside(self.path, [f"cells/{cell.name}"])
+        return CellState(settings=settings)
 
     def run_files(self, name: str) -> dict[str, bytes]:
         """What a worker needs to go on training."""
@@ -156,8 +170,8 @@ class StudyFolder:
         else:
             (folder / "error.txt").unlink(missing_ok=True)
         if turn.result is not None:
-            about = {"score": game_named(cell.spec.env).score, "settings": state.settings}
-            write_document(folder / "result.json", {"format_version": FORMAT_VERSION, **about, **turn.result})
+            about = {"format_version": FORMAT_VERSION, "settings": state.settings}
+            write_document(folder / "result.json", {**about, **turn.result})
         return state
 
     def record_wall_time(self, manifest: Manifest, seconds: float) -> None:
@@ -173,7 +187,13 @@ class StudyFolder:
             return
         undecided = {f"options.{key}" for labels in cell.candidates for key in labels.tuned}
         for key, change in differences(state.settings, cell.settings()):
-            if key not in undecided:
+            if key.startswith("evaluation."):
+                if self.is_done(cell.name):
+                    raise InputError(
+                        f"{self.cell_path(cell.name)}: this cell was judged otherwise: {change}; restore "
+                        "that, or remove the cell's result.json to have it judged again"
+                    )
+            elif key not in undecided:
                 raise InputError(
                     f"{self.cell_path(cell.name)}: this cell was begun with other settings: {change}; "
                     "restore them, delete the cell's folder, or choose another folder for the study"

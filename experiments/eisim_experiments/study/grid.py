@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from eisim_agents.options import ALGORITHMS
 from eisim_env.envs.catalogue import game_named
@@ -16,7 +16,8 @@ from eisim_env.validation import suggest
 from eisim_experiments.study.cells import FINAL, TUNING, Cell, Judge, Labels
 from eisim_experiments.study.config import Algorithm, Evaluation, StudyConfig
 from eisim_experiments.study.judging import Evaluate
-from eisim_experiments.training.spec import RunSpec, run_spec
+from eisim_experiments.training.seeds import usual_episodes
+from eisim_experiments.training.spec import RunSpec, default_training, run_spec
 
 MOST_CELLS = 100_000
 
@@ -26,11 +27,12 @@ def grid_cells(
 ) -> list[Cell]:
     """Paths in the settings are relative to `folder`, and those in `overrides` to the working directory."""
     _check_size(config)
-    cells = []
+    cells: list[Cell] = []
     for name, vary, scenario in _scenarios(config, folder, overrides):
         base = run_spec(scenario, env=config.env, seat=config.seat, rivals=config.rivals)
-        baselines = list(base.problem().baselines())
+        baselines = list(base.training_problem().baselines())
         base = dataclasses.replace(base, scenario=as_told(base.scenario))  # once is enough for all its cells
+        before = len(cells)
         for algorithm in config.algorithms:
             labels = Labels(FINAL, name, vary, algorithm.label, {}, None)
             with within(f"algorithms: {algorithm.label}"):
@@ -39,33 +41,46 @@ def grid_cells(
                 cells += trials
                 if FINAL in stages:
                     candidates = tuple(trial.labels for trial in trials) if config.tuning.adopt else ()
-                    judge = Evaluate(config.evaluation.seeds)
-                    episodes = config.training_episodes
-                    cells += policy_cells(algorithm, base, labels, config.seeds, episodes, judge, candidates)
-    if any(cell.labels.stage == TUNING for cell in cells):
-        _check_unseen("tuning.evaluation", config.tuning.evaluation, cells, TUNING)
-    _check_unseen("evaluation", config.evaluation, cells, FINAL)
+                    judge = _judge(config.evaluation, base)
+                    length = _Length(config.training_episodes, 1)
+                    cells += _policy_cells(algorithm, base, labels, config.seeds, length, judge, candidates)
+        _check_unseen(config, base, cells[before:])
     return cells
 
 
-def policy_cells(
+class _Length(NamedTuple):
+    episodes: int | None
+    share: float
+    """Of the game's default length, where no episodes are given."""
+
+
+def _judge(evaluation: Evaluation, base: RunSpec, *, is_tuning: bool = False) -> Evaluate:
+    return Evaluate(evaluation.seed, evaluation.episodes or usual_episodes(base.scenario), is_tuning)
+
+
+def _policy_cells(
     algorithm: Algorithm,
     base: RunSpec,
     labels: Labels,
     seeds: Sequence[int],
-    episodes: int,
+    length: _Length,
     judge: Judge,
     candidates: tuple[Labels, ...] = (),
 ) -> list[Cell]:
     """One cell for each seed of a learner. A baseline is not trained, so it has a single cell."""
     if algorithm.algo not in ALGORITHMS:
         return [Cell(labels, base, 0, judge, baseline=algorithm.algo)]
+    episodes, options = length.episodes, {**algorithm.options, **labels.tuned}
+    if episodes is None:
+        episodes, markets = default_training(base.training_problem().game, algorithm.paper, length.share)
+        options = {"markets": markets, **options}
     seating: dict[str, Any] = {"env": base.env, "seat": base.seat, "rivals": base.rivals}
-    learning: dict[str, Any] = {"options": {**algorithm.options, **labels.tuned}, "paper": algorithm.paper}
     return [
         Cell(
             labels._replace(seed=seed),
-            run_spec(base.scenario, algorithm.algo, seed=seed, **seating, **learning),
+            run_spec(
+                base.scenario, algorithm.algo, options=options, paper=algorithm.paper, seed=seed, **seating
+            ),
             episodes,
             judge,
             candidates=candidates,
@@ -105,10 +120,10 @@ def _scenarios(
 
 def _trials(config: StudyConfig, algorithm: Algorithm, base: RunSpec, labels: Labels) -> Iterator[Cell]:
     tuning = config.tuning
-    judge = Evaluate(tuning.evaluation.seeds)
+    judge, length = _judge(tuning.evaluation, base, is_tuning=True), _Length(tuning.training_episodes, 0.1)
     for tuned in combinations(algorithm.tune) if algorithm.tune else ():
         trial = labels._replace(stage=TUNING, tuned=tuned)
-        yield from policy_cells(algorithm, base, trial, tuning.seeds, tuning.training_episodes, judge)
+        yield from _policy_cells(algorithm, base, trial, tuning.seeds, length, judge)
 
 
 def _check_size(config: StudyConfig) -> None:
@@ -122,11 +137,17 @@ def _check_size(config: StudyConfig) -> None:
         raise InputError(f"the grid has more than {MOST_CELLS:,} cells; split it into several studies")
 
 
-def _check_unseen(key: str, evaluation: Evaluation, cells: Sequence[Cell], stage: str) -> None:
+def _check_unseen(config: StudyConfig, base: RunSpec, cells: Sequence[Cell]) -> None:
+    """`cells` are those of one scenario."""
+    judges = {FINAL: _judge(config.evaluation, base), TUNING: _judge(config.tuning.evaluation, base)}
+    seeds = {stage: set(judges[stage].seeds(base)) for stage in {cell.labels.stage for cell in cells}}
+    if seeds.get(FINAL, set()) & seeds.get(TUNING, set()):
+        raise InputError("evaluation.seed: hyperparameters are tuned on some of these episodes; move it")
     for cell in cells:
-        first, end = cell.spec.seed, cell.spec.seed + cell.training_episodes
-        if cell.labels.stage == stage and max(first, evaluation.seed) < min(end, evaluation.seeds.stop):
+        first, end = cell.spec.first_seed, cell.spec.first_seed + cell.training_episodes
+        if any(first <= seed < end for seed in seeds[cell.labels.stage]):
+            key = "tuning.evaluation" if cell.labels.stage == TUNING else "evaluation"
             raise InputError(
                 f"{key}.seed: a run trains on seeds {first} to {end - 1}, so it would be judged on episodes "
-                f"that it has seen; move {evaluation.seed} outside that range"
+                "that it has seen; move it outside that range"
             )

@@ -1,16 +1,17 @@
 """A study's results, read back and grouped over seeds."""
 
 import functools
+import itertools
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_experiments.study.benchmark_grid import benchmark_scores
+from eisim_experiments.study.benchmark_scores import benchmark_scores
 from eisim_experiments.study.cells import FINAL, Labels, as_text
 from eisim_experiments.study.folder import StudyFolder
-from eisim_experiments.training.evaluation import mean_interval
+from eisim_experiments.training.evaluation import mean_interval, two_way_interval
 from eisim_experiments.training.history import mean_of_known
 
 _PER_OFFLOADED_TASK = (
@@ -47,18 +48,32 @@ class Group(NamedTuple):
     def metrics(self) -> list[str]:
         return list(self.results[0]["evaluation"]["totals"])
 
+    @property
+    def is_baseline(self) -> bool:
+        return self.labels.seed is None
+
+    def lead_over(self, baseline: "Group") -> Estimate:
+        """In the score, paired by episode."""
+        ours, (theirs,) = (
+            np.array([result["evaluation"]["totals"][self.score] for result in group.results], float)
+            for group in (self, baseline)
+        )
+        return estimate(ours - theirs)
+
     def estimate(self, metric: str) -> Estimate:
         return estimate([result["evaluation"]["totals"][metric] for result in self.results])
 
 
 def estimate(runs: Iterable[Iterable[float | None]]) -> Estimate:
-    """Episodes of one run are not independent samples of the method, so several runs count once each."""
+    """All runs played the same episodes. The interval counts the luck of both."""
     table = np.array([list(episodes) for episodes in runs], float)
     samples = table[0] if len(table) == 1 else np.array([mean_of_known(row) for row in table], float)
     known = samples[~np.isnan(samples)]
-    return Estimate(
-        mean_of_known(known), mean_interval(known), len(known), "runs" if len(table) > 1 else "episodes"
-    )
+    if len(table) == 1:
+        return Estimate(mean_of_known(known), mean_interval(known), len(known), "episodes")
+    by_episode = np.array([mean_of_known(column) for column in table.T], float)
+    interval = two_way_interval(known, by_episode[~np.isnan(by_episode)])
+    return Estimate(mean_of_known(known), interval, len(known), "runs")
 
 
 class Results:
@@ -78,6 +93,18 @@ class Results:
                 group.cells.append(labels)
                 group.results.append(result)
         return list(groups.values())
+
+    def leads(self) -> list[tuple[Group, Group, Estimate]]:
+        """Of each learner over each baseline on its scenario."""
+        by_variant: dict[str, list[Group]] = {}
+        for group in self.groups():
+            by_variant.setdefault(group.labels.variant, []).append(group)
+        return [
+            (learner, baseline, learner.lead_over(baseline))
+            for groups in by_variant.values()
+            for learner, baseline in itertools.product(groups, groups)
+            if baseline.is_baseline and not learner.is_baseline
+        ]
 
     @functools.cached_property
     def benchmark_scores(self) -> list[tuple[str, dict[str, Any]]]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import NamedTuple
 
+from eisim_agents.own_networks import sources_of
 from eisim_env.errors import InputError
 from eisim_experiments.study.cells import Cell, Turn, failed_turn, take_turn
 from eisim_experiments.study.folder import CellState, StudyFolder
@@ -54,7 +55,10 @@ class Runner:
             while self._ready and len(under_way) < pool.size():
                 cell = self._ready.popleft()
                 if self._begin(cell):
-                    under_way[pool.submit(take_turn, cell, self._folder.run_files(cell.name), turn_s)] = cell
+                    files = self._folder.run_files(cell.name)
+                    under_way[pool.submit(take_turn, cell, files, turn_s, sources_of(cell.spec.options))] = (
+                        cell
+                    )
             for call in wait(under_way, _LOOK_AROUND_S, FIRST_COMPLETED).done:
                 error = call.exception()
                 self._accept(under_way.pop(call), failed_turn(error) if error else call.result())
@@ -123,7 +127,7 @@ def _episode_costs(cells: Sequence[Cell]) -> dict[str, tuple[float, float]]:
     """A guess at playing an episode and at learning from it: 1000 devices cost as much as 4 learners."""
     costs = {}
     for variant, spec in {cell.labels.variant: cell.spec for cell in cells}.items():
-        seats, devices = spec.problem(), getattr(spec.scenario, "device_count", 0)
+        seats, devices = spec.training_problem(), getattr(spec.scenario, "device_count", 0)
         costs[variant] = (
             seats.max_cycles * (1 + devices / 250),
             seats.max_cycles * (2.0 + len(seats.agents)),

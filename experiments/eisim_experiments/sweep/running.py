@@ -5,15 +5,21 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from eisim_agents import load_policy
-from eisim_agents.problem import Problem
+from eisim_agents.problem import Problem, for_judging
 from eisim_env.envs.catalogue import load_game
 from eisim_env.envs.policy import as_policy
 from eisim_env.envs.task_offloading import TaskOffloadingGame
 from eisim_env.errors import InputError, within
-from eisim_env.scenario import Source, load_scenario
+from eisim_env.scenario import Source
 from eisim_env.validation import whole_number
 from eisim_experiments.sweep.axes import axis_of
-from eisim_experiments.training.evaluation import FIRST_SEED, chosen_baselines, evaluate_policy, mean_interval
+from eisim_experiments.training.evaluation import (
+    chosen_baselines,
+    evaluate_policy,
+    mean_interval,
+    tuned_baseline,
+)
+from eisim_experiments.training.seeds import FIRST_SEED, episode_seeds
 
 FORMAT_VERSION = 1
 METRICS = {
@@ -45,15 +51,15 @@ def sweep(
         policies: Run folders or anything that can play, by name.
         baselines: Their names; all when left out.
         episodes: How many each policy plays at each value.
-        seed: Episode i uses this seed plus i.
+        seed: The episodes' seeds begin here.
         env: `task_offloading` or `next_task`.
         progress: Is told the name of each point before it is played, and how many there are.
     """
-    scenario, kind = load_scenario(scenario), load_game(env)
+    scenario, kind = for_judging(scenario), load_game(env)
     if not issubclass(kind, TaskOffloadingGame):
         raise InputError(f"env: a sweep plays task_offloading or next_task, not {env}")
     axis, first = axis_of(over, scenario, values), whole_number(seed, "seed", least=0)
-    seeds = range(first, first + whole_number(episodes, "episodes"))
+    seeds = episode_seeds(scenario, first, whole_number(episodes, "episodes"))
     given = {
         name: load_policy(each) if isinstance(each, str | os.PathLike) else each
         for name, each in (policies or {}).items()
@@ -71,7 +77,7 @@ def sweep(
         for name in names:
             if progress:
                 progress(f"{name} at {over} {value:g}", len(problems) * len(names))
-            policy = given[name] if name in given else problem.baselines()[name](seeds)
+            policy = given[name] if name in given else tuned_baseline(problem, name, seeds)
             totals = evaluate_policy(problem, policy, seeds).totals
             figures = {key: float(totals[key].mean()) for key in METRICS}
             intervals = {f"{key}_ci95": mean_interval(totals[key]) for key in METRICS}

@@ -18,10 +18,8 @@ from eisim_env.errors import InputError
 from eisim_env.validation import suggest
 from eisim_experiments.training.folder import RunFolder
 from eisim_experiments.training.history import History, mean_of_known
+from eisim_experiments.training.seeds import judging_seeds, tuning_seeds
 from eisim_experiments.training.spec import RunSpec
-
-FIRST_SEED = 1_000_000
-"""Evaluation starts here unless told otherwise: far from the seeds that runs usually train on."""
 
 
 class SavedRun(NamedTuple):
@@ -31,23 +29,15 @@ class SavedRun(NamedTuple):
 
     @property
     def training_seeds(self) -> range:
-        return range(self.spec.seed, self.spec.seed + len(self.history))
-
-    def unseen_seeds(self, count: int) -> range:
-        seen = self.training_seeds
-        first = seen.stop if seen.stop > FIRST_SEED and seen.start < FIRST_SEED + count else FIRST_SEED
-        return range(first, first + count)
+        return range(self.spec.first_seed, self.spec.first_seed + len(self.history))
 
     def problem(self, overrides: Mapping[str, Any]) -> Problem:
-        """The run's problem, with scenario keys changed as far as the policy still fits."""
+        """The one to judge the run on, with scenario keys changed as far as the policy still fits."""
         scenario = game_named(self.spec.env).load_scenario(self.spec.scenario, **overrides)
-        problem = dataclasses.replace(self.spec, scenario=scenario).problem()
+        spec = dataclasses.replace(self.spec, scenario=scenario)
+        problem = spec.training_problem() if "split" in overrides else spec.problem()
         as_policy(self.policy, problem.game)
         return problem
-
-    def check_fits(self, scenario: Any) -> None:
-        """Refuse a scenario in which observations or actions mean something else."""
-        as_policy(self.policy, game_named(self.spec.env)(scenario))
 
 
 def load_run(path: str | os.PathLike[str], *, network: Any = None) -> SavedRun:
@@ -78,6 +68,19 @@ def mean_interval(values: Sequence[float] | np.ndarray) -> tuple[float, float] |
     return mean - half, mean + half
 
 
+def two_way_interval(by_run: np.ndarray, by_episode: np.ndarray) -> tuple[float, float] | None:
+    """For runs on the same episodes. The two variances add, with Satterthwaite's degrees of freedom."""
+    from scipy.special import stdtrit
+
+    if len(by_run) < 2 or len(by_episode) < 2:
+        return mean_interval(by_run)
+    counts = np.array([len(by_run), len(by_episode)])
+    variances = np.array([by_run.var(ddof=1), by_episode.var(ddof=1)]) / counts
+    mean, total = float(by_run.mean()), variances.sum()
+    half = total and float(stdtrit(total**2 / (variances**2 / (counts - 1)).sum(), 0.975) * math.sqrt(total))
+    return mean - half, mean + half
+
+
 def margin_of(interval: Sequence[float] | None) -> float | None:
     return (interval[1] - interval[0]) / 2 if interval else None
 
@@ -101,6 +104,10 @@ def evaluate_policy(
     return history
 
 
+def tuned_baseline(problem: Problem, name: str, judged: Sequence[int]) -> Any:
+    return problem.baselines()[name](tuning_seeds(problem.game.scenario, judged))
+
+
 def chosen_baselines(baselines: Sequence[str] | None, known: Collection[str]) -> list[str]:
     """Each once; all for None."""
     names = list(known if baselines is None else dict.fromkeys(baselines))
@@ -113,7 +120,7 @@ def chosen_baselines(baselines: Sequence[str] | None, known: Collection[str]) ->
 def compare(
     problem: Problem,
     policy: Any,
-    seeds: Sequence[int],
+    seeds: Sequence[int] | None = None,
     baselines: Sequence[str] | None = None,
     progress: Callable[[str, int], object] | None = None,
 ) -> dict[str, Any]:
@@ -122,26 +129,28 @@ def compare(
     Args:
         problem: The game and the seats to play, from `spec.problem()`.
         policy: A `Policy`, an SB3 model, a function of one observation or, in pricing, a price.
-        seeds: One for each episode.
+        seeds: One for each episode; those of `eisim evaluate` when left out.
         baselines: Their names; all of the game's when left out.
         progress: Is told the name of each policy before it is played, and how many there are.
 
     Returns:
         What `eisim evaluate --json` prints: the policy's figures, and under `baselines` each one's with the
-            policy's paired lead.
+            policy's paired lead. `score` names the figure in which that lead is counted.
     """
-    known = problem.baselines()
-    names = chosen_baselines(baselines, known)
+    names, scenario = chosen_baselines(baselines, problem.baselines()), problem.game.scenario
+    seeds = judging_seeds(scenario) if seeds is None else seeds
 
-    def judge(name: str, build: Callable[[Sequence[int]], Any]) -> History:
+    def judge(name: str, is_baseline: bool) -> History:
         if progress:
             progress(name, len(names) + 1)
-        return evaluate_policy(problem, build(seeds), seeds)
+        return evaluate_policy(
+            problem, tuned_baseline(problem, name, seeds) if is_baseline else policy, seeds
+        )
 
-    score, ours = problem.game.score, judge("policy", lambda _: policy)
+    score, ours = problem.game.score, judge("policy", is_baseline=False)
     results = {}
     for name in names:
-        theirs = judge(name, known[name])
+        theirs = judge(name, is_baseline=True)
         # Both met the same devices and tasks, so the paired difference is far surer than the two means.
         lead = ours.totals[score] - theirs.totals[score]
         paired = {"policy_lead": float(lead.mean()), "policy_lead_ci95": mean_interval(lead)}
@@ -150,9 +159,12 @@ def compare(
         agent: {name: mean_of_known(values[:, index]) for name, values in ours.agents.items()}
         for index, agent in enumerate(ours.agent_names)
     }
-    return {**_describe(ours, score), "agents": agents, "baselines": results}
+    return {"score": score, **_describe(ours, score), "agents": agents, "baselines": results}
 
 
 def _describe(history: History, score: str) -> dict[str, Any]:
-    scores = history.totals[score]
-    return {**history.means(), f"{score}_ci95": mean_interval(scores), f"{score}_by_episode": scores.tolist()}
+    figures: dict[str, Any] = history.means()
+    for name in dict.fromkeys((score, "profit", "price", "price_per_level")):
+        if (values := history.totals.get(name)) is not None:
+            figures |= {f"{name}_ci95": mean_interval(values), f"{name}_by_episode": values.tolist()}
+    return figures

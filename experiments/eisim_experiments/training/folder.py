@@ -1,20 +1,23 @@
 """The files of a run. The checkpoint is the one record of progress: logs are rebuilt from it on resuming."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pydantic import NonNegativeInt
+
 from eisim_agents.checkpoint import FILE_NAME, open_checkpoint, save_checkpoint
-from eisim_env.envs.catalogue import game_named
+from eisim_env.envs.catalogue import game_named, is_known
 from eisim_env.errors import InputError, within
 from eisim_env.files.documents import write_document
 from eisim_env.files.locking import locked, refuse_other_files, remove_drafts
 from eisim_env.files.versions import read_stored
 from eisim_env.settings import as_told
 from eisim_env.validation import Model, validate
-from eisim_experiments.training.spec import RunSpec, differences, run_spec
+from eisim_experiments.training.spec import RunSpec, differences, stored_spec
 
 FORMAT_VERSION = 1
 
@@ -24,6 +27,7 @@ class _Settings(Model):
     env: str
     algo: str
     seed: int
+    first_seed: NonNegativeInt | None = None
     seat: int | None
     rivals: float | None
     options: dict[str, Any]
@@ -46,6 +50,11 @@ class RunFolder:
                 write_document(self.settings, {"format_version": FORMAT_VERSION, **spec.settings()})
             if not self.scenario.exists() and not self.checkpoint.exists():
                 game_named(spec.env).save_scenario(spec.scenario, self.scenario)
+            if self.read_settings().env == "offloading":  # later runs of that game store `offloading_v1`
+                raise InputError(
+                    f"{self.path}: cannot resume: it learned the reward of offloading-v0, which is gone; "
+                    "start a new run"
+                )
             for _, change in differences(self.read_spec().to_dict(), spec.to_dict()):
                 raise InputError(
                     f"{self.path}: cannot resume: {change}; repeat its options, or start a new run"
@@ -53,16 +62,20 @@ class RunFolder:
             remove_drafts(self.path)
             yield
 
+    def continued(self, spec: RunSpec) -> RunSpec:
+        """`spec`, on the seeds with which the folder's run began."""
+        stored = self.read_settings() if self.settings.exists() else None
+        if stored is None or stored.seed != spec.seed:
+            return spec
+        return dataclasses.replace(spec, first_seed=stored.first_seed or stored.seed)
+
     def read_spec(self) -> RunSpec:
-        if not self.settings.is_file():
-            cause = f"it has no {self.settings.name}" if self.path.is_dir() else "no such folder"
-            raise InputError(f"{self.path}: not a run of `eisim train`: {cause}")
-        settings = read_stored(_Settings, self.settings, FORMAT_VERSION)
+        settings = self.read_settings()
         with within(self.settings):
             kind = game_named(settings.env)  # by name alone: opening a folder must not run code
         scenario = as_told(kind.load_scenario(self.scenario))
         with within(self.settings):
-            return run_spec(scenario, **settings.model_dump(exclude={"format_version"}))
+            return stored_spec(scenario, settings.model_dump())
 
     def write_checkpoint(self, spec: RunSpec, contents: dict[str, Any]) -> None:
         save_checkpoint(self.checkpoint, {"run": spec.to_dict(), **contents})
@@ -73,13 +86,19 @@ class RunFolder:
         with open_checkpoint(self.checkpoint) as contents:
             foreign = f"{self.checkpoint}: made for another scenario or run than this folder describes"
             stored = dict(contents["run"])
-            if stored["env"] != spec.env:
+            if not is_known(stored["env"]) or game_named(stored["env"]).name != spec.env:
                 raise InputError(f"{foreign}: it was trained on {stored['env']}")
             # Validating again fills in the keys that a later release adds.
             scenario = validate(type(spec.scenario), stored.pop("scenario"), str(self.checkpoint))
-            for key, _ in differences(spec.to_dict(), run_spec(as_told(scenario), **stored).to_dict()):
+            for key, _ in differences(spec.to_dict(), stored_spec(as_told(scenario), stored).to_dict()):
                 raise InputError(f"{foreign}: {key} differs")
             yield contents
+
+    def read_settings(self) -> _Settings:
+        if not self.settings.is_file():
+            cause = f"it has no {self.settings.name}" if self.path.is_dir() else "no such folder"
+            raise InputError(f"{self.path}: not a run of `eisim train`: {cause}")
+        return read_stored(_Settings, self.settings, FORMAT_VERSION)
 
     def _refuse_if_taken(self, resume: bool) -> None:
         if not self.settings.exists():

@@ -20,10 +20,11 @@ class History:
 
     def add(self, totals: Sequence[Mapping[str, Any]], agents: Sequence[Mapping[str, Any]]) -> None:
         """Each has the figures of one episode after another."""
+        before = len(self)
         for kept, episodes in ((self.totals, totals), (self.agents, agents)):
             for name in episodes[0]:
                 rows = np.array([figures[name] for figures in episodes], float)
-                kept[name] = np.concatenate([kept[name], rows]) if name in kept else rows
+                kept[name] = np.concatenate([kept[name], rows]) if name in kept else _after_gap(rows, before)
 
     def to_dict(self) -> dict[str, Any]:
         columns = {"totals": plain_columns(self.totals), "agents": plain_columns(self.agents)}
@@ -32,6 +33,11 @@ class History:
     def means(self, episodes: int | slice = slice(None)) -> dict[str, float | None]:
         """Each total in one episode, or its mean over several; None where there is no such figure."""
         return {name: mean_of_known(np.atleast_1d(values[episodes])) for name, values in self.totals.items()}
+
+
+def _after_gap(rows: np.ndarray, episodes: int) -> np.ndarray:
+    """A resumed run may lack a figure that a later release logs."""
+    return np.concatenate([np.full((episodes, *rows.shape[1:]), np.nan), rows])
 
 
 def mean_of_known(values: np.ndarray) -> float | None:

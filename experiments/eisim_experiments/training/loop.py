@@ -130,6 +130,8 @@ def train(
     for name, count in (("episodes", episodes), ("checkpoint_every", checkpoint_every)):
         if count is not None and count < 1:
             raise InputError(f"{name}: must be at least 1, not {count}")
+    if out is not None and resume:
+        spec = RunFolder(out).continued(spec)
     with one_thread():
         run = _Run(spec)
         total = spec.in_whole_rounds(episodes)

@@ -1,7 +1,6 @@
 """Pictures of a run: its training curves, its evaluation, and an episode as a GIF."""
 
 import math
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +15,13 @@ from eisim_agents.problem import Problem
 from eisim_env.envs.catalogue import game_named
 from eisim_env.files.atomic import replacing
 from eisim_env.files.figures import save_figure
-from eisim_experiments.training.evaluation import margin_of
 from eisim_experiments.training.history import History
 from eisim_experiments.training.spec import RunSpec
 
 _AVERAGED_EPISODES = 5
 _MOST_NAMED_AGENTS = 20
 _MOST_POINTS = 300
+_FEWEST_POINTS, _DRAWN_EPISODES_IN_A_POINT = 12, 128
 _MOST_FRAMES = 120
 _FRAME_MS = 200
 
@@ -35,7 +34,10 @@ def plot_training(history: History, spec: RunSpec, path: Path) -> None:
     top, *lower = figure.subplots(1 + len(names), sharex=True, squeeze=False)[:, 0]
     # Long runs show the means of groups of episodes, each a whole number of rounds.
     group = spec.options.markets * math.ceil(len(history) / spec.options.markets / _MOST_POINTS)
-    firsts = np.arange(0, len(history), group)
+    if getattr(spec.scenario, "draws", ()):  # there, a few episodes show little but their luck
+        wanted = min(_DRAWN_EPISODES_IN_A_POINT, len(history) // _FEWEST_POINTS)
+        group = max(group, wanted // spec.options.markets * spec.options.markets)
+    firsts = np.arange(0, max(len(history) - group // 2, 1), group)
     sizes = np.diff(firsts, append=len(history))
     totals = np.add.reduceat(history.totals[score], firsts) / sizes
     average = [totals[max(0, end - _AVERAGED_EPISODES) : end].mean() for end in range(1, len(totals) + 1)]
@@ -55,7 +57,7 @@ def plot_training(history: History, spec: RunSpec, path: Path) -> None:
         label=f"mean of the last {_AVERAGED_EPISODES * group}",
     )
     top.set_ylabel(f"total {score.replace('_', ' ')}")
-    top.set_title(f"Training {_title(spec)}", parse_math=False)
+    top.set_title(f"Training {title_of(spec)}", parse_math=False)
     top.legend(frameon=False)
     _tidy(top, totals)
     for axes, name in zip(lower, names, strict=True):
@@ -69,26 +71,6 @@ def plot_training(history: History, spec: RunSpec, path: Path) -> None:
         figure.legend(lines, history.agent_names, loc="outside right center", frameon=False, fontsize="small")
     figure.axes[-1].set_xlabel("episode")
     top.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    save_figure(figure, path)
-
-
-def plot_evaluation(result: Mapping[str, Any], spec: RunSpec, path: Path) -> None:
-    """A bar for the policy and for each baseline in the result of `compare`."""
-    score = game_named(spec.env).score
-    rows = {spec.algo: result, **result["baselines"]}
-    figure = Figure(figsize=(8, 1.4 + 0.45 * len(rows)), layout="constrained")
-    axes = figure.subplots()
-    for place, row in enumerate(rows.values()):
-        error = margin_of(row[f"{score}_ci95"])
-        axes.barh(place, row[score], xerr=error, capsize=4, color="silver" if place else "tab:blue")
-    axes.set_yticks(range(len(rows)), [name.replace("_", " ") for name in rows])
-    axes.invert_yaxis()
-    episodes = len(result[f"{score}_by_episode"])
-    axes.set_xlabel(f"{score} per episode" + (f": mean of {episodes}, 95 % interval" if episodes > 1 else ""))
-    if max(abs(row[score]) for row in rows.values()) >= 1000:
-        axes.xaxis.set_major_formatter(EngFormatter())
-    axes.set_title(_title(spec), parse_math=False)
-    axes.spines[["top", "right"]].set_visible(False)
     save_figure(figure, path)
 
 
@@ -107,8 +89,9 @@ def record_gif(problem: Problem, policy: Any, seed: int, path: Path) -> None:
         frames[0].save(draft, "GIF", save_all=True, append_images=frames[1:], duration=_FRAME_MS, loop=0)
 
 
-def _title(spec: RunSpec) -> str:
-    seat = "" if spec.seat is None else f", seat {spec.seat} against {spec.rivals:g}"
+def title_of(spec: RunSpec) -> str:
+    rivals = "the going price" if spec.rivals is None else f"{spec.rivals:g}"
+    seat = "" if spec.seat is None else f", seat {spec.seat} against {rivals}"
     return f"{spec.algo} on {getattr(spec.scenario, 'name', spec.env)}{seat}"
 
 

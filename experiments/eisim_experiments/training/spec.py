@@ -19,9 +19,9 @@ from eisim_env.envs.seats import seated_batch
 from eisim_env.errors import InputError
 from eisim_env.validation import Model, NonNegative, validate, whole_number
 from eisim_experiments.ignored import OF_A_RUN, tell_of
+from eisim_experiments.training.seeds import first_training_seed
 
-_ADDED_OPTIONS = {"markets", "frames", "device", "network", "frozen_adam"}
-"""Runs of release 0.1 lack them."""
+_PAPER_EPISODES = 100
 
 
 class _Seating(Model):
@@ -41,9 +41,15 @@ class RunSpec:
     seed: int
     seat: int | None
     rivals: float | None
+    first_seed: int
+    """That of the first training episode."""
+
+    def training_problem(self) -> Problem:
+        return Problem(game_named(self.env)(self.scenario), self.seat, self.rivals)
 
     def problem(self) -> Problem:
-        return Problem(game_named(self.env)(self.scenario), self.seat, self.rivals)
+        """The one to judge a policy on: with maps that the run does not train on, if there are such."""
+        return self.training_problem().on_other_split()
 
     def rounds(self) -> Rounds:
         games = make_games(self.scenario, self.options.markets, game=game_named(self.env))
@@ -51,18 +57,18 @@ class RunSpec:
 
     def seed_of(self, episode: int) -> int:
         """Twins have the seed of the first of them."""
-        return self.seed + episode - episode % getattr(self.options, "twins", 1)
+        return self.first_seed + episode - episode % getattr(self.options, "twins", 1)
 
     def episodes_for(self, steps: int) -> int:
         """Enough for that many steps, of all markets together."""
-        return math.ceil(whole_number(steps, "steps") / self.problem().max_cycles)
+        return math.ceil(whole_number(steps, "steps") / self.training_problem().max_cycles)
 
     def in_whole_rounds(self, episodes: int) -> int:
         return math.ceil(episodes / self.options.markets) * self.options.markets
 
     def settings(self) -> dict[str, Any]:
-        """All but the scenario, as the plain keywords of `run_spec`."""
-        seating = {"seed": self.seed, "seat": self.seat, "rivals": self.rivals}
+        """All but the scenario, as plain values for `stored_spec`."""
+        seating = {"seed": self.seed, "first_seed": self.first_seed, "seat": self.seat, "rivals": self.rivals}
         return {
             "env": self.env,
             "algo": self.algo,
@@ -90,21 +96,49 @@ def run_spec(
     Args:
         scenario: Anything that the game's `load_scenario` takes.
         algo: `ippo`, `mappo`, `iql`, `ddpg`, `td3`, `maddpg`, `sb3-ppo`, `sb3-sac`, `sb3-td3` or `sb3-ddpg`.
-            When left out, `ddpg` for continuous prices and otherwise `sb3-ppo`.
+            When left out, `ippo`, or with `paper` `ddpg`.
         options: Hyperparameters, named as the flags of `eisim train` but with underscores.
         paper: Those that are not given are the paper's.
-        seed: Episode i uses this seed plus i.
+        seed: Of the run. Runs with different seeds share no episode.
         seat: Only this seller learns.
-        rivals: The other sellers' price then; the reference price when left out.
+        rivals: The other sellers' price then; the going price when left out.
         env: A game's name, your subclass of `Game`, or `file.py:Class`.
     """
-    kind = load_game(env)
+    kind, options = load_game(env), dict(options or {})
+    if options.get("network") is not None:
+        options["network"] = register_network(options["network"])
+    game = kind(kind.load_scenario(scenario))
     seating = validate(_Seating, {"seed": seed, "seat": seat, "rivals": rivals}, "")
+    spec = _checked(game, algo or default_algorithm(game, paper), options, paper, seating)
+    _tell_of_ignored(spec, game, options)
+    return spec
+
+
+def stored_spec(scenario: Any, settings: Mapping[str, Any]) -> RunSpec:
+    """From what a run has stored. Its game and its network are only looked up by name, so no code runs."""
+    seating = validate(_Seating, {key: settings[key] for key in _Seating.model_fields}, "")
+    spec = _checked(
+        game_named(settings["env"])(scenario), settings["algo"], settings["options"], False, seating
+    )
+    # Up to release 0.2, a run's episodes began at its own seed.
+    return dataclasses.replace(spec, first_seed=settings.get("first_seed") or spec.seed)
+
+
+def default_algorithm(game: Game, paper: bool) -> str:
+    return "ddpg" if paper else algorithms_for(game)[0]
+
+
+def default_training(game: Game, paper: bool, share: float = 1) -> tuple[int, int]:
+    """The episodes and the markets of a run that is not told its length; `share` asks for a shorter one."""
+    if paper:
+        return math.ceil(share * _PAPER_EPISODES), 1
+    return math.ceil(share * game.default_steps / game.max_cycles), game.default_markets
+
+
+def _checked(game: Game, algo: str, options: Mapping[str, Any], paper: bool, seating: _Seating) -> RunSpec:
+    kind, suitable, seat, rivals = type(game), algorithms_for(game), seating.seat, seating.rivals
     if seat is None and rivals is not None:
         raise InputError("rivals: there are rivals only when a seat is chosen; add --seat")
-    game = kind(kind.load_scenario(scenario))
-    suitable = algorithms_for(game)
-    algo = algo or suitable[0]
     if algo in ALGORITHMS and algo not in suitable:
         hint = ", or make prices discrete with --set price_levels=N" * (
             algo == "iql" and "price_levels" in dir(game.scenario)
@@ -113,19 +147,13 @@ def run_spec(
     defaults = {
         key: value for key, value in kind.default_options.items() if key in options_of(algo).model_fields
     }
-    options = dict(options or {})
-    if options.get("network") is not None:
-        options["network"] = register_network(options["network"])
     resolved = resolve_options(algo, {**defaults, **options}, paper=paper)
     if seat is not None and game.default_rivals is None:
         raise InputError(f"seat: {kind.name} has no seats to choose from")
-    rivals = game.default_rivals if seat is not None and rivals is None else seating.rivals
-    spec = RunSpec(game.scenario, kind.name, algo, resolved, seating.seed, seating.seat, rivals)
-    if (
-        not options.keys() >= type(resolved).model_fields.keys() - _ADDED_OPTIONS
-    ):  # a stored run names them all
-        _tell_of_ignored(spec, game, options)
-    return spec
+    if seat is not None and rivals is None and isinstance(game.default_rivals, float):
+        rivals = game.default_rivals
+    first_seed = first_training_seed(seating.seed)
+    return RunSpec(game.scenario, kind.name, algo, resolved, seating.seed, seat, rivals, first_seed)
 
 
 def _tell_of_ignored(spec: RunSpec, game: Game, options: Mapping[str, Any]) -> None:

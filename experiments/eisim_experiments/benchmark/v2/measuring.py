@@ -1,5 +1,6 @@
 """Play one policy on one task of `eisim-v2`."""
 
+import contextlib
 import dataclasses
 from typing import Any
 
@@ -7,12 +8,15 @@ import numpy as np
 
 from eisim_agents import RandomPrice, load_policy
 from eisim_agents.algorithms import RunPolicy, make_learner
-from eisim_env.errors import InputError
+from eisim_env import InputError, Scenario
+from eisim_env.settings import as_told
+from eisim_env.validation import validate
+from eisim_experiments.analysis.nash import nash_conv
 from eisim_experiments.arena import Player, as_player
 from eisim_experiments.benchmark.v2 import stored
 from eisim_experiments.benchmark.v2.ground import Ground, ground_of, over_seatings
 from eisim_experiments.benchmark.v2.rules import BLIND, playing, rules_of
-from eisim_experiments.benchmark.v2.sealing import check_sealed, sealed
+from eisim_experiments.benchmark.v2.sealing import sealed
 from eisim_experiments.benchmark.v2.tasks import (
     CURVE_EPISODES,
     EPISODES,
@@ -22,7 +26,6 @@ from eisim_experiments.benchmark.v2.tasks import (
     DrawnTask,
     budget_of,
 )
-from eisim_experiments.training.evaluation import SavedRun
 from eisim_experiments.training.history import plain_columns
 from eisim_experiments.training.spec import RunSpec, run_spec
 
@@ -33,6 +36,8 @@ _OF_DEVICES = ("success_pct", "mean_latency_s", "offloaded_pct")
 class DrawnMeasure:
     task: DrawnTask
     shifts: bool = True
+    exploitability: bool = False
+    price_levels: int | None = None
 
     keeps_training = False
     """Thousands of episodes are too many for a report; the run's own logs have them."""
@@ -45,7 +50,7 @@ class DrawnMeasure:
     def versions(self) -> tuple[str, ...]:
         return (NOMINAL, *(SHIFTS if self.shifts else ()))
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self, spec: RunSpec) -> dict[str, Any]:
         task = self.task
         return {"seeds": task.seeds(), "low": task.low, "high": task.high, "shifts": list(task.shifts)}
 
@@ -62,17 +67,18 @@ class DrawnMeasure:
 
     def check(self, policy: Any) -> list[str]:
         """Refuses what cannot play the task, and returns what is to be said of the rest."""
-        check_sealed(policy, ground_of(self.task, NOMINAL, False).arena.game)
-        refusal = self._refusal(policy, "city") if self.shifts else None
-        return [f"{self.task.name}: the shift `city` is left out: {refusal}"] if refusal else []
-
-    def broken_rules(self, run: SavedRun) -> list[str]:
-        broken = {
-            "had more steps than the full budget": _budget_of(run.policy) is None,
-            "was trained on the test maps": run.spec.scenario.split == "test",
-            "was trained on test seeds": any(seed in run.training_seeds for seed in self.task.seeds()),
-        }
-        return [f"{self.task.name}: a run {words}" for words, is_broken in broken.items() if is_broken]
+        self._sealed(policy, NOMINAL)
+        notes = []
+        if isinstance(policy, RunPolicy):
+            self._refuse_if_seen(policy)
+            if _budget_of(policy) is None:
+                notes.append("a run had more steps than the full budget")
+        try:
+            if self.shifts:
+                self._sealed(policy, "city")
+        except InputError as refusal:  # a network for each seat, or a price for each, fits no other sellers
+            notes.append(f"the shift `city` is left out: {refusal}")
+        return [f"{self.task.name}: {note}" for note in notes]
 
     def __call__(self, spec: RunSpec, policy: Any) -> dict[str, Any]:
         return self.of(policy)
@@ -80,37 +86,39 @@ class DrawnMeasure:
     def of(self, policy: Any) -> dict[str, Any]:
         """A name stands for that baseline."""
         is_named = isinstance(policy, str)
-        player, informed = (
-            self.baseline(policy) if is_named else sealed(policy),
-            is_named and policy == "informed",
-        )
-        versions = {
-            version: _figures(ground_of(self.task, version, informed), player)
-            for version in self.versions
-            if is_named or not self._refusal(policy, version)
-        }
-        game = ground_of(self.task, NOMINAL, informed).arena.game
+        informed, players = is_named and policy == "informed", {}
+        for version in self.versions:
+            with contextlib.suppress(*[InputError] * (version == "city")):
+                players[version] = self.baseline(policy) if is_named else self._sealed(policy, version)
+        ground = ground_of(self.task, NOMINAL, informed)
         result: dict[str, Any] = {
-            "versions": versions,
-            "deviation": None,
-            "agents": len(game.agents),
-            "episode_steps": game.max_cycles,
+            "versions": {
+                version: _figures(ground_of(self.task, version, informed), player)
+                for version, player in players.items()
+            },
+            "exploitability": _exploitability(ground, players[NOMINAL]) if self.exploitability else None,
+            "agents": ground.arena.sellers,
+            "episode_steps": ground.arena.game.max_cycles,
         }
         if isinstance(policy, RunPolicy):
             result |= {
                 "training_steps": policy.steps,
                 "budget": _budget_of(policy),
+                "reward": policy.run["scenario"]["reward"],
                 "curve": self._curve(policy),
             }
         return result
 
-    def _refusal(self, policy: Any, version: str) -> str | None:
-        """A network for each seat, or a price for each, does not fit a city with other sellers."""
-        try:
-            check_sealed(policy, ground_of(self.task, version, False).arena.game)
-        except InputError as error:
-            return str(error)
-        return None
+    def _sealed(self, policy: Any, version: str) -> Player:
+        return sealed(policy, ground_of(self.task, version, False).arena.game, self.price_levels)
+
+    def _refuse_if_seen(self, policy: RunPolicy) -> None:
+        scenario = as_told(validate(Scenario, policy.run["scenario"], "the run"))
+        if self.task.has_test_maps(scenario):
+            raise InputError("the run was trained on the test maps; train it with split=train")
+        first = policy.run.get("first_seed") or policy.run["seed"]
+        if any(first <= seed < first + policy.steps // scenario.slots for seed in self.task.seeds()):
+            raise InputError("the run was trained on the seeds of test episodes; train it again")
 
     def baseline(self, name: str) -> Player:
         task = self.task
@@ -125,7 +133,7 @@ class DrawnMeasure:
     def _curve(self, policy: RunPolicy) -> list[dict[str, Any]]:
         ground = ground_of(self.task, NOMINAL, False)
         return [
-            {"steps": each.steps, FIGURE: ground.by_episode(sealed(each), CURVE_EPISODES).tolist()}
+            {"steps": each.steps, **_figures(ground, self._sealed(each, NOMINAL), CURVE_EPISODES)}
             for each in policy.earlier()
         ]
 
@@ -143,8 +151,15 @@ def _budget_of(policy: RunPolicy) -> str | None:
     return budget_of(policy.steps, policy.run["options"]["markets"] * episode_steps)
 
 
-def _figures(ground: Ground, player: Player) -> dict[str, Any]:
-    trials = ground.trials()
+def _exploitability(ground: Ground, player: Player) -> float | None:
+    """With the policy in every seat. Prices are chosen on some episodes, and judged on others."""
+    seeds = ground.seeds.tolist()
+    measured, chosen = seeds[:CURVE_EPISODES], seeds[-CURVE_EPISODES:]
+    return nash_conv(ground.arena, player, None, chosen, measured)["share_of_profit"]
+
+
+def _figures(ground: Ground, player: Player, count: int | None = None) -> dict[str, Any]:
+    trials = ground.trials(count)
     played = ground.play(player, trials, with_summaries=True)
     relative = ground.relative_profits(played, trials)
     spending = np.array([summary["spending_per_device"] for summary in played.summaries])

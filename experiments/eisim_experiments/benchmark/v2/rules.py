@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eisim_agents import price_search
 from eisim_env.envs.pricing import strategies
-from eisim_env.envs.pricing.sight import MEMORY, Sight, Strategy, district_columns
+from eisim_env.envs.pricing.sight import MEMORY, Follower, Strategy
 from eisim_experiments.arena import Act, Player, Table
 from eisim_experiments.benchmark.v2 import stored
 from eisim_experiments.benchmark.v2.ground import Ground, Trials
@@ -21,6 +22,8 @@ class Rule(NamedTuple):
     """Where the search for each parameter starts, and its first spread."""
     refines: str | None = None
     """A simpler rule. The search starts that much away from its tuned parameters, and so ends no worse."""
+    memory: np.ndarray = np.zeros(MEMORY)
+    generations: int = _GENERATIONS
 
 
 _FEEDBACK = {
@@ -29,6 +32,12 @@ _FEEDBACK = {
     "rise": (0.6, 0.3),
     "fall": (2, 1),
     "pull": (0.01, 0.02),
+}
+_SEARCH_SPREADS = {
+    **{"prior_edge": 0.4, "prior_steepness": 0.3, "prior_height": 0.7},
+    **{"noise": 0.35, "forgetting": 0.008, "rival_pull": 0.02},
+    **{"recency": 0.15, "backlog": 0.3, "capacity": 0.2, "lateness": 0.6},
+    **{"exploration": 0.25, "markup": 0.06, "queue_markup": 0.12, "dither": 0.04},
 }
 BLIND = {
     "constant": Rule(strategies.constant, {"price": (-2, 1)}),
@@ -71,6 +80,12 @@ RULES = {
             "calm": (0.45, 0.15),
         },
     ),
+    "price_search": Rule(
+        price_search.price_search,
+        {name: (start, _SEARCH_SPREADS[name]) for name, start in price_search.Parameters()._asdict().items()},
+        memory=price_search.MEMORY,
+        generations=24,
+    ),
 }
 
 
@@ -82,24 +97,19 @@ def playing(name: str, parameters: Mapping[str, Any]) -> Player:
     """A parameter is a number, or has one for each episode. A rule does not know the price level."""
 
     def begin(table: Table) -> Act:
-        game, markets = table.games[0], len(table.games)
         own = {
             key: value[table.episodes, None] if np.ndim(value) else value for key, value in parameters.items()
         }
-        columns, memory = district_columns(game, "rules"), np.zeros((*table.seats.shape, MEMORY))
-
-        def act(observations: np.ndarray) -> np.ndarray:
-            sight = Sight(observations[..., columns], np.full((markets, 1), game.steps), np.zeros(1), memory)
-            return game.price_scale.action_at(sight.position_of((BLIND | RULES)[name].strategy(sight, **own)))
-
-        return act
+        rule = (BLIND | RULES)[name]
+        return Follower(table.games, rule.strategy, own, rule.memory)
 
     return begin
 
 
-def tune(name: str, ground: Ground, generations: int = _GENERATIONS) -> dict[str, float]:
+def tune(name: str, ground: Ground, generations: int | None = None) -> dict[str, float]:
     """The cross-entropy method, with mirrored candidates that all play the same fresh sample of markets."""
     rule, rng, trials = (BLIND | RULES)[name], np.random.default_rng(0), ground.trials()
+    generations = generations or rule.generations
     tuned = stored.parameters(ground.task, rule.refines) if rule.refines else {}
     guesses = {key: (start + tuned.get(key, 0), spread) for key, (start, spread) in rule.guesses.items()}
 

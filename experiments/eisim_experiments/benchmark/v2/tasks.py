@@ -2,15 +2,15 @@
 
 import dataclasses
 import functools
-import itertools
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
 from eisim_env import InputError, Scenario, load_scenario
-from eisim_env.scenario.draws import Draws
+from eisim_env.scenario.draws import MAP_KEY
 from eisim_env.scenario.presets import DISTRICT_FEATURES, PRESETS
 from eisim_env.settings import as_told
 from eisim_env.validation import suggest
+from eisim_experiments.training.seeds import seeds_by_band
 
 NAME, FIGURE = "eisim-v2", "relative_profit"
 NOMINAL, TUNING = "nominal", "tuning"
@@ -89,6 +89,12 @@ class DrawnTask:
         """
         return _stratified_seeds(TUNING if version == TUNING else NOMINAL)[: EPISODES[version]]
 
+    def has_test_maps(self, scenario: Scenario) -> bool:
+        """Whether an episode of that scenario can be on one of the test maps."""
+        test = self.test_scenario()
+        (low, high), (test_low, test_high) = _map_seeds(scenario), _map_seeds(test)
+        return scenario.network.generator == test.network.generator and low <= test_high and test_low <= high
+
     def is_home_of(self, env: str, scenario: Any) -> bool:
         """The reward and the kind of action are the learner's own business."""
         own = self.scenario()
@@ -118,6 +124,13 @@ def budget_of(steps: int, round_steps: int = 0) -> Budget | None:
     return next((name for name, most in BUDGETS.items() if steps - max(round_steps - 1, 0) <= most), None)
 
 
+def _map_seeds(scenario: Scenario) -> tuple[int, int]:
+    """The lowest and the highest."""
+    drawn = [draw.under(scenario.split) for draw in scenario.draws if draw.key == MAP_KEY]
+    seeds: Any = (drawn[0].range or drawn[0].choices) if drawn else [scenario.seed]
+    return min(seeds), max(seeds)
+
+
 def _version_of(source: str, version: str) -> tuple[str, dict[str, Any]]:
     preset = PRESETS[source]()
     if version == "city":
@@ -134,10 +147,6 @@ def _version_of(source: str, version: str) -> tuple[str, dict[str, Any]]:
 @functools.cache
 def _stratified_seeds(version: str) -> list[int]:
     """One for each equally likely band of the price level, which decides most of a blind policy's luck."""
-    draws, count = Draws(load_scenario("district")), EPISODES[version]
-    key, seeds = draws.keys.index("market.price_level"), itertools.count(_FIRST_SEEDS[version])
-    by_band: dict[int, int] = {}
-    while len(by_band) < count:
-        seed = next(seeds)
-        by_band.setdefault(int(draws.quantiles(seed)[key] * count), seed)
+    count = EPISODES[version]
+    by_band = seeds_by_band(load_scenario("district"), _FIRST_SEEDS[version], count)
     return [by_band[(count // 2 + place * _STRIDE) % count] for place in range(count)]

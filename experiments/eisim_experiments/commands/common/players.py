@@ -10,7 +10,6 @@ import typer
 from eisim_agents.own_networks import register_network, was_needed
 from eisim_env.settings import tell
 from eisim_env.user_code import load_named
-from eisim_experiments.commands.common.console import notes
 
 NetworkOption = Annotated[
     str | None, typer.Option(metavar="FILE.py:CLASS", help="A run's torch module, if it is your own.")
@@ -34,7 +33,6 @@ def player_named(text: str) -> Any:
     if text.endswith(".zip"):
         from eisim_agents.sb3.zips import load_model
 
-        notes.print(f"note: loading {text} runs the code in it; play only files that you trust")
         return load_model(Path(text))
     found = load_named(text) if ":" in text else text
     return found() if isinstance(found, type) else found

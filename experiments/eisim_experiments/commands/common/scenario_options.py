@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
+from eisim_agents.problem import has_test_split
 from eisim_env.errors import InputError, within
 from eisim_env.files.yaml_text import parse_yaml
-from eisim_env.scenario import Scenario, Source
+from eisim_env.scenario import Scenario, Source, load_scenario
 from eisim_env.scenario.loading import load_with_notes
 from eisim_experiments.commands.common.console import notes
 
@@ -62,12 +63,12 @@ def overrides_from_options(
     return overrides
 
 
-def with_test_split(scenario: Any, overrides: dict[str, Any]) -> dict[str, Any]:
+def judged_scenario(source: Source, overrides: dict[str, Any]) -> Scenario:
     """For judging a policy: a scenario that keeps maps for testing plays those, unless `split` is given."""
-    if "split" in overrides or not any(draw.test for draw in getattr(scenario, "draws", ())):
-        return overrides
-    notes.print("Playing the test split; --set split=train gives the training maps.")
-    return {**overrides, "split": "test"}
+    scenario = load_scenario(source, **overrides)
+    if "split" in overrides or not has_test_split(scenario):
+        return scenario
+    return load_scenario(scenario, split="test")
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:

@@ -23,7 +23,6 @@ def task_log(simulation: Simulation, path: Path) -> Iterator[Callable[[], None]]
     suffix = path.suffix.lower()
     if suffix not in _WRITERS:
         raise InputError(f"{path}: a task log is a .csv or a .parquet file")
-    atomic.refuse_existing(path)
     simulation.log_tasks()
 
     def table(tasks: Records) -> pa.Table:
@@ -35,6 +34,6 @@ def task_log(simulation: Simulation, path: Path) -> Iterator[Callable[[], None]]
         return pa.table(columns)
 
     schema = table(simulation.ended_tasks()).schema
-    with atomic.replacing(path) as draft, _WRITERS[suffix](str(draft), schema) as writer:
+    with atomic.replacing(path, overwrite=False) as draft, _WRITERS[suffix](str(draft), schema) as writer:
         yield lambda: writer.write_table(table(simulation.ended_tasks()))
         writer.write_table(table(simulation.tasks_in_flight()))

@@ -1,10 +1,10 @@
-"""Version 1's reward, on cases worked out by hand, and against attempts to cheat it."""
+"""The reward's ceiling, on cases worked out by hand, and against attempts to cheat it."""
 
 import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
-from eisim_env import InputError
+from eisim_env import InputError, parallel_env
 from eisim_env.envs.offloading import OffloadingGame
 from tests.edge import towns
 from tests.envs.checks import make_by_id
@@ -24,22 +24,15 @@ def cost(env, action, steps=12):
     return -sum(play(env, action, steps)[0])
 
 
-def test_a_cheap_task_costs_what_it_does_in_version_0():
-    tasks = [(1, 0, 12_000), (2, 0, 1000)]
-    for action in (0, 1, 3):
-        old, new = (play(street(tasks, version=version), action, 4)[1] for version in (0, 1))
-        assert new == [approx(info, rel=0.01, abs=1e-12) for info in old]
-
-
 def test_a_slow_task_costs_less_and_less_in_each_slot():
-    rewards, _ = play(street([(0, 0, 50_000)], phone={"battery_wh": None}, version=1), 0, 11)
+    rewards, _ = play(street([(0, 0, 50_000)], phone={"battery_wh": None}), 0, 11)
     so_far = [0.5 * 5 * slot / 2 for slot in range(1, 11)]
     assert -np.cumsum(rewards[:10]) == approx([x if x <= 5 else 10 - 25 / x for x in so_far])
     assert rewards[10] == 0
 
 
 def test_energy_is_charged_against_the_battery_of_the_slot_that_created_the_task():
-    _, infos = play(street([(0, 0, 10_000), (10, 0, 1000)], version=1), 0, 3)
+    _, infos = play(street([(0, 0, 10_000), (10, 0, 1000)]), 0, 3)
     shares = [10 / BATTERY_J, 10 / BATTERY_J, 2 / (BATTERY_J - 20)]
     assert [info["energy_cost"] for info in infos] == approx(0.3 * np.array(shares))
 
@@ -50,7 +43,7 @@ def test_losing_every_task_is_worse_than_delivering_all_however_late_or_dear(pri
     tasks = [(0.5 * index, 0, 20_000) for index in range(120)]
     keys = {"offloading.failure_cost": failure_cost, "minutes": 5, "sellers": [price, 0], **TWO_SERVERS}
     keys["market.max_price"] = max(price, 1)
-    delivered, lost = (cost(street(tasks, version=1, **keys), action, 60) for action in (1, 2))
+    delivered, lost = (cost(street(tasks, **keys), action, 60) for action in (1, 2))
     assert delivered < 120 * 10
     assert lost == approx(120 * (10 + failure_cost))
 
@@ -58,7 +51,7 @@ def test_losing_every_task_is_worse_than_delivering_all_however_late_or_dear(pri
 def test_failure_cost_decides_whether_shedding_a_part_of_an_overload_pays():
     def dumping(slots, failure_cost):
         keys = {"offloading.failure_cost": failure_cost, "minutes": 7, **TWO_SERVERS}
-        game = street([(0.5 * index, 0, 6000) for index in range(600)], version=1, **keys).game
+        game = street([(0.5 * index, 0, 6000) for index in range(600)], **keys).game
         return total(game, lambda slot: 1 + (slot in slots))
 
     assert dumping(range(0, 60, 6), 10) < dumping((), 10) < dumping(range(0, 60, 6), 30)
@@ -66,7 +59,7 @@ def test_failure_cost_decides_whether_shedding_a_part_of_an_overload_pays():
 
 def test_giving_up_does_not_pay():
     tasks = [(index / 10, 0, 50_000) for index in range(10)]
-    costs = [cost(street(tasks, version=1, give_up_after_s=limit), 1) for limit in (None, 30, 15, 1)]
+    costs = [cost(street(tasks, give_up_after_s=limit), 1) for limit in (None, 30, 15, 1)]
     assert costs == sorted(set(costs))
 
 
@@ -74,19 +67,19 @@ def test_stalling_until_the_episode_ends_does_not_pay():
     # The device cares for nothing but the price, and its own core would take 1000 s.
     keys = {"devices.w_delay": [0], "devices.w_energy": [0], "devices.w_price": [1]}
     keys |= {"sellers": 100, "market.max_price": 100}
-    stalled, dear = (cost(street([(1, 0, 1000)], phone={"mips": 1}, version=1, **keys), a) for a in (0, 1))
+    stalled, dear = (cost(street([(1, 0, 1000)], phone={"mips": 1}, **keys), a) for a in (0, 1))
     assert (stalled, dear) == approx((10, 10 - 25 / 10_000))
 
 
 def test_a_task_that_is_not_yet_due_when_the_episode_ends_costs_its_delay_so_far():
-    env = street([(59, 0, 9000)], phone={"battery_wh": None}, version=1)
+    env = street([(59, 0, 9000)], phone={"battery_wh": None})
     assert cost(env, 0) == approx(0.5 * 1 / 2)
 
 
 def test_a_device_that_dies_pays_for_every_task_of_its_trace():
     # The battery is empty at 1.8 s, while the first task runs. The second comes in the same slot.
     tasks = [(1, 0, 1000), (4, 0, 100), *((50 + index / 10, 0, 100) for index in range(50)), (70, 0, 100)]
-    env = street(tasks, phone={"battery_wh": 0.001, "idle_w": 2}, version=1)
+    env = street(tasks, phone={"battery_wh": 0.001, "idle_w": 2})
     assert cost(env, 0, steps=1) == approx(52 * LOSS)
     assert env.agents == []
 
@@ -97,7 +90,7 @@ def test_a_device_that_dies_before_the_rush_pays_for_the_rush(workload):
         keys = {f"device_types.{index}.battery_wh": battery_wh for index in range(4)}
         rush = {"crowds": [{"start_s": 60, "duration_s": 60, "factor": 9}]}
         # Servers that turn everything away: a device that lives loses all its work too.
-        keys |= {"server_types.0.ram_mb": 1e-9, "demand": rush, "workload": workload, "version": 1}
+        keys |= {"server_types.0.ram_mb": 1e-9, "demand": rush, "workload": workload}
         played = OffloadingGame("tiny", devices=10, handover=False, **keys)
         played.reset(0)
         ended = [played.step(np.ones(10, int)).terminated for _ in range(played.max_cycles)]
@@ -116,7 +109,7 @@ def running(query, batch_s=1, fuse=True, weights=(1, 0, 0), device=None, **keys)
     """One device with this query, for two minutes. Its deadline is 3 s."""
     workload = {"applications": [{"query": query, "batch_s": batch_s, "fuse": fuse}]}
     options = {"weights": weights, "device": device, "workload": workload, "minutes": 2}
-    return OffloadingGame(towns.street(servers="ab", **options, **TWO_SERVERS), version=1, **keys)
+    return OffloadingGame(towns.street(servers="ab", **options, **TWO_SERVERS), **keys)
 
 
 def total(game, actions):
@@ -197,17 +190,16 @@ def test_dumping_a_slot_does_not_pay_when_prices_soar_and_a_window_is_full():
     assert 0.99 * 5 * 10 < dear < dumped
 
 
-@pytest.mark.parametrize("form", ["parallel", "aec"])
-def test_the_id_chooses_the_version(form):
-    for version in (0, 1):
-        env = make_by_id(form, f"eisim/offloading-v{version}", scenario="tiny")
-        assert env.metadata["name"] == f"eisim_offloading_v{version}"
-    assert OffloadingGame("tiny").version == 0
+@pytest.mark.parametrize("game", ["offloading", "offloading_v1"])
+def test_both_names_give_the_game_of_the_id(game):
+    assert type(parallel_env("tiny", game=game).game) is type(
+        make_by_id("parallel", "eisim/offloading-v1").game
+    )
 
 
-@pytest.mark.parametrize("version", [2, "1", True, None])
+@pytest.mark.parametrize("version", [0, 2, "1", True, None])
 def test_an_unknown_version_is_refused(version):
-    with pytest.raises(InputError, match="version: should be 0 or 1"):
+    with pytest.raises(InputError, match="version: must be 1"):
         OffloadingGame("tiny", version=version)
 
 
@@ -216,5 +208,5 @@ def test_a_task_source_that_cannot_be_copied_is_refused():
         def __init__(self, scenario, population, rng):
             self.rows = (row for row in ())
 
-    with pytest.raises(InputError, match="task_source: version 1 must be able to deep-copy it"):
-        OffloadingGame("tiny", version=1, task_source=Streamed).reset(0)
+    with pytest.raises(InputError, match="task_source: the game must be able to deep-copy it"):
+        OffloadingGame("tiny", task_source=Streamed).reset(0)

@@ -6,9 +6,10 @@ dozens of arrays, that takes longer than a small slot.
 
 import dataclasses
 import functools
+import hashlib
 import operator
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Generic, Self, TypeVar, dataclass_transform
 
 import numba
@@ -51,9 +52,19 @@ class Struct:
 
     def rebind(self, **changes: Any) -> None:
         """Between calls of kernels, give fields new values of the same kinds. The address stays."""
+        for name, value in changes.items():
+            if _kind_of(value) != _kind_of(getattr(self, name)):
+                raise TypeError(
+                    f"{type(self).__name__}.{name}: kernels were compiled for another kind of value"
+                )
+            _words_of(value)  # it may refuse too, and nothing must have changed by then
         vars(self).update(changes)
         vars(self).pop("spans", None)
         self._table[:] = self._words()
+
+    def is_like(self, other: "Struct") -> bool:
+        """Whether the same machine code serves both."""
+        return self._numba_type_ is other._numba_type_
 
     @functools.cached_property
     def is_whole(self) -> bool:
@@ -100,6 +111,8 @@ class Structs(Generic[Member]):
 
     def __init__(self, members: Iterable[Member]) -> None:
         self.members = tuple(members)
+        if not all(map(self.members[0].is_like, self.members)):
+            raise TypeError("these structs are of several kinds, and a kernel would read all as the first")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Structs, (self.members,)
@@ -117,14 +130,18 @@ class Structs(Generic[Member]):
         return StructsType(self.members[0]._numba_type_)
 
 
+def by_kind(members: Sequence[Member]) -> list[tuple[Structs[Member], np.ndarray]]:
+    """Those of each kind, with their places among all."""
+    places: dict[StructType, list[int]] = {}
+    for place, member in enumerate(members):
+        places.setdefault(member._numba_type_, []).append(place)
+    return [(Structs(members[place] for place in own), np.array(own)) for own in places.values()]
+
+
 class StructsType(numba.types.Type):
     def __init__(self, member: "StructType") -> None:
         self.member = member
         super().__init__(f"Structs[{member.name}]")
-
-    @property
-    def key(self) -> Any:
-        return self.member
 
 
 class StructType(numba.types.Type):
@@ -135,12 +152,9 @@ class StructType(numba.types.Type):
         for name, member in self.members:
             self.places[name] = (self.words, member)
             self.words += member.words if _is_copied(member) else 1 + getattr(member, "ndim", 0)
-        super().__init__(label)
-        self._key = f"{label}{[(name, getattr(kind, '_key', str(kind))) for name, kind in members]}"
-
-    @property
-    def key(self) -> Any:
-        return self._key  # a string keeps its hash
+        # Machine code is linked and cached by the names of its arguments' types, so no two may share one.
+        layout = str([(name, str(kind)) for name, kind in members])
+        super().__init__(f"{label}_{hashlib.sha256(layout.encode()).hexdigest()[:16]}")
 
 
 def _is_copied(kind: Any) -> bool:

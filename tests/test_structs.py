@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from eisim_env.structs import Struct, Structs, by_kind
+
+
+class Part(Struct):
+    rows: np.ndarray
+
+
+class Holder(Struct):
+    part: Part
+    rows: np.ndarray
+    number: float
+
+
+def holder(**changes):
+    return Holder(**{"part": Part(rows=np.zeros(2)), "rows": np.zeros(3), "number": 1.0, **changes})
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"part": None},
+        {"part": Part(rows=np.zeros(2, np.float32))},
+        {"rows": np.zeros((3, 1))},
+        {"rows": np.zeros(3, int)},
+        {"number": 1},
+    ],
+)
+def test_another_kind_cannot_reach_a_kernel(change):
+    usual, other = holder(), holder(**change)
+    before = usual.fields()
+    with pytest.raises(TypeError, match="another kind"):
+        usual.rebind(**change)
+    assert all(value is before[name] for name, value in usual.fields().items())
+    with pytest.raises(TypeError, match="several kinds"):
+        Structs([usual, other])
+    assert [places.tolist() for _, places in by_kind([usual, other, holder()])] == [[0, 2], [1]]
+    # Otherwise code that two processes have cached could have the same symbols.
+    assert usual._numba_type_.mangling_args != other._numba_type_.mangling_args

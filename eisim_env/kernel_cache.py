@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import re
 import sys
 from collections.abc import Callable
@@ -72,15 +73,43 @@ class _Storage(caching.CompileResultCacheImpl):
     _locator_classes = (_Locator,)
 
 
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """A file for each signature, written in one move. With no index, two writers have nothing to mix up.
+
+    Loading runs what a file holds, so it begins with a checksum, which also covers what it was made for.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        content = self._dump(data)
+        with self._open_for_write(self._path(key)) as file:
+            file.write(self._checksum(key, content) + content)
+
+    def load(self, key: Any) -> Any:
+        with self._path(key).open("rb") as file:
+            checksum, content = file.read(hashlib.sha256().digest_size), file.read()
+        return pickle.loads(content) if checksum == self._checksum(key, content) else None
+
+    def _path(self, key: Any) -> Path:
+        return Path(self._cache_path, self._data_name(int.from_bytes(self._checksum(key, b"")[:8])))
+
+    def _checksum(self, key: Any, content: bytes) -> bytes:
+        return hashlib.sha256(f"{self._source_stamp} {self._index_name} {key}".encode() + content).digest()
+
+
 class KernelCache(caching.FunctionCache):
     """A cache that cannot be read or written costs time, never the run."""
 
     _impl_class = _Storage
     _announced = False
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         loaded = None
-        with contextlib.suppress(Exception):  # a damaged pickle can raise anything
+        with contextlib.suppress(Exception):
             # Not `load_overload`, which first spends a third of a second preparing to compile.
             loaded = self._load_overload(signature, context)
         if loaded is None and not KernelCache._announced:
@@ -90,8 +119,4 @@ class KernelCache(caching.FunctionCache):
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with contextlib.suppress(Exception):
-            try:
-                super().save_overload(signature, result)
-            except Exception:  # the index may be the damaged part: start it afresh
-                self.flush()
-                super().save_overload(signature, result)
+            super().save_overload(signature, result)

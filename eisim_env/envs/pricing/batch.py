@@ -29,6 +29,9 @@ class PricingBatch(Batch):
             family_of(self.scenario).build_maps()
         self._noted: dict[int, int] = {}
         """The address of each market's state, unless its arrays have moved since they were noted."""
+        self._desks_can_change = any(
+            game.scenario.draws and family_of(game.scenario).rebuilds for game in games
+        )
         self._none_ended = np.zeros(self.shape, bool)
 
     @staticmethod
@@ -50,13 +53,13 @@ class PricingBatch(Batch):
             self._noted[market] = desk.state.address
 
     def states(self) -> NDArray[np.float32]:
-        return self.games[0].states_of(self._stepper.desks)
+        return self._seated().read(self.games[0].states_of)
 
     def action_masks(self) -> NDArray[np.bool_]:
         return np.tile(self.games[0].action_masks(), (len(self.games), 1, 1))
 
     def _advance(self, actions: np.ndarray, due: Due) -> BatchStep:
-        stepper, first = self._stepper, self.games[0]
+        stepper, first = self._seated(), self.games[0]
         with_python = list(self._due_games(due)) if first.has_python_parts else []
         for _, game in with_python:
             game.ask_parts()
@@ -83,6 +86,11 @@ class PricingBatch(Batch):
     def _make_room(self, market: int) -> None:
         self.games[market].make_room()
         self._noted.pop(market, None)
+
+    def _seated(self) -> Stepper:
+        if self._desks_can_change:
+            self._stepper.seat([game.desk for game in self.games])
+        return self._stepper
 
     @functools.cached_property
     def _stepper(self) -> Stepper:

@@ -36,7 +36,7 @@ def scales_of(scenario: Scenario) -> Scales:
 
 
 class Desk(Struct):
-    """A game keeps one for life, and points it to each episode's state."""
+    """A game points it to each episode's state, and takes a new one for a state of another kind."""
 
     state: State
     max_cycles: NDArray[np.int64]

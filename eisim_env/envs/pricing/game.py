@@ -213,7 +213,7 @@ class PricingGame(Game):
 
     def observe(self) -> NDArray[np.float32]:
         if self._observation_fn is None:
-            return self._observed.read(self._started.desks)[0].astype(np.float32)
+            return self._started.read(self._observed.read)[0].astype(np.float32)
         space = self.observation_space
         rows = self._call(self._observation_fn, "observation_fn", space.shape)
         return np.clip(rows, space.low, space.high).astype(space.dtype)
@@ -229,7 +229,7 @@ class PricingGame(Game):
             table.columns["low"], table.columns["high"] = -np.inf, np.inf
         if name == "drawn" and not self._knows_drawn:
             self._note_drawn()
-        rows = table.read(self._started.desks)[0]
+        rows = self._started.read(table.read)[0]
         return rows if name in table.widths else rows[:, 0]
 
     def step_figures(self) -> Figures:
@@ -259,7 +259,7 @@ class PricingGame(Game):
 
     def state(self) -> NDArray[np.float32]:
         """Seven features of each seller in turn, then the time of day."""
-        return self.states_of(self._started.desks)[0]
+        return self._started.read(self.states_of)[0]
 
     def states_of(self, desks: Structs[Desk]) -> NDArray[np.float32]:
         return self._joined(self._state.read(desks))
@@ -346,7 +346,7 @@ class PricingGame(Game):
 
     def _point_desk_to(self, state: State) -> None:
         fields = {"state": state, "by_device": np.zeros(len(state.positions_m))}
-        if self._stepper is None:
+        if self._stepper is None or not state.is_like(self.desk.state):
             own = {"max_cycles": self._last_step, "drawn": np.zeros(self._observed.widths["drawn"])}
             desk = build_desk(self.scenario, self.price_scale, self.reward_groups, **fields, **own)
             self._stepper = Stepper([desk], self._observed.columns[:0])

@@ -15,7 +15,7 @@ from eisim_env.envs.pricing.desk import Desk
 from eisim_env.envs.pricing.observations import read_features
 from eisim_env.envs.threads import Threads
 from eisim_env.routines import Floats
-from eisim_env.structs import Struct, Structs
+from eisim_env.structs import Struct, Structs, by_kind
 
 INFO_KEYS = SlotFigures._fields[:6]
 MEAN_KEYS = ("price", "on_time_share")
@@ -39,7 +39,7 @@ class Sheet(Struct):
 class Stepper:
     def __init__(self, desks: Sequence[Desk], columns: Records) -> None:
         shape = (len(desks), len(desks[0].positions))
-        self.desks = Structs(desks)
+        self.desks = list(desks)
         self.sheet = Sheet(
             actions=np.zeros(shape),
             is_due=np.zeros(len(desks), np.bool_),
@@ -53,6 +53,25 @@ class Stepper:
 
     def __getstate__(self) -> dict[str, Any]:
         return {"desks": self.desks, "sheet": self.sheet}
+
+    def seat(self, desks: list[Desk]) -> None:
+        """Once a market has another desk."""
+        if desks != self.desks:
+            sheet = self.sheet
+            vars(self).clear()
+            self.desks, self.sheet = desks, sheet
+
+    @functools.cached_property
+    def groups(self) -> list[tuple[Structs[Desk], NDArray[np.int64]]]:
+        """Desks of one kind, and their markets. Draws can mix lean and whole simulators."""
+        return by_kind(self.desks)
+
+    def read(self, reader: Callable[[Structs[Desk]], np.ndarray]) -> np.ndarray:
+        """By market."""
+        if len(self.groups) == 1:
+            return reader(self.groups[0][0])
+        rows = np.concatenate([reader(desks) for desks, _ in self.groups])
+        return rows[np.concatenate([markets for _, markets in self.groups]).argsort()]
 
     def run(
         self,
@@ -77,24 +96,34 @@ class Stepper:
 
     @functools.cached_property
     def _step(self) -> Callable[[int, int], int]:
-        return functools.partial(
-            _step_markets, self.desks, self.sheet, address_of(run_slot, self.desks[0].state)
-        )
+        steps = [
+            functools.partial(_step_markets, desks, markets, self.sheet, address_of(run_slot, desks[0].state))
+            for desks, markets in self.groups
+        ]
+        return steps[0] if len(steps) == 1 else lambda *share: sum(step(*share) for step in steps)
 
 
 @kernel
-def _step_markets(desks: Structs[Desk], sheet: Sheet, slot_runner: int, threads: int, thread: int) -> int:
+def _step_markets(
+    desks: Structs[Desk],
+    markets: NDArray[np.int64],
+    sheet: Sheet,
+    slot_runner: int,
+    threads: int,
+    thread: int,
+) -> int:
     """Returns how many have halted for room.
 
     A thread begins with its own share, which is still in its core's cache, and then helps the others from
     the far end of theirs.
     """
-    markets, halted = len(sheet.is_due), 0
-    first, end = markets * thread // threads, markets * (thread + 1) // threads
-    for turn in range(markets):
-        market = first + turn if first + turn < end else (end + markets - 1 - turn) % markets
+    count, halted = len(markets), 0
+    first, end = count * thread // threads, count * (thread + 1) // threads
+    for turn in range(count):
+        place = first + turn if first + turn < end else (end + count - 1 - turn) % count
+        market = markets[place]
         if sheet.is_due[market] and take_flag(sheet.is_due, market):
-            desk = desks[market]
+            desk = desks[place]
             _set_prices(desk, sheet.actions[market])
             if call_kernel(slot_runner, desk.state) == NEEDS_ROOM:
                 sheet.needs_room[market], halted = True, halted + 1

@@ -16,6 +16,7 @@ from eisim_env.cep.vertices import Edge, Vertex, Window
 from eisim_env.validation import Model, Name, NonNegative, Positive
 
 _MOST_STEPS = 1e9
+_MOST_SAMPLES = 1e6
 
 QueryEntry = Annotated[
     Annotated[Query, Tag("whole")] | Annotated[tuple[Name, ...], Tag("members")],
@@ -73,6 +74,8 @@ class Case(Model):
             vm_positions(self.placement, deployment.index, deployment.queries, self.vms)
         if self.duration / self.tick * self.iterations > _MOST_STEPS:
             raise ValueError(f"tick: {self.tick:g} s cuts the duration into over {_MOST_STEPS:,.0f} steps")
+        if self.sample_s and self.duration / max(self.sample_s, self.tick) > _MOST_SAMPLES:
+            raise ValueError(f"sample_s: {self.sample_s:g} s gives over {_MOST_SAMPLES:,.0f} samples")
         for vertex in deployment.vertices:
             if isinstance(vertex, Window) and self.duration / vertex.advance > _MOST_STEPS:
                 raise ValueError(f"vertex '{vertex.id}' would close over {_MOST_STEPS:,.0f} times")

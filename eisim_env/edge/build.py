@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from eisim_env.cep.memory import check_room
 from eisim_env.compiled import Records, aligned, clear, copy_rows, inline
 from eisim_env.edge import records
 from eisim_env.edge.accounts import LATENCY_BINS
@@ -30,6 +31,15 @@ from eisim_env.workloads.population import Census
 from eisim_env.workloads.query_groups import Instances
 
 _FIRST_ROWS = 64
+_BACKLOG = (
+    "workload: tasks arise faster than they end (lower the demand, or set give_up_after_s or drop_late), "
+    "and their backlog"
+)
+
+
+def least_bytes(devices: int) -> int:
+    """Of one copy of a game, once it has begun."""
+    return 150_000 + 600 * devices
 
 
 def ticks_in_a_slot(scenario: Scenario) -> int:
@@ -111,6 +121,7 @@ def make_room(world: World) -> None:
     """Grow whichever of the task pool, the heap and the log is short."""
     cursor, count = world.cursor[0], len(world.tasks)
     if cursor["free_task"] == NONE:
+        check_room(5 * world.tasks.nbytes, _BACKLOG)  # the new rows, the joined ones and their aligned copy
         cursor["free_task"] = count
         tasks = np.concatenate([world.tasks, free_rows(count, 2 * count)], dtype=records.TASK)
         world.rebind(tasks=aligned(tasks), heap=lengthened(world.heap, count))
@@ -127,6 +138,7 @@ def make_room(world: World) -> None:
 
 
 def lengthened(rows: Records, extra: int) -> Records:
+    check_room(rows.nbytes + 2 * int(extra) * rows.itemsize, _BACKLOG)
     return np.concatenate([rows, np.zeros(extra, rows.dtype)], dtype=rows.dtype)
 
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from eisim_env.cep.memory import check_room
 from eisim_env.compiled import Records
 from eisim_env.edge import records
-from eisim_env.edge.build import build_world, lengthened, make_room, ticks_in_a_slot
+from eisim_env.edge.build import build_world, least_bytes, lengthened, make_room, ticks_in_a_slot
 from eisim_env.edge.clusters.asking import ClusterRule, ClusterView, checked_sellers
 from eisim_env.edge.coverage import Coverage
 from eisim_env.edge.family import Variant, family_of
@@ -343,10 +344,13 @@ class Simulation:
 
     def _allocate(self, infrastructure: Infrastructure, coverage: Coverage) -> None:
         scenario, failures = infrastructure.scenario, infrastructure.scenario.failures
+        devices, ticks = scenario.device_count, ticks_in_a_slot(scenario)
+        size = least_bytes(devices) + 20 * devices * ticks  # a position and a site for each
+        check_room(size, f"devices: another market with {devices:,} of them")
         terms, census = build_terms(scenario), build_census(scenario)
         changes_routes = self._given.draws or failures.links or any(each.link for each in failures.outages)
         graph = working_copy(infrastructure.map.graph, shares_routes=not changes_routes)
-        paths_m = np.zeros((scenario.device_count, ticks_in_a_slot(scenario), 2))
+        paths_m = np.zeros((devices, ticks, 2))
         world = build_world(infrastructure, graph, census, paths_m, self._roles)
         is_given, any_mix = self._parts.task_source is not None, self.family.draws_the_mix
         self.workload = WorkloadMix(

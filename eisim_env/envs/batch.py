@@ -9,6 +9,8 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike, NDArray
 
+from eisim_env.cep.memory import check_room
+from eisim_env.edge.build import least_bytes
 from eisim_env.envs.protocol import Figures, Game
 from eisim_env.envs.threads import Threads, usable_cores
 from eisim_env.errors import InputError
@@ -233,6 +235,12 @@ class Batch:
     @functools.cached_property
     def _names(self) -> list[str]:
         return [f"{agent} in copy {market}" for market in range(len(self)) for agent in self.agents]
+
+
+def check_copies(first: Game, count: int, name: str) -> None:
+    """Before the others are built. `name` is the argument that asked for so many."""
+    size = least_bytes(getattr(first.scenario, "device_count", 0))
+    check_room(min(count - 1, 10**30) * size, f"{name}: {quote(count)} copies")
 
 
 def batch_of(games: Sequence[Game], threads: int | None = None) -> Batch:

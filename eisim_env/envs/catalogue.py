@@ -3,7 +3,7 @@
 import inspect
 from typing import Any
 
-from eisim_env.envs.batch import Batch
+from eisim_env.envs.batch import Batch, check_copies
 from eisim_env.envs.elastic import ElasticGame
 from eisim_env.envs.offloading import OffloadingEnv, OffloadingGame
 from eisim_env.envs.offloading.game import BoundedOffloadingGame
@@ -134,6 +134,7 @@ def make_games(source: Any, count: int, /, *, game: GameSource = "pricing", **op
         )
 
     first = build()
+    check_copies(first, count, "markets or n_envs")
     return [first, *(first.twin() or build() for _ in range(count - 1))]
 
 

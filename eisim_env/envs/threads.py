@@ -8,7 +8,10 @@ import weakref
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+from eisim_env.errors import InputError
+
 Result = TypeVar("Result")
+_MOST_THREADS = 1024
 
 
 class _Helper:
@@ -17,7 +20,10 @@ class _Helper:
     def __init__(self) -> None:
         self.jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.results: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        threading.Thread(target=_serve, args=(self.jobs, self.results), name="eisim", daemon=True).start()
+        try:
+            threading.Thread(target=_serve, args=(self.jobs, self.results), name="eisim", daemon=True).start()
+        except RuntimeError as error:
+            raise InputError(f"threads: the system allows this process no more ({error})") from None
         weakref.finalize(self, self.jobs.put, None)
 
 
@@ -38,6 +44,8 @@ class Threads:
     """`count` includes the calling thread."""
 
     def __init__(self, count: int) -> None:
+        if count > (limit := max(_MOST_THREADS, usable_cores())):
+            raise InputError(f"threads: {count:,} would be started; the limit is {limit:,}")
         self.count = count
         self._helpers: list[_Helper] = []
         self._process = os.getpid()

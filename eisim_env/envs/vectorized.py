@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
-from eisim_env.envs.batch import batch_of
+from eisim_env.envs.batch import batch_of, check_copies
 from eisim_env.envs.single import PlainSpec, SingleAgentEnv
 from eisim_env.envs.threads import for_one_copy
 from eisim_env.errors import InputError
@@ -38,8 +38,10 @@ class GameVectorEnv(PlainSpec, SyncVectorEnv):
             raise InputError(
                 f"autoreset_mode: unknown mode {autoreset_mode!r}; {suggest(str(autoreset_mode), modes)}"
             )
-        copies = [_Ready(view(**for_one_copy(options))) for _ in range(whole_number(num_envs, "num_envs"))]
-        super().__init__(copies, autoreset_mode=autoreset_mode)
+        count, first = whole_number(num_envs, "num_envs"), view(**for_one_copy(options))
+        check_copies(first.played, count, "num_envs")
+        copies = [first, *(view(**for_one_copy(options)) for _ in range(count - 1))]
+        super().__init__([_Ready(env) for env in copies], autoreset_mode=autoreset_mode)
         if max_episode_steps is not None:
             for env in self.envs:
                 env.max_cycles = min(env.max_cycles, whole_number(max_episode_steps, "max_episode_steps"))

@@ -12,6 +12,7 @@ from eisim_env.errors import InputError
 from eisim_env.scenario.extra_checks import check_extras
 from eisim_env.scenario.keys.limits import (
     MAX_CORES,
+    MAX_CROWDS,
     MAX_EVENT_SETS,
     MAX_POSITIONS_PER_SLOT,
     MAX_SLOTS,
@@ -154,6 +155,14 @@ def _check_work_per_slot(scenario: ScenarioKeys) -> None:
             periods_s[f"failures.{part}"] = failures.mean_up_s + failures.mean_down_s
     if demand.random_crowds:
         periods_s["demand.random_crowds.per_hour"] = 3600 / demand.random_crowds.per_hour
+        crowds = (
+            demand.random_crowds.per_hour * min(demand.random_crowds.duration_s / 60, scenario.minutes) / 60
+        )
+        if crowds > MAX_CROWDS:
+            raise InputError(
+                f"demand.random_crowds: per_hour and duration_s give {crowds:.3g} crowds at once; "
+                f"the limit is {MAX_CROWDS:,}"
+            )
     if demand.switching:
         periods_s["demand.switching.mean_s"] = sum(demand.switching.mean_s) / len(demand.switching.mean_s)
     for field, period_s in periods_s.items():

@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from eisim_env.cep.memory import check_room
 from eisim_env.compiled import Records, brief_kernel, clear, inline, optional, record, subroutine
 from eisim_env.errors import InputError
 from eisim_env.routines import Floats, merge_run
@@ -106,6 +107,7 @@ class WorkloadMix:
             )
         self._make_room_for_arrivals()
         if (pulses := sources.cursor["pulses"][0]) > len(sources.timers.pulses):
+            check_room(2 * int(pulses) * PULSE.itemsize, f"workload: a slot's {pulses:,} batches of events")
             sources.timers.rebind(pulses=np.zeros(pulses, PULSE), run=np.zeros(pulses, PULSE))
 
     def twin(self, *shared: object) -> "WorkloadMix":
@@ -132,6 +134,7 @@ class WorkloadMix:
     def _make_room_for_arrivals(self) -> None:
         if (count := self.sources.cursor["arrivals"][0]) > len(self.sources.arrivals):
             room = count + count // 4
+            check_room(int(room) * (ARRIVAL.itemsize + 8), f"workload: a slot's {count:,} tasks")
             self.sources.rebind(arrivals=np.zeros(room, ARRIVAL))
             self.sources.poisson.rebind(logs=np.zeros(room + 1))
 

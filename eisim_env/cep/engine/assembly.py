@@ -11,6 +11,7 @@ from eisim_env.cep.case import Case
 from eisim_env.cep.deployment import Deployment
 from eisim_env.cep.engine import state as layout
 from eisim_env.cep.engine.state import NONE, State
+from eisim_env.cep.memory import check_room
 from eisim_env.cep.vertices import KINDS, Vertex, Window
 from eisim_env.compiled import Records
 
@@ -83,6 +84,10 @@ def with_headroom(state: State) -> State:
         return state
     size = len(state.sets)
     count = run["headroom_sets"] - run["free_sets"] + max(size, len(state.vertices)) // 2 + _SPARE_SETS // 4
+    check_room(
+        (size + 2 * int(count)) * layout.SET.itemsize,
+        "tick: each adds to the waiting events (lengthen it, or set a queue_bound), and their backlog",
+    )
     fresh = np.zeros(count, layout.SET)
     fresh["next"] = np.arange(size + 1, size + count + 1)
     fresh["next"][-1] = run["first_free"]
@@ -142,6 +147,8 @@ def _with_windows(state: State, deployment: Deployment, known: int, now: float) 
             window["slots"] = vertex.slots
             window["output"] = flow_control.window_output(vertex)
         if inputs[position] > window["inputs"]:
+            room = 3 * int(window["slots"]) * int(inputs[position]) * layout.SET.itemsize
+            check_room(room + size * layout.SET.itemsize, f"vertex '{vertex.id}': its window's slots")
             slots = np.zeros((window["slots"], inputs[position]), layout.SET)
             slots[:, : window["inputs"]] = state.sets[slot_positions(window)]
             window["first_set"], window["inputs"] = size, inputs[position]

@@ -6,12 +6,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from eisim_env.cep import Case
+from eisim_env.cep import Case, Window
 from eisim_env.settings import Sourced
 from eisim_env.validation import Name, NonNegative, Positive, suggest
 
 _RENT_PER_MIPS_HOUR = 2e-5
 _MOST_STEPS = 1_000_000
+_MOST_ROUNDS_IN_A_STEP = 2_000_000  # they take seconds
 MOVABLE_KINDS = ("operator", "window")
 
 
@@ -48,6 +49,17 @@ class PlacementScenario(Case, Sourced):
         if self.steps > _MOST_STEPS:
             raise ValueError(f"step_s: an episode would have over {_MOST_STEPS:,} steps")
         deployment = self.deployment()
+        rounds = {"tick and iterations": ticks * self.iterations} | {
+            f"the advance of '{vertex.id}'": self.step_s / vertex.advance
+            for vertex in deployment.vertices
+            if isinstance(vertex, Window)
+        }
+        for cause, count in rounds.items():
+            if count > _MOST_ROUNDS_IN_A_STEP:
+                raise ValueError(
+                    f"step_s: {cause} would cut a step of {self.step_s:g} s into {count:.3g} rounds; "
+                    f"the limit is {_MOST_ROUNDS_IN_A_STEP:,}"
+                )
         if not any(vertex.kind in MOVABLE_KINDS for vertex in deployment.vertices):
             raise ValueError("there is no operator or window to move")
         _check_names("rent_per_hour", self.rent_per_hour, "VM", [vm.id for vm in self.vms])

@@ -5,6 +5,7 @@ picks another map, which is built once. Any other drawn key has the market built
 """
 
 import functools
+import itertools
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -15,8 +16,10 @@ import numpy as np
 from eisim_env.edge.coverage import Coverage, build_coverage
 from eisim_env.edge.infrastructure import Infrastructure, build_infrastructure
 from eisim_env.edge.state import State
+from eisim_env.errors import InputError
 from eisim_env.scenario import Scenario
 from eisim_env.scenario.draws import MAP_KEY, Draws, Values, as_shares, check_draws, is_share
+from eisim_env.scenario.overrides import value_at
 
 _MOST_KEPT, _MOST_BYTES_KEPT = 512, 2**28
 Column = Callable[[State], np.ndarray]
@@ -68,12 +71,31 @@ class Family:
             (key, _WRITTEN[name], row) for key, (name, row) in places.items() if name in _WRITTEN
         ]
         self._built = [i for i, (name, _) in enumerate(places.values()) if name not in _WRITTEN]
+        self.rebuilds = any(self.draws.keys[index] != MAP_KEY for index in self._built)
+        """Whether episodes can differ in their arrays, and so in the parts that their kernels have."""
         self._places: WeakKeyDictionary[State, list[tuple[str, np.ndarray, int]]] = WeakKeyDictionary()
         self._variants: dict[tuple[float, ...], Variant] = {}
         self.draws_the_mix = any(is_share(key) for key, *_ in self._written)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return family_of, (self.scenario,)
+
+    def require_same(self, what: str, measure: Callable[[Infrastructure], Any]) -> None:
+        """Refuse draws under which something differs that an environment fixes as it is made."""
+        for one, other in itertools.pairwise(self._extremes):
+            if measure(one) != measure(other):
+                keys = [self.draws.keys[index] for index in self._built]
+                drawn = ", ".join(k for k in keys if value_at(one.scenario, k) != value_at(other.scenario, k))
+                raise InputError(
+                    f"{drawn}: cannot be drawn in this game, since {what} would be {measure(one)} "
+                    f"in one episode and {measure(other)} in another"
+                )
+
+    @functools.cached_property
+    def _extremes(self) -> list[Infrastructure]:
+        """Episodes at the ends of the draws, if those can change what a market consists of."""
+        corners = self.draws.corners() if self.rebuilds else []
+        return [build_infrastructure(self.draws.scenario_with(values)) for values in corners]
 
     def draw(self, seed: int) -> tuple[Values, Variant]:
         picks = self.draws.picks(seed)

@@ -1,5 +1,6 @@
 """The offloading game on arrays, one row per device agent. The pricing game runs underneath."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -22,12 +23,20 @@ from eisim_env.envs.offloading.sellers import Sellers
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
 from eisim_env.errors import InputError
-from eisim_env.scenario import Source
+from eisim_env.scenario import Scenario, Source
 from eisim_env.scenario.ignored import Use
 from eisim_env.validation import quote
 
 _DEFAULT_AGENTS = 20
 _LEDGERS = (Ledger, BoundedLedger)
+
+
+def fixed_menu(scenario: Scenario, count_agents: Callable[[Scenario], int]) -> Menu:
+    """Refuses draws that would change the agents or their actions."""
+    family = family_of(scenario)
+    family.require_same("the number of agents", lambda episode: count_agents(episode.scenario))
+    family.require_same("the devices' actions", lambda episode: ", ".join(["local", *Menu(episode).names]))
+    return Menu(family.draw(0)[1].infrastructure)
 
 
 class Step(NamedTuple):
@@ -80,7 +89,7 @@ class OffloadingGame(Game):
                     f"{name}: it is the sellers', and would have no effect unless sellers='learn'"
                 )
         self.agents = agent_names(scenario, _DEFAULT_AGENTS)
-        self.menu = Menu(family_of(scenario).draw(0)[1].infrastructure)
+        self.menu = fixed_menu(scenario, lambda episode: len(agent_names(episode, _DEFAULT_AGENTS)))
         self.feature_names = feature_names(self.menu.names)
         self.action_names = ["local", *self.menu.names]
         self.action_space = Discrete(self.menu.size)

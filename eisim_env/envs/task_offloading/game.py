@@ -18,8 +18,8 @@ from eisim_env.edge.records import NONE
 from eisim_env.edge.slot import NEEDS_ROOM, run_slot
 from eisim_env.envs.display import Frame
 from eisim_env.envs.offloading import rendering
-from eisim_env.envs.offloading.actions import Menu
 from eisim_env.envs.offloading.agents import agent_names, devices_with_tasks, spread_evenly
+from eisim_env.envs.offloading.game import fixed_menu
 from eisim_env.envs.offloading.sellers import Sellers
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
@@ -34,7 +34,8 @@ from eisim_env.scenario import Scenario, Source
 from eisim_env.scenario.ignored import Use
 from eisim_env.scenario.keys.workload import Application
 
-_MOST_PATIENCE = 1_000_000
+# In price slots, of which some 10,000 pass in a second.
+_LONGEST_USUAL_STEP, _LONGEST_STEP = 20_000, 50_000
 
 
 class TaskOffloadingGame(Game):
@@ -86,21 +87,21 @@ class TaskOffloadingGame(Game):
         use = Use("offloading", {"sellers": sellers, "steps": max_cycles}, self._pace)
         self.pricing = PricingGame(scenario, use=use, **options)
         self.scenario = scenario = self.pricing.scenario
-        self.sellers, names = Sellers(self.pricing, sellers), agent_names(scenario, scenario.device_count)
-        self._device_count, self._has_own_tasks = len(names), options.get("task_source") is not None
+        self.sellers = Sellers(self.pricing, sellers)
+        self._has_own_tasks = options.get("task_source") is not None
         self._slot_s = scenario.task_offloading.slot_s if self._pace == "slots" else 0.0
         self._check_workload()
         super().__init__(scenario, max_cycles=self._usual_steps() if max_cycles is None else max_cycles)
-        self.agents = names if self._slot_s else ["device_0"]
-        self.menu = Menu(family_of(scenario).draw(0)[1].infrastructure)
+        self.agents = self._agents_in(scenario)
+        self.menu = fixed_menu(scenario, lambda episode: len(self._agents_in(episode)))
         self.controls = Controls(self.menu.size, scenario.task_offloading.controls)
         self.feature_names, self.action_names = feature_names(self.menu.names), ["local", *self.menu.names]
         self.action_space = self.controls.space
         self.observation_space = Box(0, 1, (len(self.feature_names),), np.float32)
         self._has_run_dry, self._desk = False, None
-        # In price slots. Where tasks keep coming, the chance of waiting so long for one is e^-30.
-        per_slot = self._tasks_per_s() * scenario.market.slot_s
-        self._patience = max(scenario.slots, min(30 / per_slot, _MOST_PATIENCE) if per_slot else 0)
+        self._patience = self._patience_in(scenario)
+        if not (self._slot_s or self._has_own_tasks):  # a step waits for a task
+            family_of(scenario).require_same("tasks to place", lambda each: _has_tasks(each.scenario))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_run_step"}
@@ -125,12 +126,14 @@ class TaskOffloadingGame(Game):
         self.menu, has_tasks = self.menu.on(simulation.infrastructure), devices_with_tasks(self.pricing)
         for group in simulation.workload.queries.groups:
             has_tasks[group.devices] = False
-        self.devices = spread_evenly(has_tasks, self._device_count)
+        self.devices = spread_evenly(has_tasks, _controlled(simulation.scenario))
         """The controlled devices' numbers among all."""
         self._desk = build_desk(
             simulation, self.devices, self.menu.table, self._slot_s, len(self.feature_names)
         )
         self.desk.orders[:], self._has_run_dry = self.controls.orders(0), False
+        if self.scenario.draws:
+            self._patience = self._patience_in(simulation.scenario)
         vars(self).pop("_run_step", None)
         self.pricing.open_slot(self.sellers.announced)
         self._run(has_orders=False)
@@ -215,24 +218,50 @@ class TaskOffloadingGame(Game):
             if status == NEEDS_ROOM:
                 self.pricing.make_room()
                 add_jobs(self.desk)
-            elif not self._slot_s and (slots := slots + 1) > self._patience:
+            elif not self._slot_s and (slots := slots + 1) > max(self._patience, self.scenario.slots):
                 self._has_run_dry, self.desk.shown[:], self.desk.observations[:] = True, NONE, 0
                 return
+            elif slots > max(self._patience, _LONGEST_STEP):
+                raise InputError(
+                    f"workload: no controlled device has had a task for {slots - 1:,} of market.slot_s, "
+                    "which is the limit for a step"
+                )
             else:
                 self.sellers.announce(self.pricing.observe(), None)
                 self.pricing.open_slot(self.sellers.announced)
 
-    def _applications(self) -> list[Application]:
-        every = () if self._has_own_tasks else self.scenario.full_workload.applications
+    def _agents_in(self, scenario: Scenario) -> list[str]:
+        return agent_names(scenario, scenario.device_count)[: None if self._slot_s else 1]
+
+    def _patience_in(self, scenario: Scenario) -> float:
+        """In price slots. Where tasks keep coming, the chance of waiting so long for one is e^-30."""
+        slot_s, rate = scenario.market.slot_s, self._tasks_per_s(scenario)
+        step_s = self._slot_s or (1 / rate if rate else 0)
+        if step_s <= _LONGEST_USUAL_STEP * slot_s:
+            return 30 * step_s / slot_s
+        if not self._slot_s and scenario.full_workload.task_trace:
+            return 0
+        cause = (
+            f"task_offloading.slot_s: a step lasts {step_s:g} s"
+            if self._slot_s
+            else f"workload: by rate_per_s and demand.level, a task comes every {step_s:.3g} s"
+        )
+        raise InputError(
+            f"{cause}, which is {step_s / slot_s:.3g} of market.slot_s; the limit is {_LONGEST_USUAL_STEP:,}"
+        )
+
+    def _applications(self, scenario: Scenario) -> list[Application]:
+        every = () if self._has_own_tasks else scenario.full_workload.applications
         return [each for each in every if isinstance(each, Application) and each.share_pct]
 
     def _check_workload(self) -> None:
-        if not (self._applications() or self._has_own_tasks or self.scenario.full_workload.task_trace):
+        applications = self._applications(self.scenario)
+        if not (applications or self._has_own_tasks or self.scenario.full_workload.task_trace):
             raise InputError(
                 "workload: it has only queries, and these agents place independent tasks; add an "
                 "application, or use eisim/offloading-v1"
             )
-        for each in self._applications():
+        for each in applications:
             if (rate := each.tasks_per_s(self.scenario.demand.level)) * self._slot_s > 1 + 1e-9:
                 raise InputError(
                     f"task_offloading.slot_s: a device places one task in {self._slot_s:g} s, but the "
@@ -249,20 +278,31 @@ class TaskOffloadingGame(Game):
         scenario, duration_s = self.scenario, 60 * self.scenario.minutes
         if self._slot_s:
             return max(math.ceil(round(duration_s / self._slot_s, 9)), 1)
-        trace, rate = scenario.full_workload.task_trace, self._tasks_per_s()
+        trace, rate = scenario.full_workload.task_trace, self._tasks_per_s(scenario)
+        controlled = _controlled(scenario)
         if self._has_own_tasks:  # at a guess, one a second
-            return max(round(self._device_count * duration_s), 1)
+            return max(round(controlled * duration_s), 1)
         traced = bisect.bisect_left(trace.time_s, duration_s) if trace else 0
-        return max(round(rate * duration_s + traced * self._device_count / scenario.device_count), 1)
+        return max(round(rate * duration_s + traced * controlled / scenario.device_count), 1)
 
-    def _tasks_per_s(self) -> float:
+    def _tasks_per_s(self, scenario: Scenario) -> float:
         """That applications usually give the controlled devices, together."""
-        scenario, applications = self.scenario, self._applications()
+        applications, controlled = self._applications(scenario), _controlled(scenario)
         shares = [each.share_pct / 100 for each in applications]
         rates = [each.tasks_per_s(scenario.demand.level) for each in applications]
         generating = sum(kind.share_pct / 100 for kind in scenario.device_types if kind.generates_tasks)
-        busy = min(self._device_count, scenario.device_count * generating * sum(shares))
+        busy = min(controlled, scenario.device_count * generating * sum(shares))
         return busy * float(np.average(rates, weights=shares)) if applications else 0.0
+
+
+def _has_tasks(scenario: Scenario) -> str:
+    workload = scenario.full_workload
+    has_any = workload.task_trace or any(isinstance(each, Application) for each in workload.applications)
+    return "present" if has_any else "absent"
+
+
+def _controlled(scenario: Scenario) -> int:
+    return scenario.offloading.device_agents or scenario.device_count
 
 
 class NextTaskGame(TaskOffloadingGame):

@@ -18,7 +18,6 @@ from numba.core.typing.templates import infer_global
 from numba.extending import intrinsic
 
 from eisim_env.kernel_cache import KernelCache
-from eisim_env.kernel_cache import cache_folder as cache_folder  # where release 0.1 has it
 from eisim_env.pipeline import IS_OPTIONAL, ForCallees, ForKernels
 
 Record: TypeAlias = Any

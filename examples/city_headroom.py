@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import eisim_env
 from eisim_agents import RandomPrice, best_fixed_price, play_episode
-from eisim_env.envs.game import PricingGame
+from eisim_env.envs.pricing import PricingGame
 
 # The price climbs between two levels of the `demand` feature. These were chosen on seeds 0 to 2.
 RULES = {"city": ([0.3, 0.8], [0.0078, 0.0127]), "city-cep": ([0.35, 0.65], [0.007, 0.0115])}
@@ -49,10 +49,11 @@ def mean_profit(game: PricingGame, policy: object, seeds: range) -> float:
 
 
 def compare(preset: str) -> dict[str, float]:
-    """Mean profits. The best fixed price is searched on the very seeds that it is scored on."""
+    """Mean profits. The best fixed price is searched on the seeds on which the rules were tuned."""
     game = eisim_env.parallel_env(preset, topology="centralized").game
-    best = best_fixed_price(game, UNSEEN_SEEDS)
+    best = best_fixed_price(game, range(3)).price
     policies = {
+        "best fixed price": best,
         "lowest price": game.price_scale.lowest,
         "highest price": game.price_scale.highest,
         "random prices": RandomPrice(),
@@ -60,7 +61,7 @@ def compare(preset: str) -> dict[str, float]:
         "clock rule": ClockRule(),
     }
     profits = {name: mean_profit(game, policy, UNSEEN_SEEDS) for name, policy in policies.items()}
-    return {"best price": best.price, "best fixed price": best.profit, **profits}
+    return {"best price": best, **profits}
 
 
 def draw(path: Path) -> None:

@@ -56,7 +56,8 @@ def mean_action(observation: np.ndarray) -> float:
 
 game = eisim_env.parallel_env(scenario).game
 profit = np.mean([play_episode(game, mean_action, seed, **seat).profit for seed in unseen_seeds])
-best = best_fixed_price(game, unseen_seeds, **seat)
-print(f"best fixed price {best.price:.4f}: profit {best.profit:,.0f}")
+best = best_fixed_price(game, range(2_000_000, 2_000_005), **seat).price
+fixed = np.mean([play_episode(game, best, seed, **seat).profit for seed in unseen_seeds])
+print(f"best fixed price {best:.4f}: profit {fixed:,.0f}")
 print(f"PPO after {steps:,.0f} steps and {seconds:.0f} s of CPU: profit {profit:,.0f}")
-print(f"share of the best fixed price's profit: {100 * profit / best.profit:.0f} %")
+print(f"share of the best fixed price's profit: {100 * profit / fixed:.0f} %")

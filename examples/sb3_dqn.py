@@ -19,9 +19,9 @@ env = gymnasium.make("eisim/Centralized-v0", scenario="city", **levels)
 options = {"gamma": 0.3, "learning_rate": 2e-3, "train_freq": 1, "target_update_interval": 200}
 model = DQN("MlpPolicy", env, exploration_fraction=0.5, buffer_size=args.steps, seed=args.seed, **options)
 
-# Judged among all prices, so that the fixed price is not held to the levels. It is chosen on these seeds.
+# Judged among all prices, so that the fixed price is not held to the levels.
 game, seeds = eisim_env.parallel_env("city", topology="centralized").game, range(1_000_000, 1_000_005)
-best = best_fixed_price(game, seeds, start_between=(0.004, 0.015)).price
+best = best_fixed_price(game, range(2_000_000, 2_000_005), start_between=(0.004, 0.015)).price
 fixed = np.array([play_episode(game, best, seed).profit for seed in seeds])
 for name, steps in (("untrained", 0), ("trained", args.steps)):
     model.learn(steps)

@@ -110,10 +110,6 @@ class Market:
     def server_count(self) -> Floats:
         return self.ledger.sellers["servers"][:-1]
 
-    @property
-    def mips(self) -> Floats:
-        return self.ledger.sellers["mips"][:-1]
-
 
 @inline
 def begin_market(world: World, ledger: Ledger, plan: Map, terms: Terms) -> None:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eisim_env.cep.memory import check_room
 from eisim_env.compiled import Records
 from eisim_env.edge import records
 from eisim_env.edge.build import build_world, least_bytes, lengthened, make_room, ticks_in_a_slot
@@ -26,9 +25,10 @@ from eisim_env.edge.routing import working_copy
 from eisim_env.edge.sharing.records import PATH, WAITER
 from eisim_env.edge.slot import NEEDS_ROOM, announce_offers, find_sites, plan_paths, run_slot
 from eisim_env.edge.state import CLOCK, DRAWING, LISTING, State, begin_episode
-from eisim_env.edge.usage import USAGE, measure_progress, measure_sellers_backlog, measure_usage
+from eisim_env.edge.usage import USAGE, measure_progress, measure_usage
 from eisim_env.edge.world import World
 from eisim_env.errors import InputError
+from eisim_env.memory import check_room
 from eisim_env.rules import CompiledRule, Rule
 from eisim_env.scenario import Scenario
 from eisim_env.scenario.overrides import value_at
@@ -288,12 +288,6 @@ class Simulation:
         usage = np.zeros(len(self.world.machines), USAGE)
         measure_usage(self.world, self.time_s, usage)
         return usage
-
-    def query_backlog_mi(self) -> NDArray[np.float64]:
-        """For each seller, the work that waits in the queries of the devices to which it is nearest."""
-        backlog_mi = np.zeros(self.infrastructure.sellers)
-        measure_sellers_backlog(self.state, np.zeros(len(self.world.devices)), backlog_mi)
-        return backlog_mi
 
     def checked_prices(self, prices: ArrayLike) -> NDArray[np.float64]:
         """One price per seller."""

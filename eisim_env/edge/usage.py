@@ -62,8 +62,3 @@ def add_up_backlog(state: State, by_device: Floats, by_seller: Floats) -> None:
             site = state.world.device_site[device, -1]
             if site != NONE:
                 by_seller[state.ledger.nearest_seller[site]] += by_device[device]
-
-
-@brief_kernel
-def measure_sellers_backlog(state: State, by_device: Floats, by_seller: Floats) -> None:
-    add_up_backlog(state, by_device, by_seller)

@@ -6,9 +6,9 @@ from typing import cast
 
 import numpy as np
 
-from eisim_env.cep.memory import check_room
 from eisim_env.compiled import Records, brief_kernel, clear, inline, optional, record, subroutine
 from eisim_env.errors import InputError
+from eisim_env.memory import check_room
 from eisim_env.routines import Floats, merge_run
 from eisim_env.scenario.keys.limits import MAX_TASKS_PER_SLOT
 from eisim_env.scenario.model import Scenario

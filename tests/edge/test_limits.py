@@ -58,7 +58,7 @@ def test_work_and_energy_are_those_of_the_logged_tasks_and_within_each_machines_
         )
         done_mi = np.bincount(seller, (work_s * mips)[edge])
         assert market.figures.load == approx(
-            done_mi / (market.mips * simulation.scenario.market.slot_s), abs=1e-9
+            done_mi / (market.ledger.sellers["mips"][:-1] * simulation.scenario.market.slot_s), abs=1e-9
         )
         if simulation.scenario.payment == "on_time":
             charged_j = np.bincount(seller, energy_j[edge])
@@ -66,7 +66,7 @@ def test_work_and_energy_are_those_of_the_logged_tasks_and_within_each_machines_
             busy_w = np.bincount(seller, (max_w - idle_w)[edge])
             charged_j = (
                 np.bincount(seller, (idle_w * up_s)[edge])
-                + busy_w * market.figures.offloaded_mi / market.mips
+                + busy_w * market.figures.offloaded_mi / market.ledger.sellers["mips"][:-1]
             )
             assert market.figures.revenue == approx(market.figures.price * market.figures.offloaded_mi)
         assert market.figures.profit == approx(market.figures.revenue - 0.001 * charged_j, abs=1e-8)

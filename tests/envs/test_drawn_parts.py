@@ -30,8 +30,7 @@ STEPS = 3
 
 
 def batch_of(scenario, markets, game, **options):
-    sellers = {"sellers": 0.01} if game in GAMES[3:] else {}
-    return make_batch(scenario, markets, game=game, max_cycles=STEPS, **sellers, **options)
+    return make_batch(scenario, markets, game=game, max_cycles=STEPS, **options)
 
 
 def played(batch, steps=STEPS):

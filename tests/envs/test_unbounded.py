@@ -7,8 +7,7 @@ import gymnasium
 import numpy as np
 import pytest
 
-from eisim_env import InputError, cep, make_batch
-from eisim_env.cep import memory
+from eisim_env import InputError, cep, make_batch, memory
 
 RATE = "workload.applications.0.rate_per_s"
 
@@ -84,7 +83,7 @@ def test_a_backlog_of_events_ends_before_memory_does(little_memory):
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 def test_the_limit_of_the_process_counts():
     program = (
-        "import resource; from eisim_env.cep.memory import spare_bytes;"
+        "import resource; from eisim_env.memory import spare_bytes;"
         "size = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize();"
         "resource.setrlimit(resource.RLIMIT_AS, (size + 10**8,) * 2); print(spare_bytes())"
     )

@@ -102,7 +102,7 @@ def test_the_benchmark_reports_a_ratio_of_two_timings():
 
 @pytest.mark.slow
 def test_shared_ppo_costs_less_than_the_simple_baselines_on_unseen_seeds():
-    spec = run_spec(CONGESTED, env="offloading")
+    spec = run_spec(CONGESTED, env="offloading", options={"markets": 4})
     policy, _ = train(spec, episodes=100)
     result = compare(spec.problem(), policy, seeds=range(1_000_000, 1_000_020))
     for name in ("local", "nearest", "random"):

@@ -46,7 +46,7 @@ def test_in_the_city_ddpg_beats_the_best_fixed_price(preset):
 
     fixed = [profit(price) for price in (0.009, 0.01, 0.011, 0.012, 0.013)]
     assert max(fixed) > max(fixed[0], fixed[-1]), "the peak must lie among the prices tried"
-    assert profit(train(run_spec(game.scenario), 30).policy) > 1.05 * max(fixed)
+    assert profit(train(run_spec(game.scenario, "ddpg"), 30).policy) > 1.05 * max(fixed)
 
 
 def test_the_search_finds_the_narrow_spike_of_seat_3():

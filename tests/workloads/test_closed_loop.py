@@ -221,7 +221,7 @@ def test_a_high_price_cuts_offloading_and_slows_the_heavy_query():
         simulation = Simulation(load_scenario("paper-20", workload="cep"), 0)
         for _ in range(24):
             simulation.advance(price)
-        return summarize(simulation), simulation.query_backlog_mi().sum()
+        return summarize(simulation), simulation.workload.queries.backlog_mi().sum()
 
     (cheap, small_backlog), (dear, large_backlog) = at(0.002), at(1.0)
     assert dear["offloaded_mi_total"] < 0.5 * cheap["offloaded_mi_total"]

@@ -22,7 +22,8 @@ def agent_names(scenario: Scenario, usual_count: int) -> list[str]:
 
 def devices_with_tasks(pricing: PricingGame) -> NDArray[np.bool_]:
     """A user's source replaces the trace, and may give tasks to any device that generates them."""
-    scenario, simulation = pricing.scenario, pricing.simulation
+    simulation = pricing.simulation
+    scenario = simulation.infrastructure.scenario  # with the episode's workload, where that is drawn
     population, trace = simulation.population, scenario.full_workload.task_trace
     if simulation.workload.source is not None:
         return np.array([kind.generates_tasks for kind in scenario.device_types])[population.type]

@@ -49,7 +49,6 @@ class PriceScale:
         self.is_log, self.levels = scenario.price_scale == "log", scenario.price_levels
         self.highest = market.max_price
         self.lowest = market.min_price or (market.min_log_price if self.is_log else 0.0)
-        self.reference = self.nearest(market.reference_price)
         self.lowest_on_grids = market.min_price or min(market.min_log_price, self.highest)
         """Where a geometric grid of prices starts, on either scale."""
         self.space: Box | Discrete = Discrete(self.levels) if self.levels else Box(-1, 1, (1,), np.float32)

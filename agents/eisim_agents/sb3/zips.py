@@ -27,7 +27,6 @@ _POLICIES = {
     "stable_baselines3.td3.policies.TD3Policy",
     "sb3_contrib.common.maskable.policies.MaskableActorCriticPolicy",
     "sb3_contrib.common.recurrent.policies.RecurrentActorCriticPolicy",
-    "sb3_contrib.crossq.policies.CrossQPolicy",
     "sb3_contrib.qrdqn.policies.QRDQNPolicy",
     "sb3_contrib.tqc.policies.TQCPolicy",
 }

@@ -13,7 +13,7 @@ from eisim_experiments.commands.common.console import notes
 _PACKAGE = Path(__file__).parents[1]
 _FOLDERS = ("configs", "examples", "docs", "results")
 """pyproject.toml puts the same into the wheel's `starter` folder."""
-_FOR_A_CLONE = ("docs/conf.py", "docs/_theme", "docs/contributing.md")
+_FOR_A_CLONE = ("docs/conf.py", "docs/_theme", "docs/contributing.md", "docs/changelog.md")
 _NEXT_STEPS = """Wrote {count} files into {folder}:
   configs/    scenarios, stream queries and studies
   examples/   a script for each trainer

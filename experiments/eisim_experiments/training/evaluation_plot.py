@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FormatStrFormatter
+from matplotlib.ticker import EngFormatter, FormatStrFormatter, LogLocator, NullFormatter
 
 from eisim_env.files.figures import save_figure
 from eisim_experiments.training.evaluation import margin_of
@@ -26,8 +26,8 @@ def plot_evaluation(result: Result, spec: RunSpec, path: Path) -> None:
     episodes = len(result[f"{score}_by_episode"])
     shows_prices = episodes > 1 and "price_per_level_by_episode" in result and np.ptp(_levels(result)) > 1e-9
     panels: Any = ["means", *["leads"] * bool(ranked), *["prices"] * bool(shows_prices)]
-    height = max(1.7 + 0.42 * len(names), 4.2 * shows_prices)
-    figure = Figure(figsize=(1.5 + 4 * len(panels), height), layout="constrained")
+    height = max(2 + 0.42 * len(names), 4.6 * shows_prices)
+    figure = Figure(figsize=(max(1.5 + 4 * len(panels), 8), height), layout="constrained")
     axes = figure.subplot_mosaic([panels])
 
     _draw_means(axes["means"], [result, *ranked.values()], score)
@@ -40,8 +40,22 @@ def plot_evaluation(result: Result, spec: RunSpec, path: Path) -> None:
     for each in axes.values():
         each.spines[["top", "right"]].set_visible(False)
     played = f"{episodes} unseen episodes, with 95 % intervals" if episodes > 1 else "one unseen episode"
-    figure.suptitle(f"{title_of(spec)}: {played}", parse_math=False)
+    figure.suptitle(
+        f"{title_of(spec)}{_finding(result)}",
+        parse_math=False,
+        fontsize="x-large",
+        fontweight="bold",
+        wrap=True,
+    )
+    figure.supxlabel(played, fontsize="medium", color="0.35")
     save_figure(figure, path)
+
+
+def _finding(result: Result) -> str:
+    fixed, score = result["baselines"].get("best_fixed"), result["score"]
+    if not fixed or min(fixed[score], result[score]) <= 0:
+        return ""
+    return f" earns {result[score] / fixed[score]:.2f} times as much as the best fixed price"
 
 
 def _draw_means(axes: Axes, rows: list[Result], score: str) -> None:
@@ -65,7 +79,13 @@ def _draw_leads(axes: Axes, baselines: list[Result], algo: str) -> None:
         axes.errorbar(row["policy_lead"], place, xerr=error, fmt="o", capsize=3, color=color)
         if error is not None:
             axes.annotate(
-                verdict, (high, place), (5, 0), textcoords="offset points", va="center", color=color
+                verdict,
+                (high, place),
+                (9, 0),
+                textcoords="offset points",
+                va="center",
+                color=color,
+                backgroundcolor="white",
             )
     low, high = axes.get_xlim()
     axes.set_xlim(low, high + 0.18 * (high - low))
@@ -75,18 +95,19 @@ def _draw_leads(axes: Axes, baselines: list[Result], algo: str) -> None:
 
 
 def _draw_prices(axes: Axes, result: Result, algo: str) -> None:
-    levels = _levels(result)
-    axes.plot(
-        levels, result["price_by_episode"], "o", markersize=3.5, color=_OURS, label=f"{algo}: an episode"
-    )
+    levels, prices = _levels(result), np.array(result["price_by_episode"])
+    is_rich = levels > np.median(levels)
+    follows = is_rich.any() and np.median(prices[is_rich]) > 1.5 * np.median(prices[~is_rich])
+    title = "It charges more in richer markets" if follows else "Its price in each market"
+    axes.plot(levels, prices, "o", markersize=3.5, color=_OURS, label=f"{algo}: an episode")
     if fixed := result["baselines"].get("best_fixed"):
         axes.axhline(fixed["price"], color="0.5", linewidth=2, label="best fixed price")
-    axes.set(
-        xscale="log", yscale="log", title="The price that it sets in each market", ylabel="mean price per MI"
-    )
+    axes.set(xscale="log", yscale="log", title=title, ylabel="mean price per MI")
     axes.set_xlabel("price level, which sellers cannot see (poor to rich)")
     for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(LogLocator(subs=(1, 3)))
         axis.set_major_formatter(FormatStrFormatter("%g"))
+        axis.set_minor_formatter(NullFormatter())
     axes.legend(frameon=False, loc="upper left")
 
 

@@ -41,34 +41,23 @@ def open_checkpoint(path: Path) -> Iterator[dict[str, Any]]:
     """The contents. If the block fails on them, that too is reported as damage to the file."""
     if not path.is_file():
         raise InputError(f"{path}: no such checkpoint; a run has one once its first episode is done")
-    if (contents := _read(path)) is None:
-        raise InputError(f"{path}: the file is damaged, or is not a checkpoint of eisim")
-    check_version(path, contents["format_version"], FORMAT_VERSION)
+    with path.open("rb") as file:
+        try:
+            with np.load(file, allow_pickle=False) as archive:
+                contents = json.loads(
+                    archive[_CONTENTS].tobytes(),
+                    object_hook=lambda item: archive[item[_ARRAY]] if _ARRAY in item else item,
+                )
+            version = contents["format_version"]
+        except Exception:  # zipfile and NumPy raise a dozen kinds of error on damaged bytes
+            raise InputError(f"{path}: the file is damaged, or is not a checkpoint of eisim") from None
+    check_version(path, version, FORMAT_VERSION)
     try:
         yield contents
     except InputError:
         raise
     except (AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the checkpoint is damaged: its contents do not fit ({error})") from None
-
-
-def is_damaged(path: Path) -> bool:
-    return path.is_file() and _read(path) is None
-
-
-def _read(path: Path) -> dict[str, Any] | None:
-    # zipfile and NumPy raise a dozen kinds of error on damaged bytes.
-    with (
-        path.open("rb") as file,
-        contextlib.suppress(Exception),
-        np.load(file, allow_pickle=False) as archive,
-    ):
-        contents = json.loads(
-            archive[_CONTENTS].tobytes(),
-            object_hook=lambda item: archive[item[_ARRAY]] if _ARRAY in item else item,
-        )
-        return {**contents, "format_version": contents["format_version"]}
-    return None
 
 
 def fill(target: Any, stored: Any) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from eisim_agents.copies import with_own_memories
 from eisim_agents.rounds import Rounds
 from eisim_env.envs.batch import batch_of
 from eisim_env.envs.policy import Policy, as_policy, on_batch, start_episode
@@ -31,9 +30,7 @@ class Recording(Seats):
 
     def play(self, policy: Any, seed: int, after_step: Callable[[], object] | None = None) -> None:
         """Run one episode with anything that `as_policy` takes."""
-        self._play(as_policy(with_own_memories(policy, self.game), self.game), seed, after_step)
-
-    def _play(self, player: Policy, seed: int, after_step: Callable[[], object] | None = None) -> None:
+        player = as_policy(policy, self.game)
         self.reset(seed)
         start_episode(player, seed)
         while not self.is_over:
@@ -52,14 +49,14 @@ class Recording(Seats):
 
     def play_all(self, policy: Any, seeds: Sequence[int]) -> Iterator[tuple[Game, Episode]]:
         """An episode for each seed, with its game as it ended. They are played in batches if they can be."""
-        player = as_policy(with_own_memories(policy, self.game), self.game)
+        player = as_policy(policy, self.game)
         games = twins_of(self.game, len(seeds))
         together = None
         if len(games) > 1 and (self.rivals is None or on_batch(self.rivals, games)):
             together = on_batch(player, games)
         if together is None:
             for seed in seeds:
-                self._play(player, seed)
+                self.play(player, seed)
                 yield self.game, self.episode()
             return
         for first in range(0, len(seeds), len(games)):

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from eisim_env.envs.copies import Copier, copier_of_function
 from eisim_env.envs.models import ModelPolicy
 from eisim_env.envs.protocol import Game
 from eisim_env.errors import InputError
@@ -79,12 +80,19 @@ class Memoryless:
         return self._act(observations)
 
 
-class _Function:
-    def __init__(self, function: Callable[[np.ndarray], Any]) -> None:
-        self._function = function
+class RowFunction:
+    """A function of one observation. If it remembers, each agent has a copy of it in each episode."""
+
+    def __init__(self, copier: Copier) -> None:
+        self._copier = copier
+        self.reset(None)
+
+    def reset(self, seed: int | None) -> None:
+        self._copies: list[Any] = []
 
     def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
-        return np.array([np.squeeze(self._function(row)) for row in observations])
+        self._copies += [self._copier() for _ in observations[len(self._copies) :]]
+        return np.array([np.squeeze(own(row)) for own, row in zip(self._copies, observations, strict=False)])
 
 
 def as_policy(source: Any, game: Game) -> Policy:
@@ -105,7 +113,9 @@ def as_policy(source: Any, game: Game) -> Policy:
         )
     if hasattr(source, "predict"):
         return ModelPolicy(source, game)
-    return _Function(source) if callable(source) else Constant(game.constant_actions(source))
+    if callable(source):
+        return RowFunction(copier_of_function(source, game.observation_space))
+    return Constant(game.constant_actions(source))
 
 
 def refuse_price_levels(actions: np.ndarray, game: Game) -> None:

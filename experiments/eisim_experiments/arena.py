@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_agents.copies import with_own_memories
 from eisim_agents.episodes import twins_of
 from eisim_env.envs.batch import Batch, batch_of
-from eisim_env.envs.policy import BatchPolicy, OnePerMarket, Policy, as_policy, on_batch
+from eisim_env.envs.policy import BatchPolicy, OnePerMarket, Policy, RowFunction, as_policy, on_batch
 from eisim_env.envs.pricing import PricingGame
 
 Act = Callable[[np.ndarray], np.ndarray]
@@ -99,9 +98,11 @@ def as_player(policy: Any) -> Player:
 
 
 def for_markets(policy: Any, games: Sequence[Any]) -> BatchPolicy:
-    policy = with_own_memories(policy, games[0])
+    first = as_policy(policy, games[0])
+    if isinstance(first, RowFunction):
+        return OnePerMarket([copy.copy(first) for _ in games], games)
     copies = (copy.deepcopy(policy) if isinstance(policy, Policy) else policy for _ in games)
-    return on_batch(as_policy(policy, games[0]), games) or OnePerMarket(list(copies), games)
+    return on_batch(first, games) or OnePerMarket(list(copies), games)
 
 
 def started(policy: BatchPolicy, seeds: Sequence[Any]) -> Act:

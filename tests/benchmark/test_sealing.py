@@ -3,6 +3,7 @@
 import functools
 from typing import ClassVar
 
+import gymnasium
 import numpy as np
 import pytest
 
@@ -87,6 +88,22 @@ def test_a_memory_is_each_seats_and_each_episodes_own_wherever_it_is_kept(make):
     assert [play_episode(env, policy, seed).profit for seed in ground.seeds[:2]] == pytest.approx(
         expected, rel=1e-3
     )
+
+
+def test_each_rival_has_a_memory_of_its_own_and_a_function_without_one_stays_live():
+    def prices(rivals, change=lambda: None):
+        env, seen = gymnasium.make("eisim/Seat-v0", rivals=rivals, max_cycles=5), []
+        for seed in (0, 0):
+            env.reset(seed=seed)
+            seen += [(env.step(np.float32([0])), env.unwrapped.game.actions[1:])[1] for _ in range(5)]
+            change()
+        return np.reshape(seen, (2, 5, 2))
+
+    first, second = prices(in_closure())
+    assert first[0] == pytest.approx([-0.33, -0.33])
+    assert first.tolist() == second.tolist()
+    weights = [0.25]
+    assert prices(lambda _: weights[0], lambda: weights.insert(0, 0.5))[:, 0, 0].tolist() == [0.25, 0.5]
 
 
 def test_a_memory_that_cannot_be_copied_is_refused():

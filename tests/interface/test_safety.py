@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -123,6 +124,20 @@ def test_entries_that_are_added_at_once_all_stay(tmp_path):
     assert sorted(entry.name for entry in read_board(tmp_path / "results.json").entries) == list("abcd")
 
 
+def test_a_leaderboards_tables_do_not_replace_those_of_another(tmp_path):
+    (tmp_path / "eisim-v2.md").write_text("theirs")
+    assert eisim("leaderboard", STORED / "results.json", "--out", tmp_path).code == 0
+    assert (tmp_path / "earlier/1/eisim-v2.md").read_text() == "theirs"
+
+
+def test_an_entry_that_was_added_to_a_reports_results_outlives_the_next_report(tmp_path):
+    study = shutil.copytree(STORED / "study", tmp_path / "study")
+    file = study / "report" / "eisim-v2.json"
+    eisim("leaderboard", file, "--add", STORED / "scores.json", "--name", "mine")
+    assert eisim("report", study).code == 0
+    assert [entry.name for entry in read_board(file).entries] == ["mine", "ippo", "constant"]
+
+
 def test_a_report_replaces_only_one_of_its_own_study(tmp_path):
     config = write_config(tmp_path, algorithms=["random"], training_episodes=None)
     for name in "ab":
@@ -131,12 +146,13 @@ def test_a_report_replaces_only_one_of_its_own_study(tmp_path):
     assert "this study's report" in refusal(eisim("report", tmp_path / "b", "--out", tmp_path / "page"))
 
 
-def test_a_cell_with_a_damaged_checkpoint_is_set_aside_and_trained_again(tmp_path):
+@pytest.mark.parametrize("file", ["checkpoint.npz", "run.json", "scenario.yaml"])
+def test_a_cell_with_a_damaged_file_is_set_aside_and_trained_again(tmp_path, file):
     out = tmp_path / "out"
     command = ["study", write_config(tmp_path), "--out", out, "--workers", 1, "--no-report"]
     assert eisim(*command).code == 0
     before, cell = numbers(out), out / "cells" / "tiny_ddpg_seed0"
     (cell / "result.json").unlink()
-    (cell / "checkpoint.npz").write_bytes(torn := (cell / "checkpoint.npz").read_bytes()[:999])
+    (cell / file).write_bytes(torn := (cell / file).read_bytes()[:199])
     assert (eisim(*command).code, numbers(out)) == (0, before)
-    assert (out / "earlier/1/cells" / cell.name / "checkpoint.npz").read_bytes() == torn
+    assert (out / "earlier/1/cells" / cell.name / file).read_bytes() == torn

@@ -7,13 +7,14 @@ import typer
 
 from eisim_env.errors import InputError, within
 from eisim_env.files.documents import read_document
+from eisim_env.files.earlier import set_aside
 from eisim_env.files.locking import taking_turns
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_table, results
 from eisim_experiments.ignored import OF_LEADERBOARD, tell_of
 from eisim_experiments.leaderboard.board import Board, Entry, entry_of, read_board, with_entries, write_board
 from eisim_experiments.leaderboard.from_study import entries_of
 from eisim_experiments.leaderboard.standings import tables_of
-from eisim_experiments.leaderboard.writing import write_standings
+from eisim_experiments.leaderboard.writing import FILES, write_standings
 from eisim_experiments.study.results import Results
 
 
@@ -59,7 +60,10 @@ def leaderboard(
         results.print(f"\n{title}")
         print_table(rows)
     if out and board.entries:
-        write_standings(board, out)
+        with taking_turns(out):
+            if out.resolve() != file.parent.resolve():  # elsewhere, they may be another file's
+                set_aside(out, FILES)
+            write_standings(board, out)
 
 
 def _entry_in(path: Path, name: str | None, reward: str | None) -> Entry:

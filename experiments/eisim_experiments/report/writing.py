@@ -7,9 +7,10 @@ from pathlib import Path
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import write_text
 from eisim_env.files.documents import write_document
+from eisim_env.files.locking import taking_turns
 from eisim_experiments.benchmark import to_marl_eval
 from eisim_experiments.benchmark.v2.tasks import NAME as V2
-from eisim_experiments.leaderboard.board import Board, write_board
+from eisim_experiments.leaderboard.board import Board, read_board, with_entries, write_board
 from eisim_experiments.leaderboard.from_study import entries_of
 from eisim_experiments.leaderboard.writing import write_standings
 from eisim_experiments.report.tables import (
@@ -48,7 +49,10 @@ def write_report(study: str | os.PathLike[str], out: str | os.PathLike[str] | No
         tables, drawing = benchmark_tables(results), benchmark_figures(results, scores, folder / "figures")
         write_document(folder / "marl_eval.json", to_marl_eval(_with_as_many_runs(scores)))
         if results.manifest.benchmark == V2 and scores:
-            write_board(board := Board(entries=tuple(entries_of(results))), folder / f"{V2}.json")
+            file = folder / f"{V2}.json"
+            with taking_turns(folder):  # `eisim leaderboard` may have added entries to it
+                before = read_board(file) if file.exists() else Board()
+                write_board(board := with_entries(before, entries_of(results), replace=True), file)
             write_standings(board, folder)
     else:
         tables, drawing = study_tables(results), study_figures(results, folder / "figures")

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, Literal
 
 from eisim_agents.checkpoint import FILE_NAME as CHECKPOINT
-from eisim_agents.checkpoint import is_damaged
 from eisim_agents.options import ALGORITHMS
 from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError
@@ -126,14 +125,14 @@ class StudyFolder:
             yield
 
     def begin(self, cell: Cell) -> CellState:
-        """The cell's state. One whose checkpoint is damaged starts afresh, and so does a failed one whose
+        """The cell's state. One whose run is damaged starts afresh, and so does a failed one whose
         settings have since been mended.
         """
         self._check_unchanged(cell)
         state = self.state(cell.name)
         settings, folder = cell.settings(), self.cell_path(cell.name)
         is_same = state and {**state.settings, "evaluation": None} == {**settings, "evaluation": None}
-        if state and is_same and not is_damaged(folder / CHECKPOINT):
+        if state and is_same and not RunFolder(folder).is_damaged():
             return state.model_copy(update={"settings": settings})
         if state:
             set_aside(self.path, [f"cells/{cell.name}"])

@@ -94,6 +94,15 @@ class RunFolder:
                 raise InputError(f"{foreign}: {key} differs")
             yield contents
 
+    def is_damaged(self) -> bool:
+        """Whether it has a checkpoint from which the run cannot go on."""
+        with contextlib.suppress(InputError):
+            if self.checkpoint.exists():
+                with self.open_checkpoint(self.read_spec()):
+                    pass
+            return False
+        return True
+
     def read_settings(self) -> _Settings:
         if not self.settings.is_file():
             cause = f"it has no {self.settings.name}" if self.path.is_dir() else "no such folder"

@@ -73,9 +73,12 @@ class _Run:
         )
 
     def restore(self, folder: RunFolder) -> None:
-        with folder.open_checkpoint(self.spec) as checkpoint:
-            self.history, self.earlier = History(**checkpoint["history"]), checkpoint.get("earlier", [])
-            self.learner.restore(checkpoint["learner"])
+        try:
+            with folder.open_checkpoint(self.spec) as checkpoint:
+                self.history, self.earlier = History(**checkpoint["history"]), checkpoint.get("earlier", [])
+                self.learner.restore(checkpoint["learner"])
+        except InputError as error:
+            raise InputError(f"{error}. If you remove the file, the run starts again") from None
 
 
 class _Checkpoints:

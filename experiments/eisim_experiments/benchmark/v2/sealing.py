@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from eisim_agents.algorithms import RunPolicy
-from eisim_agents.copies import copier_of, probe_rows
 from eisim_env.envs.catalogue import game_named
+from eisim_env.envs.copies import copier_of, probe_rows
 from eisim_env.envs.meaning import meaning_in
 from eisim_env.envs.models import ModelPolicy
-from eisim_env.envs.policy import Policy, as_policy, refuse_price_levels, start_episode
+from eisim_env.envs.policy import Policy, RowFunction, as_policy, refuse_price_levels, start_episode
 from eisim_env.envs.pricing import PricingGame
 from eisim_env.envs.pricing.common_price import CommonPriceGame, pooled
 from eisim_env.errors import InputError
@@ -57,7 +57,9 @@ class _Seat:
     def __init__(self, own: Any, game: PricingGame, seat: int, seed: int) -> None:
         self._booth, self._seat, self._sees_all_rows = Booth(game), seat, isinstance(own, Policy)
         stand_in: Any = self._booth if self._sees_all_rows else game
-        self._game, self._policy = game, _row_by_row(as_policy(own, stand_in))
+        is_function = not (self._sees_all_rows or hasattr(own, "predict"))
+        self._game = game
+        self._policy = RowFunction(lambda: own) if is_function else _row_by_row(as_policy(own, stand_in))
         start_episode(self._policy, seed)
 
     def act(self, row: np.ndarray, other_rows: np.ndarray | float = 0) -> Any:

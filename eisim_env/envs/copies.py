@@ -17,8 +17,7 @@ import cloudpickle
 import numpy as np
 from gymnasium.spaces import Box
 
-from eisim_env import Game, InputError
-from eisim_env.envs.policy import Policy, as_policy
+from eisim_env.errors import InputError
 
 Copier = Callable[[], Any]
 Begin = Callable[[Any], Callable[[np.ndarray], Any]]
@@ -52,26 +51,14 @@ def copier_of(policy: Any, begin: Begin, rows: np.ndarray, *, may_share: bool = 
     )
 
 
-def with_own_memories(policy: Any, game: Game) -> Any:
-    """A function of one observation that remembers gets a copy for each agent and episode. Others stay."""
-    if not callable(policy) or isinstance(policy, Policy) or hasattr(policy, "predict"):
-        return policy
-    as_policy(policy, game)
-    copier = copier_of(policy, _itself, probe_rows(game.observation_space), may_share=True)
-    return policy if copier() is policy else _CopyForEachRow(copier)
-
-
-class _CopyForEachRow:
-    def __init__(self, copier: Copier) -> None:
-        self._copier = copier
-        self.reset(None)
-
-    def reset(self, seed: int | None) -> None:
-        self._copies: list[Any] = []
-
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        self._copies = self._copies or [self._copier() for _ in observations]
-        return np.array([np.squeeze(own(row)) for own, row in zip(self._copies, observations, strict=True)])
+def copier_of_function(function: Callable[[np.ndarray], Any], space: Box) -> Copier:
+    """One without a memory is not copied, so that it follows a model that is still being trained."""
+    try:
+        return copier_of(function, _itself, probe_rows(space), may_share=True)
+    except InputError:
+        raise
+    except Exception:  # it may know only observations that really occur
+        return functools.partial(_itself, function)
 
 
 def _leaks(copier: Copier, source: Any, begin: Begin, rows: np.ndarray) -> bool:

@@ -63,15 +63,22 @@ class GreedyRebalancing(Baseline):
         max_load: The share of a VM's or a link's capacity that it is content to fill.
         overload_weight: What all demand unserved would cost, where the rent of all VMs costs 1.
         least_gain: What a change must gain.
+        use_weight: The part of a VM's rent that is counted by how full it is.
     """
 
     _game: ElasticGame
 
     def __init__(
-        self, env: Any, max_load: float = 1.0, overload_weight: float = 3.0, least_gain: float = 0.001
+        self,
+        env: Any,
+        max_load: float = 1.0,
+        overload_weight: float = 3.0,
+        least_gain: float = 0.001,
+        use_weight: float = 0.95,
     ) -> None:
         super().__init__(env)
         self.max_load, self.overload_weight, self.least_gain = max_load, overload_weight, least_gain
+        self.use_weight = use_weight
 
     def _choose(self) -> int:
         game, forecast = self._game, self._game.forecast
@@ -80,7 +87,7 @@ class GreedyRebalancing(Baseline):
             forecast.link_load - self.max_load, 0
         )
         filled = np.where(game.snapshot.vm_pace > 0, np.sqrt(busy / capacity), 1)
-        rent = forecast.in_use * (1 + filled) / 2 @ rents / (rents.sum() or 1)
+        rent = forecast.in_use * (1 - self.use_weight * (1 - filled)) @ rents / (rents.sum() or 1)
         cost = np.where(forecast.is_allowed, self.overload_weight * overload + rent, np.inf)
         best = int(cost.argmin())
         return best if cost[best] < cost[STAY] - self.least_gain else STAY

@@ -200,7 +200,7 @@ def test_the_example_leaves_a_model_that_can_fill_a_seat(algorithm, tmp_path):
     assert "return per seller" in output
     assert list(tmp_path.glob("runs/sb3/*/events.out.tfevents.*"))
     model = algorithm.load(tmp_path / "runs/sb3/model")
-    env = gymnasium.make("eisim/Seat-v0", scenario="tiny", rivals=model).unwrapped
+    env = gymnasium.make("eisim/Seat-v0", scenario="tiny", price_scale="log", rivals=model).unwrapped
     env.reset(seed=0)
     seen = env.game.observe()
     env.step(np.zeros(1))

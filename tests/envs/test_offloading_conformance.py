@@ -20,9 +20,7 @@ CASES = {
     "centralized, cep": {"scenario": "tiny", "topology": "centralized", "workload": "cep"},
     "city, random prices": {"scenario": "city", "devices": 80, "sellers": RandomPrice(), **FAILING},
     "city-cep, sellers learn, dying": {"scenario": "city-cep", "devices": 80, "sellers": "learn", **DYING},
-    "v1, dying": {"scenario": "tiny", "version": 1, **DYING},
-    "v1, city-cep, sellers learn": {"scenario": "city-cep", "devices": 80, "sellers": "learn", "version": 1},
-    "v1, cep, dying": {"scenario": "tiny", "workload": "cep", "version": 1, **DYING},
+    "cep, dying": {"scenario": "tiny", "workload": "cep", **DYING},
 }
 # What PettingZoo remarks on any environment with two kinds of agent.
 TWO_GROUPS = (
@@ -36,8 +34,7 @@ TWO_GROUPS = (
 def maker(form, case):
     def make(**options):
         options = copy.deepcopy(CASES[case]) | options
-        name = f"eisim/offloading-v{options.pop('version', 0)}"
-        return make_by_id(form, name, minutes=0.5, device_agents=4, **options)
+        return make_by_id(form, "eisim/offloading-v1", minutes=0.5, device_agents=4, **options)
 
     return make
 
@@ -85,7 +82,7 @@ def test_every_task_of_an_agent_is_counted_once(options, topology):
 
 
 def test_the_id_needs_no_arguments():
-    env = make_by_id("parallel", "eisim/offloading-v0")
+    env = make_by_id("parallel", "eisim/offloading-v1")
     observations, _ = env.reset(seed=0)
-    assert list(observations) == [f"device_{index}" for index in range(20)]
+    assert list(observations) == [f"device_{index}" for index in range(100)]
     assert (env.action_space("device_0").n, env.observation_space("device_0").shape) == (4, (21,))

@@ -79,7 +79,7 @@ def test_baselines_keep_to_the_levels_and_the_search_finds_the_best():
 
 def test_the_command_trains_and_evaluates_on_levels(tmp_path):
     train = ["train", "tiny", "--minutes", 0.5, "--set", "price_levels=5", "--episodes", 1, "--out"]
-    assert eisim(*train, tmp_path / "run", "--json").json["algo"] == "sb3-ppo"
+    assert eisim(*train, tmp_path / "run", "--json").json["algo"] == "ippo"
     assert eisim("evaluate", tmp_path / "run", "--episodes", 1, "--json").json["profit"] != 0
     assert set(pandas.read_csv(tmp_path / "run/steps/episode_0000.csv")["price"]) <= {0, 0.25, 0.5, 0.75, 1}
     assert "ddpg cannot train" in eisim(*train, tmp_path / "other", "--algo", "ddpg").err

@@ -252,9 +252,9 @@ def test_the_picture_and_the_text_show_prices_and_load():
     assert [shown in text.split() for text in texts] == [True, False]
 
 
-@pytest.mark.parametrize(("name", "wrong"), [("hybrid", np.nan), ("offloading", 99)])
+@pytest.mark.parametrize(("name", "wrong"), [("hybrid-v0", np.nan), ("offloading-v1", 99)])
 def test_in_turns_a_wrong_action_is_refused_at_once_and_the_agent_may_try_again(name, wrong):
-    env = make_by_id("aec", f"eisim/{name}-v0", scenario="tiny", max_cycles=2)
+    env = make_by_id("aec", f"eisim/{name}", scenario="tiny", max_cycles=2)
     env.reset(seed=0)
     first = env.agent_selection
     with pytest.raises(InputError, match=first):

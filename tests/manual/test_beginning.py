@@ -48,6 +48,8 @@ def test_init_writes_what_the_wheel_holds(tmp_path):
             "conf.py",
             "_theme",
             "contributing.md",
+            "changelog.md",
+            ".turns.lock",
         }
 
 

@@ -249,7 +249,7 @@ def test_a_run_is_told_once_when_it_is_trained_and_not_again():
     lines = eisim("train", "tiny", *options, "--seat", 0, "--rivals", 0.02, "--out", "run").err.splitlines()
     assert [line for line in lines if line.startswith("warning")] == [
         f"warning: tiny: {WHY}",
-        "warning: ddpg: rivals: has no effect, since there is only one seller",
+        "warning: ippo: rivals: has no effect, since there is only one seller",
     ]
     evaluate = ["evaluate", "run", "--episodes", 1, "--baselines", "none"]
     assert "warning" not in eisim(*evaluate).err
@@ -271,7 +271,7 @@ def test_a_study_is_told_while_it_is_planned_and_its_cells_are_silent():
 @pytest.mark.parametrize(
     ("keywords", "key"),
     [
-        ({"options": {"noise": 0, "min_noise": 0.1}}, "min_noise"),
+        ({"options": {"noise": 0, "min_noise": 0.1}, "algo": "ddpg"}, "min_noise"),
         ({"options": {"share_parameters": True}, "seat": 0}, "share_parameters"),
         ({"options": {"target_noise": 0, "target_noise_clip": 1}, "algo": "td3"}, "target_noise_clip"),
         ({"options": {"noise": 0.5}, "env": "placement"}, "noise"),

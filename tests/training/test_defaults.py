@@ -5,9 +5,11 @@ import json
 import gymnasium
 import numpy as np
 import pytest
+from stable_baselines3 import PPO
 
 import eisim_env
 from eisim_agents import load_policy, play_episode
+from eisim_env.adapters.sb3 import make_vec_env
 from eisim_env.envs.registration import MULTI_AGENT_IDS
 from eisim_env.scenario import drawn_scenario
 from eisim_experiments.benchmark import score
@@ -147,3 +149,30 @@ def test_the_default_run_learns_the_district(tmp_path):
     assert score(tmp_path, shifts=False)["score"] >= 0.6
     leads = eisim("evaluate", tmp_path, "--baselines", "best_fixed,random", "--json").json["baselines"]
     assert all(each["policy_lead_ci95"][0] > 0 for each in leads.values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["eisim/Centralized-v0", "eisim/Seat-v0", "eisim/hybrid-v0"])
+def test_sb3s_ppo_with_its_own_defaults_improves_on_an_untrained_network(name):
+    seeds = judging_seeds(eisim_env.load_scenario("district"))
+    options = MULTI_AGENT_IDS[name][1] if name in MULTI_AGENT_IDS else None
+
+    def returns(model):
+        if options is None:
+            envs = gymnasium.make_vec(name, len(seeds), split="test")
+            observations, total = envs.reset(seed=seeds)[0], 0
+            for _ in range(120):
+                observations, rewards, *_ = envs.step(model.predict(observations, deterministic=True)[0])
+                total += rewards
+            return total
+        batch = eisim_env.make_batch(None, len(seeds), split="test", **options)
+        observations, total = batch.reset(seeds), 0
+        for _ in range(120):
+            actions = model.predict(np.concatenate(observations), deterministic=True)[0]
+            step = batch.step(actions.reshape(batch.shape))
+            observations, total = step.observations, total + step.rewards.mean(axis=1)
+        return total
+
+    model = PPO("MlpPolicy", make_vec_env(**options) if options else gymnasium.make(name), seed=0)
+    untrained = returns(model)
+    assert mean_interval(returns(model.learn(20_000)) - untrained)[0] > 0

@@ -108,7 +108,7 @@ def test_random_crowds_come_at_their_rate():
 def test_the_time_of_day_is_a_traces_own():
     trace = {"time_s": [21_600, 64_800, 108_000, 151_200], "factor": [1, 3, 1, 3], "speedup": 100}
     for seed in range(5):
-        game = parallel_env(devices=1, demand={"rate_trace": trace}).game
+        game = parallel_env("paper-20", devices=1, demand={"rate_trace": trace}).game
         game.reset(seed)
         hour = 24 * (np.arctan2(*game.feature("time_of_day")[0]) / (2 * np.pi) + 2.5 * 100 / 86_400)
         hours_from_six_pm = abs((hour - 6) % 24 - 12)

@@ -101,3 +101,4 @@ def _list_tasks(version: str, as_json: bool) -> None:
         print_json(rows)
     else:
         print_rows(rows, "task")
+        notes.print(f"Those are the tasks of {version}. To score a run on them: eisim benchmark RUN")

@@ -108,7 +108,8 @@ class Watched:
         self._steps += 1
         observations, rewards = self._markets.step(actions[0])
         seen = np.minimum(observations, CALM_OBSERVATION) if self._hide_floods else observations
-        return SimpleNamespace(observations=seen[None], rewards=rewards[None])
+        nobody = np.zeros(self.shape, bool)
+        return SimpleNamespace(observations=seen[None], rewards=rewards[None], terminated=nobody)
 
 
 class Training(NamedTuple):

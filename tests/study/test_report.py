@@ -50,13 +50,19 @@ def table(out, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("algorithm", "unit"), [("ddpg", "seed"), ("random", "episode")])
-def test_intervals_are_students_over_runs_or_else_over_episodes(out, algorithm, unit):
+@pytest.mark.parametrize("algorithm", ["ddpg", "random"])
+def test_intervals_are_students_over_episodes_and_welchs_over_runs_too(out, algorithm):
     chosen = f"algorithm == '{algorithm}' and devices == 60"
-    samples = table(out, "evaluation").query(chosen).groupby(unit)["profit"].mean()
+    profits = table(out, "evaluation").query(chosen)
+    by_run, by_episode = (profits.groupby(unit)["profit"].mean() for unit in ("seed", "episode"))
+    expected = (
+        stats.ttest_ind(by_run, by_episode - by_episode.mean(), equal_var=False)
+        if algorithm == "ddpg"
+        else stats.ttest_1samp(by_episode, 0)
+    )
     (row,) = table(out, "summary").query(f"{chosen} and metric == 'profit'").itertuples()
-    assert (row.n, row.mean) == (3, pytest.approx(samples.mean()))
-    assert (row.ci95_low, row.ci95_high) == pytest.approx(stats.ttest_1samp(samples, 0).confidence_interval())
+    assert (row.n, row.mean) == (3, pytest.approx(by_episode.mean()))
+    assert (row.ci95_low, row.ci95_high) == pytest.approx(tuple(expected.confidence_interval()))
 
 
 def test_bars_show_the_tables_means_and_intervals(out):

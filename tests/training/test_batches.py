@@ -175,9 +175,10 @@ def test_evaluation_in_batches_gives_each_episodes_own_figures(policy, seating, 
     assert evaluate_policy(Problem(game, **seating), policy, range(4)).totals["profit"].tolist() == expected
     best = best_fixed_price(game, range(4), **seating)
     monkeypatch.undo()
-    assert best.profit == np.mean(
-        [play_episode(game, best.price, seed, **seating).profit for seed in range(4)]
-    )
+    per_level = [
+        play_episode(game, best.price, seed, **seating).profit / game.price_level for seed in range(4)
+    ]
+    assert best.profit == np.mean(per_level)
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import gc
 import importlib
 import pickle
 import warnings
@@ -20,10 +21,12 @@ from eisim_env.envs.registration import MULTI_AGENT_IDS
 
 @contextlib.contextmanager
 def no_warnings(*allowed):
+    gc.collect()  # or a file that an earlier test left open may warn in this one
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield
-    assert [str(warning.message) for warning in caught if str(warning.message) not in allowed] == []
+    unexpected = [str(warning.message) for warning in caught if str(warning.message) not in allowed]
+    assert not unexpected, unexpected
 
 
 def passes_pettingzoos_tests(make_parallel, make_aec, allowed=()):

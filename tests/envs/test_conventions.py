@@ -84,6 +84,7 @@ def test_the_callback_logs_the_figures_of_devices(tmp_path):
     )
     model.set_logger(configure(str(tmp_path), ["json"]))
     model.learn(1, MarketCallback())
+    model.logger.close()
     logged = json.loads((tmp_path / "progress.json").read_text().splitlines()[0])
     assert logged["market/episode_cost"] == pytest.approx(4 * logged["market/cost"])
 

@@ -79,9 +79,12 @@ def has_test_split(scenario: Any) -> bool:
 
 def for_judging(source: Any) -> Scenario:
     """With the maps that it keeps for testing, unless it is a `Scenario` or a mapping that has a `split`."""
-    scenario = load_scenario(source)
     is_told = isinstance(source, Scenario) or (isinstance(source, Mapping) and "split" in source)
-    return load_scenario(scenario, split="test") if has_test_split(scenario) and not is_told else scenario
+    return load_scenario(source) if is_told else on_test_maps(load_scenario(source))
+
+
+def on_test_maps(scenario: Scenario) -> Scenario:
+    return load_scenario(scenario, split="test") if has_test_split(scenario) else scenario
 
 
 def _whatever_the_seeds(policy: Any) -> Baseline:

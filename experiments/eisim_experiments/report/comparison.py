@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
@@ -25,7 +26,7 @@ def plot_metric(groups: Sequence[Group], metric: str, label: str) -> Figure:
 
     figure = _grouped(groups, bar, label)
     for axes in figure.axes:
-        shorten_ticks(axes)
+        shorten_ticks(axes.yaxis)
         if metric.endswith("_pct"):  # an interval from few samples can reach far past what is possible
             axes.set_ylim(0, min(axes.get_ylim()[1], 100))
     return figure
@@ -63,9 +64,9 @@ def draw_bar(axes: Axes, estimate: Estimate, x: float, width: float, colour: Any
         axes.plot([x, x], estimate.interval, color="black", linewidth=2, solid_capstyle="butt")
 
 
-def shorten_ticks(axes: Axes) -> None:
-    if max(map(abs, axes.get_ylim())) >= 10_000:
-        axes.yaxis.set_major_formatter(EngFormatter())
+def shorten_ticks(axis: Axis) -> None:
+    if max(map(abs, axis.get_view_interval())) >= 10_000:
+        axis.set_major_formatter(EngFormatter())
 
 
 def _grouped(groups: Sequence[Group], mark: Mark, label: str) -> Figure:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 
 from eisim_env.scenario import Scenario
 from eisim_experiments.plots.scenario_map import draw_map
@@ -50,8 +49,8 @@ def plot_tuning(groups: Sequence[Group]) -> Figure:
     each.set_xticks(
         range(len(groups)), ["\n".join(map(as_text, group.labels.tuned.values())) for group in groups]
     )
-    shorten_ticks(total)
-    shorten_ticks(each)
+    shorten_ticks(total.yaxis)
+    shorten_ticks(each.yaxis)
     return figure
 
 
@@ -75,8 +74,7 @@ def plot_leads(leads: Sequence[tuple[Group, Group, Estimate]]) -> Figure:
         ]
         axes.set_yticks(range(len(own)), names)
         axes.set(title=title[:60], xlabel=own[0][0].score.replace("_", " "), ylim=(len(own) - 0.5, -0.5))
-        if max(map(abs, axes.get_xlim())) >= 10_000:
-            axes.xaxis.set_major_formatter(EngFormatter())
+        shorten_ticks(axes.xaxis)
     return figure
 
 

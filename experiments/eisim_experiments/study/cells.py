@@ -135,9 +135,8 @@ def as_text(value: Any) -> str:
 
 
 def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) -> Turn:
-    score = cell.spec.training_problem().game.score
     if cell.baseline:
-        return Turn(result={"score": score, "evaluation": cell.judge(cell.spec, cell.baseline)})
+        return Turn(result=_judged(cell, cell.baseline))
     for name, content in files.items():
         (folder / name).write_bytes(content)
     counts: list[int] = []
@@ -154,8 +153,12 @@ def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) 
         return Turn({path.relative_to(folder).as_posix(): path.read_bytes() for path in written}, counts[-1])
     run = load_run(folder)
     training = run.history.to_dict() if cell.judge.keeps_training else None
-    result = {"score": score, "training": training, "evaluation": cell.judge(cell.spec, run.policy)}
-    return Turn(trained=len(run.history), result=result)
+    return Turn(trained=len(run.history), result=_judged(cell, run.policy, training=training))
+
+
+def _judged(cell: Cell, policy: Any, **more: Any) -> dict[str, Any]:
+    score = cell.spec.training_problem().game.score
+    return {"score": score, **more, "evaluation": cell.judge(cell.spec, policy)}
 
 
 def _file_name(parts: list[Any]) -> str:

@@ -55,10 +55,8 @@ class Runner:
             while self._ready and len(under_way) < pool.size():
                 cell = self._ready.popleft()
                 if self._begin(cell):
-                    files = self._folder.run_files(cell.name)
-                    under_way[pool.submit(take_turn, cell, files, turn_s, sources_of(cell.spec.options))] = (
-                        cell
-                    )
+                    files, networks = self._folder.run_files(cell.name), sources_of(cell.spec.options)
+                    under_way[pool.submit(take_turn, cell, files, turn_s, networks)] = cell
             for call in wait(under_way, _LOOK_AROUND_S, FIRST_COMPLETED).done:
                 error = call.exception()
                 self._accept(under_way.pop(call), failed_turn(error) if error else call.result())

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from eisim_agents.problem import has_test_split
+from eisim_agents.problem import on_test_maps
 from eisim_env.errors import InputError, within
 from eisim_env.files.yaml_text import parse_yaml
-from eisim_env.scenario import Scenario, Source, load_scenario
+from eisim_env.scenario import Scenario, Source
 from eisim_env.scenario.loading import load_with_notes
 from eisim_experiments.commands.common.console import notes
 
@@ -39,8 +39,12 @@ def scenario_from_options(
     minutes: float | None = None,
     settings: Sequence[str] | None = None,
 ) -> Scenario:
-    """The scenario; says on standard error if an EISim folder has settings that are not used."""
-    loaded = load_with_notes(source, overrides_from_options(topology, devices, minutes, settings))
+    return _loaded(source, overrides_from_options(topology, devices, minutes, settings))
+
+
+def _loaded(source: Source, overrides: dict[str, Any]) -> Scenario:
+    """Says on standard error if an EISim folder has settings that are not used."""
+    loaded = load_with_notes(source, overrides)
     if unused := sum(map(len, loaded.unused.values())):
         notes.print(f"{unused} settings have no effect here; `eisim scenario check {source}` lists them.")
     return loaded.scenario
@@ -65,10 +69,8 @@ def overrides_from_options(
 
 def judged_scenario(source: Source, overrides: dict[str, Any]) -> Scenario:
     """For judging a policy: a scenario that keeps maps for testing plays those, unless `split` is given."""
-    scenario = load_scenario(source, **overrides)
-    if "split" in overrides or not has_test_split(scenario):
-        return scenario
-    return load_scenario(scenario, split="test")
+    scenario = _loaded(source, overrides)
+    return scenario if "split" in overrides else on_test_maps(scenario)
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:

@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 SIDE_BY_SIDE := -n auto --dist worksteal
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
 # The kernel cache is found first, since ISOLATE may change HOME.
-IN_ISOLATION = EISIM_CACHE_DIR="$$($(BIN)/python -c 'from eisim_env.kernel_cache import cache_folder; print(cache_folder())')"
+IN_ISOLATION = EISIM_CACHE_DIR="$$($(BIN)/python -c 'from eisim_env.jit.cache import cache_folder; print(cache_folder())')"
 
 .PHONY: install install-extras demo docs check check-compared validate same-episodes
 .PHONY: test test-slow test-bounds test-isolated test-other-versions test-lowest test-install test-manual

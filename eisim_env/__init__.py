@@ -5,9 +5,9 @@ returns. `parallel_env` lists the other decisions, and `gymnasium.make("eisim/Ce
 learner. The command `eisim init DIR` writes the examples and the manual, which is the `docs/` named here.
 """
 
+from eisim_env.core.game import Game
 from eisim_env.envs import registration as _registration
 from eisim_env.envs.catalogue import env, make_batch, parallel_env
-from eisim_env.envs.protocol import Game
 from eisim_env.envs.single import SingleAgentEnv
 from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning, InputError
 from eisim_env.scenario import Scenario, load_scenario

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from eisim_env.compiled import IS_INTERPRETED, kernel
+from eisim_env.jit.compiled import IS_INTERPRETED, kernel
 
 pytestmark = pytest.mark.skipif(IS_INTERPRETED, reason="nothing is compiled")
 
@@ -53,9 +53,8 @@ def test_a_file_of_another_signature_or_kernel_is_compiled_again(files):
     assert (loaded(), loaded()) == (0, 3)
 
 
-def test_a_file_of_another_source_is_compiled_again(files, monkeypatch):
-    monkeypatch.setattr("eisim_env.kernel_cache._source_digest", lambda file: "edited")
-    files[0].parent.rename(files[0].parent.with_name("edited"))
+def test_a_file_of_another_toolchain_is_compiled_again(files, monkeypatch):
+    monkeypatch.setattr("eisim_env.jit.cache._toolchain", lambda: "another")
     assert (loaded(), loaded()) == (0, 3)
 
 
@@ -63,7 +62,6 @@ def test_writers_that_know_nothing_of_each_other_give_a_whole_cache(tmp_path, mo
     for writer, rows in enumerate((np.zeros(1), np.zeros(1, int))):
         monkeypatch.setenv("EISIM_CACHE_DIR", str(tmp_path / str(writer)))
         kernel(first)(rows)
-    (folder,) = (tmp_path / "1").iterdir()
-    for file in (tmp_path / "0" / folder.name).iterdir():
-        file.replace(folder / file.name)
+    for file in (tmp_path / "0").iterdir():
+        file.replace(tmp_path / "1" / file.name)
     assert loaded() == 2

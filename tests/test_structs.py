@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eisim_env.structs import Struct, Structs, by_kind
+from eisim_env.jit.structs import Struct, Structs, by_kind
 
 
 class Part(Struct):

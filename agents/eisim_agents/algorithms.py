@@ -16,10 +16,10 @@ from eisim_agents.own_networks import register_network
 from eisim_agents.rounds import Rounds
 from eisim_agents.stored_policy import Player, StorablePolicy
 from eisim_env import Game
+from eisim_env.core.game import Translation
 from eisim_env.envs.catalogue import game_named, is_known
 from eisim_env.envs.meaning import meaning_in, mismatch
 from eisim_env.envs.policy import BatchPolicy, OnePerMarket
-from eisim_env.envs.protocol import Translation
 from eisim_env.errors import InputError, within
 
 TRAINED = Path(__file__).with_name("trained") / "eisim-v2"

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from eisim_agents.rounds import Rounds
+from eisim_env.core.game import Episode, Game, Outcome, Step
 from eisim_env.envs.batch import batch_of
 from eisim_env.envs.policy import Policy, as_policy, on_batch, start_episode
-from eisim_env.envs.protocol import Episode, Game, Outcome, Step
 from eisim_env.envs.seats import Seats
 
 _MOST_MARKETS, _MOST_DEVICES = 64, 20_000

@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from eisim_agents.frames import Frames
+from eisim_env.core.game import Episode, Outcome, side_by_side
 from eisim_env.envs.batch import Batch, BatchStep
-from eisim_env.envs.protocol import Episode, Outcome, side_by_side
 
 
 class Rounds:

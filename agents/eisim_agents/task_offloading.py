@@ -9,9 +9,9 @@ import numpy as np
 
 from eisim_agents.baselines import RandomActions
 from eisim_agents.episodes import play_episode
-from eisim_env.compiled import Records
 from eisim_env.envs.task_offloading import TaskOffloadingGame
 from eisim_env.errors import InputError
+from eisim_env.jit.compiled import Records
 
 __all__ = [
     "TUNED",

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from eisim_env.adapters.extras import needs_extra
-from eisim_env.kernel_cache import cache_folder
+from eisim_env.jit.cache import cache_folder
 
 __all__ = ["ray_environment", "ray_session"]
 

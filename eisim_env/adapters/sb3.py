@@ -6,8 +6,8 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback, EvalCallback
 
 from eisim_env.adapters.sb3_env import GameVecEnv
+from eisim_env.core.threads import for_one_copy
 from eisim_env.envs.catalogue import make_games, view_of
-from eisim_env.envs.threads import for_one_copy
 from eisim_env.validation import whole_number
 
 __all__ = ["GameVecEnv", "MarketCallback", "MarketEvalCallback", "make_offloading_vec_env", "make_vec_env"]

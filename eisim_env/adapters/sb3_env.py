@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from eisim_env.core.game import Game
 from eisim_env.envs.batch import batch_of
 from eisim_env.envs.parallel import ParallelGameEnv
-from eisim_env.envs.protocol import Game
 from eisim_env.errors import InputError
 from eisim_env.validation import whole_number
 

@@ -8,8 +8,8 @@ import torch
 from gymnasium.spaces import Box, Discrete
 
 from eisim_env.adapters.extras import needs_extra
+from eisim_env.core.game import Game
 from eisim_env.envs.batch import Batch
-from eisim_env.envs.protocol import Game
 
 with needs_extra("torchrl"):
     from tensordict import TensorDict

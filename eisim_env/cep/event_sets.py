@@ -6,7 +6,7 @@ The functions change their first argument in place and accept any record that ha
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, record
+from eisim_env.jit.compiled import Record, inline, record
 
 EVENT_SET_FIELDS = {"count": np.float64, "timestamp": np.float64, "latency": np.float64, "total": np.float64}
 EVENT_SET = record(**EVENT_SET_FIELDS)

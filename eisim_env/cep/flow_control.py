@@ -10,7 +10,7 @@ import numpy as np
 
 from eisim_env.cep.event_sets import NEGLIGIBLE
 from eisim_env.cep.vertices import KINDS, Vertex, Window
-from eisim_env.compiled import inline
+from eisim_env.jit.compiled import inline
 
 PRODUCER, OPERATOR, WINDOW, CONSUMER = range(len(KINDS))
 POLICIES = ("none", "defer", "discard", "results")

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from eisim_env.compiled import inline
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import inline
+from eisim_env.jit.routines import Floats
 from eisim_env.validation import Model, Positive, validate
 
 Rate = Annotated[float, Field(ge=0, le=1e10)]

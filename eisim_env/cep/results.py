@@ -12,7 +12,7 @@ from eisim_env.cep.engine.assembly import slot_positions
 from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.flow_control import CONSUMER, PRODUCER
 from eisim_env.cep.strategies import Snapshot
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 
 _FORMAT_VERSION = 1
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.cep.hosts import VmAllocation
 from eisim_env.cep.placement import PlacementStrategy
-from eisim_env.compiled import Record
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import Record
+from eisim_env.jit.routines import Floats
 
 
 class Snapshot(NamedTuple):

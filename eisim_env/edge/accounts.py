@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, inline, rarely
 from eisim_env.edge.peers.roles import book_peers_work
 from eisim_env.edge.records import LOCAL, NOWHERE, SUCCEEDED
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, rarely
 
 # Latencies are counted by the leading bits of their floating-point form: 64 bins to each doubling.
 _DROPPED_BITS = 52 - 6

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, signed
 from eisim_env.edge.cores import free_cores
 from eisim_env.edge.records import NONE
 from eisim_env.edge.registry.cache import holds_container
 from eisim_env.edge.world import World, members_of
-from eisim_env.rules import NO_RULE, call_rule
+from eisim_env.jit.compiled import Record, inline, signed
+from eisim_env.jit.rules import NO_RULE, call_rule
 
 
 @inline

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.compiled import Records, aligned, clear, copy_rows, inline
 from eisim_env.edge import records
 from eisim_env.edge.accounts import LATENCY_BINS
 from eisim_env.edge.clusters.records import build_clusters
@@ -22,9 +21,10 @@ from eisim_env.edge.sharing.building import add_rows, build_sharing
 from eisim_env.edge.shortcuts import sound_shortcuts
 from eisim_env.edge.tasks import free_rows
 from eisim_env.edge.world import Settings, World
+from eisim_env.jit.compiled import Records, aligned, clear, copy_rows, inline
+from eisim_env.jit.routines import Floats
+from eisim_env.jit.rules import NO_RULE
 from eisim_env.memory import check_room
-from eisim_env.routines import Floats
-from eisim_env.rules import NO_RULE
 from eisim_env.scenario import Scenario
 from eisim_env.workloads.arrivals import BITS_PER_MB
 from eisim_env.workloads.population import Census

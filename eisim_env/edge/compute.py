@@ -6,7 +6,6 @@ In the lean simulator the queue is a list in order of arrival.
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, prefetch, rarely, signed
 from eisim_env.edge.cores import earliest_free_s, free_core, running_bits
 from eisim_env.edge.energy import is_alive
 from eisim_env.edge.events import schedule_machine
@@ -27,6 +26,7 @@ from eisim_env.edge.sharing.queues import enter_heap, leave_heap, wake_machine
 from eisim_env.edge.sharing.switches import has_sharing, is_on_peer, shares_cores
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, prefetch, rarely, signed
 
 
 @inline

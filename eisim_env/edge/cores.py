@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, signed, trailing_zeros, unsigned
 from eisim_env.edge.records import CORE_BLOCK, NONE
 from eisim_env.edge.sharing.resources import machines_backlog_s
 from eisim_env.edge.sharing.switches import shares_cores
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, signed, trailing_zeros, unsigned
 
 
 @inline

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from eisim_env.compiled import Record, Records, inline, record, subroutine
 from eisim_env.edge.records import NONE
+from eisim_env.jit.compiled import Record, Records, inline, record, subroutine
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.networks.layout import Layout
-from eisim_env.structs import Struct
 
 _CELLS_PER_SITE = 16
 # Within a squared distance of `sure_m2`, a position is in range and no other site can be as near.

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, loose_row, rarely, signed, unsigned
 from eisim_env.edge.allocation import shortlist
 from eisim_env.edge.offers import delay_from, write_offer
 from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL, NONE
@@ -13,7 +12,8 @@ from eisim_env.edge.sharing.expectations import expected_radio_j, expected_sendi
 from eisim_env.edge.sharing.switches import uses_radio
 from eisim_env.edge.shortcuts import may_lack_downloads
 from eisim_env.edge.world import World
-from eisim_env.rules import NO_RULE, call_rule
+from eisim_env.jit.compiled import Record, inline, loose_row, rarely, signed, unsigned
+from eisim_env.jit.rules import NO_RULE, call_rule
 
 NOTHING_FEASIBLE, TOO_SOON = -2, -3
 

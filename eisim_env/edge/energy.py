@@ -7,11 +7,11 @@ private link, as a transfer ends.
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, rarely, signed, subroutine
 from eisim_env.edge.cores import free_cores, stop_machine, unrun_mi
 from eisim_env.edge.sharing.power import busy_w, on_air_j, unrun_j
 from eisim_env.edge.sharing.switches import has_sharing
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, rarely, signed, subroutine
 
 _ROUNDER = 2.0**22
 

@@ -7,9 +7,9 @@ At one moment, machines come first, and then tasks in order of creation, wheneve
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, loose_row, trailing_zeros
 from eisim_env.edge.heap import is_before, pop, push
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, loose_row, trailing_zeros
 
 _AFTER_MACHINES = 1 << 31
 _NOTCHES_PER_EVENT = 12

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, Records, inline
 from eisim_env.edge.records import HARDWARE
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import Record, Records, inline
+from eisim_env.jit.routines import Floats
 from eisim_env.scenario import Scenario
 from eisim_env.scenario.keys.hardware import AccessLink, DeviceType, Hardware
 from eisim_env.workloads.arrivals import BITS_PER_MB

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, Records, inline
+from eisim_env.jit.compiled import Record, Records, inline
 
 
 @inline

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from eisim_env.compiled import inline, loose_row, subroutine
 from eisim_env.edge.accounts import book_end
 from eisim_env.edge.energy import is_alive
 from eisim_env.edge.events import file_event
@@ -14,6 +13,7 @@ from eisim_env.edge.sharing.alarms import counts, follow_horizon
 from eisim_env.edge.sharing.switches import has_sharing
 from eisim_env.edge.tasks import free_task
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import inline, loose_row, subroutine
 
 
 @subroutine

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records
 from eisim_env.edge.clusters.records import scheduled_regroupings
 from eisim_env.edge.hardware import BITS_PER_MEGABIT, J_PER_NJ
 from eisim_env.edge.outages import scheduled_changes
 from eisim_env.edge.records import NONE, SERVER
 from eisim_env.edge.routing import LINK, Graph, build_graph
+from eisim_env.jit.compiled import Records
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario import Layout, Scenario, build_layout
-from eisim_env.structs import Struct
 
 
 class Map(Struct):

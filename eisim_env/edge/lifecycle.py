@@ -3,7 +3,6 @@
 A step is taken when it is due. Until then the task waits as an event, unless a shortcut lets it go ahead.
 """
 
-from eisim_env.compiled import Record, inline, rarely
 from eisim_env.edge import shortcuts
 from eisim_env.edge.accounts import book_delivery, book_order
 from eisim_env.edge.allocation import allocate
@@ -41,6 +40,7 @@ from eisim_env.edge.transfers import (
     upload_j,
 )
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, rarely
 
 
 @inline

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, Records, inline, loose_row, prefetch, rarely, subroutine
 from eisim_env.edge import shortcuts
 from eisim_env.edge.accounts import book_creation, book_end
 from eisim_env.edge.compute import serve_queue
@@ -26,6 +25,7 @@ from eisim_env.edge.tasks import free_task, open_task, store_task
 from eisim_env.edge.transfers import site_of
 from eisim_env.edge.warming import warm_a_little
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, Records, inline, loose_row, prefetch, rarely, subroutine
 from eisim_env.workloads.query_flow import NO_TASK, Flow, abandon, attend, report_task, take_pulse, withdraw
 
 _ARRIVALS_IN_A_RUN = 32

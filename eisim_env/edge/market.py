@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, clear, copy_rows, inline, record, signed, subroutine
 from eisim_env.edge.cores import done_mi, up_s
 from eisim_env.edge.infrastructure import Infrastructure, Map
 from eisim_env.edge.offers import list_offers
 from eisim_env.edge.records import BOOK, NONE
 from eisim_env.edge.world import World, members_of
-from eisim_env.routines import Floats, sort_together
+from eisim_env.jit.compiled import Record, Records, clear, copy_rows, inline, record, signed, subroutine
+from eisim_env.jit.routines import Floats, sort_together
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario import Scenario
-from eisim_env.structs import Struct
 from eisim_env.workloads.terms import Terms
 
 

@@ -6,9 +6,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, clear, inline, record, signed, subroutine
+from eisim_env.jit.compiled import Record, Records, clear, inline, record, signed, subroutine
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario.model import Scenario
-from eisim_env.structs import Struct
 from eisim_env.workloads.population import Census, hot_spot_at, point_near
 from eisim_env.workloads.randomness import uniform_at
 from eisim_env.workloads.streams import MOBILITY, NO_KEY, STREAM, Seed, next_bits, seed_stream, uniform

@@ -8,7 +8,7 @@ those out once per site spares every task a scan of all servers.
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, inline
+from eisim_env.jit.compiled import Record, Records, inline
 
 _SHORTLIST = 2  # an edge server and the cloud
 

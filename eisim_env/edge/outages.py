@@ -6,11 +6,11 @@ Parts are counted links first, then servers. A change is an `EVENT` whose subjec
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, brief_kernel, clear, inline, loose_row, record, signed, subroutine
 from eisim_env.edge.heap import pop, push
 from eisim_env.edge.records import EVENT, NONE
+from eisim_env.jit.compiled import Records, brief_kernel, clear, inline, loose_row, record, signed, subroutine
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario import Layout, Scenario
-from eisim_env.structs import Struct
 from eisim_env.workloads.streams import NO_KEY, OUTAGES, STREAM, Seed, exponential, seed_stream
 
 _LINKS, _SERVERS = range(2)

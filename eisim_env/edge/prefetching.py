@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from eisim_env.compiled import Records, inline, optional, prefetch, trailing_zeros
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Records, inline, optional, prefetch, trailing_zeros
 from eisim_env.workloads.query_state import Flow
 
 # Below this, the rows that events need are near enough, and looking further ahead costs more than it saves.

@@ -3,7 +3,7 @@
 Indices are unsigned where they can be: Numba spends several instructions on each that might be negative.
 """
 
-from eisim_env.compiled import record
+from eisim_env.jit.compiled import record
 
 NONE = -1
 

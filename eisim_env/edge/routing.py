@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, aligned, copy_rows, inline, kernel, record, subroutine
 from eisim_env.edge.records import NONE
-from eisim_env.structs import Struct
+from eisim_env.jit.compiled import Records, aligned, copy_rows, inline, kernel, record, subroutine
+from eisim_env.jit.structs import Struct
 
 # Directed links come in pairs: `link ^ 1` runs the other way.
 LINK = record(

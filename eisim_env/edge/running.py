@@ -1,12 +1,12 @@
 """What is written down when a task starts to run, and when it stops before it is done."""
 
-from eisim_env.compiled import Record, inline
 from eisim_env.edge.energy import commit
 from eisim_env.edge.peers.roles import peer_core_w, peer_of
 from eisim_env.edge.records import LOCAL, RUNNING
 from eisim_env.edge.sharing.power import frequency_share
 from eisim_env.edge.sharing.switches import has_sharing, is_on_peer
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline
 
 
 @inline

@@ -8,13 +8,13 @@ from collections.abc import Collection
 
 import numpy as np
 
-from eisim_env.compiled import Record, Records, inline
 from eisim_env.edge.energy import charge_j
 from eisim_env.edge.needs import STEERING, has_orchestrator, is_lean
 from eisim_env.edge.peers.roles import has_peers, offers_cores, peer_link_j_per_bit
 from eisim_env.edge.sharing.power import most_radio_w
 from eisim_env.edge.sharing.switches import is_steered
 from eisim_env.edge.world import Shortcuts, World
+from eisim_env.jit.compiled import Record, Records, inline
 from eisim_env.scenario.keys.workload import QueryApplication
 from eisim_env.scenario.model import Scenario
 

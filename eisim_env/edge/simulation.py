@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eisim_env.compiled import Records
 from eisim_env.edge import records
 from eisim_env.edge.build import build_world, least_bytes, lengthened, make_room, ticks_in_a_slot
 from eisim_env.edge.clusters.asking import ClusterRule, ClusterView, checked_sellers
@@ -28,8 +27,9 @@ from eisim_env.edge.state import CLOCK, DRAWING, LISTING, State, begin_episode
 from eisim_env.edge.usage import USAGE, measure_progress, measure_usage
 from eisim_env.edge.world import World
 from eisim_env.errors import InputError
+from eisim_env.jit.compiled import Records
+from eisim_env.jit.rules import CompiledRule, Rule
 from eisim_env.memory import check_room
-from eisim_env.rules import CompiledRule, Rule
 from eisim_env.scenario import Scenario
 from eisim_env.scenario.overrides import value_at
 from eisim_env.settings import overlap

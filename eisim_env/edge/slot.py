@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import brief_kernel, inline, linked_kernel, optional, subroutine
 from eisim_env.edge.clusters.regrouping import note_demand, regroup, replace_heads
 from eisim_env.edge.cores import restart_machine, stop_machine
 from eisim_env.edge.coverage import attach
@@ -24,6 +23,7 @@ from eisim_env.edge.sharing.switches import shares_radio
 from eisim_env.edge.state import CLOSED, DRAWING, LISTING, RUNNING, State
 from eisim_env.edge.warming import warm_the_rest
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import brief_kernel, inline, linked_kernel, optional, subroutine
 from eisim_env.workloads.mix import Sources, draw_slot
 from eisim_env.workloads.presence import hide_sites, restore_sites
 from eisim_env.workloads.tracks import follow_tracks

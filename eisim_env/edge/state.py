@@ -1,6 +1,5 @@
 """Everything that one market holds, and how an episode begins in it."""
 
-from eisim_env.compiled import Records, brief_kernel, clear, copy_rows, inline, optional, record
 from eisim_env.edge.build import begin_world
 from eisim_env.edge.clusters.regrouping import begin_clusters
 from eisim_env.edge.coverage import Coverage, attach
@@ -13,8 +12,9 @@ from eisim_env.edge.registry.cache import begin_registry
 from eisim_env.edge.routing import Graph, restore_graph
 from eisim_env.edge.sharing.building import begin_sharing
 from eisim_env.edge.world import World
-from eisim_env.routines import Floats
-from eisim_env.structs import Struct
+from eisim_env.jit.compiled import Records, brief_kernel, clear, copy_rows, inline, optional, record
+from eisim_env.jit.routines import Floats
+from eisim_env.jit.structs import Struct
 from eisim_env.workloads.mix import Sources, begin_workload
 from eisim_env.workloads.population import Census, draw_population, draw_willingness
 from eisim_env.workloads.query_state import Flow

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.compiled import Records
 from eisim_env.edge.accounts import latency_bin_edges_s
 from eisim_env.edge.hardware import J_PER_WH
 from eisim_env.edge.records import (
@@ -21,6 +20,7 @@ from eisim_env.edge.records import (
     SUCCEEDED,
 )
 from eisim_env.edge.simulation import Simulation
+from eisim_env.jit.compiled import Records
 from eisim_env.scenario.keys.scenario import ABSENCE_KEYS
 from eisim_env.workloads.arrivals import BITS_PER_MB
 

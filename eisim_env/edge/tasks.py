@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, Records, inline, prefetch
 from eisim_env.edge.records import ENDED, FREE, NEW, NONE, NOWHERE, TASK
+from eisim_env.jit.compiled import Record, Records, inline, prefetch
 
 
 @inline

@@ -7,7 +7,6 @@ queued link carries one at a time, and drops what its buffer cannot hold. `shari
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, rarely, unsigned
 from eisim_env.edge.energy import commit
 from eisim_env.edge.records import (
     DELIVERING,
@@ -32,6 +31,7 @@ from eisim_env.edge.sharing.switches import (
 )
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, rarely, unsigned
 
 
 @inline

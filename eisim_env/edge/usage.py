@@ -1,6 +1,5 @@
 """What each machine has done and drawn so far, and what work still waits in queries."""
 
-from eisim_env.compiled import Records, brief_kernel, clear, inline, record
 from eisim_env.edge.cores import done_mi, up_s
 from eisim_env.edge.energy import undrawn_j
 from eisim_env.edge.records import FREE, NONE, RUNNING
@@ -8,7 +7,8 @@ from eisim_env.edge.sharing.power import on_air_j
 from eisim_env.edge.sharing.resources import work_left_s
 from eisim_env.edge.state import State
 from eisim_env.edge.world import World
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import Records, brief_kernel, clear, inline, record
+from eisim_env.jit.routines import Floats
 from eisim_env.workloads.query_groups import measure_backlog
 
 USAGE = record(

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import CACHE_LINE, inline, prefetch_line, unsigned
 from eisim_env.edge.world import World
-from eisim_env.structs import Struct
+from eisim_env.jit.compiled import CACHE_LINE, inline, prefetch_line, unsigned
+from eisim_env.jit.structs import Struct
 
 Spans = NDArray[np.int64]
 """A row for each stretch of up to `_LINES` lines of memory: its first line and its last."""

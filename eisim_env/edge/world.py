@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, inline, signed
 from eisim_env.edge.clusters.records import Clusters
 from eisim_env.edge.peers.records import Peers
 from eisim_env.edge.registry.records import Registry
 from eisim_env.edge.sharing.records import Sharing
-from eisim_env.structs import Struct
+from eisim_env.jit.compiled import Records, inline, signed
+from eisim_env.jit.structs import Struct
 
 
 class Shortcuts(Struct):

@@ -9,9 +9,9 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike, NDArray
 
+from eisim_env.core.game import Figures, Game
+from eisim_env.core.threads import Threads, usable_cores
 from eisim_env.edge.build import least_bytes
-from eisim_env.envs.protocol import Figures, Game
-from eisim_env.envs.threads import Threads, usable_cores
 from eisim_env.errors import InputError
 from eisim_env.memory import check_room
 from eisim_env.validation import quote, whole_number

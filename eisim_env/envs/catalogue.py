@@ -3,6 +3,8 @@
 import inspect
 from typing import Any
 
+from eisim_env.core.game import GAMES, Game
+from eisim_env.core.threads import for_one_copy
 from eisim_env.envs.batch import Batch, check_copies
 from eisim_env.envs.elastic import ElasticGame
 from eisim_env.envs.offloading import OffloadingEnv, OffloadingGame
@@ -13,11 +15,9 @@ from eisim_env.envs.pricing.among_rivals import RivalsGame
 from eisim_env.envs.pricing.common_price import CommonPriceGame
 from eisim_env.envs.pricing.derived import DerivedGame
 from eisim_env.envs.pricing.views import DerivedEnv
-from eisim_env.envs.protocol import GAMES, Game
 from eisim_env.envs.seats import seated_batch
 from eisim_env.envs.task_offloading import NextTaskGame, TaskOffloadingGame
 from eisim_env.envs.task_offloading.views import DevicesEnv
-from eisim_env.envs.threads import for_one_copy
 from eisim_env.errors import InputError
 from eisim_env.user_code import load_named
 from eisim_env.validation import quote, suggest, whole_number

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from gymnasium import Space
 
-from eisim_env.envs.protocol import Game
+from eisim_env.core.game import Game
 
 Meaning = Mapping[str, Any]
 SpaceT = TypeVar("SpaceT", bound=Space[Any])

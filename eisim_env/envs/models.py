@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import Space
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
 
+from eisim_env.core.game import Game, side_by_side
 from eisim_env.envs.meaning import label_of, mismatch
 from eisim_env.envs.model_wrappers import OWN_POLICY, Wrapping, wrapping_of
-from eisim_env.envs.protocol import Game, side_by_side
 from eisim_env.errors import InputError
 
 _WITH_ITS_ENV = "load it with the environment that it was trained on, as in PPO.load(path, env=env)"

@@ -11,8 +11,8 @@ from pettingzoo import ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
+from eisim_env.core.game import Game
 from eisim_env.envs.meaning import labelled, meaning_of
-from eisim_env.envs.protocol import Game
 from eisim_env.envs.view import View
 from eisim_env.errors import InputError
 from eisim_env.settings import tell_of_reset_options

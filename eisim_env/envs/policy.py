@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from eisim_env.core.game import Game
 from eisim_env.envs.copies import Copier, copier_of_function
 from eisim_env.envs.models import ModelPolicy
-from eisim_env.envs.protocol import Game
 from eisim_env.errors import InputError
 
 

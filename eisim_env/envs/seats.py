@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from eisim_env.core.game import Episode, Figures, Game, Outcome
+from eisim_env.core.threads import for_one_copy
 from eisim_env.envs.batch import Batch, BatchStep, Due, batch_of
 from eisim_env.envs.policy import Policy, as_policy, on_batch, refuse_price_levels, start_episode
-from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
-from eisim_env.envs.threads import for_one_copy
 from eisim_env.envs.wrapping import WrappingBatch, WrappingGame
 from eisim_env.errors import InputError
 

@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
+from eisim_env.core.game import Figures, Game, side_by_side
 from eisim_env.envs.meaning import labelled, meaning_of
 from eisim_env.envs.models import joint_space
-from eisim_env.envs.protocol import Figures, Game, side_by_side
 from eisim_env.envs.seats import Seats
 from eisim_env.envs.view import View
 from eisim_env.settings import tell_of_reset_options

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
+from eisim_env.core.threads import for_one_copy
 from eisim_env.envs.batch import batch_of, check_copies
 from eisim_env.envs.single import PlainSpec, SingleAgentEnv
-from eisim_env.envs.threads import for_one_copy
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest, whole_number
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.envs.display import RENDER_FPS, RENDER_MODES, Display
-from eisim_env.envs.protocol import Game
+from eisim_env.core.display import RENDER_FPS, RENDER_MODES, Display
+from eisim_env.core.game import Game
 
 
 class View:

@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from eisim_env.core.display import Frame
+from eisim_env.core.game import Game
 from eisim_env.envs.batch import Batch, batch_of
-from eisim_env.envs.display import Frame
-from eisim_env.envs.protocol import Game
 
 
 class WrappingGame(Game):

@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eisim_env.compiled import Records, record
 from eisim_env.errors import InputError
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import Records, record
+from eisim_env.jit.routines import Floats
 from eisim_env.validation import quote
 
 BITS_PER_KB = 8e3

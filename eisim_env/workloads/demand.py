@@ -8,11 +8,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, clear, copy_rows, inline, record, signed, subroutine
-from eisim_env.routines import Floats, interpolate, piece_of
+from eisim_env.jit.compiled import Record, Records, clear, copy_rows, inline, record, signed, subroutine
+from eisim_env.jit.routines import Floats, interpolate, piece_of
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario.keys.workload import Crowd
 from eisim_env.scenario.model import Scenario
-from eisim_env.structs import Struct
 from eisim_env.workloads.streams import (
     DEMAND,
     STREAM,

@@ -6,13 +6,13 @@ from typing import cast
 
 import numpy as np
 
-from eisim_env.compiled import Records, brief_kernel, clear, inline, optional, record, subroutine
 from eisim_env.errors import InputError
+from eisim_env.jit.compiled import Records, brief_kernel, clear, inline, optional, record, subroutine
+from eisim_env.jit.routines import Floats, merge_run
+from eisim_env.jit.structs import Struct
 from eisim_env.memory import check_room
-from eisim_env.routines import Floats, merge_run
 from eisim_env.scenario.keys.limits import MAX_TASKS_PER_SLOT
 from eisim_env.scenario.model import Scenario
-from eisim_env.structs import Struct
 from eisim_env.workloads.arrivals import ARRIVAL, TaskSource, check_arrivals, in_time_order, make_arrivals
 from eisim_env.workloads.demand import Demand, begin_demand, build_demand, make_room_for_crowds, set_factors
 from eisim_env.workloads.periodic import PeriodicTasks, begin_periodic, build_periodic, merge_periodic

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, inline, signed, subroutine
-from eisim_env.routines import Floats, merge_run
+from eisim_env.jit.compiled import Records, inline, signed, subroutine
+from eisim_env.jit.routines import Floats, merge_run
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario.model import Scenario
-from eisim_env.structs import Struct
 from eisim_env.workloads.arrivals import ARRIVAL
 from eisim_env.workloads.demand import Demand
 from eisim_env.workloads.poisson import shape_task

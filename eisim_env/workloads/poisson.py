@@ -7,12 +7,12 @@ to a device in proportion to that device's rate.
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, inline, record, signed, subroutine, unsigned
-from eisim_env.routines import SUM_DEPTH, Floats, pairwise_sum
+from eisim_env.jit.compiled import Record, Records, inline, record, signed, subroutine, unsigned
+from eisim_env.jit.routines import SUM_DEPTH, Floats, pairwise_sum
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario.keys.limits import MAX_TASKS_PER_SLOT
 from eisim_env.scenario.keys.workload import Application
 from eisim_env.scenario.model import Scenario
-from eisim_env.structs import Struct
 from eisim_env.workloads.arrivals import BITS_PER_KB
 from eisim_env.workloads.demand import Demand
 from eisim_env.workloads.population import NO_APPLICATION

@@ -6,10 +6,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, copy_rows, inline, record, signed, subroutine
+from eisim_env.jit.compiled import Record, Records, copy_rows, inline, record, signed, subroutine
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario.keys.population import DeviceTable
 from eisim_env.scenario.model import Scenario
-from eisim_env.structs import Struct
 from eisim_env.workloads.streams import POPULATION, STREAM, Seed, exponential, seed_stream, shuffle, uniform
 from eisim_env.workloads.terms import Terms
 

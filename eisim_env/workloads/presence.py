@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, clear, inline, record, signed, subroutine
-from eisim_env.routines import Floats, interpolate
+from eisim_env.jit.compiled import Records, clear, inline, record, signed, subroutine
+from eisim_env.jit.routines import Floats, interpolate
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario.keys import extras
 from eisim_env.scenario.model import Scenario
-from eisim_env.structs import Struct
 from eisim_env.workloads.demand import Demand, time_of_day
 from eisim_env.workloads.streams import (
     PRESENCE,

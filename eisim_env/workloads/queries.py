@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.compiled import brief_kernel
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import brief_kernel
+from eisim_env.jit.routines import Floats
 from eisim_env.workloads.query_figures import summary
 from eisim_env.workloads.query_groups import Group, Instances, Planned, measure_backlog
 from eisim_env.workloads.query_state import METER, Flow

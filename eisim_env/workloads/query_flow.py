@@ -19,7 +19,7 @@ from eisim_env.cep.event_sets import (
     select,
 )
 from eisim_env.cep.flow_control import CONSUMER, DEFER, PRODUCER, SHED_RESULTS, SUM, WINDOW
-from eisim_env.compiled import Record, inline, loose_row, signed, subroutine, unsigned
+from eisim_env.jit.compiled import Record, inline, loose_row, signed, subroutine, unsigned
 from eisim_env.workloads.query_losses import (
     accept,
     discard_last_batch,

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.cep.event_sets import EVENT_SET
-from eisim_env.compiled import Record, Records, clear, copy_rows, inline, record, signed, unsigned
-from eisim_env.routines import Floats, sort_together
+from eisim_env.jit.compiled import Record, Records, clear, copy_rows, inline, record, signed, unsigned
+from eisim_env.jit.routines import Floats, sort_together
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario.keys.workload import QueryApplication
 from eisim_env.scenario.model import Scenario
-from eisim_env.structs import Struct
 from eisim_env.workloads.arrivals import ARRIVAL
 from eisim_env.workloads.population import Census
 from eisim_env.workloads.query_plan import CHANNEL, STAGE, QueryPlan, plan_query

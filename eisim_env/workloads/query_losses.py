@@ -2,7 +2,7 @@
 
 from eisim_env.cep import flow_control
 from eisim_env.cep.event_sets import NEGLIGIBLE, clear, portion
-from eisim_env.compiled import Record, inline
+from eisim_env.jit.compiled import Record, inline
 from eisim_env.workloads.query_state import Flow, batch_of, inbox_of, outbox_of, slot_of
 
 

@@ -6,7 +6,7 @@ A source event counts at a node once for each path by which it has come.
 import numpy as np
 
 from eisim_env.cep.event_sets import NEGLIGIBLE
-from eisim_env.compiled import Record, Records, inline
+from eisim_env.jit.compiled import Record, Records, inline
 from eisim_env.workloads.query_state import Flow, batch_of, inbox_of, outbox_of, slot_of
 
 

@@ -8,7 +8,7 @@ from eisim_env.cep import Edge, Operator, Window, flow_control, graph
 from eisim_env.cep.flow_control import POLICIES, WINDOW
 from eisim_env.cep.fusion import fusable_edges
 from eisim_env.cep.vertices import KINDS, Vertex
-from eisim_env.compiled import Records, record
+from eisim_env.jit.compiled import Records, record
 from eisim_env.scenario.keys.workload import QueryApplication
 
 _BITS_PER_BYTE, _INSTRUCTIONS_PER_MI = 8, 1e6

@@ -13,9 +13,9 @@ from eisim_env.cep.generators import (
     increasing_events,
     traced_events,
 )
-from eisim_env.compiled import Record, Records, inline, record, subroutine
-from eisim_env.routines import Floats, merge_run
-from eisim_env.structs import Struct
+from eisim_env.jit.compiled import Record, Records, inline, record, subroutine
+from eisim_env.jit.routines import Floats, merge_run
+from eisim_env.jit.structs import Struct
 from eisim_env.workloads.demand import Demand
 from eisim_env.workloads.query_groups import Instances, Planned
 from eisim_env.workloads.query_state import PULSE

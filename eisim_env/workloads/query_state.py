@@ -6,8 +6,8 @@ A node is one stage of one instance. Every set of events is a run of rows, one p
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, Records, inline, record
-from eisim_env.structs import Struct
+from eisim_env.jit.compiled import Record, Records, inline, record
+from eisim_env.jit.structs import Struct
 
 IDLE, UNDER_WAY, DELIVERED, FAILED = range(4)
 

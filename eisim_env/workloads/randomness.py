@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import inline, subroutine
+from eisim_env.jit.compiled import inline, subroutine
 
 _ROOT_OF_HALF = np.sqrt(0.5).view(np.uint64)
 _ROOT_OF_HALF_TO_ONE = np.float64(1).view(np.uint64) - _ROOT_OF_HALF

@@ -18,7 +18,7 @@ from numba.np.random._constants import (
 )
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, inline, record, subroutine
+from eisim_env.jit.compiled import Record, inline, record, subroutine
 
 Seed = NDArray[np.uint32]
 STREAM = record(a="u8", b="u8", c="u8", count="u8", pool=("i8", 4), hasher="i8", spare="i8", has_spare="?")

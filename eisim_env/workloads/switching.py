@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, Records, inline, record, signed
+from eisim_env.jit.compiled import Record, Records, inline, record, signed
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario.model import Scenario
-from eisim_env.structs import Struct
 from eisim_env.workloads.streams import (
     STREAM,
     SWITCHES,

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eisim_env.compiled import Records, record
+from eisim_env.jit.compiled import Records, record
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario.model import Scenario
-from eisim_env.structs import Struct
 from eisim_env.validation import Model
 
 NO_SERVER = -1

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import inline, subroutine
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import inline, subroutine
+from eisim_env.jit.routines import Floats
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario.model import Scenario
-from eisim_env.structs import Struct
 
 
 class Tracks(Struct):

@@ -6,7 +6,7 @@ import pytest
 
 import eisim_env
 from eisim_env.adapters.safe_ray import ray_session
-from eisim_env.kernel_cache import cache_folder
+from eisim_env.jit.cache import cache_folder
 from tests.adapters.cases import CASES, GAMES, SLOTS
 from tests.scripts import last_numbers, run_example
 

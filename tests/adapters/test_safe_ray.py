@@ -8,7 +8,7 @@ import pytest
 
 from eisim_env.adapters.safe_ray import ray_environment, ray_session
 from eisim_env.errors import MissingExtraError
-from eisim_env.kernel_cache import cache_folder
+from eisim_env.jit.cache import cache_folder
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers.vector import NormalizeObservation, RecordEpisodeStatistics
 
 from eisim_env import InputError
-from eisim_env.envs.threads import Threads
+from eisim_env.core.threads import Threads
 from tests.adapters.cases import SLOTS, each_case
 from tests.scripts import last_numbers, run_example
 

@@ -7,7 +7,7 @@ from eisim_env.cep.engine import queues, streams, windows
 from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.event_sets import NEGLIGIBLE
 from eisim_env.cep.flow_control import CONSUMER, PRODUCER, WINDOW
-from eisim_env.compiled import Record, inline, loose_row
+from eisim_env.jit.compiled import Record, inline, loose_row
 
 _NEARLY_ONE = 0.999
 

@@ -12,7 +12,7 @@ from eisim_env.cep.deployment import Deployment
 from eisim_env.cep.engine import state as layout
 from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.vertices import KINDS, Vertex, Window
-from eisim_env.compiled import Records
+from eisim_env.jit.compiled import Records
 from eisim_env.memory import check_room
 
 _SPARE_SETS = 4096

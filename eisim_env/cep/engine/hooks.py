@@ -9,7 +9,7 @@ from eisim_env.cep.engine import state as layout
 from eisim_env.cep.engine.state import State
 from eisim_env.cep.flow_control import KEEP, PRODUCER
 from eisim_env.cep.strategies import Strategies
-from eisim_env.rules import CompiledRule
+from eisim_env.jit.rules import CompiledRule
 from eisim_env.validation import suggest
 
 

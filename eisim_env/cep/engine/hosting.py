@@ -7,7 +7,7 @@ what the ones before it have left. So no CPU is given twice, and what one leaves
 import numpy as np
 
 from eisim_env.cep.engine.state import State
-from eisim_env.compiled import Record, inline, subroutine
+from eisim_env.jit.compiled import Record, inline, subroutine
 
 _NEARLY_ALL = 0.999
 

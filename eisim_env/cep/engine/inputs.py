@@ -11,7 +11,7 @@ from eisim_env.cep.flow_control import SAME_INSTANT_S
 from eisim_env.cep.strategies import GeneratorStrategy
 from eisim_env.cep.vertices import Producer
 from eisim_env.errors import InputError
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 
 _BLOCK_ITERATIONS = 256
 

@@ -3,7 +3,7 @@
 from eisim_env.cep import event_sets
 from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.event_sets import NEGLIGIBLE
-from eisim_env.compiled import Record, inline
+from eisim_env.jit.compiled import Record, inline
 
 
 @inline

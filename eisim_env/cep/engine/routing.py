@@ -11,7 +11,7 @@ from eisim_env.cep.case import Case
 from eisim_env.cep.deployment import Deployment
 from eisim_env.cep.engine.state import GROUP, INDEX, NONE, State
 from eisim_env.cep.placement import traversal_order
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 
 
 def link_between(case: Case, sources: Iterable[int], targets: Iterable[int]) -> list[int]:

@@ -7,8 +7,8 @@ from eisim_env.cep.engine.activations import activate, generate
 from eisim_env.cep.engine.state import INDEX, NONE, Inputs, State
 from eisim_env.cep.event_sets import NEGLIGIBLE
 from eisim_env.cep.flow_control import PRODUCER, SAME_INSTANT_S, WINDOW
-from eisim_env.compiled import Record, inline, kernel, subroutine
-from eisim_env.rules import NO_RULE, call_rule
+from eisim_env.jit.compiled import Record, inline, kernel, subroutine
+from eisim_env.jit.rules import NO_RULE, call_rule
 
 IDLE = -1.0
 _SPENT = 1e-3

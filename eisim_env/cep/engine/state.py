@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eisim_env.cep.event_sets import EVENT_SET_FIELDS
-from eisim_env.compiled import Records, record
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import Records, record
+from eisim_env.jit.routines import Floats
 
 # Unsigned positions spare each look-up the test for a negative index.
 INDEX = np.uint32

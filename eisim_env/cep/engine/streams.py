@@ -7,8 +7,8 @@ from eisim_env.cep.engine import queues
 from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.event_sets import NEGLIGIBLE
 from eisim_env.cep.flow_control import PRODUCER, WINDOW
-from eisim_env.compiled import Record, Records, inline, loose_row, rarely, subroutine
-from eisim_env.rules import NO_RULE, call_rule
+from eisim_env.jit.compiled import Record, Records, inline, loose_row, rarely, subroutine
+from eisim_env.jit.rules import NO_RULE, call_rule
 
 
 @inline

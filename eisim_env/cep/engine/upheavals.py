@@ -7,7 +7,7 @@ from eisim_env.cep.engine import queues
 from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.engine.windows import slot_start
 from eisim_env.cep.flow_control import WINDOW
-from eisim_env.compiled import Record, brief_kernel, inline, loose_row
+from eisim_env.jit.compiled import Record, brief_kernel, inline, loose_row
 
 
 @brief_kernel

@@ -6,8 +6,8 @@ from eisim_env.cep import event_sets, flow_control
 from eisim_env.cep.engine import queues, streams
 from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.flow_control import SAME_INSTANT_S, SHED_RESULTS, SUM
-from eisim_env.compiled import Record, inline, loose_row
-from eisim_env.rules import NO_RULE, call_rule
+from eisim_env.jit.compiled import Record, inline, loose_row
+from eisim_env.jit.rules import NO_RULE, call_rule
 
 
 @inline

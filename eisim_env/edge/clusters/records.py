@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, record
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import Records, record
+from eisim_env.jit.routines import Floats
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario import Layout, Scenario
 from eisim_env.scenario.keys.extras import Reclustering
-from eisim_env.structs import Struct
 
 _REGROUPING = record(time_s="f8", server="i8", seller="i8", is_head="?")
 _CURSOR = record(next_regrouping="i8", balanced_s="f8", moves="i8", new_heads="i8", is_asked="?")

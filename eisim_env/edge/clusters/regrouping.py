@@ -6,11 +6,11 @@ A task stays where it is, and with the seller that sold it. A former head alloca
 import numpy as np
 
 from eisim_env.cep.flow_control import SAME_INSTANT_S
-from eisim_env.compiled import clear, copy_rows, inline, optional, signed, subroutine
 from eisim_env.edge.infrastructure import Map
 from eisim_env.edge.market import Ledger, add_up_sellers, mips_up, update_availability, usage_of
 from eisim_env.edge.records import NONE
 from eisim_env.edge.world import World, members_of
+from eisim_env.jit.compiled import clear, copy_rows, inline, optional, signed, subroutine
 
 
 @optional

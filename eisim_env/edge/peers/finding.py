@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, inline, optional, signed, subroutine
 from eisim_env.edge.cores import free_core
 from eisim_env.edge.decision import (
     NOTHING_FEASIBLE,
@@ -19,6 +18,7 @@ from eisim_env.edge.peers.roles import has_peers, offers_cores
 from eisim_env.edge.records import CHOOSE_BY_RULE, NONE, PEERS
 from eisim_env.edge.transfers import tick_of
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, optional, signed, subroutine
 
 
 @optional

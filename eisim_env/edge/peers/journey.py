@@ -5,7 +5,6 @@ The sender pays for a transfer as it begins, and the receiver as it ends. Both m
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, optional, signed, subroutine
 from eisim_env.edge.accounts import book_order
 from eisim_env.edge.compute import admit, cut_short, has_stopped
 from eisim_env.edge.energy import draw_for_download, is_alive
@@ -26,6 +25,7 @@ from eisim_env.edge.sharing.eviction import watch_battery
 from eisim_env.edge.sharing.switches import is_on_peer
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, optional, signed, subroutine
 
 
 @optional

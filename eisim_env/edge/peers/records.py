@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, record
 from eisim_env.edge.hardware import BITS_PER_MEGABIT, J_PER_NJ, J_PER_WH
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import Records, record
+from eisim_env.jit.routines import Floats
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario import Scenario
 from eisim_env.scenario.keys import extras
-from eisim_env.structs import Struct
 
 _CURSOR = record(
     price="f8",

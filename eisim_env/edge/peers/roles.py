@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, clear, inline, optional, rarely, signed
 from eisim_env.edge.records import PEER
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, clear, inline, optional, rarely, signed
 
 
 @optional

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, clear, inline, optional
 from eisim_env.edge.records import NONE
 from eisim_env.edge.registry.records import ABSENT, HELD
 from eisim_env.edge.world import World, members_of
-from eisim_env.routines import Floats
-from eisim_env.rules import NO_RULE, call_rule
+from eisim_env.jit.compiled import Record, clear, inline, optional
+from eisim_env.jit.routines import Floats
+from eisim_env.jit.rules import NO_RULE, call_rule
 from eisim_env.workloads.arrivals import BITS_PER_MB
 
 _ROUNDING_BITS = 1e-3

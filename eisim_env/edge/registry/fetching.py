@@ -5,7 +5,6 @@ A download is a row of the task pool, so that it crosses links as a task's input
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, loose_row, optional, rarely, signed, subroutine
 from eisim_env.edge.energy import is_alive
 from eisim_env.edge.records import (
     AT_MACHINE,
@@ -24,6 +23,7 @@ from eisim_env.edge.sharing.lanes import leave_lane, wait_in_lane
 from eisim_env.edge.tasks import end_task, free_task, store_task
 from eisim_env.edge.transfers import step_towards_server
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, loose_row, optional, rarely, signed, subroutine
 
 
 @optional

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, record
 from eisim_env.edge.hardware import BITS_PER_MEGABIT
-from eisim_env.routines import Floats
-from eisim_env.rules import NO_RULE
+from eisim_env.jit.compiled import Records, record
+from eisim_env.jit.routines import Floats
+from eisim_env.jit.rules import NO_RULE
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario import Layout, Scenario
 from eisim_env.scenario.keys import extras
-from eisim_env.structs import Struct
 from eisim_env.workloads.arrivals import BITS_PER_MB
 
 ABSENT, COMING, HELD = range(3)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, optional, rarely, signed, unsigned
 from eisim_env.edge.events import next_time
 from eisim_env.edge.records import GAVE_UP, NONE, UPLOADING
 from eisim_env.edge.sharing.cpus import leave_cores
@@ -13,6 +12,7 @@ from eisim_env.edge.sharing.radio import finish_transmission, retune
 from eisim_env.edge.sharing.resources import alarm_time_s, set_alarm
 from eisim_env.edge.sharing.switches import shares_cores, shares_radio
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, optional, rarely, signed, unsigned
 
 SERVE_QUEUE = -2
 # A tick or a death moves every task at most once. Each then has an event, and sets up to three alarms.

@@ -6,7 +6,6 @@ from collections.abc import Collection
 import numpy as np
 from scipy.spatial import KDTree
 
-from eisim_env.compiled import aligned, clear, inline, optional, signed
 from eisim_env.edge.hardware import is_on_shared_radio
 from eisim_env.edge.infrastructure import Infrastructure
 from eisim_env.edge.needs import STEERING
@@ -15,8 +14,9 @@ from eisim_env.edge.registry.records import cache_shape
 from eisim_env.edge.sharing import records
 from eisim_env.edge.sharing.records import Air, Disciplines, Physics, Sharing
 from eisim_env.edge.world import World
-from eisim_env.routines import Floats
-from eisim_env.rules import NO_RULE
+from eisim_env.jit.compiled import aligned, clear, inline, optional, signed
+from eisim_env.jit.routines import Floats
+from eisim_env.jit.rules import NO_RULE
 from eisim_env.scenario import Layout, Scenario
 from eisim_env.workloads.streams import CHANNELS, NO_KEY, STREAM, Seed, next_bits, seed_stream
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, signed, subroutine, unsigned
 from eisim_env.edge.sharing.records import UP, Air
 from eisim_env.edge.world import World
-from eisim_env.rules import NO_RULE, call_rule
+from eisim_env.jit.compiled import Record, inline, signed, subroutine, unsigned
+from eisim_env.jit.rules import NO_RULE, call_rule
 from eisim_env.workloads.randomness import uniform_at
 from eisim_env.workloads.streams import normal
 

@@ -6,7 +6,6 @@ What counts as waiting is the share of the tasks and of their work that is beyon
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, optional, signed, subroutine, unsigned
 from eisim_env.edge.hardware import can_hold
 from eisim_env.edge.records import NO_RESOURCES, NONE, WAITING
 from eisim_env.edge.running import book_start, give_back
@@ -17,6 +16,7 @@ from eisim_env.edge.sharing.resources import backlog_s, join, leave
 from eisim_env.edge.sharing.switches import shares_cores
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, optional, signed, subroutine, unsigned
 
 
 @optional

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, optional, rarely, signed, subroutine
 from eisim_env.edge.compute import has_stopped, leave_queue
 from eisim_env.edge.cores import stop_machine
 from eisim_env.edge.energy import abandon_upload, empty_at_s, is_alive
@@ -31,6 +30,7 @@ from eisim_env.edge.sharing.switches import dropped_at_s, shares_cores, shares_l
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.transfers import upload_j
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, optional, rarely, signed, subroutine
 
 
 @optional

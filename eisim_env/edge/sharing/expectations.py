@@ -1,11 +1,11 @@
 """What a device in range expects of its cell: that its channel, and who else is on air, stay as they are."""
 
-from eisim_env.compiled import inline, optional
 from eisim_env.edge.records import NONE
 from eisim_env.edge.sharing.channel import bits_per_s, tuned
 from eisim_env.edge.sharing.radio import cell_place, unsent_bits
 from eisim_env.edge.sharing.records import DOWN, UP
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import inline, optional
 
 Sizes = tuple[float, float]
 """The bits of a task's input and of its output."""

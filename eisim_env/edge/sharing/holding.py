@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, optional, rarely, signed, subroutine, unsigned
 from eisim_env.edge.events import schedule_task
 from eisim_env.edge.records import ENDED, NONE, WAITING
 from eisim_env.edge.sharing.pairing import inserted, removed
 from eisim_env.edge.sharing.resources import set_alarm
 from eisim_env.edge.sharing.switches import dropped_at_s
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, optional, rarely, signed, subroutine, unsigned
 
 
 @optional

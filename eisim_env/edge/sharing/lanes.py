@@ -1,9 +1,9 @@
 """A device's tasks that take their turns in order of arrival."""
 
-from eisim_env.compiled import inline, signed, unsigned
 from eisim_env.edge.records import NONE
 from eisim_env.edge.sharing.pairing import inserted, removed
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import inline, signed, unsigned
 
 
 @inline

@@ -6,13 +6,13 @@ That a transfer has been sent matters only when it arrives, or when another join
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, optional, signed, subroutine, unsigned
 from eisim_env.edge.records import LOST_IN_NETWORK
 from eisim_env.edge.sharing.holding import await_next_step
 from eisim_env.edge.sharing.resources import backlog_s, join, leave
 from eisim_env.edge.sharing.switches import is_download
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, optional, signed, subroutine, unsigned
 
 
 @optional

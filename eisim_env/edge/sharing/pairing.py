@@ -4,8 +4,8 @@ A heap is the index of its root, or NONE. The least key comes first, and then th
 takes a fixed time, and removing any node a logarithmic one on average.
 """
 
-from eisim_env.compiled import Records, inline, signed, subroutine, unsigned
 from eisim_env.edge.records import NONE
+from eisim_env.jit.compiled import Records, inline, signed, subroutine, unsigned
 
 
 @inline

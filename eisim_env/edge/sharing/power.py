@@ -1,6 +1,5 @@
 """What a device's cores and radio draw, where tasks share them or an agent slows them."""
 
-from eisim_env.compiled import Record, inline, optional, signed
 from eisim_env.edge.cores import cores_of
 from eisim_env.edge.peers.roles import peer_core_w
 from eisim_env.edge.records import LOCAL
@@ -8,6 +7,7 @@ from eisim_env.edge.sharing.records import DOWN, UP
 from eisim_env.edge.sharing.resources import pace, served_s
 from eisim_env.edge.sharing.switches import is_on_peer, shares_cores, shares_radio, uses_radio
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, optional, signed
 
 
 @optional

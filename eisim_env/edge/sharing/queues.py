@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, optional, signed
 from eisim_env.edge.records import NONE
 from eisim_env.edge.sharing.pairing import inserted, removed
 from eisim_env.edge.sharing.resources import set_alarm
 from eisim_env.edge.world import World
-from eisim_env.rules import NO_RULE, call_rule
+from eisim_env.jit.compiled import Record, inline, optional, signed
+from eisim_env.jit.rules import NO_RULE, call_rule
 
 
 @optional

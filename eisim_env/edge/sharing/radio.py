@@ -6,7 +6,6 @@ whose work is its bits over the device's rate. At each tick it leaves, and joins
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, optional, signed, subroutine, unsigned
 from eisim_env.edge.energy import commit, is_alive
 from eisim_env.edge.records import DEVICE_DEAD, LOST_IN_NETWORK, NONE, OUT_OF_RANGE, RETURNING
 from eisim_env.edge.sharing.channel import begin_tick, bits_per_s, note_airtime, tuned
@@ -16,6 +15,7 @@ from eisim_env.edge.sharing.records import DOWN, UP
 from eisim_env.edge.sharing.resources import join, leave, work_left_s
 from eisim_env.edge.tasks import end_task
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, optional, signed, subroutine, unsigned
 
 _LEAD_S = 1e-9  # so that a task of the same moment, whose time is rounded otherwise, meets the new tick
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, record
-from eisim_env.structs import Struct
+from eisim_env.jit.compiled import Records, record
+from eisim_env.jit.structs import Struct
 
 UP, DOWN = range(2)
 

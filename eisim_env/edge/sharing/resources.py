@@ -7,11 +7,11 @@ however many there are. Work is measured in the seconds that it would take at fu
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, optional, signed, unsigned
 from eisim_env.edge.events import schedule_machine
 from eisim_env.edge.records import NONE
 from eisim_env.edge.sharing.pairing import inserted, removed
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, optional, signed, unsigned
 
 
 @inline

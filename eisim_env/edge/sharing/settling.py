@@ -1,6 +1,5 @@
 """A shortcut: the tasks on a device's shared cores end without events, when the device is next looked at."""
 
-from eisim_env.compiled import inline, optional, signed
 from eisim_env.edge.accounts import book_end
 from eisim_env.edge.lifecycle import finish_locally
 from eisim_env.edge.sharing.cpus import leave_cores
@@ -8,6 +7,7 @@ from eisim_env.edge.sharing.resources import set_alarm
 from eisim_env.edge.shortcuts import may_settle_late
 from eisim_env.edge.tasks import free_task
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import inline, optional, signed
 
 
 @optional

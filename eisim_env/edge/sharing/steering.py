@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, inline, loose_row, optional, rarely, signed, subroutine
 from eisim_env.edge.accounts import book_creation
 from eisim_env.edge.decision import can_buy_from
 from eisim_env.edge.energy import is_alive
@@ -13,6 +12,7 @@ from eisim_env.edge.sharing.lanes import leave_lane, wait_in_lane
 from eisim_env.edge.tasks import end_task, open_task, store_task
 from eisim_env.edge.transfers import site_of
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, inline, loose_row, optional, rarely, signed, subroutine
 
 
 @optional

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from eisim_env.compiled import Record, optional, rarely
 from eisim_env.edge.records import DOWNLOAD, NONE, PEER
 from eisim_env.edge.world import World
+from eisim_env.jit.compiled import Record, optional, rarely
 
 
 @optional

@@ -10,7 +10,7 @@ from eisim_env.cep.engine.routing import link_between
 from eisim_env.cep.strategies import Snapshot
 from eisim_env.cep.vertices import MOST_REPLICAS, can_replicate
 from eisim_env.envs.placement.figures import Figures, Meter
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 
 KINDS = ("move", "add", "remove")
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.cep.strategies import Snapshot
+from eisim_env.core.squashing import squashed
 from eisim_env.envs.elastic.forecast import Forecast
 from eisim_env.envs.placement.figures import Figures, Meter
-from eisim_env.envs.squashing import squashed
 
 OF_THE_OPERATOR = (
     "rate",

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.compiled import inline
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import inline
+from eisim_env.jit.routines import Floats
 
 CEILING = 10.0
 _BEND = CEILING / 2

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from eisim_env.edge import Simulation
 from eisim_env.errors import InputError
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 
 _MOST_SLOTS_AHEAD = 10_000
 

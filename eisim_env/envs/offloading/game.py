@@ -7,11 +7,12 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 from numpy.typing import ArrayLike, NDArray
 
+from eisim_env.core.actions import checked_actions
+from eisim_env.core.display import Frame
+from eisim_env.core.game import Episode, Figures, Game, Outcome
 from eisim_env.edge import Simulation
 from eisim_env.edge.family import family_of
 from eisim_env.edge.records import CHOOSE_LOCAL
-from eisim_env.envs.actions import checked_actions
-from eisim_env.envs.display import Frame
 from eisim_env.envs.offloading import rendering
 from eisim_env.envs.offloading.actions import WORDS, Menu
 from eisim_env.envs.offloading.agents import agent_names, devices_with_tasks, spread_evenly
@@ -20,7 +21,6 @@ from eisim_env.envs.offloading.observations import Observer, feature_names, offe
 from eisim_env.envs.offloading.outcome import outcome_of
 from eisim_env.envs.offloading.sellers import Sellers
 from eisim_env.envs.pricing.game import PricingGame
-from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
 from eisim_env.errors import InputError
 from eisim_env.scenario import Scenario, Source
 from eisim_env.scenario.ignored import Use

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records
 from eisim_env.edge import Simulation
 from eisim_env.edge.records import CLOUD, EDGE, LATE, PEER, SUCCEEDED
 from eisim_env.envs.offloading.ceiling import CEILING, bounded, failure
 from eisim_env.envs.offloading.forecast import Forecast
 from eisim_env.envs.offloading.query_costs import QueryAccount
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import Records
+from eisim_env.jit.routines import Floats
 from eisim_env.workloads.query_meters import read_meters
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records
+from eisim_env.core.squashing import squashed_at
 from eisim_env.edge import Simulation
 from eisim_env.edge.hardware import battery_capacities_j
-from eisim_env.envs.squashing import squashed_at
+from eisim_env.jit.compiled import Records
 
 OWN_FEATURES = ("queue_delay", "battery", "speed", "w_delay", "w_energy", "w_price")
 OFFER_FEATURES = ("available", "price", "queue_delay", "distance", "speed")

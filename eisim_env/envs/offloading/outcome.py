@@ -1,6 +1,6 @@
 """What a run keeps of an episode of offloading."""
 
-from eisim_env.envs.protocol import Episode, Outcome
+from eisim_env.core.game import Episode, Outcome
 
 
 def outcome_of(episode: Episode, slot_s: float) -> Outcome:

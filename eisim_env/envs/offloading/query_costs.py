@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.cep.flow_control import CONSUMER, WINDOW
-from eisim_env.compiled import Records
 from eisim_env.edge import Simulation
 from eisim_env.envs.offloading.ceiling import failure, raised
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import Records
+from eisim_env.jit.routines import Floats
 from eisim_env.workloads.query_groups import Group
 
 _ROUNDING = 1e-9

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from eisim_env.core.display import Frame
 from eisim_env.edge import Simulation
 from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
-from eisim_env.envs.display import Frame
 from eisim_env.envs.pricing import rendering
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from eisim_env.cep.event_sets import NEGLIGIBLE
 from eisim_env.cep.strategies import Snapshot
 from eisim_env.envs.placement.scenario import MOVABLE_KINDS, PlacementScenario
 from eisim_env.envs.placement.waiting import Deferral, Waits
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 
 _TINY = 1e-9
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from eisim_env.core.squashing import squashed
 from eisim_env.envs.placement.figures import Figures, Meter
-from eisim_env.envs.squashing import squashed
 
 
 def observation_of(meter: Meter, figures: Figures, hosting: NDArray[np.bool_]) -> NDArray[np.float32]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.envs.protocol import Episode, Outcome
+from eisim_env.core.game import Episode, Outcome
 
 
 def outcome_of(episode: Episode, step_s: float) -> Outcome:

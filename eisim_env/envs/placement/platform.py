@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from eisim_env.cep import Strategies
 from eisim_env.cep.strategies import Snapshot
-from eisim_env.envs.display import Frame
+from eisim_env.core.display import Frame
+from eisim_env.core.game import Episode, Figures, Game, Outcome
 from eisim_env.envs.placement import rendering
 from eisim_env.envs.placement.figures import Figures as Measured
 from eisim_env.envs.placement.figures import Meter
@@ -20,7 +21,6 @@ from eisim_env.envs.placement.outcome import outcome_of
 from eisim_env.envs.placement.rates import draw_generators
 from eisim_env.envs.placement.scenario import PlacementScenario
 from eisim_env.envs.placement.waiting import Deferral, WatchedSimulation
-from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
 from eisim_env.errors import InputError
 from eisim_env.files.documents import write_document
 from eisim_env.settings import as_told, tell

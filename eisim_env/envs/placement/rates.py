@@ -7,7 +7,7 @@ import numpy as np
 from eisim_env.cep.deployment import Deployment
 from eisim_env.cep.generators import Generator
 from eisim_env.envs.placement.scenario import PlacementScenario
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 
 
 @dataclass(frozen=True)

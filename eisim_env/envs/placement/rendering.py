@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from eisim_env.cep.strategies import Snapshot
-from eisim_env.envs.display import Frame, distinct_colour
+from eisim_env.core.display import Frame, distinct_colour
 from eisim_env.envs.placement.figures import Figures, Meter
 from eisim_env.envs.placement.scenario import PlacementScenario
 

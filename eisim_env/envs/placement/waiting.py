@@ -8,7 +8,7 @@ import numpy as np
 from eisim_env.cep import Simulation
 from eisim_env.cep.engine.assembly import slot_positions
 from eisim_env.cep.event_sets import NEGLIGIBLE
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 
 
 class Waits(NamedTuple):

@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 from numpy.typing import ArrayLike, NDArray
 
-from eisim_env.compiled import inline
-from eisim_env.envs.actions import checked_actions
+from eisim_env.core.actions import checked_actions
 from eisim_env.errors import InputError
+from eisim_env.jit.compiled import inline
 from eisim_env.scenario import Scenario
 
 SCALE_KEYS = ("price_levels", "market.min_price", "market.max_price", "market.min_log_price")

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eisim_env.core.game import Game
 from eisim_env.edge.family import family_of
 from eisim_env.edge.warming import WORTH_WARMING, needed_spans
 from eisim_env.envs.batch import Batch, BatchStep, Due
 from eisim_env.envs.pricing.stepping import INFO_KEYS, Stepper
-from eisim_env.envs.protocol import Game
 
 _FEWEST_DEVICES_FOR_A_THREAD = 500
 _FEWEST_MARKETS_FOR_ALL_MAPS = 16

@@ -9,7 +9,7 @@ import numpy as np
 
 from eisim_env.edge import Simulation
 from eisim_env.edge.records import SUCCEEDED
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 
 _MOST_READINGS = 600
 

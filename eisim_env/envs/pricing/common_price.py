@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from eisim_env.core.game import side_by_side
 from eisim_env.envs.batch import Due
 from eisim_env.envs.pricing.derived import DerivedGame, Lens
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.envs.pricing.stepping import MEAN_KEYS
-from eisim_env.envs.protocol import side_by_side
 from eisim_env.scenario import Source
 
 _POOLS = ("mean", "least", "most")

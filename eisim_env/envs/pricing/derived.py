@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from eisim_env.core.game import Episode, Figures, Outcome, Translation
 from eisim_env.envs.batch import BatchStep, Due
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.envs.pricing.outcome import outcome_of
-from eisim_env.envs.protocol import Episode, Figures, Outcome, Translation
 from eisim_env.envs.wrapping import WrappingBatch, WrappingGame
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source

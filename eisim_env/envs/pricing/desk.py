@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import inline
 from eisim_env.edge.state import State
 from eisim_env.envs.pricing.actions import PriceScale
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import inline
+from eisim_env.jit.routines import Floats
+from eisim_env.jit.structs import Struct
 from eisim_env.scenario import Scenario
-from eisim_env.structs import Struct
 
 
 class Scales(NamedTuple):

@@ -10,11 +10,12 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
+from eisim_env.core.display import Frame
+from eisim_env.core.game import Episode, Figures, Game, Outcome, Translation
 from eisim_env.edge import Parts, Simulation, summarize
 from eisim_env.edge.market import SlotFigures
 from eisim_env.edge.state import State
 from eisim_env.edge.summary import seller_names
-from eisim_env.envs.display import Frame
 from eisim_env.envs.pricing import rendering
 from eisim_env.envs.pricing.actions import SCALE_KEYS, PriceScale
 from eisim_env.envs.pricing.batch import PricingBatch
@@ -24,13 +25,12 @@ from eisim_env.envs.pricing.observations import LARGEST, FeatureTable
 from eisim_env.envs.pricing.outcome import fairness, is_per_level, outcome_of
 from eisim_env.envs.pricing.rivals import RIVAL_SETS, NamedRivals
 from eisim_env.envs.pricing.stepping import INFO_KEYS, Stepper
-from eisim_env.envs.protocol import Episode, Figures, Game, Outcome, Translation
 from eisim_env.errors import InputError
+from eisim_env.jit.structs import Structs
 from eisim_env.scenario import Layout, Scenario, Source, build_layout
 from eisim_env.scenario.draws import MAP_KEY
 from eisim_env.scenario.ignored import Use, told_of_ignored
 from eisim_env.scenario.loading import load_with_notes
-from eisim_env.structs import Structs
 from eisim_env.validation import quote, whole_number
 from eisim_env.workloads.terms import build_terms
 

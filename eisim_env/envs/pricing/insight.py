@@ -1,10 +1,10 @@
 """The feature `insight`: what a seller would make of the hidden draws, as prices on its own scale."""
 
-from eisim_env.compiled import inline, subroutine
 from eisim_env.edge.records import NONE
 from eisim_env.envs.pricing.actions import position_for
 from eisim_env.envs.pricing.desk import Desk, slot_capacity_mi
-from eisim_env.routines import Floats
+from eisim_env.jit.compiled import inline, subroutine
+from eisim_env.jit.routines import Floats
 
 INSIGHT_PARTS = 7
 _RICHEST, _RICHEST_THAT_FITS, _MOST_PAY, _HALF_PAY, _FEW_PAY, _USUAL, _REFERENCE = range(INSIGHT_PARTS)

@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from eisim_env.compiled import Record, Records, brief_kernel, inline, optional, record, subroutine
+from eisim_env.core.squashing import squashed
 from eisim_env.edge.registry.cache import read_hit_shares
 from eisim_env.edge.slot import time_s
 from eisim_env.edge.usage import add_up_backlog
 from eisim_env.edge.world import World
 from eisim_env.envs.pricing.desk import Desk, slot_capacity_mi
 from eisim_env.envs.pricing.insight import INSIGHT_PARTS, read_insight
-from eisim_env.envs.squashing import squashed
 from eisim_env.errors import InputError
-from eisim_env.routines import Floats
-from eisim_env.structs import Structs
+from eisim_env.jit.compiled import Record, Records, brief_kernel, inline, optional, record, subroutine
+from eisim_env.jit.routines import Floats
+from eisim_env.jit.structs import Structs
 from eisim_env.validation import suggest
 from eisim_env.workloads.demand import time_of_day
 

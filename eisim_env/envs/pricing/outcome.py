@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.envs.protocol import Episode, Outcome
+from eisim_env.core.game import Episode, Outcome
 from eisim_env.scenario import Scenario
 from eisim_env.settings import overlap
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from eisim_env.core.display import Frame, distinct_colour
 from eisim_env.edge import Simulation
 from eisim_env.edge.summary import seller_names
-from eisim_env.envs.display import Frame, distinct_colour
 from eisim_env.envs.pricing.charts import charts_of, take_reading
 
 if TYPE_CHECKING:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, address_of, call_kernel, clear, inline, kernel, take_flag
+from eisim_env.core.threads import Threads
 from eisim_env.edge.market import SlotFigures
 from eisim_env.edge.slot import NEEDS_ROOM, run_slot
 from eisim_env.envs.pricing.actions import position_of, price_at
 from eisim_env.envs.pricing.desk import Desk
 from eisim_env.envs.pricing.observations import read_features
-from eisim_env.envs.threads import Threads
-from eisim_env.routines import Floats
-from eisim_env.structs import Struct, Structs, by_kind
+from eisim_env.jit.compiled import Records, address_of, call_kernel, clear, inline, kernel, take_flag
+from eisim_env.jit.routines import Floats
+from eisim_env.jit.structs import Struct, Structs, by_kind
 
 INFO_KEYS = SlotFigures._fields[:6]
 MEAN_KEYS = ("price", "on_time_share")

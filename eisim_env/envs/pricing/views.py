@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eisim_env.core.game import Figures
 from eisim_env.envs.parallel import ParallelGameEnv
 from eisim_env.envs.policy import as_policy
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.envs.pricing.stepping import MEAN_KEYS
-from eisim_env.envs.protocol import Figures
 from eisim_env.envs.single import SingleAgentEnv
 from eisim_env.envs.vectorized import GameVectorEnv
 from eisim_env.errors import InputError

@@ -10,9 +10,9 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 from numpy.typing import ArrayLike
 
-from eisim_env.compiled import Records
 from eisim_env.envs.task_offloading.desk import ORDER
 from eisim_env.errors import InputError
+from eisim_env.jit.compiled import Records
 from eisim_env.validation import quote
 
 LEAST = {"share": 0.0, "power": 0.01, "frequency": 0.1}

@@ -1,6 +1,5 @@
 """What an agent pays for a task. A result costs less than the ceiling, and a loss at least that."""
 
-from eisim_env.compiled import Record, inline, signed
 from eisim_env.edge import records
 from eisim_env.edge.records import NONE
 from eisim_env.edge.sharing.switches import is_steered
@@ -16,6 +15,7 @@ from eisim_env.envs.task_offloading.desk import (
     Desk,
     Terms,
 )
+from eisim_env.jit.compiled import Record, inline, signed
 
 
 @inline

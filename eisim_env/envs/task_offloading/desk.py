@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, record
 from eisim_env.edge import Simulation
 from eisim_env.edge.hardware import battery_capacities_j
 from eisim_env.edge.records import CHOOSE_LOCAL, NONE
 from eisim_env.edge.state import State
-from eisim_env.routines import Floats
-from eisim_env.structs import Struct
+from eisim_env.jit.compiled import Records, record
+from eisim_env.jit.routines import Floats
+from eisim_env.jit.structs import Struct
 
 FIGURES = ("cost", "tasks", "offloaded", "delivered", "late", "lost", "delay_s", "energy_j", "spending")
 COST, TASKS, OFFLOADED, DELIVERED, LATE, LOST, DELAY_S, ENERGY_J, SPENDING = range(len(FIGURES))

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from eisim_env.compiled import Record, Records, brief_kernel, inline, signed, subroutine
 from eisim_env.edge.clusters.regrouping import successor_of
 from eisim_env.edge.cores import free_cores, unrun_mi
 from eisim_env.edge.energy import is_alive
@@ -20,6 +19,7 @@ from eisim_env.edge.transfers import site_of
 from eisim_env.edge.world import World, members_of
 from eisim_env.envs.task_offloading.costs import cost_of_loss, cost_of_result
 from eisim_env.envs.task_offloading.desk import Desk
+from eisim_env.jit.compiled import Record, Records, brief_kernel, inline, signed, subroutine
 
 
 class Load(NamedTuple):

@@ -11,18 +11,17 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
-from eisim_env.compiled import Records, address_of
+from eisim_env.core.display import Frame
+from eisim_env.core.game import Episode, Figures, Game, Outcome
 from eisim_env.edge import Simulation
 from eisim_env.edge.family import family_of
 from eisim_env.edge.records import NONE
 from eisim_env.edge.slot import NEEDS_ROOM, run_slot
-from eisim_env.envs.display import Frame
 from eisim_env.envs.offloading import rendering
 from eisim_env.envs.offloading.agents import agent_names, devices_with_tasks, spread_evenly
 from eisim_env.envs.offloading.game import fixed_menu
 from eisim_env.envs.offloading.sellers import Sellers
 from eisim_env.envs.pricing.game import PricingGame
-from eisim_env.envs.protocol import Episode, Figures, Game, Outcome
 from eisim_env.envs.task_offloading.actions import Controls
 from eisim_env.envs.task_offloading.desk import COST, ESTIMATE, FIGURES, Desk, add_jobs, build_desk
 from eisim_env.envs.task_offloading.estimates import estimate_orders
@@ -30,6 +29,7 @@ from eisim_env.envs.task_offloading.observations import feature_names
 from eisim_env.envs.task_offloading.outcome import outcome_of, per_task
 from eisim_env.envs.task_offloading.stepping import PAUSED, close_episode, run_step
 from eisim_env.errors import InputError
+from eisim_env.jit.compiled import Records, address_of
 from eisim_env.scenario import Scenario, Source
 from eisim_env.scenario.ignored import Use
 from eisim_env.scenario.keys.workload import Application

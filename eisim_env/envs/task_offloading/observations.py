@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Record, inline, loose_row, signed, subroutine
+from eisim_env.core.squashing import squashed_at
 from eisim_env.edge.clusters.regrouping import successor_of
 from eisim_env.edge.energy import charge_j
 from eisim_env.edge.records import NONE
 from eisim_env.edge.transfers import site_of
-from eisim_env.envs.squashing import squashed_at
 from eisim_env.envs.task_offloading.costs import cost_of_loss
 from eisim_env.envs.task_offloading.desk import Desk
 from eisim_env.envs.task_offloading.estimates import (
@@ -20,6 +19,7 @@ from eisim_env.envs.task_offloading.estimates import (
     server_for,
     uplink_load,
 )
+from eisim_env.jit.compiled import Record, inline, loose_row, signed, subroutine
 
 TASK_FEATURES = ("has_task", "input", "output", "length", "deadline", "local_delay", "local_cost")
 OWN_FEATURES = ("waiting_tasks", "queue_delay", "battery", "speed", "rate", "uplink_users", "uplink_delay")

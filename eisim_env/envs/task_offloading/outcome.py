@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from eisim_env.envs.protocol import Episode, Outcome
+from eisim_env.core.game import Episode, Outcome
 
 
 def per_task(sums: Mapping[str, float]) -> dict[str, float]:

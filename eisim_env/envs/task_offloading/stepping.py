@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from eisim_env.compiled import brief_kernel, call_kernel, inline, signed
 from eisim_env.edge.records import CHOOSE_LOCAL, NONE
 from eisim_env.edge.sharing.steering import release, split_off
 from eisim_env.edge.slot import NEEDS_ROOM
@@ -10,6 +9,7 @@ from eisim_env.envs.task_offloading.costs import book_ended_tasks, close_open_jo
 from eisim_env.envs.task_offloading.desk import OFFLOADED, SPENDING, Desk
 from eisim_env.envs.task_offloading.estimates import estimate, server_for
 from eisim_env.envs.task_offloading.observations import show
+from eisim_env.jit.compiled import brief_kernel, call_kernel, inline, signed
 
 PAUSED = NEEDS_ROOM + 1
 _LATEST_ROUNDING = 1 + 2.0**-50  # a task of the same moment may have its time rounded up

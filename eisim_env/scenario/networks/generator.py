@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.errors import InputError
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 from eisim_env.scenario.keys.limits import MAX_SITES
 from eisim_env.scenario.keys.network import Area, Generator
 

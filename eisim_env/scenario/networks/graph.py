@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eisim_env.errors import InputError
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 from eisim_env.scenario.keys.network import Anchor, Clustering
 from eisim_env.scenario.networks.generator import Indices
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.errors import InputError
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 from eisim_env.scenario.keys.network import Area, Network
 from eisim_env.scenario.networks import generator, graph
 from eisim_env.scenario.networks.generator import Indices

@@ -11,7 +11,7 @@ from eisim_env.files.hints import Hints
 from eisim_env.files.rates import read_rates
 from eisim_env.files.text import PathLike
 from eisim_env.files.times import DAY_S
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 from eisim_env.scenario.keys.workload import RateTrace, Workload
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.readers.places import Devices, read_devices

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.networks.layout import build_layout

@@ -11,7 +11,7 @@ from eisim_env.files.documents import read_document
 from eisim_env.files.formats import unread
 from eisim_env.files.tables import MAX_TABLE_MB
 from eisim_env.files.unpacking import opened
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.networks.generator import hexagonal_sites
 from eisim_env.scenario.networks.layout import build_layout

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.keys.workload import Application, TaskTrace
 from eisim_env.scenario.model import Scenario

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eisim_env.errors import InputError
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 from eisim_env.scenario.keys.network import Anchor
 from eisim_env.scenario.networks.graph import EARTH_RADIUS_M
 

@@ -13,7 +13,7 @@ from eisim_env.files.columns import plain_name
 from eisim_env.files.formulas import Formula
 from eisim_env.files.hints import Hints
 from eisim_env.files.numbers import readings
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 from eisim_env.scenario.keys.limits import MAX_DISTANCE_M, MAX_LINKS, MAX_SITES
 from eisim_env.scenario.networks.graph import link_lengths_m
 from eisim_env.scenario.readers import link_figures

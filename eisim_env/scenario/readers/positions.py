@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from eisim_env.errors import InputError, within
 from eisim_env.files.columns import Table
 from eisim_env.files.hints import Hints, say_with
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 from eisim_env.scenario.keys.limits import MAX_DISTANCE_M
 from eisim_env.scenario.readers.geography import centre_of, degrees_from, project
 from eisim_env.scenario.readers.remarks import Doubt, some

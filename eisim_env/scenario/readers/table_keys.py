@@ -10,7 +10,7 @@ from eisim_env.errors import InputError
 from eisim_env.files.hints import BESIDE_A_TRACE, Hints
 from eisim_env.files.rates import read_rates
 from eisim_env.files.tables import read_table
-from eisim_env.routines import Floats
+from eisim_env.jit.routines import Floats
 from eisim_env.scenario.keys.limits import MAX_FIXES
 from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.keys.population import Tracks

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from eisim_agents.algorithms import TRAINED
-from eisim_env.envs.threads import usable_cores
+from eisim_env.core.threads import usable_cores
 from eisim_env.validation import whole_number
 from eisim_experiments.benchmark import load_benchmark
 from eisim_experiments.benchmark.v2.rebuilding import place_in, rebuild

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS, ReplayOptions
+from eisim_env.core.game import Game
 from eisim_env.envs.catalogue import load_game
-from eisim_env.envs.protocol import Game
 from eisim_env.errors import InputError
 from eisim_env.settings import as_told
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows

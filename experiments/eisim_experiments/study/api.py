@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eisim_env.envs.threads import usable_cores
+from eisim_env.core.threads import usable_cores
 from eisim_env.errors import InputError, within
 from eisim_env.files.documents import read_document
 from eisim_env.validation import quote, validate

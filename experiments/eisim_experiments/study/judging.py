@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.envs.protocol import Outcome
+from eisim_env.core.game import Outcome
 from eisim_experiments.training.evaluation import evaluate_policy, tuned_baseline
 from eisim_experiments.training.history import plain_columns
 from eisim_experiments.training.seeds import episode_seeds, stratum_key

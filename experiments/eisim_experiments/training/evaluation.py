@@ -11,9 +11,9 @@ import numpy as np
 from eisim_agents.algorithms import RunPolicy
 from eisim_agents.own_networks import register_network
 from eisim_agents.problem import Problem
+from eisim_env.core.game import Outcome
 from eisim_env.envs.catalogue import game_named
 from eisim_env.envs.policy import as_policy
-from eisim_env.envs.protocol import Outcome
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest
 from eisim_experiments.training.folder import RunFolder

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from eisim_agents.algorithms import RunPolicy, make_learner
 from eisim_agents.learner import Learner
-from eisim_env.envs.protocol import Outcome
+from eisim_env.core.game import Outcome
 from eisim_env.errors import InputError
 from eisim_experiments.training.folder import RunFolder
 from eisim_experiments.training.history import History

@@ -13,8 +13,8 @@ from eisim_agents.options import ALGORITHMS, Options, options_of, resolve_option
 from eisim_agents.own_networks import register_network
 from eisim_agents.problem import Problem
 from eisim_agents.rounds import Rounds
+from eisim_env.core.game import Game
 from eisim_env.envs.catalogue import GameSource, game_named, load_game, make_games
-from eisim_env.envs.protocol import Game
 from eisim_env.envs.seats import seated_batch
 from eisim_env.errors import InputError
 from eisim_env.validation import Model, NonNegative, validate, whole_number

@@ -7,12 +7,12 @@ from pathlib import Path
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from eisim_env.compiled import Records
 from eisim_env.edge import Simulation
 from eisim_env.edge.task_log import task_columns
 from eisim_env.errors import InputError
 from eisim_env.files import atomic
 from eisim_env.files.cells import safe_cell
+from eisim_env.jit.compiled import Records
 
 _WRITERS = {".csv": csv.CSVWriter, ".parquet": parquet.ParquetWriter}
 

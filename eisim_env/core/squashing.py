@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from eisim_env.compiled import inline
+from eisim_env.jit.compiled import inline
 
 
 @inline

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.structs import Struct, Structs
+from eisim_env.jit.structs import Struct, Structs
 
 
 class Row(np.void):  # type: ignore[misc]

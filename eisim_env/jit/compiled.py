@@ -17,8 +17,8 @@ from numba.core import cgutils
 from numba.core.typing.templates import infer_global
 from numba.extending import intrinsic
 
-from eisim_env.kernel_cache import KernelCache
-from eisim_env.pipeline import IS_OPTIONAL, ForCallees, ForKernels
+from eisim_env.jit.cache import KernelCache
+from eisim_env.jit.pipeline import IS_OPTIONAL, ForCallees, ForKernels
 
 Record: TypeAlias = Any
 """One row of a structured array. Compiled code reads and writes its fields as attributes."""
@@ -82,6 +82,7 @@ def optional(function: Function) -> Function:
 
 def _callee(function: Function, **options: bool) -> Function:
     """`register_jitable` would compile it again for each kind of caller."""
+    vars(function).update(options)  # for the cache's key
     if not IS_INTERPRETED:
         compiled = numba.njit(pipeline_class=ForCallees, no_cpython_wrapper=True, **_OPTIONS, **options)(
             function
@@ -118,9 +119,10 @@ def address_of(function: Any, argument: Any) -> int:
 
 def _cached(function: Function, **options: bool) -> Function:
     if IS_INTERPRETED:
-        from eisim_env.interpreted import interpreted
+        from eisim_env.jit.interpreted import interpreted
 
         return cast(Function, interpreted(function))
+    vars(function).update(options)
     dispatcher = numba.njit(pipeline_class=ForKernels, **_OPTIONS | options)(function)
     dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.compiled import Records, inline, subroutine
+from eisim_env.jit.compiled import Records, inline, subroutine
 
 Floats = NDArray[np.float64]
 SUM_DEPTH = 32

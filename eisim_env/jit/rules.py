@@ -7,8 +7,8 @@ import cloudpickle
 import numba
 import numpy as np
 
-from eisim_env.compiled import BY_ADDRESS, IS_INTERPRETED, Record, caller
 from eisim_env.errors import InputError
+from eisim_env.jit.compiled import BY_ADDRESS, IS_INTERPRETED, Record, caller
 
 Rule = Callable[[Record], float]
 NO_RULE = 0

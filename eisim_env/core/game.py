@@ -10,8 +10,8 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete
 from numpy.typing import NDArray
 
-from eisim_env.envs.actions import checked_actions
-from eisim_env.envs.display import Frame
+from eisim_env.core.actions import checked_actions
+from eisim_env.core.display import Frame
 from eisim_env.errors import InputError
 from eisim_env.scenario import load_scenario, save_scenario
 from eisim_env.validation import Model, quote, whole_number

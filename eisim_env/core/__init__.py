@@ -1,0 +1,1 @@
+"""What all environments are made of: decisions, games, batches, wrappers and the rollout."""

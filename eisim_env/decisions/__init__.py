@@ -1,0 +1,1 @@
+"""The built-in decisions, and placement, which is a game."""

@@ -36,7 +36,7 @@ class Origin:
 
     settings: tuple[Setting, ...] | None = field(default=None, compare=False)
     """None for a description that no loader made."""
-    is_told: bool = field(default=False, compare=False)
+    is_checked: bool = field(default=False, compare=False)
 
 
 class Sourced(Model):
@@ -82,10 +82,10 @@ def with_settings(description: SourcedT, settings: Iterable[Setting]) -> Sourced
     return copy
 
 
-def as_told(description: SourcedT) -> SourcedT:
+def as_checked(description: SourcedT) -> SourcedT:
     """An equal description of whose present settings nothing more is said."""
     copy = description.model_copy()
-    copy._origin = Origin((), is_told=True)
+    copy._origin = Origin((), is_checked=True)
     return copy
 
 
@@ -125,7 +125,7 @@ def find_ignored(
     return [f"{source}: {_some(keys)}: {message}" for (source, message), keys in found.items()]
 
 
-def tell(*messages: str, category: type[Warning] = IgnoredSettingWarning) -> None:
+def warn(*messages: str, category: type[Warning] = IgnoredSettingWarning) -> None:
     """Warn, from the line of the user's program that led here."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _CALLERS_PASSED_OVER:
@@ -134,11 +134,11 @@ def tell(*messages: str, category: type[Warning] = IgnoredSettingWarning) -> Non
         warnings.warn(message, category, stacklevel=level)
 
 
-def tell_of_reset_options(options: Any, known: Sequence[str] = ()) -> None:
+def warn_of_reset_options(options: Any, known: Sequence[str] = ()) -> None:
     takes = f"only {', '.join(known)}" if known else "none; a scenario's keys are given when it is made"
     for key in options if isinstance(options, Mapping) else ():
         if key not in (*known, _PROBE):
-            tell(f"reset: options.{key}: has no effect, since this environment takes {takes}")
+            warn(f"reset: options.{key}: has no effect, since this environment takes {takes}")
 
 
 def flattened(keys: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:

@@ -19,7 +19,7 @@ from eisim_env.envs.pricing.derived import DerivedGame
 from eisim_env.envs.pricing.sight import is_like_the_district
 from eisim_env.envs.task_offloading import TaskOffloadingGame
 from eisim_env.scenario import Scenario, load_scenario
-from eisim_env.settings import as_told
+from eisim_env.settings import as_checked
 
 Baseline = Callable[[Sequence[int]], Any]
 """Builds a policy, given seeds to tune it on. It is tuned on the maps that the problem does not play."""
@@ -31,7 +31,7 @@ class Problem(Recording):
         scenario = self.game.scenario
         if not has_test_split(scenario):
             return self
-        other = as_told(load_scenario(scenario, split="train" if scenario.split == "test" else "test"))
+        other = as_checked(load_scenario(scenario, split="train" if scenario.split == "test" else "test"))
         return Problem(type(self.game)(other), self.seat, copy.copy(self.rivals))
 
     def baselines(self) -> dict[str, Baseline]:

@@ -27,7 +27,7 @@ from eisim_env.cep.results import Result
 from eisim_env.cep.strategies import Snapshot, Strategies
 from eisim_env.cep.vertices import MOST_REPLICAS, can_replicate
 from eisim_env.errors import InputError
-from eisim_env.settings import tell
+from eisim_env.settings import warn
 from eisim_env.validation import suggest
 
 _DEFAULT_SAMPLES = 60
@@ -44,7 +44,7 @@ def simulate(case: CaseSource, strategies: Strategies | None = None, **overrides
     simulation = Simulation(case, strategies, **overrides)
     source = str(case) if isinstance(case, str | os.PathLike) else "case"
     run = Run(simulation.case, strategies or Strategies(), can_move=False)
-    tell(*ignored_in_case(run, source, overrides, is_new=not isinstance(case, Case)))
+    warn(*ignored_in_case(run, source, overrides, is_new=not isinstance(case, Case)))
     simulation.run()
     return simulation.result()
 

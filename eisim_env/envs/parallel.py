@@ -15,7 +15,7 @@ from eisim_env.core.game import Game
 from eisim_env.envs.meaning import labelled, meaning_of
 from eisim_env.envs.view import View
 from eisim_env.errors import InputError
-from eisim_env.settings import tell_of_reset_options
+from eisim_env.settings import warn_of_reset_options
 
 ByAgent = dict[str, Any]
 
@@ -51,7 +51,7 @@ class ParallelGameEnv(View, ParallelEnv):
                 next of a series that the last seed began.
             options: There are none; any that is given gets a warning.
         """
-        tell_of_reset_options(options)
+        warn_of_reset_options(options)
         observations = self.game.reset(seed)
         if seed is not None:
             self.np_random = np.random.default_rng([seed, 1])

@@ -13,7 +13,7 @@ from eisim_env.envs.meaning import labelled, meaning_of
 from eisim_env.envs.models import joint_space
 from eisim_env.envs.seats import Seats
 from eisim_env.envs.view import View
-from eisim_env.settings import tell_of_reset_options
+from eisim_env.settings import warn_of_reset_options
 from eisim_env.validation import as_plain, whole_number
 
 Vector = NDArray[np.float32]
@@ -80,7 +80,7 @@ class SingleAgentEnv(PlainSpec, View, gymnasium.Env[Vector, Any]):
         return {name: values.sum(axis=-1) for name, values in figures.items()}
 
     def _start(self, seed: int | None, options: Any) -> Vector:
-        tell_of_reset_options(options)
+        warn_of_reset_options(options)
         return self.played.reset(seed)
 
     def _info(self) -> dict[str, Any]:

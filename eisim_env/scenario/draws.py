@@ -12,7 +12,7 @@ from eisim_env.errors import InputError
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.networks.layout import build_layout
 from eisim_env.scenario.overrides import apply_overrides, value_at
-from eisim_env.settings import as_told, overlap
+from eisim_env.settings import as_checked, overlap
 from eisim_env.validation import quote, validate
 
 Values = dict[str, Any]
@@ -99,7 +99,7 @@ class Draws:
                 f"{label}, there are {sellers} sellers and not {self._sellers}; every draw must have the "
                 "same agents, so keep the number of servers, and give network.clustering.count"
             )
-        return as_told(drawn)
+        return as_checked(drawn)
 
     def corners(self) -> list[Values]:
         """A few draws in which any two keys meet at all their ends, and every choice is made."""

@@ -14,7 +14,7 @@ from eisim_env.scenario.model import FORMAT_VERSION, Scenario
 from eisim_env.scenario.overrides import SWITCHES, apply_overrides, value_at
 from eisim_env.scenario.presets import PRESETS
 from eisim_env.scenario.readers.eisim_folder import read_eisim_folder
-from eisim_env.scenario.readers.remarks import tell_of_doubts
+from eisim_env.scenario.readers.remarks import warn_of_doubts
 from eisim_env.scenario.readers.tables import anchor_paths, read_tables
 from eisim_env.settings import Setting, overlaid, settings_of, with_settings
 from eisim_env.validation import quote, suggest, validate
@@ -77,7 +77,7 @@ def load_with_notes(source: Source, overrides: Mapping[str, Any] | None = None, 
     scenario = validate(Scenario, data, label)
     if scenario.draws:
         check_draws(scenario)
-    tell_of_doubts(notes)
+    warn_of_doubts(notes)
     return Loaded(with_settings(scenario, settings), [*stack.notes, *notes], stack.unused)
 
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from eisim_agents.options import ALGORITHMS
-from eisim_env.settings import Rule, find_ignored, overlaid, tell
+from eisim_env.settings import Rule, find_ignored, overlaid, warn
 
 OF_A_RUN = [
     Rule("rivals", "has no effect, since there is only one seller", lambda run: run.sellers == 1),
@@ -80,7 +80,7 @@ OF_LEADERBOARD = [
 
 def tell_of(source: str, rules: Sequence[Rule], given: Mapping[str, Any], **facts: Any) -> None:
     """`given` holds None for what was left out. The rules see `facts` as attributes."""
-    tell(*find_ignored(None, overlaid((), given, source), rules, SimpleNamespace(**facts)))
+    warn(*find_ignored(None, overlaid((), given, source), rules, SimpleNamespace(**facts)))
 
 
 def replaced(loser: str, winner: str) -> Rule:

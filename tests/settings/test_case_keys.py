@@ -7,7 +7,7 @@ from eisim_env import cep
 from eisim_env.cep.ignored import Run, ignored_in_case
 from eisim_env.envs.placement import PlacementEnv, PlacementScenario, load_placement_scenario
 from eisim_env.scenario.overrides import apply_overrides
-from eisim_env.settings import as_told
+from eisim_env.settings import as_checked
 from tests.settings.walking import (
     QUERY_CHANGES,
     QUERY_LABELS,
@@ -161,5 +161,5 @@ PLACEMENT_CONTEXTS = {
 @pytest.mark.slow
 @pytest.mark.parametrize("context", PLACEMENT_CONTEXTS)
 def test_a_key_of_a_placement_scenario_changes_the_episode_exactly_if_no_warning_names_it(context):
-    base = as_told(load_placement_scenario(load_placement_scenario(BASE), **PLACEMENT_CONTEXTS[context]))
+    base = as_checked(load_placement_scenario(load_placement_scenario(BASE), **PLACEMENT_CONTEXTS[context]))
     assert faults(base, PLACEMENT_CHANGES, lambda overrides: told(play, base, overrides)) == {}

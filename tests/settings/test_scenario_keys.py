@@ -14,7 +14,7 @@ from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.envs.pricing.views import JointEnv
 from eisim_env.envs.task_offloading import NextTaskGame, TaskOffloadingGame
 from eisim_env.scenario.ignored import Use, ignored_in_scenario
-from eisim_env.settings import as_told
+from eisim_env.settings import as_checked
 from eisim_env.workloads.arrivals import make_arrivals
 from tests.settings.walking import (
     QUERY_CHANGES,
@@ -450,7 +450,7 @@ PLAYERS = {
 
 
 def scenario_of(context):
-    return as_told(load_scenario(BASE, **CONTEXTS[context][1]))
+    return as_checked(load_scenario(BASE, **CONTEXTS[context][1]))
 
 
 def test_every_key_has_a_change_and_a_context_in_which_it_is_tried():

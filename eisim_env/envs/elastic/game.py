@@ -13,7 +13,7 @@ from eisim_env.envs.elastic.scenario import ElasticScenario, load_elastic_scenar
 from eisim_env.envs.placement.figures import Meter
 from eisim_env.envs.placement.ignored import ignored_in_placement
 from eisim_env.envs.placement.platform import STAY, PlatformGame, place_of
-from eisim_env.settings import tell
+from eisim_env.settings import warn
 
 
 class ElasticGame(PlatformGame):
@@ -38,7 +38,7 @@ class ElasticGame(PlatformGame):
         self, scenario: CaseSource = "default", *, max_cycles: int | None = None, **overrides: Any
     ) -> None:
         loaded = load_elastic_scenario(scenario, **overrides)
-        tell(*ignored_in_placement(loaded, can_scale=True))
+        warn(*ignored_in_placement(loaded, can_scale=True))
         super().__init__(loaded, max_cycles)
         self.begin(0)
         self.action_table = action_table(len(self.vms))

@@ -15,7 +15,7 @@ from eisim_env.envs.placement.loading import load_placement_scenario
 from eisim_env.envs.placement.observations import observation_of
 from eisim_env.envs.placement.platform import STAY, PlatformGame, place_of
 from eisim_env.envs.placement.waiting import WatchedSimulation
-from eisim_env.settings import tell
+from eisim_env.settings import warn
 from eisim_env.validation import whole_number
 
 __all__ = ["STAY", "PlacementGame"]
@@ -39,7 +39,7 @@ class PlacementGame(PlatformGame):
         self, scenario: CaseSource = "default", *, max_cycles: int | None = None, **overrides: Any
     ) -> None:
         loaded = load_placement_scenario(scenario, **overrides)
-        tell(*ignored_in_placement(loaded))
+        warn(*ignored_in_placement(loaded))
         super().__init__(loaded, max_cycles)
         self.meter = Meter(self.scenario)
         self.operators = [self.meter.deployment.vertices[index].id for index in self.meter.movable]
@@ -76,7 +76,7 @@ class PlacementGame(PlatformGame):
             self.action_for_move(operator, vm)
         usual = Simulation(self.scenario).result().placement
         if any(vm.order for vm in self.scenario.vms):
-            tell("reset: options.placement: the VMs' order has no effect in an episode that starts elsewhere")
+            warn("reset: options.placement: the VMs' order has no effect in an episode that starts elsewhere")
         unordered = tuple(vm.model_copy(update={"order": None}) for vm in self.scenario.vms)
         return {"placement": {**usual, **placement}, "vms": unordered}
 

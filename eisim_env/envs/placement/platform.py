@@ -23,7 +23,7 @@ from eisim_env.envs.placement.scenario import PlacementScenario
 from eisim_env.envs.placement.waiting import Deferral, WatchedSimulation
 from eisim_env.errors import InputError
 from eisim_env.files.documents import write_document
-from eisim_env.settings import as_told, tell
+from eisim_env.settings import as_checked, warn
 from eisim_env.validation import suggest
 
 STAY = 0
@@ -45,7 +45,9 @@ class PlatformGame(Game):
     _steps_on_time: NDArray[np.float64]
 
     def __init__(self, scenario: PlacementScenario, max_cycles: int | None) -> None:
-        super().__init__(as_told(scenario), max_cycles=scenario.steps if max_cycles is None else max_cycles)
+        super().__init__(
+            as_checked(scenario), max_cycles=scenario.steps if max_cycles is None else max_cycles
+        )
         self.agents, self.vms = ["placer"], [vm.id for vm in scenario.vms]
 
     @staticmethod
@@ -139,7 +141,7 @@ class PlatformGame(Game):
     def _run_anew(self, case: PlacementScenario, seed: int, rng: np.random.Generator) -> None:
         """`meter` must be that of `case`. `rng` draws the rates' levels."""
         if self.max_cycles > case.steps:
-            tell(f"max_cycles: has no effect beyond the {case.steps} steps that `duration` allows")
+            warn(f"max_cycles: has no effect beyond the {case.steps} steps that `duration` allows")
         seeded = case.model_copy(update={"sample_s": case.sample_s or case.duration, "seed": seed})
         generators = draw_generators(case, self.meter.deployment, rng)
         self._watch(WatchedSimulation(seeded, Strategies(generators=generators)))

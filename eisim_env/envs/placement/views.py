@@ -5,7 +5,7 @@ from typing import Any
 from eisim_env.cep.files import CaseSource
 from eisim_env.envs.placement.game import PlacementGame
 from eisim_env.envs.single import SingleAgentEnv, Vector
-from eisim_env.settings import tell_of_reset_options
+from eisim_env.settings import warn_of_reset_options
 
 
 class PlatformEnv(SingleAgentEnv):
@@ -67,5 +67,5 @@ class PlacementEnv(PlatformEnv):
         return self.game.action_for_move(operator, vm)
 
     def _start(self, seed: int | None, options: Any) -> Vector:
-        tell_of_reset_options(options, known=["placement"])
+        warn_of_reset_options(options, known=["placement"])
         return self.game.reset(seed, placement=(options or {}).get("placement"))

@@ -7,7 +7,7 @@ from eisim_env.scenario.ignored.run import Run, Use
 from eisim_env.scenario.loading import load_scenario
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.presets import PRESETS
-from eisim_env.settings import as_told, find_ignored, origin_of, overlaid, settings_of, tell
+from eisim_env.settings import as_checked, find_ignored, origin_of, overlaid, settings_of, warn
 
 __all__ = ["Use", "ignored_in_scenario", "told_of_ignored"]
 
@@ -22,10 +22,10 @@ def ignored_in_scenario(scenario: Scenario, use: Use | None = None) -> list[str]
 
 def told_of_ignored(scenario: Scenario, use: Use) -> Scenario:
     """Warn of those settings, and return the scenario as one of which nothing more need be said."""
-    if origin_of(scenario).is_told:
+    if origin_of(scenario).is_checked:
         return scenario
-    tell(*ignored_in_scenario(scenario, use))
-    return as_told(scenario)
+    warn(*ignored_in_scenario(scenario, use))
+    return as_checked(scenario)
 
 
 @functools.cache

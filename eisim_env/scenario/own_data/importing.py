@@ -9,8 +9,8 @@ from eisim_env.errors import InputError
 from eisim_env.files.text import PathLike
 from eisim_env.scenario.loading import Loaded, Source, load_with_notes
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.readers.remarks import tell_of_doubts
-from eisim_env.settings import overlaid, settings_of, tell, with_settings
+from eisim_env.scenario.readers.remarks import warn_of_doubts
+from eisim_env.settings import overlaid, settings_of, warn, with_settings
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -100,7 +100,7 @@ def import_scenario(
     }
     hints = options.hints_by_file(said, [role for role, file in files.items() if file is not None])
     if keep_strays and files["sites"] is None and files["devices"] is None:
-        tell("import: --keep-strays: has no effect without sites or a table of devices")
+        warn("import: --keep-strays: has no effect without sites or a table of devices")
 
     base = DEFAULT_BASE if base is None else base
     draft = Draft(
@@ -132,8 +132,8 @@ def import_scenario(
     ]
     notes += plausibility.doubts_of_places(scenario) if has_new_map or draft.devices else []
     notes += plausibility.doubts_of_demand(scenario)
-    options.tell_of_unused(said, hints)
-    tell_of_doubts(note for note in notes if note not in loaded.notes)
+    options.warn_of_unused(said, hints)
+    warn_of_doubts(note for note in notes if note not in loaded.notes)
     return Loaded(scenario, notes, loaded.unused)
 
 

@@ -10,7 +10,7 @@ from eisim_env.files.times import TIME_COLUMNS
 from eisim_env.scenario.readers.maps import SITE_COLUMNS
 from eisim_env.scenario.readers.places import DEVICE_COLUMNS
 from eisim_env.scenario.readers.traces import TASK_COLUMNS
-from eisim_env.settings import tell
+from eisim_env.settings import warn
 from eisim_env.validation import quote, validate
 
 _TARGETS = {
@@ -42,7 +42,7 @@ def hints_by_file(options: Mapping[str, Any], files: Collection[str]) -> dict[st
     return {file: validate(Hints, own, "import") for file, own in fields.items()}
 
 
-def tell_of_unused(options: Mapping[str, Any], hints: Mapping[str, Hints]) -> None:
+def warn_of_unused(options: Mapping[str, Any], hints: Mapping[str, Hints]) -> None:
     for name, value in options.items():
         groups = (
             [[file] for file in value] if isinstance(value, Mapping) and name != "mapping" else [list(hints)]
@@ -51,7 +51,7 @@ def tell_of_unused(options: Mapping[str, Any], hints: Mapping[str, Hints]) -> No
             any(hints[file].is_used(name) and getattr(hints[file], name) for file in group)
             for group in groups
         ):
-            tell(f"import: {flag(name)}: has no effect, since no file leaves that open")
+            warn(f"import: {flag(name)}: has no effect, since no file leaves that open")
 
 
 def _given(name: str, file: str, files: Collection[str]) -> str:

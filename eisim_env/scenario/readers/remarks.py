@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Sequence
 
 from eisim_env.errors import ImplausibleDataWarning
-from eisim_env.settings import tell
+from eisim_env.settings import warn
 
 
 class Doubt(str):
     """A note that is also given as an `ImplausibleDataWarning`."""
 
 
-def tell_of_doubts(notes: Iterable[str]) -> None:
-    tell(*(note for note in notes if isinstance(note, Doubt)), category=ImplausibleDataWarning)
+def warn_of_doubts(notes: Iterable[str]) -> None:
+    warn(*(note for note in notes if isinstance(note, Doubt)), category=ImplausibleDataWarning)
 
 
 def some(names: Sequence[str], count: int | None = None, most: int = 5) -> str:

@@ -13,7 +13,7 @@ from eisim_env.envs.catalogue import game_named
 from eisim_env.files.documents import write_document
 from eisim_env.files.earlier import set_aside
 from eisim_env.files.locking import taking_turns
-from eisim_env.settings import as_told
+from eisim_env.settings import as_checked
 from eisim_env.validation import validate
 from eisim_experiments.analysis import analysing
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows, results
@@ -106,7 +106,7 @@ def _policy(text: str) -> Any:
 def _scenario_of(policy: Any) -> Scenario:
     if not isinstance(policy, RunPolicy):
         raise InputError("--scenario: a price has no scenario of its own; name one")
-    return as_told(validate(Scenario, policy.run["scenario"], "RUN"))
+    return as_checked(validate(Scenario, policy.run["scenario"], "RUN"))
 
 
 def _print(result: dict[str, Any]) -> None:

@@ -12,7 +12,7 @@ from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.figures import figure_format, save_figure
 from eisim_env.scenario.overrides import apply_overrides
-from eisim_env.settings import tell
+from eisim_env.settings import warn
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows, results
 from eisim_experiments.commands.common.scenario_options import overrides_from_options
 from eisim_experiments.ignored import replaced, tell_of
@@ -74,7 +74,7 @@ def _load(source: str, flags: dict[str, Any], settings: list[str] | None) -> Cas
     case = simulator.load_case(source, **flags)
     if overrides:
         case = simulator.load_case(apply_overrides(dict(case), overrides))
-    tell(*ignored_in_case(Run(case, can_move=False), source, flags | overrides))
+    warn(*ignored_in_case(Run(case, can_move=False), source, flags | overrides))
     return case
 
 

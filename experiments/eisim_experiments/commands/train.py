@@ -11,7 +11,7 @@ from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS, ReplayOptions
 from eisim_env.core.game import Game
 from eisim_env.envs.catalogue import load_game
 from eisim_env.errors import InputError
-from eisim_env.settings import as_told
+from eisim_env.settings import as_checked
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
 from eisim_experiments.commands.common.progress import interruptible, progress_bar, stopping
 from eisim_experiments.commands.common.scenario_options import (
@@ -77,7 +77,7 @@ def train(
     given = {name: value for name, value in hyperparameters.items() if value is not None}
     if steps is not None and episodes is not None:
         raise InputError("--steps and --episodes are both given; keep one")
-    game = kind(as_told(loaded))
+    game = kind(as_checked(loaded))
     usual_episodes, markets = default_training(game, paper)
     if resume and RunFolder(out).settings.exists():  # the defaults may have been others when it began
         begun = RunFolder(out).read_settings()

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from eisim_agents.options import ALGORITHMS
 from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError, within
-from eisim_env.settings import as_told
+from eisim_env.settings import as_checked
 from eisim_env.validation import suggest
 from eisim_experiments.study.cells import FINAL, TUNING, Cell, Judge, Labels
 from eisim_experiments.study.config import Algorithm, Evaluation, StudyConfig
@@ -31,7 +31,9 @@ def grid_cells(
     for name, vary, scenario in _scenarios(config, folder, overrides):
         base = run_spec(scenario, env=config.env, seat=config.seat, rivals=config.rivals)
         baselines = list(base.training_problem().baselines())
-        base = dataclasses.replace(base, scenario=as_told(base.scenario))  # once is enough for all its cells
+        base = dataclasses.replace(
+            base, scenario=as_checked(base.scenario)
+        )  # once is enough for all its cells
         before = len(cells)
         for algorithm in config.algorithms:
             labels = Labels(FINAL, name, vary, algorithm.label, {}, None)

@@ -15,7 +15,7 @@ from eisim_env.errors import InputError, within
 from eisim_env.files.documents import write_document
 from eisim_env.files.locking import locked, refuse_other_files, remove_drafts
 from eisim_env.files.versions import read_stored
-from eisim_env.settings import as_told
+from eisim_env.settings import as_checked
 from eisim_env.validation import Model, validate
 from eisim_experiments.training.spec import RunSpec, differences, stored_spec
 
@@ -73,7 +73,7 @@ class RunFolder:
         settings = self.read_settings()
         with within(self.settings):
             kind = game_named(settings.env)  # by name alone: opening a folder must not run code
-        scenario = as_told(kind.load_scenario(self.scenario))
+        scenario = as_checked(kind.load_scenario(self.scenario))
         with within(self.settings):
             return stored_spec(scenario, settings.model_dump())
 
@@ -90,7 +90,7 @@ class RunFolder:
                 raise InputError(f"{foreign}: it was trained on {stored['env']}")
             # Validating again fills in the keys that a later release adds.
             scenario = validate(type(spec.scenario), stored.pop("scenario"), str(self.checkpoint))
-            for key, _ in differences(spec.to_dict(), stored_spec(as_told(scenario), stored).to_dict()):
+            for key, _ in differences(spec.to_dict(), stored_spec(as_checked(scenario), stored).to_dict()):
                 raise InputError(f"{foreign}: {key} differs")
             yield contents
 

@@ -9,7 +9,7 @@ import numpy as np
 from eisim_agents import RandomPrice, load_policy
 from eisim_agents.algorithms import RunPolicy, make_learner
 from eisim_env import InputError, Scenario
-from eisim_env.settings import as_told
+from eisim_env.settings import as_checked
 from eisim_env.validation import validate
 from eisim_experiments.analysis.nash import nash_conv
 from eisim_experiments.arena import Player, as_player
@@ -113,7 +113,7 @@ class DrawnMeasure:
         return sealed(policy, ground_of(self.task, version, False).arena.game, self.price_levels)
 
     def _refuse_if_seen(self, policy: RunPolicy) -> None:
-        scenario = as_told(validate(Scenario, policy.run["scenario"], "the run"))
+        scenario = as_checked(validate(Scenario, policy.run["scenario"], "the run"))
         if self.task.has_test_maps(scenario):
             raise InputError("the run was trained on the test maps; train it with split=train")
         first = policy.run.get("first_seed") or policy.run["seed"]

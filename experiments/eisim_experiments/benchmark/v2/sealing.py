@@ -19,7 +19,7 @@ from eisim_env.envs.pricing import PricingGame
 from eisim_env.envs.pricing.common_price import CommonPriceGame, pooled
 from eisim_env.errors import InputError
 from eisim_env.scenario import load_scenario
-from eisim_env.settings import as_told
+from eisim_env.settings import as_checked
 from eisim_experiments.arena import Act, Player, Table, as_player
 
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
@@ -121,7 +121,7 @@ class _SeatBySeat:
     def _as_trained(self, game: PricingGame) -> PricingGame:
         """Seats only read its spaces. The market keeps continuous prices, which rivals need."""
         return (
-            PricingGame(as_told(load_scenario(game.scenario, price_levels=self._levels)))
+            PricingGame(as_checked(load_scenario(game.scenario, price_levels=self._levels)))
             if self._levels
             else game
         )

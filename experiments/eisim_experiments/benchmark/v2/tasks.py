@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 from eisim_env import InputError, Scenario, load_scenario
 from eisim_env.scenario.draws import MAP_KEY
 from eisim_env.scenario.presets import DISTRICT_FEATURES, PRESETS
-from eisim_env.settings import as_told
+from eisim_env.settings import as_checked
 from eisim_env.validation import suggest
 from eisim_experiments.training.seeds import seeds_by_band
 
@@ -77,7 +77,7 @@ class DrawnTask:
         if version not in EPISODES:
             raise InputError(f"shift: unknown shift '{version}'; {suggest(version, EPISODES)}")
         source, keys = _version_of(self.source, version)
-        return as_told(
+        return as_checked(
             load_scenario(source, topology=self.topology, **keys, **(INFORMED if informed else {}))
         )
 

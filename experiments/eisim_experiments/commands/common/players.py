@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from eisim_agents.own_networks import register_network, was_needed
-from eisim_env.settings import tell
+from eisim_env.settings import warn
 from eisim_env.user_code import load_named
 
 NetworkOption = Annotated[
@@ -22,7 +22,7 @@ def own_network(source: str | None) -> Iterator[None]:
     name = None if source is None else register_network(source)
     yield
     if name is not None and not was_needed(name):
-        tell(f"--network: has no effect, since no policy here was trained with {name}")
+        warn(f"--network: has no effect, since no policy here was trained with {name}")
 
 
 def player_named(text: str) -> Any:

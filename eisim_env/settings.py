@@ -125,6 +125,13 @@ def find_ignored(
     return [f"{source}: {_some(keys)}: {message}" for (source, message), keys in found.items()]
 
 
+def ignored_message(source: str, keys: Sequence[str], cause: str) -> str:
+    """`cause` continues "has no effect"."""
+    more = f" and {len(keys) - _MOST_KEYS_SHOWN} more" if len(keys) > _MOST_KEYS_SHOWN else ""
+    comma = "," if cause.startswith("since") else ""
+    return f"{source}: {', '.join(keys[:_MOST_KEYS_SHOWN])}{more}: has no effect{comma} {cause}"
+
+
 def warn(*messages: str, category: type[Warning] = IgnoredSettingWarning) -> None:
     """Warn, from the line of the user's program that led here."""
     frame, level = inspect.currentframe(), 1

@@ -13,6 +13,7 @@ from eisim_env.cep.hosts import Host, check_hosts
 from eisim_env.cep.placement import named_strategy, vm_positions
 from eisim_env.cep.query import Query
 from eisim_env.cep.vertices import Edge, Vertex, Window
+from eisim_env.requirements import Requirement, Scope, replaced_by, setting
 from eisim_env.validation import Model, Name, NonNegative, Positive
 
 _MOST_STEPS = 1e9
@@ -22,6 +23,21 @@ QueryEntry = Annotated[
     Annotated[Query, Tag("whole")] | Annotated[tuple[Name, ...], Tag("members")],
     Discriminator(lambda entry: "members" if isinstance(entry, list | tuple) else "whole"),
 ]
+
+
+def _uses_several_vms(at: Scope) -> bool:
+    may_spread = at.has_agent or "Strategies.placement" in at.given
+    return len(at.vms) > 1 and (may_spread or at.placement not in ("single_vm", "single-vm"))
+
+
+def _has_chance(at: Scope) -> bool:
+    producers = [vertex for vertex in at.deployment().vertices if vertex.kind == "producer"]
+    draws_events = "Strategies.generators" in at.given or any(each.generator.is_random for each in producers)
+    return draws_events or any(failure.mean_up_s for failure in at.failures)
+
+
+_SEVERAL_VMS = Requirement(_uses_several_vms, "while all vertices are on one VM")
+_RANDOM = Requirement(_has_chance, "since no generator is random")
 
 
 class Case(Model):
@@ -34,28 +50,34 @@ class Case(Model):
     duration: Annotated[Positive, Field(le=1e8)] = 301.0
     tick: Positive = 0.1
     iterations: Annotated[Count, Field(le=10_000)] = 1
-    scheduling: Literal["dynamic", "simple", "default"] = "dynamic"
+    scheduling: Literal["dynamic", "simple", "default"] = setting(
+        "dynamic", requires=replaced_by("Strategies.scheduling")
+    )
     """`default` is CEPSim's name for `simple`."""
-    allocation: Literal["uniform", "weighted"] = "uniform"
+    allocation: Literal["uniform", "weighted"] = setting(
+        "uniform", requires=replaced_by("Strategies.allocation")
+    )
     vms: Annotated[tuple[Vm, ...], Field(min_length=1)] = Field(default_factory=lambda: (Vm(id="vm1"),))
-    links: tuple[Link, ...] = ()
-    network_delay: NonNegative = 0.0
+    links: tuple[Link, ...] = setting((), requires=_SEVERAL_VMS)
+    network_delay: NonNegative = setting(0.0, requires=_SEVERAL_VMS)
     """Between any two VMs that no link joins."""
-    delivery: Literal["next_tick", "within_tick"] = "next_tick"
+    delivery: Literal["next_tick", "within_tick"] = setting("next_tick", requires=_SEVERAL_VMS)
     vertices: tuple[Vertex, ...] = ()
     edges: tuple[Edge, ...] = ()
     queries: tuple[QueryEntry, ...] = ()
     """Whole queries, whose vertices become `name.id`, or lists of ids from `vertices`."""
     shared: tuple[Name, ...] = ()
     """Ids that stand for one vertex in all the whole queries that have them."""
-    placement: dict[Name, Name] | str = "single_vm"
+    placement: dict[Name, Name] | str = setting("single_vm", requires=replaced_by("Strategies.placement"))
     """The VM of each vertex or query, or the name of a strategy."""
-    seed: Annotated[int, Field(ge=0)] = 0
+    seed: Annotated[int, Field(ge=0)] = setting(0, requires=_RANDOM)
     sample_s: Positive | None = None
     """The step of the time series; about a sixtieth of the duration when left out."""
     hosts: tuple[Host, ...] = ()
     """Without any, each VM has a CPU of its own."""
-    vm_allocation: Literal["first_fit", "best_fit"] = "first_fit"
+    vm_allocation: Literal["first_fit", "best_fit"] = setting(
+        "first_fit", requires=["hosts", replaced_by("Strategies.vm_allocation")]
+    )
     failures: tuple[Failure, ...] = ()
 
     @model_validator(mode="after")

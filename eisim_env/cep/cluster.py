@@ -6,9 +6,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from eisim_env.requirements import Requirement, setting
 from eisim_env.validation import Model, Name, NonNegative, Positive, suggest
 
 Count = Annotated[int, Field(ge=1)]
+
+# Hosts and an agent's rent go by all cores.
+_ALL_USED = Requirement(
+    lambda at: at.cores == at.cores_used or at.hosts or at.has_agent,
+    "beyond cores_used; the other cores are idle",
+)
 
 
 class Background(Model):
@@ -33,7 +40,7 @@ class Vm(Model):
     id: Name
     mips: Positive = 2500.0
     """Of one core."""
-    cores: Count = 1
+    cores: Count = setting(1, requires=_ALL_USED)
     cores_used: Count = 1
     """Multiplies the instructions of each tick. The other cores are idle, as in CEPSim."""
     order: tuple[Name, ...] | None = None

@@ -9,11 +9,14 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from eisim_env.requirements import Requirement, setting
 from eisim_env.validation import Model, Name, NonNegative, Positive, suggest
 
 PARTS = ("host", "vm", "operator")
 EVERY = "*"
 _SCHEDULED, _RANDOM = ("start_s", "duration_s"), ("mean_up_s", "mean_down_s")
+
+_IN_THE_RUN = Requirement(lambda at: at.start_s < at.duration, "since it comes after the duration")
 
 
 class Failure(Model):
@@ -23,7 +26,7 @@ class Failure(Model):
     vm: Name | None = None
     operator: Name | None = None
     """An operator, a window, or a replica of one."""
-    start_s: NonNegative | None = None
+    start_s: NonNegative | None = setting(None, requires=_IN_THE_RUN)
     duration_s: Positive | None = None
     mean_up_s: Positive | None = None
     """Up and down times are exponentially distributed."""

@@ -7,10 +7,13 @@ from pydantic import Field, model_validator
 from eisim_env.cep import graph
 from eisim_env.cep.vertices import Edge, Vertex
 from eisim_env.errors import InputError
+from eisim_env.requirements import Requirement, setting
 from eisim_env.validation import Model, Name, Positive, validate
 
 if TYPE_CHECKING:
     import networkx as nx
+
+_ON_DEVICES = Requirement(lambda at: not hasattr(at, "vms"), "on VMs: it is for the tasks of edge devices")
 
 
 class Query(Model):
@@ -27,7 +30,7 @@ class Query(Model):
     name: Name = "query"
     vertices: Annotated[tuple[Vertex, ...], Field(min_length=1)]
     edges: tuple[Edge, ...]
-    deadline_s: Positive = 1.0
+    deadline_s: Positive = setting(1.0, requires=_ON_DEVICES)
 
     @model_validator(mode="after")
     def _is_well_formed(self) -> Self:

@@ -1,17 +1,25 @@
 """The parts of a query: four kinds of vertex, and the edges between them."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationError, model_validator
 
 from eisim_env.cep.generators import Generator
+from eisim_env.requirements import Requirement, replaced_by, setting
 from eisim_env.validation import Model, Name, NonNegative, Positive, describe, suggest
 
 KINDS = ("producer", "operator", "window", "consumer")
 _MOST_SLOTS = 100_000
 MOST_REPLICAS = 100
 Replicas = Annotated[int, Field(ge=1, le=MOST_REPLICAS)]
+
+_ON_VMS = Requirement(lambda at: hasattr(at, "vms"), "on edge devices: it is for operators on VMs")
+_BOUNDED = Requirement(lambda at: at.shedding != "discard" or at.queue_bound, "without a queue_bound")
+_WHOLE_ADVANCES = Requirement(
+    lambda at: math.isclose(at.slots * at.advance, at.size), "beyond a whole number of advances"
+)
 
 
 def _with_policy(data: Mapping[str, Any], switch: str, policy: str) -> dict[str, Any]:
@@ -28,7 +36,9 @@ class _Vertex(Model):
     id: Name
     ipe: NonNegative
     event_bytes: NonNegative = 100.0
-    weight: Positive = 1.0
+    weight: Positive = setting(
+        1.0, requires=[_ON_VMS, replaced_by("Strategies.allocation"), {"allocation": "weighted"}]
+    )
 
     @model_validator(mode="wrap")
     @classmethod
@@ -85,8 +95,8 @@ class Operator(_Receiver):
     """
 
     kind: Literal["operator"] = "operator"
-    shedding: Literal["none", "discard"] = "none"
-    replicas: Replicas = 1
+    shedding: Literal["none", "discard"] = setting("none", requires=_BOUNDED)
+    replicas: Replicas = setting(1, requires=_ON_VMS)
 
 
 class Window(_Receiver):
@@ -109,13 +119,13 @@ class Window(_Receiver):
     """
 
     kind: Literal["window"] = "window"
-    size: Positive
+    size: Positive = setting(requires=_WHOLE_ADVANCES)
     advance: Positive
     output: NonNegative | Literal["sum"] = 1.0
-    shedding: Literal["none", "discard", "results"] = "results"
-    keyed: bool = False
-    replicas: Replicas = 1
-    state_bytes: NonNegative = 0.0
+    shedding: Literal["none", "discard", "results"] = setting("results", requires=_BOUNDED)
+    keyed: bool = setting(False, requires=_ON_VMS)
+    replicas: Replicas = setting(1, requires=_ON_VMS)
+    state_bytes: NonNegative = setting(0.0, requires=_ON_VMS)
 
     @model_validator(mode="after")
     def _covers_its_advance(self) -> Self:
@@ -151,7 +161,7 @@ class Consumer(_Receiver):
     """
 
     kind: Literal["consumer"] = "consumer"
-    shedding: Literal["none", "discard"] = "none"
+    shedding: Literal["none", "discard"] = setting("none", requires=_BOUNDED)
 
 
 def can_replicate(vertex: _Vertex) -> bool:

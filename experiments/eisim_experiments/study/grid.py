@@ -31,9 +31,8 @@ def grid_cells(
     for name, vary, scenario in _scenarios(config, folder, overrides):
         base = run_spec(scenario, env=config.env, seat=config.seat, rivals=config.rivals)
         baselines = list(base.training_problem().baselines())
-        base = dataclasses.replace(
-            base, scenario=as_checked(base.scenario)
-        )  # once is enough for all its cells
+        # One warning is enough for all its cells.
+        base = dataclasses.replace(base, scenario=as_checked(base.scenario))
         before = len(cells)
         for algorithm in config.algorithms:
             labels = Labels(FINAL, name, vary, algorithm.label, {}, None)

@@ -11,9 +11,9 @@ from eisim_env.envs.elastic.forecast import KINDS, Forecast, Forecaster, action_
 from eisim_env.envs.elastic.observations import observation_of
 from eisim_env.envs.elastic.scenario import ElasticScenario, load_elastic_scenario
 from eisim_env.envs.placement.figures import Meter
-from eisim_env.envs.placement.ignored import ignored_in_placement
 from eisim_env.envs.placement.platform import STAY, PlatformGame, place_of
-from eisim_env.settings import warn
+from eisim_env.requirements import warn_of_unmet
+from eisim_env.settings import settings_of
 
 
 class ElasticGame(PlatformGame):
@@ -38,7 +38,7 @@ class ElasticGame(PlatformGame):
         self, scenario: CaseSource = "default", *, max_cycles: int | None = None, **overrides: Any
     ) -> None:
         loaded = load_elastic_scenario(scenario, **overrides)
-        warn(*ignored_in_placement(loaded, can_scale=True))
+        warn_of_unmet(loaded, loaded.name, settings_of(loaded, loaded.name), has_agent=True)
         super().__init__(loaded, max_cycles)
         self.begin(0)
         self.action_table = action_table(len(self.vms))

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from eisim_env.cep import Simulation
 from eisim_env.cep.files import CaseSource
 from eisim_env.envs.placement.figures import Meter
-from eisim_env.envs.placement.ignored import ignored_in_placement
 from eisim_env.envs.placement.loading import load_placement_scenario
 from eisim_env.envs.placement.observations import observation_of
 from eisim_env.envs.placement.platform import STAY, PlatformGame, place_of
 from eisim_env.envs.placement.waiting import WatchedSimulation
-from eisim_env.settings import warn
+from eisim_env.requirements import warn_of_unmet
+from eisim_env.settings import settings_of, warn
 from eisim_env.validation import whole_number
 
 __all__ = ["STAY", "PlacementGame"]
@@ -39,7 +39,7 @@ class PlacementGame(PlatformGame):
         self, scenario: CaseSource = "default", *, max_cycles: int | None = None, **overrides: Any
     ) -> None:
         loaded = load_placement_scenario(scenario, **overrides)
-        warn(*ignored_in_placement(loaded))
+        warn_of_unmet(loaded, loaded.name, settings_of(loaded, loaded.name), has_agent=True)
         super().__init__(loaded, max_cycles)
         self.meter = Meter(self.scenario)
         self.operators = [self.meter.deployment.vertices[index].id for index in self.meter.movable]

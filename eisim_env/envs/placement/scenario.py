@@ -7,6 +7,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from eisim_env.cep import Case, Window
+from eisim_env.requirements import Requirement, setting
 from eisim_env.settings import Sourced
 from eisim_env.validation import Name, NonNegative, Positive, suggest
 
@@ -14,6 +15,11 @@ _RENT_PER_MIPS_HOUR = 2e-5
 _MOST_STEPS = 1_000_000
 _MOST_ROUNDS_IN_A_STEP = 2_000_000  # they take seconds
 MOVABLE_KINDS = ("operator", "window")
+
+_NO_RESET = Requirement(lambda at: not at.has_agent, "here: the seed is given to reset()")
+_NO_STEPS = Requirement(lambda at: not at.has_agent, "here: figures are taken every step_s")
+_RATES_VARY = Requirement(lambda at: len(set(at.rate_levels)) > 1, "with one rate level")
+_VMS_COST = Requirement(lambda at: any(at.rents()), "since every VM is free")
 
 
 class PlacementScenario(Case, Sourced):
@@ -23,13 +29,15 @@ class PlacementScenario(Case, Sourced):
     `duration` is the length of an episode, and `placement` its start. Producers and consumers stay put.
     """
 
+    seed: Annotated[int, Field(ge=0)] = setting(0, requires=_NO_RESET)
+    sample_s: Positive | None = setting(None, requires=_NO_STEPS)
     name: Name = "custom"
     step_s: Positive = 5.0
     downtime_s: NonNegative = 0.5
     """How long a moved operator pauses."""
     rate_levels: Annotated[tuple[Annotated[NonNegative, Field(le=1000)], ...], Field(min_length=1)] = (1.0,)
     """Factors on a query's rates. Each query draws one anew from time to time."""
-    rate_hold_s: Positive = 120.0
+    rate_hold_s: Positive = setting(120.0, requires=_RATES_VARY)
     """The mean time between those draws."""
     latency_target_s: Positive | dict[Name, Positive] = 1.0
     """For all queries, or for each."""
@@ -37,7 +45,7 @@ class PlacementScenario(Case, Sourced):
     """By VM; one that is left out pays by its size."""
     lateness_weight: NonNegative = 1.0
     loss_weight: NonNegative = 1.0
-    rent_weight: NonNegative = 0.5
+    rent_weight: NonNegative = setting(0.5, requires=_VMS_COST)
 
     @model_validator(mode="after")
     def _fits_its_case(self) -> Self:

@@ -16,7 +16,7 @@ from eisim_experiments.benchmark.v2.tasks import DrawnTask
 _CANDIDATES, _ELITE, _MARKETS, _GENERATIONS = 12, 4, 24, 14
 
 
-class Rule(NamedTuple):
+class TunableRule(NamedTuple):
     strategy: Strategy
     guesses: Mapping[str, tuple[float, float]]
     """Where the search for each parameter starts, and its first spread."""
@@ -40,8 +40,8 @@ _SEARCH_SPREADS = {
     **{"exploration": 0.25, "markup": 0.06, "queue_markup": 0.12, "dither": 0.04},
 }
 BLIND = {
-    "constant": Rule(strategies.constant, {"price": (-2, 1)}),
-    "open_loop": Rule(
+    "constant": TunableRule(strategies.constant, {"price": (-2, 1)}),
+    "open_loop": TunableRule(
         strategies.open_loop,
         {
             "price": (0, 0.2),
@@ -53,8 +53,8 @@ BLIND = {
     ),
 }
 RULES = {
-    "load_feedback": Rule(strategies.load_feedback, _FEEDBACK),
-    "demand_threshold": Rule(
+    "load_feedback": TunableRule(strategies.load_feedback, _FEEDBACK),
+    "demand_threshold": TunableRule(
         strategies.demand_threshold,
         {
             **_FEEDBACK,
@@ -64,10 +64,10 @@ RULES = {
             "busy_target": (0.25, 0.1),
         },
     ),
-    "undercutting": Rule(
+    "undercutting": TunableRule(
         strategies.undercutting, {**_FEEDBACK, "margin": (0.1, 0.3), "haste": (0.1, 0.1), "full": (0.2, 0.15)}
     ),
-    "sales_feedback": Rule(
+    "sales_feedback": TunableRule(
         strategies.sales_feedback,
         {
             "start": (-1.5, 0.5),
@@ -80,7 +80,7 @@ RULES = {
             "calm": (0.45, 0.15),
         },
     ),
-    "price_search": Rule(
+    "price_search": TunableRule(
         price_search.price_search,
         {name: (start, _SEARCH_SPREADS[name]) for name, start in price_search.Parameters()._asdict().items()},
         memory=price_search.MEMORY,

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from eisim_env.errors import InputError
+from eisim_env.requirements import Requirement, setting
 from eisim_env.validation import Model, Name, NonNegative, Positive, suggest, validate
 
 
@@ -23,6 +24,12 @@ Discount = Annotated[float, Field(ge=0, lt=1)]
 Widths = Annotated[tuple[Units, ...], BeforeValidator(_as_list), Field(min_length=1)]
 Schedule = Annotated[tuple[Steps, ...], BeforeValidator(_as_list), Field(min_length=1)]
 
+_CONTINUOUS = Requirement(lambda at: not at.is_discrete, "on discrete actions")
+_SEVERAL_LEARNERS = Requirement(lambda at: at.learners > 1, "with one learning agent")
+_NOISE_DECAYS = Requirement(
+    lambda at: at.noise > at.min_noise, "since the noise starts at or below min_noise"
+)
+
 
 class Options(Model):
     hidden: Widths = Field((64, 64), description="Units in each hidden layer, as in 64,64.")
@@ -37,7 +44,9 @@ class Options(Model):
 
 class OwnNetworks(Model):
     network: Name | None = Field(None, description="Your torch module in place of ours, as file.py:Class.")
-    share_parameters: bool = Field(False, description="The same networks for all agents.")
+    share_parameters: bool = setting(
+        False, requires=_SEVERAL_LEARNERS, description="The same networks for all agents."
+    )
 
 
 class ReplayOptions(Options):
@@ -60,8 +69,12 @@ class DdpgOptions(OwnNetworks, ReplayOptions):
         False, description="Keep Adam's bias correction at its first step, 0.316, as the original EISim does."
     )
     noise: NonNegative = Field(0.3, description="Standard deviation of the noise on actions, at first.")
-    noise_decay: NonNegative = Field(5e-4, description="Share of the first noise lost at each update.")
-    min_noise: NonNegative = Field(0.04, description="The noise decays no further than this.")
+    noise_decay: NonNegative = setting(
+        5e-4, requires=_NOISE_DECAYS, description="Share of the first noise lost at each update."
+    )
+    min_noise: NonNegative = setting(
+        0.04, requires=["noise", "noise_decay"], description="The noise decays no further than this."
+    )
     random_steps: Schedule = Field(
         (0,), description="Random steps that begin each episode, as in 500,500,1; the last number repeats."
     )
@@ -70,8 +83,12 @@ class DdpgOptions(OwnNetworks, ReplayOptions):
 
 class TwinOptions(Model):
     policy_delay: Count = Field(2, description="Critic updates for each update of the actor.")
-    target_noise: NonNegative = Field(0.02, description="Standard deviation of the noise on target actions.")
-    target_noise_clip: NonNegative = Field(0.05, description="The largest noise on a target action.")
+    target_noise: NonNegative = setting(
+        0.02, requires="target_noise_clip", description="Standard deviation of the noise on target actions."
+    )
+    target_noise_clip: NonNegative = setting(
+        0.05, requires="target_noise", description="The largest noise on a target action."
+    )
 
 
 class Td3Options(TwinOptions, DdpgOptions):
@@ -97,7 +114,7 @@ class Sb3Td3Options(TwinOptions, Sb3DdpgOptions):
 
 class _ClippedOptions(Options):
     learning_rate: Positive = Field(3e-3, description="The learning rate.")
-    noise: Positive = 0.1
+    noise: Positive = setting(0.1, requires=_CONTINUOUS)
     epochs: Count = Field(8, description="Passes over each round of episodes.")
     minibatches: Count = Field(4, description="Updates in each pass.")
     gae_lambda: Share = Field(0.7, description="Lambda of the advantage estimate.")
@@ -110,16 +127,20 @@ class Sb3PpoOptions(_ClippedOptions):
 
 
 class PpoOptions(OwnNetworks, _ClippedOptions):
-    share_parameters: bool = True
+    share_parameters: bool = setting(True, requires=_SEVERAL_LEARNERS)
     frames: Count = Field(4, le=64)
     learning_rate: Positive = 2e-3
-    noise: Positive = 0.3
+    noise: Positive = setting(0.3, requires=_CONTINUOUS)
     epochs: Count = 3
     memory: int = Field(
         0, ge=0, le=4096, description="Units of a GRU that remembers the episode; 0 for none."
     )
-    stride: float = Field(
-        0, ge=0, le=2, description="Above 0, an agent moves its last action, by at most this."
+    stride: float = setting(
+        0,
+        requires=_CONTINUOUS,
+        ge=0,
+        le=2,
+        description="Above 0, an agent moves its last action, by at most this.",
     )
     even_episodes: bool = Field(False, description="Rich and poor episodes count alike in an update.")
     twins: Count = Field(
@@ -136,7 +157,7 @@ class PpoOptions(OwnNetworks, _ClippedOptions):
 
 
 class IqlOptions(OwnNetworks, ReplayOptions):
-    share_parameters: bool = True
+    share_parameters: bool = setting(True, requires=_SEVERAL_LEARNERS)
     frames: Count = Field(4, le=64)
     learning_rate: Positive = 1e-3
     replay_size: Count = Field(100_000, le=10**7)

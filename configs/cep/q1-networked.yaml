@@ -3,9 +3,9 @@
 duration: 301
 tick: 0.01
 network_delay: 0.001
-vms:
-  - {id: worker1, mips: 2500, cores: 2}
-  - {id: worker2, mips: 2500, cores: 2}
+vms:  # The paper's VMs have two cores, of which CEPSim uses one.
+  - {id: worker1, mips: 2500}
+  - {id: worker2, mips: 2500}
 queries:
   - {use: q1, rate: 10000}
 placement:

@@ -20,14 +20,13 @@ from eisim_env.cep.event_sets import NEGLIGIBLE
 from eisim_env.cep.failures import Timeline
 from eisim_env.cep.files import CaseSource, load_case
 from eisim_env.cep.hosts import VM_ALLOCATIONS, allocate_vms
-from eisim_env.cep.ignored import Run, ignored_in_case
+from eisim_env.cep.ignored import warn_of_ignored_in_case
 from eisim_env.cep.placement import Placement, PlacementProblem, named_strategy, vm_positions
 from eisim_env.cep.query import Query
 from eisim_env.cep.results import Result
 from eisim_env.cep.strategies import Snapshot, Strategies
 from eisim_env.cep.vertices import MOST_REPLICAS, can_replicate
 from eisim_env.errors import InputError
-from eisim_env.settings import warn
 from eisim_env.validation import suggest
 
 _DEFAULT_SAMPLES = 60
@@ -43,8 +42,7 @@ def simulate(case: CaseSource, strategies: Strategies | None = None, **overrides
     """
     simulation = Simulation(case, strategies, **overrides)
     source = str(case) if isinstance(case, str | os.PathLike) else "case"
-    run = Run(simulation.case, strategies or Strategies(), can_move=False)
-    warn(*ignored_in_case(run, source, overrides, is_new=not isinstance(case, Case)))
+    warn_of_ignored_in_case(simulation.case, strategies, source, overrides, is_new=not isinstance(case, Case))
     simulation.run()
     return simulation.result()
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from eisim_env.errors import InputError, within
@@ -71,8 +71,6 @@ def load_with_notes(source: Source, overrides: Mapping[str, Any] | None = None, 
             settings = overlaid(settings, {**keys, **switched_on}, layer.label, in_file=layer.is_file)
         else:
             settings += layer.settings
-    if isinstance(data["devices"], PurePath):  # the anchor does its work here, in placing them
-        settings = overlaid(settings, {"area.anchor": None}, label)
     data, notes = read_tables(draws.put_into(data, label))
     scenario = validate(Scenario, data, label)
     if scenario.draws:
@@ -122,7 +120,7 @@ class _Stack:
     def _push_path(self, path: Path) -> None:
         if path.is_dir():
             data, self.unused, self.notes = read_eisim_folder(path, with_cloud=self._prices_a_cloud())
-            self.push(_Layer(data, path, str(path), settings=_whole(str(path))))
+            self.push(_Layer(data, path, str(path), settings=()))
             return
         document = read_document(path)
         if not isinstance(document, dict):
@@ -142,7 +140,7 @@ class _Stack:
             )
         keys = {key: value for key, value in document.items() if key != "base"}
         is_saved = len(keys.keys() & Scenario.model_fields) >= _FEWEST_KEYS_WHEN_SAVED
-        self.push(_Layer(keys, folder, label, is_file, _whole(label) if is_saved else None))
+        self.push(_Layer(keys, folder, label, is_file, () if is_saved else None))
         if document.get("base") is not None:
             self.push_source(document["base"], folder)
 
@@ -150,10 +148,6 @@ class _Stack:
         return any(
             "cloud.price" in keys or value_at(keys, "cloud.price") is not None for keys, *_ in self.layers
         )
-
-
-def _whole(label: str) -> tuple[Setting, ...]:
-    return (Setting("", label, in_file=True),)
 
 
 def _label(source: Any) -> str:

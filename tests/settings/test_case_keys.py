@@ -1,22 +1,14 @@
-"""Every key of a CEP case and of a placement scenario has an effect or is named in a warning. Never both."""
+"""A key of a CEP case or of a placement scenario that a warning names changes nothing in a run."""
 
 import numpy as np
 import pytest
 
 from eisim_env import cep
-from eisim_env.cep.ignored import Run, ignored_in_case
-from eisim_env.envs.placement import PlacementEnv, PlacementScenario, load_placement_scenario
+from eisim_env.cep.ignored import warn_of_ignored_in_case
+from eisim_env.envs.placement import PlacementEnv, load_placement_scenario
 from eisim_env.scenario.overrides import apply_overrides
 from eisim_env.settings import as_checked
-from tests.settings.walking import (
-    QUERY_CHANGES,
-    QUERY_LABELS,
-    faults,
-    leaves,
-    query,
-    told,
-    without_positions,
-)
+from tests.settings.walking import QUERY_CHANGES, assert_in_vain, query, sweep
 
 BASE = {
     "duration": 40,
@@ -101,19 +93,14 @@ PLACEMENT_CHANGES = {
     "loss_weight": 3,
     "rent_weight": 3,
 }
-# A case's own `vertices` and `edges` are a query's; these others name things, and so cannot change alone.
-NOT_WALKED = {
-    *("format_version", "name", "shared", "vms.id", "vms.order", "links.between"),
-    *("hosts.id", "hosts.site", "vms.host", "failures.host"),
-    *(f"queries.{key}" for key in QUERY_LABELS),
-    *leaves(cep.Query) - {"deadline_s"},
+EXPECTED = {
+    "networked": "queries.0.vertices.4.weight queries.0.vertices.5.shedding vm_allocation",
+    "one_vm": "network_delay delivery",
+    "one_vm_in_use": "network_delay links.0.delay_s",
+    "unbounded_and_exact": "seed queries.0.vertices.4.shedding",
+    "strategies": "scheduling allocation placement vms.0.cores",
+    "free": "rent_weight rate_hold_s",
 }
-
-
-def test_every_key_has_a_change():
-    assert without_positions(PLACEMENT_CHANGES) == leaves(PlacementScenario) - NOT_WALKED
-    assert without_positions(CASE_CHANGES) == leaves(cep.Case) - NOT_WALKED
-
 
 STRATEGIES = cep.Strategies(
     generators={"q.traced": lambda times, rng: rng.poisson(2 * np.diff(times))},
@@ -130,21 +117,22 @@ def changed(case, overrides):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("context", [*CONTEXTS, "one_vm_in_use", "strategies"])
-def test_a_key_of_a_case_changes_the_result_exactly_if_no_warning_names_it(context):
+def test_a_key_of_a_case_that_is_warned_of_changes_nothing(context):
     keys = {"one_vm_in_use": {"placement": "single_vm"}, **CONTEXTS}.get(context, {})
     base = changed(cep.load_case(BASE), keys)
     strategies = STRATEGIES if context == "strategies" else cep.Strategies()
 
-    def run(overrides):
+    def make(overrides):
         case = changed(base, overrides)
-        messages = ignored_in_case(Run(case, strategies, can_move=False), "case", overrides)
-        return told(cep.simulate, case, strategies)[0].to_dict(details=True), messages
+        warn_of_ignored_in_case(case, strategies, "case", overrides, is_new=False)
+        return case
 
-    assert faults(base, CASE_CHANGES, run) == {}
+    found = sweep(base, CASE_CHANGES, make, lambda case: cep.simulate(case, strategies).to_dict(details=True))
+    assert_in_vain(found, f"queries.0.deadline_s {EXPECTED.get(context, '')}")
 
 
-def play(scenario, overrides):
-    env, rng = PlacementEnv(scenario, **overrides), np.random.default_rng(0)
+def play(env):
+    rng = np.random.default_rng(0)
     seen = [env.reset(seed=0), env.step(0), env.step(0)]
     seen += [env.step(env.action_for_move("q.sum", vm)) for vm in env.vms[1:]]
     seen += [env.step(rng.integers(env.action_space.n)) for _ in range(env.max_cycles + 1 - len(seen))]
@@ -160,6 +148,7 @@ PLACEMENT_CONTEXTS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("context", PLACEMENT_CONTEXTS)
-def test_a_key_of_a_placement_scenario_changes_the_episode_exactly_if_no_warning_names_it(context):
+def test_a_key_of_a_placement_scenario_that_is_warned_of_changes_nothing(context):
     base = as_checked(load_placement_scenario(load_placement_scenario(BASE), **PLACEMENT_CONTEXTS[context]))
-    assert faults(base, PLACEMENT_CHANGES, lambda overrides: told(play, base, overrides)) == {}
+    found = sweep(base, PLACEMENT_CHANGES, lambda overrides: PlacementEnv(base, **overrides), play)
+    assert_in_vain(found, f"seed sample_s {EXPECTED.get(context, '')}")

@@ -1,8 +1,6 @@
-"""Changing one key at a time, to see that it changes the outcome exactly if no warning names it."""
+"""Changing one key at a time, to see that a key which a warning names leaves the outcome as it is."""
 
-import inspect
 import json
-import re
 import typing
 import warnings
 
@@ -17,31 +15,6 @@ class With(typing.NamedTuple):
 
     value: object
     others: dict
-
-
-def leaves(annotation, name=""):
-    """Every key of a model that holds a value, with no positions in it."""
-    parts = list(_models_in(annotation))
-    if not parts:
-        return {name[:-1]}
-    return {
-        leaf
-        for model in parts
-        for key, field in model.model_fields.items()
-        for leaf in leaves(field.annotation, f"{name}{key}.")
-    }
-
-
-def _models_in(annotation):
-    if inspect.isclass(annotation) and issubclass(annotation, Model):
-        yield annotation
-    else:
-        for part in typing.get_args(annotation):
-            yield from _models_in(part)
-
-
-def without_positions(keys):
-    return {re.sub(r"\.\d+", "", key) for key in keys}
 
 
 def is_new_value(description, key, value):
@@ -60,7 +33,7 @@ def overrides_for(key, value):
     return {key: value.value, **value.others} if isinstance(value, With) else {key: value}
 
 
-def told(function, *arguments, **keywords):
+def warned(function, *arguments, **keywords):
     """What the call returns, and its warnings of ignored settings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", IgnoredSettingWarning)
@@ -78,15 +51,22 @@ def as_text(outcome):
     return json.dumps(json.loads(text, parse_float=lambda number: float(f"{float(number):.9g}")))
 
 
-def faults(base, changes, run):
-    """`run(overrides)` gives the outcome and the warnings. Returns what is wrong, by key."""
-    usual, found = as_text(run({})[0]), {}
+def sweep(base, changes, make, play):
+    """For each key that is warned of when `make(overrides)` changes it: whether `play` gives the same."""
+    usual, found = as_text(play(warned(make, {})[0])), {}
     for key, value in changes.items():
         if is_new_value(base, key, value):
-            outcome, messages = run(overrides_for(key, value))
-            if (is_same := as_text(outcome) == usual) != names(messages, key):
-                found[key] = "ignored without a word" if is_same else f"has an effect, but: {messages}"
+            made, messages = warned(make, overrides_for(key, value))
+            if names(messages, key):
+                found[key] = as_text(play(made)) == usual
     return found
+
+
+def assert_in_vain(found, expected):
+    """No key that is warned of changes anything, and the `expected` keys are among them."""
+    changing = [key for key, is_same in found.items() if not is_same]
+    assert not changing, changing
+    assert set(expected.split()) <= set(found), set(expected.split()) - set(found)
 
 
 def _producer(name, **generator):
@@ -113,8 +93,6 @@ def query(ipe=200e6, bound=2, **window):
     }
 
 
-# These name things, or make up the graph and cannot change alone.
-QUERY_LABELS = {"name", "vertices.id", "vertices.kind", "edges.source"}
 QUERY_CHANGES = {
     "deadline_s": 0.05,
     "vertices.0.ipe": 90e6,

@@ -19,11 +19,10 @@ from eisim_env.envs.offloading.agents import agent_names, devices_with_tasks, sp
 from eisim_env.envs.offloading.ledger import DeviceFigures, Ledger
 from eisim_env.envs.offloading.observations import Observer, feature_names, offer_feature
 from eisim_env.envs.offloading.outcome import outcome_of
-from eisim_env.envs.offloading.sellers import Sellers
+from eisim_env.envs.offloading.sellers import Sellers, keys_read_by
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.errors import InputError
 from eisim_env.scenario import Scenario, Source
-from eisim_env.scenario.ignored import Use
 from eisim_env.validation import quote
 
 _DEFAULT_AGENTS = 20
@@ -61,6 +60,8 @@ class OffloadingGame(Game):
 
     name = "offloading_v1"
     fixed_keys = ("offloading.nearest", "market.reference_price")
+    # The state holds the sellers' queues and arrivals, whoever sets the prices.
+    reads = ("offloading", "observation.normalize", "observation.queue_scale", "observation.arrival_scale")
     default_options: ClassVar[dict[str, Any]] = {"learning_rate": 3e-3, "epochs": 4}
     default_steps, default_markets = 6000, 4
 
@@ -78,7 +79,8 @@ class OffloadingGame(Game):
             raise InputError(f"version: must be 1, not {quote(version)}; under version 0, losing tasks paid")
         keys = {"offloading.device_agents": device_agents, "offloading.nearest": nearest}
         options |= {key: value for key, value in keys.items() if value is not None}
-        self.pricing = PricingGame(scenario, use=Use("offloading", {"sellers": sellers}), **options)
+        reads, given = (*self.reads, *keys_read_by(sellers)), [] if sellers is None else ["sellers"]
+        self.pricing = PricingGame(scenario, reads=reads, given=given, **options)
         super().__init__(scenario := self.pricing.scenario, max_cycles=self.pricing.max_cycles)
         self.sellers = Sellers(self.pricing, sellers)
         for name, is_used in (("reward_fn", self.sellers.learn), ("observation_fn", sellers is not None)):

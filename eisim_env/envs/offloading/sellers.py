@@ -1,5 +1,6 @@
 """Where the prices come from. Those of a slot are set before devices choose for it."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from eisim_env.envs.policy import as_policy, start_episode
-from eisim_env.envs.pricing.game import PricingGame
+from eisim_env.envs.pricing.game import PRICE_KEYS, PricingGame
 from eisim_env.errors import InputError
 
 LEARN = "learn"
@@ -57,6 +58,14 @@ class Sellers:
 
     def observe(self) -> NDArray[np.float32]:
         return np.column_stack([self._observations, self.positions.astype(np.float32)])
+
+
+def keys_read_by(source: Any) -> Collection[str]:
+    """Which of pricing's keys count where the prices come from `source`."""
+    if isinstance(source, str):
+        return PricingGame.reads
+    is_fixed = source is None or np.asarray(source).dtype.kind in "fiu"
+    return PRICE_KEYS if is_fixed else (*PRICE_KEYS, "observation", "reward.scale")
 
 
 def _fixed_prices(game: PricingGame) -> Any:

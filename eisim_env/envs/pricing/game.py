@@ -1,7 +1,7 @@
 """The pricing game, with one row per seller."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import fields
 from typing import Any, Self
 
@@ -29,12 +29,13 @@ from eisim_env.errors import InputError
 from eisim_env.jit.structs import Structs
 from eisim_env.scenario import Layout, Scenario, Source, build_layout
 from eisim_env.scenario.draws import MAP_KEY
-from eisim_env.scenario.ignored import Use, told_of_ignored
+from eisim_env.scenario.ignored import warn_of_ignored
 from eisim_env.scenario.loading import load_with_notes
 from eisim_env.validation import quote, whole_number
 from eisim_env.workloads.terms import build_terms
 
 GameFunction = Callable[["PricingGame"], ArrayLike]
+PRICE_KEYS = ("price_scale", "price_levels", "market.min_price", "market.min_log_price")
 _STATE_FEATURES = (
     "queue_length",
     "arrival_rate",
@@ -56,7 +57,8 @@ class PricingGame(Game):
         observation_fn: A function of this game that returns a row for each seller, in place of the features.
         observation_space: The `Box` of one such row; by default its bounds are a million either way.
         reward_fn: A function of this game that returns each seller's reward.
-        use: For an environment that is built on this game. It decides which settings can have an effect.
+        reads, given, is_steered: For an environment that is built on this game: the keys that it reads, the
+            names of its own keywords that the user gave, and whether its agents place tasks one by one.
         **options: Keys of the scenario, or parts of the model to replace: the classes `task_source` and
             `mobility_model`; the function `cluster_rule`; and `offloading_rule`, `allocation_rule`,
             `queue_rule`, `channel_model` and `eviction_rule`, which Numba compiles. The manual has an example
@@ -65,6 +67,7 @@ class PricingGame(Game):
 
     name, score = "pricing", "profit"
     fixed_keys, translated_keys = ("price_scale", "observation"), SCALE_KEYS
+    reads: Collection[str] = (*PRICE_KEYS, "observation", "reward")
     default_steps = 500_000
     scenario: Scenario
     _simulation: Simulation | None
@@ -80,7 +83,9 @@ class PricingGame(Game):
         observation_fn: GameFunction | None = None,
         observation_space: Box | None = None,
         reward_fn: GameFunction | None = None,
-        use: Use | None = None,
+        reads: Collection[str] | None = None,
+        given: Collection[str] = (),
+        is_steered: bool = False,
         **options: Any,
     ) -> None:
         self._parts = Parts(**{part.name: options.pop(part.name, None) for part in fields(Parts)})
@@ -93,12 +98,13 @@ class PricingGame(Game):
             isinstance(observation_space, Box) and len(observation_space.shape) == 1
         ):
             raise InputError(f"observation_space: must be a Box with one axis; got {observation_space}")
-        use = use or Use()
-        self._is_steered = use.tasks is not None
+        self._is_steered = is_steered
         keywords = {"max_cycles": max_cycles, "observation_fn": observation_fn, "reward_fn": reward_fn}
-        self.scenario = scenario = told_of_ignored(
-            self.scenario, Use(use.env, {**vars(self._parts), **keywords, **use.keywords}, use.tasks)
-        )
+        given = [
+            *given,
+            *(name for name, value in (vars(self._parts) | keywords).items() if value is not None),
+        ]
+        self.scenario = scenario = warn_of_ignored(self.scenario, reads=reads or self.reads, given=given)
         self._usual_layout = build_layout(scenario)
         self.agents = seller_names(len(self._usual_layout.seller_head))
         self.price_scale, self.scales = PriceScale(scenario), scales_of(scenario)

@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 from eisim_env.core.game import Figures
 from eisim_env.envs.parallel import ParallelGameEnv
 from eisim_env.envs.policy import as_policy
-from eisim_env.envs.pricing.game import PricingGame
+from eisim_env.envs.pricing.game import PRICE_KEYS, PricingGame
 from eisim_env.envs.pricing.stepping import MEAN_KEYS
 from eisim_env.envs.single import SingleAgentEnv
 from eisim_env.envs.vectorized import GameVectorEnv
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source
-from eisim_env.scenario.ignored import Use
 
 
 class Prices:
@@ -121,10 +120,12 @@ class JointEnv(Prices, SingleAgentEnv):
         **overrides: Keys of the scenario, and the keywords of `PricingGame`.
     """
 
+    reads = (*PRICE_KEYS, "observation", "reward.scale", "reward.per_price_level")
+
     def __init__(
         self, scenario: Source = "district", render_mode: str | None = None, **overrides: Any
     ) -> None:
-        super().__init__(PricingGame(scenario, use=Use("joint"), **overrides), render_mode)
+        super().__init__(PricingGame(scenario, reads=self.reads, **overrides), render_mode)
         groups, own = self.game.reward_groups, self.game.scenario.reward.own_share
         self._reward_weights = 1 / (own + (1 - own) * np.bincount(groups)[groups])  # each profit counts once
 
@@ -193,7 +194,7 @@ class SeatEnv(Prices, SingleAgentEnv):
         rivals: Any = None,
         **overrides: Any,
     ) -> None:
-        game = PricingGame(scenario, use=Use("pricing", {"rivals": rivals}), **overrides)
+        game = PricingGame(scenario, given=[] if rivals is None else ["rivals"], **overrides)
         super().__init__(game, render_mode, seat=seat, rivals=rivals)
         self.seat = self.played.seat
 

@@ -20,7 +20,7 @@ from eisim_env.edge.slot import NEEDS_ROOM, run_slot
 from eisim_env.envs.offloading import rendering
 from eisim_env.envs.offloading.agents import agent_names, devices_with_tasks, spread_evenly
 from eisim_env.envs.offloading.game import fixed_menu
-from eisim_env.envs.offloading.sellers import Sellers
+from eisim_env.envs.offloading.sellers import Sellers, keys_read_by
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.envs.task_offloading.actions import Controls
 from eisim_env.envs.task_offloading.desk import COST, ESTIMATE, FIGURES, Desk, add_jobs, build_desk
@@ -31,11 +31,12 @@ from eisim_env.envs.task_offloading.stepping import PAUSED, close_episode, run_s
 from eisim_env.errors import InputError
 from eisim_env.jit.compiled import Records, address_of
 from eisim_env.scenario import Scenario, Source
-from eisim_env.scenario.ignored import Use
 from eisim_env.scenario.keys.workload import Application
 
 # In price slots, of which some 10,000 pass in a second.
 _LONGEST_USUAL_STEP, _LONGEST_STEP = 20_000, 50_000
+
+_MENU_KEYS = ("offloading.device_agents", "offloading.nearest", "offloading.prices")
 
 
 class TaskOffloadingGame(Game):
@@ -61,6 +62,7 @@ class TaskOffloadingGame(Game):
         "epochs": 2,
     }
     default_steps, default_markets = 40_000, 4
+    reads: tuple[str, ...] = (*_MENU_KEYS, "task_offloading")
     _pace: ClassVar[Literal["slots", "serial"]] = "slots"
     scenario: Scenario
     _desk: Desk | None
@@ -85,8 +87,11 @@ class TaskOffloadingGame(Game):
             "task_offloading.controls": [controls] if isinstance(controls, str) else controls,
         }
         options |= {key: value for key, value in keys.items() if value is not None}
-        use = Use("offloading", {"sellers": sellers, "steps": max_cycles}, self._pace)
-        self.pricing = PricingGame(scenario, use=use, **options)
+        reads = (*self.reads, *keys_read_by(sellers))
+        given = [
+            name for name, value in (("sellers", sellers), ("max_cycles", max_cycles)) if value is not None
+        ]
+        self.pricing = PricingGame(scenario, reads=reads, given=given, is_steered=True, **options)
         self.scenario = scenario = self.pricing.scenario
         self.sellers = Sellers(self.pricing, sellers)
         self._has_own_tasks = options.get("task_source") is not None
@@ -317,4 +322,5 @@ class NextTaskGame(TaskOffloadingGame):
         "learning_rate": 3e-3,
     }
     default_steps, default_markets = 200_000, 16
+    reads = (*_MENU_KEYS, *(f"task_offloading.{key}" for key in ("controls", "weights", "ceiling", "prepay")))
     _pace = "serial"

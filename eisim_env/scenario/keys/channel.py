@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from eisim_env.requirements import setting
 from eisim_env.validation import Model, NonNegative, Positive
 
 Decibels = Annotated[float, Field(ge=-1000, le=1000)]
@@ -27,7 +28,7 @@ class Channel(Model):
     shadowing_db: Annotated[float, Field(ge=0, le=50)] = 4
     """The standard deviation. It is drawn for each device and site, once in an episode."""
     fading: Literal["none", "rayleigh"] = "none"
-    fading_correlation: Annotated[float, Field(ge=0, le=1)] = 0.95
+    fading_correlation: Annotated[float, Field(ge=0, le=1)] = setting(0.95, requires={"fading": "rayleigh"})
     """From one `mobility.update_interval_s` to the next."""
     interferers: Annotated[int, Field(ge=0, le=64)] = 6
     """How many of a cell's nearest cells disturb it."""

@@ -4,7 +4,14 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from eisim_env.requirements import Requirement, setting
+from eisim_env.scenario.keys.requirements import (
+    IN_THE_EPISODE,
+    SEVERAL_SELLERS,
+)
 from eisim_env.validation import SWITCHABLE, Model, Name, NonNegative, Percent, Positive
+
+_SERVERS_FAIL = Requirement(lambda at: at.failures.of_servers, "without failures of servers")
 
 
 class Peers(Model):
@@ -49,7 +56,7 @@ class Presence(Model):
 class Regrouping(Model):
     """From the first slot that begins at this time or later, the server belongs to that seller."""
 
-    time_s: NonNegative
+    time_s: NonNegative = setting(requires=IN_THE_EPISODE)
     server: Name
     seller: Annotated[int, Field(ge=0)]
     head: bool = False
@@ -65,8 +72,8 @@ class Balance(Model):
 
 class Reclustering(Model):
     schedule: tuple[Regrouping, ...] = ()
-    balance: Annotated[Balance | None, SWITCHABLE] = None
-    replace_heads: bool = True
+    balance: Annotated[Balance | None, SWITCHABLE] = setting(None, requires=SEVERAL_SELLERS)
+    replace_heads: bool = setting(True, requires=_SERVERS_FAIL)
     """A head that fails hands over to its nearest member that is up."""
 
     @model_validator(mode="after")

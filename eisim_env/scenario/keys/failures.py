@@ -4,6 +4,10 @@ from typing import Self
 
 from pydantic import model_validator
 
+from eisim_env.requirements import setting
+from eisim_env.scenario.keys.requirements import (
+    IN_THE_EPISODE,
+)
 from eisim_env.validation import Model, Name, NonNegative, Positive
 
 
@@ -19,7 +23,7 @@ class Outage(Model):
 
     server: Name | None = None
     link: tuple[Name, Name] | None = None
-    start_s: NonNegative
+    start_s: NonNegative = setting(requires=IN_THE_EPISODE)
     duration_s: Positive
 
     @model_validator(mode="after")
@@ -33,3 +37,7 @@ class Failures(Model):
     servers: RandomFailures | None = None
     links: RandomFailures | None = None
     outages: tuple[Outage, ...] = ()
+
+    @property
+    def of_servers(self) -> bool:
+        return bool(self.servers) or any(each.server for each in self.outages)

@@ -4,11 +4,22 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from eisim_env.requirements import Requirement, replaced_by, setting
 from eisim_env.scenario.keys.ranges import Range
 from eisim_env.validation import Model, Name, NonNegative, Percent, Positive
 
 Connectivity = Literal["wifi", "cellular", "ethernet"]
 Cores = Annotated[int, Field(ge=1, le=10_000)]
+
+_WALKS = replaced_by("mobility_model")
+_PRIVATE_RADIO = Requirement(
+    lambda at: at.radio == "private" or at.setting.key.startswith("access.ethernet"),
+    "since under radio: shared the channel gives speed and energy",
+)
+_IN_USE = Requirement(
+    lambda at: any(at.setting.key.startswith(f"access.{kind.connectivity}") for kind in at.device_types),
+    "since no device has this connectivity",
+)
 
 
 class Hardware(Model):
@@ -29,7 +40,7 @@ class Hardware(Model):
 
 class ServerType(Hardware):
     name: Name = "server"
-    share_pct: Percent = 100
+    share_pct: Percent = setting(100, requires=replaced_by("network.servers"))
     """Share of the generated servers; listed servers name their type."""
 
 
@@ -40,10 +51,10 @@ class DeviceType(Hardware):
     generates_tasks: bool = True
     battery_wh: Positive | None = None
     """None for a device on mains power."""
-    initial_battery_pct: Percent = 100
-    speed_mps: NonNegative = 0
-    pause_s: Range = Range(min=60, max=300)
-    walk_s: Range = Range(min=60, max=300)
+    initial_battery_pct: Percent = setting(100, requires="battery_wh")
+    speed_mps: NonNegative = setting(0, requires=_WALKS)
+    pause_s: Range = setting(Range(min=60, max=300), requires=[_WALKS, "speed_mps"])
+    walk_s: Range = setting(Range(min=60, max=300), requires=[_WALKS, "speed_mps"])
 
     @model_validator(mode="after")
     def _walks_take_time(self) -> Self:
@@ -57,33 +68,45 @@ class DeviceType(Hardware):
 class AccessLink(Model):
     """A device's private uplink and downlink."""
 
-    bandwidth_mbps: Positive
+    bandwidth_mbps: Positive = setting(requires=_PRIVATE_RADIO)
     latency_s: NonNegative
-    device_send_nj_per_bit: NonNegative
-    device_receive_nj_per_bit: NonNegative
+    device_send_nj_per_bit: NonNegative = setting(requires=_PRIVATE_RADIO)
+    device_receive_nj_per_bit: NonNegative = setting(requires=_PRIVATE_RADIO)
     station_receive_nj_per_bit: NonNegative = 0
     station_send_nj_per_bit: NonNegative = 0
 
 
 class Access(Model):
-    wifi: AccessLink = AccessLink(
-        bandwidth_mbps=1300,
-        latency_s=0.0025,
-        device_send_nj_per_bit=283.17,
-        device_receive_nj_per_bit=137.01,
-        station_receive_nj_per_bit=23.8,
-        station_send_nj_per_bit=23.8,
+    wifi: AccessLink = setting(
+        AccessLink(
+            bandwidth_mbps=1300,
+            latency_s=0.0025,
+            device_send_nj_per_bit=283.17,
+            device_receive_nj_per_bit=137.01,
+            station_receive_nj_per_bit=23.8,
+            station_send_nj_per_bit=23.8,
+        ),
+        requires=_IN_USE,
     )
-    cellular: AccessLink = AccessLink(
-        bandwidth_mbps=100,
-        latency_s=0.03,
-        device_send_nj_per_bit=438.4,
-        device_receive_nj_per_bit=51.97,
-        station_receive_nj_per_bit=6200,
-        station_send_nj_per_bit=20500,
+    cellular: AccessLink = setting(
+        AccessLink(
+            bandwidth_mbps=100,
+            latency_s=0.03,
+            device_send_nj_per_bit=438.4,
+            device_receive_nj_per_bit=51.97,
+            station_receive_nj_per_bit=6200,
+            station_send_nj_per_bit=20500,
+        ),
+        requires=_IN_USE,
     )
-    ethernet: AccessLink = AccessLink(
-        bandwidth_mbps=1000, latency_s=0.002, device_send_nj_per_bit=20000, device_receive_nj_per_bit=20000
+    ethernet: AccessLink = setting(
+        AccessLink(
+            bandwidth_mbps=1000,
+            latency_s=0.002,
+            device_send_nj_per_bit=20000,
+            device_receive_nj_per_bit=20000,
+        ),
+        requires=_IN_USE,
     )
 
 

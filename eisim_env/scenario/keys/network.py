@@ -4,13 +4,29 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from eisim_env.requirements import Requirement, replaced_by, setting
 from eisim_env.scenario.keys.hardware import Cores, Hardware
 from eisim_env.scenario.keys.limits import MAX_DISTANCE_M, MAX_LINKS, MAX_SERVERS, MAX_SITES
+from eisim_env.scenario.keys.requirements import (
+    HYBRID,
+)
 from eisim_env.validation import Model, Name, NonNegative, Positive, quote
 
 Coordinate = Annotated[float, Field(ge=-MAX_DISTANCE_M, le=MAX_DISTANCE_M)]
 Distance = Annotated[float, Field(gt=0, le=MAX_DISTANCE_M)]
 Exponent = Annotated[float, Field(ge=-1000, le=1000)]
+
+_GENERATES_LINKS = replaced_by("network.links")
+_GENERATES_SERVERS = replaced_by("network.servers")
+_UNCLUSTERED = Requirement(
+    lambda at: all(server.cluster is None for server in at.servers),
+    "since network.servers names the clusters",
+)
+_BITS_WAIT = Requirement(
+    lambda at: at.root.links != "ideal" or at.radio == "shared",
+    "unless links is queued or shared, or radio is shared",
+)
+_NOT_COUNTED = Requirement(lambda _: False, "since the cloud's energy is not counted")
 
 
 class Anchor(Model):
@@ -61,14 +77,16 @@ class Server(Model):
 
 
 class Generator(Model):
-    cell_radius_m: Annotated[float, Field(ge=1, le=MAX_DISTANCE_M)] = 45
-    tree_kappa: Exponent = 0.5
-    extra_links: Annotated[int, Field(ge=0, le=MAX_SITES)] = 0
-    link_alpha: Exponent = 0.5
-    link_beta: Exponent = 0.5
-    link_gamma: Exponent = 5
-    servers: Annotated[int, Field(ge=1, le=MAX_SERVERS)] = 20
-    placement_theta: Exponent = 5
+    cell_radius_m: Annotated[float, Field(ge=1, le=MAX_DISTANCE_M)] = setting(
+        45, requires=replaced_by("network.sites")
+    )
+    tree_kappa: Exponent = setting(0.5, requires=_GENERATES_LINKS)
+    extra_links: Annotated[int, Field(ge=0, le=MAX_SITES)] = setting(0, requires=_GENERATES_LINKS)
+    link_alpha: Exponent = setting(0.5, requires=[_GENERATES_LINKS, "extra_links"])
+    link_beta: Exponent = setting(0.5, requires=[_GENERATES_LINKS, "extra_links"])
+    link_gamma: Exponent = setting(5, requires=[_GENERATES_LINKS, "extra_links"])
+    servers: Annotated[int, Field(ge=1, le=MAX_SERVERS)] = setting(20, requires=_GENERATES_SERVERS)
+    placement_theta: Exponent = setting(5, requires=_GENERATES_SERVERS)
 
 
 class Clustering(Model):
@@ -77,7 +95,7 @@ class Clustering(Model):
     linkage: Literal["average", "complete", "single"] = "average"
     count: Annotated[int, Field(ge=1)] | None = None
     """Cut the tree into this many clusters; when left out, cut it at `distance_m`."""
-    distance_m: Positive = 470
+    distance_m: Positive = setting(470, requires=replaced_by("count"))
 
 
 class Network(Model):
@@ -89,10 +107,10 @@ class Network(Model):
     latency_s_per_km: NonNegative = 0
     """Added for the length of each link that has no latency of its own."""
     nj_per_bit: NonNegative = 0
-    buffer_mb: Positive = 100
+    buffer_mb: Positive = setting(100, requires=_BITS_WAIT)
     """What may wait for a device's radio, or for a directed link that is not ideal, access links too."""
     generator: Generator = Generator()
-    clustering: Clustering = Clustering()
+    clustering: Clustering = setting(Clustering(), requires=[HYBRID, _UNCLUSTERED])
     sites: Annotated[tuple[Site, ...], Field(max_length=MAX_SITES)] = ()
     links: Annotated[tuple[Link, ...], Field(max_length=MAX_LINKS)] = ()
     servers: Annotated[tuple[Server, ...], Field(max_length=MAX_SERVERS)] = ()
@@ -108,8 +126,8 @@ class Cloud(Hardware):
     mips: Positive = 40_000
     ram_mb: Positive = 16_000
     storage_mb: Positive = 1_000_000
-    idle_w: NonNegative = 0
-    max_w: NonNegative = 5776
+    idle_w: NonNegative = setting(0, requires=_NOT_COUNTED)
+    max_w: NonNegative = setting(5776, requires=_NOT_COUNTED)
     price: NonNegative
     gateway: Name | None = None
     """The site where the WAN link starts; the most central server's when left out."""

@@ -4,16 +4,35 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from eisim_env.requirements import Requirement, setting
 from eisim_env.scenario.keys.limits import MAX_DEVICES
+from eisim_env.scenario.keys.requirements import (
+    is_read,
+)
 from eisim_env.validation import Model, NonNegative, Positive
+
+_ENOUGH_OFFERS = Requirement(
+    lambda at: at.nearest <= len(at.layout.seller_head if at.topology == "hybrid" else at.layout.server_site),
+    "beyond the number of sellers' offers",
+)
+# Sellers that learn, and so have a reward, begin at these prices.
+_FIXED_PRICES = Requirement(
+    lambda at: "sellers" not in at.given or is_read(at, "reward.scope"), "since `sellers` sets the prices"
+)
+_ENOUGH_SELLERS = Requirement(
+    lambda at: not isinstance(at.prices, tuple) or len(at.prices) <= len(at.layout.seller_head),
+    "beyond one price for each seller",
+)
 
 
 class Offloading(Model):
     device_agents: Annotated[int, Field(ge=1, le=MAX_DEVICES)] | None = None
     """How many devices are agents; when left out, up to 20, or in task offloading all."""
-    nearest: Annotated[int, Field(ge=1)] = 3
+    nearest: Annotated[int, Field(ge=1)] = setting(3, requires=_ENOUGH_OFFERS)
     """Among how many of its nearest sellers an agent chooses, if there are that many."""
-    prices: NonNegative | Annotated[tuple[NonNegative, ...], Field(min_length=1)] | None = None
+    prices: NonNegative | Annotated[tuple[NonNegative, ...], Field(min_length=1)] | None = setting(
+        None, requires=[_FIXED_PRICES, _ENOUGH_SELLERS]
+    )
     """Fixed prices, dealt to the sellers in turn; the going price when left out."""
     failure_cost: NonNegative = 10
     """Added to the cost of a task that never gives a result."""

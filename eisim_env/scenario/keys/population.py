@@ -5,11 +5,20 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from eisim_env.requirements import Requirement, setting
 from eisim_env.scenario.keys.columns import Columns
 from eisim_env.scenario.keys.limits import MAX_DEVICES
+from eisim_env.scenario.keys.requirements import (
+    APPLICATIONS,
+)
 from eisim_env.validation import Model, NonNegative, Positive
 
 WEIGHTS = ("w_delay", "w_energy", "w_price")
+
+_WITHIN_A_SLOT = Requirement(
+    lambda at: at.update_interval_s <= at.market.slot_s,
+    "beyond market.slot_s, since every slot begins with a look-up",
+)
 
 
 class DeviceTable(Columns):
@@ -73,7 +82,7 @@ class Neighbourhood(Model):
     y_m: float | None = None
     server: Annotated[int, Field(ge=0)] | None = None
     """Counted from 0."""
-    demand: NonNegative = 1
+    demand: NonNegative = setting(1, requires=APPLICATIONS)
     """A factor on the rates of its devices."""
     willingness: Positive = 1
     """A factor on what they pay for the same service: on their highest price, and against `w_price`."""
@@ -86,11 +95,11 @@ class Neighbourhood(Model):
 
 
 class Mobility(Model):
-    update_interval_s: Annotated[float, Field(ge=0.01)] = 1
-    hot_spots: tuple[HotSpot, ...] = ()
-    hot_spot_share: Annotated[float, Field(ge=0, le=1)] = 0.7
+    update_interval_s: Annotated[float, Field(ge=0.01)] = setting(1, requires=_WITHIN_A_SLOT)
+    hot_spots: tuple[HotSpot, ...] = setting((), requires="hot_spot_share")
+    hot_spot_share: Annotated[float, Field(ge=0, le=1)] = setting(0.7, requires="hot_spots")
     """The share of devices that start in a hot spot and walk from one to another."""
     tracks: Tracks | None = None
     """A device that has one follows it in straight lines, and is absent before and after it."""
-    max_track_gap_s: Positive = 600
+    max_track_gap_s: Positive = setting(600, requires="tracks")
     """It is also absent between two fixes that are further apart."""

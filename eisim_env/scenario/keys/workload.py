@@ -9,9 +9,14 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from eisim_env.cep import Query, load_query
 from eisim_env.cep.flow_control import holding_bound
+from eisim_env.requirements import replaced_by, setting
 from eisim_env.scenario.keys.columns import Columns
 from eisim_env.scenario.keys.limits import MAX_EVENTS_PER_S
 from eisim_env.scenario.keys.ranges import Range
+from eisim_env.scenario.keys.requirements import (
+    APPLICATIONS,
+    IN_THE_EPISODE,
+)
 from eisim_env.validation import Model, Name, NonNegative, Percent, Positive
 
 
@@ -24,7 +29,7 @@ class Application(Model):
     period_s: Annotated[float, Field(ge=0.001, le=1e9)] | None = None
     """Tasks arise only at multiples of this, at most one at a time; as a Poisson process when left out."""
     deadline_s: Positive = 0.5
-    length_mi: Positive = 2000
+    length_mi: Positive = setting(2000, requires=replaced_by("cycles_per_bit"))
     """The mean of an exponential distribution."""
     cycles_per_bit: Positive | None = None
     """A task's length is then its input times this, at one instruction a cycle."""
@@ -125,8 +130,8 @@ class TaskTrace(Columns):
 class Workload(Model):
     """Each task-generating device runs one application. Traced tasks come on top."""
 
-    applications: tuple[AnyApplication, ...] = ()
-    task_trace: TaskTrace | None = None
+    applications: tuple[AnyApplication, ...] = setting((), requires=APPLICATIONS)
+    task_trace: TaskTrace | None = setting(None, requires=replaced_by("task_source"))
 
     @model_validator(mode="after")
     def _is_not_empty(self) -> Self:
@@ -143,7 +148,7 @@ class RateTrace(Columns):
     """Demand factors over time, joined by straight lines, repeated, and averaged over each slot."""
 
     time_s: tuple[NonNegative, ...]
-    factor: tuple[NonNegative, ...]
+    factor: tuple[NonNegative, ...] = setting(requires=APPLICATIONS)
     speedup: Positive = 1
     """Seconds of the trace per simulated second."""
     random_start: bool = True
@@ -166,9 +171,9 @@ class Crowd(Model):
 
 
 class ScheduledCrowd(Crowd):
-    start_s: NonNegative
-    x_m: float = 0
-    y_m: float = 0
+    start_s: NonNegative = setting(requires=IN_THE_EPISODE)
+    x_m: float = setting(0, requires="radius_m")
+    y_m: float = setting(0, requires="radius_m")
 
 
 class RandomCrowds(Crowd):
@@ -181,7 +186,7 @@ class Switching(Model):
     levels: Annotated[tuple[NonNegative, ...], Field(min_length=2)]
     mean_s: tuple[Positive, ...]
     """How long each level lasts."""
-    by_neighbourhood: bool = False
+    by_neighbourhood: bool = setting(False, requires="neighbourhoods")
     """Each neighbourhood switches on its own."""
 
     @model_validator(mode="after")
@@ -194,16 +199,16 @@ class Switching(Model):
 class Demand(Model):
     """Factors on every application's rate. They multiply."""
 
-    level: NonNegative = 1
-    daily_profile: tuple[NonNegative, ...] = ()
+    level: NonNegative = setting(1, requires=APPLICATIONS)
+    daily_profile: tuple[NonNegative, ...] = setting((), requires=APPLICATIONS)
     """Factors spread evenly over a day from midnight, joined by straight lines."""
     day_minutes: Positive = 1440
     start_hour: Annotated[float, Field(ge=0, lt=24)] | None = None
     """Drawn at each reset when left out."""
-    crowds: tuple[ScheduledCrowd, ...] = ()
-    random_crowds: RandomCrowds | None = None
+    crowds: tuple[ScheduledCrowd, ...] = setting((), requires=APPLICATIONS)
+    random_crowds: RandomCrowds | None = setting(None, requires=APPLICATIONS)
     rate_trace: RateTrace | None = None
-    switching: Switching | None = None
+    switching: Switching | None = setting(None, requires=APPLICATIONS)
 
     @property
     def peak_factor(self) -> float:

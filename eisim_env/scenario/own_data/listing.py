@@ -12,6 +12,9 @@ from eisim_env.scenario.own_data import fitting
 from eisim_env.settings import overlaid, settings_of, with_settings
 from eisim_env.validation import validate
 
+_GENERATING = ("seed", "network.generator", "network.clustering", "server_types")
+"""These keys have had their effect once the network is listed."""
+
 
 def generate_scenario(base: Source, overrides: dict[str, Any]) -> Scenario:
     """`base` on a newly generated network, with every site, link, server and cluster listed."""
@@ -25,7 +28,8 @@ def generate_scenario(base: Source, overrides: dict[str, Any]) -> Scenario:
         # The grid reaches the corners only of some areas.
         fresh["network.coverage_m"] = fitting.full_coverage_m(area, build_layout(scenario).site_xy_m)
         scenario = load_with_notes({"base": old, **fresh}, overrides).scenario
-    return with_settings(_listed(scenario), overlaid(settings_of(old, old.name), overrides, old.name))
+    settings = overlaid(settings_of(old, old.name), overrides, old.name)
+    return with_settings(_listed(scenario), overlaid(settings, dict.fromkeys(_GENERATING), old.name))
 
 
 def _listed(scenario: Scenario) -> Scenario:

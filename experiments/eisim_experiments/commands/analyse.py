@@ -13,7 +13,7 @@ from eisim_env.envs.catalogue import game_named
 from eisim_env.files.documents import write_document
 from eisim_env.files.earlier import set_aside
 from eisim_env.files.locking import taking_turns
-from eisim_env.settings import as_checked
+from eisim_env.settings import as_checked, warn_of_flags
 from eisim_env.validation import validate
 from eisim_experiments.analysis import analysing
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows, results
@@ -27,7 +27,6 @@ from eisim_experiments.commands.common.scenario_options import (
     judged_scenario,
     overrides_from_options,
 )
-from eisim_experiments.ignored import OF_ANALYSE, tell_of
 
 _STEPS = 200_000
 _RUN_HELP = "A run folder, the name of a task of eisim-v2 for its trained policy, or a price."
@@ -62,12 +61,10 @@ def analyse(
 ) -> None:
     """Show what the game is like under a policy: gains from deviating, collusion, and what devices get."""
     chosen = parts or list(analysing.PARTS)
-    tell_of(
-        "eisim analyse",
-        OF_ANALYSE,
-        {"--with": others, "--steps": None if steps == _STEPS else steps},
-        parts=chosen,
-    )
+    if "nash_conv" not in chosen:
+        warn_of_flags("eisim analyse", {"--steps": steps != _STEPS}, "without the part nash_conv")
+    if not {"cross_play", "devices"} & set(chosen):
+        warn_of_flags("eisim analyse", {"--with": bool(others)}, "without the part cross_play or devices")
     with own_network(network):
         policy, rest = _policy(run), {name: _policy(name) for name in others or ()}
     overrides = overrides_from_options(topology, devices, minutes, settings)

@@ -1,20 +1,20 @@
 """`eisim benchmark`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
+from eisim_env.settings import warn_of_flags
 from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
 from eisim_experiments.benchmark.table import as_row
 from eisim_experiments.benchmark.tasks import DEFAULT
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
 from eisim_experiments.commands.common.players import NetworkOption, own_network, player_named
 from eisim_experiments.commands.common.progress import named_steps
-from eisim_experiments.ignored import OF_BENCHMARK, tell_of
 
 _DEFAULT_NAME = "policy"
 _POLICY_HELP = (
@@ -43,13 +43,19 @@ def benchmark(
     as_json: JsonFlag = False,
 ) -> None:
     """Score a policy on the benchmark. `eisim study` trains and scores the built-in learners."""
-    flags: dict[str, Any] = {"--task": tasks, "--out": out, "--name": None if name == _DEFAULT_NAME else name}
-    flags |= {"--network": network, "--price-levels": price_levels}
-    switches = {"--no-shifts": not shifts or None, "--exploitability": exploitability or None}
-    tell_of("eisim benchmark", OF_BENCHMARK, flags | switches, policies=policies, out=out)
+    is_named = name != _DEFAULT_NAME
     if not policies:
+        flags = {"--task": tasks or None, "--out": out, "--name": is_named, "--network": network}
+        switches = {
+            "--no-shifts": not shifts,
+            "--exploitability": exploitability,
+            "--price-levels": price_levels,
+        }
+        warn_of_flags("eisim benchmark", {**flags, **switches}, "without a POLICY to score")
         _list_tasks(version, as_json)
         return
+    if not out:
+        warn_of_flags("eisim benchmark", {"--name": is_named}, "without --out")
     files = [out / "scores.json", out / "marl_eval.json"] if out else []
     for path in files:
         refuse_existing(path)

@@ -7,15 +7,14 @@ import typer
 
 from eisim_env import cep as simulator
 from eisim_env.cep import Case, Result
-from eisim_env.cep.ignored import Run, ignored_in_case
+from eisim_env.cep.ignored import warn_of_ignored_in_case
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.figures import figure_format, save_figure
 from eisim_env.scenario.overrides import apply_overrides
-from eisim_env.settings import warn
+from eisim_env.settings import warn_of_flags
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows, results
 from eisim_experiments.commands.common.scenario_options import overrides_from_options
-from eisim_experiments.ignored import replaced, tell_of
 
 _PAPER_RATES = "100,500,1000,2500,5000,7500,10000,12500,15000,17500,20000,22500,25000,30000"
 _MOST_ROWS = 30
@@ -69,12 +68,12 @@ def cep(
 
 def _load(source: str, flags: dict[str, Any], settings: list[str] | None) -> Case:
     overrides = overrides_from_options(settings=settings)
-    rules = [replaced(f"--{key}", f"--set {key}") for key in overrides]
-    tell_of("eisim cep", rules, {f"--{key}": value for key, value in flags.items()})
+    twice = {f"--{key}": value for key, value in flags.items() if key in overrides}
+    warn_of_flags("eisim cep", twice, "since --set replaces it")
     case = simulator.load_case(source, **flags)
     if overrides:
         case = simulator.load_case(apply_overrides(dict(case), overrides))
-    warn(*ignored_in_case(Run(case, can_move=False), source, flags | overrides))
+    warn_of_ignored_in_case(case, None, source, flags | overrides)
     return case
 
 

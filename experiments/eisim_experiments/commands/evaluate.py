@@ -12,6 +12,7 @@ from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
 from eisim_env.files.earlier import set_aside
 from eisim_env.files.locking import taking_turns
+from eisim_env.settings import flattened, warn_of_flags
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
 from eisim_experiments.commands.common.players import NetworkOption, baselines_named, own_network
 from eisim_experiments.commands.common.progress import interruptible, named_steps
@@ -22,11 +23,11 @@ from eisim_experiments.commands.common.scenario_options import (
     TopologyOption,
     overrides_from_options,
 )
-from eisim_experiments.ignored import OF_EVALUATE, tell_of
 from eisim_experiments.training.evaluation import SavedRun, compare, load_run, margin_of
 from eisim_experiments.training.loop import one_thread
 from eisim_experiments.training.seeds import FIRST_SEED, judging_seeds
 
+_REWARD_KEYS = ("reward.scope", "reward.own_share", "reward.per_price_level")
 _FORMAT_VERSION = 1
 
 
@@ -64,7 +65,9 @@ def evaluate(
         raise InputError(f"--env: the run learned {run.spec.env}, not {kind.name}")
     overrides = overrides_from_options(topology, devices, minutes, settings)
     problem = run.problem(overrides)
-    tell_of("eisim evaluate", OF_EVALUATE, overrides, env=run.spec.env)
+    if run.spec.env == "pricing":
+        shaping = {key: key in _REWARD_KEYS for key, _ in flattened(overrides, "")}
+        warn_of_flags("eisim evaluate", shaping, "on profit, by which sellers are judged")
     scenario = problem.game.scenario
     seeds = judging_seeds(scenario, episodes, seed, avoided=run.training_seeds)
     if has_test_split(scenario):

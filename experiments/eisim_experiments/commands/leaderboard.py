@@ -9,8 +9,8 @@ from eisim_env.errors import InputError, within
 from eisim_env.files.documents import read_document
 from eisim_env.files.earlier import set_aside
 from eisim_env.files.locking import taking_turns
+from eisim_env.settings import warn_of_flags
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_table, results
-from eisim_experiments.ignored import OF_LEADERBOARD, tell_of
 from eisim_experiments.leaderboard.board import Board, Entry, entry_of, read_board, with_entries, write_board
 from eisim_experiments.leaderboard.from_study import entries_of
 from eisim_experiments.leaderboard.standings import tables_of
@@ -38,13 +38,11 @@ def leaderboard(
     as_json: JsonFlag = False,
 ) -> None:
     """Show the results on eisim-v2, or add yours."""
-    tell_of(
-        "eisim leaderboard",
-        OF_LEADERBOARD,
-        {"--name": name, "--reward": reward, "--replace": replace or None},
-        add=add,
-    )
+    labels = {"--name": name, "--reward": reward}
+    if add and add.is_dir():
+        warn_of_flags("eisim leaderboard", labels, "on a study, which describes its entries")
     if not add:
+        warn_of_flags("eisim leaderboard", {**labels, "--replace": replace}, "without --add")
         board = read_board(file)
     else:
         entries = entries_of(Results(add)) if add.is_dir() else [_entry_in(add, name, reward)]

@@ -10,7 +10,7 @@ from eisim_env.edge import Simulation, summarize
 from eisim_env.envs.pricing.actions import PriceScale
 from eisim_env.envs.pricing.going_price import going_price
 from eisim_env.errors import InputError
-from eisim_env.scenario.ignored import Use, told_of_ignored
+from eisim_env.scenario.ignored import warn_of_ignored
 from eisim_env.validation import quote
 from eisim_experiments.commands.common.console import JsonFlag, print_json, print_rows, results
 from eisim_experiments.commands.common.progress import progress_bar
@@ -45,7 +45,7 @@ def simulate(
     """Run one episode at fixed prices and print its summary."""
     scenario = scenario_from_options(source, topology, devices, minutes, settings)
     given = None if price is None else _parse_prices(price, scenario.market.max_price)
-    simulation = Simulation(told_of_ignored(scenario, Use("simulation")), seed)
+    simulation = Simulation(warn_of_ignored(scenario, reads=()), seed)
     usual = PriceScale(scenario).nearest(going_price(simulation.state.terms))
     prices = simulation.checked_prices(given or usual).tolist()
     with _slot_logger(simulation, task_log) as log_slot, progress_bar() as progress:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from eisim_agents.own_networks import register_network
+from eisim_env.settings import warn_of_flags
 from eisim_experiments.commands.common.console import JsonFlag, print_json
 from eisim_experiments.commands.common.players import NetworkOption
 from eisim_experiments.commands.common.scenario_options import (
@@ -25,7 +26,6 @@ from eisim_experiments.commands.studying import (
     print_headline,
     run_with_progress,
 )
-from eisim_experiments.ignored import OF_A_STUDY, tell_of
 from eisim_experiments.report.tables import lead_rows
 from eisim_experiments.study.api import plan_study
 from eisim_experiments.study.cells import FINAL, TUNING
@@ -56,7 +56,8 @@ def study(
     if network:
         register_network(network)
     plan = plan_study(config, episodes=episodes, overrides=overrides, stages=stages)
-    tell_of("eisim study", OF_A_STUDY, {"--no-tuning": not tuning or None}, config=plan.config)
+    if not any(algorithm.tune for algorithm in plan.config.algorithms):
+        warn_of_flags("eisim study", {"--no-tuning": not tuning}, "since no algorithm has a grid to `tune`")
     outcome = run_with_progress(plan, out, workers, ray, checkpoint_s)
     results = Results(out)
     if not as_json:

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 from eisim_env.core.threads import usable_cores
 from eisim_env.errors import InputError, within
 from eisim_env.files.documents import read_document
+from eisim_env.requirements import warn_of_unmet
+from eisim_env.settings import flattened, is_within, warn_of_flags
 from eisim_env.validation import quote, validate
-from eisim_experiments.ignored import OF_A_STUDY, replaced, tell_of
 from eisim_experiments.study.benchmark_grid import benchmark_cells
 from eisim_experiments.study.cells import FINAL, TUNING, Cell
 from eisim_experiments.study.config import StudyConfig
@@ -65,7 +66,7 @@ def plan_study(
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise InputError(f"two cells would both be called {twice}; rename a scenario or an algorithm")
-    _tell_of_ignored(config, label or config.name)
+    _warn_of_ignored(config, label or config.name)
     return Plan(config, cells)
 
 
@@ -115,9 +116,11 @@ def _refuse_code(config: StudyConfig, label: str) -> None:
                 )
 
 
-def _tell_of_ignored(config: StudyConfig, label: str) -> None:
-    tell_of(label, OF_A_STUDY, dict.fromkeys(config.model_fields_set, True), config=config)
-    tell_of(label, [replaced(f"set.{key}", "vary") for key in config.vary], {"set": config.overrides})
+def _warn_of_ignored(config: StudyConfig, label: str) -> None:
+    warn_of_unmet(config, label)
+    fixed = [key for key, _ in flattened(config.overrides, "")]
+    varied = {f"set.{key}": any(is_within(key, each) for each in config.vary) for key in fixed}
+    warn_of_flags(label, varied, "since vary replaces it")
 
 
 def _pool(workers: int | None, ray: str | None) -> contextlib.AbstractContextManager[Pool]:

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from eisim_agents.options import Count
+from eisim_agents.options import ALGORITHMS, Count
+from eisim_env.requirements import Requirement, setting
 from eisim_env.validation import Model, Name
 from eisim_experiments.benchmark.v2.tasks import NAME as V2
 from eisim_experiments.benchmark.v2.tasks import Budget
@@ -21,6 +22,13 @@ Grid = dict[Name, Annotated[list[Any], Field(min_length=1)]]
 
 
 _OF_V2 = {"tasks", "runs", "budget", "price_levels", "own_share", "common_price"}
+
+_TRAINS = Requirement(
+    lambda at: any(each.algo in ALGORITHMS for each in at.algorithms), "since baselines are not trained"
+)
+_TUNES = Requirement(
+    lambda at: any(each.tune for each in at.algorithms), "since no algorithm has a grid to `tune`"
+)
 
 
 class Algorithm(Model):
@@ -76,11 +84,11 @@ class StudyConfig(Model):
     seat: Annotated[int, Field(ge=0)] | None = None
     rivals: float | None = None
     algorithms: Annotated[tuple[Algorithm, ...], Field(min_length=1)]
-    seeds: Annotated[tuple[Seed, ...], Field(min_length=1)] = (0,)
-    training_episodes: Count | None = None
+    seeds: Annotated[tuple[Seed, ...], Field(min_length=1)] = setting((0,), requires=_TRAINS)
+    training_episodes: Count | None = setting(None, requires=_TRAINS)
     """When left out, a run is as long as that of `eisim train`, on as many markets."""
     evaluation: Evaluation = Evaluation()
-    tuning: Tuning = Tuning()
+    tuning: Tuning = setting(Tuning(), requires=_TUNES)
     benchmark: Name | None = None
     tasks: tuple[Name, ...] = ()
     budget: Budget = "standard"

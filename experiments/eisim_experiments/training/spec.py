@@ -17,8 +17,9 @@ from eisim_env.core.game import Game
 from eisim_env.envs.catalogue import GameSource, game_named, load_game, make_games
 from eisim_env.envs.seats import seated_batch
 from eisim_env.errors import InputError
+from eisim_env.requirements import warn_of_unmet
+from eisim_env.settings import overlaid, warn_of_flags
 from eisim_env.validation import Model, NonNegative, validate, whole_number
-from eisim_experiments.ignored import OF_A_RUN, tell_of
 from eisim_experiments.training.seeds import first_training_seed
 
 _PAPER_EPISODES = 100
@@ -110,7 +111,7 @@ def run_spec(
     game = kind(kind.load_scenario(scenario))
     seating = validate(_Seating, {"seed": seed, "seat": seat, "rivals": rivals}, "")
     spec = _checked(game, algo or default_algorithm(game, paper), options, paper, seating)
-    _tell_of_ignored(spec, game, options)
+    _warn_of_ignored(spec, game, options)
     return spec
 
 
@@ -156,11 +157,13 @@ def _checked(game: Game, algo: str, options: Mapping[str, Any], paper: bool, sea
     return RunSpec(game.scenario, kind.name, algo, resolved, seating.seed, seat, rivals, first_seed)
 
 
-def _tell_of_ignored(spec: RunSpec, game: Game, options: Mapping[str, Any]) -> None:
-    given = {**options, "rivals": None if spec.rivals == game.default_rivals else spec.rivals}
-    counts = {"sellers": len(game.agents), "learners": len(game.agents) if spec.seat is None else 1}
+def _warn_of_ignored(spec: RunSpec, game: Game, options: Mapping[str, Any]) -> None:
+    if len(game.agents) == 1 and spec.rivals != game.default_rivals:
+        warn_of_flags(spec.algo, {"rivals": spec.rivals}, "since there is only one seller")
+    learners = len(game.agents) if spec.seat is None else 1
     is_discrete = isinstance(game.action_space, Discrete)
-    tell_of(spec.algo, OF_A_RUN, given, is_discrete=is_discrete, options=spec.options, **counts)
+    settings = overlaid((), options, spec.algo)
+    warn_of_unmet(spec.options, spec.algo, settings, learners=learners, is_discrete=is_discrete)
 
 
 def differences(before: Any, after: Any, key: str = "") -> Iterator[tuple[str, str]]:

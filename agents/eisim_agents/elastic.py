@@ -4,17 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from eisim_agents.placement import Baseline
-from eisim_env.envs.elastic import ElasticGame
-from eisim_env.envs.placement.platform import STAY
+from eisim_agents.placement import Baseline, Static, cheapest
+from eisim_env.decisions.placement import ElasticGame
+from eisim_env.decisions.placement.game import STAY
 
-
-class Static(Baseline):
-    """Never changes anything.
-
-    Args:
-        env: The environment, or its game.
-    """
+__all__ = ["BASELINES", "GreedyRebalancing", "Static", "ThresholdAutoscaler"]
 
 
 class ThresholdAutoscaler(Baseline):
@@ -36,8 +30,9 @@ class ThresholdAutoscaler(Baseline):
         self.high, self.low = high, low
 
     def _choose(self) -> int:
-        game, forecast = self._game, self._game.forecast
-        moves, adds, removals = (actions[forecast.is_allowed[actions]] for actions in game.action_table)
+        game, forecast = self._game, self._game.forecaster.forecast
+        by_kind = np.arange(1, len(forecast.is_allowed)).reshape(-1, len(game.vms))
+        moves, adds, removals = (actions[forecast.is_allowed[actions]] for actions in by_kind)
         loads = forecast.busy_mips / game.figures.capacity_mips * (forecast.working > 0)
         worst = np.where(forecast.working.any(axis=1), loads.max(axis=1), np.inf)
         rents = forecast.in_use @ game.meter.rents
@@ -49,7 +44,7 @@ class ThresholdAutoscaler(Baseline):
                 default=STAY,
             )
         spare = [action for action in removals if worst[action] < self.low or worst[action] == worst[STAY]]
-        own_rents = dict(zip(game.action_table[-1], game.meter.rents, strict=True))
+        own_rents = dict(zip(by_kind[-1], game.meter.rents, strict=True))
         return min(spare, key=lambda action: (rents[action], -own_rents[action]), default=STAY)
 
 
@@ -81,16 +76,14 @@ class GreedyRebalancing(Baseline):
         self.use_weight = use_weight
 
     def _choose(self) -> int:
-        game, forecast = self._game, self._game.forecast
+        game, forecast = self._game, self._game.forecaster.forecast
         busy, capacity, rents = forecast.busy_mips, game.figures.capacity_mips, game.meter.rents
-        overload = forecast.shortfall(game.figures, self.max_load) + np.maximum(
-            forecast.link_load - self.max_load, 0
-        )
-        filled = np.where(game.snapshot.vm_pace > 0, np.sqrt(busy / capacity), 1)
+        overload = game.forecaster.shortfalls(self.max_load)
+        overload += np.maximum(forecast.link_load - self.max_load, 0)
+        filled = np.where(game.figures.is_up, np.sqrt(busy / capacity), 1)
         rent = forecast.in_use * (1 - self.use_weight * (1 - filled)) @ rents / (rents.sum() or 1)
-        cost = np.where(forecast.is_allowed, self.overload_weight * overload + rent, np.inf)
-        best = int(cost.argmin())
-        return best if cost[best] < cost[STAY] - self.least_gain else STAY
+        costs = np.where(forecast.is_allowed, self.overload_weight * overload + rent, np.inf)
+        return cheapest(costs, self.least_gain)
 
 
 BASELINES = {"static": Static, "autoscaler": ThresholdAutoscaler, "greedy": GreedyRebalancing}

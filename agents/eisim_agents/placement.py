@@ -7,10 +7,17 @@ from typing import Any
 import numpy as np
 
 from eisim_agents.episodes import game_of
-from eisim_env.envs.placement.game import STAY, PlacementGame
+from eisim_env.decisions.placement import PlacementGame
+from eisim_env.decisions.placement.game import STAY
 
 _OVERLOAD_WEIGHT = 10.0
 _LEAST_GAIN = 0.01
+
+
+def cheapest(costs: np.ndarray, least_gain: float) -> int:
+    """The action of the lowest cost, if it gains enough over changing nothing."""
+    best = int(costs.argmin())
+    return best if costs[best] < costs[STAY] - least_gain else STAY
 
 
 class Baseline:
@@ -90,9 +97,7 @@ class GreedyRebalancing(Baseline):
         busy = demand @ vms[hosts] + np.vstack((np.zeros(len(vms)), shifts * moved_mips))
         excess = np.maximum(busy - self._max_load * capacity, 0).sum(axis=1) / max(demand.sum(), 1e-9)
         rent = np.sqrt(np.maximum(busy, 0) / capacity) @ meter.rents / (meter.rents.sum() or 1)
-        cost = _OVERLOAD_WEIGHT * excess + rent
-        best = int(cost.argmin())
-        return best if cost[best] < cost[STAY] - _LEAST_GAIN else STAY
+        return cheapest(_OVERLOAD_WEIGHT * excess + rent, _LEAST_GAIN)
 
 
 BASELINES = {"static": Static, "round_robin": RoundRobin, "greedy": GreedyRebalancing}

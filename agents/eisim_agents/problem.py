@@ -10,9 +10,8 @@ from eisim_agents.baselines import FixedPrice, LoadFollowing, PriceBandit, Rando
 from eisim_agents.episodes import Recording
 from eisim_agents.price_search import PriceSearch
 from eisim_agents.search import best_fixed_price
-from eisim_env.envs.elastic import ElasticGame
+from eisim_env.decisions.placement import ElasticGame, PlacementGame
 from eisim_env.envs.offloading import OffloadingGame
-from eisim_env.envs.placement import PlacementGame
 from eisim_env.envs.pricing import PricingGame
 from eisim_env.envs.pricing.among_rivals import RivalsGame
 from eisim_env.envs.pricing.derived import DerivedGame

@@ -104,8 +104,11 @@ class Timeline:
                         key = [self._seed, zlib.crc32(name.encode()), row + 1]
                         rng = np.random.default_rng(key) if failure.mean_up_s else None
                         self._spells.append(_Spell((kind, name), failure, rng))
+                        self.next_tick = 0
 
     def move_to(self, tick: int) -> None:
+        if tick < self.next_tick:
+            return
         for spell in self._spells:
             while spell.end_tick <= tick:
                 self._draw_next(spell)

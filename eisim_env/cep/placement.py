@@ -1,6 +1,5 @@
-"""Which VM runs each vertex, and in which order a VM visits its vertices."""
+"""Which VM runs each vertex."""
 
-from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -83,32 +82,3 @@ def vm_positions(
         if name not in chosen:
             raise ValueError(f"placement: vertex '{name}' is on no VM")
     return [chosen[name] for name in vertices]
-
-
-def traversal_order(
-    members: Sequence[int], ids: Sequence[str], edges: Sequence[tuple[int, int]]
-) -> list[int]:
-    """Breadth first across the queries of one VM, given the edges that stay within it."""
-    successors = defaultdict(list)
-    unlisted_inputs = dict.fromkeys(members, 0)
-    for source, target in edges:
-        successors[source].append(target)
-        unlisted_inputs[target] += 1
-    order: list[int] = []
-
-    def append(vertices: list[int]) -> None:
-        order.extend(vertices)
-        for vertex in vertices:
-            for successor in successors[vertex]:
-                unlisted_inputs[successor] -= 1
-
-    append(sorted((vertex for vertex in members if not unlisted_inputs[vertex]), key=ids.__getitem__))
-    line: list[int] = []
-    seen = set()
-    for vertex in order:
-        line += [successor for successor in successors[vertex] if successor not in seen]
-        seen.update(successors[vertex])
-        ready = [waiting for waiting in line if not unlisted_inputs[waiting]]
-        line = [waiting for waiting in line if unlisted_inputs[waiting]]
-        append(ready)
-    return order

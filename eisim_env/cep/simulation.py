@@ -16,6 +16,7 @@ from eisim_env.cep.engine.hooks import Hooks, check_names
 from eisim_env.cep.engine.inputs import Feed
 from eisim_env.cep.engine.lanes import LaneRunner
 from eisim_env.cep.engine.moving import Mover
+from eisim_env.cep.engine.state import State
 from eisim_env.cep.event_sets import NEGLIGIBLE
 from eisim_env.cep.failures import Timeline
 from eisim_env.cep.files import CaseSource, load_case
@@ -96,6 +97,16 @@ class Simulation:
     @property
     def time_s(self) -> float:
         return min(self._tick * self.case.tick, self.case.duration)
+
+    @property
+    def state(self) -> State:
+        """The engine's own arrays, for kernels that read them. Any change or run may replace them."""
+        return self._state
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        """Those of all vertices and replicas, in the order of a snapshot's arrays."""
+        return self._ids
 
     @property
     def finished(self) -> bool:
@@ -269,7 +280,7 @@ class Simulation:
 
     def _mover(self, index: int) -> Mover:
         self._state = assembly.with_headroom(self._state)
-        return Mover(self._state, self._lanes, self.case, self._deployment.vertices[index], self.time_s)
+        return Mover(self._state, self._lanes, self._deployment.vertices[index], self.time_s)
 
     def _replicas_of(self, vertex: str) -> list[int]:
         """Those that are running, for a change of their number."""
@@ -305,15 +316,8 @@ class Simulation:
             state.vms["is_down"] = [
                 ("vm", vm.id) in down or ("host", self._host_of.get(vm.id)) in down for vm in self.case.vms
             ]
-            is_down = state.vms["is_down"][state.vertices["vm"]] | [
-                ("operator", name) in down for name in self._ids
-            ]
-            changed = np.flatnonzero(is_down != state.vertices["is_down"]).tolist()
-            state.vertices["is_down"] = is_down
-            stalled = np.flatnonzero(is_down & ~state.vertices["is_retired"]).tolist()
-            for index in stalled:
-                self._lanes.apply(upheavals.wipe, state, index)
-            routing.renew_credit(state, [*changed, *stalled])
+            has_crashed = np.array([("operator", name) in down for name in self._ids])
+            self._lanes.apply(upheavals.apply_failures, state, has_crashed)
         routing.divide_inputs(state)
 
     def _deploy(self, deployment: Deployment, placement: Placement) -> None:

@@ -5,11 +5,10 @@ from typing import Any
 
 from eisim_env.core.game import GAMES, Game
 from eisim_env.core.threads import for_one_copy
+from eisim_env.decisions.placement import ElasticGame, PlacementGame
 from eisim_env.envs.batch import Batch, check_copies
-from eisim_env.envs.elastic import ElasticGame
 from eisim_env.envs.offloading import OffloadingEnv, OffloadingGame
 from eisim_env.envs.parallel import ParallelGameEnv, TurnBasedEnv
-from eisim_env.envs.placement import PlacementGame
 from eisim_env.envs.pricing import PricingEnv, PricingGame
 from eisim_env.envs.pricing.among_rivals import RivalsGame
 from eisim_env.envs.pricing.common_price import CommonPriceGame

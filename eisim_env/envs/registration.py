@@ -32,5 +32,9 @@ def register_all() -> None:
         "eisim_env.envs.task_offloading.views:TaskOffloadingEnv",
         vector_entry_point="eisim_env.envs.task_offloading.views:vector",
     )
-    gymnasium.register("eisim/Placement-v0", "eisim_env.envs.placement:PlacementEnv")
-    gymnasium.register("eisim/Placement-v1", "eisim_env.envs.elastic:ElasticEnv")
+    for name, module, view in (("v0", "placement", "PlacementEnv"), ("v1", "elastic", "ElasticEnv")):
+        gymnasium.register(
+            f"eisim/Placement-{name}",
+            f"eisim_env.envs.{module}:{view}",
+            vector_entry_point=f"eisim_env.envs.{module}:vector",
+        )

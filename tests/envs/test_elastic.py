@@ -9,8 +9,9 @@ from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from eisim_agents import play_episode
 from eisim_agents.elastic import BASELINES
-from eisim_env import InputError
-from eisim_env.envs.elastic import ElasticEnv, ElasticGame, load_elastic_scenario
+from eisim_env import InputError, cep
+from eisim_env.decisions.placement import ElasticGame, load_elastic_scenario
+from eisim_env.envs.elastic import ElasticEnv
 from eisim_env.envs.elastic.observations import OF_AN_ACTION, OF_THE_OPERATOR
 from tests.envs.checks import no_warnings
 
@@ -102,7 +103,8 @@ def test_under_any_actions_the_events_are_the_same_and_accounted_for_and_a_copy_
     assert len({tuple(play(each, 60, np.random.default_rng(0))) for each in copies}) == 1
     for _ in range(120):
         idle.step(0)
-    now, producers = env.snapshot, np.flatnonzero(env.game.meter.producers.any(axis=0))
+    now = env.snapshot
+    producers = [now.ids.index(f"{query}.in") for query in env.queries]
     assert now.arrived[producers].tolist() == idle.snapshot.arrived[producers].tolist()
     assert now.arrived == pytest.approx(now.processed + now.dropped + now.waiting, abs=1e-6)
 
@@ -194,3 +196,17 @@ def test_a_shared_vertex_keeps_its_vm_when_the_query_that_placed_it_is_not_drawn
         env.reset(seed=seed)
         seen |= env.simulation.result().placement
     assert seen == {"in": "x", "a.w": "x", "a.out": "x", "b.w": "y", "b.out": "y"}
+
+
+def test_a_query_that_is_added_from_outside_is_refused_before_a_kernel_reads_it():
+    env, _ = steady()
+    env.simulation.add_query(cep.q2(10))
+    with pytest.raises(InputError, match="a query cannot be added"):
+        env.step(0)
+
+
+def test_a_removal_takes_the_replica_that_is_down_where_a_vm_has_two():
+    keys = {"queries.0.vertices.1.replicas": 2, "failures.0.operator": "alarms.classify#2"}
+    env, _ = steady(failures=[{"operator": "*", "start_s": 0, "duration_s": 99}], **keys)
+    env.step(env.action_for("remove", "gateway"))
+    assert env.placement == {"alarms.classify": "gateway"}

@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 
 from eisim_agents.placement import BASELINES, GreedyRebalancing, RoundRobin, Static
 from eisim_env import InputError, cep
-from eisim_env.envs.placement import load_placement_scenario
+from eisim_env.decisions.placement import load_placement_scenario
 from eisim_env.files.documents import write_document
 
 SHORT = {"minutes": 2, "rate_hold_s": 20}
@@ -225,3 +225,19 @@ def test_a_bad_action_is_refused(action):
     env.reset(seed=0)
     with pytest.raises(InputError, match="from 0 to 6"):
         env.step(action)
+
+
+@pytest.mark.parametrize("name", ["eisim/Placement-v0", "eisim/Placement-v1"])
+def test_more_copies_than_memory_holds_are_refused(name):
+    with pytest.raises(InputError, match="num_envs: 1000000000 copies"):
+        gymnasium.make_vec(name, 10**9)
+
+
+@pytest.mark.parametrize("name", ["eisim/Placement-v0", "eisim/Placement-v1"])
+def test_the_vector_environment_plays_as_gymnasiums_own_does(name):
+    ours, theirs = (
+        gymnasium.make_vec(name, 2, mode, scenario="tiny", max_cycles=5) for mode in (None, "sync")
+    )
+    assert data_equivalence(ours.reset(seed=3), theirs.reset(seed=3), exact=True)
+    for actions in np.random.default_rng(0).integers(ours.single_action_space.n, size=(14, 2)):
+        assert data_equivalence(ours.step(actions), theirs.step(actions), exact=True)

@@ -5,7 +5,8 @@ import pytest
 
 from eisim_env import cep
 from eisim_env.cep.ignored import warn_of_ignored_in_case
-from eisim_env.envs.placement import PlacementEnv, load_placement_scenario
+from eisim_env.decisions.placement import load_placement_scenario
+from eisim_env.envs.placement import PlacementEnv
 from eisim_env.scenario.overrides import apply_overrides
 from eisim_env.settings import as_checked
 from tests.settings.walking import QUERY_CHANGES, assert_in_vain, query, sweep

@@ -11,7 +11,8 @@ import pytest
 import eisim_env
 from eisim_agents import play_episode
 from eisim_env import IgnoredSettingWarning, Scenario, cep, load_scenario
-from eisim_env.envs.placement import PlacementEnv, load_placement_scenario
+from eisim_env.decisions.placement import load_placement_scenario
+from eisim_env.envs.placement import PlacementEnv
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.envs.task_offloading import TaskOffloadingGame
 from eisim_env.files.documents import write_document

@@ -31,6 +31,13 @@ def empty_state(case: Case, host_of: Mapping[str, str]) -> State:
     links["delay"] = [case.network_delay, *np.repeat([link.delay_s for link in case.links], 2)]
     bits_per_s = [(link.bandwidth_mbps or np.inf) * 1e6 for link in case.links]
     links["seconds_per_byte"][1:] = 8 / np.repeat(bits_per_s, 2)
+    named = dict.fromkeys(site for link in case.links for site in link.between)
+    sites = {site: position for position, site in enumerate(named, start=1)}
+    vms["site"] = [sites.get(vm.site, 0) for vm in case.vms]
+    site_links = np.zeros((1 + len(sites),) * 2, layout.INDEX)
+    for position, link in enumerate(case.links):
+        one, other = (sites[site] for site in link.between)
+        site_links[other, one], site_links[one, other] = 2 * position + 2, 2 * position + 1
     return State(
         run=run,
         vertices=np.zeros(0, layout.VERTEX),
@@ -39,6 +46,7 @@ def empty_state(case: Case, host_of: Mapping[str, str]) -> State:
         vms=vms,
         hosts=hosts,
         links=links,
+        site_links=site_links,
         order=np.zeros(0, layout.INDEX),
         groups=np.zeros(0, layout.GROUP),
         grouped_vms=np.zeros(0, layout.INDEX),

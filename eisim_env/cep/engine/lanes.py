@@ -24,6 +24,8 @@ class LaneRunner:
 
     def extend(self, before: State, state: State, deployment: Deployment) -> None:
         """Follow the step from `before` to `state`, in which queries were added."""
+        if not len(self._weights) and deployment.vertices[len(before.vertices)].id in deployment.originals:
+            return  # a replica is neither a producer nor a consumer, so one lane is still enough
         lanes = graph.lanes(*deployment.as_written())
         weights = np.zeros((max(lanes.width, 1 + len(self._weights)), len(state.vertices)))
         for producer, lane in lanes.of_producer.items():
@@ -38,15 +40,18 @@ class LaneRunner:
 
     def apply(self, change: Callable[..., None], state: State, *arguments: Any) -> None:
         """Call a kernel that moves events, for each lane."""
-        if len(self._weights):
+        for lane in range(len(self._weights)):
             self._fit(state)
-        for weights, totals in zip(self._weights, self._totals, strict=True):
             again = State(*(array.copy() for array in state))
-            again.vertices["total_weight"], again.sets["total"] = weights, totals
+            again.vertices["total_weight"], again.sets["total"] = self._weights[lane], self._totals[lane]
             change(again, *arguments)
-            state.vertices["source_events"], totals[:] = again.vertices["source_events"], again.sets["total"]
+            state.vertices["source_events"] = again.vertices["source_events"]
+            self._totals[lane] = again.sets["total"]
         change(state, *arguments)
 
     def _fit(self, state: State) -> None:
         lanes, sets = self._totals.shape
-        self._totals = np.pad(self._totals, ((0, len(self._weights) - lanes), (0, len(state.sets) - sets)))
+        if (lanes, sets) != (len(self._weights), len(state.sets)):
+            self._totals = np.pad(
+                self._totals, ((0, len(self._weights) - lanes), (0, len(state.sets) - sets))
+            )

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from eisim_env.cep.case import Case
 from eisim_env.cep.engine import routing, upheavals
 from eisim_env.cep.engine.assembly import slot_positions
 from eisim_env.cep.engine.lanes import LaneRunner
 from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.flow_control import SAME_INSTANT_S
 from eisim_env.cep.vertices import Vertex, Window
+from eisim_env.jit.compiled import brief_kernel
 
 
 class Mover:
     """For one change to one vertex, or to its replicas, at `now`."""
 
-    def __init__(self, state: State, lanes: LaneRunner, case: Case, vertex: Vertex, now: float) -> None:
-        self._state, self._lanes, self._case, self._now = state, lanes, case, now
+    def __init__(self, state: State, lanes: LaneRunner, vertex: Vertex, now: float) -> None:
+        self._state, self._lanes, self._now = state, lanes, now
         self._is_window, self._state_bytes = isinstance(vertex, Window), getattr(vertex, "state_bytes", 0.0)
 
     def move(self, index: int, vm: int, downtime_s: float) -> None:
@@ -47,7 +47,6 @@ class Mover:
             self._lanes.apply(upheavals.pass_queues, state, index, other, share)
             if self._is_window:
                 self._lanes.apply(upheavals.pass_keys, state, index, other, share)
-        routing.renew_credit(state, [index, *others])
 
     def _await(self, taker: int, giver: int) -> None:
         """State that is still on its way to the giver cannot be passed on sooner."""
@@ -62,14 +61,12 @@ class Mover:
     def _crossing_s(self, index: int, vm: int, queue_share: float, state_share: float) -> float:
         """State is a message: it waits for the link, holds up what follows, and takes the link's delay."""
         state = self._state
-        row, inputs = state.vertices[index], state.edges[state.edges["target"] == index]
-        (position,) = routing.link_between(self._case, [row["vm"]], [vm])
+        row = state.vertices[index]
+        position = routing.link_between(state, row["vm"], vm)
         if position == NONE:
             return 0.0
         link = state.links[position]
-        size = inputs["inbox"]["length"] @ state.vertices["event_bytes"][inputs["source"]]
-        size += row["queue"]["length"] * row["event_bytes"]
-        seconds = queue_share * size * link["seconds_per_byte"]
+        seconds = queue_share * _queued_bytes(state, index) * link["seconds_per_byte"]
         if self._state_bytes:
             held = np.sum(state.sets["count"][slot_positions(state.windows[row["window"]])])
             sending_s = state_share * held * self._state_bytes * link["seconds_per_byte"]
@@ -78,3 +75,14 @@ class Mover:
                 seconds += link["busy_until"] - self._now
             seconds += link["delay"] * (held > 0)
         return float(seconds)
+
+
+@brief_kernel
+def _queued_bytes(state: State, row: int) -> float:
+    vertex = state.vertices[row]
+    size, index = 0.0, vertex.first_input
+    while index != NONE:
+        edge = state.edges[index]
+        size += edge.inbox.length * state.vertices[edge.source].event_bytes
+        index = edge.next_input
+    return size + vertex.queue.length * vertex.event_bytes

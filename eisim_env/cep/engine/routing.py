@@ -1,95 +1,126 @@
 """What follows from a placement: each VM's order of vertices, their shares, and each edge's link."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, chain, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
-from eisim_env.cep import graph
 from eisim_env.cep.case import Case
 from eisim_env.cep.deployment import Deployment
+from eisim_env.cep.engine.grouping import group_vms
 from eisim_env.cep.engine.state import GROUP, INDEX, NONE, State
-from eisim_env.cep.placement import traversal_order
+from eisim_env.jit.compiled import Record, Records, brief_kernel, inline, record
 from eisim_env.jit.routines import Floats
 
+Indices = NDArray[np.uint32]
+_VISIT = record(unlisted_inputs=np.int64, is_seen=np.bool_)
 
-def link_between(case: Case, sources: Iterable[int], targets: Iterable[int]) -> list[int]:
-    """For pairs of VMs, the position of their link in the state."""
-    joining = {}
-    for position, link in enumerate(case.links):
-        joining[link.between[::-1]] = 2 * position + 2
-        joining[link.between] = 2 * position + 1
-    return [
-        NONE if source == target else joining.get((case.vms[source].site, case.vms[target].site), 0)
-        for source, target in zip(sources, targets, strict=True)
-    ]
+
+@inline
+def link_between(state: State, source: int, target: int) -> int:
+    """For two VMs, the position of their link in the state."""
+    return (
+        NONE if source == target else state.site_links[state.vms[source]["site"], state.vms[target]["site"]]
+    )
 
 
 def routed(state: State, case: Case, ids: Sequence[str]) -> State:
     """With the order and the links of the placement in `state`, for the vertices that are running."""
-    vm_of, edges, running = state.vertices["vm"], state.edges, ~state.vertices["is_retired"]
-    sources, targets = vm_of[edges["source"]], vm_of[edges["target"]]
-    edges["link"] = link_between(case, sources.tolist(), targets.tolist())
-    state.vms["networked"] = False
-    state.vms["networked"][targets[(sources != targets) | (edges["transit"]["head"] != NONE)]] = True
-    state.vms["discards"] = np.bincount(vm_of, state.vertices["discards"], len(case.vms)) > 0
-
-    members, local_edges = defaultdict(list), defaultdict(list)
-    for vertex, vm in zip(np.flatnonzero(running).tolist(), vm_of[running].tolist(), strict=True):
-        members[vm].append(vertex)
-    local = (sources == targets) & running[edges["source"]] & running[edges["target"]]
-    for vm, *ends in np.column_stack((sources, edges["source"], edges["target"]))[local].tolist():
-        local_edges[vm].append(tuple(ends))
-    order: list[int] = []
+    vertices, vms = len(ids), len(case.vms)
+    order, groups, grouped_vms = np.zeros(vertices, INDEX), np.zeros(vms, GROUP), np.zeros(vms, INDEX)
+    by_name = np.array(sorted(range(vertices), key=ids.__getitem__), INDEX)
+    _connect(state)
+    running = _traverse(state, order, by_name, np.zeros(vertices, _VISIT), np.zeros(vertices, INDEX))
     for position, machine in enumerate(case.vms):
-        visits = traversal_order(members[position], ids, local_edges[position])
         if machine.order:
             rank = {name: turn for turn, name in enumerate(machine.order)}
-            visits = sorted(visits, key=lambda vertex: rank.get(ids[vertex], np.inf))
-        order += visits
-    counts = np.bincount(vm_of[running], minlength=len(case.vms))
-    state.vms["last"] = np.cumsum(counts)
-    state.vms["first"] = state.vms["last"] - counts
-    return _grouped(state._replace(order=np.array(order, INDEX)), sources, targets)
+            visits = order[state.vms["first"][position] : state.vms["last"][position]]
+            visits[:] = sorted(visits.tolist(), key=lambda vertex: rank.get(ids[vertex], np.inf))
+    count = group_vms(state, groups, grouped_vms, np.arange(vms + len(state.links) + len(state.hosts)))
+    return state._replace(order=order[:running], groups=groups[:count], grouped_vms=grouped_vms)
 
 
-def _grouped(state: State, sources: np.ndarray, targets: np.ndarray) -> State:
-    """VMs belong together if they exchange events, send through the same limited link, or share a CPU."""
-    vms, is_limited = len(state.vms), (state.links["seconds_per_byte"] > 0).tolist()
-    ways = set(zip(sources.tolist(), targets.tolist(), state.edges["link"].tolist(), strict=True))
-    pairs = [(source, target) for source, target, _ in ways]
-    pairs += [(source, vms + link) for source, _, link in ways if link != NONE and is_limited[link]]
-    shares, first_host = state.vms["shares_host"].tolist(), vms + len(is_limited)
-    pairs += [(vm, first_host + host) for vm, host in enumerate(state.vms["host"].tolist()) if shares[vm]]
-    members = graph.components(range(vms), pairs)
-    tick, ends = state.run["tick"][0], accumulate(map(len, members), initial=0)
-    spans = zip(pairwise(ends), members, strict=True)
-    groups = np.array([(tick, *span, any(shares[vm] for vm in group)) for span, group in spans], GROUP)
-    return state._replace(groups=groups, grouped_vms=np.array(list(chain(*members)), INDEX))
+@brief_kernel
+def _connect(state: State) -> None:
+    """Give each edge its link, and each VM its flags and an empty stretch of the order."""
+    for vm in state.vms:
+        vm.networked, vm.discards, vm.last = False, False, 0
+    for edge in state.edges:
+        target = state.vertices[edge.target].vm
+        edge.link = link_between(state, state.vertices[edge.source].vm, target)
+        state.vms[target].networked |= edge.link != NONE or edge.transit.head != NONE
+    for vertex in state.vertices:
+        state.vms[vertex.vm].discards |= vertex.discards
+        state.vms[vertex.vm].last += not vertex.is_retired
+    first = 0
+    for vm in state.vms:
+        vm.first, vm.last, first = first, first, first + vm.last
+
+
+@brief_kernel
+def _traverse(state: State, order: Indices, by_name: Indices, visits: Records, line: Indices) -> int:
+    """List each VM's vertices breadth first across its queries. Returns how many there are in all."""
+    for edge in state.edges:
+        visits[edge.target].unlisted_inputs += _is_local(state, edge)
+    for index in by_name:
+        if not (state.vertices[index].is_retired or visits[index].unlisted_inputs):
+            vm = state.vms[state.vertices[index].vm]
+            order[vm.last], vm.last = index, vm.last + 1
+    for vm in state.vms:
+        _list_successors(state, vm, order, visits, line)
+    return state.vms[-1].last
+
+
+@inline
+def _list_successors(state: State, vm: Record, order: Indices, visits: Records, line: Indices) -> None:
+    """A vertex joins the line when its first input is visited, and leaves it once all of them are listed."""
+    position, counted, waiting = vm.first, vm.first, 0
+    while position < vm.last:
+        for listed in order[counted : vm.last]:
+            index = state.vertices[listed].first_output
+            while index != NONE:
+                edge = state.edges[index]
+                visits[edge.target].unlisted_inputs -= _is_local(state, edge)
+                index = edge.next_output
+        counted, index = vm.last, state.vertices[order[position]].first_output
+        while index != NONE:
+            edge = state.edges[index]
+            if _is_local(state, edge) and not visits[edge.target].is_seen:
+                line[waiting], waiting, visits[edge.target].is_seen = edge.target, waiting + 1, True
+            index = edge.next_output
+        in_line, waiting, position = line[:waiting], 0, position + 1
+        for vertex in in_line:
+            if visits[vertex].unlisted_inputs:
+                line[waiting], waiting = vertex, waiting + 1
+            else:
+                order[vm.last], vm.last = vertex, vm.last + 1
+
+
+@inline
+def _is_local(state: State, edge: Record) -> bool:
+    is_retired = state.vertices[edge.source].is_retired or state.vertices[edge.target].is_retired
+    return edge.link == NONE and not is_retired
 
 
 def divide_inputs(state: State) -> None:
     """Evenly among the replicas that are up, or among all if none is. A removed query gets none."""
-    vertices, edges = state.vertices, state.edges
-    original, running = vertices["original"], ~vertices["is_retired"]
-    is_up = running & ~vertices["is_down"]
-    takes = np.where(np.bincount(original, is_up)[original] > 0, is_up, running)
-    vertices["part"] = takes / np.maximum(np.bincount(original, takes)[original], 1)
-    draining = vertices["draining"]
-    edges["whole_selectivity"][draining[edges["target"]] & ~draining[edges["source"]]] = 0
-    edges["part"] = vertices["part"][edges["target"]]
-    edges["selectivity"] = edges["whole_selectivity"] * edges["part"]
+    _divide_inputs(state, np.zeros(len(state.vertices)), np.zeros(len(state.vertices)))
 
 
-def renew_credit(state: State, changed: Sequence[int]) -> None:
-    """For the senders of these vertices. One that is down holds nobody back."""
-    vertices, edges = state.vertices, state.edges
-    for index in changed:
-        inward, vertex = edges["target"] == index, vertices[index]
-        bound = vertex["bound"] if vertex["holds_back"] and not vertex["is_down"] else np.inf
-        edges["reported_credit"][inward] = free = np.maximum(bound - edges["inbox"]["length"][inward], 0)
-        edges["credit"][inward] = np.maximum(free - edges["transit"]["length"][inward], 0)
+@brief_kernel
+def _divide_inputs(state: State, running: Floats, up: Floats) -> None:
+    for vertex in state.vertices:
+        running[vertex.original] += not vertex.is_retired
+        up[vertex.original] += not (vertex.is_retired or vertex.is_down)
+    for vertex in state.vertices:
+        is_left_out = vertex.is_retired or (vertex.is_down and up[vertex.original] > 0)
+        vertex.part = 0.0 if is_left_out else 1 / (up[vertex.original] or running[vertex.original])
+    for edge in state.edges:
+        if state.vertices[edge.target].draining and not state.vertices[edge.source].draining:
+            edge.whole_selectivity = 0.0
+        edge.part = state.vertices[edge.target].part
+        edge.selectivity = edge.whole_selectivity * edge.part
 
 
 def check_orders(case: Case, ids: Sequence[str], vm_of: Sequence[int]) -> None:

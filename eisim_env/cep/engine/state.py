@@ -100,6 +100,7 @@ VM = record(
     is_down=np.bool_,
     shares_host=np.bool_,  # with VMs that can together ask for more than it has
     host=INDEX,
+    site=INDEX,  # 0 unless a link names its site
     speed=np.float64,  # of all the cores that it uses, in instructions a second
     pace=np.float64,  # the share of that which its host gives it in the tick
     appetite=np.float64,  # the share that it used in the last tick; infinite if it could have used more
@@ -146,6 +147,8 @@ class State(NamedTuple):
     vms: Records
     hosts: Records
     links: Records
+    site_links: np.ndarray
+    """`[site, site]`: the link from the one to the other."""
     order: np.ndarray
     groups: Records
     grouped_vms: np.ndarray

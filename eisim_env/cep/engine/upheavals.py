@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.cep import event_sets
+from eisim_env.cep import event_sets, flow_control
 from eisim_env.cep.engine import queues
 from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.engine.windows import slot_start
@@ -11,9 +11,32 @@ from eisim_env.jit.compiled import Record, brief_kernel, inline, loose_row
 
 
 @brief_kernel
-def wipe(state: State, index: int) -> None:
+def apply_failures(state: State, has_crashed: np.ndarray) -> None:
+    """A vertex is down if it has crashed, or if its VM is down."""
+    for index, vertex in enumerate(state.vertices):
+        was_down, vertex.is_down = vertex.is_down, has_crashed[index] or state.vms[vertex.vm].is_down
+        is_stalled = vertex.is_down and not vertex.is_retired
+        if is_stalled:
+            _wipe(state, vertex)
+        if is_stalled or was_down != vertex.is_down:
+            _renew_credit(state, vertex)
+
+
+@inline
+def _renew_credit(state: State, vertex: Record) -> None:
+    """For its senders. A vertex that is down holds nobody back."""
+    bound, index = vertex.bound if vertex.holds_back and not vertex.is_down else np.inf, vertex.first_input
+    while index != NONE:
+        edge = state.edges[index]
+        edge.reported_credit = flow_control.credit(bound, edge.inbox.length)
+        edge.credit = flow_control.credit(edge.reported_credit, edge.transit.length)
+        index = edge.next_input
+
+
+@inline
+def _wipe(state: State, vertex: Record) -> None:
     """It loses its queues and its state. What it has sent is safe."""
-    vertex, own, waiting = state.vertices[index], loose_row(state.sets), loose_row(state.sets)
+    own, waiting = loose_row(state.sets), loose_row(state.sets)
     queues.take(state, vertex.queue, np.inf, own)
     edge = vertex.first_input
     while edge != NONE:
@@ -68,6 +91,8 @@ def pass_queues(state: State, giving: int, taking: int, share: float) -> None:
         state.windows[giver.window].results -= held
         state.windows[taker.window].results += held
         giver.holds_results, taker.holds_results = giver.queue.length > 0.0, taker.queue.length > 0.0
+    _renew_credit(state, giver)
+    _renew_credit(state, taker)
 
 
 @inline

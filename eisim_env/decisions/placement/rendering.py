@@ -6,8 +6,8 @@ import numpy as np
 
 from eisim_env.cep.strategies import Snapshot
 from eisim_env.core.display import Frame, distinct_colour
-from eisim_env.envs.placement.figures import Figures, Meter
-from eisim_env.envs.placement.scenario import PlacementScenario
+from eisim_env.decisions.placement.figures import Figures
+from eisim_env.decisions.placement.scenario import PlacementScenario
 
 if TYPE_CHECKING:
     from PIL.ImageDraw import ImageDraw
@@ -21,7 +21,6 @@ _INK, _FAINT, _ALARM = (40, 40, 40), (228, 228, 228), (200, 30, 30)
 
 class Scene(NamedTuple):
     scenario: PlacementScenario
-    meter: Meter
     snapshot: Snapshot
     figures: Figures
     summary: dict[str, Any]
@@ -45,7 +44,7 @@ def describe(scene: Scene) -> str:
     lines.append(f"{'query':<{width}}{'rate':>6}{'latency':>11}{'target':>9}{'lost':>6}")
     lines += [
         f"{name:<{width}}{figures.rate_level[row]:>5.1f}x{figures.latency_s[row]:>9.2f} s"
-        f"{scene.meter.targets_s[row]:>7.3g} s{figures.lost_share[row]:>6.0%}"
+        f"{scene.figures.targets_s[row]:>7.3g} s{figures.lost_share[row]:>6.0%}"
         for row, name in enumerate(scene.queries)
     ]
     return "\n".join(lines)
@@ -75,12 +74,12 @@ def _headline(scene: Scene) -> str:
 
 def _hosted(scene: Scene, vm: int) -> list[tuple[int, str]]:
     now = scene.snapshot
-    rows = [row for row in scene.meter.operator_rows(now) if now.vm[row] == vm]
+    rows = [now.ids.index(name) for name, host in scene.summary["placement"].items() if host == scene.vms[vm]]
     return [(row, now.ids[row] + " (down)" * bool(now.is_down[row])) for row in rows]
 
 
 def _load(scene: Scene, vm: int) -> str:
-    if not scene.snapshot.vm_pace[vm]:
+    if not scene.figures.is_up[vm]:
         return "down"
     if not scene.figures.in_use[vm]:
         return "off"
@@ -88,7 +87,7 @@ def _load(scene: Scene, vm: int) -> str:
 
 
 def _draw_vm(pen: "ImageDraw", scene: Scene, vm: int, top: int) -> None:
-    machine, figures, meter = scene.scenario.vms[vm], scene.figures, scene.meter
+    machine, figures = scene.scenario.vms[vm], scene.figures
     state = _load(scene, vm)
     _draw_row(
         pen,
@@ -101,14 +100,14 @@ def _draw_vm(pen: "ImageDraw", scene: Scene, vm: int, top: int) -> None:
     filled = 0.0
     for row, name in _hosted(scene, vm):
         share = figures.demand_mips[row] / figures.capacity_mips[vm]
-        query = int(meter.members[:, scene.snapshot.original[row]].argmax())
+        query = int(figures.members[:, scene.snapshot.original[row]].argmax())
         _draw_bar(pen, top, filled, filled + share, query, name.rpartition(".")[2])
         filled += share
     _draw_limit(pen, top)
 
 
 def _draw_query(pen: "ImageDraw", scene: Scene, query: int, top: int) -> None:
-    figures, target_s = scene.figures, scene.meter.targets_s[query]
+    figures, target_s = scene.figures, scene.figures.targets_s[query]
     detail = f"rate x{figures.rate_level[query]:.1f}, {figures.lost_share[query]:.0%} lost"
     latency_s = figures.latency_s[query]
     _draw_row(pen, top, scene.queries[query], detail, f"{latency_s:.2f} s", latency_s > target_s)

@@ -1,35 +1,29 @@
-"""The placement game's environment."""
+"""`eisim/Placement-v0`: an agent moves the operators of CEP queries between VMs."""
 
+import functools
 from typing import Any
 
 from eisim_env.cep.files import CaseSource
-from eisim_env.envs.placement.game import PlacementGame
+from eisim_env.decisions.placement import PlacementGame
+from eisim_env.decisions.placement.scenario import PlacementScenario
 from eisim_env.envs.single import SingleAgentEnv, Vector
+from eisim_env.envs.vectorized import GameVectorEnv
 from eisim_env.settings import warn_of_reset_options
+
+__all__ = ["PlacementEnv", "PlacementScenario"]
 
 
 class PlatformEnv(SingleAgentEnv):
     """Shows these attributes of its game as its own."""
 
-    _of_the_game: tuple[str, ...] = (
-        "queries",
-        "operators",
-        "vms",
-        "meter",
-        "figures",
-        "snapshot",
-        "simulation",
+    _of_the_game = frozenset(
+        ("queries", "operators", "vms", "placement", "figures", "snapshot", "simulation")
     )
 
     def __getattr__(self, name: str) -> Any:
         if name in self._of_the_game:
             return getattr(self.game, name)
         raise AttributeError(f"the environment has no attribute '{name}'")
-
-    @property
-    def placement(self) -> dict[str, str]:
-        """The VM of each operator and replica."""
-        return self.game.placement
 
 
 class PlacementEnv(PlatformEnv):
@@ -69,3 +63,6 @@ class PlacementEnv(PlatformEnv):
     def _start(self, seed: int | None, options: Any) -> Vector:
         warn_of_reset_options(options, known=["placement"])
         return self.game.reset(seed, placement=(options or {}).get("placement"))
+
+
+vector = functools.partial(GameVectorEnv, PlacementEnv)

@@ -6,14 +6,16 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from eisim_env.cep import Case, Window
+from eisim_env.cep import Case, Query, Window
 from eisim_env.requirements import Requirement, setting
+from eisim_env.scenario.keys.ranges import Range
 from eisim_env.settings import Sourced
 from eisim_env.validation import Name, NonNegative, Positive, suggest
 
 _RENT_PER_MIPS_HOUR = 2e-5
 _MOST_STEPS = 1_000_000
 _MOST_ROUNDS_IN_A_STEP = 2_000_000  # they take seconds
+_MOST_FACTOR = 1000
 MOVABLE_KINDS = ("operator", "window")
 
 _NO_RESET = Requirement(lambda at: not at.has_agent, "here: the seed is given to reset()")
@@ -90,6 +92,40 @@ class PlacementScenario(Case, Sourced):
     def rents(self) -> list[float]:
         """Per hour, for each VM."""
         return [self.rent_per_hour.get(vm.id, vm.mips * vm.cores * _RENT_PER_MIPS_HOUR) for vm in self.vms]
+
+
+class ElasticScenario(PlacementScenario):
+    """With replicas, a step is shorter, and each episode draws its queries, their costs and their rates."""
+
+    step_s: Positive = 1.0
+    drawn_queries: Range | None = None
+    """How many of `queries` an episode has; all when left out."""
+    cost_factor: Range = Range(min=1, max=1)
+    """Each operator's `ipe` is multiplied by a log-uniform draw from this."""
+    rate_factor: Range = Range(min=1, max=1)
+    """Likewise each producer's rates."""
+    rate_smoothing: Annotated[float, Field(ge=0, lt=1)] = 0.5
+    """The weight of earlier steps in the rates from which loads are forecast."""
+
+    @model_validator(mode="after")
+    def _can_be_drawn(self) -> Self:
+        for key in ("cost_factor", "rate_factor"):
+            if not 0 < getattr(self, key).min <= getattr(self, key).max <= _MOST_FACTOR:
+                raise ValueError(f"{key}: must be above 0, and at most {_MOST_FACTOR}")
+        if (count := self.drawn_queries) is None:
+            return self
+        if self.vertices:
+            raise ValueError("drawn_queries: it draws whole queries, so it cannot be given with vertices")
+        if count.min % 1 or count.max % 1 or not 1 <= count.min <= count.max <= len(self.queries):
+            raise ValueError(
+                f"drawn_queries: must be whole numbers from 1 to the {len(self.queries)} of queries"
+            )
+        for query in self.queries:
+            if not (isinstance(query, Query) and any(each.kind in MOVABLE_KINDS for each in query.vertices)):
+                raise ValueError(
+                    "drawn_queries: each of queries must have an operator or a window of its own"
+                )
+        return self
 
 
 def _check_names(key: str, names: Collection[str], what: str, known: Collection[str]) -> None:

@@ -5,24 +5,36 @@ returns. `parallel_env` lists the other decisions, and `gymnasium.make("eisim/Ce
 learner. The command `eisim init DIR` writes the examples and the manual, which is the `docs/` named here.
 """
 
+from eisim_env.core import ops
+from eisim_env.core.decision import OBSERVATIONS, Decision
 from eisim_env.core.game import Game
+from eisim_env.core.triggers import Every, EverySlot, OnTask
 from eisim_env.envs import registration as _registration
-from eisim_env.envs.catalogue import env, make_batch, parallel_env
+from eisim_env.envs.batch import make_batch
+from eisim_env.envs.catalogue import env, parallel_env
 from eisim_env.envs.single import SingleAgentEnv
 from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning, InputError
 from eisim_env.scenario import Scenario, load_scenario
+from eisim_env.validation import Model
 
 __version__ = "0.2.0"
 __all__ = [
+    "OBSERVATIONS",
+    "Decision",
+    "Every",
+    "EverySlot",
     "Game",
     "IgnoredSettingWarning",
     "ImplausibleDataWarning",
     "InputError",
+    "Model",
+    "OnTask",
     "Scenario",
     "SingleAgentEnv",
     "env",
     "load_scenario",
     "make_batch",
+    "ops",
     "parallel_env",
 ]
 

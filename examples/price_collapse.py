@@ -2,18 +2,21 @@
 
 import argparse
 import copy
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.spaces import Box
 from scipy.spatial import KDTree
 
 import eisim_env
 from eisim_agents.batched.learner import BatchedLearner
+from eisim_agents.learner import Shape
 from eisim_agents.options import resolve_options
+from eisim_env import Game
 from eisim_experiments.training.loop import one_thread
 
 SCENARIO = eisim_env.load_scenario("paper-20", topology="centralized", devices=2000, minutes=60)
+OBSERVATIONS, ACTIONS = Box(0, np.inf, (2,)), Box(-1, 1, (1,))
 FREE = 0.001
 """Prices below this count as 0."""
 COLLAPSED, CALM = 0.4, 0.005
@@ -85,31 +88,29 @@ class Surrogates:
         return self._observations, slots[:, 2]
 
 
-class Watched:
+class Watched(Game):
     """Counts the slots at price 0, and can hide from the learner how flooded the servers are.
 
-    To the learner it is `Rounds` of one market, whose sellers are the runs.
+    To the learner it is one market, whose sellers are the runs.
     """
 
     def __init__(self, markets: Any, hide_floods: bool = False) -> None:
-        self._markets, self._hide_floods, self.max_cycles = markets, hide_floods, markets.max_cycles
-        self.shape = (1, markets.runs)
+        super().__init__(SCENARIO, max_cycles=markets.max_cycles)
+        self._markets, self._hide_floods = markets, hide_floods
+        self.agents = [f"run_{number}" for number in range(markets.runs)]
+        self.observation_space, self.action_space = OBSERVATIONS, ACTIONS
 
-    @property
-    def is_going(self) -> np.ndarray:
-        return np.array([self._steps < self.max_cycles])
+    def begin(self, seed: int) -> None:
+        self.free_slots, self._seen = np.zeros(self._markets.runs), self._markets.reset(seed)
 
-    def reset(self, seeds: list[int]) -> np.ndarray:
-        self.free_slots, self._steps = np.zeros(self._markets.runs), 0
-        return self._markets.reset(seeds[0])[None]
+    def advance(self, actions: np.ndarray) -> np.ndarray:
+        self.free_slots += (actions + 1) / 2 < FREE
+        seen, rewards = self._markets.step(actions.astype(np.float32))
+        self._seen = np.minimum(seen, CALM_OBSERVATION) if self._hide_floods else seen
+        return rewards
 
-    def step(self, actions: np.ndarray) -> SimpleNamespace:
-        self.free_slots += (actions[0] + 1) / 2 < FREE
-        self._steps += 1
-        observations, rewards = self._markets.step(actions[0])
-        seen = np.minimum(observations, CALM_OBSERVATION) if self._hide_floods else observations
-        nobody = np.zeros(self.shape, bool)
-        return SimpleNamespace(observations=seen[None], rewards=rewards[None], terminated=nobody)
+    def observe(self) -> np.ndarray:
+        return self._seen
 
 
 class Training(NamedTuple):
@@ -133,13 +134,15 @@ class Training(NamedTuple):
 
 
 def new_learner(runs: int, seed: int = 0, **options: Any) -> BatchedLearner:
-    return BatchedLearner(resolve_options("ddpg", options, paper=True), runs, 2, 0, seed)
+    return BatchedLearner(
+        resolve_options("ddpg", options, paper=True), Shape(runs, OBSERVATIONS, ACTIONS, 0), seed
+    )
 
 
 def train(learner: BatchedLearner, markets: Watched, seeds: range) -> Training:
     states, free_slots = [], []
     for seed in seeds:
-        learner.train_round(markets, [seed])  # type: ignore[arg-type]
+        learner.train_round(markets.in_batch()[0], [seed])
         states.append(copy.deepcopy(learner.state()))
         free_slots.append(markets.free_slots)
     return Training(states, np.array(free_slots) / markets.max_cycles)

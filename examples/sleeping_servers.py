@@ -6,49 +6,64 @@ eisim train tiny --env examples/sleeping_servers.py:Sleeping --episodes 60 --out
 from typing import Any, ClassVar
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Discrete
 
-from eisim_env import Game
-from eisim_env.edge import Simulation, summarize
-from eisim_env.scenario import build_layout
-
-PRICE = 0.01
+from eisim_env import Decision, Model, Scenario, ops
 
 
-class Sleeping(Game):
+@ops.feature()
+def share_on(sim: ops.Sim, me: ops.Me, server: int) -> float:
+    return me.switches.mean()
+
+
+@ops.feature()
+def is_on(sim: ops.Sim, me: ops.Me, server: int) -> float:
+    return me.switches[server]
+
+
+def energy_j(sim: ops.Sim, me: ops.Me, server: int) -> float:
+    return me.slot_j[server]
+
+
+class Sleeping(Decision):
     """Action 1 keeps a server on. All agents share the platform's profit, less `fine` for each joule."""
 
+    agent, scenario_name, price = "server", "tiny", 0.01
+    features = (is_on, share_on, ops.identity)
+    figures = (is_on, energy_j)
     default_options: ClassVar[dict[str, Any]] = {"discount": 0.5, "learning_rate": 3e-3}
 
-    def __init__(self, scenario: Any = "tiny", *, fine: float = 1.0, **options: Any) -> None:
-        super().__init__(scenario, **options)
-        self.fine = fine
-        self.agents = [f"server_{number}" for number in range(len(build_layout(self.scenario).server_site))]
-        self.observation_space = Box(0, 1, (2 + len(self.agents),), np.float32)
-        self.action_space = Discrete(2)
+    class Config(Model):
+        fine: float = 1.0
 
-    def begin(self, seed: int) -> None:
-        self.simulation = Simulation(self.scenario, seed)
-        self.is_on, self.slot_j, self.total_j = np.zeros((3, len(self.agents)))
+    def agents(self, scenario: Scenario) -> int:
+        return scenario.server_count
 
-    def advance(self, actions: np.ndarray) -> np.ndarray:
-        self.is_on = actions.astype(float)
-        self.simulation.switch_servers(actions)
-        profit = self.simulation.advance(PRICE).profit.sum()
-        total_j = self.simulation.usage()["energy_j"][: len(self.agents)]
-        self.slot_j, self.total_j = total_j - self.total_j, total_j
-        return np.full(len(self.agents), (profit - self.fine * self.slot_j.sum()) / 10_000)
+    def action_space(self, scenario: Scenario) -> Discrete:
+        return Discrete(2)
 
-    def observe(self) -> np.ndarray:
-        """Whether it is on, the share of servers that are, and which one it is."""
-        share = np.full_like(self.is_on, self.is_on.mean())
-        return np.column_stack([self.is_on, share, np.eye(len(self.agents))]).astype(np.float32)
+    def memory(self, simulation: Any) -> dict[str, np.ndarray]:
+        by_server = {name: np.zeros(len(self.agent_names)) for name in ("switches", "slot_j", "total_j")}
+        return {**by_server, "gain": np.zeros(1)}
 
-    def step_figures(self) -> dict[str, np.ndarray]:
-        return {"is_on": self.is_on.copy(), "energy_j": self.slot_j.copy()}
+    @staticmethod
+    def act(sim: ops.Sim, me: ops.Me, server: int, action: int) -> None:
+        me.switches[server] = action
+        ops.switch_server(sim, server, action == 1)
 
-    def summary(self) -> dict[str, Any]:
-        return summarize(self.simulation)
+    @staticmethod
+    def settle(sim: ops.Sim, me: ops.Me) -> None:
+        me.gain[0] = 0.0
+        for seller in range(ops.seller_count(sim)):
+            me.gain[0] += ops.last_slot(sim, seller).profit
+        for server in range(ops.server_count(sim)):
+            total_j = ops.server_energy_j(sim, server)
+            me.slot_j[server], me.total_j[server] = total_j - me.total_j[server], total_j
+            me.gain[0] -= me.fine * me.slot_j[server]
+
+    @staticmethod
+    def reward(sim: ops.Sim, me: ops.Me, server: int) -> float:
+        return me.gain[0] / 10_000
 
     def baselines(self) -> dict[str, Any]:
         return {

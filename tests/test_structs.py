@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eisim_env.jit.structs import Struct, Structs, by_kind
+from eisim_env.jit.structs import Struct
 
 
 class Part(Struct):
@@ -34,8 +34,5 @@ def test_another_kind_cannot_reach_a_kernel(change):
     with pytest.raises(TypeError, match="another kind"):
         usual.rebind(**change)
     assert all(value is before[name] for name, value in usual.fields().items())
-    with pytest.raises(TypeError, match="several kinds"):
-        Structs([usual, other])
-    assert [places.tolist() for _, places in by_kind([usual, other, holder()])] == [[0, 2], [1]]
     # Otherwise code that two processes have cached could have the same symbols.
     assert usual._numba_type_.mangling_args != other._numba_type_.mangling_args

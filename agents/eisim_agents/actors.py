@@ -4,12 +4,13 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import torch
-from gymnasium.spaces import Box, Discrete
+from gymnasium import Space
+from gymnasium.spaces import Box
 from torch import nn
 
 from eisim_agents.modules import Team, build_network, load_weights, seeded_torch, weights_of
 from eisim_agents.scaling import Scale
-from eisim_agents.stored_policy import Decision, StorablePolicy, chosen_members
+from eisim_agents.stored_policy import Choice, StorablePolicy, chosen_members
 
 
 class Design(NamedTuple):
@@ -24,6 +25,8 @@ class Design(NamedTuple):
     """How outputs become an action: a number from -1 to 1 each, or the index of the largest."""
     stride: float = 0
     """See `moved`."""
+    choices: tuple[int, ...] = ()
+    """For an action of several whole numbers, how many outputs each has."""
 
 
 class Actor(nn.Module):
@@ -61,9 +64,19 @@ def moved(last: np.ndarray, numbers: np.ndarray, stride: float) -> np.ndarray:
     return (last + stride * numbers.clip(-1, 1)).clip(-1, 1) if stride else numbers
 
 
-def bounds_of(space: Box | Discrete) -> np.ndarray | None:
+def best_choices(scores: np.ndarray, masks: np.ndarray | None, design: Design) -> np.ndarray:
+    """With a last axis of the action's whole numbers."""
+    parts = np.split(
+        np.where(True if masks is None else masks, scores, -np.inf),
+        np.cumsum(design.choices, dtype=int)[:-1],
+        -1,
+    )
+    return np.stack([part.argmax(-1) for part in parts], -1)
+
+
+def bounds_of(space: Space[Any]) -> np.ndarray | None:
     """None where outputs need no stretching."""
-    if isinstance(space, Discrete) or ((space.low == -1).all() and (space.high == 1).all()):
+    if not isinstance(space, Box) or ((space.low == -1).all() and (space.high == 1).all()):
         return None
     return np.array([space.low, space.high])
 
@@ -90,7 +103,7 @@ class TeamPolicy(StorablePolicy):
     def __reduce__(self) -> tuple[object, ...]:
         return TeamPolicy, (self._state,)
 
-    def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Decision:
+    def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Choice:
         rows, scale = observations.swapaxes(0, 1), self._state["scale"]
         inputs = torch.tensor(scale.bound(rows) if scale else rows)
         recalled, last = memory[..., : self._design.memory], memory[..., self._design.memory :]
@@ -99,7 +112,8 @@ class TeamPolicy(StorablePolicy):
         numbers = moved(last, outputs[:, :, 0].numpy().swapaxes(0, 1), self._design.stride)
         memory = np.concatenate([kept.numpy().swapaxes(0, 1), numbers], axis=-1)
         if self.uses_masks:
-            return np.where(True if masks is None else masks, numbers, -np.inf).argmax(-1), memory
+            best = best_choices(numbers, masks, self._design)
+            return best if self._design.choices else best[..., 0], memory
         squashed = np.tanh(numbers) if self._design.head == "tanh" else numbers
         return within_space(squashed, self._state["bounds"]), memory
 

@@ -1,52 +1,59 @@
 """From an algorithm's name to its learner, and from a run to its policy. torch is imported on first use."""
 
 import copy
+import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium import Space
 from gymnasium.spaces import Box, Discrete
 
 from eisim_agents.checkpoint import FILE_NAME, open_checkpoint, save_checkpoint
-from eisim_agents.learner import Learner
+from eisim_agents.learner import Learner, Shape
 from eisim_agents.options import ALGORITHMS, DdpgOptions, IqlOptions, Options, PpoOptions
 from eisim_agents.own_networks import register_network
-from eisim_agents.rounds import Rounds
-from eisim_agents.stored_policy import Player, StorablePolicy
+from eisim_agents.stored_policy import NetworkPlayer, StorablePolicy
 from eisim_env import Game
+from eisim_env.core.batch import Batch, Due
 from eisim_env.core.game import Translation
+from eisim_env.core.policies import BatchPolicy
+from eisim_env.core.spaces import FlatActions, as_box, choices_of, flattened
 from eisim_env.envs.catalogue import game_named, is_known
 from eisim_env.envs.meaning import meaning_in, mismatch
-from eisim_env.envs.policy import BatchPolicy, OnePerMarket
+from eisim_env.envs.policy import one_for_each
 from eisim_env.errors import InputError, within
 
 TRAINED = Path(__file__).with_name("trained") / "eisim-v2"
 
 
-def make_learner(algo: str, options: Options, rounds: Rounds, seed: int) -> Learner:
-    markets, agents = rounds.shape
-    state_size = 0
+def make_learner(
+    algo: str, options: Options, batch: Batch, seed: int, group: str | None = None, stored: Any = None
+) -> Learner:
+    """For that group, or the first. With a `stored` state, its critics see what they saw before."""
+    own, state_size = batch.groups[group or next(iter(batch.groups))], 0
     if algo in ("maddpg", "mappo"):
-        rounds.reset([seed] * markets)
-        state_size = rounds.states().shape[1]
+        # Releases add numbers at the end of the global state.
+        scales = stored and stored.get("arrays", stored)["scales"]
+        state_size = scales[2]["mean"].shape[-1] if scales else own.state_space.shape[0]
+    shape = Shape.of(own, options.frames, state_size)
     if isinstance(options, DdpgOptions):
         from eisim_agents.batched.learner import BatchedLearner
 
-        return BatchedLearner(options, agents, rounds.observation_space.shape[0], state_size, seed)
+        return BatchedLearner(options, shape, seed)
     if isinstance(options, PpoOptions):
         from eisim_agents.ppo.learner import PpoLearner
 
-        return PpoLearner(options, rounds, state_size, seed)
+        return PpoLearner(options, shape, seed)
     if isinstance(options, IqlOptions):
         from eisim_agents.iql import IqlLearner
 
-        return IqlLearner(options, rounds, seed)
-
+        return IqlLearner(options, shape, seed)
     from eisim_agents.sb3.learner import Sb3Learner
 
-    return Sb3Learner(algo, options, rounds, seed)
+    return Sb3Learner(algo, options, batch, seed)
 
 
 def policy_from_state(state: dict[str, Any], seller: int | None = None) -> StorablePolicy:
@@ -79,12 +86,31 @@ class RunPolicy:
         self.steps = steps
         """For which it was trained; 0 if its run does not say."""
         self._frames = run["options"].get("frames", 1)
-        self._player, self._translation = Player(policy, self._frames), Translation(Discrete(1))
+        self._player, self._translation = NetworkPlayer(policy, self._frames), Translation(Discrete(1))
+        self._flatten: Callable[[Any], np.ndarray] | None = None
+        self.others: dict[str, RunPolicy] = {}
+        """The policies of a run's further decisions."""
 
     @classmethod
     def stored_in(cls, checkpoint: Mapping[str, Any], source: str, seller: int | None = None) -> "RunPolicy":
-        policy, progress = policy_from_state(checkpoint["policy"], seller), checkpoint.get("steps", 0)
-        return cls(policy, checkpoint["run"], source, progress, checkpoint.get("earlier", ()))
+        policy, progress, run = (
+            policy_from_state(checkpoint["policy"], seller),
+            checkpoint.get("steps", 0),
+            checkpoint["run"],
+        )
+        own = cls(policy, run, source, progress, checkpoint.get("earlier", ()))
+        for name, state in checkpoint.get("group_policies", {}).items():
+            theirs = {**run, "env": name, "options": run["group_options"][name]}
+            own.others[name] = cls(policy_from_state(state), theirs, source, progress)
+        return own
+
+    def of_group(self, name: str) -> "RunPolicy":
+        """In a run of several decisions, that decision's policy. This object plays the first."""
+        if name in self.others:
+            return self.others[name]
+        if game_named(name).name != self.run["env"].partition("+")[0]:
+            raise InputError(f"{self._source}: the run learned {self.run['env']}, and not {name}")
+        return self
 
     def earlier(self) -> list["RunPolicy"]:
         """As it was after 10,000 steps of its training, 20,000, 50,000 and so on."""
@@ -92,10 +118,17 @@ class RunPolicy:
 
     def save(self, path: Path) -> None:
         """A small file for `load_policy`, from which training cannot go on."""
-        save_checkpoint(path, {"run": self.run, "policy": self.state(), "steps": self.steps})
+        others = (
+            {"group_policies": {name: each.state() for name, each in self.others.items()}}
+            if self.others
+            else {}
+        )
+        save_checkpoint(path, {"run": self.run, "policy": self.state(), "steps": self.steps, **others})
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         """An action for each row, in the order of the agents. Call `reset` before each episode."""
+        if self._flatten:
+            observations = self._flatten(observations)
         if isinstance(observations, Mapping):
             raise InputError("observations: give an array with a row for each agent, not a dict")
         seen = np.asarray(self._translation.observations(observations))
@@ -110,53 +143,68 @@ class RunPolicy:
     def attach(self, game: Game) -> None:
         self._translation = self._translation_for(game)
         self._player = self._player_for([game], self._translation)
+        self._flatten = None
+        if not isinstance(game.observation_space, Box):
+            self._flatten = functools.partial(flattened, game.observation_space, leading=(len(game.agents),))
 
     def on_batch(self, games: Sequence[Game]) -> BatchPolicy:
         translation = self._translation_for(games[0])
         if translation.reads_the_game:
-            return OnePerMarket([copy.copy(self) for _ in games], games)
+            return one_for_each([copy.copy(self) for _ in games], games)
         return _Translated(self._player_for(games, translation), translation)
 
-    def _player_for(self, games: Sequence[Game], translation: Translation) -> Player:
+    def _player_for(self, games: Sequence[Game], translation: Translation) -> NetworkPlayer:
         """A game's masks are for its own actions."""
-        is_native = translation.action_space is games[0].action_space
-        return Player(self._policy, self._frames, games if is_native else ())
+        is_native = choices_of(translation.action_space) == choices_of(games[0].action_space)
+        return NetworkPlayer(self._policy, self._frames, games if is_native else ())
 
     def _translation_for(self, game: Game) -> Translation:
-        name = self.run["env"]
+        name, own = (
+            self.run["env"].partition("+")[0],
+            game_named(game.name.partition("+")[0]) if "+" in game.name else type(game),
+        )
         trained_on = game_named(name) if is_known(name) else type(game)
         with within(self._source):
-            is_alike = (trained_on.plays_like or trained_on.name) == (game.plays_like or game.name)
-            if not (is_alike or isinstance(game, trained_on) or issubclass(trained_on, type(game))):
+            is_alike = (trained_on.plays_like or trained_on.name) == (own.plays_like or own.name)
+            if not (is_alike or isinstance(game, trained_on) or issubclass(trained_on, own)):
                 raise InputError(f"the run learned {trained_on.name}, and this game is {game.name}")
             meaning = meaning_in(type(game), self.run["scenario"])
             if problem := mismatch(game, meaning, "the run"):
                 raise InputError(problem)
             translation = game.translation(meaning)
-            self._player.check((len(game.agents), *game.observation_space.shape))
+            self._player.check((len(game.agents), *as_box(game.observation_space).shape))
         return translation
 
 
 class _Translated:
-    def __init__(self, player: Player, translation: Translation) -> None:
+    def __init__(self, player: NetworkPlayer, translation: Translation) -> None:
         self._player, self._translation = player, translation
 
     def reset(self, market: int, seed: int | None) -> None:
         self._player.reset(market, seed)
 
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        return self._translation.actions(self._player.act(observations))
+    def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
+        return self._translation.actions(self._player.act(observations, due))
 
 
 def algorithms_for(game: Game) -> list[str]:
-    """Those that suit the game's actions. The first is the default."""
-    space = game.action_space
+    """Those that suit the actions of all the game's groups. The first is the default."""
+    suitable = [
+        _algorithms_for(FlatActions(group.action_space).space) for group in game.in_batch()[0].groups.values()
+    ]
+    together = [algo for algo in suitable[0] if all(algo in each for each in suitable)]
+    return [algo for algo in together if len(suitable) == 1 or not algo.startswith("sb3-")]
+
+
+def _algorithms_for(space: Space[Any]) -> list[str]:
     if not isinstance(space, Box):
-        return ["ippo", "mappo", "iql", "sb3-ppo"]
+        return ["ippo", "mappo", *["iql"] * isinstance(space, Discrete), "sb3-ppo"]
     if space.shape == (1,) and (space.low[0], space.high[0]) == (-1, 1):
         return [algo for algo in ALGORITHMS if algo != "iql"]
-    ours = ["ippo", "mappo"] if len(space.shape) == 1 and space.is_bounded() else []
-    return [*ours, *(algo for algo in ALGORITHMS if algo.startswith("sb3-"))]
+    return [
+        *["ippo", "mappo"] * space.is_bounded(),
+        *(algo for algo in ALGORITHMS if algo.startswith("sb3-")),
+    ]
 
 
 def load_policy(run: str | os.PathLike[str], *, seller: int | None = None, network: Any = None) -> RunPolicy:

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box
 
 from eisim_env import Game
-from eisim_env.envs.policy import BatchPolicy, Constant, OnePerMarket
+from eisim_env.core.policies import BatchPolicy
+from eisim_env.core.spaces import FlatActions, action_dtype, bounds_of
+from eisim_env.envs.policy import Constant, one_for_each
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.errors import InputError
 
@@ -21,7 +23,7 @@ class _Copied:
     def on_batch(self, games: Sequence[Game]) -> BatchPolicy | None:
         """A subclass of the user's may hold what cannot be copied, so it plays one game at a time."""
         copies: list[Any] = [copy.copy(self) for _ in games]
-        return OnePerMarket(copies, games) if type(self).__module__ == __name__ else None
+        return one_for_each(copies, games) if type(self).__module__ == __name__ else None
 
 
 class _Rule(_Copied):
@@ -60,21 +62,21 @@ class RandomActions(_Copied):
     """Every action is equally likely. Until it is attached, an action is a number in [-1, 1]."""
 
     def __init__(self) -> None:
-        self._space: Box | Discrete = Box(-1, 1, (1,))
+        self._flat = FlatActions(Box(-1, 1, (1,)))
         self.reset(None)
 
     def attach(self, game: Game) -> None:
-        self._space = game.action_space
+        self._flat, self._count = FlatActions(game.action_space), len(game.agents)
 
     def reset(self, seed: int | None = None) -> None:
         self._rng = np.random.default_rng(None if seed is None else [seed, _STREAM])
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        space, count = self._space, len(observations)
-        if isinstance(space, Discrete):
-            return self._rng.integers(int(space.n), size=count)
-        shape = (count,) if space.shape == (1,) else (count, *space.shape)
-        return self._rng.uniform(space.low, space.high, shape).astype(np.float32)
+        space, count = self._flat.space, self._count if isinstance(observations, dict) else len(observations)
+        shape = (count, *action_dtype(space).shape)
+        if isinstance(space, Box):
+            return self._flat.actions(self._rng.uniform(space.low, space.high, shape).astype(np.float32))
+        return self._flat.actions(self._rng.integers(bounds_of(space)[1] + 1, size=shape))
 
 
 class RandomPrice(RandomActions):

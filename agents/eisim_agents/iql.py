@@ -1,36 +1,33 @@
 """Independent Q-learning, with a double DQN (van Hasselt et al., 2016) for each agent or one for all."""
 
+import contextlib
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import torch
-from gymnasium.spaces import Discrete
 
 from eisim_agents.actors import Actor, Design, TeamPolicy
 from eisim_agents.checkpoint import fill
-from eisim_agents.learner import finite
+from eisim_agents.learner import Explorer, Shape, Transition, View, finite
 from eisim_agents.modules import Team, Trainer, device_named, load_weights, seeded_torch, weights_of
 from eisim_agents.options import IqlOptions
 from eisim_agents.replay import Replay
-from eisim_agents.rounds import Rounds
 from eisim_agents.scaling import RunningScale, Scale
+from eisim_env.core.batch import Due
+from eisim_env.core.spaces import choices_of
 
 # Keys that keep the learner's random numbers apart from the simulator's under the same seed.
 _WEIGHTS, _ROUND = 0x1901, 0x1902
 _LARGEST_NORM = 10.0
 
 
-class IqlLearner:
-    def __init__(self, options: IqlOptions, rounds: Rounds, seed: int) -> None:
-        assert isinstance(rounds.action_space, Discrete)
-        agents, features, choices = (
-            rounds.shape[1],
-            rounds.observation_space.shape[0],
-            int(rounds.action_space.n),
-        )
+class IqlLearner(Explorer):
+    def __init__(self, options: IqlOptions, shape: Shape, seed: int) -> None:
+        super().__init__(shape, options.frames)
+        agents, features, (choices,) = shape.agents, shape.features, choices_of(shape.action_space)
         self.options, self._device = options, device_named(options.device)
         self._design = Design(features, choices, options.hidden, options.network, head="best")
         members = 1 if options.share_parameters else agents
@@ -51,27 +48,33 @@ class IqlLearner:
         options, steps = self.options, self.replay.added - self.options.warmup_steps
         return float(max(0.5 ** (max(steps, 0) / options.epsilon_steps), options.min_epsilon))
 
-    def train_round(self, rounds: Rounds, seeds: Sequence[int]) -> dict[str, float]:
-        rng, losses = np.random.default_rng([seeds[0], _ROUND]), []
-        observations, masks, is_live = rounds.reset(seeds), rounds.action_masks(), np.ones(rounds.shape, bool)
+    @contextlib.contextmanager
+    def in_round(self, seeds: Sequence[int]) -> Iterator[dict[str, float]]:
+        self._rng, figures = np.random.default_rng([seeds[0], _ROUND]), dict[str, float]()
+        self._losses: list[float] = []
         with seeded_torch(seeds[0], _ROUND, device=self.options.device):
-            while (is_going := rounds.is_going).any():
-                actions = self._explore(observations, masks, rng)
-                step, masks = rounds.step(actions), rounds.action_masks()
-                kept = {
-                    "observations": observations,
-                    "actions": actions,
-                    "rewards": step.rewards,
-                    "is_live": is_live,
-                    "goes_on": ~step.terminated,
-                    "next_observations": step.observations,
-                    "next_masks": masks,
-                }
-                self._remember({name: part[is_going] for name, part in kept.items()})
-                if len(self.replay) >= self.options.batch_size:
-                    losses += [self._update(rng) for _ in range(self.options.updates_per_step)]
-                observations, is_live = step.observations, is_live & ~step.terminated
-        return {"critic_loss": float(np.mean(losses)) if losses else math.nan, "epsilon": self.epsilon}
+            yield figures
+        figures |= {
+            "critic_loss": float(np.mean(self._losses)) if self._losses else math.nan,
+            "epsilon": self.epsilon,
+        }
+
+    def choose(self, view: View, due: Due) -> tuple[np.ndarray]:
+        return (self._explore(view.observations, view.masks, self._rng),)
+
+    def learn(self, step: Transition) -> None:
+        kept = {
+            "observations": step.before.observations,
+            "actions": step.chosen[0],
+            "rewards": step.rewards,
+            "is_live": step.before.is_live,
+            "goes_on": step.after.is_live,
+            "next_observations": step.after.observations,
+            "next_masks": step.after.masks,
+        }
+        self._remember({name: part[step.markets] for name, part in kept.items()})
+        if len(self.replay) >= self.options.batch_size:
+            self._losses += [self._update(self._rng) for _ in range(self.options.updates_per_step)]
 
     def policy(self) -> TeamPolicy:
         return TeamPolicy.of(self.team, self._design, self._scale(), None)

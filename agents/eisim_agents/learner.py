@@ -1,26 +1,173 @@
-"""What a training loop needs from a learner."""
+"""A learner is a policy that explores, and learns from what follows. Each group of agents has its own."""
 
+import abc
+import contextlib
 import math
-from collections.abc import Sequence
-from typing import Any, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-from eisim_agents.rounds import Rounds
+import numpy as np
+from gymnasium import Space
+from gymnasium.spaces import Box
+
+from eisim_agents.frames import Frames, where_due
 from eisim_agents.stored_policy import StorablePolicy
+from eisim_env.core.batch import Batch, Due, Group
+from eisim_env.core.rollout import Flags, Trajectories, roll_out
+from eisim_env.core.spaces import FlatActions, choices_of, side_by_side
 from eisim_env.errors import InputError
 
+Round = tuple[dict[str, Trajectories], dict[str, dict[str, float]]]
+"""By group: an episode in each market, and its learner's figures, under the same names each time."""
 
-class Learner(Protocol):
+
+class Shape(NamedTuple):
+    """A group as its learner knows it."""
+
+    agents: int
+    observation_space: Box
+    """With all frames."""
+    action_space: Space[Any]
+    state_size: int
+    """How many of the global state's first numbers its critics see."""
+
+    @classmethod
+    def of(cls, group: Group, frames: int, state_size: int = 0) -> "Shape":
+        actions = FlatActions(group.action_space).space
+        return cls(len(group.agents), side_by_side(group.row_space, frames), actions, state_size)
+
+    @property
+    def features(self) -> int:
+        return self.observation_space.shape[0]
+
+
+class View(NamedTuple):
+    """What agents go by. Arrays are by market and agent; states have one row in place of the agents'."""
+
+    observations: np.ndarray
+    states: np.ndarray
+    masks: np.ndarray
+    is_due: np.ndarray
+    is_live: np.ndarray
+
+
+class Transition(NamedTuple):
+    """A step of the group in the `markets` that are set. Arrays are by market and agent."""
+
+    markets: Flags
+    before: View
+    chosen: tuple[np.ndarray, ...]
+    """What `choose` gave, the actions first."""
+    rewards: np.ndarray
+    after: View
+
+
+class Learner(abc.ABC):
     """All chance in a round comes from its seeds, so `state` need not hold a random generator."""
 
-    def train_round(self, rounds: Rounds, seeds: Sequence[int]) -> dict[str, float]:
-        """Play and learn. Returns figures to log, under the same names each time."""
-
+    @abc.abstractmethod
     def policy(self) -> StorablePolicy:
         """A copy of what has been learned, without exploration."""
 
+    @abc.abstractmethod
     def state(self) -> dict[str, Any]: ...
 
+    @abc.abstractmethod
     def restore(self, state: dict[str, Any]) -> None: ...
+
+    @abc.abstractmethod
+    def train_round(
+        self, batch: Batch, seeds: Sequence[int], others: Mapping[str, Any] | None = None
+    ) -> Round:
+        """Play the batch's first group, and learn. `others` are the learners of its other groups."""
+
+
+class Explorer(Learner):
+    """One that plays in the common rollout, and so can learn beside others."""
+
+    def __init__(self, shape: Shape, frames: int) -> None:
+        self.shape, self._frame_count = shape, frames
+
+    @abc.abstractmethod
+    def in_round(self, seeds: Sequence[int]) -> contextlib.AbstractContextManager[dict[str, float]]:
+        """Around a round. As it ends, the dict that it gave has the figures to log."""
+
+    @abc.abstractmethod
+    def choose(self, view: View, due: Due) -> tuple[np.ndarray, ...]:
+        """The actions, and whatever else it wants back with the transition. All are by market."""
+
+    @abc.abstractmethod
+    def learn(self, step: Transition) -> None: ...
+
+    def train_round(
+        self, batch: Batch, seeds: Sequence[int], others: Mapping[str, Any] | None = None
+    ) -> Round:
+        learners = {next(iter(batch.groups)): self, **(others or {})}
+        players = {name: _Exploring(learner, batch, name) for name, learner in learners.items()}
+
+        def note(ended: Mapping[str, Flags]) -> None:
+            for name, markets in ended.items():
+                players[name].note(markets)
+
+        with contextlib.ExitStack() as stack:
+            figures = {
+                name: stack.enter_context(learner.in_round(seeds)) for name, learner in learners.items()
+            }
+            table = roll_out(batch, seeds, players, note)
+        return table, figures
+
+
+class _Exploring:
+    """A `BatchPolicy` for one round, which hands each of the group's steps to its learner."""
+
+    def __init__(self, learner: Explorer, batch: Batch, group: str) -> None:
+        self._learner, self._batch, self._group = learner, batch, group
+        self._frames, self._flat = Frames(learner._frame_count), FlatActions(batch.groups[group].action_space)
+        self._has_masks = bool(choices_of(self._flat.space))
+        self._is_new = np.ones(len(batch), bool)
+        self._view: Any = None
+        self._chosen: Any = None
+
+    def reset(self, market: int, seed: int | None) -> None:
+        self._frames.begin(market)
+
+    def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
+        if (first := self._is_new if due is None else self._is_new & due).any():
+            self._is_new = self._is_new & ~first
+            self._look(first)
+        self._chosen = _updated(due, self._learner.choose(self._view, due), self._chosen)
+        return self._flat.actions(self._chosen[0])
+
+    def note(self, markets: Flags) -> None:
+        before = self._view
+        self._look(markets)
+        rewards = self._batch.read(self._group, "rewards")
+        self._learner.learn(Transition(markets, before, self._chosen, rewards, self._view))
+
+    def _look(self, markets: Flags) -> None:
+        batch, group, size, due = (
+            self._batch,
+            self._group,
+            self._learner.shape.state_size,
+            None if markets.all() else markets,
+        )
+        is_live = ~batch.read(group, "terminated")
+        view = (
+            self._frames.add(batch.read(group, "observations"), due),
+            batch.read(group, "states")[:, np.newaxis, :size]
+            if size
+            else np.zeros((len(batch), 1, 0), np.float32),
+            batch.read(group, "masks") if self._has_masks else np.zeros((*is_live.shape, 0), bool),
+            batch.read(group, "is_due"),
+            is_live,
+        )
+        self._view = View(*_updated(due, view, self._view))
+
+
+def _updated(
+    due: Due, new: tuple[np.ndarray, ...], old: tuple[np.ndarray, ...] | None
+) -> tuple[np.ndarray, ...]:
+    return new if old is None else tuple(where_due(due, *pair) for pair in zip(new, old, strict=True))
 
 
 def finite(loss: float) -> float:

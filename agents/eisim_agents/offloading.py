@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from eisim_env.envs.offloading import BY_RULE, LOCAL
-from eisim_env.envs.offloading.observations import offer_feature
+from eisim_env.decisions.offloading.by_slot import BY_RULE, LOCAL, offer_feature
 
 __all__ = ["BASELINES", "AlwaysLocal", "Nearest", "PaperRule", "RandomChoice"]
 

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_env.envs.policy import Memoryless
-from eisim_env.envs.pricing.sight import REACH, Follower, Sight
+from eisim_env.envs.pricing.district_view import REACH, Follower, Sight
 
 # A curve falls from its height to 0 around its edge, over about its width.
 _EDGE, _HEIGHT, _WIDTH = (
@@ -129,10 +128,12 @@ class PriceSearch:
         self.parameters = Parameters(**parameters)
 
     def attach(self, game: Any) -> None:
-        self._player = self.on_batch([game])
+        self._player, self._game = self.on_batch([game]), game
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        if self._game.steps == 0:
+            self._player.reset(0, None)
         return self._player.act(observations[None])[0]
 
-    def on_batch(self, games: Sequence[Any]) -> Memoryless:
-        return Memoryless(Follower(games, price_search, self.parameters._asdict(), MEMORY))
+    def on_batch(self, games: Sequence[Any]) -> Follower:
+        return Follower(games, price_search, self.parameters._asdict(), MEMORY)

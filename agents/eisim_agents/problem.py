@@ -1,21 +1,20 @@
 """The seats that a policy is trained or judged in, with the baselines that it is compared with."""
 
-import copy
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from eisim_agents import elastic, offloading, placement, task_offloading
 from eisim_agents.baselines import FixedPrice, LoadFollowing, PriceBandit, RandomActions, RandomPrice
-from eisim_agents.episodes import Recording
+from eisim_agents.episodes import Seats
 from eisim_agents.price_search import PriceSearch
 from eisim_agents.search import best_fixed_price
+from eisim_env.core.policies import own_copy
 from eisim_env.decisions.placement import ElasticGame, PlacementGame
 from eisim_env.envs.offloading import OffloadingGame
 from eisim_env.envs.pricing import PricingGame
-from eisim_env.envs.pricing.among_rivals import RivalsGame
-from eisim_env.envs.pricing.derived import DerivedGame
-from eisim_env.envs.pricing.sight import is_like_the_district
+from eisim_env.envs.pricing.derived import DerivedGame, RivalsGame
+from eisim_env.envs.pricing.district_view import is_like_the_district
 from eisim_env.envs.task_offloading import TaskOffloadingGame
 from eisim_env.scenario import Scenario, load_scenario
 from eisim_env.settings import as_checked
@@ -24,14 +23,14 @@ Baseline = Callable[[Sequence[int]], Any]
 """Builds a policy, given seeds to tune it on. It is tuned on the maps that the problem does not play."""
 
 
-class Problem(Recording):
+class Problem(Seats):
     def on_other_split(self) -> "Problem":
         """With the test maps in place of the training maps, or the reverse. Without such, it is this one."""
         scenario = self.game.scenario
         if not has_test_split(scenario):
             return self
         other = as_checked(load_scenario(scenario, split="train" if scenario.split == "test" else "test"))
-        return Problem(type(self.game)(other), self.seat, copy.copy(self.rivals))
+        return Problem(self.game.rebuilt_on(other), self.seat, own_copy(self.rivals))
 
     def baselines(self) -> dict[str, Baseline]:
         """Those of the built-in games, or else random actions; then the game's own."""
@@ -60,6 +59,8 @@ class Problem(Recording):
             policies = {"random": RandomActions()}
         if isinstance(game, PricingGame | RivalsGame) and is_like_the_district(game):
             policies["price_search"] = PriceSearch()
+        if len(game.in_batch()[0].groups) > 1:  # they would be tuned without the other groups' policies
+            searched = {}
         return searched | {
             name: _whatever_the_seeds(each) for name, each in (policies | game.baselines()).items()
         }

@@ -7,13 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_agents.episodes import game_of, play_episode, play_round, twins_of
-from eisim_agents.rounds import Rounds
-from eisim_env.envs.batch import batch_of
-from eisim_env.envs.policy import Constant, on_batch
-from eisim_env.envs.pricing.game import PricingGame
-from eisim_env.envs.pricing.outcome import is_per_level
-from eisim_env.envs.seats import Seats
+from eisim_agents.episodes import Player, Seats, as_player, game_of
+from eisim_agents.pricing_episodes import Played, PricingEvaluator, holding
+from eisim_env.decisions.pricing.outcome import is_per_level
 from eisim_env.errors import InputError
 
 _GRID_POINTS = 25
@@ -28,7 +24,7 @@ class BestPrice(NamedTuple):
 
 
 def best_fixed_price(
-    game: PricingGame,
+    game: Any,
     seeds: Sequence[int],
     *,
     seat: int | None = None,
@@ -50,10 +46,23 @@ def best_fixed_price(
         rivals: What plays the others then: a price or any policy.
         start_between: Two prices. Leaving out the grid's points beyond them saves episodes.
     """
-    game = game_of(game)
+    own = Seats(game_of(game), seat, rivals)
+    seats = np.isin(own.game.agents, own.agents)
+    others = None if seat is None else as_player(own.rivals)
+    return search_price(PricingEvaluator(own.game), seeds, seats, others, start_between)
+
+
+def search_price(
+    evaluator: PricingEvaluator,
+    seeds: Sequence[int],
+    seats: np.ndarray,
+    others: Player | None = None,
+    start_between: tuple[float, float] = (0, math.inf),
+) -> BestPrice:
+    """`best_fixed_price` for the `seats` that are true, while `others` play the rest."""
     if len(seeds) == 0:
         raise InputError("seeds: the search needs at least one")
-    scale = game.price_scale
+    game, scale = evaluator.game, evaluator.game.price_scale
     prices, stride = (
         np.geomspace(scale.lowest_on_grids, scale.highest, (_GRID_POINTS - 1) * _STRIDE + 1),
         _STRIDE,
@@ -70,8 +79,12 @@ def best_fixed_price(
     def best_of(indices: Sequence[int], on_seeds: Sequence[int]) -> list[int]:
         """Those points, the most profitable first."""
         pairs = [pair for pair in itertools.product(indices, on_seeds) if pair not in profits]
-        played = fixed_price_profits(game, [(float(prices[i]), seed) for i, seed in pairs], seat, rivals)
-        profits.update(zip(pairs, played, strict=True))
+        if pairs:
+            points, own_seeds = zip(*pairs, strict=True)
+            played = evaluator.play(own_seeds, holding(prices[list(points), np.newaxis]), seats, others)
+            profits.update(
+                zip(pairs, profits_of(evaluator, played)[:, seats].sum(axis=1).tolist(), strict=True)
+            )
         return sorted(indices, key=lambda index: -np.mean([profits[index, seed] for seed in on_seeds]))
 
     points = [
@@ -87,28 +100,8 @@ def best_fixed_price(
     return BestPrice(float(prices[best]), float(np.mean([profits[best, seed] for seed in seeds])))
 
 
-def fixed_price_profits(
-    game: PricingGame, trials: Sequence[tuple[float, int]], seat: int | None, rivals: Any
-) -> list[float]:
-    """Of the seats that hold the price, for each pair of a price and a seed."""
-    seats, games = Seats(game, seat, rivals), twins_of(game, len(trials))
-    if len(games) < 2 or (seats.rivals is not None and not on_batch(seats.rivals, games)):
-        return [
-            play_episode(game, price, seed, seat=seat, rivals=rivals).profit / _unit(game)
-            for price, seed in trials
-        ]
-    profits: list[float] = []
-    for first in range(0, len(trials), len(games)):
-        prices, seeds = zip(*trials[first : first + len(games)], strict=True)
-        held = Constant(game.action_for_price(prices)[:, np.newaxis])
-        with batch_of(games[: len(seeds)]) as batch:
-            play_round(rounds := Rounds(batch), seeds, seats.rows, held, seats.rivals)
-        profits += [
-            float(own[:, seats.rows].copy().sum()) / _unit(each)
-            for own, each in zip(rounds.figure("profit"), games, strict=False)
-        ]
-    return profits
-
-
-def _unit(game: Any) -> float:
-    return float(game.price_level) if is_per_level(game.scenario) else 1.0
+def profits_of(evaluator: PricingEvaluator, played: Played) -> np.ndarray:
+    """By episode and seller, in the units of the game's score."""
+    return played.profits.sum(axis=1) / (
+        played.levels[:, np.newaxis] if is_per_level(evaluator.game.scenario) else 1
+    )

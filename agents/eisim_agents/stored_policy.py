@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from eisim_agents.frames import Frames
+from eisim_agents.frames import Frames, where_due
 from eisim_env import Game
+from eisim_env.core.batch import Due
 from eisim_env.errors import InputError
 
-Decision = tuple[np.ndarray, np.ndarray]
+Choice = tuple[np.ndarray, np.ndarray]
 """The actions, and the memory for the next step."""
 
 
 class StorablePolicy(abc.ABC):
-    """It holds weights only. A `Player` holds what an episode adds."""
+    """It holds weights only. A `NetworkPlayer` holds what an episode adds."""
 
     features: int
     members: int = 1
@@ -24,7 +25,7 @@ class StorablePolicy(abc.ABC):
     uses_masks: bool = False
 
     @abc.abstractmethod
-    def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Decision:
+    def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Choice:
         """Arrays are by market and agent."""
 
     @abc.abstractmethod
@@ -33,10 +34,10 @@ class StorablePolicy(abc.ABC):
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         """As in an episode's first step."""
-        return Player(self).act(np.asarray(observations)[None])[0]
+        return NetworkPlayer(self).act(np.asarray(observations)[None])[0]
 
 
-class Player:
+class NetworkPlayer:
     """A `BatchPolicy`. It takes action masks from `games`."""
 
     def __init__(self, policy: StorablePolicy, frames: int = 1, games: Sequence[Game] = ()) -> None:
@@ -47,13 +48,14 @@ class Player:
         self._frames.begin(market)
         self._memory[market : market + 1] = 0
 
-    def act(self, observations: np.ndarray) -> np.ndarray:
+    def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
         inputs, policy = np.asarray(observations, np.float32), self._policy
         self.check(inputs.shape[1:])
         if self._memory.shape[:2] != inputs.shape[:2]:
             self._memory = np.zeros((*inputs.shape[:2], policy.memory), np.float32)
         masks = np.array([game.action_masks() for game in self._games]) if self._games else None
-        actions, self._memory = policy.decide(self._frames.add(inputs), self._memory, masks)
+        actions, memory = policy.decide(self._frames.add(inputs, due), self._memory, masks)
+        self._memory = where_due(due, memory, self._memory)
         return actions
 
     def check(self, shape: tuple[int, ...]) -> None:

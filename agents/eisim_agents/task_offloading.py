@@ -70,7 +70,7 @@ class DriftPlusPenalty:
 
     def _choices(self, game: TaskOffloadingGame) -> list[tuple[Any, ...]]:
         share, power, frequency = (_GRID[name] if name in game.controls.names else (1,) for name in _GRID)
-        sent = itertools.product(range(1, game.menu.size), share, power, frequency)
+        sent = itertools.product(range(1, len(game.action_names)), share, power, frequency)
         return [
             *((0, 1, 1, each) for each in frequency),
             *(each for each in sent if each[1] < 1 or each[3] == 1),
@@ -88,7 +88,7 @@ class AlwaysOffload(LeastCost):
     """All of each task, to the seller with the least estimated cost."""
 
     def _choices(self, game: TaskOffloadingGame) -> list[tuple[Any, ...]]:
-        return [(place, 1, 1, 1) for place in range(1, game.menu.size)]
+        return [(place, 1, 1, 1) for place in range(1, len(game.action_names))]
 
 
 class Restrained(LeastCost):
@@ -123,7 +123,7 @@ def _drift_plus_penalty(game: TaskOffloadingGame, seeds: Sequence[int]) -> Drift
 
 
 def _restrained(game: TaskOffloadingGame, seeds: Sequence[int]) -> DriftPlusPenalty:
-    settings = itertools.product(_MARKUPS, sorted({1, game.menu.size - 1}))
+    settings = itertools.product(_MARKUPS, sorted({1, len(game.action_names) - 1}))
     return _best(itertools.starmap(Restrained, settings), game, seeds)
 
 

@@ -12,6 +12,7 @@ from gymnasium.spaces import Discrete
 
 from eisim_env.adapters.extras import needs_extra
 from eisim_env.adapters.torchrl import make_env
+from eisim_env.core.spaces import FlatActions
 from eisim_env.envs.catalogue import parallel_env
 
 with needs_extra("torchrl"):
@@ -34,9 +35,8 @@ class GameTask(PettingZooClass):
     def __init__(self, source: Any = None, **overrides: Any) -> None:
         env = parallel_env(source, **overrides)
         game = env.game
-        self._is_batched = env.possible_agents == game.agents  # not with devices and sellers that both learn
         self._envs_asked_for = 0
-        self._is_discrete = isinstance(game.action_space, Discrete)
+        self._is_discrete = isinstance(FlatActions(game.action_space).space, Discrete)
         # BenchMARL merges results by this name, so tasks that differ in any way need different ones.
         keywords = {
             key: value for key, value in overrides.items() if key.partition(".")[0] not in dict(game.scenario)
@@ -51,8 +51,6 @@ class GameTask(PettingZooClass):
     def get_env_fun(
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
     ) -> Callable[[], EnvBase]:
-        if not self._is_batched:
-            return functools.partial(make_env, seed=seed, device=device, **self.config)
         # BenchMARL asks for the evaluation env and then the training env, under one seed.
         self._envs_asked_for += 1
         own_seed = int(
@@ -79,7 +77,7 @@ class GameTask(PettingZooClass):
         return _of_one_market(super().action_spec(env))
 
     def get_env_transforms(self, env: EnvBase) -> list[Transform]:
-        return [] if self._is_batched else [_SeedCopiesApart(env.seed)]
+        return []
 
     def supports_continuous_actions(self) -> bool:
         return not self._is_discrete
@@ -119,22 +117,3 @@ def _describe(value: Any) -> Any:
         if hasattr(value, "tolist")
         else getattr(value, "__qualname__", type(value).__qualname__)
     )
-
-
-class _SeedCopiesApart(Transform):
-    """BenchMARL builds the evaluation env and every training copy with one seed, so all would be alike.
-
-    The copies may be built in other processes, where they cannot count themselves. So the batch is seeded
-    before its first reset, which gives each copy a seed of its own.
-    """
-
-    def __init__(self, seed: int | None) -> None:
-        super().__init__()
-        self._seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
-        self._is_seeded = False
-
-    def _reset_env_preprocess(self, tensordict: TensorDictBase) -> TensorDictBase:
-        if not self._is_seeded and self.parent.batch_size:
-            self.parent.base_env.set_seed(self._seed)
-        self._is_seeded = True
-        return tensordict

@@ -38,7 +38,7 @@ class GameEnv(MultiAgentEnv):
         first = self.env.reset(seed, options)
         super().reset(seed=None if seed is None else int(seed))
         self.agents = list(self.env.agents)
-        return first
+        return self._of_due(*first)
 
     def step(self, action_dict: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         self.agents = list(self.env.agents)  # RLlib wants an agent listed for the step in which it ends
@@ -48,7 +48,21 @@ class GameEnv(MultiAgentEnv):
             have_all_ended,
             not (self.env.agents or have_all_ended),
         )
-        return observations, rewards, terminations, truncations, infos
+        ended = [agent for agent in observations if agent not in self.env.agents]
+        observations, infos = self._of_due(observations, infos, ended)
+        return (
+            observations,
+            {agent: rewards[agent] for agent in observations},
+            terminations,
+            truncations,
+            infos,
+        )
+
+    @staticmethod
+    def _of_due(observations: ByAgent, infos: ByAgent, ended: Any = ()) -> tuple[ByAgent, ByAgent]:
+        """RLlib asks for the actions of the agents whose observations it gets."""
+        due = [agent for agent in observations if infos[agent].get("is_due", True) or agent in ended]
+        return {agent: observations[agent] for agent in due}, {agent: infos[agent] for agent in due}
 
     def state(self) -> Any:
         return self.env.state()

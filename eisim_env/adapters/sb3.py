@@ -6,8 +6,7 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback, EvalCallback
 
 from eisim_env.adapters.sb3_env import GameVecEnv
-from eisim_env.core.threads import for_one_copy
-from eisim_env.envs.catalogue import make_games, view_of
+from eisim_env.envs.catalogue import make_game
 from eisim_env.validation import whole_number
 
 __all__ = ["GameVecEnv", "MarketCallback", "MarketEvalCallback", "make_offloading_vec_env", "make_vec_env"]
@@ -33,8 +32,8 @@ def make_vec_env(
         **overrides: The keywords of `eisim_env.parallel_env`, `game` among them.
     """
     shown = {name: overrides.pop(name) for name in ("render_mode", "mask_in_infos") if name in overrides}
-    games = make_games(source, whole_number(n_envs, "n_envs"), **for_one_copy(overrides))
-    env = GameVecEnv([view_of(game, **shown) for game in games], threads)
+    count = whole_number(n_envs, "n_envs")
+    env = GameVecEnv(make_game(source, **overrides).make_copies(count, threads), **shown)
     if seed is not None:
         env.seed(seed)
     return env

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from copy import deepcopy
 from typing import Any
 
 import gymnasium
@@ -11,9 +10,12 @@ from numpy.typing import NDArray
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from eisim_env.core.batch import ALL, Batch
 from eisim_env.core.game import Game
-from eisim_env.envs.batch import batch_of
-from eisim_env.envs.parallel import ParallelGameEnv
+from eisim_env.core.spaces import FlatActions, action_dtype
+from eisim_env.envs.catalogue import view_of
+from eisim_env.envs.meaning import labelled, meaning_of
+from eisim_env.envs.view import known_options
 from eisim_env.errors import InputError
 from eisim_env.validation import whole_number
 
@@ -25,26 +27,28 @@ class GameVecEnv(VecEnv):
     episode's last infos also hold `episode` (as from SB3's `Monitor`) and the copy's `summary`.
     """
 
-    def __init__(self, envs: Sequence[ParallelGameEnv], threads: int | None = None) -> None:
-        self.envs: list[Any] = list(envs)
-        first, self._games = self.envs[0], [env.game for env in envs]
-        if first.possible_agents != first.game.agents:
+    def __init__(self, batch: Batch, render_mode: str | None = None, *, mask_in_infos: bool = False) -> None:
+        if len(batch.groups) > 1:
             raise InputError(
-                "sellers: one policy cannot serve both devices and sellers; give a price or a policy"
+                f"game: one policy cannot serve both {' and '.join(batch.groups)}; give `sellers` a "
+                "price or a policy, or train them together with `eisim train`, RLlib or TorchRL"
             )
-        self.sellers = self._rows = len(first.possible_agents)
-        self.batch = batch_of(self._games, threads)
-        self._returns = np.zeros((len(envs), self._rows))
-        action_space = deepcopy(first.action_space(first.possible_agents[0]))
-        super().__init__(len(envs) * self._rows, first.game.observation_space, action_space)
-        self.metadata["render_fps"] = first.metadata["render_fps"]
+        self.batch, ((self._name, self._group),) = batch, batch.groups.items()
+        self.envs: list[Any] = [
+            view_of(game, render_mode, mask_in_infos=mask_in_infos) for game in batch.games
+        ]
+        self.sellers = self._rows = len(self._group.agents)
+        self._returns, self._flat = np.zeros((len(batch), self._rows)), FlatActions(self._group.action_space)
+        action_space = labelled(self._flat.space, meaning_of(batch.games[0]))
+        super().__init__(len(batch) * self._rows, self._group.row_space, action_space)
+        self.metadata["render_fps"] = self.envs[0].metadata["render_fps"]
 
     def row_episodes(self, episodes: int) -> int:
         """The `n_eval_episodes` at which SB3, which counts rows, sees every agent at least that often."""
         return math.ceil(episodes / len(self.envs)) * self.num_envs
 
     def action_masks(self) -> NDArray[np.bool_]:
-        return self.batch.action_masks().reshape(self.num_envs, -1)
+        return self.batch.read(self._name, "masks").reshape(self.num_envs, -1)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Takes effect at the next `reset()`. The rows of a copy share its seed."""
@@ -53,26 +57,37 @@ class GameVecEnv(VecEnv):
         return self._seeds
 
     def reset(self) -> NDArray[np.float32]:
-        observations = [self._start(copy, seed) for copy, seed in enumerate(self._seeds[:: self._rows])]
+        for copy in range(len(self.batch)):
+            self._start(copy, self._seeds[copy * self._rows], self._options[copy * self._rows])
         self._reset_seeds()
         self._reset_options()
-        return np.concatenate(observations)
+        return self._observations()
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._actions = self.batch.checked_actions(actions)
+        if self._flat.space is not self._group.action_space:
+            actions = self._flat.actions(
+                np.reshape(actions, (self.num_envs, *action_dtype(self._flat.space).shape))
+            )
+        self._actions = self.batch.checked_rows(self._name, actions)
 
     def step_wait(self) -> VecEnvStepReturn:
-        step = self.batch.advance(self._actions)
-        observations, dones = step.observations, step.truncated.repeat(self._rows)
-        columns = {**step.figures, "TimeLimit.truncated": dones & ~step.terminated.ravel()}
-        rows = zip(*(column.ravel().tolist() for column in columns.values()), strict=True)
-        infos = [dict(zip(columns, row, strict=True)) for row in rows]
-        self._returns += step.rewards
-        for copy in step.truncated.nonzero()[0].tolist():
-            own = infos[copy * self._rows : (copy + 1) * self._rows]
-            _note_ending(own, self._games[copy], observations[copy], self._returns[copy])
-            observations[copy] = self._start(copy, None)
-        return observations.reshape(self.num_envs, -1), step.rewards.ravel().astype(np.float32), dones, infos
+        batch, name = self.batch, self._name
+        batch.move({name: self._actions})
+        rewards, ended, dones = (
+            batch.read(name, "rewards"),
+            batch.is_over.nonzero()[0],
+            batch.is_over.repeat(self._rows),
+        )
+        infos = self._infos(ALL, dones & ~batch.read(name, "terminated").ravel())
+        self._returns += rewards
+        for copy in ended.tolist():
+            own, last = (
+                infos[copy * self._rows : (copy + 1) * self._rows],
+                batch.read(name, "observations", slice(copy, copy + 1)),
+            )
+            _note_ending(own, batch.games[copy], last[0], self._returns[copy])
+            self._start(copy, None, None)
+        return self._observations(), rewards.ravel().astype(np.float32), dones, infos
 
     def close(self) -> None:
         self.batch.close()
@@ -112,12 +127,22 @@ class GameVecEnv(VecEnv):
     def _copies_of(self, indices: VecEnvIndices) -> list[int]:
         return [row // self._rows for row in self._get_indices(indices)]
 
-    def _start(self, copy: int, seed: int | None) -> NDArray[np.float32]:
-        observations, infos = self.envs[copy].reset(seed)
-        self.reset_infos[copy * self._rows : (copy + 1) * self._rows] = infos.values()
+    def _start(self, copy: int, seed: int | None, options: Any) -> None:
+        self.batch.start_next(copy, seed, **known_options(self.batch.games[copy], options))
+        self.reset_infos[copy * self._rows : (copy + 1) * self._rows] = self._infos(slice(copy, copy + 1))
         self._returns[copy] = 0
-        self.batch.note_restart(copy)
-        return np.stack(list(observations.values()))
+
+    def _observations(self) -> NDArray[np.float32]:
+        return self.batch.read(self._name, "observations").reshape(
+            self.num_envs, *self._group.row_space.shape
+        )
+
+    def _infos(self, copies: slice, is_truncated: np.ndarray | None = None) -> list[dict[str, Any]]:
+        table, names = self.batch.read(self._name, "figures", copies), self._group.figure_names
+        infos = [dict(zip(names, row, strict=True)) for rows in table.tolist() for row in rows]
+        for info, flag in zip(infos, is_truncated.tolist(), strict=True) if is_truncated is not None else ():
+            info["TimeLimit.truncated"] = flag
+        return infos
 
 
 def _note_ending(

@@ -1,19 +1,26 @@
 """TorchRL. Importing it also imports Ray, where that is installed, but does not start it."""
 
-import warnings
+import re
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Discrete
+import torch
+from gymnasium import Space
+from gymnasium.spaces import Box, Discrete, MultiBinary
 
 from eisim_env.adapters.extras import needs_extra
-from eisim_env.adapters.torchrl_batch import BatchedEnv, can_end, group_of
-from eisim_env.envs.catalogue import make_batch, parallel_env
+from eisim_env.core.batch import Batch, Group
+from eisim_env.core.spaces import FlatActions, choices_of, end_to_end
+from eisim_env.envs.batch import make_batch
 
 with needs_extra("torchrl"):
-    from torchrl.envs import PettingZooWrapper
+    from tensordict import TensorDict
+    from torchrl.data import Binary, Bounded, Categorical, Composite, MultiCategorical, Unbounded
+    from torchrl.envs import EnvBase
 
 __all__ = ["make_env"]
+
+_ENDINGS = ("done", "terminated", "truncated")
 
 
 def make_env(
@@ -26,38 +33,145 @@ def make_env(
 ) -> Any:
     """A game as a TorchRL environment, with its agents in groups by name, such as `seller` or `devices`.
 
-    The global view is under `state`. A group with discrete actions has an `action_mask`. Where agents can end
-    early, a group's `mask` says which are still there.
+    It has the keys of TorchRL's PettingZoo wrapper, and the global state under `state`. A group with discrete
+    actions has an `action_mask`. Where agents can end early, a group's `mask` says which are still there, and
+    where they are not due in every step, its info `is_due` says when they are.
 
     Args:
         source: A scenario, as for `eisim_env.parallel_env`.
         seed: Of the first episode. Market i of a batch gets `seed + i`.
         markets: The batch size. The environment then steps a batch, and needs no `SerialEnv`.
         device: Where its tensors are. The simulation runs on the CPU.
-        **overrides: The keywords of `eisim_env.parallel_env`, or with `markets` of `eisim_env.make_batch`.
+        **overrides: The keywords of `eisim_env.make_batch`.
     """
-    if markets is not None:
-        return BatchedEnv(make_batch(source, markets, **overrides), seed, device)
-    env = parallel_env(source, **overrides)
-    env.mask_in_infos = overrides.get("mask_in_infos", isinstance(env.game.action_space, Discrete))
-    groups: dict[str, list[str]] = {}
-    for agent in env.possible_agents:
-        groups.setdefault(group_of(agent), []).append(agent)
-    options = {"group_map": groups, "use_mask": can_end(env.game), "done_on_any": not can_end(env.game)}
-    with warnings.catch_warnings():
-        # TorchRL warns of every PettingZoo but one old release; our tests cover this pair.
-        warnings.filterwarnings("ignore", "PettingZoo in TorchRL is tested using")
-        return _Wrapper(env, return_state=True, seed=seed, device=device, **options)
+    own = {
+        key: value
+        for key, value in overrides.items()
+        if markets or key not in ("render_mode", "mask_in_infos")
+    }
+    return BatchedEnv(make_batch(source, markets or 1, **own), seed, device, has_axis=markets is not None)
 
 
-class _Wrapper(PettingZooWrapper):
-    def _step_parallel(self, tensordict: Any) -> Any:
-        """TorchRL would hand over the actions of agents that have ended, and it looks for their results."""
-        actions: dict[str, Any] = {}
-        for group, agents in self.group_map.items():
-            rows = self.input_spec["full_action_spec", group, "action"].to_numpy(tensordict[group, "action"])
-            actions |= dict(zip(agents, rows, strict=True))
-        results = self._env.step({agent: actions[agent] for agent in self._env.agents})
-        game = self._env.game
-        of_ended: Any = (np.zeros(game.observation_space.shape, np.float32), 0.0, True, game.is_over, {})
-        return [dict.fromkeys(actions, blank) | part for blank, part in zip(of_ended, results, strict=True)]
+class BatchedEnv(EnvBase):
+    """Its batch size is the number of markets; without `has_axis`, a batch of one has none."""
+
+    def __init__(self, batch: Batch, seed: int | None, device: Any, *, has_axis: bool) -> None:
+        super().__init__(device=device, batch_size=[len(batch)] * has_axis)
+        self.batch, self.max_cycles = batch, batch.max_cycles
+        self._keys = {name: _key_of(group) for name, group in batch.groups.items()}
+        self.group_map = {self._keys[name]: list(group.agents) for name, group in batch.groups.items()}
+        self._flat = {name: FlatActions(group.action_space) for name, group in batch.groups.items()}
+        batch.reset(seed)  # only an episode can name a game's figures
+        self._set_seed(seed)
+        self._make_specs()
+
+    def render(self, **options: Any) -> np.ndarray:
+        """The first market."""
+        return np.asarray(self.batch.games[0].frame())
+
+    def close(self, *, raise_if_closed: bool = True) -> None:
+        self.batch.close()
+        super().close(raise_if_closed=raise_if_closed)
+
+    def _set_seed(self, seed: int | None) -> None:
+        self._seeds = [None if seed is None else seed + market for market in range(len(self.batch))]
+
+    def _reset(self, tensordict: Any = None, **options: Any) -> Any:
+        asked, count = None if tensordict is None else tensordict.get("_reset", None), len(self.batch)
+        for market in (
+            range(count) if asked is None else asked.reshape(count, -1).any(1).nonzero()[:, 0].tolist()
+        ):
+            self.batch.start_next(market, self._seeds[market])
+            self._seeds[market] = None
+        return self._packed(with_rewards=False)
+
+    def _step(self, tensordict: Any) -> Any:
+        given = {name: tensordict[key, "action"].detach().cpu().numpy() for name, key in self._keys.items()}
+        self.batch.move(
+            {
+                name: self.batch.checked_rows(name, self._flat[name].actions(rows))
+                for name, rows in given.items()
+            }
+        )
+        return self._packed(with_rewards=True)
+
+    def _packed(self, *, with_rewards: bool) -> Any:
+        batch, parts, all_ended = self.batch, {}, np.ones(len(self.batch), bool)
+        for name, group in batch.groups.items():
+            terminated = batch.read(name, "terminated")
+            all_ended &= terminated.all(axis=1)
+            own = self._endings(terminated, batch.is_over[:, np.newaxis])
+            own["observation"], shape = (
+                self._tensor(batch.read(name, "observations")),
+                (*self.batch_size, len(group.agents)),
+            )
+            infos = batch.figures_of(name) | (
+                {} if group.is_always_due else {"is_due": 1.0 * batch.read(name, "is_due")}
+            )
+            if infos:
+                own["info"] = TensorDict({key: self._tensor(each) for key, each in infos.items()}, shape)
+            if isinstance(self._flat[name].space, Discrete):
+                own["action_mask"] = self._tensor(batch.read(name, "masks"))
+            if group.can_end:
+                own["mask"] = self._tensor(~terminated)
+            if with_rewards:
+                own["reward"] = self._tensor(batch.read(name, "rewards")[..., np.newaxis])
+            parts[self._keys[name]] = TensorDict(own, shape)
+        state = self._tensor(np.hstack([batch.read(name, "states") for name in batch.groups]))
+        whole = {"state": state, **self._endings(all_ended, batch.is_over)}
+        return TensorDict(parts | whole, self.batch_size, device=self.device)
+
+    def _endings(self, terminated: Any, truncated: np.ndarray) -> dict[str, Any]:
+        flags = np.broadcast_arrays(terminated | truncated, terminated, truncated)
+        return {name: self._tensor(each[..., np.newaxis]) for name, each in zip(_ENDINGS, flags, strict=True)}
+
+    def _tensor(self, array: Any) -> torch.Tensor:
+        kind = torch.bool if array.dtype == bool else torch.float32
+        return torch.tensor(array if self.batch_size else array[0], dtype=kind, device=self.device)
+
+    def _make_specs(self) -> None:
+        specs: dict[str, dict[str, Any]] = {"observation": {}, "action": {}, "reward": {}, "done": {}}
+        for name, group in self.batch.groups.items():
+            shape, actions = (*self.batch_size, len(group.agents)), self._flat[name].space
+            seen = {"observation": _spec_of(group.row_space, shape)}
+            if names := [*group.figure_names, *["is_due"] * (not group.is_always_due)]:
+                seen["info"] = Composite({key: Unbounded(shape) for key in names}, shape=shape)
+            if isinstance(actions, Discrete):
+                seen["action_mask"] = _flags(*shape, int(actions.n))
+            if group.can_end:
+                seen["mask"] = _flags(*shape)
+            endings = {key: _flags(*shape, 1) for key in _ENDINGS}
+            own = (seen, {"action": _spec_of(actions, shape)}, {"reward": Unbounded((*shape, 1))}, endings)
+            for kind, members in zip(specs.values(), own, strict=True):
+                kind[self._keys[name]] = Composite(members, shape=shape)
+        state = end_to_end(group.state_space for group in self.batch.groups.values())
+        specs["observation"]["state"] = _spec_of(state, tuple(self.batch_size))
+        specs["done"] |= {key: _flags(*self.batch_size, 1) for key in _ENDINGS}
+        for role, groups in specs.items():
+            setattr(self, f"{role}_spec", Composite(groups, shape=self.batch_size).to(self.device))
+
+
+def _key_of(group: Group) -> str:
+    key = re.sub(r"_\d+$", "", group.agents[0])
+    return "devices" if key == "device" else key  # specs reserve `device`
+
+
+def _flags(*shape: int) -> Any:
+    return Categorical(2, shape, dtype=torch.bool)
+
+
+def _spec_of(space: Space[Any], leading: tuple[int, ...]) -> Any:
+    shape = (*leading, *(space.shape or ()))
+    if isinstance(space, Box):
+        low, high = (
+            torch.tensor(bound, dtype=torch.float32).expand(shape).clone()
+            for bound in (space.low, space.high)
+        )
+        return Bounded(low, high, shape)
+    if isinstance(space, Discrete):
+        return Categorical(int(space.n), shape)
+    return (
+        Binary(shape[-1], shape)
+        if isinstance(space, MultiBinary)
+        else MultiCategorical(choices_of(space), shape)
+    )

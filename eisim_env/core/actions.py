@@ -4,40 +4,75 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium import Space
+from gymnasium.spaces import Box, Dict, Discrete
 
+from eisim_env.core.spaces import action_dtype, bounds_of
 from eisim_env.errors import InputError
 from eisim_env.validation import quote
 
 
+class Checked(np.ndarray):
+    """Marks actions that need no second check, in which words have become numbers outside the space."""
+
+
 def checked_actions(
-    space: Box | Discrete, actions: Any, agents: Sequence[str], words: Mapping[str, int] | None = None
+    space: Space[Any], actions: Any, agents: Sequence[str], words: Mapping[str, int] | None = None
 ) -> np.ndarray:
-    """Continuous actions are clipped, and lose an axis of one. `words` name actions outside the space."""
-    shape = (len(agents),) if space.shape == (1,) else (len(agents), *(space.shape or ()))
+    """A row of `action_dtype` for each agent. Continuous actions are clipped.
+
+    `words` name actions outside the space.
+    """
+    if isinstance(actions, Checked):
+        return np.asarray(actions)
+    if isinstance(space, Dict):
+        return _by_key(space, actions, agents)
+    is_box = isinstance(space, Box)
+    shape = (len(agents),) if is_box and space.shape == (1,) else (len(agents), *(space.shape or ()))
     try:
-        rows = np.asarray(actions, np.float64 if isinstance(space, Box) else None).reshape(shape)
+        rows = np.asarray(actions, np.float64 if is_box else None).reshape(shape)
     except (TypeError, ValueError):
         pass
     else:
-        if isinstance(space, Box) and np.vdot(rows, rows) >= 0:  # no NaN
-            return np.minimum(np.maximum(rows, space.low), space.high)
-        if (
-            isinstance(space, Discrete)
-            and rows.dtype.kind in "iu"
-            and 0 <= rows.min() <= rows.max() < space.n
-        ):
-            return rows
+        if isinstance(space, Box):
+            if np.vdot(rows, rows) >= 0:  # no NaN
+                return np.minimum(np.maximum(rows, space.low), space.high)
+        elif rows.dtype.kind in "iub" and _is_within(space, rows):
+            return rows.astype(np.int64, copy=False)
     is_list = isinstance(actions, list | tuple) or np.ndim(actions) > 0
     if not is_list or len(actions) != len(agents):
-        count = f"{np.prod(shape)} numbers for {agents[0]} to {agents[-1]}"
         if len(agents) == 1:
             return checked_actions(space, [actions], agents, words)
+        count = f"{np.prod(shape)} numbers for {agents[0]} to {agents[-1]}"
         raise InputError(f"actions: expected {count}; got {quote(actions)}")
     pairs = zip(agents, actions, strict=True)
     if isinstance(space, Box):
         return np.reshape([_continuous(space, *pair) for pair in pairs], shape)
-    return np.array([_discrete(space, *pair, words or {}) for pair in pairs])
+    return np.reshape([_discrete(space, *pair, words or {}) for pair in pairs], shape)
+
+
+def _is_within(space: Space[Any], rows: np.ndarray) -> bool:
+    if isinstance(space, Discrete):
+        return bool(rows.min() >= int(space.start) and rows.max() - int(space.start) < int(space.n))
+    (low, high), rows = bounds_of(space), rows.reshape(len(rows), -1)
+    return bool(((low <= rows) & (rows <= high)).all())
+
+
+def _by_key(space: Dict, actions: Any, agents: Sequence[str]) -> np.ndarray:
+    """From a dict for each agent, or a dict or a record array with all agents' values under each key."""
+    if isinstance(actions, np.ndarray) and actions.dtype.names:
+        actions = {key: actions[key] for key in actions.dtype.names}
+    each = [actions] if isinstance(actions, Mapping) else np.ravel(np.array(actions, object)).tolist()
+    for agent, action in zip(agents, each, strict=False):
+        if not isinstance(action, Mapping) or action.keys() != space.keys():
+            raise InputError(
+                f"{agent}: an action is a dict with the keys {', '.join(space)}; got {quote(action)}"
+            )
+    rows = np.zeros(len(agents), action_dtype(space))
+    for key, part in space.items():
+        given = actions[key] if isinstance(actions, Mapping) else [action[key] for action in each]
+        rows[key] = checked_actions(part, given, [f"{agent}: {key}" for agent in agents])
+    return rows
 
 
 def _continuous(space: Box, agent: str, action: Any) -> np.ndarray:
@@ -52,12 +87,15 @@ def _continuous(space: Box, agent: str, action: Any) -> np.ndarray:
     return numbers.clip(space.low, space.high)
 
 
-def _discrete(space: Discrete, agent: str, action: Any, words: Mapping[str, int]) -> int:
+def _discrete(space: Space[Any], agent: str, action: Any, words: Mapping[str, int]) -> list[int]:
     if isinstance(action, str) and action in words:
-        return words[action]
+        return [words[action]]
+    low, high = (end.tolist() for end in bounds_of(space))
     try:
-        return range(int(space.n)).index(np.asarray(action).item())
+        numbers = zip(np.ravel(action).tolist(), low, high, strict=True)
+        return [least + range(least, most + 1).index(number) for number, least, most in numbers]
     except ValueError:
-        raise InputError(
-            f"{agent}: an action is a whole number from 0 to {int(space.n) - 1}; got {quote(action)}"
-        ) from None
+        kind = f"a whole number from {low[0]} to {high[0]}"
+        if len(low) > 1:
+            kind = f"{len(low)} whole numbers from {quote(low)} to {quote(high)}"
+        raise InputError(f"{agent}: an action is {kind}; got {quote(action)}") from None

@@ -1,24 +1,31 @@
-"""The protocol of a game on arrays. Views, adapters, learners and evaluation know games only through it."""
+"""A game that Python drives, and the batch that steps copies of one. Every view and learner takes it."""
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from gymnasium import Space
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from eisim_env.core.actions import checked_actions
+from eisim_env.core.actions import Checked, checked_actions
+from eisim_env.core.batch import ALL, Batch, Due, Field, Figures, Group
 from eisim_env.core.display import Frame
+from eisim_env.core.policies import own_copy
+from eisim_env.core.spaces import FlatActions, as_box, check_space, choices_of, flattened, side_by_side
+from eisim_env.core.threads import threads_for
+from eisim_env.edge.build import least_bytes
+from eisim_env.edge.simulation import PART_NAMES
 from eisim_env.errors import InputError
+from eisim_env.memory import check_room
 from eisim_env.scenario import load_scenario, save_scenario
 from eisim_env.validation import Model, quote, whole_number
 
-Figures = dict[str, NDArray[np.float64]]
-GAMES: dict[str, type["Game"]] = {}
-"""Every subclass of `Game` that has been defined, by name."""
+GAMES: dict[str, type["Traits"]] = {}
+"""The last game or decision of each name that has been defined."""
 
 
 class Step(NamedTuple):
@@ -64,7 +71,7 @@ class Outcome(NamedTuple):
 class Translation(NamedTuple):
     """How a game is played by a policy that was trained with other actions."""
 
-    action_space: Box | Discrete
+    action_space: Space[Any]
     observations: Callable[[NDArray[np.float32]], NDArray[np.float32]] = np.asarray
     actions: Callable[[np.ndarray], np.ndarray] = np.asarray
 
@@ -74,18 +81,8 @@ class Translation(NamedTuple):
         return self.observations is not np.asarray
 
 
-class Game(abc.ABC):
-    """A decision that agents take at the same time, step after step. Every array has a row for each agent.
-
-    A subclass sets `agents` and the two spaces, which are one agent's, and writes `begin`, `advance` and
-    `observe`. An episode has `max_cycles` steps, and all its chance comes from the seed that `begin` gets.
-    Rows keep their places even when an agent has ended, so that the arrays of many copies can be stacked.
-
-    Args:
-        scenario: Anything that `load_scenario` takes.
-        max_cycles: The steps in an episode; by default the scenario's price slots.
-        **overrides: Keys of the scenario.
-    """
+class Traits:
+    """What training and evaluation need to know of a game, or of a decision."""
 
     name: ClassVar[str]
     """In run folders; the class's name in lower case unless it is set."""
@@ -102,18 +99,48 @@ class Game(abc.ABC):
     """For how many steps `eisim train` trains unless it is told, and on how many copies at once."""
     plays_like: ClassVar[str | None] = None
     """The name of another game, in which what is learned here can be played."""
-    agents: list[str]
-    observation_space: Box
-    action_space: Box | Discrete
+    words: ClassVar[Mapping[str, int]] = {}
+    """Actions outside the space, which a rule may take and no learner can."""
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__.lower())
-        if not GAMES.get(cls.name, cls).__module__.startswith("eisim_env.") or cls.name not in GAMES:
-            GAMES[cls.name] = cls  # one that is defined again takes the place of any but ours
+        GAMES[cls.name] = cls
+
+
+class Game(Traits, abc.ABC):
+    """A simulator of your own that Python drives. To decide something in ours, write a `Decision`.
+
+    A subclass sets `agents` and the two spaces, which are one agent's, and writes `begin`, `advance` and
+    `observe`. Every array has a row for each agent, which keeps its place even when the agent has ended.
+    An episode has `max_cycles` steps, and all its chance comes from the seed that `begin` gets.
+
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        max_cycles: The steps in an episode; by default the scenario's price slots.
+        **overrides: Keys of the scenario.
+    """
+
+    reset_options: ClassVar[tuple[str, ...]] = ()
+    """The keywords that `reset` takes beside the seed."""
+
+    agents: list[str]
+    observation_space: Any
+    action_space: Any
+    _arguments: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        game = super().__new__(cls)
+        game._arguments = arguments, keywords  # from which `make_copies` builds others
+        return game
 
     def __init__(
         self, scenario: Any = "paper-20", *, max_cycles: int | None = None, **overrides: Any
     ) -> None:
+        for part in sorted(overrides.keys() & {*PART_NAMES, "observation_fn", "reward_fn"}):
+            raise InputError(
+                f"{part}: {type(self).__name__} is a Game, which runs a simulator of its own and takes no "
+                "parts; hand the part to that simulator, or write a Decision"
+            )
         is_loaded = isinstance(scenario, Model) and not overrides
         self.scenario: Any = scenario if is_loaded else self.load_scenario(scenario, **overrides)
         self.max_cycles = self.scenario.slots if max_cycles is None else max_cycles
@@ -147,13 +174,15 @@ class Game(abc.ABC):
         Args:
             seed: Without one, the next of a series that the last seed began.
         """
-        if seed is None:
-            seed = int(self.rng.integers(2**63))
-        else:
-            self.rng = np.random.default_rng(seed := whole_number(seed, "seed", least=0))
-        self._steps = 0
+        seed, self._steps = self.next_seed(seed), 0
         self.begin(seed)
         return self.observe()
+
+    def next_seed(self, seed: int | None) -> int:
+        if seed is None:
+            return int(self.rng.integers(2**63))
+        self.rng = np.random.default_rng(seed := whole_number(seed, "seed", least=0))
+        return seed
 
     def step(self, actions: Any) -> Step:
         """Take one step. The result has `observations`, `rewards`, `truncated` and `figures`.
@@ -164,9 +193,13 @@ class Game(abc.ABC):
         if self.is_over:
             raise ResetNeeded("the episode is over; call reset()")
         checked = self.checked_actions(actions)
-        self._steps = self.steps + 1
-        rewards = np.asarray(self.advance(checked), np.float64)
+        self._steps, had_ended = self.steps + 1, self.terminated().copy()
+        rewards = np.where(had_ended, 0.0, self.advance(checked))
         return Step(self.observe(), rewards, self.is_over, self.step_figures())
+
+    @property
+    def has_begun(self) -> bool:
+        return self._steps is not None
 
     @property
     def steps(self) -> int:
@@ -198,13 +231,13 @@ class Game(abc.ABC):
 
     def checked_actions(self, actions: Any, agents: list[str] | None = None) -> np.ndarray:
         """One action for each of `agents`, or else a message about the first that is wrong."""
-        return checked_actions(self.action_space, actions, agents or self.agents)
+        return checked_actions(self.action_space, actions, agents or self.agents, self.words)
 
     def action_masks(self) -> NDArray[np.bool_]:
         """For discrete actions, those that are worth taking now. The others are allowed too."""
-        if not isinstance(self.action_space, Discrete):
+        if not (choices := choices_of(self.action_space)):
             raise InputError("action_masks: these actions are continuous")
-        return np.ones((len(self.agents), int(self.action_space.n)), bool)
+        return np.ones((len(self.agents), sum(choices)), bool)
 
     def constant_actions(self, value: Any) -> np.ndarray:
         """The actions of a policy that is given as a number, in a game that has such policies."""
@@ -220,19 +253,14 @@ class Game(abc.ABC):
         """The last step's numbers for each agent, in fresh arrays; the same names after a reset."""
         return {}
 
-    def infos(self) -> list[dict[str, float]]:
-        """`step_figures` as a flat dict for each agent."""
-        figures = self.step_figures()
-        rows = zip(*(column.tolist() for column in figures.values()), strict=True)
-        return [dict(zip(figures, row, strict=True)) for row in rows] or [{} for _ in self.agents]
-
     @property
     def state_space(self) -> Box:
-        return side_by_side(self.observation_space, len(self.agents))
+        row = as_box(self.observation_space)
+        return side_by_side(Box(row.low.ravel(), row.high.ravel()), len(self.agents))
 
     def state(self) -> NDArray[np.float32]:
         """The global view, for centralised critics."""
-        return self.observe().ravel()
+        return flattened(self.observation_space, self.observe(), (len(self.agents),)).ravel()
 
     def summary(self) -> dict[str, Any]:
         """The episode so far, ready for JSON."""
@@ -263,19 +291,47 @@ class Game(abc.ABC):
 
     def describe(self) -> str:
         """This moment as text."""
-        return "\n".join(f"{agent}: {info}" for agent, info in zip(self.agents, self.infos(), strict=True))
+        figures = self.step_figures()
+        infos = [{name: float(row[i]) for name, row in figures.items()} for i in range(len(self.agents))]
+        return "\n".join(f"{agent}: {info}" for agent, info in zip(self.agents, infos, strict=True))
 
     def translation(self, meaning: Mapping[str, Any]) -> Translation:
         """For a policy that was trained with those values of `translated_keys`."""
-        return Translation(self.action_space)
+        flat = FlatActions(self.action_space)
+        return Translation(flat.space, actions=flat.actions)
 
-    def batch_class(self) -> Any:
-        """A subclass of `Batch` that steps copies of this game faster than one by one, if there is one."""
-        return None
+    def in_batch(self) -> tuple[Batch, int]:
+        """A batch that holds this very game, and its place there."""
+        return GameBatch([self]), 0
 
-    def twin(self) -> Self | None:
-        """Another game like this, if that can be had more cheaply than by building it."""
-        return None
+    @property
+    def steps_in_batches(self) -> bool:
+        """Whether its copies are like it as it is now, and step faster together than one by one."""
+        return False
+
+    def make_copies(self, markets: int, threads: int | None = None) -> Batch:
+        """A batch of so many new games like this one."""
+        self.check_copies(markets)
+        games = [self.rebuilt_on(None) for _ in range(markets)]
+        return GameBatch(games, threads)
+
+    def rebuilt_on(self, scenario: Any) -> Self:
+        """A new game from the same arguments, with that scenario, if any, in place of the scenario's keys."""
+        arguments, keywords = (
+            self._arguments[0],
+            {name: own_copy(value) for name, value in self._arguments[1].items()},
+        )
+        if scenario is not None:
+            keys = {"scenario", *type(scenario).model_fields}
+            own = {name: value for name, value in keywords.items() if name.partition(".")[0] not in keys}
+            arguments, keywords = (scenario, *arguments[1:]), own
+        game = type(self)(*arguments, **keywords)
+        game.max_cycles = self.max_cycles
+        return game
+
+    def check_copies(self, markets: int) -> None:
+        size = least_bytes(getattr(self.scenario, "device_count", 0))
+        check_room(min(markets, 10**30) * size, f"markets, n_envs or num_envs: {quote(markets)} copies")
 
     @staticmethod
     def load_scenario(source: Any, /, **overrides: Any) -> Any:
@@ -287,5 +343,69 @@ class Game(abc.ABC):
         save_scenario(scenario, path)
 
 
-def side_by_side(space: Box, count: int) -> Box:
-    return Box(np.tile(space.low, count), np.tile(space.high, count))
+class GameBatch(Batch):
+    """Steps games one by one. Threads only queue for the GIL, unless each game is large."""
+
+    def __init__(self, games: Sequence[Game], threads: int | None = None) -> None:
+        first = games[0]
+        for role in ("observation_space", "action_space"):
+            check_space(getattr(first, role), f"{type(first).__name__}.{role}")
+        spaces = (first.observation_space, first.action_space, first.state_space)
+        group = Group(first.agents, *spaces, [], first.words, type(first).terminated is not Game.terminated)
+        devices = getattr(first.scenario, "device_count", 0)
+        super().__init__(games, {first.name: group}, threads_for(threads, len(games), 2 * devices))
+        self._group, shape = group, (len(games), len(first.agents))
+        self._arrays: dict[str, np.ndarray] = {
+            "observations": np.zeros(shape + group.row_space.shape, group.row_space.dtype),
+            "rewards": np.zeros(shape),
+            "terminated": np.zeros(shape, bool),
+            "is_due": np.ones(shape, bool),
+            "figures": np.zeros((*shape, 0)),
+        }
+
+    def start(self, market: int, seed: int, **options: Any) -> None:
+        series = self.games[market].rng
+        self.start_next(market, seed, **options)
+        self.games[market].rng = series
+
+    def start_next(self, market: int, seed: int | None = None, **options: Any) -> None:
+        """The game itself continues its series of episodes."""
+        self._threads.wait()
+        game = self.games[market]
+        seen = game.reset(seed, **options)
+        if (names := list(game.step_figures())) != self._group.figure_names:  # only an episode can name them
+            self._group.figure_names[:] = names
+            self._arrays["figures"] = np.zeros((*self._arrays["rewards"].shape, len(names)))
+        self._note(market, seen, 0.0)
+
+    def move(self, actions: Mapping[str, np.ndarray], due: Due = None) -> None:
+        self.refuse_if_over(due)
+        (rows,), markets = actions.values(), np.arange(len(self))[ALL if due is None else due].tolist()
+        steps = self._threads.map(
+            lambda i: self.games[markets[i]].step(rows[markets[i]].view(Checked)), len(markets)
+        )
+        for market, step in zip(markets, steps, strict=True):
+            self._note(market, step.observations, step.rewards, getattr(step, "figures", None))
+
+    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
+        if field == "masks":
+            return np.array([game.action_masks() for game in self.games[markets]])
+        if field != "states":
+            return self._arrays[field][markets].copy()
+        if type(self.games[0]).state is Game.state:  # it would observe once more
+            seen = self._arrays["observations"][markets]
+            return seen.reshape(len(seen), -1).copy()
+        return np.array([game.state() for game in self.games[markets]])
+
+    @property
+    def is_over(self) -> NDArray[np.bool_]:
+        return np.array([not game.has_begun or game.is_over for game in self.games])
+
+    def _note(self, market: int, seen: Any, rewards: Any, figures: Figures | None = None) -> None:
+        game, arrays = self.games[market], self._arrays
+        arrays["observations"][market] = flattened(self._group.observation_space, seen, (len(game.agents),))
+        arrays["rewards"][market] = rewards
+        if self._group.can_end:
+            arrays["terminated"][market] = game.terminated()
+        for column, values in enumerate((figures or game.step_figures()).values()):
+            arrays["figures"][market, :, column] = values

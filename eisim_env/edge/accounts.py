@@ -47,7 +47,7 @@ def book_delivery(world: World, task: Record) -> None:
 
 
 @inline
-def book_end(world: World, task: Record) -> None:
+def book_end(world: World, task: Record, row: int) -> None:
     world.outcomes[task.tier, task.outcome] += 1
     if task.tier != LOCAL and task.tier != NOWHERE:
         book = world.books[task.seller]
@@ -59,9 +59,21 @@ def book_end(world: World, task: Record) -> None:
         if world.settings.pay_on_time:
             book.revenue += task.price * task.length_mi * on_time
     if rarely(world.devices[task.device].is_logged):
-        cursor = world.cursor[0]
-        world.log[cursor.logged] = task
-        cursor.logged += 1
+        _log(world, task, row, True)
+
+
+@inline
+def book_entry(world: World, task: Record, row: int) -> None:
+    if rarely(world.devices[task.device].is_followed):
+        _log(world, task, row, False)
+
+
+@inline
+def _log(world: World, task: Record, row: int, has_ended: bool) -> None:
+    cursor = world.cursor[0]
+    world.log[cursor.logged] = task
+    world.log_notes[cursor.logged].row, world.log_notes[cursor.logged].has_ended = row, has_ended
+    cursor.logged += 1
 
 
 def latency_bin_edges_s() -> NDArray[np.float64]:

@@ -110,10 +110,10 @@ def build_world(
         outcomes=np.zeros((len(records.TIERS), len(records.OUTCOMES)), np.int64),
         latency_counts=np.zeros(LATENCY_BINS, np.int64),
         log=np.zeros(1, records.TASK),
+        log_notes=np.zeros(1, records.LOG_NOTE),
         **optional,
         option=np.zeros(1, records.OPTION),
         candidate=np.zeros(1, records.CANDIDATE),
-        next_market=np.zeros((0, 2), np.int64),
     )
 
 
@@ -134,7 +134,7 @@ def make_room(world: World) -> None:
     if (needed := cursor["logged"] + cursor["heap_events"] + world.is_whole * len(world.tasks)) >= len(
         world.log
     ):
-        world.rebind(log=lengthened(world.log, needed + 1))
+        world.rebind(log=lengthened(world.log, needed + 1), log_notes=lengthened(world.log_notes, needed + 1))
 
 
 def lengthened(rows: Records, extra: int) -> Records:

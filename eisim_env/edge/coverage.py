@@ -84,6 +84,12 @@ def attach(
 
 
 @inline
+def site_at(coverage: Coverage, guess: int, x_m: float, y_m: float) -> int:
+    is_sure = _squared_m(coverage.sites[guess], x_m, y_m) < coverage.sites[guess].sure_m2
+    return guess if is_sure else _nearest_site(coverage, x_m, y_m)
+
+
+@inline
 def _squared_m(site: Record, x_m: float, y_m: float) -> float:
     return (site.x_m - x_m) ** 2 + (site.y_m - y_m) ** 2
 

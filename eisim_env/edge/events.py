@@ -25,7 +25,7 @@ def open_slot(world: World, start_s: float, end_s: float) -> None:
     while cursor.notch_mask < min(cursor.notches_per_s * _TURN_S, notches - 1):
         cursor.notch_mask += cursor.notch_mask + 1
     cursor.slot_start_s, cursor.slot_end_s, cursor.scheduled_before = start_s, end_s, cursor.scheduled
-    cursor.next_arrival = cursor.logged = 0
+    cursor.next_arrival = 0
 
 
 @inline

@@ -5,6 +5,7 @@ import numpy as np
 from eisim_env.edge.accounts import book_end
 from eisim_env.edge.energy import is_alive
 from eisim_env.edge.events import file_event
+from eisim_env.edge.heap import push
 from eisim_env.edge.lifecycle import finish_locally
 from eisim_env.edge.offers import find_ideal_offer
 from eisim_env.edge.prefetching import ahead_in_heap
@@ -13,7 +14,7 @@ from eisim_env.edge.sharing.alarms import counts, follow_horizon
 from eisim_env.edge.sharing.switches import has_sharing
 from eisim_env.edge.tasks import free_task
 from eisim_env.edge.world import World
-from eisim_env.jit.compiled import inline, loose_row, subroutine
+from eisim_env.jit.compiled import clear, inline, loose_row, subroutine
 
 
 @subroutine
@@ -37,6 +38,17 @@ def move_horizon(world: World, start_s: float, horizon_s: float) -> None:
             file_event(world, event)
     cursor.has_stopped = False
     follow_horizon(world, start_s)
+
+
+@inline
+def cut_horizon(world: World, now_s: float) -> None:
+    """During a pause, for a change that was not foreseen. No shortcut goes ahead of a pause."""
+    cursor = world.cursor[0]
+    for notch in range(cursor.notch_mask + 1):
+        if world.notches_taken[notch >> 6] >> np.uint64(notch & 63) & np.uint64(1):
+            push(world.heap, cursor, world.wheel[notch])
+    clear(world.notches_taken)
+    cursor.wheel_events, cursor.wheel_s, cursor.horizon_s = 0, np.inf, now_s
 
 
 @inline
@@ -65,6 +77,6 @@ def _ends_ahead(world: World, index: int, now_s: float) -> bool:
         return False
     finish_locally(world, task, now_s)
     if task.stage == ENDED:
-        book_end(world, task)
+        book_end(world, task, index)
         free_task(world.tasks, world.cursor[0], index)
     return task.stage == FREE

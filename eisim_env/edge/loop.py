@@ -3,7 +3,7 @@
 import numpy as np
 
 from eisim_env.edge import shortcuts
-from eisim_env.edge.accounts import book_creation, book_end
+from eisim_env.edge.accounts import book_creation, book_end, book_entry
 from eisim_env.edge.compute import serve_queue
 from eisim_env.edge.decision import TOO_SOON, choose
 from eisim_env.edge.energy import charge_j, is_alive
@@ -23,9 +23,8 @@ from eisim_env.edge.sharing.steering import hold_for_agent, pauses, place_if_new
 from eisim_env.edge.sharing.switches import has_sharing, is_download, is_steered
 from eisim_env.edge.tasks import free_task, open_task, store_task
 from eisim_env.edge.transfers import site_of
-from eisim_env.edge.warming import warm_a_little
 from eisim_env.edge.world import World
-from eisim_env.jit.compiled import Record, Records, inline, loose_row, prefetch, rarely, subroutine
+from eisim_env.jit.compiled import Record, Records, inline, loose_row, prefetch, rarely, signed, subroutine
 from eisim_env.workloads.query_flow import NO_TASK, Flow, abandon, attend, report_task, take_pulse, withdraw
 
 _ARRIVALS_IN_A_RUN = 32
@@ -100,7 +99,6 @@ def _take_pulse(world: World, flow: Flow, pulse: Record) -> None:
 def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> None:
     """Many tasks end at once, so a task enters the pool only if it has to wait for something."""
     now_s, cursor = arrival.time_s, world.cursor[0]
-    warm_a_little(world)
     if is_steered(world, arrival.device) and operator < 0:
         hold_for_agent(world, arrival)
         return
@@ -126,7 +124,7 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
     elif server == CHOOSE_LOCAL:
         run_locally(world, task, cursor.free_task)
         if task.stage == ENDED and operator < 0:
-            book_end(world, task)
+            book_end(world, task, signed(NONE))
             watch_battery(world, arrival.device, now_s)
             return
     elif server >= 0:
@@ -134,6 +132,7 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
     else:
         refuse(world, task)
     _await(world, task, cursor.free_task)
+    book_entry(world, task, cursor.free_task)
     store_task(world.tasks, cursor, task)
     watch_battery(world, arrival.device, now_s)
 
@@ -159,7 +158,7 @@ def _take_event(world: World, flow: Flow, now_s: float) -> None:
     if not (place_if_new(world, task, index, now_s) or carry_on_if_on_peer(world, task, index, now_s)):
         carry_on(world, task, index, now_s)
     if task.stage == ENDED and (task.operator < 0 or task.due_s <= now_s):
-        book_end(world, task)
+        book_end(world, task, index)
         if task.operator >= 0:
             _report(world, flow, task, now_s)
         clear_timeout(world, index)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from eisim_env.edge.heap import pop, push
 from eisim_env.edge.records import EVENT, NONE
-from eisim_env.jit.compiled import Records, brief_kernel, clear, inline, loose_row, record, signed, subroutine
+from eisim_env.jit.compiled import Records, clear, inline, loose_row, record, signed, subroutine
 from eisim_env.jit.structs import Struct
 from eisim_env.scenario import Layout, Scenario
 from eisim_env.workloads.streams import NO_KEY, OUTAGES, STREAM, Seed, exponential, seed_stream
@@ -17,7 +17,7 @@ _LINKS, _SERVERS = range(2)
 # At one moment, parts go down before any comes back, and in order of their numbers.
 _RECOVERS, _IS_RANDOM = 1 << 31, 1
 _PATTERN = record(mean_up_s="f8", mean_down_s="f8")
-_CURSOR = record(heap_events="i8")
+_CURSOR = record(heap_events="i8", has_wishes="?")
 
 
 class Outages(Struct):
@@ -28,6 +28,8 @@ class Outages(Struct):
     """By part."""
     off_since_s: NDArray[np.float64]
     """By server; NaN unless it is switched off."""
+    is_wanted: NDArray[np.bool_]
+    """By server. Switches follow this when the simulation goes on."""
     patterns: Records
     """Of links and of servers; zeros for those that do not fail at random."""
     links: int
@@ -39,9 +41,10 @@ def build_outages(scenario: Scenario, layout: Layout, scheduled: Records) -> Out
     patterns = (scenario.failures.links, scenario.failures.servers)
     return Outages(
         cursor=np.zeros(1, _CURSOR),
-        changes=np.zeros(links + servers + len(scheduled) + 1, EVENT),
+        changes=np.zeros(links + 3 * servers + len(scheduled) + 1, EVENT),
         open_outages=np.zeros(links + servers, np.int64),
         off_since_s=np.zeros(servers),
+        is_wanted=np.ones(servers, np.bool_),
         patterns=np.array([(p.mean_up_s, p.mean_down_s) if p else (0, 0) for p in patterns], _PATTERN),
         links=links,
         stream=np.zeros(1, STREAM),
@@ -61,21 +64,22 @@ def scheduled_changes(scenario: Scenario, layout: Layout) -> Records:
     return np.array(changes, EVENT)
 
 
-def set_power(outages: Outages, is_on: NDArray[np.bool_], now_s: float) -> None:
+@inline
+def ask_for_power(outages: Outages, server: int, is_on: bool) -> None:
+    outages.is_wanted[server] = is_on
+    outages.cursor[0].has_wishes |= is_on != np.isnan(outages.off_since_s[server])
+
+
+@inline
+def switch_as_wanted(outages: Outages, now_s: float) -> None:
     """To be switched off is one more outage, of unknown length."""
-    if outages.cursor["heap_events"][0] + len(is_on) >= len(outages.changes):
-        outages.rebind(changes=np.concatenate([outages.changes] * 2, dtype=EVENT))
-    _set_power(outages, is_on, now_s)
-
-
-@brief_kernel
-def _set_power(outages: Outages, is_on: NDArray[np.bool_], now_s: float) -> None:
-    for server in range(len(is_on)):
+    outages.cursor[0].has_wishes = False
+    for server in range(len(outages.is_wanted)):
         since_s = outages.off_since_s[server]
-        if is_on[server] and not np.isnan(since_s):
+        if outages.is_wanted[server] and not np.isnan(since_s):
             _expect(outages, max(now_s, _later(since_s, 0.0)), outages.links + server, signed(_RECOVERS))
             outages.off_since_s[server] = np.nan
-        elif not is_on[server] and np.isnan(since_s):
+        elif not outages.is_wanted[server] and np.isnan(since_s):
             _expect(outages, now_s, outages.links + server, signed(0))
             outages.off_since_s[server] = now_s
 
@@ -86,6 +90,7 @@ def begin_outages(outages: Outages, scheduled: Records, seed: Seed) -> None:
     seed_stream(stream, seed, signed(OUTAGES), signed(NO_KEY))
     clear(outages.open_outages)
     outages.off_since_s.fill(np.nan)
+    outages.is_wanted.fill(True)
     outages.cursor[0].heap_events, outages.changes[0].time_s = 0, np.inf
     parts = len(outages.open_outages)
     for turn in range(parts):

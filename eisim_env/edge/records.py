@@ -44,7 +44,7 @@ TASK = record(
     leg_bandwidth_mbps="f4",  # summed over the links of the transfer under way
     device="u4",
     machine="u4",
-    next="i4",  # in a machine's queue or the list of free rows; for an agent's task, its job
+    next="i4",  # in a machine's queue or the list of free rows; for a task that an agent placed, the step
     operator="i4",  # the query operator that awaits its result, or NONE
     leg_links="u2",
     seller="i2",
@@ -105,6 +105,7 @@ DEVICE = record(
     choice="i2",
     has_offloaded="?",
     is_logged="?",
+    is_followed="?",  # its tasks are also logged as they enter the pool
     outlasts_slot="?",
 )
 RADIO = record(uplink_free_s="f8", downlink_free_s="f8", unsent_j="f8")
@@ -172,11 +173,12 @@ CURSOR = record(
     scheduled="i8",  # since the episode began
     scheduled_before="i8",  # by the start of the slot
     logged="i8",
-    warmed="i8",
     created="i8",
     has_weak_devices="?",  # some may not outlast the slot
     has_stopped="?",  # a machine has stopped, and the events of its tasks are still to be brought forward
 )
+LOG_NOTE = record(row="i4", has_ended="?")  # the row in the pool; NONE for a task that ended at once
+
 EVENT = record(time_s="f8", subject="i4", rank="u4")
 
 # What users' rules see.

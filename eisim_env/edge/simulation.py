@@ -3,7 +3,7 @@
 import functools
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,11 @@ from eisim_env.edge.infrastructure import Infrastructure
 from eisim_env.edge.market import Market, SlotFigures
 from eisim_env.edge.mobility import MobilityModel, build_town
 from eisim_env.edge.needs import STEERING, can_regroup
-from eisim_env.edge.outages import build_outages, set_power
+from eisim_env.edge.outages import build_outages
 from eisim_env.edge.registry.records import CONTAINER
 from eisim_env.edge.routing import working_copy
 from eisim_env.edge.sharing.records import PATH, WAITER
-from eisim_env.edge.slot import NEEDS_ROOM, announce_offers, find_sites, plan_paths, run_slot
+from eisim_env.edge.slot import NEEDS_ROOM, plan_paths, run_slot
 from eisim_env.edge.state import CLOCK, DRAWING, LISTING, State, begin_episode
 from eisim_env.edge.usage import USAGE, measure_progress, measure_usage
 from eisim_env.edge.world import World
@@ -67,6 +67,11 @@ class Parts:
             if part is not None and not callable(part):
                 raise InputError(f"{role}: must be a function or a class; got {quote(part)}")
 
+    @property
+    def are_python(self) -> bool:
+        """Whether any must be asked before each slot."""
+        return any((self.task_source, self.mobility_model, self.cluster_rule))
+
     @functools.cached_property
     def compiled_rules(self) -> dict[str, CompiledRule]:
         """Compiled once for all episodes, with the values that their globals have now."""
@@ -75,6 +80,9 @@ class Parts:
             for role, dtype in _RULES.items()
             if (rule := getattr(self, role)) is not None
         }
+
+
+PART_NAMES = tuple(part.name for part in fields(Parts))
 
 
 class Simulation:
@@ -107,6 +115,7 @@ class Simulation:
         drawn, variant = self.family.draw(seed)
         if self._variant is None or variant.build != self._variant.build:
             self._allocate(variant.infrastructure, variant.coverage)
+        self.seed = seed
         self.drawn, self._variant, self.infrastructure = drawn, variant, variant.infrastructure
         self.family.write(self.state, drawn)
         begin_episode(self.state, self.infrastructure.map, seed_words(seed))
@@ -117,11 +126,15 @@ class Simulation:
             self.workload.source = parts.task_source(
                 self.scenario, self.population, generator(seed, WORKLOAD, TASKS)
             )
-        self._mobility, self._regrouped_slot = None, -1
+        self._mobility = None
         self.readings: list[Any] = []
         """What pictures have noted of this episode, for their charts."""
         if parts.mobility_model:
             self._mobility = parts.mobility_model(self.scenario, self.population, generator(seed, MOBILITY))
+
+    def anew(self) -> "Simulation":
+        """The same episode from its start, in arrays of its own."""
+        return Simulation(self._given, self.seed, self._parts)
 
     @functools.cached_property
     def scenario(self) -> Scenario:
@@ -186,17 +199,6 @@ class Simulation:
             return self.state.sources.presence.is_present.copy()
         return np.ones(len(self.world.devices), bool)
 
-    def announce(self, prices: ArrayLike) -> Records:
-        """Publish the coming slot's offers ahead of `advance`, and return them as `records.SERVER` rows."""
-        self._set_prices(prices)
-        self._ask_cluster_rule()
-        announce_offers(self.state)
-        return self.world.servers.copy()
-
-    def direct(self, devices: NDArray[np.int64], choices: NDArray[np.int64]) -> None:
-        """From now on, each of these devices uses its choice: a server, CHOOSE_LOCAL or CHOOSE_BY_RULE."""
-        self.world.devices["choice"][devices] = choices
-
     def switch_servers(self, is_on: ArrayLike) -> None:
         """From now on, one flag for each server. One that is off draws no power, and loses its tasks."""
         flags, servers = np.array(is_on, bool), self.infrastructure.edge_servers
@@ -204,13 +206,14 @@ class Simulation:
             raise InputError(
                 f"is_on: expected {servers} flags, one an edge server; got the shape {flags.shape}"
             )
-        set_power(self.state.outages, flags, self.time_s)
+        self.state.outages.is_wanted[:], self.state.outages.cursor["has_wishes"] = flags, True
 
     def advance(self, prices: ArrayLike) -> SlotFigures:
         """Run one slot at the given price per MI: one for all sellers, or one for each."""
         self._set_prices(prices)
         self.ask_parts()
-        while run_slot(self.state) == NEEDS_ROOM:
+        self.world.cursor["logged"] = 0
+        while run_slot(self.state, 0) == NEEDS_ROOM:
             self.make_room()
         return self.market.figures
 
@@ -237,8 +240,9 @@ class Simulation:
         self.world.devices["is_logged"][slice(None) if devices is None else np.asarray(devices, int)] = True
 
     def ended_tasks(self) -> Records:
-        """The logged tasks that ended in the last slot, as rows of `records.TASK` in order of creation."""
-        ended = self.world.log[: self.world.cursor["logged"][0]]
+        """The logged tasks that ended in the last step, as rows of `records.TASK` in order of creation."""
+        logged = self.world.cursor["logged"][0]
+        ended = self.world.log[:logged][self.world.log_notes["has_ended"][:logged]]
         return ended.take(ended["number"].argsort())
 
     def tasks_in_flight(self, *, logged_only: bool = False) -> Records:
@@ -249,35 +253,8 @@ class Simulation:
             rows = rows[self.world.devices["is_logged"][tasks["device"][rows]]]
         rows = rows[tasks["number"][rows].argsort()]
         tasks = tasks.take(rows)
-        unrun_s = tasks["due_s"] - self.time_s
-        if self.world.is_whole:
-            by_row = np.array([self.world.tasks["due_s"] - self.time_s, np.zeros(len(self.world.tasks))])
-            measure_progress(self.world, self.time_s, by_row[0], by_row[1])
-            unrun_s = by_row[0, rows]
-            tasks["energy_j"] += by_row[1, rows]
-        running = np.flatnonzero((tasks["stage"] == records.RUNNING) & (tasks["execution_s"] > 0))
-        unrun_share = unrun_s[running] / tasks["execution_s"][running]
-        run_share = np.maximum(1 - unrun_share, 0)
-        tasks["execution_s"][running] *= run_share
-        tasks["energy_j"][running] *= np.where(tasks["tier"][running] == records.LOCAL, run_share, 1)
+        measure_progress(self.world, self.time_s, rows, tasks)
         return tasks
-
-    def device_sites(self, devices: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Each one's access point as the coming slot begins, or NONE."""
-        sites = self.world.device_site[devices, -1:]
-        if self.state.hands_over:
-            find_sites(self.state, self._coming_paths_m()[devices, :1], sites)
-        elif self.world.is_whole and len((presence := self.state.sources.presence).order):
-            # One that is away may be about to return.
-            sites[:, 0] = np.where(presence.is_present[devices], sites[:, 0], presence.hidden_site[devices])
-        return sites[:, 0].astype(np.int64)
-
-    def local_queue_s(self, devices: NDArray[np.int64]) -> NDArray[np.float64]:
-        """The work that waits on each, as tasks or in its queries, over its capacity."""
-        world = self.world
-        waiting_mi = world.machines["waiting_mi"][world.settings.first_device + devices]
-        s_per_mi = world.hardware["machine_s_per_mi"][world.devices["hardware"][devices]]
-        return (waiting_mi + self.workload.queries.backlog_mi()[devices]) * s_per_mi
 
     def battery_j(self) -> NDArray[np.float64]:
         """What each device has left: zero once it has died, infinite on mains power."""
@@ -300,9 +277,8 @@ class Simulation:
         return checked if len(checked) == sellers else checked.repeat(sellers)
 
     def _ask_cluster_rule(self) -> None:
-        """Once for each slot."""
         rule, world, servers = self._parts.cluster_rule, self.world, self.infrastructure.edge_servers
-        if rule is None or not world.settings.heads_allocate or self._regrouped_slot == self.slot:
+        if rule is None or not world.settings.heads_allocate:
             return
         sellers, machines = self.server_sellers, world.machines[:servers]
         view = ClusterView(
@@ -318,7 +294,6 @@ class Simulation:
             wanted = checked_sellers(answer, servers, self.infrastructure.sellers)
             world.clusters.asked[:] = np.where(wanted == self.server_sellers, records.NONE, wanted)
             world.clusters.cursor["is_asked"] = True
-        self._regrouped_slot = self.slot
 
     def _set_prices(self, prices: ArrayLike) -> None:
         self.state.ledger.sellers["price"][:-1] = self.checked_prices(prices)

@@ -2,45 +2,47 @@
 
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from eisim_env.edge.clusters.regrouping import note_demand, regroup, replace_heads
 from eisim_env.edge.cores import restart_machine, stop_machine
-from eisim_env.edge.coverage import attach
+from eisim_env.edge.coverage import attach, site_at
 from eisim_env.edge.events import open_slot
+from eisim_env.edge.horizon import cut_horizon
 from eisim_env.edge.loop import run_to_horizon
 from eisim_env.edge.market import close_slot, post_offers, publish, update_availability
 from eisim_env.edge.mobility import walk
-from eisim_env.edge.outages import next_change_s, take_change
+from eisim_env.edge.outages import next_change_s, switch_as_wanted, take_change
 from eisim_env.edge.peers.finding import list_peers
 from eisim_env.edge.records import NONE
 from eisim_env.edge.registry.cache import forget_lookups
 from eisim_env.edge.routing import switch_link
 from eisim_env.edge.sharing.cpus import note_backlogs
 from eisim_env.edge.sharing.radio import next_tick_s
-from eisim_env.edge.sharing.switches import shares_radio
+from eisim_env.edge.sharing.switches import has_sharing, is_paused, shares_radio
 from eisim_env.edge.state import CLOSED, DRAWING, LISTING, RUNNING, State
-from eisim_env.edge.warming import warm_the_rest
 from eisim_env.edge.world import World
-from eisim_env.jit.compiled import brief_kernel, inline, linked_kernel, optional, subroutine
+from eisim_env.jit.compiled import brief_kernel, inline, kernel, optional, signed, subroutine
 from eisim_env.workloads.mix import Sources, draw_slot
 from eisim_env.workloads.presence import hide_sites, restore_sites
 from eisim_env.workloads.tracks import follow_tracks
 
-DONE, NEEDS_ROOM = 0, 1
+DONE, NEEDS_ROOM, PAUSED, PUBLISHED = range(4)
+"""Why `run_slot` has returned. After NEEDS_ROOM, call `Simulation.make_room`. PAUSED is for agents."""
 
 
-@linked_kernel
-def run_slot(state: State) -> int:
-    """At the prices in the ledger. After NEEDS_ROOM, call `Simulation.make_room` and then this again.
+@kernel
+def run_slot(state: State, only_publishes: int) -> int:
+    """At the prices in the ledger. Until it is DONE, call it again to go on.
 
-    It also says so when it pauses for an agent; see `sharing/steering.py`.
+    With `only_publishes`, a slot that has not begun stops once its offers and its devices' paths stand.
     """
     world, clock, sources = state.world, state.clock[0], state.sources
     start_s, end_s = time_s(state), (clock.slot + 1) * world.settings.slot_s
+    _end_pause(world, state)
     if clock.phase == CLOSED:
         _publish(state)
+        _plan_paths(state)
+        if only_publishes:
+            return PUBLISHED
         _move_devices(state)
         clock.phase = DRAWING
     if clock.phase == DRAWING:
@@ -58,11 +60,10 @@ def run_slot(state: State) -> int:
         if shares_radio(world):
             horizon_s = min(horizon_s, next_tick_s(world, clock.now_s))
         if not run_to_horizon(world, state.flow, arrivals, pulses, clock.now_s, horizon_s):
-            return NEEDS_ROOM
+            return PAUSED if is_paused(world) else NEEDS_ROOM
         clock.now_s = horizon_s
         if horizon_s < end_s and _apply_outages(state, horizon_s):
             clock.phase = LISTING
-    warm_the_rest(world)
     note_backlogs(world, end_s)
     note_demand(world)
     close_slot(world, state.ledger, end_s)
@@ -71,20 +72,18 @@ def run_slot(state: State) -> int:
 
 
 @brief_kernel
-def announce_offers(state: State) -> None:
-    """Ahead of the slot, which does the same again as it opens."""
-    _publish(state)
-
-
-@brief_kernel
 def plan_paths(state: State) -> None:
     """Ahead of the slot."""
     _plan_paths(state)
 
 
-@brief_kernel
-def find_sites(state: State, positions_m: NDArray[np.float64], sites: NDArray[np.int32]) -> None:
-    attach(state.coverage, positions_m, state.positions_m[:0], sites)
+@inline
+def coming_site(state: State, device: int) -> int:
+    """A device's access point as a slot begins that has been PUBLISHED, or NONE."""
+    site, path_m = signed(state.world.device_site[device, -1]), state.paths_m[device]
+    if state.hands_over:
+        return site_at(state.coverage, site, path_m[0, 0], path_m[0, 1])
+    return _site_on_return(state.world, state.sources, device, site) if has_sharing(state.world) else site
 
 
 @inline
@@ -113,7 +112,6 @@ def _plan_paths(state: State) -> None:
 
 @inline
 def _move_devices(state: State) -> None:
-    _plan_paths(state)
     state.clock[0].has_paths = False
     paths_m, last = state.paths_m, len(state.ticks_s) - 1
     _restore_sites(state.world, state.sources)
@@ -134,6 +132,28 @@ def _open_optional_parts(world: World, sources: Sources) -> None:
 
 
 @optional
+def _end_pause(world: World, state: State) -> None:
+    """An agent may have switched a server during it."""
+    pause, clock = world.sharing.pause[0], state.clock[0]
+    if pause.is_paused and state.outages.cursor[0].has_wishes:
+        clock.now_s, clock.phase = world.cursor[0].clock_s, LISTING
+        cut_horizon(world, clock.now_s)
+        _apply_outages(state, clock.now_s)
+    pause.is_paused = False
+
+
+@optional
+def _site_on_return(world: World, sources: Sources, device: int, site: int) -> int:
+    """One that is away may be about to return."""
+    presence = sources.presence
+    return (
+        signed(presence.hidden_site[device])
+        if len(presence.order) and not presence.is_present[device]
+        else site
+    )
+
+
+@optional
 def _follow_tracks(world: World, state: State) -> None:
     follow_tracks(state.sources.presence.tracks, state.ticks_s, state.paths_m)
 
@@ -147,6 +167,8 @@ def _restore_sites(world: World, sources: Sources) -> None:
 def _apply_outages(state: State, now_s: float) -> bool:
     """Returns whether any route or offer has changed. A cluster's offer outlasts most of its servers."""
     world, outages, has_changed = state.world, state.outages, False
+    if outages.cursor[0].has_wishes:
+        switch_as_wanted(outages, now_s)
     while next_change_s(outages) <= now_s:
         part, is_up = take_change(outages)
         if part >= outages.links:

@@ -1,13 +1,16 @@
 """What each machine has done and drawn so far, and what work still waits in queries."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from eisim_env.edge.cores import done_mi, up_s
 from eisim_env.edge.energy import undrawn_j
-from eisim_env.edge.records import FREE, NONE, RUNNING
+from eisim_env.edge.records import LOCAL, NONE, RUNNING
 from eisim_env.edge.sharing.power import on_air_j
 from eisim_env.edge.sharing.resources import work_left_s
 from eisim_env.edge.state import State
 from eisim_env.edge.world import World
-from eisim_env.jit.compiled import Records, brief_kernel, clear, inline, record
+from eisim_env.jit.compiled import Records, brief_kernel, clear, inline, optional, record
 from eisim_env.jit.routines import Floats
 from eisim_env.workloads.query_groups import measure_backlog
 
@@ -24,31 +27,70 @@ def measure_usage(world: World, time_s: float, usage: Records) -> None:
     """A running task counts for the part that has run."""
     for index in range(len(usage)):
         machine, row, device = world.machines[index], usage[index], index - int(world.settings.first_device)
-        hardware = world.hardware[machine.hardware]
-        work_mi = done_mi(world, index, time_s)
-        row.up_s, row.full_load_s = up_s(machine, time_s), work_mi * hardware.machine_s_per_mi
+        row.up_s = up_s(machine, time_s)
+        row.full_load_s = done_mi(world, index, time_s) * world.hardware[machine.hardware].machine_s_per_mi
         if device < 0:
-            row.energy_j = hardware.idle_w * row.up_s + hardware.busy_j_per_mi * work_mi
-        elif machine.is_up:
-            drawn_j = world.devices[device].committed_j - undrawn_j(world, device, time_s)
-            drawn_j += on_air_j(world, device, time_s)
-            row.energy_j = hardware.idle_w * time_s + max(drawn_j, 0.0)
-            row.battery_j = max(hardware.battery_j - row.energy_j, 0.0)
+            row.energy_j = server_energy_j(world, index, time_s)
         else:
-            row.energy_j = hardware.battery_j
+            row.energy_j, row.battery_j = device_energy_j(world, device, time_s)
+
+
+@inline
+def server_energy_j(world: World, server: int, time_s: float) -> float:
+    machine = world.machines[server]
+    hardware = world.hardware[machine.hardware]
+    return hardware.idle_w * up_s(machine, time_s) + hardware.busy_j_per_mi * done_mi(world, server, time_s)
+
+
+@inline
+def device_energy_j(world: World, device: int, time_s: float) -> tuple[float, float]:
+    """What it has drawn, and what it has left."""
+    machine = world.machines[world.settings.first_device + device]
+    hardware = world.hardware[machine.hardware]
+    if not machine.is_up:
+        return hardware.battery_j, 0.0
+    drawn_j = world.devices[device].committed_j - undrawn_j(world, device, time_s)
+    energy_j = hardware.idle_w * time_s + max(drawn_j + on_air_j(world, device, time_s), 0.0)
+    return energy_j, max(hardware.battery_j - energy_j, 0.0)
 
 
 @brief_kernel
-def measure_progress(world: World, time_s: float, unrun_s: Floats, unbooked_j: Floats) -> None:
-    """Correct these, by row of the pool, for the tasks that are on shared cores or on air."""
-    for index in range(len(world.tasks)):
-        task, member = world.tasks[index], world.sharing.members[index]
-        if task.stage != FREE and member.place != NONE:
-            if task.stage == RUNNING:
-                unrun_s[index] = work_left_s(world, index, time_s)
-            elif member.lane != NONE:
-                transmitter = world.sharing.air.transmitters[member.lane]
-                unbooked_j[index] = transmitter.watts * (time_s - transmitter.since_s)
+def measure_progress(world: World, time_s: float, rows: NDArray[np.int64], tasks: Records) -> None:
+    """Give the copies of those rows of the pool the time and the energy of the part that has run."""
+    for place in range(len(rows)):
+        tasks[place].execution_s, tasks[place].energy_j = progress_of(world, rows[place], time_s)
+
+
+@inline
+def progress_of(world: World, row: int, time_s: float) -> tuple[float, float]:
+    """For how long a task under way has run, and what it has drawn from its device."""
+    task = world.tasks[row]
+    energy_j = task.energy_j + _unbooked_j(world, row, time_s)
+    if task.stage != RUNNING or task.execution_s <= 0:
+        return task.execution_s, energy_j
+    unrun_s = _shared_work_left_s(world, row, time_s) if _is_shared(world, row) else task.due_s - time_s
+    run_share = max(1 - unrun_s / task.execution_s, 0.0)
+    return task.execution_s * run_share, energy_j * run_share if task.tier == LOCAL else energy_j
+
+
+@optional
+def _is_shared(world: World, row: int) -> bool:
+    return bool(world.sharing.members[row].place != NONE)
+
+
+@optional
+def _shared_work_left_s(world: World, row: int, time_s: float) -> float:
+    return work_left_s(world, row, time_s)
+
+
+@optional
+def _unbooked_j(world: World, row: int, time_s: float) -> float:
+    """Of a task that is on air."""
+    member = world.sharing.members[row]
+    if member.place == NONE or member.lane == NONE or world.tasks[row].stage == RUNNING:
+        return 0.0
+    transmitter = world.sharing.air.transmitters[member.lane]
+    return transmitter.watts * (time_s - transmitter.since_s)
 
 
 @inline

@@ -81,6 +81,8 @@ class World(Struct):
     """By tier and outcome."""
     latency_counts: NDArray[np.int64]
     log: Records
+    """Copies of the tasks of logged devices as they ended, and of followed ones as they entered the pool."""
+    log_notes: Records
     sharing: Sharing
     """None in the lean simulator, as are the next three."""
     peers: Peers
@@ -88,8 +90,6 @@ class World(Struct):
     clusters: Clusters
     option: Records
     candidate: Records
-    next_market: NDArray[np.int64]
-    """In a batch, the memory to load into the cache for it; see `warming`."""
 
 
 @inline

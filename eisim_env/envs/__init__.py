@@ -1,1 +1,1 @@
-"""Games on arrays, each in a folder of its own, and the protocol, policies and views that they share."""
+"""The environments that users see: decisions and games by name, as PettingZoo, Gymnasium and array views."""

@@ -1,29 +1,31 @@
 """Games by name, and the PettingZoo environment of any of them."""
 
 import inspect
+import re
+from collections.abc import Sequence
 from typing import Any
 
+from eisim_env.core.decision import Decision
 from eisim_env.core.game import GAMES, Game
-from eisim_env.core.threads import for_one_copy
 from eisim_env.decisions.placement import ElasticGame, PlacementGame
-from eisim_env.envs.batch import Batch, check_copies
+from eisim_env.envs.decision_game import DecisionGame, game_of
 from eisim_env.envs.offloading import OffloadingEnv, OffloadingGame
 from eisim_env.envs.parallel import ParallelGameEnv, TurnBasedEnv
 from eisim_env.envs.pricing import PricingEnv, PricingGame
-from eisim_env.envs.pricing.among_rivals import RivalsGame
-from eisim_env.envs.pricing.common_price import CommonPriceGame
-from eisim_env.envs.pricing.derived import DerivedGame
+from eisim_env.envs.pricing.derived import CommonPriceGame, DerivedGame, RivalsGame
 from eisim_env.envs.pricing.views import DerivedEnv
-from eisim_env.envs.seats import seated_batch
 from eisim_env.envs.task_offloading import NextTaskGame, TaskOffloadingGame
 from eisim_env.envs.task_offloading.views import DevicesEnv
+from eisim_env.envs.view import Prices
 from eisim_env.errors import InputError
 from eisim_env.user_code import load_named
-from eisim_env.validation import quote, suggest, whole_number
+from eisim_env.validation import quote, suggest
 
-GameSource = str | type[Game]
-
-_BUILT_IN = {
+_SOURCES: dict[str, str] = {}
+_JOINED = re.compile(r"(\w+|.+?:[\w.]+)\+")
+OneGame = str | type[Game] | type[Decision]
+GameSource = OneGame | Sequence[OneGame]
+_BUILT_IN: dict[str, type[Game]] = {
     kind.name: kind
     for kind in (
         PricingGame,
@@ -36,37 +38,85 @@ _BUILT_IN = {
         ElasticGame,
     )
 } | {"offloading": OffloadingGame}
+
+
+class DecisionEnv(Prices, ParallelGameEnv):
+    """A user's decision, or a list of decisions, as a PettingZoo parallel environment."""
+
+
 _VIEWS = (
     (PricingGame, PricingEnv),
     (DerivedGame, DerivedEnv),
     (OffloadingGame, OffloadingEnv),
     (TaskOffloadingGame, DevicesEnv),
+    (DecisionGame, DecisionEnv),
     (Game, ParallelGameEnv),
 )
 
 
 def is_known(name: str) -> bool:
-    return name in _BUILT_IN or name in GAMES
+    return all(each in _BUILT_IN or each in GAMES for each in name.removesuffix("+").split("+"))
 
 
 def game_named(name: str) -> type[Game]:
-    """A built-in game, or one whose class has been defined. It imports nothing: names come from files."""
+    """A built-in game, one whose class has been defined, or several joined by `+`.
+
+    It imports nothing: names come from files.
+    """
+    if "+" in name:
+        return _together([game_named(each) for each in name.removesuffix("+").split("+")])
     if (kind := _BUILT_IN.get(name) or GAMES.get(name)) is None:
-        own = "a game of your own is given as file.py:Class"
+        own = "a decision or a game of your own is given as file.py:Class"
         raise InputError(f"env: unknown environment '{name}'; {suggest(name, _BUILT_IN)} ({own})")
-    return kind
+    return _as_game(kind)
 
 
 def load_game(source: GameSource) -> type[Game]:
-    """From a name, a subclass of `Game`, or `file.py:Class` or `module:Class`, which is imported."""
+    """From a name, a `Decision`, a `Game`, or `file.py:Class` or `module:Class`, which is imported.
+
+    Several decisions are a list, or such texts joined by `+`.
+    """
+    if isinstance(source, str) and ":" in source and len(parts := _JOINED.findall(source + "+")) > 1:
+        source = parts
+    if isinstance(source, list | tuple):
+        return _together([load_game(each) for each in source])
     kind = (
         (load_named(source) if ":" in source else game_named(source)) if isinstance(source, str) else source
     )
-    if not (inspect.isclass(kind) and issubclass(kind, Game)):
-        raise InputError(f"env: {quote(source)} is not a subclass of eisim_env.Game")
-    if _BUILT_IN.get(kind.name, kind) is not kind:
-        raise InputError(f"env: {kind.__name__} has the name of the built-in '{kind.name}'; give it another")
-    return kind
+    if not (inspect.isclass(kind) and issubclass(kind, Game | Decision)):
+        raise InputError(f"env: {quote(source)} is not a subclass of eisim_env.Decision or eisim_env.Game")
+    game = _as_game(kind)
+    if _BUILT_IN.get(game.name, game) is not game:
+        raise InputError(f"env: {kind.__name__} has the name of the built-in '{game.name}'; give it another")
+    if isinstance(source, str) and ":" in source:
+        _SOURCES[game.name] = source
+    return game
+
+
+def game_sources(name: str) -> list[Any]:
+    """What another process must load to know the user's games in that name."""
+    own = [each for each in name.removesuffix("+").split("+") if each not in _BUILT_IN]
+    return [_SOURCES.get(each) or getattr(GAMES[each], "decisions", [GAMES[each]])[0] for each in own]
+
+
+def make_game(source: Any, /, *, game: GameSource = "pricing", **options: Any) -> Game:
+    if "scenario" in options and source is not None:
+        raise InputError("scenario: it is given twice, as the first argument and as a keyword")
+    source = options.pop("scenario", source)
+    return load_game(game)(*([] if source is None else [source]), **options)
+
+
+def _as_game(kind: Any) -> Any:
+    return game_of((kind,), False) if issubclass(kind, Decision) else kind
+
+
+def _together(kinds: Sequence[Any]) -> type[Game]:
+    if not kinds:
+        raise InputError("game: the list is empty")
+    for kind in kinds:
+        if not (issubclass(kind, DecisionGame) and kind.is_as_built):
+            raise InputError(f"game: {kind.name} is no Decision, so it cannot share a simulator with others")
+    return game_of(tuple(each for kind in kinds for each in kind.decisions), True)
 
 
 def parallel_env(
@@ -86,62 +136,22 @@ def parallel_env(
         max_cycles: The steps in an episode, in place of the scenario's `minutes`.
         render_mode: `rgb_array`, `human` or `ansi`.
         game: `pricing`, `rivals`, `common_price`, `offloading`, `task_offloading`,
-            `next_task`, `placement` or `placement_v1`; or your subclass of `Game`, also as `file.py:Class`.
+            `next_task`, `placement` or `placement_v1`; your subclass of `Decision` or `Game`, also as
+            `file.py:Class`; or a list of decisions, which then act in one simulator.
         mask_in_infos: With discrete actions, each info also holds an `action_mask`.
         **overrides: Keys of the scenario, such as `topology="hybrid"` or `**{"market.slot_s": 1}`, and the
-            game's own keywords. `PricingGame` lists those that replace parts of the model.
+            game's own keywords. `DecisionGame` lists those that replace parts of the model.
 
     Returns:
         The environment. `help()` on it gives its actions, observations and rewards.
     """
-    (built,) = make_games(source_or_scenario, 1, game=game, max_cycles=max_cycles, **overrides)
+    built = make_game(source_or_scenario, game=game, max_cycles=max_cycles, **overrides)
     return view_of(built, render_mode, mask_in_infos=mask_in_infos)
-
-
-def make_batch(
-    source_or_scenario: Any = None,
-    markets: int = 1,
-    *,
-    threads: int | None = None,
-    seat: int | str | None = None,
-    rivals: Any = None,
-    **options: Any,
-) -> Batch:
-    """Copies of a game that step together, on arrays. Pricing steps in one compiled call.
-
-    Args:
-        source_or_scenario: As for `parallel_env`.
-        markets: How many copies.
-        threads: By default one for each core, if the batch is large enough to gain from that. Results do not
-            depend on it.
-        seat: An agent's number or name. The batch then has that one agent.
-        rivals: What plays the other seats: a price, a policy, an SB3 model or a function of one observation.
-        **options: Those of `parallel_env`, `game` among them, without its rendering.
-    """
-    for name in sorted(options.keys() & {"render_mode", "mask_in_infos"}):
-        raise InputError(f"{name}: a batch has none; use batch.games[i].frame() and batch.action_masks()")
-    games = make_games(source_or_scenario, whole_number(markets, "markets"), **options)
-    return seated_batch(games, seat, rivals, threads)
-
-
-def make_games(source: Any, count: int, /, *, game: GameSource = "pricing", **options: Any) -> list[Game]:
-    if "scenario" in options and source is not None:
-        raise InputError("scenario: it is given twice, as the first argument and as a keyword")
-    kind, source = load_game(game), options.pop("scenario", source)
-
-    def build() -> Game:
-        return kind(
-            *([] if source is None else [source]), **(for_one_copy(options) if count > 1 else options)
-        )
-
-    first = build()
-    check_copies(first, count, "markets or n_envs")
-    return [first, *(first.twin() or build() for _ in range(count - 1))]
 
 
 def view_of(game: Game, render_mode: str | None = None, *, mask_in_infos: bool = False) -> Any:
     view = next(view for kind, view in _VIEWS if isinstance(game, kind))
-    return view(game, render_mode, mask_in_infos=mask_in_infos)  # type: ignore[arg-type]
+    return view(game, render_mode, mask_in_infos=mask_in_infos)
 
 
 def env(source_or_scenario: Any = None, **options: Any) -> TurnBasedEnv:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from gymnasium import Space
-from gymnasium.spaces import Box, Discrete, MultiDiscrete
+from gymnasium.spaces import Box, Discrete
 
-from eisim_env.core.game import Game, side_by_side
+from eisim_env.core.game import Game
+from eisim_env.core.spaces import as_box, choices_of, flattened, joint_space, side_by_side
 from eisim_env.envs.meaning import label_of, mismatch
 from eisim_env.envs.model_wrappers import OWN_POLICY, Wrapping, wrapping_of
 from eisim_env.errors import InputError
@@ -15,19 +16,12 @@ from eisim_env.errors import InputError
 _WITH_ITS_ENV = "load it with the environment that it was trained on, as in PPO.load(path, env=env)"
 
 
-def joint_space(space: Box | Discrete, count: int) -> Space[Any]:
-    """The actions of `count` agents as those of one."""
-    if isinstance(space, Box):
-        return side_by_side(space, count)
-    return MultiDiscrete([int(space.n)] * count) if count > 1 else space
-
-
 class ModelPolicy:
     """A model of one agent acts on each row, with a memory for each. A joint model takes all rows as one."""
 
     def __init__(self, model: Any, game: Game) -> None:
         self._model, self._game, self._name = model, game, type(model).__name__
-        self._wrapping = wrapping = wrapping_of(model, game.observation_space)
+        self._wrapping = wrapping = wrapping_of(model, as_box(game.observation_space))
         meaning = label_of(wrapping.action_space)
         problem = mismatch(game, meaning, "the model")
         self._translation = game.translation(meaning)
@@ -53,20 +47,22 @@ class ModelPolicy:
         self._wrapping.forget()
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        rows = self._translation.observations(observations)
+        count = len(self._game.agents) if isinstance(observations, dict) else len(observations)
+        rows = self._translation.observations(flattened(self._game.observation_space, observations, (count,)))
         rows = self._wrapping.observations(rows.reshape(1, -1) if self._is_joint else rows)
         extras: dict[str, Any] = {}
         if self._takes_state:
             extras |= {"state": self._state, "episode_start": np.full(len(rows), self._state is None)}
-        if self._takes_masks and self._translation.action_space is self._game.action_space:
+        if self._takes_masks and choices_of(self._game.action_space):
             extras["action_masks"] = self._game.action_masks().reshape(len(rows), -1)
         actions, self._state = self._model.predict(rows, deterministic=True, **extras)
-        actions = np.reshape(self._wrapping.actions(actions), (len(observations), -1))
+        actions = np.reshape(self._wrapping.actions(actions), (count, -1))
         return self._translation.actions(actions[:, 0] if actions.shape[1] == 1 else actions)
 
     def _check_observations(self, wrapping: Wrapping, problem: str | None) -> None:
         game, space = self._game, wrapping.observation_space
-        width = game.observation_space.shape[0] * (len(game.agents) if self._is_joint else 1)
+        row = as_box(game.observation_space)
+        width = row.shape[0] * (len(game.agents) if self._is_joint else 1)
         if space is not None and space.shape != (width,):
             way_out = "train one for this scenario, or play it where it was trained"
             if not (wrapping.is_known or problem):
@@ -75,7 +71,7 @@ class ModelPolicy:
                 f"{self._name}: it was trained on observations of shape {space.shape}, and those of "
                 f"{game.scenario.name} have {(width,)}{f' ({problem})' if problem else ''}; {way_out}"
             )
-        own = side_by_side(game.observation_space, width // game.observation_space.shape[0])
+        own = side_by_side(row, width // row.shape[0])
         if not (space is None or wrapping.is_known or problem or _is_like(space, own)):
             raise InputError(
                 f"{self._name}: its observations have other bounds than the game's, so it was trained under "

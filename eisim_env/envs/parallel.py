@@ -11,31 +11,45 @@ from pettingzoo import ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
+from eisim_env.core.actions import checked_actions
+from eisim_env.core.batch import Field
 from eisim_env.core.game import Game
+from eisim_env.core.spaces import unflattened
 from eisim_env.envs.meaning import labelled, meaning_of
 from eisim_env.envs.view import View
 from eisim_env.errors import InputError
-from eisim_env.settings import warn_of_reset_options
 
 ByAgent = dict[str, Any]
 
 
 class ParallelGameEnv(View, ParallelEnv):
-    """Each row of the game is an agent. With `mask_in_infos`, each info also holds an `action_mask`."""
+    """Each row of each of the game's groups is an agent. With `mask_in_infos`, infos hold an `action_mask`.
+
+    Where agents are not all due in every step, each info says whether its agent `is_due`. The others'
+    actions are ignored, and may be left out.
+    """
 
     def __init__(self, game: Game, render_mode: str | None = None, *, mask_in_infos: bool = False) -> None:
         super().__init__(game, render_mode)
-        if mask_in_infos and game.action_space.shape:
+        self.groups = groups = self._batch.groups
+        if mask_in_infos and not any(group.has_masks for group in groups.values()):
             raise InputError("mask_in_infos: these actions are continuous, and have no masks")
-        self.metadata = {**self.metadata, "name": f"eisim_{game.name}"}
-        self.possible_agents: list[str] = []
+        self.metadata = {**self.metadata, "name": f"eisim_{self._name}"}
+        self._group_of = {agent: group for group in groups.values() for agent in group.agents}
+        self.possible_agents: list[str] = list(self._group_of)
         self.agents: list[str] = []
-        self.observation_spaces: ByAgent = {}
+        # A space for each agent, so that seeding one leaves the others alone.
+        self.observation_spaces = {
+            agent: copy.deepcopy(own.observation_space) for agent, own in self._group_of.items()
+        }
         self.action_spaces: ByAgent = {}
+        for name, group in groups.items():
+            meaning = meaning_of(self._batch.games_of(name)[self._market])
+            self.action_spaces |= {agent: labelled(group.action_space, meaning) for agent in group.agents}
         self.np_random = np.random.default_rng()
         """For wrappers. The game does not draw from it."""
         self.mask_in_infos = mask_in_infos
-        self._add_agents(game, game.observation_space)
+        self._tells_due = not all(group.is_always_due for group in groups.values())
 
     def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
@@ -51,13 +65,11 @@ class ParallelGameEnv(View, ParallelEnv):
                 next of a series that the last seed began.
             options: There are none; any that is given gets a warning.
         """
-        warn_of_reset_options(options)
-        observations = self.game.reset(seed)
+        self._start(seed, options)
         if seed is not None:
             self.np_random = np.random.default_rng([seed, 1])
         self.agents = list(self.possible_agents)
-        self._show_if_watched()
-        return self._by_agent(self._observations(observations)), self._by_agent(self._infos())
+        return self._observations(), self._infos()
 
     def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         """Take a step, and return the observations, rewards, terminations, truncations and infos by agent.
@@ -65,53 +77,65 @@ class ParallelGameEnv(View, ParallelEnv):
         Args:
             actions: One for each of `agents`. If one is wrong or missing, nothing moves.
         """
-        observations, rewards, ended = self._step(self._in_order(actions))
-        terminations = self._by_agent(ended) if any(ended) else dict.fromkeys(self.agents, False)
-        truncated = self.game.is_over
-        result = (
-            self._by_agent(self._observations(observations)),
-            self._by_agent(rewards),
-            terminations,
-            dict.fromkeys(self.agents, truncated),
-            self._by_agent(self._infos()),
-        )
-        if truncated or any(ended):
+        self._batch.move_one(self._market, self._checked(actions))
+        terminations, truncated = self._by_agent("terminated"), bool(self._batch.is_over[self._market])
+        truncations = dict.fromkeys(self.agents, truncated)
+        result = (self._observations(), self._by_agent("rewards"), terminations, truncations, self._infos())
+        if truncated or any(terminations.values()):
             self.agents = [agent for agent in self.agents if not (truncated or terminations[agent])]
         self._show_if_watched()
         return result
 
     def action_masks(self) -> ByAgent:
-        """For discrete actions: those that are worth taking now, for each of the game's agents."""
-        return dict(zip(self.game.agents, self.game.action_masks(), strict=True))
+        """For each agent with discrete actions, those that are worth taking now."""
+        masked = [name for name, group in self.groups.items() if group.has_masks] or list(self.groups)
+        games = [self._batch.games_of(name)[self._market] for name in masked]
+        return {
+            agent: row for game in games for agent, row in zip(game.agents, game.action_masks(), strict=True)
+        }
 
     def check_action(self, agent: str, action: Any) -> None:
-        self.game.checked_actions([action], [agent])
+        checked_actions((group := self._group_of[agent]).action_space, [action], [agent], group.words)
 
-    def _add_agents(self, game: Game, observation_space: Space[Any]) -> None:
-        """A space for each agent, so that seeding one leaves the others alone."""
-        meaning = meaning_of(game)
-        self.possible_agents += game.agents
-        self.observation_spaces |= {agent: copy.deepcopy(observation_space) for agent in game.agents}
-        self.action_spaces |= {agent: labelled(game.action_space, meaning) for agent in game.agents}
+    @property
+    def _name(self) -> str:
+        return str(self.game.name)
 
-    def _step(self, actions: list[Any]) -> tuple[Any, list[float], list[bool]]:
-        step = self.game.step(actions)
-        return step.observations, step.rewards.tolist(), self.game.terminated().tolist()
+    def _observations(self) -> ByAgent:
+        rows: list[Any] = []
+        for name, group in self.groups.items():
+            own = self._read(name, "observations")
+            rows.extend(
+                own
+                if group.row_space is group.observation_space
+                else (unflattened(group.observation_space, row) for row in own)
+            )
+        return self._of_live(rows)
 
-    def _observations(self, rows: Any) -> Any:
-        return rows
+    def _infos(self) -> ByAgent:
+        infos: list[dict[str, Any]] = []
+        for name, group in self.groups.items():
+            own = [
+                dict(zip(group.figure_names, row, strict=True))
+                for row in self._read(name, "figures").tolist()
+            ]
+            for info, mask in (
+                zip(own, self._read(name, "masks"), strict=True)
+                if self.mask_in_infos and group.has_masks
+                else ()
+            ):
+                info["action_mask"] = mask.astype(np.int8)
+            for info, is_due in (
+                zip(own, self._read(name, "is_due").tolist(), strict=True) if self._tells_due else ()
+            ):
+                info["is_due"] = is_due
+            infos += own
+        return self._of_live(infos)
 
-    def _infos(self) -> list[dict[str, Any]]:
-        return self._infos_of(self.game)
+    def _by_agent(self, field: Field) -> ByAgent:
+        return self._of_live([value for name in self.groups for value in self._read(name, field).tolist()])
 
-    def _infos_of(self, game: Game) -> list[dict[str, Any]]:
-        infos: list[dict[str, Any]] = game.infos()
-        has_masks = self.mask_in_infos and not game.action_space.shape
-        for info, mask in zip(infos, game.action_masks(), strict=True) if has_masks else ():
-            info["action_mask"] = mask.astype(np.int8)
-        return infos
-
-    def _by_agent(self, rows: Any) -> ByAgent:
+    def _of_live(self, rows: list[Any]) -> ByAgent:
         """For the agents that took part in the step."""
         everyone = dict(zip(self.possible_agents, rows, strict=True))
         return (
@@ -120,26 +144,25 @@ class ParallelGameEnv(View, ParallelEnv):
             else {agent: everyone[agent] for agent in self.agents}
         )
 
-    def _in_order(self, actions: Mapping[str, Any]) -> list[Any]:
-        """An action for every row, if there is one for each live agent and for nobody else."""
-        agents = self.agents
-        if not agents:
+    def _checked(self, actions: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """A row for every agent, if there is an action for each that must act, and for no stranger."""
+        if not (agents := self.agents):
             raise ResetNeeded("no episode is under way; call reset()")
         if not isinstance(actions, Mapping):
             raise InputError(f"actions: expected a dict from agent to action; got {type(actions).__name__}")
-        try:
-            ordered = [actions[agent] for agent in agents]
-        except KeyError as missing:
-            raise InputError(f"{missing.args[0]}: no action was given for this agent") from None
-        if len(actions) > len(agents):
-            stranger = next(agent for agent in actions if agent not in agents)
-            raise InputError(
-                f"{stranger}: there is no such agent; the agents are {agents[0]} to {agents[-1]}"
-            )
-        if len(agents) == len(self.possible_agents):
-            return ordered
-        idle = np.zeros(self.game.action_space.shape, int)
-        return [actions.get(agent, idle) for agent in self.possible_agents]
+        if list(actions) != agents:
+            for stranger in actions.keys() - set(agents):
+                raise InputError(
+                    f"{stranger}: there is no such agent; the agents are {agents[0]} to {agents[-1]}"
+                )
+            for agent, is_due in self._by_agent("is_due").items():
+                if is_due and agent not in actions:
+                    raise InputError(f"{agent}: no action was given for this agent")
+        checked = {}
+        for name, group in self.groups.items():
+            rows = [actions.get(agent, group.idle_action) for agent in group.agents]
+            checked[name] = checked_actions(group.action_space, rows, group.agents, group.words)
+        return checked
 
 
 class _TurnByTurn(parallel_to_aec_wrapper):

@@ -6,9 +6,8 @@ from typing import Any
 from eisim_env.cep.files import CaseSource
 from eisim_env.decisions.placement import PlacementGame
 from eisim_env.decisions.placement.scenario import PlacementScenario
-from eisim_env.envs.single import SingleAgentEnv, Vector
-from eisim_env.envs.vectorized import GameVectorEnv
-from eisim_env.settings import warn_of_reset_options
+from eisim_env.envs.single import SingleAgentEnv
+from eisim_env.envs.vector import GameVectorEnv
 
 __all__ = ["PlacementEnv", "PlacementScenario"]
 
@@ -59,10 +58,6 @@ class PlacementEnv(PlatformEnv):
             vm: One of `vms`.
         """
         return self.game.action_for_move(operator, vm)
-
-    def _start(self, seed: int | None, options: Any) -> Vector:
-        warn_of_reset_options(options, known=["placement"])
-        return self.game.reset(seed, placement=(options or {}).get("placement"))
 
 
 vector = functools.partial(GameVectorEnv, PlacementEnv)

@@ -1,15 +1,22 @@
-"""The small protocol through which anything can play a game."""
+"""How anything that a user gives as a policy becomes one that plays a batch."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, Protocol, runtime_checkable
+import copy
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Protocol, cast, runtime_checkable
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from eisim_env.core.actions import Checked
+from eisim_env.core.batch import Batch, Due
 from eisim_env.core.game import Game
-from eisim_env.envs.copies import Copier, copier_of_function
+from eisim_env.core.policies import BatchPolicy, Memoryless, own_copy, playing
+from eisim_env.core.spaces import action_dtype, unflattened
+from eisim_env.core.wrappers import FixedPolicies
 from eisim_env.envs.models import ModelPolicy
+from eisim_env.envs.policy_copies import Copier, copier_of_function
 from eisim_env.errors import InputError
 
 
@@ -29,29 +36,33 @@ class Policy(Protocol):
         """
 
 
-class BatchPolicy(Protocol):
-    def reset(self, market: int, seed: int | None) -> None:
-        """Before each episode of that market."""
-
-    def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
-        """By market and agent, as the observations are."""
-
-
 class OnePerMarket:
-    """Each market has a policy of its own, which is attached to its game."""
+    """Each market has a policy of its own, which has been attached to its game."""
 
-    def __init__(self, policies: Sequence[Policy], games: Sequence[Game]) -> None:
-        self._pairs = [(as_policy(policy, game), game) for policy, game in zip(policies, games, strict=True)]
+    def __init__(self, policies: Sequence[Policy], game: Game) -> None:
+        self._policies, self._game = policies, game
 
     def reset(self, market: int, seed: int | None) -> None:
-        start_episode(self._pairs[market][0], seed)
+        start_episode(self._policies[market], seed)
 
-    def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
-        actions = np.array(
-            [policy.act(rows) for (policy, _), rows in zip(self._pairs, observations, strict=True)]
-        )
-        refuse_price_levels(actions, self._pairs[0][1])
-        return actions
+    def act(self, observations: NDArray[np.float32], due: Due = None) -> NDArray[Any]:
+        game = self._game
+        actions = np.zeros((len(observations), len(game.agents)), action_dtype(game.action_space))
+        for market in range(len(actions)) if due is None else due.nonzero()[0]:
+            actions[market] = _checked(self._policies[market], observations[market], game)
+        return actions.view(Checked)
+
+
+def _checked(policy: Policy, rows: np.ndarray, game: Game) -> np.ndarray:
+    actions, count = policy.act(unflattened(game.observation_space, rows)), len(game.agents)
+    if game.action_space.shape is not None:
+        width = int(np.prod(game.action_space.shape))
+        if np.size(actions) != count * width:
+            raise InputError(
+                f"policy: act must return {count} actions, one an agent, not {np.size(actions) // width}"
+            )
+        refuse_price_levels(np.asarray(actions), game)
+    return game.checked_actions(actions)
 
 
 class Constant:
@@ -67,19 +78,6 @@ class Constant:
         return Memoryless(self.act)
 
 
-class Memoryless:
-    """A function of all markets' observations."""
-
-    def __init__(self, act: Callable[[NDArray[np.float32]], NDArray[Any]]) -> None:
-        self._act = act
-
-    def reset(self, market: int, seed: int | None) -> None:
-        pass
-
-    def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
-        return self._act(observations)
-
-
 class RowFunction:
     """A function of one observation. If it remembers, each agent has a copy of it in each episode."""
 
@@ -90,9 +88,25 @@ class RowFunction:
     def reset(self, seed: int | None) -> None:
         self._copies: list[Any] = []
 
-    def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
-        self._copies += [self._copier() for _ in observations[len(self._copies) :]]
-        return np.array([np.squeeze(own(row)) for own, row in zip(self._copies, observations, strict=False)])
+    def act(self, observations: Any) -> Any:
+        rows = list(_rows_of(observations))
+        self._copies += [self._copier() for _ in rows[len(self._copies) :]]
+        actions = [own(row) for own, row in zip(self._copies, rows, strict=False)]
+        return (
+            actions if isinstance(actions[0], Mapping) else np.array([np.squeeze(each) for each in actions])
+        )
+
+    def on_batch(self, games: Sequence[Game]) -> BatchPolicy:
+        return OnePerMarket([copy.copy(self) for _ in games], games[0])
+
+
+def _rows_of(observations: Any) -> Iterable[Any]:
+    if not isinstance(observations, Mapping):
+        return iter(observations)
+    return (
+        dict(zip(observations, row, strict=True))
+        for row in zip(*map(_rows_of, observations.values()), strict=True)
+    )
 
 
 def as_policy(source: Any, game: Game) -> Policy:
@@ -130,9 +144,56 @@ def refuse_price_levels(actions: np.ndarray, game: Game) -> None:
             )
 
 
-def on_batch(policy: Policy | None, games: Sequence[Game]) -> BatchPolicy | None:
-    """None for a policy that can play only one game at a time."""
-    return policy.on_batch(games) if policy is not None and hasattr(policy, "on_batch") else None
+def for_batch(source: Any, games: Sequence[Game]) -> BatchPolicy:
+    """From anything that `as_policy` takes. With several markets, a policy that remembers is copied."""
+    first = as_policy(source, games[0])
+    if hasattr(first, "on_batch") and (together := first.on_batch(games)):
+        return cast(BatchPolicy, together)
+    return (
+        OnePerMarket([first], games[0])
+        if len(games) == 1
+        else one_for_each([own_copy(source) for _ in games], games)
+    )
+
+
+def one_for_each(sources: Sequence[Any], games: Sequence[Game]) -> OnePerMarket:
+    return OnePerMarket([as_policy(*pair) for pair in zip(sources, games, strict=True)], games[0])
+
+
+def seated(batch: Batch, seat: int | str | None, rivals: Any = None) -> Batch:
+    """The batch as it looks to one agent, while `rivals` play the others of its kind."""
+    if seat is None:
+        if rivals is not None:
+            raise InputError("rivals: there are rivals only when a seat is chosen")
+        return batch
+    group = next(
+        (name for name, each in batch.groups.items() if seat in each.agents), next(iter(batch.groups))
+    )
+    agents, games = batch.groups[group].agents, batch.games_of(group)
+    number = seat_number(seat, agents)
+    with playing("rivals"):
+        player = for_batch(games[0].default_rivals if rivals is None else rivals, games)
+    return FixedPolicies(
+        batch, group, player, "rivals", [agents[number]], functools.partial(_same_seat, number)
+    )
+
+
+def seat_number(seat: int | str, agents: list[str]) -> int:
+    if str(seat).isdecimal() and int(seat) < len(agents):
+        return int(seat)
+    if seat not in agents:
+        raise InputError(f"seat: there is no seat {seat!r}; the game has seats 0 to {len(agents) - 1}")
+    return agents.index(seat)
+
+
+def _same_seat(number: int, seed: int) -> int:
+    return number
+
+
+def plays_batches(source: Any, game: Game) -> bool:
+    """Whether `for_batch` spares the user's object from being copied or shared among markets."""
+    policy = as_policy(source, game)
+    return policy is not source or (hasattr(policy, "on_batch") and bool(policy.on_batch([game])))
 
 
 def start_episode(policy: Policy, seed: int | None) -> None:

@@ -3,10 +3,19 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from eisim_env.core.batch import Field
 from eisim_env.core.display import RENDER_FPS, RENDER_MODES, Display
 from eisim_env.core.game import Game
+from eisim_env.core.spaces import end_to_end
+from eisim_env.settings import warn_of_reset_options
+
+
+def known_options(game: Game, options: Any) -> dict[str, Any]:
+    """Those of a `reset` that the game takes. Any other gets a warning."""
+    warn_of_reset_options(options, game.reset_options)
+    return {name: options[name] for name in game.reset_options if name in (options or ())}
 
 
 class View:
@@ -15,7 +24,8 @@ class View:
     def __init__(self, game: Game, render_mode: str | None) -> None:
         self.game: Any = game
         self.render_mode = render_mode
-        self.state_space = game.state_space
+        self._batch, self._market = game.in_batch()
+        self.state_space = end_to_end(group.state_space for group in self._batch.groups.values())
         self._display = Display(render_mode)
 
     @property
@@ -33,7 +43,9 @@ class View:
 
     def state(self) -> NDArray[np.float32]:
         """The global view, for centralised critics. The environment's page in docs/ gives its layout."""
-        return self.game.state()
+        return np.concatenate(
+            [self._batch.games_of(name)[self._market].state() for name in self._batch.groups]
+        )
 
     def summary(self) -> dict[str, Any]:
         """The episode's metrics so far, as a JSON-ready dict. docs/metrics.md defines those of a market."""
@@ -46,6 +58,37 @@ class View:
     def close(self) -> None:
         self._display.close()
 
+    def _start(self, seed: int | None, options: Any) -> None:
+        self._batch.start_next(self._market, seed, **known_options(self.game, options))
+        self._show_if_watched()
+
+    def _read(self, group: str, field: Field) -> Any:
+        return self._batch.read(group, field, slice(self._market, self._market + 1))[0]
+
     def _show_if_watched(self) -> None:
         if self.render_mode == "human":
             self.render()
+
+
+class Prices:
+    """For a view in which sellers have prices."""
+
+    game: Any
+
+    def action_for_price(self, price: ArrayLike) -> Any:
+        """The action that sets a price, or with `price_levels` the nearest.
+
+        Args:
+            price: Per million instructions. It must lie on the price scale.
+        """
+        action = self.game.price_scale.action_for_price(price)
+        return action if self.game.price_scale.levels else np.atleast_1d(action)
+
+    def price_for_action(self, action: ArrayLike) -> Any:
+        """The price that an action sets: a float, or an array for several.
+
+        Args:
+            action: From -1 to 1, or with `price_levels` a level.
+        """
+        prices = self.game.price_scale.price_for_action(action)
+        return prices.item() if prices.size == 1 else prices

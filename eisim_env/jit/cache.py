@@ -64,7 +64,7 @@ class KernelCache(caching.NullCache):
         return cache_folder() / f"{self._function.__name__}-{key[:24]}.nbc"
 
 
-def reachable(function: types.FunctionType) -> list[types.FunctionType]:
+def reachable(function: Any) -> list[types.FunctionType]:
     """It, and the functions outside the libraries that it may call, however indirectly."""
     found, known = [function], {function}
     for caller in found:

@@ -19,6 +19,7 @@ from numba.extending import intrinsic
 
 from eisim_env.jit.cache import KernelCache
 from eisim_env.jit.pipeline import IS_OPTIONAL, ForCallees, ForKernels
+from eisim_env.jit.structs import Packed
 
 Record: TypeAlias = Any
 """One row of a structured array. Compiled code reads and writes its fields as attributes."""
@@ -33,16 +34,20 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 CACHE_LINE = 64
 IS_INTERPRETED = bool(numba.config.DISABLE_JIT)
-BY_ADDRESS: "weakref.WeakValueDictionary[int, Callable[[Any], Any]]" = weakref.WeakValueDictionary()
-"""Without the compiler, the functions that addresses stand for."""
+BY_ADDRESS: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
+"""Without the compiler, the functions and structs that addresses stand for."""
 _TAKING = threading.Lock()
 _CALLEES: list[Any] = []
+_ADDRESSES: dict[Any, int] = {}
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def record(**fields: Any) -> np.dtype[Any]:
     """An aligned structured dtype with the given fields, in order."""
     return np.dtype(list(fields.items()), align=True)
+
+
+LINK = record(code="i8", data="i8")
 
 
 def aligned(rows: Records) -> Records:
@@ -56,6 +61,20 @@ def aligned(rows: Records) -> Records:
 def inline(function: Function) -> Function:
     """Compile `function` into each kernel that calls it. From Python it stays a plain function."""
     return _callee(function, forceinline=True)
+
+
+def checked(function: Function) -> Function:
+    """Like `inline`, and an index beyond an array raises an IndexError: for what users write or call."""
+    return _callee(function, forceinline=True, boundscheck=True)
+
+
+def is_compiled(function: Any) -> bool:
+    """Whether kernels can call it."""
+    if IS_INTERPRETED or "forceinline" in vars(function):
+        return True
+    context = numba.core.registry.cpu_target.typing_context
+    context.refresh()
+    return context._lookup_global(function) is not None
 
 
 def subroutine(function: Function) -> Function:
@@ -102,29 +121,38 @@ def brief_kernel(function: Function) -> Function:
     return _cached(function, nogil=False)
 
 
-def linked_kernel(function: Function) -> Function:
-    """A kernel that others call by `address_of` it, so that it is not compiled again into each of them."""
-    return _cached(function, nogil=True, no_cfunc_wrapper=False)
+def uncached_kernel(function: Function) -> Function:
+    """For one that calls users' code. That may read globals, which can change between key and compilation."""
+    return _cached(function, nogil=True, is_kept=False)
 
 
-def address_of(function: Any, argument: Any) -> int:
-    """Of a linked kernel's code for arguments like this one. It holds in this process only."""
+def link(kernel: Any, struct: Packed) -> tuple[int, int]:
+    """A `LINK` row, through which other kernels call `kernel(struct, word)` without compiling it again.
+
+    It holds in this process, for as long as both live.
+    """
     if IS_INTERPRETED:
-        BY_ADDRESS[id(function)] = function
-        return id(function)
-    function.compile(signature := (numba.typeof(argument),))
-    result = function.overloads[signature]
-    return int(result.library.get_pointer_to_function(result.fndesc.llvm_cfunc_wrapper_name))
+        BY_ADDRESS[id(kernel)], BY_ADDRESS[id(struct)] = kernel, struct
+        return id(kernel), id(struct)
+    signature = (struct._numba_type_, numba.int64)
+    if (address := _ADDRESSES.get((kernel, signature))) is None:
+        kernel.compile(signature)
+        result = kernel.overloads[signature]
+        assert result.signature.return_type == numba.int64
+        address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+        _ADDRESSES[kernel, signature] = address
+    return address, struct.address
 
 
-def _cached(function: Function, **options: bool) -> Function:
+def _cached(function: Function, is_kept: bool = True, **options: bool) -> Function:
     if IS_INTERPRETED:
         from eisim_env.jit.interpreted import interpreted
 
         return cast(Function, interpreted(function))
     vars(function).update(options)
     dispatcher = numba.njit(pipeline_class=ForKernels, **_OPTIONS | options)(function)
-    dispatcher._cache = KernelCache(function)
+    if is_kept:
+        dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
@@ -168,26 +196,16 @@ def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
         offset = builder.mul(index, builder.extract_value(rows.strides, 0))
         address = cgutils.pointer_add(builder, rows.data, offset, cgutils.voidptr_t)
         for line in range(0, context.get_abi_sizeof(context.get_data_type(array.dtype)), CACHE_LINE):
-            _hint(builder, builder.gep(address, [cgutils.int32_t(line)]), nearness=3)
+            _hint(builder, builder.gep(address, [cgutils.int32_t(line)]))
 
     return numba.void(array, row), generate
 
 
-@primitive(lambda address: None)
-def prefetch_line(typing_context: Any, address: Any) -> Any:
-    """Likewise for an address, which need not be valid, and not into the nearest cache."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        _hint(builder, builder.inttoptr(values[0], cgutils.voidptr_t), nearness=2)
-
-    return numba.void(numba.int64), generate
-
-
-def _hint(builder: Any, address: Any, nearness: int) -> None:
+def _hint(builder: Any, address: Any) -> None:
     hint_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
     hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], hint_type)
-    for_reading, is_data = cgutils.int32_t(0), cgutils.int32_t(1)
-    builder.call(hint, [address, for_reading, cgutils.int32_t(nearness), is_data])
+    for_reading, nearest_cache, is_data = map(cgutils.int32_t, (0, 3, 1))
+    builder.call(hint, [address, for_reading, nearest_cache, is_data])
 
 
 @primitive(lambda array: np.zeros(1, array.dtype)[0])
@@ -205,21 +223,23 @@ def loose_row(typing_context: Any, array: Any) -> Any:
     return array.dtype(array), generate
 
 
-def caller(result: Any) -> Any:
-    """In a kernel, `caller(result)(address, argument)` runs the code at that address."""
+@primitive(lambda row, word: BY_ADDRESS[row["code"]](BY_ADDRESS[row["data"]], word))
+def call_linked(typing_context: Any, row: Any, word: Any) -> Any:
+    """In a kernel, `call_linked(row, word)` runs a `link`. What that raises, the caller raises."""
 
-    @primitive(lambda address, argument: result.cast_python_value(BY_ADDRESS[address](argument)))
-    def call(typing_context: Any, address: Any, argument: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            function_type = ir.FunctionType(context.get_value_type(result), [values[1].type])
-            return builder.call(builder.inttoptr(values[0], function_type.as_pointer()), [values[1]])
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kinds, convention = (numba.int64, numba.int64), context.call_conv
+        code, data = (
+            builder.load(cgutils.get_record_member(builder, values[0], row.offset(name), ir.IntType(64)))
+            for name in ("code", "data")
+        )
+        callee = builder.inttoptr(code, convention.get_function_type(numba.int64, kinds).as_pointer())
+        status, result = convention.call_function(builder, callee, numba.int64, kinds, (data, values[1]))
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
 
-        return result(address, argument), generate
-
-    return call
-
-
-call_kernel = caller(numba.int64)
+    return numba.int64(row, numba.int64), generate
 
 
 def _bytes_of(context: Any, builder: Any, kind: Any, value: Any) -> tuple[Any, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.jit.structs import Struct, Structs
+from eisim_env.jit.structs import Packed
 
 
 class Row(np.void):  # type: ignore[misc]
@@ -37,10 +37,8 @@ def _with_rows(value: Any) -> Any:
     """The same memory, with `Row` for the rows of every structured array."""
     if isinstance(value, np.ndarray | np.void) and value.dtype.names:
         return value.view((Row, value.dtype))
-    if isinstance(value, Struct):
+    if isinstance(value, Packed):
         return value.replace(**{name: _with_rows(field) for name, field in value.fields().items()})
-    if isinstance(value, Structs):
-        return Structs(map(_with_rows, value.members))
     if isinstance(value, tuple) and hasattr(value, "_make"):
         return value._make(map(_with_rows, value))
     return value

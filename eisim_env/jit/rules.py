@@ -6,9 +6,10 @@ from typing import Any
 import cloudpickle
 import numba
 import numpy as np
+from llvmlite import ir
 
 from eisim_env.errors import InputError
-from eisim_env.jit.compiled import BY_ADDRESS, IS_INTERPRETED, Record, caller
+from eisim_env.jit.compiled import BY_ADDRESS, IS_INTERPRETED, Record, primitive
 
 Rule = Callable[[Record], float]
 NO_RULE = 0
@@ -51,5 +52,12 @@ def _restore(function: bytes, dtype: np.dtype[Any], role: str) -> CompiledRule:
     return CompiledRule(cloudpickle.loads(function), dtype, role)
 
 
-call_rule = caller(numba.float64)
-"""In a kernel, `call_rule(address, record)` runs the `CompiledRule` at `address`."""
+@primitive(lambda address, row: float(BY_ADDRESS[address](row)))
+def call_rule(typing_context: Any, address: Any, row: Any) -> Any:
+    """In a kernel, `call_rule(address, record)` runs the `CompiledRule` at `address`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        function_type = ir.FunctionType(ir.DoubleType(), [values[1].type])
+        return builder.call(builder.inttoptr(values[0], function_type.as_pointer()), [values[1]])
+
+    return numba.float64(address, row), generate

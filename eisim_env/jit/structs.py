@@ -4,25 +4,23 @@ Numba would hand a named tuple over field by field, at each call and between all
 dozens of arrays, that takes longer than a small slot.
 """
 
+import abc
 import dataclasses
 import functools
 import hashlib
-import operator
 import struct
-from collections.abc import Iterable, Sequence
-from typing import Any, Generic, Self, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, Self, dataclass_transform
 
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
-    intrinsic,
     lower_getattr_generic,
     models,
-    overload,
     register_model,
     unbox,
 )
@@ -30,41 +28,34 @@ from numba.extending import (
 _WORD = ir.IntType(64)
 
 
-@dataclass_transform(frozen_default=True, kw_only_default=True)
-class Struct:
-    """Subclasses list their fields as a frozen dataclass does: contiguous arrays, numbers and structs.
+class Packed(abc.ABC):
+    """Contiguous arrays, numbers and other such objects, by name.
 
-    A struct of numbers alone is copied into the one that holds it. Any other is pointed to.
+    One of numbers alone is copied into the one that holds it. Any other is pointed to.
     A part may be None; see `compiled.optional`.
     """
-
-    def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(frozen=True, eq=False, kw_only=True)(cls)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.fields()  # a copy has other addresses
 
-    def fields(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # type: ignore[attr-defined]
+    @abc.abstractmethod
+    def fields(self) -> dict[str, Any]: ...
 
     def replace(self, **changes: Any) -> Self:
         return type(self)(**self.fields() | changes)
+
+    @property
+    def _label(self) -> str:
+        return type(self).__name__
 
     def rebind(self, **changes: Any) -> None:
         """Between calls of kernels, give fields new values of the same kinds. The address stays."""
         for name, value in changes.items():
             if _kind_of(value) != _kind_of(getattr(self, name)):
-                raise TypeError(
-                    f"{type(self).__name__}.{name}: kernels were compiled for another kind of value"
-                )
+                raise TypeError(f"{self._label}.{name}: kernels were compiled for another kind of value")
             _words_of(value)  # it may refuse too, and nothing must have changed by then
         vars(self).update(changes)
-        vars(self).pop("spans", None)
         self._table[:] = self._words()
-
-    def is_like(self, other: "Struct") -> bool:
-        """Whether the same machine code serves both."""
-        return self._numba_type_ is other._numba_type_
 
     @functools.cached_property
     def is_whole(self) -> bool:
@@ -79,69 +70,53 @@ class Struct:
     def _table(self) -> np.ndarray:
         return np.array(self._words(), np.int64)
 
-    @functools.cached_property
-    def spans(self) -> dict[str, tuple[int, int]]:
-        """The address and the size of each of its own arrays, and of its table."""
-        arrays = {"": self._table, **self.fields()}
-        return {
-            name: (rows.ctypes.data, rows.nbytes)
-            for name, rows in arrays.items()
-            if isinstance(rows, np.ndarray)
-        }
-
     def _words(self) -> list[int]:
         return [word for value in self.fields().values() for word in _words_of(value)]
 
     @functools.cached_property
     def _holds_only_numbers(self) -> bool:
-        return not any(isinstance(value, np.ndarray | Struct) for value in self.fields().values())
+        return not any(isinstance(value, np.ndarray | Packed) for value in self.fields().values())
 
     @functools.cached_property
     def _numba_type_(self) -> "StructType":
         return _struct_type(
-            type(self).__name__, tuple((name, _kind_of(value)) for name, value in self.fields().items())
+            self._label, tuple((name, _kind_of(value)) for name, value in self.fields().items())
         )
 
 
-Member = TypeVar("Member", bound=Struct)
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+class Struct(Packed):
+    """Subclasses list their fields as a frozen dataclass does."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, eq=False, kw_only=True)(cls)
+
+    def fields(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # type: ignore[attr-defined]
 
 
-class Structs(Generic[Member]):
-    """Structs of one kind, which a kernel can index."""
+class Namespace(Packed):
+    """Its fields are the keywords that it is given. Kernels tell two of different labels apart."""
 
-    def __init__(self, members: Iterable[Member]) -> None:
-        self.members = tuple(members)
-        if not all(map(self.members[0].is_like, self.members)):
-            raise TypeError("these structs are of several kinds, and a kernel would read all as the first")
+    def __init__(self, label: str, /, **fields: Any) -> None:
+        vars(self).update(fields, _names=(label, *fields))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Structs, (self.members,)
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_names": self._names, **self.fields()}
 
-    def __getitem__(self, index: int) -> Member:
-        return self.members[index]
+    if TYPE_CHECKING:
 
-    @functools.cached_property
-    def address(self) -> int:
-        self._table = np.array([member.address for member in self.members], np.int64)
-        return int(self._table.ctypes.data)
+        def __getattr__(self, name: str) -> Any: ...
 
-    @functools.cached_property
-    def _numba_type_(self) -> "StructsType":
-        return StructsType(self.members[0]._numba_type_)
+    def fields(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in self._names[1:]}
 
+    def replace(self, **changes: Any) -> Self:
+        return type(self)(self._label, **self.fields() | changes)
 
-def by_kind(members: Sequence[Member]) -> list[tuple[Structs[Member], np.ndarray]]:
-    """Those of each kind, with their places among all."""
-    places: dict[StructType, list[int]] = {}
-    for place, member in enumerate(members):
-        places.setdefault(member._numba_type_, []).append(place)
-    return [(Structs(members[place] for place in own), np.array(own)) for own in places.values()]
-
-
-class StructsType(numba.types.Type):
-    def __init__(self, member: "StructType") -> None:
-        self.member = member
-        super().__init__(f"Structs[{member.name}]")
+    @property
+    def _label(self) -> str:
+        return str(self._names[0])
 
 
 class StructType(numba.types.Type):
@@ -169,7 +144,7 @@ def _words_of(value: Any) -> Any:
         if not value.flags.c_contiguous:
             raise ValueError("an array in a struct must be contiguous")
         return value.ctypes.data, *value.shape
-    if isinstance(value, Struct):
+    if isinstance(value, Packed):
         return value._table.tolist() if value._holds_only_numbers else (value.address,)
     return struct.unpack("q", struct.pack("d", value)) if isinstance(value, float) else (int(value),)
 
@@ -179,7 +154,7 @@ def _kind_of(value: Any) -> Any:
         return None
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim
-    return value._numba_type_ if isinstance(value, Struct) else type(value)
+    return value._numba_type_ if isinstance(value, Packed) else type(value)
 
 
 @functools.cache
@@ -192,37 +167,21 @@ def _struct_type(label: str, kinds: tuple[tuple[str, Any], ...]) -> StructType:
     return StructType(label, tuple((name, member(kind)) for name, kind in kinds))
 
 
-@register_model(StructsType)
 @register_model(StructType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: StructType) -> None:
         super().__init__(manager, kind, _WORD.as_pointer())
 
 
-@unbox(StructsType)
 @unbox(StructType)
 def _unbox(kind: StructType, value: Any, c: Any) -> Any:
     address = c.pyapi.object_getattr_string(value, "address")
     has_failed = c.builder.icmp_unsigned("==", address, address.type(None))
-    pointer = c.pyapi.long_as_voidptr(c.builder.select(has_failed, c.pyapi.borrow_none(), address))
-    c.pyapi.decref(address)
-    return NativeValue(c.builder.bitcast(pointer, _WORD.as_pointer()), is_error=has_failed)
-
-
-@intrinsic
-def _member_at(typing_context: Any, structs: StructsType, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.inttoptr(builder.load(builder.gep(values[0], [values[1]])), _WORD.as_pointer())
-
-    return structs.member(structs, numba.intp), generate
-
-
-@overload(operator.getitem, jit_options={"_nrt": False})
-def _index_structs(structs: Any, index: Any) -> Any:
-    def member_at(structs: Any, index: Any) -> Any:
-        return _member_at(structs, index)
-
-    return member_at if isinstance(structs, StructsType) else None
+    pointer = cgutils.alloca_once(c.builder, _WORD.as_pointer(), zfill=True)
+    with cgutils.if_likely(c.builder, c.builder.not_(has_failed)):  # else it would hide Ctrl-C
+        c.builder.store(c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer()), pointer)
+        c.pyapi.decref(address)
+    return NativeValue(c.builder.load(pointer), is_error=has_failed)
 
 
 @infer_getattr

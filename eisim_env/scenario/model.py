@@ -6,6 +6,7 @@ from pydantic import model_validator
 
 from eisim_env.scenario.checks import check_scenario
 from eisim_env.scenario.keys.scenario import ScenarioKeys, Topology
+from eisim_env.scenario.networks.layout import build_layout
 
 __all__ = ["FORMAT_VERSION", "Scenario", "Topology"]
 
@@ -17,6 +18,14 @@ class Scenario(ScenarioKeys):
 
     It is frozen, and refers to no file: tables and traces are held in it. Defaults are the EISim paper's.
     """
+
+    @property
+    def server_count(self) -> int:
+        return len(build_layout(self).server_site)
+
+    @property
+    def seller_count(self) -> int:
+        return len(build_layout(self).seller_head)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -1,6 +1,5 @@
 """A scenario's whole workload, slot by slot."""
 
-import copy
 from collections.abc import Callable
 from typing import cast
 
@@ -72,7 +71,7 @@ class WorkloadMix:
     ) -> None:
         trace, queries = scenario.full_workload.task_trace, planned(scenario.full_workload.applications)
         flow, instances = build_flow(scenario, queries, any_mix)
-        self.queries = QueryWorkload(queries, flow, instances, scenario.device_count)
+        self.queries = QueryWorkload(queries, flow, instances)
         self.source: TaskSource | None = None
         self.sources = Sources(
             cursor=np.zeros(1, _CURSOR),
@@ -110,20 +109,8 @@ class WorkloadMix:
             check_room(2 * int(pulses) * PULSE.itemsize, f"workload: a slot's {pulses:,} batches of events")
             sources.timers.rebind(pulses=np.zeros(pulses, PULSE), run=np.zeros(pulses, PULSE))
 
-    def twin(self, *shared: object) -> "WorkloadMix":
-        """A copy that will draw the same tasks. It shares the queries' events, and whatever is given."""
-        sources = self.sources
-        kept = (
-            self.queries,
-            sources.trace,
-            sources.demand.trace,
-            sources.presence and sources.presence.tracks,
-            *shared,
-        )
-        return copy.deepcopy(self, {id(part): part for part in kept})
-
     def open_slot(self, start_s: float, end_s: float, positions_m: Floats) -> tuple[Records, Records]:
-        """The next slot's tasks and pulses, for a twin. They are in buffers that the next call reuses."""
+        """The next slot's tasks and pulses, without running it, in buffers that the next call reuses."""
         sources = self.sources
         self.ask_source(start_s, end_s, positions_m)
         while not _draw_slot(sources, start_s, end_s, positions_m):

@@ -4,18 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.jit.compiled import brief_kernel
-from eisim_env.jit.routines import Floats
 from eisim_env.workloads.query_figures import summary
-from eisim_env.workloads.query_groups import Group, Instances, Planned, measure_backlog
+from eisim_env.workloads.query_groups import Group, Instances, Planned
 from eisim_env.workloads.query_state import METER, Flow
 
 
 class QueryWorkload:
     """How the queries of the episode under way stand."""
 
-    def __init__(self, queries: list[Planned], flow: Flow, instances: Instances, devices: int) -> None:
-        self.flow, self._queries, self._instances, self._devices = flow, queries, instances, devices
+    def __init__(self, queries: list[Planned], flow: Flow, instances: Instances) -> None:
+        self.flow, self._queries, self._instances = flow, queries, instances
 
     @property
     def groups(self) -> list[Group]:
@@ -31,19 +29,8 @@ class QueryWorkload:
         ]
 
     def start_meters(self) -> None:
-        """Before the first slot: follow every node's source events, for `query_meters.read_meters`."""
+        """Before the first slot: follow every node's source events, for `query_meters.read_meter`."""
         self.flow.rebind(meters=np.zeros(len(self.flow.nodes), METER))
-
-    def backlog_mi(self) -> Floats:
-        """For each device, the work that its waiting events need and that is not yet a task."""
-        backlog_mi = np.zeros(self._devices)
-        _measure_backlog(self.flow, self._instances, backlog_mi)
-        return backlog_mi
 
     def summary(self, time_s: float) -> dict[str, dict[str, Any]]:
         return {group.application.name: summary(self.flow, group, time_s) for group in self.groups}
-
-
-@brief_kernel
-def _measure_backlog(flow: Flow, instances: Instances, backlog_mi: Floats) -> None:
-    measure_backlog(flow, instances, backlog_mi)

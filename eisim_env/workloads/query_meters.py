@@ -3,21 +3,34 @@
 A source event counts at a node once for each path by which it has come.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from eisim_env.cep.event_sets import NEGLIGIBLE
-from eisim_env.jit.compiled import Record, Records, inline
+from eisim_env.jit.compiled import Record, inline
 from eisim_env.workloads.query_state import Flow, batch_of, inbox_of, outbox_of, slot_of
 
 
-def read_meters(flow: Flow, now_s: float) -> Records:
-    """A row of `METER` for each node, up to `now_s`. The counts then start afresh."""
-    readings = flow.meters.copy()
-    readings["waited_s"] += readings["waiting"] * (now_s - readings["since_s"])
-    flow.meters["since_s"] = now_s
-    for name in ("generated", "taken", "passed", "waited_s"):
-        flow.meters[name] = 0
-    return readings
+class Reading(NamedTuple):
+    """The first four are since the last reading."""
+
+    generated: float
+    taken: float
+    passed: float
+    waited_s: float
+    waiting: float
+    folded: float
+
+
+@inline
+def read_meter(flow: Flow, node: int, now_s: float) -> Reading:
+    meter = flow.meters[node]
+    waited_s = meter.waited_s + meter.waiting * (now_s - meter.since_s)
+    reading = Reading(meter.generated, meter.taken, meter.passed, waited_s, meter.waiting, meter.folded)
+    meter.generated = meter.taken = meter.passed = meter.waited_s = 0.0
+    meter.since_s = now_s
+    return reading
 
 
 @inline

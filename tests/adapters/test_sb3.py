@@ -204,7 +204,7 @@ def test_the_example_leaves_a_model_that_can_fill_a_seat(algorithm, tmp_path):
     env.reset(seed=0)
     seen = env.game.observe()
     env.step(np.zeros(1))
-    assert env.game.actions[1] == pytest.approx(model.predict(seen, deterministic=True)[0][1, 0])
+    assert env.game.feature("price")[1] == pytest.approx(model.predict(seen, deterministic=True)[0][1, 0])
 
 
 @pytest.mark.slow

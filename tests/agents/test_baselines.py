@@ -90,5 +90,5 @@ def test_default_rivals_and_every_baseline_stay_under_a_low_cap(cap):
     assert spec.rivals == cap
     problem = spec.problem()
     for build in problem.baselines().values():
-        problem.play(build([0]), seed=0)
-        assert 0 <= problem.outcome().totals["price"] <= cap * (1 + 1e-6)
+        episode = problem.play(build([0]), seed=0)
+        assert 0 <= problem.game.outcome(episode).totals["price"] <= cap * (1 + 1e-6)

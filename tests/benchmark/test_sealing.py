@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from eisim_agents import play_episode
+from eisim_agents.episodes import Round, as_player
 from eisim_env import InputError, parallel_env
-from eisim_experiments.arena import Table, as_player
 from eisim_experiments.benchmark import load_benchmark, score
 from eisim_experiments.benchmark.v2.ground import ground_of
 from eisim_experiments.benchmark.v2.sealing import sealed
@@ -21,7 +21,7 @@ GLOBAL_MEMORY, GENERATOR = [-0.3], np.random.default_rng(0)
 
 def played(policy, task=TEAM, count=4, **options):
     ground = ground_of(TASKS[task], "nominal", False)
-    return ground.by_episode(sealed(policy, ground.arena.game, **options), count)
+    return ground.by_episode(sealed(policy, ground.evaluator.game, **options), count)
 
 
 def follow(memory, observation):
@@ -74,7 +74,7 @@ class HoldsClosure:
 )
 def test_a_memory_is_each_seats_and_each_episodes_own_wherever_it_is_kept(make):
     ground, expected = ground_of(TASKS[TEAM], "nominal", False), []
-    env = parallel_env(ground.arena.game.scenario)
+    env = parallel_env(ground.evaluator.game.scenario)
     for seed in ground.seeds[:2].tolist():
         (observations, _), memories = env.reset(seed=seed), {agent: [-0.3] for agent in env.agents}
         while env.agents:
@@ -95,7 +95,9 @@ def test_each_rival_has_a_memory_of_its_own_and_a_function_without_one_stays_liv
         env, seen = gymnasium.make("eisim/Seat-v0", rivals=rivals, max_cycles=5), []
         for seed in (0, 0):
             env.reset(seed=seed)
-            seen += [(env.step(np.float32([0])), env.unwrapped.game.actions[1:])[1] for _ in range(5)]
+            seen += [
+                (env.step(np.float32([0])), env.unwrapped.game.feature("price")[1:])[1] for _ in range(5)
+            ]
             change()
         return np.reshape(seen, (2, 5, 2))
 
@@ -120,7 +122,7 @@ def test_a_memory_that_cannot_be_copied_is_refused():
 def test_random_policies_are_not_taken_for_shared_memories_and_their_seats_draw_apart():
     ground = ground_of(TASKS[TEAM], "nominal", False)
     for policy in (lambda _: GENERATOR.uniform(-1, 1), lambda _: np.random.default_rng().uniform(-1, 1)):
-        prices = ground.play(sealed(policy, ground.arena.game), ground.trials(2)).prices
+        prices = ground.play(sealed(policy, ground.evaluator.game), ground.trials(2)).prices
         assert len(np.unique(prices[:, 0])) == 6
 
 
@@ -174,7 +176,7 @@ class Dice:
 
 def seeds_of(policy):
     ground = ground_of(TASKS[LONE], "nominal", False)
-    player = sealed(policy, ground.arena.game)
+    player = sealed(policy, ground.evaluator.game)
     Dice.seeds.clear()
     return ground.by_episode(player, 64).tolist(), list(Dice.seeds)
 
@@ -210,8 +212,8 @@ def test_the_order_in_which_seats_begin_and_act_is_not_that_of_their_markets():
         firsts.append(observation[0])
         return 0.0
 
-    player = sealed(counting, ground.arena.game)
-    act = player(Table(ground.arena._batch(64).games, slice(0, 64), [], np.ones((64, 1), bool)))
+    player = sealed(counting, ground.evaluator.game)
+    act = player(Round(ground.evaluator._batch(64).games, slice(0, 64), np.ones((64, 1), bool))).act
     firsts.clear()
     act(np.arange(64, dtype=np.float32).reshape(64, 1, 1).repeat(9, axis=-1))
     assert sorted(firsts) == list(range(64))

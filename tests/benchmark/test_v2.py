@@ -5,10 +5,10 @@ import pytest
 from stable_baselines3 import PPO
 
 from eisim_agents import FixedPrice, LoadFollowing, PriceBandit, play_episode
+from eisim_agents.episodes import as_player
 from eisim_env import InputError
 from eisim_env.envs.pricing import JointEnv, PricingGame, SeatEnv
 from eisim_env.scenario.draws import drawn_scenario
-from eisim_experiments.arena import as_player
 from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
 from eisim_experiments.benchmark.v2 import stored
 from eisim_experiments.benchmark.v2.ground import ground_of
@@ -28,7 +28,7 @@ def scored(policy, *tasks, shifts=False):
 
 
 def in_seats(policy, task=TEAM):
-    return sealed(policy, ground_of(TASKS[task], "nominal", False).arena.game)
+    return sealed(policy, ground_of(TASKS[task], "nominal", False).evaluator.game)
 
 
 def first_episodes(player, task=TEAM):

@@ -3,6 +3,7 @@
 import pytest
 from pytest import approx  # noqa: PT013
 
+from eisim_env.envs.offloading import OffloadingGame
 from tests.edge.towns import Run, moving, street, task
 
 UP_S, DOWN_S = 0.08 + 0.002, 0.04 + 0.002
@@ -263,8 +264,11 @@ def test_a_task_is_sent_from_the_access_point_of_the_last_look_up():
 
 
 def test_between_slots_a_device_is_at_the_access_point_of_the_present():
-    scenario = street([task()], handover=True, mobility={"update_interval_s": 5})
-    simulation = Run(scenario, mobility_model=moving(lambda time_s: 20 * time_s)).simulation
-    assert (simulation.device_sites([0]).tolist(), simulation.positions_m[0, 0]) == ([1], 0)
-    simulation.advance(0)
-    assert (simulation.world.device_site[0, 0], simulation.device_sites([0]).tolist()) == (1, [2])
+    scenario = street([task()], servers="abc", handover=True, mobility={"update_interval_s": 5})
+    game = OffloadingGame(
+        scenario, mobility_model=moving(lambda time_s: 20 * time_s), sellers=0, max_cycles=3
+    )
+    game.reset(0)
+    for site in (0, 1, 2):
+        game.step([1])
+        assert game.memory.choices[0] == site

@@ -11,6 +11,7 @@ from tests.edge.mixed import FIRST_EXTRAS, FIRST_SHARING, Mixed, seeds
 from tests.edge.test_by_hand import HOP_OUT_S, UP_S
 from tests.edge.test_failures import outage
 from tests.edge.towns import Run, street, task
+from tests.workloads.backlog import backlog_mi
 
 SEEDS = seeds(19, 101)
 STAY_LOCAL = {"weights": (0, 0, 1)}
@@ -102,7 +103,7 @@ def test_the_queries_of_dead_devices_hold_nothing_and_deliver_nothing(price):
     simulation.advance(price)  # each producer's next pulse finds its device dead
     stages = simulation.workload.queries.flow.stages.copy()
     assert stages["failed"].sum() > 0
-    assert not simulation.workload.queries.backlog_mi().any()
+    assert not backlog_mi(simulation).any()
     simulation.advance(price)
     assert simulation.workload.queries.flow.stages.tolist() == stages.tolist()
 

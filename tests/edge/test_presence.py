@@ -3,6 +3,7 @@ import pytest
 
 import eisim_env
 from eisim_env.edge import Simulation, summarize
+from eisim_env.envs.offloading import OffloadingGame
 from tests.edge.towns import Run, street, task
 
 DAY = {"day_minutes": 1, "start_hour": 0}
@@ -63,6 +64,8 @@ def test_sellers_can_see_the_share_that_is_present():
 
 def test_a_device_that_is_away_is_offered_the_sellers_that_it_will_have_on_its_return():
     keys = {"presence": {"daily_profile": [0, 0, 1, 1]}, "demand": {**DAY, "day_minutes": 1 / 3}}
-    simulation = Simulation(street([task()], at=(100,), **keys), 0)
-    simulation.advance(0.001)
-    assert (simulation.is_present[0], simulation.device_sites(np.array([0]))[0]) == (False, 1)
+    game = OffloadingGame(street([task()], servers="ab", at=(100,), **keys), sellers=0.001, max_cycles=2)
+    game.reset(0)
+    game.step([0])
+    assert not game.simulation.is_present[0]
+    assert (game.feature("nearest_1_available")[0], game.feature("nearest_1_distance")[0]) == (1, 0)

@@ -137,7 +137,7 @@ def test_a_rule_that_changes_nothing_leaves_the_schedule_standing():
 def test_a_device_that_is_sent_to_a_head_follows_it_to_its_deputy():
     failures = {"outages": [{"server": "d", "start_s": 1, "duration_s": 9}]}
     simulation = Simulation(town([task(2)], True, failures=failures), 0)
-    simulation.direct(np.array([0]), np.array([3]))
+    simulation.world.devices["choice"][0] = 3
     assert simulation.advance(0.001).revenue.tolist() == approx([0, 2])
 
 

@@ -56,12 +56,12 @@ def play(env, steps, seed):
         if isinstance(env, ParallelEnv):
             for index, agent in enumerate(env.agents):
                 env.action_space(agent).seed(seed + 1000 * step + index)
-            result = env.step({agent: _mild(env.action_space(agent)) for agent in env.agents})
+            result = env.step({agent: mild_action(env.action_space(agent)) for agent in env.agents})
             assert all(env.observation_space(agent).contains(row) for agent, row in result[0].items())
             is_over = not env.agents
         else:
             env.action_space.seed(seed + 1000 * step)
-            result = env.step(_mild(env.action_space))
+            result = env.step(mild_action(env.action_space))
             assert env.observation_space.contains(result[0])
             is_over = result[2] or result[3]
         record.append((result, env.unwrapped.summary()))
@@ -70,7 +70,7 @@ def play(env, steps, seed):
     return record
 
 
-def _mild(space):
+def mild_action(space):
     """Prices low enough that something is sold, on either scale."""
     action = space.sample()
     return (

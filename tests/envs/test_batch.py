@@ -1,6 +1,5 @@
 import copy
 import gc
-import pickle
 import threading
 import time
 
@@ -12,10 +11,10 @@ from gymnasium.error import ResetNeeded
 import eisim_env
 from eisim_agents import LoadFollowing
 from eisim_env import InputError
+from eisim_env.decisions.pricing.decision import Pricing
 from eisim_env.edge import summarize
+from eisim_env.envs.policy import as_policy, start_episode
 from eisim_env.envs.pricing import PricingGame
-from eisim_env.envs.pricing.observations import FEATURES
-from eisim_env.envs.seats import Seats
 from eisim_env.workloads.arrivals import make_arrivals
 from tests.edge.mixed import Mixed
 
@@ -42,7 +41,10 @@ class Drifting:
 
 
 CASES = {
-    "district": ("district", {"topology": "decentralized", "observation.features": list(FEATURES)}),
+    "district": (
+        "district",
+        {"topology": "decentralized", "observation.features": [each.__name__ for each in Pricing.features]},
+    ),
     "district-cep": ("district-cep", {"price_levels": 9, "split": "test", "reward.scope": "shared"}),
     "built anew": ("district", {"devices": {"choices": [3, 40]}, "topology": "centralized"}),
     "source": ("district", {"task_source": Bursts}),
@@ -51,8 +53,6 @@ CASES = {
         "tiny",
         {"observation_fn": lambda game: game.feature("load"), "reward_fn": lambda game: game.figures.load},
     ),
-    "offloading": ("district", {"game": "offloading_v1", "device_agents": 5}),
-    "placement_v1": ("tiny", {"game": "placement_v1"}),
     "placement": ("tiny", {"game": "placement"}),
 }
 
@@ -118,8 +118,25 @@ def test_a_fast_batch_equals_fresh_plain_games_with_every_feature_mixed(seed):
 @pytest.mark.parametrize("rivals", [0.004, LoadFollowing(), lambda row: -0.3 - row[0] / 9])
 def test_one_seat_of_each_market_meets_its_own_rivals(rivals):
     options = {"max_cycles": STEPS, "topology": "decentralized"}
-    games = [Seats(PricingGame("district", **options), 2, copy.deepcopy(rivals)) for _ in range(3)]
-    assert_plays_as_single_games(eisim_env.make_batch("district", 3, seat=2, rivals=rivals, **options), games)
+    batch, rng = (
+        eisim_env.make_batch("district", 3, seat=2, rivals=rivals, **options),
+        np.random.default_rng(0),
+    )
+    games = [PricingGame("district", **options) for _ in range(3)]
+    policies = [as_policy(copy.deepcopy(rivals), game) for game in games]
+    batch.reset(seed=11)
+    seen = [game.reset(11 + market) for market, game in enumerate(games)]
+    for market, policy in enumerate(policies):
+        start_episode(policy, 11 + market)
+    for _ in range(STEPS):
+        step = batch.advance(actions := actions_for(batch, rng))
+        for market, game in enumerate(games):
+            everyone = np.array(policies[market].act(seen[market]), float).ravel()
+            everyone[2] = actions[market, 0]
+            seen[market], rewards, *_ = game.step(everyone)
+            np.testing.assert_equal(
+                [step.observations[market, 0], step.rewards[market, 0]], [seen[market][2], rewards[2]]
+            )
 
 
 def test_a_subclass_keeps_its_own_step():
@@ -136,21 +153,6 @@ def test_markets_of_different_lengths_end_and_start_on_their_own():
     games = [PricingGame("tiny", max_cycles=steps) for steps in (STEPS, 1, 3)]
     batch.games[1].max_cycles, batch.games[2].max_cycles = 1, 3
     assert_plays_as_single_games(batch, games)
-
-
-@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda batch: pickle.loads(pickle.dumps(batch))])
-def test_a_copy_goes_on_as_the_original_does(duplicate):
-    batch, rng = (
-        eisim_env.make_batch("district-cep", 13, threads=2, max_cycles=STEPS),
-        np.random.default_rng(0),
-    )
-    batch.reset(seed=0)
-    batch.step(actions_for(batch, rng))
-    other = duplicate(batch)
-    for _ in range(2 * STEPS):
-        actions = actions_for(batch, rng)
-        assert batch.step(actions).observations.tolist() == other.step(actions).observations.tolist()
-    assert batch.summary(12) == other.summary(12)
 
 
 def test_results_and_a_simulation_that_was_asked_for_outlive_later_steps():

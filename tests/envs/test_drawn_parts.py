@@ -8,6 +8,7 @@ import pytest
 
 from eisim_env import InputError, load_scenario, make_batch
 from eisim_env.scenario import drawn_scenario
+from eisim_env.scenario.draws import MAP_KEY
 
 pytestmark = pytest.mark.filterwarnings("ignore::eisim_env.IgnoredSettingWarning")
 
@@ -34,12 +35,13 @@ def batch_of(scenario, markets, game, **options):
 
 
 def played(batch, steps=STEPS):
-    """By step and market, all that it shows, to the bit."""
+    """By step and market, all that it shows but for the drawn values, to the bit."""
     low = -0.9 if batch.action_space.dtype.kind == "f" else 1
-    shown = []
+    shown, is_map_drawn = [], any(draw.key == MAP_KEY for draw in batch.scenario.draws)
     for _ in range(steps):
         step = batch.advance(np.full(batch.shape, low))
-        parts = (step.observations, step.rewards, batch.states(), *step.figures.values())
+        states = step.final_states[:, : step.final_states.shape[1] - len(batch.scenario.draws) + is_map_drawn]
+        parts = (step.observations, step.rewards, states, *step.figures.values())
         shown.append([b"".join(part[market].tobytes() for part in parts) for market in range(len(batch))])
     return np.array(shown, object)
 

@@ -5,8 +5,8 @@ import pytest
 
 import eisim_env
 from eisim_agents.placement import GreedyRebalancing
+from eisim_env.decisions.pricing.decision import Pricing
 from eisim_env.envs.placement import PlacementEnv
-from eisim_env.envs.pricing.observations import FEATURES
 
 pytestmark = pytest.mark.filterwarnings("ignore::eisim_env.IgnoredSettingWarning")
 
@@ -80,7 +80,10 @@ def market(rng, topology, workload, later, from_s):
         "max_cycles": STEPS,
         "links": rng.choice(["ideal", "queued"]),
         "payment": rng.choice(["on_order", "on_time"]),
-        "observation": {"features": list(FEATURES), "normalize": bool(rng.integers(2))},
+        "observation": {
+            "features": [each.__name__ for each in Pricing.features],
+            "normalize": bool(rng.integers(2)),
+        },
         "demand": {"start_hour": 0, "day_minutes": (STEPS + 1) * STEP_S / 60},
         "demand.random_crowds": {"per_hour": 200, "duration_s": 8, "radius_m": 100},
         "failures": {"servers": {"mean_up_s": 200, "mean_down_s": 5}},

@@ -10,7 +10,7 @@ from pytest import approx  # noqa: PT013
 
 import eisim_env
 from eisim_env import InputError
-from eisim_env.envs.pricing.charts import charts_of
+from eisim_env.core.charts import charts_of
 from tests.edge.test_by_hand import CLUSTER
 from tests.edge.towns import street, task
 from tests.envs.checks import make_by_id

@@ -6,9 +6,7 @@ import pytest
 
 import eisim_env
 from eisim_env import InputError
-from eisim_env.envs.pricing import PricingGame
 from eisim_env.envs.pricing.rivals import RIVAL_SETS
-from eisim_env.envs.seats import Seats
 from tests.envs import checks
 
 SHORT = {"scenario": "district", "minutes": 1, "seed": 3}
@@ -43,12 +41,13 @@ def test_a_batchs_market_equals_the_single_game_across_episode_ends(keys):
 
 def prices_against(kind, own_prices, rivals="test"):
     """In multiples of the usual price, of a rival of one seat in a market of three."""
-    seats = Seats(PricingGame(**{**SHORT, "minutes": 5}, **{"market.price_level": 2}), 0, rivals)
-    seats.reset(list(RIVAL_SETS[rivals]).index(kind))
+    options = {**SHORT, "minutes": 5, "market.price_level": 2}
+    batch = eisim_env.make_batch(options.pop("scenario"), seat=0, rivals=rivals, **options)
+    batch.reset(list(RIVAL_SETS[rivals]).index(kind))
     prices = []
     for price in own_prices:
-        seats.step(seats.game.action_for_price([0.021 * price]))
-        prices.append(seats.game.figures.price[1] / 0.021)
+        batch.advance(batch.action_for_price([0.021 * price]))
+        prices.append(batch.games[0].figures.price[1] / 0.021)
     return np.array(prices)
 
 

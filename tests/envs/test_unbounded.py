@@ -20,8 +20,8 @@ def little_memory(monkeypatch):
 @pytest.mark.parametrize(
     ("source", "keys", "words"),
     [
-        ("tiny", {"markets": 10**9}, "markets or n_envs: 1000000000 copies would need"),
-        ("tiny", {"markets": 10**400, "game": "placement_v1"}, "markets or n_envs"),
+        ("tiny", {"markets": 10**9}, "markets, n_envs or num_envs: 1000000000 copies would need"),
+        ("tiny", {"markets": 10**400, "game": "placement_v1"}, "markets, n_envs or num_envs"),
         ("tiny", {"markets": 2000, "threads": 10**9}, "threads: 2,000 would be started"),
         ("one-cell", {"game": "next_task", RATE: 1e-9}, r"rate_per_s .* a task comes every 5e\+07 s"),
         ("one-cell", {"game": "next_task", "demand.level": 1e-300}, "demand.level"),
@@ -49,7 +49,8 @@ def test_what_is_merely_large_or_rare_plays():
 
 
 def test_a_step_does_not_wait_for_ever_where_demand_has_gone(monkeypatch):
-    monkeypatch.setattr("eisim_env.envs.task_offloading.game._LONGEST_STEP", 100)
+    monkeypatch.setattr("eisim_env.core.plan.LONGEST_STEP", 100)
+    monkeypatch.setattr("eisim_env.core.decision_batch.LONGEST_STEP", 100)
     batch = make_batch("one-cell", game="next_task", minutes=1e4, demand={"daily_profile": [0]})
     with pytest.raises(InputError, match="no controlled device has had a task for 100 of"):
         batch.reset(0)

@@ -7,7 +7,7 @@ import pytest
 
 from eisim_env.adapters.sb3 import make_vec_env
 from eisim_env.envs.pricing import PricingEnv
-from eisim_env.envs.vectorized import GameVectorEnv
+from eisim_env.envs.vector import GameVectorEnv
 from eisim_experiments.speed import vector
 
 

@@ -201,12 +201,3 @@ def test_both_names_give_the_game_of_the_id(game):
 def test_an_unknown_version_is_refused(version):
     with pytest.raises(InputError, match="version: must be 1"):
         OffloadingGame("tiny", version=version)
-
-
-def test_a_task_source_that_cannot_be_copied_is_refused():
-    class Streamed:
-        def __init__(self, scenario, population, rng):
-            self.rows = (row for row in ())
-
-    with pytest.raises(InputError, match="task_source: the game must be able to deep-copy it"):
-        OffloadingGame("tiny", task_source=Streamed).reset(0)

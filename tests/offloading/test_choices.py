@@ -170,7 +170,6 @@ def test_a_bad_action_names_its_agent_and_leaves_the_episode_as_it_was(action):
         ({"sellers": "learning"}, "sellers: expected 'learn'"),
         ({"sellers": [0.1, 0.2, 0.3]}, "sellers: expected a price, 2 prices"),
         ({"offloading": {"prices": 7}}, "offloading.prices: .* outside the linear price scale"),
-        ({"reward_fn": len}, "reward_fn: it is the sellers'"),
     ],
 )
 def test_bad_options_are_refused_by_name(options, message):

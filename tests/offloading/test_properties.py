@@ -148,7 +148,7 @@ def test_a_query_costs_a_loss_for_each_source_event_that_is_lost_and_less_for_an
 def with_another_future(mixed, from_s):
     """Outages, a crowd and more traced tasks, none before `from_s`."""
     scenario, rng = mixed.scenario(), np.random.default_rng(mixed.seed)
-    layout = OffloadingGame(scenario).pricing.layout
+    layout = OffloadingGame(scenario).layout
     trace, count = scenario.workload.task_trace, 3 * scenario.device_count
     rows = [] if trace is None else list(zip(*(getattr(trace, key) for key in COLUMNS), strict=True))
     rows = [row for row in rows if row[0] < from_s] + [

@@ -11,9 +11,10 @@ import pytest
 import eisim_env
 from eisim_agents import play_episode
 from eisim_env import IgnoredSettingWarning, Scenario, cep, load_scenario
+from eisim_env.decisions.offloading.by_task import TaskOffloading
 from eisim_env.decisions.placement import load_placement_scenario
+from eisim_env.decisions.pricing.decision import Pricing
 from eisim_env.envs.placement import PlacementEnv
-from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.envs.task_offloading import TaskOffloadingGame
 from eisim_env.files.documents import write_document
 from eisim_env.scenario import import_scenario, save_scenario
@@ -38,7 +39,7 @@ def messages(function, *arguments, **keywords):
 
 def in_any_use(source):
     scenarios = [load_scenario(source, topology=topology) for topology in TOPOLOGIES]
-    uses = [None, (), PricingGame.reads, TaskOffloadingGame.reads]
+    uses = [None, (), Pricing.keys, TaskOffloading.keys]
     return {message for each in scenarios for use in uses for message in ignored_in_scenario(each, reads=use)}
 
 

@@ -187,7 +187,6 @@ def test_an_episode_lasts_about_its_minutes_when_few_devices_have_tasks():
         ({"task_offloading.slot_s": 1}, "task_offloading.slot_s: .* rate_per_s"),
         ({"scenario": "tiny", "drop_late": True, "task_offloading.slot_s": 0.6}, "slot_s: .* deadline_s"),
         ({"task_offloading.team_share": {"range": [0, 1]}}, "task_offloading.team_share: cannot be drawn"),
-        ({"sellers": "learn"}, "sellers: sellers do not learn"),
         ({"controls": ["speed"]}, "task_offloading.controls.0: should be 'share'"),
         ({"scenario": "tang-wong", "controls": "power"}, "power needs radio: shared"),
         ({"task_offloading.weights": {"delay": 0, "energy": 0, "price": 0}}, "weights: all are 0"),

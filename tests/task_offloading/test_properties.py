@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from eisim_env.decisions.offloading.task_costs import _PLACED
 from eisim_env.edge.records import LATE, LOCAL
 from eisim_env.envs.task_offloading import NextTaskGame, TaskOffloadingGame
 from tests.edge.mixed import FIRST_SHARING, Mixed
@@ -56,7 +57,10 @@ def test_tasks_are_conserved_and_no_battery_gives_more_than_it_holds(seed):
         summary[f"tasks_{end}"] for end in ("succeeded", "failed", "in_flight")
     )
     agents = summary["agents"]
-    under_way = np.count_nonzero(game.desk.jobs["parts"] * ~game.desk.jobs["is_written_off"])
+    entries = game.memory.tasks[
+        (game.memory.tasks["stage"] == _PLACED) & ~game.memory.tasks["is_written_off"]
+    ]
+    under_way = np.where(entries["partner"] < 0, 1, 0.5).sum()
     assert agents["tasks"] == agents["delivered"] + agents["lost"] + under_way
     usage, kinds = simulation.usage()[-game.scenario.device_count :], game.scenario.device_types
     capacity_j = np.array([3600 * (kind.battery_wh or np.inf) for kind in kinds])[simulation.population.type]
@@ -66,8 +70,11 @@ def test_tasks_are_conserved_and_no_battery_gives_more_than_it_holds(seed):
 
 def test_the_costs_are_those_of_the_logged_tasks():
     game = NextTaskGame("one-cell", **{"task_offloading.prepay": False, "market.slot_s": 100})
-    rewards = [step.rewards[0] for step in play(game, 0)]
-    tasks = game.simulation.ended_tasks()
+    game.reset(0)
+    steps = [
+        (game.step([int(count % 5 > 0)]).rewards[0], game.simulation.ended_tasks()) for count in range(150)
+    ]
+    rewards, tasks = [reward for reward, _ in steps], np.concatenate([ended for _, ended in steps])
     costs = tasks["due_s"] - tasks["created_s"] + 0.5 * tasks["energy_j"] + 0.1 * (tasks["tier"] != LOCAL)
     costs = np.where(costs > 1.6, 3.2 - 1.6**2 / costs, costs)
     assert (tasks["outcome"] > LATE).any()

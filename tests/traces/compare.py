@@ -25,11 +25,16 @@ def differences(before, after):
     for name in before:
         if name not in after:
             yield f"{name}: is gone"
-        elif (old := before[name]).shape != (new := after[name]).shape:
+        elif (old := before[name]).shape != (new := _as_wide(name, old, after[name])).shape:
             yield f"{name}: has the shape {new.shape}, and had {old.shape}"
         elif len(places := np.flatnonzero(~_agree(name, old, new))):
             first = places[0]
             yield f"{name}: {len(places)} of {old.size} differ, first {new.flat[first]} for {old.flat[first]}"
+
+
+def _as_wide(name, old, new):
+    """A release may add numbers at the end of the global state."""
+    return new[:, : old.shape[1]] if name.endswith(": state") else new
 
 
 def _agree(name, old, new):

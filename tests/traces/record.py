@@ -92,7 +92,8 @@ def _episode(env, seed, rng):
             trace[name] += [np.ravel(value) for value in values.values()]
 
     def look(observations, infos):
-        note(observations=observations, state={"": env.state()})
+        note(observations=observations)
+        trace["state"].append(env.state()[np.newaxis])
         if isinstance(env.game.action_space, Discrete):
             note(masks={"": env.game.action_masks()})
         for agent, info in infos.items():

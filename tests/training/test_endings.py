@@ -58,7 +58,7 @@ class Rare(Cliff):
         return np.ones((2, 1), np.float32)
 
     def terminated(self):
-        return np.array([False, self.is_odd and self.steps >= 19])
+        return np.array([False, self.is_odd and self.steps >= 18])
 
 
 @pytest.mark.slow

@@ -51,6 +51,6 @@ def test_a_server_that_is_switched_off_is_in_an_outage():
 
 def test_what_is_no_game_of_ones_own_is_refused():
     with pytest.raises(InputError, match="not a subclass"):
-        load_game(OWN_GAME.replace(":Sleeping", ":PRICE"))
+        load_game(OWN_GAME.replace(":Sleeping", ":energy_j"))
     with pytest.raises(InputError, match="has the name of the built-in 'pricing'"):
         load_game(type("Pricing", (Game,), {}))

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from eisim_agents.options import ALGORITHMS
-from eisim_agents.rounds import Rounds
 from eisim_env import InputError
+from eisim_env.core.rollout import Rollout
 from eisim_experiments.training import load_run, run_spec, train
 from eisim_experiments.training.folder import RunFolder
 from tests.command import eisim
@@ -20,14 +20,14 @@ from tests.training.runs import SLOTS, contents, refusal, scalars, small_spec, t
 
 
 def interrupt_at_step(count):
-    real, steps = Rounds.step, itertools.count(1)
+    real, steps = Rollout.step, itertools.count(1)
 
-    def step(rounds, actions):
+    def step(rollout, actions):
         if next(steps) == count:
             raise KeyboardInterrupt
-        return real(rounds, actions)
+        return real(rollout, actions)
 
-    return mock.patch.object(Rounds, "step", step)
+    return mock.patch.object(Rollout, "step", step)
 
 
 def assert_resumes_to(finished_run, folder):
@@ -130,7 +130,7 @@ def test_only_our_own_drafts_are_cleared_from_a_folder(tmp_path):
     assert theirs.read_text() == "mine"
 
 
-def test_a_reader_that_keeps_the_event_file_open_sees_the_rounds_after_a_resume(tmp_path):
+def test_a_reader_that_keeps_the_event_file_open_sees_the_rollout_after_a_resume(tmp_path):
     train(spec := small_spec(), 2, tmp_path, plot=False)
     (file,) = (tmp_path / "tensorboard").iterdir()
     with file.open("rb") as held:  # as TensorBoard does

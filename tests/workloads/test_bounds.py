@@ -8,6 +8,7 @@ from eisim_env import load_scenario
 from eisim_env.scenario.keys.built_in_workloads import built_in_workload
 from eisim_env.workloads.query_flow import abandon
 from tests.edge.towns import Run, street
+from tests.workloads.backlog import backlog_mi
 from tests.workloads.test_closed_loop import LOCAL, chain, stages
 
 TIGHT = {"queue_bound": 3, "shedding": "discard"}
@@ -92,14 +93,14 @@ def test_an_abandoned_query_loses_all_that_it_holds_and_leaves_the_others_alone(
     query = chain({"ipe": 1000, "queue_bound": 4}, {"ipe": 1e9, "queue_bound": 2}, shedding="defer")
     simulation = run(query, 4, fuse=False, at=(0, 0)).simulation
     queries = simulation.workload.queries
-    before, backlog_mi = queries.summary(20)["q"], queries.backlog_mi()
+    before, waiting_mi = queries.summary(20)["q"], backlog_mi(simulation)
     flow = queries.flow.replace(
         **{name: rows.view(np.recarray) for name, rows in queries.flow.fields().items() if rows.dtype.names}
     )
     abandon(flow, 2)
     after = queries.summary(20)["q"]
     dead, alive = queries.groups[0].devices
-    assert (queries.backlog_mi()[dead], queries.backlog_mi()[alive]) == (0, backlog_mi[alive])
+    assert (backlog_mi(simulation)[dead], backlog_mi(simulation)[alive]) == (0, waiting_mi[alive])
     under_way = 2 + 2  # the device's one core runs `op1`, and `op0` waits for it
     assert after["lost_events"] == approx(before["backlog_events"] - after["backlog_events"] + under_way)
     assert after["lost_events"] > 150

@@ -11,6 +11,7 @@ from eisim_env.workloads.query_figures import stage_counts
 from tests.edge.mixed import Mixed
 from tests.edge.test_by_hand import DOWN_S, UP_S
 from tests.edge.towns import Run, street
+from tests.workloads.backlog import backlog_mi
 
 LOCAL = {"weights": (0, 0, 1)}
 
@@ -221,7 +222,7 @@ def test_a_high_price_cuts_offloading_and_slows_the_heavy_query():
         simulation = Simulation(load_scenario("paper-20", workload="cep"), 0)
         for _ in range(24):
             simulation.advance(price)
-        return summarize(simulation), simulation.workload.queries.backlog_mi().sum()
+        return summarize(simulation), backlog_mi(simulation).sum()
 
     (cheap, small_backlog), (dear, large_backlog) = at(0.002), at(1.0)
     assert dear["offloaded_mi_total"] < 0.5 * cheap["offloaded_mi_total"]

@@ -15,7 +15,7 @@ UNLIKELY = 1e-4
 
 def draw(slots, seed=0, **overrides):
     simulation = Simulation(load_scenario(**overrides), seed)
-    population, mix = simulation.population, simulation.workload.twin()
+    population, mix = simulation.population, simulation.anew().workload
     return population, [
         mix.open_slot(5.0 * i, 5.0 * i + 5, population.positions_m)[0].copy() for i in range(slots)
     ]

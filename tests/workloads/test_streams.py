@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import eisim_env
-from eisim_env import routines
+from eisim_env.jit import routines
 from eisim_env.workloads import streams
 
 RELEASED = {

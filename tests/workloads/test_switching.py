@@ -37,7 +37,7 @@ def test_a_neighbourhood_sets_the_demand_and_the_willingness_of_its_devices(work
     market = {"willingness_to_pay": 0.01, "price_level": 2}
     scenario = load_scenario("tiny", devices=400, neighbourhoods=HOMES, market=market, workload=workload)
     simulation = Simulation(scenario, 0)
-    population, twin = simulation.population, simulation.workload.twin()
+    population, twin = simulation.population, simulation.anew().workload
     is_west = population.positions_m[:, 0] < 150
     assert population.max_price == pytest.approx(np.where(is_west, 0.06, 0.02))
     plain = Simulation(load_scenario(scenario, neighbourhoods=[]), 0).population.weights

@@ -1,29 +1,32 @@
 """Explore, remember and update, for every seller at once."""
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from eisim_agents.batched.update import ActorCritic, Transitions
 from eisim_agents.checkpoint import fill
-from eisim_agents.learner import finite
+from eisim_agents.learner import Explorer, Shape, Transition, View, finite
 from eisim_agents.modules import seeded_torch
 from eisim_agents.options import DdpgOptions
 from eisim_agents.replay import Replay
-from eisim_agents.rounds import Rounds
 from eisim_agents.scaling import RunningScale, Scale
 from eisim_agents.stored_policy import StorablePolicy
+from eisim_env.core.batch import Due
 
 # Keys that keep the learner's random numbers apart from the simulator's under the same seed.
 _WEIGHTS, _EPISODE = 0xDD96, 0xDD97
 
 
-class BatchedLearner:
-    """`state_size` is that of the global state for MADDPG, and 0 for independent learners."""
+class BatchedLearner(Explorer):
+    """Its critics see the global state in MADDPG, and not as independent learners."""
 
-    def __init__(self, options: DdpgOptions, sellers: int, features: int, state_size: int, seed: int) -> None:
+    def __init__(self, options: DdpgOptions, shape: Shape, seed: int) -> None:
+        super().__init__(shape, options.frames)
+        sellers, features, state_size = shape.agents, shape.features, shape.state_size
         self.options = options
         self.networks = ActorCritic(
             options, sellers, features, state_size, np.random.default_rng([seed, _WEIGHTS])
@@ -46,23 +49,29 @@ class BatchedLearner:
         decayed = options.noise * (1 - options.noise_decay * self.networks.updates)
         return max(decayed, min(options.min_noise, options.noise))
 
-    def train_round(self, rounds: Rounds, seeds: Sequence[int]) -> dict[str, float]:
-        rng = np.random.default_rng([seeds[0], _EPISODE])
-        random_steps = self.options.random_steps[min(self.rounds, len(self.options.random_steps) - 1)]
-        observations, states = rounds.reset(seeds), self._states_of(rounds)
-        step, losses, is_live = 0, [], np.ones(rounds.shape, bool)
+    @contextlib.contextmanager
+    def in_round(self, seeds: Sequence[int]) -> Iterator[dict[str, float]]:
+        self._rng, self._step, figures = np.random.default_rng([seeds[0], _EPISODE]), 0, dict[str, float]()
+        self._losses: list[float] = []
         with seeded_torch(seeds[0], _EPISODE, device=self.options.device):
-            while (is_going := rounds.is_going).any():
-                actions = self._explore(observations, rng, at_random=step < random_steps)
-                result, next_states = rounds.step(actions), self._states_of(rounds)
-                parts = (observations, states, actions, result.rewards, result.observations, next_states)
-                goes_on = is_live & ~result.terminated
-                self.remember(Transitions(*(part[is_going] for part in (*parts, is_live, goes_on))))
-                if len(self.replay) >= self.options.batch_size:
-                    losses += [self.update(rng) for _ in range(self.options.updates_per_step)]
-                observations, states, is_live, step = result.observations, next_states, goes_on, step + 1
+            yield figures
         self.rounds += 1
-        return {"critic_loss": float(np.mean(losses)) if losses else math.nan, "noise": self.noise}
+        figures |= {
+            "critic_loss": float(np.mean(self._losses)) if self._losses else math.nan,
+            "noise": self.noise,
+        }
+
+    def choose(self, view: View, due: Due) -> tuple[np.ndarray]:
+        random_steps = self.options.random_steps[min(self.rounds, len(self.options.random_steps) - 1)]
+        self._step += 1
+        return (self._explore(view.observations, self._rng, at_random=self._step <= random_steps),)
+
+    def learn(self, step: Transition) -> None:
+        before, after = step.before, step.after
+        parts = (*before[:2], step.chosen[0], step.rewards, *after[:2], before.is_live, after.is_live)
+        self.remember(Transitions(*(part[step.markets] for part in parts)))
+        if len(self.replay) >= self.options.batch_size:
+            self._losses += [self.update(self._rng) for _ in range(self.options.updates_per_step)]
 
     def remember(self, steps: Transitions) -> None:
         """Unlike those of a batch, these arrays have the steps first."""
@@ -122,9 +131,6 @@ class BatchedLearner:
 
     def _observation_scale(self) -> Scale | None:
         return self._observations.current() if self.options.normalize and self.replay.added else None
-
-    def _states_of(self, rounds: Rounds) -> np.ndarray:
-        return rounds.states()[:, None] if self._sees_state else np.empty((rounds.shape[0], 1, 0), np.float32)
 
     def _arrays(self) -> dict[str, Any]:
         return {

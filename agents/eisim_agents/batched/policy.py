@@ -7,7 +7,7 @@ import numpy as np
 from eisim_agents.batched.networks import Networks, Scratch
 from eisim_agents.checkpoint import fill
 from eisim_agents.scaling import Scale
-from eisim_agents.stored_policy import Decision, StorablePolicy, chosen_members
+from eisim_agents.stored_policy import Choice, StorablePolicy, chosen_members
 
 
 class ActorPolicy(StorablePolicy):
@@ -17,7 +17,7 @@ class ActorPolicy(StorablePolicy):
         self._actors, self._scale = actors, scale
         self.members, self.features = len(actors.parameters), actors.sizes[0]
 
-    def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Decision:
+    def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Choice:
         inputs = observations.swapaxes(0, 1)
         inputs = self._scale.bound(inputs) if self._scale else inputs
         scratch = Scratch(len(inputs), inputs.shape[1], self._actors.sizes[1:-1])

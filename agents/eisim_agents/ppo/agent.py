@@ -1,6 +1,7 @@
 """One agent's actor and critic. Tensors are by agent, row, step and feature."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import nn
@@ -49,7 +50,10 @@ def normal_terms(
 
 
 def categorical_terms(
-    logits: torch.Tensor, masks: torch.Tensor, actions: torch.Tensor
+    logits: torch.Tensor, masks: torch.Tensor, actions: torch.Tensor, choices: Sequence[int] = ()
 ) -> tuple[torch.Tensor, ...]:
-    logs = logits.masked_fill(~masks, -1e9).log_softmax(-1)
-    return logs.gather(-1, actions.long())[..., 0], -(logs.exp() * logs).sum(-1)
+    """With `choices`, of several numbers that are drawn independently."""
+    parts = logits.masked_fill(~masks, -1e9).split(list(choices) or logits.shape[-1], -1)
+    logs = [part.log_softmax(-1) for part in parts]
+    taken = [own.gather(-1, actions[..., place, None].long())[..., 0] for place, own in enumerate(logs)]
+    return torch.stack(taken).sum(0), -torch.stack([(own.exp() * own).sum(-1) for own in logs]).sum(0)

@@ -1,24 +1,25 @@
 """Proximal policy optimisation (Schulman et al., 2017) for every agent of every market at once."""
 
+import contextlib
 import copy
-import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from gymnasium.spaces import Discrete
 
-from eisim_agents.actors import Design, TeamPolicy, bounds_of
+from eisim_agents.actors import Design, TeamPolicy, best_choices, bounds_of, moved, within_space
 from eisim_agents.checkpoint import fill
-from eisim_agents.learner import finite
+from eisim_agents.frames import where_due
+from eisim_agents.learner import Explorer, Shape, Transition, View, finite
 from eisim_agents.modules import Team, Trainer, device_named, load_weights, seeded_torch, weights_of
 from eisim_agents.options import PpoOptions
 from eisim_agents.ppo.agent import Agent, categorical_terms, normal_terms
-from eisim_agents.ppo.rollout import Rollout, advantages, earnings, leads, play
-from eisim_agents.rounds import Rounds
+from eisim_agents.ppo.rollout import Rollout, advantages, earnings, leads, rollout_of
 from eisim_agents.scaling import RunningScale, Scale
+from eisim_env.core.batch import Due
+from eisim_env.core.spaces import choices_of
 
 # Keys that keep the learner's random numbers apart from the simulator's under the same seed.
 _WEIGHTS, _ROUND = 0x9901, 0x9902
@@ -37,29 +38,32 @@ class _Samples(NamedTuple):
     actions: torch.Tensor
     masks: torch.Tensor
     weights: torch.Tensor
+    acts: torch.Tensor
     log_probabilities: torch.Tensor
     advantages: torch.Tensor
     returns: torch.Tensor
 
 
-class PpoLearner:
-    """`state_size` is that of the global state for MAPPO, and 0 for IPPO."""
+class PpoLearner(Explorer):
+    """Its critics see the global state in MAPPO, and not in IPPO."""
 
-    def __init__(self, options: PpoOptions, rounds: Rounds, state_size: int, seed: int) -> None:
-        space, features = rounds.action_space, rounds.observation_space.shape[0]
+    def __init__(self, options: PpoOptions, shape: Shape, seed: int) -> None:
+        super().__init__(shape, options.frames)
+        space, features, state_size, choices = (
+            shape.action_space,
+            shape.features,
+            shape.state_size,
+            choices_of(shape.action_space),
+        )
         self.options, self.steps, self._device = options, 0, device_named(options.device)
-        self._is_discrete, self._bounds, self._sees_state = (
-            isinstance(space, Discrete),
-            bounds_of(space),
-            state_size > 0,
-        )
-        outputs = int(space.n) if isinstance(space, Discrete) else space.shape[0]
-        head: Any = "best" if self._is_discrete else "clipped"
-        stride = 0 if self._is_discrete else options.stride
+        self._is_discrete, self._bounds = bool(choices), bounds_of(space)
+        outputs, head = (sum(choices), "best") if choices else (int(np.prod(space.shape or ())), "clipped")
         self._design = Design(
-            features, outputs, options.hidden, options.network, options.memory, head, stride
+            *(features, outputs, options.hidden, options.network, options.memory, head),  # type: ignore[arg-type]
+            stride=0 if choices else options.stride,
+            choices=tuple(choices) if space.shape else (),
         )
-        members = 1 if options.share_parameters else rounds.shape[1]
+        members = 1 if options.share_parameters else shape.agents
         with seeded_torch(seed, _WEIGHTS):
             self.team = Team(members, lambda: Agent(self._design, state_size, options.noise)).to(self._device)
         self._averaged, self._rounds = copy.deepcopy(self.team), 0
@@ -70,26 +74,49 @@ class PpoLearner:
             RunningScale(1, state_size),
         ]
 
-    def train_round(self, rounds: Rounds, seeds: Sequence[int]) -> dict[str, float]:
-        options, rng = self.options, np.random.default_rng([seeds[0], _ROUND])
-        scale = self._scale(0)
+    @contextlib.contextmanager
+    def in_round(self, seeds: Sequence[int]) -> Iterator[dict[str, float]]:
+        self._rng, self._acting_scale, figures = (
+            np.random.default_rng([seeds[0], _ROUND]),
+            self._scale(0),
+            dict[str, float](),
+        )
+        self._steps: list[Transition] = []
+        own = (len(seeds), self.shape.agents)
+        self._memory, self._numbers = (
+            np.zeros((*own, size), np.float32) for size in (self._design.memory, self._design.outputs)
+        )
         self.team.eval()
+        yield figures
+        steps, self._steps = self._steps, []
+        figures |= self._improve(rollout_of(steps), seeds[0])
+
+    def choose(self, view: View, due: Due) -> tuple[np.ndarray, ...]:
+        before, seen, masks = self._memory, view.observations.swapaxes(0, 1), view.masks.swapaxes(0, 1)
         with torch.no_grad():
-            rollout = play(
-                rounds,
-                seeds,
-                functools.partial(self._draw, scale=scale, rng=rng),
-                self._design,
-                self._sees_state,
+            drawn, memory = (part.swapaxes(0, 1) for part in self._draw(seen, before.swapaxes(0, 1), masks))
+        self._memory = where_due(due, memory, before)
+        if self._is_discrete:
+            return drawn if self._design.choices else drawn[..., 0], drawn, before, self._memory
+        self._numbers = where_due(due, moved(self._numbers, drawn, self._design.stride), self._numbers)
+        return within_space(self._numbers, self._bounds), drawn, before, self._memory
+
+    def learn(self, step: Transition) -> None:
+        self._steps.append(step)
+
+    def _improve(self, rollout: Rollout, seed: int) -> dict[str, float]:
+        options, rng = self.options, self._rng
+        with torch.no_grad():
+            samples = self._samples(
+                rollout._replace(rewards=leads(rollout.rewards, options.twins)), self._acting_scale
             )
-            samples = self._samples(rollout._replace(rewards=leads(rollout.rewards, options.twins)), scale)
         self._trainer.optimizer.param_groups[0]["lr"] = options.learning_rate / (
             1 + self.steps / options.slowdown_steps
         )
         self.steps += int(rollout.is_live.any(axis=0).sum())
         self.team.train()
         losses, runs = [], samples.inputs.shape[1]
-        with seeded_torch(seeds[0], _ROUND, device=options.device):
+        with seeded_torch(seed, _ROUND, device=options.device):
             for _ in range(options.epochs):
                 for chosen in np.array_split(rng.permutation(runs), min(options.minibatches, runs)):
                     rows = self._tensor(chosen)
@@ -123,23 +150,15 @@ class PpoLearner:
         fill([scale.arrays() for scale in self._scales], state["scales"])
         self._trainer.restore(state)
 
-    def _draw(
-        self,
-        seen: np.ndarray,
-        memory: np.ndarray,
-        masks: np.ndarray,
-        scale: Scale | None,
-        rng: np.random.Generator,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        inputs = self._tensor(_bounded(seen, scale)[:, :, None])
+    def _draw(self, seen: np.ndarray, memory: np.ndarray, masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """All are by agent and market."""
+        inputs, rng = self._tensor(_bounded(seen, self._acting_scale)[:, :, None]), self._rng
         outputs, logs, memory = (
             part.cpu().numpy() for part in self.team.each(Agent.act, inputs, self._tensor(memory))
         )
         outputs = outputs[:, :, 0]
         if self._is_discrete:
-            return np.where(masks, outputs + rng.gumbel(size=outputs.shape), -np.inf).argmax(-1)[
-                ..., None
-            ], memory
+            return best_choices(outputs + rng.gumbel(size=outputs.shape), masks, self._design), memory
         return outputs + np.exp(logs[:, :, 0]) * rng.standard_normal(outputs.shape, np.float32), memory
 
     def _samples(self, rollout: Rollout, scale: Scale | None) -> _Samples:
@@ -165,21 +184,21 @@ class PpoLearner:
             rollout.actions,
             rollout.masks,
         )
-        weights = rollout.is_live.astype(np.float32)
-        aims = (log_probabilities.cpu().numpy(), self._standardized(gains, weights), gains + values[..., :-1])
-        samples = _Samples(*(self._tensor(_in_runs(part, length)) for part in (*steps, weights, *aims)))
+        weights, acts = rollout.is_live.astype(np.float32), rollout.acts.astype(np.float32)
+        aims = (log_probabilities.cpu().numpy(), self._standardized(gains, acts), gains + values[..., :-1])
+        samples = _Samples(*(self._tensor(_in_runs(part, length)) for part in (*steps, weights, acts, *aims)))
         return samples._replace(memories=samples.memories[:, :, 0])
 
     def _update(self, batch: _Samples) -> float:
         outputs, logs, values = self._judge(batch.inputs, batch.memories, batch.earnings, batch.states)
         log_probabilities, entropy = self._terms(outputs, logs, batch.actions, batch.masks)
         ratio, reach = (
-            ((log_probabilities - batch.log_probabilities) * batch.weights).exp(),
+            ((log_probabilities - batch.log_probabilities) * batch.acts).exp(),
             self.options.clip_range,
         )
         gain = torch.minimum(ratio * batch.advantages, ratio.clamp(1 - reach, 1 + reach) * batch.advantages)
         errors = (values - batch.returns) ** 2
-        losses = _VALUE_WEIGHT * errors - gain - self.options.entropy_bonus * entropy
+        losses = _VALUE_WEIGHT * errors - gain - self.options.entropy_bonus * entropy * batch.acts
         self._trainer.descend((losses * batch.weights).mean())
         return float((errors.detach() * batch.weights).mean())
 
@@ -192,7 +211,7 @@ class PpoLearner:
         self, outputs: torch.Tensor, logs: torch.Tensor, actions: torch.Tensor, masks: torch.Tensor
     ) -> tuple[torch.Tensor, ...]:
         return (
-            categorical_terms(outputs, masks, actions)
+            categorical_terms(outputs, masks, actions, self._design.choices)
             if self._is_discrete
             else normal_terms(outputs, logs, actions)
         )
@@ -202,13 +221,16 @@ class PpoLearner:
         if self.options.even_episodes:
             within = (0, 2) if len(self.team) == 1 else (2,)
             gains = gains / np.sqrt((gains**2).mean(within, keepdims=True) + 1e-12)
-        count = weights.sum(axes, keepdims=True)
-        centred = (gains - gains.sum(axes, keepdims=True) / count) * weights
+        count = np.maximum(weights.sum(axes, keepdims=True), 1)
+        centred = (gains - (gains * weights).sum(axes, keepdims=True) / count) * weights
         return centred / np.sqrt((centred**2).sum(axes, keepdims=True) / count + 1e-12)
 
     def _learn_scales(self, rollout: Rollout) -> None:
         is_played = rollout.is_live.any(axis=0)
-        parts = (rollout.observations[:, :, :-1], rollout.rewards[..., None], rollout.states[:, :, :-1])
+        # An agent that has ended earns nothing, which says nothing about the size of its rewards.
+        usual = rollout.rewards.sum((1, 2), keepdims=True) / rollout.is_live.sum((1, 2), keepdims=True)
+        rewards = np.where(rollout.is_live, rollout.rewards, usual)
+        parts = (rollout.observations[:, :, :-1], rewards[..., None], rollout.states[:, :, :-1])
         for scale, part in zip(self._scales, parts, strict=True):
             if part.size:
                 scale.add(part[:, is_played])

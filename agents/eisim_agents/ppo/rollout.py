@@ -1,13 +1,12 @@
 """A round as PPO plays and keeps it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Discrete
 
-from eisim_agents.actors import Design, bounds_of, moved, within_space
-from eisim_agents.rounds import Rounds
+from eisim_agents.learner import Transition
+from eisim_env.core.rollout import by_market
 
 EARNINGS = 2
 
@@ -25,36 +24,35 @@ class Rollout(NamedTuple):
     rewards: np.ndarray
     is_live: np.ndarray
     """Whether the agent took part in the step."""
+    acts: np.ndarray
+    """Whether it was also due, so that its action counted."""
     goes_on: np.ndarray
     """Whether it has a future after the step. A time limit leaves it one."""
 
 
-Draw = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""From observations, memories and masks to actions and the next memories, all by agent and market."""
-
-
-def play(rounds: Rounds, seeds: Sequence[int], draw: Draw, design: Design, with_states: bool) -> Rollout:
-    markets, agents = rounds.shape
-    is_discrete, bounds = isinstance(rounds.action_space, Discrete), bounds_of(rounds.action_space)
-    observations, memory = (
-        rounds.reset(seeds).swapaxes(0, 1),
-        np.zeros((agents, markets, design.memory), np.float32),
-    )
-    is_live, seen, taken = np.ones((agents, markets), bool), [], []
-    no_masks, no_states = np.zeros((agents, markets, 0), bool), np.zeros((1, markets, 0), np.float32)
-    numbers = np.zeros((agents, markets, design.outputs), np.float32)
-    while True:
-        seen.append((observations, memory, rounds.states()[None] if with_states else no_states))
-        if not rounds.is_going.any():
-            break
-        masks = rounds.action_masks().swapaxes(0, 1) if is_discrete else no_masks
-        actions, memory = draw(observations, memory, masks)
-        numbers = moved(numbers, actions, design.stride)
-        step = rounds.step((actions[..., 0] if is_discrete else within_space(numbers, bounds)).swapaxes(0, 1))
-        goes_on = ~step.terminated.T
-        taken.append((actions, masks, step.rewards.T, is_live, goes_on))
-        observations, is_live = step.observations.swapaxes(0, 1), is_live & goes_on & rounds.is_going
-    return Rollout(*(np.stack(column, 2) for rows in (seen, taken) for column in zip(*rows, strict=True)))
+def rollout_of(steps: Sequence[Transition]) -> Rollout:
+    """`chosen` has the actions as they were drawn, and the memories before and after."""
+    rows = [
+        (
+            step.markets,
+            step.before.observations,
+            step.chosen[2],
+            step.before.states,
+            step.chosen[1],
+            step.before.masks,
+            step.rewards,
+            step.before.is_live,
+            step.before.is_live & step.before.is_due,
+            step.after.is_live,
+        )
+        for step in steps
+    ]
+    columns = [by_market(rows, column) for column in range(1, len(rows[0]))]
+    last, lengths = steps[-1], np.sum([step.markets for step in steps], axis=0)
+    for column, final in enumerate((last.after.observations, last.chosen[3], last.after.states)):
+        columns[column] = np.concatenate([columns[column], np.zeros_like(final[:, np.newaxis])], axis=1)
+        columns[column][np.arange(len(lengths)), lengths] = final
+    return Rollout(*(np.ascontiguousarray(np.moveaxis(column, 2, 0)) for column in columns))
 
 
 def earnings(rewards: np.ndarray) -> np.ndarray:

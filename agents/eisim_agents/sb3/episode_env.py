@@ -1,6 +1,5 @@
 """A game as SB3 wants it."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +7,11 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from eisim_agents.rounds import Rounds
+from eisim_agents.frames import Frames
+from eisim_agents.learner import Shape
+from eisim_env.core.batch import Batch
+from eisim_env.core.rollout import Rollout
+from eisim_env.core.spaces import FlatActions, action_dtype
 from eisim_env.errors import InputError
 
 
@@ -21,14 +24,16 @@ class EpisodeEnv(VecEnv):
 
     render_mode = None
 
-    def __init__(self, rounds: Rounds, algo: str) -> None:
-        self.rounds, self._algo = rounds, algo
+    def __init__(self, batch: Batch, frames: int, algo: str) -> None:
+        ((self._name, group),), self._frame_count, self._algo = batch.groups.items(), frames, algo
+        self.batch, self._flat, shape = batch, FlatActions(group.action_space), Shape.of(group, frames)
         self.episode_seeds: Sequence[int] = ()
-        super().__init__(math.prod(rounds.shape), rounds.observation_space, rounds.action_space)
+        super().__init__(len(batch) * shape.agents, shape.observation_space, shape.action_space)
 
     def reset(self) -> np.ndarray:
+        self.rollout, self._frames = Rollout(self.batch, self.episode_seeds), Frames(self._frame_count)
         self._has_ended = np.zeros(self.num_envs, bool)
-        return self.rounds.reset(self.episode_seeds).reshape(self.num_envs, -1)
+        return self._rows()
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
@@ -39,15 +44,22 @@ class EpisodeEnv(VecEnv):
                 f"algo: an agent has ended early, and {self._algo} would replay its later steps as if it had "
                 "not; choose ippo, ddpg, td3 or sb3-ppo"
             )
-        step = self.rounds.step(self._actions)
-        rows, rewards = step.observations.reshape(self.num_envs, -1), step.rewards.ravel() * ~self._has_ended
-        self._has_ended |= step.terminated.ravel()
-        dones = step.truncated.repeat(self.rounds.shape[1]) | self._has_ended
+        batch, name, was_going = self.batch, self._name, self.rollout.is_going
+        actions = self._flat.actions(
+            self._actions.reshape(len(batch), -1, *action_dtype(self.action_space).shape)
+        )
+        self.rollout.step({name: batch.checked_rows(name, actions)})
+        rows, rewards = self._rows(), (batch.read(name, "rewards") * was_going[:, np.newaxis]).ravel()
+        self._has_ended |= batch.read(name, "terminated").ravel()
+        dones = batch.is_over.repeat(self.num_envs // len(batch)) | self._has_ended
         infos = [
             {"terminal_observation": row, "TimeLimit.truncated": not has_ended} if is_done else {}
             for row, is_done, has_ended in zip(rows, dones, self._has_ended, strict=True)
         ]
         return rows, rewards.astype(np.float32), dones, infos
+
+    def _rows(self) -> np.ndarray:
+        return self._frames.add(self.batch.read(self._name, "observations")).reshape(self.num_envs, -1)
 
     def close(self) -> None:
         """The game belongs to the caller."""

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,23 +10,24 @@ import torch
 from stable_baselines3.common.vec_env import VecNormalize
 
 from eisim_agents.checkpoint import fill
+from eisim_agents.learner import Learner, Round
 from eisim_agents.modules import load_moments, load_weights
 from eisim_agents.options import Options
-from eisim_agents.rounds import Rounds
 from eisim_agents.sb3.episode_env import EpisodeEnv
 from eisim_agents.sb3.models import build_model
 from eisim_agents.sb3.policy import Sb3Policy, acting_weights, describe_space
 from eisim_agents.scaling import LIMIT, Scale
+from eisim_env.core.batch import Batch
 from eisim_env.errors import InputError
 
 _REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 _OPTIMIZERS = ("policy.optimizer", "actor.optimizer", "critic.optimizer", "ent_coef_optimizer")
 
 
-class Sb3Learner:
-    def __init__(self, algo: str, options: Options, rounds: Rounds, seed: int) -> None:
+class Sb3Learner(Learner):
+    def __init__(self, algo: str, options: Options, batch: Batch, seed: int) -> None:
         self._algo, self._options = algo, options
-        self._episode = EpisodeEnv(rounds, algo)
+        self._episode = EpisodeEnv(batch, options.frames, algo)
         self._env = VecNormalize(
             self._episode,
             norm_obs=options.normalize,
@@ -34,23 +35,27 @@ class Sb3Learner:
             clip_obs=LIMIT,
             gamma=options.discount,
         )
-        self.model: Any = build_model(algo, options, self._env, rounds.max_cycles, _short_seed(seed))
+        self.model: Any = build_model(algo, options, self._env, batch.max_cycles, _short_seed(seed))
 
-    def train_round(self, rounds: Rounds, seeds: Sequence[int]) -> dict[str, float]:
-        self._episode.rounds, self._episode.episode_seeds = rounds, seeds
+    def train_round(
+        self, batch: Batch, seeds: Sequence[int], others: Mapping[str, Any] | None = None
+    ) -> Round:
+        self._episode.batch, self._episode.episode_seeds = batch, seeds
         self.model.set_random_seed(_short_seed(seeds[0]))
         self.model.set_env(self._env, force_reset=True)
         try:
             self.model.learn(
-                rounds.max_cycles * self._env.num_envs, reset_num_timesteps=False, log_interval=None
+                batch.max_cycles * self._env.num_envs, reset_num_timesteps=False, log_interval=None
             )
         finally:  # such weights also make SB3 fail, in words that do not say why
             if not all(np.isfinite(weights).all() for weights in self._weights().values()):
                 raise InputError("training diverged: the weights are not finite; lower the learning rate")
         logged = self.model.logger.name_to_value
-        return {
-            "critic_loss": float(logged.get("train/critic_loss", logged.get("train/value_loss", math.nan)))
-        }
+        loss, table = (
+            logged.get("train/critic_loss", logged.get("train/value_loss", math.nan)),
+            self._episode.rollout.table,
+        )
+        return table, {name: {"critic_loss": float(loss)} for name in table}
 
     def policy(self) -> Sb3Policy:
         return Sb3Policy(

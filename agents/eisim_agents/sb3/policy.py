@@ -9,7 +9,7 @@ from gymnasium import spaces
 from eisim_agents.checkpoint import fill
 from eisim_agents.sb3.models import MODELS
 from eisim_agents.scaling import Scale
-from eisim_agents.stored_policy import Decision, StorablePolicy
+from eisim_agents.stored_policy import Choice, StorablePolicy
 
 
 def describe_space(space: spaces.Space[Any]) -> dict[str, Any]:
@@ -19,7 +19,7 @@ def describe_space(space: spaces.Space[Any]) -> dict[str, Any]:
         return {"choices": int(space.n)}
     if isinstance(space, spaces.MultiDiscrete):
         return {"choices": space.nvec}
-    raise TypeError(f"cannot store the space {space}")
+    return {"flags": space.shape}
 
 
 def acting_weights(network: torch.nn.Module) -> dict[str, np.ndarray]:
@@ -33,6 +33,8 @@ def acting_weights(network: torch.nn.Module) -> dict[str, np.ndarray]:
 def _space_from(description: dict[str, Any]) -> spaces.Space[Any]:
     if "low" in description:
         return spaces.Box(description["low"], description["high"])
+    if "flags" in description:
+        return spaces.MultiBinary(*description["flags"])
     choices = description["choices"]
     return spaces.Discrete(choices) if isinstance(choices, int) else spaces.MultiDiscrete(choices)
 
@@ -58,7 +60,7 @@ class Sb3Policy(StorablePolicy):
     def __reduce__(self) -> tuple[object, ...]:
         return Sb3Policy, (self._state,)
 
-    def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Decision:
+    def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Choice:
         rows = observations.reshape(-1, self.features)
         actions, _ = self._network.predict(
             self._scale.bound(rows) if self._scale else rows, deterministic=True

@@ -6,7 +6,6 @@ from eisim_env.edge.records import NONE
 from eisim_env.edge.registry.records import ABSENT, HELD
 from eisim_env.edge.world import World, members_of
 from eisim_env.jit.compiled import Record, clear, inline, optional
-from eisim_env.jit.routines import Floats
 from eisim_env.jit.rules import NO_RULE, call_rule
 from eisim_env.workloads.arrivals import BITS_PER_MB
 
@@ -32,15 +31,13 @@ def forget_lookups(world: World) -> None:
 
 
 @optional
-def read_hit_shares(world: World, shares: Floats) -> None:
-    """For each seller whose servers have looked one up in the slot."""
-    for seller in range(len(shares) if len(world.registry.stores) else 0):
-        hits = lookups = 0.0
-        for member in members_of(world.first_member, seller):
-            store = world.registry.stores[world.members[member]]
-            hits, lookups = hits + store.slot_hits, lookups + store.slot_lookups
-        if lookups:
-            shares[seller] = hits / lookups
+def hit_share(world: World, seller: int) -> float:
+    """Of its servers' look-ups in the slot; 1 without any."""
+    hits = lookups = 0.0
+    for member in members_of(world.first_member, seller) if len(world.registry.stores) else range(0):
+        store = world.registry.stores[world.members[member]]
+        hits, lookups = hits + store.slot_hits, lookups + store.slot_lookups
+    return hits / lookups if lookups else 1.0
 
 
 @inline

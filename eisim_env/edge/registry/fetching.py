@@ -16,7 +16,7 @@ from eisim_env.edge.records import (
     NOWHERE,
     SERVER_DOWN,
 )
-from eisim_env.edge.registry.cache import container_of, keep, note_use
+from eisim_env.edge.registry.cache import container_of, holds_container, keep, note_use
 from eisim_env.edge.registry.records import ABSENT, COMING, HELD
 from eisim_env.edge.sharing.holding import await_next_step, clear_timeout, open_member
 from eisim_env.edge.sharing.lanes import leave_lane, wait_in_lane
@@ -34,6 +34,19 @@ def look_up_container(world: World, task: Record, index: int, now_s: float) -> N
             task.stage = AT_MACHINE
         elif task.stage == AT_MACHINE:
             _look_up(world, task, signed(index), now_s)
+
+
+@optional
+def cold_start_s(world: World, server: int, task: Record) -> float:
+    """The wait for a whole download over idle links; infinite if the server cannot hold the container."""
+    registry = world.registry
+    if server >= len(registry.stores) or holds_container(world, server, task):
+        return 0.0
+    bits = registry.container_bits if registry.container_bits else task.container_bits
+    if bits > registry.stores[server].capacity_bits:
+        return np.inf
+    route = world.routes[server, registry.tally[0].site]
+    return float(registry.latency_s + route.latency_s + bits * (registry.s_per_bit + route.s_per_bit))
 
 
 @optional

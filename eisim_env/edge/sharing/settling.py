@@ -28,7 +28,7 @@ def settle(world: World, device: int, now_s: float) -> None:
         index, done_s = signed(cores.front), cores.due_s
         leave_cores(world, index, done_s)
         finish_locally(world, world.tasks[index], done_s)
-        book_end(world, world.tasks[index])
+        book_end(world, world.tasks[index], index)
         free_task(world.tasks, world.cursor[0], index)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eisim_env.edge.accounts import book_creation
+from eisim_env.edge.accounts import book_creation, book_entry
 from eisim_env.edge.decision import can_buy_from
 from eisim_env.edge.energy import is_alive
 from eisim_env.edge.lifecycle import offload, run_locally
@@ -26,9 +26,10 @@ def hold_for_agent(world: World, arrival: Record) -> None:
     open_member(world, task, index)
     wait_in_lane(world, world.sharing.inbox[arrival.device], index, arrival.time_s)
     await_next_step(world, task, index)
+    book_entry(world, task, index)
     store_task(world.tasks, world.cursor[0], task)
     if pause.follows_each_task:
-        pause.time_s = arrival.time_s
+        pause.time_s = min(pause.time_s, arrival.time_s)
 
 
 @optional

@@ -51,3 +51,8 @@ def is_download(world: World, task: Record) -> bool:
 @optional
 def dropped_at_s(world: World, task: Record) -> float:
     return task.created_s + task.deadline_s if world.sharing.disciplines.drops_late else np.inf
+
+
+@optional
+def is_paused(world: World) -> bool:
+    return bool(world.sharing.pause[0].is_paused)

@@ -6,7 +6,7 @@ from typing import Any
 from eisim_env.cep.files import CaseSource
 from eisim_env.decisions.placement import ElasticGame
 from eisim_env.envs.placement import PlatformEnv
-from eisim_env.envs.vectorized import GameVectorEnv
+from eisim_env.envs.vector import GameVectorEnv
 
 
 class ElasticEnv(PlatformEnv):

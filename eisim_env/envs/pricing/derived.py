@@ -1,72 +1,86 @@
-"""Games that are played through the pricing game, by agents that are not simply its sellers."""
+"""Games that are played through pricing, by agents that are not simply its sellers."""
 
 import abc
-import copy
-from collections.abc import Mapping, Sequence
-from typing import Any, Self
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from eisim_env.core.game import Episode, Figures, Outcome, Translation
-from eisim_env.envs.batch import BatchStep, Due
+from eisim_env.core.batch import ALL, Batch, Due, Field
+from eisim_env.core.display import Frame
+from eisim_env.core.game import Episode, Outcome, Translation
+from eisim_env.core.spaces import side_by_side
+from eisim_env.core.wrappers import FixedPolicies, Wrapper
+from eisim_env.decisions.pricing.decision import MEAN_FIGURES
+from eisim_env.decisions.pricing.outcome import outcome_of
+from eisim_env.envs.batch_game import BatchGame
 from eisim_env.envs.pricing.game import PricingGame
-from eisim_env.envs.pricing.outcome import outcome_of
-from eisim_env.envs.wrapping import WrappingBatch, WrappingGame
+from eisim_env.envs.pricing.rivals import Rivals
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source
+from eisim_env.validation import whole_number
+
+# Keeps these random numbers apart from the simulator's under the same seed.
+_STREAM = 0x5EA7
+_POOLS = ("mean", "least", "most")
 
 
-class Lens(abc.ABC):
-    """Between the agents and the sellers of some markets. Arrays are by market, and by agent or seller."""
-
-    @abc.abstractmethod
-    def begin(self, market: int, seed: int) -> None:
-        """Once that market has."""
-
-    @abc.abstractmethod
-    def sellers_actions(self, actions: np.ndarray, seen: np.ndarray, due: Due) -> np.ndarray: ...
-
-    @abc.abstractmethod
-    def observations(self, seen: np.ndarray) -> np.ndarray: ...
-
-    @abc.abstractmethod
-    def figure(self, name: str, values: np.ndarray) -> np.ndarray:
-        """One of a step's figures, or its `reward`."""
-
-
-class DerivedGame(WrappingGame):
-    """A subclass sets `agents`, and gives the lens."""
+class DerivedGame(BatchGame):
+    """`game` is the market's pricing game, whose state and summary it has."""
 
     fixed_keys, translated_keys = PricingGame.fixed_keys, PricingGame.translated_keys
     default_steps = PricingGame.default_steps
 
-    def __init__(self, scenario: Source, **options: Any) -> None:
-        super().__init__(game := PricingGame(scenario, **options))
-        self.feature_names, self.score, self.price_scale = game.feature_names, game.score, game.price_scale
-        self._lens = self.lens_for([game])
+    def __init__(self, scenario: Source = "district", **options: Any) -> None:
+        self.game = game = PricingGame(scenario, **options)
+        self.scenario, self.price_scale = game.scenario, game.price_scale
+        self.feature_names, self.score = game.feature_names, game.score
+        self._wrap([self], game.in_batch()[0])
 
     @abc.abstractmethod
-    def lens_for(self, games: Sequence[PricingGame]) -> Lens: ...
+    def wrapper(self, sellers: Batch) -> Wrapper: ...
 
-    def begin(self, seed: int) -> None:
-        self.seed, self.first_seen = seed, self.game.reset(seed)
-        self._lens.begin(0, seed)
+    @abc.abstractmethod
+    def of_agents(self, by_seller: np.ndarray) -> np.ndarray:
+        """A figure that is a mean."""
 
-    def advance(self, actions: np.ndarray) -> NDArray[np.float64]:
-        joint = self._lens.sellers_actions(actions[np.newaxis], self.game.observe()[np.newaxis], None)
-        return self._own("reward", self.game.step(joint[0]).rewards)
+    def batch_of(self, games: list[Self], threads: int | None) -> Batch:
+        return self._wrap(games, self.game.make_copies(len(games), threads))
 
-    def observe(self) -> NDArray[np.float32]:
-        return self._lens.observations(self.game.observe()[np.newaxis])[0]
+    @property
+    def has_begun(self) -> bool:
+        return self.game.has_begun
 
-    def step_figures(self) -> Figures:
-        return {name: self._own(name, values) for name, values in self.game.step_figures().items()}
+    @property
+    def steps(self) -> int:
+        return self.game.steps
+
+    @property
+    def max_cycles(self) -> int:
+        return self.game.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self.game.max_cycles = steps
+
+    def summary(self) -> dict[str, Any]:
+        return self.game.summary()
+
+    def frame(self) -> Frame:
+        return self.game.frame()
+
+    def describe(self) -> str:
+        return self.game.describe()
 
     def outcome(self, episode: Episode) -> Outcome:
-        on_time = np.array([seller["on_time_pct"] for seller in episode.summary["sellers"].values()])
-        own = zip(self.agents, self._own("on_time_share", on_time), strict=True)
-        summary = {"sellers": {agent: {"on_time_pct": value} for agent, value in own}}
+        on_time = self.of_agents(
+            np.array([seller["on_time_pct"] for seller in episode.summary["sellers"].values()])
+        )
+        summary = {
+            "sellers": {agent: {"on_time_pct": own} for agent, own in zip(self.agents, on_time, strict=True)}
+        }
         return outcome_of(
             episode._replace(summary=summary), self.scenario, self.feature_names, self.game.price_level
         )
@@ -83,33 +97,99 @@ class DerivedGame(WrappingGame):
             raise InputError("the policy was trained on another range of prices; set that range here too")
         return translation
 
-    def batch_class(self) -> Any:
-        return DerivedBatch
-
-    def twin(self) -> Self | None:
-        other = copy.copy(self)
-        other.game, other.rng = self.game.twin() or self.game, np.random.default_rng()
-        other._lens = other.lens_for([other.game])
-        return other
-
-    def _own(self, name: str, values: np.ndarray) -> NDArray[np.float64]:
-        return self._lens.figure(name, values[np.newaxis])[0]
+    def _wrap(self, games: list[Self], sellers: Batch) -> Batch:
+        batch = self.wrapper(sellers)
+        batch.games = games
+        for market, game in enumerate(games):
+            game.game = sellers.games[market]
+            game.take_place(batch, "pricing", market)
+        return batch
 
 
-class DerivedBatch(WrappingBatch):
-    def __init__(self, games: Sequence[Any], threads: int | None = None) -> None:
-        super().__init__(games, threads)
-        self._lens: Lens = games[0].lens_for(self.whole.games)
+class RivalsGame(DerivedGame, is_as_built=True):
+    """Each episode draws which sellers the agents are, and which kind of the set `rivals` plays the rest.
 
-    def _advance(self, actions: np.ndarray, due: Due) -> BatchStep:
-        for market, game in enumerate(self.games):
-            if game.steps == 0:
-                self.whole.note_restart(market)
-                self._lens.begin(market, game.seed)
-                self._seen[market] = game.first_seen
-        step = self.whole.advance(self._lens.sellers_actions(actions, self._seen, due), due)
-        moved = slice(None) if due is None else due
-        self._seen[moved], seen = step.observations[moved], self._lens.observations(step.observations)
-        figures = {name: self._lens.figure(name, values) for name, values in step.figures.items()}
-        rewards = self._lens.figure("reward", step.rewards)
-        return BatchStep(seen, rewards, step.truncated, seen, np.zeros(self.shape, bool), figures)
+    There are `seats` agents: half of the sellers, rounded up, when left out. Observations, actions and
+    rewards are those of the pricing game, whose other keywords it takes.
+    """
+
+    name, plays_like = "rivals", PricingGame.name
+    default_options: ClassVar[Mapping[str, Any]] = {"share_parameters": True}
+
+    def __init__(
+        self,
+        scenario: Source = "district",
+        *,
+        seats: int | None = None,
+        rivals: str = "training",
+        **options: Any,
+    ) -> None:
+        self._seats, self._rivals = None if seats is None else whole_number(seats, "seats"), rivals
+        super().__init__(scenario, **options)
+
+    def wrapper(self, sellers: Batch) -> Wrapper:
+        count = len(sellers.agents)
+        rivals, seats = Rivals(self._rivals, sellers.games), self._seats or (count + 1) // 2
+        if seats >= count:
+            raise InputError(
+                f"seats: {seats} of {count} sellers leave no rival; choose fewer, or another topology"
+            )
+        agents, seating = (
+            [f"agent_{number}" for number in range(seats)],
+            functools.partial(_drawn_seats, count, seats),
+        )
+        return FixedPolicies(sellers, "pricing", rivals, "rivals", agents, seating)
+
+    def of_agents(self, by_seller: np.ndarray) -> np.ndarray:
+        return np.asarray(by_seller[self._batch.seats[self._market]])  # type: ignore[attr-defined]
+
+
+def _drawn_seats(sellers: int, seats: int, seed: int) -> np.ndarray:
+    return np.random.default_rng([seed, _STREAM]).permutation(sellers)[:seats]
+
+
+class CommonPriceGame(DerivedGame, is_as_built=True):
+    """All sellers are held to one price. It shows what a team gains from prices that differ.
+
+    One agent sees each feature's mean, least and most over the sellers, and earns their mean reward.
+    """
+
+    name = "common_price"
+
+    def __init__(self, scenario: Source = "district", **options: Any) -> None:
+        super().__init__(scenario, **options)
+        self.feature_names = [f"{pool}_{name}" for pool in _POOLS for name in self.game.feature_names]
+
+    def wrapper(self, sellers: Batch) -> Wrapper:
+        return _AsOne(sellers)
+
+    def of_agents(self, by_seller: np.ndarray) -> np.ndarray:
+        return np.asarray(by_seller.mean(keepdims=True))
+
+
+def pooled(seen: np.ndarray) -> np.ndarray:
+    """From and to arrays by market, row and feature."""
+    return np.concatenate([seen.mean(axis=1), seen.min(axis=1), seen.max(axis=1)], axis=-1)[:, np.newaxis]
+
+
+class _AsOne(Wrapper):
+    def __init__(self, inner: Batch) -> None:
+        own = inner.groups["pricing"]
+        space = side_by_side(own.row_space, len(_POOLS))
+        super().__init__(
+            inner, {"pricing": dataclasses.replace(own, agents=["sellers"], observation_space=space)}
+        )
+        self._is_mean = np.isin(own.figure_names, MEAN_FIGURES)
+
+    def move(self, actions: Mapping[str, np.ndarray], due: Due = None) -> None:
+        self.inner.move({"pricing": actions["pricing"].repeat(len(self.inner.agents), axis=1)}, due)
+
+    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
+        rows = self.inner.read(group, field, markets)
+        if field == "observations":
+            return pooled(rows)
+        if field == "figures":
+            return np.where(self._is_mean, rows.mean(axis=1, keepdims=True), rows.sum(axis=1, keepdims=True))
+        if field == "rewards":
+            return np.asarray(rows.mean(axis=1, keepdims=True))
+        return rows if field == "states" else rows[:, :1]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from eisim_env.envs.pricing import strategies
-from eisim_env.envs.pricing.sight import MEMORY, REACH, Sight, Strategy, district_columns
+from eisim_env.envs.pricing.district_view import MEMORY, REACH, Sight, Strategy, district_columns
 from eisim_env.errors import InputError
 from eisim_env.scenario.presets import DISTRICT_PRICES
 from eisim_env.validation import suggest
@@ -73,13 +73,16 @@ RIVAL_SETS: dict[str, dict[str, Strategy]] = {
 
 
 class Rivals:
-    """A `BatchPolicy`. All seats of a market are of one kind, which its seed picks from the set in turn."""
+    """A `BatchPolicy`. All seats of a market are of one kind, which its seed picks from the set in turn.
 
-    def __init__(self, name: str, games: Sequence[Any]) -> None:
+    `turns` has a number for each market, to take the place of its seed in that.
+    """
+
+    def __init__(self, name: str, games: Sequence[Any], turns: np.ndarray | None = None) -> None:
         if name not in RIVAL_SETS:
             hint = suggest(name, RIVAL_SETS) if isinstance(name, str) else "a price is for eisim/Seat-v0"
             raise InputError(f"rivals: there is no set '{name}'; {hint}")
-        self._name, self._games = name, games
+        self._name, self._games, self._turns = name, games, turns
         self._columns = district_columns(games[0], "rivals")
         self._kinds, self._steps = np.zeros(len(games), int), np.zeros((len(games), 1), int)
         self._usual = np.zeros((len(games), 1))
@@ -87,7 +90,9 @@ class Rivals:
 
     def reset(self, market: int, seed: int | None) -> None:
         """Once the market has begun."""
-        self._kinds[market] = (seed or 0) % len(RIVAL_SETS[self._name])
+        self._kinds[market] = ((seed or 0) if self._turns is None else self._turns[market]) % len(
+            RIVAL_SETS[self._name]
+        )
         usual = USUAL_PRICE * self._games[market].price_level
         self._usual[market] = math.log2(usual / DISTRICT_PRICES[0]) - REACH
         self._memory[market] = 0
@@ -95,7 +100,7 @@ class Rivals:
     def act(self, observations: np.ndarray, due: np.ndarray | None = None) -> np.ndarray:
         """With `due`, only those markets are about to move."""
         features, positions = observations[..., self._columns], np.zeros(observations.shape[:2])
-        self._steps[:, 0] = [game.steps for game in self._games]
+        self._steps[:, 0] = [game.slots_run if game.has_begun else 0 for game in self._games]
         for kind, strategy in enumerate(RIVAL_SETS[self._name].values()):
             if len(markets := np.flatnonzero((self._kinds == kind) & (True if due is None else due))):
                 sight = Sight(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.envs.pricing.sight import Sight
+from eisim_env.envs.pricing.district_view import Sight
 
 
 def constant(sight: Sight, *, price: Any) -> Any:

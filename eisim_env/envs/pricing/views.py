@@ -4,45 +4,17 @@ import functools
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from eisim_env.core.game import Figures
+from eisim_env.core.policies import own_copy, playing
+from eisim_env.decisions.pricing.decision import MEAN_FIGURES
 from eisim_env.envs.parallel import ParallelGameEnv
-from eisim_env.envs.policy import as_policy
-from eisim_env.envs.pricing.game import PRICE_KEYS, PricingGame
-from eisim_env.envs.pricing.stepping import MEAN_KEYS
+from eisim_env.envs.policy import as_policy, for_batch, one_for_each, seat_number
+from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.envs.single import SingleAgentEnv
-from eisim_env.envs.vectorized import GameVectorEnv
+from eisim_env.envs.vector import GameVectorEnv
+from eisim_env.envs.view import Prices
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source
-
-
-class Prices:
-    """For a view in which sellers act."""
-
-    game: Any
-
-    def action_for_price(self, price: ArrayLike) -> Any:
-        """The action that sets a price, or with `price_levels` the nearest.
-
-        Args:
-            price: Per million instructions. It must lie on the price scale.
-        """
-        action = self._pricing.action_for_price(price)
-        return action if self._pricing.price_scale.levels else np.atleast_1d(action)
-
-    def price_for_action(self, action: ArrayLike) -> Any:
-        """The price that an action sets: a float, or an array for several.
-
-        Args:
-            action: From -1 to 1, or with `price_levels` a level.
-        """
-        prices = self._pricing.price_for_action(action)
-        return prices.item() if prices.size == 1 else prices
-
-    @property
-    def _pricing(self) -> PricingGame:
-        return self.game
 
 
 class PricingEnv(Prices, ParallelGameEnv):
@@ -68,11 +40,9 @@ class PricingEnv(Prices, ParallelGameEnv):
         mask_in_infos: With discrete actions, each info also holds an `action_mask`.
     """
 
-    def __init__(
-        self, game: PricingGame, render_mode: str | None = None, *, mask_in_infos: bool = False
-    ) -> None:
-        super().__init__(game, render_mode, mask_in_infos=mask_in_infos)
-        self.metadata["name"] = f"eisim_{game.scenario.topology}_v0"
+    @property
+    def _name(self) -> str:
+        return f"{self.scenario.topology}_v0" if self.game.name == "pricing" else super()._name
 
 
 class DerivedEnv(Prices, ParallelGameEnv):
@@ -96,10 +66,6 @@ class DerivedEnv(Prices, ParallelGameEnv):
         mask_in_infos: With discrete actions, each info also holds an `action_mask`.
     """
 
-    @property
-    def _pricing(self) -> PricingGame:
-        return self.game.game
-
 
 class JointEnv(Prices, SingleAgentEnv):
     """`eisim/Joint-v0`: one learner sets every seller's price.
@@ -120,18 +86,21 @@ class JointEnv(Prices, SingleAgentEnv):
         **overrides: Keys of the scenario, and the keywords of `PricingGame`.
     """
 
-    reads = (*PRICE_KEYS, "observation", "reward.scale", "reward.per_price_level")
-
     def __init__(
         self, scenario: Source = "district", render_mode: str | None = None, **overrides: Any
     ) -> None:
-        super().__init__(PricingGame(scenario, reads=self.reads, **overrides), render_mode)
-        groups, own = self.game.reward_groups, self.game.scenario.reward.own_share
-        self._reward_weights = 1 / (own + (1 - own) * np.bincount(groups)[groups])  # each profit counts once
+        reads = ("observation", "reward.scale", "reward.per_price_level")
+        super().__init__(game := PricingGame(scenario, reads=reads, **overrides), render_mode)
+        if overrides.get("reward_fn") is None:  # each profit counts once
+            teams, own = game.decision.teams, game.scenario.reward.own_share
+            self._reward_weights = 1 / (own + (1 - own) * np.bincount(teams)[teams])
 
-    def joined_figures(self, figures: Figures) -> Figures:
-        sums = super().joined_figures(figures)
-        return sums | {name: sums[name] / len(self.game.agents) for name in MEAN_KEYS}
+    def joined_figures(self, table: np.ndarray) -> np.ndarray:
+        return super().joined_figures(table) / self._divisors
+
+    @functools.cached_property
+    def _divisors(self) -> np.ndarray:
+        return np.where(np.isin(self._group.figure_names, MEAN_FIGURES), len(self.game.agents), 1)
 
 
 class CentralizedEnv(JointEnv):
@@ -184,8 +153,6 @@ class SeatEnv(Prices, SingleAgentEnv):
         **overrides: Keys of the scenario, and the keywords of `PricingGame`.
     """
 
-    played: Any
-
     def __init__(
         self,
         scenario: Source = "district",
@@ -194,18 +161,25 @@ class SeatEnv(Prices, SingleAgentEnv):
         rivals: Any = None,
         **overrides: Any,
     ) -> None:
-        game = PricingGame(scenario, given=[] if rivals is None else ["rivals"], **overrides)
+        game = PricingGame(scenario, _rivals=rivals, **overrides)
         super().__init__(game, render_mode, seat=seat, rivals=rivals)
-        self.seat = self.played.seat
+        self.seat = seat_number(seat, game.agents)
 
     @property
     def rivals(self) -> Any:
         """The policy in the other seats. It can be assigned between episodes."""
-        return self.played.rivals
+        source = self._rivals[self._market]
+        return as_policy(self.game.default_rivals if source is None else source, self.game)
 
     @rivals.setter
     def rivals(self, source: Any) -> None:
-        self.played.rivals = as_policy(source, self.game)
+        games, sources = self._batch.games, [*self._rivals]
+        sources[self._market] = source
+        each = [game.default_rivals if own is None else own for game, own in zip(games, sources, strict=True)]
+        with playing("rivals"):
+            is_one = all(own is source for own in each)
+            player = for_batch(source, games) if is_one else one_for_each([*map(own_copy, each)], games)
+        self._rivals[:], self._batch.player = sources, player  # type: ignore[attr-defined]
 
 
 centralized = functools.partial(GameVectorEnv, CentralizedEnv)

@@ -5,9 +5,9 @@ from typing import Any
 
 from eisim_env.envs.parallel import ParallelGameEnv, TurnBasedEnv
 from eisim_env.envs.single import SingleAgentEnv
-from eisim_env.envs.task_offloading.desk import FIGURES
 from eisim_env.envs.task_offloading.game import NextTaskGame, TaskOffloadingGame
-from eisim_env.envs.vectorized import GameVectorEnv
+from eisim_env.envs.vector import GameVectorEnv
+from eisim_env.envs.view import Prices
 from eisim_env.scenario import Source
 
 
@@ -35,12 +35,8 @@ class TaskOffloadingEnv(SingleAgentEnv):
     def __init__(self, scenario: Source = "one-cell", render_mode: str | None = None, **options: Any) -> None:
         super().__init__(NextTaskGame(scenario, **options), render_mode)
 
-    def _info(self) -> dict[str, Any]:
-        """As the base's, in a tenth of the time."""
-        return dict(zip(FIGURES, self.game.desk.figures[:, 0].tolist(), strict=True))
 
-
-class DevicesEnv(ParallelGameEnv):
+class DevicesEnv(Prices, ParallelGameEnv):
     """`eisim/task-offloading-v0`: each device is an agent, and places its own tasks.
 
     .. image:: /images/task-offloading.gif

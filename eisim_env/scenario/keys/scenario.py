@@ -9,6 +9,7 @@ from pydantic import Field
 from eisim_env.requirements import Requirement, replaced_by, setting
 from eisim_env.scenario.keys.built_in_workloads import built_in_workload
 from eisim_env.scenario.keys.channel import Channel
+from eisim_env.scenario.keys.decisions import Configs, DecisionConfigs
 from eisim_env.scenario.keys.draws import Draw
 from eisim_env.scenario.keys.extras import Peers, Presence, Reclustering, Registry
 from eisim_env.scenario.keys.failures import Failures
@@ -108,6 +109,8 @@ class ScenarioKeys(Sourced):
     reward: Reward = setting(Reward(), requires=DECISION)
     offloading: Offloading = setting(Offloading(), requires=DECISION)
     task_offloading: TaskOffloading = setting(TaskOffloading(), requires=DECISION)
+    decisions: DecisionConfigs = setting(Configs(), requires=DECISION)
+    """The values of each `Decision.Config`, by the decision's name."""
     peers: Annotated[Peers | None, SWITCHABLE] = setting(None, requires=OFFLOADING_RULE)
     registry: Annotated[Registry | None, SWITCHABLE] = None
     presence: Annotated[Presence | None, SWITCHABLE] = None

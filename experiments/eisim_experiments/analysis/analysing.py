@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from eisim_agents.episodes import as_player
+from eisim_agents.pricing_episodes import PricingEvaluator
 from eisim_agents.problem import for_judging
 from eisim_env.envs.policy import as_policy
 from eisim_env.envs.pricing import PricingGame
@@ -16,7 +18,6 @@ from eisim_experiments.analysis.comparing import cross_play, welfare
 from eisim_experiments.analysis.impulse import impulse_response
 from eisim_experiments.analysis.measures import best_price, typical_price
 from eisim_experiments.analysis.nash import nash_conv
-from eisim_experiments.arena import Arena, as_player
 from eisim_experiments.training.loop import one_thread
 from eisim_experiments.training.seeds import FIRST_SEED, episode_seeds
 
@@ -61,7 +62,7 @@ def analyse(
     for name, other in (others or {}).items():
         with within(name):
             as_policy(other, game)
-    arena, player = Arena(game), as_player(policy)
+    evaluator, player = PricingEvaluator(game), as_player(policy)
     seeds, choice_seeds = (
         episode_seeds(game.scenario, first, episodes) for first in (FIRST_SEED, _CHOICE_SEED)
     )
@@ -73,21 +74,24 @@ def analyse(
     }
     work: dict[str, Callable[[], Any]] = {
         "nash_conv": lambda: nash_conv(
-            arena,
+            evaluator,
             player,
             trained_response(game, player, steps, _TRAINING_SEED) if steps else None,
             choice_seeds,
             seeds,
         ),
-        "collusion": lambda: collusion_index(arena, player, seeds[::_EPISODES_PER_ANCHOR]),
-        "impulse": lambda: impulse_response(arena, player, seeds),
-        "cross_play": lambda: cross_play(arena, players, seeds),
-        "devices": lambda: {name: welfare(arena, each, seeds) for name, each in players.items()},
+        "collusion": lambda: collusion_index(evaluator, player, seeds[::_EPISODES_PER_ANCHOR]),
+        "impulse": lambda: impulse_response(evaluator, player, seeds),
+        "cross_play": lambda: cross_play(evaluator, players, seeds),
+        "devices": lambda: {name: welfare(evaluator, each, seeds) for name, each in players.items()},
     }
     with one_thread():
         if {"cross_play", "devices"} & set(parts):
-            near, everyone = typical_price(arena.play(choice_seeds, player)), np.ones(arena.sellers, bool)
-            players["best_fixed"] = as_player(best_price(arena, near, choice_seeds, everyone))
+            near, everyone = (
+                typical_price(evaluator.play(choice_seeds, player)),
+                np.ones(evaluator.sellers, bool),
+            )
+            players["best_fixed"] = as_player(best_price(evaluator, near, choice_seeds, everyone))
         for part in dict.fromkeys(parts):
             if progress:
                 progress(part, len(set(parts)))

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.envs.pricing.actions import PriceScale
+from eisim_agents.episodes import Player
+from eisim_agents.pricing_episodes import PricingEvaluator
+from eisim_env.core.prices import PriceScale
 from eisim_experiments.analysis.measures import best_price, fixed_profits, profits_of, typical_price
-from eisim_experiments.arena import Arena, Player
 
 _MOVES = 2.0 ** np.array([0, -2, -1.5, -1, -0.75, -0.5, -0.25, -0.125, 0.125, 0.25, 0.5, 0.75, 1, 1.5])
 _TOLERANCE = 0.02
@@ -18,11 +19,11 @@ _TOLERANCE = 0.02
 _MOST_SWEEPS, _MOST_LEVELS = 25, 41
 
 
-def collusion_index(arena: Arena, player: Player, seeds: Sequence[int]) -> dict[str, Any]:
+def collusion_index(evaluator: PricingEvaluator, player: Player, seeds: Sequence[int]) -> dict[str, Any]:
     """Over the markets that have both anchors, if at least half have."""
-    if arena.sellers == 1:
+    if evaluator.sellers == 1:
         return {"index": None, "reason": "there is only one seller", "markets": []}
-    markets = [_anchors(arena, player, seed) for seed in seeds]
+    markets = [_anchors(evaluator, player, seed) for seed in seeds]
     usable = [
         each
         for each in markets
@@ -43,25 +44,26 @@ def collusion_index(arena: Arena, player: Player, seeds: Sequence[int]) -> dict[
     return {"index": above / span, "reason": None, "markets": markets}
 
 
-def _anchors(arena: Arena, player: Player, seed: int) -> dict[str, Any]:
-    played = arena.play([seed], player)
+def _anchors(evaluator: PricingEvaluator, player: Player, seed: int) -> dict[str, Any]:
+    played = evaluator.play([seed], player)
     common = np.full(
-        arena.sellers, best_price(arena, typical_price(played), [seed], np.ones(arena.sellers, bool))
+        evaluator.sellers,
+        best_price(evaluator, typical_price(played), [seed], np.ones(evaluator.sellers, bool)),
     )
-    monopoly, nash = (_settled(arena, common, seed, is_selfish) for is_selfish in (False, True))
+    monopoly, nash = (_settled(evaluator, common, seed, is_selfish) for is_selfish in (False, True))
     return {"seed": seed, "profit": float(profits_of(played).sum()), "monopoly": monopoly, "nash": nash}
 
 
-def _settled(arena: Arena, prices: np.ndarray, seed: int, is_selfish: bool) -> float | None:
+def _settled(evaluator: PricingEvaluator, prices: np.ndarray, seed: int, is_selfish: bool) -> float | None:
     """The total profit once no seller's move raises its own profit, or else the total. None in a cycle."""
     prices, met = prices.copy(), set()
     for _ in range(_MOST_SWEEPS):
         before = prices.copy()
-        for seat in range(arena.sellers):
-            moves = _moves(arena.game.price_scale, prices[seat])
+        for seat in range(evaluator.sellers):
+            moves = _moves(evaluator.game.price_scale, prices[seat])
             trials = np.tile(prices, (len(moves), 1))
             trials[:, seat] = moves
-            profits = fixed_profits(arena, trials, [seed])[:, 0]
+            profits = fixed_profits(evaluator, trials, [seed])[:, 0]
             aims = profits[:, seat] if is_selfish else profits.sum(axis=1)
             best = int(aims.argmax()) if aims.max() - aims[0] > _TOLERANCE * abs(profits[0].mean()) else 0
             prices, total = trials[best], float(profits[best].sum())

@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from eisim_agents.episodes import Player
+from eisim_agents.pricing_episodes import PricingEvaluator
 from eisim_experiments.analysis.measures import estimate, profits_of
-from eisim_experiments.arena import Arena, Player
 
 
-def cross_play(arena: Arena, players: Mapping[str, Player], seeds: Sequence[int]) -> dict[str, Any]:
+def cross_play(
+    evaluator: PricingEvaluator, players: Mapping[str, Player], seeds: Sequence[int]
+) -> dict[str, Any]:
     """Each policy's profit per seat, in the even seats and then the odd ones, with each in the rest."""
-    if arena.sellers == 1:
+    if evaluator.sellers == 1:
         return {}
-    even = np.arange(arena.sellers) % 2 == 0
+    even = np.arange(evaluator.sellers) % 2 == 0
     played = {
-        (first, second): profits_of(arena.play(seeds, players[first], even, players[second]))
+        (first, second): profits_of(evaluator.play(seeds, players[first], even, players[second]))
         for first in players
         for second in players
     }
@@ -28,8 +31,8 @@ def cross_play(arena: Arena, players: Mapping[str, Player], seeds: Sequence[int]
     }
 
 
-def welfare(arena: Arena, player: Player, seeds: Sequence[int]) -> dict[str, Any]:
-    played = arena.play(seeds, player, with_summaries=True)
+def welfare(evaluator: PricingEvaluator, player: Player, seeds: Sequence[int]) -> dict[str, Any]:
+    played = evaluator.play(seeds, player, with_summaries=True)
 
     def column(name: str) -> np.ndarray:
         return np.array([summary[name] for summary in played.summaries])

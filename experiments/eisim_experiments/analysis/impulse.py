@@ -5,32 +5,33 @@ from typing import Any
 
 import numpy as np
 
+from eisim_agents.episodes import Player, Round
+from eisim_agents.pricing_episodes import Adjusted, PricingEvaluator, nearest_actions
+from eisim_env.core.policies import BatchPolicy
 from eisim_experiments.analysis.measures import estimate
-from eisim_experiments.arena import Act, Arena, Player, Table, nearest_actions
 
 CUT = 0.3
 _STEPS_SHOWN = range(-2, 16)
 
 
-def impulse_response(arena: Arena, player: Player, seeds: Sequence[int]) -> dict[str, Any]:
+def impulse_response(evaluator: PricingEvaluator, player: Player, seeds: Sequence[int]) -> dict[str, Any]:
     """Each episode has another seller cut, halfway through. Changes are in per cent."""
-    when = arena.game.max_cycles // 2
-    cutter = np.eye(arena.sellers, dtype=bool)[np.arange(len(seeds)) % arena.sellers]
+    when = evaluator.game.max_cycles // 2
+    cutter = np.eye(evaluator.sellers, dtype=bool)[np.arange(len(seeds)) % evaluator.sellers]
 
-    def disturbed(table: Table) -> Act:
-        usual, game = player(table), table.games[0]
+    def disturbed(table: Round) -> BatchPolicy:
+        game = table.games[0]
 
-        def act(observations: np.ndarray) -> np.ndarray:
-            actions = np.reshape(usual(observations), table.seats.shape)
+        def cut(observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
             if game.steps != when:
                 return actions
-            cut = nearest_actions(game, game.price_for_action(actions) * (1 - CUT))
-            return np.where(cutter[table.episodes], cut, actions)
+            lower = nearest_actions(game, game.price_for_action(actions) * (1 - CUT))
+            return np.where(cutter[table.episodes], lower, actions)
 
-        return act
+        return Adjusted(player(table), cut)
 
-    before, after = (arena.play(seeds, each) for each in (player, disturbed))
-    steps = [step for step in _STEPS_SHOWN if 0 <= when + step < arena.game.max_cycles]
+    before, after = (evaluator.play(seeds, each) for each in (player, disturbed))
+    steps = [step for step in _STEPS_SHOWN if 0 <= when + step < evaluator.game.max_cycles]
     shown, own = when + np.array(steps), cutter[:, np.newaxis]
     logs = np.log(np.maximum(after.prices, 1e-12) / np.maximum(before.prices, 1e-12))[:, shown]
     levels = before.levels[:, np.newaxis]
@@ -44,7 +45,7 @@ def impulse_response(arena: Arena, player: Player, seeds: Sequence[int]) -> dict
         "cut_pct": 100 * CUT,
         "steps": steps,
         "own_price": price_changes(own),
-        "rivals_price": price_changes(~own) if arena.sellers > 1 else [],
+        "rivals_price": price_changes(~own) if evaluator.sellers > 1 else [],
         "own_profit": [estimate(column) for column in gains.T],
         "net_gain": estimate(gains.sum(axis=1)),
     }

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from eisim_experiments.arena import Arena, Played, Player, holding
+from eisim_agents.episodes import Player
+from eisim_agents.pricing_episodes import Played, PricingEvaluator, holding
 from eisim_experiments.training.evaluation import mean_interval
 
 
@@ -24,27 +25,33 @@ def estimate(values: np.ndarray) -> dict[str, Any]:
 
 
 def fixed_profits(
-    arena: Arena,
+    evaluator: PricingEvaluator,
     prices: np.ndarray,
     seeds: Sequence[int],
-    seats: np.ndarray | None = None,
+    seats: Any = True,
     others: Player | None = None,
 ) -> np.ndarray:
     """By row of `prices`, seed and seller."""
-    played = arena.play(list(seeds) * len(prices), holding(prices.repeat(len(seeds), axis=0)), seats, others)
+    played = evaluator.play(
+        list(seeds) * len(prices), holding(prices.repeat(len(seeds), axis=0)), seats, others
+    )
     return profits_of(played).reshape(len(prices), len(seeds), -1)
 
 
 def best_price(
-    arena: Arena, near: float, seeds: Sequence[int], seats: np.ndarray, others: Player | None = None
+    evaluator: PricingEvaluator,
+    near: float,
+    seeds: Sequence[int],
+    seats: np.ndarray,
+    others: Player | None = None,
 ) -> float:
     """For those seats together: a grid from `near` / 16 to four times `near`, and then two finer ones."""
-    scale = arena.game.price_scale
+    scale = evaluator.game.price_scale
     earned: dict[float, float] = {}
     for doublings in (np.arange(-4, 2.1, 0.5), np.arange(-3, 4) / 8, np.array([-1, 1]) / 16):
         prices = np.setdiff1d((near * 2**doublings).clip(scale.lowest, scale.highest), list(earned))
         if len(prices):
-            profits = fixed_profits(arena, prices[:, np.newaxis], seeds, seats, others)
+            profits = fixed_profits(evaluator, prices[:, np.newaxis], seeds, seats, others)
             earned |= dict(zip(prices.tolist(), profits[:, :, seats].sum(axis=(1, 2)), strict=True))
         near = max(earned, key=earned.__getitem__)
     return near

@@ -5,25 +5,30 @@ from typing import Any
 
 import numpy as np
 
+from eisim_agents.episodes import Player, as_player
+from eisim_agents.pricing_episodes import PricingEvaluator
 from eisim_experiments.analysis.measures import best_price, estimate, only, profits_of, typical_price
-from eisim_experiments.arena import Arena, Player, as_player
 
 
 def nash_conv(
-    arena: Arena, player: Player, trained: Player | None, choice_seeds: Sequence[int], seeds: Sequence[int]
+    evaluator: PricingEvaluator,
+    player: Player,
+    trained: Player | None,
+    choice_seeds: Sequence[int],
+    seeds: Sequence[int],
 ) -> dict[str, Any]:
     """A seat chooses its response on `choice_seeds`. The gain is measured on `seeds`, and can be negative."""
-    undisturbed, usual = arena.play(choice_seeds, player), profits_of(arena.play(seeds, player))
+    undisturbed, usual = evaluator.play(choice_seeds, player), profits_of(evaluator.play(seeds, player))
     seats, gains = {}, np.zeros(usual.shape)
-    for seat, name in enumerate(arena.game.agents):
-        own = only(seat, arena.sellers)
-        price = best_price(arena, typical_price(undisturbed), choice_seeds, own, player)
+    for seat, name in enumerate(evaluator.game.agents):
+        own = only(seat, evaluator.sellers)
+        price = best_price(evaluator, typical_price(undisturbed), choice_seeds, own, player)
         responses = {"fixed": as_player(price), **({"trained": trained} if trained else {})}
         promised = {"none": profits_of(undisturbed)[:, seat].mean()}
         gained = {"none": np.zeros(len(seeds))}
         for kind, response in responses.items():
-            promised[kind] = profits_of(arena.play(choice_seeds, response, own, player))[:, seat].mean()
-            gained[kind] = profits_of(arena.play(seeds, response, own, player))[:, seat] - usual[:, seat]
+            promised[kind] = profits_of(evaluator.play(choice_seeds, response, own, player))[:, seat].mean()
+            gained[kind] = profits_of(evaluator.play(seeds, response, own, player))[:, seat] - usual[:, seat]
         chosen = max(promised, key=promised.__getitem__)
         gains[:, seat] = gained[chosen]
         seats[name] = {
@@ -38,6 +43,6 @@ def nash_conv(
     return {
         **estimate(gains.sum(axis=1)),
         "share_of_profit": share,
-        "mean_seller_profit": total / arena.sellers,
+        "mean_seller_profit": total / evaluator.sellers,
         "seats": seats,
     }

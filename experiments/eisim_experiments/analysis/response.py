@@ -1,20 +1,23 @@
 """A trained response to a policy. It begins as that policy, and learns by what factor to change its price."""
 
+import dataclasses
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
 
 from eisim_agents.algorithms import make_learner
-from eisim_agents.episodes import twins_of
+from eisim_agents.episodes import Evaluator, Player, Round
 from eisim_agents.options import resolve_options
-from eisim_agents.rounds import Rounds
-from eisim_agents.stored_policy import Player as Network
-from eisim_env.envs.batch import BatchStep, batch_of
+from eisim_agents.pricing_episodes import Adjusted, nearest_actions
+from eisim_agents.stored_policy import NetworkPlayer
+from eisim_env.core.batch import ALL, Batch, Due, Field
+from eisim_env.core.policies import BatchPolicy
+from eisim_env.core.wrappers import Wrapper
 from eisim_env.envs.pricing import PricingGame
-from eisim_experiments.arena import Act, Player, Table, nearest_actions
 
 _DOUBLINGS = 2
 """An action of 1 multiplies the price by two to this power."""
@@ -24,59 +27,67 @@ _OPTIONS = {"frames": 1, "noise": 0.15, "gae_lambda": 0.5, "epochs": 6, "averagi
 
 def trained_response(game: PricingGame, player: Player, steps: int, first_seed: int) -> Player:
     """One network for all seats, which is told its seat. In training, one seat of each market deviates."""
-    with batch_of(twins_of(game, math.ceil(_STEPS_IN_A_ROUND / game.max_cycles)) or [game]) as batch:
-        rounds, markets = _Deviating(batch, player), len(batch)
+    markets = min(math.ceil(_STEPS_IN_A_ROUND / game.max_cycles), Evaluator(game).markets)
+    with _Deviating(game.make_copies(markets), player) as batch:
         options = resolve_options(
             "ippo", {**_OPTIONS, "markets": markets, "slowdown_steps": max(steps // 4, 1)}
         )
-        learner = make_learner("ippo", options, rounds, first_seed)
+        learner = make_learner("ippo", options, batch, first_seed)
         for first in range(0, math.ceil(steps / game.max_cycles), markets):
-            learner.train_round(rounds, range(first_seed + first, first_seed + first + markets))
+            learner.train_round(batch, range(first_seed + first, first_seed + first + markets))
     policy = learner.policy()
 
-    def begin(table: Table) -> Act:
-        usual, network, own = player(table), Network(policy), table.games[0]
-
-        def act(observations: np.ndarray) -> np.ndarray:
-            proposed = np.reshape(usual(observations.copy()), table.seats.shape)
-            return _changed(own, proposed, network.act(_seen(own, observations, proposed)))
-
-        return act
+    def begin(table: Round) -> BatchPolicy:
+        network, own = NetworkPlayer(policy), table.games[0]
+        return Adjusted(
+            player(table), lambda seen, usual: _changed(own, usual, network.act(_seen(own, seen, usual)))
+        )
 
     return begin
 
 
-class _Deviating(Rounds):
-    """The learner's one row is the seat that deviates, and its reward that seat's own profit."""
+class _Deviating(Wrapper):
+    """Its one agent is the seat that deviates, whose reward is that seat's own profit."""
 
-    def __init__(self, batch: Any, player: Player) -> None:
-        super().__init__(batch)
-        self._player, self._game, self._markets = player, batch.games[0], np.arange(len(batch))
-        width = batch.observation_space.shape[0] + 1 + batch.shape[1]
-        self.shape = (len(batch), 1)
-        self.observation_space, self.action_space = Box(-np.inf, np.inf, (width,)), Box(-1, 1, (1,))
-
-    def reset(self, seeds: Sequence[int]) -> np.ndarray:
-        observations, batch = super().reset(seeds), self.batch
-        self._seats = np.array(seeds) % batch.shape[1]
-        self._levels = np.array([getattr(game, "price_level", 1) for game in batch.games])
-        self._usual = self._player(
-            Table(batch.games, slice(0, len(seeds)), seeds, np.ones(batch.shape, bool))
+    def __init__(self, inner: Batch, player: Player) -> None:
+        sellers = inner.groups["pricing"]
+        seen = Box(-np.inf, np.inf, (sellers.row_space.shape[0] + 1 + len(sellers.agents),))
+        own = dataclasses.replace(
+            sellers, agents=["response"], observation_space=seen, action_space=Box(-1, 1, (1,))
         )
-        return self._own_rows(observations)
+        super().__init__(inner, {"pricing": own})
+        self._usual = player(Round(inner.games, slice(0, len(inner)), np.ones(inner.shape, bool)))
+        self._own, self._levels = (np.arange(len(inner)), np.zeros(len(inner), int)), np.ones(len(inner))
 
-    def step(self, actions: np.ndarray) -> BatchStep:
-        joint, own = self._proposed.copy(), (self._markets, self._seats)
-        joint[own] = _changed(self._game, joint[own], actions[:, 0])
-        step = super().step(joint)
-        seen, rewards = self._own_rows(step.observations), step.figures["profit"][own] / self._levels
-        return step._replace(
-            observations=seen, rewards=rewards[:, np.newaxis], terminated=step.terminated[:, :1]
+    def start(self, market: int, seed: int, **options: Any) -> None:
+        super().start(market, seed)
+        self._usual.reset(market, seed)
+        self._own[1][market], self._levels[market] = (
+            seed % len(self.inner.agents),
+            self.games[market].price_level,
         )
+        vars(self).pop("_proposed", None)
 
-    def _own_rows(self, observations: np.ndarray) -> np.ndarray:
-        self._proposed = np.reshape(self._usual(observations.copy()), self.batch.shape)
-        return _seen(self._game, observations, self._proposed)[self._markets, self._seats, np.newaxis]
+    def move(self, actions: Mapping[str, np.ndarray], due: Due = None) -> None:
+        joint = self._proposed.copy()
+        joint[self._own] = _changed(self.games[0], joint[self._own], actions["pricing"][:, 0])
+        self.inner.move({"pricing": self.inner.checked_rows("pricing", joint)}, due)
+        del self._proposed
+
+    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
+        if field == "rewards":
+            return (self.inner.figures_of(group)["profit"][self._own] / self._levels)[markets, np.newaxis]
+        rows = self.inner.read(group, field)
+        if field == "observations":
+            rows = _seen(self.games[0], rows, self._proposed)
+        return rows[self._own][markets, np.newaxis]
+
+    @functools.cached_property
+    def _proposed(self) -> np.ndarray:
+        """The policy is asked once in each step."""
+        return np.asarray(self._usual.act(self.inner.read("pricing", "observations"))).reshape(
+            self.inner.shape
+        )
 
 
 def _seen(game: PricingGame, observations: np.ndarray, proposed: np.ndarray) -> np.ndarray:

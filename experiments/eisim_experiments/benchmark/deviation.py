@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from eisim_agents import best_fixed_price
-from eisim_agents.problem import Problem, for_judging
-from eisim_agents.search import fixed_price_profits
+from eisim_agents.episodes import as_player
+from eisim_agents.pricing_episodes import PricingEvaluator
+from eisim_agents.problem import for_judging
+from eisim_agents.search import profits_of, search_price
+from eisim_env.envs.policy import seat_number
 from eisim_env.envs.pricing.game import PricingGame
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source
-from eisim_experiments.training.evaluation import evaluate_policy
+from eisim_experiments.analysis.measures import only
 from eisim_experiments.training.seeds import judging_seeds, tuning_seeds
 
 
@@ -55,14 +55,13 @@ def exploitability(
     for name, values in (("seats", seats), ("seeds", seeds), ("search_seeds", search_seeds)):
         if len(values) == 0:
             raise InputError(f"{name}: give at least one")
-    best = {seat: best_fixed_price(game, search_seeds, seat=seat, rivals=policy) for seat in seats}
-    usual = _profits(game, policy, search_seeds) if len(best) > 1 else np.zeros(len(game.agents))
+    evaluator, player = PricingEvaluator(game), as_player(policy)
+    own = {seat: only(seat_number(seat, game.agents), evaluator.sellers) for seat in seats}
+    best = {seat: search_price(evaluator, search_seeds, own[seat], player) for seat in seats}
+    usual = profits_of(evaluator, evaluator.play(search_seeds, player)).mean(axis=0)
     seat = max(best, key=lambda seat: best[seat].profit - usual[seat])
-    price, profit = best[seat].price, float(_profits(game, policy, seeds)[seat])
-    earned = np.mean(fixed_price_profits(game, [(price, seed) for seed in seeds], seat, policy))
-    return Deviation(max(float(earned) - profit, 0.0), profit, int(seat), price)
-
-
-def _profits(game: PricingGame, policy: Any, seeds: Sequence[int]) -> np.ndarray:
-    """Each seller's mean."""
-    return np.asarray(evaluate_policy(Problem(game), policy, seeds).agents[game.score].mean(axis=0))
+    kept, deviated = (
+        float(profits_of(evaluator, evaluator.play(seeds, *players))[:, seat].mean())
+        for players in ((player,), (as_player(best[seat].price), own[seat], player))
+    )
+    return Deviation(max(deviated - kept, 0.0), kept, int(seat), best[seat].price)

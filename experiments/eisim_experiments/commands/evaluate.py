@@ -61,7 +61,7 @@ def evaluate(
     kind = load_game(env) if env else None
     with own_network(network):
         run = load_run(folder)
-    if kind and kind.name != run.spec.env:
+    if kind and not set(kind.name.split("+")) <= set(run.spec.env.split("+")):
         raise InputError(f"--env: the run learned {run.spec.env}, not {kind.name}")
     overrides = overrides_from_options(topology, devices, minutes, settings)
     problem = run.problem(overrides)

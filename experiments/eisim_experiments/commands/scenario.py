@@ -76,13 +76,13 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Validate a scenario, and list the settings that have no effect."""
-    from eisim_env.envs.pricing.observations import find_feature
+    from eisim_env.core.plan import Role
+    from eisim_env.decisions.pricing.decision import Pricing
 
     loaded = load_with_notes(
         scenario, overrides_from_options(topology, devices, minutes, settings) | _given(seed=seed)
     )
-    for feature in loaded.scenario.observation.features:
-        find_feature(feature)
+    Role(Pricing(loaded.scenario, {}))  # it refuses unknown features
     if as_json:
         print_json({"valid": True} | facts(loaded))
         return

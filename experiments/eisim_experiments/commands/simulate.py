@@ -6,9 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from eisim_env.core.prices import PriceScale, going_price
 from eisim_env.edge import Simulation, summarize
-from eisim_env.envs.pricing.actions import PriceScale
-from eisim_env.envs.pricing.going_price import going_price
 from eisim_env.errors import InputError
 from eisim_env.scenario.ignored import warn_of_ignored
 from eisim_env.validation import quote

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from eisim_agents.own_networks import register_network
+from eisim_env.envs.catalogue import load_game
 from eisim_env.settings import warn_of_flags
 from eisim_experiments.commands.common.console import JsonFlag, print_json
 from eisim_experiments.commands.common.players import NetworkOption
@@ -48,6 +49,9 @@ def study(
     checkpoint_s: CheckpointOption = 20,
     report: ReportOption = True,
     network: NetworkOption = None,
+    env: Annotated[
+        str | None, typer.Option(metavar="FILE.py:CLASS", help="Your own decision, which the file names.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Tune, train and evaluate a grid of scenarios, algorithms and seeds. Run it again to continue."""
@@ -55,6 +59,8 @@ def study(
     stages = (TUNING, FINAL) if tuning else (FINAL,)
     if network:
         register_network(network)
+    if env:
+        load_game(env)
     plan = plan_study(config, episodes=episodes, overrides=overrides, stages=stages)
     if not any(algorithm.tune for algorithm in plan.config.algorithms):
         warn_of_flags("eisim study", {"--no-tuning": not tuning}, "since no algorithm has a grid to `tune`")

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from eisim_agents.options import ALGORITHMS, options_of
-from eisim_env.envs.catalogue import game_named
+from eisim_env.envs.catalogue import game_named, load_game
 from eisim_env.errors import InputError, within
 from eisim_env.files.yaml_text import parse_yaml
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json
@@ -71,6 +71,7 @@ def tune(
 ) -> None:
     """Search a grid of hyperparameters: without --grid, the paper's three learning rates."""
     overrides = overrides_from_options(topology, devices, minutes, settings)
+    env = load_game(env).name
     algo = algo or run_spec(game_named(env).load_scenario(scenario, **overrides), paper=paper, env=env).algo
     rates = {
         name: PAPER_RATES for name in options_of(algo).model_fields if name.endswith(("_lr", "learning_rate"))

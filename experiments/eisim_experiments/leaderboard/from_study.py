@@ -43,7 +43,7 @@ def ship_best(results: Results, folder: Path, tell: Callable[[Path], object]) ->
         ]
         if runs and not (path := folder / f"{name}.npz").exists():
             policies, ground = [load_policy(run) for run in runs], ground_of(task, TUNING, False)
-            earned = [ground.by_episode(sealed(each, ground.arena.game)).mean() for each in policies]
+            earned = [ground.by_episode(sealed(each, ground.evaluator.game)).mean() for each in policies]
             policies[np.argmax(earned)].save(path)
             tell(path)
 

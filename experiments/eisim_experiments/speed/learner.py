@@ -9,6 +9,7 @@ from stable_baselines3.common.logger import Logger
 
 from eisim_agents.batched.learner import BatchedLearner
 from eisim_agents.batched.update import Transitions
+from eisim_agents.learner import Shape
 from eisim_agents.options import DdpgOptions
 from eisim_experiments.speed.timing import repeated, seconds_per_unit
 from eisim_experiments.training.loop import one_thread
@@ -42,7 +43,9 @@ def measure_learner(sellers: Sequence[int] = (20, 100)) -> dict[int, dict[str, f
 
 def _batched_update(options: DdpgOptions, sellers: int) -> Callable[[], object]:
     rng = np.random.default_rng(0)
-    learner = BatchedLearner(options, sellers, _FEATURES, state_size=0, seed=0)
+    learner = BatchedLearner(
+        options, Shape(sellers, _Spaces.observation_space, _Spaces.action_space, 0), seed=0
+    )
     no_state, everyone = np.empty((1, 1, 0)), np.ones((1, sellers))
     for _ in range(_REMEMBERED):
         before, after = rng.random((2, 1, sellers, _FEATURES))

@@ -28,7 +28,7 @@ def measure_task_step(source: str) -> dict[str, float]:
     """Whole episodes of random actions, with their resets."""
     env, rng = gymnasium.make("eisim/TaskOffloading-v0", scenario=source), np.random.default_rng(0)
     game: Any = env.unwrapped.game  # type: ignore[attr-defined]
-    actions, seeds = rng.integers(game.menu.size, size=game.max_cycles).tolist(), itertools.count()
+    actions, seeds = rng.integers(len(game.action_names), size=game.max_cycles).tolist(), itertools.count()
 
     def episode() -> float:
         env.reset(seed=next(seeds))

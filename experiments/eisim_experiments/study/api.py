@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from eisim_env.core.threads import usable_cores
+from eisim_env.envs.catalogue import load_game
 from eisim_env.errors import InputError, within
 from eisim_env.files.documents import read_document
 from eisim_env.requirements import warn_of_unmet
@@ -52,6 +53,13 @@ def plan_study(
         document = {"name": Path(source).stem, **document}
     if episodes is not None:
         document = {**document, "training_episodes": episodes}
+    if isinstance(env := document.get("env"), list) and label:
+        document = {**document, "env": "+".join(map(str, env))}
+    elif env is not None and not label:  # only a file must run no code
+        document = {
+            **document,
+            "env": env if isinstance(env, str) and ":" not in env else load_game(env).name,
+        }
     config = validate(StudyConfig, document, label)
     if label:
         _refuse_code(config, label)

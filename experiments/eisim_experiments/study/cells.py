@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from eisim_agents.own_networks import register_network
+from eisim_env.envs.catalogue import load_game
 from eisim_env.errors import InputError
 from eisim_experiments.training.evaluation import load_run
 from eisim_experiments.training.history import History
@@ -106,16 +107,24 @@ class Turn(NamedTuple):
     wall_s: float = 0
 
 
-def take_turn(cell: Cell, files: Mapping[str, bytes], seconds: float, networks: Sequence[Any] = ()) -> Turn:
+def take_turn(
+    cell: Cell,
+    files: Mapping[str, bytes],
+    seconds: float,
+    networks: Sequence[Any] = (),
+    games: Sequence[Any] = (),
+) -> Turn:
     """Go on from the run in `files`: train for about `seconds`, or judge the policy once it is trained.
 
-    `networks` are those that the study's caller has named, which a worker imports too.
+    `networks` and `games` are those that the study's caller has named, which a worker imports too.
     """
     cpu, wall = time.process_time(), time.monotonic()
     try:
         with tempfile.TemporaryDirectory(prefix="eisim-cell-") as scratch, one_thread():
             for network in networks:
                 register_network(network)
+            for game in games:
+                load_game(game)
             turn = _work(cell, files, Path(scratch), seconds)
     except InputError as error:
         turn = Turn(error=str(error).replace(scratch, cell.name), will_recur=True)

@@ -29,7 +29,7 @@ def grid_cells(
     _check_size(config)
     cells: list[Cell] = []
     for name, vary, scenario in _scenarios(config, folder, overrides):
-        base = run_spec(scenario, env=config.env, seat=config.seat, rivals=config.rivals)
+        base = run_spec(scenario, env=game_named(config.env), seat=config.seat, rivals=config.rivals)
         baselines = list(base.training_problem().baselines())
         # One warning is enough for all its cells.
         base = dataclasses.replace(base, scenario=as_checked(base.scenario))

@@ -7,6 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import NamedTuple
 
 from eisim_agents.own_networks import sources_of
+from eisim_env.envs.catalogue import game_sources
 from eisim_env.errors import InputError
 from eisim_experiments.study.cells import Cell, Turn, failed_turn, take_turn
 from eisim_experiments.study.folder import CellState, StudyFolder
@@ -56,7 +57,9 @@ class Runner:
                 cell = self._ready.popleft()
                 if self._begin(cell):
                     files, networks = self._folder.run_files(cell.name), sources_of(cell.spec.options)
-                    under_way[pool.submit(take_turn, cell, files, turn_s, networks)] = cell
+                    under_way[
+                        pool.submit(take_turn, cell, files, turn_s, networks, game_sources(cell.spec.env))
+                    ] = cell
             for call in wait(under_way, _LOOK_AROUND_S, FIRST_COMPLETED).done:
                 error = call.exception()
                 self._accept(under_way.pop(call), failed_turn(error) if error else call.result())

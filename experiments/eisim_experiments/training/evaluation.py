@@ -17,7 +17,7 @@ from eisim_env.envs.policy import as_policy
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest
 from eisim_experiments.training.folder import RunFolder
-from eisim_experiments.training.history import History, mean_of_known
+from eisim_experiments.training.history import History, mean_of_known, outcome_of
 from eisim_experiments.training.seeds import judging_seeds, tuning_seeds
 from eisim_experiments.training.spec import RunSpec
 
@@ -95,8 +95,9 @@ def evaluate_policy(
 ) -> History:
     """The figures of one episode for each seed."""
     history = History(list(problem.agents))
-    for game, episode in problem.play_all(policy, seeds):
-        outcome, metrics = game.outcome(episode), game.metrics() if with_metrics else {}
+    for table, market in problem.play_all(policy, seeds):
+        outcome = outcome_of(table, market, problem.rows)
+        metrics = next(iter(table.values())).batch.games[market].metrics() if with_metrics else {}
         further = {name: value for name, value in metrics.items() if name not in outcome.totals}
         history.add([outcome.totals | further], [outcome.agents])
         if watch:
@@ -144,8 +145,14 @@ def compare(
         if progress:
             progress(name, len(names) + 1)
         return evaluate_policy(
-            problem, tuned_baseline(problem, name, seeds) if is_baseline else policy, seeds
+            problem, beside(policy, tuned_baseline(problem, name, seeds)) if is_baseline else policy, seeds
         )
+
+    def beside(partners: Any, baseline: Any) -> Any:
+        """A baseline takes the place of the first decision's policy alone."""
+        groups = problem.game.in_batch()[0].groups
+        others = partners if isinstance(partners, Mapping) else getattr(partners, "others", {})
+        return {**{name: others[name] for name in groups if name in others}, next(iter(groups)): baseline}
 
     score, ours = problem.game.score, judge("policy", is_baseline=False)
     results = {}

@@ -31,6 +31,7 @@ class _Settings(Model):
     seat: int | None
     rivals: float | None
     options: dict[str, Any]
+    group_options: dict[str, dict[str, Any]] | None = None
 
 
 class RunFolder:

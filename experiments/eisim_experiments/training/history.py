@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from eisim_env.core.game import Outcome
+from eisim_env.core.rollout import Trajectories
+
 
 @dataclasses.dataclass
 class History:
@@ -51,4 +54,24 @@ def plain_columns(columns: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
         for name, values in arrays.items()
+    }
+
+
+def outcome_of(table: Mapping[str, Trajectories], market: int, rows: slice = slice(None)) -> Outcome:
+    """That of the first group's `rows`. Any other group's totals follow, as in `task_offloading.reward`."""
+    first, *others = (
+        own.batch.games_of(name)[market].outcome(own.episode(market, rows if not place else slice(None)))
+        for place, (name, own) in enumerate(table.items())
+    )
+    return first._replace(
+        totals=by_group(dict(zip(table, (each.totals for each in (first, *others)), strict=True)))
+    )
+
+
+def by_group(figures: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
+    groups = enumerate(figures.items())
+    return {
+        f"{group}.{name}" if place else name: value
+        for place, (group, own) in groups
+        for name, value in own.items()
     }

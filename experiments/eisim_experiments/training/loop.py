@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from eisim_agents.algorithms import RunPolicy, make_learner
@@ -11,10 +11,12 @@ from eisim_agents.learner import Learner
 from eisim_env.core.game import Outcome
 from eisim_env.errors import InputError
 from eisim_experiments.training.folder import RunFolder
-from eisim_experiments.training.history import History
+from eisim_experiments.training.history import History, by_group, outcome_of
 from eisim_experiments.training.spec import RunSpec
 
 _LEAST_PAUSE_S, _PAUSE_IN_SAVES = 5, 30
+_GROUP_STRIDE = 2**62
+"""Above any run's seed, so that no two groups' learners have the same."""
 _CURVE_STEPS = [first * 10**power for power in range(4, 10) for first in (1, 2, 5)]
 """The policy is kept as each of these is reached, so that a learning curve can be measured later."""
 
@@ -29,44 +31,47 @@ class Trained(NamedTuple):
 
 
 class _Run:
+    """A learner for each group of agents. The first group's is the run's own."""
+
     def __init__(self, spec: RunSpec) -> None:
-        self.spec = spec
-        try:
-            self.rounds = spec.rounds()
-            self.learner: Learner = make_learner(spec.algo, spec.options, self.rounds, spec.seed)
-        except MemoryError:
-            raise InputError(
-                f"{spec.algo}: not enough memory; lower replay_size, markets or hidden"
-            ) from None
-        self.history = History(list(self.rounds.batch.agents))
+        self.spec, self.batch = spec, spec.batch()
+        self._first, *self._further = self.batch.groups
+        self._make_learners({})
+        self.history = History(list(self.batch.groups[self._first].agents))
         self.earlier: list[dict[str, Any]] = []
 
     @property
     def steps(self) -> int:
-        return len(self.history) * self.rounds.max_cycles
+        return len(self.history) * self.batch.max_cycles
 
     def train_round(self) -> Outcome:
         """Returns the first market's."""
         first, before = len(self.history), self.steps
-        learning = self.learner.train_round(
-            self.rounds,
-            [self.spec.seed_of(episode) for episode in range(first, first + self.spec.options.markets)],
-        )
-        outcomes = self.rounds.outcomes()
+        seeds = [self.spec.seed_of(episode) for episode in range(first, first + len(self.batch))]
+        others = {name: self.learners[name] for name in self._further}
+        table, learning = self.learners[self._first].train_round(self.batch, seeds, others)
+        outcomes = [outcome_of(table, market) for market in range(len(self.batch))]
         self.history.add(
-            [{**each.totals, **learning} for each in outcomes], [each.agents for each in outcomes]
+            [each.totals | by_group(learning) for each in outcomes], [each.agents for each in outcomes]
         )
         for steps in _CURVE_STEPS:
             if before < steps <= self.steps:
-                self.earlier.append({"steps": steps, "policy": self.learner.policy().state()})
+                self.earlier.append({"steps": steps, **self._policies()})
         return outcomes[0]
 
     def trained(self) -> Trained:
-        policy = RunPolicy(self.learner.policy(), self.spec.to_dict(), "policy", self.steps, self.earlier)
-        return Trained(policy, self.history)
+        stored = {
+            "run": self.spec.to_dict(),
+            "steps": self.steps,
+            "earlier": self.earlier,
+            **self._policies(),
+        }
+        return Trained(RunPolicy.stored_in(stored, "policy"), self.history)
 
     def save(self, folder: RunFolder) -> None:
-        learned = {"policy": self.learner.policy().state(), "learner": self.learner.state()}
+        learned = self._policies() | self._stored(
+            "learner", "group_learners", lambda learner: learner.state()
+        )
         folder.write_checkpoint(
             self.spec,
             {"history": vars(self.history), "steps": self.steps, "earlier": self.earlier, **learned},
@@ -76,9 +81,33 @@ class _Run:
         try:
             with folder.open_checkpoint(self.spec) as checkpoint:
                 self.history, self.earlier = History(**checkpoint["history"]), checkpoint.get("earlier", [])
-                self.learner.restore(checkpoint["learner"])
+                states = {self._first: checkpoint["learner"], **checkpoint.get("group_learners", {})}
+                self._make_learners(states)
+                for name, learner in self.learners.items():
+                    learner.restore(states[name])
         except InputError as error:
             raise InputError(f"{error}. If you remove the file, the run starts again") from None
+
+    def _make_learners(self, stored: Mapping[str, Any]) -> None:
+        spec, options = self.spec, {self._first: self.spec.options, **self.spec.group_options}
+        try:
+            self.learners: dict[str, Learner] = {
+                name: make_learner(
+                    spec.algo, own, self.batch, spec.seed + place * _GROUP_STRIDE, name, stored.get(name)
+                )
+                for place, (name, own) in enumerate(options.items())
+            }
+        except MemoryError:
+            raise InputError(
+                f"{spec.algo}: not enough memory; lower replay_size, markets or hidden"
+            ) from None
+
+    def _policies(self) -> dict[str, Any]:
+        return self._stored("policy", "group_policies", lambda learner: learner.policy().state())
+
+    def _stored(self, own_key: str, others_key: str, part: Callable[[Learner], Any]) -> dict[str, Any]:
+        others = {name: part(self.learners[name]) for name in self._further}
+        return {own_key: part(self.learners[self._first]), **({others_key: others} if others else {})}
 
 
 class _Checkpoints:
@@ -167,7 +196,7 @@ def train(
 
 
 def _rounds(run: _Run, episodes: int, progress: Callable[[History], object] | None) -> Iterator[Outcome]:
-    with run.rounds.batch, contextlib.suppress(StopTraining):
+    with run.batch, contextlib.suppress(StopTraining):
         while True:
             if progress:
                 progress(run.history)

@@ -1,5 +1,6 @@
 """Pictures of a run: its training curves, its evaluation, and an episode as a GIF."""
 
+import itertools
 import math
 from pathlib import Path
 from typing import Any
@@ -77,10 +78,10 @@ def plot_training(history: History, spec: RunSpec, path: Path) -> None:
 def record_gif(problem: Problem, policy: Any, seed: int, path: Path) -> None:
     """One episode; a long one shows evenly spaced steps."""
     stride = math.ceil(problem.max_cycles / _MOST_FRAMES)
-    steps = iter(range(problem.max_cycles))
+    steps = itertools.count()
     frames: list[Image.Image] = []
 
-    def after_step() -> None:
+    def after_step(_: object) -> None:
         if next(steps) % stride == 0:
             frames.append(Image.fromarray(problem.game.frame()).quantize(method=Image.Quantize.FASTOCTREE))
 

@@ -12,10 +12,10 @@ from eisim_agents.algorithms import algorithms_for
 from eisim_agents.options import ALGORITHMS, Options, options_of, resolve_options
 from eisim_agents.own_networks import register_network
 from eisim_agents.problem import Problem
-from eisim_agents.rounds import Rounds
+from eisim_env.core.batch import Batch
 from eisim_env.core.game import Game
-from eisim_env.envs.catalogue import GameSource, game_named, load_game, make_games
-from eisim_env.envs.seats import seated_batch
+from eisim_env.envs.catalogue import GameSource, game_named, load_game
+from eisim_env.envs.policy import seated
 from eisim_env.errors import InputError
 from eisim_env.requirements import warn_of_unmet
 from eisim_env.settings import overlaid, warn_of_flags
@@ -44,6 +44,8 @@ class RunSpec:
     rivals: float | None
     first_seed: int
     """That of the first training episode."""
+    group_options: Mapping[str, Options] = dataclasses.field(default_factory=dict)
+    """With several decisions, those of each but the first."""
 
     def training_problem(self) -> Problem:
         return Problem(game_named(self.env)(self.scenario), self.seat, self.rivals)
@@ -52,9 +54,10 @@ class RunSpec:
         """The one to judge a policy on: with maps that the run does not train on, if there are such."""
         return self.training_problem().on_other_split()
 
-    def rounds(self) -> Rounds:
-        games = make_games(self.scenario, self.options.markets, game=game_named(self.env))
-        return Rounds(seated_batch(games, self.seat, self.rivals, threads=None), self.options.frames)
+    def batch(self) -> Batch:
+        return seated(
+            game_named(self.env)(self.scenario).make_copies(self.options.markets), self.seat, self.rivals
+        )
 
     def seed_of(self, episode: int) -> int:
         """Twins have the seed of the first of them."""
@@ -70,11 +73,13 @@ class RunSpec:
     def settings(self) -> dict[str, Any]:
         """All but the scenario, as plain values for `stored_spec`."""
         seating = {"seed": self.seed, "first_seed": self.first_seed, "seat": self.seat, "rivals": self.rivals}
+        others = {name: own.model_dump(mode="json") for name, own in self.group_options.items()}
         return {
             "env": self.env,
             "algo": self.algo,
             **seating,
             "options": self.options.model_dump(mode="json"),
+            **({"group_options": others} if others else {}),
         }
 
     def to_dict(self) -> dict[str, Any]:
@@ -103,7 +108,8 @@ def run_spec(
         seed: Of the run. Runs with different seeds share no episode.
         seat: Only this seller learns.
         rivals: The other sellers' price then; the going price when left out.
-        env: A game's name, your subclass of `Game`, or `file.py:Class`.
+        env: A game's name, your subclass of `Decision` or `Game`, or `file.py:Class`. With a list of
+            decisions, each has a learner of its own, and all learn at once.
     """
     kind, options = load_game(env), dict(options or {})
     if options.get("network") is not None:
@@ -121,8 +127,11 @@ def stored_spec(scenario: Any, settings: Mapping[str, Any]) -> RunSpec:
     spec = _checked(
         game_named(settings["env"])(scenario), settings["algo"], settings["options"], False, seating
     )
+    others = {
+        name: resolve_options(spec.algo, own) for name, own in (settings.get("group_options") or {}).items()
+    }
     # Up to release 0.2, a run's episodes began at its own seed.
-    return dataclasses.replace(spec, first_seed=settings.get("first_seed") or spec.seed)
+    return dataclasses.replace(spec, first_seed=settings.get("first_seed") or spec.seed, group_options=others)
 
 
 def default_algorithm(game: Game, paper: bool) -> str:
@@ -145,16 +154,18 @@ def _checked(game: Game, algo: str, options: Mapping[str, Any], paper: bool, sea
             algo == "iql" and "price_levels" in dir(game.scenario)
         )
         raise InputError(f"algo: {algo} cannot train on {kind.name}; choose from {', '.join(suitable)}{hint}")
-    defaults = {
-        key: value for key, value in kind.default_options.items() if key in options_of(algo).model_fields
-    }
-    resolved = resolve_options(algo, {**defaults, **options}, paper=paper)
+    batch, by_group = game.in_batch()[0], {}
+    for name in batch.groups:
+        own = batch.games_of(name)[0].default_options
+        defaults = {key: value for key, value in own.items() if key in options_of(algo).model_fields}
+        by_group[name] = resolve_options(algo, {**defaults, **options}, paper=paper)
+    resolved = by_group.pop(next(iter(batch.groups)))
     if seat is not None and game.default_rivals is None:
         raise InputError(f"seat: {kind.name} has no seats to choose from")
     if seat is not None and rivals is None and isinstance(game.default_rivals, float):
         rivals = game.default_rivals
     first_seed = first_training_seed(seating.seed)
-    return RunSpec(game.scenario, kind.name, algo, resolved, seating.seed, seat, rivals, first_seed)
+    return RunSpec(game.scenario, kind.name, algo, resolved, seating.seed, seat, rivals, first_seed, by_group)
 
 
 def _warn_of_ignored(spec: RunSpec, game: Game, options: Mapping[str, Any]) -> None:

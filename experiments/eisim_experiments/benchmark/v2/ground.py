@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eisim_agents.episodes import Player, Round
+from eisim_agents.pricing_episodes import Played, PricingEvaluator
+from eisim_env.core.policies import BatchPolicy
 from eisim_env.envs.pricing import PricingGame
 from eisim_env.envs.pricing.rivals import RIVAL_SETS, Rivals
-from eisim_experiments.arena import Act, Arena, Played, Player, Table, started
 from eisim_experiments.benchmark.v2 import stored
 from eisim_experiments.benchmark.v2.tasks import TUNING, DrawnTask
 
@@ -25,12 +27,12 @@ class Trials(NamedTuple):
 class Ground:
     def __init__(self, task: DrawnTask, version: str, informed: bool) -> None:
         self.task, self.version, self.seeds = task, version, np.array(task.seeds(version))
-        self.arena = Arena(PricingGame(task.test_scenario(version, informed=informed)))
+        self.evaluator = PricingEvaluator(PricingGame(task.test_scenario(version, informed=informed)))
         self._rivals = "training" if version == TUNING else "test"
 
     def trials(self, count: int | None = None) -> Trials:
         """Among rivals, each episode is played twice: first all with one seat, then with all but that."""
-        episodes, sellers = np.arange(len(self.seeds))[:count], self.arena.sellers
+        episodes, sellers = np.arange(len(self.seeds))[:count], self.evaluator.sellers
         if self.task.track != "rivals":
             return Trials(episodes, np.ones((len(episodes), sellers), bool))
         kinds = len(RIVAL_SETS[self._rivals])
@@ -38,18 +40,20 @@ class Ground:
         return Trials(np.tile(episodes, 2), np.concatenate([alone, ~alone]))
 
     def play(self, player: Player, trials: Trials, *, with_summaries: bool = False) -> Played:
-        def rivals(table: Table) -> Act:
-            return started(Rivals(self._rivals, table.games), trials.episodes[table.episodes].tolist())
+        def rivals(table: Round) -> BatchPolicy:
+            return Rivals(self._rivals, table.games, trials.episodes[table.episodes])
 
         others = rivals if self.task.track == "rivals" else None
-        return self.arena.play(
+        return self.evaluator.play(
             self.seeds[trials.episodes].tolist(), player, trials.seats, others, with_summaries=with_summaries
         )
 
     def relative_profits(self, played: Played, trials: Trials) -> np.ndarray:
         """For each trial, the profit per seat, over a seat's share of what the market is worth."""
         per_seat = played.profits.sum(axis=1).mean(axis=1, where=trials.seats)
-        return per_seat * self.arena.sellers / stored.worth(self.task.source, self.version)[trials.episodes]
+        return (
+            per_seat * self.evaluator.sellers / stored.worth(self.task.source, self.version)[trials.episodes]
+        )
 
     def by_episode(self, player: Player, count: int | None = None) -> np.ndarray:
         """The relative profits."""

@@ -8,11 +8,11 @@ import numpy as np
 
 from eisim_agents import RandomPrice, load_policy
 from eisim_agents.algorithms import RunPolicy, make_learner
+from eisim_agents.episodes import Player, as_player
 from eisim_env import InputError, Scenario
 from eisim_env.settings import as_checked
 from eisim_env.validation import validate
 from eisim_experiments.analysis.nash import nash_conv
-from eisim_experiments.arena import Player, as_player
 from eisim_experiments.benchmark.v2 import stored
 from eisim_experiments.benchmark.v2.ground import Ground, ground_of, over_seatings
 from eisim_experiments.benchmark.v2.rules import BLIND, playing, rules_of
@@ -97,8 +97,8 @@ class DrawnMeasure:
                 for version, player in players.items()
             },
             "exploitability": _exploitability(ground, players[NOMINAL]) if self.exploitability else None,
-            "agents": ground.arena.sellers,
-            "episode_steps": ground.arena.game.max_cycles,
+            "agents": ground.evaluator.sellers,
+            "episode_steps": ground.evaluator.game.max_cycles,
         }
         if isinstance(policy, RunPolicy):
             result |= {
@@ -110,7 +110,7 @@ class DrawnMeasure:
         return result
 
     def _sealed(self, policy: Any, version: str) -> Player:
-        return sealed(policy, ground_of(self.task, version, False).arena.game, self.price_levels)
+        return sealed(policy, ground_of(self.task, version, False).evaluator.game, self.price_levels)
 
     def _refuse_if_seen(self, policy: RunPolicy) -> None:
         scenario = as_checked(validate(Scenario, policy.run["scenario"], "the run"))
@@ -141,7 +141,7 @@ class DrawnMeasure:
 def untrained(task: DrawnTask, seed: int) -> RunPolicy:
     spec = run_spec(task.scenario(), "ippo", seed=seed)
     return RunPolicy(
-        make_learner("ippo", spec.options, spec.rounds(), seed).policy(), spec.to_dict(), "untrained"
+        make_learner("ippo", spec.options, spec.batch(), seed).policy(), spec.to_dict(), "untrained"
     )
 
 
@@ -155,7 +155,7 @@ def _exploitability(ground: Ground, player: Player) -> float | None:
     """With the policy in every seat. Prices are chosen on some episodes, and judged on others."""
     seeds = ground.seeds.tolist()
     measured, chosen = seeds[:CURVE_EPISODES], seeds[-CURVE_EPISODES:]
-    return nash_conv(ground.arena, player, None, chosen, measured)["share_of_profit"]
+    return nash_conv(ground.evaluator, player, None, chosen, measured)["share_of_profit"]
 
 
 def _figures(ground: Ground, player: Player, count: int | None = None) -> dict[str, Any]:

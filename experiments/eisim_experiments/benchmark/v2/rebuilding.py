@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eisim_agents import load_policy
+from eisim_agents.episodes import Player, as_player
+from eisim_agents.pricing_episodes import holding
 from eisim_env import load_scenario
 from eisim_env.envs.pricing.rivals import LEARNED_RIVALS, USUAL_PRICE
 from eisim_env.files.atomic import write_bytes, write_text
-from eisim_experiments.arena import Player, as_player, holding
 from eisim_experiments.benchmark.v2 import stored
 from eisim_experiments.benchmark.v2.ground import ground_of
 from eisim_experiments.benchmark.v2.rules import playing, rules_of, tune
@@ -96,8 +97,8 @@ def _run(job: Job, path: Path) -> None:
 def worth_of(source: str, version: str, episodes: slice = slice(None)) -> list[float]:
     ground = ground_of(DrawnTask(source, "centralized", "centralized"), version, False)
     seeds = ground.seeds[episodes]
-    prices = np.outer(ground.arena.levels(seeds.tolist()), _PRICES_IN_HINDSIGHT).reshape(-1, 1)
-    played = ground.arena.play(
+    prices = np.outer(ground.evaluator.levels(seeds.tolist()), _PRICES_IN_HINDSIGHT).reshape(-1, 1)
+    played = ground.evaluator.play(
         seeds.repeat(len(_PRICES_IN_HINDSIGHT)).tolist(), holding(prices), with_summaries=True
     )
     revenues = np.reshape([summary["total_revenue"] for summary in played.summaries], (len(seeds), -1))

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eisim_agents import price_search
+from eisim_agents.episodes import Player, Round
+from eisim_env.core.policies import BatchPolicy
 from eisim_env.envs.pricing import strategies
-from eisim_env.envs.pricing.sight import MEMORY, Follower, Strategy
-from eisim_experiments.arena import Act, Player, Table
+from eisim_env.envs.pricing.district_view import MEMORY, Follower, Strategy
 from eisim_experiments.benchmark.v2 import stored
 from eisim_experiments.benchmark.v2.ground import Ground, Trials
 from eisim_experiments.benchmark.v2.tasks import DrawnTask
@@ -96,7 +97,7 @@ def rules_of(task: DrawnTask) -> list[str]:
 def playing(name: str, parameters: Mapping[str, Any]) -> Player:
     """A parameter is a number, or has one for each episode. A rule does not know the price level."""
 
-    def begin(table: Table) -> Act:
+    def begin(table: Round) -> BatchPolicy:
         own = {
             key: value[table.episodes, None] if np.ndim(value) else value for key, value in parameters.items()
         }

@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 
 from eisim_agents.algorithms import RunPolicy
+from eisim_agents.episodes import Player, Round, as_player
+from eisim_env.core.policies import BatchPolicy, Memoryless
 from eisim_env.envs.catalogue import game_named
-from eisim_env.envs.copies import copier_of, probe_rows
 from eisim_env.envs.meaning import meaning_in
 from eisim_env.envs.models import ModelPolicy
 from eisim_env.envs.policy import Policy, RowFunction, as_policy, refuse_price_levels, start_episode
+from eisim_env.envs.policy_copies import copier_of, probe_rows
 from eisim_env.envs.pricing import PricingGame
-from eisim_env.envs.pricing.common_price import CommonPriceGame, pooled
+from eisim_env.envs.pricing.derived import CommonPriceGame, pooled
 from eisim_env.errors import InputError
 from eisim_env.scenario import load_scenario
 from eisim_env.settings import as_checked
-from eisim_experiments.arena import Act, Player, Table, as_player
 
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
 _ALONE = "the benchmark shows a policy one seat at a time, and no more than its observation"
@@ -103,7 +104,7 @@ class _SeatBySeat:
             )
         self._key = int.from_bytes(hashlib.sha256(alone.tobytes()).digest())
 
-    def __call__(self, table: Table) -> Act:
+    def __call__(self, table: Round) -> BatchPolicy:
         rng, game = np.random.default_rng([self._key, table.episodes.start]), self._as_trained(table.games[0])
         seats = {
             (market, seat): _Seat(self._copy(), game, seat, int(rng.integers(2**32)))
@@ -116,7 +117,7 @@ class _SeatBySeat:
                 actions[place] = seat.act(seen[place])
             return actions
 
-        return act
+        return Memoryless(act)
 
     def _as_trained(self, game: PricingGame) -> PricingGame:
         """Seats only read its spaces. The market keeps continuous prices, which rivals need."""
@@ -147,12 +148,12 @@ def sealed(policy: Any, game: PricingGame, price_levels: int | None = None) -> P
     )
 
 
-def _run(policy: RunPolicy, table: Table) -> Act:
+def _run(policy: RunPolicy, table: Round) -> BatchPolicy:
     game = _game_of(policy, table.games[0])
     if game is table.games[0]:
         return as_player(policy)(table)
     player = policy.on_batch([game] * len(table.games))
-    return lambda seen: player.act(pooled(seen)).repeat(seen.shape[1], axis=1)
+    return Memoryless(lambda seen: player.act(pooled(seen)).repeat(seen.shape[1], axis=1))
 
 
 def _game_of(policy: Any, game: PricingGame) -> Any:
@@ -160,9 +161,9 @@ def _game_of(policy: Any, game: PricingGame) -> Any:
     return CommonPriceGame(game.scenario) if is_common else game
 
 
-def _model(model: Any, table: Table) -> Act:
+def _model(model: Any, table: Round) -> BatchPolicy:
     policy = _row_by_row(ModelPolicy(model, table.games[0]))
-    return lambda seen: policy.act(seen.reshape(-1, seen.shape[-1]))
+    return Memoryless(lambda seen: policy.act(seen.reshape(-1, seen.shape[-1])))
 
 
 def _row_by_row(policy: Policy) -> Policy:

@@ -1,0 +1,409 @@
+"""The batch that runs any list of decisions, all markets in one compiled call."""
+
+import functools
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+
+from eisim_env.core import kernels
+from eisim_env.core.batch import ALL, Batch, Due, Field
+from eisim_env.core.decision import Decision
+from eisim_env.core.features import name_of
+from eisim_env.core.plan import LONGEST_STEP, RESERVED_NAMES, GameFunction, Plan, Role
+from eisim_env.core.sim import (
+    BEGIN,
+    ENDING,
+    GO_ON,
+    GROUP,
+    HAS_TERMINATIONS,
+    MASK,
+    NEEDS_PARTS,
+    PRICE,
+    PROGRESS,
+    READ,
+    SHOW,
+    STEP,
+    Buffers,
+    Me,
+    Sim,
+)
+from eisim_env.core.spaces import action_dtype, choices_of
+from eisim_env.core.stepping import Calls, call_markets, step_market
+from eisim_env.core.threads import threads_for
+from eisim_env.core.triggers import ON_TASKS
+from eisim_env.edge import Simulation
+from eisim_env.edge.build import lengthened
+from eisim_env.edge.family import family_of
+from eisim_env.edge.records import NONE
+from eisim_env.edge.slot import DONE, run_slot
+from eisim_env.errors import InputError
+from eisim_env.jit.compiled import CACHE_LINE, LINK, aligned, link
+from eisim_env.jit.structs import Namespace, Packed
+from eisim_env.validation import quote, whole_number
+
+_FEWEST_MARKETS_FOR_ALL_MAPS = 16
+_BLANK = np.zeros((), PROGRESS)
+
+
+class Market:
+    """One copy's episode: its simulation, and each decision's `me`."""
+
+    simulation: Simulation
+    sim: Sim
+    is_reusable = False
+    """Not while somebody may hold the simulation, nor after Ctrl-C has left its arrays half replaced."""
+
+    def __init__(self) -> None:
+        self.mes: dict[str, Me] = {}
+
+
+class DecisionBatch(Batch):
+    """Users' Python is called on the calling thread, for one market after another.
+
+    `games` has, for each decision, each market as its policies and a user's functions see it.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        games: Mapping[str, list[Any]],
+        max_cycles: int,
+        threads: int | None,
+        *,
+        by_group: bool,
+    ) -> None:
+        self.plan, self._games, count = plan, games, len(first := next(iter(games.values())))
+        self.markets = [Market() for _ in first]
+        self.progress = aligned(np.zeros(count, PROGRESS))
+        self.progress["is_over"], self.progress["max_cycles"] = True, max_cycles
+        self._links = np.zeros((count, len(plan.roles)), LINK)
+        self._buffers = {name: _buffers_for(role, count) for name, role in plan.roles.items()}
+        self._steps, self._queries = _calls(count), _calls(count)
+        self._own_rows = {
+            name: np.zeros((count, len(role.decision.agent_names), *space.shape), space.dtype)
+            for name, role in plan.roles.items()
+            if (space := role.observation_space)
+        }
+        """What a user's `observation_fn` has given."""
+        groups = {name: role.group(len(plan.roles) == 1) for name, role in plan.roles.items()}
+        devices = count * plan.scenario.device_count
+        super().__init__(first, groups, threads_for(threads, count, devices), by_group=by_group)
+        if count >= _FEWEST_MARKETS_FOR_ALL_MAPS:
+            family_of(plan.scenario).build_maps()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Links hold in one process, and for one object."""
+        vars(self).update(state)
+        for market, own in enumerate(self.markets):
+            if own.mes:
+                self._link(market)
+
+    @property
+    def is_over(self) -> NDArray[np.bool_]:
+        return self.progress["is_over"]
+
+    def games_of(self, group: str) -> list[Any]:
+        return self._games[group]
+
+    def begun(self, market: int) -> Market:
+        if not self.markets[market].mes:
+            raise ResetNeeded("call reset() first")
+        return self.markets[market]
+
+    def set_max_cycles(self, market: int, steps: int) -> None:
+        progress = self.progress[market]
+        was_cut_short = progress["is_over"] and progress["steps"] < progress["max_cycles"]
+        progress["max_cycles"] = min(whole_number(steps, "max_cycles"), 2**63 - 1)
+        progress["is_over"] = was_cut_short or progress["steps"] >= progress["max_cycles"]
+
+    def start(self, market: int, seed: int, **options: Any) -> None:
+        self._threads.wait()
+        own, plan, progress = self.markets[market], self.plan, self.progress[market]
+        own.mes, max_cycles = {}, progress["max_cycles"]
+        self.progress[market] = _BLANK
+        progress["max_cycles"], progress["is_over"] = max_cycles, True
+        is_reusable, own.is_reusable = own.is_reusable, False
+        if is_reusable:
+            own.simulation.restart(seed)
+        else:
+            own.simulation = Simulation(plan.scenario, seed, plan.parts, is_steered=plan.pauses)
+        own.is_reusable = True
+        simulation = own.simulation
+        progress["patience"] = plan.patience(simulation.scenario) if plan.waits_for_tasks else np.inf
+        if not (hasattr(own, "sim") and own.sim.state is simulation.state):
+            own.sim = self._sim_for(market, simulation)
+        own.sim.groups[:], own.sim.prices[:] = plan.group_rows, 0
+        if not plan.opens_with_pricing:
+            own.sim.prices["price"], own.sim.prices["position"] = plan.standing_prices(simulation)
+        if simulation.drawn:
+            positions = simulation.family.draws.positions(simulation.drawn)
+            own.sim.drawn[: len(positions)] = positions
+        mes = {
+            name: self._me_for(market, group, role) for group, (name, role) in enumerate(plan.roles.items())
+        }
+        try:
+            own.mes = mes
+            self._link(market)
+            self._run(BEGIN, market)
+            self._call_functions([market])
+        except BaseException:
+            own.mes, progress["is_over"] = {}, True
+            raise
+
+    def move(self, actions: Mapping[str, np.ndarray], due: Due = None) -> None:
+        self.refuse_if_over(due)
+        for name, rows in actions.items():
+            self._buffers[name].actions[...] = rows
+        if not self.plan.has_functions:
+            self._run(STEP, ALL if due is None else due)
+            return
+        had_ended = {name: buffers.terminated.copy() for name, buffers in self._buffers.items()}
+        self._run(STEP, ALL if due is None else due)
+        self._call_functions(np.arange(len(self))[ALL if due is None else due].tolist(), had_ended)
+
+    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
+        buffers = self._buffers[group]
+        if field == "observations":
+            rows = self._own_rows.get(group, buffers.observations.values)[markets]
+            return rows.reshape(rows.shape[:2] + self.groups[group].row_space.shape).copy()
+        if field == "figures":
+            return buffers.figures.values[markets].copy()
+        if field in ("states", "masks") and self.is_over[markets].any():
+            for market in range(len(self))[markets]:
+                self.begun(market)
+        if field == "states":
+            return self.plan.roles[group].state_of(
+                buffers.observations.values[markets], buffers.hidden.values[markets, 0]
+            )
+        if field == "masks":
+            self._ask(group, MASK, markets)
+        rows = getattr(buffers, field)
+        return rows[markets].copy()
+
+    def feature(self, group: str, market: int, name: str) -> NDArray[np.float64]:
+        """By agent and, for a feature of several numbers, by column. `name` may also be a column's."""
+        role = self.plan.roles[group]
+        known = role.known
+        names = [name_of(each) for each in role.knows]
+        self.begun(market)
+        if name in known.names:
+            column = known.names.index(name)
+            code, columns = int(np.searchsorted(known.entries["first"], column, side="right")) - 1, column
+        else:
+            code = names.index(name_of(role.feature_named(name)))
+            columns = slice(first := known.entries["first"][code], first + known.entries["width"][code])  # type: ignore[assignment]
+        self._ask(group, READ + code, slice(market, market + 1))
+        return self._buffers[group].any_feature.values[0, :, columns].copy()
+
+    def observe_again(self, group: str, market: int) -> None:
+        """After a change to what the features read."""
+        self._ask(group, SHOW, slice(market, market + 1))
+        self._call_functions([market])
+
+    def _ask(self, group: str, word: int, markets: slice) -> None:
+        calls, place = self._queries, list(self.groups).index(group)
+        calls.is_asked[:] = False
+        calls.links[markets], calls.is_asked[markets] = self._links[markets, place], True
+        call_markets(calls, word, 1, 0)
+
+    def _run(self, command: int, markets: Any) -> None:
+        calls, threads = self._steps, self._threads
+        calls.is_asked[:], calls.answers[:] = False, DONE
+        calls.is_asked[markets] = True
+        if threads.count == 1 or command == BEGIN:
+            halted = call_markets(calls, command, 1, 0)
+        else:
+            halted = sum(threads.each(functools.partial(call_markets, calls, command, threads.count)))
+        while halted:
+            for market in np.flatnonzero(calls.answers != DONE).tolist():
+                self._help(market, calls.answers[market])
+                calls.is_asked[market] = True
+            halted = sum(threads.each(functools.partial(call_markets, calls, GO_ON, threads.count)))
+        if self.plan.waits_for_tasks and (is_dry := self.progress["has_run_dry"]).any():
+            if self.scenario.slots > LONGEST_STEP:
+                raise InputError(
+                    f"workload: no controlled device has had a task for {LONGEST_STEP:,} of market.slot_s, "
+                    "which is the limit for a step"
+                )
+            if not self.progress["steps"][is_dry].all():
+                is_dry[:] = False
+                raise InputError(
+                    f"workload: no controlled device has a task in {self.scenario.minutes:g} minutes"
+                )
+
+    def _help(self, market: int, answer: int) -> None:
+        """Do what a kernel has halted for."""
+        own, progress = self.markets[market], self.progress[market]
+        if answer == NEEDS_PARTS:
+            own.simulation.ask_parts()
+        elif answer == HAS_TERMINATIONS:
+            name, role = list(self.plan.roles.items())[progress["group"]]
+            steps_left = progress["max_cycles"] - progress["steps"]
+            slots_left = math.ceil(round(steps_left * (self.scenario.slots / self.plan.usual_steps()), 6))
+            ending = self._buffers[name].lives[market] == ENDING
+            role.decision.on_termination(own.simulation, own.mes[name], ending, slots_left)
+        else:
+            whole, own.mes, own.is_reusable = (own.mes, own.is_reusable), {}, False
+            own.simulation.make_room()
+            for me in whole[0].values():
+                if hasattr(me, "tasks") and (extra := len(own.sim.world.tasks) - len(me.tasks)):
+                    me.rebind(tasks=lengthened(me.tasks, extra))
+            own.mes, own.is_reusable = whole
+
+    def _link(self, market: int) -> None:
+        own = self.markets[market]
+        own.sim.slot_runner[0], self._steps.links[market] = (
+            link(run_slot, own.sim.state),
+            link(step_market, own.sim),
+        )
+        for group, (role, me) in enumerate(zip(self.plan.roles.values(), own.mes.values(), strict=True)):
+            self._links[market, group] = own.sim.groups["link"][group] = kernels.linked(
+                role.decision, role.knows, me
+            )
+
+    def _sim_for(self, market: int, simulation: Simulation) -> Sim:
+        sellers = simulation.infrastructure.sellers
+        return Sim(
+            state=simulation.state,
+            world=simulation.world,
+            market=market,
+            progress=self.progress,
+            groups=np.zeros(len(self.plan.roles), GROUP),
+            slot_runner=np.zeros(1, LINK),
+            prices=np.zeros(sellers, PRICE),
+            scales=self.plan.scales,
+            drawn=np.zeros(len(simulation.drawn)),
+            by_seller=np.zeros(sellers),
+            by_device=np.zeros(len(simulation.world.devices)),
+            has_python_parts=self.plan.parts.are_python,
+        )
+
+    def _me_for(self, market: int, group: int, role: Role) -> Me:
+        own, decision = self.markets[market], role.decision
+        world, buffers = own.simulation.world, self._buffers[decision.name]
+        buffers.observations.values[market] = np.clip(0, role.observed.low, role.observed.high)
+        buffers.hidden.values[market] = np.clip(0, role.hidden.low, role.hidden.high)
+        for rows in (buffers.earned, buffers.lives, buffers.terminated):
+            rows[market] = 0
+        buffers.waiting[market] = NONE
+        fields = {**role.numbers, **_memory_of(decision, own.simulation)}
+        fields["owners"] = _follow(own.simulation, decision, fields.get("owners"))
+        if decision.task_memory is not None:
+            fields["tasks"] = np.zeros(len(world.tasks), decision.task_memory)
+        label = re.sub(r"\W", "_", f"me_of_{type(decision).__module__}_{type(decision).__qualname__}")
+        return Namespace(label, sim=own.sim, buffers=buffers, group=group, **fields)
+
+    def _call_functions(self, markets: list[int], had_ended: Mapping[str, np.ndarray] | None = None) -> None:
+        """A user's functions are called whenever their group is due; `reward_fn` only after a step."""
+        for market in markets if self.plan.has_functions else ():
+            for row, (name, role) in zip(
+                self.markets[market].sim.groups, self.plan.roles.items(), strict=True
+            ):
+                game, space = self._games[name][market], role.observation_space
+                if role.reward_fn and had_ended and row["is_shown"] and row["decisions"]:
+                    rewards = rows_from(role.reward_fn, game, "reward_fn", ())
+                    self._buffers[name].rewards[market] = np.where(had_ended[name][market], 0, rewards)
+                if role.observation_fn and space:
+                    rows = (
+                        rows_from(role.observation_fn, game, "observation_fn", space.shape)
+                        if row["is_shown"]
+                        else None
+                    )
+                    if rows is not None or not had_ended:
+                        self._own_rows[name][market] = np.clip(
+                            0 if rows is None else rows, space.low, space.high
+                        )
+
+
+def rows_from(
+    function: GameFunction, game: Any, role: str, shape: tuple[int, ...] | None
+) -> NDArray[np.float64]:
+    """What a user's function returns, as a row of that shape for each agent. None takes any."""
+    result, agents = function(game), len(game.agents)
+    try:
+        rows = np.array(result, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{role}: must return an array with a row per agent; got {quote(result)}") from None
+    shape = (agents, *((max(rows.size // agents, 1),) if shape is None else shape))
+    if rows.shape[:1] != shape[:1] or rows.size != np.prod(shape):
+        raise InputError(f"{role}: must return an array of shape {shape}, a row per agent; got {rows.shape}")
+    if not np.isfinite(rows).all():
+        raise InputError(f"{role}: returned NaN or infinity")
+    return rows.reshape(shape)
+
+
+def _calls(markets: int) -> Calls:
+    return Calls(
+        links=np.zeros(markets, LINK),
+        is_asked=np.zeros(markets, np.bool_),
+        answers=np.zeros(markets, np.int64),
+    )
+
+
+def _buffers_for(role: Role, markets: int) -> Buffers:
+    shape = (markets, len(role.decision.agent_names))
+    return Buffers(
+        actions=np.zeros(shape, action_dtype(role.action_space)),
+        observations=role.observed.observed(*shape),
+        figures=role.figures.exact(*shape),
+        hidden=role.hidden.observed(markets, 1),
+        any_feature=role.known.exact(1, shape[1]),
+        rewards=np.zeros(shape),
+        earned=np.zeros(shape),
+        lives=np.zeros(shape, np.uint8),
+        terminated=np.zeros(shape, np.bool_),
+        is_due=np.zeros(shape, np.bool_),
+        masks=np.zeros((*shape, sum(choices_of(role.action_space))), np.bool_),
+        waiting=np.zeros(shape, np.int64),
+        scratch=np.zeros((markets, role.known.entries["width"].max() + CACHE_LINE // 8)),
+    )
+
+
+def _memory_of(decision: Decision, simulation: Simulation) -> dict[str, Any]:
+    fields, label = dict(decision.memory(simulation)), f"{type(decision).__name__}.memory"
+    for name, value in fields.items():
+        if name in RESERVED_NAMES:
+            raise InputError(f"{label}: the name '{name}' in me is the core's; choose another")
+        if not isinstance(value, bool | int | float | Packed):
+            if (array := np.asarray(value, order="C")).dtype.kind not in "biufV":
+                raise InputError(
+                    f"{label}: '{name}' must be a number or an array of numbers; got {quote(value)}"
+                )
+            fields[name] = array if array.ndim else array.item()
+    return fields
+
+
+def _follow(simulation: Simulation, decision: Decision, given: Any) -> NDArray[np.int64]:
+    """Has the simulator log the tasks of the decision's devices, and under `OnTask` hold them."""
+    world, agents, holds = simulation.world, len(decision.agent_names), decision.timing.holds_tasks
+    if given is None and not (holds or decision.overrides("task_began") or decision.overrides("task_ended")):
+        return np.zeros(0, np.int64)
+    devices = np.arange(len(world.devices))
+    owners = np.where(devices < agents, devices, NONE) if agents > 1 else devices * 0
+    if given is not None:
+        owners = np.asarray(given)
+        if (
+            owners.shape != devices.shape
+            or owners.dtype.kind != "i"
+            or not NONE <= owners.min() <= owners.max() < agents
+        ):
+            raise InputError(
+                f"{type(decision).__name__}.memory: owners must have, for each of {len(devices)} devices, "
+                f"-1 or an agent from 0 to {agents - 1}; got {quote(given)}"
+            )
+    is_owned = owners != NONE
+    world.devices["is_logged"] |= is_owned
+    world.devices["is_followed"] |= is_owned & decision.overrides("task_began")
+    if holds:
+        if agents > len(devices):
+            raise InputError(
+                f"{type(decision).__name__}.agents: under OnTask there can be at most one for each device"
+            )
+        world.sharing.inbox[is_owned] = world.sharing.disciplines.first_inbox + owners[is_owned]
+        world.sharing.pause["follows_each_task"] = decision.timing.kind == ON_TASKS
+    return owners.astype(np.int64)

@@ -1,0 +1,235 @@
+"""A decision's functions as one kernel, which does for all its agents what the stepping asks for."""
+
+import functools
+import re
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numba
+
+from eisim_env.core import ops
+from eisim_env.core.decision import COMPILED, Decision
+from eisim_env.core.features import Feature, Table, has_columns
+from eisim_env.core.sim import ACT, ENDED, ENDING, HAS_TERMINATIONS, LIVE, MASK, PAY, READ, REPORT, Me, Sim
+from eisim_env.core.triggers import ON_TASKS
+from eisim_env.edge.estimates import Order
+from eisim_env.edge.records import NONE
+from eisim_env.edge.slot import DONE, NEEDS_ROOM
+from eisim_env.edge.world import World
+from eisim_env.errors import InputError
+from eisim_env.jit.cache import reachable
+from eisim_env.jit.compiled import (
+    checked,
+    inline,
+    is_compiled,
+    kernel,
+    link,
+    optional,
+    signed,
+    subroutine,
+    uncached_kernel,
+)
+
+_OURS = "eisim_env."
+
+
+def linked(decision: Decision, features: tuple[Feature, ...], me: Me) -> tuple[int, int]:
+    """The `LINK` to the decision's kernel, which is compiled when it is first needed."""
+    try:
+        return link(_kernel_of(cast(Any, type(decision)), features, decision.timing.holds_tasks), me)
+    except numba.errors.NumbaError as error:
+        raise InputError(f"{type(decision).__name__}: {_cause_of(error, me)}") from error
+
+
+@functools.cache
+def _kernel_of(kind: Any, features: tuple[Feature, ...], holds_tasks: bool) -> Any:
+    hooks = {name: getattr(kind, name) for name in COMPILED}
+    own = [each for root in (*hooks.values(), *features) for each in reachable(root)]
+    theirs = [each for each in own if not each.__module__.startswith(_OURS)]
+    for function in (*hooks.values(), *features, *theirs):
+        if not is_compiled(function):
+            checked(function)
+    act_all, pay = _acting(hooks["act"], _place_locally if holds_tasks else _nothing), _paying(hooks)
+    follow = _following(hooks) if kind.overrides("task_began") or kind.overrides("task_ended") else _nothing
+    settle, fill, mask = _settling(hooks, kind.overrides("on_termination")), _filling(features), hooks["mask"]
+
+    def serve(me: Me, command: int) -> int:
+        sim, buffers, market = me.sim, me.buffers, me.sim.market
+        group = sim.groups[me.group]
+        if command == ACT:
+            return act_all(sim, me)
+        if command == MASK:
+            for agent in range(buffers.masks.shape[1]):
+                buffers.masks[market, agent] = True
+                mask(sim, me, agent, buffers.masks[market, agent])
+            return DONE
+        if command == REPORT:
+            follow(sim, me, signed(0))
+            if group.is_paid and settle(sim, me):
+                return HAS_TERMINATIONS
+        if command == REPORT or command == PAY:  # noqa: SIM109
+            pay(sim, me)
+        if command >= READ:
+            fill(sim, me, buffers.any_feature, signed(0), command - READ, command - READ + 1)
+        elif group.is_shown:
+            fill(sim, me, buffers.figures, market, signed(0), len(buffers.figures.entries))
+            for table in (buffers.observations, buffers.hidden):
+                fill(sim, me, table, market, signed(0), len(table.entries))
+        else:
+            buffers.figures.values[market] = 0.0
+        return DONE
+
+    serve.__name__ = kind.name
+    return (uncached_kernel if theirs else kernel)(serve)
+
+
+def _acting(act: Any, finish: Any) -> Any:
+    def act_all(sim: Sim, me: Me) -> int:
+        buffers, market, group = me.buffers, sim.market, sim.groups[me.group]
+        for agent in range(group.acted, buffers.actions.shape[1]):
+            if group.holds_tasks and sim.world.cursor[0].free_task == NONE:  # a task may be split
+                group.acted = agent
+                return NEEDS_ROOM
+            if buffers.is_due[market, agent] and not buffers.terminated[market, agent]:
+                act(sim, me, agent, buffers.actions[market, agent])
+            finish(sim, me, agent)
+        group.acted, group.decisions = 0, group.decisions + 1
+        return DONE
+
+    return inline(act_all)
+
+
+def _following(hooks: dict[str, Any]) -> Any:
+    began, ended = hooks["task_began"], hooks["task_ended"]
+
+    def follow(sim: Sim, me: Me, _: int) -> None:
+        world, group = sim.world, sim.groups[me.group]
+        for index in range(group.read, world.cursor[0].logged):
+            task, note = world.log[index], world.log_notes[index]
+            agent = signed(me.owners[task.device])
+            if agent == NONE or (group.holds_tasks and task.operator >= 0):
+                continue
+            if note.has_ended:
+                ended(sim, me, agent, task, signed(note.row))
+            else:
+                began(sim, me, agent, task, signed(note.row))
+        group.read = world.cursor[0].logged
+
+    return inline(follow)
+
+
+def _settling(hooks: dict[str, Any], halts: bool) -> Any:
+    settle, terminated = hooks["settle"], hooks["terminated"]
+
+    def settle_all(sim: Sim, me: Me) -> bool:
+        """Returns whether Python must hear of terminations."""
+        lives, is_news = me.buffers.lives[sim.market], False
+        settle(sim, me)
+        for agent in range(len(lives)):
+            if lives[agent] == LIVE and terminated(sim, me, agent):
+                lives[agent], is_news = ENDING, True
+        return is_news and halts
+
+    return inline(settle_all)
+
+
+def _paying(hooks: dict[str, Any]) -> Any:
+    reward = hooks["reward"]
+
+    def pay(sim: Sim, me: Me) -> None:
+        buffers, market, group = me.buffers, sim.market, sim.groups[me.group]
+        for agent in range(buffers.rewards.shape[1]):
+            earned, is_due = buffers.earned[market, agent], group.is_due
+            life = buffers.lives[market, agent]
+            if group.is_paid and life != ENDED:
+                earned += reward(sim, me, agent)
+                buffers.lives[market, agent] = LIVE if life == LIVE else ENDED
+            if group.holds_tasks and group.is_shown:
+                buffers.waiting[market, agent] = _oldest_task(sim.world, agent)
+                is_due &= group.kind != ON_TASKS or buffers.waiting[market, agent] != NONE
+            has_ended = buffers.lives[market, agent] == ENDED
+            is_told = is_due or (group.is_shown and (has_ended or ops.is_last_step(sim)))
+            buffers.rewards[market, agent], buffers.earned[market, agent] = (
+                (earned, 0.0) if is_told else (0.0, earned)
+            )
+            buffers.is_due[market, agent] = is_due
+            buffers.terminated[market, agent] |= is_told and has_ended
+
+    return inline(pay)
+
+
+def _filling(features: Sequence[Feature]) -> Any:
+    read = _reading(features)
+
+    def fill(sim: Sim, me: Me, table: Table, market: int, first: int, end: int) -> None:
+        for index in range(first, end):
+            entry = table.entries[index]
+            row, low, high = (
+                me.buffers.scratch[sim.market, : entry.width],
+                table.low[entry.first :],
+                table.high[entry.first :],
+            )
+            for agent in range(table.values.shape[1]):
+                read(sim, me, entry.code, agent, row)
+                values = table.values[market, agent, entry.first :]
+                for column in range(len(row)):
+                    values[column] = min(max(row[column], low[column]), high[column])
+
+    return subroutine(fill)
+
+
+def _reading(features: Sequence[Feature]) -> Any:
+    """One branch for each feature. It is written as text, since Numba cannot loop over functions."""
+    lines = ["def read(sim, me, code, agent, row):"]
+    for code, function in enumerate(features):
+        call = f"feature_{code}(sim, me, agent"
+        lines += [
+            f"    if code == {code}:",
+            f"        row[:] = 0.0; {call}, row)" if has_columns(function) else f"        row[0] = {call})",
+        ]
+    scope: dict[str, Any] = {
+        "__name__": __name__,
+        **{f"feature_{code}": each for code, each in enumerate(features)},
+    }
+    exec("\n".join(lines), scope)
+    return subroutine(scope["read"])
+
+
+@inline
+def _nothing(sim: Sim, me: Me, agent: int) -> None:
+    pass
+
+
+@inline
+def _place_locally(sim: Sim, me: Me, agent: int) -> None:
+    """Or the agent would be due again at once. Nor may a task wait for one that has ended."""
+    is_left = sim.groups[me.group].kind == ON_TASKS or me.buffers.terminated[sim.market, agent]
+    if is_left and ops.has_task(sim, me, agent):
+        _release(sim.world, sim, me, agent)
+
+
+@optional
+def _release(world: World, sim: Sim, me: Me, agent: int) -> None:
+    ops.place(sim, me, agent, Order(signed(ops.LOCAL), 0.0, 1.0, 1.0))
+
+
+@optional
+def _oldest_task(world: World, agent: int) -> int:
+    return signed(world.sharing.lanes[world.sharing.disciplines.first_inbox + agent].front)
+
+
+def _cause_of(error: Exception, me: Me) -> str:
+    """Numba's own message runs to pages, through every function on the way."""
+    text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
+    cause = next((line.strip() for line in text.splitlines() if line.strip() and "pipeline" not in line), "")
+    if call := re.search(r"^ >>> (.*)", text, re.MULTILINE):
+        cause = f"there is no {call[1]}"
+    places = re.findall(r'File "(?!unknown|[^"]*(?:eisim_env|numba)[/\\])([^"]+)", line (\d+)', text)
+    if unknown := re.search(rf"Unknown attribute '(\w+)' of type {re.escape(me._label)}", text):
+        cause = f"me has no '{unknown[1]}'; it has the numbers of Config, and what memory() returns"
+    elif "NRT required" in text:
+        cause = "compiled code cannot make arrays, lists or texts; make arrays in memory()"
+    elif "setattr" in text and me._label in text:
+        cause = "a number in me cannot be assigned to; keep it in an array from memory()"
+    where = f"{places[0][0]}, line {places[0][1]}: " if places else ""
+    return f"Numba cannot compile it: {where}{cause}"

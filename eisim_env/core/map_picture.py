@@ -1,0 +1,181 @@
+"""The map with each seller's price and load, as a picture with charts and as text."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eisim_env.core.charts import charts_of, take_reading
+from eisim_env.core.display import Frame, distinct_colour
+from eisim_env.edge import Simulation
+from eisim_env.edge.summary import seller_names
+
+if TYPE_CHECKING:
+    from PIL.ImageDraw import ImageDraw
+
+_MAP_PX, _PANEL_PX, _MARGIN_PX, _HEADER_PX = 560, 240, 20, 44
+_CHARTS_PX, _PLOT_PX, _ROW_PX = 144, (222, 86), 21
+_CURVES = ((30, 100, 190), (225, 130, 20))
+OVERSAMPLE = 2  # Pillow draws jagged shapes, so draw larger and shrink
+_MOST_DEVICES, _MOST_LISTED = 5000, 25
+_TEXT_COLUMNS, _TEXT_ROWS = 64, 20
+_INK, _FAINT = (40, 40, 40), (215, 215, 215)
+
+
+def draw_frame(simulation: Simulation, draw_more: Callable[["ImageDraw"], None] | None = None) -> Frame:
+    """Servers are discs in their seller's colour, filled as far as the seller's load; heads have a ring."""
+    from PIL import Image, ImageDraw
+
+    size = (_MAP_PX + _PANEL_PX + 2 * _MARGIN_PX, _map_bottom(simulation) + _MARGIN_PX + _CHARTS_PX)
+    image = Image.new("RGB", (size[0] * OVERSAMPLE, size[1] * OVERSAMPLE), "white")
+    pen = ImageDraw.Draw(image)
+    _write(pen, _MARGIN_PX, 16, _headline(simulation), size=15)
+    _draw_network(pen, simulation)
+    if draw_more:
+        draw_more(pen)
+    _draw_servers(pen, simulation)
+    _draw_panel(pen, simulation)
+    _draw_charts(pen, simulation)
+    return np.array(image.reduce(OVERSAMPLE))
+
+
+def _map_bottom(simulation: Simulation) -> int:
+    """A wide map leaves a lower picture. Video codecs want a height in steps of 16."""
+    area, listed = simulation.scenario.area, min(len(simulation.heads), _MOST_LISTED)
+    needed = max(_MAP_PX * area.height_m / area.width_m + _MARGIN_PX, 32 + _ROW_PX * listed)
+    return _HEADER_PX + min(_MAP_PX, 16 * math.ceil(needed / 16))
+
+
+def to_pixels(simulation: Simulation, positions_m: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Where places on the map are in a frame."""
+    area = simulation.scenario.area
+    from_top_m = np.column_stack([positions_m[:, 0], area.height_m - positions_m[:, 1]])
+    return from_top_m * (_MAP_PX / max(area.width_m, area.height_m)) + (_MARGIN_PX, _HEADER_PX)
+
+
+def describe(simulation: Simulation) -> str:
+    """A character map, with sellers' numbers at their servers and dots at sites, above a table."""
+    layout, area, figures = (
+        simulation.infrastructure.layout,
+        simulation.scenario.area,
+        simulation.market.figures,
+    )
+    shares = np.clip(layout.site_xy_m / (area.width_m, area.height_m), 0, 1)
+    cells = (shares * (_TEXT_COLUMNS - 1, _TEXT_ROWS - 1)).round().astype(int)
+    grid = [[" "] * _TEXT_COLUMNS for _ in range(_TEXT_ROWS)]
+    for column, row in cells:
+        grid[row][column] = "."
+    for (column, row), seller in zip(cells[layout.server_site], simulation.server_sellers, strict=True):
+        grid[row][column : column + len(str(seller))] = str(seller)
+    lines = [_headline(simulation), *("".join(row).rstrip() for row in reversed(grid))]
+    lines.append(f"{'':<11}{'price':>9}{'load':>7}{'waiting':>9}{'on time':>9}{'profit':>12}")
+    lines += [
+        f"{agent:<11}{figures.price[i]:>9.3g}{figures.load[i]:>7.0%}{figures.waiting_tasks[i]:>9.0f}"
+        f"{figures.on_time_share[i]:>9.0%}{figures.profit[i]:>12,.1f}"
+        for i, agent in enumerate(seller_names(len(figures.price)))
+    ]
+    return "\n".join(lines)
+
+
+def _headline(simulation: Simulation) -> str:
+    scenario, profit = simulation.scenario, simulation.market.total_profit.sum()
+    return f"{scenario.name}, {scenario.topology}, {simulation.time_s:g} s, profit so far {profit:,.0f}"
+
+
+def seller_colour(seller: int) -> tuple[int, ...]:
+    return distinct_colour(seller, saturation=0.8, value=0.8)
+
+
+def box(x: float, y: float, radius: float) -> list[float]:
+    return [OVERSAMPLE * value for value in (x - radius, y - radius, x + radius, y + radius)]
+
+
+def _write(
+    pen: "ImageDraw",
+    x: float,
+    y: float,
+    text: str,
+    size: int = 12,
+    anchor: str = "lm",
+    ink: tuple[int, ...] = _INK,
+) -> None:
+    place = (x * OVERSAMPLE, y * OVERSAMPLE)
+    pen.text(
+        place, text, ink, anchor=anchor, font_size=size * OVERSAMPLE, stroke_width=3, stroke_fill="white"
+    )
+
+
+def write_caption(pen: "ImageDraw", simulation: Simulation, text: str) -> None:
+    _write(pen, _MARGIN_PX, _map_bottom(simulation) + _MARGIN_PX / 2, text)
+
+
+def _draw_network(pen: "ImageDraw", simulation: Simulation) -> None:
+    sites = to_pixels(simulation, simulation.infrastructure.layout.site_xy_m) * OVERSAMPLE
+    for ends, is_up in zip(
+        simulation.infrastructure.layout.link_ends, simulation.world.links["is_up"][::2], strict=False
+    ):
+        pen.line(sites[ends].ravel().tolist(), _FAINT if is_up else "red", width=2 if is_up else 4)
+    alive = simulation.positions_m[(simulation.battery_j() > 0) & simulation.is_present]
+    for x, y in to_pixels(simulation, alive[:: len(alive) // _MOST_DEVICES + 1]):
+        pen.ellipse(box(x, y, 1), (135, 145, 160))
+
+
+def _draw_servers(pen: "ImageDraw", simulation: Simulation) -> None:
+    layout, figures = simulation.infrastructure.layout, simulation.market.figures
+    places = to_pixels(simulation, layout.site_xy_m[layout.server_site])
+    radius, heads = 10 if len(places) <= 30 else 6, simulation.heads
+    for server, ((x, y), seller) in enumerate(zip(places, simulation.server_sellers, strict=True)):
+        if server == heads[seller] and simulation.scenario.topology != "decentralized":
+            pen.ellipse(box(x, y, radius + 3), "white", _INK, width=2)
+        pen.ellipse(box(x, y, radius), "white", seller_colour(seller), width=4)
+        if not simulation.world.machines["is_up"][server]:
+            left, top, right, bottom = box(x, y, radius)
+            pen.line([left, top, right, bottom], "red", width=5)
+            pen.line([left, bottom, right, top], "red", width=5)
+        elif figures.load[seller] > 0:
+            pen.pieslice(box(x, y, radius), -90, 360 * figures.load[seller] - 90, seller_colour(seller))
+    if len(figures.price) <= _MOST_LISTED:
+        for (x, y), price in zip(places[heads], figures.price, strict=True):
+            _write(pen, x, y + radius + 11, f"{price:.3g}", anchor="mm")
+
+
+def _draw_panel(pen: "ImageDraw", simulation: Simulation) -> None:
+    figures, left = simulation.market.figures, _MAP_PX + 2 * _MARGIN_PX + 10
+    is_cut = len(figures.price) > _MOST_LISTED
+    listed = np.argsort(-figures.load, kind="stable")[:_MOST_LISTED] if is_cut else range(len(figures.price))
+    for offset, title in ((0, "busiest" if is_cut else "seller"), (62, "price"), (125, "load")):
+        _write(pen, left + offset, _HEADER_PX + 10, title)
+    for row, seller in enumerate(listed):
+        y = _HEADER_PX + 32 + _ROW_PX * row
+        pen.ellipse(box(left + 5, y, 5), seller_colour(seller))
+        _write(pen, left + 16, y, str(seller))
+        _write(pen, left + 62, y, f"{figures.price[seller]:.3g}")
+        for share, colour in ((1.0, _FAINT), (figures.load[seller], seller_colour(seller))):
+            pen.rectangle(
+                [OVERSAMPLE * v for v in (left + 125, y - 5, left + 125 + 85 * share, y + 5)], colour
+            )
+
+
+def _draw_charts(pen: "ImageDraw", simulation: Simulation) -> None:
+    take_reading(simulation)
+    (times_s, charts), (width, height) = charts_of(simulation), _PLOT_PX
+    end_s, top = max(60 * simulation.scenario.minutes, times_s[-1]), _map_bottom(simulation) + _MARGIN_PX + 32
+    for column, chart in enumerate(charts):
+        left = _MARGIN_PX + 30 + column * (width + 52)
+        pen.rectangle(
+            [OVERSAMPLE * v for v in (left, top, left + width, top + height)], outline=_FAINT, width=2
+        )
+        _write(pen, left, top - 12, chart.title)
+        for y, value in ((top, chart.top), (top + height, 0)):
+            _write(
+                pen, left - 4, y, f"{value:g}" if value < 1e4 else f"{value / 1e3:g}k", size=10, anchor="rm"
+            )
+        _write(pen, left + width, top + height + 9, f"{end_s:g} s", size=10, anchor="rm")
+        xs = left + width * np.repeat(times_s, 2)[1:-1] / end_s
+        for index, (name, values) in enumerate(chart.curves.items()):
+            _write(pen, left + width - 100 + 52 * index, top - 12, name, ink=_CURVES[index])
+            points = np.column_stack([xs, top + height * (1 - np.repeat(values, 2) / chart.top)])
+            if len(points := points[~np.isnan(points[:, 1])]):
+                pen.line((OVERSAMPLE * points).ravel().tolist(), _CURVES[index], width=3)

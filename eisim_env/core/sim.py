@@ -1,0 +1,100 @@
+"""What a decision's compiled code is given as `sim`: one market, and how far its episode has come."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eisim_env.core.features import Table
+from eisim_env.core.prices import Scales
+from eisim_env.edge.state import State
+from eisim_env.edge.world import World
+from eisim_env.jit.compiled import LINK, Records, record
+from eisim_env.jit.routines import Floats
+from eisim_env.jit.structs import Struct
+
+Me: TypeAlias = Any
+"""A decision's own in one market: its config's numbers, its `memory`, and what the core keeps for it."""
+
+# What a market or a decision is asked to do. From READ on, the word also says which feature.
+BEGIN, STEP, GO_ON, ACT, REPORT, PAY, SHOW, MASK, READ = range(9)
+# What it answers, unless it is one of `run_slot`'s answers: it is done, or needs room.
+NEEDS_PARTS, HAS_TERMINATIONS = range(4, 6)
+# An agent that is ending has its last reward to come.
+LIVE, ENDING, ENDED = range(3)
+
+PROGRESS = record(
+    steps="i8",
+    max_cycles="i8",
+    now_s="f8",
+    points="i8",  # how often the simulator has stopped for the decisions
+    backlog_at="i8",  # the point at which the queries' backlog was last measured
+    idle_slots="i8",  # that have closed in this step
+    patience="f8",  # a step that has waited more slots than this for a task ends the episode
+    group="i8",  # whose turn it is within the phase
+    phase="u1",
+    stage="u1",
+    is_over="?",  # also during a step, so that one that is interrupted cannot be built on
+    has_run_dry="?",
+)
+# A decision in one market.
+GROUP = record(
+    link=LINK,
+    seconds="f8",
+    slots="i8",
+    kind="i8",
+    agents="i8",
+    decisions="i8",  # that it has taken in the episode
+    acted="i8",  # agents, in the step under way
+    read="i8",  # rows of the log
+    holds_tasks="?",
+    counts_steps="?",  # those of fixed policies do not count towards `max_cycles`
+    is_due="?",
+    is_paid="?",  # a period of its rewards has ended
+    is_shown="?",
+)
+# A seller's price for the slots that are still to open. Positions are from -1 to 1 on the price scale.
+PRICE = record(price="f8", position="f8", open_position="f8", last_position="f8")
+
+
+class Sim(Struct):
+    state: State
+    world: World
+    market: int
+    progress: Records
+    """By market."""
+    groups: Records
+    slot_runner: Records
+    """One `LINK`."""
+    prices: Records
+    scales: Scales
+    drawn: Floats
+    """Each randomized key's value, from -1 to 1 in its range."""
+    by_seller: Floats
+    by_device: Floats
+    """Both have the queries' backlog."""
+    has_python_parts: bool
+
+
+class Buffers(Struct):
+    """What goes into a decision's steps, and what comes of them. Arrays are by market and agent."""
+
+    actions: np.ndarray
+    observations: Table
+    figures: Table
+    hidden: Table
+    """The features of the global state, as those of one agent."""
+    any_feature: Table
+    """For one market at a time."""
+    rewards: Floats
+    earned: Floats
+    """Since the agent was last due."""
+    lives: NDArray[np.uint8]
+    terminated: NDArray[np.bool_]
+    """From the step that tells the agent so."""
+    is_due: NDArray[np.bool_]
+    masks: NDArray[np.bool_]
+    waiting: NDArray[np.int64]
+    """The row in the pool of the task that the agent is to place, or NONE."""
+    scratch: Floats
+    """By market, a row as long as any feature's."""

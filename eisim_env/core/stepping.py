@@ -1,0 +1,197 @@
+"""A step: the agents that are due act, and each market runs on until some are due again."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eisim_env.core.ops.clock import is_last_step
+from eisim_env.core.sim import ACT, BEGIN, HAS_TERMINATIONS, NEEDS_PARTS, PAY, REPORT, STEP, Sim
+from eisim_env.core.triggers import AFTER_PRICES, AT_INTERVALS, ON_TASKS
+from eisim_env.edge.records import NONE
+from eisim_env.edge.slot import DONE, NEEDS_ROOM, PAUSED, PUBLISHED, time_s
+from eisim_env.edge.world import World
+from eisim_env.jit.compiled import (
+    Record,
+    Records,
+    call_linked,
+    inline,
+    kernel,
+    optional,
+    signed,
+    subroutine,
+    take_flag,
+)
+from eisim_env.jit.structs import Struct
+
+# Where a step stands. It goes on from there once Python has done what it halted for.
+_ACTING, _RUNNING, _REPORTING, _PAYING = range(4)
+# Where a slot stands.
+_CLOSED, _HAS_PARTS, _OPEN = range(3)
+_LATEST_ROUNDING = 1 + 2.0**-50  # a task of the same moment may have its time rounded up
+
+
+class Calls(Struct):
+    """A call of a kernel for each market."""
+
+    links: Records
+    is_asked: NDArray[np.bool_]
+    answers: NDArray[np.int64]
+
+
+@kernel
+def call_markets(calls: Calls, word: int, threads: int, thread: int) -> int:
+    """Returns how many are not DONE.
+
+    A thread begins with its own share, which is still in its core's cache, and then helps the others from
+    the far end of theirs.
+    """
+    count, halted = len(calls.links), 0
+    first, end = count * thread // threads, count * (thread + 1) // threads
+    for turn in range(count):
+        market = first + turn if first + turn < end else (end + count - 1 - turn) % count
+        if calls.is_asked[market] and take_flag(calls.is_asked, market):
+            calls.answers[market] = call_linked(calls.links[market], word)
+            halted += calls.answers[market] != DONE
+    return halted
+
+
+@kernel
+def step_market(sim: Sim, command: int) -> int:
+    """BEGIN an episode, take a STEP, or GO_ON after any answer but DONE."""
+    progress = sim.progress[sim.market]
+    if command == BEGIN:
+        _arrive(sim, signed(DONE))
+    elif command == STEP:
+        _begin_step(sim)
+    answer = _call_groups(sim) if progress.phase != _RUNNING else signed(DONE)
+    while answer == DONE and (progress.phase != _REPORTING or not _is_anyone_shown(sim)):
+        if progress.phase != _RUNNING:
+            _plan_pause(sim.world, sim)
+            progress.phase = _RUNNING
+        answer = _run(sim)
+        if answer != NEEDS_ROOM and answer != NEEDS_PARTS:
+            _arrive(sim, answer)
+            answer = _call_groups(sim)
+    if answer == DONE:
+        progress.is_over = _ends(sim)
+    return answer
+
+
+@inline
+def _begin_step(sim: Sim) -> None:
+    progress = sim.progress[sim.market]
+    progress.is_over, progress.phase, progress.group = True, _ACTING, 0
+    if _counts(sim):
+        progress.steps, progress.idle_slots = progress.steps + 1, 0
+        sim.world.cursor[0].logged = 0
+        for index in range(len(sim.groups)):
+            sim.groups[index].read = 0
+
+
+@subroutine
+def _call_groups(sim: Sim) -> int:
+    """Each decision acts or reports in turn, until one halts."""
+    progress, answer = sim.progress[sim.market], signed(DONE)
+    while answer == DONE and progress.group < len(sim.groups):
+        group = sim.groups[progress.group]
+        if progress.phase != _ACTING:
+            answer = call_linked(group.link, PAY if progress.phase == _PAYING else REPORT)
+            progress.phase = _PAYING if answer == HAS_TERMINATIONS else _REPORTING
+        elif group.is_due:
+            answer = call_linked(group.link, ACT)
+        progress.group += answer == DONE
+    return answer
+
+
+@inline
+def _run(sim: Sim) -> int:
+    progress, only_publishes = sim.progress[sim.market], False
+    if progress.stage == _CLOSED:
+        progress.stage = _HAS_PARTS
+        if sim.has_python_parts:
+            return NEEDS_PARTS
+    if progress.stage == _HAS_PARTS:
+        progress.stage = _OPEN
+        for seller in range(len(sim.prices)):
+            sim.state.ledger.sellers[seller].price = sim.prices[seller].price
+            sim.prices[seller].open_position = sim.prices[seller].position
+        for index in range(len(sim.groups)):
+            only_publishes |= sim.groups[index].kind == AFTER_PRICES
+    return call_linked(sim.slot_runner[0], signed(only_publishes))
+
+
+@subroutine
+def _arrive(sim: Sim, answer: int) -> None:
+    """The simulator has stopped: who is due, who is paid, and who observes?"""
+    progress = sim.progress[sim.market]
+    progress.phase, progress.group, progress.points = _REPORTING, 0, progress.points + 1
+    progress.now_s = _paused_s(sim.world) if answer == PAUSED else time_s(sim.state)
+    if answer == DONE:
+        progress.stage, progress.idle_slots = _CLOSED, progress.idle_slots + 1
+        progress.has_run_dry = progress.idle_slots > progress.patience
+        for seller in range(len(sim.prices)):
+            sim.prices[seller].last_position = sim.prices[seller].open_position
+    for index in range(len(sim.groups)):
+        sim.groups[index].is_due = _is_due(sim, sim.groups[index], answer)
+    ends = _ends(sim)
+    for index in range(len(sim.groups)):
+        group = sim.groups[index]
+        group.is_shown = group.is_due or ends
+        group.is_paid = group.decisions > 0 and (
+            answer == DONE if group.kind <= AFTER_PRICES else group.is_shown
+        )
+
+
+@inline
+def _is_due(sim: Sim, group: Record, answer: int) -> bool:
+    if group.kind == AT_INTERVALS:
+        return answer == PAUSED and group.decisions * group.seconds <= sim.progress[sim.market].now_s
+    if group.kind == ON_TASKS:
+        return answer == PAUSED and _has_waiting_tasks(sim.world, group)
+    is_its_moment = answer == (PUBLISHED if group.kind == AFTER_PRICES else DONE)
+    return bool(is_its_moment and sim.state.clock[0].slot % group.slots == 0)
+
+
+@inline
+def _counts(sim: Sim) -> bool:
+    counts = False
+    for index in range(len(sim.groups)):
+        counts |= sim.groups[index].is_due and sim.groups[index].counts_steps
+    return counts
+
+
+@inline
+def _ends(sim: Sim) -> bool:
+    return bool(is_last_step(sim) and (_counts(sim) or sim.progress[sim.market].has_run_dry))
+
+
+@inline
+def _is_anyone_shown(sim: Sim) -> bool:
+    is_shown = False
+    for index in range(len(sim.groups)):
+        is_shown |= sim.groups[index].is_shown
+    return is_shown
+
+
+@optional
+def _plan_pause(world: World, sim: Sim) -> None:
+    pause_s = np.inf
+    for index in range(len(sim.groups)):
+        group = sim.groups[index]
+        if group.kind == AT_INTERVALS:
+            pause_s = min(pause_s, group.decisions * group.seconds * _LATEST_ROUNDING)
+        elif group.kind == ON_TASKS and _has_waiting_tasks(world, group):
+            pause_s = min(pause_s, sim.progress[sim.market].now_s)
+    world.sharing.pause[0].time_s = pause_s
+
+
+@optional
+def _paused_s(world: World) -> float:
+    return float(world.sharing.pause[0].time_s)
+
+
+@optional
+def _has_waiting_tasks(world: World, group: Record) -> bool:
+    first, has_any = world.sharing.disciplines.first_inbox, False
+    for lane in range(first, first + group.agents):
+        has_any |= world.sharing.lanes[lane].front != NONE
+    return has_any

@@ -1,0 +1,1 @@
+"""Devices choose where their tasks run: once a slot, or task by task."""

@@ -1,0 +1,144 @@
+"""From an environment's keywords to its `Plan`."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from eisim_env.core.decision import Decision
+from eisim_env.core.plan import Plan, Role, Standing
+from eisim_env.core.policies import playing
+from eisim_env.core.prices import PriceScale
+from eisim_env.core.triggers import AFTER_PRICES
+from eisim_env.decisions.pricing.decision import Pricing, PricingAhead
+from eisim_env.edge import Parts
+from eisim_env.edge.simulation import PART_NAMES
+from eisim_env.errors import InputError
+from eisim_env.requirements import warn_of_unmet
+from eisim_env.scenario import Scenario, load_scenario
+from eisim_env.scenario.ignored import warn_of_ignored
+from eisim_env.validation import quote, whole_number
+
+LEARN = "learn"
+_OF_A_ROLE = ("features", "observation_fn", "observation_space", "reward_fn")
+# Every state holds the sellers' prices, queues and arrivals, whoever sets the prices.
+_ALWAYS_READ = (
+    *("price_scale", "price_levels", "market.min_price", "market.min_log_price"),
+    *("observation.normalize", "observation.queue_scale", "observation.arrival_scale"),
+)
+
+
+def scenario_for(kinds: Sequence[type[Decision]], source: Any, options: Mapping[str, Any]) -> Scenario:
+    """A decision's own keywords become keys of the scenario, so that runs and studies keep them."""
+    keys = dict(options)
+    if "source" in keys:
+        raise InputError("unknown key 'source'; give the scenario as the first argument, or as `scenario`")
+    for kind in kinds:
+        for name in sorted(kind.Config.model_fields.keys() & Scenario.model_fields.keys()):
+            raise InputError(
+                f"{kind.__name__}.Config: '{name}' is a key of the scenario; choose another name"
+            )
+        short = {
+            **{name: f"decisions.{kind.name}.{name}" for name in kind.Config.model_fields},
+            **kind.keywords,
+        }
+        for name in short.keys() & options.keys():
+            keys.pop(name, None)
+            if (value := options[name]) is not None:
+                keys[short[name]] = [value] if name == "controls" and isinstance(value, str) else value
+    if isinstance(source, Scenario) and not keys:
+        return source
+    return load_scenario(kinds[0].scenario_name if source is None else source, **keys)
+
+
+def plan_for(
+    kinds: Sequence[type[Decision]], source: Any, max_cycles: int | None, options: Mapping[str, Any]
+) -> tuple[Plan, Any]:
+    """And the policy of the sellers, if one sets their prices."""
+    keys = dict(options)
+    parts = Parts(**{name: keys.pop(name, None) for name in PART_NAMES})
+    own, sellers = {name: keys.pop(name, None) for name in _OF_A_ROLE}, keys.pop("sellers", None)
+    reads, seated = keys.pop("reads", None), {"rivals": keys.pop("_rivals", None)}
+    scenario = scenario_for(kinds, source, keys)
+    max_cycles = None if max_cycles is None else whole_number(max_cycles, "max_cycles")
+    given = {**vars(parts), **own, **seated, "sellers": sellers, "max_cycles": max_cycles}
+    given = {name: value for name, value in given.items() if value is not None}
+    decisions = [kind(scenario, given) for kind in kinds]
+    learn, policy, prices = _sellers_of(sellers, decisions)
+    if learn or policy is not None:
+        decisions.append(
+            (PricingAhead if learn and decisions[0].timing.kind == AFTER_PRICES else Pricing)(scenario, given)
+        )
+    roles = [
+        Role(
+            each,
+            **_own_of(each, decisions, own, learn, policy),
+            is_fixed=policy is not None and each.sets_prices,
+        )
+        for each in decisions
+    ]
+    if reads is None:
+        reads = [
+            key
+            for role in roles
+            for key in (("observation", "reward.scale") if role.is_fixed else role.decision.keys)
+        ]
+    configs = [f"decisions.{each.name}" for each in decisions]
+    checked = warn_of_ignored(scenario, reads=(*_ALWAYS_READ, *configs, *reads), given=given)
+    for each in decisions if checked is not scenario else ():
+        warn_of_unmet(each.config, scenario.name, outer=scenario, given=given)
+    return Plan(checked, roles, parts, prices), policy
+
+
+def _sellers_of(sellers: Any, decisions: Sequence[Decision]) -> tuple[bool, Any, Standing | None]:
+    """Whether they learn, their policy if they have one, and the prices that stand until either acts."""
+    first, scale = decisions[0], PriceScale(scenario := decisions[0].scenario)
+    if sellers is not None and any(each.sets_prices for each in decisions):
+        raise InputError("sellers: they are agents of this game, so they cannot have a price or a policy too")
+    if isinstance(sellers, str) and sellers != LEARN:
+        raise InputError(f"sellers: expected '{LEARN}', a price or a policy; got {sellers!r}")
+    if sellers is not None and np.asarray(sellers).dtype.kind in "fiu":
+        if np.size(sellers) not in (1, scenario.seller_count):
+            raise InputError(
+                f"sellers: expected a price, {scenario.seller_count} prices or a policy; got {quote(sellers)}"
+            )
+        with playing("sellers"):
+            return False, None, scale.standing(np.ravel(sellers))
+    learn = isinstance(sellers, str)
+    standing: Standing | None = None
+    if scenario.offloading.prices is not None and any(
+        {"offloading", "offloading.prices"} & {*each.keys} for each in decisions
+    ):
+        with playing("offloading.prices"):
+            standing = scale.standing(
+                np.resize(np.array(scenario.offloading.prices, float), scenario.seller_count)
+            )
+    elif first.price is not None:
+        standing = first.price, scale.position_for(np.array(scale.nearest(first.price)))
+    return learn, None if learn else sellers, standing
+
+
+def _own_of(
+    decision: Decision, decisions: Sequence[Decision], own: Mapping[str, Any], learn: bool, policy: Any
+) -> dict[str, Any]:
+    """What is not in a dict by name belongs to the first decision, or to sellers that can use it."""
+    found, names = {}, [each.name for each in decisions]
+    for keyword, value in own.items():
+        is_sellers = keyword != "features" and (learn or (policy is not None and keyword != "reward_fn"))
+        by_name = value if isinstance(value, Mapping) else {"pricing" if is_sellers else names[0]: value}
+        for name in by_name.keys() - set(names):
+            raise InputError(f"{keyword}: there is no decision '{name}' here, only {', '.join(names)}")
+        found[keyword] = by_name.get(decision.name)
+    if isinstance(decision, PricingAhead) and callable(found["observation_fn"]):
+        found["observation_fn"] = functools.partial(_with_announced_price, found["observation_fn"])
+        if isinstance(space := found["observation_space"], Box):
+            found["observation_space"] = Box(
+                np.append(space.low, np.float32(-1)), np.append(space.high, np.float32(1))
+            )
+    return found
+
+
+def _with_announced_price(observation_fn: Callable[[Any], Any], game: Any) -> np.ndarray:
+    return np.column_stack([observation_fn(game), game.feature("announced_price")])

@@ -1,6 +1,7 @@
 """The base of every typed description, and the wording of its errors."""
 
 import difflib
+import enum
 import functools
 import numbers
 import os
@@ -93,7 +94,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def as_plain(value: Any) -> Any:
-    """With dicts, lists and text in place of descriptions, arrays and paths."""
+    """With dicts, lists and text in place of descriptions, arrays, enums and paths."""
     if isinstance(value, Model):
         return value.model_dump(mode="json", by_alias=True)
     if isinstance(value, Mapping):
@@ -102,6 +103,8 @@ def as_plain(value: Any) -> Any:
         return [as_plain(part) for part in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, enum.Enum):
+        return value.value
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

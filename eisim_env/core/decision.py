@@ -160,7 +160,7 @@ class Decision(Traits):
         """
 
     def memory(self, simulation: Simulation) -> Mapping[str, Any]:
-        """Arrays and numbers for `me`, by name, fresh for each episode. Compiled code can change the arrays.
+        """Arrays and numbers for `me`, by name, for each episode. Compiled code can change its copies of the arrays.
 
         An array `owners` says, for each device, which agent answers for its tasks, or -1. Without it, a lone
         agent owns all devices, and otherwise agent i owns device i.

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from eisim_env.core import kernels
 from eisim_env.core.batch import ALL, Batch, Due, Field
-from eisim_env.core.decision import Decision
 from eisim_env.core.features import name_of
-from eisim_env.core.plan import LONGEST_STEP, RESERVED_NAMES, GameFunction, Plan, Role
+from eisim_env.core.memory import memory_of, refilled
+from eisim_env.core.plan import LONGEST_STEP, GameFunction, Plan, Role
 from eisim_env.core.sim import (
     BEGIN,
     ENDING,
@@ -35,7 +35,6 @@ from eisim_env.core.sim import (
 from eisim_env.core.spaces import action_dtype, choices_of
 from eisim_env.core.stepping import Calls, call_markets, step_market
 from eisim_env.core.threads import threads_for
-from eisim_env.core.triggers import ON_TASKS
 from eisim_env.edge import Simulation
 from eisim_env.edge.build import lengthened
 from eisim_env.edge.family import family_of
@@ -43,7 +42,7 @@ from eisim_env.edge.records import NONE
 from eisim_env.edge.slot import DONE, run_slot
 from eisim_env.errors import InputError
 from eisim_env.jit.compiled import CACHE_LINE, LINK, aligned, link
-from eisim_env.jit.structs import Namespace, Packed
+from eisim_env.jit.structs import Namespace
 from eisim_env.validation import quote, whole_number
 
 _FEWEST_MARKETS_FOR_ALL_MAPS = 16
@@ -124,19 +123,17 @@ class DecisionBatch(Batch):
     def start(self, market: int, seed: int, **options: Any) -> None:
         self._threads.wait()
         own, plan, progress = self.markets[market], self.plan, self.progress[market]
-        own.mes, max_cycles = {}, progress["max_cycles"]
-        self.progress[market] = _BLANK
+        last, is_reusable, max_cycles = own.mes, own.is_reusable, progress["max_cycles"]
+        own.mes, own.is_reusable, self.progress[market] = {}, False, _BLANK
         progress["max_cycles"], progress["is_over"] = max_cycles, True
-        is_reusable, own.is_reusable = own.is_reusable, False
         if is_reusable:
             own.simulation.restart(seed)
         else:
             own.simulation = Simulation(plan.scenario, seed, plan.parts, is_steered=plan.pauses)
-        own.is_reusable = True
         simulation = own.simulation
         progress["patience"] = plan.patience(simulation.scenario) if plan.waits_for_tasks else np.inf
-        if not (hasattr(own, "sim") and own.sim.state is simulation.state):
-            own.sim = self._sim_for(market, simulation)
+        if not (is_reusable and own.sim.state is simulation.state):
+            own.sim, last = self._sim_for(market, simulation), {}
         own.sim.groups[:], own.sim.prices[:] = plan.group_rows, 0
         if not plan.opens_with_pricing:
             own.sim.prices["price"], own.sim.prices["position"] = plan.standing_prices(simulation)
@@ -144,11 +141,15 @@ class DecisionBatch(Batch):
             positions = simulation.family.draws.positions(simulation.drawn)
             own.sim.drawn[: len(positions)] = positions
         mes = {
-            name: self._me_for(market, group, role) for group, (name, role) in enumerate(plan.roles.items())
+            name: self._me_for(market, group, role, last.get(name))
+            for group, (name, role) in enumerate(plan.roles.items())
         }
         try:
-            own.mes = mes
-            self._link(market)
+            own.mes, own.is_reusable = mes, True
+            if mes == last:
+                own.sim.groups["link"] = self._links[market]
+            else:
+                self._link(market)
             self._run(BEGIN, market)
             self._call_functions([market])
         except BaseException:
@@ -283,20 +284,21 @@ class DecisionBatch(Batch):
             has_python_parts=self.plan.parts.are_python,
         )
 
-    def _me_for(self, market: int, group: int, role: Role) -> Me:
-        own, decision = self.markets[market], role.decision
-        world, buffers = own.simulation.world, self._buffers[decision.name]
-        buffers.observations.values[market] = np.clip(0, role.observed.low, role.observed.high)
-        buffers.hidden.values[market] = np.clip(0, role.hidden.low, role.hidden.high)
-        for rows in (buffers.earned, buffers.lives, buffers.terminated):
-            rows[market] = 0
+    def _me_for(self, market: int, group: int, role: Role, last: Me | None) -> Me:
+        """The `last` episode's serves again if it can, since a new one takes longer than several steps."""
+        own, decision, buffers = self.markets[market], role.decision, self._buffers[role.decision.name]
+        buffers.observations.values[market] = role.observed.blank
+        buffers.hidden.values[market] = role.hidden.blank
+        buffers.earned[market] = buffers.lives[market] = buffers.terminated[market] = 0
         buffers.waiting[market] = NONE
-        fields = {**role.numbers, **_memory_of(decision, own.simulation)}
-        fields["owners"] = _follow(own.simulation, decision, fields.get("owners"))
-        if decision.task_memory is not None:
-            fields["tasks"] = np.zeros(len(world.tasks), decision.task_memory)
+        fields = {**role.numbers, **memory_of(decision, own.simulation)}
+        if last and refilled(last, fields):
+            return last
         label = re.sub(r"\W", "_", f"me_of_{type(decision).__module__}_{type(decision).__qualname__}")
-        return Namespace(label, sim=own.sim, buffers=buffers, group=group, **fields)
+        copies = {
+            name: each.copy() if isinstance(each, np.ndarray) else each for name, each in fields.items()
+        }
+        return Namespace(label, sim=own.sim, buffers=buffers, group=group, **copies)
 
     def _call_functions(self, markets: list[int], had_ended: Mapping[str, np.ndarray] | None = None) -> None:
         """A user's functions are called whenever their group is due; `reward_fn` only after a step."""
@@ -362,48 +364,3 @@ def _buffers_for(role: Role, markets: int) -> Buffers:
         waiting=np.zeros(shape, np.int64),
         scratch=np.zeros((markets, role.known.entries["width"].max() + CACHE_LINE // 8)),
     )
-
-
-def _memory_of(decision: Decision, simulation: Simulation) -> dict[str, Any]:
-    fields, label = dict(decision.memory(simulation)), f"{type(decision).__name__}.memory"
-    for name, value in fields.items():
-        if name in RESERVED_NAMES:
-            raise InputError(f"{label}: the name '{name}' in me is the core's; choose another")
-        if not isinstance(value, bool | int | float | Packed):
-            if (array := np.asarray(value, order="C")).dtype.kind not in "biufV":
-                raise InputError(
-                    f"{label}: '{name}' must be a number or an array of numbers; got {quote(value)}"
-                )
-            fields[name] = array if array.ndim else array.item()
-    return fields
-
-
-def _follow(simulation: Simulation, decision: Decision, given: Any) -> NDArray[np.int64]:
-    """Has the simulator log the tasks of the decision's devices, and under `OnTask` hold them."""
-    world, agents, holds = simulation.world, len(decision.agent_names), decision.timing.holds_tasks
-    if given is None and not (holds or decision.overrides("task_began") or decision.overrides("task_ended")):
-        return np.zeros(0, np.int64)
-    devices = np.arange(len(world.devices))
-    owners = np.where(devices < agents, devices, NONE) if agents > 1 else devices * 0
-    if given is not None:
-        owners = np.asarray(given)
-        if (
-            owners.shape != devices.shape
-            or owners.dtype.kind != "i"
-            or not NONE <= owners.min() <= owners.max() < agents
-        ):
-            raise InputError(
-                f"{type(decision).__name__}.memory: owners must have, for each of {len(devices)} devices, "
-                f"-1 or an agent from 0 to {agents - 1}; got {quote(given)}"
-            )
-    is_owned = owners != NONE
-    world.devices["is_logged"] |= is_owned
-    world.devices["is_followed"] |= is_owned & decision.overrides("task_began")
-    if holds:
-        if agents > len(devices):
-            raise InputError(
-                f"{type(decision).__name__}.agents: under OnTask there can be at most one for each device"
-            )
-        world.sharing.inbox[is_owned] = world.sharing.disciplines.first_inbox + owners[is_owned]
-        world.sharing.pause["follows_each_task"] = decision.timing.kind == ON_TASKS
-    return owners.astype(np.int64)

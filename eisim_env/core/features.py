@@ -94,6 +94,8 @@ class Columns:
             np.array(low, float),
             np.array(high, float),
         )
+        self.blank = np.clip(0, self.low, self.high)
+        """What agents are shown before they are first due."""
 
     def space(self) -> Box:
         return Box(self.low.astype(np.float32), self.high.astype(np.float32))

@@ -53,9 +53,13 @@ class Packed(abc.ABC):
         for name, value in changes.items():
             if _kind_of(value) != _kind_of(getattr(self, name)):
                 raise TypeError(f"{self._label}.{name}: kernels were compiled for another kind of value")
-            _words_of(value)  # it may refuse too, and nothing must have changed by then
+        rows = {
+            name: _words_of(value) for name, value in changes.items() if value is not None
+        }  # it may refuse too
         vars(self).update(changes)
-        self._table[:] = self._words()
+        for name, words in rows.items():
+            first = self._numba_type_.places[name][0]
+            self._table[first : first + len(words)] = words
 
     @functools.cached_property
     def is_whole(self) -> bool:

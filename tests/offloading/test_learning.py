@@ -7,7 +7,6 @@ from eisim_agents.offloading import PaperRule
 from eisim_env import InputError
 from eisim_env.adapters.sb3 import make_offloading_vec_env
 from eisim_env.envs.offloading import OffloadingGame
-from eisim_experiments.speed.offloading import measure_offloading
 from eisim_experiments.training import compare, run_spec, train
 from tests.command import eisim
 from tests.scripts import run_example
@@ -92,12 +91,6 @@ def test_the_example_reports_ppo_beside_the_baselines(tmp_path):
     costs = dict(line.split() for line in output.splitlines()[1:])
     assert list(costs) == ["ppo", "local", "nearest", "random", "paper_rule"]
     assert 0 < float(costs["local"]) < float(costs["paper_rule"])
-
-
-@pytest.mark.slow
-def test_the_benchmark_reports_a_ratio_of_two_timings():
-    result = measure_offloading(devices=50, device_agents=5)
-    assert result["ratio"] == result["step_ms"] / result["pricing_step_ms"] > 0
 
 
 @pytest.mark.slow

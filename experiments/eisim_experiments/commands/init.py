@@ -11,6 +11,7 @@ from eisim_env.files.atomic import write_bytes
 from eisim_experiments.commands.common.console import notes
 
 _PACKAGE = Path(__file__).parents[1]
+STARTER = _PACKAGE / "starter" if (_PACKAGE / "starter").is_dir() else _PACKAGE.parents[1]
 _FOLDERS = ("configs", "examples", "docs", "results")
 """pyproject.toml puts the same into the wheel's `starter` folder."""
 _FOR_A_CLONE = ("docs/conf.py", "docs/_theme", "docs/contributing.md", "docs/changelog.md")
@@ -34,9 +35,8 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or em
 
 def _starter_files() -> Iterator[tuple[Path, Path]]:
     """Each file's name in the new folder, and where it is now."""
-    root = _PACKAGE / "starter" if (_PACKAGE / "starter").is_dir() else _PACKAGE.parents[1]
-    for path in (path for folder in _FOLDERS for path in sorted((root / folder).rglob("*"))):
-        name = path.relative_to(root)
+    for path in (path for folder in _FOLDERS for path in sorted((STARTER / folder).rglob("*"))):
+        name = path.relative_to(STARTER)
         is_hidden = any(part.startswith((".", "__")) for part in name.parts)
         if not (path.is_dir() or is_hidden or any(map(name.is_relative_to, _FOR_A_CLONE))):
             yield name, path

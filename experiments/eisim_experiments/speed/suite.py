@@ -50,7 +50,7 @@ def _batch() -> Iterator[Figure]:
     from eisim_experiments.speed import batch
 
     unit = "Pendulum steps"
-    for source, target in (("district", 3), ("district-cep", 6)):
+    for source, target in (("district", 1.6), ("district-cep", 3)):
         yield _at_most(f"a market's step, 64 of {source}", target, unit, batch.measure_batch(source))
     yield _at_most("a market's step, 64 with 4 devices", 0.6, unit, batch.measure_batch("tiny", devices=4))
     yield _at_most("a PettingZoo step with 4 devices", 4, unit, batch.measure_single())
@@ -120,10 +120,27 @@ def _vector() -> Iterator[Figure]:
     yield _at_most("the SB3 adapter's overhead", 15, "%", measure_sb3_overhead(), "overhead_pct")
 
 
-def _offloading() -> Iterator[Figure]:
-    from eisim_experiments.speed.offloading import measure_offloading
+def _decisions() -> Iterator[Figure]:
+    from eisim_experiments.commands.init import STARTER
+    from eisim_experiments.speed import decisions
 
-    yield _at_most("a step with 100 device agents", 3, "pricing steps", measure_offloading())
+    for case, source, game, target in (
+        ("task offloading", "one-cell", "task_offloading", 1.5),
+        ("task offloading", "tang-wong", "task_offloading", 3),
+        ("one agent, task by task", "one-cell", "next_task", 0.6),
+        ("placement with replicas", "default", "placement_v1", 30),
+    ):
+        yield _at_most(
+            f"{case}, 64 of {source}", target, "Pendulum steps", decisions.measure_step(source, game)
+        )
+    sleeping = f"{STARTER / 'examples' / 'sleeping_servers.py'}:Sleeping"
+    yield _at_most(
+        "sleeping servers, 64 of district", 1.3, "pricing steps", decisions.measure_sleeping(sleeping)
+    )
+    yield _at_most("offloading by slot, 64 of congested", 1.3, "pricing steps", decisions.measure_by_slot())
+    yield _at_most(
+        "a step of that among 600, overloaded", 1.25, "steps among 60", decisions.measure_overload()
+    )
 
 
 def _sharing() -> Iterator[Figure]:
@@ -160,7 +177,7 @@ GROUPS: dict[str, Callable[[], Iterator[Figure]]] = {
     "memory": _memory,
     "start": _start,
     "cep": _cep,
-    "offloading": _offloading,
+    "decisions": _decisions,
     "sharing": _sharing,
     "vector": _vector,
     "learner": _learner,

@@ -37,7 +37,7 @@ def linked(decision: Decision, features: tuple[Feature, ...], me: Me) -> tuple[i
     """The `LINK` to the decision's kernel, which is compiled when it is first needed."""
     try:
         return link(_kernel_of(cast(Any, type(decision)), features, decision.timing.holds_tasks), me)
-    except numba.errors.NumbaError as error:
+    except (numba.errors.NumbaError, NotImplementedError) as error:
         raise InputError(f"{type(decision).__name__}: {_cause_of(error, me)}") from error
 
 
@@ -223,13 +223,13 @@ def _cause_of(error: Exception, me: Me) -> str:
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
     cause = next((line.strip() for line in text.splitlines() if line.strip() and "pipeline" not in line), "")
     if call := re.search(r"^ >>> (.*)", text, re.MULTILINE):
-        cause = f"there is no {call[1]}"
+        cause = f"there is no {call[1]}; compiled code has a part of Python and NumPy, and cannot make arrays"
     places = re.findall(r'File "(?!unknown|[^"]*(?:eisim_env|numba)[/\\])([^"]+)", line (\d+)', text)
     if unknown := re.search(rf"Unknown attribute '(\w+)' of type {re.escape(me._label)}", text):
         cause = f"me has no '{unknown[1]}'; it has the numbers of Config, and what memory() returns"
     elif "NRT required" in text:
         cause = "compiled code cannot make arrays, lists or texts; make arrays in memory()"
-    elif "setattr" in text and me._label in text:
+    elif f"lowering {me._label}" in text:
         cause = "a number in me cannot be assigned to; keep it in an array from memory()"
     where = f"{places[0][0]}, line {places[0][1]}: " if places else ""
     return f"Numba cannot compile it: {where}{cause}"

@@ -102,3 +102,8 @@ def test_the_workflow_calls_what_ci_calls_and_the_lowest_versions():
         "install",
         "install-extras",
     } - needs_the_originals | {"test-lowest"}
+
+
+def test_the_page_on_decisions_has_every_operation():
+    named = set(re.findall(r"`(?:ops\.)?(\w+)", (DOCS / "decisions.md").read_text()))
+    assert set(eisim_env.ops.__all__) - named == {"Me", "Sim"}

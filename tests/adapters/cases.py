@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.decisions.own import Dispatch, Panel
 from tests.scripts import EXAMPLES
 
 SLOTS = 5
@@ -26,3 +27,7 @@ GAMES = {
     "own": {"game": OWN_GAME},
 }
 each_game = pytest.mark.parametrize("game", GAMES.values(), ids=GAMES)
+
+# Decisions with every kind of space, agents that are not always due, and two groups.
+BOTH = {"game": ["pricing", "task_offloading"], "price_levels": 5, "device_agents": 3, "market.slot_s": 0.2}
+MIXES = {"every space": {"game": Panel, "lifetime_s": 5}, "own tasks": {"game": Dispatch}, "two groups": BOTH}

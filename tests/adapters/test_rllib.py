@@ -7,7 +7,7 @@ import pytest
 import eisim_env
 from eisim_env.adapters.safe_ray import ray_session
 from eisim_env.jit.cache import cache_folder
-from tests.adapters.cases import CASES, GAMES, SLOTS
+from tests.adapters.cases import CASES, GAMES, MIXES, SLOTS
 from tests.scripts import last_numbers, run_example
 
 pytestmark = pytest.mark.isolated
@@ -37,7 +37,7 @@ def assert_trains_across_episode_ends(wrapper, sharing, case, runners):
     from ray.rllib.algorithms.ppo import PPOConfig
     from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 
-    options = {"scenario": "tiny", "max_cycles": SLOTS, **(CASES | GAMES)[case]}
+    options = {"scenario": "tiny", "max_cycles": SLOTS, **(CASES | GAMES | MIXES)[case]}
     sellers = eisim_env.parallel_env(**options).possible_agents
     policy_of = {seller: "shared" if sharing == "shared" else seller for seller in sellers}
     config = (
@@ -76,6 +76,11 @@ def test_ppo_trains(wrapper, sharing, case):
 @pytest.mark.parametrize("game", GAMES)
 def test_ppo_trains_on_every_game(game):
     assert_trains_across_episode_ends("ours", "shared", game, runners=0)
+
+
+@pytest.mark.parametrize("mix", ["own tasks", "two groups"])
+def test_ppo_trains_agents_that_are_not_always_due(mix):
+    assert_trains_across_episode_ends("ours", "per seller", mix, runners=0)
 
 
 @pytest.mark.parametrize(("wrapper", "sharing"), [("ours", "per seller"), ("rllibs", "shared")])

@@ -4,7 +4,7 @@ import torch
 import eisim_env
 from eisim_env.adapters.safe_ray import ray_environment
 from eisim_env.scenario import save_scenario
-from tests.adapters.cases import GAMES, SLOTS, each_case, each_game
+from tests.adapters.cases import GAMES, MIXES, SLOTS, each_case, each_game
 from tests.scripts import last_numbers, run_example
 
 pytestmark = pytest.mark.isolated
@@ -104,10 +104,10 @@ def test_mappo_trains_with_a_critic_on_the_global_state(case, tmp_path):
 
 @pytest.mark.parametrize(
     ("algorithm", "game"),
-    [*(("Mappo", game) for game in GAMES), ("Qmix", "price_levels"), ("Qmix", "offloading")],
+    [*(("Mappo", game) for game in GAMES | MIXES), ("Qmix", "price_levels"), ("Qmix", "offloading")],
 )
 def test_benchmarl_trains_on_every_game(algorithm, game, tmp_path):
-    experiment = experiment_of(tmp_path, tiny_task(**GAMES[game]), algorithm=algorithm)
+    experiment = experiment_of(tmp_path, tiny_task(**(GAMES | MIXES)[game]), algorithm=algorithm)
     before = weights(experiment.policy)
     experiment.run()
     assert weights(experiment.policy).isfinite().all()

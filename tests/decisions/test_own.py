@@ -10,6 +10,7 @@ from gymnasium.spaces import Discrete
 import eisim_env
 from eisim_env import Decision, Every, InputError, Model, ops
 from eisim_env.envs.catalogue import load_game
+from tests.adapters.cases import OWN_GAME
 from tests.decisions.own import Dispatch, Panel, clock_s
 from tests.edge.towns import street, task
 
@@ -214,3 +215,42 @@ def test_a_decision_runs_as_plain_python_with_the_same_result():
     )
     assert plain == compiled
     assert b"-0." in plain
+
+
+@pytest.mark.parametrize("game", [Panel, Dispatch])
+def test_sb3_trains_on_any_spaces_and_triggers(game):
+    from stable_baselines3 import PPO
+
+    from eisim_env.adapters.sb3 import make_vec_env
+
+    model = PPO(
+        "MlpPolicy", make_vec_env("tiny", 2, game=game, max_cycles=6), n_steps=16, batch_size=32, seed=0
+    )
+    before = model.policy.parameters_to_vector()
+    after = model.learn(64).policy.parameters_to_vector()
+    assert np.isfinite(after).all()
+    assert (after != before).any()
+
+
+@pytest.mark.slow
+def test_a_study_takes_a_decision_from_a_file(tmp_path):
+    study = tmp_path / "study.yaml"
+    study.write_text(
+        "scenarios: [tiny]\nenv: sleeping\nalgorithms: [ippo, always_off]\ntraining_episodes: 2\nevaluation: {episodes: 2}\n"
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "eisim_experiments",
+        "study",
+        study,
+        "--out",
+        tmp_path / "out",
+        "--workers",
+        "2",
+    ]
+    refusal = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (refusal.returncode, "file.py:Class" in refusal.stderr) == (2, True)
+    subprocess.run([*command, "--env", OWN_GAME], check=True)
+    assert len(list((tmp_path / "out").glob("cells/*/checkpoint.npz"))) == 1
+    assert "always_off" in (tmp_path / "out" / "report" / "report.html").read_text()

@@ -16,7 +16,7 @@ from eisim_env.errors import InputError
 from eisim_env.jit.compiled import Record
 from eisim_env.scenario import Scenario
 from eisim_env.scenario.overrides import value_at
-from eisim_env.validation import Model, validate
+from eisim_env.validation import Model, quote, validate
 from eisim_env.workloads.expected import usual_tasks
 
 OBSERVATIONS = "observations"
@@ -73,7 +73,9 @@ class Decision(Traits):
         self.config: Any = validate(
             self.Config, scenario.decisions.get(self.name, {}), f"decisions.{self.name}"
         )
-        self.timing = self.trigger(scenario).timing(scenario)
+        if not isinstance(trigger := self.trigger(scenario), Trigger):
+            raise InputError(f"when: must be EverySlot(), Every(seconds) or OnTask(); got {quote(trigger)}")
+        self.timing = trigger.timing(scenario)
         agents = self.agents(scenario)
         if not isinstance(agents, Iterable):
             agents = [f"{self.agent}_{number}" for number in range(agents)]
@@ -125,7 +127,7 @@ class Decision(Traits):
 
     @staticmethod
     def mask(sim: ops.Sim, me: ops.Me, agent: int, allowed: np.ndarray) -> None:
-        """Say which discrete actions are not worth taking now. They stay allowed.
+        """Say which discrete actions are not worth taking now. One that is taken anyway still reaches `act`.
 
         Args:
             sim, me, agent: As everywhere.
@@ -163,7 +165,7 @@ class Decision(Traits):
         """Arrays and numbers for `me`, by name, for each episode. Compiled code can change its copies of the arrays.
 
         An array `owners` says, for each device, which agent answers for its tasks, or -1. Without it, a lone
-        agent owns all devices, and otherwise agent i owns device i.
+        agent owns all devices, and with an agent for each device, agent i owns device i.
 
         Args:
             simulation: The episode's, which has just begun. All chance should come from its `seed`.
@@ -205,7 +207,7 @@ class Decision(Traits):
         return usual_tasks(scenario, self.owned_devices(scenario), "task_source" in self.given)
 
     def owned_devices(self, scenario: Scenario) -> int:
-        return scenario.device_count if len(self.agent_names) == 1 else len(self.agent_names)
+        return scenario.device_count
 
     def on_termination(self, simulation: Simulation, me: ops.Me, agents: np.ndarray, slots_left: int) -> None:
         """Python's turn once some `agents` have terminated, before their last reward."""

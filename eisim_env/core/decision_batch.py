@@ -210,21 +210,28 @@ class DecisionBatch(Batch):
         calls, place = self._queries, list(self.groups).index(group)
         calls.is_asked[:] = False
         calls.links[markets], calls.is_asked[markets] = self._links[markets, place], True
-        call_markets(calls, word, 1, 0)
+        self._call(calls, word, 1)
+
+    def _call(self, calls: Calls, word: int, threads: int) -> int:
+        try:
+            if threads == 1:
+                return call_markets(calls, word, 1, 0)
+            return sum(self._threads.each(functools.partial(call_markets, calls, word, threads)))
+        except (IndexError, ValueError) as error:
+            where = f"It arose in the compiled code of {' or '.join(self.plan.roles)}"
+            error.add_note(f"{where}. With NUMBA_DISABLE_JIT=1, the traceback shows the line.")
+            raise
 
     def _run(self, command: int, markets: Any) -> None:
-        calls, threads = self._steps, self._threads
+        calls = self._steps
         calls.is_asked[:], calls.answers[:] = False, DONE
         calls.is_asked[markets] = True
-        if threads.count == 1 or command == BEGIN:
-            halted = call_markets(calls, command, 1, 0)
-        else:
-            halted = sum(threads.each(functools.partial(call_markets, calls, command, threads.count)))
+        halted = self._call(calls, command, 1 if command == BEGIN else self.threads)
         while halted:
             for market in np.flatnonzero(calls.answers != DONE).tolist():
                 self._help(market, calls.answers[market])
                 calls.is_asked[market] = True
-            halted = sum(threads.each(functools.partial(call_markets, calls, GO_ON, threads.count)))
+            halted = self._call(calls, GO_ON, self.threads)
         if self.plan.waits_for_tasks and (is_dry := self.progress["has_run_dry"]).any():
             if self.scenario.slots > LONGEST_STEP:
                 raise InputError(

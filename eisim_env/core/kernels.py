@@ -1,7 +1,7 @@
 """A decision's functions as one kernel, which does for all its agents what the stepping asks for."""
 
 import functools
-import re
+import math
 from collections.abc import Sequence
 from typing import Any, cast
 
@@ -10,6 +10,7 @@ import numba
 from eisim_env.core import ops
 from eisim_env.core.decision import COMPILED, Decision
 from eisim_env.core.features import Feature, Table, has_columns
+from eisim_env.core.mistakes import cause_of
 from eisim_env.core.sim import ACT, ENDED, ENDING, HAS_TERMINATIONS, LIVE, MASK, PAY, READ, REPORT, Me, Sim
 from eisim_env.core.triggers import ON_TASKS
 from eisim_env.edge.estimates import Order
@@ -38,7 +39,7 @@ def linked(decision: Decision, features: tuple[Feature, ...], me: Me) -> tuple[i
     try:
         return link(_kernel_of(cast(Any, type(decision)), features, decision.timing.holds_tasks), me)
     except (numba.errors.NumbaError, NotImplementedError) as error:
-        raise InputError(f"{type(decision).__name__}: {_cause_of(error, me)}") from error
+        raise InputError(f"{type(decision).__name__}: {cause_of(error, me)}") from error
 
 
 @functools.cache
@@ -143,6 +144,8 @@ def _paying(hooks: dict[str, Any]) -> Any:
             life = buffers.lives[market, agent]
             if group.is_paid and life != ENDED:
                 earned += reward(sim, me, agent)
+                if not math.isfinite(earned):
+                    raise ValueError("reward: it is NaN or infinite")
                 buffers.lives[market, agent] = LIVE if life == LIVE else ENDED
             if group.holds_tasks and group.is_shown:
                 buffers.waiting[market, agent] = _oldest_task(sim.world, agent)
@@ -173,6 +176,8 @@ def _filling(features: Sequence[Feature]) -> Any:
                 read(sim, me, entry.code, agent, row)
                 values = table.values[market, agent, entry.first :]
                 for column in range(len(row)):
+                    if math.isnan(row[column]) and high[column] < math.inf:
+                        raise ValueError("a feature is NaN")
                     values[column] = min(max(row[column], low[column]), high[column])
 
     return subroutine(fill)
@@ -216,20 +221,3 @@ def _release(world: World, sim: Sim, me: Me, agent: int) -> None:
 @optional
 def _oldest_task(world: World, agent: int) -> int:
     return signed(world.sharing.lanes[world.sharing.disciplines.first_inbox + agent].front)
-
-
-def _cause_of(error: Exception, me: Me) -> str:
-    """Numba's own message runs to pages, through every function on the way."""
-    text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-    cause = next((line.strip() for line in text.splitlines() if line.strip() and "pipeline" not in line), "")
-    if call := re.search(r"^ >>> (.*)", text, re.MULTILINE):
-        cause = f"there is no {call[1]}; compiled code has a part of Python and NumPy, and cannot make arrays"
-    places = re.findall(r'File "(?!unknown|[^"]*(?:eisim_env|numba)[/\\])([^"]+)", line (\d+)', text)
-    if unknown := re.search(rf"Unknown attribute '(\w+)' of type {re.escape(me._label)}", text):
-        cause = f"me has no '{unknown[1]}'; it has the numbers of Config, and what memory() returns"
-    elif "NRT required" in text:
-        cause = "compiled code cannot make arrays, lists or texts; make arrays in memory()"
-    elif f"lowering {me._label}" in text:
-        cause = "a number in me cannot be assigned to; keep it in an array from memory()"
-    where = f"{places[0][0]}, line {places[0][1]}: " if places else ""
-    return f"Numba cannot compile it: {where}{cause}"

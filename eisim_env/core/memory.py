@@ -64,18 +64,13 @@ def _follow(simulation: Simulation, decision: Decision, given: Any) -> NDArray[n
     if given is None and not (holds or decision.overrides("task_began") or decision.overrides("task_ended")):
         return np.zeros(0, np.int64)
     devices = np.arange(len(world.devices))
-    owners = np.where(devices < agents, devices, NONE) if agents > 1 else devices * 0
-    if given is not None:
-        owners = np.asarray(given)
-        if (
-            owners.shape != devices.shape
-            or owners.dtype.kind != "i"
-            or not NONE <= owners.min() <= owners.max() < agents
-        ):
-            raise InputError(
-                f"{type(decision).__name__}.memory: owners must have, for each of {len(devices)} devices, "
-                f"-1 or an agent from 0 to {agents - 1}; got {quote(given)}"
-            )
+    owners = devices % agents if given is None and agents in (1, len(devices)) else np.asarray(given)
+    is_one_each = owners.shape == devices.shape and owners.dtype.kind == "i"
+    if not (is_one_each and NONE <= owners.min() <= owners.max() < agents):
+        raise InputError(
+            f"{type(decision).__name__}.memory: owners must have, for each of {len(devices)} devices, "
+            f"-1 or an agent from 0 to {agents - 1}; got {quote(given)}"
+        )
     is_owned = owners != NONE
     world.devices["is_logged"] |= is_owned
     world.devices["is_followed"] |= is_owned & decision.overrides("task_began")

@@ -11,6 +11,7 @@ from gymnasium.spaces import Box
 from eisim_env.core.batch import Group
 from eisim_env.core.decision import OBSERVATIONS, Decision
 from eisim_env.core.features import Columns, Feature, name_of
+from eisim_env.core.mistakes import check_signatures
 from eisim_env.core.prices import PriceScale, going_price, scales_of
 from eisim_env.core.sim import GROUP
 from eisim_env.core.spaces import as_box, check_space
@@ -51,9 +52,7 @@ class Role:
         hidden: list[Any] = [each for each in decision.state if each != OBSERVATIONS]
         every = (*decision.features, *decision.figures, *hidden, *(each for each in given if callable(each)))
         self.knows: tuple[Feature, ...] = tuple(dict.fromkeys(every))
-        for each in self.knows:
-            if not hasattr(each, "__code__"):
-                raise InputError(f"{label}: a feature is a function of (sim, me, agent); got {quote(each)}")
+        check_signatures(type(decision), self.knows)
         chosen = [self.feature_named(each) if isinstance(each, str) else each for each in given]
         self.observed, self.figures, self.hidden, self.known = (
             Columns(each, self.knows, decision) for each in (chosen, decision.figures, hidden, self.knows)

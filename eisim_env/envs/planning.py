@@ -19,7 +19,7 @@ from eisim_env.errors import InputError
 from eisim_env.requirements import warn_of_unmet
 from eisim_env.scenario import Scenario, load_scenario
 from eisim_env.scenario.ignored import warn_of_ignored
-from eisim_env.validation import quote, whole_number
+from eisim_env.validation import quote, suggest, whole_number
 
 LEARN = "learn"
 _OF_A_ROLE = ("features", "observation_fn", "observation_space", "reward_fn")
@@ -48,6 +48,10 @@ def scenario_for(kinds: Sequence[type[Decision]], source: Any, options: Mapping[
             keys.pop(name, None)
             if (value := options[name]) is not None:
                 keys[short[name]] = [value] if name == "controls" and isinstance(value, str) else value
+    own = [name for kind in kinds for name in kind.Config.model_fields]
+    for name in keys if own else ():
+        if name.partition(".")[0] not in Scenario.model_fields:
+            raise InputError(f"unknown key '{name}'; {suggest(name, [*own, *Scenario.model_fields])}")
     if isinstance(source, Scenario) and not keys:
         return source
     return load_scenario(kinds[0].scenario_name if source is None else source, **keys)

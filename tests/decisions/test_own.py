@@ -148,6 +148,18 @@ def assigning(sim, me, agent):
         ({"reward": allocating}, "cannot make arrays"),
         ({"reward": misspelt}, r"test_own.py, line \d+: me has no 'cuont'"),
         ({"reward": assigning}, "cannot be assigned to"),
+        ({"reward": lambda sim, me, agent: None}, "returns nothing"),
+        (
+            {"act": lambda self, sim, me, agent, action: None},
+            r"must take \(sim, me, agent, action\), and no self",
+        ),
+        (
+            {"task_end": lambda sim, me, agent, task, row: None},
+            "nothing would call it; did you mean 'task_ended'",
+        ),
+        ({"task_ended": lambda sim, me, agent, task, row: None, "agents": lambda *_: 4}, "owners must have"),
+        ({"features": (ops.server_energy_j,)}, "server_energy_j is not"),
+        ({"when": Every}, "when: must be EverySlot"),
         ({"features": ()}, "nothing to observe"),
         ({"features": ["load"]}, "a feature is a function"),
         ({"when": Every(0)}, "when: an interval must be at least"),
@@ -171,7 +183,7 @@ def test_a_mistake_in_a_decision_is_named(members, words):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"game": Panel, "pya": 2}, "pya"),
+        ({"game": Panel, "pya": 2}, "did you mean 'pay'"),
         ({"game": Panel, "pay": "much"}, "decisions.panel.*pay"),
         ({"game": [Dispatch, "task_offloading"]}, "would both place the same tasks"),
         ({"game": ["pricing", "placement"]}, "placement is no Decision"),
@@ -194,6 +206,20 @@ def test_an_index_out_of_range_raises_and_a_reset_mends_the_market():
         batch.step([0, 2])
     batch.reset(seed=0)
     assert batch.step([0, 1]).rewards.ravel().tolist() == [0, 110]
+
+
+@pytest.mark.parametrize(
+    ("members", "words"),
+    [
+        ({"reward": lambda sim, me, agent: np.nan}, "reward: it is NaN"),
+        ({"features": (lambda sim, me, agent: np.nan,)}, "a feature is NaN"),
+        ({"features": (ops.has_task,)}, "only under OnTask"),
+    ],
+)
+def test_a_wrong_number_does_not_reach_the_learner(members, words):
+    batch = eisim_env.make_batch("tiny", game=type("Broken", (Counting,), members))
+    with pytest.raises(ValueError, match=f"(?s){words}.*compiled code of broken"):
+        batch.step(0 * batch.reset(seed=0)[..., 0])
 
 
 def test_a_decision_is_found_by_its_name():

@@ -17,6 +17,8 @@ _LEAST_THROTTLE = 1e-3
 @checked
 def has_task(sim: Sim, me: Me, agent: int) -> bool:
     """Under `OnTask`, whether a task waits for the agent to place it."""
+    if not sim.groups[me.group].holds_tasks:
+        raise ValueError("tasks wait for agents only under OnTask")
     return bool(me.buffers.waiting[sim.market, agent] != NONE)
 
 

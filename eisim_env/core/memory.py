@@ -39,7 +39,7 @@ def memory_of(decision: Decision, simulation: Simulation) -> dict[str, Any]:
 
 def refilled(me: Me, fields: Mapping[str, Any]) -> bool:
     """Gives `me` those values, unless they are of other names or kinds."""
-    old, changes = me.fields(), {}
+    old, changes = me.fields(), dict[str, Any]()
     if len(old) != len(fields) + _OF_THE_CORE:
         return False
     for name, value in fields.items():

@@ -48,7 +48,7 @@ class OnePerMarket:
     def act(self, observations: NDArray[np.float32], due: Due = None) -> NDArray[Any]:
         game = self._game
         actions = np.zeros((len(observations), len(game.agents)), action_dtype(game.action_space))
-        for market in range(len(actions)) if due is None else due.nonzero()[0]:
+        for market in range(len(actions)) if due is None else np.flatnonzero(due).tolist():
             actions[market] = _checked(self._policies[market], observations[market], game)
         return actions.view(Checked)
 

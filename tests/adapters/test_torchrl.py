@@ -80,8 +80,7 @@ def test_make_env_gives_the_plain_envs_state_and_rewards():
         make_env("tiny", seed=4, price_scale="log"),
         eisim_env.parallel_env("tiny", price_scale="log"),
     )
-    plain.reset(seed=4)  # TorchRL spends the seeded episode on reading the specs
-    plain.reset()
+    plain.reset(seed=4)
     for step in env.rollout(SLOTS):
         _, rewards, *_ = plain.step(dict(zip(plain.agents, step["seller", "action"].numpy(), strict=True)))
         assert step["next", "seller", "reward"].flatten().tolist() == pytest.approx(list(rewards.values()))
@@ -118,7 +117,7 @@ def test_benchmarl_trains_on_every_game(algorithm, game, tmp_path):
 def test_torchrl_trains_on_every_game(game):
     """REINFORCE, from TorchRL's own parts."""
     from tensordict.nn import NormalParamExtractor, TensorDictModule
-    from torchrl.envs import check_env_specs
+    from torchrl.envs import ExplorationType, check_env_specs, set_exploration_type
     from torchrl.modules import MaskedCategorical, ProbabilisticActor, TanhNormal
 
     from eisim_env.adapters.torchrl import make_env
@@ -139,7 +138,7 @@ def test_torchrl_trains_on_every_game(game):
         )
         inputs, distribution = ["loc", "scale"], TanhNormal
     actor = ProbabilisticActor(module, inputs, [action], distribution_class=distribution)
-    with torch.no_grad():
+    with torch.no_grad(), set_exploration_type(ExplorationType.RANDOM):
         batch = env.rollout(2 * SLOTS, actor, break_when_any_done=False, auto_cast_to_device=False)
     assert batch["next", "truncated"].sum() == 2
     before, rewards = weights(actor), batch["next", group, "reward"].squeeze(-1)

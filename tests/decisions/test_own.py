@@ -262,7 +262,8 @@ def test_sb3_trains_on_any_spaces_and_triggers(game):
 def test_a_study_takes_a_decision_from_a_file(tmp_path):
     study = tmp_path / "study.yaml"
     study.write_text(
-        "scenarios: [tiny]\nenv: sleeping\nalgorithms: [ippo, always_off]\ntraining_episodes: 2\nevaluation: {episodes: 2}\n"
+        "scenarios: [tiny]\nenv: sleeping\nalgorithms: [ippo, always_off]\n"
+        "training_episodes: 2\nevaluation: {episodes: 2}\n"
     )
     command = [
         sys.executable,

@@ -38,7 +38,7 @@ def measure_step(source: str, game: str, **options: Any) -> dict[str, float]:
 
 
 def measure_sleeping(example: str) -> dict[str, float]:
-    """Against pricing at the example's price. All servers stay on, so that both have the same tasks to run."""
+    """Against pricing at the example's price. All servers stay on, so that both run the same tasks."""
     return _ratio(_episodes("district", example, action=1), _episodes("district", "pricing", action=0.01))
 
 

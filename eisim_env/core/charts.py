@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eisim_env.edge import Simulation
-from eisim_env.edge.records import SUCCEEDED
+from eisim_env.edge.state.records import SUCCEEDED
 from eisim_env.jit.routines import Floats
 
 _MOST_READINGS = 600

@@ -36,10 +36,10 @@ from eisim_env.core.spaces import action_dtype, choices_of
 from eisim_env.core.stepping import Calls, call_markets, step_market
 from eisim_env.core.threads import threads_for
 from eisim_env.edge import Simulation
-from eisim_env.edge.build import lengthened
-from eisim_env.edge.family import family_of
-from eisim_env.edge.records import NONE
-from eisim_env.edge.slot import DONE, run_slot
+from eisim_env.edge.builders.sampler import sampler_of
+from eisim_env.edge.builders.world import lengthened
+from eisim_env.edge.engine.slot import DONE, run_slot
+from eisim_env.edge.state.records import NONE
 from eisim_env.errors import InputError
 from eisim_env.jit.compiled import CACHE_LINE, LINK, aligned, link
 from eisim_env.jit.structs import Namespace
@@ -93,7 +93,7 @@ class DecisionBatch(Batch):
         devices = count * plan.scenario.device_count
         super().__init__(first, groups, threads_for(threads, count, devices), by_group=by_group)
         if count >= _FEWEST_MARKETS_FOR_ALL_MAPS:
-            family_of(plan.scenario).build_maps()
+            sampler_of(plan.scenario).build_maps()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Links hold in one process, and for one object."""
@@ -129,7 +129,7 @@ class DecisionBatch(Batch):
         if is_reusable:
             own.simulation.restart(seed)
         else:
-            own.simulation = Simulation(plan.scenario, seed, plan.parts, is_steered=plan.pauses)
+            own.simulation = Simulation(plan.scenario, seed, plan.parts, is_controlled=plan.pauses)
         simulation = own.simulation
         progress["patience"] = plan.patience(simulation.scenario) if plan.waits_for_tasks else np.inf
         if not (is_reusable and own.sim.state is simulation.state):
@@ -138,7 +138,7 @@ class DecisionBatch(Batch):
         if not plan.opens_with_pricing:
             own.sim.prices["price"], own.sim.prices["position"] = plan.standing_prices(simulation)
         if simulation.drawn:
-            positions = simulation.family.draws.positions(simulation.drawn)
+            positions = simulation.sampler.draws.positions(simulation.drawn)
             own.sim.drawn[: len(positions)] = positions
         mes = {
             name: self._me_for(market, group, role, last.get(name))

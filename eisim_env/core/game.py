@@ -17,8 +17,8 @@ from eisim_env.core.display import Frame
 from eisim_env.core.policies import own_copy
 from eisim_env.core.spaces import FlatActions, as_box, check_space, choices_of, flattened, side_by_side
 from eisim_env.core.threads import threads_for
-from eisim_env.edge.build import least_bytes
-from eisim_env.edge.simulation import PART_NAMES
+from eisim_env.edge.builders.world import least_bytes
+from eisim_env.edge.user_parts import PART_NAMES
 from eisim_env.errors import InputError
 from eisim_env.memory import check_room
 from eisim_env.scenario import load_scenario, save_scenario

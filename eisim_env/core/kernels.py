@@ -13,10 +13,10 @@ from eisim_env.core.features import Feature, Table, has_columns
 from eisim_env.core.mistakes import cause_of
 from eisim_env.core.sim import ACT, ENDED, ENDING, HAS_TERMINATIONS, LIVE, MASK, PAY, READ, REPORT, Me, Sim
 from eisim_env.core.triggers import ON_TASKS
-from eisim_env.edge.estimates import Order
-from eisim_env.edge.records import NONE
-from eisim_env.edge.slot import DONE, NEEDS_ROOM
-from eisim_env.edge.world import World
+from eisim_env.edge.engine.slot import DONE, NEEDS_ROOM
+from eisim_env.edge.measures.estimates import Order
+from eisim_env.edge.state.records import NONE
+from eisim_env.edge.state.world import World
 from eisim_env.errors import InputError
 from eisim_env.jit.cache import reachable
 from eisim_env.jit.compiled import (
@@ -213,11 +213,11 @@ def _place_locally(sim: Sim, me: Me, agent: int) -> None:
         _release(sim.world, sim, me, agent)
 
 
-@optional
+@optional("agents")
 def _release(world: World, sim: Sim, me: Me, agent: int) -> None:
     ops.place(sim, me, agent, Order(signed(ops.LOCAL), 0.0, 1.0, 1.0))
 
 
-@optional
+@optional("agents")
 def _oldest_task(world: World, agent: int) -> int:
-    return signed(world.sharing.lanes[world.sharing.disciplines.first_inbox + agent].front)
+    return signed(world.sharing.lanes[world.agents.first_inbox + agent].front)

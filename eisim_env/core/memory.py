@@ -11,7 +11,7 @@ from eisim_env.core.plan import RESERVED_NAMES
 from eisim_env.core.sim import Me
 from eisim_env.core.triggers import ON_TASKS
 from eisim_env.edge import Simulation
-from eisim_env.edge.records import NONE
+from eisim_env.edge.state.records import NONE
 from eisim_env.errors import InputError
 from eisim_env.jit.structs import Packed
 from eisim_env.validation import quote
@@ -79,6 +79,6 @@ def _follow(simulation: Simulation, decision: Decision, given: Any) -> NDArray[n
             raise InputError(
                 f"{type(decision).__name__}.agents: under OnTask there can be at most one for each device"
             )
-        world.sharing.inbox[is_owned] = world.sharing.disciplines.first_inbox + owners[is_owned]
-        world.sharing.pause["follows_each_task"] = decision.timing.kind == ON_TASKS
+        world.agents.inbox[is_owned] = world.agents.first_inbox + owners[is_owned]
+        world.agents.pause["follows_each_task"] = decision.timing.kind == ON_TASKS
     return owners.astype(np.int64)

@@ -17,7 +17,7 @@ from eisim_env.core.sim import GROUP
 from eisim_env.core.spaces import as_box, check_space
 from eisim_env.core.triggers import AFTER_PRICES, BEFORE_PRICES, ON_TASKS
 from eisim_env.edge import Parts, Simulation
-from eisim_env.edge.family import family_of
+from eisim_env.edge.builders.sampler import sampler_of
 from eisim_env.errors import InputError
 from eisim_env.scenario import Scenario
 from eisim_env.validation import quote, suggest
@@ -26,7 +26,17 @@ from eisim_env.workloads.expected import tasks_per_s
 GameFunction = Callable[[Any], Any]
 # In price slots, of which some 10,000 pass in a second.
 LONGEST_USUAL_STEP, LONGEST_STEP = 20_000, 50_000
-RESERVED_NAMES = ("sim", "buffers", "group", "tasks", "fields", "replace", "rebind", "address", "is_whole")
+RESERVED_NAMES = (
+    "sim",
+    "buffers",
+    "group",
+    "tasks",
+    "fields",
+    "replace",
+    "rebind",
+    "address",
+    "missing_parts",
+)
 Standing = tuple[Any, Any]
 """Prices, and their positions on the price scale."""
 
@@ -157,12 +167,12 @@ class Plan:
             if taken & set(each.agent_names):
                 each.agent_names = [f"{each.name}_{number}" for number in range(len(each.agent_names))]
             taken |= set(each.agent_names)
-            family_of(scenario).require_same("the number of agents", functools.partial(_count_agents, each))
+            sampler_of(scenario).require_same("the number of agents", functools.partial(_count_agents, each))
         self.patience(scenario)
 
     def standing_prices(self, simulation: Simulation) -> Standing:
         scale = self.price_scale
-        return self.prices or scale.standing(scale.nearest(going_price(simulation.state.terms)))
+        return self.prices or scale.standing(scale.nearest(going_price(simulation.state.parameters)))
 
     def usual_steps(self) -> int:
         """The moments in the scenario's `minutes` at which any agent that counts is due."""

@@ -13,7 +13,7 @@ from eisim_env.errors import InputError
 from eisim_env.jit.compiled import inline
 from eisim_env.jit.structs import Struct
 from eisim_env.scenario import Scenario
-from eisim_env.workloads.terms import Terms
+from eisim_env.workloads.parameters import Parameters
 
 SCALE_KEYS = ("price_levels", "market.min_price", "market.max_price", "market.min_log_price")
 
@@ -51,9 +51,9 @@ def scales_of(scenario: Scenario) -> Scales:
     )
 
 
-def going_price(terms: Terms) -> float:
+def going_price(parameters: Parameters) -> float:
     """The devices' reference price, or the most that the middling device pays if that is less."""
-    numbers = terms.numbers[0]
+    numbers = parameters.numbers[0]
     middling = (numbers["least_willingness"] + numbers["most_willingness"]) / 2
     return float(min(numbers["reference_price"], middling) * numbers["price_level"])
 

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from eisim_env.core.features import Table
 from eisim_env.core.prices import Scales
-from eisim_env.edge.state import State
-from eisim_env.edge.world import World
+from eisim_env.edge.state.world import State, World
 from eisim_env.jit.compiled import LINK, Records, record
 from eisim_env.jit.routines import Floats
 from eisim_env.jit.structs import Struct

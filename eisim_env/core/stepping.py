@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from eisim_env.core.ops.clock import is_last_step
 from eisim_env.core.sim import ACT, BEGIN, HAS_TERMINATIONS, NEEDS_PARTS, PAY, REPORT, STEP, Sim
 from eisim_env.core.triggers import AFTER_PRICES, AT_INTERVALS, ON_TASKS
-from eisim_env.edge.records import NONE
-from eisim_env.edge.slot import DONE, NEEDS_ROOM, PAUSED, PUBLISHED, time_s
-from eisim_env.edge.world import World
+from eisim_env.edge.engine.slot import DONE, NEEDS_ROOM, PAUSED, PUBLISHED, time_s
+from eisim_env.edge.state.records import NONE
+from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import (
     Record,
     Records,
@@ -172,7 +172,7 @@ def _is_anyone_shown(sim: Sim) -> bool:
     return is_shown
 
 
-@optional
+@optional("agents")
 def _plan_pause(world: World, sim: Sim) -> None:
     pause_s = np.inf
     for index in range(len(sim.groups)):
@@ -181,17 +181,17 @@ def _plan_pause(world: World, sim: Sim) -> None:
             pause_s = min(pause_s, group.decisions * group.seconds * _LATEST_ROUNDING)
         elif group.kind == ON_TASKS and _has_waiting_tasks(world, group):
             pause_s = min(pause_s, sim.progress[sim.market].now_s)
-    world.sharing.pause[0].time_s = pause_s
+    world.agents.pause[0].time_s = pause_s
 
 
-@optional
+@optional("agents")
 def _paused_s(world: World) -> float:
-    return float(world.sharing.pause[0].time_s)
+    return float(world.agents.pause[0].time_s)
 
 
-@optional
+@optional("agents")
 def _has_waiting_tasks(world: World, group: Record) -> bool:
-    first, has_any = world.sharing.disciplines.first_inbox, False
+    first, has_any = world.agents.first_inbox, False
     for lane in range(first, first + group.agents):
         has_any |= world.sharing.lanes[lane].front != NONE
     return has_any

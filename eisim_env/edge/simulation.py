@@ -2,93 +2,48 @@
 
 import functools
 import secrets
-from collections.abc import Callable
-from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eisim_env.edge import records
-from eisim_env.edge.build import build_world, least_bytes, lengthened, make_room, ticks_in_a_slot
-from eisim_env.edge.clusters.asking import ClusterRule, ClusterView, checked_sellers
-from eisim_env.edge.coverage import Coverage
-from eisim_env.edge.family import Variant, family_of
-from eisim_env.edge.infrastructure import Infrastructure
-from eisim_env.edge.market import Market, SlotFigures
-from eisim_env.edge.mobility import MobilityModel, build_town
-from eisim_env.edge.needs import STEERING, can_regroup
-from eisim_env.edge.outages import build_outages
-from eisim_env.edge.registry.records import CONTAINER
-from eisim_env.edge.routing import working_copy
-from eisim_env.edge.sharing.records import PATH, WAITER
-from eisim_env.edge.slot import NEEDS_ROOM, plan_paths, run_slot
-from eisim_env.edge.state import CLOCK, DRAWING, LISTING, State, begin_episode
-from eisim_env.edge.usage import USAGE, measure_progress, measure_usage
-from eisim_env.edge.world import World
+from eisim_env.edge.builders.infrastructure import Infrastructure, working_copy
+from eisim_env.edge.builders.sampler import Variant, sampler_of
+from eisim_env.edge.builders.switches import AGENTS
+from eisim_env.edge.builders.world import (
+    build_mobility,
+    build_outages,
+    build_world,
+    least_bytes,
+    lengthened,
+    make_room,
+    ticks_in_a_slot,
+)
+from eisim_env.edge.engine.reset import begin_episode
+from eisim_env.edge.engine.slot import NEEDS_ROOM, plan_paths, run_slot
+from eisim_env.edge.market import Market
+from eisim_env.edge.measures.usage import USAGE, measure_progress, measure_usage
+from eisim_env.edge.state import records
+from eisim_env.edge.state.physics import Coverage, SlotFigures
+from eisim_env.edge.state.world import CLOCK, DRAWING, LISTING, State, World
+from eisim_env.edge.user_parts import ROLES, ClusterView, Parts, checked_sellers
 from eisim_env.errors import InputError
 from eisim_env.jit.compiled import Records
-from eisim_env.jit.rules import CompiledRule, Rule
 from eisim_env.memory import check_room
 from eisim_env.scenario import Scenario
 from eisim_env.scenario.overrides import value_at
 from eisim_env.settings import overlap
-from eisim_env.validation import quote, whole_number
-from eisim_env.workloads.mix import TaskSourceFactory, WorkloadMix
-from eisim_env.workloads.population import Population, build_census
+from eisim_env.validation import whole_number
+from eisim_env.workloads.mix import WorkloadMix
+from eisim_env.workloads.parameters import build_parameters
+from eisim_env.workloads.population import Population, build_population
 from eisim_env.workloads.streams import MOBILITY, TASKS, WORKLOAD, generator, seed_words
-from eisim_env.workloads.terms import build_terms
-
-_RULES = {
-    "offloading_rule": records.OPTION,
-    "allocation_rule": records.CANDIDATE,
-    "queue_rule": WAITER,
-    "channel_model": PATH,
-    "eviction_rule": CONTAINER,
-}
-_ROLES = (*_RULES, "cluster_rule")
-
-
-@dataclass(frozen=True)
-class Parts:
-    """A user's replacements for parts of the model; see docs/extending.md."""
-
-    task_source: TaskSourceFactory | None = None
-    mobility_model: Callable[[Scenario, Population, np.random.Generator], MobilityModel] | None = None
-    offloading_rule: Rule | None = None
-    allocation_rule: Rule | None = None
-    queue_rule: Rule | None = None
-    channel_model: Rule | None = None
-    eviction_rule: Rule | None = None
-    cluster_rule: ClusterRule | None = None
-
-    def __post_init__(self) -> None:
-        for role, part in vars(self).items():
-            if part is not None and not callable(part):
-                raise InputError(f"{role}: must be a function or a class; got {quote(part)}")
-
-    @property
-    def are_python(self) -> bool:
-        """Whether any must be asked before each slot."""
-        return any((self.task_source, self.mobility_model, self.cluster_rule))
-
-    @functools.cached_property
-    def compiled_rules(self) -> dict[str, CompiledRule]:
-        """Compiled once for all episodes, with the values that their globals have now."""
-        return {
-            role: CompiledRule(rule, dtype, role)
-            for role, dtype in _RULES.items()
-            if (rule := getattr(self, role)) is not None
-        }
-
-
-PART_NAMES = tuple(part.name for part in fields(Parts))
 
 
 class Simulation:
     """Advances one price slot at a time, for as long as it is asked to.
 
-    With `is_steered`, agents can place tasks as they arise; see `sharing/steering.py`.
+    With `is_controlled`, agents can place tasks as they arise; see `parts/agents.py`.
     """
 
     def __init__(
@@ -97,11 +52,11 @@ class Simulation:
         seed: int | None = None,
         parts: Parts | None = None,
         *,
-        is_steered: bool = False,
+        is_controlled: bool = False,
     ) -> None:
-        self._given, self.family, self._parts = scenario, family_of(scenario), parts or Parts()
-        self._roles = {role for role, part in vars(self._parts).items() if part and role in _ROLES}
-        self._roles |= {*[STEERING] * is_steered}
+        self._given, self.sampler, self._parts = scenario, sampler_of(scenario), parts or Parts()
+        self._roles = {role for role, part in vars(self._parts).items() if part and role in ROLES}
+        self._roles |= {*[AGENTS] * is_controlled}
         self._variant: Variant | None = None
         self.restart(secrets.randbits(128) if seed is None else seed)
 
@@ -112,12 +67,12 @@ class Simulation:
     def restart(self, seed: int) -> None:
         """Become the episode of another seed, in the same arrays where they fit."""
         seed = whole_number(seed, "seed", least=0)
-        drawn, variant = self.family.draw(seed)
+        drawn, variant = self.sampler.draw(seed)
         if self._variant is None or variant.build != self._variant.build:
             self._allocate(variant.infrastructure, variant.coverage)
         self.seed = seed
         self.drawn, self._variant, self.infrastructure = drawn, variant, variant.infrastructure
-        self.family.write(self.state, drawn)
+        self.sampler.write(self.state, drawn)
         begin_episode(self.state, self.infrastructure.map, seed_words(seed))
         for name in ("scenario", "population"):
             vars(self).pop(name, None)
@@ -139,7 +94,7 @@ class Simulation:
     @functools.cached_property
     def scenario(self) -> Scenario:
         """With this episode's values, `drawn`, in place of the draws."""
-        return self.family.draws.scenario_with(self.drawn) if self.drawn else self._given
+        return self.sampler.draws.scenario_with(self.drawn) if self.drawn else self._given
 
     def has(self, key: str) -> bool:
         """Whether a part is on in this episode. It spares building `scenario`, unless the part is drawn."""
@@ -148,7 +103,7 @@ class Simulation:
 
     @functools.cached_property
     def population(self) -> Population:
-        return self.state.census.population()
+        return self.state.population.snapshot()
 
     @property
     def world(self) -> World:
@@ -161,7 +116,7 @@ class Simulation:
 
     @property
     def time_s(self) -> float:
-        if self.world.is_whole and (pause := self.world.sharing.pause[0])["is_paused"]:
+        if self.world.switches.agents and (pause := self.world.agents.pause[0])["is_paused"]:
             return float(pause["time_s"])
         return self.slot * self.world.settings.slot_s
 
@@ -180,7 +135,7 @@ class Simulation:
 
     @property
     def can_regroup(self) -> bool:
-        return can_regroup(self.infrastructure.scenario, self._roles)
+        return bool(self.world.switches.clusters)
 
     @property
     def server_sellers(self) -> NDArray[np.int64]:
@@ -195,7 +150,7 @@ class Simulation:
     @property
     def is_present(self) -> NDArray[np.bool_]:
         """Which devices were in the area in the last slot."""
-        if self.world.is_whole:
+        if self.world.switches.presence:
             return self.state.sources.presence.is_present.copy()
         return np.ones(len(self.world.devices), bool)
 
@@ -316,24 +271,24 @@ class Simulation:
         devices, ticks = scenario.device_count, ticks_in_a_slot(scenario)
         size = least_bytes(devices) + 20 * devices * ticks  # a position and a site for each
         check_room(size, f"devices: another market with {devices:,} of them")
-        terms, census = build_terms(scenario), build_census(scenario)
+        parameters, population = build_parameters(scenario), build_population(scenario)
         changes_routes = self._given.draws or failures.links or any(each.link for each in failures.outages)
         graph = working_copy(infrastructure.map.graph, shares_routes=not changes_routes)
         paths_m = np.zeros((devices, ticks, 2))
-        world = build_world(infrastructure, graph, census, paths_m, self._roles)
-        is_given, any_mix = self._parts.task_source is not None, self.family.draws_the_mix
+        world = build_world(infrastructure, graph, population, paths_m, self._roles)
+        is_given, any_mix = self._parts.task_source is not None, self.sampler.draws_the_mix
         self.workload = WorkloadMix(
-            scenario, terms, census, is_given=is_given, any_mix=any_mix, is_lean=not world.is_whole
+            scenario, parameters, population, is_given=is_given, any_mix=any_mix, switches=world.switches
         )
         self.market = Market(scenario, infrastructure)
         self.state = State(
             clock=np.zeros(1, CLOCK),
-            terms=terms,
+            parameters=parameters,
             world=world,
             flow=self.workload.queries.flow,
             sources=self.workload.sources,
-            census=census,
-            town=build_town(scenario, terms),
+            population=population,
+            mobility=build_mobility(scenario, parameters),
             coverage=coverage,
             graph=graph,
             outages=build_outages(scenario, infrastructure.layout, infrastructure.map.outages),
@@ -352,7 +307,7 @@ class Simulation:
         for role, rule in self._parts.compiled_rules.items():
             if role in world.settings.fields():
                 world.rebind(settings=world.settings.replace(**{role: rule.address}))
-            elif world.is_whole and role in world.registry.fields():
+            elif world.registry is not None and role in world.registry.fields():
                 world.registry.rebind(**{role: rule.address})
-            elif world.is_whole:
+            elif world.sharing is not None and role in world.sharing.disciplines.fields():
                 world.sharing.rebind(disciplines=world.sharing.disciplines.replace(**{role: rule.address}))

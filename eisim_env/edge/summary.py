@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.edge.accounts import latency_bin_edges_s
-from eisim_env.edge.hardware import J_PER_WH
-from eisim_env.edge.records import (
+from eisim_env.edge.builders.hardware import J_PER_WH
+from eisim_env.edge.physics.accounts import latency_bin_edges_s
+from eisim_env.edge.simulation import Simulation
+from eisim_env.edge.state.records import (
     CLOUD,
     EDGE,
     LATE,
@@ -19,7 +20,6 @@ from eisim_env.edge.records import (
     SERVER_DOWN,
     SUCCEEDED,
 )
-from eisim_env.edge.simulation import Simulation
 from eisim_env.jit.compiled import Records
 from eisim_env.scenario.keys.scenario import ABSENCE_KEYS
 from eisim_env.workloads.arrivals import BITS_PER_MB

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.edge.records import EDGE, ENDED, LOCAL, NONE, OUTCOMES, PEER, TIERS
 from eisim_env.edge.simulation import Simulation
+from eisim_env.edge.state.records import EDGE, ENDED, LOCAL, NONE, OUTCOMES, PEER, TIERS
 from eisim_env.jit.compiled import Records
 from eisim_env.workloads.arrivals import BITS_PER_KB
 

@@ -115,7 +115,7 @@ class DecisionGame(BatchGame):
     @property
     def price_level(self) -> float:
         """Of the episode under way."""
-        return float(self._running.sim.state.terms.numbers["price_level"][0])
+        return float(self._running.sim.state.parameters.numbers["price_level"][0])
 
     @property
     def slots_run(self) -> int:

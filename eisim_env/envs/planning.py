@@ -14,7 +14,7 @@ from eisim_env.core.prices import PriceScale
 from eisim_env.core.triggers import AFTER_PRICES
 from eisim_env.decisions.pricing.decision import Pricing, PricingAhead
 from eisim_env.edge import Parts
-from eisim_env.edge.simulation import PART_NAMES
+from eisim_env.edge.user_parts import PART_NAMES
 from eisim_env.errors import InputError
 from eisim_env.requirements import warn_of_unmet
 from eisim_env.scenario import Scenario, load_scenario

@@ -18,7 +18,7 @@ from numba.core.typing.templates import infer_global
 from numba.extending import intrinsic
 
 from eisim_env.jit.cache import KernelCache
-from eisim_env.jit.pipeline import IS_OPTIONAL, ForCallees, ForKernels
+from eisim_env.jit.pipeline import PART, ForCallees, ForKernels
 from eisim_env.jit.structs import Packed
 
 Record: TypeAlias = Any
@@ -82,21 +82,25 @@ def subroutine(function: Function) -> Function:
     return _callee(function, forceinline=False)  # left out, it would be taken from the caller
 
 
-def optional(function: Function) -> Function:
-    """Like `inline`, for a function of a struct with a part that may be None.
+def optional(part: str) -> Callable[[Function], Function]:
+    """Like `inline`, for a function of a part that can be left out. Its first argument is a struct.
 
-    Where it is None, the function does nothing and returns zero. It is then not even compiled, so a
-    feature that is off costs no time, neither in the kernel nor in the first start.
+    If a field named `part` is None in that struct or in one within it, the function does nothing and
+    returns zero. It is then not even compiled, so it costs no time, neither in a step nor in the first start.
     """
-    if not IS_INTERPRETED:
-        vars(function)[IS_OPTIONAL] = True
-        return inline(function)
 
-    @functools.wraps(function)
-    def if_whole(struct: Any, *arguments: Any) -> Any:
-        return struct.is_whole and function(struct, *arguments)
+    def decorate(function: Function) -> Function:
+        if not IS_INTERPRETED:
+            vars(function)[PART] = part
+            return inline(function)
 
-    return cast(Function, if_whole)
+        @functools.wraps(function)
+        def unless_missing(struct: Packed, *arguments: Any) -> Any:
+            return part not in struct.missing_parts and function(struct, *arguments)
+
+        return cast(Function, unless_missing)
+
+    return decorate
 
 
 def _callee(function: Function, **options: bool) -> Function:

@@ -1,4 +1,4 @@
-"""Our changes to Numba's pipeline. They save compile time and run time, and change no result."""
+"""Our changes to Numba's pipeline. They save compile time, and change no result."""
 
 import gc
 import types
@@ -6,19 +6,23 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from llvmlite import ir
 from numba.core import codegen, compiler
 from numba.core.errors import NumbaExperimentalFeatureWarning
 
-IS_OPTIONAL = "is_optional"
+PART = "part"
+"""The attribute by which an `@optional` function names its part."""
 
 
 class _Library(codegen.JITCodeLibrary):
     effort: Mapping[str, Any] = {}
 
-    def add_ir_module(self, module: ir.Module) -> None:
-        _tell_fields_apart(module)
-        super().add_ir_module(module)
+    def _optimize_functions(self, module: Any) -> None:
+        """Numba would also set up its passes for each function that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
 
     def _optimize_final_module(self) -> None:
         """First only inline, as Numba does."""
@@ -42,7 +46,7 @@ class _Unoptimised(_Library):
 class ForCallees(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _Unoptimised(self.state.targetctx.codegen(), function.__qualname__)
-        is_left_out = getattr(function, IS_OPTIONAL, False) and not self.state.args[0].is_whole
+        is_left_out = PART in vars(function) and vars(function)[PART] in self.state.args[0].missing_parts
         return super().compile_extra(_stand_in(function) if is_left_out else function)
 
 
@@ -73,38 +77,3 @@ class ForKernels(compiler.Compiler):
         finally:
             if was_collecting:
                 gc.enable()
-
-
-def _tell_fields_apart(module: ir.Module) -> None:
-    """Numba takes any store to change any field, and so reads every field again after each.
-
-    Kernels never see the same memory as rows of two kinds, or as rows and as plain numbers.
-    """
-    root, tags = module.add_metadata(["eisim"]), {}
-    for function in module.functions:
-        for instruction in (each for block in function.blocks for each in block.instructions):
-            if isinstance(instruction, ir.LoadInstr | ir.StoreInstr) and (
-                name := _place(instruction.operands[-1])
-            ):
-                if name not in tags:
-                    kind = module.add_metadata([name, root, ir.IntType(64)(0)])
-                    tags[name] = module.add_metadata([kind, kind, ir.IntType(64)(0)])
-                instruction.set_metadata("tbaa", tags[name])
-
-
-def _place(pointer: Any) -> str | None:
-    """A name for the memory of one number: its row's size and its offset, or its type in a plain array."""
-    if not isinstance(getattr(pointer.type, "pointee", None), ir.IntType | ir.DoubleType | ir.FloatType):
-        return None
-    if (
-        isinstance(pointer, ir.GEPInstr)
-        and len(pointer.indices) == 1
-        and pointer.type.pointee != ir.IntType(8)
-    ):
-        return str(pointer.type.pointee)
-    field = pointer.operands[0] if isinstance(pointer, ir.CastInstr) else pointer
-    if isinstance(field, ir.GEPInstr) and isinstance(row := field.pointer.type.pointee, ir.ArrayType):
-        offset = field.indices[-1]
-        if row.element == ir.IntType(8) and isinstance(offset, ir.Constant):
-            return f"{row.count}+{offset.constant}"
-    return None

@@ -62,8 +62,9 @@ class Packed(abc.ABC):
             self._table[first : first + len(words)] = words
 
     @functools.cached_property
-    def is_whole(self) -> bool:
-        return all(value is not None for value in self.fields().values())
+    def missing_parts(self) -> frozenset[str]:
+        """The names of the fields that are None, here or in any struct within."""
+        return self._numba_type_.missing_parts
 
     @functools.cached_property
     def address(self) -> int:
@@ -126,7 +127,9 @@ class Namespace(Packed):
 class StructType(numba.types.Type):
     def __init__(self, label: str, members: tuple[tuple[str, Any], ...]) -> None:
         self.members = tuple((name, member) for name, member in members if member is not None)
-        self.is_whole = len(self.members) == len(members)
+        self.missing_parts: frozenset[str] = frozenset(
+            name for name, member in members if member is None
+        ).union(*(member.missing_parts for _, member in members if isinstance(member, StructType)))
         self.places, self.words = {}, 0
         for name, member in self.members:
             self.places[name] = (self.words, member)

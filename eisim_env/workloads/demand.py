@@ -13,6 +13,7 @@ from eisim_env.jit.routines import Floats, interpolate, piece_of
 from eisim_env.jit.structs import Struct
 from eisim_env.scenario.keys.workload import Crowd
 from eisim_env.scenario.model import Scenario
+from eisim_env.workloads.parameters import Parameters
 from eisim_env.workloads.streams import (
     DEMAND,
     STREAM,
@@ -24,7 +25,6 @@ from eisim_env.workloads.streams import (
     uniform,
 )
 from eisim_env.workloads.switching import Switching, begin_switching, build_switching, switch_through
-from eisim_env.workloads.terms import Terms
 
 _DAY_S = 86_400
 _CROWD = record(start_s="f8", x_m="f8", y_m="f8", duration_s="f8", factor="f8", radius_m="f8")
@@ -42,7 +42,7 @@ _CURSOR = record(
 class Demand(Struct):
     cursor: Records
     stream: Records
-    terms: Terms
+    parameters: Parameters
     switching: Switching
     neighbourhood: NDArray[np.int64]
     factors: Floats
@@ -65,7 +65,7 @@ class Demand(Struct):
     trace_starts_at_random: bool
 
 
-def build_demand(scenario: Scenario, terms: Terms, neighbourhood: NDArray[np.int64]) -> Demand:
+def build_demand(scenario: Scenario, parameters: Parameters, neighbourhood: NDArray[np.int64]) -> Demand:
     keys, trace, pattern = scenario.demand, scenario.demand.rate_trace, scenario.demand.random_crowds
     profile = np.array([*keys.daily_profile, *keys.daily_profile[:1]], np.float64)
     trace_s = factors = np.zeros(0)
@@ -77,7 +77,7 @@ def build_demand(scenario: Scenario, terms: Terms, neighbourhood: NDArray[np.int
     return Demand(
         cursor=np.zeros(1, _CURSOR),
         stream=np.zeros(1, STREAM),
-        terms=terms,
+        parameters=parameters,
         switching=build_switching(scenario),
         neighbourhood=neighbourhood,
         factors=np.ones(scenario.device_count),
@@ -137,7 +137,7 @@ def set_factors(demand: Demand, start_s: float, end_s: float, positions_m: Float
     """For the next slot. Returns False when `crowds` is too short; call again once it has grown."""
     if not _update_crowds(demand, start_s, end_s, positions_m):
         return False
-    cursor, homes = demand.cursor[0], demand.terms.neighbourhoods
+    cursor, homes = demand.cursor[0], demand.parameters.neighbourhoods
     switch_through(demand.switching, start_s, end_s)
     level, is_uneven = _level(demand, start_s, end_s), len(homes) > 0
     cursor.level = level * demand.switching.chains[0].mean
@@ -159,7 +159,11 @@ def set_factors(demand: Demand, start_s: float, end_s: float, positions_m: Float
 def _own_factor(
     demand: Demand, device: int, level: float, start_s: float, end_s: float, positions_m: Floats
 ) -> float:
-    home, homes, chains = demand.neighbourhood[device], demand.terms.neighbourhoods, demand.switching.chains
+    home, homes, chains = (
+        demand.neighbourhood[device],
+        demand.parameters.neighbourhoods,
+        demand.switching.chains,
+    )
     factor = level * chains[min(home, len(chains) - 1)].mean * (homes[home].demand if len(homes) else 1.0)
     for index in range(demand.cursor[0].crowds):
         crowd = demand.crowds[index]
@@ -177,7 +181,7 @@ def _surge(crowd: Record, start_s: float, end_s: float) -> float:
 
 @inline
 def _level(demand: Demand, start_s: float, end_s: float) -> float:
-    level = demand.terms.numbers[0].demand_level
+    level = demand.parameters.numbers[0].demand_level
     if len(demand.profile):
         level *= interpolate(time_of_day(demand, (start_s + end_s) / 2), demand.profile_at, demand.profile)
     if len(demand.trace):

@@ -8,12 +8,13 @@ import numpy as np
 from eisim_env.errors import InputError
 from eisim_env.jit.compiled import Records, brief_kernel, clear, inline, optional, record, subroutine
 from eisim_env.jit.routines import Floats, merge_run
-from eisim_env.jit.structs import Struct
+from eisim_env.jit.structs import Namespace, Struct
 from eisim_env.memory import check_room
 from eisim_env.scenario.keys.limits import MAX_TASKS_PER_SLOT
 from eisim_env.scenario.model import Scenario
 from eisim_env.workloads.arrivals import ARRIVAL, TaskSource, check_arrivals, in_time_order, make_arrivals
 from eisim_env.workloads.demand import Demand, begin_demand, build_demand, make_room_for_crowds, set_factors
+from eisim_env.workloads.parameters import Parameters
 from eisim_env.workloads.periodic import PeriodicTasks, begin_periodic, build_periodic, merge_periodic
 from eisim_env.workloads.poisson import (
     FIRST_ROOM,
@@ -23,7 +24,7 @@ from eisim_env.workloads.poisson import (
     count_tasks,
     shape_tasks,
 )
-from eisim_env.workloads.population import Census, Population
+from eisim_env.workloads.population import Population, PopulationState
 from eisim_env.workloads.presence import (
     Presence,
     begin_presence,
@@ -36,18 +37,19 @@ from eisim_env.workloads.query_groups import Instances, begin_flow, build_flow, 
 from eisim_env.workloads.query_pulses import Timers, build_timers, draw_pulses, most_pulses
 from eisim_env.workloads.query_state import PULSE, Flow
 from eisim_env.workloads.streams import Seed
-from eisim_env.workloads.terms import Terms
 
 TaskSourceFactory = Callable[[Scenario, Population, np.random.Generator], TaskSource]
 _CURSOR = record(arrivals="i8", pulses="i8", first_traced="i8", end_traced="i8", is_counted="?")
 
 
 class Sources(Struct):
+    switches: Namespace
+    """By part: whether it is on, or None if it is left out of the compiled code."""
     cursor: Records
     demand: Demand
     poisson: PoissonTasks
     periodic: PeriodicTasks
-    """None in the lean simulator, as is the next."""
+    """None if it is left out, as is the next."""
     presence: Presence
     trace: Records
     instances: Instances
@@ -62,23 +64,25 @@ class WorkloadMix:
     def __init__(
         self,
         scenario: Scenario,
-        terms: Terms,
-        census: Census,
+        parameters: Parameters,
+        population: PopulationState,
         *,
         is_given: bool,
         any_mix: bool,
-        is_lean: bool,
+        switches: Namespace,
     ) -> None:
         trace, queries = scenario.full_workload.task_trace, planned(scenario.full_workload.applications)
         flow, instances = build_flow(scenario, queries, any_mix)
         self.queries = QueryWorkload(queries, flow, instances)
         self.source: TaskSource | None = None
+        periodic = None if switches.periodic is None else build_periodic(scenario, population)
         self.sources = Sources(
+            switches=switches,
             cursor=np.zeros(1, _CURSOR),
-            demand=build_demand(scenario, terms, census.neighbourhood),
+            demand=build_demand(scenario, parameters, population.neighbourhood),
             poisson=build_poisson(scenario),
-            periodic=cast(PeriodicTasks, None if is_lean else build_periodic(scenario, census)),
-            presence=cast(Presence, None if is_lean else build_presence(scenario)),
+            periodic=cast(PeriodicTasks, periodic),
+            presence=cast(Presence, None if switches.presence is None else build_presence(scenario)),
             trace=make_arrivals(**dict(trace)) if trace else np.zeros(0, ARRIVAL),
             instances=instances,
             timers=build_timers(queries),
@@ -127,13 +131,14 @@ class WorkloadMix:
 
 
 @inline
-def begin_workload(sources: Sources, flow: Flow, census: Census, seed: Seed) -> None:
+def begin_workload(sources: Sources, flow: Flow, population: PopulationState, seed: Seed) -> None:
     clear(sources.cursor)
     clear(sources.poisson.cursor)
     begin_demand(sources.demand, seed)
-    begin_poisson(sources.poisson, sources.demand.terms, census.application, seed)
-    _begin_optional_parts(sources, seed)
-    begin_flow(flow, sources.instances, census, seed)
+    begin_poisson(sources.poisson, sources.demand.parameters, population.application, seed)
+    _begin_periodic(sources, seed)
+    _begin_presence(sources, seed)
+    _begin_queries(sources, flow, population, seed)
 
 
 @subroutine
@@ -153,9 +158,14 @@ def draw_slot(sources: Sources, start_s: float, end_s: float, positions_m: Float
     merge_run(sources.arrivals, drawn, sources.trace[cursor.first_traced : cursor.end_traced])
     _add_periodic(sources, start_s, end_s)
     _leave_out_absent(sources)
-    cursor.pulses = draw_pulses(sources.timers, sources.instances, sources.demand, start_s, end_s)
+    _draw_pulses(sources, start_s, end_s)
     cursor.is_counted = False
     return True
+
+
+@optional("presence")
+def is_absent(sources: Sources, device: int) -> bool:
+    return not sources.presence.is_present[device]
 
 
 @inline
@@ -172,19 +182,28 @@ def _count(sources: Sources, start_s: float, end_s: float) -> None:
     cursor.is_counted = True
 
 
-@optional
-def _begin_optional_parts(sources: Sources, seed: Seed) -> None:
-    begin_periodic(sources.periodic, seed)
+@optional("queries")
+def _begin_queries(sources: Sources, flow: Flow, population: PopulationState, seed: Seed) -> None:
+    begin_flow(flow, sources.instances, population, seed)
+
+
+@optional("queries")
+def _draw_pulses(sources: Sources, start_s: float, end_s: float) -> None:
+    sources.cursor[0].pulses = draw_pulses(sources.timers, sources.instances, sources.demand, start_s, end_s)
+
+
+@optional("presence")
+def _begin_presence(sources: Sources, seed: Seed) -> None:
     begin_presence(sources.presence, seed)
 
 
-@optional
+@optional("presence")
 def _update_presence(sources: Sources, start_s: float, end_s: float) -> None:
     if len(sources.presence.order):
         update_presence(sources.presence, sources.demand, start_s, end_s)
 
 
-@optional
+@optional("presence")
 def _leave_out_absent(sources: Sources) -> None:
     if len(sources.presence.order):
         sources.cursor[0].arrivals = without_absent(
@@ -192,12 +211,17 @@ def _leave_out_absent(sources: Sources) -> None:
         )
 
 
-@optional
+@optional("periodic")
+def _begin_periodic(sources: Sources, seed: Seed) -> None:
+    begin_periodic(sources.periodic, seed)
+
+
+@optional("periodic")
 def _room_for_periodic(sources: Sources) -> int:
     return len(sources.periodic.run)
 
 
-@optional
+@optional("periodic")
 def _add_periodic(sources: Sources, start_s: float, end_s: float) -> None:
     cursor, profiles = sources.cursor[0], sources.poisson.profiles
     if not sources.is_given:

@@ -12,7 +12,7 @@ from eisim_env.scenario.model import Scenario
 from eisim_env.workloads.arrivals import ARRIVAL
 from eisim_env.workloads.demand import Demand
 from eisim_env.workloads.poisson import shape_task
-from eisim_env.workloads.population import Census
+from eisim_env.workloads.population import PopulationState
 from eisim_env.workloads.streams import PERIODS, STREAM, WORKLOAD, Seed, seed_stream, uniform
 
 
@@ -29,11 +29,11 @@ def periods_s(scenario: Scenario) -> list[float]:
     return [each for kind in scenario.full_workload.applications if (each := getattr(kind, "period_s", 0))]
 
 
-def build_periodic(scenario: Scenario, census: Census) -> PeriodicTasks:
+def build_periodic(scenario: Scenario, population: PopulationState) -> PeriodicTasks:
     chances = max((int(scenario.market.slot_s / each) + 2 for each in periods_s(scenario)), default=0)
     return PeriodicTasks(
         stream=np.zeros(1, STREAM),
-        application=census.application,
+        application=population.application,
         run=np.zeros(chances * scenario.device_count, ARRIVAL),
         uniforms=np.zeros(4),
     )
@@ -66,7 +66,9 @@ def _draw(
     tasks: PeriodicTasks, profiles: Records, application: int, demand: Demand, span_s: tuple[float, float]
 ) -> int:
     profile, stream, drawn = profiles[application], tasks.stream[0], 0
-    chance = demand.terms.applications[application].rate_per_s * demand.cursor[0].level * profile.period_s
+    chance = (
+        demand.parameters.applications[application].rate_per_s * demand.cursor[0].level * profile.period_s
+    )
     for period in range(int(span_s[0] / profile.period_s), int(span_s[1] / profile.period_s) + 2):
         time_s = period * profile.period_s
         for device in range(len(tasks.application) if span_s[0] <= time_s < span_s[1] else 0):

@@ -15,10 +15,10 @@ from eisim_env.scenario.keys.workload import Application
 from eisim_env.scenario.model import Scenario
 from eisim_env.workloads.arrivals import BITS_PER_KB
 from eisim_env.workloads.demand import Demand
+from eisim_env.workloads.parameters import Parameters
 from eisim_env.workloads.population import NO_APPLICATION
 from eisim_env.workloads.randomness import fill_logs, fill_uniforms
 from eisim_env.workloads.streams import STREAM, TASKS, WORKLOAD, Seed, next_bits, poisson, seed_stream
-from eisim_env.workloads.terms import Terms
 
 FIRST_ROOM = 1024
 """For a slot's tasks."""
@@ -77,12 +77,14 @@ def build_poisson(scenario: Scenario) -> PoissonTasks:
 
 
 @inline
-def begin_poisson(tasks: PoissonTasks, terms: Terms, application: NDArray[np.int64], seed: Seed) -> None:
+def begin_poisson(
+    tasks: PoissonTasks, parameters: Parameters, application: NDArray[np.int64], seed: Seed
+) -> None:
     seed_stream(tasks.stream[0], seed, signed(WORKLOAD), signed(TASKS))
     for device in range(len(application)):
         own = application[device]
         is_poisson = own != NO_APPLICATION and tasks.profiles[own].period_s == 0
-        tasks.own_rates[device] = terms.applications[own].rate_per_s if is_poisson else 0.0
+        tasks.own_rates[device] = parameters.applications[own].rate_per_s if is_poisson else 0.0
         tasks.columns[device].application = max(own, 0)
 
 

@@ -10,8 +10,8 @@ from eisim_env.jit.compiled import Record, Records, copy_rows, inline, record, s
 from eisim_env.jit.structs import Struct
 from eisim_env.scenario.keys.population import DeviceTable
 from eisim_env.scenario.model import Scenario
+from eisim_env.workloads.parameters import Parameters
 from eisim_env.workloads.streams import POPULATION, STREAM, Seed, exponential, seed_stream, shuffle, uniform
-from eisim_env.workloads.terms import Terms
 
 NO_APPLICATION = -1
 # One stream per trait, so that setting one trait leaves the others as they were.
@@ -44,7 +44,7 @@ class Population:
         return len(self.type)
 
 
-class Census(Struct):
+class PopulationState(Struct):
     """The arrays of `Population`, which each episode fills anew, and what it fills them from."""
 
     positions_m: NDArray[np.float64]
@@ -64,11 +64,11 @@ class Census(Struct):
     stream: Records
     scratch: NDArray[np.int64]
 
-    def population(self) -> Population:
+    def snapshot(self) -> Population:
         return Population(**{field.name: getattr(self, field.name).copy() for field in fields(Population)})
 
 
-def build_census(scenario: Scenario) -> Census:
+def build_population(scenario: Scenario) -> PopulationState:
     count = scenario.device_count
     table = scenario.devices if isinstance(scenario.devices, DeviceTable) else None
     positions_m, weights, types = np.zeros((count, 2)), np.zeros((count, 3)), np.zeros(count, np.int64)
@@ -81,7 +81,7 @@ def build_census(scenario: Scenario) -> Census:
         positions_m[:] = np.transpose([table.x_m, table.y_m])
         if table.w_delay is not None:
             weights[:] = np.array([table.w_delay, table.w_energy, table.w_price]).T
-    return Census(
+    return PopulationState(
         positions_m=positions_m,
         type=types.copy(),
         weights=weights.copy(),
@@ -102,35 +102,39 @@ def build_census(scenario: Scenario) -> Census:
 
 
 @inline
-def draw_population(census: Census, terms: Terms, seed: Seed) -> None:
+def draw_population(population: PopulationState, parameters: Parameters, seed: Seed) -> None:
     """Everything that a device table leaves open is drawn, as in the original. Then `draw_willingness`."""
-    stream = _stream_of(census, seed, _HABITS)
-    for device in range(len(census.type)):
-        census.visits_hot_spots[device] = uniform(stream) < terms.numbers[0].hot_spot_share
-    if census.draws_positions:
-        _draw_positions(census, terms, _stream_of(census, seed, _PLACES))
-    if census.shuffles_types:
-        copy_rows(census.type, census.dealt_types)
-        shuffle(_stream_of(census, seed, _KINDS), census.type)
-    if census.draws_weights:
-        _draw_weights(census.weights, _stream_of(census, seed, _TASTES))
+    stream = _stream_of(population, seed, _HABITS)
+    for device in range(len(population.type)):
+        population.visits_hot_spots[device] = uniform(stream) < parameters.numbers[0].hot_spot_share
+    if population.draws_positions:
+        _draw_positions(population, parameters, _stream_of(population, seed, _PLACES))
+    if population.shuffles_types:
+        copy_rows(population.type, population.dealt_types)
+        shuffle(_stream_of(population, seed, _KINDS), population.type)
+    if population.draws_weights:
+        _draw_weights(population.weights, _stream_of(population, seed, _TASTES))
     else:
-        copy_rows(census.weights, census.given_weights)
-    _draw_applications(census, terms, _stream_of(census, seed, _APPLICATIONS))
+        copy_rows(population.weights, population.given_weights)
+    _draw_applications(population, parameters, _stream_of(population, seed, _APPLICATIONS))
 
 
 @inline
-def draw_willingness(census: Census, terms: Terms, seed: Seed) -> None:
+def draw_willingness(population: PopulationState, parameters: Parameters, seed: Seed) -> None:
     """Once it is settled where each device starts, since that gives its neighbourhood."""
-    numbers, homes, stream = terms.numbers[0], terms.neighbourhoods, _stream_of(census, seed, _PURSES)
+    numbers, homes, stream = (
+        parameters.numbers[0],
+        parameters.neighbourhoods,
+        _stream_of(population, seed, _PURSES),
+    )
     least, most = numbers.least_willingness, numbers.most_willingness
-    for device in range(len(census.type)):
+    for device in range(len(population.type)):
         price = least + (most - least) * uniform(stream) if most < np.inf else most
-        census.neighbourhood[device] = home = _nearest(homes, census.positions_m[device])
-        census.max_price[device] = price * numbers.price_level
+        population.neighbourhood[device] = home = _nearest(homes, population.positions_m[device])
+        population.max_price[device] = price * numbers.price_level
         if len(homes):
-            census.max_price[device] *= homes[home].willingness
-            _weigh_price_less(census.weights[device], homes[home].willingness)
+            population.max_price[device] *= homes[home].willingness
+            _weigh_price_less(population.weights[device], homes[home].willingness)
 
 
 @subroutine
@@ -147,19 +151,19 @@ def hot_spot_at(hot_spots: Records, share: float) -> int:
 
 
 @inline
-def point_near(terms: Terms, spot: Record, area_share: float, turns: float) -> tuple[float, float]:
+def point_near(parameters: Parameters, spot: Record, area_share: float, turns: float) -> tuple[float, float]:
     """In a hot spot, on the circle that holds that share of its area, and on the map."""
     radius_m, angle = spot.radius_m * math.sqrt(area_share), 2 * math.pi * turns
     return (
-        min(max(spot.x_m + radius_m * math.cos(angle), 0.0), terms.width_m),
-        min(max(spot.y_m + radius_m * math.sin(angle), 0.0), terms.height_m),
+        min(max(spot.x_m + radius_m * math.cos(angle), 0.0), parameters.width_m),
+        min(max(spot.y_m + radius_m * math.sin(angle), 0.0), parameters.height_m),
     )
 
 
 @inline
-def _stream_of(census: Census, seed: Seed, trait: int) -> Record:
-    seed_stream(census.stream[0], seed, signed(POPULATION), signed(trait))
-    return census.stream[0]
+def _stream_of(population: PopulationState, seed: Seed, trait: int) -> Record:
+    seed_stream(population.stream[0], seed, signed(POPULATION), signed(trait))
+    return population.stream[0]
 
 
 @inline
@@ -175,22 +179,22 @@ def _deal(kinds: Records, dealt: NDArray[np.int64]) -> None:
 
 
 @inline
-def _draw_positions(census: Census, terms: Terms, stream: Record) -> None:
-    positions_m, spots, visits = census.positions_m, census.scratch, census.visits_hot_spots
+def _draw_positions(population: PopulationState, parameters: Parameters, stream: Record) -> None:
+    positions_m, spots, visits = population.positions_m, population.scratch, population.visits_hot_spots
     for device in range(len(spots)):
-        positions_m[device, 0] = uniform(stream) * terms.width_m
-        positions_m[device, 1] = uniform(stream) * terms.height_m
+        positions_m[device, 0] = uniform(stream) * parameters.width_m
+        positions_m[device, 1] = uniform(stream) * parameters.height_m
     for device in range(len(spots)):
         if visits[device]:
-            spots[device] = hot_spot_at(terms.hot_spots, uniform(stream))
+            spots[device] = hot_spot_at(parameters.hot_spots, uniform(stream))
     for device in range(len(spots)):
         if visits[device]:
             positions_m[device, 0] = uniform(stream)
     for device in range(len(spots)):
         if visits[device]:
-            spot, area_share = terms.hot_spots[spots[device]], positions_m[device, 0]
+            spot, area_share = parameters.hot_spots[spots[device]], positions_m[device, 0]
             positions_m[device, 0], positions_m[device, 1] = point_near(
-                terms, spot, area_share, uniform(stream)
+                parameters, spot, area_share, uniform(stream)
             )
 
 
@@ -227,15 +231,15 @@ def _nearest(places: Records, point_m: NDArray[np.float64]) -> int:
 
 
 @inline
-def _draw_applications(census: Census, terms: Terms, stream: Record) -> None:
+def _draw_applications(population: PopulationState, parameters: Parameters, stream: Record) -> None:
     count = 0
-    for device in range(len(census.type)):
-        count += int(census.generates_tasks[census.type[device]])
-    dealt = census.scratch[:count]
+    for device in range(len(population.type)):
+        count += int(population.generates_tasks[population.type[device]])
+    dealt = population.scratch[:count]
     dealt.fill(NO_APPLICATION)
-    _deal(terms.applications, dealt)
+    _deal(parameters.applications, dealt)
     shuffle(stream, dealt)
-    for device in range(len(census.type) - 1, -1, -1):
-        generates = census.generates_tasks[census.type[device]]
+    for device in range(len(population.type) - 1, -1, -1):
+        generates = population.generates_tasks[population.type[device]]
         count -= int(generates)
-        census.application[device] = dealt[count] if generates else NO_APPLICATION
+        population.application[device] = dealt[count] if generates else NO_APPLICATION

@@ -13,7 +13,7 @@ from eisim_env.jit.structs import Struct
 from eisim_env.scenario.keys.workload import QueryApplication
 from eisim_env.scenario.model import Scenario
 from eisim_env.workloads.arrivals import ARRIVAL
-from eisim_env.workloads.population import Census
+from eisim_env.workloads.population import PopulationState
 from eisim_env.workloads.query_plan import CHANNEL, STAGE, QueryPlan, plan_query
 from eisim_env.workloads.query_state import FLOW_CURSOR, METER, NODE, Flow
 from eisim_env.workloads.streams import QUERIES, STREAM, WORKLOAD, Seed, seed_stream, shuffle, uniform
@@ -142,7 +142,7 @@ def build_flow(scenario: Scenario, queries: list[Planned], any_mix: bool) -> tup
 
 
 @inline
-def begin_flow(flow: Flow, instances: Instances, census: Census, seed: Seed) -> None:
+def begin_flow(flow: Flow, instances: Instances, population: PopulationState, seed: Seed) -> None:
     seed_stream(instances.stream[0], seed, signed(WORKLOAD), signed(QUERIES))
     copy_rows(flow.stages, instances.blank_stages)
     clear(flow.cursor)
@@ -154,10 +154,10 @@ def begin_flow(flow: Flow, instances: Instances, census: Census, seed: Seed) -> 
     for index in range(len(instances.groups)):
         group = instances.groups[index]
         group.first_instance, group.first_node, group.first_set = dealt, nodes, sets
-        _deal_devices(instances, group, census.application)
+        _deal_devices(instances, group, population.application)
         for instance in range(group.instances):
             device = instances.devices[dealt + instance]
-            _set_up(flow, group, instance, device, instances.core_mips[census.type[device]])
+            _set_up(flow, group, instance, device, instances.core_mips[population.type[device]])
         dealt += group.instances
         nodes += group.instances * group.stages
         sets += group.instances * group.sets

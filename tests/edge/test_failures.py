@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
-from eisim_env.edge.routing import LINK, build_graph, switch_link
+from eisim_env.edge.builders.infrastructure import build_graph
+from eisim_env.edge.physics.routing import switch_link
+from eisim_env.edge.state.physics import LINK
 from tests.edge.test_by_hand import CLUSTER, DOWN_S, HOP_BACK_S, HOP_OUT_S, UP_S
 from tests.edge.towns import Run, street, task
 

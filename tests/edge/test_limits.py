@@ -6,7 +6,7 @@ from pytest import approx  # noqa: PT013
 
 from eisim_env import load_scenario
 from eisim_env.edge import Simulation, summarize
-from eisim_env.edge.records import ENDED, LATE, LOCAL, SUCCEEDED
+from eisim_env.edge.state.records import ENDED, LATE, LOCAL, SUCCEEDED
 from tests.edge.mixed import FIRST_EXTRAS, FIRST_SHARING, Mixed, seeds
 from tests.edge.test_by_hand import HOP_OUT_S, UP_S
 from tests.edge.test_failures import outage

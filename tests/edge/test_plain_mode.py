@@ -12,7 +12,7 @@ import pytest
 import eisim_env
 from eisim_env import cep
 from eisim_env.edge import Simulation, summarize
-from eisim_env.edge.records import OUTCOMES
+from eisim_env.edge.state.records import OUTCOMES
 from eisim_env.edge.task_log import task_columns
 from tests.edge.mixed import FIRST_EXTRAS, FIRST_SHARING, Mixed, seeds
 from tests.edge.towns import Run, street, task
@@ -42,12 +42,12 @@ def test_the_fast_modes_task_log_equals_the_plain_modes(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_with_nothing_shared_the_whole_simulator_gives_the_lean_ones_tasks(seed):
+def test_with_nothing_shared_the_simulator_with_sharing_gives_the_base_ones_tasks(seed):
     case, whole = Mixed(seed), Mixed(seed)
     whole.rules["queue_rule"] = by_arrival
-    for lean, other in zip(case.play(), whole.play(), strict=True):
-        assert (lean.world.is_whole, other.world.is_whole) == (False, True)
-        ours, theirs = (in_one_order(each) for each in (lean, other))
+    for base, other in zip(case.play(), whole.play(), strict=True):
+        assert (base.world.switches.sharing, other.world.switches.sharing) == (None, True)
+        ours, theirs = (in_one_order(each) for each in (base, other))
         for name in ("outcome", "server"):
             np.testing.assert_equal(ours[name], theirs[name])
         for name in ("delay_s", "queue_s", "device_energy_j"):

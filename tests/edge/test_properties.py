@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from eisim_env import load_scenario
 from eisim_env.edge import Parts, Simulation, summarize
-from eisim_env.edge.records import OUTCOMES
+from eisim_env.edge.state.records import OUTCOMES
 from tests.edge.mixed import Mixed, equation_3, seeds
 from tests.edge.towns import Run, moving, street, task
 

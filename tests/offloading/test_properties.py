@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
-from eisim_env.edge.records import LATE
+from eisim_env.edge.state.records import LATE
 from eisim_env.envs.offloading import OffloadingGame
 from tests.edge.mixed import Mixed
 from tests.offloading.street import street

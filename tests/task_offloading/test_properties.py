@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eisim_env.decisions.offloading.task_costs import _PLACED
-from eisim_env.edge.records import LATE, LOCAL
+from eisim_env.edge.state.records import LATE, LOCAL
 from eisim_env.envs.task_offloading import NextTaskGame, TaskOffloadingGame
 from tests.edge.mixed import FIRST_SHARING, Mixed
 

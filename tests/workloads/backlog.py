@@ -1,6 +1,6 @@
 import numpy as np
 
-from eisim_env.edge.usage import add_up_backlog
+from eisim_env.edge.measures.usage import add_up_backlog
 from eisim_env.jit.compiled import kernel
 
 

@@ -4,7 +4,7 @@ import math
 
 from eisim_env.core.features import feature
 from eisim_env.core.sim import Me, Sim
-from eisim_env.edge.slot import time_s
+from eisim_env.edge.engine.slot import time_s
 from eisim_env.jit.compiled import inline
 from eisim_env.jit.routines import Floats
 from eisim_env.scenario.draws import MAP_KEY
@@ -45,13 +45,13 @@ def is_last_step(sim: Sim) -> bool:
 @inline
 def price_level(sim: Sim) -> float:
     """The episode's `market.price_level`."""
-    return sim.state.terms.numbers[0].price_level
+    return sim.state.parameters.numbers[0].price_level
 
 
 @inline
 def reference_price(sim: Sim) -> float:
     """The one against which devices weigh prices, with the price level in it."""
-    return sim.state.terms.numbers[0].reference_price * price_level(sim)
+    return sim.state.parameters.numbers[0].reference_price * price_level(sim)
 
 
 @feature(-1, 1, columns=2)

@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 from eisim_env.core.ops.clock import now_s
 from eisim_env.core.ops.servers import offer
 from eisim_env.core.sim import Sim
-from eisim_env.edge import estimates, transfers
-from eisim_env.edge.decision import can_buy_from
-from eisim_env.edge.energy import charge_j as uncommitted_j
-from eisim_env.edge.infrastructure import Infrastructure
-from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL, NONE
-from eisim_env.edge.slot import coming_site
-from eisim_env.edge.state import CLOSED
-from eisim_env.edge.usage import add_up_backlog, device_energy_j
+from eisim_env.edge.builders.infrastructure import Infrastructure
+from eisim_env.edge.engine.slot import coming_site
+from eisim_env.edge.measures import estimates
+from eisim_env.edge.measures.usage import add_up_backlog, device_energy_j
+from eisim_env.edge.physics.energy import charge_j as uncommitted_j
+from eisim_env.edge.state.records import CHOOSE_BY_RULE, CHOOSE_LOCAL, NONE
+from eisim_env.edge.state.world import CLOSED
+from eisim_env.edge.tasks import transfers
+from eisim_env.edge.tasks.decision import can_buy_from
 from eisim_env.jit.compiled import Record, checked, inline, signed
 
 LOCAL, BY_RULE = CHOOSE_LOCAL, CHOOSE_BY_RULE

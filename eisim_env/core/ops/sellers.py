@@ -11,9 +11,9 @@ from eisim_env.core.ops.devices import measure_query_backlog
 from eisim_env.core.prices import position_for, price_at
 from eisim_env.core.sim import Me, Sim
 from eisim_env.core.squashing import squashed
-from eisim_env.edge.registry.cache import hit_share
-from eisim_env.edge.sharing.switches import has_sharing
-from eisim_env.edge.world import World
+from eisim_env.edge.parts.registry import hit_share
+from eisim_env.edge.state.switches import has_presence, has_registry
+from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, checked, inline, optional
 from eisim_env.jit.routines import Floats
 
@@ -84,7 +84,7 @@ def profit(sim: Sim, me: Me, seller: int) -> float:
     """Scaled, or under `observation.normalize` over its capacity at the reference price."""
     earned = last_slot(sim, seller).profit
     if sim.scales.normalize:
-        return squashed(earned / (capacity_mi(sim, seller) * sim.state.terms.numbers[0].reference_price))
+        return squashed(earned / (capacity_mi(sim, seller) * sim.state.parameters.numbers[0].reference_price))
     return earned * sim.scales.reward
 
 
@@ -166,16 +166,16 @@ def mean_rival_price(sim: Sim, me: Me, seller: int) -> float:
 def container_hits(sim: Sim, me: Me, seller: int) -> float:
     """Of the tasks that looked for a container on its servers, the share that found it; 1 if none did."""
     last_slot(sim, seller)  # checks the index
-    return hit_share(sim.world, seller) if has_sharing(sim.world) else 1.0
+    return hit_share(sim.world, seller) if has_registry(sim.world) else 1.0
 
 
 @feature()
 def devices_present(sim: Sim, me: Me, agent: int) -> float:
     """The share of all devices that is in the area."""
-    return _present_share(sim.world, sim) if has_sharing(sim.world) else 1.0
+    return _present_share(sim.world, sim) if has_presence(sim.world) else 1.0
 
 
-@optional
+@optional("presence")
 def _present_share(world: World, sim: Sim) -> float:
     presence = sim.state.sources.presence
     return presence.cursor[0].present / len(presence.is_present)

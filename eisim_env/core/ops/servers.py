@@ -6,11 +6,10 @@ from eisim_env.core.features import feature
 from eisim_env.core.ops.clock import now_s
 from eisim_env.core.sim import Me, Sim
 from eisim_env.core.squashing import squashed
-from eisim_env.edge import estimates, usage
-from eisim_env.edge.clusters.regrouping import successor_of
-from eisim_env.edge.cores import done_mi
-from eisim_env.edge.outages import ask_for_power
-from eisim_env.edge.sharing.switches import has_sharing
+from eisim_env.edge.measures import estimates, usage
+from eisim_env.edge.parts.clusters import successor_of
+from eisim_env.edge.physics.cores import done_mi
+from eisim_env.edge.physics.outages import ask_for_power
 from eisim_env.jit.compiled import Record, checked, inline, signed
 
 
@@ -63,7 +62,7 @@ def likely_server(sim: Sim, server: int) -> int:
 @checked
 def head_of(sim: Sim, server: int) -> int:
     """Who now heads the cluster that it began in. Outside the hybrid topology, or below 0, it stays."""
-    return successor_of(sim.world, signed(server)) if has_sharing(sim.world) else signed(server)
+    return successor_of(sim.world, signed(server))
 
 
 @feature()

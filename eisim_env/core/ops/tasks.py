@@ -5,10 +5,11 @@ and `price`. Once it has ended, `due_s` is when, and `energy_j` what it drew fro
 from eisim_env.core.ops.clock import now_s
 from eisim_env.core.ops.devices import LOCAL, can_buy, site_of, traits
 from eisim_env.core.sim import Me, Sim
-from eisim_env.edge import estimates, records
-from eisim_env.edge.records import NONE
-from eisim_env.edge.sharing.steering import release, split_off
-from eisim_env.edge.usage import progress_of
+from eisim_env.edge.measures import estimates
+from eisim_env.edge.measures.usage import progress_of
+from eisim_env.edge.parts.agents import release, split_off
+from eisim_env.edge.state import records
+from eisim_env.edge.state.records import NONE
 from eisim_env.jit.compiled import Record, checked, inline, signed
 
 _LEAST_THROTTLE = 1e-3
@@ -40,7 +41,7 @@ def waiting_task(sim: Sim, me: Me, agent: int) -> Record:
 def waiting_count(sim: Sim, me: Me, agent: int) -> int:
     """How many tasks wait for the agent, that one among them."""
     has_task(sim, me, agent)  # checks the index
-    return sim.world.sharing.lanes[sim.world.sharing.disciplines.first_inbox + agent].waiting
+    return sim.world.sharing.lanes[sim.world.agents.first_inbox + agent].waiting
 
 
 @checked

@@ -94,7 +94,9 @@ class Offloading(DeviceDecision):
 
     def memory(self, simulation: Simulation) -> Mapping[str, Any]:
         shared, agents = super().memory(simulation), len(self.agent_names)
-        battery_j = simulation.world.hardware["battery_j"][simulation.state.census.type[shared["devices"]]]
+        battery_j = simulation.world.hardware["battery_j"][
+            simulation.state.population.type[shared["devices"]]
+        ]
         return {
             **shared,
             **{name: np.zeros(agents) for name in ("under_way", "new_tasks", "work")},

@@ -16,8 +16,8 @@ from eisim_env.decisions.offloading.controls import Controls, setting_of
 from eisim_env.decisions.offloading.devices import COST, DeviceDecision, server_at
 from eisim_env.decisions.offloading.task_costs import FIGURES, expected_cost, note, per_task
 from eisim_env.edge import Simulation
-from eisim_env.edge.estimates import Order
-from eisim_env.edge.family import family_of
+from eisim_env.edge.builders.sampler import sampler_of
+from eisim_env.edge.measures.estimates import Order
 from eisim_env.errors import InputError
 from eisim_env.jit.compiled import Record, Records, brief_kernel, inline, record, signed
 from eisim_env.scenario import Scenario
@@ -65,7 +65,7 @@ class TaskOffloading(DeviceDecision):
         return self.controls.space
 
     def memory(self, simulation: Simulation) -> Mapping[str, Any]:
-        keys, numbers = self.scenario.task_offloading, simulation.state.terms.numbers[0]
+        keys, numbers = self.scenario.task_offloading, simulation.state.parameters.numbers[0]
         return {
             **super().memory(simulation),
             "control_columns": self.controls.columns,
@@ -139,7 +139,7 @@ class TaskOffloading(DeviceDecision):
                 "workload: it has only queries, and these agents place independent tasks; add an "
                 "application, or use eisim/offloading-v1"
             )
-        family_of(scenario).require_same("tasks to place", lambda each: _has_tasks(each.scenario))
+        sampler_of(scenario).require_same("tasks to place", lambda each: _has_tasks(each.scenario))
         slot_s = self.timing.seconds
         for each in task_applications(scenario):
             if (rate := each.tasks_per_s(scenario.demand.level)) * slot_s > 1 + 1e-9:

@@ -13,8 +13,8 @@ from eisim_env.core.display import Frame
 from eisim_env.core.ops import Me, Sim
 from eisim_env.decisions.offloading import rendering
 from eisim_env.edge import Simulation
-from eisim_env.edge.family import family_of
-from eisim_env.edge.hardware import battery_capacities_j
+from eisim_env.edge.builders.hardware import battery_capacities_j
+from eisim_env.edge.builders.sampler import sampler_of
 from eisim_env.errors import InputError
 from eisim_env.jit.compiled import inline, signed
 from eisim_env.scenario import Scenario
@@ -46,7 +46,7 @@ class DeviceDecision(Decision):
 
     def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
         super().__init__(scenario, given)
-        family_of(scenario).require_same(
+        sampler_of(scenario).require_same(
             "the devices' actions", lambda each: ", ".join(_places(each.scenario))
         )
         self.action_names = _places(scenario)
@@ -79,7 +79,7 @@ class DeviceDecision(Decision):
             "devices": devices,
             "owners": owners,
             "menu": menu,
-            "capacity_j": battery_capacities_j(scenario)[simulation.state.census.type],
+            "capacity_j": battery_capacities_j(scenario)[simulation.state.population.type],
             "choices": np.full(scenario.device_count, ops.LOCAL),
             "figures": np.zeros((agents, len(self.figure_names))),
             "totals": np.zeros((agents, len(self.figure_names))),
@@ -87,10 +87,10 @@ class DeviceDecision(Decision):
 
     def have_tasks(self, simulation: Simulation) -> NDArray[np.bool_]:
         """A user's source replaces the trace, and may give tasks to any device that generates them."""
-        scenario, census = simulation.infrastructure.scenario, simulation.state.census
+        scenario, population = simulation.infrastructure.scenario, simulation.state.population
         if "task_source" in self.given:
-            return census.generates_tasks[census.type]
-        has_tasks = census.application != NO_APPLICATION
+            return population.generates_tasks[population.type]
+        has_tasks = population.application != NO_APPLICATION
         if (trace := scenario.full_workload.task_trace) is not None:
             end_s = max(
                 self.given.get("max_cycles", 0) * self.timing.seconds, scenario.slots * scenario.market.slot_s

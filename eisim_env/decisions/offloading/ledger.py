@@ -11,7 +11,7 @@ from eisim_env.core import ops
 from eisim_env.core.ops import Me, Sim
 from eisim_env.decisions.offloading.ceiling import bounded, failure
 from eisim_env.decisions.offloading.query_costs import charge_query
-from eisim_env.edge.records import NONE
+from eisim_env.edge.state.records import NONE
 from eisim_env.jit.compiled import Record, inline, record, signed, subroutine, trailing_zeros
 from eisim_env.jit.routines import Floats
 

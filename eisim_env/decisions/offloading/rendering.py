@@ -7,7 +7,7 @@ import numpy as np
 from eisim_env.core import map_picture
 from eisim_env.core.display import Frame
 from eisim_env.edge import Simulation
-from eisim_env.edge.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
+from eisim_env.edge.state.records import CHOOSE_BY_RULE, CHOOSE_LOCAL
 
 if TYPE_CHECKING:
     from PIL.ImageDraw import ImageDraw

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from eisim_env.core import ops
 from eisim_env.core.ops import Me, Sim
 from eisim_env.decisions.offloading.ceiling import bounded
-from eisim_env.edge.estimates import Estimate
-from eisim_env.edge.records import NONE
+from eisim_env.edge.measures.estimates import Estimate
+from eisim_env.edge.state.records import NONE
 from eisim_env.jit.compiled import Record, inline, record, signed
 
 FIGURES = ("cost", "tasks", "offloaded", "delivered", "late", "lost", "delay_s", "energy_j", "spending")

@@ -10,7 +10,7 @@ from eisim_env.decisions.offloading.devices import (
     server_at,
 )
 from eisim_env.decisions.offloading.task_costs import cost_of_loss, expected_cost
-from eisim_env.edge.estimates import Order
+from eisim_env.edge.measures.estimates import Order
 from eisim_env.jit.compiled import Record, inline, record, signed, subroutine
 from eisim_env.jit.routines import Floats
 

@@ -3,7 +3,7 @@
 from eisim_env.core import ops
 from eisim_env.core.ops import Me, Sim
 from eisim_env.core.prices import position_for
-from eisim_env.edge.records import NONE
+from eisim_env.edge.state.records import NONE
 from eisim_env.jit.compiled import inline, subroutine
 from eisim_env.jit.routines import Floats
 
@@ -17,7 +17,7 @@ _MOST_CANDIDATES = 128
 
 @ops.feature(-1, 1, columns=_PARTS)
 def insight(sim: Sim, me: Me, seller: int, row: Floats) -> None:
-    numbers = sim.state.terms.numbers[0]
+    numbers = sim.state.parameters.numbers[0]
     _read_demand_curve(sim, seller, row)
     row[_USUAL] = numbers.price_level * (numbers.least_willingness + numbers.most_willingness) / 2
     row[_REFERENCE] = numbers.reference_price
@@ -28,7 +28,7 @@ def insight(sim: Sim, me: Me, seller: int, row: Floats) -> None:
 @subroutine
 def _read_demand_curve(sim: Sim, seller: int, row: Floats) -> None:
     """Each part is the highest price of one of the nearest devices, which count by their last demand."""
-    limits, total = sim.state.census.max_price, _demand_at(sim, seller, 0.0)
+    limits, total = sim.state.population.max_price, _demand_at(sim, seller, 0.0)
     servable = _SERVED_ON_TIME * ops.capacity_mi(sim, seller) / max(ops.last_slot(sim, seller).demand_mi, 1.0)
     most = most_that_fits = 0.0
     for device in range(0, len(limits), len(limits) // _MOST_CANDIDATES + 1):
@@ -46,7 +46,7 @@ def _read_demand_curve(sim: Sim, seller: int, row: Floats) -> None:
 
 @inline
 def _demand_at(sim: Sim, seller: int, price: float) -> float:
-    limits, factors, demand = sim.state.census.max_price, sim.state.sources.demand.factors, 0.0
+    limits, factors, demand = sim.state.population.max_price, sim.state.sources.demand.factors, 0.0
     for device in range(len(limits)):
         if limits[device] >= price and _is_near(sim, device, seller):
             demand += factors[device]

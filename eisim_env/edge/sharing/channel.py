@@ -4,15 +4,30 @@ import math
 
 import numpy as np
 
-from eisim_env.edge.sharing.records import UP, Air
-from eisim_env.edge.world import World
-from eisim_env.jit.compiled import Record, inline, signed, subroutine, unsigned
+from eisim_env.edge.state.records import NONE
+from eisim_env.edge.state.sharing import UP, Air
+from eisim_env.edge.state.world import World
+from eisim_env.jit.compiled import Record, clear, inline, optional, signed, subroutine, unsigned
 from eisim_env.jit.rules import NO_RULE, call_rule
 from eisim_env.workloads.randomness import uniform_at
-from eisim_env.workloads.streams import normal
+from eisim_env.workloads.streams import CHANNELS, NO_KEY, Seed, next_bits, normal, seed_stream
 
 _LEAST_BITS_PER_S = 1e-6  # keeps the work of a transfer finite where there is no signal
 _BITS_PER_NAT = 1 / math.log(2)
+
+
+@optional("sharing")
+def begin_air(world: World, seed: Seed) -> None:
+    air = world.sharing.air
+    clear(air.cursor)
+    clear(air.channels)
+    clear(air.transmitters)
+    clear(air.fadings)
+    cursor, stream = air.cursor[0], air.stream[0]
+    seed_stream(stream, seed, signed(CHANNELS), signed(NO_KEY))
+    cursor.shadowing_stream = next_bits(stream)
+    for device in range(len(air.channels)):
+        air.channels[device].site = NONE
 
 
 @inline

@@ -6,25 +6,24 @@ What counts as waiting is the share of the tasks and of their work that is beyon
 
 import numpy as np
 
-from eisim_env.edge.hardware import can_hold
-from eisim_env.edge.records import NO_RESOURCES, NONE, WAITING
-from eisim_env.edge.running import book_start, give_back
-from eisim_env.edge.sharing.holding import await_next_step
-from eisim_env.edge.sharing.lanes import leave_lane, takes_turn
-from eisim_env.edge.sharing.power import core_w
-from eisim_env.edge.sharing.resources import backlog_s, join, leave
-from eisim_env.edge.sharing.switches import shares_cores
-from eisim_env.edge.tasks import end_task
-from eisim_env.edge.world import World
+from eisim_env.edge.events.pool import end_task
+from eisim_env.edge.events.processor_sharing import backlog_s, join, leave
+from eisim_env.edge.events.waiting import await_next_step, leave_lane, takes_turn
+from eisim_env.edge.physics.accounts import book_start, give_back
+from eisim_env.edge.physics.cores import can_hold
+from eisim_env.edge.physics.energy import core_w
+from eisim_env.edge.state.records import NO_RESOURCES, NONE, WAITING
+from eisim_env.edge.state.switches import shares_cores
+from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, inline, optional, signed, subroutine, unsigned
 
 
-@optional
+@optional("sharing")
 def share_cores(world: World, task: Record, index: int, now_s: float) -> None:
     _arrive(world, task, signed(index), now_s)
 
 
-@optional
+@optional("sharing")
 def note_backlog(world: World, index: int, now_s: float) -> None:
     machine, resource = world.machines[index], world.sharing.places[index]
     if shares_cores(world, index):
@@ -34,7 +33,7 @@ def note_backlog(world: World, index: int, now_s: float) -> None:
         machine.waiting, machine.waiting_mi = beyond + cpu.lane_tasks, beyond_mi + cpu.lane_mi
 
 
-@optional
+@optional("sharing")
 def note_backlogs(world: World, now_s: float) -> None:
     for index in range(len(world.machines)):
         if world.machines[index].waiting:

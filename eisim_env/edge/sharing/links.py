@@ -6,26 +6,26 @@ That a transfer has been sent matters only when it arrives, or when another join
 
 import numpy as np
 
-from eisim_env.edge.records import LOST_IN_NETWORK
-from eisim_env.edge.sharing.holding import await_next_step
-from eisim_env.edge.sharing.resources import backlog_s, join, leave
-from eisim_env.edge.sharing.switches import is_download
-from eisim_env.edge.tasks import end_task
-from eisim_env.edge.world import World
-from eisim_env.jit.compiled import Record, inline, optional, signed, subroutine, unsigned
+from eisim_env.edge.events.pool import end_task
+from eisim_env.edge.events.processor_sharing import backlog_s, join, leave
+from eisim_env.edge.events.waiting import await_next_step
+from eisim_env.edge.state.records import LOST_IN_NETWORK
+from eisim_env.edge.state.switches import is_download
+from eisim_env.edge.state.world import World
+from eisim_env.jit.compiled import Record, optional, signed, subroutine, unsigned
 
 
-@optional
+@optional("links")
 def link_place(world: World, link: int) -> int:
     return world.sharing.disciplines.first_link + signed(link)
 
 
-@optional
+@optional("links")
 def access_place(world: World, device: int, direction: int) -> int:
     return world.sharing.disciplines.first_access + 2 * signed(device) + direction
 
 
-@optional
+@optional("links")
 def share_link(world: World, task: Record, index: int, bits: float, link: Record, place: int) -> None:
     """Like a queued link, it drops a transfer that finds it busy and would overfill its buffer."""
     resource, now_s = world.sharing.places[unsigned(place)], task.due_s
@@ -39,7 +39,7 @@ def share_link(world: World, task: Record, index: int, bits: float, link: Record
         _join(world, place, signed(index), bits * link.s_per_bit, now_s)
 
 
-@inline
+@optional("links")
 def finish_crossing(world: World, resource: Record) -> None:
     index, sent_s = signed(resource.front), resource.due_s
     leave(world, index, sent_s)

@@ -2,30 +2,32 @@
 
 A device sends its tasks one after another, and likewise receives. The one on air is a user of its cell,
 whose work is its bits over the device's rate. At each tick it leaves, and joins with its new rate and cell.
+What a device expects of its cell is that its channel, and who else is on air, stay as they are.
 """
 
 import numpy as np
 
-from eisim_env.edge.energy import commit, is_alive
-from eisim_env.edge.records import DEVICE_DEAD, LOST_IN_NETWORK, NONE, OUT_OF_RANGE, RETURNING
+from eisim_env.edge.events.pool import end_task
+from eisim_env.edge.events.processor_sharing import join, leave, work_left_s
+from eisim_env.edge.events.waiting import await_next_step, leave_lane, takes_turn
+from eisim_env.edge.physics.energy import commit, is_alive
 from eisim_env.edge.sharing.channel import begin_tick, bits_per_s, note_airtime, tuned
-from eisim_env.edge.sharing.holding import await_next_step
-from eisim_env.edge.sharing.lanes import leave_lane, takes_turn
-from eisim_env.edge.sharing.records import DOWN, UP
-from eisim_env.edge.sharing.resources import join, leave, work_left_s
-from eisim_env.edge.tasks import end_task
-from eisim_env.edge.world import World
+from eisim_env.edge.state.records import DEVICE_DEAD, LOST_IN_NETWORK, NONE, OUT_OF_RANGE, RETURNING
+from eisim_env.edge.state.sharing import DOWN, UP
+from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, inline, optional, signed, subroutine, unsigned
 
 _LEAD_S = 1e-9  # so that a task of the same moment, whose time is rounded otherwise, meets the new tick
+Sizes = tuple[float, float]
+"""The bits of a task's input and of its output."""
 
 
-@optional
+@optional("sharing")
 def transmit(world: World, task: Record, index: int, direction: int) -> None:
     _transmit(world, task, signed(index), signed(direction))
 
 
-@optional
+@optional("sharing")
 def current_tick(world: World) -> int:
     return world.sharing.air.cursor[0].tick
 
@@ -41,7 +43,7 @@ def unsent_bits(world: World, device: int, direction: int, now_s: float) -> floa
     return lane.waiting_bits + work_left_s(world, lane.active, now_s) * transmitter.bits_per_s
 
 
-@optional
+@optional("sharing")
 def next_tick_s(world: World, now_s: float) -> float:
     """Also notes the tick that has begun by now. `retune` must follow before any event."""
     cursor, start_s = world.sharing.air.cursor[0], world.cursor[0].slot_start_s
@@ -111,6 +113,38 @@ def empty_lane(world: World, lane_index: int, outcome: int, now_s: float) -> Non
         await_next_step(world, task, index)
 
 
+@inline
+def cell_place(world: World, site: int, direction: int) -> int:
+    return world.sharing.disciplines.first_cell + 2 * site + direction
+
+
+@optional("sharing")
+def expected_sending_s(world: World, device: int, sizes: Sizes, power_share: float, now_s: float) -> float:
+    """Both ways, with the wait for its own earlier uploads."""
+    ahead_s = unsent_bits(world, device, UP, now_s) * expected_s_per_bit(world, device, UP, 1.0)
+    up_s = sizes[0] * expected_s_per_bit(world, device, UP, power_share)
+    return ahead_s + up_s + sizes[1] * expected_s_per_bit(world, device, DOWN, 1.0)
+
+
+@optional("sharing")
+def expected_radio_j(world: World, device: int, sizes: Sizes, power_share: float) -> float:
+    physics = world.sharing.air.physics
+    up_j = physics.device_send_w * power_share * sizes[0] * expected_s_per_bit(world, device, UP, power_share)
+    return up_j + physics.device_receive_w * sizes[1] * expected_s_per_bit(world, device, DOWN, 1.0)
+
+
+@inline
+def expected_s_per_bit(world: World, device: int, direction: int, power_share: float) -> float:
+    alone = bits_per_s(world.sharing.air, tuned(world, device), direction, power_share)
+    return (others_on_air(world, device, direction) + 1) / alone
+
+
+@inline
+def others_on_air(world: World, device: int, direction: int) -> int:
+    cell = world.sharing.places[cell_place(world, tuned(world, device).site, direction)]
+    return cell.count - (world.sharing.lanes[2 * device + direction].active != NONE)
+
+
 @subroutine
 def _transmit(world: World, task: Record, index: int, direction: int) -> None:
     member, device, now_s = world.sharing.members[unsigned(index)], signed(task.device), task.due_s
@@ -126,11 +160,6 @@ def _transmit(world: World, task: Record, index: int, direction: int) -> None:
         task.due_s, member.latency_s = np.inf, world.hardware[world.devices[device].hardware].latency_s
         if takes_turn(world, lane, index, now_s):
             _on_air(world, lane, now_s)
-
-
-@inline
-def cell_place(world: World, site: int, direction: int) -> int:
-    return world.sharing.disciplines.first_cell + 2 * site + direction
 
 
 @subroutine

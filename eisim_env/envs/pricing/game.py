@@ -11,11 +11,11 @@ from eisim_env.core.game import Translation
 from eisim_env.core.policies import Memoryless
 from eisim_env.core.prices import SCALE_KEYS, PriceScale, going_price
 from eisim_env.decisions.pricing.decision import Pricing
-from eisim_env.edge.market import SlotFigures
+from eisim_env.edge.state.physics import SlotFigures
 from eisim_env.envs.decision_game import DecisionGame
 from eisim_env.envs.pricing.rivals import RIVAL_SETS, NamedRivals
 from eisim_env.errors import InputError
-from eisim_env.workloads.terms import build_terms
+from eisim_env.workloads.parameters import build_parameters
 
 
 class PricingGame(DecisionGame):
@@ -37,12 +37,12 @@ class PricingGame(DecisionGame):
     @functools.cached_property
     def typical_price(self) -> float:
         """The going price when each drawn key is at its middle."""
-        return self.price_scale.nearest(going_price(build_terms(self.scenario)))
+        return self.price_scale.nearest(going_price(build_parameters(self.scenario)))
 
     @property
     def going_price(self) -> float:
         """A price at which devices buy, in the episode under way."""
-        return self.price_scale.nearest(going_price(self._running.sim.state.terms))
+        return self.price_scale.nearest(going_price(self._running.sim.state.parameters))
 
     @property
     def default_rivals(self) -> Any:

@@ -45,7 +45,7 @@ def simulate(
     scenario = scenario_from_options(source, topology, devices, minutes, settings)
     given = None if price is None else _parse_prices(price, scenario.market.max_price)
     simulation = Simulation(warn_of_ignored(scenario, reads=()), seed)
-    usual = PriceScale(scenario).nearest(going_price(simulation.state.terms))
+    usual = PriceScale(scenario).nearest(going_price(simulation.state.parameters))
     prices = simulation.checked_prices(given or usual).tolist()
     with _slot_logger(simulation, task_log) as log_slot, progress_bar() as progress:
         for _ in progress.track(range(scenario.slots), description="slots"):

@@ -39,7 +39,7 @@ class Episodes:
 
     def __call__(self) -> float:
         batch, states = self.batch, [game.memory.sim.state for game in self.batch.games]
-        levels = np.array([state.terms.numbers["price_level"] for state in states])
+        levels = np.array([state.parameters.numbers["price_level"] for state in states])
         actions = batch.action_for_price(_PRICE * levels * self._factors)
         for _ in range(batch.max_cycles - 1):
             batch.step(actions)

@@ -1,0 +1,1 @@
+"""Python that turns a scenario into arrays. No kernel depends on it."""

@@ -1,1 +1,0 @@
-"""Clusters that change in mid-episode. Only the whole simulator has this package."""

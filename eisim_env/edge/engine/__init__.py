@@ -1,0 +1,1 @@
+"""The reset, the slot and the event loop."""

@@ -1,0 +1,1 @@
+"""What waits, and for what: the event queue, the pool of tasks, and processor sharing."""

@@ -1,0 +1,117 @@
+"""A resource that its users share equally: a link, a direction of a cell, or a machine's cores.
+
+All users advance at the same pace, so one clock, `served_s`, counts the service that each has had. A user's
+key is that clock's reading at which it is done. Keys never change, so joining and leaving touch one heap,
+however many there are. Work is measured in the seconds that it would take at full speed.
+"""
+
+import numpy as np
+
+from eisim_env.edge.events.pairing import inserted, removed
+from eisim_env.edge.events.queue import schedule_machine
+from eisim_env.edge.state.records import NONE
+from eisim_env.edge.state.world import World
+from eisim_env.jit.compiled import Record, clear, inline, optional, signed, unsigned
+
+
+@optional("sharing")
+def begin_sharing(world: World) -> None:
+    sharing, disciplines = world.sharing, world.sharing.disciplines
+    clear(sharing.places)
+    clear(sharing.lanes)
+    clear(sharing.cpus)
+    for index in range(len(sharing.timeouts)):
+        sharing.timeouts[index].key = np.inf
+    for index in range(len(sharing.lanes)):
+        sharing.lanes[index].front = sharing.lanes[index].active = NONE
+    for index in range(len(sharing.places)):
+        place = sharing.places[index]
+        place.front, place.capacity, place.due_s, place.alarm_s = NONE, 1, np.inf, np.inf
+        is_link = disciplines.first_link <= index < disciplines.first_access
+        place.rings_late = is_link and world.shortcuts.late_links
+        if index < len(world.machines):
+            place.capacity = world.hardware[world.machines[index].hardware].cores
+
+
+@inline
+def join(world: World, place: int, index: int, work_s: float, now_s: float) -> None:
+    resource, member = world.sharing.places[unsigned(place)], world.sharing.members[unsigned(index)]
+    resource.served_s, resource.since_s = served_s(resource, now_s) if resource.count else 0.0, now_s
+    member.key, member.place = resource.served_s + work_s, place
+    resource.front = inserted(world.sharing.members, resource.front, index)
+    resource.count += 1
+    resource.keys_s += member.key
+    _plan(world, place, now_s)
+
+
+@inline
+def leave(world: World, index: int, now_s: float) -> float:
+    """Returns the work that is left."""
+    member = world.sharing.members[unsigned(index)]
+    place, member.place = signed(member.place), NONE
+    resource = world.sharing.places[unsigned(place)]
+    is_done = index == resource.front and resource.due_s <= now_s
+    resource.served_s, resource.since_s = member.key if is_done else served_s(resource, now_s), now_s
+    resource.front = removed(world.sharing.members, resource.front, index)
+    resource.count -= 1
+    if resource.count:
+        resource.keys_s -= member.key
+        _plan(world, place, now_s)
+    else:
+        resource.keys_s, resource.due_s = 0.0, np.inf
+    return max(member.key - resource.served_s, 0.0)
+
+
+@inline
+def pace(resource: Record) -> float:
+    """Each user's share of full speed."""
+    return resource.capacity / resource.count if resource.count > resource.capacity else 1.0
+
+
+@inline
+def served_s(resource: Record, time_s: float) -> float:
+    return resource.served_s + (time_s - resource.since_s) * pace(resource)
+
+
+@inline
+def backlog_s(resource: Record, time_s: float) -> float:
+    """The work that all its users have left."""
+    return max(resource.keys_s - resource.count * served_s(resource, time_s), 0.0)
+
+
+@optional("sharing")
+def machines_backlog_s(world: World, machine: int, time_s: float) -> float:
+    return backlog_s(world.sharing.places[machine], time_s) if world.machines[machine].is_up else 0.0
+
+
+@inline
+def work_left_s(world: World, index: int, time_s: float) -> float:
+    member = world.sharing.members[index]
+    return max(member.key - served_s(world.sharing.places[member.place], time_s), 0.0)
+
+
+@inline
+def set_alarm(world: World, place: int, time_s: float) -> None:
+    """Events cannot be taken back. So an earlier alarm stays, and is set again when it rings too soon; a
+    later one stops counting.
+    """
+    row = world.sharing.places[unsigned(place)]
+    if time_s < row.alarm_s:
+        row.alarm_s = time_s
+        schedule_machine(world, time_s, signed(place))
+
+
+@inline
+def alarm_time_s(world: World, resource: Record) -> float:
+    if resource.rings_late and resource.count:
+        return resource.due_s + world.sharing.members[unsigned(resource.front)].latency_s
+    return resource.due_s
+
+
+@inline
+def _plan(world: World, place: int, now_s: float) -> None:
+    resource = world.sharing.places[unsigned(place)]
+    left_s = max(world.sharing.members[unsigned(resource.front)].key - resource.served_s, 0.0)
+    resource.due_s = now_s + (left_s / pace(resource) if resource.count > resource.capacity else left_s)
+    if not resource.is_silent:
+        set_alarm(world, place, alarm_time_s(world, resource))

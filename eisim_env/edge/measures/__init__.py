@@ -1,0 +1,1 @@
+"""What decisions and summaries read. None of it changes an episode."""

@@ -1,0 +1,90 @@
+"""Tasks that an agent places. They wait in an inbox, and the loop pauses so that it can decide."""
+
+import numpy as np
+
+from eisim_env.edge.events.pool import end_task, open_task, store_task
+from eisim_env.edge.events.waiting import await_next_step, leave_lane, open_member, wait_in_lane
+from eisim_env.edge.physics.accounts import book_creation, book_entry
+from eisim_env.edge.physics.energy import is_alive
+from eisim_env.edge.state.records import CHOOSE_LOCAL, DEVICE_DEAD, NEW, NONE, NOWHERE
+from eisim_env.edge.state.world import World
+from eisim_env.edge.tasks.lifecycle import offload, run_locally
+from eisim_env.edge.tasks.transfers import site_of
+from eisim_env.jit.compiled import Record, clear, inline, loose_row, optional, rarely, signed, subroutine
+
+
+@optional("agents")
+def begin_agents(world: World) -> None:
+    clear(world.agents.pause)
+    world.agents.inbox.fill(NONE)
+    world.agents.pause[0].time_s = np.inf
+
+
+@optional("agents")
+def hold_for_agent(world: World, arrival: Record) -> None:
+    """Also on a dead device, so that dying spares an agent no task."""
+    task, index, pause = loose_row(world.tasks), signed(world.cursor[0].free_task), world.agents.pause[0]
+    open_task(task, arrival, NONE)
+    book_creation(world, task, site_of(world, arrival.device, arrival.time_s))
+    world.tiers[NOWHERE].placed += 1
+    task.due_s, task.next = np.inf, NONE
+    open_member(world, task, index)
+    wait_in_lane(world, world.agents.inbox[arrival.device], index, arrival.time_s)
+    await_next_step(world, task, index)
+    book_entry(world, task, index)
+    store_task(world.tasks, world.cursor[0], task)
+    if pause.follows_each_task:
+        pause.time_s = min(pause.time_s, arrival.time_s)
+
+
+@inline
+def split_off(world: World, index: int, share: float) -> int:
+    """That share of a task in an inbox becomes a task of its own, in the pool's first free row."""
+    cursor, whole, row = world.cursor[0], world.tasks[index], signed(world.cursor[0].free_task)
+    store_task(world.tasks, cursor, whole)
+    part = world.tasks[row]
+    _scale(part, share)
+    _scale(whole, 1 - share)
+    part.number = cursor.created
+    cursor.created += 1
+    world.tiers[NOWHERE].placed += 1
+    open_member(world, part, row)
+    return row
+
+
+@inline
+def release(world: World, index: int, server: int, throttle: float) -> None:
+    """During a pause. The task is placed when the loop goes on."""
+    task, member = world.tasks[index], world.sharing.members[index]
+    if member.lane != NONE:
+        leave_lane(world, index)
+    member.target, member.throttle, task.due_s = server, throttle, world.agents.pause[0].time_s
+    await_next_step(world, task, index)
+
+
+@optional("agents")
+def place_if_new(world: World, task: Record, index: int, now_s: float) -> bool:
+    if not rarely(task.stage == NEW):
+        return False
+    _place(world, task, signed(index), now_s)
+    return True
+
+
+@subroutine
+def _place(world: World, task: Record, index: int, now_s: float) -> None:
+    server = signed(world.sharing.members[index].target)
+    if not is_alive(world, task.device, now_s):
+        end_task(task, DEVICE_DEAD)
+        return
+    world.tiers[NOWHERE].placed -= 1
+    if server == CHOOSE_LOCAL:
+        run_locally(world, task, index)
+    else:
+        offload(world, task, index, server, site_of(world, task.device, now_s))
+
+
+@inline
+def _scale(task: Record, share: float) -> None:
+    task.length_mi *= share
+    task.input_bits *= share
+    task.output_bits *= share

@@ -1,0 +1,1 @@
+"""Cores, energy, mobility, routes, outages and the market, which every scenario has."""

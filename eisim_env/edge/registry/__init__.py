@@ -1,1 +1,0 @@
-"""Containers, which servers download and keep. Only the whole simulator has this package."""

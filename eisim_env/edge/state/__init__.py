@@ -1,0 +1,1 @@
+"""The simulator's state: the rows and structs that every other folder reads."""

@@ -1,0 +1,1 @@
+"""A task's life, from its device's decision to its end."""

@@ -121,3 +121,26 @@ def test_a_late_task_that_is_dropped_spares_the_peer_the_rest():
 def test_an_unknown_type_is_refused():
     with pytest.raises(InputError, match=r"peers\.device_types.*device_types.*'fats'; did you mean 'fast'"):
         corner([task()], peers={"device_types": ["fats"]})
+
+
+@pytest.mark.parametrize(("devices", "range_m"), [(30, 60), (600, 15), (600, 500)])
+def test_in_a_crowd_the_peer_is_the_fastest_in_range_and_then_the_nearest(devices, range_m):
+    rng = np.random.default_rng(devices)
+    xy_m = (rng.random((devices, 2)) * (400, 100)).round(-1)  # so that distances tie
+    kind = np.append([0] * 20, rng.choice([1, 2, 3], devices - 20, p=[0.05, 0.05, 0.9]))
+    mips = np.array([1, 8000, 8000, 4000])
+    kinds = [{**DEVICE, "name": f"kind_{i}", "mips": each, "share_pct": 25} for i, each in enumerate(mips)]
+    keys = {
+        "device_types": kinds,
+        "devices.type": kind,
+        "devices.y_m": xy_m[:, 1],
+        "peers": {**LINK, "range_m": range_m, "device_types": ["kind_1", "kind_2", "kind_3"]},
+    }
+    tasks = [task(sender + 0.1, sender) for sender in range(20)]  # each ends before the next
+    run = Run(street(tasks, at=xy_m[:, 0], server={"mips": 0.1}, **keys), slots=5)
+    ended = dict(zip(run["device"], run["peer"], strict=True))
+    for sender in range(20):
+        squared_m = ((xy_m - xy_m[sender]) ** 2).sum(axis=1)
+        ranks = [(-mips[kind[i]], squared_m[i], i) for i in range(20, devices) if squared_m[i] <= range_m**2]
+        assert ended.get(sender) == (min(ranks)[2] if ranks else None)
+    assert len(ended) >= 10

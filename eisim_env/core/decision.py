@@ -162,7 +162,7 @@ class Decision(Traits):
         """
 
     def memory(self, simulation: Simulation) -> Mapping[str, Any]:
-        """Arrays and numbers for `me`, by name, for each episode. Compiled code can change the arrays' copies.
+        """Arrays and numbers for `me`, by name, for each episode. Compiled code gets copies of the arrays.
 
         An array `owners` says, for each device, which agent answers for its tasks, or -1. Without it, a lone
         agent owns all devices, and with an agent for each device, agent i owns device i.

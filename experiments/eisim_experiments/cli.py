@@ -11,18 +11,14 @@ import eisim_env
 from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning, InputError, MissingExtraError
 from eisim_experiments.commands import scenario
 from eisim_experiments.commands.analyse import analyse
-from eisim_experiments.commands.benchmark import benchmark
+from eisim_experiments.commands.benchmark import benchmark, leaderboard, references
 from eisim_experiments.commands.cep import cep
-from eisim_experiments.commands.common.console import plain_warnings
-from eisim_experiments.commands.common.examples import add_commands
+from eisim_experiments.commands.common.console import add_commands, plain_warnings
 from eisim_experiments.commands.evaluate import evaluate
 from eisim_experiments.commands.init import init
-from eisim_experiments.commands.leaderboard import leaderboard
-from eisim_experiments.commands.references import references
-from eisim_experiments.commands.report import report
 from eisim_experiments.commands.simulate import simulate
 from eisim_experiments.commands.speed import speed
-from eisim_experiments.commands.study import study
+from eisim_experiments.commands.study import report, study
 from eisim_experiments.commands.sweep import sweep
 from eisim_experiments.commands.train import train
 from eisim_experiments.commands.tune import tune

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eisim_experiments.benchmark.statistics import Returns, normalized_iqm
+from eisim_experiments.benchmark.summary import Returns, normalized_iqm
 
 
 def task(runs, low=10.0, high=30.0):

@@ -10,13 +10,11 @@ from eisim_env import InputError
 from eisim_env.envs.pricing import JointEnv, PricingGame, SeatEnv
 from eisim_env.scenario.draws import drawn_scenario
 from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
-from eisim_experiments.benchmark.v2 import stored
-from eisim_experiments.benchmark.v2.ground import ground_of
-from eisim_experiments.benchmark.v2.measuring import DrawnMeasure, untrained
-from eisim_experiments.benchmark.v2.rebuilding import worth_of
-from eisim_experiments.benchmark.v2.rules import BLIND, rules_of
-from eisim_experiments.benchmark.v2.sealing import sealed
-from eisim_experiments.benchmark.v2.tasks import budget_of
+from eisim_experiments.benchmark.baselines import baseline, rules_of, untrained
+from eisim_experiments.benchmark.definition import budget_of
+from eisim_experiments.benchmark.evaluator import evaluator_of
+from eisim_experiments.benchmark.local_view import decentralized
+from eisim_experiments.benchmark.rebuilding import worth_of
 from tests.command import eisim
 
 TASKS = load_benchmark("eisim-v2").tasks
@@ -28,11 +26,11 @@ def scored(policy, *tasks, shifts=False):
 
 
 def in_seats(policy, task=TEAM):
-    return sealed(policy, ground_of(TASKS[task], "nominal", False).evaluator.game)
+    return decentralized(policy, evaluator_of(TASKS[task], "nominal", False).game)
 
 
 def first_episodes(player, task=TEAM):
-    return ground_of(TASKS[task], "nominal", False).by_episode(player, 3)
+    return evaluator_of(TASKS[task], "nominal", False).by_episode(player, 3)
 
 
 def test_the_tasks_have_their_names_and_are_the_default():
@@ -66,20 +64,18 @@ def test_a_score_is_profit_over_each_markets_worth_between_the_references():
     task, result = TASKS[TEAM], scored(0.004, TEAM)
     played, game = result["tasks"][TEAM]["runs"][0]["versions"]["nominal"], PricingGame(task.test_scenario())
     profits = [play_episode(game, 0.004, seed).profit for seed in task.seeds()[:3]]
-    assert played["relative_profit"][:3] == pytest.approx(profits / stored.worth("district", "nominal")[:3])
-    low, high = (
-        np.mean(stored.relative_profits(task, name)["nominal"]) for name in ("open_loop", "informed")
-    )
+    assert played["relative_profit"][:3] == pytest.approx(profits / task.worth()[:3])
+    low, high = (np.mean(task.reference(name)["nominal"]) for name in ("open_loop", "informed"))
     assert result["score"] == pytest.approx((np.mean(played["relative_profit"]) - low) / (high - low))
     assert result["score_ci95"][0] < result["score"] < result["score_ci95"][1]
     json.dumps(result, allow_nan=False)
 
 
 def test_among_rivals_one_seat_and_then_the_others_count_per_seat():
-    task, ground = TASKS[RIVALS], ground_of(TASKS[RIVALS], "nominal", False)
-    trials = ground.trials(20)
+    task, evaluator = TASKS[RIVALS], evaluator_of(TASKS[RIVALS], "nominal", False)
+    trials = evaluator.trials(20)
     assert trials.seats.sum(axis=1).tolist() == [1] * 20 + [2] * 20
-    relative = ground.relative_profits(ground.play(as_player(0.004), trials), trials)
+    relative = evaluator.by_trial(as_player(0.004), trials)["relative_profit"]
     game, seed = PricingGame(task.test_scenario()), task.seeds()[0]
     constant_low = 0.0105 * 2**-0.8 * drawn_scenario(game.scenario, seed).market.price_level
     for trial, prices, seats in (
@@ -87,9 +83,7 @@ def test_among_rivals_one_seat_and_then_the_others_count_per_seat():
         (20, [constant_low, 0.004, 0.004], [1, 2]),
     ):
         per_seat = play_episode(game, prices, seed).figures["profit"].sum(axis=0)[seats].mean()
-        assert relative[trial] == pytest.approx(
-            3 * per_seat / stored.worth("district", "nominal")[0], rel=1e-4
-        )
+        assert relative[trial] == pytest.approx(3 * per_seat / task.worth()[0], rel=1e-4)
 
 
 class Spy:
@@ -122,7 +116,7 @@ def test_a_policy_meets_no_game_no_markets_seed_and_no_other_seats_row():
     "policy", [FixedPrice(0.004), LoadFollowing(0.1, 1), lambda row: row[6] + 0.1 * row[3] - 0.02]
 )
 @pytest.mark.parametrize("task", [TEAM, RIVALS])
-def test_an_honest_policy_loses_nothing_by_the_seal(policy, task):
+def test_an_honest_policy_loses_nothing_by_its_local_view(policy, task):
     assert first_episodes(in_seats(policy, task), task) == pytest.approx(
         first_episodes(as_player(policy), task), rel=0.02
     )
@@ -182,22 +176,21 @@ class Sweep:
 @pytest.mark.parametrize("name", TASKS)
 def test_the_references_play_as_stored_and_blind_policies_score_next_to_nothing(name):
     task = TASKS[name]
-    for baseline in (*BLIND, *rules_of(task), "informed"):
-        versions = stored.relative_profits(task, baseline)
-        player = DrawnMeasure(task).baseline(baseline)
+    for rule in (*rules_of(task), "informed"):
+        versions = task.reference(rule)
+        player = baseline(task, rule)
         for version in ("nominal", "failures") if "failures" in versions else ("nominal",):
-            count = None if (baseline, version) in (("open_loop", "nominal"), ("informed", "nominal")) else 8
-            played = ground_of(task, version, baseline == "informed").by_episode(player, count)
+            count = None if (rule, version) in (("open_loop", "nominal"), ("informed", "nominal")) else 8
+            played = evaluator_of(task, version, rule == "informed").by_episode(player, count)
             # A matrix product's last digits depend on the processor, and can send an episode another way.
-            tolerance = 0.02 if baseline in ("informed", "price_search") or task.track == "rivals" else 1e-3
+            tolerance = 0.02 if rule in ("informed", "price_search") or task.track == "rivals" else 1e-3
             assert played.mean() == pytest.approx(np.mean(versions[version][:count]), abs=tolerance)
-    low, high = (np.mean(stored.relative_profits(task, end)["nominal"]) for end in (task.low, task.high))
+    low, high = (np.mean(task.reference(end)["nominal"]) for end in (task.low, task.high))
     for blind in (as_player(Sweep()), as_player(untrained(task, seed=1))):
-        assert ground_of(task, "nominal", False).by_episode(blind).mean() - low <= 0.1 * (high - low)
+        assert evaluator_of(task, "nominal", False).by_episode(blind).mean() - low <= 0.1 * (high - low)
 
 
 @pytest.mark.parametrize("preset", ["district", "district-cep"])
 def test_the_stored_worth_is_that_of_the_preset(preset):
-    assert worth_of(preset, "nominal", slice(2)) == pytest.approx(
-        stored.worth(preset, "nominal")[:2], rel=1e-3
-    )
+    task = TASKS[f"{preset}-hybrid-team"]
+    assert worth_of(task, "nominal", slice(2)) == pytest.approx(task.worth()[:2], rel=1e-3)

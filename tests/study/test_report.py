@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from eisim_experiments.report.comparison import plot_metric
+from eisim_experiments.plots.study import plot_metric
+from eisim_experiments.report.tables import tables_of
 from eisim_experiments.study import run_study
 from eisim_experiments.study.results import Results
 from tests.browser import title_after_loading
@@ -66,7 +67,9 @@ def test_intervals_are_students_over_episodes_and_welchs_over_runs_too(out, algo
 
 
 def test_bars_show_the_tables_means_and_intervals(out):
-    (axes,) = plot_metric(Results(out).groups(), "profit", "profit").axes
+    (axes,) = plot_metric(
+        tables_of(Results(out))["summary"], ["scenario", "devices", "algorithm"], "profit", "profit"
+    ).axes
     rows = table(out, "summary").query("metric == 'profit'")
     assert [bar.get_height() for bar in axes.patches] == pytest.approx(list(rows["mean"]))
     assert np.array([line.get_ydata() for line in axes.lines]) == pytest.approx(

@@ -186,5 +186,5 @@ def test_the_papers_study_is_as_published():
     finals = [cell for cell in plan_study(CONFIGS / "paper.yaml").cells if cell.labels.stage == "final"]
     assert len({cell.spec.scenario for cell in finals}) == len(finals) == 24
     for cell in finals:
-        assert (cell.training_episodes, cell.judge.episodes, cell.spec.scenario.slots) == (100, 5, 720)
+        assert (cell.training_episodes, cell.evaluation_episodes, cell.spec.scenario.slots) == (100, 5, 720)
         assert (cell.spec.options.actor_lr, cell.spec.options.critic_lr, cell.candidates) == (5e-4, 5e-4, ())

@@ -9,22 +9,22 @@ from PIL import Image
 
 from eisim_agents import load_policy
 from eisim_env import InputError
-from eisim_experiments.benchmark.statistics import ratio_of_means
-from eisim_experiments.benchmark.v2 import stored
-from eisim_experiments.benchmark.v2.rebuilding import place_in, stages
-from eisim_experiments.benchmark.v2.tasks import TASKS
+from eisim_experiments.benchmark import load_benchmark
+from eisim_experiments.benchmark.rebuilding import place_in, stages
+from eisim_experiments.benchmark.summary import ratio_of_means
 from eisim_experiments.leaderboard.board import Board, Entry, read_board, with_entries, write_board
-from eisim_experiments.leaderboard.standings import format_markdown, score_of, tables_of
+from eisim_experiments.leaderboard.standings import format_standings, score_of
 from eisim_experiments.study.api import plan_study
 from tests.command import eisim
 
 ROOT = Path(__file__).parents[2]
+TASKS = load_benchmark().select(None)
 TEAM = TASKS[1]
 STUDY = {"benchmark": "eisim-v2", "tasks": [TEAM.name], "budget": "quick"}
 
 
 def entry(name="mine", share=0.5, task=TEAM):
-    low, high = (np.array(stored.relative_profits(task, end)["nominal"]) for end in (task.low, task.high))
+    low, high = (np.array(task.reference(end)["nominal"]) for end in (task.low, task.high))
     return Entry(
         name=name,
         tasks={task.name: [{"relative_profit": {"nominal": (low + share * (high - low)).tolist()}}]},
@@ -32,8 +32,8 @@ def entry(name="mine", share=0.5, task=TEAM):
 
 
 def test_halfway_between_the_references_in_every_episode_scores_a_half():
-    assert score_of(entry(), [TEAM.name]) == pytest.approx([0.5] * 3)
-    assert score_of(entry(), [TEAM.name], "city") is None
+    assert score_of(entry(), [TEAM]) == pytest.approx([0.5] * 3)
+    assert score_of(entry(), [TEAM], "city") is None
 
 
 def test_a_ratios_interval_pairs_the_episodes_and_draws_the_runs():
@@ -50,12 +50,12 @@ def test_an_entry_gains_tasks_and_is_replaced_only_on_request(tmp_path):
     with pytest.raises(InputError, match="--replace"):
         with_entries(board, [entry(share=0.7)])
     replaced = with_entries(board, [entry(share=0.7)], replace=True).entries[0]
-    assert [score_of(replaced, [task])[0] for task in replaced.tasks] == pytest.approx([0.5, 0.7])
+    assert [score_of(replaced, [task])[0] for task in TASKS[:2]] == pytest.approx([0.5, 0.7])
 
 
 def test_a_name_stays_text_in_the_table_and_the_plots(tmp_path):
     write_board(board := Board(entries=(entry("<b>a|*b*\n$\\frac$"),)), tmp_path / "board.json")
-    assert r"| &lt;b&gt;a\|\*b\* $\\frac$ |" in format_markdown(tables_of(board))
+    assert r"| &lt;b&gt;a\|\*b\* $\\frac$ |" in format_standings(board)
     assert eisim("leaderboard", tmp_path / "board.json", "--out", tmp_path).code == 0
 
 
@@ -74,7 +74,7 @@ def test_a_wrong_results_file_is_named(tmp_path, tasks, words):
 
 
 def test_the_published_tables_are_those_of_the_results_file():
-    tables = format_markdown(tables_of(read_board(ROOT / "results" / "eisim-v2.json")))
+    tables = format_standings(read_board(ROOT / "results" / "eisim-v2.json"))
     assert tables == (ROOT / "results" / "eisim-v2.md").read_text()
 
 
@@ -125,6 +125,6 @@ def test_a_study_gives_entries_plots_and_its_best_policy(tmp_path):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.touch()
     assert eisim("references", "--out", clone, "--task", TEAM.name, "--study", out, "--workers", 1).code == 0
-    rebuilt = json.loads(place_in(clone, stored.reference_file(TEAM, "constant")).read_text())
-    assert rebuilt["parameters"] == pytest.approx(stored.parameters(TEAM, "constant"), abs=0.05)
+    rebuilt = json.loads(place_in(clone, TEAM.file("constant.json")).read_text())
+    assert rebuilt["parameters"] == pytest.approx(TEAM.parameters("constant"), abs=0.05)
     assert load_policy(next(clone.rglob(f"{TEAM.name}.npz"))).steps == 51_840

@@ -1,11 +1,11 @@
-"""The whole analysis in one call."""
+"""The whole analysis in one call, with the parts that set policies side by side."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from eisim_agents.episodes import as_player
+from eisim_agents.episodes import Player, as_player
 from eisim_agents.pricing_episodes import PricingEvaluator
 from eisim_agents.problem import for_judging
 from eisim_env.envs.policy import as_policy
@@ -13,11 +13,8 @@ from eisim_env.envs.pricing import PricingGame
 from eisim_env.errors import InputError, within
 from eisim_env.scenario import Source
 from eisim_env.validation import suggest, whole_number
-from eisim_experiments.analysis.collusion import collusion_index
-from eisim_experiments.analysis.comparing import cross_play, welfare
-from eisim_experiments.analysis.impulse import impulse_response
-from eisim_experiments.analysis.measures import best_price, typical_price
-from eisim_experiments.analysis.nash import nash_conv
+from eisim_experiments.analysis.collusion import collusion_index, impulse_response
+from eisim_experiments.analysis.nash import best_price, estimate, nash_conv, profits_of, typical_price
 from eisim_experiments.training.loop import one_thread
 from eisim_experiments.training.seeds import FIRST_SEED, episode_seeds
 
@@ -67,11 +64,7 @@ def analyse(
         episode_seeds(game.scenario, first, episodes) for first in (FIRST_SEED, _CHOICE_SEED)
     )
     players = {"policy": player, **{name: as_player(other) for name, other in (others or {}).items()}}
-    result: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "scenario": game.scenario.name,
-        "episodes": episodes,
-    }
+    result = {"format_version": FORMAT_VERSION, "scenario": game.scenario.name, "episodes": episodes}
     work: dict[str, Callable[[], Any]] = {
         "nash_conv": lambda: nash_conv(
             evaluator,
@@ -87,13 +80,44 @@ def analyse(
     }
     with one_thread():
         if {"cross_play", "devices"} & set(parts):
-            near, everyone = (
-                typical_price(evaluator.play(choice_seeds, player)),
-                np.ones(evaluator.sellers, bool),
-            )
-            players["best_fixed"] = as_player(best_price(evaluator, near, choice_seeds, everyone))
+            near = typical_price(evaluator.play(choice_seeds, player))
+            players["best_fixed"] = as_player(best_price(evaluator, near, choice_seeds))
         for part in dict.fromkeys(parts):
             if progress:
                 progress(part, len(set(parts)))
             result[part] = work[part]()
     return result
+
+
+def cross_play(
+    evaluator: PricingEvaluator, players: Mapping[str, Player], seeds: Sequence[int]
+) -> dict[str, Any]:
+    """Each policy's profit per seat, in the even seats and then the odd ones, with each in the rest."""
+    if evaluator.sellers == 1:
+        return {}
+    even = np.arange(evaluator.sellers) % 2 == 0
+    played = {
+        (first, second): profits_of(evaluator.play(seeds, players[first], even, players[second]))
+        for first in players
+        for second in players
+    }
+    return {
+        name: {
+            other: estimate(np.where(even, played[name, other], played[other, name]).mean(axis=1))
+            for other in players
+        }
+        for name in players
+    }
+
+
+def welfare(evaluator: PricingEvaluator, player: Player, seeds: Sequence[int]) -> dict[str, Any]:
+    played = evaluator.play(seeds, player, with_summaries=True)
+
+    def column(name: str) -> np.ndarray:
+        return np.array([summary[name] for summary in played.summaries])
+
+    return {
+        "profit": estimate(profits_of(played).sum(axis=1)),
+        "spending_per_device": estimate(column("spending_per_device") / played.levels),
+        **{name: estimate(column(name)) for name in ("offloaded_pct", "success_pct", "mean_latency_s")},
+    }

@@ -62,10 +62,8 @@ class _Deviating(Wrapper):
     def start(self, market: int, seed: int, **options: Any) -> None:
         super().start(market, seed)
         self._usual.reset(market, seed)
-        self._own[1][market], self._levels[market] = (
-            seed % len(self.inner.agents),
-            self.games[market].price_level,
-        )
+        self._own[1][market] = seed % len(self.inner.agents)
+        self._levels[market] = self.games[market].price_level
         vars(self).pop("_proposed", None)
 
     def move(self, actions: Mapping[str, np.ndarray], due: Due = None) -> None:
@@ -85,17 +83,14 @@ class _Deviating(Wrapper):
     @functools.cached_property
     def _proposed(self) -> np.ndarray:
         """The policy is asked once in each step."""
-        return np.asarray(self._usual.act(self.inner.read("pricing", "observations"))).reshape(
-            self.inner.shape
-        )
+        actions = self._usual.act(self.inner.read("pricing", "observations"))
+        return np.asarray(actions).reshape(self.inner.shape)
 
 
 def _seen(game: PricingGame, observations: np.ndarray, proposed: np.ndarray) -> np.ndarray:
     markets, sellers = proposed.shape
-    positions, seats = (
-        game.price_scale.position_of(proposed)[..., np.newaxis],
-        np.tile(np.eye(sellers), (markets, 1, 1)),
-    )
+    positions = game.price_scale.position_of(proposed)[..., np.newaxis]
+    seats = np.tile(np.eye(sellers), (markets, 1, 1))
     return np.concatenate([observations, positions, seats], axis=-1, dtype=np.float32)
 
 

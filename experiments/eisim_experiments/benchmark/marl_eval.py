@@ -1,11 +1,14 @@
 """Results in the JSON layout that marl-eval reads."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from eisim_env.errors import InputError
-from eisim_experiments.benchmark.summary import scale_of
-from eisim_experiments.benchmark.v2.tasks import NOMINAL
+from eisim_experiments.benchmark.catalogue import metric_of
+from eisim_experiments.benchmark.definition import (
+    NOMINAL,
+)
+from eisim_experiments.benchmark.summary import in_all
 
 Results = Mapping[str, Mapping[str, Any]]
 
@@ -24,27 +27,48 @@ def to_marl_eval(results: Results | Iterable[tuple[str, Mapping[str, Any]]]) -> 
     layout: dict[str, Any] = {}
     learners = set()
     for name, result in results.items() if isinstance(results, Mapping) else results:
-        figure, _ = scale_of(result["benchmark"], result["env"])
-        for task, figures in result["tasks"].items():
-            for run in figures["runs"]:
-                if not run.get("is_baseline", run.get("training_episodes") == 0):
-                    learners.add(name)
+        if is_learner(result):
+            learners.add(name)
+        for task, scores in result["tasks"].items():
+            metric = metric_of(result["benchmark"], result["env"], task)
+            for run in scores["runs"]:
                 for version in run["versions"]:
                     parts = [result["benchmark"], result["env"], *([version] if version != NOMINAL else [])]
                     runs = layout.setdefault("-".join(parts), {}).setdefault(task, {}).setdefault(name, {})
-                    runs[f"run_{len(runs)}"] = _run(run, version, figure)
+                    runs[f"run_{len(runs)}"] = _run(run, version, metric)
     for tasks in layout.values():
         _even_out([(name, task, runs) for task in tasks for name, runs in tasks[task].items()], learners)
     return layout
+
+
+def with_as_many_runs(
+    results: Sequence[tuple[str, Mapping[str, Any]]],
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """A study's learners are cut to the fewest runs, and one with a lone run among others is left out."""
+    counts = {
+        name: min(len(each["runs"]) for each in result["tasks"].values())
+        for name, result in results
+        if is_learner(result)
+    }
+    fewest = min((count for count in counts.values() if count > 1), default=1)
+    for name, result in results:
+        if counts.get(name, fewest) >= fewest:
+            tasks = {task: {"runs": each["runs"][:fewest]} for task, each in result["tasks"].items()}
+            yield name, {**result, "tasks": tasks}
+
+
+def is_learner(result: Mapping[str, Any]) -> bool:
+    runs = (run for each in result["tasks"].values() for run in each["runs"])
+    return not all(run.get("is_baseline", run.get("training_episodes") == 0) for run in runs)
 
 
 def _even_out(entries: list[tuple[str, str, dict[str, Any]]], learners: set[str]) -> None:
     """Each run, a list of its curve's points and then its final evaluation, becomes marl-eval's steps."""
     fullest, its_task, its_runs = max(entries, key=lambda entry: len(entry[2]))
     curves = [run[:-1] for name, _, runs in entries if name in learners for run in runs.values()]
-    counts = _in_all([[point["step_count"] for point in curve] for curve in curves])
+    counts = in_all([[point["step_count"] for point in curve] for curve in curves])
     points = [point for _, _, runs in entries for run in runs.values() for point in run]
-    metrics = [name for name in _in_all(points) if name != "step_count"]
+    metrics = [name for name in in_all(points) if name != "step_count"]
     for name, task, runs in entries:
         if name not in learners and len(runs) == 1:
             runs |= dict.fromkeys(its_runs, runs["run_0"])
@@ -70,11 +94,7 @@ def _steps(run: list[dict[str, Any]], counts: list[int], metrics: list[str]) -> 
     }
 
 
-def _in_all(collections: Sequence[Any]) -> list[Any]:
-    return [item for item in next(iter(collections), ()) if all(item in each for each in collections)]
-
-
-def _run(run: Mapping[str, Any], version: str, figure: str) -> list[dict[str, Any]]:
+def _run(run: Mapping[str, Any], version: str, metric: str) -> list[dict[str, Any]]:
     steps = run.get("training_steps", run.get("training_episodes", 0) * run["episode_steps"])
     points = [
         *(run.get("curve", ()) if version == NOMINAL else ()),
@@ -83,7 +103,7 @@ def _run(run: Mapping[str, Any], version: str, figure: str) -> list[dict[str, An
     return [
         {
             "step_count": point["steps"],
-            "return": point[figure],
+            "return": point[metric],
             **{name: values for name, values in point.items() if name != "steps" and None not in values},
         }
         for point in points

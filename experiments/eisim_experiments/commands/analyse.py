@@ -78,7 +78,7 @@ def analyse(
     else:
         _print(result)
     if folder := out or (Path(run, "analysis") if Path(run).is_dir() else None):
-        from eisim_experiments.analysis.plots import plot_analysis
+        from eisim_experiments.plots.analysis import plot_analysis
 
         with taking_turns(folder):
             earlier = set_aside(folder, ["analysis.json", *(f"{part}.png" for part in analysing.PARTS)])

@@ -1,20 +1,44 @@
-"""`eisim benchmark`."""
+"""`eisim benchmark`, `eisim leaderboard` and `eisim references`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from eisim_env.errors import InputError
+from eisim_agents.algorithms import TRAINED
+from eisim_env.core.threads import usable_cores
+from eisim_env.errors import InputError, within
 from eisim_env.files.atomic import refuse_existing
-from eisim_env.files.documents import write_document
+from eisim_env.files.documents import read_document, write_document
+from eisim_env.files.earlier import set_aside
+from eisim_env.files.locking import taking_turns
 from eisim_env.settings import warn_of_flags
+from eisim_env.validation import whole_number
 from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
-from eisim_experiments.benchmark.table import as_row
-from eisim_experiments.benchmark.tasks import DEFAULT
-from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
+from eisim_experiments.benchmark.catalogue import DEFAULT
+from eisim_experiments.benchmark.rebuilding import place_in, rebuild, ship_best
+from eisim_experiments.benchmark.summary import as_row
+from eisim_experiments.commands.common.console import (
+    JsonFlag,
+    notes,
+    print_json,
+    print_rows,
+    print_table,
+    results,
+)
 from eisim_experiments.commands.common.players import NetworkOption, own_network, player_named
-from eisim_experiments.commands.common.progress import named_steps
+from eisim_experiments.commands.common.progress import interruptible, named_steps
+from eisim_experiments.leaderboard.board import (
+    Entry,
+    add_entries,
+    entries_of,
+    entry_of,
+    read_board,
+)
+from eisim_experiments.leaderboard.standings import FILES, tables_of, write_standings
+from eisim_experiments.study.pools import local_pool
+from eisim_experiments.study.results import Results
+from eisim_experiments.training.loop import one_thread
 
 _DEFAULT_NAME = "policy"
 _POLICY_HELP = (
@@ -45,13 +69,18 @@ def benchmark(
     """Score a policy on the benchmark. `eisim study` trains and scores the built-in learners."""
     is_named = name != _DEFAULT_NAME
     if not policies:
-        flags = {"--task": tasks or None, "--out": out, "--name": is_named, "--network": network}
-        switches = {
+        flags: dict[str, object] = {
+            "--task": tasks or None,
+            "--out": out,
+            "--name": is_named,
+            "--network": network,
+        }
+        flags |= {
             "--no-shifts": not shifts,
             "--exploitability": exploitability,
             "--price-levels": price_levels,
         }
-        warn_of_flags("eisim benchmark", {**flags, **switches}, "without a POLICY to score")
+        warn_of_flags("eisim benchmark", flags, "without a POLICY to score")
         _list_tasks(version, as_json)
         return
     if not out:
@@ -108,3 +137,82 @@ def _list_tasks(version: str, as_json: bool) -> None:
     else:
         print_rows(rows, "task")
         notes.print(f"Those are the tasks of {version}. To score a run on them: eisim benchmark RUN")
+
+
+def leaderboard(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A results file, such as results/eisim-v2.json.")
+    ],
+    add: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH", help="Add a study's folder, or the scores.json of `eisim benchmark --out`."
+        ),
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="What to call the entry from a scores.json.")] = None,
+    reward: Annotated[
+        str | None,
+        typer.Option(help="In words, what it learned from in team tasks. A run folder says so itself."),
+    ] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Overwrite figures of the same name.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables and plots there.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show the results on eisim-v2, or add yours."""
+    labels = {"--name": name, "--reward": reward}
+    if add and add.is_dir():
+        warn_of_flags("eisim leaderboard", labels, "on a study, which describes its entries")
+    if not add:
+        warn_of_flags("eisim leaderboard", {**labels, "--replace": replace}, "without --add")
+        board = read_board(file)
+    else:
+        entries = entries_of(Results(add)) if add.is_dir() else [_entry_in(add, name, reward)]
+        board = add_entries(file, entries, replace=replace)
+        notes.print(f"Added to {file}: {', '.join(entry.name for entry in entries) or 'nothing is finished'}")
+    if as_json:
+        print_json(tables_of(board))
+    for title, rows in () if as_json else tables_of(board).items():
+        results.print(f"\n{title}")
+        print_table(rows)
+    if out and board.entries:
+        with taking_turns(out):
+            if out.resolve() != file.parent.resolve():  # elsewhere, they may be another file's
+                set_aside(out, FILES)
+            write_standings(board, out)
+
+
+def _entry_in(path: Path, name: str | None, reward: str | None) -> Entry:
+    if not name:
+        raise InputError(f"--name: say what to call the entry from {path}")
+    document = read_document(path)
+    with within(path):
+        try:
+            return entry_of(name, document, {"reward": reward} if reward else None)
+        except InputError:
+            raise
+        except (AttributeError, LookupError, TypeError, ValueError):
+            raise InputError("this is not the scores.json of `eisim benchmark --out`") from None
+
+
+def references(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A clone, or a folder to lay out like one.")],
+    tasks: Annotated[list[str] | None, typer.Option("--task", help="Only this task's. Repeatable.")] = None,
+    study: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also take each task's best policy from this study.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Files made at once; one a core when left out.")] = None,
+) -> None:
+    """Rebuild the rivals, rules and references of eisim-v2. Files that DIR already has are kept."""
+    suite, trained = load_benchmark(), Results(study) if study else None
+    chosen = suite.select(tasks or None)
+    count = usable_cores() if workers is None else whole_number(workers, "workers")
+
+    def tell(path: Path) -> None:
+        notes.print(f"made {path}")
+
+    with interruptible("the same command makes the files that are missing"):
+        with local_pool(count) as pool:
+            rebuild(out, chosen, pool, tell)
+        if trained:
+            with one_thread():
+                ship_best(trained, suite, place_in(out, TRAINED), tell)

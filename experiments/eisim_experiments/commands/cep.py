@@ -18,6 +18,8 @@ from eisim_experiments.commands.common.scenario_options import overrides_from_op
 
 _PAPER_RATES = "100,500,1000,2500,5000,7500,10000,12500,15000,17500,20000,22500,25000,30000"
 _MOST_ROWS = 30
+_ALWAYS_SHOWN = ("arrived", "processed", "waiting")
+_SHOWN_IF_ANY = ("dropped", "shed", "deferred", "backlog", "held", "in_transit", "lost", "lost_state")
 
 
 def cep(
@@ -89,44 +91,22 @@ def _run_once(case: Case, plot: Path | None, as_json: bool) -> None:
     if plot:
         from eisim_experiments.plots.cep import plot_series
 
-        save_figure(plot_series(result.series), plot, overwrite=False)
+        plot_series(result.series, plot)
     if as_json:
         print_json(result.to_dict(details=True))
         return
     _print_some(_consumer_rows(result), "consumer")
-    columns = (
-        "arrived",
-        "processed",
-        "waiting",
-        "dropped",
-        "shed",
-        "deferred",
-        "backlog",
-        "held",
-        "in_transit",
-        "lost",
-        "lost_state",
-    )
+    events = result.events
     shown = [
-        column
-        for column in columns
-        if column in columns[:3] or any(getattr(counts, column) for counts in result.events.values())
+        *_ALWAYS_SHOWN,
+        *(key for key in _SHOWN_IF_ANY if any(getattr(each, key) for each in events.values())),
     ]
-    _print_some(
-        {
-            name: {column: getattr(counts, column) for column in shown}
-            for name, counts in result.events.items()
-        },
-        "events at",
-    )
+    _print_some({name: {key: getattr(events[name], key) for key in shown} for name in events}, "events at")
     hosts = {name: {"host": host} for name, host in result.hosts.items()}
-    _print_some(
-        {
-            name: {**hosts.get(name, {}), "busy_pct": 100 * share}
-            for name, share in result.utilisation.items()
-        },
-        "VM",
-    )
+    busy = {
+        name: {**hosts.get(name, {}), "busy_pct": 100 * share} for name, share in result.utilisation.items()
+    }
+    _print_some(busy, "VM")
 
 
 def _run_sweep(case: Case, rates: list[float], plot: Path | None, as_json: bool) -> None:
@@ -135,7 +115,7 @@ def _run_sweep(case: Case, rates: list[float], plot: Path | None, as_json: bool)
     if plot:
         from eisim_experiments.plots.cep import plot_sweep
 
-        save_figure(plot_sweep(runs), plot, overwrite=False)
+        plot_sweep(runs, plot)
     if as_json:
         print_json({"sweep": [{"rate": rate, **result.to_dict()} for rate, result in runs.items()]})
         return

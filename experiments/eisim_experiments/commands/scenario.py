@@ -13,8 +13,7 @@ from eisim_env.files.hints import flag
 from eisim_env.scenario import Loaded, import_scenario, save_scenario
 from eisim_env.scenario.loading import load_with_notes
 from eisim_env.scenario.own_data.importing import DEFAULT_BASE
-from eisim_experiments.commands.common.console import JsonFlag, print_json, results
-from eisim_experiments.commands.common.examples import add_commands
+from eisim_experiments.commands.common.console import JsonFlag, add_commands, print_json, results
 from eisim_experiments.commands.common.import_options import by_file, split_maps
 from eisim_experiments.commands.common.scenario_facts import facts, print_notes, print_overview, print_sellers
 from eisim_experiments.commands.common.scenario_options import (
@@ -53,9 +52,8 @@ def show(
 ) -> None:
     """Describe a scenario and its sellers. With --json, every key is given as well."""
     _check_outputs(out, map_file)
-    loaded = load_with_notes(
-        scenario, overrides_from_options(topology, devices, minutes, settings) | _given(seed=seed)
-    )
+    overrides = overrides_from_options(topology, devices, minutes, settings) | _given(seed=seed)
+    loaded = load_with_notes(scenario, overrides)
     written = _write(loaded, out, map_file)
     if as_json:
         keys = loaded.scenario.model_dump(mode="json", by_alias=True)
@@ -79,9 +77,8 @@ def check(
     from eisim_env.core.plan import Role
     from eisim_env.decisions.pricing.decision import Pricing
 
-    loaded = load_with_notes(
-        scenario, overrides_from_options(topology, devices, minutes, settings) | _given(seed=seed)
-    )
+    overrides = overrides_from_options(topology, devices, minutes, settings) | _given(seed=seed)
+    loaded = load_with_notes(scenario, overrides)
     Role(Pricing(loaded.scenario, {}))  # it refuses unknown features
     if as_json:
         print_json({"valid": True} | facts(loaded))

@@ -1,15 +1,18 @@
-"""`eisim study`."""
+"""`eisim study` and `eisim report`, and the options, progress and closing words of `eisim tune`."""
 
+import datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from eisim_agents.own_networks import register_network
 from eisim_env.envs.catalogue import load_game
 from eisim_env.settings import warn_of_flags
-from eisim_experiments.commands.common.console import JsonFlag, print_json
+from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_table
 from eisim_experiments.commands.common.players import NetworkOption
+from eisim_experiments.commands.common.progress import interruptible, stopping
 from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
     MinutesOption,
@@ -17,20 +20,20 @@ from eisim_experiments.commands.common.scenario_options import (
     TopologyOption,
     overrides_from_options,
 )
-from eisim_experiments.commands.studying import (
-    CheckpointOption,
-    OutOption,
-    RayOption,
-    ReportOption,
-    WorkersOption,
-    conclude,
-    print_headline,
-    run_with_progress,
-)
-from eisim_experiments.report.tables import lead_rows
-from eisim_experiments.study.api import plan_study
+from eisim_experiments.report import write_report
+from eisim_experiments.study import runner
+from eisim_experiments.study.api import Plan, StudyOutcome, plan_study, run_study
 from eisim_experiments.study.cells import FINAL, TUNING
+from eisim_experiments.study.folder import StudyFolder
 from eisim_experiments.study.results import Results
+
+OutOption = Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or the one to continue in.")]
+WorkersOption = Annotated[int | None, typer.Option(help="Cells run at once; one a core when left out.")]
+RayOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run the cells on this Ray cluster, as in head:6379.")
+]
+CheckpointOption = Annotated[float, typer.Option(help="Seconds of a cell's training between checkpoints.")]
+ReportOption = Annotated[bool, typer.Option(help="Write DIR/report at the end, as `eisim report` does.")]
 
 
 def study(
@@ -72,12 +75,67 @@ def study(
         scores = [{"algorithm": name, **result} for name, result in results.benchmark_scores]
         print_json({"out": str(out), "results": scores, "failed": outcome.failed})
     else:
-        print_json(
-            {
-                "out": str(out),
-                "results": results.means(),
-                "leads": lead_rows(results),
-                "failed": outcome.failed,
-            }
-        )
+        tables = {"results": results.means(), "leads": results.lead_rows()}
+        print_json({"out": str(out), **tables, "failed": outcome.failed})
     conclude(outcome, out, report)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of `eisim study` or `eisim tune`.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write; DIR/report if left out.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write a study's tables and figures, and one HTML page with all of them."""
+    page = write_report(folder, out)
+    stored = StudyFolder(folder)
+    missing = [labels.name for labels in stored.manifest().cells if not stored.is_done(labels.name)]
+    if missing:
+        notes.print(f"note: {len(missing)} cells have no result; the page lists them")
+    if as_json:
+        print_json({"page": str(page), "missing": missing})
+    else:
+        print(page)
+
+
+def run_with_progress(
+    plan: Plan, out: Path, workers: int | None, ray: str | None, checkpoint_s: float
+) -> StudyOutcome:
+    words = TextColumn("{task.description}", markup=False)
+    bar = Progress(
+        BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), words, console=notes, transient=True
+    )
+    task = bar.add_task("", total=1)
+
+    def show(progress: runner.Progress) -> None:
+        status = f"{progress.done}/{progress.cells} cells"
+        if progress.failed:
+            status += f", {progress.failed} failed"
+        if progress.seconds_left is not None:
+            status += f", about {datetime.timedelta(seconds=round(progress.seconds_left))} left"
+        bar.update(task, completed=progress.share, description=status)
+        if notes.is_terminal:
+            bar.start()
+        if progress.news:
+            notes.print(f"[{status}] {progress.news}")
+
+    with interruptible("the same command continues from the last checkpoints"), stopping(bar):
+        return run_study(plan, out, workers=workers, ray=ray, checkpoint_s=checkpoint_s, progress=show)
+
+
+def print_headline(results: Results) -> None:
+    for rows in results.headline():
+        print_table(rows)
+
+
+def conclude(outcome: StudyOutcome, out: Path, report: bool) -> None:
+    """Write the report, and end with status 1 if cells failed."""
+    if report and outcome.done:
+        notes.print(f"The report is {write_report(out)}")
+    if outcome.failed:
+        notes.print(f"{len(outcome.failed)} of {len(outcome.done) + len(outcome.failed)} cells failed:")
+        for name, cause in outcome.failed.items():
+            notes.print(f"  {name}: {cause}")
+        notes.print(f"Details are in {out}/cells/*/error.txt. The same command reruns only these cells.")
+        raise typer.Exit(1)

@@ -8,6 +8,7 @@ import typer
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
+from eisim_experiments import sweep as sweeping
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_table
 from eisim_experiments.commands.common.players import (
     NetworkOption,
@@ -23,8 +24,7 @@ from eisim_experiments.commands.common.scenario_options import (
     judged_scenario,
     overrides_from_options,
 )
-from eisim_experiments.sweep import running
-from eisim_experiments.sweep.axes import USUAL, axis_of
+from eisim_experiments.sweep import METRICS, USUAL, axis_of
 from eisim_experiments.training.loop import one_thread
 from eisim_experiments.training.seeds import FIRST_SEED
 
@@ -54,12 +54,10 @@ def sweep(
     as_json: JsonFlag = False,
 ) -> None:
     """Draw cost, delay, energy and losses of offloading task by task, as the scenario varies."""
-    from eisim_experiments.sweep.plots import plot_sweeps
+    from eisim_experiments.plots.sweep import plot_sweeps
 
-    scenario, axes = (
-        judged_scenario(source, overrides_from_options(None, None, minutes, settings)),
-        over or USUAL,
-    )
+    scenario = judged_scenario(source, overrides_from_options(minutes=minutes, settings=settings))
+    axes = over or USUAL
     if values is not None and len(axes) != 1:
         raise InputError("--values: they need exactly one --over")
     numbers = None if values is None else _numbers(values)
@@ -74,22 +72,16 @@ def sweep(
         policies = {text: player_named(text) for text in policy or ()}
         for name in axes:
             with interruptible("finished sweeps are saved"), named_steps(f"swept {name}") as show:
-                results.append(running.sweep(scenario, name, numbers, policies, progress=show, **options))
-            saved = {"format_version": running.FORMAT_VERSION, "sweeps": results}
+                results.append(sweeping.sweep(scenario, name, numbers, policies, progress=show, **options))
+            saved = {"format_version": sweeping.FORMAT_VERSION, "sweeps": results}
             write_document(out / "sweep.json", saved, overwrite=len(results) > 1)
             plot_sweeps(results, out / "sweep.png")
     if as_json:
         print_json({"sweeps": results})
     for result in () if as_json else results:
+        headings = {"policy": "policy", result["over"]: "value", **{key: key for key in METRICS}}
         print_table(
-            [
-                {
-                    "policy": point["policy"],
-                    result["over"]: point["value"],
-                    **{key: point[key] for key in running.METRICS},
-                }
-                for point in result["points"]
-            ]
+            [{heading: point[key] for heading, key in headings.items()} for point in result["points"]]
         )
     notes.print(f"Saved sweep.json and sweep.png in {out}")
 

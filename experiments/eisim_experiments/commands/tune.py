@@ -17,7 +17,7 @@ from eisim_experiments.commands.common.scenario_options import (
     TopologyOption,
     overrides_from_options,
 )
-from eisim_experiments.commands.studying import (
+from eisim_experiments.commands.study import (
     CheckpointOption,
     OutOption,
     RayOption,
@@ -29,9 +29,8 @@ from eisim_experiments.commands.studying import (
 )
 from eisim_experiments.study.api import plan_study
 from eisim_experiments.study.cells import TUNING, as_text
-from eisim_experiments.study.config import SEED_SPACING, Tuning
-from eisim_experiments.study.results import Results
-from eisim_experiments.study.tuning import PAPER_RATES, ranked
+from eisim_experiments.study.config import PAPER_RATES, SEED_SPACING, Tuning
+from eisim_experiments.study.results import Results, ranked
 from eisim_experiments.training.spec import run_spec
 
 _GRID_HELP = "Values of one hyperparameter, as in tau=0.01,0.005 or hidden=[32,32],[64,64]. Repeatable."

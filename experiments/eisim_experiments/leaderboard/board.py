@@ -1,5 +1,6 @@
 """The results file. It holds what was measured; scores are worked out from the stored references."""
 
+import itertools
 import json
 import re
 from collections.abc import Iterable, Mapping
@@ -9,15 +10,22 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from eisim_env.errors import InputError
+from eisim_agents.options import ALGORITHMS
+from eisim_env.errors import InputError, within
 from eisim_env.files.atomic import write_text
+from eisim_env.files.locking import taking_turns
 from eisim_env.files.versions import read_stored
 from eisim_env.validation import Model, Name, suggest, validate
-from eisim_experiments.benchmark.v2.tasks import EPISODES, FIGURE, NAME, NOMINAL, SHIFTS, TASKS, Budget
+from eisim_experiments.benchmark.definition import (
+    NOMINAL,
+    Budget,
+    DrawnTask,
+)
+from eisim_experiments.benchmark.v2.tasks import NAME, benchmark
+from eisim_experiments.study.results import Results
 
 FORMAT_VERSION = 1
-TASK_NAMED = {task.name: task for task in TASKS}
-_DIGITS = 4
+_METRIC, _DIGITS = "relative_profit", 4
 
 
 class Run(Model):
@@ -27,15 +35,6 @@ class Run(Model):
     means: dict[str, float] = Field(default_factory=dict)
     curve: list[tuple[int, float]] = Field(default_factory=list)
     """Steps, and the mean relative profit on the first episodes."""
-
-    @model_validator(mode="after")
-    def _has_whole_versions(self) -> Self:
-        for version in dict.fromkeys((NOMINAL, *self.relative_profit)):
-            if version not in (NOMINAL, *SHIFTS):
-                raise ValueError(f"relative_profit: unknown version '{version}'; {suggest(version, SHIFTS)}")
-            if (count := len(self.relative_profit.get(version, ()))) != EPISODES[version]:
-                raise ValueError(f"relative_profit: {version} has {count} episodes, not {EPISODES[version]}")
-        return self
 
 
 class Entry(Model):
@@ -47,10 +46,22 @@ class Entry(Model):
     tasks: Annotated[dict[str, Annotated[list[Run], Field(min_length=1)]], Field(min_length=1)]
 
     @model_validator(mode="after")
-    def _has_known_tasks(self) -> Self:
-        for name in self.tasks.keys() - TASK_NAMED:
-            raise ValueError(f"tasks: {NAME} has no task '{name}'; {suggest(name, TASK_NAMED)}")
+    def _has_known_tasks_in_whole(self) -> Self:
+        known = benchmark().tasks
+        for name, runs in self.tasks.items():
+            if name not in known:
+                raise ValueError(f"tasks: {NAME} has no task '{name}'; {suggest(name, known)}")
+            for number, run in enumerate(runs):
+                _check_episodes(known[name], run, f"tasks.{name}.{number}.{_METRIC}")
         return self
+
+
+def _check_episodes(task: DrawnTask, run: Run, key: str) -> None:
+    for version in dict.fromkeys((NOMINAL, *run.relative_profit)):
+        if version not in (NOMINAL, *task.shifts):
+            raise ValueError(f"{key}: unknown version '{version}'; {suggest(version, task.shifts)}")
+        if (count := len(run.relative_profit.get(version, ()))) != len(task.seeds(version)):
+            raise ValueError(f"{key}: {version} has {count} episodes, not {len(task.seeds(version))}")
 
 
 class Board(Model):
@@ -77,6 +88,16 @@ def write_board(board: Board, path: Path) -> None:
     write_text(path, numbers.sub(lambda found: "".join(found[0].split()), text) + "\n")
 
 
+def add_entries(path: Path, entries: Iterable[Entry], *, replace: bool) -> Board:
+    """To that file, which need not exist. Other processes may be adding theirs."""
+    with taking_turns(path.parent):
+        board = read_board(path) if path.exists() else Board()
+        with within(path):
+            board = with_entries(board, entries, replace=replace)
+        write_board(board, path)
+    return board
+
+
 def with_entries(board: Board, entries: Iterable[Entry], *, replace: bool = False) -> Board:
     """An entry of a known name gains tasks. It loses figures only with `replace`."""
     known = {entry.name: entry for entry in board.entries}
@@ -96,7 +117,7 @@ def with_entries(board: Board, entries: Iterable[Entry], *, replace: bool = Fals
                 )
             tasks = (old.tasks if is_same else {}) | entry.tasks
             entry = entry.model_copy(
-                update={"tasks": {name: tasks[name] for name in TASK_NAMED if name in tasks}}
+                update={"tasks": {name: tasks[name] for name in benchmark().tasks if name in tasks}}
             )
         known[entry.name] = entry
     return Board(entries=tuple(known.values()))
@@ -109,9 +130,7 @@ def entry_of(name: str, result: Mapping[str, Any], settings: Mapping[str, Any] |
             f"benchmark: these scores are for {found}, not {NAME}; score with --benchmark {NAME}"
         )
     measured = {task: figures["runs"] for task, figures in result["tasks"].items()}
-    longest = max(
-        (run for runs in measured.values() for run in runs), key=lambda run: run.get("training_steps", 0)
-    )
+    longest = max(itertools.chain(*measured.values()), key=lambda run: run.get("training_steps", 0))
     tasks = {task: [_run(run) for run in runs] for task, runs in measured.items()}
     if settings is None:
         in_teams = [run for task, runs in measured.items() if task.endswith("-team") for run in runs]
@@ -121,11 +140,8 @@ def entry_of(name: str, result: Mapping[str, Any], settings: Mapping[str, Any] |
             if "reward" in run
         }
         settings = {"reward": "; ".join(sorted(rewards))} if rewards else {}
-    return validate(
-        Entry,
-        {"name": name, "budget": longest.get("budget"), "settings": settings, "tasks": tasks},
-        name,
-    )
+    fields = {"name": name, "budget": longest.get("budget"), "settings": settings, "tasks": tasks}
+    return validate(Entry, fields, name)
 
 
 def reward_in_words(scope: str, own_share: float) -> str:
@@ -137,15 +153,50 @@ def reward_in_words(scope: str, own_share: float) -> str:
 
 def _run(run: Mapping[str, Any]) -> dict[str, Any]:
     means = {
-        name: values for name, values in run["versions"][NOMINAL].items() if name not in ("score", FIGURE)
+        name: values for name, values in run["versions"][NOMINAL].items() if name not in ("score", _METRIC)
     }
     return {
         "steps": run.get("training_steps", 0),
-        FIGURE: {
-            version: np.round(each[FIGURE], _DIGITS).tolist() for version, each in run["versions"].items()
+        _METRIC: {
+            version: np.round(each[_METRIC], _DIGITS).tolist() for version, each in run["versions"].items()
         },
         "means": {name: float(f"{np.mean(values):.{_DIGITS}g}") for name, values in means.items()},
         "curve": [
-            (point["steps"], round(float(np.mean(point[FIGURE])), _DIGITS)) for point in run.get("curve", ())
+            (point["steps"], round(float(np.mean(point[_METRIC])), _DIGITS)) for point in run.get("curve", ())
         ],
     }
+
+
+def entries_of(results: Results) -> list[Entry]:
+    """From a study, of the algorithms whose cells are all done."""
+    results.check_benchmark(NAME)
+    settings: dict[str, dict[str, Any]] = {}
+    for labels, result in results.finished:
+        settings.setdefault(labels.algorithm, {}).update(_settings(result["settings"]))
+    budgets = {name: entry_of(name, result).budget for name, result in results.benchmark_scores}
+    for name, own in settings.items():
+        if own.pop("is_common", False):
+            alike = (other for other in budgets if other != name and budgets[other] == budgets.get(name))
+            own["common_price_of"] = next(
+                (other for other in alike if _learner(settings[other]) == _learner(own)), None
+            )
+    return [entry_of(name, result, settings[name]) for name, result in results.benchmark_scores]
+
+
+def _settings(cell: dict[str, Any]) -> dict[str, Any]:
+    """Those of the learner that differ from its defaults."""
+    if cell["algo"] not in ALGORITHMS:
+        return {}
+    defaults, scenario = ALGORITHMS[cell["algo"]]().model_dump(mode="json"), cell["scenario"]
+    further = {
+        "price_levels": scenario.get("price_levels"),
+        "own_share": scenario.get("reward", {}).get("own_share"),
+        "is_common": cell["env"] == "common_price",
+    }
+    options = {key: value for key, value in cell["options"].items() if value != defaults[key]}
+    return {"algo": cell["algo"], **options, **{key: value for key, value in further.items() if value}}
+
+
+def _learner(settings: dict[str, Any]) -> dict[str, Any]:
+    """Without what only a team has."""
+    return {key: value for key, value in settings.items() if key not in ("own_share", "share_parameters")}

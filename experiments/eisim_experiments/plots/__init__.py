@@ -1,1 +1,1 @@
-"""Pictures of scenarios and of CEP simulations."""
+"""Every picture of the commands. They import these on first use, since matplotlib is slow to import."""

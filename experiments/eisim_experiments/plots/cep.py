@@ -1,35 +1,34 @@
 """The plots of `eisim cep`."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from eisim_env.cep.results import Result, Series
+from eisim_experiments.plots.common import panels, save
 
 _MOST_LINES = 8
 
 
-def plot_series(series: Series) -> Figure:
+def plot_series(series: Series, path: Path) -> None:
     """Latency, throughput and queue lengths over time."""
-    figure = Figure(figsize=(9, 7), layout="constrained")
-    latency, throughput, queues = figure.subplots(3, sharex=True)
+    figure, (latency, throughput, queues) = panels(3, 1, (9, 2), (0, 1), sharex=True)
     _lines(latency, series.time_s, series.latency, "Latency (s)")
     _lines(throughput, series.time_s, series.throughput, "Throughput (events/s)")
     _lines(queues, series.time_s, series.queues, "Waiting events")
     queues.set_xlabel("Time (s)")
-    return figure
+    save(figure, path, overwrite=False)
 
 
-def plot_sweep(runs: Mapping[float, Result]) -> Figure:
+def plot_sweep(runs: Mapping[float, Result], path: Path) -> None:
     """Latency and throughput against the input rate, as in the CEPSim paper's Figures 11 to 13."""
-    figure = Figure(figsize=(11, 4), layout="constrained")
-    rates = np.array(list(runs))
-    names = next(iter(runs.values())).consumers
-    panels = {"latency": "Latency (s)", "throughput": "Throughput (events/s)"}
-    for axes, (metric, label) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+    figure, grid = panels(2, 2, (5.5, 4))
+    rates, names = np.array(list(runs)), next(iter(runs.values())).consumers
+    labels = {"latency": "Latency (s)", "throughput": "Throughput (events/s)"}
+    for axes, (metric, label) in zip(grid, labels.items(), strict=True):
         curves = {
             name: np.array([getattr(run.consumers[name], metric) for run in runs.values()], float)
             for name in names
@@ -40,7 +39,7 @@ def plot_sweep(runs: Mapping[float, Result]) -> Figure:
         values = values[values > 0]
         if metric == "latency" and len(values) and values.max() > 100 * values.min():
             axes.set(yscale="log", ylim=(values.min() / 2, values.max() * 2))
-    return figure
+    save(figure, path, overwrite=False)
 
 
 def _lines(axes: Axes, x: Any, curves: Mapping[str, Any], label: str) -> None:
@@ -50,10 +49,8 @@ def _lines(axes: Axes, x: Any, curves: Mapping[str, Any], label: str) -> None:
     names = [name for name in curves if name in highest]
     lines = [axes.plot(x, curves[name], marker="o", markersize=2.5, linewidth=1)[0] for name in names]
     title = f"{len(names)} highest of {len(curves):,}" if len(curves) > len(names) else None
-    # A dollar sign would start a formula.
-    labels = [name.replace("$", r"\$") for name in names]
     axes.legend(
-        lines, labels, title=title, fontsize=8, title_fontsize=8, loc="upper left", bbox_to_anchor=(1, 1)
+        lines, names, title=title, fontsize=8, title_fontsize=8, loc="upper left", bbox_to_anchor=(1, 1)
     )
     axes.set(ylabel=label, ylim=(0, 1.08 * max(peaks.values()) or 1))
     axes.grid(alpha=0.3)

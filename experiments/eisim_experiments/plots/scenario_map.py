@@ -7,15 +7,14 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Rectangle
 from matplotlib.transforms import offset_copy
 from numpy.typing import NDArray
 
-from eisim_env.files.figures import save_figure
 from eisim_env.files.text import PathLike
 from eisim_env.scenario import Layout, Scenario, build_layout
+from eisim_experiments.plots.common import panels, save
 
 _KILOMETRES_FROM_M = 10_000
 _MOST_LABELS = 30
@@ -25,9 +24,9 @@ _SELLER_COLOURS = colormaps["tab20"]([*range(0, 14, 2), 16, 18, *range(1, 14, 2)
 
 def save_map(scenario: Scenario, path: PathLike) -> None:
     shape = np.clip(scenario.area.height_m / scenario.area.width_m, 0.45, 1.4)
-    figure = Figure(figsize=(8, 7.2 * shape + 1.3), layout="constrained")
-    draw_map(figure.add_subplot(), scenario)
-    save_figure(figure, path, dpi=130, overwrite=False, bbox_inches="tight")
+    figure, (axes,) = panels(1, 1, (8, 7.2 * shape + 1.3))
+    draw_map(axes, scenario)
+    save(figure, path, dpi=130, overwrite=False, bbox_inches="tight")
 
 
 def draw_map(axes: Axes, scenario: Scenario) -> None:
@@ -51,11 +50,7 @@ def draw_map(axes: Axes, scenario: Scenario) -> None:
     axes.autoscale_view()
     handles = [*axes.get_legend_handles_labels()[0], *keys]
     under_label = offset_copy(axes.transAxes, axes.get_figure(root=True), y=-32, units="points")
-    place: dict[str, Any] = {
-        "loc": "upper center",
-        "bbox_to_anchor": (0.5, 0),
-        "bbox_transform": under_label,
-    }
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under_label}
     axes.legend(handles=handles, ncols=4, labelspacing=1.4, frameon=False, fontsize=8, **place)
 
 
@@ -98,19 +93,10 @@ def _draw_servers(axes: Axes, layout: Layout, unit_m: float) -> list[Line2D]:
     _mark(
         axes, xy[heads], s=130 if numbered else 70 * scale, c=colours[heads], marker="s", zorder=4, **outline
     )
+    lettering: dict[str, Any] = {"fontsize": 7, "weight": "bold", "ha": "center", "va": "center_baseline"}
     for seller, head in enumerate(heads if numbered else ()):
         ink = "black" if colours[head, :3] @ (0.3, 0.59, 0.11) > 0.55 else "white"
-        axes.text(
-            xy[head, 0],
-            xy[head, 1],
-            str(seller),
-            color=ink,
-            fontsize=7,
-            weight="bold",
-            ha="center",
-            va="center_baseline",
-            zorder=6,
-        )
+        axes.text(xy[head, 0], xy[head, 1], str(seller), color=ink, zorder=6, **lettering)
     kinds = {"o": "server", "s": "head of a seller's cluster"} if len(members) else {"s": "server and seller"}
     return [
         Line2D([], [], marker=marker, ls="", mfc="white", mec="black", label=text)

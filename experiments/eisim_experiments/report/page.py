@@ -4,14 +4,14 @@ import base64
 import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
-from typing import Any
 
-from eisim_experiments.cells import columns_of, format_cell
+from pandas import DataFrame
+
 from eisim_experiments.report.figures import Picture
-from eisim_experiments.report.tables import Row, format_csv
 from eisim_experiments.study.folder import Manifest
+from eisim_experiments.study.results import Results
+from eisim_experiments.tables import as_frame, format_csv, format_html
 
-_MOST_ROWS_SHOWN = 300
 _FOLDED_SECTIONS = ("Tuning", "Training")
 _EXPLANATIONS = {
     "Leads": "Paired differences with 95 % intervals. One that reaches across 0 is a tie.",
@@ -37,22 +37,17 @@ th { position: sticky; top: 0; background: #e9edf1 } tbody tr:nth-child(even) { 
 """
 
 
-def format_page(
-    manifest: Manifest,
-    headline: Sequence[list[Row]],
-    pictures: Sequence[Picture],
-    tables: Mapping[str, list[Row]],
-) -> str:
+def format_page(results: Results, pictures: Sequence[Picture], tables: Mapping[str, DataFrame]) -> str:
     sections = list(dict.fromkeys(picture.section for picture in pictures))
     links = "".join(f'<a href="#{name.lower()}">{name}</a>' for name in (*sections, "Tables"))
-    title = escape(manifest.name)
+    title = escape(results.manifest.name)
     parts = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
-        *_status(manifest, tables["cells"]),
+        *_status(results.manifest, tables["cells"]),
         f"<nav>{links}</nav>",
-        *map(_table, headline),
+        *(format_html(as_frame(rows)) for rows in results.headline()),
     ]
     for section in sections:
         parts += _section(section, [picture for picture in pictures if picture.section == section])
@@ -61,16 +56,16 @@ def format_page(
     return "\n".join([*parts, "</body></html>\n"])
 
 
-def _status(manifest: Manifest, cells: list[Row]) -> Iterator[str]:
-    missing = [row for row in cells if row["status"] != "done"]
-    cpu_s = sum(row.get("cpu_s", 0) for row in cells)
+def _status(manifest: Manifest, cells: DataFrame) -> Iterator[str]:
+    missing = cells[cells["status"] != "done"]
+    cpu_s = cells.filter(["cpu_s"]).sum().sum()
     cpu, wall = (datetime.timedelta(seconds=round(seconds)) for seconds in (cpu_s, manifest.wall_s))
     kind = f"Benchmark {escape(manifest.benchmark)}. " if manifest.benchmark else ""
     done = len(cells) - len(missing)
     yield f"<p>{kind}{done} of {len(cells)} cells are done, in {wall} ({cpu} of CPU).</p>"
-    if missing:
+    if len(missing):
         yield '<p class="warning">These cells have no result, and are missing from all that follows.</p>'
-        yield _table([{key: row.get(key) for key in ("cell", "status", "error")} for row in missing])
+        yield format_html(missing.filter(["cell", "status", "error"]))
 
 
 def _section(name: str, pictures: Sequence[Picture]) -> Iterator[str]:
@@ -86,29 +81,11 @@ def _section(name: str, pictures: Sequence[Picture]) -> Iterator[str]:
             yield f"<figure><figcaption>{caption}</figcaption>{image}</figure>"
 
 
-def _offered_table(name: str, rows: list[Row]) -> str:
+def _offered_table(name: str, rows: DataFrame) -> str:
     link = (
         f'<a download="{name}.csv" href="{_data_url("text/csv", format_csv(rows).encode())}">{name}.csv</a>'
     )
-    return f"<details><summary>{link}, {len(rows):,} rows</summary>{_table(rows)}</details>"
-
-
-def _table(rows: list[Row]) -> str:
-    columns, shown = columns_of(rows), rows[:_MOST_ROWS_SHOWN]
-    numeric = {column for column in columns if not any(isinstance(row.get(column), str) for row in shown)}
-
-    def line(tag: str, values: Mapping[str, Any]) -> str:
-        opening = {column: f'{tag} class="number"' if column in numeric else tag for column in columns}
-        cells = (f"<{opening[column]}>{escape(_text(values.get(column)))}</{tag}>" for column in columns)
-        return f"<tr>{''.join(cells)}</tr>"
-
-    head, body = line("th", {column: column for column in columns}), "".join(line("td", row) for row in shown)
-    rest = f"<p>The first {len(shown)} of {len(rows):,} rows.</p>" if len(shown) < len(rows) else ""
-    return f'<div class="table"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>{rest}'
-
-
-def _text(value: Any) -> str:
-    return str(value) if isinstance(value, int) else format_cell(value)
+    return f"<details><summary>{link}, {len(rows):,} rows</summary>{format_html(rows)}</details>"
 
 
 def _data_url(kind: str, content: bytes) -> str:

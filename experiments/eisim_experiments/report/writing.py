@@ -1,4 +1,4 @@
-"""Write a report. matplotlib is imported on first use."""
+"""Write a report. pandas and matplotlib are imported on first use."""
 
 import hashlib
 import os
@@ -7,20 +7,13 @@ from pathlib import Path
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import write_text
 from eisim_env.files.documents import write_document
-from eisim_env.files.locking import taking_turns
-from eisim_experiments.benchmark import to_marl_eval
+from eisim_experiments.benchmark.marl_eval import to_marl_eval, with_as_many_runs
 from eisim_experiments.benchmark.v2.tasks import NAME as V2
-from eisim_experiments.leaderboard.board import Board, read_board, with_entries, write_board
-from eisim_experiments.leaderboard.from_study import entries_of
-from eisim_experiments.leaderboard.writing import write_standings
-from eisim_experiments.report.tables import (
-    Scores,
-    benchmark_tables,
-    format_csv,
-    headline_tables,
-    study_tables,
-)
+from eisim_experiments.leaderboard.board import add_entries, entries_of
+from eisim_experiments.leaderboard.standings import write_standings
+from eisim_experiments.report.tables import tables_of
 from eisim_experiments.study.results import Results
+from eisim_experiments.tables import format_csv
 
 PAGE, _MARK = "report.html", ".study"
 
@@ -39,29 +32,17 @@ def write_report(study: str | os.PathLike[str], out: str | os.PathLike[str] | No
     if folder.resolve() != (results.folder.path / "report").resolve():
         _claim(folder, results)
 
-    import matplotlib
-
-    from eisim_experiments.report.figures import STYLE, benchmark_figures, study_figures
+    from eisim_experiments.report.figures import draw_figures
     from eisim_experiments.report.page import format_page
 
     if results.manifest.benchmark:
-        scores = results.benchmark_scores
-        tables, drawing = benchmark_tables(results), benchmark_figures(results, scores, folder / "figures")
-        write_document(folder / "marl_eval.json", to_marl_eval(_with_as_many_runs(scores)))
-        if results.manifest.benchmark == V2 and scores:
-            file = folder / f"{V2}.json"
-            with taking_turns(folder):  # `eisim leaderboard` may have added entries to it
-                before = read_board(file) if file.exists() else Board()
-                write_board(board := with_entries(before, entries_of(results), replace=True), file)
-            write_standings(board, folder)
-    else:
-        tables, drawing = study_tables(results), study_figures(results, folder / "figures")
-    tables = {name: rows for name, rows in tables.items() if rows}
-    for name, rows in tables.items():
-        write_text(folder / "tables" / f"{name}.csv", format_csv(rows))
-    with matplotlib.rc_context(STYLE):
-        pictures = list(drawing)
-    write_text(folder / PAGE, format_page(results.manifest, headline_tables(results), pictures, tables))
+        write_document(folder / "marl_eval.json", to_marl_eval(with_as_many_runs(results.benchmark_scores)))
+    if results.manifest.benchmark == V2 and results.benchmark_scores:
+        write_standings(add_entries(folder / f"{V2}.json", entries_of(results), replace=True), folder)
+    tables = tables_of(results)
+    for name, table in tables.items():
+        write_text(folder / "tables" / f"{name}.csv", format_csv(table))
+    write_text(folder / PAGE, format_page(results, draw_figures(results, tables, folder / "figures"), tables))
     return folder / PAGE
 
 
@@ -74,24 +55,3 @@ def _claim(folder: Path, results: Results) -> None:
         raise InputError(
             f"{folder}: already exists, and is neither empty nor this study's report; choose another"
         )
-
-
-def _with_as_many_runs(scores: Scores) -> Scores:
-    """For marl-eval: learners are cut to the fewest runs, and a lone run among others is left out."""
-    counts = {
-        name: min(len(each["runs"]) for each in result["tasks"].values())
-        for name, result in scores
-        if not next(iter(result["tasks"].values()))["runs"][0]["is_baseline"]
-    }
-    fewest = min((count for count in counts.values() if count > 1), default=1)
-    return [
-        (
-            name,
-            {
-                **result,
-                "tasks": {task: {"runs": each["runs"][:fewest]} for task, each in result["tasks"].items()},
-            },
-        )
-        for name, result in scores
-        if counts.get(name, fewest) >= fewest
-    ]

@@ -13,13 +13,11 @@ from eisim_env.files.documents import read_document
 from eisim_env.requirements import warn_of_unmet
 from eisim_env.settings import flattened, is_within, warn_of_flags
 from eisim_env.validation import quote, validate
-from eisim_experiments.study.benchmark_grid import benchmark_cells
 from eisim_experiments.study.cells import FINAL, TUNING, Cell
 from eisim_experiments.study.config import StudyConfig
 from eisim_experiments.study.folder import StudyFolder
-from eisim_experiments.study.grid import grid_cells
-from eisim_experiments.study.pools import Pool, local_pool
-from eisim_experiments.study.ray_pool import ray_pool
+from eisim_experiments.study.grid import cells_of
+from eisim_experiments.study.pools import local_pool, ray_pool
 from eisim_experiments.study.runner import Progress, Runner
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
@@ -64,16 +62,7 @@ def plan_study(
     if label:
         _refuse_code(config, label)
     with within(label) if label else contextlib.nullcontext():
-        if config.benchmark and overrides:
-            raise InputError(f"{min(overrides)}: a benchmark fixes this; leave it out")
-        if config.benchmark:
-            cells = benchmark_cells(config, config.benchmark)
-        else:
-            cells = grid_cells(config, folder, overrides or {}, stages)
-        names = [cell.name for cell in cells]
-        if len(set(names)) < len(names):
-            twice = next(name for name in names if names.count(name) > 1)
-            raise InputError(f"two cells would both be called {twice}; rename a scenario or an algorithm")
+        cells = cells_of(config, folder, overrides or {}, stages)
     _warn_of_ignored(config, label or config.name)
     return Plan(config, cells)
 
@@ -107,7 +96,8 @@ def run_study(
         raise InputError(f"checkpoint_s: must be at least 0, not {checkpoint_s}")
     config, cells = study if isinstance(study, Plan) else plan_study(study)
     folder = StudyFolder(out)
-    with _pool(workers, ray) as pool, folder.claim(config.name, config.benchmark, cells):
+    place = local_pool(workers or usable_cores()) if ray is None else ray_pool(ray, workers)
+    with place as pool, folder.claim(config.name, config.benchmark, cells):
         runner = Runner(cells, folder, progress)
         runner.run(pool, checkpoint_s)
     return StudyOutcome([cell.name for cell in cells if cell.name in runner.done], runner.failed)
@@ -129,7 +119,3 @@ def _warn_of_ignored(config: StudyConfig, label: str) -> None:
     fixed = [key for key, _ in flattened(config.overrides, "")]
     varied = {f"set.{key}": any(is_within(key, each) for each in config.vary) for key in fixed}
     warn_of_flags(label, varied, "since vary replaces it")
-
-
-def _pool(workers: int | None, ray: str | None) -> contextlib.AbstractContextManager[Pool]:
-    return local_pool(workers or usable_cores()) if ray is None else ray_pool(ray, workers)

@@ -1,4 +1,4 @@
-"""A cell is one policy on one scenario: trained in turns, then judged.
+"""A cell is one policy on one scenario: trained in turns, then evaluated.
 
 A turn takes the run's files as bytes and gives them back, so workers need no access to the study's folder.
 """
@@ -12,35 +12,35 @@ import time
 import traceback
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from eisim_agents.own_networks import register_network
+from eisim_agents.problem import Problem
+from eisim_env.core.game import Outcome
 from eisim_env.envs.catalogue import load_game
 from eisim_env.errors import InputError
-from eisim_experiments.training.evaluation import load_run
-from eisim_experiments.training.history import History
+from eisim_experiments.benchmark.definition import NOMINAL, DrawnTask
+from eisim_experiments.benchmark.scoring import measure
+from eisim_experiments.training.evaluation import evaluate_policy, load_run, tuned_baseline
+from eisim_experiments.training.history import History, plain_columns
 from eisim_experiments.training.loop import StopTraining, one_thread, train
+from eisim_experiments.training.seeds import episode_seeds, stratum_key
 from eisim_experiments.training.spec import RunSpec
 
 TUNING, FINAL = "tuning", "final"
 _LONGEST_NAME = 120
 
 
-class Judge(Protocol):
-    """Measures a trained policy, or the baseline of that name."""
+class Episodes(NamedTuple):
+    """Those on which a cell is evaluated, if it is not on a benchmark's task."""
 
-    def __call__(self, spec: RunSpec, policy: Any) -> dict[str, Any]: ...
+    seed: int
+    episodes: int
 
-    @property
-    def keeps_training(self) -> bool:
-        """Whether the cell's result also holds the figures of every training episode."""
-
-    def settings(self, spec: RunSpec) -> dict[str, Any]:
-        """All that decides its result, as plain values."""
-
-    @property
-    def episodes(self) -> int:
-        """About how many it plays."""
+    def seeds(self, scenario: Any) -> list[int]:
+        return episode_seeds(scenario, self.seed, self.episodes)
 
 
 class Labels(NamedTuple):
@@ -71,7 +71,7 @@ class Cell:
     labels: Labels
     spec: RunSpec
     training_episodes: int
-    judge: Judge
+    evaluation: Episodes | DrawnTask
     baseline: str | None = None
     candidates: tuple[Labels, ...] = ()
     """Tuning cells, the best of which gives this cell its hyperparameters."""
@@ -79,6 +79,12 @@ class Cell:
     @property
     def name(self) -> str:
         return self.labels.name
+
+    @property
+    def evaluation_episodes(self) -> int:
+        if isinstance(own := self.evaluation, Episodes):
+            return own.episodes
+        return sum(len(own.seeds(version)) for version in (NOMINAL, *own.shifts))
 
     def settings(self) -> dict[str, Any]:
         """All that decides the cell's result. A stored cell is taken up only under the same settings."""
@@ -90,7 +96,14 @@ class Cell:
         learning = {**self.spec.settings(), "training_episodes": self.training_episodes}
         del learning["first_seed"]  # a run that has begun keeps its own
         policy = {"algo": self.baseline} if self.baseline else learning
-        return {**run, **policy, "scenario": scenario, "evaluation": self.judge.settings(self.spec)}
+        return {**run, **policy, "scenario": scenario, "evaluation": self._evaluation_settings()}
+
+    def _evaluation_settings(self) -> dict[str, Any]:
+        if isinstance(own := self.evaluation, Episodes):
+            return own._asdict() | (
+                {"stratified_by": key} if (key := stratum_key(self.spec.scenario)) else {}
+            )
+        return {"seeds": own.seeds(), "low": own.low, "high": own.high, "shifts": list(own.shifts)}
 
 
 class Turn(NamedTuple):
@@ -114,7 +127,7 @@ def take_turn(
     networks: Sequence[Any] = (),
     games: Sequence[Any] = (),
 ) -> Turn:
-    """Go on from the run in `files`: train for about `seconds`, or judge the policy once it is trained.
+    """Go on from the run in `files`: train for about `seconds`, or evaluate the policy once it is trained.
 
     `networks` and `games` are those that the study's caller has named, which a worker imports too.
     """
@@ -145,7 +158,7 @@ def as_text(value: Any) -> str:
 
 def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) -> Turn:
     if cell.baseline:
-        return Turn(result=_judged(cell, cell.baseline))
+        return Turn(result=_result(cell, cell.baseline))
     for name, content in files.items():
         (folder / name).write_bytes(content)
     counts: list[int] = []
@@ -161,13 +174,36 @@ def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) 
         written = [path for path in folder.rglob("[!.]*") if path.is_file()]
         return Turn({path.relative_to(folder).as_posix(): path.read_bytes() for path in written}, counts[-1])
     run = load_run(folder)
-    training = run.history.to_dict() if cell.judge.keeps_training else None
-    return Turn(trained=len(run.history), result=_judged(cell, run.policy, training=training))
+    # A benchmark's thousands of episodes are too many for a report; the run's own logs have them.
+    training = run.history.to_dict() if isinstance(cell.evaluation, Episodes) else None
+    return Turn(trained=len(run.history), result=_result(cell, run.policy, training=training))
 
 
-def _judged(cell: Cell, policy: Any, **more: Any) -> dict[str, Any]:
-    score = cell.spec.training_problem().game.score
-    return {"score": score, **more, "evaluation": cell.judge(cell.spec, policy)}
+def _result(cell: Cell, policy: Any, **more: Any) -> dict[str, Any]:
+    """Of a trained policy, or of the baseline of that name."""
+    problem, own = cell.spec.training_problem(), cell.evaluation
+    if isinstance(own, DrawnTask):
+        measured = measure(own, policy)
+    else:  # hyperparameters are chosen on the training maps, so that the test maps stay unseen
+        judged = problem if cell.labels.stage == TUNING else problem.on_other_split()
+        measured = _evaluate(judged, policy, own.seeds(cell.spec.scenario))
+    return {"score": problem.game.score, **more, "evaluation": measured}
+
+
+def _evaluate(problem: Problem, policy: Any, seeds: list[int]) -> dict[str, Any]:
+    """Every metric of each episode, and the percentiles of prices and observations over all of them."""
+    if isinstance(policy, str):
+        policy = tuned_baseline(problem, policy, seeds)
+    samples: dict[str, list[np.ndarray]] = {}
+
+    def keep_samples(outcome: Outcome) -> None:
+        for name, values in outcome.steps.items():
+            if name == "price" or name.startswith("observed_"):
+                samples.setdefault(name, []).append(values)
+
+    history = evaluate_policy(problem, policy, seeds, with_metrics=True, watch=keep_samples)
+    percentiles = {name: np.percentile(values, range(101)) for name, values in samples.items()}
+    return {"seeds": seeds, **history.to_dict(), "percentiles": plain_columns(percentiles)}
 
 
 def _file_name(parts: list[Any]) -> str:

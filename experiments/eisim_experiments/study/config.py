@@ -9,19 +9,20 @@ from pydantic import Field, field_validator, model_validator
 from eisim_agents.options import ALGORITHMS, Count
 from eisim_env.requirements import Requirement, setting
 from eisim_env.validation import Model, Name
-from eisim_experiments.benchmark.v2.tasks import NAME as V2
-from eisim_experiments.benchmark.v2.tasks import Budget
+from eisim_experiments.benchmark.catalogue import DEFAULT
+from eisim_experiments.benchmark.definition import Budget
 from eisim_experiments.training.seeds import FIRST_SEED
 
 SEED_SPACING = 10_000
 """`seeds: 3` stands for 0, 10000 and 20000. Stored studies have their cells under these numbers."""
+PAPER_RATES = [5e-3, 1e-3, 5e-4]
+"""The paper tries each of these for the actor with each for the critic (section 5.1)."""
 _MOST_SEEDS = 100
 
 Seed = Annotated[int, Field(ge=0, lt=2**62)]
 Grid = dict[Name, Annotated[list[Any], Field(min_length=1)]]
 
-
-_OF_V2 = {"tasks", "runs", "budget", "price_levels", "own_share", "common_price"}
+_OF_A_BENCHMARK = {"tasks", "runs", "budget", "price_levels", "own_share", "common_price"}
 
 _TRAINS = Requirement(
     lambda at: any(each.algo in ALGORITHMS for each in at.algorithms), "since baselines are not trained"
@@ -40,7 +41,7 @@ class Algorithm(Model):
     options: dict[str, Any] = Field(default_factory=dict)
     tune: Grid = Field(default_factory=dict)
     tasks: tuple[Name, ...] = ()
-    """This and the rest are for `eisim-v2`. Of the study's tasks, only these."""
+    """This and the rest are for a benchmark. Of the study's tasks, only these."""
     runs: Count | None = None
     """Only the first so many of the study's seeds."""
     budget: Budget | None = None
@@ -125,12 +126,11 @@ class StudyConfig(Model):
             for value in (value for index, value in enumerate(values) if value in values[:index]):
                 hint = "; give each a `name` of its own" if key == "algorithms" else ""
                 raise ValueError(f"{key}: {value} is listed twice{hint}")
-        if not self.benchmark:
-            given = {key for algorithm in self.algorithms for key in algorithm.model_fields_set}
-            for key in sorted(given & _OF_V2 | self.model_fields_set & {"budget"}):
-                raise ValueError(f"{key}: this is for a study with `benchmark: {V2}`")
+        given = {key for algorithm in self.algorithms for key in algorithm.model_fields_set}
         if self.benchmark:
             self._leaves_the_benchmark_alone()
+        elif keys := given & _OF_A_BENCHMARK | self.model_fields_set & {"budget"}:
+            raise ValueError(f"{min(keys)}: this is for a study with `benchmark: {DEFAULT}`")
         elif self.tasks:
             raise ValueError("tasks: these belong to a benchmark; name one with `benchmark`")
         elif not self.scenarios:

@@ -1,96 +1,135 @@
 """From a study's settings to its cells. Whatever can be refused is refused here, before any work."""
 
+import collections
 import contextlib
 import dataclasses
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from eisim_agents.options import ALGORITHMS
+from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS
 from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError, within
 from eisim_env.settings import as_checked
 from eisim_env.validation import suggest
-from eisim_experiments.study.cells import FINAL, TUNING, Cell, Judge, Labels
-from eisim_experiments.study.config import Algorithm, Evaluation, StudyConfig
-from eisim_experiments.study.judging import Evaluate
+from eisim_experiments.benchmark.catalogue import load_benchmark
+from eisim_experiments.benchmark.definition import BUDGETS, DrawnTask
+from eisim_experiments.study.cells import FINAL, TUNING, Cell, Episodes, Labels
+from eisim_experiments.study.config import Algorithm, StudyConfig, Tuning
 from eisim_experiments.training.seeds import usual_episodes
 from eisim_experiments.training.spec import RunSpec, default_training, run_spec
 
 MOST_CELLS = 100_000
 
 
-def grid_cells(
+def cells_of(
     config: StudyConfig, folder: Path, overrides: Mapping[str, Any], stages: Sequence[str]
 ) -> list[Cell]:
     """Paths in the settings are relative to `folder`, and those in `overrides` to the working directory."""
-    _check_size(config)
     cells: list[Cell] = []
+    if config.benchmark:
+        if overrides:
+            raise InputError(f"{min(overrides)}: a benchmark fixes this; leave it out")
+        suite = load_benchmark(config.benchmark)
+        tasks = suite.select(config.tasks or None)
+        for algorithm in config.algorithms:
+            with within(f"algorithms: {algorithm.label}"):
+                own = [task for task in suite.select(algorithm.tasks or None) if task in tasks]
+                _check_for_tasks(algorithm, own, len(config.seeds))
+                cells += (cell for task in own for cell in _on_task(config, algorithm, task))
+    _check_size(config)
     for name, vary, scenario in _scenarios(config, folder, overrides):
         base = run_spec(scenario, env=game_named(config.env), seat=config.seat, rivals=config.rivals)
         baselines = list(base.training_problem().baselines())
         # One warning is enough for all its cells.
-        base = dataclasses.replace(base, scenario=as_checked(base.scenario))
-        before = len(cells)
+        base, before = dataclasses.replace(base, scenario=as_checked(base.scenario)), len(cells)
         for algorithm in config.algorithms:
-            labels = Labels(FINAL, name, vary, algorithm.label, {}, None)
             with within(f"algorithms: {algorithm.label}"):
-                check_algorithm(algorithm, baselines)
-                trials = list(_trials(config, algorithm, base, labels)) if TUNING in stages else []
-                cells += trials
-                if FINAL in stages:
-                    candidates = tuple(trial.labels for trial in trials) if config.tuning.adopt else ()
-                    judge = _judge(config.evaluation, base)
-                    length = _Length(config.training_episodes, 1)
-                    cells += _policy_cells(algorithm, base, labels, config.seeds, length, judge, candidates)
-        _check_unseen(config, base, cells[before:])
+                _check_algorithm(algorithm, baselines)
+                labels = Labels(FINAL, name, vary, algorithm.label, {}, None)
+                cells += _on_scenario(config, algorithm, base, labels, stages)
+        _check_unseen(cells[before:])
+    for name in (
+        name for name, count in collections.Counter(cell.name for cell in cells).items() if count > 1
+    ):
+        raise InputError(f"two cells would both be called {name}; rename a scenario or an algorithm")
     return cells
 
 
-class _Length(NamedTuple):
-    episodes: int | None
-    share: float
-    """Of the game's default length, where no episodes are given."""
-
-
-def _judge(evaluation: Evaluation, base: RunSpec, *, is_tuning: bool = False) -> Evaluate:
-    return Evaluate(evaluation.seed, evaluation.episodes or usual_episodes(base.scenario), is_tuning)
-
-
-def _policy_cells(
-    algorithm: Algorithm,
-    base: RunSpec,
-    labels: Labels,
-    seeds: Sequence[int],
-    length: _Length,
-    judge: Judge,
-    candidates: tuple[Labels, ...] = (),
+def _on_scenario(
+    config: StudyConfig, algorithm: Algorithm, base: RunSpec, labels: Labels, stages: Sequence[str]
 ) -> list[Cell]:
-    """One cell for each seed of a learner. A baseline is not trained, so it has a single cell."""
-    if algorithm.algo not in ALGORITHMS:
-        return [Cell(labels, base, 0, judge, baseline=algorithm.algo)]
-    episodes, options = length.episodes, {**algorithm.options, **labels.tuned}
-    if episodes is None:
-        episodes, markets = default_training(base.training_problem().game, algorithm.paper, length.share)
-        options = {"markets": markets, **options}
-    seating: dict[str, Any] = {"env": base.env, "seat": base.seat, "rivals": base.rivals}
-    return [
-        Cell(
-            labels._replace(seed=seed),
-            run_spec(
-                base.scenario, algorithm.algo, options=options, paper=algorithm.paper, seed=seed, **seating
-            ),
-            episodes,
-            judge,
-            candidates=candidates,
+    def runs(labels: Labels, stage: StudyConfig | Tuning, share: float) -> list[Cell]:
+        """`share` is of the game's default length, where no episodes are given."""
+        episodes, options = stage.training_episodes, {**algorithm.options, **labels.tuned}
+        if episodes is None:
+            episodes, markets = default_training(base.training_problem().game, algorithm.paper, share)
+            options = {"markets": markets, **options}
+        evaluation = Episodes(
+            stage.evaluation.seed, stage.evaluation.episodes or usual_episodes(base.scenario)
         )
-        for seed in seeds
+        return _runs(algorithm, Cell(labels, base, episodes, evaluation), options, stage.seeds)
+
+    grid = _combinations(algorithm.tune) if algorithm.tune and TUNING in stages else []
+    trials = [
+        cell for each in grid for cell in runs(labels._replace(stage=TUNING, tuned=each), config.tuning, 0.1)
+    ]
+    candidates = tuple(trial.labels for trial in trials if config.tuning.adopt)
+    finals = runs(labels, config, 1) if FINAL in stages else []
+    return trials + [dataclasses.replace(cell, candidates=candidates) for cell in finals]
+
+
+def _on_task(config: StudyConfig, algorithm: Algorithm, task: DrawnTask) -> list[Cell]:
+    """None, if it cannot play the task. The references are stored, and need no cells."""
+    is_team = task.track == "team"
+    if algorithm.algo not in (*ALGORITHMS, *task.baselines) or (algorithm.common_price and not is_team):
+        return []
+    base = run_spec(task.scenario(), env=task.env)
+    if algorithm.algo in ALGORITHMS:
+        keys = {"price_levels": algorithm.price_levels, "reward.own_share": is_team and algorithm.own_share}
+        scenario = task.scenario(**{key: value for key, value in keys.items() if value})
+        base = dataclasses.replace(
+            base, scenario=scenario, env="common_price" if algorithm.common_price else task.game
+        )
+    options = {"markets": MARKETS_WITH_STEPS, **algorithm.options}
+    if task.track == "centralized" or algorithm.common_price:
+        options.pop("share_parameters", None)
+    episodes = base.episodes_for(BUDGETS[algorithm.budget or config.budget])
+    labels = Labels(FINAL, task.name, {}, algorithm.label, {}, None)
+    return _runs(algorithm, Cell(labels, base, episodes, task), options, config.seeds[: algorithm.runs])
+
+
+def _runs(algorithm: Algorithm, cell: Cell, options: Mapping[str, Any], seeds: Sequence[int]) -> list[Cell]:
+    """That cell for each seed of a learner. A baseline is not trained, so it has a single one."""
+    if algorithm.algo not in ALGORITHMS:
+        return [dataclasses.replace(cell, training_episodes=0, baseline=algorithm.algo)]
+    base = cell.spec
+    shared: dict[str, Any] = {"env": base.env, "seat": base.seat, "rivals": base.rivals, "options": options}
+    specs = [
+        run_spec(base.scenario, algorithm.algo, paper=algorithm.paper, seed=seed, **shared) for seed in seeds
+    ]
+    return [
+        dataclasses.replace(cell, labels=cell.labels._replace(seed=spec.seed), spec=spec) for spec in specs
     ]
 
 
-def check_algorithm(algorithm: Algorithm, baselines: Sequence[str]) -> None:
+def _check_for_tasks(algorithm: Algorithm, tasks: list[DrawnTask], seeds: int) -> None:
+    if not tasks:
+        raise InputError("tasks: none of these is among the study's")
+    _check_algorithm(algorithm, list(dict.fromkeys(name for task in tasks for name in task.baselines)))
+    if algorithm.algo not in ALGORITHMS and (keys := algorithm.model_fields_set - {"algo", "name", "tasks"}):
+        raise InputError(f"{min(keys)}: a baseline is not trained; leave it out")
+    if (algorithm.runs or 0) > seeds:
+        raise InputError(f"runs: the study has only {seeds} seeds")
+    if (algorithm.own_share or algorithm.common_price) and all(task.track != "team" for task in tasks):
+        raise InputError("own_share and common_price are for team tasks, and it has none")
+    if algorithm.own_share and algorithm.common_price:
+        raise InputError("own_share: under common_price there is one agent, and no share of its own")
+
+
+def _check_algorithm(algorithm: Algorithm, baselines: Sequence[str]) -> None:
     if algorithm.algo in ALGORITHMS:
         return
     if algorithm.algo not in baselines:
@@ -99,7 +138,7 @@ def check_algorithm(algorithm: Algorithm, baselines: Sequence[str]) -> None:
         raise InputError("a baseline has no hyperparameters")
 
 
-def combinations(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+def _combinations(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
 
 
@@ -108,7 +147,7 @@ def _scenarios(
 ) -> Iterator[tuple[str, dict[str, Any], Any]]:
     load = game_named(config.env).load_scenario
     names: list[str] = []
-    variants = combinations({key: values for key, values in config.vary.items() if key not in overrides})
+    variants = _combinations({key: values for key, values in config.vary.items() if key not in overrides})
     for source in config.scenarios:
         with within("scenarios"), contextlib.chdir(folder):
             loaded = [(vary, load(source, **{**config.overrides, **vary})) for vary in variants]
@@ -117,14 +156,6 @@ def _scenarios(
             raise InputError(f"scenarios: two are called '{name}'; give each a `name` of its own")
         names.append(name)
         yield from ((name, vary, load(scenario, **overrides)) for vary, scenario in loaded)
-
-
-def _trials(config: StudyConfig, algorithm: Algorithm, base: RunSpec, labels: Labels) -> Iterator[Cell]:
-    tuning = config.tuning
-    judge, length = _judge(tuning.evaluation, base, is_tuning=True), _Length(tuning.training_episodes, 0.1)
-    for tuned in combinations(algorithm.tune) if algorithm.tune else ():
-        trial = labels._replace(stage=TUNING, tuned=tuned)
-        yield from _policy_cells(algorithm, base, trial, tuning.seeds, length, judge)
 
 
 def _check_size(config: StudyConfig) -> None:
@@ -138,10 +169,10 @@ def _check_size(config: StudyConfig) -> None:
         raise InputError(f"the grid has more than {MOST_CELLS:,} cells; split it into several studies")
 
 
-def _check_unseen(config: StudyConfig, base: RunSpec, cells: Sequence[Cell]) -> None:
+def _check_unseen(cells: Sequence[Cell]) -> None:
     """`cells` are those of one scenario."""
-    judges = {FINAL: _judge(config.evaluation, base), TUNING: _judge(config.tuning.evaluation, base)}
-    seeds = {stage: set(judges[stage].seeds(base)) for stage in {cell.labels.stage for cell in cells}}
+    by_stage: dict[str, Any] = {cell.labels.stage: cell.evaluation for cell in cells}
+    seeds = {stage: set(own.seeds(cells[0].spec.scenario)) for stage, own in by_stage.items()}
     if seeds.get(FINAL, set()) & seeds.get(TUNING, set()):
         raise InputError("evaluation.seed: hyperparameters are tuned on some of these episodes; move it")
     for cell in cells:

@@ -8,12 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_experiments.study.benchmark_scores import benchmark_scores
-from eisim_experiments.study.cells import FINAL, Labels, as_text
+from eisim_env.errors import InputError
+from eisim_experiments.benchmark.catalogue import RETIRED, load_benchmark, metric_of
+from eisim_experiments.benchmark.summary import Entry, as_row, summarize
+from eisim_experiments.study.cells import FINAL, TUNING, Labels, as_text
 from eisim_experiments.study.folder import StudyFolder
-from eisim_experiments.training.evaluation import mean_interval, two_way_interval
+from eisim_experiments.tables import Row
+from eisim_experiments.training.evaluation import margin_of, mean_interval, two_way_interval
 from eisim_experiments.training.history import mean_of_known
 
+Scores = list[tuple[str, dict[str, Any]]]
+"""What `score` gives, with the name of each algorithm."""
+
+_HEADLINE_METRICS = ("price", "offloaded_pct", "offloaded_success_pct", "local_success_pct")
 _PER_OFFLOADED_TASK = (
     "offloaded_success_pct",
     "mean_offloaded_waiting_s",
@@ -28,6 +35,10 @@ class Estimate(NamedTuple):
     interval: tuple[float, float] | None
     samples: int
     over: str
+
+    def as_row(self) -> Row:
+        low, high = self.interval or (None, None)
+        return {"mean": self.mean, "ci95_low": low, "ci95_high": high, "n": self.samples, "over": self.over}
 
 
 class Group(NamedTuple):
@@ -52,16 +63,12 @@ class Group(NamedTuple):
     def is_baseline(self) -> bool:
         return self.labels.seed is None
 
-    def lead_over(self, baseline: "Group") -> Estimate:
-        """In the score, paired by episode."""
-        ours, (theirs,) = (
-            np.array([result["evaluation"]["totals"][self.score] for result in group.results], float)
-            for group in (self, baseline)
-        )
-        return estimate(ours - theirs)
+    def values(self, metric: str) -> np.ndarray:
+        """By run and episode."""
+        return np.array([result["evaluation"]["totals"][metric] for result in self.results], float)
 
     def estimate(self, metric: str) -> Estimate:
-        return estimate([result["evaluation"]["totals"][metric] for result in self.results])
+        return estimate(self.values(metric))
 
 
 def estimate(runs: Iterable[Iterable[float | None]]) -> Estimate:
@@ -95,20 +102,87 @@ class Results:
         return list(groups.values())
 
     def leads(self) -> list[tuple[Group, Group, Estimate]]:
-        """Of each learner over each baseline on its scenario."""
+        """Of each learner over each baseline on its scenario, in the score and paired by episode."""
         by_variant: dict[str, list[Group]] = {}
         for group in self.groups():
             by_variant.setdefault(group.labels.variant, []).append(group)
         return [
-            (learner, baseline, learner.lead_over(baseline))
+            (learner, baseline, estimate(learner.values(learner.score) - baseline.values(learner.score)))
             for groups in by_variant.values()
             for learner, baseline in itertools.product(groups, groups)
             if baseline.is_baseline and not learner.is_baseline
         ]
 
+    def lead_rows(self) -> list[Row]:
+        return [
+            place_of(ours.labels)
+            | {"baseline": theirs.labels.algorithm, "metric": ours.score}
+            | lead.as_row()
+            for ours, theirs, lead in self.leads()
+        ]
+
     @functools.cached_property
-    def benchmark_scores(self) -> list[tuple[str, dict[str, Any]]]:
-        return benchmark_scores(self.manifest.benchmark, self.cells) if self.manifest.benchmark else []
+    def benchmark_scores(self) -> Scores:
+        """For each algorithm in each environment. One with an unfinished cell is left out."""
+        if not (benchmark := self.manifest.benchmark):
+            return []
+        unfinished = {labels.algorithm for labels, result in self.cells if not result}
+        entries: dict[tuple[str, str], dict[str, Any]] = {}
+        for group in self.groups():
+            task, settings = group.labels.scenario, group.results[0]["settings"]
+            env = settings["env"] if benchmark == RETIRED else load_benchmark(benchmark).tasks[task].env
+            metric = metric_of(benchmark, env, task)
+            low, high = (
+                self._reference(task, settings["evaluation"][end], metric) for end in ("low", "high")
+            )
+            training = {
+                "training_episodes": settings.get("training_episodes", 0),
+                "is_baseline": group.is_baseline,
+            }
+            runs = [result["evaluation"] | training for result in group.results]
+            entries.setdefault((env, group.labels.algorithm), {})[task] = Entry(runs, low, high, metric)
+        return [
+            (name, summarize(benchmark, env, own))
+            for (env, name), own in entries.items()
+            if name not in unfinished and all(entry.low and entry.high for entry in own.values())
+        ]
+
+    def _reference(self, task: str, baseline: str, metric: str) -> dict[str, np.ndarray]:
+        if self.manifest.benchmark != RETIRED:
+            return load_benchmark(str(self.manifest.benchmark)).tasks[task].reference(baseline)
+        return {  # its studies played their references as cells
+            version: np.array(metrics[metric], float)
+            for labels, result in self.finished
+            if (labels.scenario, result["settings"]["algo"]) == (task, baseline)
+            for version, metrics in result["evaluation"]["versions"].items()
+        }
+
+    def check_benchmark(self, name: str) -> None:
+        if self.manifest.benchmark != name:
+            raise InputError(f"{self.folder.path}: this is not a study of {name}")
+
+    def headline(self) -> list[list[Row]]:
+        """What a reader wants first: scores for each environment of a benchmark, or else means and leads."""
+        if self.manifest.benchmark:
+            tables: dict[str, list[Row]] = {}
+            for name, result in self.benchmark_scores:
+                tables.setdefault(result["env"], []).append({result["env"]: name, **as_row(result)})
+            return list(tables.values())
+        means, leads = [], []
+        for group in self.groups() or self.groups(TUNING):
+            mean, interval, *_ = group.estimate(group.score)
+            others = {name: group.estimate(name).mean for name in _HEADLINE_METRICS if name in group.metrics}
+            means.append(
+                {**place_of(group.labels), group.score: mean, "± (95 %)": margin_of(interval), **others}
+            )
+        for ours, theirs, lead in self.leads():
+            row = {
+                **place_of(ours.labels),
+                "over": theirs.labels.algorithm,
+                f"lead in {ours.score}": lead.mean,
+            }
+            leads.append({**row, "± (paired)": margin_of(lead.interval)})
+        return [rows for rows in (means, leads) if rows]
 
     def means(self, stage: str = FINAL) -> list[dict[str, Any]]:
         """For each group its place in the grid, the score's interval and the mean of every metric."""
@@ -145,3 +219,22 @@ def _blank_means_over_nothing(totals: dict[str, list[float | None]]) -> None:
         if name in totals and "tasks_offloaded" in totals:
             pairs = zip(totals[name], totals["tasks_offloaded"], strict=True)
             totals[name] = [value if count else None for value, count in pairs]
+
+
+class Trial(NamedTuple):
+    options: dict[str, Any]
+    scores: np.ndarray
+    """Of [seeds, evaluation episodes]."""
+
+
+def ranked(results: Iterable[tuple[Labels, Mapping[str, Any] | None]]) -> list[Trial]:
+    """The combinations that have a result for every seed, best first. A tie goes to the first in the grid."""
+    groups: dict[str, list[tuple[Labels, Any]]] = {}
+    for labels, result in results:
+        groups.setdefault(as_text(labels.tuned), []).append((labels, result))
+    trials = [
+        Trial(group[0][0].tuned, np.array([each["evaluation"]["totals"][each["score"]] for _, each in group]))
+        for group in groups.values()
+        if all(result for _, result in group)
+    ]
+    return sorted(trials, key=lambda trial: -trial.scores.mean())

@@ -1,18 +1,20 @@
 """Hand out turns until every cell is done or has failed."""
 
+import dataclasses
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from eisim_agents.options import resolve_options
 from eisim_agents.own_networks import sources_of
 from eisim_env.envs.catalogue import game_sources
 from eisim_env.errors import InputError
 from eisim_experiments.study.cells import Cell, Turn, failed_turn, take_turn
 from eisim_experiments.study.folder import CellState, StudyFolder
 from eisim_experiments.study.pools import Pool
-from eisim_experiments.study.tuning import ranked, with_options
+from eisim_experiments.study.results import ranked
 
 _LOOK_AROUND_S = 5
 
@@ -57,9 +59,8 @@ class Runner:
                 cell = self._ready.popleft()
                 if self._begin(cell):
                     files, networks = self._folder.run_files(cell.name), sources_of(cell.spec.options)
-                    under_way[
-                        pool.submit(take_turn, cell, files, turn_s, networks, game_sources(cell.spec.env))
-                    ] = cell
+                    call = pool.submit(take_turn, cell, files, turn_s, networks, game_sources(cell.spec.env))
+                    under_way[call] = cell
             for call in wait(under_way, _LOOK_AROUND_S, FIRST_COMPLETED).done:
                 error = call.exception()
                 self._accept(under_way.pop(call), failed_turn(error) if error else call.result())
@@ -104,7 +105,7 @@ class Runner:
             missing = {labels.name for labels in cell.candidates} - self.done
             trials = ranked((labels, self._folder.result(labels.name)) for labels in cell.candidates)
             if trials and missing <= self._hopeless:
-                self._ready.append(with_options(cell, trials[0].options))
+                self._ready.append(_with_options(cell, trials[0].options))
             else:
                 self._fail(cell, f"not begun, because its tuning failed in {min(missing)}")
 
@@ -114,7 +115,7 @@ class Runner:
 
     def _work(self, cell: Cell, trained: int) -> float:
         playing, learning = self._costs[cell.labels.variant]
-        return (cell.training_episodes - trained) * (playing + learning) + cell.judge.episodes * playing
+        return (cell.training_episodes - trained) * (playing + learning) + cell.evaluation_episodes * playing
 
     def _tell(self, news: str) -> None:
         left = sum(self._left.values())
@@ -134,3 +135,8 @@ def _episode_costs(cells: Sequence[Cell]) -> dict[str, tuple[float, float]]:
             seats.max_cycles * (2.0 + len(seats.agents)),
         )
     return costs
+
+
+def _with_options(cell: Cell, options: Mapping[str, Any]) -> Cell:
+    resolved = resolve_options(cell.spec.algo, {**cell.spec.options.model_dump(), **options})
+    return dataclasses.replace(cell, spec=dataclasses.replace(cell.spec, options=resolved), candidates=())

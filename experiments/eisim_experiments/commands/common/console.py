@@ -1,9 +1,10 @@
 """What the command prints: results on standard output, progress and notes on standard error."""
 
 import contextlib
+import inspect
 import json
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -11,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 
 from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning
-from eisim_experiments.cells import columns_of, format_cell
+from eisim_experiments.tables import format_cell
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
 
@@ -48,10 +49,19 @@ def print_rows(rows: Mapping[str, Mapping[str, Any]], heading: str = "") -> None
 
 
 def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
-    columns = columns_of(rows)
+    columns = list(dict.fromkeys(column for row in rows for column in row))
     table = Table(box=None, pad_edge=False)
     for index, column in enumerate(columns):
         table.add_column(column, justify="right" if index else "left", overflow="fold")
     for row in rows:
         table.add_row(*(format_cell(row.get(column)) for column in columns))
     results.print(table)
+
+
+def add_commands(app: typer.Typer, prefix: str, examples: Mapping[Callable[..., None], str]) -> None:
+    """Each one's help ends in its example. One that needs arguments shows its help when it gets none."""
+    for command, arguments in examples.items():
+        name, parameters = command.__name__.rstrip("_"), inspect.signature(command).parameters.values()
+        needs_arguments = any(parameter.default is parameter.empty for parameter in parameters)
+        example = f"Example: {prefix} {name} {arguments}"
+        app.command(name, no_args_is_help=needs_arguments, epilog=example)(command)

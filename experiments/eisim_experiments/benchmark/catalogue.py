@@ -1,29 +1,12 @@
 """The benchmarks by name."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
-
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest
+from eisim_experiments.benchmark.definition import Benchmark
 from eisim_experiments.benchmark.v2 import tasks as v2
 
-RETIRED = "eisim-v1"
-
-
-@dataclasses.dataclass(frozen=True)
-class Benchmark:
-    name: str
-    tasks: Mapping[str, v2.DrawnTask]
-
-    def select(self, names: Sequence[str]) -> list[v2.DrawnTask]:
-        for name in names:
-            if name not in self.tasks:
-                raise InputError(f"tasks: {self.name} has no task '{name}'; {suggest(name, self.tasks)}")
-        return [self.tasks[name] for name in dict.fromkeys(names)]
-
-
-DEFAULT = v2.NAME
-BENCHMARKS = {DEFAULT: Benchmark(DEFAULT, {task.name: task for task in v2.TASKS})}
+DEFAULT, RETIRED = v2.NAME, "eisim-v1"
+BENCHMARKS = {v2.NAME: v2.benchmark}
 
 
 def load_benchmark(name: str = DEFAULT) -> Benchmark:
@@ -39,4 +22,11 @@ def load_benchmark(name: str = DEFAULT) -> Benchmark:
         )
     if name not in BENCHMARKS:
         raise InputError(f"benchmark: unknown benchmark '{name}'; {suggest(name, BENCHMARKS)}")
-    return BENCHMARKS[name]
+    return BENCHMARKS[name]()
+
+
+def metric_of(benchmark: str, env: str, task: str) -> str:
+    """That from which scores come, also in the stored results of the retired benchmark."""
+    if benchmark == RETIRED:
+        return "profit" if env == "pricing" else "reward"
+    return load_benchmark(benchmark).tasks[task].metric

@@ -1,18 +1,24 @@
-"""The benchmark's rules and blind policies, and the search that tunes them."""
+"""A benchmark's baselines, and the search that tunes the rules among them."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_agents import price_search
-from eisim_agents.episodes import Player, Round
+from eisim_agents import load_policy, price_search
+from eisim_agents.algorithms import RunPolicy, make_learner
+from eisim_agents.episodes import Player, Round, as_player
+from eisim_agents.problem import Problem
 from eisim_env.core.policies import BatchPolicy
 from eisim_env.envs.pricing import strategies
 from eisim_env.envs.pricing.district_view import MEMORY, Follower, Strategy
-from eisim_experiments.benchmark.v2 import stored
-from eisim_experiments.benchmark.v2.ground import Ground, Trials
-from eisim_experiments.benchmark.v2.tasks import DrawnTask
+from eisim_experiments.benchmark.definition import (
+    NOMINAL,
+    TUNING,
+    DrawnTask,
+)
+from eisim_experiments.benchmark.evaluator import TaskEvaluator, Trials, evaluator_of
+from eisim_experiments.training.spec import run_spec
 
 _CANDIDATES, _ELITE, _MARKETS, _GENERATIONS = 12, 4, 24, 14
 
@@ -40,7 +46,8 @@ _SEARCH_SPREADS = {
     **{"recency": 0.15, "backlog": 0.3, "capacity": 0.2, "lateness": 0.6},
     **{"exploration": 0.25, "markup": 0.06, "queue_markup": 0.12, "dither": 0.04},
 }
-BLIND = {
+BLIND = ("constant", "open_loop")
+RULES = {
     "constant": TunableRule(strategies.constant, {"price": (-2, 1)}),
     "open_loop": TunableRule(
         strategies.open_loop,
@@ -52,8 +59,6 @@ BLIND = {
         },
         refines="constant",
     ),
-}
-RULES = {
     "load_feedback": TunableRule(strategies.load_feedback, _FEEDBACK),
     "demand_threshold": TunableRule(
         strategies.demand_threshold,
@@ -91,7 +96,25 @@ RULES = {
 
 
 def rules_of(task: DrawnTask) -> list[str]:
-    return [name for name in RULES if name != "undercutting" or task.track != "centralized"]
+    """Those of its baselines that have tuned parameters."""
+    return [name for name in task.baselines if name in RULES and task.env == "pricing"]
+
+
+def baseline(task: DrawnTask, name: str) -> Player:
+    if name in rules_of(task):
+        return playing(name, task.parameters(name))
+    if name == "untrained":
+        return as_player(untrained(task, seed=0))
+    if name in ("informed", "trained"):
+        return as_player(load_policy(task.file("informed.npz") if name == "informed" else task.name))
+    of_the_game = Problem(evaluator_of(task, NOMINAL, False).game).baselines()
+    return as_player(of_the_game[name](task.seeds(TUNING)))
+
+
+def untrained(task: DrawnTask, seed: int) -> RunPolicy:
+    spec = run_spec(task.scenario(), "ippo", seed=seed, env=task.env)
+    learner = make_learner("ippo", spec.options, spec.batch(), seed)
+    return RunPolicy(learner.policy(), spec.to_dict(), "untrained")
 
 
 def playing(name: str, parameters: Mapping[str, Any]) -> Player:
@@ -101,28 +124,26 @@ def playing(name: str, parameters: Mapping[str, Any]) -> Player:
         own = {
             key: value[table.episodes, None] if np.ndim(value) else value for key, value in parameters.items()
         }
-        rule = (BLIND | RULES)[name]
-        return Follower(table.games, rule.strategy, own, rule.memory)
+        return Follower(table.games, RULES[name].strategy, own, RULES[name].memory)
 
     return begin
 
 
-def tune(name: str, ground: Ground, generations: int | None = None) -> dict[str, float]:
+def tune(name: str, evaluator: TaskEvaluator) -> dict[str, float]:
     """The cross-entropy method, with mirrored candidates that all play the same fresh sample of markets."""
-    rule, rng, trials = (BLIND | RULES)[name], np.random.default_rng(0), ground.trials()
-    generations = generations or rule.generations
-    tuned = stored.parameters(ground.task, rule.refines) if rule.refines else {}
+    rule, rng, trials = RULES[name], np.random.default_rng(0), evaluator.trials()
+    tuned = evaluator.task.parameters(rule.refines) if rule.refines else {}
     guesses = {key: (start + tuned.get(key, 0), spread) for key, (start, spread) in rule.guesses.items()}
 
     def earned(candidates: np.ndarray, sample: Trials) -> np.ndarray:
         columns = candidates.repeat(len(sample.episodes), axis=0).T
         repeated = sample.take(np.tile(np.arange(len(sample.episodes)), len(candidates)))
-        played = ground.play(playing(name, dict(zip(guesses, columns, strict=True))), repeated)
-        return ground.relative_profits(played, repeated).reshape(len(candidates), -1).mean(axis=1)
+        played = evaluator.by_trial(playing(name, dict(zip(guesses, columns, strict=True))), repeated)
+        return played[evaluator.task.metric].reshape(len(candidates), -1).mean(axis=1)
 
     mean, spread = np.array(list(guesses.values()), float).T
     means = [mean]
-    for _ in range(min(generations, 4 + 2 * len(mean) * generations // _GENERATIONS)):
+    for _ in range(min(rule.generations, 4 + 2 * len(mean) * rule.generations // _GENERATIONS)):
         noise = rng.standard_normal((_CANDIDATES // 2, len(mean)))
         candidates = mean + spread * np.concatenate([noise, -noise])
         sample = trials.take(rng.choice(len(trials.episodes), _MARKETS, replace=False))

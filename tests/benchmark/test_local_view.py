@@ -11,8 +11,8 @@ from eisim_agents import play_episode
 from eisim_agents.episodes import Round, as_player
 from eisim_env import InputError, parallel_env
 from eisim_experiments.benchmark import load_benchmark, score
-from eisim_experiments.benchmark.v2.ground import ground_of
-from eisim_experiments.benchmark.v2.sealing import sealed
+from eisim_experiments.benchmark.evaluator import evaluator_of
+from eisim_experiments.benchmark.local_view import decentralized
 
 LONE, TEAM = "district-centralized", "district-hybrid-team"
 TASKS = load_benchmark().tasks
@@ -20,8 +20,8 @@ GLOBAL_MEMORY, GENERATOR = [-0.3], np.random.default_rng(0)
 
 
 def played(policy, task=TEAM, count=4, **options):
-    ground = ground_of(TASKS[task], "nominal", False)
-    return ground.by_episode(sealed(policy, ground.evaluator.game, **options), count)
+    evaluator = evaluator_of(TASKS[task], "nominal", False)
+    return evaluator.by_episode(decentralized(policy, evaluator.game, **options), count)
 
 
 def follow(memory, observation):
@@ -73,19 +73,19 @@ class HoldsClosure:
     ],
 )
 def test_a_memory_is_each_seats_and_each_episodes_own_wherever_it_is_kept(make):
-    ground, expected = ground_of(TASKS[TEAM], "nominal", False), []
-    env = parallel_env(ground.evaluator.game.scenario)
-    for seed in ground.seeds[:2].tolist():
+    evaluator, expected = evaluator_of(TASKS[TEAM], "nominal", False), []
+    env = parallel_env(evaluator.game.scenario)
+    for seed in evaluator.seeds[:2].tolist():
         (observations, _), memories = env.reset(seed=seed), {agent: [-0.3] for agent in env.agents}
         while env.agents:
             observations = env.step(
                 {name: follow(memories[name], row) for name, row in observations.items()}
             )[0]
         expected.append(env.summary()["total_profit"])
-    policy, trials = make(), ground.trials(2)
-    for player in (sealed(policy, env.game), as_player(policy)):
-        assert ground.play(player, trials).profits.sum(axis=(1, 2)) == pytest.approx(expected, rel=1e-3)
-    assert [play_episode(env, policy, seed).profit for seed in ground.seeds[:2]] == pytest.approx(
+    policy, trials = make(), evaluator.trials(2)
+    for player in (decentralized(policy, env.game), as_player(policy)):
+        assert evaluator.by_trial(player, trials)["profit"] == pytest.approx(expected, rel=1e-3)
+    assert [play_episode(env, policy, seed).profit for seed in evaluator.seeds[:2]] == pytest.approx(
         expected, rel=1e-3
     )
 
@@ -120,9 +120,9 @@ def test_a_memory_that_cannot_be_copied_is_refused():
 
 
 def test_random_policies_are_not_taken_for_shared_memories_and_their_seats_draw_apart():
-    ground = ground_of(TASKS[TEAM], "nominal", False)
+    evaluator = evaluator_of(TASKS[TEAM], "nominal", False)
     for policy in (lambda _: GENERATOR.uniform(-1, 1), lambda _: np.random.default_rng().uniform(-1, 1)):
-        prices = ground.play(sealed(policy, ground.evaluator.game), ground.trials(2)).prices
+        prices = evaluator.rollouts.play(evaluator.seeds[:2], evaluator.player(policy)).prices
         assert len(np.unique(prices[:, 0])) == 6
 
 
@@ -175,10 +175,10 @@ class Dice:
 
 
 def seeds_of(policy):
-    ground = ground_of(TASKS[LONE], "nominal", False)
-    player = sealed(policy, ground.evaluator.game)
+    evaluator = evaluator_of(TASKS[LONE], "nominal", False)
+    player = decentralized(policy, evaluator.game)
     Dice.seeds.clear()
-    return ground.by_episode(player, 64).tolist(), list(Dice.seeds)
+    return evaluator.by_episode(player, 64).tolist(), list(Dice.seeds)
 
 
 def test_seeds_differ_by_episode_and_repeat_for_one_policy_but_not_for_another():
@@ -206,14 +206,14 @@ def test_a_blind_policy_gains_nothing_from_its_seed():
 
 
 def test_the_order_in_which_seats_begin_and_act_is_not_that_of_their_markets():
-    ground, firsts = ground_of(TASKS[LONE], "nominal", False), []
+    evaluator, firsts = evaluator_of(TASKS[LONE], "nominal", False), []
 
     def counting(observation):
         firsts.append(observation[0])
         return 0.0
 
-    player = sealed(counting, ground.evaluator.game)
-    act = player(Round(ground.evaluator._batch(64).games, slice(0, 64), np.ones((64, 1), bool))).act
+    player = decentralized(counting, evaluator.game)
+    act = player(Round(evaluator.rollouts._batch(64).games, slice(0, 64), np.ones((64, 1), bool))).act
     firsts.clear()
     act(np.arange(64, dtype=np.float32).reshape(64, 1, 1).repeat(9, axis=-1))
     assert sorted(firsts) == list(range(64))

@@ -1,4 +1,4 @@
-"""Playing a policy so that each seat knows only its own observations.
+"""Decentralized execution: a policy is played so that each seller knows only its own observations.
 
 It keeps an honest policy from leaning on more. It is no sandbox: the policy runs in this process.
 """
@@ -27,11 +27,11 @@ _LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
 _ALONE = "the benchmark shows a policy one seat at a time, and no more than its observation"
 
 
-class SealedError(InputError, AttributeError):
+class HiddenError(InputError, AttributeError):
     """`hasattr` says no, and anything else gets the reason."""
 
 
-class Booth:
+class LocalView:
     """Given to `attach` in place of the game: what is the same in every episode, and the seat's own row."""
 
     def __init__(self, game: PricingGame) -> None:
@@ -45,44 +45,44 @@ class Booth:
 
     def feature(self, name: str) -> np.ndarray:
         if name not in self.feature_names:
-            raise SealedError(f"policy: it asks for the feature '{name}', but {_ALONE}")
+            raise HiddenError(f"policy: it asks for the feature '{name}', but {_ALONE}")
         return self.rows[:, self.feature_names.index(name)].astype(float)
 
     def __getattr__(self, name: str) -> Any:
-        raise SealedError(f"policy: it asks the game for '{name}', but {_ALONE}")
+        raise HiddenError(f"policy: it asks the game for '{name}', but {_ALONE}")
 
 
-class _Seat:
+class _Agent:
     """A policy in one seat of one market. To an `act`, the other seats' rows are zeros."""
 
     def __init__(self, own: Any, game: PricingGame, seat: int, seed: int) -> None:
-        self._booth, self._seat, self._sees_all_rows = Booth(game), seat, isinstance(own, Policy)
-        stand_in: Any = self._booth if self._sees_all_rows else game
+        self._game, self._view, self._seat = game, LocalView(game), seat
+        self._sees_all_rows = isinstance(own, Policy)
+        stand_in: Any = self._view if self._sees_all_rows else game
         is_function = not (self._sees_all_rows or hasattr(own, "predict"))
-        self._game = game
         self._policy = RowFunction(lambda: own) if is_function else _row_by_row(as_policy(own, stand_in))
         start_episode(self._policy, seed)
 
     def act(self, row: np.ndarray, other_rows: np.ndarray | float = 0) -> Any:
-        booth = self._booth
-        booth.rows[:], booth.rows[self._seat] = other_rows, row
-        shown = booth.rows.copy() if self._sees_all_rows else row[np.newaxis].copy()
+        view = self._view
+        view.rows[:], view.rows[self._seat] = other_rows, row
+        shown = view.rows.copy() if self._sees_all_rows else row[np.newaxis].copy()
         actions = np.ravel(self._policy.act(shown))
         if len(actions) != len(shown):
             raise InputError(
                 f"policy: act must return {len(shown)} actions, one an agent, not {len(actions)}; "
                 "eisim-v2 has no messages"
             )
-        booth.steps += 1
+        view.steps += 1
         action = actions[self._seat if self._sees_all_rows else 0, np.newaxis]
-        if booth.price_scale.levels:
-            return booth.price_scale.position_of(self._game.checked_actions(action, ["policy"]))[0]
+        if view.price_scale.levels:
+            return view.price_scale.position_of(self._game.checked_actions(action, ["policy"]))[0]
         if not -1 <= action[0] <= 1:
             refuse_price_levels(action, self._game)
         return action[0]
 
 
-class _SeatBySeat:
+class _AgentByAgent:
     """Each seat of each market has a copy of the policy.
 
     Seeds, and the order in which seats begin and act, come from a hash of the policy's own actions on made-up
@@ -93,8 +93,8 @@ class _SeatBySeat:
     def __init__(self, policy: Any, game: PricingGame, price_levels: int | None) -> None:
         self._levels = price_levels
         game, rows = self._as_trained(game), probe_rows(game.observation_space)
-        self._copy = copier_of(policy, lambda own: _Seat(own, game, 0, 0).act, rows)
-        seats = [_Seat(self._copy(), game, 0, 0) for _ in range(3)]
+        self._copy = copier_of(policy, lambda own: _Agent(own, game, 0, 0).act, rows)
+        seats = [_Agent(self._copy(), game, 0, 0) for _ in range(3)]
         alone, again = (np.array([seat.act(row) for row in rows]) for seat in seats[:2])
         in_company = [seats[2].act(row, far) for row, far in zip(rows, rows[::-1], strict=True)]
         if np.array_equal(alone, again) and not np.allclose(alone, in_company, atol=1e-4):
@@ -107,7 +107,7 @@ class _SeatBySeat:
     def __call__(self, table: Round) -> BatchPolicy:
         rng, game = np.random.default_rng([self._key, table.episodes.start]), self._as_trained(table.games[0])
         seats = {
-            (market, seat): _Seat(self._copy(), game, seat, int(rng.integers(2**32)))
+            (market, seat): _Agent(self._copy(), game, seat, int(rng.integers(2**32)))
             for market, seat in rng.permutation(np.argwhere(table.seats)).tolist()
         }
 
@@ -128,17 +128,17 @@ class _SeatBySeat:
         )
 
 
-def sealed(policy: Any, game: PricingGame, price_levels: int | None = None) -> Player:
+def decentralized(policy: Any, game: PricingGame, price_levels: int | None = None) -> Player:
     """Refuses what cannot be played so in that game. `price_levels` are for a policy that returns levels.
 
     Our own networks and SB3's treat each row by itself, and so play all seats at once.
     """
     if isinstance(policy, Policy) and type(policy) is not RunPolicy:
-        return _SeatBySeat(policy, game, price_levels)
+        return _AgentByAgent(policy, game, price_levels)
     _row_by_row(as_policy(policy, _game_of(policy, game)))
     is_ours, is_model = type(policy) is RunPolicy, type(policy).__module__.startswith(_LIBRARIES)
     if not (is_ours or is_model) and (hasattr(policy, "predict") or callable(policy)):
-        return _SeatBySeat(policy, game, price_levels)
+        return _AgentByAgent(policy, game, price_levels)
     if price_levels:
         raise InputError("price_levels: a run, a model or a price knows its own; leave it out")
     if is_ours and game.translation(meaning_in(PricingGame, policy.run["scenario"])).reads_the_game:

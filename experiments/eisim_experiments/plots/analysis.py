@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eisim_env.files.figures import save_figure
+from eisim_experiments.plots.common import draw_band, name_rows, save
 from eisim_experiments.training.evaluation import margin_of
 
 Part = Mapping[str, Any]
@@ -21,28 +21,24 @@ def plot_analysis(result: Part, folder: Path) -> None:
             draw(figure := Figure(figsize=(9, 3.8), layout="constrained"), result[name])
             for axes in figure.axes:
                 axes.spines[["top", "right"]].set_visible(False)
-            save_figure(figure, folder / f"{name}.png")
+            save(figure, folder / f"{name}.png")
 
 
-def _columns(estimates: Sequence[Part]) -> tuple[np.ndarray, np.ndarray]:
-    return np.array([each["mean"] for each in estimates]), np.array(
-        [margin_of(each["ci95"]) or 0 for each in estimates]
-    )
+def _columns(estimates: Sequence[Part]) -> np.ndarray:
+    """The means and the margins."""
+    return np.array([(each["mean"], margin_of(each["ci95"]) or 0) for each in estimates]).T
 
 
 def _short(names: Sequence[str]) -> list[str]:
-    return [(name if len(name) <= 24 else f"…{name[-23:]}").replace("$", r"\$") for name in names]
+    return [name if len(name) <= 24 else f"…{name[-23:]}" for name in names]
 
 
 def _nash_conv(figure: Figure, part: Part) -> None:
     axes, seats = figure.subplots(), list(part["seats"].values())
     places = np.arange(len(seats))
-    for offset, key, label in (
-        (-0.2, "fixed_gain", "best fixed price"),
-        (0.2, "trained_gain", "trained response"),
-    ):
-        if key in seats[0]:
-            means, margins = _columns([seat[key] for seat in seats])
+    for offset, kind, label in ((-0.2, "fixed", "best fixed price"), (0.2, "trained", "trained response")):
+        if f"{kind}_gain" in seats[0]:
+            means, margins = _columns([seat[f"{kind}_gain"] for seat in seats])
             axes.bar(places + offset, means, 0.4, yerr=margins, label=label)
     axes.plot(places, [seat["gain"]["mean"] for seat in seats], "k_", markersize=22, label="counted")
     axes.axhline(0, color="0.4", linewidth=0.8)
@@ -56,18 +52,12 @@ def _nash_conv(figure: Figure, part: Part) -> None:
 
 def _collusion(figure: Figure, part: Part) -> None:
     axes, markets = figure.subplots(), part["markets"]
-    for key, label, marker in (
-        ("monopoly", "monopoly", "^"),
-        ("profit", "policy", "o"),
-        ("nash", "Nash equilibrium", "v"),
-    ):
-        axes.plot(
-            np.array([each[key] for each in markets], float), marker, label=label, markersize=9, alpha=0.8
-        )
+    labels = {"monopoly": "monopoly", "profit": "policy", "nash": "Nash equilibrium"}
+    for (key, label), marker in zip(labels.items(), "^ov", strict=True):
+        profits = np.array([each[key] for each in markets], float)
+        axes.plot(profits, marker, label=label, markersize=9, alpha=0.8)
     title = (
-        f"No collusion index: {part['reason']}"
-        if part["index"] is None
-        else f"Collusion index {part['index']:.2f}"
+        f"No collusion index: {part['reason']}" if part["reason"] else f"Collusion index {part['index']:.2f}"
     )
     axes.set(
         title=textwrap.fill(title, 70), xlabel="market", ylabel="total profit", xticks=range(len(markets))
@@ -82,8 +72,7 @@ def _impulse(figure: Figure, part: Part) -> None:
     def draw(axes: Axes, key: str, label: str) -> None:
         if part[key]:
             means, margins = _columns(part[key])
-            axes.plot(part["steps"], means, ".-", label=label)
-            axes.fill_between(part["steps"], means - margins, means + margins, alpha=0.2)
+            draw_band(axes, part["steps"], means, means - margins, means + margins, label=label)
         axes.set(xlabel="slots after the cut", xticks=[step for step in part["steps"] if step % 3 == 0])
         axes.grid(alpha=0.3)
 
@@ -123,8 +112,8 @@ def _devices(figure: Figure, part: Part) -> None:
     for axes, (key, title) in zip(figure.subplots(1, len(titles), sharey=True), titles.items(), strict=True):
         means, margins = _columns([each[key] for each in part.values()])
         axes.barh(range(len(part)), means, xerr=margins, color=["tab:blue", *["silver"] * (len(part) - 1)])
-        axes.set(title=title, ylim=(len(part) - 0.5, -0.5))
-        axes.set_yticks(range(len(part)), _short(list(part)))
+        axes.set_title(title)
+        name_rows(axes, _short(list(part)))
         axes.locator_params(axis="x", nbins=3)
 
 

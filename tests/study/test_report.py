@@ -154,3 +154,17 @@ def test_a_browser_decodes_every_picture(out, tmp_path):
     widths = [int(width) for width in title_after_loading(page).split(",")]
     assert len(widths) == len(list(out.glob("report/figures/*")))
     assert min(widths) > 300
+
+
+def test_a_study_with_gaps_and_an_odd_number_of_panels_is_reported(tmp_path):
+    """One episode gives no interval, no demand gives no share of tasks, and one cell has not begun."""
+    scenarios = [{"base": "tiny", "name": name} for name in "abc"]
+    config = {"set": {"minutes": 0.5}, "vary": {"demand.level": [0, 1]}, "evaluation": {"episodes": 1}}
+    run_study({**config, "scenarios": scenarios, "algorithms": ["fixed", "random"]}, tmp_path, workers=1)
+    shutil.rmtree(tmp_path / "cells" / "c_1_random")
+    assert eisim("report", tmp_path, "--json").json["missing"] == ["c_1_random"]
+    assert "<td>c_1_random</td><td>unfinished</td>" in (tmp_path / "report" / "report.html").read_text()
+    summary, place = tables_of(Results(tmp_path))["summary"], ["scenario", "demand.level", "algorithm"]
+    figure = plot_metric(summary, place, "offloaded_success_pct", "")
+    drawn = [[bar for bar in axes.patches if np.isfinite(bar.get_height())] for axes in figure.axes]
+    assert [len(bars) for bars in drawn] == [2, 2, 1]

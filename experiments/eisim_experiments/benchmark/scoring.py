@@ -41,7 +41,7 @@ def score(
     price_levels: int | None = None,
     progress: Callable[[str, int], object] | None = None,
 ) -> dict[str, Any]:
-    """A policy's figures on a benchmark.
+    """A policy's metrics on a benchmark.
 
     Args:
         policy: A run folder of `eisim train`, a `Policy`, an SB3 model, a function of one observation, a

@@ -1,21 +1,23 @@
 """`eisim scenario`: inspect, validate, build and draw scenarios."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
-from eisim_env.files.documents import format_of
+from eisim_env.files.documents import FORMATS, format_of, read_document
 from eisim_env.files.hints import flag
-from eisim_env.scenario import Loaded, import_scenario, save_scenario
+from eisim_env.scenario import Loaded, Scenario, build_layout, import_scenario, save_scenario
+from eisim_env.scenario.ignored import ignored_in_scenario
 from eisim_env.scenario.loading import load_with_notes
 from eisim_env.scenario.own_data.importing import DEFAULT_BASE
-from eisim_experiments.commands.common.console import JsonFlag, add_commands, print_json, results
-from eisim_experiments.commands.common.import_options import by_file, split_maps
-from eisim_experiments.commands.common.scenario_facts import facts, print_notes, print_overview, print_sellers
+from eisim_env.scenario.readers.remarks import Doubt
+from eisim_experiments.commands.common.console import JsonFlag, add_commands, print_json, print_rows, results
 from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
     MinutesOption,
@@ -37,6 +39,9 @@ MapOption = Annotated[
 ]
 SeedOption = Annotated[int | None, typer.Option("--seed", help="The seed of the generated network.")]
 ServersOption = Annotated[int | None, typer.Option("--servers", min=1, help="The number of servers.")]
+_MOST_SERVERS_NAMED = 6
+_OF_A_FILE = re.compile(r"(sites|devices|rates|tasks)=(.*)", re.DOTALL)
+_NEXT_COLUMN = re.compile(r",\s*(?=[\w.]+\s*=)")
 
 
 def show(
@@ -57,10 +62,10 @@ def show(
     written = _write(loaded, out, map_file)
     if as_json:
         keys = loaded.scenario.model_dump(mode="json", by_alias=True)
-        print_json(facts(loaded) | {"files": written, "scenario": keys})
+        print_json(_facts(loaded) | {"files": written, "scenario": keys})
         return
-    print_overview(loaded)
-    print_sellers(loaded.scenario)
+    _print_overview(loaded)
+    _print_sellers(loaded.scenario)
     _print_ending(loaded, written)
 
 
@@ -81,11 +86,11 @@ def check(
     loaded = load_with_notes(scenario, overrides)
     Role(Pricing(loaded.scenario, {}))  # it refuses unknown features
     if as_json:
-        print_json({"valid": True} | facts(loaded))
+        print_json({"valid": True} | _facts(loaded))
         return
     results.print(f"{scenario} is valid.", soft_wrap=True)
-    print_overview(loaded)
-    print_notes(loaded)
+    _print_overview(loaded)
+    _print_notes(loaded)
 
 
 def generate(
@@ -187,7 +192,7 @@ def import_(
     What is said of one file among several begins with sites, devices, rates or tasks, as in
     --time-unit tasks=ms or --map tasks.device=User.
     """
-    mapping, picture = split_maps(maps or [])
+    mapping, picture = _split_maps(maps or [])
     map_file = _map_beside(out, picture)
     arguments = _given(name=out.stem, seed=seed) | overrides_from_options(
         topology, devices, minutes, settings
@@ -208,7 +213,7 @@ def import_(
         "step_s": step,
         "rate_values": rate_values,
         "device_numbers": device_numbers,
-        **{name: by_file(name, values or []) for name, values in said.items()},
+        **{name: _by_file(name, values or []) for name, values in said.items()},
         "keep_strays": keep_strays,
     }
     for key in arguments.keys() & {*options, "base"}:
@@ -260,13 +265,138 @@ def _write(loaded: Loaded, out: Path | None, map_file: Path | None) -> list[str]
 def _finish(loaded: Loaded, out: Path, map_file: Path, as_json: bool) -> None:
     written = _write(loaded, out, map_file)
     if as_json:
-        print_json(facts(loaded) | {"files": written})
+        print_json(_facts(loaded) | {"files": written})
         return
-    print_overview(loaded)
+    _print_overview(loaded)
     _print_ending(loaded, written)
 
 
 def _print_ending(loaded: Loaded, written: list[str]) -> None:
-    print_notes(loaded)
+    _print_notes(loaded)
     if written:
         results.print(f"\nWrote {' and '.join(written)}", soft_wrap=True)
+
+
+def _facts(loaded: Loaded) -> dict[str, Any]:
+    """Ready for JSON."""
+    from eisim_env.scenario.own_data.fitting import uncovered_share
+
+    scenario, layout = loaded.scenario, build_layout(loaded.scenario)
+    return {
+        "name": scenario.name,
+        "topology": scenario.topology,
+        "minutes": scenario.minutes,
+        "slots": scenario.slots,
+        "devices": scenario.device_count,
+        "width_m": scenario.area.width_m,
+        "height_m": scenario.area.height_m,
+        "sites": len(layout.site_names),
+        "links": len(layout.link_ends),
+        "servers": len(layout.server_site),
+        "clusters": len(layout.seller_head),
+        "uncovered_pct": 100 * uncovered_share(scenario),
+        "sellers": _sellers(scenario),
+        "drawn": [draw.key for draw in scenario.draws],
+        "notes": loaded.notes,
+        "warnings": [note for note in loaded.notes if isinstance(note, Doubt)],
+        "unused": loaded.unused,
+        "ignored": ignored_in_scenario(scenario),
+    }
+
+
+def _print_overview(loaded: Loaded) -> None:
+    template = (
+        "{name}: {topology}, {devices:,} devices, {minutes:g} minutes ({slots:,} slots)\n"
+        "{width_m:,.0f} by {height_m:,.0f} m, sites: {sites:,}, links: {links:,}, servers: {servers:,}, "
+        "sellers: {clusters:,}"
+    )
+    figures = _facts(loaded)
+    if figures["uncovered_pct"]:
+        template += "\n{uncovered_pct:.3g} % of the area has no access point within network.coverage_m."
+    if figures["drawn"]:
+        figures["drawn"] = ", ".join(
+            dict.fromkeys(re.sub(r"\.\d+\.", ".*.", key) for key in figures["drawn"])
+        )
+        template += "\nEach episode draws these, which are shown here at a typical value: {drawn}"
+    results.print(template.format(**figures), soft_wrap=True)
+
+
+def _print_sellers(scenario: Scenario) -> None:
+    rules = ("links", "handover", "payment", "price_scale", "allocation")
+    results.print(
+        ", ".join(f"{key}: {str(getattr(scenario, key)).lower()}" for key in rules) + "\n", soft_wrap=True
+    )
+    rows = _sellers(scenario)
+    for row in rows.values():
+        names = row["servers"]
+        row["servers"] = ", ".join(names) if len(names) <= _MOST_SERVERS_NAMED else f"{len(names)} servers"
+    print_rows(rows, "seller")
+
+
+def _print_notes(loaded: Loaded) -> None:
+    unused = [f"{file}: {', '.join(keys)}" for file, keys in loaded.unused.items()]
+    unused += ignored_in_scenario(loaded.scenario)
+    unsaid = [note for note in loaded.notes if not isinstance(note, Doubt)]  # doubts came as warnings
+    for heading, lines in (("Assumed", unsaid), ("Settings that are not used", unused)):
+        if lines:
+            results.print(f"\n{heading}:" + "".join(f"\n- {line}" for line in lines), soft_wrap=True)
+
+
+def _sellers(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    layout = build_layout(scenario)
+    names = layout.server_names
+    sellers = {}
+    for seller, head in enumerate(layout.seller_head):
+        servers = np.flatnonzero(layout.server_seller == seller)
+        types = [scenario.server_types[kind] for kind in layout.server_type[servers]]
+        sellers[f"seller_{seller}"] = {
+            "provider": int(layout.seller_provider[seller]),
+            "head": names[head],
+            "cores": sum(kind.cores for kind in types),
+            "servers": [names[server] for server in servers],
+        }
+    return sellers
+
+
+def _split_maps(values: Sequence[str]) -> tuple[dict[str, Any], Path | None]:
+    """`--map` gives columns, and also the picture's file."""
+    mapping: dict[str, Any] = {}
+    picture = None
+    for value in values:
+        if value.lower().endswith(".png") or (
+            "=" not in value and Path(value).suffix.lower() not in (*FORMATS, "")
+        ):
+            picture = Path(value)
+            continue
+        for target, formula in _pairs(value):
+            if mapping.setdefault(target, formula) != formula:
+                raise InputError(f"--map {target}: is given twice; keep one")
+    return mapping, picture
+
+
+def _by_file(name: str, values: Sequence[str]) -> Any:
+    """One value for all files, or a value for each of some."""
+    found = [_OF_A_FILE.fullmatch(value) for value in values]
+    if len(values) == 1 and not found[0]:
+        return values[0]
+    named = {each[1]: each[2] for each in found if each}
+    if len(named) < len(values):
+        raise InputError(
+            f"{flag(name)}: is given more than once, so each must name its own file, as in tasks=VALUE"
+        )
+    return named or None
+
+
+def _pairs(value: str) -> list[tuple[str, Any]]:
+    if "=" in value:
+        return [
+            (target.strip(), formula.strip())
+            for target, _, formula in (part.partition("=") for part in _NEXT_COLUMN.split(value))
+        ]
+    if not Path(value).suffix:
+        raise InputError(
+            f"--map {value}: write it as OURS=YOURS, or name a YAML file of such, or a picture's .png file"
+        )
+    if not isinstance(document := read_document(value), dict):
+        raise InputError(f"{value}: should be a mapping of our columns to yours")
+    return list(document.items())

@@ -1,6 +1,7 @@
 """`eisim simulate`: one episode at fixed prices."""
 
 import contextlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +9,11 @@ import typer
 
 from eisim_env.core.prices import PriceScale, going_price
 from eisim_env.edge import Simulation, summarize
+from eisim_env.edge.task_log import task_columns
 from eisim_env.errors import InputError
+from eisim_env.files import atomic
+from eisim_env.files.cells import safe_cell
+from eisim_env.jit.compiled import Records
 from eisim_env.scenario.ignored import warn_of_ignored
 from eisim_env.validation import quote
 from eisim_experiments.commands.common.console import JsonFlag, print_json, print_rows, results
@@ -47,7 +52,7 @@ def simulate(
     simulation = Simulation(warn_of_ignored(scenario, reads=()), seed)
     usual = PriceScale(scenario).nearest(going_price(simulation.state.parameters))
     prices = simulation.checked_prices(given or usual).tolist()
-    with _slot_logger(simulation, task_log) as log_slot, progress_bar() as progress:
+    with _task_log(simulation, task_log) as log_slot, progress_bar() as progress:
         for _ in progress.track(range(scenario.slots), description="slots"):
             simulation.advance(prices)
             log_slot()
@@ -82,9 +87,29 @@ def _parse_prices(text: str, highest: float) -> list[float]:
     return prices
 
 
-def _slot_logger(simulation: Simulation, path: Path | None) -> contextlib.AbstractContextManager[Any]:
+@contextlib.contextmanager
+def _task_log(simulation: Simulation, path: Path | None) -> Iterator[Callable[[], None]]:
+    """Yields the function to call after each slot, so that the disk bounds the log's size, and not memory."""
     if path is None:
-        return contextlib.nullcontext(lambda: None)
-    from eisim_experiments.commands.common.task_log import task_log
+        yield lambda: None
+        return
+    import pyarrow as pa
+    from pyarrow import csv, parquet
 
-    return task_log(simulation, path)
+    suffix, writers = path.suffix.lower(), {".csv": csv.CSVWriter, ".parquet": parquet.ParquetWriter}
+    if suffix not in writers:
+        raise InputError(f"{path}: a task log is a .csv or a .parquet file")
+    simulation.log_tasks()
+
+    def table(tasks: Records) -> pa.Table:
+        columns = {name: pa.array(column) for name, column in task_columns(simulation, tasks).items()}
+        if suffix == ".csv":
+            servers = columns["server"].dictionary_encode()
+            names = pa.array([safe_cell(name) for name in servers.dictionary.to_pylist()], pa.string())
+            columns["server"] = names.take(servers.indices)
+        return pa.table(columns)
+
+    schema = table(simulation.ended_tasks()).schema
+    with atomic.replacing(path, overwrite=False) as draft, writers[suffix](str(draft), schema) as writer:
+        yield lambda: writer.write_table(table(simulation.ended_tasks()))
+        writer.write_table(table(simulation.tasks_in_flight()))

@@ -28,18 +28,10 @@ def cells_of(
     config: StudyConfig, folder: Path, overrides: Mapping[str, Any], stages: Sequence[str]
 ) -> list[Cell]:
     """Paths in the settings are relative to `folder`, and those in `overrides` to the working directory."""
-    cells: list[Cell] = []
-    if config.benchmark:
-        if overrides:
-            raise InputError(f"{min(overrides)}: a benchmark fixes this; leave it out")
-        suite = load_benchmark(config.benchmark)
-        tasks = suite.select(config.tasks or None)
-        for algorithm in config.algorithms:
-            with within(f"algorithms: {algorithm.label}"):
-                own = [task for task in suite.select(algorithm.tasks or None) if task in tasks]
-                _check_for_tasks(algorithm, own, len(config.seeds))
-                cells += (cell for task in own for cell in _on_task(config, algorithm, task))
+    if config.benchmark and overrides:
+        raise InputError(f"{min(overrides)}: a benchmark fixes this; leave it out")
     _check_size(config)
+    cells = list(_on_benchmark(config, config.benchmark)) if config.benchmark else []
     for name, vary, scenario in _scenarios(config, folder, overrides):
         base = run_spec(scenario, env=game_named(config.env), seat=config.seat, rivals=config.rivals)
         baselines = list(base.training_problem().baselines())
@@ -51,10 +43,9 @@ def cells_of(
                 labels = Labels(FINAL, name, vary, algorithm.label, {}, None)
                 cells += _on_scenario(config, algorithm, base, labels, stages)
         _check_unseen(cells[before:])
-    for name in (
-        name for name, count in collections.Counter(cell.name for cell in cells).items() if count > 1
-    ):
-        raise InputError(f"two cells would both be called {name}; rename a scenario or an algorithm")
+    for name, count in collections.Counter(cell.name for cell in cells).items():
+        if count > 1:
+            raise InputError(f"two cells would both be called {name}; rename a scenario or an algorithm")
     return cells
 
 
@@ -67,10 +58,10 @@ def _on_scenario(
         if episodes is None:
             episodes, markets = default_training(base.training_problem().game, algorithm.paper, share)
             options = {"markets": markets, **options}
-        evaluation = Episodes(
+        evaluated = Episodes(
             stage.evaluation.seed, stage.evaluation.episodes or usual_episodes(base.scenario)
         )
-        return _runs(algorithm, Cell(labels, base, episodes, evaluation), options, stage.seeds)
+        return _runs(algorithm, Cell(labels, base, episodes, evaluated), options, stage.seeds)
 
     grid = _combinations(algorithm.tune) if algorithm.tune and TUNING in stages else []
     trials = [
@@ -81,8 +72,20 @@ def _on_scenario(
     return trials + [dataclasses.replace(cell, candidates=candidates) for cell in finals]
 
 
+def _on_benchmark(config: StudyConfig, name: str) -> Iterator[Cell]:
+    """The references are stored, and need no cells."""
+    suite = load_benchmark(name)
+    tasks = suite.select(config.tasks or None)
+    for algorithm in config.algorithms:
+        with within(f"algorithms: {algorithm.label}"):
+            own = [task for task in suite.select(algorithm.tasks or None) if task in tasks]
+            _check_for_tasks(algorithm, own, len(config.seeds))
+            for task in own:
+                yield from _on_task(config, algorithm, task)
+
+
 def _on_task(config: StudyConfig, algorithm: Algorithm, task: DrawnTask) -> list[Cell]:
-    """None, if it cannot play the task. The references are stored, and need no cells."""
+    """There are no cells on a task that the algorithm cannot play."""
     is_team = task.track == "team"
     if algorithm.algo not in (*ALGORITHMS, *task.baselines) or (algorithm.common_price and not is_team):
         return []
@@ -90,9 +93,8 @@ def _on_task(config: StudyConfig, algorithm: Algorithm, task: DrawnTask) -> list
     if algorithm.algo in ALGORITHMS:
         keys = {"price_levels": algorithm.price_levels, "reward.own_share": is_team and algorithm.own_share}
         scenario = task.scenario(**{key: value for key, value in keys.items() if value})
-        base = dataclasses.replace(
-            base, scenario=scenario, env="common_price" if algorithm.common_price else task.game
-        )
+        env = "common_price" if algorithm.common_price else task.game
+        base = dataclasses.replace(base, scenario=scenario, env=env)
     options = {"markets": MARKETS_WITH_STEPS, **algorithm.options}
     if task.track == "centralized" or algorithm.common_price:
         options.pop("share_parameters", None)
@@ -105,14 +107,12 @@ def _runs(algorithm: Algorithm, cell: Cell, options: Mapping[str, Any], seeds: S
     """That cell for each seed of a learner. A baseline is not trained, so it has a single one."""
     if algorithm.algo not in ALGORITHMS:
         return [dataclasses.replace(cell, training_episodes=0, baseline=algorithm.algo)]
-    base = cell.spec
+    base, cells = cell.spec, []
     shared: dict[str, Any] = {"env": base.env, "seat": base.seat, "rivals": base.rivals, "options": options}
-    specs = [
-        run_spec(base.scenario, algorithm.algo, paper=algorithm.paper, seed=seed, **shared) for seed in seeds
-    ]
-    return [
-        dataclasses.replace(cell, labels=cell.labels._replace(seed=spec.seed), spec=spec) for spec in specs
-    ]
+    for seed in seeds:
+        spec = run_spec(base.scenario, algorithm.algo, paper=algorithm.paper, seed=seed, **shared)
+        cells.append(dataclasses.replace(cell, labels=cell.labels._replace(seed=seed), spec=spec))
+    return cells
 
 
 def _check_for_tasks(algorithm: Algorithm, tasks: list[DrawnTask], seeds: int) -> None:

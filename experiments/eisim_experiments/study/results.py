@@ -60,6 +60,11 @@ class Group(NamedTuple):
         return list(self.results[0]["evaluation"]["totals"])
 
     @property
+    def options(self) -> dict[str, Any]:
+        """The tuned ones."""
+        return self.labels.tuned
+
+    @property
     def is_baseline(self) -> bool:
         return self.labels.seed is None
 
@@ -93,13 +98,7 @@ class Results:
             _blank_means_over_nothing(result["evaluation"].get("totals", {}))
 
     def groups(self, stage: str = FINAL) -> list[Group]:
-        groups: dict[str, Group] = {}
-        for labels, result in self.finished:
-            if labels.stage == stage:
-                group = groups.setdefault(labels._replace(seed=None).name, Group([], []))
-                group.cells.append(labels)
-                group.results.append(result)
-        return list(groups.values())
+        return _grouped(cell for cell in self.finished if cell[0].stage == stage)
 
     def leads(self) -> list[tuple[Group, Group, Estimate]]:
         """Of each learner over each baseline on its scenario, in the score and paired by episode."""
@@ -197,6 +196,21 @@ class Results:
         ]
 
 
+def ranked(cells: Iterable[tuple[Labels, Any]]) -> list[Group]:
+    """The combinations that have a result for every seed, best first. A tie goes to the first in the grid."""
+    whole = [group for group in _grouped(cells) if all(group.results)]
+    return sorted(whole, key=lambda group: -group.values(group.score).mean())
+
+
+def _grouped(cells: Iterable[tuple[Labels, Any]]) -> list[Group]:
+    groups: dict[str, Group] = {}
+    for labels, result in cells:
+        group = groups.setdefault(labels._replace(seed=None).name, Group([], []))
+        group.cells.append(labels)
+        group.results.append(result)
+    return list(groups.values())
+
+
 def place_of(labels: Labels) -> dict[str, Any]:
     """The columns that say where in the grid a row belongs."""
     vary = {
@@ -219,22 +233,3 @@ def _blank_means_over_nothing(totals: dict[str, list[float | None]]) -> None:
         if name in totals and "tasks_offloaded" in totals:
             pairs = zip(totals[name], totals["tasks_offloaded"], strict=True)
             totals[name] = [value if count else None for value, count in pairs]
-
-
-class Trial(NamedTuple):
-    options: dict[str, Any]
-    scores: np.ndarray
-    """Of [seeds, evaluation episodes]."""
-
-
-def ranked(results: Iterable[tuple[Labels, Mapping[str, Any] | None]]) -> list[Trial]:
-    """The combinations that have a result for every seed, best first. A tie goes to the first in the grid."""
-    groups: dict[str, list[tuple[Labels, Any]]] = {}
-    for labels, result in results:
-        groups.setdefault(as_text(labels.tuned), []).append((labels, result))
-    trials = [
-        Trial(group[0][0].tuned, np.array([each["evaluation"]["totals"][each["score"]] for _, each in group]))
-        for group in groups.values()
-        if all(result for _, result in group)
-    ]
-    return sorted(trials, key=lambda trial: -trial.scores.mean())

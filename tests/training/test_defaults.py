@@ -14,6 +14,7 @@ from eisim_env.envs.registration import MULTI_AGENT_IDS
 from eisim_env.scenario import drawn_scenario
 from eisim_experiments.benchmark import score
 from eisim_experiments.study.api import plan_study
+from eisim_experiments.study.cells import result_of
 from eisim_experiments.study.results import estimate
 from eisim_experiments.training import run_spec
 from eisim_experiments.training.evaluation import mean_interval, tuned_baseline
@@ -123,9 +124,10 @@ def test_a_study_trains_as_the_command_does_tunes_on_training_maps_and_judges_on
     algorithm = {"algo": "ippo", "tune": {"noise": [0.3]}}
     trial, final = plan_study({"scenarios": ["district"], "algorithms": [algorithm]}).cells
     assert (final.training_episodes * 120, final.spec.options.markets) == (500_040, 16)
-    assert not set(trial.judge.seeds(trial.spec)) & set(final.judge.seeds(final.spec))
+    scenario = final.spec.scenario
+    assert not set(trial.evaluation.seeds(scenario)) & set(final.evaluation.seeds(scenario))
     for cell, split in ((trial, "train"), (final, "test")):
-        judged = cell.judge(cell.spec, 0.01)
+        judged = result_of(cell, 0.01)["evaluation"]
         profit = play_episode(eisim_env.parallel_env(split=split), 0.01, judged["seeds"][0]).profit
         assert (len(judged["seeds"]), judged["totals"]["profit"][0]) == (128, pytest.approx(profit))
 

@@ -158,7 +158,7 @@ def as_text(value: Any) -> str:
 
 def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) -> Turn:
     if cell.baseline:
-        return Turn(result=_result(cell, cell.baseline))
+        return Turn(result=result_of(cell, cell.baseline))
     for name, content in files.items():
         (folder / name).write_bytes(content)
     counts: list[int] = []
@@ -176,10 +176,10 @@ def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) 
     run = load_run(folder)
     # A benchmark's thousands of episodes are too many for a report; the run's own logs have them.
     training = run.history.to_dict() if isinstance(cell.evaluation, Episodes) else None
-    return Turn(trained=len(run.history), result=_result(cell, run.policy, training=training))
+    return Turn(trained=len(run.history), result=result_of(cell, run.policy, training=training))
 
 
-def _result(cell: Cell, policy: Any, **more: Any) -> dict[str, Any]:
+def result_of(cell: Cell, policy: Any, **more: Any) -> dict[str, Any]:
     """Of a trained policy, or of the baseline of that name."""
     problem, own = cell.spec.training_problem(), cell.evaluation
     if isinstance(own, DrawnTask):

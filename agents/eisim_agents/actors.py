@@ -1,32 +1,15 @@
 """An agent's acting network, and a team of them as a stored policy."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
-from gymnasium import Space
-from gymnasium.spaces import Box
 from torch import nn
 
-from eisim_agents.modules import Team, build_network, load_weights, seeded_torch, weights_of
-from eisim_agents.scaling import Scale
-from eisim_agents.stored_policy import Choice, StorablePolicy, chosen_members
-
-
-class Design(NamedTuple):
-    """All that building an `Actor` takes."""
-
-    inputs: int
-    outputs: int
-    hidden: tuple[int, ...]
-    network: str | None = None
-    memory: int = 0
-    head: Literal["clipped", "tanh", "best"] = "clipped"
-    """How outputs become an action: a number from -1 to 1 each, or the index of the largest."""
-    stride: float = 0
-    """See `moved`."""
-    choices: tuple[int, ...] = ()
-    """For an action of several whole numbers, how many outputs each has."""
+from eisim_agents.modules import Team, build_network, load_weights, seeded_torch
+from eisim_agents.policy_format import Design
+from eisim_agents.preprocessing import Scale
+from eisim_env.errors import InputError
 
 
 class Actor(nn.Module):
@@ -35,9 +18,7 @@ class Actor(nn.Module):
     def __init__(self, design: Design) -> None:
         super().__init__()
         self.gru = nn.GRU(design.inputs, design.memory, batch_first=True) if design.memory else None
-        self.network = build_network(
-            design.network, design.inputs + design.memory, design.outputs, design.hidden
-        )
+        self.network = build_network(design, design.inputs + design.memory, design.outputs)
 
     def recall(self, inputs: torch.Tensor, memory: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         """Inputs are by agent, row, step and feature. Returns the network's inputs, and the last memory."""
@@ -66,56 +47,64 @@ def moved(last: np.ndarray, numbers: np.ndarray, stride: float) -> np.ndarray:
 
 def best_choices(scores: np.ndarray, masks: np.ndarray | None, design: Design) -> np.ndarray:
     """With a last axis of the action's whole numbers."""
-    parts = np.split(
-        np.where(True if masks is None else masks, scores, -np.inf),
-        np.cumsum(design.choices, dtype=int)[:-1],
-        -1,
-    )
+    allowed = scores if masks is None else np.where(masks, scores, -np.inf)
+    parts = np.split(allowed, np.cumsum(design.choices, dtype=int)[:-1], -1)
     return np.stack([part.argmax(-1) for part in parts], -1)
 
 
-def bounds_of(space: Space[Any]) -> np.ndarray | None:
-    """None where outputs need no stretching."""
-    if not isinstance(space, Box) or ((space.low == -1).all() and (space.high == 1).all()):
-        return None
-    return np.array([space.low, space.high])
+class TeamPolicy:
+    """Every learner's policy, from its `policy_state`: an actor for each agent, or one for any number.
 
+    With `seller`, that agent's actor serves all.
+    """
 
-class TeamPolicy(StorablePolicy):
     def __init__(self, state: dict[str, Any], seller: int | None = None) -> None:
-        chosen = chosen_members(len(state["weights"]), seller)
-        scale = state["scale"] and Scale(*(part[chosen] for part in state["scale"]))
-        self._state: dict[str, Any] = {**state, "weights": state["weights"][chosen], "scale": scale}
+        weights, scale = state["weights"], state["scale"]
+        if seller is not None and len(weights) > 1:
+            if not 0 <= seller < len(weights):
+                raise InputError(f"seller: the run has sellers 0 to {len(weights) - 1}, not {seller}")
+            weights, scale = [weights[seller]], scale and [part[[seller]] for part in scale]
+        self._state: dict[str, Any] = {**state, "weights": weights, "scale": scale and Scale(*scale)}
         self._design = design = Design(*state["design"])
-        self.members, self.features = len(self._state["weights"]), design.inputs
+        self.members, self.features, self.uses_masks = len(weights), design.inputs, design.head == "best"
         self.memory = design.memory + design.outputs  # the GRU's, and then the last numbers
-        self.uses_masks = design.head == "best"
         with seeded_torch(0):
-            self.actors = Team(self.members, lambda: Actor(design)).eval()
-        for actor, weights in zip(self.actors, self._state["weights"], strict=True):
-            load_weights(actor, weights)
-
-    @classmethod
-    def of(cls, actors: Any, design: Design, scale: Scale | None, bounds: np.ndarray | None) -> "TeamPolicy":
-        weights = [weights_of(actor) for actor in actors]
-        return cls({"kind": "team", "design": design, "weights": weights, "scale": scale, "bounds": bounds})
+            self._actors = Team(self.members, lambda: Actor(design)).eval()
+        for actor, own in zip(self._actors, weights, strict=True):
+            load_weights(actor, own)
+        # Calling a hundred small actors one by one would take longer than the simulator's step.
+        stacks = self.members > 1 and not (design.network or design.memory) and design.activation == "relu"
+        self._stacked = [np.stack([own[name].T for own in weights]) for name in weights[0] if stacks]
 
     def __reduce__(self) -> tuple[object, ...]:
         return TeamPolicy, (self._state,)
 
-    def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Choice:
-        rows, scale = observations.swapaxes(0, 1), self._state["scale"]
-        inputs = torch.tensor(scale.bound(rows) if scale else rows)
-        recalled, last = memory[..., : self._design.memory], memory[..., self._design.memory :]
-        with torch.no_grad():
-            outputs, kept = self.actors(inputs[:, :, None], torch.from_numpy(recalled).transpose(0, 1))
-        numbers = moved(last, outputs[:, :, 0].numpy().swapaxes(0, 1), self._design.stride)
-        memory = np.concatenate([kept.numpy().swapaxes(0, 1), numbers], axis=-1)
-        if self.uses_masks:
-            best = best_choices(numbers, masks, self._design)
-            return best if self._design.choices else best[..., 0], memory
-        squashed = np.tanh(numbers) if self._design.head == "tanh" else numbers
+    def decide(
+        self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The actions, and the memory for the next step. Arrays are by market and agent."""
+        design, rows, scale = self._design, observations.swapaxes(0, 1), self._state["scale"]
+        recalled, last = np.split(memory, [design.memory], axis=-1)
+        outputs, kept = self._outputs(scale.bound(rows) if scale else rows, recalled.swapaxes(0, 1))
+        numbers = moved(last, outputs.swapaxes(0, 1), design.stride)
+        memory = np.concatenate([kept.swapaxes(0, 1), numbers], axis=-1)
+        if design.head in ("best", "best_unmasked"):
+            best = best_choices(numbers, masks, design)
+            return best if design.choices else best[..., 0], memory
+        squashed = np.tanh(numbers) if design.head == "tanh" else numbers
         return within_space(squashed, self._state["bounds"]), memory
 
     def state(self) -> dict[str, Any]:
         return self._state
+
+    def _outputs(self, inputs: np.ndarray, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """All are by agent and market."""
+        if not self._stacked:
+            with torch.no_grad():
+                steps = torch.tensor(inputs[:, :, None], dtype=torch.float32)
+                outputs, kept = self._actors(steps, torch.from_numpy(memory))
+            return outputs[:, :, 0].numpy(), kept.numpy()
+        for weights, biases in zip(self._stacked[::2], self._stacked[1::2], strict=True):
+            sums = inputs @ weights + biases[:, None]
+            inputs = np.maximum(sums, 0)
+        return sums, memory

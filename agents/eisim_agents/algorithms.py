@@ -5,7 +5,7 @@ import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import Space
@@ -15,9 +15,10 @@ from eisim_agents.checkpoint import FILE_NAME, open_checkpoint, save_checkpoint
 from eisim_agents.learner import Learner, Shape
 from eisim_agents.options import ALGORITHMS, DdpgOptions, IqlOptions, Options, PpoOptions
 from eisim_agents.own_networks import register_network
-from eisim_agents.stored_policy import NetworkPlayer, StorablePolicy
+from eisim_agents.preprocessing import in_rows
+from eisim_agents.stored_policy import NetworkPlayer
 from eisim_env import Game
-from eisim_env.core.batch import Batch, Due
+from eisim_env.core.batch import Batch, Due, Group
 from eisim_env.core.game import Translation
 from eisim_env.core.policies import BatchPolicy
 from eisim_env.core.spaces import FlatActions, as_box, choices_of, flattened
@@ -25,6 +26,9 @@ from eisim_env.envs.catalogue import game_named, is_known
 from eisim_env.envs.meaning import meaning_in, mismatch
 from eisim_env.envs.policy import one_for_each
 from eisim_env.errors import InputError, within
+
+if TYPE_CHECKING:
+    from eisim_agents.actors import TeamPolicy
 
 TRAINED = Path(__file__).with_name("trained") / "eisim-v2"
 
@@ -44,7 +48,7 @@ def make_learner(
 
         return BatchedLearner(options, shape, seed)
     if isinstance(options, PpoOptions):
-        from eisim_agents.ppo.learner import PpoLearner
+        from eisim_agents.ppo import PpoLearner
 
         return PpoLearner(options, shape, seed)
     if isinstance(options, IqlOptions):
@@ -56,27 +60,12 @@ def make_learner(
     return Sb3Learner(algo, options, batch, seed)
 
 
-def policy_from_state(state: dict[str, Any], seller: int | None = None) -> StorablePolicy:
-    if state["kind"] == "actors":
-        from eisim_agents.batched.policy import ActorPolicy
-
-        return ActorPolicy.from_state(state, seller)
-    if state["kind"] == "team":
-        from eisim_agents.actors import TeamPolicy
-
-        return TeamPolicy(state, seller)
-
-    from eisim_agents.sb3.policy import Sb3Policy
-
-    return Sb3Policy(state)
-
-
 class RunPolicy:
     """A run's policy, which refuses a game in which its observations or actions mean something else."""
 
     def __init__(
         self,
-        policy: StorablePolicy,
+        policy: "TeamPolicy",
         run: Mapping[str, Any],
         source: str,
         steps: int = 0,
@@ -93,24 +82,22 @@ class RunPolicy:
 
     @classmethod
     def stored_in(cls, checkpoint: Mapping[str, Any], source: str, seller: int | None = None) -> "RunPolicy":
-        policy, progress, run = (
-            policy_from_state(checkpoint["policy"], seller),
-            checkpoint.get("steps", 0),
-            checkpoint["run"],
-        )
-        own = cls(policy, run, source, progress, checkpoint.get("earlier", ()))
+        from eisim_agents.actors import TeamPolicy
+
+        run, steps = checkpoint["run"], checkpoint.get("steps", 0)
+        own = cls(TeamPolicy(checkpoint["policy"], seller), run, source, steps, checkpoint.get("earlier", ()))
         for name, state in checkpoint.get("group_policies", {}).items():
             theirs = {**run, "env": name, "options": run["group_options"][name]}
-            own.others[name] = cls(policy_from_state(state), theirs, source, progress)
+            own.others[name] = cls(TeamPolicy(state), theirs, source, steps)
         return own
 
     def of_group(self, name: str) -> "RunPolicy":
         """In a run of several decisions, that decision's policy. This object plays the first."""
-        if name in self.others:
-            return self.others[name]
-        if game_named(name).name != self.run["env"].partition("+")[0]:
-            raise InputError(f"{self._source}: the run learned {self.run['env']}, and not {name}")
-        return self
+        policies = {self.run["env"].partition("+")[0]: self, **self.others}
+        for own, policy in policies.items():
+            if own == name or (is_known(own) and is_known(name) and game_named(own) is game_named(name)):
+                return policy
+        raise InputError(f"{self._source}: the run learned {' and '.join(policies)}, and not {name}")
 
     def earlier(self) -> list["RunPolicy"]:
         """As it was after 10,000 steps of its training, 20,000, 50,000 and so on."""
@@ -118,12 +105,9 @@ class RunPolicy:
 
     def save(self, path: Path) -> None:
         """A small file for `load_policy`, from which training cannot go on."""
-        others = (
-            {"group_policies": {name: each.state() for name, each in self.others.items()}}
-            if self.others
-            else {}
-        )
-        save_checkpoint(path, {"run": self.run, "policy": self.state(), "steps": self.steps, **others})
+        stored = {"run": self.run, "policy": self.state(), "steps": self.steps}
+        others = {name: each.state() for name, each in self.others.items()}
+        save_checkpoint(path, {**stored, "group_policies": others})
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         """An action for each row, in the order of the agents. Call `reset` before each episode."""
@@ -144,8 +128,9 @@ class RunPolicy:
         self._translation = self._translation_for(game)
         self._player = self._player_for([game], self._translation)
         self._flatten = None
-        if not isinstance(game.observation_space, Box):
-            self._flatten = functools.partial(flattened, game.observation_space, leading=(len(game.agents),))
+        space, agents = game.observation_space, len(game.agents)
+        if not isinstance(space, Box) or len(space.shape) != 1:
+            self._flatten = functools.partial(_flat_rows, space, agents)
 
     def on_batch(self, games: Sequence[Game]) -> BatchPolicy:
         translation = self._translation_for(games[0])
@@ -159,10 +144,8 @@ class RunPolicy:
         return NetworkPlayer(self._policy, self._frames, games if is_native else ())
 
     def _translation_for(self, game: Game) -> Translation:
-        name, own = (
-            self.run["env"].partition("+")[0],
-            game_named(game.name.partition("+")[0]) if "+" in game.name else type(game),
-        )
+        name = self.run["env"].partition("+")[0]
+        own = game_named(game.name.partition("+")[0]) if "+" in game.name else type(game)
         trained_on = game_named(name) if is_known(name) else type(game)
         with within(self._source):
             is_alike = (trained_on.plays_like or trained_on.name) == (own.plays_like or own.name)
@@ -172,7 +155,7 @@ class RunPolicy:
             if problem := mismatch(game, meaning, "the run"):
                 raise InputError(problem)
             translation = game.translation(meaning)
-            self._player.check((len(game.agents), *as_box(game.observation_space).shape))
+            self._player.check((len(game.agents), as_box(game.observation_space).low.size))
         return translation
 
 
@@ -184,27 +167,43 @@ class _Translated:
         self._player.reset(market, seed)
 
     def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
-        return self._translation.actions(self._player.act(observations, due))
+        return self._translation.actions(self._player.act(in_rows(observations), due))
 
 
-def algorithms_for(game: Game) -> list[str]:
-    """Those that suit the actions of all the game's groups. The first is the default."""
-    suitable = [
-        _algorithms_for(FlatActions(group.action_space).space) for group in game.in_batch()[0].groups.values()
-    ]
-    together = [algo for algo in suitable[0] if all(algo in each for each in suitable)]
-    return [algo for algo in together if len(suitable) == 1 or not algo.startswith("sb3-")]
+def _flat_rows(space: Space[Any], agents: int, observations: Any) -> np.ndarray:
+    return flattened(space, observations, (agents,)).reshape(agents, -1)
 
 
-def _algorithms_for(space: Space[Any]) -> list[str]:
-    if not isinstance(space, Box):
-        return ["ippo", "mappo", *["iql"] * isinstance(space, Discrete), "sb3-ppo"]
-    if space.shape == (1,) and (space.low[0], space.high[0]) == (-1, 1):
-        return [algo for algo in ALGORITHMS if algo != "iql"]
-    return [
-        *["ippo", "mappo"] * space.is_bounded(),
-        *(algo for algo in ALGORITHMS if algo.startswith("sb3-")),
-    ]
+def check_algorithm(algo: str, game: Game) -> None:
+    """Refuses one that does not suit all the game's groups, and says why."""
+    groups = game.in_batch()[0].groups
+    if cause := _obstacle(algo, groups):
+        suitable = [other for other in ALGORITHMS if not _obstacle(other, groups)]
+        advice = f"; choose from {', '.join(suitable)}" if suitable else ""
+        has_prices = "pricing" in groups or "price_levels" in game.translated_keys
+        if algo == "iql" and has_prices and not game.scenario.price_levels:
+            advice += ", or make prices discrete with --set price_levels=N"
+        raise InputError(f"algo: {algo} cannot train on {game.name}: {cause}{advice}")
+
+
+def _obstacle(algo: str, groups: Mapping[str, Group]) -> str | None:
+    if algo.startswith("sb3-") and len(groups) > 1:
+        return f"it trains one group of agents, and here are {len(groups)}"
+    for name, group in groups.items():
+        if need := _unmet_need(algo, FlatActions(group.action_space).space):
+            return f"it needs {need}, and the action of {name} is {group.action_space}"
+    return None
+
+
+def _unmet_need(algo: str, space: Space[Any]) -> str | None:
+    if algo == "iql":
+        return None if isinstance(space, Discrete) else "one whole number as an action"
+    if issubclass(ALGORITHMS[algo], DdpgOptions):
+        is_one = isinstance(space, Box) and (space.low.tolist(), space.high.tolist()) == ([-1], [1])
+        return None if is_one else "one number from -1 to 1 as an action"
+    if isinstance(space, Box):
+        return None if space.is_bounded() else "actions with finite bounds"
+    return None if algo.endswith("ppo") else "continuous actions"
 
 
 def load_policy(run: str | os.PathLike[str], *, seller: int | None = None, network: Any = None) -> RunPolicy:

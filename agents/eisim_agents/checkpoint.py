@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from eisim_agents.policy_format import from_format_1
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import replacing
 from eisim_env.files.versions import check_version
 
 FILE_NAME = "checkpoint.npz"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _CONTENTS = "contents"
 _ARRAY = "$array"
 
@@ -38,7 +39,7 @@ def save_checkpoint(path: Path, contents: Mapping[str, Any]) -> None:
 
 @contextlib.contextmanager
 def open_checkpoint(path: Path) -> Iterator[dict[str, Any]]:
-    """The contents. If the block fails on them, that too is reported as damage to the file."""
+    """The contents, in the present format. If the block fails on them, that is reported as damage too."""
     if not path.is_file():
         raise InputError(f"{path}: no such checkpoint; a run has one once its first episode is done")
     with path.open("rb") as file:
@@ -51,13 +52,20 @@ def open_checkpoint(path: Path) -> Iterator[dict[str, Any]]:
             version = contents["format_version"]
         except Exception:  # zipfile and NumPy raise a dozen kinds of error on damaged bytes
             raise InputError(f"{path}: the file is damaged, or is not a checkpoint of eisim") from None
-    check_version(path, version, FORMAT_VERSION)
+    if version != 1:
+        check_version(path, version, FORMAT_VERSION)
     try:
-        yield contents
+        yield _migrated(contents) if version == 1 else contents
     except InputError:
         raise
     except (AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the checkpoint is damaged: its contents do not fit ({error})") from None
+
+
+def _migrated(contents: dict[str, Any]) -> dict[str, Any]:
+    for holder in (contents, *contents.get("earlier", ())):
+        holder["policy"] = from_format_1(holder["policy"])
+    return contents | {"format_version": FORMAT_VERSION}
 
 
 def fill(target: Any, stored: Any) -> None:

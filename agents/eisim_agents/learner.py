@@ -4,20 +4,22 @@ import abc
 import contextlib
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from gymnasium import Space
 from gymnasium.spaces import Box
 
-from eisim_agents.frames import Frames, where_due
-from eisim_agents.stored_policy import StorablePolicy
+from eisim_agents.preprocessing import Frames, in_rows, where_due
 from eisim_env.core.batch import Batch, Due, Group
 from eisim_env.core.rollout import Flags, Trajectories, roll_out
-from eisim_env.core.spaces import FlatActions, choices_of, side_by_side
+from eisim_env.core.spaces import FlatActions, choices_of, end_to_end
 from eisim_env.errors import InputError
 
-Round = tuple[dict[str, Trajectories], dict[str, dict[str, float]]]
+if TYPE_CHECKING:
+    from eisim_agents.actors import TeamPolicy
+
+RoundResult = tuple[dict[str, Trajectories], dict[str, dict[str, float]]]
 """By group: an episode in each market, and its learner's figures, under the same names each time."""
 
 
@@ -34,7 +36,7 @@ class Shape(NamedTuple):
     @classmethod
     def of(cls, group: Group, frames: int, state_size: int = 0) -> "Shape":
         actions = FlatActions(group.action_space).space
-        return cls(len(group.agents), side_by_side(group.row_space, frames), actions, state_size)
+        return cls(len(group.agents), end_to_end([group.row_space] * frames), actions, state_size)
 
     @property
     def features(self) -> int:
@@ -47,8 +49,9 @@ class View(NamedTuple):
     observations: np.ndarray
     states: np.ndarray
     masks: np.ndarray
-    is_due: np.ndarray
     is_live: np.ndarray
+    waits: np.ndarray
+    """Live agents that are not due. Their actions are ignored, and their rewards are still adding up."""
 
 
 class Transition(NamedTuple):
@@ -66,8 +69,13 @@ class Learner(abc.ABC):
     """All chance in a round comes from its seeds, so `state` need not hold a random generator."""
 
     @abc.abstractmethod
-    def policy(self) -> StorablePolicy:
-        """A copy of what has been learned, without exploration."""
+    def policy_state(self) -> dict[str, Any]:
+        """A copy of what has been learned, without exploration, as `policy_format` describes it."""
+
+    def policy(self) -> "TeamPolicy":
+        from eisim_agents.actors import TeamPolicy
+
+        return TeamPolicy(self.policy_state())
 
     @abc.abstractmethod
     def state(self) -> dict[str, Any]: ...
@@ -78,7 +86,7 @@ class Learner(abc.ABC):
     @abc.abstractmethod
     def train_round(
         self, batch: Batch, seeds: Sequence[int], others: Mapping[str, Any] | None = None
-    ) -> Round:
+    ) -> RoundResult:
         """Play the batch's first group, and learn. `others` are the learners of its other groups."""
 
 
@@ -86,7 +94,7 @@ class Explorer(Learner):
     """One that plays in the common rollout, and so can learn beside others."""
 
     def __init__(self, shape: Shape, frames: int) -> None:
-        self.shape, self._frame_count = shape, frames
+        self.shape, self.frames = shape, frames
 
     @abc.abstractmethod
     def in_round(self, seeds: Sequence[int]) -> contextlib.AbstractContextManager[dict[str, float]]:
@@ -101,7 +109,7 @@ class Explorer(Learner):
 
     def train_round(
         self, batch: Batch, seeds: Sequence[int], others: Mapping[str, Any] | None = None
-    ) -> Round:
+    ) -> RoundResult:
         learners = {next(iter(batch.groups)): self, **(others or {})}
         players = {name: _Exploring(learner, batch, name) for name, learner in learners.items()}
 
@@ -122,7 +130,7 @@ class _Exploring:
 
     def __init__(self, learner: Explorer, batch: Batch, group: str) -> None:
         self._learner, self._batch, self._group = learner, batch, group
-        self._frames, self._flat = Frames(learner._frame_count), FlatActions(batch.groups[group].action_space)
+        self._frames, self._flat = Frames(learner.frames), FlatActions(batch.groups[group].action_space)
         self._has_masks = bool(choices_of(self._flat.space))
         self._is_new = np.ones(len(batch), bool)
         self._view: Any = None
@@ -145,23 +153,18 @@ class _Exploring:
         self._learner.learn(Transition(markets, before, self._chosen, rewards, self._view))
 
     def _look(self, markets: Flags) -> None:
-        batch, group, size, due = (
-            self._batch,
-            self._group,
-            self._learner.shape.state_size,
-            None if markets.all() else markets,
-        )
-        is_live = ~batch.read(group, "terminated")
-        view = (
-            self._frames.add(batch.read(group, "observations"), due),
-            batch.read(group, "states")[:, np.newaxis, :size]
-            if size
-            else np.zeros((len(batch), 1, 0), np.float32),
-            batch.read(group, "masks") if self._has_masks else np.zeros((*is_live.shape, 0), bool),
-            batch.read(group, "is_due"),
-            is_live,
-        )
+        batch, group, size = self._batch, self._group, self._learner.shape.state_size
+        due = None if markets.all() else markets
+        seen = self._frames.add(in_rows(batch.read(group, "observations")), due)
+        states = batch.read(group, "states")[:, :size] if size else np.zeros((len(batch), 0), np.float32)
+        masks = batch.read(group, "masks") if self._has_masks else np.zeros((*seen.shape[:2], 0), bool)
+        view = (seen, states[:, np.newaxis], masks, ~batch.read(group, "terminated"), waiting(batch, group))
         self._view = View(*_updated(due, view, self._view))
+
+
+def waiting(batch: Batch, group: str) -> np.ndarray:
+    """See `View.waits`. At the end of an episode, nobody does."""
+    return ~(batch.read(group, "is_due") | batch.read(group, "terminated") | batch.is_over[:, np.newaxis])
 
 
 def _updated(

@@ -11,27 +11,27 @@ from torch import nn
 
 from eisim_agents.checkpoint import fill
 from eisim_agents.own_networks import network_named
+from eisim_agents.policy_format import Design
 from eisim_env.errors import InputError
 
 
 class Mlp(nn.Sequential):
     """From [..., inputs] to [..., outputs], which start near 0."""
 
-    def __init__(self, inputs: int, outputs: int, hidden: Sequence[int]) -> None:
-        layers = [
-            part
-            for pair in itertools.pairwise((inputs, *hidden))
-            for part in (nn.Linear(*pair), nn.ReLU(inplace=True))
-        ]
+    def __init__(self, inputs: int, outputs: int, hidden: Sequence[int], activation: str) -> None:
+        layers: list[nn.Module] = []
+        for pair in itertools.pairwise((inputs, *hidden)):
+            layers += nn.Linear(*pair), nn.ReLU(inplace=True) if activation == "relu" else nn.Tanh()
         super().__init__(*layers, last := nn.Linear(hidden[-1], outputs))
         with torch.no_grad():
             last.weight *= 0.1
             last.bias.zero_()
 
 
-def build_network(name: str | None, inputs: int, outputs: int, hidden: Sequence[int]) -> nn.Module:
+def build_network(design: Design, inputs: int, outputs: int) -> nn.Module:
+    name, hidden = design.network, design.hidden
     if name is None:
-        return Mlp(inputs, outputs, hidden)
+        return Mlp(inputs, outputs, hidden, design.activation)
     contract = "it is built as Class(inputs, outputs, hidden), and maps [rows, inputs] to [rows, outputs]"
     kind = network_named(name)
     try:
@@ -89,19 +89,17 @@ class Team(nn.ModuleList):
 class Trainer:
     """Adam over a team. Each member's gradient is clipped on its own, so that members stay independent."""
 
-    def __init__(
-        self, team: Team, learning_rate: float, largest_norm: float | None = None, **adam: Any
-    ) -> None:
+    def __init__(self, team: Team, learning_rate: float, largest_norm: float) -> None:
         self.team, self._largest_norm = team, largest_norm
         self._groups = [list(member.parameters()) for member in team]
-        self.optimizer = torch.optim.Adam(team.parameters(), learning_rate, fused=True, **adam)
+        self.optimizer = torch.optim.Adam(team.parameters(), learning_rate, fused=True)
 
     def descend(self, mean_loss: torch.Tensor) -> None:
         """The loss is a mean over all agents."""
         self.optimizer.zero_grad()
         (mean_loss * len(self.team)).backward()
-        for parameters in self._groups if self._largest_norm else ():
-            nn.utils.clip_grad_norm_(parameters, self._largest_norm or 0)
+        for parameters in self._groups:
+            nn.utils.clip_grad_norm_(parameters, self._largest_norm)
         self.optimizer.step()
 
     def state(self) -> dict[str, Any]:
@@ -113,7 +111,7 @@ class Trainer:
 
     def restore(self, state: dict[str, Any]) -> None:
         load_weights(self.team, state["weights"])
-        load_moments(self.optimizer, state["moments"])
+        self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": as_moments(state["moments"])})
 
 
 def weights_of(module: nn.Module) -> dict[str, np.ndarray]:
@@ -125,9 +123,9 @@ def load_weights(module: nn.Module, stored: dict[str, np.ndarray]) -> None:
     module.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
 
 
-def load_moments(optimizer: torch.optim.Optimizer, stored: dict[str, dict[str, np.ndarray]]) -> None:
-    moments = {int(i): {key: torch.tensor(part) for key, part in own.items()} for i, own in stored.items()}
-    optimizer.load_state_dict({**optimizer.state_dict(), "state": moments})
+def as_moments(stored: dict[str, dict[str, np.ndarray]]) -> dict[int, dict[str, torch.Tensor]]:
+    """The `state` in an optimizer's `state_dict`, from how a checkpoint holds it."""
+    return {int(i): {key: torch.tensor(part) for key, part in own.items()} for i, own in stored.items()}
 
 
 def _as_arrays(tensors: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:

@@ -1,46 +1,23 @@
-"""What every learner's policy is, and how it is played."""
+"""How a stored policy is played: it holds weights only, and its player holds what an episode adds."""
 
-import abc
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eisim_agents.frames import Frames, where_due
+from eisim_agents.preprocessing import Frames, where_due
 from eisim_env import Game
 from eisim_env.core.batch import Due
 from eisim_env.errors import InputError
 
-Choice = tuple[np.ndarray, np.ndarray]
-"""The actions, and the memory for the next step."""
-
-
-class StorablePolicy(abc.ABC):
-    """It holds weights only. A `NetworkPlayer` holds what an episode adds."""
-
-    features: int
-    members: int = 1
-    """One network for each agent, or one for any number."""
-    memory: int = 0
-    uses_masks: bool = False
-
-    @abc.abstractmethod
-    def decide(self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None) -> Choice:
-        """Arrays are by market and agent."""
-
-    @abc.abstractmethod
-    def state(self) -> dict[str, Any]:
-        """Plain values and arrays, from which `policy_from_state` rebuilds the policy."""
-
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        """As in an episode's first step."""
-        return NetworkPlayer(self).act(np.asarray(observations)[None])[0]
+if TYPE_CHECKING:
+    from eisim_agents.actors import TeamPolicy
 
 
 class NetworkPlayer:
     """A `BatchPolicy`. It takes action masks from `games`."""
 
-    def __init__(self, policy: StorablePolicy, frames: int = 1, games: Sequence[Game] = ()) -> None:
+    def __init__(self, policy: "TeamPolicy", frames: int = 1, games: Sequence[Game] = ()) -> None:
         self._policy, self._frames, self._games = policy, Frames(frames), games if policy.uses_masks else ()
         self._memory = np.zeros((0, 0, 0), np.float32)
 
@@ -64,10 +41,3 @@ class NetworkPlayer:
         if len(shape) != 2 or shape[1] != features or members not in (1, shape[0]):
             expected = f"({members if members > 1 else 'agents'}, {features})"
             raise InputError(f"the policy was trained on observations of shape {expected}, not {shape}")
-
-
-def chosen_members(members: int, seller: int | None) -> slice:
-    """All, or that seller's alone."""
-    if seller is not None and members > 1 and not 0 <= seller < members:
-        raise InputError(f"seller: the run has sellers 0 to {members - 1}, not {seller}")
-    return slice(None) if seller is None or members == 1 else slice(seller, seller + 1)

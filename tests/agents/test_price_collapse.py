@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from eisim_agents.batched.policy import ActorPolicy
+from eisim_agents.actors import TeamPolicy
+from eisim_agents.stored_policy import NetworkPlayer
 from tests.scripts import EXAMPLES
 
 script = SimpleNamespace(**runpy.run_path(str(EXAMPLES / "price_collapse.py")))
@@ -47,14 +48,14 @@ def test_a_repeat_starts_with_the_actor_and_replay_of_its_own_run_and_episode(re
     markets.max_cycles = 30
     learner = script.new_learner(2, replay_size=50, batch_size=8)
     training = script.train(learner, script.Watched(markets), range(6))
-    starts, seen = [(5, 1), (4, 0), (4, 1)], np.float32([[0, 0.01]])
+    starts, seen = [(5, 1), (4, 0), (4, 1)], np.float32([[[0, 0.01]]])
 
     repeat = script.new_learner(3)
     repeat.restore(script.joined(training, starts, recall))
     for row, (episode, run) in enumerate(starts):
         learner.restore(training.states[episode])
-        before, after = learner.policy().state(), repeat.policy().state()
-        assert ActorPolicy.from_state(after, row).act(seen) == ActorPolicy.from_state(before, run).act(seen)
+        before, after = TeamPolicy(learner.policy_state(), run), TeamPolicy(repeat.policy_state(), row)
+        assert NetworkPlayer(after).act(seen) == NetworkPlayer(before).act(seen)
         kept = repeat.replay.arrays()["actions"][:, row]
         assert len(kept) == (100 if recall else 50)
         assert sorted(kept[-50:]) == sorted(learner.replay.arrays()["actions"][:, run])

@@ -7,9 +7,8 @@ import pytest
 import torch
 from torch import nn
 
-from eisim_agents.batched.networks import Networks, Scratch
-from eisim_agents.batched.trainable import Trainable
-from eisim_agents.batched.update import ActorCritic, Transitions
+from eisim_agents.batched.learner import ActorCritic, Transitions
+from eisim_agents.batched.networks import Networks, Scratch, Trainable
 from eisim_agents.options import resolve_options
 from eisim_agents.replay import Replay
 
@@ -155,7 +154,7 @@ def test_frozen_adam_takes_the_originals_steps_for_gradients_of_any_size(amsgrad
     """A saturated actor's gradients are as small as epsilon, so it matters where that is added."""
     rng, sizes = np.random.default_rng(0), 10.0 ** np.arange(-10, 3)
     options = resolve_options("ddpg", {"frozen_adam": True, "amsgrad": amsgrad})
-    lines = Trainable(Networks(len(sizes), (1, 1)), len(sizes), 0.01, options)
+    lines = Trainable(Networks(len(sizes), len(sizes), (1, 1)), 0.01, options)
     plain = torch.zeros(len(sizes), dtype=torch.float64)
     adam = FrozenAdam([plain], 0.01, amsgrad)
     for step in range(250):
@@ -186,7 +185,7 @@ def test_the_papers_networks_start_with_its_variances():
     batched = ActorCritic(resolve_options("ddpg", {}, paper=True), 200, 2, 0, np.random.default_rng(0))
     actor, critic = batched.actor.online, batched.critics[0].online
     assert (actor.sizes, critic.sizes) == ((2, 64, 64, 1), (3, 64, 64, 1))
-    variances = [layer.weights.var() for layer in (*actor.layers, *critic.layers)]
+    variances = [weights.var() for weights, _ in (*actor.layers, *critic.layers)]
     assert variances == pytest.approx([2 / 2, 2 / 64, 2 / 65, 2 / 3, 2 / 64, 1 / 64], rel=0.05)
 
 

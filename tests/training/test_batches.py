@@ -11,7 +11,7 @@ from gymnasium.spaces import Box, Discrete
 import eisim_env
 from eisim_agents import LoadFollowing, PriceBandit, RandomPrice, best_fixed_price, load_policy, play_episode
 from eisim_agents.checkpoint import open_checkpoint
-from eisim_agents.ppo.rollout import leads
+from eisim_agents.ppo import leads
 from eisim_agents.problem import Problem
 from eisim_env import Game, InputError, load_scenario
 from eisim_experiments.training import compare, run_spec, train

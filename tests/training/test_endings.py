@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from gymnasium.spaces import Box, Discrete
 
-from eisim_agents.ppo import learner
-from eisim_agents.scaling import Scale
+from eisim_agents import ppo
+from eisim_agents.preprocessing import Scale
 from eisim_env import Game, InputError
 from eisim_experiments.training import run_spec, train
 
@@ -91,6 +91,6 @@ def test_standardising_rewards_shifts_the_return_of_every_life_alike():
 
 
 def test_one_reward_gives_one_target_whether_or_not_another_agent_ended_in_that_round():
-    with mock.patch.object(learner, "advantages", wraps=learner.advantages) as spy:
+    with mock.patch.object(ppo, "advantages", wraps=ppo.advantages) as spy:
         train(run_spec("tiny", "ippo", env=Rare), 6)
     assert [call.args[0][0].mean() for call in spy.call_args_list] == pytest.approx([0] * 6, abs=1e-6)

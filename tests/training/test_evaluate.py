@@ -126,7 +126,7 @@ def rewrite(change):
         (lambda file: np.savez(file, weights=np.zeros(3)), "not a checkpoint"),
         (flip_a_byte, "damaged"),
         (rewrite({"policy": {}, "learner": {}}), "damaged"),
-        (rewrite({"format_version": 2}), "format_version is 2"),
+        (rewrite({"format_version": 3}), "format_version is 3"),
     ],
 )
 def test_a_damaged_checkpoint_is_named_and_kept(run, damage, words):

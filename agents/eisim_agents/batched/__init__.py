@@ -1,1 +1,1 @@
-"""DDPG, TD3 and MADDPG for many sellers at once: one array holds every seller's networks."""
+"""DDPG, TD3 and MADDPG for many agents at once: one array holds every agent's networks."""

@@ -53,9 +53,12 @@ def train(
         str,
         typer.Option(
             help="pricing, rivals, common_price, offloading, task_offloading, next_task, "
-            "placement, placement_v1, or your file.py:Class."
+            "placement, placement_v1, or your file.py:Class. Decisions that are joined by + learn at once."
         ),
     ] = "pricing",
+    sellers: Annotated[
+        str | None, typer.Option(metavar="learn", help="The sellers learn beside the agents of --env.")
+    ] = None,
     topology: TopologyOption = None,
     devices: DevicesOption = None,
     minutes: MinutesOption = None,
@@ -85,7 +88,17 @@ def train(
         given.setdefault("markets", begun.options.get("markets", 1))
     elif episodes is None:
         given.setdefault("markets", markets if steps is None else MARKETS_WITH_STEPS)
-    spec = run_spec(loaded, algo, options=given, paper=paper, seed=seed, seat=seat, rivals=rivals, env=kind)
+    spec = run_spec(
+        loaded,
+        algo,
+        options=given,
+        paper=paper,
+        seed=seed,
+        seat=seat,
+        rivals=rivals,
+        env=kind,
+        sellers=sellers,
+    )
     bar = progress_bar()
     if episodes is None:
         episodes = usual_episodes if steps is None else spec.episodes_for(steps)

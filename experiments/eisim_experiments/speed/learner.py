@@ -7,8 +7,7 @@ import numpy as np
 from stable_baselines3 import DDPG
 from stable_baselines3.common.logger import Logger
 
-from eisim_agents.batched.learner import BatchedLearner
-from eisim_agents.batched.update import Transitions
+from eisim_agents.batched.learner import BatchedLearner, Transitions
 from eisim_agents.learner import Shape
 from eisim_agents.options import DdpgOptions
 from eisim_experiments.speed.timing import repeated, seconds_per_unit
@@ -50,7 +49,8 @@ def _batched_update(options: DdpgOptions, sellers: int) -> Callable[[], object]:
     for _ in range(_REMEMBERED):
         before, after = rng.random((2, 1, sellers, _FEATURES))
         actions, rewards = rng.uniform(-1, 1, (2, 1, sellers))
-        learner.remember(Transitions(before, no_state, actions, rewards, after, no_state, everyone, everyone))
+        step = Transitions(before, no_state, actions, rewards, after, no_state, everyone, everyone)
+        learner.remember(step._asdict())
     return lambda: learner.update(rng)
 
 

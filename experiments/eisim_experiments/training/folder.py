@@ -32,6 +32,7 @@ class _Settings(Model):
     rivals: float | None
     options: dict[str, Any]
     group_options: dict[str, dict[str, Any]] | None = None
+    sellers: str | None = None
 
 
 class RunFolder:

@@ -103,7 +103,7 @@ class _Run:
             ) from None
 
     def _policies(self) -> dict[str, Any]:
-        return self._stored("policy", "group_policies", lambda learner: learner.policy().state())
+        return self._stored("policy", "group_policies", lambda learner: learner.policy_state())
 
     def _stored(self, own_key: str, others_key: str, part: Callable[[Learner], Any]) -> dict[str, Any]:
         others = {name: part(self.learners[name]) for name in self._further}

@@ -3,17 +3,17 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from gymnasium.spaces import Discrete
 from pydantic import Field
 
-from eisim_agents.algorithms import algorithms_for
-from eisim_agents.options import ALGORITHMS, Options, options_of, resolve_options
+from eisim_agents.algorithms import check_algorithm
+from eisim_agents.options import Options, options_of, resolve_options
 from eisim_agents.own_networks import register_network
 from eisim_agents.problem import Problem
 from eisim_env.core.batch import Batch
 from eisim_env.core.game import Game
+from eisim_env.core.spaces import FlatActions, choices_of
 from eisim_env.envs.catalogue import GameSource, game_named, load_game
 from eisim_env.envs.policy import seated
 from eisim_env.errors import InputError
@@ -25,10 +25,11 @@ from eisim_experiments.training.seeds import first_training_seed
 _PAPER_EPISODES = 100
 
 
-class _Seating(Model):
+class _Learners(Model):
     seed: Annotated[int, Field(ge=0, lt=2**62)]
     seat: Annotated[int, Field(ge=0)] | None
     rivals: NonNegative | None
+    sellers: Literal["learn"] | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,18 +47,20 @@ class RunSpec:
     """That of the first training episode."""
     group_options: Mapping[str, Options] = dataclasses.field(default_factory=dict)
     """With several decisions, those of each but the first."""
+    sellers: Literal["learn"] | None = None
+
+    def game(self) -> Game:
+        return _game(game_named(self.env), self.scenario, self.sellers)
 
     def training_problem(self) -> Problem:
-        return Problem(game_named(self.env)(self.scenario), self.seat, self.rivals)
+        return Problem(self.game(), self.seat, self.rivals)
 
     def problem(self) -> Problem:
         """The one to judge a policy on: with maps that the run does not train on, if there are such."""
         return self.training_problem().on_other_split()
 
     def batch(self) -> Batch:
-        return seated(
-            game_named(self.env)(self.scenario).make_copies(self.options.markets), self.seat, self.rivals
-        )
+        return seated(self.game().make_copies(self.options.markets), self.seat, self.rivals)
 
     def seed_of(self, episode: int) -> int:
         """Twins have the seed of the first of them."""
@@ -72,14 +75,17 @@ class RunSpec:
 
     def settings(self) -> dict[str, Any]:
         """All but the scenario, as plain values for `stored_spec`."""
-        seating = {"seed": self.seed, "first_seed": self.first_seed, "seat": self.seat, "rivals": self.rivals}
         others = {name: own.model_dump(mode="json") for name, own in self.group_options.items()}
         return {
             "env": self.env,
             "algo": self.algo,
-            **seating,
+            "seed": self.seed,
+            "first_seed": self.first_seed,
+            "seat": self.seat,
+            "rivals": self.rivals,
             "options": self.options.model_dump(mode="json"),
             **({"group_options": others} if others else {}),
+            **({"sellers": self.sellers} if self.sellers else {}),
         }
 
     def to_dict(self) -> dict[str, Any]:
@@ -96,6 +102,7 @@ def run_spec(
     seat: int | None = None,
     rivals: float | None = None,
     env: GameSource = "pricing",
+    sellers: str | None = None,
 ) -> RunSpec:
     """Check and complete a run's settings, for `train`.
 
@@ -110,32 +117,28 @@ def run_spec(
         rivals: The other sellers' price then; the going price when left out.
         env: A game's name, your subclass of `Decision` or `Game`, or `file.py:Class`. With a list of
             decisions, each has a learner of its own, and all learn at once.
+        sellers: `learn` adds the sellers as a further group to a decision that does not set prices.
     """
     kind, options = load_game(env), dict(options or {})
     if options.get("network") is not None:
         options["network"] = register_network(options["network"])
-    game = kind(kind.load_scenario(scenario))
-    seating = validate(_Seating, {"seed": seed, "seat": seat, "rivals": rivals}, "")
-    spec = _checked(game, algo or default_algorithm(game, paper), options, paper, seating)
+    learners = validate(_Learners, {"seed": seed, "seat": seat, "rivals": rivals, "sellers": sellers}, "")
+    game = _game(kind, kind.load_scenario(scenario), learners.sellers)
+    spec = _checked(game, algo or ("ddpg" if paper else "ippo"), options, paper, learners)
     _warn_of_ignored(spec, game, options)
     return spec
 
 
 def stored_spec(scenario: Any, settings: Mapping[str, Any]) -> RunSpec:
     """From what a run has stored. Its game and its network are only looked up by name, so no code runs."""
-    seating = validate(_Seating, {key: settings[key] for key in _Seating.model_fields}, "")
-    spec = _checked(
-        game_named(settings["env"])(scenario), settings["algo"], settings["options"], False, seating
-    )
+    learners = validate(_Learners, {key: settings.get(key) for key in _Learners.model_fields}, "")
+    game = _game(game_named(settings["env"]), scenario, learners.sellers)
+    spec = _checked(game, settings["algo"], settings["options"], False, learners)
     others = {
         name: resolve_options(spec.algo, own) for name, own in (settings.get("group_options") or {}).items()
     }
     # Up to release 0.2, a run's episodes began at its own seed.
     return dataclasses.replace(spec, first_seed=settings.get("first_seed") or spec.seed, group_options=others)
-
-
-def default_algorithm(game: Game, paper: bool) -> str:
-    return "ddpg" if paper else algorithms_for(game)[0]
 
 
 def default_training(game: Game, paper: bool, share: float = 1) -> tuple[int, int]:
@@ -145,34 +148,45 @@ def default_training(game: Game, paper: bool, share: float = 1) -> tuple[int, in
     return math.ceil(share * game.default_steps / game.max_cycles), game.default_markets
 
 
-def _checked(game: Game, algo: str, options: Mapping[str, Any], paper: bool, seating: _Seating) -> RunSpec:
-    kind, suitable, seat, rivals = type(game), algorithms_for(game), seating.seat, seating.rivals
+def _game(kind: type[Game], scenario: Any, sellers: str | None) -> Game:
+    return kind(scenario, sellers=sellers) if sellers else kind(scenario)
+
+
+def _checked(game: Game, algo: str, options: Mapping[str, Any], paper: bool, learners: _Learners) -> RunSpec:
+    seat, rivals, fields = learners.seat, learners.rivals, options_of(algo).model_fields
     if seat is None and rivals is not None:
         raise InputError("rivals: there are rivals only when a seat is chosen; add --seat")
-    if algo in ALGORITHMS and algo not in suitable:
-        hint = ", or make prices discrete with --set price_levels=N" * (
-            algo == "iql" and "price_levels" in dir(game.scenario)
-        )
-        raise InputError(f"algo: {algo} cannot train on {kind.name}; choose from {', '.join(suitable)}{hint}")
+    check_algorithm(algo, game)
     batch, by_group = game.in_batch()[0], {}
     for name in batch.groups:
         own = batch.games_of(name)[0].default_options
-        defaults = {key: value for key, value in own.items() if key in options_of(algo).model_fields}
+        defaults = {key: value for key, value in own.items() if key in fields}
         by_group[name] = resolve_options(algo, {**defaults, **options}, paper=paper)
-    resolved = by_group.pop(next(iter(batch.groups)))
     if seat is not None and game.default_rivals is None:
-        raise InputError(f"seat: {kind.name} has no seats to choose from")
+        raise InputError(f"seat: {game.name} has no seats to choose from")
     if seat is not None and rivals is None and isinstance(game.default_rivals, float):
         rivals = game.default_rivals
-    first_seed = first_training_seed(seating.seed)
-    return RunSpec(game.scenario, kind.name, algo, resolved, seating.seed, seat, rivals, first_seed, by_group)
+    return RunSpec(
+        game.scenario,
+        game.name,
+        algo,
+        by_group.pop(next(iter(batch.groups))),
+        learners.seed,
+        seat,
+        rivals,
+        first_training_seed(learners.seed),
+        by_group,
+        learners.sellers,
+    )
 
 
 def _warn_of_ignored(spec: RunSpec, game: Game, options: Mapping[str, Any]) -> None:
+    """A given option goes to every group, so it is ignored only if all of them ignore it."""
     if len(game.agents) == 1 and spec.rivals != game.default_rivals:
         warn_of_flags(spec.algo, {"rivals": spec.rivals}, "since there is only one seller")
-    learners = len(game.agents) if spec.seat is None else 1
-    is_discrete = isinstance(game.action_space, Discrete)
+    first, *further = groups = list(game.in_batch()[0].groups.values())
+    learners = max([len(first.agents) if spec.seat is None else 1, *(len(each.agents) for each in further)])
+    is_discrete = all(choices_of(FlatActions(each.action_space).space) for each in groups)
     settings = overlaid((), options, spec.algo)
     warn_of_unmet(spec.options, spec.algo, settings, learners=learners, is_discrete=is_discrete)
 

@@ -8,24 +8,160 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from torch import nn
 
-from eisim_agents.actors import Design, TeamPolicy, best_choices, bounds_of, moved, within_space
+from eisim_agents.actors import Actor, best_choices, moved, within_space
 from eisim_agents.checkpoint import fill
-from eisim_agents.frames import where_due
 from eisim_agents.learner import Explorer, Shape, Transition, View, finite
-from eisim_agents.modules import Team, Trainer, device_named, load_weights, seeded_torch, weights_of
+from eisim_agents.modules import (
+    Team,
+    Trainer,
+    build_network,
+    device_named,
+    load_weights,
+    seeded_torch,
+    weights_of,
+)
 from eisim_agents.options import PpoOptions
-from eisim_agents.ppo.agent import Agent, categorical_terms, normal_terms
-from eisim_agents.ppo.rollout import Rollout, advantages, earnings, leads, rollout_of
-from eisim_agents.scaling import RunningScale, Scale
+from eisim_agents.policy_format import Design, policy_state, stretched_bounds
+from eisim_agents.preprocessing import RunningScale, Scale, where_due
 from eisim_env.core.batch import Due
-from eisim_env.core.spaces import choices_of
+from eisim_env.core.rollout import by_market
 
 # Keys that keep the learner's random numbers apart from the simulator's under the same seed.
 _WEIGHTS, _ROUND = 0x9901, 0x9902
 _REMEMBERED_STEPS = 10
 """Gradients pass through this many steps of a memory."""
 _LARGEST_NORM, _VALUE_WEIGHT = 0.5, 0.5
+_EARNINGS, _STATE_SUMMARY = 2, 32
+
+
+class Agent(nn.Module):
+    """With a `state_size`, the critic also sees a summary of the global state (Yu et al., 2022).
+
+    Tensors are by agent, row, step and feature.
+    """
+
+    def __init__(self, design: Design, state_size: int, noise: float) -> None:
+        super().__init__()
+        self.actor = Actor(design)
+        self.log_deviation = nn.Parameter(torch.full((design.outputs,), math.log(noise)))
+        self.summary = nn.Sequential(nn.Linear(state_size, _STATE_SUMMARY), nn.Tanh()) if state_size else None
+        inputs = design.inputs + design.memory + _EARNINGS + _STATE_SUMMARY * bool(state_size)
+        self.critic = build_network(design, inputs, 1)
+
+    def act(self, inputs: torch.Tensor, memory: torch.Tensor) -> tuple[torch.Tensor, ...]:
+        """The means or logits, the deviations' logarithms, and the last memory."""
+        outputs, memory = self.actor(inputs, memory)
+        return outputs, self.log_deviation.expand(outputs.shape), memory
+
+    def evaluate(
+        self, inputs: torch.Tensor, memory: torch.Tensor, earnings: torch.Tensor, states: torch.Tensor
+    ) -> tuple[torch.Tensor, ...]:
+        """As `act`, with the values in place of the memory. `states` have no axis of agents."""
+        features, _ = self.actor.recall(inputs, memory)
+        outputs = self.actor.network(features)
+        features = torch.cat([features, earnings], -1)
+        if self.summary is not None:
+            features = torch.cat([features, self.summary(states).expand(len(features), -1, -1, -1)], -1)
+        return outputs, self.log_deviation.expand(outputs.shape), self.critic(features)[..., 0]
+
+
+def normal_terms(
+    means: torch.Tensor, log_deviations: torch.Tensor, actions: torch.Tensor
+) -> tuple[torch.Tensor, ...]:
+    """The actions' log-probability, and the entropy, each less a constant."""
+    distance = (actions - means) * torch.exp(-log_deviations)
+    return (-0.5 * distance**2 - log_deviations).sum(-1), log_deviations.sum(-1)
+
+
+def categorical_terms(
+    logits: torch.Tensor, masks: torch.Tensor, actions: torch.Tensor, choices: Sequence[int] = ()
+) -> tuple[torch.Tensor, ...]:
+    """With `choices`, of several numbers that are drawn independently."""
+    parts = logits.masked_fill(~masks, -1e9).split(list(choices) or logits.shape[-1], -1)
+    logs = [part.log_softmax(-1) for part in parts]
+    taken = [own.gather(-1, actions[..., place, None].long())[..., 0] for place, own in enumerate(logs)]
+    return torch.stack(taken).sum(0), -torch.stack([(own.exp() * own).sum(-1) for own in logs]).sum(0)
+
+
+class Rollout(NamedTuple):
+    """By agent, market and step. The first three have one more step: what the last action led to."""
+
+    observations: np.ndarray
+    memories: np.ndarray
+    states: np.ndarray
+    """With one row in place of the agents'."""
+    actions: np.ndarray
+    """As drawn, before they were clipped, with a last axis even if they are discrete."""
+    masks: np.ndarray
+    rewards: np.ndarray
+    is_live: np.ndarray
+    """Whether the agent took part in the step."""
+    acts: np.ndarray
+    """Whether it was also due, so that its action counted."""
+    goes_on: np.ndarray
+    """Whether it has a future after the step. A time limit leaves it one."""
+    waits: np.ndarray
+    """Whether it is not yet due after the step, so that its last action has not been paid."""
+
+
+def rollout_of(steps: Sequence[Transition]) -> Rollout:
+    """`chosen` has the actions as they were drawn, and the memories before and after."""
+    rows = [
+        (
+            step.markets,
+            step.before.observations,
+            step.chosen[2],
+            step.before.states,
+            step.chosen[1],
+            step.before.masks,
+            step.rewards,
+            step.before.is_live,
+            step.before.is_live & ~step.before.waits,
+            step.after.is_live,
+            step.after.waits,
+        )
+        for step in steps
+    ]
+    columns = [by_market(rows, column) for column in range(1, len(rows[0]))]
+    last, lengths = steps[-1], np.sum([step.markets for step in steps], axis=0)
+    for column, final in enumerate((last.after.observations, last.chosen[3], last.after.states)):
+        columns[column] = np.concatenate([columns[column], np.zeros_like(final[:, np.newaxis])], axis=1)
+        columns[column][np.arange(len(lengths)), lengths] = final
+    return Rollout(*(np.ascontiguousarray(np.moveaxis(column, 2, 0)) for column in columns))
+
+
+def earnings(rewards: np.ndarray) -> np.ndarray:
+    """Before each step, the last reward and the mean so far. They tell a critic how rich a market is."""
+    means = rewards.cumsum(-1) / np.arange(1, rewards.shape[-1] + 1)
+    return np.pad(np.stack([rewards, means], -1), [(0, 0), (0, 0), (1, 0), (0, 0)]).astype(np.float32)
+
+
+def leads(rewards: np.ndarray, twins: int) -> np.ndarray:
+    """Common random numbers: each market's rewards less the mean of its twins', which met the same tasks.
+
+    Luck cancels, and since their actions were their own, the gradient keeps its mean (Mao et al., 2019).
+    """
+    if twins == 1:
+        return rewards
+    groups = rewards.reshape(len(rewards), -1, twins, rewards.shape[-1])
+    return np.reshape((groups - groups.mean(axis=2, keepdims=True)) * twins / (twins - 1), rewards.shape)
+
+
+def advantages(
+    rewards: np.ndarray, values: np.ndarray, rollout: Rollout, discount: float, decay: float
+) -> np.ndarray:
+    """Generalised advantage estimates (Schulman et al., 2016). `values` have one more step than `rewards`.
+
+    Nothing decays while an agent waits, so that all steps up to its next decision count as one.
+    """
+    discounts, decays = (np.where(rollout.waits, 1, factor) for factor in (discount, discount * decay))
+    later = discounts * rollout.goes_on * values[..., 1:]
+    errors = (np.where(rollout.waits, 0, rewards) + later - values[..., :-1]) * rollout.is_live
+    for step in reversed(range(errors.shape[-1] - 1)):
+        errors[..., step] += decays[..., step] * errors[..., step + 1]
+    return errors
 
 
 class _Samples(NamedTuple):
@@ -49,19 +185,12 @@ class PpoLearner(Explorer):
 
     def __init__(self, options: PpoOptions, shape: Shape, seed: int) -> None:
         super().__init__(shape, options.frames)
-        space, features, state_size, choices = (
-            shape.action_space,
-            shape.features,
-            shape.state_size,
-            choices_of(shape.action_space),
-        )
         self.options, self.steps, self._device = options, 0, device_named(options.device)
-        self._is_discrete, self._bounds = bool(choices), bounds_of(space)
-        outputs, head = (sum(choices), "best") if choices else (int(np.prod(space.shape or ())), "clipped")
-        self._design = Design(
-            *(features, outputs, options.hidden, options.network, options.memory, head),  # type: ignore[arg-type]
-            stride=0 if choices else options.stride,
-            choices=tuple(choices) if space.shape else (),
+        features, state_size = shape.features, shape.state_size
+        design = Design.for_actions(shape.action_space, features, options.hidden, options.network)
+        self._is_discrete, self._bounds = design.head == "best", stretched_bounds(shape.action_space)
+        self._design = design._replace(
+            memory=options.memory, stride=0 if self._is_discrete else options.stride
         )
         members = 1 if options.share_parameters else shape.agents
         with seeded_torch(seed, _WEIGHTS):
@@ -76,11 +205,8 @@ class PpoLearner(Explorer):
 
     @contextlib.contextmanager
     def in_round(self, seeds: Sequence[int]) -> Iterator[dict[str, float]]:
-        self._rng, self._acting_scale, figures = (
-            np.random.default_rng([seeds[0], _ROUND]),
-            self._scale(0),
-            dict[str, float](),
-        )
+        self._rng, figures = np.random.default_rng([seeds[0], _ROUND]), dict[str, float]()
+        self._acting_scale = self._scale(0)
         self._steps: list[Transition] = []
         own = (len(seeds), self.shape.agents)
         self._memory, self._numbers = (
@@ -107,12 +233,9 @@ class PpoLearner(Explorer):
     def _improve(self, rollout: Rollout, seed: int) -> dict[str, float]:
         options, rng = self.options, self._rng
         with torch.no_grad():
-            samples = self._samples(
-                rollout._replace(rewards=leads(rollout.rewards, options.twins)), self._acting_scale
-            )
-        self._trainer.optimizer.param_groups[0]["lr"] = options.learning_rate / (
-            1 + self.steps / options.slowdown_steps
-        )
+            samples = self._samples(rollout._replace(rewards=leads(rollout.rewards, options.twins)))
+        slowdown = 1 + self.steps / options.slowdown_steps
+        self._trainer.optimizer.param_groups[0]["lr"] = options.learning_rate / slowdown
         self.steps += int(rollout.is_live.any(axis=0).sum())
         self.team.train()
         losses, runs = [], samples.inputs.shape[1]
@@ -130,10 +253,9 @@ class PpoLearner(Explorer):
         noise = math.nan if self._is_discrete else float(np.mean(deviations))
         return {"critic_loss": finite(float(np.mean(losses))), "noise": noise}
 
-    def policy(self) -> TeamPolicy:
-        return TeamPolicy.of(
-            [member.actor for member in self._averaged], self._design, self._scale(0), self._bounds
-        )
+    def policy_state(self) -> dict[str, Any]:
+        weights = [weights_of(member.get_submodule("actor")) for member in self._averaged]
+        return policy_state(self._design, weights, self._scale(0), self.shape.action_space)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -161,15 +283,16 @@ class PpoLearner(Explorer):
             return best_choices(outputs + rng.gumbel(size=outputs.shape), masks, self._design), memory
         return outputs + np.exp(logs[:, :, 0]) * rng.standard_normal(outputs.shape, np.float32), memory
 
-    def _samples(self, rollout: Rollout, scale: Scale | None) -> _Samples:
+    def _samples(self, rollout: Rollout) -> _Samples:
         """The networks get the inputs on which they acted. Only then do the scales learn of the round."""
         options, length = self.options, _REMEMBERED_STEPS if self.options.memory else 1
-        inputs, states = _bounded(rollout.observations, scale), _bounded(rollout.states, self._scale(2))
+        inputs = _bounded(rollout.observations, self._acting_scale)
+        states = _bounded(rollout.states, self._scale(2))
         self._learn_scales(rollout)
         rewards, earned = rollout.rewards.astype(np.float32), self._scale(1)
         past = earnings(_bounded(rewards[..., None], earned)[..., 0])
         everything = (self._tensor(part) for part in (inputs, rollout.memories[:, :, 0], past, states))
-        outputs, logs, values = self._judge(*everything)
+        outputs, logs, values = self._evaluate(*everything)
         taken = self._tensor(rollout.actions), self._tensor(rollout.masks)
         log_probabilities, _ = self._terms(outputs[:, :, :-1], logs[:, :, :-1], *taken)
         values = values.cpu().numpy()
@@ -190,31 +313,27 @@ class PpoLearner(Explorer):
         return samples._replace(memories=samples.memories[:, :, 0])
 
     def _update(self, batch: _Samples) -> float:
-        outputs, logs, values = self._judge(batch.inputs, batch.memories, batch.earnings, batch.states)
+        outputs, logs, values = self._evaluate(batch.inputs, batch.memories, batch.earnings, batch.states)
         log_probabilities, entropy = self._terms(outputs, logs, batch.actions, batch.masks)
-        ratio, reach = (
-            ((log_probabilities - batch.log_probabilities) * batch.acts).exp(),
-            self.options.clip_range,
-        )
+        ratio = ((log_probabilities - batch.log_probabilities) * batch.acts).exp()
+        reach = self.options.clip_range
         gain = torch.minimum(ratio * batch.advantages, ratio.clamp(1 - reach, 1 + reach) * batch.advantages)
         errors = (values - batch.returns) ** 2
         losses = _VALUE_WEIGHT * errors - gain - self.options.entropy_bonus * entropy * batch.acts
         self._trainer.descend((losses * batch.weights).mean())
         return float((errors.detach() * batch.weights).mean())
 
-    def _judge(
+    def _evaluate(
         self, inputs: torch.Tensor, memories: torch.Tensor, past: torch.Tensor, states: torch.Tensor
     ) -> Any:
-        return self.team.each(lambda member, *own: member.judge(*own, states), inputs, memories, past)
+        return self.team.each(lambda member, *own: member.evaluate(*own, states), inputs, memories, past)
 
     def _terms(
         self, outputs: torch.Tensor, logs: torch.Tensor, actions: torch.Tensor, masks: torch.Tensor
     ) -> tuple[torch.Tensor, ...]:
-        return (
-            categorical_terms(outputs, masks, actions, self._design.choices)
-            if self._is_discrete
-            else normal_terms(outputs, logs, actions)
-        )
+        if self._is_discrete:
+            return categorical_terms(outputs, masks, actions, self._design.choices)
+        return normal_terms(outputs, logs, actions)
 
     def _standardized(self, gains: np.ndarray, weights: np.ndarray) -> np.ndarray:
         axes = (0, 1, 2) if len(self.team) == 1 else (1, 2)
@@ -227,9 +346,10 @@ class PpoLearner(Explorer):
 
     def _learn_scales(self, rollout: Rollout) -> None:
         is_played = rollout.is_live.any(axis=0)
-        # An agent that has ended earns nothing, which says nothing about the size of its rewards.
-        usual = rollout.rewards.sum((1, 2), keepdims=True) / rollout.is_live.sum((1, 2), keepdims=True)
-        rewards = np.where(rollout.is_live, rollout.rewards, usual)
+        # An agent that waits or has ended earns nothing, which says nothing about the size of its rewards.
+        is_paid = rollout.is_live & ~rollout.waits
+        usual = rollout.rewards.sum((1, 2), keepdims=True) / is_paid.sum((1, 2), keepdims=True)
+        rewards = np.where(is_paid, rollout.rewards, usual)
         parts = (rollout.observations[:, :, :-1], rewards[..., None], rollout.states[:, :, :-1])
         for scale, part in zip(self._scales, parts, strict=True):
             if part.size:

@@ -1,1 +1,0 @@
-"""IPPO and MAPPO."""

@@ -2,9 +2,8 @@
 
 from eisim_agents.algorithms import load_policy
 from eisim_agents.baselines import FixedPrice, LoadFollowing, PriceBandit, RandomPrice
-from eisim_agents.episodes import play_episode
 from eisim_agents.price_search import PriceSearch
-from eisim_agents.search import best_fixed_price
+from eisim_agents.problem import best_fixed_price, play_episode
 
 __all__ = [
     "FixedPrice",

@@ -72,8 +72,8 @@ class TeamPolicy:
             self._actors = Team(self.members, lambda: Actor(design)).eval()
         for actor, own in zip(self._actors, weights, strict=True):
             load_weights(actor, own)
-        # Calling a hundred small actors one by one would take longer than the simulator's step.
-        stacks = self.members > 1 and not (design.network or design.memory) and design.activation == "relu"
+        # DDPG has up to a hundred small actors. Calling them one by one would outlast the simulator's step.
+        stacks = design.head == "tanh" and design.network is None
         self._stacked = [np.stack([own[name].T for own in weights]) for name in weights[0] if stacks]
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -85,7 +85,8 @@ class TeamPolicy:
         """The actions, and the memory for the next step. Arrays are by market and agent."""
         design, rows, scale = self._design, observations.swapaxes(0, 1), self._state["scale"]
         recalled, last = np.split(memory, [design.memory], axis=-1)
-        outputs, kept = self._outputs(scale.bound(rows) if scale else rows, recalled.swapaxes(0, 1))
+        inputs = np.asarray(scale.bound(rows) if scale else rows, np.float32)
+        outputs, kept = self._outputs(inputs, recalled.swapaxes(0, 1))
         numbers = moved(last, outputs.swapaxes(0, 1), design.stride)
         memory = np.concatenate([kept.swapaxes(0, 1), numbers], axis=-1)
         if design.head in ("best", "best_unmasked"):
@@ -101,8 +102,7 @@ class TeamPolicy:
         """All are by agent and market."""
         if not self._stacked:
             with torch.no_grad():
-                steps = torch.tensor(inputs[:, :, None], dtype=torch.float32)
-                outputs, kept = self._actors(steps, torch.from_numpy(memory))
+                outputs, kept = self._actors(torch.tensor(inputs[:, :, None]), torch.from_numpy(memory))
             return outputs[:, :, 0].numpy(), kept.numpy()
         for weights, biases in zip(self._stacked[::2], self._stacked[1::2], strict=True):
             sums = inputs @ weights + biases[:, None]

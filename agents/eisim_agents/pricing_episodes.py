@@ -67,8 +67,9 @@ class Adjusted:
 def holding(prices: np.ndarray) -> Player:
     """`prices` have a row for each episode, with one for each seller or one for all."""
 
-    def begin(table: Round) -> BatchPolicy:
-        actions = nearest_actions(table.games[0], np.broadcast_to(prices[table.episodes], table.seats.shape))
+    def begin(rollout: Round) -> BatchPolicy:
+        held = np.broadcast_to(prices[rollout.episodes], rollout.seats.shape)
+        actions = nearest_actions(rollout.games[0], held)
         return Memoryless(lambda _: actions)
 
     return begin

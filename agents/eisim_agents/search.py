@@ -3,11 +3,11 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from eisim_agents.episodes import Player, Seats, as_player, game_of
+from eisim_agents.episodes import Player
 from eisim_agents.pricing_episodes import Played, PricingEvaluator, holding
 from eisim_env.decisions.pricing.outcome import is_per_level
 from eisim_env.errors import InputError
@@ -23,35 +23,6 @@ class BestPrice(NamedTuple):
     """Of the seats that hold the price, per episode, on the seeds searched."""
 
 
-def best_fixed_price(
-    game: Any,
-    seeds: Sequence[int],
-    *,
-    seat: int | None = None,
-    rivals: Any = None,
-    start_between: tuple[float, float] = (0, math.inf),
-) -> BestPrice:
-    """The one price that earns most on some episodes, as its `price` and its mean `profit`.
-
-    Where the price level is drawn, the profit is per price level, so that rich markets do not choose alone.
-
-    A geometric grid over the whole range is played on the first seed, or on all where markets are drawn. Its
-    three best points are played on all seeds, and so is a finer grid between the winner's neighbours: steps
-    of 10 % under the default range. With `price_levels`, the levels are the finer grid.
-
-    Args:
-        game: A pricing environment, or its `game`.
-        seeds: One for each episode.
-        seat: Only this seller holds the price, and not all.
-        rivals: What plays the others then: a price or any policy.
-        start_between: Two prices. Leaving out the grid's points beyond them saves episodes.
-    """
-    own = Seats(game_of(game), seat, rivals)
-    seats = np.isin(own.game.agents, own.agents)
-    others = None if seat is None else as_player(own.rivals)
-    return search_price(PricingEvaluator(own.game), seeds, seats, others, start_between)
-
-
 def search_price(
     evaluator: PricingEvaluator,
     seeds: Sequence[int],
@@ -63,15 +34,12 @@ def search_price(
     if len(seeds) == 0:
         raise InputError("seeds: the search needs at least one")
     game, scale = evaluator.game, evaluator.game.price_scale
-    prices, stride = (
-        np.geomspace(scale.lowest_on_grids, scale.highest, (_GRID_POINTS - 1) * _STRIDE + 1),
-        _STRIDE,
-    )
     if scale.levels:
-        prices, stride = (
-            scale.price_for_action(np.arange(scale.levels)),
-            math.ceil(scale.levels / _GRID_POINTS),
-        )
+        stride = math.ceil(scale.levels / _GRID_POINTS)
+        prices = scale.price_for_action(np.arange(scale.levels))
+    else:
+        stride = _STRIDE
+        prices = np.geomspace(scale.lowest_on_grids, scale.highest, (_GRID_POINTS - 1) * stride + 1)
 
     profits: dict[tuple[int, int], float] = {}
     first_seeds = len(seeds) if game.scenario.draws else 1
@@ -82,16 +50,12 @@ def search_price(
         if pairs:
             points, own_seeds = zip(*pairs, strict=True)
             played = evaluator.play(own_seeds, holding(prices[list(points), np.newaxis]), seats, others)
-            profits.update(
-                zip(pairs, profits_of(evaluator, played)[:, seats].sum(axis=1).tolist(), strict=True)
-            )
+            earned = profits_of(evaluator, played)[:, seats].sum(axis=1)
+            profits.update(zip(pairs, earned.tolist(), strict=True))
         return sorted(indices, key=lambda index: -np.mean([profits[index, seed] for seed in on_seeds]))
 
-    points = [
-        point
-        for point in range(0, len(prices), stride)
-        if start_between[0] <= prices[point] <= start_between[1]
-    ]
+    lowest, highest = start_between
+    points = [point for point in range(0, len(prices), stride) if lowest <= prices[point] <= highest]
     if not points:
         raise InputError(f"start_between: no point of the grid lies within {start_between}; widen it")
     best = best_of(best_of(points, seeds[:first_seeds])[:_FINALISTS], seeds)[0]
@@ -102,6 +66,5 @@ def search_price(
 
 def profits_of(evaluator: PricingEvaluator, played: Played) -> np.ndarray:
     """By episode and seller, in the units of the game's score."""
-    return played.profits.sum(axis=1) / (
-        played.levels[:, np.newaxis] if is_per_level(evaluator.game.scenario) else 1
-    )
+    levels = played.levels[:, np.newaxis] if is_per_level(evaluator.game.scenario) else 1
+    return played.profits.sum(axis=1) / levels

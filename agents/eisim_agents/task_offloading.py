@@ -2,26 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from eisim_agents.baselines import RandomActions
-from eisim_agents.episodes import play_episode
 from eisim_env.envs.task_offloading import TaskOffloadingGame
 from eisim_env.errors import InputError
 from eisim_env.jit.compiled import Records
 
-__all__ = [
-    "TUNED",
-    "AlwaysLocal",
-    "AlwaysOffload",
-    "DriftPlusPenalty",
-    "LeastCost",
-    "Restrained",
-    "baselines",
-]
+__all__ = ["BASELINES", "AlwaysLocal", "AlwaysOffload", "DriftPlusPenalty", "LeastCost", "Restrained"]
 
 _GRID: dict[str, Any] = {
     "share": np.linspace(0.1, 1, 10),
@@ -109,33 +99,18 @@ class Restrained(LeastCost):
         return np.where(place <= self.nearest, marked_up, np.inf)
 
 
-def _best(
-    policies: Iterable[DriftPlusPenalty], game: TaskOffloadingGame, seeds: Sequence[int]
-) -> DriftPlusPenalty:
-    def cost(policy: DriftPlusPenalty) -> float:
-        return sum(play_episode(game, policy, seed).summary["cost"] for seed in seeds)
-
-    return min(policies, key=cost)
-
-
-def _drift_plus_penalty(game: TaskOffloadingGame, seeds: Sequence[int]) -> DriftPlusPenalty:
-    return _best(map(DriftPlusPenalty, _PENALTIES), game, seeds)
-
-
-def _restrained(game: TaskOffloadingGame, seeds: Sequence[int]) -> DriftPlusPenalty:
+def tunable_rules(game: TaskOffloadingGame) -> dict[str, list[DriftPlusPenalty]]:
+    """Each rule in all its settings. The one that costs least on some episodes is the baseline."""
     settings = itertools.product(_MARKUPS, sorted({1, len(game.action_names) - 1}))
-    return _best(itertools.starmap(Restrained, settings), game, seeds)
-
-
-TUNED = {"drift_plus_penalty": _drift_plus_penalty, "restrained": _restrained}
-"""Each gives the rule that does best on those episodes."""
-
-
-def baselines() -> dict[str, Any]:
-    """Those that need no tuning."""
     return {
-        "local": AlwaysLocal(),
-        "offload": AlwaysOffload(),
-        "random": RandomActions(),
-        "least_cost": LeastCost(),
+        "drift_plus_penalty": [DriftPlusPenalty(penalty) for penalty in _PENALTIES],
+        "restrained": [Restrained(*each) for each in settings],
     }
+
+
+BASELINES: dict[str, type] = {
+    "local": AlwaysLocal,
+    "offload": AlwaysOffload,
+    "random": RandomActions,
+    "least_cost": LeastCost,
+}

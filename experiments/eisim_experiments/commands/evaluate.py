@@ -106,7 +106,7 @@ def _print_table(result: dict[str, Any], columns: list[str]) -> None:
 
 
 def _save(result: dict[str, Any], run: SavedRun, folder: Path) -> None:
-    from eisim_experiments.training.evaluation_plot import plot_evaluation
+    from eisim_experiments.training.plots import plot_evaluation
 
     try:
         with taking_turns(folder):

@@ -1,6 +1,7 @@
-"""Judge policies on the same seeds, with confidence intervals."""
+"""Evaluate policies on the same seeds, with confidence intervals."""
 
 import dataclasses
+import functools
 import math
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -32,7 +33,7 @@ class SavedRun(NamedTuple):
         return range(self.spec.first_seed, self.spec.first_seed + len(self.history))
 
     def problem(self, overrides: Mapping[str, Any]) -> Problem:
-        """The one to judge the run on, with scenario keys changed as far as the policy still fits."""
+        """The one to evaluate the run on, with scenario keys changed as far as the policy still fits."""
         scenario = game_named(self.spec.env).load_scenario(self.spec.scenario, **overrides)
         spec = dataclasses.replace(self.spec, scenario=scenario)
         problem = spec.training_problem() if "split" in overrides else spec.problem()
@@ -97,7 +98,7 @@ def evaluate_policy(
     history = History(list(problem.agents))
     for table, market in problem.play_all(policy, seeds):
         outcome = outcome_of(table, market, problem.rows)
-        metrics = next(iter(table.values())).batch.games[market].metrics() if with_metrics else {}
+        metrics = table[problem.groups[0]].batch.games[market].metrics() if with_metrics else {}
         further = {name: value for name, value in metrics.items() if name not in outcome.totals}
         history.add([outcome.totals | further], [outcome.agents])
         if watch:
@@ -129,7 +130,8 @@ def compare(
 
     Args:
         problem: The game and the seats to play, from `spec.problem()`.
-        policy: A `Policy`, an SB3 model, a function of one observation or, in pricing, a price.
+        policy: A `Policy`, an SB3 model, a function of one observation or, in pricing, a price. With several
+            decisions, a dict of these by name, and a baseline replaces that of the first.
         seeds: One for each episode; those of `eisim evaluate` when left out.
         baselines: Their names; all of the game's when left out.
         progress: Is told the name of each policy before it is played, and how many there are.
@@ -141,23 +143,18 @@ def compare(
     names, scenario = chosen_baselines(baselines, problem.baselines()), problem.game.scenario
     seeds = judging_seeds(scenario) if seeds is None else seeds
 
-    def judge(name: str, is_baseline: bool) -> History:
+    policies, score = problem.by_group(policy), problem.game.score
+
+    def evaluated(name: str, make: Callable[[], Any]) -> History:
+        """A baseline takes the place of the first decision's policy alone."""
         if progress:
             progress(name, len(names) + 1)
-        return evaluate_policy(
-            problem, beside(policy, tuned_baseline(problem, name, seeds)) if is_baseline else policy, seeds
-        )
+        return evaluate_policy(problem, {**policies, problem.groups[0]: make()}, seeds)
 
-    def beside(partners: Any, baseline: Any) -> Any:
-        """A baseline takes the place of the first decision's policy alone."""
-        groups = problem.game.in_batch()[0].groups
-        others = partners if isinstance(partners, Mapping) else getattr(partners, "others", {})
-        return {**{name: others[name] for name in groups if name in others}, next(iter(groups)): baseline}
-
-    score, ours = problem.game.score, judge("policy", is_baseline=False)
+    ours = evaluated("policy", lambda: policies[problem.groups[0]])
     results = {}
     for name in names:
-        theirs = judge(name, is_baseline=True)
+        theirs = evaluated(name, functools.partial(tuned_baseline, problem, name, seeds))
         # Both met the same devices and tasks, so the paired difference is far surer than the two means.
         lead = ours.totals[score] - theirs.totals[score]
         paired = {"policy_lead": float(lead.mean()), "policy_lead_ci95": mean_interval(lead)}

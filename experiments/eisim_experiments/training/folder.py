@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import NonNegativeInt
 
-from eisim_agents.checkpoint import FILE_NAME, open_checkpoint, save_checkpoint
+from eisim_agents.checkpoint import FILE_NAME, open_checkpoint
 from eisim_env.envs.catalogue import game_named, is_known
 from eisim_env.errors import InputError, within
 from eisim_env.files.documents import write_document
@@ -78,9 +78,6 @@ class RunFolder:
         scenario = as_checked(kind.load_scenario(self.scenario))
         with within(self.settings):
             return stored_spec(scenario, settings.model_dump())
-
-    def write_checkpoint(self, spec: RunSpec, contents: dict[str, Any]) -> None:
-        save_checkpoint(self.checkpoint, {"run": spec.to_dict(), **contents})
 
     @contextlib.contextmanager
     def open_checkpoint(self, spec: RunSpec) -> Iterator[dict[str, Any]]:

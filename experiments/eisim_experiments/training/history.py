@@ -59,13 +59,12 @@ def plain_columns(columns: Mapping[str, Any]) -> dict[str, Any]:
 
 def outcome_of(table: Mapping[str, Trajectories], market: int, rows: slice = slice(None)) -> Outcome:
     """That of the first group's `rows`. Any other group's totals follow, as in `task_offloading.reward`."""
-    first, *others = (
-        own.batch.games_of(name)[market].outcome(own.episode(market, rows if not place else slice(None)))
+    outcomes = {
+        name: own.batch.games_of(name)[market].outcome(own.episode(market, slice(None) if place else rows))
         for place, (name, own) in enumerate(table.items())
-    )
-    return first._replace(
-        totals=by_group(dict(zip(table, (each.totals for each in (first, *others)), strict=True)))
-    )
+    }
+    totals = by_group({name: each.totals for name, each in outcomes.items()})
+    return next(iter(outcomes.values()))._replace(totals=totals)
 
 
 def by_group(figures: Mapping[str, Mapping[str, float]]) -> dict[str, float]:

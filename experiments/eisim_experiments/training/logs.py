@@ -13,6 +13,8 @@ from eisim_env.files.atomic import write_bytes
 from eisim_experiments.training.events import EventFile
 from eisim_experiments.training.history import History
 
+_EPISODES, _AGENTS = "episodes.csv", "agents.csv"
+
 
 class RunLogs:
     """Starts each table afresh from `history`, which drops what was written after the last checkpoint."""
@@ -20,9 +22,8 @@ class RunLogs:
     def __init__(self, folder: Path, history: History, seed_of: Callable[[int], int], markets: int) -> None:
         self._folder, self._history, self._seed_of, self._markets = folder, history, seed_of, markets
         for stale in folder.glob("steps/episode_*.csv"):
-            if not (
-                (number := stale.stem.removeprefix("episode_")).isdecimal() and int(number) < len(history)
-            ):
+            number = stale.stem.removeprefix("episode_")
+            if not (number.isdecimal() and int(number) < len(history)):
                 stale.unlink()
         self._events, firsts = EventFile(folder), range(0, len(history), markets)
         entries = [self._rows(first) for first in firsts]
@@ -72,9 +73,6 @@ class RunLogs:
         is_known = np.isfinite(numbers)
         means = np.where(is_known, numbers, 0).sum(axis=0) / np.maximum(is_known.sum(axis=0), 1)
         return {tags[i]: means[i] for i in np.flatnonzero(is_known.any(axis=0))}
-
-
-_EPISODES, _AGENTS = "episodes.csv", "agents.csv"
 
 
 def _csv(rows: Iterable[Sequence[Any]]) -> bytes:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from eisim_agents.algorithms import RunPolicy, make_learner
+from eisim_agents.checkpoint import save_checkpoint
 from eisim_agents.learner import Learner
 from eisim_env.core.game import Outcome
 from eisim_env.errors import InputError
@@ -35,7 +36,7 @@ class _Run:
 
     def __init__(self, spec: RunSpec) -> None:
         self.spec, self.batch = spec, spec.batch()
-        self._first, *self._further = self.batch.groups
+        self._first = next(iter(self.batch.groups))
         self._make_learners({})
         self.history = History(list(self.batch.groups[self._first].agents))
         self.earlier: list[dict[str, Any]] = []
@@ -48,8 +49,8 @@ class _Run:
         """Returns the first market's."""
         first, before = len(self.history), self.steps
         seeds = [self.spec.seed_of(episode) for episode in range(first, first + len(self.batch))]
-        others = {name: self.learners[name] for name in self._further}
-        table, learning = self.learners[self._first].train_round(self.batch, seeds, others)
+        others = dict(self.learners)
+        table, learning = others.pop(self._first).train_round(self.batch, seeds, others)
         outcomes = [outcome_of(table, market) for market in range(len(self.batch))]
         self.history.add(
             [each.totals | by_group(learning) for each in outcomes], [each.agents for each in outcomes]
@@ -60,22 +61,12 @@ class _Run:
         return outcomes[0]
 
     def trained(self) -> Trained:
-        stored = {
-            "run": self.spec.to_dict(),
-            "steps": self.steps,
-            "earlier": self.earlier,
-            **self._policies(),
-        }
-        return Trained(RunPolicy.stored_in(stored, "policy"), self.history)
+        return Trained(RunPolicy.stored_in(self._outcome(), "policy"), self.history)
 
     def save(self, folder: RunFolder) -> None:
-        learned = self._policies() | self._stored(
-            "learner", "group_learners", lambda learner: learner.state()
-        )
-        folder.write_checkpoint(
-            self.spec,
-            {"history": vars(self.history), "steps": self.steps, "earlier": self.earlier, **learned},
-        )
+        others = {name: learner.state() for name, learner in self.learners.items()}
+        learners = {"learner": others.pop(self._first), "group_learners": others}
+        save_checkpoint(folder.checkpoint, {**self._outcome(), "history": vars(self.history), **learners})
 
     def restore(self, folder: RunFolder) -> None:
         try:
@@ -103,22 +94,20 @@ class _Run:
             ) from None
 
     def _policies(self) -> dict[str, Any]:
-        return self._stored("policy", "group_policies", lambda learner: learner.policy_state())
+        others = {name: learner.policy_state() for name, learner in self.learners.items()}
+        return {"policy": others.pop(self._first), "group_policies": others}
 
-    def _stored(self, own_key: str, others_key: str, part: Callable[[Learner], Any]) -> dict[str, Any]:
-        others = {name: part(self.learners[name]) for name in self._further}
-        return {own_key: part(self.learners[self._first]), **({others_key: others} if others else {})}
+    def _outcome(self) -> dict[str, Any]:
+        """The part of a checkpoint that a `RunPolicy` reads."""
+        return {"run": self.spec.to_dict(), "steps": self.steps, "earlier": self.earlier, **self._policies()}
 
 
 class _Checkpoints:
     """Every so many episodes. Left to itself: after each if there is one market, and else by the clock."""
 
     def __init__(self, run: _Run, folder: RunFolder, every: int | None) -> None:
-        self._run, self._folder, self._every = (
-            run,
-            folder,
-            every or (1 if run.spec.options.markets == 1 else 0),
-        )
+        self._run, self._folder = run, folder
+        self._every = every or (1 if run.spec.options.markets == 1 else 0)
         self._saved, self._due_s = len(run.history), time.monotonic()
 
     def save_if_due(self) -> None:

@@ -1,4 +1,4 @@
-"""Which episodes train a policy, which tune a baseline, and which judge them."""
+"""Which episodes train a policy, which tune a baseline, and which evaluate them."""
 
 import itertools
 from collections.abc import Collection, Container, Iterator
@@ -27,7 +27,7 @@ def judging_seeds(
 
 
 def tuning_seeds(scenario: Any, judged: Collection[int]) -> list[int]:
-    """For a baseline's few numbers. They are the same whatever judges it, unless those are in the way."""
+    """For a baseline's few numbers. They are the same whichever evaluate it, unless those are in the way."""
     return episode_seeds(scenario, _FIRST_TUNING_SEED, usual_episodes(scenario) // 4, set(judged))
 
 

@@ -56,7 +56,7 @@ class RunSpec:
         return Problem(self.game(), self.seat, self.rivals)
 
     def problem(self) -> Problem:
-        """The one to judge a policy on: with maps that the run does not train on, if there are such."""
+        """The one to evaluate a policy on: with maps that the run does not train on, if there are such."""
         return self.training_problem().on_other_split()
 
     def batch(self) -> Batch:

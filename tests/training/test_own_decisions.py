@@ -170,6 +170,17 @@ def test_agents_that_are_not_always_due_find_their_best_action(decision, algo):
     assert play_episode(game, policy, 1).rewards.sum() > 0.9 * best > 0
 
 
+@pytest.mark.parametrize(("algo", "decision"), [("ddpg", SmoothTip), ("mappo", Panel)])
+def test_a_users_decision_learns_beside_the_sellers_and_resumes(algo, decision, tmp_path):
+    spec = run_spec(SCENARIO, algo, env=["pricing", decision], options={"markets": 2, **small_options(algo)})
+    early, late = (train(spec, count, tmp_path, resume=True, plot=False).policy for count in (2, 6))
+    whole = train(spec, 6).policy
+    for group in ("pricing", decision.name):
+        before, after, unbroken = (each.of_group(group).state()["weights"] for each in (early, late, whole))
+        assert any((before[0][name] != after[0][name]).any() for name in before[0])
+        np.testing.assert_equal(after, unbroken)
+
+
 def test_a_reward_is_replayed_with_the_action_that_earned_it():
     spec = run_spec(SCENARIO, "ddpg", env=SmoothTip, options={"markets": 2})
     learner = make_learner(spec.algo, spec.options, batch := spec.batch(), 0)

@@ -50,7 +50,9 @@ def search_price(
         if pairs:
             points, own_seeds = zip(*pairs, strict=True)
             played = evaluator.play(own_seeds, holding(prices[list(points), np.newaxis]), seats, others)
-            earned = profits_of(evaluator, played)[:, seats].sum(axis=1)
+            # Added up in the order of `Episode.profit`, so that the two agree to the last digit.
+            own = np.ascontiguousarray(played.profits[..., seats]).reshape(len(pairs), -1)
+            earned = own.sum(axis=1) / _units(evaluator, played)
             profits.update(zip(pairs, earned.tolist(), strict=True))
         return sorted(indices, key=lambda index: -np.mean([profits[index, seed] for seed in on_seeds]))
 
@@ -66,5 +68,8 @@ def search_price(
 
 def profits_of(evaluator: PricingEvaluator, played: Played) -> np.ndarray:
     """By episode and seller, in the units of the game's score."""
-    levels = played.levels[:, np.newaxis] if is_per_level(evaluator.game.scenario) else 1
-    return played.profits.sum(axis=1) / levels
+    return played.profits.sum(axis=1) / _units(evaluator, played)[:, np.newaxis]
+
+
+def _units(evaluator: PricingEvaluator, played: Played) -> np.ndarray:
+    return played.levels if is_per_level(evaluator.game.scenario) else np.ones(len(played.levels))

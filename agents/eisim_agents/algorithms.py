@@ -75,7 +75,7 @@ class RunPolicy:
         self.steps = steps
         """For which it was trained; 0 if its run does not say."""
         self._frames = run["options"].get("frames", 1)
-        self._player, self._translation = NetworkPlayer(policy, self._frames), Translation(Discrete(1))
+        self._player = _Translated(NetworkPlayer(policy, self._frames), Translation(Discrete(1)))
         self._flatten: Callable[[Any], np.ndarray] | None = None
         self.others: dict[str, RunPolicy] = {}
         """The policies of a run's further decisions."""
@@ -115,8 +115,8 @@ class RunPolicy:
             observations = self._flatten(observations)
         if isinstance(observations, Mapping):
             raise InputError("observations: give an array with a row for each agent, not a dict")
-        seen = np.asarray(self._translation.observations(observations))
-        return self._translation.actions(self._player.act(seen[None])[0])
+        seen = np.asarray(self._player.translation.observations(observations))
+        return np.asarray(self._player.act(seen[None])[0])
 
     def reset(self, seed: int | None = None) -> None:
         self._player.reset(0, seed)
@@ -125,8 +125,7 @@ class RunPolicy:
         return self._policy.state()
 
     def attach(self, game: Game) -> None:
-        self._translation = self._translation_for(game)
-        self._player = self._player_for([game], self._translation)
+        self._player = self._player_for([game], self._translation_for(game))
         self._flatten = None
         space, agents = game.observation_space, len(game.agents)
         if not isinstance(space, Box) or len(space.shape) != 1:
@@ -136,12 +135,14 @@ class RunPolicy:
         translation = self._translation_for(games[0])
         if translation.reads_the_game:
             return one_for_each([copy.copy(self) for _ in games], games)
-        return _Translated(self._player_for(games, translation), translation)
+        return self._player_for(games, translation)
 
-    def _player_for(self, games: Sequence[Game], translation: Translation) -> NetworkPlayer:
+    def _player_for(self, games: Sequence[Game], translation: Translation) -> "_Translated":
         """A game's masks are for its own actions."""
         is_native = choices_of(translation.action_space) == choices_of(games[0].action_space)
-        return NetworkPlayer(self._policy, self._frames, games if is_native else ())
+        return _Translated(
+            NetworkPlayer(self._policy, self._frames, games if is_native else ()), translation, games
+        )
 
     def _translation_for(self, game: Game) -> Translation:
         name = self.run["env"].partition("+")[0]
@@ -155,19 +156,24 @@ class RunPolicy:
             if problem := mismatch(game, meaning, "the run"):
                 raise InputError(problem)
             translation = game.translation(meaning)
-            self._player.check((len(game.agents), as_box(game.observation_space).low.size))
+            NetworkPlayer(self._policy, self._frames).check(
+                (len(game.agents), as_box(game.observation_space).low.size)
+            )
         return translation
 
 
 class _Translated:
-    def __init__(self, player: NetworkPlayer, translation: Translation) -> None:
-        self._player, self._translation = player, translation
+    def __init__(self, player: NetworkPlayer, translation: Translation, games: Sequence[Game] = ()) -> None:
+        self._player, self.translation, self._games = player, translation, games
 
     def reset(self, market: int, seed: int | None) -> None:
         self._player.reset(market, seed)
 
     def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
-        return self._translation.actions(self._player.act(in_rows(observations), due))
+        actions = self._player.act(observations if observations.ndim <= 3 else in_rows(observations), due)
+        if self.translation.takes_masks:
+            return self.translation.actions(actions, np.array([game.action_masks() for game in self._games]))
+        return self.translation.actions(actions)
 
 
 def _flat_rows(space: Space[Any], agents: int, observations: Any) -> np.ndarray:

@@ -144,7 +144,8 @@ class _Exploring:
             self._is_new = self._is_new & ~first
             self._look(first)
         self._chosen = _updated(due, self._learner.choose(self._view, due), self._chosen)
-        return self._flat.actions(self._chosen[0])
+        masks = self._batch.read(self._group, "masks") if self._flat.has_scores else None
+        return self._flat.actions(self._chosen[0], masks)
 
     def note(self, markets: Flags) -> None:
         before = self._view

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_env.envs.pricing.district_view import REACH, Follower, Sight
+from eisim_env.envs.pricing.district_view import REACH, Follower, LocalView
 
 # A curve falls from its height to 0 around its edge, over about its width.
 _EDGE, _HEIGHT, _WIDTH = (
@@ -69,11 +69,11 @@ def _moments() -> np.ndarray:
 _MOMENTS = _moments()
 
 
-def price_search(sight: Sight, **parameters: Any) -> np.ndarray:
+def price_search(view: LocalView, **parameters: Any) -> np.ndarray:
     """A `Strategy`, which needs a memory like `MEMORY`."""
     given = Parameters(*(np.asarray(each, np.float32)[..., None] for each in Parameters(**parameters)))
-    step = sight.step[..., None]
-    expected_demand, late_share, log_likelihood = _learn(sight, given)
+    step = view.step[..., None]
+    expected_demand, late_share, log_likelihood = _learn(view, given)
 
     log_posterior = log_likelihood - (_EDGE - given.prior_edge) ** 2 / 6
     log_posterior += given.prior_height * np.log(_HEIGHT) - given.prior_steepness * np.log(_WIDTH)
@@ -87,29 +87,29 @@ def price_search(sight: Sight, **parameters: Any) -> np.ndarray:
     load = expected_demand * with_share / (revenue + 1e-9)
     capacity = 2 ** (given.capacity - given.lateness * (late_share - 0.15))
     best = _PRICES[((revenue + bonus) / (1 + (load / capacity) ** 2)).argmax(-1, keepdims=True)]
-    queue = _column(sight.of("queue_length")) * sight.features.shape[1]
+    queue = _column(view.of("queue_length")) * view.features.shape[1]
     markup = given.markup + given.queue_markup * queue + given.dither * (-1) ** step
     return np.asarray((best + markup)[..., 0])
 
 
-def _learn(sight: Sight, given: Parameters) -> list[np.ndarray]:
+def _learn(view: LocalView, given: Parameters) -> list[np.ndarray]:
     """Takes in the last slot. Returns the demand to expect, the late share and the log-likelihoods."""
-    mean_demand, late_share, log_likelihood = np.split(sight.memory, [1, 2], axis=-1)
-    demand, sold = (_column(sight.over_capacity(name)) for name in ("demand", "arrival_rate"))
-    step = sight.step[..., None].astype(np.float32)
+    mean_demand, late_share, log_likelihood = np.split(view.memory, [1, 2], axis=-1)
+    demand, sold = (_column(view.over_capacity(name)) for name in ("demand", "arrival_rate"))
+    step = view.step[..., None].astype(np.float32)
     mean_demand += (demand - mean_demand) / np.maximum(step, 1)
-    late_share += 0.1 * (1 - _column(sight.of("on_time_share")) - late_share)
+    late_share += 0.1 * (1 - _column(view.of("on_time_share")) - late_share)
 
     # Square roots even out the noise of counts, and Student's t forgives a slot that no curve explains.
-    miss = np.sqrt(_share_that_buys(_column(sight.of("price"))) * demand) - np.sqrt(sold)
+    miss = np.sqrt(_share_that_buys(_column(view.of("price"))) * demand) - np.sqrt(sold)
     surprise = 2.5 * np.log1p(miss**2 / (4 * 4**given.noise * (demand + 0.03)))
-    rivals = _column(sight.of("mean_rival_price"))
+    rivals = _column(view.of("mean_rival_price"))
     surprise += (rivals < REACH - 1e-4) * given.rival_pull * abs(_EDGE - rivals)  # at the cap: none
     log_likelihood *= 1 - abs(given.forgetting)
     log_likelihood -= (step > 0) * surprise
 
     expected = mean_demand + given.recency.clip(0, 1) * (demand - mean_demand)
-    expected += given.backlog * _column(sight.of("query_backlog"))
+    expected += given.backlog * _column(view.of("query_backlog"))
     return [np.where(step > 0, expected, 0.2), late_share, log_likelihood]
 
 

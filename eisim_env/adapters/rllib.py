@@ -44,10 +44,8 @@ class GameEnv(MultiAgentEnv):
         self.agents = list(self.env.agents)  # RLlib wants an agent listed for the step in which it ends
         observations, rewards, terminations, truncations, infos = self.env.step(action_dict)
         have_all_ended = all(terminations.values())
-        terminations["__all__"], truncations["__all__"] = (
-            have_all_ended,
-            not (self.env.agents or have_all_ended),
-        )
+        terminations["__all__"] = have_all_ended
+        truncations["__all__"] = not (self.env.agents or have_all_ended)
         ended = [agent for agent in observations if agent not in self.env.agents]
         observations, infos = self._of_due(observations, infos, ended)
         return (

@@ -73,18 +73,14 @@ class GameVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         batch, name = self.batch, self._name
         batch.move({name: self._actions})
-        rewards, ended, dones = (
-            batch.read(name, "rewards"),
-            batch.is_over.nonzero()[0],
-            batch.is_over.repeat(self._rows),
-        )
+        rewards = batch.read(name, "rewards")
+        ended = batch.is_over.nonzero()[0]
+        dones = batch.is_over.repeat(self._rows)
         infos = self._infos(ALL, dones & ~batch.read(name, "terminated").ravel())
         self._returns += rewards
         for copy in ended.tolist():
-            own, last = (
-                infos[copy * self._rows : (copy + 1) * self._rows],
-                batch.read(name, "observations", slice(copy, copy + 1)),
-            )
+            own = infos[copy * self._rows : (copy + 1) * self._rows]
+            last = batch.read(name, "observations", slice(copy, copy + 1))
             _note_ending(own, batch.games[copy], last[0], self._returns[copy])
             self._start(copy, None, None)
         return self._observations(), rewards.ravel().astype(np.float32), dones, infos

@@ -101,10 +101,8 @@ class BatchedEnv(EnvBase):
             terminated = batch.read(name, "terminated")
             all_ended &= terminated.all(axis=1)
             own = self._endings(terminated, batch.is_over[:, np.newaxis])
-            own["observation"], shape = (
-                self._tensor(batch.read(name, "observations")),
-                (*self.batch_size, len(group.agents)),
-            )
+            own["observation"] = self._tensor(batch.read(name, "observations"))
+            shape = (*self.batch_size, len(group.agents))
             infos = batch.figures_of(name) | (
                 {} if group.is_always_due else {"is_due": 1.0 * batch.read(name, "is_due")}
             )

@@ -299,11 +299,9 @@ class Batch(abc.ABC):
         return unflattened(self.groups[name].observation_space, self.read(name, "observations"))
 
     def _step_of(self, name: str, due: Due) -> BatchStep:
-        seen, rewards, truncated = (
-            self.read(name, "observations"),
-            self.read(name, "rewards"),
-            self.is_over.copy(),
-        )
+        seen = self.read(name, "observations")
+        rewards = self.read(name, "rewards")
+        truncated = self.is_over.copy()
         ended, figures = self.read(name, "terminated"), self.figures_of(name)
         states, is_due = self.read(name, "states"), self.read(name, "is_due")
         if due is not None:

@@ -49,7 +49,7 @@ _FEWEST_MARKETS_FOR_ALL_MAPS = 16
 _BLANK = np.zeros((), PROGRESS)
 
 
-class Market:
+class MarketState:
     """One copy's episode: its simulation, and each decision's `me`."""
 
     simulation: Simulation
@@ -77,7 +77,7 @@ class DecisionBatch(Batch):
         by_group: bool,
     ) -> None:
         self.plan, self._games, count = plan, games, len(first := next(iter(games.values())))
-        self.markets = [Market() for _ in first]
+        self.markets = [MarketState() for _ in first]
         self.progress = aligned(np.zeros(count, PROGRESS))
         self.progress["is_over"], self.progress["max_cycles"] = True, max_cycles
         self._links = np.zeros((count, len(plan.roles)), LINK)
@@ -109,7 +109,7 @@ class DecisionBatch(Batch):
     def games_of(self, group: str) -> list[Any]:
         return self._games[group]
 
-    def begun(self, market: int) -> Market:
+    def begun(self, market: int) -> MarketState:
         if not self.markets[market].mes:
             raise ResetNeeded("call reset() first")
         return self.markets[market]

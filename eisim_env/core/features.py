@@ -89,11 +89,9 @@ class Columns:
             self.names += names
             low += np.broadcast_to(least, len(names)).tolist()
             high += np.broadcast_to(most, len(names)).tolist()
-        self.entries, self.low, self.high = (
-            np.array(entries, _ENTRY),
-            np.array(low, float),
-            np.array(high, float),
-        )
+        self.entries = np.array(entries, _ENTRY)
+        self.low = np.array(low, float)
+        self.high = np.array(high, float)
         self.blank = np.clip(0, self.low, self.high)
         """What agents are shown before they are first due."""
 

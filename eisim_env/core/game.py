@@ -73,7 +73,9 @@ class Translation(NamedTuple):
 
     action_space: Space[Any]
     observations: Callable[[NDArray[np.float32]], NDArray[np.float32]] = np.asarray
-    actions: Callable[[np.ndarray], np.ndarray] = np.asarray
+    actions: Callable[..., np.ndarray] = np.asarray
+    takes_masks: bool = False
+    """Whether `actions` also takes the game's masks, which the policy itself cannot use."""
 
     @property
     def reads_the_game(self) -> bool:
@@ -298,7 +300,7 @@ class Game(Traits, abc.ABC):
     def translation(self, meaning: Mapping[str, Any]) -> Translation:
         """For a policy that was trained with those values of `translated_keys`."""
         flat = FlatActions(self.action_space)
-        return Translation(flat.space, actions=flat.actions)
+        return Translation(flat.space, actions=flat.actions, takes_masks=flat.has_scores)
 
     def in_batch(self) -> tuple[Batch, int]:
         """A batch that holds this very game, and its place there."""
@@ -317,10 +319,8 @@ class Game(Traits, abc.ABC):
 
     def rebuilt_on(self, scenario: Any) -> Self:
         """A new game from the same arguments, with that scenario, if any, in place of the scenario's keys."""
-        arguments, keywords = (
-            self._arguments[0],
-            {name: own_copy(value) for name, value in self._arguments[1].items()},
-        )
+        arguments = self._arguments[0]
+        keywords = {name: own_copy(value) for name, value in self._arguments[1].items()}
         if scenario is not None:
             keys = {"scenario", *type(scenario).model_fields}
             own = {name: value for name, value in keywords.items() if name.partition(".")[0] not in keys}

@@ -167,11 +167,9 @@ def _filling(features: Sequence[Feature]) -> Any:
     def fill(sim: Sim, me: Me, table: Table, market: int, first: int, end: int) -> None:
         for index in range(first, end):
             entry = table.entries[index]
-            row, low, high = (
-                me.buffers.scratch[sim.market, : entry.width],
-                table.low[entry.first :],
-                table.high[entry.first :],
-            )
+            row = me.buffers.scratch[sim.market, : entry.width]
+            low = table.low[entry.first :]
+            high = table.high[entry.first :]
             for agent in range(table.values.shape[1]):
                 read(sim, me, entry.code, agent, row)
                 values = table.values[market, agent, entry.first :]

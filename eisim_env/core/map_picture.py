@@ -57,11 +57,9 @@ def to_pixels(simulation: Simulation, positions_m: NDArray[np.float64]) -> NDArr
 
 def describe(simulation: Simulation) -> str:
     """A character map, with sellers' numbers at their servers and dots at sites, above a table."""
-    layout, area, figures = (
-        simulation.infrastructure.layout,
-        simulation.scenario.area,
-        simulation.market.figures,
-    )
+    layout = simulation.infrastructure.layout
+    area = simulation.scenario.area
+    figures = simulation.market.figures
     shares = np.clip(layout.site_xy_m / (area.width_m, area.height_m), 0, 1)
     cells = (shares * (_TEXT_COLUMNS - 1, _TEXT_ROWS - 1)).round().astype(int)
     grid = [[" "] * _TEXT_COLUMNS for _ in range(_TEXT_ROWS)]

@@ -189,10 +189,8 @@ class Plan:
 
     def patience(self, scenario: Scenario) -> float:
         """The price slots after which a step gives up waiting for a task, with an episode's own values."""
-        slot_s, first = (
-            scenario.market.slot_s,
-            min(self._counted, key=lambda each: each.timing.seconds or np.inf),
-        )
+        slot_s = scenario.market.slot_s
+        first = min(self._counted, key=lambda each: each.timing.seconds or np.inf)
         step_s, cause = first.timing.seconds, f"{first.interval_key}: a step lasts {first.timing.seconds:g} s"
         if first.timing.kind == ON_TASKS:
             rate = 0 if self.parts.task_source else tasks_per_s(scenario, first.owned_devices(scenario))

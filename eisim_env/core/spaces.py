@@ -148,13 +148,24 @@ class FlatActions:
                 else Discrete(choices[0])
             )
 
-    def actions(self, flat: np.ndarray) -> np.ndarray:
-        """From actions of `space` with any leading axes, to those that it stands for."""
+    @property
+    def has_scores(self) -> bool:
+        return isinstance(self.space, Box) and bool(choices_of(self._own))
+
+    def actions(self, flat: np.ndarray, masks: np.ndarray | None = None) -> np.ndarray:
+        """From actions of `space` with any leading axes, to those that it stands for. Masked scores lose."""
         if self.space is self._own:
             return flat
         flat = np.asarray(flat)
         rows = flat[..., np.newaxis] if not action_dtype(self.space).shape else flat
         actions, first = np.zeros(rows.shape[:-1], action_dtype(self._own)), 0
+        if masks is not None:
+            is_score = [
+                [not isinstance(leaf, Box)] * (sum(choices_of(leaf)) or len(bounds_of(leaf)[0]))
+                for _, leaf in self._leaves
+            ]
+            rows, columns = rows.astype(float), np.concatenate(is_score)
+            rows[..., columns] = np.where(masks, rows[..., columns], -np.inf)
         for keys, leaf in self._leaves:
             low, is_scored = bounds_of(leaf)[0], isinstance(self.space, Box) and not isinstance(leaf, Box)
             widths = choices_of(leaf) if is_scored else [len(low)]

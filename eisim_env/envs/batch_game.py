@@ -32,11 +32,9 @@ class BatchGame(Game):
     def take_place(self, batch: Batch, group: str, market: int) -> None:
         self._batch, self._group, self._market, self.rng = batch, group, market, np.random.default_rng()
         own = batch.groups[group]
-        self.agents, self.observation_space, self.action_space = (
-            own.agents,
-            own.observation_space,
-            own.action_space,
-        )
+        self.agents = own.agents
+        self.observation_space = own.observation_space
+        self.action_space = own.action_space
 
     def in_batch(self) -> tuple[Batch, int]:
         return (self._batch, self._market) if self.is_as_built else super().in_batch()

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.core.batch import Batch
 from eisim_env.core.decision import Decision
-from eisim_env.core.decision_batch import DecisionBatch, Market, rows_from
+from eisim_env.core.decision_batch import DecisionBatch, MarketState, rows_from
 from eisim_env.core.display import Frame
 from eisim_env.core.features import LARGEST
 from eisim_env.core.game import Episode, Outcome, Traits
@@ -195,7 +195,7 @@ class DecisionGame(BatchGame):
         return self.price_scale.price_for_action(action)
 
     @property
-    def _running(self) -> Market:
+    def _running(self) -> MarketState:
         return self._engine.begun(self._market)
 
     def _assemble(self, first: Sequence["DecisionGame"], threads: int | None, max_cycles: int) -> Batch:

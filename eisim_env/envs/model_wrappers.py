@@ -125,10 +125,8 @@ def _passes_all_on(wrapper: Any) -> bool:
     if not isinstance(wrapper, gymnasium.Wrapper):
         return False
     try:
-        envs, space = (
-            (copy.deepcopy(wrapper), copy.deepcopy(wrapper.env)),
-            copy.deepcopy(wrapper.action_space),
-        )
+        envs = (copy.deepcopy(wrapper), copy.deepcopy(wrapper.env))
+        space = copy.deepcopy(wrapper.action_space)
     except TypeError:  # it holds an open file, say
         return False
     space.seed(0)

@@ -31,10 +31,8 @@ _NEVER_COPIED = (type, np.random.Generator, np.random.RandomState, random.Random
 
 def probe_rows(space: Box) -> np.ndarray:
     """Made-up observations, the same each time."""
-    low, high = (
-        np.maximum(space.low, np.minimum(space.high, 1) - 2),
-        np.minimum(space.high, space.low.clip(-1) + 2),
-    )
+    low = np.maximum(space.low, np.minimum(space.high, 1) - 2)
+    high = np.minimum(space.high, space.low.clip(-1) + 2)
     return np.random.default_rng(0).uniform(low, high, (_PROBE_STEPS, *space.shape)).astype(space.dtype)
 
 

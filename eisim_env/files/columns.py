@@ -98,10 +98,8 @@ class Table:
         if values is not None:
             self.check(column, np.isfinite(values), "is not a number")
             return values
-        shown, usual = (
-            self._mark_of([column]) or self._shared_mark,
-            _USUAL_DECIMAL_MARK[self.delimiter or ","],
-        )
+        shown = self._mark_of([column]) or self._shared_mark
+        usual = _USUAL_DECIMAL_MARK[self.delimiter or ","]
         codes, texts = self.distinct(column)
         values = np.empty(len(texts))
         for code, text in enumerate(texts):

@@ -107,10 +107,8 @@ def _mapped(table: Table, formulas: dict[str, Formula]) -> Table:
                     f"{table.source}: {formula.error(f'there is no column {quote(name)}; {hint}')}"
                 )
         if formula.is_a_name:
-            cells[column], headers[column] = (
-                cells[_key(formula.sources[0])],
-                headers[_key(formula.sources[0])],
-            )
+            cells[column] = cells[_key(formula.sources[0])]
+            headers[column] = headers[_key(formula.sources[0])]
         else:
             values = formula.value(lambda name: table.numbers(_key(name)))
             cells[column], headers[column] = np.broadcast_to(values, len(table)), formula.text

@@ -219,10 +219,8 @@ def _read_field(context: Any, builder: Any, kind: StructType, table: Any, name: 
         return builder.trunc(read(0), context.get_value_type(member))
     model, array = context.data_model_manager[member], context.get_constant_null(member)
     row_type = context.get_data_type(member.dtype)
-    row_bytes, shape = (
-        _WORD(context.get_abi_sizeof(row_type)),
-        [read(1 + axis) for axis in range(member.ndim)],
-    )
+    row_bytes = _WORD(context.get_abi_sizeof(row_type))
+    shape = [read(1 + axis) for axis in range(member.ndim)]
     parts = {
         "data": read(0, row_type.as_pointer()),
         "itemsize": row_bytes,

@@ -38,10 +38,8 @@ def _check_registry(scenario: ScenarioKeys, registry: Registry, layout: Layout) 
 
 
 def _check_schedule(keys: Reclustering, layout: Layout, *, is_used: bool) -> None:
-    servers, sellers = (
-        {name: index for index, name in enumerate(layout.server_names)},
-        layout.server_seller.copy(),
-    )
+    servers = {name: index for index, name in enumerate(layout.server_names)}
+    sellers = layout.server_seller.copy()
     for row, change in enumerate(keys.schedule):
         field = f"reclustering.schedule.{row}"
         server = find(servers, change.server, f"{field}.server", "server")

@@ -159,11 +159,9 @@ def set_factors(demand: Demand, start_s: float, end_s: float, positions_m: Float
 def _own_factor(
     demand: Demand, device: int, level: float, start_s: float, end_s: float, positions_m: Floats
 ) -> float:
-    home, homes, chains = (
-        demand.neighbourhood[device],
-        demand.parameters.neighbourhoods,
-        demand.switching.chains,
-    )
+    home = demand.neighbourhood[device]
+    homes = demand.parameters.neighbourhoods
+    chains = demand.switching.chains
     factor = level * chains[min(home, len(chains) - 1)].mean * (homes[home].demand if len(homes) else 1.0)
     for index in range(demand.cursor[0].crowds):
         crowd = demand.crowds[index]
@@ -224,11 +222,9 @@ def _update_crowds(demand: Demand, start_s: float, end_s: float, positions_m: Fl
     while cursor.next_crowd_s < end_s and cursor.crowds < len(crowds):
         crowds[cursor.crowds] = demand.random_crowd[0]
         crowd, device = crowds[cursor.crowds], index_below(stream, len(positions_m))  # where people are
-        crowd.start_s, crowd.x_m, crowd.y_m = (
-            cursor.next_crowd_s,
-            positions_m[device, 0],
-            positions_m[device, 1],
-        )
+        crowd.start_s = cursor.next_crowd_s
+        crowd.x_m = positions_m[device, 0]
+        crowd.y_m = positions_m[device, 1]
         cursor.next_crowd_s += demand.crowd_gap_s * exponential(stream)
         cursor.crowds += 1
     return cursor.next_crowd_s >= end_s

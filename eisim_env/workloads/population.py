@@ -122,11 +122,9 @@ def draw_population(population: PopulationState, parameters: Parameters, seed: S
 @inline
 def draw_willingness(population: PopulationState, parameters: Parameters, seed: Seed) -> None:
     """Once it is settled where each device starts, since that gives its neighbourhood."""
-    numbers, homes, stream = (
-        parameters.numbers[0],
-        parameters.neighbourhoods,
-        _stream_of(population, seed, _PURSES),
-    )
+    numbers = parameters.numbers[0]
+    homes = parameters.neighbourhoods
+    stream = _stream_of(population, seed, _PURSES)
     least, most = numbers.least_willingness, numbers.most_willingness
     for device in range(len(population.type)):
         price = least + (most - least) * uniform(stream) if most < np.inf else most
@@ -204,11 +202,9 @@ def _draw_weights(weights: NDArray[np.float64], stream: Record) -> None:
     for device in range(len(weights)):
         delay, energy, price = exponential(stream), exponential(stream), exponential(stream)
         scale = 1 / (delay + energy + price)
-        weights[device, 0], weights[device, 1], weights[device, 2] = (
-            delay * scale,
-            energy * scale,
-            price * scale,
-        )
+        weights[device, 0] = delay * scale
+        weights[device, 1] = energy * scale
+        weights[device, 2] = price * scale
 
 
 @inline

@@ -35,10 +35,8 @@ def summary(flow: Flow, group: Group, time_s: float) -> dict[str, Any]:
         for chain, stage in zip(plan.chains, stages, strict=True)
         if (weights := plan.lanes.weights.get(chain[0].id)) is not None
     ]
-    consumed, throughput = (
-        consumers["processed"].sum(),
-        float(np.mean(source_events) / time_s) if time_s else 0.0,
-    )
+    consumed = consumers["processed"].sum()
+    throughput = float(np.mean(source_events) / time_s) if time_s else 0.0
     return {
         "instances": len(group.devices),
         "latency_s": float(consumers["latency_s"].sum() / consumed) if consumed else None,

@@ -197,10 +197,8 @@ def measure_backlog(flow: Flow, instances: Instances, backlog_mi: Floats) -> Non
         group = instances.groups[index]
         pending_mi = instances.pending_mi[group.first_pending :]
         for instance in range(group.instances):
-            first_node, first_set = (
-                group.first_node + instance * group.stages,
-                group.first_set + instance * group.sets,
-            )
+            first_node = group.first_node + instance * group.stages
+            first_set = group.first_set + instance * group.sets
             work_mi = 0.0
             for row in range(group.sets):
                 work_mi += flow.sets[unsigned(first_set + row)].count * pending_mi[unsigned(row)]

@@ -203,3 +203,40 @@ def test_in_ppo_the_steps_in_which_an_agent_waits_count_as_one():
 def test_a_steady_reward_does_not_make_an_ending_cost_millions():
     history = train(run_spec(SCENARIO, env=Panel), 2).history
     assert history.totals["critic_loss"].max() < 100
+
+
+class Forbidden(Decision):
+    """It pays for each action that its mask forbids."""
+
+    scenario_name, features = "tiny", (ops.server_backlog,)
+
+    def agents(self, scenario):
+        return 2
+
+    def action_space(self, scenario):
+        return Dict(a=Discrete(2), b=Box(0, 1, (2,)), c=Discrete(4, start=1))
+
+    def memory(self, simulation):
+        return {"breaches": np.zeros(2)}
+
+    @staticmethod
+    def mask(sim, me, agent, allowed):
+        allowed[:] = False
+        allowed[agent], allowed[4] = True, True
+
+    @staticmethod
+    def act(sim, me, agent, action):
+        me.breaches[agent] = action.a != agent or action.c != 3
+
+    @staticmethod
+    def reward(sim, me, agent):
+        return me.breaches[agent]
+
+
+def test_masks_hold_for_whole_numbers_beside_a_box():
+    spec = run_spec("tiny", "ippo", env=Forbidden, options={"markets": 2})
+    policy, history = train(spec, episodes=2)
+    assert list(history.totals["reward"]) == [0, 0]
+    assert not play_episode(spec.problem().game, policy, 0).rewards.any()
+    result = compare(spec.problem(), policy, seeds=[1, 2])
+    assert result["reward"] == 0 < result["baselines"]["random"]["reward"]

@@ -196,11 +196,9 @@ def market(sim: Sim, me: Me, agent: int, row: Floats) -> None:
     """
     for seller in range(seller_count(sim)):
         own = row[_OF_EACH_SELLER * seller :]
-        own[0], own[1], own[2] = (
-            queue_length(sim, me, seller),
-            arrival_rate(sim, me, seller),
-            price(sim, me, seller),
-        )
+        own[0] = queue_length(sim, me, seller)
+        own[1] = arrival_rate(sim, me, seller)
+        own[2] = price(sim, me, seller)
         own[3], own[4] = load(sim, me, seller), on_time_share(sim, me, seller)
         own[5], own[6] = demand(sim, me, seller), servers_up(sim, me, seller)
     time_of_day(sim, me, agent, row[len(row) - 2 :])

@@ -61,10 +61,8 @@ def offers(sim: Sim, me: Me, agent: int, row: Floats) -> None:
         server, own = server_at(sim, me, site, place + 1), row[place * _WIDTH :]
         offer = ops.offer(sim, server)
         own[0] = ops.can_buy(sim, me.devices[agent], site, server)
-        own[1], own[2] = (
-            ops.squashed_at(offer.price, ops.reference_price(sim)),
-            ops.squashed_at(offer.queue_s, HALF_S),
-        )
+        own[1] = ops.squashed_at(offer.price, ops.reference_price(sim))
+        own[2] = ops.squashed_at(offer.queue_s, HALF_S)
         own[3] = ops.squashed_at(ops.latency_s(sim, site, server), HALF_DISTANCE_S)
         own[4] = ops.squashed_at(1 / offer.s_per_mi, HALF_MIPS)
 

@@ -184,11 +184,9 @@ def estimate_orders(me: Me, orders: Records, found: Records) -> None:
             task, given, own = ops.waiting_task(sim, me, agent), orders[index], found[agent, index]
             whole = _order_for(sim, me, task, (given.place, 1.0, given.power, given.frequency))
             expected = ops.estimate(sim, task, Order(whole.server, given.share, whole.power, whole.frequency))
-            own.cost, own.delay_s, own.energy_j = (
-                expected_cost(me, task, expected),
-                expected.delay_s,
-                expected.energy_j,
-            )
+            own.cost = expected_cost(me, task, expected)
+            own.delay_s = expected.delay_s
+            own.energy_j = expected.energy_j
             own.drift, own.is_available = expected.drift, whole.server >= 0 or given.place == 0
 
 

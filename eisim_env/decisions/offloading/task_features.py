@@ -75,10 +75,8 @@ def _view_of(sim: Sim, me: Me, server: int) -> Record:
     view = me.servers[server]
     if view.moment != ops.moment(sim):
         offer, load = ops.offer(sim, server), ops.server_load(sim, ops.likely_server(sim, server))
-        view.moment, view.price = (
-            ops.moment(sim),
-            squashed_at(offer.price * (1 / ops.reference_price(sim)), 1.0),
-        )
+        view.moment = ops.moment(sim)
+        view.price = squashed_at(offer.price * (1 / ops.reference_price(sim)), 1.0)
         view.load, view.queue_delay = squashed_at(load.users, _USERS), squashed_at(load.backlog_s, HALF_S)
         view.speed = squashed_at(1 / offer.s_per_mi, HALF_MIPS)
     return view

@@ -104,10 +104,8 @@ class PlatformGame(Game):
         for row, name in enumerate(self.queries):
             members = figures.members[row, now.original]
             consumers = members & (self.simulation.state.vertices["kind"] == CONSUMER)
-            consumed, throughput = (
-                consumers @ now.processed,
-                consumers @ now.source_events / (now.time_s or 1),
-            )
+            consumed = consumers @ now.processed
+            throughput = consumers @ now.source_events / (now.time_s or 1)
             queries[name] = {
                 "latency_s": float(consumers @ now.latency_sum_s / consumed) if consumed else None,
                 "latency_target_s": float(figures.targets_s[row]),

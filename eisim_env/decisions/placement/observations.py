@@ -73,13 +73,11 @@ def _fill_operator(
         (rate, latency, queued_s, demand, queries, all_demand, figures.rate_level.mean())
     ):
         row[place] = squashed(value)
-    row[7], row[8], row[9], row[10], row[11] = (
-        lost,
-        is_window,
-        figures.lateness.mean(),
-        figures.lost_share.mean(),
-        rent,
-    )
+    row[7] = lost
+    row[8] = is_window
+    row[9] = figures.lateness.mean()
+    row[10] = figures.lost_share.mean()
+    row[11] = rent
 
 
 @inline

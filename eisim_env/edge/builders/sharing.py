@@ -43,10 +43,8 @@ def build_sharing(
     """`rows` is the length of the task pool, and `cores` that of the array of cores."""
     scenario, devices, servers = infrastructure.scenario, len(paths_m), len(infrastructure.map.servers)
     air, shares_links = _build_air(scenario, infrastructure.layout, paths_m), scenario.links == "shared"
-    shares_cores, by_device = (
-        scenario.scheduling.startswith("shared"),
-        scenario.scheduling == "shared_by_device",
-    )
+    shares_cores = scenario.scheduling.startswith("shared")
+    by_device = scenario.scheduling == "shared_by_device"
     links, inboxes = len(infrastructure.map.graph.links), devices * (AGENTS in roles)
     places = np.cumsum(
         [servers + devices, links * shares_links, 2 * devices * shares_links, 2 * len(air.cells)]

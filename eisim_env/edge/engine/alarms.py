@@ -59,10 +59,8 @@ def events_in_reserve(world: World) -> int:
 def lacks_room(world: World) -> bool:
     """For the events of one step, or in the log for all tasks to end in it."""
     cursor = world.cursor[0]
-    events, rows = (
-        cursor.heap_events + cursor.wheel_events + events_in_reserve(world),
-        cursor.logged + len(world.tasks),
-    )
+    events = cursor.heap_events + cursor.wheel_events + events_in_reserve(world)
+    rows = cursor.logged + len(world.tasks)
     return bool(rarely((events >= len(world.heap)) | (rows >= len(world.log))))
 
 

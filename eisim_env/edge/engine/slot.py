@@ -112,10 +112,8 @@ def _move_devices(state: State) -> None:
     if state.hands_over:
         attach(state.coverage, paths_m, state.positions_m, state.world.device_site)
     for device in range(len(paths_m)):
-        state.positions_m[device, 0], state.positions_m[device, 1] = (
-            paths_m[device, last, 0],
-            paths_m[device, last, 1],
-        )
+        state.positions_m[device, 0] = paths_m[device, last, 0]
+        state.positions_m[device, 1] = paths_m[device, last, 1]
 
 
 @optional("agents")

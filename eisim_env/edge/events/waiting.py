@@ -134,9 +134,7 @@ def _urgency(world: World, task: Record, now_s: float) -> float:
         return task.created_s + task.deadline_s if disciplines.by_deadline else now_s
     waiter.time_s, waiter.created_s, waiter.deadline_s = now_s, task.created_s, task.deadline_s
     waiter.length_mi, waiter.input_bits, waiter.price = task.length_mi, task.input_bits, task.price
-    waiter.device, waiter.server = (
-        task.device,
-        signed(task.machine) if task.machine < world.settings.first_device else NONE,
-    )
+    waiter.device = task.device
+    waiter.server = signed(task.machine) if task.machine < world.settings.first_device else NONE
     urgency = call_rule(disciplines.queue_rule, waiter)
     return np.inf if np.isnan(urgency) else urgency

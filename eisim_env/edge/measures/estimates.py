@@ -60,10 +60,8 @@ def machine_load(world: World, index: int, now_s: float) -> Load:
     hardware = world.hardware[machine.hardware]
     running_mi = unrun_mi(world, index, now_s)
     if shares_cores(world, index):
-        count, work_s = (
-            _sharers(world, index),
-            (running_mi + _lane_mi(world, index)) * hardware.machine_s_per_mi,
-        )
+        count = _sharers(world, index)
+        work_s = (running_mi + _lane_mi(world, index)) * hardware.machine_s_per_mi
         users = (count + _lane_tasks(world, index)) / hardware.cores
         return Load(0.0, max((count + 1) / hardware.cores, 1.0), work_s, users)
     tasks = machine.waiting + signed(hardware.cores) - free_cores(world, machine, now_s)

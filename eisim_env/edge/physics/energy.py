@@ -147,10 +147,8 @@ def on_air_j(world: World, device: int, time_s: float) -> float:
     """What its radio has drawn, and is not yet booked."""
     if not shares_radio(world):
         return 0.0
-    up, down = (
-        world.sharing.air.transmitters[2 * device + UP],
-        world.sharing.air.transmitters[2 * device + DOWN],
-    )
+    up = world.sharing.air.transmitters[2 * device + UP]
+    down = world.sharing.air.transmitters[2 * device + DOWN]
     return up.watts * (time_s - up.since_s) + down.watts * (time_s - down.since_s)
 
 

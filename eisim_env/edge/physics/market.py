@@ -29,10 +29,8 @@ def add_up_sellers(world: World, ledger: Ledger) -> None:
     for index in range(len(sellers)):
         sellers[index].servers = sellers[index].cores = sellers[index].mips = sellers[index].j_per_mi = 0.0
     for index in range(len(world.servers)):
-        seller, hardware = (
-            sellers[world.servers[index].seller],
-            world.hardware[world.machines[index].hardware],
-        )
+        seller = sellers[world.servers[index].seller]
+        hardware = world.hardware[world.machines[index].hardware]
         seller.servers += 1
         seller.cores += hardware.cores
         seller.mips += 1 / hardware.machine_s_per_mi

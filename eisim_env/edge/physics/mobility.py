@@ -28,10 +28,8 @@ def begin_walks(mobility: MobilityState, population: PopulationState, seed: Seed
         walker.x_m, walker.y_m = population.positions_m[device, 0], population.positions_m[device, 1]
         pause_s = limits.min_pause_s + (limits.max_pause_s - limits.min_pause_s) * uniform(stream)
         walker.until_s = pause_s if limits.speed_mps > 0 else np.inf
-        walker.device_type, walker.visits_hot_spots = (
-            population.type[device],
-            population.visits_hot_spots[device],
-        )
+        walker.device_type = population.type[device]
+        walker.visits_hot_spots = population.visits_hot_spots[device]
     for device in range(len(mobility.walkers)):
         mobility.walkers[device].stream = next_bits(stream)
 
@@ -127,10 +125,8 @@ def _move(walker: Record, mobility: MobilityState, duration_s: float) -> None:
 
 @subroutine
 def _turn_inwards(walker: Record, mobility: MobilityState) -> None:
-    x_m, y_m = (
-        min(max(walker.x_m, 0.0), mobility.parameters.width_m),
-        min(max(walker.y_m, 0.0), mobility.parameters.height_m),
-    )
+    x_m = min(max(walker.x_m, 0.0), mobility.parameters.width_m)
+    y_m = min(max(walker.y_m, 0.0), mobility.parameters.height_m)
     _head_anywhere(walker, math.hypot(walker.x_mps, walker.y_mps))
     if x_m != walker.x_m:
         walker.x_mps = math.copysign(walker.x_mps, x_m - walker.x_m)

@@ -63,10 +63,8 @@ def write_offer(offer: Record, server: Record, index: int, delay_s: float) -> No
 def find_ideal_offer(servers: Records, ideal: Record) -> None:
     ideal.price = ideal.s_per_mi = np.inf
     for index in range(len(servers)):
-        ideal.price, ideal.s_per_mi = (
-            min(ideal.price, servers[index].price),
-            min(ideal.s_per_mi, servers[index].s_per_mi),
-        )
+        ideal.price = min(ideal.price, servers[index].price)
+        ideal.s_per_mi = min(ideal.s_per_mi, servers[index].s_per_mi)
 
 
 @inline

@@ -85,11 +85,9 @@ def begin_tick(air: Air, now_s: float) -> None:
 def _tune(world: World, device: int) -> None:
     air, model = world.sharing.air, world.sharing.disciplines.channel_model
     channel, physics, cursor, fading = air.channels[device], air.physics, air.cursor[0], air.fadings[device]
-    site, x_m, y_m = (
-        world.device_site[device, cursor.tick],
-        air.paths_m[device, cursor.tick, 0],
-        air.paths_m[device, cursor.tick, 1],
-    )
+    site = world.device_site[device, cursor.tick]
+    x_m = air.paths_m[device, cursor.tick, 0]
+    y_m = air.paths_m[device, cursor.tick, 1]
     faded = fading.real_part**2 + fading.imaginary_part**2 if physics.fades else 1.0
     for other in range(air.heard.shape[1] if site != channel.site else 0):
         drawn = _normal_at(cursor.shadowing_stream, device * len(air.cells) + air.heard[site, other])
@@ -120,17 +118,13 @@ def _gain(air: Air, model: int, device: int, other: int, faded: float) -> float:
     if model == NO_RULE:
         return path_gain * air.shadowings[device, other]
     path = air.path[0]
-    path.time_s, path.distance_m, path.x_m, path.y_m = (
-        air.cursor[0].tuned_s,
-        math.sqrt(squared_m),
-        channel.x_m,
-        channel.y_m,
-    )
-    path.path_gain, path.shadowing, path.fading = (
-        path_gain,
-        air.shadowings[device, other],
-        1.0 if other else faded,
-    )
+    path.time_s = air.cursor[0].tuned_s
+    path.distance_m = math.sqrt(squared_m)
+    path.x_m = channel.x_m
+    path.y_m = channel.y_m
+    path.path_gain = path_gain
+    path.shadowing = air.shadowings[device, other]
+    path.fading = 1.0 if other else faded
     path.device, path.site = device, site
     gain = call_rule(model, path)
     return min(gain, 1.0) if gain > 0 else 0.0

@@ -34,10 +34,8 @@ def current_tick(world: World) -> int:
 
 @inline
 def unsent_bits(world: World, device: int, direction: int, now_s: float) -> float:
-    lane, transmitter = (
-        world.sharing.lanes[2 * device + direction],
-        world.sharing.air.transmitters[2 * device + direction],
-    )
+    lane = world.sharing.lanes[2 * device + direction]
+    transmitter = world.sharing.air.transmitters[2 * device + direction]
     if lane.active == NONE:
         return 0.0
     return lane.waiting_bits + work_left_s(world, lane.active, now_s) * transmitter.bits_per_s
@@ -165,11 +163,9 @@ def _transmit(world: World, task: Record, index: int, direction: int) -> None:
 @subroutine
 def _on_air(world: World, lane: int, now_s: float) -> None:
     air, index, direction = world.sharing.air, signed(world.sharing.lanes[lane].active), lane & 1
-    member, transmitter, channel = (
-        world.sharing.members[index],
-        air.transmitters[lane],
-        tuned(world, lane >> 1),
-    )
+    member = world.sharing.members[index]
+    transmitter = air.transmitters[lane]
+    channel = tuned(world, lane >> 1)
     power_share = float(member.throttle)
     transmitter.bits_per_s, transmitter.since_s = bits_per_s(air, channel, direction, power_share), now_s
     transmitter.watts = (
@@ -184,11 +180,9 @@ def _off_air(world: World, lane: int, now_s: float) -> None:
     air, index = world.sharing.air, signed(world.sharing.lanes[lane].active)
     task, member, transmitter = world.tasks[index], world.sharing.members[index], air.transmitters[lane]
     left_s, on_air_s = min(leave(world, index, now_s), transmitter.work_s), now_s - transmitter.since_s
-    member.bits, drawn_j, transmitter.watts = (
-        left_s * transmitter.bits_per_s,
-        transmitter.watts * on_air_s,
-        0.0,
-    )
+    member.bits = left_s * transmitter.bits_per_s
+    drawn_j = transmitter.watts * on_air_s
+    transmitter.watts = 0.0
     task.transmission_s += on_air_s
     task.energy_j += drawn_j
     world.tally[0].access_j += drawn_j

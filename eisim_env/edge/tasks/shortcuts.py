@@ -101,10 +101,8 @@ def _outlives(world: World, task: Record) -> bool:
 def _most_needed_j(world: World, index: int) -> float:
     """As if each task were both run and sent, and a query kept all cores and its tasks' transfers going."""
     device, outlook = world.devices[index], world.outlooks[index]
-    hardware, slot_s = (
-        world.hardware[device.hardware],
-        world.cursor[0].slot_end_s - world.cursor[0].slot_start_s,
-    )
+    hardware = world.hardware[device.hardware]
+    slot_s = world.cursor[0].slot_end_s - world.cursor[0].slot_start_s
     length_mi = outlook.length_mi + world.machines[world.settings.first_device + index].waiting_mi
     busy_s = length_mi * hardware.machine_s_per_mi + (outlook.query_tasks > 0) * slot_s
     bits = outlook.bits + device.awaited * world.tally[0].largest_output_bits

@@ -134,10 +134,8 @@ class RivalsGame(DerivedGame, is_as_built=True):
             raise InputError(
                 f"seats: {seats} of {count} sellers leave no rival; choose fewer, or another topology"
             )
-        agents, seating = (
-            [f"agent_{number}" for number in range(seats)],
-            functools.partial(_drawn_seats, count, seats),
-        )
+        agents = [f"agent_{number}" for number in range(seats)]
+        seating = functools.partial(_drawn_seats, count, seats)
         return FixedPolicies(sellers, "pricing", rivals, "rivals", agents, seating)
 
     def of_agents(self, by_seller: np.ndarray) -> np.ndarray:

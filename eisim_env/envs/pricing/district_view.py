@@ -15,7 +15,7 @@ REACH = math.log2(DISTRICT_PRICES[1] / DISTRICT_PRICES[0]) / 2
 MEMORY = 4 * len(DISTRICT_FEATURES)
 
 
-class Sight(NamedTuple):
+class LocalView(NamedTuple):
     """Arrays are by market and seller. A price is counted in doublings of `usual`."""
 
     features: np.ndarray
@@ -38,7 +38,7 @@ class Sight(NamedTuple):
 
 
 Strategy = Callable[..., Any]
-"""From a `Sight` and its parameters to prices."""
+"""From a `LocalView` and its parameters to prices."""
 
 
 class Follower:
@@ -57,8 +57,8 @@ class Follower:
 
     def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
         memory = self._memory if due is None else self._memory.copy()
-        sight = Sight(observations[..., self._columns], self._steps, np.zeros(1), memory)
-        positions = sight.position_of(self._strategy(sight, **self._parameters))
+        view = LocalView(observations[..., self._columns], self._steps, np.zeros(1), memory)
+        positions = view.position_of(self._strategy(view, **self._parameters))
         if due is not None:
             self._memory[due] = memory[due]
         self._steps = self._steps + (1 if due is None else due[:, np.newaxis])

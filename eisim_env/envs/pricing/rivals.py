@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from eisim_env.envs.pricing import strategies
-from eisim_env.envs.pricing.district_view import MEMORY, REACH, Sight, Strategy, district_columns
+from eisim_env.envs.pricing.district_view import MEMORY, REACH, LocalView, Strategy, district_columns
 from eisim_env.errors import InputError
 from eisim_env.scenario.presets import DISTRICT_PRICES
 from eisim_env.validation import suggest
@@ -23,15 +23,15 @@ USUAL_PRICE = 0.0105
 """What the middling device of the district pays at most, at a price level of 1."""
 
 
-def _learned(sight: Sight, *, name: str) -> np.ndarray:
+def _learned(view: LocalView, *, name: str) -> np.ndarray:
     """A network of IPPO on the last four observations."""
-    stored, frames, width = _arrays_of(name), sight.memory, sight.features.shape[-1]
-    later = np.concatenate([frames[..., width:], sight.features], axis=-1)
-    frames[:] = np.where(sight.step[..., np.newaxis] > 0, later, np.tile(sight.features, MEMORY // width))
+    stored, frames, width = _arrays_of(name), view.memory, view.features.shape[-1]
+    later = np.concatenate([frames[..., width:], view.features], axis=-1)
+    frames[:] = np.where(view.step[..., np.newaxis] > 0, later, np.tile(view.features, MEMORY // width))
     values = ((frames - stored["center"]) / stored["spread"]).clip(-5, 5)
     for layer in range(2):
         values = np.maximum(values @ stored[f"weight_{layer}"] + stored[f"bias_{layer}"], 0)
-    return (values @ stored["weight_2"] + stored["bias_2"])[..., 0] * REACH - sight.usual
+    return (values @ stored["weight_2"] + stored["bias_2"])[..., 0] * REACH - view.usual
 
 
 @functools.cache
@@ -103,10 +103,10 @@ class Rivals:
         self._steps[:, 0] = [game.slots_run if game.has_begun else 0 for game in self._games]
         for kind, strategy in enumerate(RIVAL_SETS[self._name].values()):
             if len(markets := np.flatnonzero((self._kinds == kind) & (True if due is None else due))):
-                sight = Sight(
+                view = LocalView(
                     features[markets], self._steps[markets], self._usual[markets], self._memory[markets]
                 )
-                positions[markets], self._memory[markets] = sight.position_of(strategy(sight)), sight.memory
+                positions[markets], self._memory[markets] = view.position_of(strategy(view)), view.memory
         return self._games[0].price_scale.action_at(positions)
 
 

@@ -1,59 +1,59 @@
 """Ways to price without learning. A parameter is a number, or a column with one for each market.
 
-Prices and their changes are in doublings; see `Sight`.
+Prices and their changes are in doublings; see `LocalView`.
 """
 
 from typing import Any
 
 import numpy as np
 
-from eisim_env.envs.pricing.district_view import Sight
+from eisim_env.envs.pricing.district_view import LocalView
 
 
-def constant(sight: Sight, *, price: Any) -> Any:
+def constant(view: LocalView, *, price: Any) -> Any:
     return price
 
 
-def cycling(sight: Sight, *, high: Any, low: Any, period: Any) -> Any:
-    return high + (low - high) * (sight.step % period) / (period - 1)
+def cycling(view: LocalView, *, high: Any, low: Any, period: Any) -> Any:
+    return high + (low - high) * (view.step % period) / (period - 1)
 
 
 def open_loop(
-    sight: Sight, *, price: Any, trend: Any, bend: Any, swing: Any, period: Any, **seats: Any
+    view: LocalView, *, price: Any, trend: Any, bend: Any, swing: Any, period: Any, **seats: Any
 ) -> Any:
     """A parabola over the episode, a wave that passes from seat to seat, and each seat's markup."""
-    time, seat = sight.step / 60 - 1, np.arange(sight.features.shape[1])
-    wave = swing * np.cos(2 * np.pi * (sight.step / 2 ** (1 + abs(period)) + seat / len(seat)))
+    time, seat = view.step / 60 - 1, np.arange(view.features.shape[1])
+    wave = swing * np.cos(2 * np.pi * (view.step / 2 ** (1 + abs(period)) + seat / len(seat)))
     markups = np.hstack([np.reshape(each, (-1, 1)) for each in seats.values()])[:, seat % len(seats)]
     return price + trend * time + bend * time**2 + wave + markups
 
 
-def load_feedback(sight: Sight, *, start: Any, target: Any, rise: Any, fall: Any, pull: Any = 0) -> Any:
+def load_feedback(view: LocalView, *, start: Any, target: Any, rise: Any, fall: Any, pull: Any = 0) -> Any:
     """Raises the price above the target load, lowers it below, and lets it slip back towards the start."""
-    price = sight.of("price")
+    price = view.of("price")
     return _after(
-        sight, start, price + _feedback(sight.of("load") - target, rise, fall) + pull * (start - price)
+        view, start, price + _feedback(view.of("load") - target, rise, fall) + pull * (start - price)
     )
 
 
 def demand_threshold(
-    sight: Sight, *, threshold: Any, markup: Any, busy_target: Any, target: Any, **feedback: Any
+    view: LocalView, *, threshold: Any, markup: Any, busy_target: Any, target: Any, **feedback: Any
 ) -> Any:
     """Load feedback, with a markup and another target while demand is above the threshold."""
-    is_busy, was_busy = sight.of("demand") > threshold, sight.memory[..., 0].copy()
-    sight.memory[..., 0] = is_busy
-    price = load_feedback(sight, target=np.where(is_busy, busy_target, target), **feedback)
+    is_busy, was_busy = view.of("demand") > threshold, view.memory[..., 0].copy()
+    view.memory[..., 0] = is_busy
+    price = load_feedback(view, target=np.where(is_busy, busy_target, target), **feedback)
     return price + markup * (is_busy - was_busy)
 
 
-def undercutting(sight: Sight, *, margin: Any, haste: Any, full: Any, **feedback: Any) -> Any:
+def undercutting(view: LocalView, *, margin: Any, haste: Any, full: Any, **feedback: Any) -> Any:
     """Load feedback, and a move to just below the cheapest rival while the load is less than `full`."""
-    gap = sight.of("cheapest_rival_price") - margin - sight.of("price")
-    return load_feedback(sight, **feedback) + haste * gap * (sight.of("load") < full) * (sight.step > 0)
+    gap = view.of("cheapest_rival_price") - margin - view.of("price")
+    return load_feedback(view, **feedback) + haste * gap * (view.of("load") < full) * (view.step > 0)
 
 
 def sales_feedback(
-    sight: Sight,
+    view: LocalView,
     *,
     start: Any,
     share: Any,
@@ -65,38 +65,38 @@ def sales_feedback(
     calm: Any,
 ) -> Any:
     """Steers the share of nearby demand that it sells, ever more gently, with an eye on load and rivals."""
-    demand, price, before = sight.over_capacity("demand"), sight.of("price"), sight.memory[..., 0].copy()
-    sight.memory[..., 0] = sight.of("demand")
-    sold = np.minimum(sight.over_capacity("arrival_rate") / np.maximum(demand, 1e-6), 1.5)
-    change = _feedback(sold - share + crowding * sight.of("load"), rise, fall) * (demand > 0)
-    change = change / np.maximum(sight.step, 1) ** calm + markup * (sight.of("demand") - before)
-    has_rivals = sight.features.shape[1] > 1
-    return _after(sight, start, price + change + has_rivals * follow * (sight.of("mean_rival_price") - price))
+    demand, price, before = view.over_capacity("demand"), view.of("price"), view.memory[..., 0].copy()
+    view.memory[..., 0] = view.of("demand")
+    sold = np.minimum(view.over_capacity("arrival_rate") / np.maximum(demand, 1e-6), 1.5)
+    change = _feedback(sold - share + crowding * view.of("load"), rise, fall) * (demand > 0)
+    change = change / np.maximum(view.step, 1) ** calm + markup * (view.of("demand") - before)
+    has_rivals = view.features.shape[1] > 1
+    return _after(view, start, price + change + has_rivals * follow * (view.of("mean_rival_price") - price))
 
 
-def price_war(sight: Sight, *, high: Any, low: Any, margin: Any, relents: bool) -> Any:
+def price_war(view: LocalView, *, high: Any, low: Any, margin: Any, relents: bool) -> Any:
     """Undercuts down to `low`. There it stays, or starts again from `high`, as in an Edgeworth cycle."""
-    price = np.minimum(sight.of("cheapest_rival_price") - margin, high)
-    return _after(sight, high, np.where(price < low, high if relents else low, price))
+    price = np.minimum(view.of("cheapest_rival_price") - margin, high)
+    return _after(view, high, np.where(price < low, high if relents else low, price))
 
 
-def punishing(sight: Sight, *, high: Any, low: Any, tolerance: Any, steps: Any) -> Any:
+def punishing(view: LocalView, *, high: Any, low: Any, tolerance: Any, steps: Any) -> Any:
     """Holds a high price, and answers a cut with some steps of a low one."""
-    left = sight.memory[..., 0]
+    left = view.memory[..., 0]
     left -= left > 0
-    was_lenient = sight.of("price") > (high + low) / 2  # its own kind's punishment is no offence
-    is_cut = was_lenient & (sight.of("cheapest_rival_price") < high - tolerance) & (sight.step > 0)
+    was_lenient = view.of("price") > (high + low) / 2  # its own kind's punishment is no offence
+    is_cut = was_lenient & (view.of("cheapest_rival_price") < high - tolerance) & (view.step > 0)
     left[is_cut] = steps
     return np.where(left > 0, low, high)
 
 
-def matching(sight: Sight, *, start: Any, low: Any, high: Any) -> Any:
-    return _after(sight, start, np.clip(sight.of("mean_rival_price"), low, high))
+def matching(view: LocalView, *, start: Any, low: Any, high: Any) -> Any:
+    return _after(view, start, np.clip(view.of("mean_rival_price"), low, high))
 
 
 def _feedback(excess: np.ndarray, rise: Any, fall: Any) -> np.ndarray:
     return excess * np.where(excess > 0, rise, fall)
 
 
-def _after(sight: Sight, first: Any, later: Any) -> np.ndarray:
-    return np.where(sight.step > 0, later, first)
+def _after(view: LocalView, first: Any, later: Any) -> np.ndarray:
+    return np.where(view.step > 0, later, first)

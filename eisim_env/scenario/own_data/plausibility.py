@@ -32,10 +32,8 @@ def share_near(points_m: Floats, sites_m: Floats) -> float:
 
 def doubts_of_places(scenario: Scenario) -> list[Doubt]:
     layout, area, doubts = build_layout(scenario), scenario.area, _of_area(scenario.area)
-    sites_m, placed = (
-        layout.site_xy_m[layout.site_is_access_point],
-        scenario.mobility.tracks or scenario.devices,
-    )
+    sites_m = layout.site_xy_m[layout.site_is_access_point]
+    placed = scenario.mobility.tracks or scenario.devices
     points_m = grid_over(area) if isinstance(placed, int) else np.transpose([placed.x_m, placed.y_m])
     if (share := share_near(points_m, sites_m)) < 0.5:
         doubts.append(
@@ -77,9 +75,9 @@ def doubts_of_demand(scenario: Scenario) -> list[Doubt]:
     kinds = [scenario.server_types[kind] for kind in build_layout(scenario).server_type]
     servers_mips, workload = sum(kind.cores * kind.mips for kind in kinds), scenario.full_workload
     devices_mips = sum(kind.share_pct / 100 * kind.cores * kind.mips for kind in scenario.device_types)
-    makers, demand_mips = (
-        scenario.device_count,
-        sum(map(_demand_mips, workload.applications)) * scenario.demand.level * scenario.device_count,
+    makers = scenario.device_count
+    demand_mips = (
+        sum(map(_demand_mips, workload.applications)) * scenario.demand.level * scenario.device_count
     )
     if tasks := workload.task_trace:
         demand_mips += float(np.sum(tasks.length_mi)) / max(

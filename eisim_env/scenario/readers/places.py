@@ -158,10 +158,8 @@ def _device_types(table: Table, names: Sequence[str]) -> NDArray[np.int64] | Non
     """Types are given by index or by name. Many rows without one of our names mean something else."""
     if not table.cell("type", 0)[:1].isalpha():
         return read_indices(table, "type")
-    index_of, (codes, texts) = (
-        {name.casefold(): index for index, name in enumerate(names)},
-        table.distinct("type"),
-    )
+    index_of = {name.casefold(): index for index, name in enumerate(names)}
+    (codes, texts) = table.distinct("type")
     types = np.array([index_of.get(text.casefold(), -1) for text in texts])[codes]
     if types.max() < 0 and len(table) > 1:
         table.notes.append(

@@ -108,10 +108,8 @@ def nash_conv(
         responses = {"fixed": as_player(price), **({"trained": trained} if trained else {})}
         promised, gained = {"none": 0.0}, {"none": np.zeros(len(seeds))}
         for kind, response in responses.items():
-            promised[kind], gained[kind] = (
-                searched.gains(seat, response).mean(),
-                measured.gains(seat, response),
-            )
+            promised[kind] = searched.gains(seat, response).mean()
+            gained[kind] = measured.gains(seat, response)
         chosen = max(promised, key=promised.__getitem__)
         gains[:, seat] = gained[chosen]
         seats[name] = {

@@ -9,7 +9,7 @@ import typer
 
 from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS, ReplayOptions
 from eisim_env.core.game import Game
-from eisim_env.envs.catalogue import load_game
+from eisim_env.envs.catalogue import game_sources, load_game
 from eisim_env.errors import InputError
 from eisim_env.settings import as_checked
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
@@ -142,7 +142,8 @@ def _report(spec: RunSpec, game: Game, history: History, out: Path, as_json: boo
         print_json({**about, "score": game.score, **last, **curves})
     else:
         print_rows({f"first {tenth:,}": first, f"last {tenth:,}": last}, "episodes")
-        notes.print(f"The run is in {out}. To compare it with baselines: eisim evaluate {out}")
+        code = "".join(f" --env {each}" for each in game_sources(spec.env))
+        notes.print(f"The run is in {out}. To compare it with baselines: eisim evaluate {out}{code}")
 
 
 def _hyperparameter_flags() -> list[inspect.Parameter]:

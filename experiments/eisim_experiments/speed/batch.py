@@ -78,10 +78,8 @@ def measure_training(algo: str = "ippo", rounds: int = 8) -> dict[str, float]:
     from eisim_experiments.training import run_spec, train
 
     scenario = eisim_env.load_scenario("district", topology="decentralized")
-    spec, steps = (
-        run_spec(scenario, algo, options={"markets": MARKETS_WITH_STEPS}),
-        rounds * MARKETS_WITH_STEPS * scenario.slots,
-    )
+    spec = run_spec(scenario, algo, options={"markets": MARKETS_WITH_STEPS})
+    steps = rounds * MARKETS_WITH_STEPS * scenario.slots
 
     def work() -> float:
         with tempfile.TemporaryDirectory() as folder:

@@ -99,10 +99,8 @@ class Town:
             heading = self.random.uniform(0, 2 * math.pi)
             for _ in range(int(self.random.uniform(kind.walk_s.min, kind.walk_s.max))):
                 yield self.env.timeout(1)
-                x_m, y_m = (
-                    device.x_m + kind.speed_mps * math.cos(heading),
-                    device.y_m + kind.speed_mps * math.sin(heading),
-                )
+                x_m = device.x_m + kind.speed_mps * math.cos(heading)
+                y_m = device.y_m + kind.speed_mps * math.sin(heading)
                 if 0 <= x_m <= area.width_m and 0 <= y_m <= area.height_m:
                     device.x_m, device.y_m = x_m, y_m
                     self.attach(device)
@@ -143,11 +141,9 @@ class Town:
 
     def choose(self, device: Device, length_mi: float, bits: float, radio_j: float) -> int | None:
         """Equation 3. With one price and like servers, the best server is the quickest."""
-        wifi, hop_s, deadline_s = (
-            self.scenario.access.wifi,
-            self.scenario.network.latency_s,
-            self.application.deadline_s,
-        )
+        wifi = self.scenario.access.wifi
+        hop_s = self.scenario.network.latency_s
+        deadline_s = self.application.deadline_s
         w_delay, w_energy, w_price = device.weights
         battery_j = device.charge_j - device.kind.idle_w * self.env.now
         delays_s = [

@@ -47,7 +47,7 @@ test-slow: install
 	$(BIN)/pytest -q $(SIDE_BY_SIDE) -m 'slow and not isolated' $(PYTEST_FLAGS)
 
 test-bounds: install
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/edge tests/workloads tests/cep \
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/edge tests/workloads tests/cep tests/envs/test_elastic.py \
 		--ignore tests/edge/test_simpy_peer.py --ignore tests/edge/test_queueing_theory.py
 
 test-install: install

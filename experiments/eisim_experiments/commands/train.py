@@ -9,7 +9,7 @@ import typer
 
 from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS, ReplayOptions
 from eisim_env.core.game import Game
-from eisim_env.envs.catalogue import game_sources, load_game
+from eisim_env.envs.catalogue import load_game
 from eisim_env.errors import InputError
 from eisim_env.settings import as_checked
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
@@ -121,7 +121,7 @@ def train(
             step_logs=step_logs,
             progress=show,
         )
-    _report(RunFolder(out).continued(spec), game, trained.history, out, as_json)
+    _report(RunFolder(out).continued(spec), game, trained.history, out, env, as_json)
 
 
 def _tenth(history: History, spec: RunSpec) -> int:
@@ -129,7 +129,7 @@ def _tenth(history: History, spec: RunSpec) -> int:
     return spec.options.markets * math.ceil(len(history) / spec.options.markets / 10)
 
 
-def _report(spec: RunSpec, game: Game, history: History, out: Path, as_json: bool) -> None:
+def _report(spec: RunSpec, game: Game, history: History, out: Path, env: str, as_json: bool) -> None:
     steps, tenth = len(history) * game.max_cycles, _tenth(history, spec)
     options = spec.options
     if isinstance(options, ReplayOptions) and steps <= max(options.warmup_steps, options.batch_size - 1):
@@ -142,7 +142,7 @@ def _report(spec: RunSpec, game: Game, history: History, out: Path, as_json: boo
         print_json({**about, "score": game.score, **last, **curves})
     else:
         print_rows({f"first {tenth:,}": first, f"last {tenth:,}": last}, "episodes")
-        code = "".join(f" --env {each}" for each in game_sources(spec.env))
+        code = f" --env {env}" if ":" in env else ""
         notes.print(f"The run is in {out}. To compare it with baselines: eisim evaluate {out}{code}")
 
 

@@ -64,7 +64,11 @@ def setting(default: Any = ..., *, requires: Requires, **field: Any) -> Any:
 
 
 def replaced_by(name: str) -> Requirement:
-    """The user gives no keyword of that name, and a key of that name is off."""
+    """The user gives no keyword of that name, and a key of that name is off.
+
+    Args:
+        name: The keyword's or the key's.
+    """
 
     def holds(at: Scope) -> bool:
         is_key = hasattr(at, name.partition(".")[0])

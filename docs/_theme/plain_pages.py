@@ -67,6 +67,8 @@ def arguments_of(value: Any) -> list[str]:
     if hasattr(value, "model_fields"):
         return list(value.model_fields)
     is_protocol = getattr(value, "_is_protocol", False)
+    if inspect.isclass(value) and "__new__" in vars(value) and "__init__" in vars(value):
+        value = value.__init__
     return [] if is_protocol else [name for name in inspect.signature(value).parameters if name != "self"]
 
 

@@ -86,6 +86,9 @@ class Batch(abc.ABC):
     """What `make_batch` gives. Each market plays as it would alone, on any number of threads.
 
     With a list of games, actions, results, `agents`, `shape` and the spaces are dicts by the game's name.
+
+    Args:
+        games, groups, threads, by_group: `make_batch` gives these.
     """
 
     def __init__(

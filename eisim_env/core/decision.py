@@ -42,6 +42,9 @@ class Decision(Traits):
         scenario_name: The preset that it plays unless it is given another.
         price: What sellers charge while no decision sets prices; the going price when left out.
         task_memory: A structured dtype. `me.tasks` then has such a record for each row of the task pool.
+
+    Args:
+        scenario, given: The environment gives these: its scenario, and the keywords that replace its parts.
     """
 
     when: ClassVar[Trigger] = EverySlot()
@@ -65,7 +68,6 @@ class Decision(Traits):
         pass
 
     def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
-        """`given` has the parts that a user has replaced, and any `max_cycles`."""
         for key in sorted(self.requires):
             if not value_at(scenario, key):
                 raise InputError(f"{key}: {self.name} needs it, and {scenario.name} has it off")

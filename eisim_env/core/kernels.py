@@ -166,7 +166,7 @@ def _filling(features: Sequence[Feature]) -> Any:
 
     def fill(sim: Sim, me: Me, table: Table, market: int, first: int, end: int) -> None:
         for index in range(first, end):
-            entry = table.entries[index]
+            entry, has_nan = table.entries[index], False
             row = me.buffers.scratch[sim.market, : entry.width]
             low = table.low[entry.first :]
             high = table.high[entry.first :]
@@ -174,9 +174,10 @@ def _filling(features: Sequence[Feature]) -> Any:
                 read(sim, me, entry.code, agent, row)
                 values = table.values[market, agent, entry.first :]
                 for column in range(len(row)):
-                    if math.isnan(row[column]) and high[column] < math.inf:
-                        raise ValueError("a feature is NaN")
+                    has_nan |= math.isnan(row[column])
                     values[column] = min(max(row[column], low[column]), high[column])
+            if has_nan and high[0] < math.inf:  # a figure may be NaN
+                raise ValueError("a feature is NaN")
 
     return subroutine(fill)
 

@@ -70,6 +70,14 @@ def measure_against_simpy() -> dict[str, float]:
     }
 
 
+def measure_peers(source: str) -> dict[str, float]:
+    """A step with ten times the devices in the same area, against one with the scenario's own."""
+    devices = eisim_env.load_scenario(source).device_count
+    few, many = (Stepper(24, source, devices=count) for count in (devices, 10 * devices))
+    few_s, many_s = seconds_per_unit(5, few.steps, many.steps)
+    return {"ratio": many_s / few_s, "step_us": 1e6 * many_s, "few_us": 1e6 * few_s}
+
+
 def measure_scaling() -> dict[str, float]:
     return in_fresh_process(_large_against_tenth)
 

@@ -79,8 +79,11 @@ def _simpy() -> Iterator[Figure]:
 
 
 def _scale() -> Iterator[Figure]:
-    from eisim_experiments.speed.simulator import measure_scaling
+    from eisim_experiments.commands.init import STARTER
+    from eisim_experiments.speed.simulator import measure_peers, measure_scaling
 
+    found = measure_peers(str(STARTER / "configs" / "scenarios" / "peers.yaml"))
+    yield _at_most("a step with peers and 1200 devices", 15, "steps with 120", found)
     found = measure_scaling()
     yield _at_most("a task in city, 40,000 devices, 1000 servers", 2, "tasks at a tenth the size", found)
     yield _at_most("memory of that city", 2000, "MB", found, "peak_mb")

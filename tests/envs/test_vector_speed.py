@@ -3,12 +3,14 @@
 from collections import defaultdict
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from eisim_env.adapters.sb3 import make_vec_env
 from eisim_env.envs.pricing import PricingEnv
 from eisim_env.envs.vector import GameVectorEnv
-from eisim_experiments.speed import vector
+from eisim_experiments.speed import suite, vector
+from tests.command import eisim
 
 
 @pytest.fixture
@@ -60,3 +62,10 @@ def test_the_adapter_is_compared_with_the_bare_environment_on_the_same_episode(c
     figures = vector.measure_sb3_overhead(devices=20)
     assert figures == pytest.approx({"bare_ms": 4, "adapter_ms": 5, "overhead_pct": 25})
     assert_same_work(bare[0], adapted[0].envs[0])
+
+
+def test_the_command_writes_numpys_numbers_as_json(monkeypatch):
+    found = {"ratio": np.float64(2.5)}
+    monkeypatch.setitem(suite.GROUPS, "growth", lambda: [suite._at_most("memory", 2, "MB", found)])
+    figure = eisim("speed", "--only", "growth", "--json").json["memory"]
+    assert (figure["value"], figure["is_met"]) == (2.5, False)

@@ -16,7 +16,7 @@ class Figure(NamedTuple):
     def is_met(self) -> bool:
         if self.target is None:
             return True
-        return self.value >= self.target if self.higher_is_better else self.value <= self.target
+        return bool(self.value >= self.target if self.higher_is_better else self.value <= self.target)
 
 
 def _at_most(case: str, target: float, unit: str, found: Mapping[str, float], key: str = "ratio") -> Figure:

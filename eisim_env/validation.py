@@ -6,7 +6,7 @@ import functools
 import numbers
 import os
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
@@ -81,6 +81,12 @@ def quote(value: Any) -> str:
     short = reprlib.Repr()
     short.maxstring, short.maxlevel = 60, 2
     return short.repr(value)
+
+
+def some(names: Sequence[object], count: int | None = None, most: int = 5) -> str:
+    """A list, short enough for a message. `count` is that of all, if `names` has only the first."""
+    rest = (count or len(names)) - most
+    return ", ".join(map(str, names[:most])) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

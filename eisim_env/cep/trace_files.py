@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 
 from eisim_env.cep.generators import Trace
-from eisim_env.files.hints import Hints, RateValues, TimeUnit
-from eisim_env.validation import Model, NonNegative, Positive, validate
+from eisim_env.files.hints import Hints, TraceHints
+from eisim_env.validation import NonNegative, Positive, validate
 
 _MOST_INTERVALS = 1_000_000
 
 
-class TraceFile(Model):
+class TraceFile(TraceHints):
     type: Literal["trace"]
     file: Path
     column: str | None = None
@@ -21,9 +21,6 @@ class TraceFile(Model):
     speedup: Positive = 1.0
     """Seconds of the table per simulated second."""
     poisson: bool = False
-    time_unit: TimeUnit | None = None
-    step_s: Positive | None = None
-    rate_values: RateValues | None = None
 
 
 def read_trace(described: TraceFile, folder: Path) -> Trace:
@@ -31,8 +28,8 @@ def read_trace(described: TraceFile, folder: Path) -> Trace:
     from eisim_env.files.rates import read_rates
 
     path = folder / described.file.expanduser()
-    hints = Hints(time_unit=described.time_unit, step_s=described.step_s, rate_values=described.rate_values)
-    times, values, *_ = read_rates(path, described.column, hints, fills_blanks=True)
+    hints = Hints(**described.model_dump(include=set(TraceHints.model_fields)))
+    times, values, *_ = read_rates(path, described.column, hints, is_absolute=True)
     hints.refuse_unused(path)
 
     # Uneven rows are averaged over even intervals, which keeps the number of events.

@@ -2,37 +2,44 @@
 
 import json
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from eisim_env.errors import InputError, within
 from eisim_env.files.atomic import write_text
-from eisim_env.files.text import PathLike, decode_file
-from eisim_env.files.yaml_text import MAX_DEPTH, format_yaml, parse_yaml
+from eisim_env.files.text import MAX_DEPTH, PathLike, opened, read_text, too_deep
+from eisim_env.files.yaml_text import format_yaml, parse_yaml
+from eisim_env.validation import quote
 
-MAX_DOCUMENT_MB = 100
 FORMATS = {".yaml": "YAML", ".yml": "YAML", ".json": "JSON", ".toml": "TOML"}
 
 
-def read_document(path: PathLike, kind: str | None = None) -> Any:
-    """The dicts, lists and values in a file, whose suffix gives its format unless `kind` does."""
-    decoded = decode_file(path, MAX_DOCUMENT_MB)
-    kind = kind or format_of(path)
-    hint = ". The file is not UTF-8, which may be the cause" if decoded.guessed else ""
+def read_document(path: PathLike) -> Any:
+    """The dicts, lists and values in a file, whose suffix gives its format."""
+    with opened(path) as file:
+        text = read_text(file)
+    kind = format_of(path)
+    with within(path):
+        return parse_document(text, kind)
+
+
+def parse_document(text: str, kind: str) -> Any:
     try:
-        data = _parse(decoded.text, kind)
-        _check_depth(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}{hint}") from None
+        data = _PARSERS[kind](text) if text.strip() else None
+    except InputError:
+        raise
     except RecursionError:
-        raise InputError(f"{path}: is nested more than {MAX_DEPTH} levels deep") from None
+        raise too_deep() from None
     except ValueError as error:
-        raise InputError(f"{path}: not valid {kind}: {error}{hint}") from None
+        near = (
+            f", near {quote(text[max(error.pos - 15, 0) : error.pos + 15])}" if hasattr(error, "pos") else ""
+        )
+        lines = "; JSON Lines need a name that ends in .jsonl" * ("Extra data" in str(error))
+        raise InputError(f"not valid {kind}: {error}{near}{lines}") from None
     if data is None or (kind == "TOML" and not data):
-        raise InputError(f"{path}: the file is empty")
-    if decoded.guessed:
-        decoded.refuse_garbled(str(data), path)
+        raise InputError("the file is empty")
+    _check_depth(data)
     return data
 
 
@@ -61,14 +68,6 @@ def format_of(path: PathLike) -> str:
     return FORMATS[suffix]
 
 
-def _parse(text: str, kind: str) -> Any:
-    if not text.strip():
-        return None
-    if kind == "JSON":
-        return json.loads(text, object_pairs_hook=_unique_keys)
-    return tomllib.loads(text) if kind == "TOML" else parse_yaml(text)
-
-
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     mapping = {}
     for key, value in pairs:
@@ -78,11 +77,18 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "JSON": lambda text: json.loads(text, object_pairs_hook=_unique_keys),
+    "TOML": tomllib.loads,
+    "YAML": parse_yaml,
+}
+
+
 def _check_depth(data: Any, depth: int = 1) -> None:
     if not isinstance(data, dict | list):
         return
     if depth > MAX_DEPTH:
-        raise InputError(f"is nested more than {MAX_DEPTH} levels deep")
+        raise too_deep()
     for item in data.values() if isinstance(data, dict) else data:
         if isinstance(item, dict | list):
             _check_depth(item, depth + 1)

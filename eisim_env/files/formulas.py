@@ -27,18 +27,7 @@ UNITS = {
     "m": ("distance", 1.0),
     "km": ("distance", 1e3),
 }
-_ENDINGS = {
-    "s": "s",
-    "ms": "ms",
-    "us": "us",
-    "min": "min",
-    "h": "h",
-    "kb": "kB",
-    "mi": "MI",
-    "mbps": "Mbps",
-    "gbps": "Gbps",
-    "m": "m",
-}
+_ENDINGS = {unit.lower(): unit for unit in (*SECONDS, "kB", "MI", "Mbps", "Gbps", "m", "km")}
 _FACTOR = re.compile(
     r"""\s*(?:"([^"]+)"|((?:(?!\s[+-]\s)[^*/:"])+))\s*(?::\s*(\w+))?\s*?(\s[+-]\s|[*/]|\s*$)"""
 )
@@ -87,6 +76,10 @@ class Formula:
     def is_a_name(self) -> bool:
         """Whether it only renames a column, which may then hold text."""
         return len(self.sources) == sum(len(term) for _, term in self._terms) == 1 and not self.has_units
+
+    def set_unit(self, source: str, unit: str) -> None:
+        for _, term in self._terms:
+            term[:] = [each._replace(unit=unit) if each.source == source else each for each in term]
 
     def value(self, numbers_of: Callable[[str], Any]) -> Any:
         total: Any = 0.0

@@ -1,58 +1,80 @@
-"""What a user can say of a file that does not say it itself."""
+"""What a user can say of a file, and how a reader asks for it."""
 
+import codecs
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PrivateAttr
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
 
 from eisim_env.errors import InputError
 from eisim_env.validation import Model, Name, Positive
 
-TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "d"]
-RateValues = Literal["rates", "intervals", "rows"]
-FLAGS = {"mapping": "--map", "step_s": "--step"}
-"""Those that are not simply the keyword with dashes."""
-BESIDE_A_TRACE = ("time_unit", "step_s", "rate_values")
-"""Those that a document can give beside the `file` and the `column` of a rate trace."""
+_FLAGS = {"mapping": "--map", "step_s": "--step"}
+_COORDINATES = r"^(?i:degrees|lat-lon|metres|meters|km|drawing|epsg:\d{4,6})$"
 
 
 def _split(value: Any) -> Any:
     return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
 
-class Hints(Model):
-    """A reader `take`s each that it needs, so that the rest can be reported as unused."""
+def _codec(name: str) -> str:
+    try:
+        "a".encode(name)
+    except LookupError:
+        raise ValueError("there is no such text encoding") from None
+    return codecs.lookup(name).name.replace("utf-8-sig", "utf-8").replace("utf-8", "utf-8-sig")
+
+
+class TraceHints(Model):
+    """The answers that a document can give beside the `file` of a rate trace."""
+
+    encoding: Annotated[Name, AfterValidator(_codec)] | None = None
+    decimal: Literal[".", ","] | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "d"] | None = None
+    time_format: Name | None = None
+    step_s: Positive | None = None
+    rate_values: Literal["rates", "intervals", "rows"] | None = None
+    repeats: Literal["sum", "mean"] | None = None
+
+
+class Hints(TraceHints):
+    """All answers about one file. A reader takes those that apply, so the rest can be reported as unused."""
 
     columns: Annotated[tuple[str, ...] | None, BeforeValidator(_split)] = None
-    """Their names, for a table without a header."""
     mapping: dict[Name, Name] = Field(default_factory=dict)
-    """Our columns, as formulas of the file's."""
     sheet: Name | None = None
-    encoding: Name | None = None
-    time_unit: TimeUnit | None = None
-    step_s: Positive | None = None
-    coordinates: Annotated[str, Field(pattern=r"^(?i:degrees|metres|meters|km|epsg:\d{4,6})$")] | None = None
+    coordinates: Annotated[str, Field(pattern=_COORDINATES)] | None = None
     device_numbers: Literal["id", "index"] | None = None
-    rate_values: RateValues | None = None
+    device_rows: Literal["devices", "fixes"] | None = None
+    shared: frozenset[str] = frozenset()
+    """The answers that were given for several files at once."""
     _taken: set[str] = PrivateAttr(default_factory=set)
 
-    def take(self, name: str) -> Any:
+    def take(self, name: str, stated: str | None = None) -> Any:
+        """The user's answer, or else what the file has `stated`."""
         self._taken.add(name)
-        return getattr(self, name)
+        answer = getattr(self, name)
+        if name in self.shared and stated and answer.lower().replace("meters", "metres") != stated.lower():
+            raise InputError(
+                f"this file says {stated}, but {flag(name)} says {answer} for all files; "
+                f"name the file that it is for, as in {flag(name)} devices={answer}"
+            )
+        return stated if answer is None else answer
 
     def is_used(self, name: str) -> bool:
-        return name in self._taken
+        return name in self._taken and bool(getattr(self, name))
 
     def refuse_unused(self, label: object) -> None:
         for name, value in self:
             if value and not self.is_used(name):
-                raise InputError(f"{label}: {name}: has no effect, since the file leaves no doubt of it")
+                raise InputError(f"{label}: {name}: has no effect on this file")
 
 
 def flag(name: str) -> str:
-    return FLAGS.get(name, "--" + name.replace("_", "-"))
+    return _FLAGS.get(name, "--" + name.replace("_", "-"))
 
 
-def say_with(name: str, *values: str) -> str:
-    """The end of a message that asks."""
-    options = " or ".join(f"{flag(name)} {value}" for value in values)
-    return f"say so with {options} (`{name}` in Python)"
+def ask(doubt: str, name: str, readings: Mapping[str, str]) -> InputError:
+    """A question, with each answer and what it would give."""
+    answers = "".join(f"\n  {flag(name)} {answer}: {result}" for answer, result in readings.items())
+    return InputError(f"{doubt}. Say which is meant (`{name}` in Python):{answers}")

@@ -1,122 +1,111 @@
-"""The one reader of tables, whatever their format, and whatever their columns are called."""
+"""The one way to a table's columns, whatever its format, and whatever they are called."""
 
-import dataclasses
+import os
+from pathlib import Path
+from typing import TypeGuard
 
 import numpy as np
+import pandas as pd
 
 from eisim_env.errors import InputError, within
-from eisim_env.files.arrow_tables import read_parquet, read_regular_csv, too_many_rows
-from eisim_env.files.columns import Spellings, Table, plain_name
-from eisim_env.files.csv_text import read_csv
-from eisim_env.files.documents import read_document
-from eisim_env.files.formats import unread
+from eisim_env.files import frames, records
+from eisim_env.files.columns import Table
+from eisim_env.files.csv_tables import read_csv
 from eisim_env.files.formulas import Formula
+from eisim_env.files.headers import Spellings, plain_name, unit_in
 from eisim_env.files.hints import Hints
-from eisim_env.files.json_tables import read_json_table
-from eisim_env.files.spreadsheets import read_workbook
-from eisim_env.files.text import PathLike
-from eisim_env.files.unpacking import Content, opened
+from eisim_env.files.text import PathLike, opened
 from eisim_env.validation import quote, suggest
 
-MAX_ROWS = 5_000_000
-MAX_TABLE_MB = 3000
-LONG_CSV_MB = 2
-_UNIT_OF = {"time": "time_s", "x": "x_m", "y": "y_m"}
+TableSource = PathLike | pd.DataFrame
+_READERS = {
+    **dict.fromkeys((".parquet", ".pq"), frames.read_parquet),
+    **dict.fromkeys((".xlsx", ".xlsm", ".xls"), frames.read_workbook),
+    **dict.fromkeys((".json", ".geojson"), records.read_json),
+    **dict.fromkeys((".jsonl", ".ndjson"), records.read_json_lines),
+    **dict.fromkeys((".xml", ".fcd"), records.read_fcd),
+    ".gpx": records.read_gpx,
+}
+_WITH_UNIT = {"time": "time_s", "x": "x_m", "y": "y_m"}
 """What a formula with units gives, for a name that has none."""
 
 
-def read_table(
-    source: PathLike | Content, spellings: Spellings, max_rows: int = MAX_ROWS, hints: Hints | None = None
-) -> Table:
-    """The wanted columns of a table. Headers match whatever their case, spaces and punctuation."""
-    hints = hints or Hints()
-    with opened(source, MAX_TABLE_MB) as content:
-        with within(content.label):
-            formulas = _formulas(hints.take("mapping"), spellings)
-        sources = {_key(name): (name,) for formula in formulas.values() for name in formula.sources}
-        used = {plain_name(name) for (name,) in sources.values()}
-        rest = {
-            column: [
-                option
-                for option in options
-                if plain_name(option) not in used or plain_name(option) == plain_name(options[0])
-            ]
-            for column, options in spellings.items()
-            if column not in formulas
-        }
-        table = _read(content, {**rest, **sources}, max_rows, hints)
-    if len(table) > max_rows:
-        raise too_many_rows(content.label, max_rows)
-    if not len(table):
-        raise InputError(f"{content.label}: has a header but no rows")
-    return _mapped(dataclasses.replace(table, source=content.label, hints=hints), formulas)
+def is_table(given: object) -> TypeGuard[TableSource]:
+    return isinstance(given, str | os.PathLike | pd.DataFrame)
 
 
-def _read(content: Content, spellings: Spellings, max_rows: int, hints: Hints) -> Table:
-    file = content.file
-    if content.format == "Parquet":
-        return read_parquet(file, spellings, max_rows, MAX_TABLE_MB)
-    if content.format == "Excel":
-        return read_workbook(file, spellings, max_rows, hints)
-    if content.format == "JSON":
-        return read_json_table(read_document(file, "JSON"), file, spellings, max_rows)
-    if content.format != "CSV":
-        raise unread(file, content.format, "a table")
-    table = (
-        read_regular_csv(file, spellings, max_rows, hints)
-        if file.stat().st_size > LONG_CSV_MB * 1e6
-        else None
+def read_table(source: TableSource, spellings: Spellings, hints: Hints | None = None) -> Table:
+    """The wanted columns. Names match whatever their case, spaces and punctuation."""
+    hints, label = (
+        hints or Hints(),
+        "the DataFrame" if isinstance(source, pd.DataFrame) else str(Path(source)),
     )
-    return read_csv(file, spellings, max_rows, hints) if table is None else table
+    with within(label):
+        formulas = _formulas(hints.take("mapping"), spellings)
+    used = {plain_name(name) for formula in formulas.values() for name in formula.sources}
+    wanted = {  # a column that a formula uses is no longer ours under another spelling
+        column: [name for rank, name in enumerate(names) if not rank or plain_name(name) not in used]
+        for column, names in spellings.items()
+        if column not in formulas
+    }
+    wanted |= {column: formula.sources for column, formula in formulas.items() if formula.is_a_name}
+    wanted |= {f"={name}": [name] for formula in formulas.values() for name in formula.sources}
+    if isinstance(source, pd.DataFrame):
+        with within(label):
+            table = _from_users_frame(source, wanted)
+    else:
+        with opened(source, frames.MAX_TABLE_MB) as file:
+            table = _READERS.get(file.suffix.lower(), read_csv)(file, wanted, hints)
+    if not len(table):
+        raise InputError(
+            f"{label}: has no rows" + f" below {quote(' '.join(table.header))}" * bool(table.header)
+        )
+    table.source, table.hints, table.formulas = label, hints, formulas
+    for column, formula in formulas.items():
+        _apply(table, column, formula)
+    return table
 
 
-def _key(name: str) -> str:
-    return f"={plain_name(name)}"
+def _from_users_frame(frame: pd.DataFrame, spellings: Spellings) -> Table:
+    """An index counts as columns if it has names, or holds times."""
+    frames.refuse_more_rows(len(frame))
+    system = records.epsg_code(getattr(frame, "crs", None))
+    if frame.index.dtype.kind in "mM" and frame.index.name is None:
+        frame = frame.rename_axis("timestamp")
+    named = [name for name in frame.index.names if name is not None and name not in frame]
+    table = frames.from_frame(frame.reset_index(named).reset_index(drop=True), spellings)
+    table.coordinates = system
+    return table
 
 
 def _formulas(mapping: dict[str, str], spellings: Spellings) -> dict[str, Formula]:
     """By column."""
     columns = {
-        plain_name(name): column
-        for column, options in spellings.items()
-        for name in (*options, column)
-        if options
+        plain_name(name): column for column, names in spellings.items() for name in (*names, column) if names
     }
     formulas: dict[str, Formula] = {}
     for target, text in mapping.items():
         if (column := columns.get(plain_name(target))) is None:
-            ours = [options[0] for options in spellings.values() if options]
+            ours = [names[0] for names in spellings.values() if names]
             raise InputError(
                 f"--map: {quote(target)} is none of our columns for this file; {suggest(target, ours)}"
             )
         if column in formulas:
             raise InputError(f"--map: {formulas[column].target} and {target} are one column; keep one")
-        formulas[column] = formula = Formula(target, text)
-        if formula.has_units and target in _UNIT_OF:
-            formulas[column] = Formula(_UNIT_OF[target], text)
+        formulas[column] = Formula(target, text)
     return formulas
 
 
-def _mapped(table: Table, formulas: dict[str, Formula]) -> Table:
-    cells, headers = dict(table.cells), dict(table.headers)
-    for column, formula in formulas.items():
-        for name in formula.sources:
-            if _key(name) not in table:
-                hint = suggest(name, [*table.headers.values(), *table.ignored])
-                raise InputError(
-                    f"{table.source}: {formula.error(f'there is no column {quote(name)}; {hint}')}"
-                )
-        if formula.is_a_name:
-            cells[column] = cells[_key(formula.sources[0])]
-            headers[column] = headers[_key(formula.sources[0])]
-        else:
-            values = formula.value(lambda name: table.numbers(_key(name)))
-            cells[column], headers[column] = np.broadcast_to(values, len(table)), formula.text
-    own = [column for column in cells if not column.startswith("=")]
-    return dataclasses.replace(
-        table,
-        cells={column: cells[column] for column in own},
-        headers={column: headers[column] for column in own},
-        in_formulas=frozenset(headers[column] for column in cells if column not in own),
-        mapped_as={column: formula.target for column, formula in formulas.items()},
-    )
+def _apply(table: Table, column: str, formula: Formula) -> None:
+    for name in formula.sources:
+        if f"={name}" not in table:
+            cause = f"there is no column {quote(name)}; {suggest(name, table.header)}"
+            raise InputError(f"{table.source}: {formula.error(cause)}")
+        if table.frame[f"={name}"].dtype.kind == "m":  # a duration knows its unit, and is read in seconds
+            formula.set_unit(name, "s")
+    if formula.has_units and column in _WITH_UNIT and not unit_in(formula.target):
+        formula.target = _WITH_UNIT[column]
+    if not formula.is_a_name:
+        table.frame[column] = np.broadcast_to(
+            formula.value(lambda name: table.numbers(f"={name}")), len(table)
+        )

@@ -1,65 +1,58 @@
-"""A table's column of times, as seconds."""
+"""A table's times, as seconds."""
 
-import contextlib
 import re
-from datetime import UTC, datetime
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
+import pandas as pd
 from numpy.typing import NDArray
+from pandas.tseries.api import guess_datetime_format
 
-from eisim_env.errors import InputError
-from eisim_env.files.columns import Table, plain_name
+from eisim_env.errors import InputError, within
+from eisim_env.files.columns import TEXT, Table
 from eisim_env.files.formulas import SECONDS
-from eisim_env.files.hints import say_with
+from eisim_env.files.headers import UNIT_WORDS, plain_name, unit_in
+from eisim_env.files.hints import ask
 from eisim_env.files.numbers import readings
 from eisim_env.validation import quote
 
-_SECONDS_PER_UNIT = {
-    **dict.fromkeys(
-        ("time_s", "seconds", "second", "time_seconds", "time_sec", "t_s", "timestamp_s", "timestep_time"),
-        1.0,
-    ),
-    **{f"{name}_{unit}": SECONDS[unit] for name in ("time", "timestamp") for unit in ("ms", "us", "ns")},
-    **dict.fromkeys(("time_min", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("time_h", "hour", "hours"), 3600.0),
-}
-_UNITLESS = (
+_TIMES = (
     *("timestamp", "timestamp_utc", "datetime", "time", "time_utc", "t", "ts", "ds", "time_interval"),
-    *(
-        "arrival_time",
-        "generation_time",
-        "submit_time",
-        "creation_time",
-        "start_time",
-        "gps_time",
-        "unix_time",
+    *(f"{event}_time" for event in ("arrival", "generation", "submit", "creation", "start", "gps", "unix")),
+)
+_PARTS = ("second", "minute", "hour", "day", "month", "year")
+TIME_COLUMNS = {
+    "time": (
+        "time_s",
+        *_TIMES,
+        *(f"{name}_{word}" for name in _TIMES for unit in SECONDS for word in UNIT_WORDS[unit]),
+        *(part + plural for part in _PARTS[:3] for plural in ("", "s")),
+        "timestep_time",
     ),
-)
-TIME_COLUMNS = {"time": ("time_s", *_UNITLESS, *_SECONDS_PER_UNIT), "date": ("date", "day")}
-DAY_S, YEAR_S = 86_400.0, 365.25 * 86_400
-
-_CLOCK_PARTS = {3600.0: ("hour", "h"), 60.0: ("minute", "min"), 1.0: ("second", "s")}
-_NUMERIC_DATE = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)\.?(.*)", re.DOTALL)
-_DOTTED_CLOCK = re.compile(r"(?<=\d )(\d{1,2})\.(\d\d)(?:\.(\d\d))?$")
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
-_CLOCK_ONLY = re.compile(r"\d{1,2}:[\d:.,]+ ?([ap]\.?m\.?)?", re.IGNORECASE)
-# dateutil would also make a date of "2.5 s".
-_SIGN_OF_DATE = re.compile(
-    r"\d:\d|\d{4}([-/T]|\.\d+\.)\d|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE
-)
-_UNIX_TIME_FROM_S = 1e8
-_SPREADSHEET_DAYS = (30_000, 60_000)
-_START = datetime(2000, 1, 1)
+    "date": ("date", "day"),
+}
+DAY_S = 86_400.0
+_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
+_DAY_AND_MONTH = r"^(\d{1,2})([./-]) ?(\d{1,2})[./-] ?(\d{2,4})"
+_ISO = re.compile(r"\d{4}-[-+\d:.TZ ]+")
+_RESPELLINGS = {
+    r"(?:GMT|UTC) ?([-+])(\d)\b": r"\g<1>0\2",
+    r"(?:GMT|UTC) ?([-+]\d+:?\d*)(?: \(.*\))?": r"\1",  # pandas would turn the sign round, as POSIX does
+    r"(\d \d{1,2})\.(\d\d)\.(\d\d)$": r"\1:\2:\3",
+    r"(\d \d{1,2})\.(\d\d)$": r"\1:\2",
+    r"^(\d{1,2}:\d\d)": r"1970-01-01 \1",
+}
+_SIGN_OF_DATE = r"(?i)\d:\d|\d[-/.T]\d+[-/.]\d|\d{4}[-T]\d|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+"""pandas would also make a date of "2.5 s"."""
+_ZONE = r"\d:\d\d[^-+]*(?:Z|UTC|GMT|[-+]\d)"
+_DIGITS_OF_DATES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
 class Clock(NamedTuple):
     seconds: NDArray[np.float64]
-    """Dates and Unix times count from the earliest."""
     origin_s: float = 0.0
-    """The Unix time of that one."""
+    """What they count from: for dates, the Unix time of the earliest."""
 
 
 def has_times(table: Table) -> bool:
@@ -70,177 +63,160 @@ def time_column(table: Table) -> str:
     return "date" if "date" in table and "time" not in table else "time"
 
 
-def read_times(table: Table, usual_span_s: float = YEAR_S) -> NDArray[np.float64]:
-    return read_clock(table, usual_span_s).seconds
-
-
-def read_clock(table: Table, usual_span_s: float) -> Clock:
-    """From the `TIME_COLUMNS`. Plain numbers are seconds, unless that gives more than the usual span."""
+def read_clock(table: Table) -> Clock:
+    """From the `TIME_COLUMNS`. A time of day is added to the date beside it."""
     table.require(column := time_column(table))
-    first, header = _first_with_a_digit(table, column), table.name_of(column)
-    unit = next((unit for name, unit in _SECONDS_PER_UNIT.items() if plain_name(name) == header), None)
-    with_date = column == "time" and "date" in table
-    if with_date and _CLOCK_ONLY.fullmatch(first):
-        return _from_dates(
-            table, "date", pc.binary_join_element_wise(_texts(table, "date"), table.cells["time"], " ")
+    _refuse_a_part_of_the_time(table, column)
+    clock = _clock_of(table, column)
+    if column == "time" and "date" in table:
+        if clock.origin_s + clock.seconds.max() <= DAY_S:
+            days = _clock_of(table, "date")
+            return Clock(days.seconds + clock.seconds, days.origin_s + clock.origin_s)
+        table.notes.append(f"The column {quote(table.name_of('date'))} of {table.source} is not used.")
+    elif _TIME_OF_DAY.match(str(table.frame[column].iloc[0])):
+        goes_on = np.diff(clock.seconds, prepend=0) > -DAY_S / 2
+        table.check(column, goes_on, "seems to be on the next day; add the dates")
+    return clock
+
+
+def duration(seconds: float) -> str:
+    units = (("years", 365.25 * DAY_S), ("days", DAY_S), ("hours", 3600), ("minutes", 60))
+    name, unit = next((pair for pair in units if seconds >= 2 * pair[1]), ("s", 1))
+    return f"{float(f'{seconds / unit:.3g}'):,g} {name}"
+
+
+def _clock_of(table: Table, column: str) -> Clock:
+    cells, hints = table.frame[column], table.hints
+    if cells.dtype.kind == "M":
+        return _from_moments(table, column, pd.to_datetime(cells, utc=True))
+    if cells.dtype.kind == "m":
+        return _from_numbers(table, column, "s")
+    if column in table.formulas and table.formulas[column].has_units:
+        return _from_numbers(table, column, table.unit_of(column))
+    first = next((text for text in map(str, cells.head(100)) if re.search(r"\d", text)), "0")
+    is_beside_a_date = column == "time" and "date" in table and (readings(first) or _TIME_OF_DAY.match(first))
+    if pattern := None if is_beside_a_date else hints.take("time_format"):
+        return _from_moments(table, column, _parsed(cells, pattern))
+    if not readings(first):
+        return _from_text(table, column, first)
+    with within(table.source):
+        unit = (
+            table.unit_of(column)
+            if hints.is_used("time_unit") and column != time_column(table)
+            else hints.take("time_unit", table.unit_of(column))
         )
-    if not readings(first) or (unit is None and not table.hints.time_unit and _COMPACT_DATE.fullmatch(first)):
-        return _from_dates(table, column, _texts(table, column))
+    pattern = _DIGITS_OF_DATES.get(len(first))
+    if (
+        pattern
+        and not hints.time_unit
+        and unit in (None, "d")
+        and (dates := _parsed(cells, pattern)).notna().all()
+    ):
+        if column == "date" and len(first) == 8:
+            return _from_moments(table, column, dates)
+        span = duration((dates.max() - dates.min()).total_seconds())
+        return _from_numbers(
+            table, column, None, f"\n  --time-format {pattern}: they are dates, and span {span}"
+        )
+    return _from_numbers(table, column, unit)
+
+
+def _from_numbers(table: Table, column: str, unit: str | None, other_reading: str = "") -> Clock:
     values = table.numbers(column)
     table.check(column, np.abs(values) < 1e19, "is too large for a time")
-    unit = (
-        unit
-        or SECONDS.get(table.hints.take("time_unit"))
-        or _unstated_unit(table, column, values, usual_span_s)
-    )
-    _refuse_a_part_of_the_time(table, column, values, unit)
-    if with_date and unit in (60, 3600):
-        days = _from_dates(table, "date", _texts(table, "date"))
-        return Clock(values * unit + days.seconds, days.origin_s)
-    if with_date:
-        table.notes.append(f"The column {quote(table.headers['date'])} of {table.source} is not used.")
-    if values.min() * unit > _UNIX_TIME_FROM_S:
-        return Clock(np.round((values - values.min()) * unit, 6), values.min() * unit)
-    return Clock(values * unit)
-
-
-def _first_with_a_digit(table: Table, column: str) -> str:
-    """It tells numbers from dates, which a gap such as NaN does not."""
-    cells = (table.cell(column, row) for row in range(min(len(table), 100)))
-    return next((cell for cell in cells if re.search(r"\d", cell)), "")
-
-
-def _refuse_a_part_of_the_time(table: Table, column: str, values: NDArray[np.float64], unit: float) -> None:
-    """Such as minutes that start again each hour, beside a column of hours."""
-    if column in table.mapped_as or unit not in _CLOCK_PARTS or values.max() >= 60:
-        return
-    headers = {
-        plain_name(header).removesuffix("s"): header for header in (*table.ignored, *table.headers.values())
-    }
-    coarser = {
-        headers[name]: symbol
-        for size, (name, symbol) in _CLOCK_PARTS.items()
-        if size > unit and name in headers
-    }
-    if coarser:
-        parts = coarser | {table.headers[column]: _CLOCK_PARTS[unit][1]}
-        formula = " + ".join(f"{header}:{symbol}" for header, symbol in parts.items())
-        raise InputError(
-            f"{table.source}: the time seems to be spread over {' and '.join(map(quote, parts))}; "
-            f"an import joins them with --map 'time_min={formula}'"
+    if unit not in SECONDS:
+        spans = {name: f"they span {duration(np.ptp(values) * size)}" for name, size in SECONDS.items()}
+        doubt = (
+            f"{table.source}: the times in {quote(table.name_of(column))}, such as {values[0]:.15g}, have no "
+            "unit, as they would in a column named time_s or time_ms"
         )
+        raise InputError(f"{ask(doubt, 'time_unit', spans)}{other_reading}")
+    if (origin_s := values.min() * SECONDS[unit]) > DAY_S:  # no episode idles that long, and digits are saved
+        return Clock(np.round((values - values.min()) * SECONDS[unit], 6), origin_s)
+    return Clock(values * SECONDS[unit])
 
 
-def _texts(table: Table, column: str) -> Any:
-    cells = table.cells[column]
-    return pa.chunked_array([cells]).cast(pa.string()) if isinstance(cells, np.ndarray) else cells
-
-
-def _unstated_unit(table: Table, column: str, values: NDArray[np.float64], usual_span_s: float) -> float:
-    earliest, span = values.min(), np.ptp(values)
-    if column == "date" and earliest < _UNIX_TIME_FROM_S:
-        return DAY_S
-    if _SPREADSHEET_DAYS[0] < earliest <= values.max() < _SPREADSHEET_DAYS[1]:
-        raise table.error(
-            column, 0, f"could be seconds or a spreadsheet's day number; {say_with('time_unit', 's', 'd')}"
+def _from_text(table: Table, column: str, first: str) -> Clock:
+    """Each order of day, month and year that fits every row must give the same times."""
+    codes, distinct = pd.factorize(table.frame[column])
+    texts = pd.Series(distinct)
+    if not _ISO.fullmatch(first):
+        for odd, usual in _RESPELLINGS.items():
+            texts = texts.str.replace(odd, usual, regex=True)
+    has_zone = texts.str.contains(_ZONE).to_numpy(bool)[codes]
+    orders: dict[str, dict[str, Any]] = {"": {}}
+    if date := re.match(_DAY_AND_MONTH, first):
+        highest = texts.str.extract(_DAY_AND_MONTH)[[0, 2]].astype(float).max()
+        year, gap = "%Y" if len(date[4]) == 4 else "%y", date[2]
+        orders = {
+            gap.join(order): options
+            for order, options, fits in (
+                (("%d", "%m", year), {"dayfirst": True}, highest[2] <= 12 or highest[0] > 12),
+                (("%m", "%d", year), {}, highest[0] <= 12 and gap != "."),
+                (("%y", "%m", "%d"), {"yearfirst": True}, year == "%y" and gap == "-" and highest[2] <= 12),
+            )
+            if fits
+        } or {"": {"dayfirst": True}}
+        if highest.min() > 12:
+            raise table.error(column, 0, "and the other rows fit no one order of day and month")
+    clocks = {}
+    for order, options in orders.items():
+        with warnings.catch_warnings(action="ignore"):
+            guess = None if "yearfirst" in options else guess_datetime_format(texts[0], "dayfirst" in options)
+        guess = guess if texts.str.count(":").nunique() == 1 else None  # midnight is often left out
+        pattern = "ISO8601" if re.match(r"\d{4}-\d\d-\d\d(?!.*[a-yA-SU-Y])", texts[0]) else guess or "mixed"
+        moments = _parsed(texts.where(texts.str.contains(_SIGN_OF_DATE)), pattern, **options)
+        clocks[order + " %H:%M" * (":" in first) + ":%S" * (first.count(":") > 1)] = _from_moments(
+            table, column, moments.take(codes)
         )
-    # Unix times are told apart by their size, and from other counts by lying close together.
-    for name in ("ns", "us", "ms", "s"):
-        start_s, span_s = earliest * SECONDS[name], span * SECONDS[name]
-        if 5 * _UNIX_TIME_FROM_S < start_s < 2.5e9 and span_s < (10 * YEAR_S if start_s > 1e9 else YEAR_S):
-            table.notes.append(f"The times of {table.source} are taken as Unix times in {name}.")
-            return SECONDS[name]
-    if max(span, earliest) > usual_span_s or (span and not (values % 1000).any()):
-        cause = (
-            f"has no unit, and in seconds the times would span {_duration(span)}; "
-            f"{say_with('time_unit', 's', 'ms', 'us')}"
+    table.check(column, has_zone == has_zone[0], "and the first row must both have a time zone, or neither")
+    clock, *others = clocks.values()
+    if any((other.seconds != clock.seconds).any() for other in others):
+        doubt = (
+            f"{table.source}: the dates in {quote(table.name_of(column))}, such as {first}, could have the "
+            "day or the month first"
         )
-        raise table.error(
-            column, int(values.argmax()), f"{cause}, or name the column time_s, time_ms or time_us"
+        raise ask(
+            doubt,
+            "time_format",
+            {f"'{each}'": f"they span {duration(one.seconds.max())}" for each, one in clocks.items()},
         )
-    table.notes.append(f"The times of {table.source} are taken as seconds, so they span {_duration(span)}.")
-    return 1.0
+    return clock
 
 
-def _duration(seconds: float) -> str:
-    units = (("years", YEAR_S), ("days", DAY_S), ("hours", 3600), ("minutes", 60))
-    name, unit = next((pair for pair in units if seconds >= 2 * pair[1]), ("s", 1))
-    return f"{seconds / unit:.3g} {name}"
-
-
-def _from_dates(table: Table, column: str, cells: Any) -> Clock:
-    """ISO 8601 is left to pyarrow. Otherwise each different text is read on its own."""
-    for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
-        with contextlib.suppress(pa.ArrowInvalid):
-            nanoseconds = pc.cast(cells, kind).cast(pa.int64()).to_numpy()
-            if np.ptp(nanoseconds / 1e9) < 200 * YEAR_S:
-                return Clock(np.round((nanoseconds - nanoseconds.min()) / 1e9, 6), nanoseconds.min() / 1e9)
-    coded = pc.dictionary_encode(cells).combine_chunks()
-    return _from_other_dates(table, column, coded.dictionary.to_pylist(), coded.indices.to_numpy())
-
-
-def _from_other_dates(table: Table, column: str, texts: list[str], codes: np.ndarray) -> Clock:
-    """Try each order of day, month and year; the orders that fit every row must agree."""
-    fitting, failed_rows = [], []
-    for order in _possible_orders(texts[0]):
-        moments = []
-        try:
-            for text in texts:
-                moments.append(_moment(text, order))
-        except (ValueError, OverflowError, ArithmeticError):
-            failed_rows.append(int(np.argmax(codes == len(moments))))
-            continue
-        has_zone = np.array([moment.tzinfo is not None for moment in moments])[codes]
-        table.check(
-            column, has_zone == has_zone[0], "and the first row must both have a time zone, or neither"
-        )
-        earliest = min(moments)
-        fitting.append(np.array([(moment - earliest).total_seconds() for moment in moments])[codes])
-        origin_s = (earliest if earliest.tzinfo else earliest.replace(tzinfo=UTC)).timestamp()
-    if not fitting:
-        raise table.error(
-            column, max(failed_rows), "is not a date or time; write it like 2024-01-31 13:30:00"
-        )
-    for other in fitting[1:]:
-        table.check(
-            column, other == fitting[0], "could have the day or the month first; write it like 2024-01-31"
-        )
-    if _CLOCK_ONLY.fullmatch(texts[0]):
-        goes_on = np.diff(fitting[0], prepend=0) > -12 * 3600
-        table.check(column, goes_on, "seems to be on the next day; add the dates")
-    return Clock(fitting[0], origin_s)
-
-
-def _possible_orders(text: str) -> tuple[str, ...]:
-    date = _NUMERIC_DATE.match(text)
-    if date is None or date[2] == ".":
-        return ("dmy",)
-    return ("dmy", "mdy", "ymd") if date[2] == "-" and len(date[4]) == 2 else ("dmy", "mdy")
-
-
-def _moment(text: str, order: str) -> datetime:
-    text = _DOTTED_CLOCK.sub(
-        lambda clock: f"{clock[1]}:{clock[2]}:{clock[3] or '00'}", " ".join(text.split())
-    )
-    if date := _NUMERIC_DATE.match(text):
-        part = dict(zip(order, (int(date[1]), int(date[3]), int(date[4])), strict=True))
-        year = part["y"] if part["y"] > 99 else 1969 + (part["y"] - 69) % 100
-        text = datetime(year, part["m"], part["d"]).date().isoformat() + date[5]
-    elif _COMPACT_DATE.fullmatch(text):
-        return datetime.strptime(text.ljust(14, "0"), "%Y%m%d%H%M%S")
-    elif not _SIGN_OF_DATE.search(text) or len(text) > 100:
-        raise ValueError(text)
+def _parsed(cells: "pd.Series[Any]", pattern: str, **options: Any) -> "pd.Series[Any]":
     try:
-        return datetime.fromisoformat(text)
-    except ValueError:
-        from dateutil import parser
-
-        moment = parser.parse(text, default=_START, tzinfos=_zone)
-        return moment.astimezone(UTC) if moment.tzinfo else moment
+        with warnings.catch_warnings(action="ignore"):
+            return pd.to_datetime(cells.astype(TEXT), format=pattern, errors="coerce", utc=True, **options)
+    except (ValueError, re.error) as error:
+        raise InputError(f"--time-format {pattern}: {error}") from None
 
 
-def _zone(name: str | None, offset_s: int | None) -> int | None:
-    """Abbreviations such as CST stand for several zones, so only offsets and UTC are read."""
-    if name and offset_s is None:
-        raise ValueError(name)
-    return offset_s
+def _from_moments(table: Table, column: str, moments: "pd.Series[Any]") -> Clock:
+    advice = (
+        "write it like 2024-01-31 13:30:00+02:00, or give its spelling, as in --time-format '%d/%b/%Y:%H:%M'"
+    )
+    table.check(column, moments.notna().to_numpy(), f"is not a number, a date or a time; {advice}")
+    ticks, tick_s = moments.astype("int64").to_numpy(), SECONDS[moments.dt.unit]
+    return Clock(np.round((ticks - ticks.min()) * tick_s, 6), ticks.min() * tick_s)
+
+
+def _refuse_a_part_of_the_time(table: Table, column: str) -> None:
+    """Such as minutes that start again each hour, beside a column of hours."""
+    names = {plain_name(name).removesuffix("s"): name for name in table.header}
+    if (
+        column == "time"
+        and "date" in table
+        and ("month" not in names or plain_name(table.name_of("date")) != "day")
+    ):
+        names = {part: names[part] for part in _PARTS[:3] if part in names}  # the date gives the rest
+    parts = [part for part in _PARTS if part in names]
+    if len(parts) > 1 and table.name_of(column) == names[parts[0]] and column not in table.formulas:
+        terms = " + ".join(f"{names[part]}:{unit_in(part)}" for part in parts[::-1])
+        how = (
+            "join them into one column of dates"
+            if {"month", "year"} & {*parts}
+            else f"an import joins them with --map 'time_min={terms}'"
+        )
+        spread = " and ".join(quote(names[part]) for part in parts[::-1])
+        raise InputError(f"{table.source}: the time seems to be spread over {spread}; {how}")

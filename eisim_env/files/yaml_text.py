@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import yaml
 
 from eisim_env.errors import InputError
+from eisim_env.files.text import MAX_DEPTH, too_deep
 
-MAX_DEPTH = 50
 MAX_VALUES_FROM_ALIASES = 1_000_000
 
 _PLAIN_VALUES = {
@@ -93,7 +93,7 @@ def _check_size(text: str) -> None:
             opened.append((event.anchor or "", values))
             values += 1
             if len(opened) > MAX_DEPTH:
-                raise InputError(f"is nested more than {MAX_DEPTH} levels deep")
+                raise too_deep()
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, before = opened.pop()
             size_of[anchor] = values - before

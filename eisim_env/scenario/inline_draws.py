@@ -7,7 +7,7 @@ from typing import Any, get_args
 from pydantic_core import to_jsonable_python
 
 from eisim_env.errors import InputError
-from eisim_env.files.yaml_text import MAX_DEPTH
+from eisim_env.files.text import MAX_DEPTH
 from eisim_env.scenario.draws import check_drawable, with_values
 from eisim_env.scenario.keys.draws import Draw
 from eisim_env.scenario.keys.hardware import DeviceType

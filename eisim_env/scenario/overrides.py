@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from eisim_env.errors import InputError
-from eisim_env.files.hints import BESIDE_A_TRACE
-from eisim_env.files.yaml_text import MAX_DEPTH
+from eisim_env.files.hints import TraceHints
+from eisim_env.files.text import MAX_DEPTH
 from eisim_env.scenario.keys.columns import MOST_ROWS_AS_TUPLES
 from eisim_env.scenario.model import Scenario
 from eisim_env.validation import Model, quote
@@ -16,7 +16,7 @@ from eisim_env.validation import Model, quote
 # Columns of two tables do not belong together, so a new table replaces the old one whole.
 _TABLES = ("devices", "task_trace", "tracks")
 SWITCHES = ("peers", "registry", "presence", "reclustering", "balance")
-_TRACE_COLUMNS, _TRACE_FILE = ("time_s", "factor"), ("file", "column", *BESIDE_A_TRACE)
+_TRACE_COLUMNS, _TRACE_FILE = ("time_s", "factor"), ("file", "column", *TraceHints.model_fields)
 
 
 def apply_overrides(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

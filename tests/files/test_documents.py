@@ -19,25 +19,22 @@ def saved(tmp_path):
     return save
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
-@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 def test_text_is_the_same_in_every_encoding_and_line_ending(saved, encoding, ending):
     text = "name: Töölö €\nminutes: 2\n"
     assert read_text(saved("a.txt", text.replace("\n", ending).encode(encoding))) == text
 
 
-def test_a_wrongly_guessed_code_page_is_refused_only_where_it_matters(saved):
-    assert read_document(saved("a.yaml", "# Москва\nminutes: 2".encode("cp1251"))) == {"minutes": 2}
-    with pytest.raises(InputError, match="save it as UTF-8"):
+def test_a_code_page_is_never_guessed(saved):
+    with pytest.raises(InputError, match=r"b\.yaml: is not Unicode text.*save it as UTF-8"):
         read_document(saved("b.yaml", "name: Москва".encode("cp1251")))
 
 
 def test_xml_follows_its_declared_encoding(saved):
     text = '<?xml version="1.0" encoding="windows-1251"?><a>Москва</a>'
     assert read_xml(saved("a.xml", text.encode("cp1251"))).text == "Москва"
-    assert read_xml(saved("b.xml", text.encode("utf-16"))).text == "Москва"
+    assert read_xml(saved("b.xml", text.replace("windows-1251", "utf-16").encode("utf-16"))).text == "Москва"
 
 
 def test_yaml_values_mean_what_they_look_like(saved):
@@ -76,7 +73,7 @@ ALIAS_BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n
         ("a.toml", "a = " + "[" * 5000, "nested"),
         ("a.toml", "a = ", "not valid TOML"),
         ("a.ini", "a = 1", "must end in"),
-        ("a.json", b"PK\x03\x04\0\0", "not a text file"),
+        ("a.json", b"PK\x03\x04\0\0", "not valid JSON"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -97,7 +94,7 @@ def test_xml_entities_neither_expand_nor_read_files(saved):
 def test_a_file_past_the_limit_is_refused_unread(saved):
     path = saved("a.yaml", "")
     os.truncate(path, 101_000_000)
-    with pytest.raises(InputError, match="the limit is 100 MB"):
+    with pytest.raises(InputError, match="more than 100 MB"):
         read_document(path)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-ROWS, DEVICES = (500_000, 5_000_000), 5000
+ROWS, DEVICES = (1_000_000, 10_000_000), 5000
 
 
 def tasks(rows, rng):

@@ -80,7 +80,7 @@ def test_the_cloud_is_used_only_when_it_has_a_price(samples):
     assert "cloud.xml" not in unused
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_folder_saved_on_windows_reads_the_same(samples, encoding):
     clean = load_scenario(samples / "eisim")
     edit(samples / "eisim" / PARAMETERS, "0.004", "0,004")

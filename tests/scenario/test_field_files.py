@@ -40,8 +40,11 @@ def km_between_the_first_two(xy_m):
         ("--devices gps-xy-degrees.csv", "--coordinates degrees"),
         ("--task-trace microseconds-tasks.csv", "--time-unit us"),
         ("--rate-trace microseconds-rate.csv", "--time-unit us"),
-        ("--rate-trace inter-arrival.csv", "--rate-values intervals"),
+        ("--rate-trace inter-arrival.csv --time-unit s", "--rate-values intervals"),
         ("--rate-trace no-time.csv", "--step SECONDS"),
+        ("--rate-trace per-minute-wide.csv", "--step 60"),
+        ("--rate-trace repeated-time.csv", "--repeats sum"),
+        ("--devices fcd.xml", "--coordinates metres"),
         ("--task-trace other-task-names.csv", "--map input_kb="),
     ],
 )
@@ -117,10 +120,11 @@ def test_a_generator_key_beside_listed_servers_has_no_effect():
 @pytest.mark.parametrize(
     ("file", "options", "time_s", "shape"),
     [
-        ("inter-arrival.csv", {"rate_values": "intervals"}, (0, 100, 200), (10, 1, 10)),
-        ("repeated-time.csv", {}, (0, 3900, 4200), (40, 48.5, 47)),
-        ("request-log.csv", {"step_s": 1}, (0, 1), (2, 1)),
-        ("per-minute-wide.csv", {}, (0, 60, 120, 180), (5, 10, 1, 3)),
+        ("inter-arrival.csv", {"rate_values": "intervals", "time_unit": "s"}, (0, 100, 200), (10, 1, 10)),
+        ("repeated-time.csv", {"repeats": "mean"}, (0, 3900, 4200), (40, 48.5, 47)),
+        ("repeated-time.csv", {"repeats": "sum"}, (0, 3900, 4200), (40, 97, 47)),
+        ("request-log.csv", {"step_s": 1}, (0, 1), (2, 1 / 1.2)),
+        ("per-minute-wide.csv", {"step_s": 60}, (0, 60, 120, 180), (5, 10, 1, 3)),
         ("no-time.csv", {"step_s": 30, "rate_column": "cpu_pct"}, (0, 30, 60), (20.5, 31, 26.5)),
     ],
 )
@@ -129,7 +133,7 @@ def test_kinds_of_demand(file, options, time_s, shape):
     trace = scenario.demand.rate_trace
     assert trace.time_s == pytest.approx(time_s)
     assert np.divide(trace.factor, trace.factor[0]) == pytest.approx(np.divide(shape, shape[0]))
-    assert ("averaged" in notes) == (file == "repeated-time.csv")
+    assert ("averaged" in notes) == (options.get("repeats") == "mean")
 
 
 def test_fixes_become_tracks():
@@ -139,7 +143,7 @@ def test_fixes_become_tracks():
     assert km_between_the_first_two(np.transpose([tracks.x_m, tracks.y_m])) == pytest.approx(
         great_circle_km((65.010, 25.400), (65.012, 25.403)), rel=1e-3
     )
-    tracks = imported(devices="fcd.xml")[0].mobility.tracks
+    tracks = imported(devices="fcd.xml", coordinates="metres")[0].mobility.tracks
     assert (tracks.time_s, tracks.x_m, tracks.y_m) == ((0, 1), (10, 18), (20, 20))
 
 
@@ -181,7 +185,7 @@ def test_tasks_under_other_names():
         "output_kb": "1",
         "deadline_s": "DDL",
     }
-    scenario, notes = imported(task_trace="other-task-names.csv", mapping=mapping)
+    scenario, notes = imported(task_trace="other-task-names.csv", mapping=mapping, time_unit="s")
     tasks = scenario.workload.task_trace
     assert (tasks.time_s, tasks.device, tasks.deadline_s, tasks.output_kb) == (
         (0.5, 2),

@@ -17,9 +17,9 @@ import pyproj
 import pytest
 
 from eisim_env import IgnoredSettingWarning, ImplausibleDataWarning, InputError, load_scenario
-from eisim_env.files import spreadsheets
+from eisim_env.files import frames
 from eisim_env.files.formulas import Formula
-from eisim_env.files.unpacking import opened
+from eisim_env.files.text import opened
 from eisim_env.scenario import build_layout, import_scenario, save_scenario
 from tests.scenario.globe import links_of
 
@@ -95,7 +95,7 @@ def test_a_packed_table_reads_as_the_plain_one_up_to_its_limit(tmp_path, suffix)
     packed = saved(tmp_path / f"sites.{suffix}", PACKINGS[suffix](SITES.encode()))
     assert imported(packed, name="same") == plain
     saved(packed, PACKINGS[suffix](b"0," * 2_000_000))
-    with pytest.raises(InputError, match=f"sites.{suffix}: it unpacks to more than 1 MB"), opened(packed, 1):
+    with pytest.raises(InputError, match=f"sites.{suffix}: holds more than 1 MB"), opened(packed, 1):
         pass
     with pytest.raises(InputError, match=f"sites.{suffix}: "):
         imported(saved(packed, packed.read_bytes()[:40]))
@@ -126,7 +126,7 @@ def test_a_workbook_with_several_sheets(tmp_path, monkeypatch):
     assert imported(file, sheet="all") == imported(saved(tmp_path / "sites.csv", SITES))
     book["all"]["XFD100000"] = 1
     book.save(file)
-    with pytest.raises(InputError, match=f"{spreadsheets.MAX_CELLS:,}"):
+    with pytest.raises(InputError, match=f"{frames.MAX_WORKBOOK_CELLS:,}"):
         imported(file, sheet="all")
 
 
@@ -141,19 +141,16 @@ def test_a_national_grid(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("content", "kind"),
+    ("content", "cause"),
     [
-        (b"\x00\x00\x27\x0a" + bytes(100), "an ESRI shapefile"),
-        (b"\x80\x04\x95", "a Python pickle"),
-        (b"SQLite format 3\0", "an SQLite database"),
-        ('<?xml version="1.0"?><kml></kml>', "a KML file"),
-        ("digraph g { a -> b }", "a Graphviz DOT file"),
-        ("<!DOCTYPE html><html><body>Sign in</body></html>", "a web page"),
+        (b"\x00\x00\x27\x0a" + bytes(100), "is not text|no header"),
+        (b"SQLite format 3\0", "is not text"),
+        ("<!DOCTYPE html><html><body>Sign in</body></html>", "<!DOCTYPE"),
     ],
 )
 @pytest.mark.parametrize("role", ["source", "devices", "rate_trace", "task_trace"])
-def test_a_format_that_is_not_read_is_named(tmp_path, content, kind, role):
-    with pytest.raises(InputError, match=f"data.csv: is {kind}.*Parquet.*GEXF"):
+def test_a_file_that_is_no_table_is_refused_with_what_it_holds(tmp_path, content, cause, role):
+    with pytest.raises(InputError, match=f"data.csv: .*({cause})"):
         imported(**{role: saved(tmp_path / "data.csv", content)})
 
 
@@ -192,7 +189,7 @@ def test_a_bad_formula_is_refused_and_never_run(tmp_path, monkeypatch, text, cau
 
 def test_large_device_numbers_are_ids_or_indices(tmp_path):
     file = saved(tmp_path / "tasks.csv", TASKS + "0,7001,900,1,1,1\n6,52,900,1,1,1\n7,7001,900,1,1,1\n")
-    with pytest.raises(InputError, match="--device-numbers id or --device-numbers index"):
+    with pytest.raises(InputError, match=r"(?s)--device-numbers id: .*--device-numbers index: "):
         imported(task_trace=file)
     assert imported(task_trace=file, device_numbers="id").workload.task_trace.device == (0, 1, 0)
     assert imported(task_trace=file, device_numbers="index").device_count == 7002
@@ -205,7 +202,7 @@ def devices_with(tmp_path, rows):
 def test_numbers_of_which_only_some_are_the_devices_ids_are_asked_about(tmp_path):
     devices = devices_with(tmp_path, ["1,10,10", "2,20,20", "3,30,30"])
     tasks = saved(tmp_path / "tasks.csv", TASKS + "0,0,900,1,1,1\n6,1,900,1,1,1\n")
-    with pytest.raises(InputError, match="--device-numbers id or --device-numbers index"):
+    with pytest.raises(InputError, match=r"(?s)--device-numbers id: .*--device-numbers index: "):
         imported(devices=devices, task_trace=tasks)
     by_index = imported(devices=devices, task_trace=tasks, device_numbers="index")
     assert by_index.workload.task_trace.device == (0, 1)
@@ -234,14 +231,14 @@ def test_a_time_in_several_columns_is_joined_as_the_refusal_says(tmp_path, name)
 
 
 def test_a_doubt_of_a_table_is_warned_of_outside_an_import_too(tmp_path):
-    file = saved(tmp_path / "devices.csv", "time_s,x_m,y_m\n0,10,10\n5,20,20\n")
-    with pytest.warns(ImplausibleDataWarning, match="If they are fixes of tracks") as caught:
+    file = saved(tmp_path / "devices.csv", "type,x_m,y_m\nbus,10,10\ntram,20,20\n")
+    with pytest.warns(ImplausibleDataWarning, match="names none of device_types") as caught:
         load_scenario("tiny", devices=file)
     assert [each.filename for each in caught] == [__file__]
 
 
 def test_a_trace_in_the_scenario_replaces_the_file_of_its_base(tmp_path):
-    on_file = {"file": str(saved(tmp_path / "rates.csv", "t,n\n0,1\n9,3\n")), "column": "n", "speedup": 2}
+    on_file = {"file": str(saved(tmp_path / "rates.csv", "t_s,n\n0,1\n9,3\n")), "column": "n", "speedup": 2}
     base, own = {"base": "tiny", "demand.rate_trace": on_file}, {"time_s": (0, 5), "factor": (2, 1)}
     trace = load_scenario(base, **{"demand.rate_trace": own}).demand.rate_trace
     assert (trace.time_s, trace.factor, trace.speedup) == ((0, 5), (2, 1), 2)

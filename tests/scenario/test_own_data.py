@@ -80,11 +80,13 @@ def test_a_networkx_graph_imports_with_or_without_coordinates():
     assert build_layout(drawn.scenario).link_bandwidth_mbps.tolist() == [50, 50]
     nx.set_node_attributes(graph, {node: np.array([100.0 * node, 5]) for node in graph}, "pos")
     graph.nodes[2]["server"] = True
-    layout = build_layout(import_scenario(graph, base="tiny").scenario)
+    layout = build_layout(import_scenario(graph, base="tiny", coordinates="metres").scenario)
     assert (layout.site_xy_m.tolist(), layout.server_names) == ([[0, 5], [100, 5], [200, 5]], ("2",))
     graph.add_node("island")
     with pytest.warns(UserWarning, match=r"disconnected.*island"):
-        assert build_layout(import_scenario(graph, base="tiny").scenario).site_names == ("0", "1", "2")
+        assert build_layout(
+            import_scenario(graph, base="tiny", coordinates="metres").scenario
+        ).site_names == ("0", "1", "2")
 
 
 def test_devices_in_degrees_share_the_sites_map_and_can_be_swapped_later(samples):
@@ -110,11 +112,11 @@ def test_metres_on_a_national_grid_are_moved_to_the_corner(tmp_path):
 @pytest.mark.parametrize(
     ("sites", "devices", "cause"),
     [
-        ("x,y\n24.92,60.17\n24.94,60.18", None, "If they are degrees"),
+        ("x,y\n24.92,60.17\n24.94,60.18", None, "--coordinates degrees"),
         ("lat,lon\n144.9,-37.8", None, "swapped"),
         ("lat,lon\n60.1,24.9\n60.2,24.9\n0,0", None, "line 4.*unknown place"),
         ("lat,lon\n60.1,24.9", "lat,lon\n24.9,60.1", "right way round"),
-        ("lat,lon\n60.1,24.9", "x,y\n1,2", "both be in latitude and longitude"),
+        ("lat,lon\n60.1,24.9", "x_m,y_m\n1,2", "both be in latitude and longitude"),
     ],
 )
 def test_places_that_cannot_be_right_are_refused(tmp_path, sites, devices, cause):
@@ -133,15 +135,15 @@ def test_a_rate_trace_starts_at_zero_and_has_a_mean_of_one(samples):
 
 
 def test_a_rate_trace_is_sorted_and_its_gaps_weigh_by_time(tmp_path):
-    trace = rates(saved(tmp_path / "r.csv", "time_s,rides\n50,0\n10,4\n20,4\n30,\n10,4"))
+    trace = rates(saved(tmp_path / "r.csv", "time_s,value\n50,0\n10,4\n20,4\n30,\n10,4"), repeats="mean")
     # The samples stand for 10, 20 and 30 s.
     assert (trace.time_s, trace.factor) == ((0, 10, 40), (2, 2, 0))
 
 
 def test_one_of_several_columns_of_rates_must_be_chosen(tmp_path):
-    path = saved(tmp_path / "r.csv", "time,bus,tram\n0,1,3\n1,1,1")
+    path = saved(tmp_path / "r.csv", "time_s,bus,tram\n0,1,3\n1,1,1")
     assert rates(path, column="Tram").factor == (1.5, 0.5)
-    with pytest.raises(InputError, match="'bus', 'tram'"):
+    with pytest.raises(InputError, match="'bus' or 'tram'"):
         rates(path)
 
 
@@ -151,7 +153,7 @@ def test_one_of_several_columns_of_rates_must_be_chosen(tmp_path):
 )
 def test_a_bad_rate_trace_is_refused(tmp_path, rows, cause):
     with pytest.raises(InputError, match=cause):
-        rates(saved(tmp_path / "r.csv", f"time,value\n{rows}"))
+        rates(saved(tmp_path / "r.csv", f"time_s,value\n{rows}"))
 
 
 @pytest.mark.parametrize("name", ["tasks.csv", "tasks.parquet"])

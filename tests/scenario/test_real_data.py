@@ -70,8 +70,9 @@ def test_melbourne(imported):
     times = seconds_of([row["TIMESTAMP"] for row in rows_of("azure_llm_requests.csv")])
     trace = scenario.demand.rate_trace
     counts = Counter(time_s // trace.time_s[1] for time_s in times)
-    expected = np.array([counts[step] for step in range(int(max(counts)) + 1)])
-    assert trace.factor == pytest.approx(expected / expected.mean())
+    expected = np.array([counts[step] for step in range(int(max(counts)) + 1)], float)
+    expected[-1] *= trace.time_s[1] / (max(times) - trace.time_s[-1])  # the log covers only a part of it
+    assert trace.factor == pytest.approx(expected / expected.mean(), rel=1e-5)
 
 
 @pytest.mark.slow

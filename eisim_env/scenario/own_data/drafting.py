@@ -1,6 +1,5 @@
 """The changes that users' data makes to a base scenario, and the assumptions behind them."""
 
-import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from eisim_env.errors import InputError
 from eisim_env.files.hints import Hints
 from eisim_env.files.rates import read_rates
-from eisim_env.files.text import PathLike
+from eisim_env.files.tables import TableSource, is_table
 from eisim_env.files.times import DAY_S
 from eisim_env.jit.routines import Floats
 from eisim_env.scenario.keys.workload import RateTrace, Workload
@@ -32,12 +31,12 @@ class Draft:
     devices: Devices | None = None
     tracks_start_s: float | None = None
 
-    def add_rate_trace(self, path: PathLike, column: str | None) -> None:
-        rates, demand = read_rates(path, column, self.hints["rates"]), self.base.demand
-        columns, notes = rate_trace_keys(rates, path)
+    def add_rate_trace(self, source: TableSource, column: str | None) -> None:
+        rates, demand = read_rates(source, column, self.hints["rates"]), self.base.demand
+        columns, notes = rate_trace_keys(rates)
         # A short log has no day to play faster, and its bursts are what it is for.
         speedup = 1.0 if rates.is_counted and columns["time_s"][-1] < DAY_S / 2 else 1440 / demand.day_minutes
-        self.changes["demand.rate_trace"] = validate(RateTrace, {**columns, "speedup": speedup}, str(path))
+        self.changes["demand.rate_trace"] = validate(RateTrace, {**columns, "speedup": speedup}, rates.what)
         self.notes += notes
         if demand.daily_profile:
             # The trace has a mean of 1, so the level takes over the mean of the profile that it replaces.
@@ -45,9 +44,9 @@ class Draft:
             self.changes["demand.level"] = round(demand.level * float(np.mean(demand.daily_profile)), 6)
             self.notes.append("The trace replaces the base's daily profile, at the same mean demand.")
 
-    def add_devices(self, devices: int | PathLike, *, keeps_rows: bool) -> None:
+    def add_devices(self, devices: int | TableSource, *, keeps_rows: bool) -> None:
         """With `keeps_rows`, tasks may name a device by its row."""
-        if not isinstance(devices, str | os.PathLike):
+        if not is_table(devices):
             self.changes["devices"] = validate(Scenario, {"devices": devices}, "import").devices
             return
         names, keep_strays = [kind.name for kind in self.base.device_types], self.keep_strays or keeps_rows
@@ -68,7 +67,7 @@ class Draft:
             self.tracks_start_s = float(fixes.clock.seconds.min())
             self._last_until(float(np.ptp(fixes.clock.seconds)))
             self.notes.append(
-                f"{count:,} devices follow the {len(fixes.device):,} fixes of {devices}, and are absent "
+                f"{count:,} devices follow the {len(fixes.device):,} fixes of {table.source}, and are absent "
                 f"outside their tracks{rest}."
             )
             gap_s = self.base.mobility.max_track_gap_s
@@ -77,15 +76,16 @@ class Draft:
                     f"They are also absent in {gaps:,} gaps of over {gap_s:g} s (mobility.max_track_gap_s)."
                 )
         else:
-            self.notes.append(f"{count:,} devices start where {devices} puts them{rest}.")
+            self.notes.append(f"{count:,} devices start where {table.source} puts them{rest}.")
         self.notes += table.notes
 
-    def add_task_trace(self, path: PathLike) -> None:
+    def add_task_trace(self, source: TableSource) -> None:
         count, listed = self.changes.get("devices", self.base.device_count), self.devices
-        tasks = read_task_trace(path, self.hints["tasks"], count, listed.names if listed else None)
+        tasks = read_task_trace(source, self.hints["tasks"], count, listed.names if listed else None)
         if tasks.is_by_index and listed and listed.rows_left_out:
             raise InputError(
-                f"{path}: names its devices by their rows, but {listed.rows_left_out:,} rows of the devices "
+                f"{tasks.source}: names its devices by their rows, but {listed.rows_left_out:,} rows "
+                "of the devices "
                 "have no position; give each a position, or give both files the devices' ids"
             )
         columns, first_s = tasks.columns, tasks.columns["time_s"][0]
@@ -101,11 +101,11 @@ class Draft:
             self.notes.append(f"The episode begins with the first task, at {start_s:g} s of the trace.")
         columns["time_s"] -= start_s
         self._last_until(columns["time_s"][-1])
-        self.changes["workload"] = validate(Workload, {"task_trace": columns}, str(path))
+        self.changes["workload"] = validate(Workload, {"task_trace": columns}, tasks.source)
         if (needed := int(columns["device"].max()) + 1) > self.base.device_count:
             self.changes.setdefault("devices", needed)
         self.notes += [
-            f"The {len(columns['time_s']):,} tasks of {path} are the whole workload: "
+            f"The {len(columns['time_s']):,} tasks of {tasks.source} are the whole workload: "
             f"{len(np.unique(columns['device'])):,} devices make them over {self.changes['minutes']:.4g} "
             "minutes.",
             *tasks.notes,

@@ -12,7 +12,7 @@ from eisim_env.scenario.networks.layout import build_layout
 from eisim_env.scenario.readers.geography import centre_of, project
 from eisim_env.scenario.readers.maps import SiteMap
 from eisim_env.scenario.readers.positions import Positions
-from eisim_env.scenario.readers.remarks import some
+from eisim_env.validation import some
 
 _MARGIN_SHARE = 0.02
 _LEAST_MARGIN_M = 10
@@ -50,7 +50,7 @@ def site_positions(sites: SiteMap, area: Area) -> Positions:
     """The sites' positions. A graph with none, or with those of a drawing, is spread over `area`."""
     values = sites.positions.values
     known = values[np.isfinite(values).all(axis=1)]
-    if not sites.is_drawing:
+    if not sites.positions.is_drawing:
         return sites.positions
     if not len(known):
         import networkx as nx
@@ -63,7 +63,7 @@ def site_positions(sites: SiteMap, area: Area) -> Positions:
         "The nodes have no real coordinates, so a drawing of the graph is spread over the area."
     )
     unit = (values - known.min(axis=0)) / np.maximum(np.ptp(known, axis=0), 1e-9)
-    return Positions(unit * (area.width_m, area.height_m), in_degrees=False)
+    return Positions(unit * (area.width_m, area.height_m))
 
 
 def place_unlocated(sites: SiteMap, xy_m: Floats) -> Floats:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eisim_env.errors import InputError
-from eisim_env.files.text import PathLike
+from eisim_env.files.hints import Hints
 from eisim_env.scenario.loading import Loaded, Source, load_with_notes
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.readers.remarks import warn_of_doubts
@@ -15,32 +15,41 @@ from eisim_env.settings import overlaid, settings_of, warn, with_settings
 if TYPE_CHECKING:
     import networkx as nx
 
+    from eisim_env.files.tables import TableSource
+
 DEFAULT_BASE = "city"
 ByFile = Mapping[str, Any] | None
 
 
 def import_scenario(
-    source: "PathLike | nx.Graph[Any] | None" = None,
+    source: "TableSource | nx.Graph[Any] | None" = None,
     *,
-    devices: int | PathLike | None = None,
+    devices: "int | TableSource | None" = None,
     servers: int | None = None,
-    rate_trace: PathLike | None = None,
+    rate_trace: "TableSource | None" = None,
     rate_column: str | None = None,
-    task_trace: PathLike | None = None,
+    task_trace: "TableSource | None" = None,
     base: Source | None = None,
     mapping: ByFile = None,
     columns: str | Sequence[str] | ByFile = None,
     sheet: str | ByFile = None,
     encoding: str | ByFile = None,
+    decimal: str | ByFile = None,
     coordinates: str | ByFile = None,
     time_unit: str | ByFile = None,
+    time_format: str | ByFile = None,
     step_s: float | None = None,
     rate_values: str | None = None,
+    repeats: str | None = None,
     device_numbers: str | None = None,
+    device_rows: str | None = None,
     keep_strays: bool = False,
     **overrides: Any,
 ) -> Loaded:
     """Build a scenario around your data. Its `notes` say what was assumed, and what looks wrong is warned of.
+
+    A table is a file or a pandas DataFrame. Where it could mean two things, an `InputError` names the
+    argument that settles it.
 
     Args:
         source: A table of sites, a network's file, a networkx graph, or a folder of EISim or PureEdgeSim.
@@ -53,11 +62,16 @@ def import_scenario(
         mapping: Our columns as formulas of yours, such as `{"input_kb": "Size:Mbit"}`.
         columns: Their names, for a table without a header.
         sheet: The one to read of a workbook.
-        encoding: That of a CSV file, where it cannot be told.
-        coordinates: What x and y are: `degrees`, `metres`, `km`, or a code such as `EPSG:3067`.
+        encoding: That of a text file that is not Unicode, such as `cp1252`.
+        decimal: The decimal mark, `.` or `,`.
+        coordinates: What x and y are: `metres`, `km`, `degrees` (x is the longitude), `lat-lon`, a code
+            such as `EPSG:3067`, or a `drawing`.
         time_unit: That of plain numbers: `s`, `ms`, `us`, `ns`, `min`, `h` or `d`.
+        time_format: The spelling of dates, as a pattern of `strptime`.
         step_s: The time between a rate trace's rows or columns, or in which requests are counted.
         rate_values: Whether it holds `rates` or `intervals`, or its `rows` are requests.
+        repeats: Whether the rate at a time with several rows is their `sum` or their `mean`.
+        device_rows: Whether the rows of `devices` are `devices` or `fixes` of tracks.
         device_numbers: Whether a task trace's are each an `id` or an `index`.
         keep_strays: Keep the few rows that lie far from all the rest.
         overrides: Keys of the scenario, as for `load_scenario`. They come last.
@@ -65,7 +79,13 @@ def import_scenario(
     What is said of one file among several goes under `sites`, `devices`, `rates` or `tasks`, as in
     `time_unit={"tasks": "ms"}`.
     """
-    from eisim_env.scenario.own_data import options, plausibility  # they need pyarrow, which is slow to load
+    said = {
+        name: value
+        for name, value in locals().items()
+        if name in Hints.model_fields and value not in (None, {})
+    }
+    from eisim_env.files.tables import is_table  # these need pandas, which is slow to load
+    from eisim_env.scenario.own_data import options, plausibility
     from eisim_env.scenario.own_data.drafting import Draft
     from eisim_env.scenario.own_data.new_map import add_map
 
@@ -76,25 +96,13 @@ def import_scenario(
         base, source = path, None
     elif all(given is None for given in (source, devices, rate_trace, task_trace)):
         raise InputError("there is nothing to import: give sites, a network, devices or a trace")
-    if rate_trace and task_trace:
+    if rate_trace is not None and task_trace is not None:
         raise InputError("a rate trace has no effect on the tasks of a task trace; give one of the two")
-    if rate_column and not rate_trace:
+    if rate_column and rate_trace is None:
         raise InputError("a rate column is given, but no rate trace")
-    said = {
-        "mapping": mapping or None,
-        "columns": columns,
-        "sheet": sheet,
-        "encoding": encoding,
-        "coordinates": coordinates,
-        "time_unit": time_unit,
-        "step_s": step_s,
-        "rate_values": rate_values,
-        "device_numbers": device_numbers,
-    }
-    said = {name: value for name, value in said.items() if value is not None}
     files = {
         "sites": source,
-        "devices": devices if isinstance(devices, str | os.PathLike) else None,
+        "devices": devices if is_table(devices) else None,
         "rates": rate_trace,
         "tasks": task_trace,
     }
@@ -109,11 +117,11 @@ def import_scenario(
         hints,
         keep_strays,
     )
-    if rate_trace:
+    if rate_trace is not None:
         draft.add_rate_trace(rate_trace, rate_column)
     if devices is not None:
         draft.add_devices(devices, keeps_rows=task_trace is not None)
-    if task_trace:
+    if task_trace is not None:
         draft.add_task_trace(task_trace)
     if not (has_new_map := add_map(draft, source, servers)) and servers is not None:
         raise InputError(
@@ -127,7 +135,7 @@ def import_scenario(
     notes = [
         *draft.notes,
         *loaded.notes,
-        *_pace(scenario, rate_trace),
+        *(_pace(scenario) if rate_trace is not None else ()),
         f"Everything else is as in {draft.base.name}.",
     ]
     notes += plausibility.doubts_of_places(scenario) if has_new_map or draft.devices else []
@@ -137,9 +145,8 @@ def import_scenario(
     return Loaded(scenario, notes, loaded.unused)
 
 
-def _pace(scenario: Scenario, rate_trace: PathLike | None) -> list[str]:
-    trace = scenario.demand.rate_trace
-    if not rate_trace or trace is None:
+def _pace(scenario: Scenario) -> list[str]:
+    if (trace := scenario.demand.rate_trace) is None:
         return []
     start = "a random point" if trace.random_start else "its start"
     return [

@@ -4,13 +4,13 @@ import math
 import os
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
-from eisim_env.errors import InputError, within
-from eisim_env.files.documents import read_document
-from eisim_env.files.formats import unread
-from eisim_env.files.tables import MAX_TABLE_MB
-from eisim_env.files.unpacking import opened
+from eisim_env.errors import InputError
+from eisim_env.files.frames import MAX_TABLE_MB
+from eisim_env.files.tables import is_table
+from eisim_env.files.text import opened
 from eisim_env.jit.routines import Floats
 from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.networks.generator import hexagonal_sites
@@ -19,12 +19,13 @@ from eisim_env.scenario.networks.plan import plan_network
 from eisim_env.scenario.own_data import fitting, plausibility
 from eisim_env.scenario.own_data.drafting import Draft
 from eisim_env.scenario.readers.geography import project
-from eisim_env.scenario.readers.graph_files import PARSERS, network_in_json
+from eisim_env.scenario.readers.graph_files import read_network
 from eisim_env.scenario.readers.graphs import read_graph
 from eisim_env.scenario.readers.maps import SiteMap, read_sites
 from eisim_env.scenario.readers.places import Devices
 from eisim_env.scenario.readers.positions import Positions
 from eisim_env.scenario.readers.table_keys import device_keys
+from eisim_env.validation import quote
 
 FIBRE_S_PER_KM = 5e-6
 
@@ -81,22 +82,17 @@ def _put_on_the_bases_map(draft: Draft, devices: Devices) -> bool:
 
 
 def _read_map(draft: Draft, source: Any) -> SiteMap:
-    hints, default_mbps = draft.hints["sites"], draft.base.network.bandwidth_mbps
-    if not isinstance(source, str | os.PathLike):
-        return read_graph(source, "the graph", default_mbps, hints)
-    with opened(source, MAX_TABLE_MB) as content:
-        graph = PARSERS[content.format](content.file) if content.format in PARSERS else None
-        if content.format == "JSON":
-            data = read_document(content.file, "JSON")
-            with within(content.label):
-                graph = network_in_json(data)
-        if graph is not None:
-            return read_graph(graph, content.label, default_mbps, hints)
-        if content.format == "FCD":
-            raise InputError(f"{content.label}: holds the movement of vehicles; give it as --devices")
-        if content.format not in ("CSV", "Parquet", "Excel", "JSON"):
-            raise unread(content.label, content.format, "sites or a network")
-        return read_sites(content, hints, keep_strays=draft.keep_strays)
+    hints, graph, label = draft.hints["sites"], None if is_table(source) else source, "the graph"
+    if isinstance(source, str | os.PathLike):
+        with opened(source, MAX_TABLE_MB) as file:
+            graph, label = read_network(file, hints), str(source)
+    if graph is None:
+        return read_sites(source, hints, keep_strays=draft.keep_strays)
+    if not isinstance(graph, nx.Graph):
+        raise InputError(
+            f"import: source: should be a file, a DataFrame or a networkx graph (got {quote(source)})"
+        )
+    return read_graph(graph, label, draft.base.network.bandwidth_mbps, hints)
 
 
 def _gather_devices(draft: Draft, area: Area, sites_m: Floats) -> None:
@@ -120,9 +116,7 @@ def _grid(draft: Draft, area: Area) -> tuple[SiteMap, Floats]:
     radius_m = max(math.ceil(math.sqrt(cell_m2 / 2.6)), draft.base.network.generator.cell_radius_m)
     xy_m = hexagonal_sites(area, radius_m)
     note = f"No sites are given, so {len(xy_m):,} access points stand on a hexagonal grid."
-    return SiteMap(
-        [f"site_{index}" for index in range(len(xy_m))], Positions(xy_m, False), notes=[note]
-    ), xy_m
+    return SiteMap([f"site_{index}" for index in range(len(xy_m))], Positions(xy_m), notes=[note]), xy_m
 
 
 def _add_links(draft: Draft, sites: SiteMap) -> None:

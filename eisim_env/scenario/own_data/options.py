@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from eisim_env.errors import InputError
-from eisim_env.files.columns import known_names, plain_name
+from eisim_env.files.headers import known_names, plain_name
 from eisim_env.files.hints import Hints, flag
-from eisim_env.files.times import TIME_COLUMNS
+from eisim_env.files.rates import RATE_COLUMNS
 from eisim_env.scenario.readers.maps import SITE_COLUMNS
 from eisim_env.scenario.readers.places import DEVICE_COLUMNS
 from eisim_env.scenario.readers.traces import TASK_COLUMNS
@@ -16,16 +16,18 @@ from eisim_env.validation import quote, validate
 _TARGETS = {
     "sites": known_names(SITE_COLUMNS) | {"bandwidthmbps", "latencys"},
     "devices": known_names(DEVICE_COLUMNS),
-    "rates": known_names(TIME_COLUMNS) | {"rate", "value"},
+    "rates": known_names(RATE_COLUMNS),
     "tasks": known_names(TASK_COLUMNS),
 }
 _OF_ONE_FILE = ("columns", "sheet")
+_STATED_BY = {"coordinates": ("sites", "devices"), "time_unit": ("devices", "rates", "tasks")}
+"""An answer overrules a file, which must not happen to one that it was not meant for."""
 
 
-def hints_by_file(options: Mapping[str, Any], files: Collection[str]) -> dict[str, Hints]:
+def hints_by_file(answers: Mapping[str, Any], files: Collection[str]) -> dict[str, Hints]:
     """`files` are those of `sites`, `devices`, `rates` and `tasks` that are given."""
-    fields: dict[str, dict[str, Any]] = {file: {"mapping": {}} for file in _TARGETS}
-    for name, value in options.items():
+    fields: dict[str, dict[str, Any]] = {file: {"mapping": {}, "shared": set()} for file in _TARGETS}
+    for name, value in answers.items():
         if name == "mapping":
             for file, target, formula in _mappings(value, files):
                 fields[file]["mapping"][target] = formula
@@ -39,19 +41,16 @@ def hints_by_file(options: Mapping[str, Any], files: Collection[str]) -> dict[st
         else:
             for file in files:
                 fields[file][name] = value
+                if len({*files} & {*_STATED_BY.get(name, ())}) > 1:
+                    fields[file]["shared"].add(name)
     return {file: validate(Hints, own, "import") for file, own in fields.items()}
 
 
-def warn_of_unused(options: Mapping[str, Any], hints: Mapping[str, Hints]) -> None:
-    for name, value in options.items():
-        groups = (
-            [[file] for file in value] if isinstance(value, Mapping) and name != "mapping" else [list(hints)]
-        )
-        if not all(
-            any(hints[file].is_used(name) and getattr(hints[file], name) for file in group)
-            for group in groups
-        ):
-            warn(f"import: {flag(name)}: has no effect, since no file leaves that open")
+def warn_of_unused(answers: Mapping[str, Any], hints: Mapping[str, Hints]) -> None:
+    for name, value in answers.items():
+        used = {file for file, own in hints.items() if own.is_used(name)}
+        if not used or (isinstance(value, Mapping) and name != "mapping" and used != value.keys()):
+            warn(f"import: {flag(name)}: has no effect, since no file has what it is about")
 
 
 def _given(name: str, file: str, files: Collection[str]) -> str:

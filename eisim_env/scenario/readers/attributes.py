@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from eisim_env.errors import InputError
-from eisim_env.files.columns import plain_name
 from eisim_env.files.formulas import Formula
+from eisim_env.files.headers import plain_name
 from eisim_env.files.numbers import parse_number
 from eisim_env.validation import quote, suggest
 
@@ -23,6 +23,8 @@ class Attributes:
         self.owner = owner
         self._values: dict[str, tuple[str, Any]] = {}
         self.used: set[str] = set()
+        self.is_drawn = False
+        """Whether its x and y are from the part of a format that is for pictures."""
         self._add(data)
 
     def __contains__(self, name: str) -> bool:
@@ -63,6 +65,7 @@ class Attributes:
             pair = value.strip("()[] ").split(",") if isinstance(value, str) else value
             if name in _NESTED and isinstance(value, Mapping):
                 inner.append(value)
+                self.is_drawn |= name != "position" and "x" not in self and "x" not in data
             elif name in _PAIRS and isinstance(pair, list | tuple | np.ndarray) and len(pair) >= 2:
                 inner.append({"x": pair[0], "y": pair[1]})
             elif value is not None and str(value).strip().lower() not in ("", "nan"):

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from eisim_env.errors import InputError
 from eisim_env.files.numbers import parse_number
-from eisim_env.files.text import read_text
+from eisim_env.files.text import opened, read_text
 from eisim_env.files.xml_text import read_xml
 from eisim_env.validation import Model, quote, suggest, validate
 
@@ -68,35 +68,23 @@ class Entry:
 
 
 def read_properties(path: Path) -> Entry:
-    lines = (
-        line.strip() for line in re.sub(r"(?m)^(\s*[^#!\s].*)\\\n\s*", r"\1", read_text(path, 1)).split("\n")
-    )
-    pairs = (
-        re.split(r"\s*[=:]\s*|\s+|$", line, maxsplit=1) for line in lines if line and line[0] not in "#!"
-    )
+    with opened(path, 1) as file:  # only its comments can hold letters beyond ASCII
+        text = re.sub(r"(?m)^(\s*[^#!\s].*)\\\n\s*", r"\1", read_text(file, errors="replace"))
+    lines = [line for line in map(str.strip, text.split("\n")) if line and line[0] not in "#!"]
+    pairs = (re.split(r"\s*[=:]\s*|\s+|$", line, maxsplit=1) for line in lines)
     # As in Java, the last of a repeated key counts.
     return Entry(str(path), {pair[0]: pair[-1].strip('"') for pair in pairs}.items())
 
 
 def read_entries(path: Path, *tags: str) -> list[list[Entry]]:
     """For each tag, the file's elements of that tag."""
-    root = read_xml(path)
-    return [
-        [
-            _entry(path, element, number)
-            for number, element in enumerate(root.findall(f".//{{*}}{tag}"), start=1)
-        ]
-        for tag in tags
-    ]
+    with opened(path) as file:
+        root = read_xml(file)
+    return [[_entry(path, *each) for each in enumerate(root.findall(f".//{tag}"), start=1)] for tag in tags]
 
 
-def _entry(path: Path, element: Element, number: int) -> Entry:
+def _entry(path: Path, number: int, element: Element) -> Entry:
     name = element.get("name", "").strip()
-    leaves = [leaf for leaf in element.iter() if leaf is not element and not len(leaf)]
-    pairs = [(_local(leaf.tag), (leaf.text or "").strip()) for leaf in leaves]
-    attributes = [(_local(key), value.strip()) for key, value in element.attrib.items()]
-    return Entry(f"{path}: {_local(element.tag)} {quote(name) if name else number}", [*attributes, *pairs])
-
-
-def _local(tag: str) -> str:
-    return tag.rpartition("}")[2]
+    leaves = [(leaf.tag, leaf.text or "") for leaf in element.iter() if leaf is not element and not len(leaf)]
+    pairs = [(key, text.strip()) for key, text in (*element.items(), *leaves)]
+    return Entry(f"{path}: {element.tag} {quote(name) if name else number}", pairs)

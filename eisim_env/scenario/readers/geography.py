@@ -12,9 +12,10 @@ def project(degrees: Floats, anchor: Anchor) -> Floats:
     """Rows of latitude and longitude as metres east and north, by the azimuthal equidistant projection."""
     latitude, longitude = np.radians(degrees - (0, anchor.longitude)).T
     centre = np.radians(anchor.latitude)
-    east = np.cos(latitude) * np.sin(longitude)
-    north = np.cos(centre) * np.sin(latitude) - np.sin(centre) * np.cos(latitude) * np.cos(longitude)
-    up = np.sin(centre) * np.sin(latitude) + np.cos(centre) * np.cos(latitude) * np.cos(longitude)
+    sin_lat, cos_lat, cos_lon = np.sin(latitude), np.cos(latitude), np.cos(longitude)
+    east = cos_lat * np.sin(longitude)
+    north = np.cos(centre) * sin_lat - np.sin(centre) * cos_lat * cos_lon
+    up = np.sin(centre) * sin_lat + np.cos(centre) * cos_lat * cos_lon
     distance_m, bearing = EARTH_RADIUS_M * np.arctan2(np.hypot(east, north), up), np.arctan2(east, north)
     return np.column_stack(
         [anchor.x_m + distance_m * np.sin(bearing), anchor.y_m + distance_m * np.cos(bearing)]

@@ -1,6 +1,6 @@
 """The formats in which networks come, each as a networkx graph with the file's own attributes.
 
-The graph's `system` says what its x and y are, where the format does: degrees, or a drawing.
+The graph's `coordinates` says what its x and y are, where the format does.
 """
 
 import io
@@ -13,91 +13,111 @@ from xml.etree.ElementTree import Element, tostring
 
 import networkx as nx
 
-from eisim_env.errors import InputError, within
-from eisim_env.files.text import decode_file, read_text
-from eisim_env.files.xml_text import MAX_XML_MB, read_xml
+from eisim_env.errors import InputError
+from eisim_env.files.documents import parse_document
+from eisim_env.files.hints import Hints
+from eisim_env.files.text import open_text, read_text
+from eisim_env.files.xml_text import read_xml
+from eisim_env.scenario.readers.positions import DRAWING
 from eisim_env.validation import quote
 
-DRAWING = "drawing"
 _GML_TEXT_OR_BARE_EXPONENT = re.compile(r'"[^"]*"|(?<![\w.])(\d+)([eE][-+]?\d+)')
-_SNDLIB_SECTION = r"^{}\s*\($(.*?)^\)"
+_GEXF_DRAWING = ("position", "color", "size", "shape", "thickness")
 Attributes = Mapping[Any, Any]
 
 
-def read_graphml(file: Path) -> Any:
-    return _through_networkx(nx.parse_graphml, tostring(read_xml(file), "unicode"), file, "GraphML")
+def read_network(file: Path, hints: Hints) -> Any:
+    """None if the file holds none, and so may be a table of sites."""
+    suffix = file.suffix.lower()
+    if suffix in (".graphml", ".gexf", ".xml"):
+        root = read_xml(file)
+        if root.tag not in ("graphml", "gexf", "network"):
+            advice = "; give the movement of vehicles as --devices" * (root.tag == "fcd-export")
+            raise InputError(f"its <{root.tag}> is not that of GraphML, GEXF or SNDlib{advice}")
+        return (
+            _graphml(file, root)
+            if root.tag == "graphml"
+            else _gexf(root)
+            if root.tag == "gexf"
+            else _sndlib_xml(root)
+        )
+    if suffix == ".gml":
+        return _gml(read_text(file, hints.take("encoding")))
+    if suffix == ".json":
+        return _json(parse_document(read_text(file, hints.take("encoding")), "JSON"))
+    with open_text(file, errors="replace") as text:
+        return (
+            _sndlib_text(read_text(file, hints.take("encoding")))
+            if "?SNDlib native" in text.read(100)
+            else None
+        )
 
 
-def read_gml(file: Path) -> Any:
+def _graphml(file: Path, root: Element) -> Any:
+    graph = _through_networkx(nx.read_graphml, file, "GraphML")
+    for key in root.findall("key[default]"):  # networkx drops the defaults that are for all elements
+        for scope in ("node_default", "edge_default") if key.get("for", "all") == "all" else ():
+            graph.graph[scope][key.get("attr.name")] = key.findtext("default")
+    return graph
+
+
+def _gml(text: str) -> Any:
     """networkx refuses parallel edges that are not announced, and reads 1e-3 as 1."""
-    decoded = decode_file(file, MAX_XML_MB)
-    decoded.refuse_garbled(decoded.text, file)
-    text = _GML_TEXT_OR_BARE_EXPONENT.sub(
-        lambda hit: f"{hit[1]}.0{hit[2]}" if hit[1] else hit[0], decoded.text
-    )
+    text = _GML_TEXT_OR_BARE_EXPONENT.sub(lambda hit: f"{hit[1]}.0{hit[2]}" if hit[1] else hit[0], text)
     text = re.sub(r"\bgraph\s*\[", r"\g<0> multigraph 1 ", text, count=1)
-    return _through_networkx(lambda lines: nx.parse_gml(lines, label="id"), text, file, "GML")
+    return _through_networkx(lambda lines: nx.parse_gml(lines, label="id"), text, "GML")
 
 
-def read_gexf(file: Path) -> Any:
+def _gexf(root: Element) -> Any:
     """Its versions differ little, and networkx knows them only by their exact addresses."""
-    root = read_xml(file)
     for element in root.iter():
-        namespace, _, name = element.tag.rpartition("}")
-        element.tag = f"{{http://www.gexf.net/1.2draft{'/viz' * ('viz' in namespace)}}}{name}"
-        if name == "position":
-            element.attrib.setdefault("z", "0")
-    return _through_networkx(nx.read_gexf, io.BytesIO(tostring(root)), file, "GEXF")
+        element.attrib = {"z": "0"} | {
+            key: text for key, text in element.items() if not re.match(r"xmlns|\w+:", key)
+        }
+        element.tag = (
+            f"{{http://www.gexf.net/1.2draft{'/viz' * (element.tag in _GEXF_DRAWING)}}}{element.tag}"
+        )
+    return _through_networkx(nx.read_gexf, io.BytesIO(tostring(root)), "GEXF")
 
 
-def read_sndlib_xml(file: Path) -> Any:
-    root = read_xml(file)
-    if (listed := root.find(".//{*}nodes")) is None:
-        raise InputError(f"{file}: is an XML file of <network>, but without the <nodes> that SNDlib's has")
-    nodes = [(node.get("id", "").strip(), _leaves(node)) for node in listed.findall("{*}node")]
+def _sndlib_xml(root: Element) -> Any:
+    if (listed := root.find(".//nodes")) is None:
+        raise InputError("is an XML file of <network>, but without the <nodes> that SNDlib's has")
+    nodes = [
+        (node.get("id", "").strip(), {axis: node.findtext(f".//{axis}") for axis in "xy"}) for node in listed
+    ]
     links = []
-    for link in root.findall(".//{*}links/{*}link"):
-        installed = {"bandwidth_mbps": link.findtext("{*}preInstalledModule/{*}capacity")}
-        others = {child.tag.rpartition("}")[2]: (child.text or "").strip() or "given" for child in link}
-        others.pop("preInstalledModule", None)
-        links.append((others.pop("source", None), others.pop("target", None), {**installed, **others}))
-    with within(file):
-        graph = _graph(nodes, links)
-    graph.graph["system"] = {"geographical": "degrees", "pixel": DRAWING}.get(
-        listed.get("coordinatesType", "").strip()
+    for link in root.findall(".//links/link"):
+        parts = {
+            child.tag: (child.text or "").strip() or "given"
+            for child in link
+            if child.tag != "preInstalledModule"
+        }
+        installed = {"bandwidth_mbps": link.findtext("preInstalledModule/capacity")}
+        links.append((parts.pop("source", None), parts.pop("target", None), installed | parts))
+    system = {"geographical": "degrees", "pixel": DRAWING}.get(listed.get("coordinatesType", "").strip())
+    return _graph(nodes, links, coordinates=system, unused=["demands"] * (root.find(".//demand") is not None))
+
+
+def _sndlib_text(text: str) -> Any:
+    text = "\n".join(line.partition("#")[0].strip() for line in text.split("\n"))
+
+    def section(name: str) -> list[list[str]]:
+        found = re.search(rf"(?ms)^{name}\s*\($(.*?)^\)", text)
+        return [*filter(None, map(str.split, re.sub("[()]", " ", found[1] if found else "").split("\n")))]
+
+    figures = ("bandwidth_mbps", "costs and modules")
+    return _graph(
+        [(name, dict(zip("xy", place, strict=False))) for name, *place in section("NODES")],
+        [
+            (*[*words, None, None][1:3], dict(zip(figures, words[3:], strict=False)))
+            for words in section("LINKS")
+        ],
+        unused=["demands"] * ("\nDEMANDS" in text),
     )
-    graph.graph["unused"] = ["demands"] * (root.find(".//{*}demand") is not None)
-    return graph
 
 
-def read_sndlib_text(file: Path) -> Any:
-    text = "\n".join(line.partition("#")[0].strip() for line in read_text(file, MAX_XML_MB).split("\n"))
-    nodes, links = (
-        [line.replace("(", " ").replace(")", " ").split() for line in found[1].split("\n") if line.strip()]
-        if found
-        else []
-        for found in (
-            re.search(_SNDLIB_SECTION.format(name), text, re.DOTALL | re.MULTILINE)
-            for name in ("NODES", "LINKS")
-        )
-    )
-    with within(file):
-        graph = _graph(
-            [(name, dict(zip("xy", place, strict=False))) for name, *place in filter(None, nodes)],
-            [
-                (
-                    *[*words, None, None, None][1:3],
-                    dict(zip(("bandwidth_mbps", "costs and modules"), words[3:], strict=False)),
-                )
-                for words in links
-            ],
-        )
-    graph.graph["unused"] = ["demands"] * ("\nDEMANDS" in text)
-    return graph
-
-
-def network_in_json(data: Any) -> Any:
-    """None if it holds none."""
+def _json(data: Any) -> Any:
     if not isinstance(data, dict):
         return None
     if "NetworkSwitch" in data:
@@ -109,18 +129,12 @@ def network_in_json(data: Any) -> Any:
     return None
 
 
-def _through_networkx(parse: Callable[[Any], Any], content: Any, file: Path, kind: str) -> Any:
+def _through_networkx(parse: Callable[[Any], Any], content: Any, kind: str) -> Any:
     try:
         with warnings.catch_warnings(action="ignore"):
             return parse(content)
     except Exception as error:  # networkx lets errors of many kinds escape from a damaged file.
-        raise InputError(f"{file}: not valid {kind}: {str(error)[:200]}") from None
-
-
-def _leaves(element: Element) -> dict[str, str]:
-    return {
-        leaf.tag.rpartition("}")[2]: (leaf.text or "").strip() for leaf in element.iter() if not len(leaf)
-    }
+        raise InputError(f"not valid {kind}: {str(error)[:200]}") from None
 
 
 def _graph(
@@ -128,21 +142,26 @@ def _graph(
     edges: Iterable[tuple[Any, ...]],
     *,
     is_directed: bool = False,
+    **about: Any,
 ) -> Any:
     """An edge is its two ends and its attributes."""
-    graph: Any = nx.MultiDiGraph() if is_directed else nx.MultiGraph()
+    graph: Any = (nx.MultiDiGraph if is_directed else nx.MultiGraph)(**about)
     for name, attributes in nodes:
-        if str(name) in graph:
+        if _id(name) in graph:
             raise InputError(f"the node {quote(name)} is given twice")
-        graph.add_nodes_from([(str(name), dict(attributes))])
+        graph.add_nodes_from([(_id(name), dict(attributes))])
     for *ends, attributes in edges:
         for end in ends:
-            if str(end) not in graph:
+            if _id(end) not in graph:
                 raise InputError(
                     f"the link from {quote(ends[0])} to {quote(ends[1])}: there is no node {quote(end)}"
                 )
-        graph.edges[*map(str, ends), graph.add_edge(*map(str, ends))].update(attributes)
+        graph.edges[*map(_id, ends), graph.add_edge(*map(_id, ends))].update(attributes)
     return graph
+
+
+def _id(value: Any) -> str:
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def _records(holder: Attributes, key: str) -> list[dict[str, Any]]:
@@ -160,75 +179,53 @@ def _listed(data: Attributes, nodes_key: str, links_key: str, ends: tuple[str, s
     """Node-link JSON, and YAFS's. Nodes without an id go by name if links do, and else by place."""
     nodes, links = _records(data, nodes_key), _records(data, links_key)
     by_name = any(isinstance(link.get(ends[0]), str) for link in links)
-    graph = _graph(
-        ((node.get("id", node.get("name") if by_name else place), node) for place, node in enumerate(nodes)),
-        (
-            (*map(link.get, ends), {key: value for key, value in link.items() if key not in ends})
-            for link in links
-        ),
-        is_directed=data.get("directed") is True,
+    about, used = (
+        _part(data, "graph"),
+        (nodes_key, links_key, "graph", "directed", "multigraph", "crs", "name"),
     )
-    graph.graph["crs"] = _part(data, "graph").get("crs")
-    graph.graph["unused"] = [
-        key
-        for key in (*data, *_part(data, "graph"))
-        if key not in (nodes_key, links_key, "graph", "directed", "multigraph", "crs", "name")
-    ]
-    return graph
+    return _graph(
+        ((node.get("id", node.get("name") if by_name else place), node) for place, node in enumerate(nodes)),
+        ((*map(link.get, ends), {key: link[key] for key in link if key not in ends}) for link in links),
+        is_directed=data.get("directed") is True,
+        crs=about.get("crs"),
+        unused=[key for key in (*data, *about) if key not in used],
+    )
 
 
 def _edgesimpy(data: Attributes) -> Any:
     """Its switches are the sites, on a grid without a unit. A server stands at its base station's."""
 
-    def related(entry: Attributes, kind: str) -> str:
-        return str(_part(_part(entry, "relationships"), kind).get("id"))
+    def related(entry: Attributes, kind: str) -> Any:
+        return _part(_part(entry, "relationships"), kind).get("id")
 
-    stations = {str(_part(each, "attributes").get("id")): each for each in _records(data, "BaseStation")}
-    switches = [_part(each, "attributes") for each in _records(data, "NetworkSwitch")]
-    places = {
-        related(each, "network_switch"): _part(each, "attributes").get("coordinates")
-        for each in stations.values()
-    }
+    switch_of, places, nodes, links = {}, {}, [], []
+    for station in _records(data, "BaseStation"):
+        switch = switch_of[_id(_part(station, "attributes").get("id"))] = _id(
+            related(station, "network_switch")
+        )
+        places[switch] = _part(station, "attributes").get("coordinates")
     with_server = {
-        related(
-            server
-            if related(server, "network_switch") != "None"
-            else stations.get(related(server, "base_station"), {}),
-            "network_switch",
-        )
-        for server in _records(data, "EdgeServer")
+        switch_of.get(_id(related(each, "base_station")))
+        if (own := related(each, "network_switch")) is None
+        else _id(own)
+        for each in _records(data, "EdgeServer")
     }
-    nodes = [
-        (
-            name := str(each.get("id")),
-            {
-                **each,
-                "coordinates": each.get("coordinates") or places.get(name),
-                "server": name in with_server,
-            },
+    for each in (_part(switch, "attributes") for switch in _records(data, "NetworkSwitch")):
+        name = _id(each.get("id"))
+        nodes.append(
+            (
+                name,
+                {
+                    **each,
+                    "coordinates": each.get("coordinates") or places.get(name),
+                    "server": name in with_server,
+                },
+            )
         )
-        for each in switches
-    ]
-    links = [
-        (
-            *[*(end.get("id") for end in _records(_part(link, "relationships"), "nodes")), None, None][:2],
-            _part(link, "attributes"),
-        )
-        for link in _records(data, "NetworkLink")
-    ]
-    graph = _graph(nodes, links)
-    graph.graph["system"] = DRAWING
-    graph.graph["unused"] = [
-        *(key for key in data if key not in ("NetworkSwitch", "NetworkLink", "BaseStation", "EdgeServer")),
-        "the attributes of BaseStation and EdgeServer",
-    ]
-    return graph
-
-
-PARSERS = {
-    "GraphML": read_graphml,
-    "GML": read_gml,
-    "GEXF": read_gexf,
-    "SNDlib's XML": read_sndlib_xml,
-    "SNDlib's text": read_sndlib_text,
-}
+    for link in _records(data, "NetworkLink"):
+        ends = [end.get("id") for end in _records(_part(link, "relationships"), "nodes")]
+        links.append((*[*ends, None, None][:2], _part(link, "attributes")))
+    unused = [key for key in data if key not in ("NetworkSwitch", "NetworkLink", "BaseStation", "EdgeServer")]
+    return _graph(
+        nodes, links, coordinates=DRAWING, unused=[*unused, "the attributes of BaseStation and EdgeServer"]
+    )

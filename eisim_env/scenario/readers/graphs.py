@@ -1,7 +1,7 @@
 """A user's network as sites and links."""
 
 import math
-import re
+import unicodedata
 from collections import defaultdict
 from typing import Any
 
@@ -9,27 +9,21 @@ import networkx as nx
 import numpy as np
 
 from eisim_env.errors import InputError, within
-from eisim_env.files.columns import plain_name
 from eisim_env.files.formulas import Formula
-from eisim_env.files.hints import Hints
+from eisim_env.files.headers import unit_in
+from eisim_env.files.hints import Hints, ask
 from eisim_env.files.numbers import readings
+from eisim_env.files.records import epsg_code
 from eisim_env.jit.routines import Floats
-from eisim_env.scenario.keys.limits import MAX_DISTANCE_M, MAX_LINKS, MAX_SITES
+from eisim_env.scenario.keys.limits import MAX_LINKS, MAX_SITES
 from eisim_env.scenario.networks.graph import link_lengths_m
 from eisim_env.scenario.readers import link_figures
 from eisim_env.scenario.readers.attributes import Attributes, apply_to_all, unused_names
 from eisim_env.scenario.readers.geography import centre_of, project
-from eisim_env.scenario.readers.graph_files import DRAWING
 from eisim_env.scenario.readers.maps import FLAGS, SiteMap, unique_names
-from eisim_env.scenario.readers.positions import (
-    IN_METRES,
-    POSITION_COLUMNS,
-    Positions,
-    could_be_degrees,
-    positions_in,
-)
-from eisim_env.scenario.readers.remarks import Doubt, some
-from eisim_env.validation import quote, suggest
+from eisim_env.scenario.readers.positions import DRAWING, POSITION_COLUMNS, Positions, positions_in
+from eisim_env.scenario.readers.remarks import Doubt
+from eisim_env.validation import quote, some, suggest
 
 OF_EDGES = ("bandwidth_mbps", "latency_s")
 _OF_NODES = ("latitude", "longitude", "x_m", "y_m", "name", "server")
@@ -46,7 +40,9 @@ def read_graph(graph: Any, label: str, default_mbps: float, hints: Hints) -> Sit
             f"it must have 1 to {MAX_SITES:,} nodes and at most {MAX_LINKS:,} edges"
         )
     with within(label):
-        everyone = {key: Attributes(data, "") for key, data in graph.nodes(data=True)}
+        everyone = {
+            key: Attributes(_defaults(graph, "node") | data, "") for key, data in graph.nodes(data=True)
+        }
         labels = {
             key: str(node.get(node.first_of(("label", "name")) or "") or key).strip()
             for key, node in everyone.items()
@@ -64,11 +60,10 @@ def read_graph(graph: Any, label: str, default_mbps: float, hints: Hints) -> Sit
         )
         sites = SiteMap(
             names,
-            Positions(np.zeros((0, 2)), False),
+            _positions(nodes, edges, graph.graph, hints, notes),
             {ends: _merged(group, default_mbps) for ends, group in edges.items()},
         )
         sites.notes += [f"The {len(names):,} nodes of {label} are the sites.", *cut_notes, *notes]
-        _place(sites, nodes, edges, graph.graph, hints)
         sites.servers = [index for index, node in enumerate(nodes) if _is_server(node)]
     sites.notes += _link_notes(sites, count)
     for what, unused in (
@@ -87,7 +82,13 @@ def read_graph(graph: Any, label: str, default_mbps: float, hints: Hints) -> Sit
 
 def _text(value: Any, otherwise: str) -> str:
     """JSON can hold half of a surrogate pair, which no file can be written with."""
-    return (otherwise if value is None else str(value).strip()).encode(errors="replace").decode()
+    text = otherwise if value is None else str(value).strip()
+    return unicodedata.normalize("NFC", text.encode(errors="replace").decode())
+
+
+def _defaults(graph: Any, scope: str) -> dict[str, Any]:
+    """GraphML and GEXF give values for all nodes or edges that have none of their own."""
+    return defaults if isinstance(defaults := graph.graph.get(f"{scope}_default"), dict) else {}
 
 
 def _largest_part(graph: Any, labels: dict[Any, str]) -> tuple[list[Any], list[str]]:
@@ -108,7 +109,9 @@ def _edges(graph: Any, kept: list[Any], labels: dict[Any, str]) -> tuple[Edges, 
     for source, target, data in graph.edges(data=True):
         count += source in index_of
         if source in index_of and (one := index_of[source]) != (other := index_of[target]):
-            edge = Attributes(data, f"edge {quote(labels[source])} to {quote(labels[target])}")
+            edge = Attributes(
+                _defaults(graph, "edge") | data, f"edge {quote(labels[source])} to {quote(labels[target])}"
+            )
             edges[min(one, other), max(one, other)].append((edge, graph.is_directed() and one > other))
     return dict(sorted(edges.items())), count
 
@@ -123,54 +126,61 @@ def _apply_mapping(hints: Hints, nodes: list[Attributes], edges: list[Attributes
         apply_to_all(Formula(target, text), edges if target in OF_EDGES else nodes)
 
 
-def _place(
-    sites: SiteMap, nodes: list[Attributes], edges: Edges, about: dict[Any, Any], hints: Hints
-) -> None:
-    degrees = np.column_stack([_column(nodes, "latitude", 90), _column(nodes, "longitude", 360)])
-    if np.isfinite(degrees).all(axis=1).any():
-        sites.positions = Positions(degrees, in_degrees=True)
-        return
-    xy = np.column_stack([_column(nodes, axis, MAX_DISTANCE_M / 4) for axis in "xy"])
-    known = xy[np.isfinite(xy).all(axis=1)]
-    code = re.search(r"(?i:epsg)\D{0,3}(\d{4,6})\b|\b(4326)\b", str(about.get("crs")))
-    system = f"EPSG:{code[1] or code[2]}" if code else about.get("system")
-    system = system if code or system in ("degrees", DRAWING) else None
-    if any(plain_name(node.first_of(POSITION_COLUMNS["x"]) or "") in IN_METRES for node in nodes):
-        system = "metres"
-    is_unit_square = (
-        system is None and len(known) > 1 and np.abs(known).max() <= 1 and np.ptp(known, axis=0).any()
-    )
-    if not len(known) or ((system == DRAWING or is_unit_square) and not hints.coordinates):
-        sites.positions, sites.is_drawing = Positions(xy, in_degrees=False), True
-        return
-    if (
-        system is None
-        and not hints.coordinates
-        and could_be_degrees(xy)
-        and (name := _shows_degrees(xy, edges))
-    ):
-        system = "degrees"
-        sites.notes.append(
-            f"x and y are taken as longitude and latitude, since the edges' {quote(name)} is then their "
-            "length in km."
+def _positions(
+    nodes: list[Attributes], edges: Edges, about: dict[Any, Any], hints: Hints, notes: list[str]
+) -> Positions:
+    """NaN for the nodes that have none."""
+    has_xy = [name for node in nodes if (name := node.first_of(POSITION_COLUMNS["x"]))]
+    is_planar = has_xy and ("x_m" in hints.mapping or hints.coordinates not in (None, "degrees"))
+    xy = _coordinates(nodes, "longitude", "latitude")
+    stated: str | None = "degrees"
+    if is_planar or not np.isfinite(xy).any():
+        xy, stated = _coordinates(nodes, "x", "y"), unit_in(has_xy[0]) if has_xy else None
+        own = DRAWING if any(node.is_drawn for node in nodes) else about.get("coordinates")
+        stated = stated or epsg_code(about.get("crs")) or (own if own in ("degrees", DRAWING) else None)
+    is_known = np.isfinite(xy[:, 0])
+    places, has_few = len(np.unique(xy[is_known], axis=0)), is_known.mean() < 0.25
+    if places < min(2, len(nodes)) or (hints.coordinates == DRAWING and has_few):
+        hints.take("coordinates")
+        return Positions(np.full_like(xy, np.nan), is_drawing=True)
+    if not stated and not hints.coordinates and (name := _shows_degrees(xy, edges)):
+        stated = "degrees"
+        notes.append(
+            f"x and y are taken as longitude and latitude, since the edges' {quote(name)} is then "
+            "their length in km."
         )
-    sites.positions = positions_in(None if system == DRAWING else system, xy, hints)
+    if stated and stated != DRAWING and not hints.coordinates and has_few:
+        readings = {
+            stated: "the others only route, among those",
+            DRAWING: "all are laid out over the base's area",
+        }
+        raise ask(
+            f"only {is_known.sum():,} of its {len(nodes):,} nodes have a place", "coordinates", readings
+        )
+    positions = positions_in(xy, stated, hints)
+    for node in np.flatnonzero(positions.in_degrees & (np.abs(positions.values) > (90, 360)).any(axis=1))[:1]:
+        place = "{:g} and {:g}".format(*positions.values[node])
+        raise InputError(
+            f"{nodes[node].owner}: {place} are no latitude and longitude; say what they are with "
+            "--coordinates, such as km or lat-lon"
+        )
+    return positions
 
 
-def _column(nodes: list[Attributes], axis: str, limit: float) -> list[float]:
-    values = []
-    for node in nodes:
-        name = node.first_of(POSITION_COLUMNS[axis])
-        values.append(node.number(name) if name else math.nan)
-        if abs(values[-1]) > limit:
-            raise InputError(f"{node.owner}: {name}: {values[-1]:g} is not between {-limit:g} and {limit:g}")
-    return values
+def _coordinates(nodes: list[Attributes], *axes: str) -> Floats:
+    names = [[node.first_of(POSITION_COLUMNS[axis]) or "" for axis in axes] for node in nodes]
+    return np.array(
+        [
+            [*map(node.number, own)] if all(own) else [math.nan] * 2
+            for node, own in zip(nodes, names, strict=True)
+        ]
+    )
 
 
 def _shows_degrees(xy: Floats, edges: Edges) -> str | None:
     """The attribute that gives the edges' lengths on the globe, if there is one."""
-    degrees, is_known = xy[:, ::-1], np.isfinite(xy).all(axis=1)
-    if not edges or np.abs(degrees[is_known, 0]).max() > 90:
+    degrees, is_known = xy[:, ::-1], np.isfinite(xy[:, 0])
+    if not edges or (np.abs(degrees[is_known]) > (90, 360)).any():
         return None
     anchor = centre_of(degrees[is_known])
     lengths_km = link_lengths_m(project(degrees, anchor), np.array(list(edges)), anchor) / 1000
@@ -178,7 +188,7 @@ def _shows_degrees(xy: Floats, edges: Edges) -> str | None:
         stated = np.array(
             [readings(str(group[0][0].peek(name))).get(".", np.nan) for group in edges.values()]
         )
-        if ((stated > 0.9 * lengths_km) & (stated < 1.6 * lengths_km)).mean() > 0.7:
+        if np.isclose(stated, lengths_km, rtol=0.05).mean() > 0.9:
             return name
     return None
 

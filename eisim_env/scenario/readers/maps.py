@@ -1,6 +1,5 @@
 """A user's sites and links, from a table or a graph, before they are fitted to a scenario."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,11 +10,10 @@ import numpy as np
 from eisim_env.errors import InputError
 from eisim_env.files.columns import Table
 from eisim_env.files.hints import Hints
-from eisim_env.files.tables import read_table
-from eisim_env.files.unpacking import Content
+from eisim_env.files.tables import TableSource, read_table
 from eisim_env.scenario.keys.limits import MAX_SITES
 from eisim_env.scenario.readers.positions import POSITION_COLUMNS, Positions, read_positions, without_strays
-from eisim_env.scenario.readers.remarks import some
+from eisim_env.validation import some
 
 SITE_COLUMNS = {
     **POSITION_COLUMNS,
@@ -37,22 +35,19 @@ class SiteMap:
     """The figures that are known of each link, by its two sites."""
     servers: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    is_drawing: bool = False
-    """Its positions, if any, have no unit."""
 
 
-def read_sites(content: Content, hints: Hints, *, keep_strays: bool) -> SiteMap:
+def read_sites(source: TableSource, hints: Hints, *, keep_strays: bool) -> SiteMap:
     table, positions = read_positions(
-        read_table(content, SITE_COLUMNS, hints=hints), prefer_degrees=True, is_import=True
+        read_table(source, SITE_COLUMNS, hints), prefer_degrees=True, is_import=True
     )
     if len(table) > MAX_SITES:
         table, positions = _one_row_a_place(table, positions)
     if not keep_strays:
         table, positions = without_strays(table, positions)
-    labels = table.texts("name") if "name" in table else [""] * len(table)
-    # pandas writes the id 7 as 7.0 when another id is missing.
-    names, notes = unique_names([re.sub(r"^(\d+)\.0$", r"\1", label) for label in labels])
-    named = f", named by '{table.headers['name']}'" if "name" in table else ""
+    codes, labels = table.distinct("name") if "name" in table else (np.zeros(len(table), int), [""])
+    names, notes = unique_names([labels[code] for code in codes])
+    named = f", named by '{table.name_of('name')}'" if "name" in table else ""
     notes.insert(0, f"Each of the {len(table):,} rows of {table.source} is an access point{named}.")
     servers = _server_rows(table) if "server" in table else []
     return SiteMap(names, positions, servers=servers, notes=[*notes, *table.notes, *table.unused()])
@@ -87,6 +82,7 @@ def unique_names(labels: Sequence[str]) -> tuple[list[str], list[str]]:
 
 
 def _server_rows(table: Table) -> list[int]:
-    texts = [text.lower() for text in table.texts("server")]
+    codes, distinct = table.distinct("server")
+    texts = [distinct[code].lower() for code in codes]
     table.check("server", np.array([text in FLAGS for text in texts]), "is neither yes nor no")
     return [row for row, text in enumerate(texts) if FLAGS[text]]

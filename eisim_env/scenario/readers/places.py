@@ -8,32 +8,18 @@ from numpy.typing import NDArray
 
 from eisim_env.errors import InputError
 from eisim_env.files.columns import Table
-from eisim_env.files.hints import Hints
-from eisim_env.files.tables import MAX_TABLE_MB, read_table
-from eisim_env.files.text import PathLike
-from eisim_env.files.times import DAY_S, TIME_COLUMNS, Clock, has_times, read_clock
-from eisim_env.files.unpacking import opened
-from eisim_env.scenario.keys.limits import MAX_DEVICES, MAX_FIXES
+from eisim_env.files.hints import Hints, ask
+from eisim_env.files.tables import TableSource, read_table
+from eisim_env.files.times import TIME_COLUMNS, Clock, has_times, read_clock
+from eisim_env.scenario.keys.limits import MAX_DEVICES
 from eisim_env.scenario.keys.population import WEIGHTS
-from eisim_env.scenario.readers.fcd import read_fcd
 from eisim_env.scenario.readers.positions import POSITION_COLUMNS, Positions, read_positions, without_strays
 from eisim_env.scenario.readers.remarks import Doubt
 from eisim_env.validation import quote, suggest
 
 _MOVERS = (
-    "device",
-    "vehicle",
-    "taxi",
-    "cab",
-    "car",
-    "bus",
-    "user",
-    "person",
-    "agent",
-    "node",
-    "track",
-    "trajectory",
-    "trip",
+    *("device", "vehicle", "taxi", "cab", "car", "bus", "user", "person", "agent", "node"),
+    *("track", "trajectory", "trip"),
 )
 DEVICE_COLUMNS = {
     **POSITION_COLUMNS,
@@ -52,6 +38,7 @@ class Fixes(NamedTuple):
 
 
 class Devices(NamedTuple):
+    source: str
     positions: Positions
     """One for each device, or for each fix."""
     columns: dict[str, Any]
@@ -71,7 +58,7 @@ class Devices(NamedTuple):
 
 
 def read_devices(
-    path: PathLike,
+    source: TableSource,
     type_names: Sequence[str],
     hints: Hints,
     *,
@@ -79,61 +66,58 @@ def read_devices(
     is_import: bool = False,
     keep_strays: bool = True,
 ) -> Devices:
-    """Rows are fixes if they have a time, and an id that repeats."""
-    with opened(path, MAX_TABLE_MB) as content:
-        table = (
-            read_fcd(content, hints)
-            if content.format == "FCD"
-            else read_table(content, DEVICE_COLUMNS, MAX_FIXES, hints)
-        )
-    rows_in_file = len(table)
-    table, positions = read_positions(table, prefer_degrees=prefer_degrees, is_import=is_import)
+    whole = read_table(source, DEVICE_COLUMNS, hints)
+    table, positions = read_positions(whole, prefer_degrees=prefer_degrees, is_import=is_import)
+    if positions.is_drawing:
+        raise InputError(f"{table.source}: --coordinates drawing is for sites; devices need a unit")
     if not keep_strays:
         table, positions = without_strays(table, positions)
-    ids, names = table.distinct("id") if "id" in table else (np.arange(len(table)), None)
-    if (count := int(ids.max()) + 1) > MAX_DEVICES:
-        raise InputError(f"{path}: has {count:,} devices; the limit is {MAX_DEVICES:,}")
-    if names and has_times(table) and (count < len(table) or content.format == "FCD"):
-        table.check("id", ~table.is_blank("id"), "is empty")
-        rows, fixes = _fixes(table, ids)
-        is_first = np.zeros(len(table), bool)
-        is_first[np.unique(ids, return_index=True)[1]] = True
-        columns = _traits(table.only_rows(is_first), type_names)
+    ids, names = table.distinct("id") if "id" in table else (np.zeros(len(table), np.int64), None)
+    has_fixes = _has_fixes(table, names)
+    if (count := int(ids.max()) + 1 if has_fixes else len(table)) > MAX_DEVICES:
+        raise InputError(f"{table.source}: has {count:,} devices; the limit is {MAX_DEVICES:,}")
+    if not has_fixes:
+        names = names if names and len(names) == count else None
+        columns, unused = _traits(table, type_names), table.unused("time", "date", *["id"] * (names is None))
         return Devices(
-            positions._replace(values=positions.values[rows]),
-            columns,
-            [*table.notes, *table.unused()],
-            names,
-            fixes,
+            table.source, positions, columns, table.notes + unused, names, None, len(whole) - count
         )
-    columns = _traits(table, type_names)
-    if (has_times(table) and names is None) or count < len(table):
-        lacking = "id" if names is None else "time"
-        table.notes.append(
-            Doubt(
-                f"Each row of {path} is one device. If they are fixes of tracks, add --map {lacking}=COLUMN."
-            )
-        )
-    return Devices(
-        positions,
-        columns,
-        [*table.notes, *table.unused("time", "date", *["id"] * (count < len(table)))],
-        names if count == len(table) else None,
-        rows_left_out=rows_in_file - len(table),
+    if names:
+        table.check("id", ~table.is_blank("id"), "is empty")
+    rows, fixes = _fixes(table, ids)
+    is_first = np.diff(np.maximum.accumulate(ids), prepend=-1) > 0  # ids count up as they appear
+    columns, positions = (
+        _traits(table.only_rows(is_first), type_names),
+        positions._replace(values=positions.values[rows]),
     )
+    return Devices(table.source, positions, columns, table.notes + table.unused(), names, fixes)
 
 
-def read_indices(table: Table, column: str) -> NDArray[np.int64]:
-    values = table.numbers(column)
-    table.check(
-        column, (values >= 0) & (values < 2**31) & (values % 1 == 0), "is not a whole number from 0 up"
-    )
-    return values.astype(np.int64)
+def _has_fixes(table: Table, names: Sequence[str] | None) -> bool:
+    """Rows are fixes if they have times and ids that repeat, and devices if they have neither."""
+    if answer := table.hints.take("device_rows"):
+        return bool(answer == "fixes")
+    repeats = names is not None and len(names) < len(table)
+    if table.has_fixes or (repeats and has_times(table)):
+        return True
+    if repeats or (has_times(table) and names is None and len(table) > 1):
+        fixes = "fixes --map time=COLUMN" if repeats else "fixes"
+        tracks = (
+            f"{len(names or ()):,} devices move"
+            if repeats
+            else "one device moves, or several with --map id=COLUMN"
+        )
+        doubt = (
+            f"{table.source}: its rows have "
+            f"{'ids that repeat, but no times' if repeats else 'times, but no ids'}"
+        )
+        raise ask(doubt, "device_rows", {"devices": f"there are {len(table):,} devices", fixes: tracks})
+    return False
 
 
 def _fixes(table: Table, ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], Fixes]:
     """With the rows that they come from."""
-    clock = read_clock(table, DAY_S)
+    clock = read_clock(table)
     rows = np.lexsort((clock.seconds, ids))
     is_new = np.append(True, (np.diff(ids[rows]) > 0) | (np.diff(clock.seconds[rows]) > 0))
     if repeats := len(rows) - int(is_new.sum()):
@@ -156,19 +140,19 @@ def _traits(table: Table, type_names: Sequence[str]) -> dict[str, Any]:
 
 def _device_types(table: Table, names: Sequence[str]) -> NDArray[np.int64] | None:
     """Types are given by index or by name. Many rows without one of our names mean something else."""
-    if not table.cell("type", 0)[:1].isalpha():
-        return read_indices(table, "type")
-    index_of = {name.casefold(): index for index, name in enumerate(names)}
     (codes, texts) = table.distinct("type")
+    if not texts[0][:1].isalpha():
+        return table.indices("type")
+    index_of = {name.casefold(): index for index, name in enumerate(names)}
     types = np.array([index_of.get(text.casefold(), -1) for text in texts])[codes]
     if types.max() < 0 and len(table) > 1:
         table.notes.append(
             Doubt(
-                f"The column {quote(table.headers['type'])} of {table.source} is not used: it names none "
+                f"The column {quote(table.name_of('type'))} of {table.source} is not used: it names none "
                 "of device_types."
             )
         )
         return None
     for row in np.flatnonzero(types < 0)[:1].tolist():
-        raise table.error("type", row, f"is not a device type; {suggest(table.cell('type', row), names)}")
+        raise table.error("type", row, f"is not a device type; {suggest(texts[codes[row]], names)}")
     return types

@@ -1,5 +1,6 @@
 """What PureEdgeSim's settings say otherwise than EISim's, and what they leave to be assumed."""
 
+import math
 from typing import Any
 
 from eisim_env.errors import InputError
@@ -45,10 +46,28 @@ def complete(
         parameters.unread[theirs] = None
     data["workload"] = {"applications": [_application(entry) for entry in applications]}
     return [
+        *_give_the_rest_to_the_last(data["workload"]["applications"], "application"),
+        *_give_the_rest_to_the_last(data["device_types"], "type of device"),
         "PureEdgeSim has no prices: each server is a seller, and devices choose by EISim's rule.",
         "Tasks have the sizes and lengths that are given, and arrive at random at the given mean rates.",
         *_add_network(data["network"], *network),
         *_add_tiers(data, parameters, has_cloud=has_cloud),
+    ]
+
+
+def _give_the_rest_to_the_last(entries: list[dict[str, Any]], kind: str) -> list[str]:
+    """PureEdgeSim deals the devices out in order, and checks no total."""
+    stated, left = [entry["share_pct"] for entry in entries], 100.0
+    if math.isclose(sum(stated), left):
+        return []
+    for entry in entries:
+        entry["share_pct"] = left if entry is entries[-1] else min(entry["share_pct"], left)
+        left -= entry["share_pct"]
+    return [
+        (
+            f"The shares total {sum(stated):g} %, so the last {kind} gets what the others leave, as "
+            "in PureEdgeSim."
+        )
     ]
 
 

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from eisim_env.errors import InputError
-from eisim_env.files.hints import BESIDE_A_TRACE, Hints
+from eisim_env.files.hints import Hints, TraceHints
 from eisim_env.files.rates import read_rates
 from eisim_env.files.tables import read_table
 from eisim_env.jit.routines import Floats
-from eisim_env.scenario.keys.limits import MAX_FIXES
 from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.keys.population import Tracks
 from eisim_env.scenario.overrides import apply_overrides, value_at
 from eisim_env.scenario.readers.geography import project
-from eisim_env.scenario.readers.places import Devices, read_devices, read_indices
+from eisim_env.scenario.readers.places import Devices, read_devices
 from eisim_env.scenario.readers.traces import rate_trace_keys, read_task_trace
 from eisim_env.validation import Model, validate
 
@@ -29,9 +28,9 @@ def with_tables(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     if isinstance(data["devices"], PurePath):
         tables, notes = _devices(data)
     if isinstance(file := value_at(data, _TRACKS), PurePath):
-        table = read_table(file, {name: (name,) for name in Tracks.model_fields}, MAX_FIXES)
+        table = read_table(file, {name: (name,) for name in Tracks.model_fields})
         tables[_TRACKS] = {
-            "device": read_indices(table, "device"),
+            "device": table.indices("device"),
             **{name: table.numbers(name) for name in ("time_s", "x_m", "y_m")},
         }
         notes += table.unused()
@@ -43,9 +42,11 @@ def with_tables(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     options = dict(rates) if isinstance(rates, Mapping) else {"file": rates}
     if isinstance(file := options.pop("file", None), PurePath):
         column = options.pop("column", None)
-        hints = validate(Hints, {name: options.pop(name, None) for name in BESIDE_A_TRACE}, _RATE_TRACE)
+        hints = validate(
+            Hints, {name: options.pop(name, None) for name in TraceHints.model_fields}, _RATE_TRACE
+        )
         columns, rate_notes = rate_trace_keys(
-            read_rates(file, None if column is None else str(column), hints), file
+            read_rates(file, None if column is None else str(column), hints)
         )
         hints.refuse_unused(_RATE_TRACE)
         data = apply_overrides(data, {_RATE_TRACE: None})

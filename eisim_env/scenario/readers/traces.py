@@ -6,15 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.errors import InputError
 from eisim_env.files.columns import Table
-from eisim_env.files.hints import Hints, say_with
+from eisim_env.files.hints import Hints, ask
 from eisim_env.files.numbers import readings
 from eisim_env.files.rates import Rates
-from eisim_env.files.tables import read_table
-from eisim_env.files.text import PathLike
-from eisim_env.files.times import DAY_S, TIME_COLUMNS, read_clock, time_column
-from eisim_env.scenario.readers.places import read_indices
+from eisim_env.files.tables import TableSource, read_table
+from eisim_env.files.times import TIME_COLUMNS, read_clock, time_column
 from eisim_env.validation import quote
 
 _TASK_SIZES = ("input_kb", "length_mi", "output_kb", "deadline_s")
@@ -27,25 +24,24 @@ _MEGABITS_PER_KB = 8e-3
 ANY_DEVICE = "any"
 """In a mapping, for a trace that names no devices."""
 _MAPPING_EXAMPLES = (
-    "It also takes units, products and constants: --map input_kb=Size:Mbit "
+    ". It also takes units, products and constants: --map input_kb=Size:Mbit "
     "--map length_mi=Size:Mbit*CyclesPerBit --map output_kb=1 --map device=any"
 )
 
 
-def rate_trace_keys(rates: Rates, path: PathLike) -> tuple[dict[str, Any], list[str]]:
+def rate_trace_keys(rates: Rates) -> tuple[dict[str, Any], list[str]]:
     """`time_s` and `factor`, starting at 0 s and with a mean of 1 over time; and notes."""
     time_s, values = rates.time_s, rates.values
-    if not values.any():
-        raise InputError(f"{path}: a rate trace needs values at two times or more, and one above zero")
     mean = np.average(values, weights=np.gradient(time_s))
     note = (
-        f"Demand follows {rates.what} in {path}, divided by its mean of {mean:.6g}: "
+        f"Demand follows {rates.what}, divided by its mean of {mean:.6g}: "
         f"{len(time_s):,} values, typically {np.median(np.diff(time_s)):g} s apart."
     )
     return {"time_s": time_s - time_s[0], "factor": values / mean}, [note, *rates.notes]
 
 
 class Tasks(NamedTuple):
+    source: str
     columns: dict[str, Any]
     """In order of time, whatever the order of the rows."""
     notes: list[str]
@@ -58,62 +54,58 @@ class Tasks(NamedTuple):
 
 
 def read_task_trace(
-    path: PathLike, hints: Hints, devices: int | None = None, names: Sequence[str] | None = None
+    source: TableSource, hints: Hints, devices: int | None = None, names: Sequence[str] | None = None
 ) -> Tasks:
     """An import gives the `devices` that there are so far, and their `names` if they have any."""
-    is_spread = devices is not None and hints.mapping.get("device") == ANY_DEVICE
-    if is_spread:
+    if is_spread := hints.mapping.get("device") == ANY_DEVICE:
         hints.mapping["device"] = "0"
-    table = read_table(path, TASK_COLUMNS, hints=hints)
+    table = read_table(source, TASK_COLUMNS, hints)
     has_cycles = "cycles_per_bit" in table and "length_mi" not in table
-    try:
-        table.require("device", *(name for name in _TASK_SIZES if not (has_cycles and name == "length_mi")))
-    except InputError as error:
-        raise InputError(f"{error}. {_MAPPING_EXAMPLES}") from None
-    clock = read_clock(table, DAY_S)
+    sizes = ["cycles_per_bit" if has_cycles and name == "length_mi" else name for name in _TASK_SIZES]
+    table.require("device", *sizes, advice=_MAPPING_EXAMPLES)
+    clock, is_by_index = read_clock(table), False
     table.check(time_column(table), clock.seconds >= 0, "is before the start")
     order = np.argsort(clock.seconds, kind="stable")
     columns: dict[str, Any] = {"time_s": clock.seconds[order]}
-    is_by_index = False
-    if is_spread and devices:
-        columns["device"] = np.random.default_rng(0).integers(devices, size=len(table))
+    if is_spread:
+        columns["device"] = np.random.default_rng(0).integers(devices or 1, size=len(table))
         table.notes.append("Each task is given to a device at random.")
     else:
         codes, named = table.distinct("device")
         table.check("device", np.array([bool(name) for name in named])[codes], "is empty")
         is_by_index = _are_indices(table, named, devices, names)
-        indices = read_indices(table, "device") if is_by_index else _devices_by_id(table, codes, named, names)
-        columns["device"] = indices[order]
-    for name in (*_TASK_SIZES, "container_kb", *["cycles_per_bit"] * has_cycles):
-        if name in table:
-            values = table.numbers(name)
-            table.check(
-                name,
-                values > 0 if name == "deadline_s" else values >= 0,
-                "is not above zero" if name == "deadline_s" else "is negative",
-            )
-            table.check(name, values <= 1e30, "is too large")
-            columns[name] = values[order]
+        columns["device"] = (
+            table.indices("device") if is_by_index else _devices_by_id(table, codes, named, names)
+        )[order]
+    for name in (*sizes, *["container_kb"] * ("container_kb" in table)):
+        values = table.numbers(name)
+        table.check(name, (values >= 0) & (values <= 1e30), "is negative, or too large")
+        table.check(name, (values > 0) | (name != "deadline_s"), "is not above zero")
+        columns[name] = values[order]
     if has_cycles:
         columns["length_mi"] = columns["input_kb"] * _MEGABITS_PER_KB * columns.pop("cycles_per_bit")
     notes = [*table.notes, *table.unused(*["cycles_per_bit"] * (not has_cycles))]
-    return Tasks(columns, notes, clock.origin_s, table.headers[time_column(table)] == "time_s", is_by_index)
+    is_ours = table.name_of(time_column(table)) == "time_s"
+    return Tasks(table.source, columns, notes, clock.origin_s, is_ours, is_by_index)
 
 
 def _are_indices(table: Table, names: list[str], devices: int | None, known: Sequence[str] | None) -> bool:
-    if not all(map(readings, names)):
-        return False
-    if numbers := table.hints.take("device_numbers"):
-        return bool(numbers == "index")
-    if not (unknown := set(names) - set(known or ())):
+    """Among devices without ids, an index picks as an id would, so long as it names one that there is."""
+    if answer := table.hints.take("device_numbers"):
+        return bool(answer == "index")
+    if not all(map(readings, names)) or set(names) <= set(known or ()):
         return False
     most = max(max(readings(name).values()) for name in names)
-    if devices is not None and (len(unknown) < len(names) or most >= max(devices, 2 * len(names))):
-        raise InputError(
-            f"{table.source}: {quote(table.headers['device'])} has {len(names):,} different numbers, up "
-            f"to {most:.0f}, which could be ids, or indices from 0; "
-            f"{say_with('device_numbers', 'id', 'index')}"
+    has_other_ids = known is not None and all(map(readings, known))
+    if devices is not None and (has_other_ids or most >= max(devices, len(names))):
+        doubt = (
+            f"{table.source}: the numbers in {quote(table.name_of('device'))} could be ids, or indices from 0"
         )
+        kinds = {
+            "id": f"they name {len(names):,} devices",
+            "index": f"they pick among {most + 1:,.0f} devices",
+        }
+        raise ask(doubt, "device_numbers", kinds)
     return True
 
 

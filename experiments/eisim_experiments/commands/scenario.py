@@ -160,13 +160,21 @@ def import_(
         typer.Option(help="Their names, for a table without a header, as in id,time,lon,lat."),
     ] = None,
     sheet: Annotated[list[str] | None, typer.Option(help="The sheet of a workbook.")] = None,
-    encoding: Annotated[list[str] | None, typer.Option(help="That of a CSV file, such as gbk.")] = None,
+    encoding: Annotated[
+        list[str] | None, typer.Option(help="That of a text file that is not Unicode, such as cp1252.")
+    ] = None,
+    decimal: Annotated[list[str] | None, typer.Option(help="The decimal mark: . or ,")] = None,
     coordinates: Annotated[
         list[str] | None,
-        typer.Option(help="What x and y are: degrees, metres, km, or a code such as EPSG:3067."),
+        typer.Option(
+            help="What x and y are: metres, km, degrees, lat-lon, a code such as EPSG:3067, or a drawing."
+        ),
     ] = None,
     time_unit: Annotated[
         list[str] | None, typer.Option(help="That of plain numbers: s, ms, us, ns, min, h or d.")
+    ] = None,
+    time_format: Annotated[
+        list[str] | None, typer.Option(help="The spelling of dates, such as %d/%m/%Y.")
     ] = None,
     step: Annotated[
         float | None,
@@ -174,6 +182,12 @@ def import_(
     ] = None,
     rate_values: Annotated[
         str | None, typer.Option(help="The rate trace holds rates or intervals, or its rows are requests.")
+    ] = None,
+    repeats: Annotated[
+        str | None, typer.Option(help="The rate at a time with several rows is their sum, or their mean.")
+    ] = None,
+    device_rows: Annotated[
+        str | None, typer.Option(help="The rows of --devices are devices, or fixes of tracks.")
     ] = None,
     device_numbers: Annotated[
         str | None, typer.Option(help="Each number in a task trace's devices is an id, or an index.")
@@ -202,7 +216,9 @@ def import_(
         "sheet": sheet,
         "encoding": encoding,
         "coordinates": coordinates,
+        "decimal": decimal,
         "time_unit": time_unit,
+        "time_format": time_format,
     }
     options: dict[str, Any] = {
         "servers": servers,
@@ -212,6 +228,8 @@ def import_(
         "mapping": mapping,
         "step_s": step,
         "rate_values": rate_values,
+        "repeats": repeats,
+        "device_rows": device_rows,
         "device_numbers": device_numbers,
         **{name: _by_file(name, values or []) for name, values in said.items()},
         "keep_strays": keep_strays,

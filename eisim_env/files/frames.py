@@ -1,0 +1,143 @@
+"""Tables whose cells have types: DataFrames, Excel and Parquet."""
+
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from eisim_env.errors import InputError
+from eisim_env.files.columns import TEXT, Table, tidied
+from eisim_env.files.headers import HEAD_ROWS, Spellings, find_header, known_names, locate, plain_name
+from eisim_env.files.hints import Hints, ask
+from eisim_env.files.numbers import decimal_mark
+from eisim_env.files.text import refuse_larger
+from eisim_env.validation import quote, suggest
+
+MAX_ROWS, MAX_TABLE_MB, MAX_CELLS = 10_000_000, 3000, 500_000_000
+LONGEST_LINE = 2**20
+MAX_WORKBOOK_MB, MAX_WORKBOOK_CELLS = 500, 20_000_000
+_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]*(?<!/)>""")
+
+
+def from_frame(frame: pd.DataFrame, spellings: Spellings) -> Table:
+    header = [str(name).strip() for name in frame.columns]
+    positions = locate(header, spellings)
+    cells = {column: tidied(frame.iloc[:, position]) for column, position in positions.items()}
+    return Table(
+        pd.DataFrame(cells, frame.index, copy=False),
+        header,
+        positions,
+        frame.head(HEAD_ROWS).to_numpy().tolist(),
+    )
+
+
+def refuse_more_rows(rows: int, columns: int = 1) -> None:
+    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
+        raise InputError(f"has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells, which are the limits")
+
+
+def count_lines(file: Path, columns: int) -> int:
+    """So that a text with too many rows, or an endless one, is refused before it is parsed."""
+    lines = 0
+    with file.open("rb") as stream:
+        while block := stream.read(LONGEST_LINE):
+            if not (ends := block.count(b"\n") or block.count(b"\r")) and len(block) == LONGEST_LINE:
+                raise InputError(f"has a line of more than {LONGEST_LINE:,} bytes, which is the limit")
+            refuse_more_rows((lines := lines + ends) - HEAD_ROWS, columns)
+    return lines
+
+
+def read_workbook(file: Path, spellings: Spellings, hints: Hints) -> Table:
+    """The sheet that the user names, or the one that has most of our columns."""
+    if zipfile.is_zipfile(file):
+        _check_workbook_size(file)
+    try:
+        sheets = pd.read_excel(
+            file,
+            sheet_name=None,
+            header=None,
+            dtype=object,
+            engine="calamine",
+            keep_default_na=False,
+            na_values=[""],
+        )
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the reader's Rust code is no `Exception`
+        raise InputError(f"not a readable Excel workbook: {str(error)[:200]}") from None
+    heads = {
+        name: sheet.head(HEAD_ROWS).astype(TEXT).fillna("").map(str.strip).to_numpy().tolist()
+        for name, sheet in sheets.items()
+    }
+    if (name := hints.take("sheet")) is None:
+        known = known_names(spellings)
+        ours = {
+            name: max(len(known.intersection(map(plain_name, row))) for row in head)
+            for name, head in heads.items()
+            if head
+        }
+        name, *others = [name for name in ours if ours[name] == max(ours.values())] or [""]
+        if others:
+            raise ask(
+                "several sheets fit",
+                "sheet",
+                {quote(each): f"{len(sheets[each]):,} rows" for each in (name, *others)},
+            )
+    elif name not in sheets:
+        raise InputError(f"--sheet: there is no sheet {quote(name)}; {suggest(name, sheets)}")
+    first, header = find_header(heads.get(name, []), spellings, hints.take("columns"))
+    rows = sheets[name].iloc[first:, : len(header)].dropna(how="all")
+    refuse_totals(tidied(rows[0]).set_axis(rows.index + 1), "row")
+    table = from_frame(rows.set_axis(rows.index + 1).set_axis(header, axis=1), spellings)
+    table.decimal = hints.take("decimal") or decimal_mark(
+        cell for cell in rows.head(HEAD_ROWS).to_numpy().flat if isinstance(cell, str)
+    )
+    table.notes += [f"Of the workbook's {len(sheets)} sheets, only {quote(name)} is used."] * (
+        len(sheets) > 1
+    )
+    return table
+
+
+def read_parquet(file: Path, spellings: Spellings, hints: Hints) -> Table:
+    try:
+        schema = pyarrow.parquet.read_schema(file)
+        header, sample = schema.names, [["text" if "string" in str(kind) else 0 for kind in schema.types]]
+        positions = locate(header, spellings)
+        wanted = [*dict.fromkeys(header[position] for position in positions.values())]
+        with pyarrow.parquet.ParquetFile(file, read_dictionary=wanted) as parquet:
+            groups = [parquet.metadata.row_group(group) for group in range(parquet.num_row_groups)]
+            refuse_more_rows(sum(group.num_rows for group in groups), len(wanted))
+            refuse_larger(sum(group.total_byte_size for group in groups), MAX_TABLE_MB)
+            frame = parquet.read(wanted).to_pandas(ignore_metadata=True)
+    except (pa.ArrowException, UnicodeError, KeyError) as error:
+        raise InputError(f"not a readable Parquet table: {str(error).strip()[:200]}") from None
+    for _, cells in frame.select_dtypes("category").items():  # one long text may stand for millions of cells
+        refuse_larger(sum(len(text) * count for text, count in cells.value_counts().items()), MAX_TABLE_MB)
+    cells = {column: tidied(frame[header[position]]) for column, position in positions.items()}
+    return Table(
+        pd.DataFrame(cells, frame.index, copy=False).set_axis(frame.index + 1), header, positions, sample
+    )
+
+
+def refuse_totals(first_column: "pd.Series[Any]", place: str) -> None:
+    for row, cell in first_column.tail(1).items():
+        if plain_name(str(cell)) in ("total", "totals", "sum", "grandtotal"):
+            raise InputError(f"{place} {row}: is a row of totals; remove it")
+
+
+def _check_workbook_size(file: Path) -> None:
+    """A sheet is held as a full rectangle, however few of its cells are filled."""
+    with zipfile.ZipFile(file) as archive:
+        refuse_larger(sum(each.file_size for each in archive.infolist()), MAX_WORKBOOK_MB)
+        cells = 0
+        for name in archive.namelist():
+            rows, letters = 0, b""
+            for found in _CELL.finditer(archive.read(name)):
+                rows, letters = max(rows, int(found[2])), max(letters, found[1].upper().rjust(9, b"@"))
+            cells += rows * sum((letter - ord("@")) * 26**place for place, letter in enumerate(letters[::-1]))
+    if cells > MAX_WORKBOOK_CELLS:
+        raise InputError(f"its sheets span more than {MAX_WORKBOOK_CELLS:,} cells, which is the limit")

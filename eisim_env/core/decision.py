@@ -37,7 +37,7 @@ class Decision(Traits):
         features: What an agent observes: functions of `(sim, me, agent)`, such as `ops.is_up`.
         figures: Such functions for the infos and logs.
         state: Such functions, read for agent 0, that a centralised critic sees, and `OBSERVATIONS`.
-        requires: Scenario keys that must be on, such as `registry`.
+        requires: Scenario keys that must be on, such as `registry`, or a mapping of keys to their values.
         Config: A `Model` whose fields are its own keywords.
         scenario_name: The preset that it plays unless it is given another.
         price: What sellers charge while no decision sets prices; the going price when left out.
@@ -69,6 +69,12 @@ class Decision(Traits):
 
     def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
         for key in sorted(self.requires):
+            if (
+                isinstance(self.requires, Mapping)
+                and (found := value_at(scenario, key)) != self.requires[key]
+            ):
+                cause = f"{self.name} needs it to be {quote(self.requires[key])}"
+                raise InputError(f"{key}: {cause}, and {scenario.name} has {quote(found)}")
             if not value_at(scenario, key):
                 raise InputError(f"{key}: {self.name} needs it, and {scenario.name} has it off")
         self.scenario, self.given = scenario, given

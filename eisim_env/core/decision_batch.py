@@ -289,6 +289,7 @@ class DecisionBatch(Batch):
             by_seller=np.zeros(sellers),
             by_device=np.zeros(len(simulation.world.devices)),
             has_python_parts=self.plan.parts.are_python,
+            drains=simulation.infrastructure.scenario.drain,
         )
 
     def _me_for(self, market: int, group: int, role: Role, last: Me | None) -> Me:

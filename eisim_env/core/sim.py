@@ -29,6 +29,7 @@ PROGRESS = record(
     points="i8",  # how often the simulator has stopped for the decisions
     backlog_at="i8",  # the point at which the queries' backlog was last measured
     idle_slots="i8",  # that have closed in this step
+    draining_slots="i8",  # while the last step waits for its tasks to end
     patience="f8",  # a step that has waited more slots than this for a task ends the episode
     group="i8",  # whose turn it is within the phase
     phase="u1",
@@ -73,6 +74,7 @@ class Sim(Struct):
     by_device: Floats
     """Both have the queries' backlog."""
     has_python_parts: bool
+    drains: bool
 
 
 class Buffers(Struct):

@@ -7,6 +7,8 @@ from eisim_env.core.ops.clock import is_last_step
 from eisim_env.core.sim import ACT, BEGIN, HAS_TERMINATIONS, NEEDS_PARTS, PAY, REPORT, STEP, Sim
 from eisim_env.core.triggers import AFTER_PRICES, AT_INTERVALS, ON_TASKS
 from eisim_env.edge.engine.slot import DONE, NEEDS_ROOM, PAUSED, PUBLISHED, time_s
+from eisim_env.edge.measures.usage import MOST_DRAINING_SLOTS, is_busy
+from eisim_env.edge.parts.agents import dismiss_agents
 from eisim_env.edge.state.records import NONE
 from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import (
@@ -85,6 +87,8 @@ def _begin_step(sim: Sim) -> None:
         sim.world.cursor[0].logged = 0
         for index in range(len(sim.groups)):
             sim.groups[index].read = 0
+        if sim.drains and is_last_step(sim):
+            sim.world.cursor[0].closed_s = _next_decision_s(sim)
 
 
 @subroutine
@@ -132,6 +136,8 @@ def _arrive(sim: Sim, answer: int) -> None:
             sim.prices[seller].last_position = sim.prices[seller].open_position
     for index in range(len(sim.groups)):
         sim.groups[index].is_due = _is_due(sim, sim.groups[index], answer)
+    if sim.drains and (progress.draining_slots > 0 or _ends(sim)):
+        _drain(sim)
     ends = _ends(sim)
     for index in range(len(sim.groups)):
         group = sim.groups[index]
@@ -139,6 +145,29 @@ def _arrive(sim: Sim, answer: int) -> None:
         group.is_paid = group.decisions > 0 and (
             answer == DONE if group.kind <= AFTER_PRICES else group.is_shown
         )
+
+
+@inline
+def _next_decision_s(sim: Sim) -> float:
+    """As a step begins. Agents that wait for tasks have no next one that could be foreseen."""
+    now_s, next_s = sim.progress[sim.market].now_s, np.inf
+    for index in range(len(sim.groups)):
+        group = sim.groups[index]
+        if group.counts_steps:
+            next_s = min(next_s, (group.decisions + group.is_due) * group.seconds)
+    return max(next_s / _LATEST_ROUNDING**2, now_s * _LATEST_ROUNDING)
+
+
+@inline
+def _drain(sim: Sim) -> None:
+    """The last step goes on, slot by slot and without the agents, until every task has ended."""
+    progress = sim.progress[sim.market]
+    if progress.draining_slots == 0:
+        dismiss_agents(sim.world, progress.now_s)
+    goes_on = is_busy(sim.world) and progress.draining_slots < MOST_DRAINING_SLOTS
+    progress.draining_slots = progress.draining_slots + 1 if goes_on else 0
+    for index in range(len(sim.groups)):
+        sim.groups[index].is_due = not goes_on and sim.groups[index].counts_steps
 
 
 @inline
@@ -161,7 +190,8 @@ def _counts(sim: Sim) -> bool:
 
 @inline
 def _ends(sim: Sim) -> bool:
-    return bool(is_last_step(sim) and (_counts(sim) or sim.progress[sim.market].has_run_dry))
+    progress = sim.progress[sim.market]
+    return bool(is_last_step(sim) and (_counts(sim) or progress.has_run_dry) and not progress.draining_slots)
 
 
 @inline
@@ -177,6 +207,8 @@ def _plan_pause(world: World, sim: Sim) -> None:
     pause_s = np.inf
     for index in range(len(sim.groups)):
         group = sim.groups[index]
+        if sim.progress[sim.market].draining_slots:
+            break
         if group.kind == AT_INTERVALS:
             pause_s = min(pause_s, group.decisions * group.seconds * _LATEST_ROUNDING)
         elif group.kind == ON_TASKS and _has_waiting_tasks(world, group):

@@ -2,12 +2,14 @@
 
 import functools
 import secrets
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.edge.builders.infrastructure import Infrastructure, working_copy
+from eisim_env.edge.builders.jobs import fill_jobs
 from eisim_env.edge.builders.sampler import Variant, sampler_of
 from eisim_env.edge.builders.switches import AGENTS
 from eisim_env.edge.builders.world import (
@@ -19,10 +21,16 @@ from eisim_env.edge.builders.world import (
     make_room,
     ticks_in_a_slot,
 )
-from eisim_env.edge.engine.reset import begin_episode
+from eisim_env.edge.engine.reset import begin_episode, start_jobs
 from eisim_env.edge.engine.slot import NEEDS_ROOM, plan_paths, run_slot
 from eisim_env.edge.market import Market
-from eisim_env.edge.measures.usage import USAGE, measure_progress, measure_usage
+from eisim_env.edge.measures.usage import (
+    MOST_DRAINING_SLOTS,
+    USAGE,
+    has_open_tasks,
+    measure_progress,
+    measure_usage,
+)
 from eisim_env.edge.state import records
 from eisim_env.edge.state.physics import Coverage, SlotFigures
 from eisim_env.edge.state.world import CLOCK, DRAWING, LISTING, State, World
@@ -34,6 +42,7 @@ from eisim_env.scenario import Scenario
 from eisim_env.scenario.overrides import value_at
 from eisim_env.settings import overlap
 from eisim_env.validation import whole_number
+from eisim_env.workloads.jobs import episode_jobs
 from eisim_env.workloads.mix import WorkloadMix
 from eisim_env.workloads.parameters import build_parameters
 from eisim_env.workloads.population import Population, build_population
@@ -74,6 +83,11 @@ class Simulation:
         self.drawn, self._variant, self.infrastructure = drawn, variant, variant.infrastructure
         self.sampler.write(self.state, drawn)
         begin_episode(self.state, self.infrastructure.map, seed_words(seed))
+        if self.world.switches.jobs:  # they are drawn for the devices that generate tasks
+            scenario = self.infrastructure.scenario
+            level = float(self.state.parameters.numbers["demand_level"][0])
+            fill_jobs(self.world.jobs, *episode_jobs(scenario, self.state.population, level, seed))
+            start_jobs(self.world)
         for name in ("scenario", "population"):
             vars(self).pop(name, None)
         parts = self._parts
@@ -171,6 +185,15 @@ class Simulation:
         while run_slot(self.state, 0) == NEEDS_ROOM:
             self.make_room()
         return self.market.figures
+
+    def drain(self, prices: ArrayLike) -> Iterator[SlotFigures]:
+        """With the key `drain`, run slots without new tasks until every task has ended."""
+        if self.infrastructure.scenario.drain:
+            self.world.cursor["closed_s"] = self.time_s
+            for _ in range(MOST_DRAINING_SLOTS):
+                if not has_open_tasks(self.world):
+                    break
+                yield self.advance(prices)
 
     def ask_parts(self) -> None:
         """Before a slot, get the clusters, the paths and the tasks that a user's Python gives."""

@@ -40,7 +40,7 @@ def summarize(simulation: Simulation) -> dict[str, Any]:
         **_money(simulation),
         **{
             name: value
-            for part in (_peers, _registry, _presence, _clusters)
+            for part in (_peers, _registry, _jobs, _collisions, _presence, _clusters)
             for name, value in part(simulation).items()
         },
         "end_clock_s": simulation.time_s,
@@ -175,13 +175,39 @@ def _peers(simulation: Simulation) -> dict[str, Any]:
 def _registry(simulation: Simulation) -> dict[str, Any]:
     if not simulation.has("registry"):
         return {}
-    tally = simulation.world.registry.tally[0]
+    tally, passed_on = simulation.world.registry.tally[0], ("forwarded", "to_cloud", "refused")
     return {
+        **{f"misses_{name}": int(tally[name]) for name in passed_on if simulation.world.registry.forwards},
         **{f"container_{name}": int(tally[name]) for name in ("hits", "misses", "evictions")},
         "cold_starts": int(tally["cold_starts"]),
-        "container_hit_pct": 100 * _ratio(tally["hits"], tally["hits"] + tally["cold_starts"]),
+        "container_hit_pct": 100
+        * _ratio(tally["hits"], sum(tally[name] for name in ("hits", "cold_starts", *passed_on))),
         "mean_cold_start_s": _ratio(tally["waited_s"], tally["warmed"]),
         "container_traffic_mb": float(tally["downloaded_bits"] / BITS_PER_MB),
+    }
+
+
+def _jobs(simulation: Simulation) -> dict[str, Any]:
+    if not simulation.world.switches.jobs:
+        return {}
+    jobs = simulation.world.jobs.jobs[simulation.world.jobs.jobs["has_begun"]]
+    is_done = (jobs["tasks_left"] == 0) & ~jobs["has_failed"]
+    on_time = is_done & (jobs["ended_s"] <= jobs["due_s"] + 1e-9)
+    is_decided = is_done | jobs["has_failed"] | (jobs["due_s"] < simulation.time_s)
+    return {
+        "jobs_begun": len(jobs),
+        "jobs_completed": int(is_done.sum()),
+        "jobs_on_time_pct": 100 * _ratio(on_time.sum(), is_decided.sum()),
+        "mean_makespan_s": _ratio((jobs["ended_s"] - jobs["began_s"])[is_done].sum(), is_done.sum()),
+    }
+
+
+def _collisions(simulation: Simulation) -> dict[str, Any]:
+    if not (simulation.world.switches.agents and len(uplinks := simulation.world.agents.uplinks)):
+        return {}
+    return {
+        "uplink_attempts": int(uplinks["attempts"].sum()),
+        "uplink_collisions": int(uplinks["collisions"].sum()),
     }
 
 

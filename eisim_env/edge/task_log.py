@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.edge.simulation import Simulation
-from eisim_env.edge.state.records import EDGE, ENDED, LOCAL, NONE, OUTCOMES, PEER, TIERS
+from eisim_env.edge.state.records import EDGE, ENDED, LOCAL, NO_CONTAINER, NONE, OUTCOMES, PEER, TIERS
 from eisim_env.jit.compiled import Records
 from eisim_env.workloads.arrivals import BITS_PER_KB
+from eisim_env.workloads.jobs import traced_names
 
 
 def task_columns(simulation: Simulation, tasks: Records) -> dict[str, NDArray[Any]]:
@@ -30,6 +31,12 @@ def task_columns(simulation: Simulation, tasks: Records) -> dict[str, NDArray[An
         "seller": np.maximum(tasks["seller"], NONE),
         "server": servers[np.where(at_edge, tasks["machine"].astype(int), -1)],
         **({"peer": np.where(tasks["tier"] == PEER, peers, NONE)} if simulation.has("peers") else {}),
+        **(
+            {"container": np.where(tasks["container"] == NO_CONTAINER, NONE, tasks["container"].astype(int))}
+            if simulation.has("registry")
+            else {}
+        ),
+        **(_job_columns(simulation, tasks) if simulation.world.switches.jobs else {}),
         "price": tasks["price"],
         "outcome": np.where(has_ended, np.array(OUTCOMES)[tasks["outcome"]], "in_flight"),
         "delay_s": delay_s,
@@ -39,3 +46,18 @@ def task_columns(simulation: Simulation, tasks: Records) -> dict[str, NDArray[An
         "execution_s": tasks["execution_s"] + unknown,
         "device_energy_j": tasks["energy_j"],
     }
+
+
+def _job_columns(simulation: Simulation, tasks: Records) -> dict[str, NDArray[Any]]:
+    """A trace's names, or numbers. They are empty for a task that belongs to no job."""
+    rows, workload = (
+        np.maximum(-2 - tasks["operator"], NONE),
+        simulation.infrastructure.scenario.full_workload,
+    )
+    if workload.jobs:
+        job, task = np.divmod(rows, len(workload.jobs.layers) or workload.jobs.tasks)
+        return {
+            "job": np.where(rows < 0, "", job.astype(str)),
+            "task": np.where(rows < 0, "", task.astype(str)),
+        }
+    return {column: names[rows] for column, names in traced_names(workload.task_trace).items()}

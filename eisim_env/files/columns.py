@@ -33,7 +33,7 @@ class Table:
     sample: Sequence[Sequence[Any]]
     """The first rows, with all columns."""
     separator: str | None = None
-    decimal: str | None = "."
+    decimal: str | None = None
     """The decimal mark of its text, if that is known."""
     coordinates: str | None = None
     """What its x and y are, if the format says so."""
@@ -84,9 +84,7 @@ class Table:
         codes, cells = pd.factorize(self.frame[column], use_na_sentinel=False)
         # pandas writes the id 7 as 7.0 when another id is missing.
         names = ["" if pd.isna(cell) else re.sub(r"^(\d+)\.0$", r"\1", str(cell)) for cell in cells]
-        for code in (code for code, name in enumerate(names) if "\ufffd" in name):
-            doubt = self.error(column, int(np.argmax(codes == code)), "is not Unicode text")
-            raise ask(str(doubt), "encoding", {"cp1252": "Western European", "NAME": "another, such as gbk"})
+        self.check(column, np.array(["\ufffd" not in name for name in names])[codes], "is not Unicode text")
         merged, unique = pd.factorize(pd.Index([unicodedata.normalize("NFC", name) for name in names]))
         return merged[codes].astype(np.int64), unique.tolist()
 
@@ -96,7 +94,12 @@ class Table:
         cells = self.frame[column]
         if self.is_text(column):
             values = self._from_text(column, below_1000)
-        elif cells.dtype.kind == "m":
+        elif cells.dtype.kind in "mM":
+            cells = (
+                cells
+                if cells.dtype.kind == "m"
+                else pd.to_datetime(cells, utc=True) - pd.Timestamp(0, tz="UTC")
+            )
             values = cells.dt.total_seconds().to_numpy(float)
         else:
             values = cells.to_numpy(float) if cells.dtype.kind in "iuf" else np.full(len(cells), np.nan)
@@ -118,6 +121,7 @@ class Table:
     def error(self, column: str, row: int, cause: str) -> InputError:
         cell = "" if pd.isna(cell := self.frame[column].iloc[row]) else str(cell)
         place = f"{self.place_word} {self.frame.index[row]}, column {quote(self.name_of(column))}"
+        cause += "; name the file's code page, as with --encoding cp1252" * ("\ufffd" in cell)
         return InputError(f"{self.source}: {place}: {quote(cell) if cell else 'an empty cell'} {cause}")
 
     @property
@@ -156,6 +160,20 @@ class Table:
 
 def tidied(cells: "pd.Series[Any]") -> "pd.Series[Any]":
     """As numbers, times, durations, or text without spaces around it."""
-    cells = cells.astype(object) if cells.dtype == "category" else cells
-    cells = cells.infer_objects()
-    return cells if cells.dtype.kind in "iufmM" else cells.astype(TEXT).fillna("").str.strip()
+    cells = (cells.astype(object) if cells.dtype == "category" else cells).infer_objects()
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        return cells.dt.to_timestamp()
+    if cells.dtype.kind in "iufmM":
+        return cells
+    return (
+        (cells.map(_as_text, "ignore") if cells.dtype == object else cells)
+        .astype(TEXT)
+        .fillna("")
+        .str.strip()
+    )
+
+
+def _as_text(cell: object) -> str:
+    """A number among texts gets a 0 after 1.234, so that it cannot be taken for a thousand."""
+    text = cell.hex() if isinstance(cell, bytes) else str(cell)
+    return text + "0" if isinstance(cell, float) and re.search(r"\.\d{3}$", text) else text

@@ -13,13 +13,14 @@ import pandas as pd
 from eisim_env.errors import InputError
 from eisim_env.files.columns import TEXT, Table, tidied
 from eisim_env.files.frames import LONGEST_LINE, count_lines, refuse_totals
-from eisim_env.files.headers import HEAD_ROWS, Spellings, find_header, known_names, locate, plain_name
+from eisim_env.files.headers import HEAD_ROWS, Spellings, find_header, locate
 from eisim_env.files.hints import Hints
 from eisim_env.files.numbers import decimal_mark
 from eisim_env.files.text import open_text
 
 _CHUNK_CELLS, _CHUNK_BYTES = 4_000_000, 2**24
-_NAMES = ("id", "name", "device", "type", "server")
+_COMMENT = re.compile(r"(?m)^(#[ #].*|#[^\t|;,\n]*|```.*)$")
+_NAMES = ("id", "name", "device", "type", "server", "job", "task", "after")
 """These columns stay text, so that 007 does not become 7."""
 
 
@@ -31,8 +32,8 @@ def read_csv(file: Path, spellings: Spellings, hints: Hints) -> Table:
             raise InputError(
                 "is not text. The end of a file's name gives its format, such as .parquet or .xlsx"
             )
-        known = known_names(spellings)
-        separators = [_separator(line, known) for line in lines]
+        lines = [_COMMENT.sub("", line) for line in lines] if hints.columns else lines
+        separators = [_separator(line, below) for line, below in zip(lines, [*lines[1:], ""], strict=True)]
         first, header = find_header([*map(_cells, lines, separators)], spellings, hints.take("columns"))
         separator, positions = separators[first if hints.columns else first - 1], locate(header, spellings)
         as_text = (*_NAMES, "time", "date") if hints.time_format else _NAMES
@@ -68,13 +69,13 @@ def read_csv(file: Path, spellings: Spellings, hints: Hints) -> Table:
     return Table(frame, header, positions, sample, separator, shown)
 
 
-def _separator(line: str, known: set[str]) -> str:
+def _separator(line: str, below: str) -> str:
     sniffer = csv.Sniffer()
     sniffer.preferred = [*"\t|;,"]
     try:
         return sniffer.sniff(line[:1000], "\t|;,").delimiter
     except csv.Error:
-        return " " if " " in line.strip() and plain_name(line) not in known else ","
+        return " " if " " in line.strip() and (" " in below.strip() or not below.strip()) else ","
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -116,21 +117,21 @@ def _chunks(
 
 
 class _Bounded(io.TextIOBase):
-    """After an open quotation mark, pandas would take all the rest as one cell."""
+    """Without comments. After an open quotation mark, pandas would take all the rest as one cell."""
 
     def __init__(self, text: IO[str]) -> None:
         self._text, self.since_a_chunk = text, 0
 
     def read(self, size: int | None = -1) -> str:
         # pandas asks for bytes, and copies any excess again at each call. A character has up to four.
-        self.since_a_chunk += len(part := self._text.read((size or -1) // 4))
+        self.since_a_chunk += len(part := self._text.read((size or -1) // 5) + self._text.readline())
         if self.since_a_chunk > 16 * _CHUNK_BYTES:
             raise InputError("a quotation mark is never closed")
-        return part
+        return _COMMENT.sub("", part) if "#" in part or "`" in part else part
 
 
 def _data_rows(chunk: pd.DataFrame, header: list[str], separator: str) -> pd.DataFrame:
-    """Without empty rows, comments and repeats of the header."""
+    """Without empty rows and repeats of the header."""
     width, is_blank = len(header), chunk.isna()
     texts = {at: tidied(chunk[at]) for at in range(width + 1) if chunk[at].dtype.kind not in "iuf"}
     for at, cells in texts.items():
@@ -140,8 +141,6 @@ def _data_rows(chunk: pd.DataFrame, header: list[str], separator: str) -> pd.Dat
             if cell.partition("\n")[2].count(separator) >= max(width - 1, 1):
                 raise InputError(f"line {line}: a quotation mark is never closed")
     is_spare = is_blank.all(axis=1)
-    if 0 in texts:
-        is_spare |= texts[0].str.startswith(("#", "```")) & (is_blank[max(width - 1, 1)] | (separator == " "))
     if (named := [at for at, name in enumerate(header) if name]) and {*named} <= {*texts}:
         is_spare |= pd.DataFrame({at: texts[at].str.lstrip("\ufeff") == header[at] for at in named}).all(
             axis=1

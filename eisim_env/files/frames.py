@@ -5,6 +5,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
@@ -13,7 +14,6 @@ from eisim_env.errors import InputError
 from eisim_env.files.columns import TEXT, Table, tidied
 from eisim_env.files.headers import HEAD_ROWS, Spellings, find_header, known_names, locate, plain_name
 from eisim_env.files.hints import Hints, ask
-from eisim_env.files.numbers import decimal_mark
 from eisim_env.files.text import refuse_larger
 from eisim_env.validation import quote, suggest
 
@@ -26,13 +26,19 @@ _CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]{1,9})(\d{1,12})["'
 def from_frame(frame: pd.DataFrame, spellings: Spellings) -> Table:
     header = [str(name).strip() for name in frame.columns]
     positions = locate(header, spellings)
+    refuse_totals(frame.iloc[:, 0] if header else pd.Series(), "row")
     cells = {column: tidied(frame.iloc[:, position]) for column, position in positions.items()}
-    return Table(
-        pd.DataFrame(cells, frame.index, copy=False),
-        header,
-        positions,
-        frame.head(HEAD_ROWS).to_numpy().tolist(),
-    )
+    sample = frame.head(HEAD_ROWS).to_numpy().tolist()
+    return Table(pd.DataFrame(cells, frame.index, copy=False), header, positions, sample)
+
+
+def with_index_as_columns(frame: pd.DataFrame, spellings: Spellings) -> pd.DataFrame:
+    """If it has names, or holds times, which are ours unless a column has those."""
+    holds_times = frame.index.dtype.kind in "mM" or isinstance(frame.index, pd.PeriodIndex)
+    if holds_times and not {"time", "date"} & {*locate([*map(str, (frame.index.name, *frame))], spellings)}:
+        frame = frame if f"={frame.index.name}" in spellings else frame.rename_axis("timestamp")
+    levels = [level for level, name in enumerate(frame.index.names) if name is not None and name not in frame]
+    return frame.reset_index(levels, allow_duplicates=True).reset_index(drop=True)
 
 
 def refuse_more_rows(rows: int, columns: int = 1) -> None:
@@ -91,11 +97,7 @@ def read_workbook(file: Path, spellings: Spellings, hints: Hints) -> Table:
         raise InputError(f"--sheet: there is no sheet {quote(name)}; {suggest(name, sheets)}")
     first, header = find_header(heads.get(name, []), spellings, hints.take("columns"))
     rows = sheets[name].iloc[first:, : len(header)].dropna(how="all")
-    refuse_totals(tidied(rows[0]).set_axis(rows.index + 1), "row")
     table = from_frame(rows.set_axis(rows.index + 1).set_axis(header, axis=1), spellings)
-    table.decimal = hints.take("decimal") or decimal_mark(
-        cell for cell in rows.head(HEAD_ROWS).to_numpy().flat if isinstance(cell, str)
-    )
     table.notes += [f"Of the workbook's {len(sheets)} sheets, only {quote(name)} is used."] * (
         len(sheets) > 1
     )
@@ -105,27 +107,38 @@ def read_workbook(file: Path, spellings: Spellings, hints: Hints) -> Table:
 def read_parquet(file: Path, spellings: Spellings, hints: Hints) -> Table:
     try:
         schema = pyarrow.parquet.read_schema(file)
-        header, sample = schema.names, [["text" if "string" in str(kind) else 0 for kind in schema.types]]
-        positions = locate(header, spellings)
-        wanted = [*dict.fromkeys(header[position] for position in positions.values())]
-        with pyarrow.parquet.ParquetFile(file, read_dictionary=wanted) as parquet:
+        wanted = [
+            *dict.fromkeys(schema.names[position] for position in locate(schema.names, spellings).values())
+        ]
+        texts = [field.name for field in schema if re.fullmatch("(large_)?(string|binary)", str(field.type))]
+        with pyarrow.parquet.ParquetFile(file, read_dictionary=texts) as parquet:
             groups = [parquet.metadata.row_group(group) for group in range(parquet.num_row_groups)]
             refuse_more_rows(sum(group.num_rows for group in groups), len(wanted))
             refuse_larger(sum(group.total_byte_size for group in groups), MAX_TABLE_MB)
-            frame = parquet.read(wanted).to_pandas(ignore_metadata=True)
-    except (pa.ArrowException, UnicodeError, KeyError) as error:
+        frame = pd.read_parquet(file, columns=wanted, read_dictionary=texts)
+    except InputError:
+        raise
+    except (pa.ArrowException, ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(f"not a readable Parquet table: {str(error).strip()[:200]}") from None
+    frame = with_index_as_columns(frame, spellings)
     for _, cells in frame.select_dtypes("category").items():  # one long text may stand for millions of cells
-        refuse_larger(sum(len(text) * count for text, count in cells.value_counts().items()), MAX_TABLE_MB)
-    cells = {column: tidied(frame[header[position]]) for column, position in positions.items()}
-    return Table(
-        pd.DataFrame(cells, frame.index, copy=False).set_axis(frame.index + 1), header, positions, sample
-    )
+        refuse_larger(
+            sum(len(str(text)) * count for text, count in cells.value_counts().items()), MAX_TABLE_MB
+        )
+    unread = [name for name in schema.names if name not in frame and not name.startswith("__index_level")]
+    # Of the columns that are not needed, only the names matter, and whether they are text.
+    blank = {
+        name: pd.Categorical.from_codes(
+            np.zeros(len(frame), np.int8), pd.Index(["text" if name in texts else 0])
+        )
+        for name in unread
+    }
+    return from_frame(frame.assign(**blank).set_axis(frame.index + 1), spellings)
 
 
 def refuse_totals(first_column: "pd.Series[Any]", place: str) -> None:
-    for row, cell in first_column.tail(1).items():
-        if plain_name(str(cell)) in ("total", "totals", "sum", "grandtotal"):
+    for row, cell in first_column.tail(3).items():
+        if plain_name(str(cell)) in ("total", "totals", "sum", "grandtotal", "average", "mean"):
             raise InputError(f"{place} {row}: is a row of totals; remove it")
 
 

@@ -56,6 +56,12 @@ def find_header(
         for number in filled:
             row = rows[number]
             if len(row) >= len(names) and not any(row[len(names) :]) and re.search(r"\d", "".join(row)):
+                while (
+                    number
+                    and 1 < len(rows[number - 1]) < len(names)
+                    and re.match(r"[-+]?\d", rows[number - 1][0])
+                ):
+                    number -= 1  # its last cells are empty
                 return number, list(names)
         raise InputError(f"--columns names {len(names)} columns, but no row has that many; {begins}")
     known = known_names(spellings)
@@ -64,7 +70,10 @@ def find_header(
         row = rows[number]
         is_wide = NUMBERED in spellings and bool(_numbered(row))
         is_words = is_wide or not any(re.match(r"[-+]?\d", cell) for cell in row)
-        ours = len(known.intersection(map(plain_name, row)))
+        found = known.intersection(map(plain_name, row))
+        ours = len(found) + len(
+            found & {*map(plain_name, spellings.get("point", ())[:3])}
+        )  # a point stands for two columns
         # A title comes before the header, and a repeat of the header after it.
         return ours, is_words, sum(map(bool, row)) > 1, rows.index(row) if ours else -number
 
@@ -77,7 +86,14 @@ def find_header(
             "ours with --map. If it has no header, name them with --columns NAME,NAME,... "
             "(`columns` in Python)"
         )
-    return best + 1, list(rows[best])
+    header, below = list(rows[best]), next((rows[number] for number in filled if number > best), [""])
+    if (
+        not header[0]
+        and "timestamp" not in map(plain_name, header)
+        and re.match(r"\d{4}-\d\d-\d\d", below[0])
+    ):
+        header[0] = "timestamp"  # pandas writes an index of times without a name
+    return best + 1, header
 
 
 def locate(header: Sequence[str], spellings: Spellings) -> dict[str, int]:

@@ -49,7 +49,7 @@ def read_rates(source: TableSource, column: str | None, hints: Hints, *, is_abso
             f"{table.source}: has no column {quote(column)}; it has "
             f"{', '.join(map(quote, table.header[:20]))}"
         )
-    if f"{NUMBERED} 0" in table and "rate" not in table:
+    if f"{NUMBERED} 0" in table and "rate" not in table.formulas:
         rates = _from_columns(table)
     else:
         values = "rate" if "rate" in table else OTHER
@@ -87,20 +87,19 @@ def _is_a_log(table: Table, time_s: Floats) -> bool:
     """Whether no column can hold the rate. Samples keep a beat, and requests do not."""
     if "rate" in table or not has_times(table):
         return False
-    times = {table.positions.get(column) for column in table.positions if column != OTHER}
-    numeric = {
-        at
-        for row in table.sample
-        for at, cell in enumerate(row)
-        if re.match(r"\W*\d[\d\W]*( |e|$)", str(cell))
-    }
-    if not (names := [name for at, name in enumerate(table.header) if name and at in numeric - times]):
-        return True
+    names, unused = [], {*table.ignored}
+    for at, name in enumerate(table.header):
+        cells = [
+            str(row[at]) for row in table.sample if at < len(row) and str(row[at]) not in ("", "None", "nan")
+        ]
+        is_words = bool(cells) and not any(re.match(r"\W*\d", cell) for cell in cells)
+        names += [name] * (not is_words and (name in unused or at == table.positions.get(OTHER)))
     steps = np.diff(np.unique(time_s))
     keeps_a_beat = len(steps) < 2 or np.isclose(steps, np.median(steps), rtol=0.05).mean() >= 0.4
-    if not keeps_a_beat and all(_OF_A_REQUEST.search(plain_name(name)) for name in names):
+    are_of_a_request = all(_OF_A_REQUEST.search(plain_name(name)) for name in names)
+    if not names or (are_of_a_request and not keeps_a_beat):
         return True
-    if keeps_a_beat and OTHER in table:
+    if keeps_a_beat and OTHER in table and not are_of_a_request:
         return False
     doubt = (
         f"{table.source}: each row could be a request, or {' or '.join(map(quote, names[:20]))} "
@@ -157,7 +156,7 @@ def _from_columns(table: Table) -> Rates:
         np.arange(len(counts), dtype=np.float64) * step_s,
         counts / step_s,
         "the requests a second",
-        [note, *table.unused("time", "date", OTHER)],
+        [note, *table.unused("time", "date", "rate", OTHER)],
     )
 
 

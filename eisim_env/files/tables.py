@@ -12,8 +12,9 @@ from eisim_env.files import frames, records
 from eisim_env.files.columns import Table
 from eisim_env.files.csv_tables import read_csv
 from eisim_env.files.formulas import Formula
-from eisim_env.files.headers import Spellings, plain_name, unit_in
+from eisim_env.files.headers import HEAD_ROWS, Spellings, plain_name, unit_in
 from eisim_env.files.hints import Hints
+from eisim_env.files.numbers import decimal_mark
 from eisim_env.files.text import PathLike, opened
 from eisim_env.validation import quote, suggest
 
@@ -36,14 +37,18 @@ def is_table(given: object) -> TypeGuard[TableSource]:
 
 def read_table(source: TableSource, spellings: Spellings, hints: Hints | None = None) -> Table:
     """The wanted columns. Names match whatever their case, spaces and punctuation."""
+    if not is_table(source := source.to_frame() if isinstance(source, pd.Series) else source):
+        raise InputError(f"a table must be a file or a pandas DataFrame (got {quote(source)})")
     hints, label = (
         hints or Hints(),
         "the DataFrame" if isinstance(source, pd.DataFrame) else str(Path(source)),
     )
     with within(label):
         formulas = _formulas(hints.take("mapping"), spellings)
-    used = {plain_name(name) for formula in formulas.values() for name in formula.sources}
-    wanted = {  # a column that a formula uses is no longer ours under another spelling
+    used = {
+        plain_name(name) for formula in formulas.values() if formula.is_a_name for name in formula.sources
+    }
+    wanted = {  # a column that is renamed is no longer ours under another spelling
         column: [name for rank, name in enumerate(names) if not rank or plain_name(name) not in used]
         for column, names in spellings.items()
         if column not in formulas
@@ -52,7 +57,9 @@ def read_table(source: TableSource, spellings: Spellings, hints: Hints | None = 
     wanted |= {f"={name}": [name] for formula in formulas.values() for name in formula.sources}
     if isinstance(source, pd.DataFrame):
         with within(label):
-            table = _from_users_frame(source, wanted)
+            frames.refuse_more_rows(len(source))
+            table = frames.from_frame(frames.with_index_as_columns(source, wanted), wanted)
+            table.coordinates = records.epsg_code(getattr(source, "crs", None))
     else:
         with opened(source, frames.MAX_TABLE_MB) as file:
             table = _READERS.get(file.suffix.lower(), read_csv)(file, wanted, hints)
@@ -60,21 +67,12 @@ def read_table(source: TableSource, spellings: Spellings, hints: Hints | None = 
         raise InputError(
             f"{label}: has no rows" + f" below {quote(' '.join(table.header))}" * bool(table.header)
         )
+    if not table.separator:
+        texts = (table.frame[column].head(HEAD_ROWS) for column in table.positions if table.is_text(column))
+        table.decimal = hints.take("decimal") or decimal_mark(cell for cells in texts for cell in cells)
     table.source, table.hints, table.formulas = label, hints, formulas
     for column, formula in formulas.items():
         _apply(table, column, formula)
-    return table
-
-
-def _from_users_frame(frame: pd.DataFrame, spellings: Spellings) -> Table:
-    """An index counts as columns if it has names, or holds times."""
-    frames.refuse_more_rows(len(frame))
-    system = records.epsg_code(getattr(frame, "crs", None))
-    if frame.index.dtype.kind in "mM" and frame.index.name is None:
-        frame = frame.rename_axis("timestamp")
-    named = [name for name in frame.index.names if name is not None and name not in frame]
-    table = frames.from_frame(frame.reset_index(named).reset_index(drop=True), spellings)
-    table.coordinates = system
     return table
 
 
@@ -101,7 +99,10 @@ def _apply(table: Table, column: str, formula: Formula) -> None:
         if f"={name}" not in table:
             cause = f"there is no column {quote(name)}; {suggest(name, table.header)}"
             raise InputError(f"{table.source}: {formula.error(cause)}")
-        if table.frame[f"={name}"].dtype.kind == "m":  # a duration knows its unit, and is read in seconds
+        kind = table.frame[f"={name}"].dtype.kind
+        if kind == "m" or (
+            kind == "M" and not formula.is_a_name
+        ):  # a duration knows its unit, and is read in seconds
             formula.set_unit(name, "s")
     if formula.has_units and column in _WITH_UNIT and not unit_in(formula.target):
         formula.target = _WITH_UNIT[column]

@@ -1,5 +1,6 @@
 """A table's times, as seconds."""
 
+import itertools
 import re
 import warnings
 from typing import Any, NamedTuple
@@ -17,34 +18,41 @@ from eisim_env.files.hints import ask
 from eisim_env.files.numbers import readings
 from eisim_env.validation import quote
 
+_EVENTS = ("arrival", "generation", "submit", "creation", "start", "gps", "unix")
 _TIMES = (
     *("timestamp", "timestamp_utc", "datetime", "time", "time_utc", "t", "ts", "ds", "time_interval"),
-    *(f"{event}_time" for event in ("arrival", "generation", "submit", "creation", "start", "gps", "unix")),
+    *(f"{event}_time" for event in _EVENTS),
 )
-_PARTS = ("second", "minute", "hour", "day", "month", "year")
 TIME_COLUMNS = {
     "time": (
         "time_s",
         *_TIMES,
         *(f"{name}_{word}" for name in _TIMES for unit in SECONDS for word in UNIT_WORDS[unit]),
-        *(part + plural for part in _PARTS[:3] for plural in ("", "s")),
-        "timestep_time",
+        *("second", "seconds", "minute", "minutes", "hour", "hours", "timestep_time"),
     ),
-    "date": ("date", "day"),
+    "date": ("date", *(f"{event}_date" for event in _EVENTS), "day"),
 }
 DAY_S = 86_400.0
-_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
+_OF_THE_CLOCK = ("hour", "hours", "minute", "minutes", "min", "second", "seconds", "sec")
+_OF_THE_CALENDAR = ("year", "month", "weekday", "dayofweek", "day")
+_TIME_OF_DAY = r"(?i)\d{1,2}:\d\d[\d:.,]*( ?[ap]\.? ?m\.?)?(Z|\+[\d:]+)?$"
 _DAY_AND_MONTH = r"^(\d{1,2})([./-]) ?(\d{1,2})[./-] ?(\d{2,4})"
-_ISO = re.compile(r"\d{4}-[-+\d:.TZ ]+")
+_ORDERS: dict[str, dict[str, Any]] = {
+    "day-first": {"dayfirst": True},
+    "month-first": {},
+    "year-first": {"yearfirst": True},
+}
+_ISO = r"\d{4}-\d\d-\d\d[-+\d:.TZ ]*$"
 _RESPELLINGS = {
     r"(?:GMT|UTC) ?([-+])(\d)\b": r"\g<1>0\2",
     r"(?:GMT|UTC) ?([-+]\d+:?\d*)(?: \(.*\))?": r"\1",  # pandas would turn the sign round, as POSIX does
     r"(\d \d{1,2})\.(\d\d)\.(\d\d)$": r"\1:\2:\3",
     r"(\d \d{1,2})\.(\d\d)$": r"\1:\2",
-    r"^(\d{1,2}:\d\d)": r"1970-01-01 \1",
+    r"(:\d\d),(\d)": r"\1.\2",
+    r"([AP])\. ?M\.": r"\1M",
 }
-_SIGN_OF_DATE = r"(?i)\d:\d|\d[-/.T]\d+[-/.]\d|\d{4}[-T]\d|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-"""pandas would also make a date of "2.5 s"."""
+_HAS_A_YEAR = r"\d{4}|^\D*\d\d?[^\d:]+(?:\d\d?[^\d:]+)?\d\d(?:\s|$)"
+"""pandas would also make dates of "2.5 s" and "Nov-22"."""
 _ZONE = r"\d:\d\d[^-+]*(?:Z|UTC|GMT|[-+]\d)"
 _DIGITS_OF_DATES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
@@ -66,17 +74,23 @@ def time_column(table: Table) -> str:
 def read_clock(table: Table) -> Clock:
     """From the `TIME_COLUMNS`. A time of day is added to the date beside it."""
     table.require(column := time_column(table))
-    _refuse_a_part_of_the_time(table, column)
+    is_time_of_day = bool(re.match(_TIME_OF_DAY, str(table.frame[column].iloc[0])))
+    _refuse_a_part_of_the_time(table, column, is_time_of_day)
     clock = _clock_of(table, column)
-    if column == "time" and "date" in table:
-        if clock.origin_s + clock.seconds.max() <= DAY_S:
-            days = _clock_of(table, "date")
-            return Clock(days.seconds + clock.seconds, days.origin_s + clock.origin_s)
-        table.notes.append(f"The column {quote(table.name_of('date'))} of {table.source} is not used.")
-    elif _TIME_OF_DAY.match(str(table.frame[column].iloc[0])):
-        goes_on = np.diff(clock.seconds, prepend=0) > -DAY_S / 2
-        table.check(column, goes_on, "seems to be on the next day; add the dates")
-    return clock
+    if column == "date" or "date" not in table or clock.origin_s + clock.seconds.max() > DAY_S:
+        if is_time_of_day:
+            is_other = np.diff(table.distinct("id")[0], prepend=0) != 0 if "id" in table else False
+            goes_on = is_other | (np.diff(clock.seconds, prepend=0) > -DAY_S / 2)
+            table.check(column, goes_on, "seems to be on the next day; add the dates")
+        return clock
+    days = _clock_of(table, "date")
+    if (days.seconds % 3600).any() or np.diff(np.unique(days.seconds)).min(initial=DAY_S) < DAY_S - 3600:
+        return days  # it has the time of day too
+    # Seconds that never begin again on a later day count from the start, and not from midnight.
+    is_elapsed = (np.diff(clock.seconds[np.lexsort((clock.seconds, days.seconds))]) >= 0).all()
+    if is_elapsed and table.unit_of("time") in ("s", "ms", "us", "ns"):
+        return clock
+    return Clock(days.seconds + clock.seconds, days.origin_s + clock.origin_s)
 
 
 def duration(seconds: float) -> str:
@@ -94,30 +108,33 @@ def _clock_of(table: Table, column: str) -> Clock:
     if column in table.formulas and table.formulas[column].has_units:
         return _from_numbers(table, column, table.unit_of(column))
     first = next((text for text in map(str, cells.head(100)) if re.search(r"\d", text)), "0")
-    is_beside_a_date = column == "time" and "date" in table and (readings(first) or _TIME_OF_DAY.match(first))
-    if pattern := None if is_beside_a_date else hints.take("time_format"):
-        return _from_moments(table, column, _parsed(cells, pattern))
+    is_beside, pattern = column != time_column(table), hints.take("time_format")
+    has_hours = bool(re.search("%[HI]", pattern or ""))
+    if (
+        pattern
+        and pattern not in _ORDERS
+        and ("date" not in table or "time" not in table or has_hours != is_beside)
+    ):
+        clock = _from_moments(table, column, _parsed(cells, pattern))
+        return clock if re.search("%[djYy]", pattern) else clock._replace(origin_s=clock.origin_s % DAY_S)
     if not readings(first):
         return _from_text(table, column, first)
     with within(table.source):
-        unit = (
-            table.unit_of(column)
-            if hints.is_used("time_unit") and column != time_column(table)
-            else hints.take("time_unit", table.unit_of(column))
-        )
-    pattern = _DIGITS_OF_DATES.get(len(first))
-    if (
-        pattern
-        and not hints.time_unit
-        and unit in (None, "d")
-        and (dates := _parsed(cells, pattern)).notna().all()
-    ):
+        unit = "d" if is_beside else hints.take("time_unit", table.unit_of(column))
+    digits = (
+        _DIGITS_OF_DATES.get(len(first))
+        if unit in (None, "d") and (is_beside or not hints.time_unit)
+        else None
+    )
+    if digits and (dates := _parsed(cells, digits)).notna().all():
         if column == "date" and len(first) == 8:
             return _from_moments(table, column, dates)
         span = duration((dates.max() - dates.min()).total_seconds())
         return _from_numbers(
-            table, column, None, f"\n  --time-format {pattern}: they are dates, and span {span}"
+            table, column, None, f"\n  --time-format {digits}: they are dates, and span {span}"
         )
+    if is_beside:
+        table.check(column, table.numbers(column) < 1e6, "is neither a date nor the number of a day")
     return _from_numbers(table, column, unit)
 
 
@@ -139,47 +156,43 @@ def _from_numbers(table: Table, column: str, unit: str | None, other_reading: st
 def _from_text(table: Table, column: str, first: str) -> Clock:
     """Each order of day, month and year that fits every row must give the same times."""
     codes, distinct = pd.factorize(table.frame[column])
-    texts = pd.Series(distinct)
-    if not _ISO.fullmatch(first):
+    texts, orders = pd.Series(distinct), ["month-first"]
+    if re.match(_TIME_OF_DAY, first):
+        texts = "1970-01-01 " + texts
+    if not re.match(_ISO, first):
+        texts = texts.str.upper()
         for odd, usual in _RESPELLINGS.items():
             texts = texts.str.replace(odd, usual, regex=True)
-    has_zone = texts.str.contains(_ZONE).to_numpy(bool)[codes]
-    orders: dict[str, dict[str, Any]] = {"": {}}
+        texts = texts.where(texts.str.contains(_HAS_A_YEAR), "")
     if date := re.match(_DAY_AND_MONTH, first):
-        highest = texts.str.extract(_DAY_AND_MONTH)[[0, 2]].astype(float).max()
-        year, gap = "%Y" if len(date[4]) == 4 else "%y", date[2]
-        orders = {
-            gap.join(order): options
-            for order, options, fits in (
-                (("%d", "%m", year), {"dayfirst": True}, highest[2] <= 12 or highest[0] > 12),
-                (("%m", "%d", year), {}, highest[0] <= 12 and gap != "."),
-                (("%y", "%m", "%d"), {"yearfirst": True}, year == "%y" and gap == "-" and highest[2] <= 12),
-            )
-            if fits
-        } or {"": {"dayfirst": True}}
-        if highest.min() > 12:
+        most = texts.str.extract(_DAY_AND_MONTH)[[0, 2]].astype(float).max()
+        fits = (most[2] <= 12, most[0] <= 12 and date[2] != ".", most[2] <= 12 and len(date[4]) == 2)
+        orders = (
+            [table.hints.time_format]
+            if table.hints.time_format in _ORDERS
+            else [*itertools.compress(_ORDERS, fits)]
+        )
+        if not (orders and (len(orders) > 1 or fits[[*_ORDERS].index(orders[0])] or date[2] == ".")):
             raise table.error(column, 0, "and the other rows fit no one order of day and month")
     clocks = {}
-    for order, options in orders.items():
+    for order in orders:
         with warnings.catch_warnings(action="ignore"):
-            guess = None if "yearfirst" in options else guess_datetime_format(texts[0], "dayfirst" in options)
+            guess = None if order == "year-first" else guess_datetime_format(texts[0], order == "day-first")
         guess = guess if texts.str.count(":").nunique() == 1 else None  # midnight is often left out
-        pattern = "ISO8601" if re.match(r"\d{4}-\d\d-\d\d(?!.*[a-yA-SU-Y])", texts[0]) else guess or "mixed"
-        moments = _parsed(texts.where(texts.str.contains(_SIGN_OF_DATE)), pattern, **options)
-        clocks[order + " %H:%M" * (":" in first) + ":%S" * (first.count(":") > 1)] = _from_moments(
-            table, column, moments.take(codes)
-        )
+        pattern = "ISO8601" if re.match(_ISO, texts[0]) else guess or "mixed"
+        clocks[order] = _from_moments(table, column, _parsed(texts, pattern, **_ORDERS[order]).take(codes))
+    has_zone = texts.str.contains(_ZONE).to_numpy(bool)[codes]
     table.check(column, has_zone == has_zone[0], "and the first row must both have a time zone, or neither")
     clock, *others = clocks.values()
     if any((other.seconds != clock.seconds).any() for other in others):
         doubt = (
-            f"{table.source}: the dates in {quote(table.name_of(column))}, such as {first}, could have the "
-            "day or the month first"
+            f"{table.source}: in the dates of {quote(table.name_of(column))}, such as {first}, the day, the "
+            "month or the year could come first"
         )
         raise ask(
             doubt,
             "time_format",
-            {f"'{each}'": f"they span {duration(one.seconds.max())}" for each, one in clocks.items()},
+            {order: f"they span {duration(each.seconds.max())}" for order, each in clocks.items()},
         )
     return clock
 
@@ -201,22 +214,20 @@ def _from_moments(table: Table, column: str, moments: "pd.Series[Any]") -> Clock
     return Clock(np.round((ticks - ticks.min()) * tick_s, 6), ticks.min() * tick_s)
 
 
-def _refuse_a_part_of_the_time(table: Table, column: str) -> None:
+def _refuse_a_part_of_the_time(table: Table, column: str, is_time_of_day: bool) -> None:
     """Such as minutes that start again each hour, beside a column of hours."""
-    names = {plain_name(name).removesuffix("s"): name for name in table.header}
-    if (
-        column == "time"
-        and "date" in table
-        and ("month" not in names or plain_name(table.name_of("date")) != "day")
-    ):
-        names = {part: names[part] for part in _PARTS[:3] if part in names}  # the date gives the rest
-    parts = [part for part in _PARTS if part in names]
-    if len(parts) > 1 and table.name_of(column) == names[parts[0]] and column not in table.formulas:
-        terms = " + ".join(f"{names[part]}:{unit_in(part)}" for part in parts[::-1])
+    own = [table.name_of(each) for each in ("time", "date") if each in table]
+    is_a_part = [plain_name(name) in _OF_THE_CLOCK + _OF_THE_CALENDAR for name in own]
+    missing = _OF_THE_CALENDAR * ("date" not in table or is_a_part[-1]) + _OF_THE_CLOCK * (not is_time_of_day)
+    others = [name for name in table.header if plain_name(name) in missing and name not in own]
+    if others and (is_time_of_day or is_a_part[0]) and column not in table.formulas:
+        parts = [name for name in table.header if name in (*others, own[0])]
+        terms = " + ".join(f"{name}:{unit_in(name)}" for name in parts)
         how = (
             "join them into one column of dates"
-            if {"month", "year"} & {*parts}
+            if ":None" in terms
             else f"an import joins them with --map 'time_min={terms}'"
         )
-        spread = " and ".join(quote(names[part]) for part in parts[::-1])
-        raise InputError(f"{table.source}: the time seems to be spread over {spread}; {how}")
+        raise InputError(
+            f"{table.source}: the time seems to be spread over {' and '.join(map(quote, parts))}; {how}"
+        )

@@ -2,13 +2,18 @@
 
 import numpy as np
 
+from eisim_env.cep import Operator, Window
+from eisim_env.cep.fusion import fusable_edges
 from eisim_env.errors import InputError
 from eisim_env.scenario.keys.extras import Reclustering, Registry
 from eisim_env.scenario.keys.limits import MAX_LANES
 from eisim_env.scenario.keys.scenario import ScenarioKeys
+from eisim_env.scenario.keys.workload import QueryApplication
 from eisim_env.scenario.networks.layout import Layout
 from eisim_env.scenario.networks.plan import find
 from eisim_env.validation import quote
+
+_MOST_CONTAINERS = 65_000
 
 
 def check_extras(scenario: ScenarioKeys, layout: Layout) -> None:
@@ -29,12 +34,42 @@ def _check_registry(scenario: ScenarioKeys, registry: Registry, layout: Layout) 
         for other, limit in limits.items():
             if (size := getattr(registry, key) or 0) > limit:
                 raise InputError(f"registry.{key}: {size:g} is more than {other} ({limit:g})")
-    containers, servers = len(scenario.full_workload.applications) + 1, len(layout.server_site)
-    if containers * servers > MAX_LANES:
+    if (registry.per != "application" or registry.on_miss == "forward") and not registry.container_mb:
         raise InputError(
-            f"registry: {servers:,} servers would each track the containers of {containers:,} "
-            f"workload.applications; the limit is {MAX_LANES:,} in all"
+            "registry.container_mb: is needed, since servers fetch containers before any task asks"
         )
+    if registry.per == "operator" and not scenario.has_queries:
+        raise InputError("registry.per: operator needs CEP queries in the workload")
+    containers, servers = container_count(scenario), len(layout.server_site)
+    if containers * servers > MAX_LANES or containers > _MOST_CONTAINERS:
+        raise InputError(
+            f"registry: {servers:,} servers would each track {containers:,} containers, one for each "
+            f"{registry.per}; the limits are {_MOST_CONTAINERS:,}, and {MAX_LANES:,} in all"
+        )
+    rooms = [
+        min(scenario.server_types[kind].storage_mb, registry.cache_mb or np.inf)
+        for kind in layout.server_type
+    ]
+    if (
+        registry.per == "device"
+        and (room := sum(each // (registry.container_mb or 1) for each in rooms)) < containers
+    ):
+        raise InputError(
+            f"registry.cache_mb: the servers have room for the state of {room:g} of the {containers} devices"
+        )
+
+
+def container_count(scenario: ScenarioKeys) -> int:
+    """Devices without an application share one. Operators that are fused share one too."""
+    registry, applications = scenario.registry or Registry(), scenario.full_workload.applications
+    if registry.per == "operator":
+        queries = [each for each in applications if isinstance(each, QueryApplication)]
+        operators = sum(
+            isinstance(vertex, Operator | Window) for each in queries for vertex in each.query.vertices
+        )
+        return operators - sum(len(fusable_edges(each.query)) for each in queries if each.fuse)
+    counts = {"application": len(applications) + 1, "service": registry.services.count}
+    return counts.get(registry.per, scenario.device_count)
 
 
 def _check_schedule(keys: Reclustering, layout: Layout, *, is_used: bool) -> None:

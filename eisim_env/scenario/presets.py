@@ -1,6 +1,5 @@
 """Built-in scenarios. Each is a function that returns the keys that differ from the defaults."""
 
-import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -219,27 +218,26 @@ def one_cell() -> dict[str, Any]:
 
 
 def tang_wong() -> dict[str, Any]:
-    """The set-up of Tang and Wong, in continuous time."""
+    """The set-up of Tang and Wong: slots of 0.1 s, and servers that share their time among devices."""
     device = {"cores": 1, "mips": 2500, "idle_w": 0.1, "max_w": 2}
     tasks = {"rate_per_s": 3, "input_kb": [250, 625], "cycles_per_bit": 297, "output_ratio": 0}
-    names = [f"edge_{number}" for number in range(5)]
     return {
         **_task_by_task(device, {"cores": 1, "mips": 41_800}, tasks),
         "devices": 50,
         "minutes": 1 / 6,
         "links": "queued",
-        "area": {"width_m": 500, "height_m": 100},
+        "slotted": 0.1,
+        "drain": True,
+        "area": {"width_m": 400, "height_m": 200},
         # Each device reaches each edge node at the speed of its own uplink.
         "network": {
             "coverage_m": 100,
             "latency_s": 0,
-            "bandwidth_mbps": 1e9,
-            "sites": [{"name": name, "x_m": 50 + 100 * place, "y_m": 50} for place, name in enumerate(names)],
-            "links": [{"ends": ends} for ends in itertools.pairwise(names)],
-            "servers": [{"site": name} for name in names],
+            "bandwidth_mbps": 1e12,
+            "generator": {"servers": 5},
         },
         "access": {"wifi": {"bandwidth_mbps": 14, "latency_s": 0}},
-        "offloading": {"nearest": 5},
+        "offloading": {"by_number": True},
         "task_offloading": {"weights": {"delay": 1, "energy": 0, "price": 0}},
     }
 

@@ -30,6 +30,23 @@ def check_sharing(scenario: ScenarioKeys, servers: int) -> None:
         raise InputError(
             "task_offloading.controls: power needs radio: shared; a private link's speed is fixed"
         )
+    if "share" in controls and scenario.full_workload.has_jobs:
+        raise InputError(
+            "task_offloading.controls: share cannot split a task of a job, whose result others need"
+        )
+    if scenario.radio == "collisions" and not scenario.slotted:
+        raise InputError("radio: collisions happen within slots of time; give their length as `slotted`")
+    if scenario.slotted and round(scenario.market.slot_s / scenario.slotted, 9) % 1:
+        raise InputError(
+            f"slotted: market.slot_s ({scenario.market.slot_s:g}) must be a whole number of these slots"
+        )
+    if (jobs := scenario.full_workload.jobs) and (
+        count := devices * jobs.rate_per_s * 60 * scenario.minutes * (len(jobs.layers) or jobs.tasks**2)
+    ) > 10 * MAX_TASKS_PER_SLOT:
+        raise InputError(
+            f"workload.jobs: an episode's graphs would have {count:.3g} entries; the limit is "
+            f"{10 * MAX_TASKS_PER_SLOT:,}"
+        )
     if scenario.radio == "shared":
         _check_channel(scenario)
 

@@ -14,13 +14,17 @@ def task_applications(scenario: Scenario) -> list[Application]:
 
 
 def tasks_per_s(scenario: Scenario, devices: int) -> float:
-    """That applications give so many devices together, if those that have tasks are among them first."""
+    """That applications and jobs give so many devices together, if those with tasks are among them first."""
     applications = task_applications(scenario)
     shares = [each.share_pct / 100 for each in applications]
     rates = [each.tasks_per_s(scenario.demand.level) for each in applications]
     generating = sum(kind.share_pct / 100 for kind in scenario.device_types if kind.generates_tasks)
     busy = min(devices, scenario.device_count * generating * sum(shares))
-    return busy * float(np.average(rates, weights=shares)) if applications else 0.0
+    per_s = busy * float(np.average(rates, weights=shares)) if applications else 0.0
+    if jobs := scenario.full_workload.jobs:
+        in_jobs = jobs.rate_per_s * scenario.demand.level * (len(jobs.layers) or jobs.tasks)
+        per_s += in_jobs * min(devices, scenario.device_count * generating)
+    return per_s
 
 
 def usual_tasks(scenario: Scenario, devices: int, has_own_source: bool) -> int:

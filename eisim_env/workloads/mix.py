@@ -12,8 +12,9 @@ from eisim_env.jit.structs import Namespace, Struct
 from eisim_env.memory import check_room
 from eisim_env.scenario.keys.limits import MAX_TASKS_PER_SLOT
 from eisim_env.scenario.model import Scenario
-from eisim_env.workloads.arrivals import ARRIVAL, TaskSource, check_arrivals, in_time_order, make_arrivals
+from eisim_env.workloads.arrivals import ARRIVAL, TaskSource, check_arrivals, in_time_order
 from eisim_env.workloads.demand import Demand, begin_demand, build_demand, make_room_for_crowds, set_factors
+from eisim_env.workloads.jobs import traced_arrivals
 from eisim_env.workloads.parameters import Parameters
 from eisim_env.workloads.periodic import PeriodicTasks, begin_periodic, build_periodic, merge_periodic
 from eisim_env.workloads.poisson import (
@@ -83,7 +84,7 @@ class WorkloadMix:
             poisson=build_poisson(scenario),
             periodic=cast(PeriodicTasks, periodic),
             presence=cast(Presence, None if switches.presence is None else build_presence(scenario)),
-            trace=make_arrivals(**dict(trace)) if trace else np.zeros(0, ARRIVAL),
+            trace=traced_arrivals(trace, of_jobs=False),
             instances=instances,
             timers=build_timers(queries),
             arrivals=np.zeros(FIRST_ROOM, ARRIVAL),

@@ -20,6 +20,10 @@ class PeriodicTasks(Struct):
     stream: Records
     application: NDArray[np.int64]
     """By device."""
+    every: NDArray[np.int64]
+    """By application: a device has its chance in one of so many periods."""
+    phases: NDArray[np.int64]
+    """By device: which of them that is."""
     run: Records
     """Room for a slot in which every chance comes true."""
     uniforms: Floats
@@ -34,6 +38,8 @@ def build_periodic(scenario: Scenario, population: PopulationState) -> PeriodicT
     return PeriodicTasks(
         stream=np.zeros(1, STREAM),
         application=population.application,
+        every=np.array([getattr(each, "every", 1) for each in scenario.full_workload.applications], np.int64),
+        phases=np.zeros(scenario.device_count, np.int64),
         run=np.zeros(chances * scenario.device_count, ARRIVAL),
         uniforms=np.zeros(4),
     )
@@ -42,6 +48,9 @@ def build_periodic(scenario: Scenario, population: PopulationState) -> PeriodicT
 @inline
 def begin_periodic(tasks: PeriodicTasks, seed: Seed) -> None:
     seed_stream(tasks.stream[0], seed, signed(WORKLOAD), signed(PERIODS))
+    for device in range(len(tasks.phases)):
+        every = tasks.every[tasks.application[device]] if tasks.application[device] >= 0 else 1
+        tasks.phases[device] = int(uniform(tasks.stream[0]) * every) if every > 1 else 0
 
 
 @subroutine
@@ -65,14 +74,16 @@ def merge_periodic(
 def _draw(
     tasks: PeriodicTasks, profiles: Records, application: int, demand: Demand, span_s: tuple[float, float]
 ) -> int:
-    profile, stream, drawn = profiles[application], tasks.stream[0], 0
+    profile, stream, drawn, every = profiles[application], tasks.stream[0], 0, tasks.every[application]
     chance = (
         demand.parameters.applications[application].rate_per_s * demand.cursor[0].level * profile.period_s
     )
     for period in range(int(span_s[0] / profile.period_s), int(span_s[1] / profile.period_s) + 2):
-        time_s = period * profile.period_s
+        time_s, phase = period * profile.period_s, period % every
         for device in range(len(tasks.application) if span_s[0] <= time_s < span_s[1] else 0):
-            if tasks.application[device] == application and uniform(stream) < chance * demand.factors[device]:
+            if tasks.application[device] != application or tasks.phases[device] != phase:
+                continue
+            if uniform(stream) < chance * every * demand.factors[device]:
                 for draw in range(len(tasks.uniforms)):
                     tasks.uniforms[draw] = uniform(stream)
                 task = tasks.run[drawn]

@@ -257,6 +257,7 @@ def _consume(flow: Flow, node: Record, stage: Record) -> None:
     age(events, flow.cursor[0].now_s)
     stage.processed += events.count
     stage.latency_s += events.count * events.latency
+    stage.on_time += events.count * (events.latency <= stage.deadline_s)
     for lane in range(stage.lanes):
         flow.totals[stage.first_total + lane] += batch_of(flow, node, stage, lane).total
         clear(batch_of(flow, node, stage, lane))

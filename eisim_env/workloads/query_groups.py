@@ -106,6 +106,7 @@ def build_flow(scenario: Scenario, queries: list[Planned], any_mix: bool) -> tup
     groups["first_stage"] = groups["stages"].cumsum() - groups["stages"]
     groups["first_pending"] = groups["sets"].cumsum() - groups["sets"]
     all_stages = np.concatenate(stages, dtype=STAGE)
+    all_stages["container"] = ((all_stages["inputs"] > 0) & (all_stages["outputs"] > 0)).cumsum() - 1
     all_stages["first_total"] = all_stages["lanes"].cumsum() - all_stages["lanes"]
 
     devices, shares = scenario.device_count, [each.application.share_pct / 100 for each in queries]

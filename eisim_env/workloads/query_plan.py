@@ -26,6 +26,8 @@ STAGE = record(
     tasks="f8",
     demanded_mi="f8",
     latency_s="f8",  # summed over a consumer's events
+    on_time="f8",  # a consumer's events that came within `deadline_s`, which for it includes the windows
+    container="i4",  # its number among all operators
     first_total="u4",  # a consumer's source events, by lane, start here
     first_input="u4",
     inputs="u4",
@@ -38,6 +40,7 @@ STAGE = record(
     kind="u1",
     shedding="u1",
     discards="?",
+    feeds_operators="?",  # and they have no other input, so its result need not return to the device
 )
 # An edge between stages, which are counted from the instance's first. `bound` is infinite if there is none.
 CHANNEL = record(
@@ -74,9 +77,17 @@ def plan_query(application: QueryApplication) -> QueryPlan:
         stage["lane"] = lanes.of_producer.get(chain[0].id, 0)
     stages["deadline_s"], stages["lanes"] = query.deadline_s, lanes.width
     stages["batch_s"] = application.batch_s
+    waits_s = np.zeros(len(stages))
     for end, first, count in (("target", "first_input", "inputs"), ("source", "first_output", "outputs")):
         stages[count] = np.bincount(outputs[end], minlength=len(stages))
         stages[first] = stages[count].cumsum() - stages[count]
+    for index, (stage, chain) in enumerate(zip(stages, chains, strict=True)):
+        targets = outputs["target"][outputs["source"] == index]
+        stage["feeds_operators"] = (
+            len(targets) and all(stages["inputs"][targets] == 1) and all(stages["outputs"][targets])
+        )
+        waits_s[targets] = np.maximum(waits_s[targets], waits_s[index] + getattr(chain[0], "size", 0))
+    stages["deadline_s"] += waits_s * (stages["outputs"] == 0)
     own_sets = (2 + stages["slots"].astype(np.int64)) * lanes.width
     stages["outbox"] = len(edges) * lanes.width + own_sets.cumsum() - own_sets
     pending_mi = _pending_mi(stages, outputs, len(edges) * lanes.width + own_sets.sum())

@@ -25,6 +25,7 @@ NODE = record(
     first_set="u4",
     device="u4",
     slot="u4",
+    input_at="u2",  # 1 more than the server on which its input has stayed; 0 for its device
     task="u1",
     is_touched="?",
 )

@@ -24,7 +24,7 @@ Seed = NDArray[np.uint32]
 STREAM = record(a="u8", b="u8", c="u8", count="u8", pool=("i8", 4), hasher="i8", spare="i8", has_spare="?")
 # Separate streams: under one seed, every policy meets the same devices, paths, tasks and outages.
 POPULATION, MOBILITY, WORKLOAD, OUTAGES, CHANNELS = range(5)
-DEMAND, TASKS, QUERIES, SWITCHES, PERIODS, PRESENCE = range(6)
+DEMAND, TASKS, QUERIES, SWITCHES, PERIODS, PRESENCE, JOBS, RANKINGS, REQUESTS = range(9)
 """Second keys, under `WORKLOAD`."""
 NO_KEY = -1
 

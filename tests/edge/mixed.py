@@ -12,13 +12,15 @@ FIRST_SHARING = 1000
 """From this seed on, links, cells and cores can be shared, queues ordered, and late tasks dropped."""
 FIRST_EXTRAS = 2000
 """From this one on, there can also be peers, a registry, absent devices and changing clusters."""
+FIRST_SERVICES = 3000
+"""From this one on, there can also be services, hosted operators, jobs and slotted time."""
 
 
 def seeds(quick, slow):
     """So many of each kind, and the slow ones marked."""
     return [
         pytest.param(first + seed, marks=pytest.mark.slow if seed >= quick else ())
-        for first in (0, FIRST_SHARING, FIRST_EXTRAS)
+        for first in (0, FIRST_SHARING, FIRST_EXTRAS, FIRST_SERVICES)
         for seed in range(quick + slow)
     ]
 
@@ -102,6 +104,8 @@ class Mixed:
             self._share()
         if seed >= FIRST_EXTRAS:
             self._add_extras(is_large, devices)
+        if seed >= FIRST_SERVICES:
+            self._add_services(is_large)
 
     def scenario(self, **changes):
         return load_scenario(self.keys, **changes)
@@ -162,6 +166,23 @@ class Mixed:
             time_s = self._rng.uniform(0.5, 7, (2, 4)).cumsum(axis=1).ravel()
             tracks = {"device": [0] * 4 + [1] * 4, "time_s": time_s, "x_m": x_m, "y_m": y_m}
             keys["mobility"] = keys["mobility"] | {"tracks": tracks, "max_track_gap_s": 6}
+
+    def _add_services(self, is_large):
+        pick, keys, workload = self._pick, self.keys, self.keys["workload"]
+        has_queries = any("query" in each for each in workload["applications"])
+        per = pick("application", "service", "service", "operator" if has_queries else "device")
+        registry = {
+            "per": per,
+            "container_mb": 0.5,
+            "cache_mb": None if per == "device" else 1.5,
+            "holding_w": 2,
+        }
+        registry |= {"on_miss": pick("fetch", "forward"), "services": {"count": 5, "swap_s": 3}}
+        keys["registry"] = pick(None, registry, registry)
+        keys["slotted"] = pick(None, None, 0.1)
+        if not is_large:
+            workload["jobs"] = pick(None, {"rate_per_s": 0.1, "tasks": 6, "deadline_s": pick(1, 30)})
+            workload["keep_results"], keys["minutes"] = pick(False, True, True), 1
 
     def _table(self, devices):
         """Weights of zero make many offers tie."""

@@ -40,6 +40,14 @@ def test_work_and_energy_are_those_of_the_logged_tasks_and_within_each_machines_
         radio_j = np.bincount(first + tasks["device"][is_sent], tasks["energy_j"][is_sent], len(cores))
         if simulation.scenario.peers:
             radio_j = radio_j + np.pad(simulation.world.peers.devices["transfers_j"], (first, 0))
+        if simulation.world.switches.jobs:  # a local task may have downloaded its input
+            local = tasks[(tasks["operator"] < -1) & ~is_sent]
+            gathered_j = simulation.world.jobs.tasks["gathered_j"][-2 - local["operator"]]
+            radio_j = radio_j + np.bincount(first + local["device"], gathered_j, len(cores))
+        if registry := simulation.scenario.registry:
+            stores = simulation.world.registry.stores
+            held_s = stores["copy_s"] + stores["copies"] * simulation.time_s
+            radio_j = radio_j + np.pad(registry.holding_w * held_s, (0, len(cores) - len(stores)))
         assert usage["full_load_s"] == approx(busy_s, abs=1e-9)
         assert usage["energy_j"] == approx(
             idle_w * usage["up_s"] + (max_w - idle_w) * busy_s + radio_j, abs=1e-5

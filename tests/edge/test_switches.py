@@ -15,7 +15,7 @@ from eisim_env.edge.state.world import Shortcuts
 from eisim_env.edge.task_log import task_columns
 from tests.edge.mixed import FIRST_SHARING, Mixed
 
-TASK_BY_TASK = {"sharing", "agents", "periodic"}
+TASK_BY_TASK = {"sharing", "agents", "periodic", "slotted"}
 EACH_ALONE = """
 from eisim_env import load_scenario
 from eisim_env.edge import Simulation, summarize
@@ -23,7 +23,7 @@ from eisim_env.edge.builders import switches
 
 def play(variant, keys):
     switches.VARIANTS = (variant,)
-    simulation = Simulation(load_scenario("tiny", devices=8, **keys), 0, is_controlled="agents" in needed)
+    simulation = Simulation(load_scenario("tiny", devices=8, **keys), 0, is_controlled=name == "agents")
     assert simulation.world.switches.missing_parts == set(switches.SWITCHES) - variant
     for _ in range(2):
         simulation.advance(0.001)
@@ -39,10 +39,12 @@ cases = {
     "presence": {"presence": {"daily_profile": [0.5]}},
     "periodic": {"workload": {"applications": [{"name": "ticks", "period_s": 0.5}]}},
     "queries": {"workload": "cep"},
+    "slotted": {"slotted": 0.5},
+    "jobs": {"workload": {"jobs": {}}},
 }
 assert cases.keys() == set(switches.SWITCHES)
 for name, keys in cases.items():
-    needed = {"sharing", name}
+    needed = {"sharing", name, *["agents"] * (name in ("jobs", "slotted"))}
     alone = play(needed, keys)
     assert alone["tasks_generated"] > 0 and alone == play(set(switches.SWITCHES), keys), name
 """
@@ -61,6 +63,8 @@ def compiled_for(scenario, roles=()):
         ("one-cell", {}, [AGENTS], TASK_BY_TASK),
         ("tang-wong", {}, (), TASK_BY_TASK),
         ("district-cep", {}, [AGENTS], set(SWITCHES)),
+        ("tiny", {"registry": {}}, (), {"sharing", "registry", "queries"}),
+        ("tiny", {"workload": {"jobs": {}}}, [AGENTS], {"sharing", "agents", "jobs"}),
         ("tiny", {"peers": {}}, (), set(SWITCHES)),
     ],
 )

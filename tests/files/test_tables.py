@@ -45,6 +45,7 @@ def read_times(table):
         " Y (m) , note, X_M \n-2,a,1234.5\n300,,0.25\n",
         "Devices, by x\nMade in May\n\nx,y\n\n1234.5,-2\n,\n# a remark\n0.25,300\n\n\n",
         ",x,y,\n0,1234.5,-2,\n1,0.25,300,\n",
+        "x,y\n1234.5,-2\n# 7,8, and more, much more\n0.25,300\n",
         "# x y\n1234.5 -2\n0.25 300\n",
         "```csv\nx,y\n1234.5,-2\n  \n0.25,300\n```\n",
         "x,y,note\r1234.5,-2\r0.25,300,a\r",
@@ -119,7 +120,7 @@ def test_an_endless_line_is_refused(table):
 def test_names_keep_their_zeros_and_a_code_page_is_asked_for_only_where_it_is_used(table):
     content, columns = "id,x,y\n007,1,2\nTöölö,3,4\n".encode("cp1252"), COLUMNS | {"id": ("id",)}
     assert table(content, columns, encoding="cp1252").distinct("id")[1] == ["007", "Töölö"]
-    with pytest.raises(InputError, match=r"line 3, column 'id'.*\n  --encoding cp1252"):
+    with pytest.raises(InputError, match=r"line 3, column 'id'.* --encoding cp1252"):
         table(content, columns).distinct("id")
 
 
@@ -158,6 +159,10 @@ def test_dates_give_the_same_seconds_in_any_spelling(table, spelling):
         "day\n45322\n45322.0625",
         "date,time\n20240131,23:00\n20240201,00:30",
         "date,t_s\n2024-01-31,82800\n2024-02-01,1800",
+        "date,hour\n2024-01-31 01:00,1\n2024-01-31 02:30,2",
+        "time_s,date\n0,2024-01-31\n5400,2024-02-01",
+        'time\n"2024-01-31 10:00:00,5"\n"2024-01-31 11:30:00,5"',
+        "time\n13/01/2024 11:00 a. m.\n13/01/2024 12:30 p. m.",
         "day,hour\n1,23\n2,0.5",
         "time\n2024-03-31 02:00:00 GMT+0200\n2024-03-31 04:30:00 GMT+0300",
         "time\n2024-03-31 02:00 UTC+2\n2024-03-31 04:30 UTC+3",
@@ -174,7 +179,7 @@ def test_other_ways_to_give_an_hour_and_a_half(table, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("time\n01/02/2024\n01/03/2024", "day or the month first"),
+        ("time\n01/02/2024\n01/03/2024", "--time-format day-first"),
         ("time\n2024-01-31\n2024-02-31", "line 3.*not a number, a date"),
         ("time\n2024-01-31 10:00Z\n2024-01-31 11:00", "time zone"),
         ("time\n2024-01-31 10:00 CST", "not a number, a date"),
@@ -188,7 +193,12 @@ def test_other_ways_to_give_an_hour_and_a_half(table, text):
         ("time\n0\n5", "--time-unit ms"),
         ("time\n2023010100\n2024010100", "--time-format %Y%m%d%H: they are dates, and span 365 days"),
         ("time\n13/02/24 10:00\n02/13/24 10:00", "no one order"),
-        ("time\n01-02-03\n01-02-04", "--time-format '%y-%m-%d': they span 24 hours"),
+        ("time\n01-02-03\n01-02-04", "--time-format year-first: they span 24 hours"),
+        ("time\n08:00-09:00\n09:00-10:00", "not a number, a date"),
+        ("time\nNov-22\nJan-23", "not a number, a date"),
+        ("time\nDec 31 23:00:00\nJan  1 00:00:00", "not a number, a date"),
+        ("hour,min\n1,30\n2,0", "spread over 'hour' and 'min'"),
+        ("year,month,day,time\n2024,1,31,10:00", "spread over"),
         ("month,day\n1,31\n2,1", "spread over 'month' and 'day'"),
     ],
 )
@@ -202,6 +212,9 @@ def test_doubtful_times_are_refused(table, text, cause):
     [
         ("time\n2023013123\n2023020101", {"time_format": "%Y%m%d%H"}, 7200),
         ("time\n01/02/2024\n01/03/2024", {"time_format": "%m/%d/%Y"}, 86_400),
+        ("time\n1/2/2024 11:00 am\n1/3/2024 12:00 pm", {"time_format": "month-first"}, 90_000),
+        ("date,time\n2024-01-31,2300\n2024-02-01,0100", {"time_format": "%H%M"}, 7200),
+        ("date,time\n45322,0.5\n45323,0.25", {"time_unit": "d"}, 64_800),
         ("time\n01/02/2024\n01/03/2024", {"time_format": "%d/%m/%Y"}, 29 * 86_400),
         ("date,time\n01/02/24,23:00\n01/03/24,01:00", {"time_format": "%m/%d/%y"}, 7200),
         (

@@ -56,7 +56,7 @@ def test_a_doubt_is_asked_about_with_its_flag(arguments, flag, tmp_path):
 
 
 def test_x_and_y_in_degrees():
-    devices = imported(devices="gps-xy-degrees.csv", coordinates="degrees")[0].devices
+    devices = imported(devices="gps-xy-degrees.csv", coordinates="degrees", device_rows="devices")[0].devices
     assert km_between_the_first_two(np.transpose([devices.x_m, devices.y_m])) == pytest.approx(
         great_circle_km((65.012118, 25.471203), (65.041377, 25.532410)), rel=1e-4
     )

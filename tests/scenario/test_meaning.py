@@ -224,6 +224,26 @@ def test_irregular_rows_are_requests_only_if_no_column_can_be_a_rate():
     assert imported(rate_trace=samples, rate_values="rows") == log
 
 
+@pytest.mark.parametrize("cells", [["1.00E+00", "2.00E+00"], ["1", "2"], ["0,625", "1,250"], [0.625, "1,25"]])
+def test_numbers_as_text_are_values_in_every_format(tmp_path, cells):
+    frame = pd.DataFrame({"hour": [0, 1], "bytes": cells})
+    frame.to_excel(tmp_path / "t.xlsx", index=False)
+    frame.astype(str).to_parquet(tmp_path / "t.parquet")
+    for source in (frame, tmp_path / "t.xlsx", tmp_path / "t.parquet"):
+        assert imported(rate_trace=source).demand.rate_trace.factor == pytest.approx((2 / 3, 4 / 3))
+
+
+def test_an_index_of_times_needs_no_name(tmp_path):
+    moments = pd.to_datetime(["2024-01-31 00:00", "2024-01-31 01:00", "2024-01-31 10:00"])
+    series = pd.Series([1, 2, 3], moments, name="value")
+    series.to_csv(tmp_path / "t.csv")
+    series.to_frame().to_parquet(tmp_path / "t.parquet")
+    for source in (series, series.to_period("h"), series.rename_axis("made"), *tmp_path.iterdir()):
+        assert imported(rate_trace=source).demand.rate_trace.time_s == (0, 3600, 36_000)
+    with pytest.raises(InputError, match="a table must be a file or a pandas DataFrame"):
+        imported(rate_trace={"value": [1, 2]})
+
+
 def test_records_that_a_web_service_wraps(saved):
     items = [{"timestamp": f"2023013{day}00", "views": day + 1} for day in (0, 1)]
     trace = imported(
@@ -243,6 +263,8 @@ def test_records_that_a_web_service_wraps(saved):
         ({"LinkLabel": "10GEx8", "LinkSpeedRaw": 1e10}, 80_000),
         ({"LinkLabel": "2x10 Gbps", "LinkSpeedRaw": 2e10}, 20_000),
         ({"LinkLabel": "10GEx8", "bandwidth_gbps": 10}, 10_000),
+        ({"LinkLabel": "40 Gbps (4x10G)"}, 40_000),
+        ({"LinkLabel": "1e9 bps"}, 1000),
         ({"LinkLabel": "4800 bit/s"}, 0.0048),
         ({"LinkLabel": "45\u00a0Mbps"}, 45),
     ],

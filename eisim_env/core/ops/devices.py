@@ -12,6 +12,7 @@ from eisim_env.edge.builders.infrastructure import Infrastructure
 from eisim_env.edge.engine.slot import coming_site
 from eisim_env.edge.measures import estimates
 from eisim_env.edge.measures.usage import add_up_backlog, device_energy_j
+from eisim_env.edge.parts import collisions
 from eisim_env.edge.physics.energy import charge_j as uncommitted_j
 from eisim_env.edge.state.records import CHOOSE_BY_RULE, CHOOSE_LOCAL, NONE
 from eisim_env.edge.state.world import CLOSED
@@ -105,6 +106,29 @@ def site_of(sim: Sim, device: int) -> int:
     if clock.phase != CLOSED:
         return signed(transfers.site_of(sim.world, device, now_s(sim)))
     return coming_site(sim.state, device) if clock.has_paths else signed(sim.world.device_site[device, -1])
+
+
+@checked
+def position_m(sim: Sim, device: int) -> tuple[float, float]:
+    """Its x and y at the last tick of the latest slot that has begun."""
+    place = sim.state.positions_m[_checked_device(sim, device)]
+    return place[0], place[1]
+
+
+@checked
+def senders_heard(sim: Sim, device: int) -> int:
+    """Under `radio: collisions`, how many sent in its cell in the slot of time that has just ended."""
+    return collisions.senders_heard(sim.world, site_of(sim, device), now_s(sim))
+
+
+@checked
+def events_on_time(sim: Sim, application: int) -> float:
+    """Of all instances of a query, the results so far that came within its deadline, plus its windows."""
+    total = 0.0
+    for group in sim.state.sources.instances.groups:
+        for stage in range(group.stages if group.application == application else 0):
+            total += sim.state.flow.stages[group.first_stage + stage].on_time
+    return total
 
 
 @checked

@@ -11,6 +11,9 @@ from eisim_env.edge.parts.clusters import successor_of
 from eisim_env.edge.physics.cores import done_mi
 from eisim_env.edge.physics.outages import ask_for_power
 from eisim_env.jit.compiled import Record, checked, inline, signed
+from eisim_env.jit.routines import Floats
+
+_LEAST_WEIGHT = 1e-4
 
 
 @inline
@@ -65,6 +68,21 @@ def head_of(sim: Sim, server: int) -> int:
     return successor_of(sim.world, signed(server))
 
 
+@checked
+def set_cpu_share(sim: Sim, server: int, device: int, weight: float) -> None:
+    """Under `shares: weighted`, each running task of the device gets `weight` cores from now on.
+
+    If that is more than the server has, all its tasks get less, in proportion.
+    """
+    _set_weight(sim, sim.world.sharing.cpu_weights[server], device, weight)
+
+
+@checked
+def set_air_share(sim: Sim, device: int, weight: float) -> None:
+    """Likewise, its share of the time on its cell's uplink, and on its downlink."""
+    _set_weight(sim, sim.world.sharing.air_weights, device, weight)
+
+
 @feature()
 def is_on(sim: Sim, me: Me, server: int) -> float:
     """1 unless it has been switched off."""
@@ -81,6 +99,19 @@ def is_up(sim: Sim, me: Me, server: int) -> float:
 def server_backlog(sim: Sim, me: Me, server: int) -> float:
     """The seconds that it needs for all its work, squashed."""
     return squashed(server_load(sim, server).backlog_s)
+
+
+@checked
+def _set_weight(sim: Sim, weights: Floats, device: int, weight: float) -> None:
+    if not 0 <= device < len(weights):
+        raise IndexError("there is no device of that number, or shares is not weighted")
+    if not 0 <= weight < np.inf:
+        raise ValueError("a share must be a finite number, 0 or more")
+    weights[device], sim.world.sharing.has_new_weights[0] = (
+        min(max(weight, _LEAST_WEIGHT), 1 / _LEAST_WEIGHT),
+        True,
+    )
+    sim.world.cursor[0].parts_s = min(sim.world.cursor[0].parts_s, now_s(sim))
 
 
 @inline

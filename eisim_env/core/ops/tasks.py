@@ -8,6 +8,8 @@ from eisim_env.core.sim import Me, Sim
 from eisim_env.edge.measures import estimates
 from eisim_env.edge.measures.usage import progress_of
 from eisim_env.edge.parts.agents import release, split_off
+from eisim_env.edge.parts.collisions import announce_sending
+from eisim_env.edge.parts.jobs import job_task
 from eisim_env.edge.state import records
 from eisim_env.edge.state.records import NONE
 from eisim_env.jit.compiled import Record, checked, inline, signed
@@ -54,7 +56,7 @@ def order(
     is_sent = share > 0 and can_buy(sim, signed(task.device), site_of(sim, signed(task.device)), server)
     return estimates.Order(
         signed(server if is_sent else LOCAL),
-        min(share, 1.0) if is_sent else 0.0,
+        (min(share, 1.0) if task.operator >= NONE else 1.0) if is_sent else 0.0,
         _throttle(power),
         _throttle(frequency),
     )
@@ -83,6 +85,7 @@ def place(sim: Sim, me: Me, agent: int, order: estimates.Order) -> int:
         part = split_off(world, row, order.share)
     if order.share > 0:
         release(world, row if part == NONE else part, order.server, order.power)
+        announce_sending(world, row if part == NONE else part, now_s(sim))
     if order.share < 1:
         release(world, row, signed(LOCAL), order.frequency)
     return part
@@ -99,6 +102,35 @@ def energy_so_far_j(sim: Sim, row: int) -> float:
     """What that task has drawn from its device by now."""
     task_at(sim, row)  # checks the index
     return progress_of(sim.world, signed(row), now_s(sim))[1]
+
+
+@inline
+def has_job(task: Record) -> bool:
+    """Whether it belongs to one."""
+    return bool(task.operator < NONE)
+
+
+@checked
+def place_in_job(sim: Sim, task: Record) -> Record:
+    """It has `rank_mi`, the work on the longest path from the task to its job's end; `kept_bits`, its input
+    that lies on servers; and `befores` and `afters`, how many tasks it needs and how many need it.
+    """
+    if not has_job(task):
+        raise IndexError("this task belongs to no job; ask ops.has_job first")
+    return job_task(sim.world, task.operator)
+
+
+@checked
+def job_of(sim: Sim, task: Record) -> Record:
+    """As it stands now: `began_s`, `due_s`, `ended_s`, `tasks_left`, `left_mi` and `has_failed`."""
+    return sim.world.jobs.jobs[place_in_job(sim, task).job]
+
+
+@inline
+def worth(task: Record, delay_weight: float) -> float:
+    """Of a task that has ended: 1 less that weight times the share of its deadline used; 0 unless on time."""
+    used = min((task.due_s - task.created_s) / task.deadline_s, 1.0)
+    return 1 - delay_weight * used if is_on_time(task) else 0.0
 
 
 @inline

@@ -31,6 +31,7 @@ class TaskOffloading(DeviceDecision):
     keys: ClassVar[tuple[str, ...]] = (
         "offloading.device_agents",
         "offloading.nearest",
+        "offloading.by_number",
         "offloading.prices",
         "task_offloading",
     )
@@ -199,4 +200,8 @@ def _order_for(sim: Sim, me: Me, task: Record, setting: tuple[int, float, float,
 
 
 def _has_tasks(scenario: Scenario) -> str:
-    return "present" if scenario.full_workload.task_trace or task_applications(scenario) else "absent"
+    return (
+        "present"
+        if scenario.full_workload.task_trace or scenario.full_workload.jobs or task_applications(scenario)
+        else "absent"
+    )

@@ -68,7 +68,11 @@ class DeviceDecision(Decision):
             raise InputError(
                 "draws: they change the cloud or the number of servers, and so the devices' actions"
             )
-        menu = ops.nearest_servers(simulation.infrastructure, scenario.offloading.nearest)
+        keys = scenario.offloading
+        menu = ops.nearest_servers(
+            simulation.infrastructure, scenario.server_count if keys.by_number else keys.nearest
+        )
+        menu = np.sort(menu) if keys.by_number else menu
         if scenario.cloud:
             cloud = np.where(menu[:, :1] == ops.LOCAL, ops.LOCAL, simulation.infrastructure.edge_servers)
             menu = np.hstack([menu, cloud])
@@ -91,6 +95,8 @@ class DeviceDecision(Decision):
         if "task_source" in self.given:
             return population.generates_tasks[population.type]
         has_tasks = population.application != NO_APPLICATION
+        if scenario.full_workload.jobs:
+            has_tasks |= population.generates_tasks[population.type]
         if (trace := scenario.full_workload.task_trace) is not None:
             end_s = max(
                 self.given.get("max_cycles", 0) * self.timing.seconds, scenario.slots * scenario.market.slot_s
@@ -119,8 +125,11 @@ def battery_share(me: Me, device: int, battery_j: float) -> float:
 def _places(scenario: Scenario) -> list[str]:
     """A cluster sells at its head. A central seller offers each of its servers, as it does to the rule."""
     sold = scenario.seller_count if scenario.topology == "hybrid" else scenario.server_count
-    ranks = range(1, min(sold, scenario.offloading.nearest) + 1)
-    return ["local", *(f"nearest_{rank}" for rank in ranks), *["cloud"] * bool(scenario.cloud)]
+    word, most = (
+        ("seller", sold) if scenario.offloading.by_number else ("nearest", scenario.offloading.nearest)
+    )
+    ranks = range(1, min(sold, most) + 1)
+    return ["local", *(f"{word}_{rank}" for rank in ranks), *["cloud"] * bool(scenario.cloud)]
 
 
 def _spread_evenly(has_tasks: NDArray[np.bool_], count: int) -> NDArray[np.int64]:

@@ -11,12 +11,14 @@ from eisim_env.edge.state.parts import (
     CONTAINER,
     CONTAINER_COPY,
     CONTAINER_STORE,
+    KINDS_OF_CONTAINERS,
     NEIGHBOUR,
     PAUSE,
     PEER_GRID,
     PEERS_CURSOR,
     REGISTRY_TALLY,
     REGROUPING,
+    UPLINK,
     Agents,
     Clusters,
     Peers,
@@ -27,15 +29,20 @@ from eisim_env.jit.compiled import Records
 from eisim_env.jit.routines import Floats
 from eisim_env.jit.rules import NO_RULE
 from eisim_env.scenario import Layout, Scenario
+from eisim_env.scenario.extra_checks import container_count
 from eisim_env.scenario.keys import extras
 from eisim_env.scenario.keys.extras import Reclustering
 from eisim_env.workloads.arrivals import BITS_PER_MB
+from eisim_env.workloads.streams import STREAM
 
 
-def build_agents(inboxes: int, sharing: Sharing) -> Agents:
+def build_agents(inboxes: int, sharing: Sharing, uplinks: int) -> Agents:
     """Their inboxes are the last of the lanes."""
     return Agents(
-        inbox=np.zeros(inboxes, np.int64), first_inbox=len(sharing.lanes) - inboxes, pause=np.zeros(1, PAUSE)
+        inbox=np.zeros(inboxes, np.int64),
+        first_inbox=len(sharing.lanes) - inboxes,
+        pause=np.zeros(1, PAUSE),
+        uplinks=np.zeros(uplinks, UPLINK),
     )
 
 
@@ -66,7 +73,7 @@ def build_peers(scenario: Scenario, paths_m: Floats) -> Peers:
 
 
 def cache_shape(scenario: Scenario, layout: Layout) -> tuple[int, int]:
-    return len(layout.server_site) * bool(scenario.registry), len(scenario.full_workload.applications) + 1
+    return len(layout.server_site) * bool(scenario.registry), container_count(scenario)
 
 
 def build_registry(scenario: Scenario, layout: Layout, application: NDArray[np.int64]) -> Registry:
@@ -74,6 +81,8 @@ def build_registry(scenario: Scenario, layout: Layout, application: NDArray[np.i
     storage_mb = np.array(
         [kind.storage_mb for kind in (*scenario.device_types, *scenario.server_types)], float
     )
+    services = keys.services.count * (keys.per == "service")
+    shares = np.arange(1.0, services + 1) ** -keys.services.zipf
     return Registry(
         tally=np.zeros(1, REGISTRY_TALLY),
         stores=np.zeros(shape[0], CONTAINER_STORE),
@@ -81,6 +90,16 @@ def build_registry(scenario: Scenario, layout: Layout, application: NDArray[np.i
         application=application,
         capacity_bits=np.minimum(storage_mb, keys.cache_mb or np.inf) * BITS_PER_MB,
         container=np.zeros(1, CONTAINER),
+        asked=np.zeros((math.prod(shape), 2), np.int64),
+        nearest_server=np.zeros(len(layout.site_names), np.int64),
+        rankings=np.zeros(((shape[0] + 1) * bool(services), services), np.int64),
+        up_to_rank=shares.cumsum() / shares.sum(),
+        streams=np.zeros(2, STREAM),
+        per=KINDS_OF_CONTAINERS.index(keys.per),
+        forwards=keys.on_miss == "forward" or keys.per in ("device", "operator"),
+        holding_w=float(keys.holding_w),
+        local_share=float(keys.services.local_share),
+        swaps_per_slot=scenario.market.slot_s / (keys.services.swap_s or math.inf),
         container_bits=(keys.container_mb or 0) * BITS_PER_MB,
         s_per_bit=1 / (keys.bandwidth_mbps * BITS_PER_MEGABIT),
         latency_s=float(keys.latency_s),

@@ -44,6 +44,7 @@ def build_sharing(
     scenario, devices, servers = infrastructure.scenario, len(paths_m), len(infrastructure.map.servers)
     air, shares_links = _build_air(scenario, infrastructure.layout, paths_m), scenario.links == "shared"
     shares_cores = scenario.scheduling.startswith("shared")
+    is_weighted = scenario.shares == "weighted"
     by_device = scenario.scheduling == "shared_by_device"
     links, inboxes = len(infrastructure.map.graph.links), devices * (AGENTS in roles)
     places = np.cumsum(
@@ -59,6 +60,7 @@ def build_sharing(
         by_deadline=scenario.scheduling == "deadline",
         drops_late=scenario.drop_late,
         has_timeouts=scenario.drop_late or bool(scenario.give_up_after_s and scenario.scheduling != "shared"),
+        time_slots=float(round(scenario.market.slot_s / (scenario.slotted or scenario.market.slot_s))),
         queue_rule=NO_RULE,
         channel_model=NO_RULE,
         first_link=places[0],
@@ -76,6 +78,9 @@ def build_sharing(
         lanes=np.zeros(lanes[-1] + inboxes, LANE),
         cpus=np.zeros((servers + devices) * shares_cores, CPU),
         core_w=np.zeros(cores),
+        cpu_weights=np.ones((infrastructure.edge_servers * is_weighted, devices * is_weighted)),
+        air_weights=np.ones(devices * is_weighted),
+        has_new_weights=np.zeros(1, np.bool_),
         air=air,
         waiter=np.zeros(1, WAITER),
     )

@@ -64,6 +64,9 @@ PARTS = (
     # A deadline may cut any step short, and an agent must not learn of a step too soon.
     Part(lambda keys, _: keys.drop_late, "sharing", _BOOKKEEPING | _PRUNING),
     Part(lambda _, roles: AGENTS in roles, "agents", _BOOKKEEPING | _LATE_LINKS | _PRUNING),
+    Part(lambda keys, _: keys.slotted, "slotted", _BOOKKEEPING | _PRUNING),
+    # The end of a task makes others ready, so it must come in its turn.
+    Part(lambda keys, _: keys.full_workload.has_jobs, "jobs", _BOOKKEEPING | _LATE_LINKS | _PRUNING),
     Part(lambda keys, _: keys.peers, "peers", _STEPS_AHEAD | _PRUNING),
     Part(lambda keys, _: keys.registry, "registry", _STEPS_AHEAD | _PRUNING),
     Part(_can_regroup, "clusters", _STEPS_AHEAD | _PRUNING),
@@ -72,7 +75,13 @@ PARTS = (
     Part(_has_queries, "queries", _STEPS_AHEAD | _PRUNING),
 )
 SWITCHES = tuple(dict.fromkeys(part.switch for part in PARTS if part.switch))
-VARIANTS = ({"queries"}, {"sharing", "agents", "periodic"}, set(SWITCHES))
+VARIANTS = (
+    {"queries"},
+    {"sharing", "agents", "periodic", "slotted"},
+    {"sharing", "registry", "queries"},
+    {"sharing", "agents", "jobs"},
+    set(SWITCHES),
+)
 """The sets of switches that are compiled. A scenario gets the first that has all that it needs.
 
 Each takes half a minute or more to compile, so there are few. All but the first have `sharing`, whose

@@ -8,6 +8,7 @@ import numpy as np
 
 from eisim_env.edge.builders.hardware import build_hardware
 from eisim_env.edge.builders.infrastructure import Infrastructure
+from eisim_env.edge.builders.jobs import build_jobs
 from eisim_env.edge.builders.parts import build_agents, build_clusters, build_peers, build_registry
 from eisim_env.edge.builders.sharing import add_rows, build_sharing
 from eisim_env.edge.builders.switches import has_orchestrator, sound_shortcuts, switches_for
@@ -49,7 +50,7 @@ def least_bytes(devices: int) -> int:
 
 
 def ticks_in_a_slot(scenario: Scenario) -> int:
-    if not scenario.handover and scenario.radio == "private" and not scenario.peers:
+    if not scenario.handover and scenario.radio != "shared" and not scenario.peers:
         return 1
     return max(math.ceil(round(scenario.market.slot_s / scenario.mobility.update_interval_s, 9)), 1)
 
@@ -68,13 +69,17 @@ def build_world(
     padded_cores = int(padded(cores.astype(np.int64)).sum())
     slot_s = scenario.market.slot_s
     switches, layout = switches_for(scenario, rules), infrastructure.layout
+    sites = len(layout.site_names)
     parts: dict[str, Any] = {}
     builders = {
         "sharing": lambda: build_sharing(infrastructure, rules, paths_m, _FIRST_ROWS, padded_cores),
-        "agents": lambda: build_agents(devices * switches.agents, parts["sharing"]),
+        "agents": lambda: build_agents(
+            devices * switches.agents, parts["sharing"], sites * (scenario.radio == "collisions")
+        ),
         "peers": lambda: build_peers(scenario, paths_m),
         "registry": lambda: build_registry(scenario, layout, population.application),
         "clusters": lambda: build_clusters(scenario, layout),
+        "jobs": lambda: build_jobs(scenario),
     }
     for name, build in builders.items():
         parts[name] = None if name in switches.missing_parts else build()
@@ -116,9 +121,9 @@ def build_world(
         members=plan.members.copy(),
         first_member=plan.first_member.copy(),
         offers=np.zeros(_FIRST_ROWS, records.OFFER),
-        first_offer=np.zeros(len(layout.site_names) + 2, np.uint32),
+        first_offer=np.zeros(sites + 2, np.uint32),
         books=np.zeros(infrastructure.sellers + 2, records.BOOK),
-        site_demand_mi=np.zeros(len(layout.site_names) + 1),
+        site_demand_mi=np.zeros(sites + 1),
         tally=np.zeros(1, records.TALLY),
         tiers=np.zeros(len(records.TIERS), records.TIER_TALLY),
         outcomes=np.zeros((len(records.TIERS), len(records.OUTCOMES)), np.int64),

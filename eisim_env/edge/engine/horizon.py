@@ -73,8 +73,8 @@ def notice_deaths(world: World) -> bool:
 @inline
 def retire_task(world: World, task: Record, index: int) -> None:
     """Every task that has ended passes through here. `index` is its row in the pool, or NONE."""
-    book_end(world, task, index)
     hooks.task_ends(world, task)
+    book_end(world, task, index)
     if index != NONE:
         free_task(world.tasks, world.cursor[0], index)
 

@@ -53,10 +53,7 @@ def run_to_horizon(
     if cursor.horizon_s < horizon_s:
         if cursor.logged + cursor.heap_events >= len(world.log) or lacks_room(world):
             return False
-        if start_s == cursor.slot_start_s:
-            shortcuts.look_ahead(world, arrivals)
-            choose_silent_devices(world)
-        move_horizon(world, start_s, horizon_s)
+        _open_horizon(world, arrivals, start_s, horizon_s)
     while cursor.free_task >= 0 and cursor.logged < len(world.log) and not lacks_room(world):
         operator, arrival_s = NONE, _time_of(arrivals, cursor.next_arrival)
         if (
@@ -71,7 +68,8 @@ def run_to_horizon(
                 continue
         else:
             event_s, pulse_s = next_time(world), _time_of(pulses, flow_cursor.next_pulse)
-            cursor.run, cursor.clock_s = 0, min(event_s, arrival_s, pulse_s)
+            parts_s = cursor.parts_s if has_sharing(world) and cursor.parts_s < cursor.slot_end_s else np.inf
+            cursor.run, cursor.clock_s = 0, min(event_s, arrival_s, pulse_s, parts_s)
             if _pauses(world):
                 return False
             if rarely(cursor.clock_s > horizon_s):
@@ -81,17 +79,30 @@ def run_to_horizon(
                     return True
                 move_horizon(world, horizon_s, horizon_s)
                 continue
-            if pulse_s < min(event_s, arrival_s):
+            if parts_s < event_s and parts_s == cursor.clock_s:
+                operator = signed(hooks.take_a_step(world, flow.request[0], parts_s)) - 1
+                if operator == NONE:
+                    continue
+            elif pulse_s < min(event_s, arrival_s):
                 _take_pulse(world, flow, pulses)
                 continue
-            if event_s <= arrival_s:
+            elif event_s <= arrival_s:
                 _take_event(world, flow, event_s)
                 continue
-            cursor.run = _ARRIVALS_IN_A_RUN * world.shortcuts.arrivals_in_runs
+            else:
+                cursor.run = _ARRIVALS_IN_A_RUN * world.shortcuts.arrivals_in_runs
         _take_arrival(
             world, flow, _next_arrival(world, arrivals) if operator == NONE else flow.request[0], operator
         )
     return False
+
+
+@inline
+def _open_horizon(world: World, arrivals: Records, start_s: float, horizon_s: float) -> None:
+    if start_s == world.cursor[0].slot_start_s:
+        shortcuts.look_ahead(world, arrivals)
+        choose_silent_devices(world)
+    move_horizon(world, start_s, horizon_s)
 
 
 @inline
@@ -125,7 +136,9 @@ def _withdraw(world: World, flow: Flow, operator: int) -> None:
 def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> None:
     """Many tasks end at once, so a task enters the pool only if it has to wait for something."""
     now_s, cursor = arrival.time_s, world.cursor[0]
-    if hooks.task_arises(world, arrival, operator):
+    task = loose_row(world.tasks)
+    open_task(task, arrival, operator)
+    if hooks.task_arises(world, flow, task):
         return
     settle(world, arrival.device, now_s)
     battery_j = charge_j(world, arrival.device, now_s)
@@ -134,8 +147,6 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
         if operator >= 0:
             _withdraw(world, flow, operator)
         return
-    task = loose_row(world.tasks)
-    open_task(task, arrival, operator)
     site = site_of(world, arrival.device, now_s)
     server = choose(world, task, site, battery_j)
     if rarely(server == TOO_SOON):
@@ -144,7 +155,7 @@ def _take_arrival(world: World, flow: Flow, arrival: Record, operator: int) -> N
         return
     book_creation(world, task, site)
     open_member(world, task, cursor.free_task)
-    if not hooks.device_has_chosen(world, task, server, site, battery_j):
+    if not hooks.device_has_chosen(world, flow, task, server, site, battery_j):
         if server == CHOOSE_LOCAL:
             run_locally(world, task, cursor.free_task)
             if task.stage == ENDED and operator < 0:
@@ -203,6 +214,7 @@ def _await(world: World, task: Record, index: int) -> None:
 @optional("queries")
 def _report(world: World, flow: Flow, task: Record, now_s: float) -> None:
     is_delivered = (task.outcome == SUCCEEDED) | (task.outcome == LATE)
+    hooks.result_is_reported(world, flow, task)
     if is_delivered or is_alive(world, task.device, now_s):
         report_task(flow, task.operator, is_delivered, now_s)
     else:

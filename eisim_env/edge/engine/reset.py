@@ -35,13 +35,19 @@ def begin_episode(state: State, plan: Map, seed: Seed) -> None:
     begin_outages(state.outages, plan.outages, seed)
     restore_graph(state.graph, plan.graph, state.shares_routes)
     _begin_world(world, plan, population, state.sources.instances)
-    hooks.reset(state, plan, seed)
-    begin_market(world, state.ledger, plan, state.parameters)
     copy_rows(state.positions_m, population.positions_m)
     for device in range(len(state.paths_m)):
         for tick in range(len(state.ticks_s)):
             copy_rows(state.paths_m[device, tick], population.positions_m[device])
     attach(state.coverage, state.paths_m, state.positions_m[:0], world.device_site)
+    hooks.reset(state, plan, seed)
+    begin_market(world, state.ledger, plan, state.parameters)
+
+
+@brief_kernel
+def start_jobs(world: World) -> None:
+    """Once Python has drawn them for the episode's devices."""
+    hooks.jobs_are_drawn(world)
 
 
 @inline
@@ -54,7 +60,8 @@ def _begin_world(world: World, plan: Map, population: PopulationState, instances
     clear(world.tiers)
     clear(world.outcomes)
     clear(world.latency_counts)
-    world.cursor[0].wheel_s = world.heap[0].time_s = np.inf
+    cursor = world.cursor[0]
+    cursor.wheel_s = cursor.parts_s = cursor.closed_s = world.heap[0].time_s = np.inf
     for index in range(len(world.tasks)):
         world.tasks[index].stage, world.tasks[index].next = FREE, index + 1
     world.tasks[-1].next = NONE

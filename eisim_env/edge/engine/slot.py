@@ -15,7 +15,7 @@ from eisim_env.edge.sharing.radio import next_tick_s
 from eisim_env.edge.state.records import NONE
 from eisim_env.edge.state.switches import is_paused, shares_radio
 from eisim_env.edge.state.world import CLOSED, DRAWING, LISTING, SIMULATING, State, World
-from eisim_env.jit.compiled import brief_kernel, inline, kernel, optional, signed, subroutine
+from eisim_env.jit.compiled import Records, brief_kernel, inline, kernel, optional, signed, subroutine
 from eisim_env.workloads.mix import draw_slot, is_absent
 from eisim_env.workloads.presence import restore_sites
 from eisim_env.workloads.tracks import follow_tracks
@@ -46,8 +46,9 @@ def run_slot(state: State, only_publishes: int) -> int:
         open_slot(world, start_s, end_s)
         hooks.slot_opens(state)
         clock.phase, clock.now_s, state.flow.cursor[0].next_pulse = LISTING, start_s, 0
-    arrivals = sources.arrivals[: sources.cursor[0].arrivals]
-    pulses = sources.timers.pulses[: sources.cursor[0].pulses]
+    closed_s = world.cursor[0].closed_s
+    arrivals = sources.arrivals[: _count_before(sources.arrivals, sources.cursor[0].arrivals, closed_s)]
+    pulses = sources.timers.pulses[: _count_before(sources.timers.pulses, sources.cursor[0].pulses, closed_s)]
     while clock.now_s < end_s:
         if clock.phase == LISTING and not post_offers(world, state.ledger, state.graph.latency_s):
             return NEEDS_ROOM
@@ -84,6 +85,13 @@ def coming_site(state: State, device: int) -> int:
 def time_s(state: State) -> Any:
     """The start of the slot that is under way, or comes next."""
     return state.clock[0].slot * state.world.settings.slot_s
+
+
+@inline
+def _count_before(rows: Records, count: int, time_s: float) -> int:
+    while count and rows[count - 1].time_s >= time_s:
+        count -= 1
+    return count
 
 
 @inline

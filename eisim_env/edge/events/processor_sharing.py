@@ -1,6 +1,7 @@
-"""A resource that its users share equally: a link, a direction of a cell, or a machine's cores.
+"""A resource that its users share by weight: a link, a direction of a cell, or a machine's cores.
 
-All users advance at the same pace, so one clock, `served_s`, counts the service that each has had. A user's
+A user gets its weight in units of full speed, and all get less in proportion once that exceeds the capacity.
+So one clock, `served_s`, counts the service that each unit of weight has had. A user's
 key is that clock's reading at which it is done. Keys never change, so joining and leaving touch one heap,
 however many there are. Work is measured in the seconds that it would take at full speed.
 """
@@ -9,9 +10,10 @@ import numpy as np
 
 from eisim_env.edge.events.pairing import inserted, removed
 from eisim_env.edge.events.queue import schedule_machine
-from eisim_env.edge.state.records import NONE
+from eisim_env.edge.state.records import FREE, NONE
+from eisim_env.edge.state.switches import is_slotted, step_end_s
 from eisim_env.edge.state.world import World
-from eisim_env.jit.compiled import Record, clear, inline, optional, signed, unsigned
+from eisim_env.jit.compiled import Record, clear, inline, optional, signed, subroutine, unsigned
 
 
 @optional("sharing")
@@ -20,6 +22,8 @@ def begin_sharing(world: World) -> None:
     clear(sharing.places)
     clear(sharing.lanes)
     clear(sharing.cpus)
+    sharing.cpu_weights.fill(1.0)
+    sharing.air_weights.fill(1.0)
     for index in range(len(sharing.timeouts)):
         sharing.timeouts[index].key = np.inf
     for index in range(len(sharing.lanes)):
@@ -34,13 +38,14 @@ def begin_sharing(world: World) -> None:
 
 
 @inline
-def join(world: World, place: int, index: int, work_s: float, now_s: float) -> None:
+def join(world: World, place: int, index: int, work_s: float, now_s: float, weight: float) -> None:
     resource, member = world.sharing.places[unsigned(place)], world.sharing.members[unsigned(index)]
     resource.served_s, resource.since_s = served_s(resource, now_s) if resource.count else 0.0, now_s
-    member.key, member.place = resource.served_s + work_s, place
+    member.key, member.place, member.weight = resource.served_s + work_s / weight, place, weight
     resource.front = inserted(world.sharing.members, resource.front, index)
     resource.count += 1
-    resource.keys_s += member.key
+    resource.weight += weight
+    resource.keys_s += member.key * weight
     _plan(world, place, now_s)
 
 
@@ -51,21 +56,47 @@ def leave(world: World, index: int, now_s: float) -> float:
     place, member.place = signed(member.place), NONE
     resource = world.sharing.places[unsigned(place)]
     is_done = index == resource.front and resource.due_s <= now_s
-    resource.served_s, resource.since_s = member.key if is_done else served_s(resource, now_s), now_s
+    resource.served_s, resource.since_s = (
+        member.key if is_done and not is_slotted(world) else served_s(resource, now_s),
+        now_s,
+    )
     resource.front = removed(world.sharing.members, resource.front, index)
     resource.count -= 1
     if resource.count:
-        resource.keys_s -= member.key
+        resource.weight -= member.weight
+        resource.keys_s -= member.key * member.weight
         _plan(world, place, now_s)
     else:
-        resource.keys_s, resource.due_s = 0.0, np.inf
-    return max(member.key - resource.served_s, 0.0)
+        resource.weight, resource.keys_s, resource.due_s = 0.0, 0.0, np.inf
+    return 0.0 if is_done else max(member.key - resource.served_s, 0.0) * member.weight
+
+
+@inline
+def weight_of(world: World, place: int, device: int) -> float:
+    """A device's, on an edge server's cores or in a cell."""
+    sharing = world.sharing
+    if place < len(sharing.cpu_weights):
+        return float(sharing.cpu_weights[place, device])
+    is_weighted = len(sharing.air_weights) > 0 and place >= sharing.disciplines.first_cell
+    return float(sharing.air_weights[device]) if is_weighted else 1.0
+
+
+@subroutine
+def reweigh(world: World, now_s: float) -> None:
+    """Tasks under way go on with the weights that their devices have now."""
+    world.sharing.has_new_weights[0] = False
+    for index in range(len(world.tasks)):
+        place, task = signed(world.sharing.members[index].place), world.tasks[index]
+        if task.stage != FREE and place != NONE:
+            weight = weight_of(world, place, signed(task.device))
+            if weight != world.sharing.members[index].weight:
+                join(world, place, index, leave(world, index, now_s), now_s, weight)
 
 
 @inline
 def pace(resource: Record) -> float:
-    """Each user's share of full speed."""
-    return resource.capacity / resource.count if resource.count > resource.capacity else 1.0
+    """The share of full speed for each unit of weight."""
+    return resource.capacity / resource.weight if resource.weight > resource.capacity else 1.0
 
 
 @inline
@@ -76,7 +107,7 @@ def served_s(resource: Record, time_s: float) -> float:
 @inline
 def backlog_s(resource: Record, time_s: float) -> float:
     """The work that all its users have left."""
-    return max(resource.keys_s - resource.count * served_s(resource, time_s), 0.0)
+    return max(resource.keys_s - resource.weight * served_s(resource, time_s), 0.0)
 
 
 @optional("sharing")
@@ -87,7 +118,7 @@ def machines_backlog_s(world: World, machine: int, time_s: float) -> float:
 @inline
 def work_left_s(world: World, index: int, time_s: float) -> float:
     member = world.sharing.members[index]
-    return max(member.key - served_s(world.sharing.places[member.place], time_s), 0.0)
+    return max(member.key - served_s(world.sharing.places[member.place], time_s), 0.0) * member.weight
 
 
 @inline
@@ -112,6 +143,8 @@ def alarm_time_s(world: World, resource: Record) -> float:
 def _plan(world: World, place: int, now_s: float) -> None:
     resource = world.sharing.places[unsigned(place)]
     left_s = max(world.sharing.members[unsigned(resource.front)].key - resource.served_s, 0.0)
-    resource.due_s = now_s + (left_s / pace(resource) if resource.count > resource.capacity else left_s)
+    resource.due_s = step_end_s(
+        world, now_s + (left_s / pace(resource) if resource.weight > resource.capacity else left_s)
+    )
     if not resource.is_silent:
         set_alarm(world, place, alarm_time_s(world, resource))

@@ -10,8 +10,8 @@ import numpy as np
 from eisim_env.edge.events.pairing import inserted, removed
 from eisim_env.edge.events.processor_sharing import set_alarm
 from eisim_env.edge.events.queue import schedule_task
-from eisim_env.edge.state.records import ENDED, NONE, WAITING
-from eisim_env.edge.state.switches import dropped_at_s
+from eisim_env.edge.state.records import ENDED, NONE, RUNNING, WAITING
+from eisim_env.edge.state.switches import dropped_at_s, is_slotted, slack_s, step_end_s
 from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, inline, optional, rarely, signed, subroutine, unsigned
 from eisim_env.jit.rules import NO_RULE, call_rule
@@ -26,6 +26,8 @@ def open_member(world: World, task: Record, index: int) -> None:
 
 @optional("sharing")
 def await_next_step(world: World, task: Record, index: int) -> None:
+    if is_slotted(world) and not (_is_held(task) or task.stage == ENDED):
+        task.due_s = step_end_s(world, task.due_s)
     if rarely(world.sharing.disciplines.has_timeouts):
         _await_with_timeout(world, task, signed(index))
     elif not _is_held(task):
@@ -105,7 +107,11 @@ def _is_held(task: Record) -> bool:
 def _await_with_timeout(world: World, task: Record, index: int) -> None:
     dropped_s = np.inf if task.stage == ENDED else max(dropped_at_s(world, task), world.cursor[0].clock_s)
     if task.stage == WAITING:
-        dropped_s = min(dropped_s, task.due_s + world.settings.give_up_after_s)
+        dropped_s = min(dropped_s, step_end_s(world, task.due_s + world.settings.give_up_after_s))
+    elif is_slotted(world) and task.stage == RUNNING and _is_held(task):
+        # A slot's shares are fixed as it begins, so a task that arrives as its time is up wastes one.
+        arrived_s = world.sharing.members[index].arrived_s
+        dropped_s = max(dropped_s, step_end_s(world, arrived_s + 2 * slack_s(world)))
     _set_timeout(world, index, dropped_s if _is_held(task) else np.inf)
     if not _is_held(task):
         schedule_task(world, task, index, min(task.due_s, dropped_s))

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from eisim_env.edge.events.processor_sharing import backlog_s
+from eisim_env.edge.parts.jobs import gathering_s
 from eisim_env.edge.parts.registry import cold_start_s
 from eisim_env.edge.physics.cores import can_hold, free_cores, unrun_mi
 from eisim_env.edge.physics.energy import is_alive
@@ -18,7 +19,7 @@ from eisim_env.edge.sharing.radio import (
 )
 from eisim_env.edge.state.records import NONE
 from eisim_env.edge.state.sharing import UP
-from eisim_env.edge.state.switches import shares_cores, shares_links, uses_radio
+from eisim_env.edge.state.switches import in_whole_slots, shares_cores, shares_links, slack_s, uses_radio
 from eisim_env.edge.state.world import World, members_of
 from eisim_env.edge.tasks.transfers import site_of
 from eisim_env.jit.compiled import Record, inline, optional, signed, subroutine
@@ -108,17 +109,27 @@ def estimate(world: World, task: Record, order: Order, now_s: float) -> Estimate
         machine = likely_machine(world, order.server, now_s)
         sending_s, energy_j, drift = _sending(world, task, order, now_s)
         stay_s, added = _stay(world, machine, share * task.length_mi, now_s)
-        delay_s = sending_s + stay_s + cold_start_s(world, machine, task)
+        delay_s = (
+            in_whole_slots(world, sending_s)
+            + in_whole_slots(world, stay_s)
+            + cold_start_s(world, machine, task)
+        )
         drift, fits = drift + added, _fits(world, machine, task) and delay_s < math.inf
     if share < 1:
         own, kept_mi = signed(world.settings.first_device) + device, (1 - share) * task.length_mi
         stay_s, added = _stay(world, own, kept_mi / order.frequency, now_s)
-        delay_s, drift, fits = max(delay_s, stay_s), drift + added, fits and _fits(world, own, task)
+        delay_s, drift, fits = (
+            max(delay_s, in_whole_slots(world, stay_s)),
+            drift + added,
+            fits and _fits(world, own, task),
+        )
         energy_j += (
             kept_mi * world.hardware[world.devices[device].hardware].busy_j_per_mi * order.frequency**2
         )
-    delay_s += now_s - task.created_s
-    is_dropped = delay_s / task.deadline_s > 1 and world.sharing.disciplines.drops_late
+    delay_s += (
+        now_s - task.created_s + gathering_s(world, task, order.server if share > 0 else signed(NONE), now_s)
+    )
+    is_dropped = (delay_s - slack_s(world)) / task.deadline_s > 1 and world.sharing.disciplines.drops_late
     is_lost = is_dropped or not is_alive(world, device, now_s) or not fits
     return Estimate(delay_s, energy_j, share * world.servers[order.server].price, drift, is_lost)
 

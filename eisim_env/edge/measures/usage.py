@@ -4,14 +4,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.edge.events.processor_sharing import work_left_s
+from eisim_env.edge.parts.jobs import open_jobs
 from eisim_env.edge.physics.cores import done_mi, up_s
 from eisim_env.edge.physics.energy import on_air_j, undrawn_j
 from eisim_env.edge.state.records import LOCAL, NONE, RUNNING
+from eisim_env.edge.state.switches import holding_j
 from eisim_env.edge.state.world import State, World
 from eisim_env.jit.compiled import Records, brief_kernel, clear, inline, optional, record
 from eisim_env.jit.routines import Floats
 from eisim_env.workloads.query_groups import measure_backlog
 
+MOST_DRAINING_SLOTS = 10_000
+"""A task that waits for a server which never returns would otherwise keep an episode going."""
 USAGE = record(
     up_s="f8",
     full_load_s="f8",  # its work, as the time that all its cores would need for it
@@ -33,11 +37,26 @@ def measure_usage(world: World, time_s: float, usage: Records) -> None:
             row.energy_j, row.battery_j = device_energy_j(world, device, time_s)
 
 
+@brief_kernel
+def has_open_tasks(world: World) -> bool:
+    return is_busy(world)
+
+
+@inline
+def is_busy(world: World) -> bool:
+    """Whether a task or a job has begun and not ended."""
+    count = open_jobs(world) - world.outcomes.sum()
+    for tier in range(len(world.tiers)):
+        count += world.tiers[tier].placed
+    return bool(count > 0)
+
+
 @inline
 def server_energy_j(world: World, server: int, time_s: float) -> float:
     machine = world.machines[server]
     hardware = world.hardware[machine.hardware]
-    return hardware.idle_w * up_s(machine, time_s) + hardware.busy_j_per_mi * done_mi(world, server, time_s)
+    idle_j = hardware.idle_w * up_s(machine, time_s) + holding_j(world, server, time_s)
+    return idle_j + hardware.busy_j_per_mi * done_mi(world, server, time_s)
 
 
 @inline

@@ -2,39 +2,64 @@
 
 import numpy as np
 
-from eisim_env.edge.events.pool import end_task, open_task, store_task
+from eisim_env.edge.events.pool import end_task, store_task
 from eisim_env.edge.events.waiting import await_next_step, leave_lane, open_member, wait_in_lane
 from eisim_env.edge.physics.accounts import book_creation, book_entry
 from eisim_env.edge.physics.energy import is_alive
-from eisim_env.edge.state.records import CHOOSE_LOCAL, DEVICE_DEAD, NEW, NONE, NOWHERE
+from eisim_env.edge.state.records import CHOOSE_LOCAL, DEVICE_DEAD, ENDED, NEW, NONE, NOWHERE, OUT_OF_RANGE
 from eisim_env.edge.state.world import World
 from eisim_env.edge.tasks.lifecycle import offload, run_locally
 from eisim_env.edge.tasks.transfers import site_of
-from eisim_env.jit.compiled import Record, clear, inline, loose_row, optional, rarely, signed, subroutine
+from eisim_env.jit.compiled import Record, clear, inline, optional, rarely, signed, subroutine
 
 
 @optional("agents")
 def begin_agents(world: World) -> None:
     clear(world.agents.pause)
+    clear(world.agents.uplinks)
+    for site in range(len(world.agents.uplinks)):
+        world.agents.uplinks[site].at_s = world.agents.uplinks[site].busy_until_s = -1e9
     world.agents.inbox.fill(NONE)
     world.agents.pause[0].time_s = np.inf
 
 
 @optional("agents")
-def hold_for_agent(world: World, arrival: Record) -> None:
-    """Also on a dead device, so that dying spares an agent no task."""
-    task, index, pause = loose_row(world.tasks), signed(world.cursor[0].free_task), world.agents.pause[0]
-    open_task(task, arrival, NONE)
-    book_creation(world, task, site_of(world, arrival.device, arrival.time_s))
+def hold_back(world: World, task: Record) -> None:
+    """A new task enters the pool without a place. It waits for its agent if it has not ENDED.
+
+    That holds also on a dead device, so that dying spares an agent no task.
+    """
+    index, pause, now_s = signed(world.cursor[0].free_task), world.agents.pause[0], task.created_s
+    book_creation(world, task, site_of(world, task.device, now_s))
     world.tiers[NOWHERE].placed += 1
-    task.due_s, task.next = np.inf, NONE
+    task.next = NONE
     open_member(world, task, index)
-    wait_in_lane(world, world.agents.inbox[arrival.device], index, arrival.time_s)
+    if task.stage != ENDED:
+        task.due_s = np.inf
+        wait_in_lane(world, world.agents.inbox[task.device], index, now_s)
+        if pause.follows_each_task:
+            pause.time_s = min(pause.time_s, now_s)
     await_next_step(world, task, index)
     book_entry(world, task, index)
     store_task(world.tasks, world.cursor[0], task)
-    if pause.follows_each_task:
-        pause.time_s = min(pause.time_s, arrival.time_s)
+
+
+@optional("agents")
+def place_later(world: World, task: Record, server: int) -> None:
+    """A new task is placed at its first event, as if an agent had released it."""
+    world.tiers[NOWHERE].placed += 1
+    world.sharing.members[world.cursor[0].free_task].target = server
+
+
+@optional("agents")
+def dismiss_agents(world: World, now_s: float) -> None:
+    """The tasks that wait for them run on their devices, and later ones follow the devices' rule."""
+    world.agents.pause[0].time_s = now_s
+    for lane in range(world.agents.first_inbox, len(world.sharing.lanes)):
+        while world.sharing.lanes[lane].front != NONE:
+            release(world, signed(world.sharing.lanes[lane].front), signed(CHOOSE_LOCAL), 1.0)
+    world.agents.inbox.fill(NONE)
+    world.agents.pause[0].time_s = np.inf
 
 
 @inline
@@ -73,14 +98,18 @@ def place_if_new(world: World, task: Record, index: int, now_s: float) -> bool:
 @subroutine
 def _place(world: World, task: Record, index: int, now_s: float) -> None:
     server = signed(world.sharing.members[index].target)
+    site = site_of(world, task.device, now_s)
     if not is_alive(world, task.device, now_s):
         end_task(task, DEVICE_DEAD)
+        return
+    if site == NONE and server != CHOOSE_LOCAL:  # it has left while the task gathered its input
+        end_task(task, OUT_OF_RANGE)
         return
     world.tiers[NOWHERE].placed -= 1
     if server == CHOOSE_LOCAL:
         run_locally(world, task, index)
     else:
-        offload(world, task, index, server, site_of(world, task.device, now_s))
+        offload(world, task, index, server, site)
 
 
 @inline

@@ -4,8 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.edge.physics.energy import commit, frequency_share
-from eisim_env.edge.state.records import LOCAL, NOWHERE, RUNNING, SUCCEEDED
-from eisim_env.edge.state.switches import has_sharing, is_on_peer, peer_core_w, peer_of
+from eisim_env.edge.state.records import CLOUD, EDGE, LOCAL, NONE, NOWHERE, RUNNING, SUCCEEDED
+from eisim_env.edge.state.switches import (
+    has_sharing,
+    in_whole_slots,
+    is_on_peer,
+    is_slotted,
+    peer_core_w,
+    peer_of,
+    shares_cores,
+)
 from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, inline, rarely
 
@@ -33,6 +41,20 @@ def book_order(world: World, task: Record) -> None:
     device.has_offloaded = True
     device.awaited += 1
     tally.largest_output_bits = max(tally.largest_output_bits, task.output_bits)
+
+
+@inline
+def rebook_order(world: World, task: Record, server: int) -> None:
+    """Another server takes the task over, and its seller gets the price that was agreed."""
+    seller, paid = (
+        world.servers[server].seller,
+        0.0 if world.settings.pay_on_time else task.price * task.length_mi,
+    )
+    world.books[task.seller].revenue -= paid
+    world.books[seller].revenue += paid
+    world.tiers[task.tier].placed -= 1
+    task.machine, task.seller, task.tier = server, seller, CLOUD if seller == NONE else EDGE
+    world.tiers[task.tier].placed += 1
 
 
 @inline
@@ -75,7 +97,11 @@ def latency_bin_edges_s() -> NDArray[np.float64]:
 @inline
 def core_mi(world: World, task: Record, index: int) -> float:
     """What a core at full speed would do in the time that the task holds it."""
-    return task.length_mi / frequency_share(world, task, index) if has_sharing(world) else task.length_mi
+    held_mi = task.length_mi / frequency_share(world, task, index) if has_sharing(world) else task.length_mi
+    if is_slotted(world) and not shares_cores(world, task.machine):
+        mips = world.hardware[world.machines[task.machine].hardware].mips
+        return abs(in_whole_slots(world, held_mi / mips)) * mips
+    return held_mi
 
 
 @inline
@@ -89,7 +115,8 @@ def book_start(world: World, machine: Record, task: Record, index: int) -> None:
     tier.queue_s += task.queue_s
     tier.execution_s += task.execution_s
     if task.tier == LOCAL:
-        task.energy_j = task.length_mi * hardware.busy_j_per_mi
+        cycles_mi = held_mi * frequency_share(world, task, index) if is_slotted(world) else task.length_mi
+        task.energy_j = cycles_mi * hardware.busy_j_per_mi
         if has_sharing(world):  # the energy of a cycle goes with the square of the frequency
             task.energy_j *= frequency_share(world, task, index) ** 2
         commit(world.devices[task.device], task.energy_j)

@@ -7,7 +7,7 @@ What counts as waiting is the share of the tasks and of their work that is beyon
 import numpy as np
 
 from eisim_env.edge.events.pool import end_task
-from eisim_env.edge.events.processor_sharing import backlog_s, join, leave
+from eisim_env.edge.events.processor_sharing import backlog_s, join, leave, weight_of
 from eisim_env.edge.events.waiting import await_next_step, leave_lane, takes_turn
 from eisim_env.edge.physics.accounts import book_start, give_back
 from eisim_env.edge.physics.cores import can_hold
@@ -44,7 +44,7 @@ def note_backlogs(world: World, now_s: float) -> None:
 def leave_cores(world: World, index: int, now_s: float) -> None:
     """Done or not."""
     task, member = world.tasks[unsigned(index)], world.sharing.members[unsigned(index)]
-    resource, has_started = world.sharing.places[task.machine], task.stage != WAITING
+    cpu, has_started = world.sharing.cpus[task.machine], task.stage != WAITING
     if has_started:
         _stop(world, task, index, now_s)
     else:
@@ -56,19 +56,19 @@ def leave_cores(world: World, index: int, now_s: float) -> None:
         _count_in_lane(world, world.tasks[successor], -1)
         _start(world, world.tasks[successor], successor, now_s)
         await_next_step(world, world.tasks[successor], successor)
-    resource.bits = resource.bits - task.container_bits if resource.count else 0.0
+    cpu.bits = cpu.bits - task.container_bits if world.sharing.places[task.machine].count else 0.0
     note_backlog(world, signed(task.machine), now_s)
 
 
 @subroutine
 def _arrive(world: World, task: Record, index: int, now_s: float) -> None:
     """Every task holds RAM and storage for its whole stay."""
-    resource, disciplines = world.sharing.places[task.machine], world.sharing.disciplines
+    cpu, disciplines = world.sharing.cpus[task.machine], world.sharing.disciplines
     hardware = world.hardware[world.machines[task.machine].hardware]
-    if not can_hold(hardware, resource.bits + task.container_bits):
+    if not can_hold(hardware, cpu.bits + task.container_bits):
         end_task(task, NO_RESOURCES)
         return
-    resource.bits += task.container_bits
+    cpu.bits += task.container_bits
     world.sharing.members[unsigned(index)].arrived_s = now_s
     lane = disciplines.first_server_lane + signed(task.machine) * len(world.devices) + signed(task.device)
     if not disciplines.shares_by_device or takes_turn(world, lane, index, now_s):
@@ -86,7 +86,8 @@ def _start(world: World, task: Record, index: int, now_s: float) -> None:
     task.due_s = np.inf
     if resource.count < resource.capacity:
         world.core_free_s[machine.first_core + unsigned(resource.count)] = np.inf
-    join(world, signed(task.machine), index, task.execution_s, now_s)
+    weight = weight_of(world, signed(task.machine), signed(task.device))
+    join(world, signed(task.machine), index, task.execution_s, now_s, weight)
     cpu, watts = world.sharing.cpus[task.machine], core_w(world, task)
     cpu.watts += watts
     cpu.watt_keys_s += watts * world.sharing.members[unsigned(index)].key

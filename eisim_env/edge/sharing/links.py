@@ -58,4 +58,4 @@ def _send_off(world: World, place: int, now_s: float) -> None:
 
 @subroutine
 def _join(world: World, place: int, index: int, work_s: float, now_s: float) -> None:
-    join(world, place, index, work_s, now_s)
+    join(world, place, index, work_s, now_s, 1.0)

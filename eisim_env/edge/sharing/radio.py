@@ -8,7 +8,7 @@ What a device expects of its cell is that its channel, and who else is on air, s
 import numpy as np
 
 from eisim_env.edge.events.pool import end_task
-from eisim_env.edge.events.processor_sharing import join, leave, work_left_s
+from eisim_env.edge.events.processor_sharing import join, leave, weight_of, work_left_s
 from eisim_env.edge.events.waiting import await_next_step, leave_lane, takes_turn
 from eisim_env.edge.physics.energy import commit, is_alive
 from eisim_env.edge.sharing.channel import begin_tick, bits_per_s, note_airtime, tuned
@@ -172,7 +172,8 @@ def _on_air(world: World, lane: int, now_s: float) -> None:
         air.physics.device_send_w * power_share if direction == UP else air.physics.device_receive_w
     )
     transmitter.work_s = member.bits / transmitter.bits_per_s
-    join(world, cell_place(world, channel.site, direction), index, transmitter.work_s, now_s)
+    cell = signed(cell_place(world, channel.site, direction))
+    join(world, cell, index, transmitter.work_s, now_s, weight_of(world, cell, lane >> 1))
 
 
 @subroutine

@@ -26,6 +26,11 @@ CHOOSE_LOCAL, CHOOSE_BY_RULE = -1, -2
 # In place of a seller or a server.
 PEERS = -2
 
+# Among a task's flags: its result is to stay on its server; it has met a server without its container; it
+# fetches the results that it needs; it has been sent in this slot, and may collide.
+KEEPS_RESULT, FORWARDED, GATHERING, CONTENDS = 1, 2, 4, 8
+NO_CONTAINER = 65_535
+
 # Two cache lines.
 TASK = record(
     created_s="f8",
@@ -45,10 +50,12 @@ TASK = record(
     device="u4",
     machine="u4",
     next="i4",  # in a machine's queue or the list of free rows; for a task that an agent placed, the step
-    operator="i4",  # the query operator that awaits its result, or NONE
+    operator="i4",  # the query operator that awaits its result, NONE, or below that its place in a job
     leg_links="u2",
     seller="i2",
     site="u2",  # where its data is, or is about to be
+    container="u2",  # that a server needs for it, under a registry
+    flags="u1",
     stage="u1",
     tier="u1",
     outcome="u1",
@@ -159,6 +166,8 @@ CURSOR = record(
     slot_end_s="f8",
     clock_s="f8",  # no event is earlier
     horizon_s="f8",  # prices, routes and servers stay as they are until then
+    parts_s="f8",  # when a part next has a step of its own
+    closed_s="f8",  # no task arises from then on, but those of jobs that have begun
     per_reference_price="f8",
     ideal_offer=OFFER,  # as cheap as the cheapest, as fast as the fastest, and with no delay
     bucket_mask="i8",  # the part of the wheel in use

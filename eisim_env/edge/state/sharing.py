@@ -17,6 +17,7 @@ MEMBER = record(
     latency_s="f8",  # follows once its link has sent it
     bits="f8",  # that the radio has yet to send
     arrived_s="f8",  # at a machine with shared cores
+    weight="f8",  # its share of its place, where the usual one is 1
     throttle="f4",  # the share of its device's frequency, or of its transmit power
     target="i4",  # the server that an agent chose; later, the core that runs it
 )
@@ -32,12 +33,13 @@ PLACE = record(
     is_silent="?",  # for a device's cores: it never rings; see `engine/horizon.py`
     served_s="f8",  # what each of its members would have had since it was last empty
     since_s="f8",  # as of then
-    keys_s="f8",  # its members' keys, added up
+    keys_s="f8",  # its members' keys times their weights, added up
     due_s="f8",
     alarm_s="f8",  # of its one event that counts
-    bits="f8",  # its members' containers
+    weight="f8",  # of all its members
 )
-CPU = record(lane_tasks="i8", lane_mi="f8", watts="f8", watt_keys_s="f8")
+# `bits` are the containers of its tasks.
+CPU = record(lane_tasks="i8", lane_mi="f8", watts="f8", watt_keys_s="f8", bits="f8")
 # One device's tasks in order of arrival, of which only the `active` one is in a place.
 LANE = record(front="i4", active="i4", waiting="i8", waiting_bits="f8")
 
@@ -101,6 +103,8 @@ class Disciplines(Struct):
     by_deadline: bool
     drops_late: bool
     has_timeouts: bool
+    time_slots: float
+    """In a price slot, under slotted time."""
     queue_rule: int
     """The address of a user's rule, or 0."""
     channel_model: int
@@ -161,5 +165,10 @@ class Sharing(Struct):
     cpus: Records
     core_w: NDArray[np.float64]
     """What the latest task on each core of a device draws."""
+    cpu_weights: NDArray[np.float64]
+    """By edge server and device. It is empty while all shares are equal, as is the next."""
+    air_weights: NDArray[np.float64]
+    """By device."""
+    has_new_weights: NDArray[np.bool_]
     air: Air
     waiter: Records

@@ -3,9 +3,11 @@
 import numpy as np
 
 from eisim_env.edge.state.parts import HELD
-from eisim_env.edge.state.records import DOWNLOAD, NONE, PEER
+from eisim_env.edge.state.records import DOWNLOAD, KEEPS_RESULT, NO_CONTAINER, NONE, PEER
 from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, inline, optional, rarely, signed
+
+_SLACK = 1e-6
 
 
 @optional("sharing")
@@ -32,6 +34,46 @@ def has_clusters(world: World) -> bool:
 @optional("presence")
 def has_presence(world: World) -> bool:
     return rarely(world.switches.presence)
+
+
+@optional("jobs")
+def has_jobs(world: World) -> bool:
+    return world.switches.jobs
+
+
+@optional("sharing")
+def keeps_result(world: World, task: Record) -> bool:
+    return rarely(task.flags & KEEPS_RESULT != 0)
+
+
+@optional("slotted")
+def is_slotted(world: World) -> bool:
+    return world.switches.slotted
+
+
+@optional("slotted")
+def slack_s(world: World) -> float:
+    """Under slotted time, moments that are this close are the same."""
+    return _SLACK * world.settings.slot_s / world.sharing.disciplines.time_slots if world.switches.slotted else 0.0
+
+
+@optional("slotted")
+def slot_start_s(world: World, time_s: float) -> float:
+    """Where a price slot begins too, the two agree to the bit."""
+    slots, price_slot_s = world.sharing.disciplines.time_slots, world.settings.slot_s
+    return float(np.floor(time_s / price_slot_s * slots + _SLACK) / slots * price_slot_s)
+
+
+@inline
+def in_whole_slots(world: World, time_s: float) -> float:
+    """Under slotted time, the end of the slot in which that moment lies."""
+    return -slot_start_s(world, -time_s) if is_slotted(world) else time_s
+
+
+@inline
+def step_end_s(world: World, time_s: float) -> float:
+    """When a step that would end then does."""
+    return max(in_whole_slots(world, time_s), world.cursor[0].clock_s) if is_slotted(world) else time_s
 
 
 @optional("links")
@@ -72,7 +114,11 @@ def is_download(world: World, task: Record) -> bool:
 
 @optional("sharing")
 def dropped_at_s(world: World, task: Record) -> float:
-    return task.created_s + task.deadline_s if world.sharing.disciplines.drops_late else np.inf
+    return (
+        in_whole_slots(world, task.created_s + task.deadline_s)
+        if world.sharing.disciplines.drops_late
+        else np.inf
+    )
 
 
 @optional("agents")
@@ -101,13 +147,18 @@ def peer_core_w(world: World, task: Record) -> float:
     return hardware.busy_j_per_mi * hardware.mips
 
 
-@inline
-def container_of(world: World, task: Record) -> int:
-    application = world.registry.application[task.device]
-    return application if application != NONE else world.registry.copies.shape[1] - 1
-
-
 @optional("registry")
 def holds_container(world: World, server: int, task: Record) -> bool:
     registry = world.registry
-    return server < len(registry.stores) and registry.copies[server, container_of(world, task)].state == HELD
+    if task.container == NO_CONTAINER:
+        return True
+    return server < len(registry.stores) and registry.copies[server, task.container].state == HELD
+
+
+@optional("registry")
+def holding_j(world: World, server: int, time_s: float) -> float:
+    """What a server has drawn for its containers."""
+    if server >= len(world.registry.stores):
+        return 0.0
+    store = world.registry.stores[server]
+    return float(world.registry.holding_w * (store.copy_s + store.copies * time_s))

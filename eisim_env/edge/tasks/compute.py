@@ -14,7 +14,7 @@ from eisim_env.edge.physics.cores import earliest_free_s, free_core, running_bit
 from eisim_env.edge.physics.energy import is_alive, note_core
 from eisim_env.edge.sharing.cpus import share_cores
 from eisim_env.edge.state.records import DEVICE_DEAD, GAVE_UP, LOCAL, NO_RESOURCES, NONE, SERVER_DOWN, WAITING
-from eisim_env.edge.state.switches import has_sharing, is_on_peer, peer_of, shares_cores
+from eisim_env.edge.state.switches import has_sharing, is_on_peer, peer_of, shares_cores, step_end_s
 from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, inline, prefetch, rarely, signed
 
@@ -90,7 +90,7 @@ def _cause_of_stop(task: Record) -> int:
 @inline
 def _start_on_core(world: World, task: Record, index: int, core: int, now_s: float) -> None:
     book_start(world, world.machines[task.machine], task, index)
-    task.due_s = world.core_free_s[core] = now_s + task.execution_s
+    task.due_s = world.core_free_s[core] = step_end_s(world, now_s + task.execution_s)
     world.core_bits[core] = task.container_bits
     note_core(world, task, index, core)
 

@@ -24,7 +24,14 @@ from eisim_env.edge.state.records import (
     WAITING,
 )
 from eisim_env.edge.state.sharing import UP
-from eisim_env.edge.state.switches import dropped_at_s, shares_cores, shares_links, shares_radio
+from eisim_env.edge.state.switches import (
+    dropped_at_s,
+    is_slotted,
+    shares_cores,
+    shares_links,
+    shares_radio,
+    slack_s,
+)
 from eisim_env.edge.state.world import World
 from eisim_env.edge.tasks.compute import has_stopped, leave_queue
 from eisim_env.edge.tasks.transfers import upload_j
@@ -34,7 +41,10 @@ from eisim_env.jit.compiled import Record, inline, optional, rarely, signed, sub
 @optional("sharing")
 def drop_if_late(world: World, task: Record, index: int, now_s: float) -> None:
     """For a task whose event has come at its deadline, before its next step."""
-    if rarely(now_s >= dropped_at_s(world, task)) and now_s < task.due_s:
+    if is_slotted(world) and now_s > dropped_at_s(world, task) + slack_s(world):  # it has wasted a slot
+        task.due_s = dropped_at_s(world, task)
+        end_task(task, GAVE_UP)
+    elif rarely(now_s >= dropped_at_s(world, task)) and now_s < task.due_s:
         is_stranded = task.stage == RUNNING and has_stopped(world, task, now_s)
         if not (is_stranded or (task.stage == UPLOADING and not is_alive(world, task.device, now_s))):
             evict(world, signed(index), signed(GAVE_UP), now_s)
@@ -46,7 +56,8 @@ def evict(world: World, index: int, outcome: int, now_s: float) -> None:
     if task.tier == PEER and outcome == DEVICE_DEAD:  # that is the peer, and not the task's own device
         outcome = signed(SERVER_DOWN)
     if task.stage == NEW or task.stage == COLD:
-        leave_lane(world, index)
+        if member.lane != NONE:
+            leave_lane(world, index)
     elif task.stage == WAITING or task.stage == RUNNING:
         _leave_machine(world, task, index, now_s)
     elif member.lane != NONE:

@@ -30,6 +30,7 @@ from eisim_env.edge.state.records import (
     TO_SERVER,
     UPLOADING,
 )
+from eisim_env.edge.state.switches import keeps_result, slack_s
 from eisim_env.edge.state.world import World
 from eisim_env.edge.tasks import shortcuts
 from eisim_env.edge.tasks.allocation import allocate
@@ -67,18 +68,23 @@ def finish_locally(world: World, task: Record, now_s: float) -> None:
 
 
 @inline
-def offload(world: World, task: Record, index: int, server: int, site: int) -> None:
+def order_from(world: World, task: Record, server: int) -> None:
     offer = world.servers[server]
     task.machine, task.seller, task.price = server, offer.seller, offer.price
     task.tier = CLOUD if task.seller == NONE else EDGE
     world.tiers[task.tier].placed += 1
     book_order(world, task)
+
+
+@inline
+def offload(world: World, task: Record, index: int, server: int, site: int) -> None:
+    order_from(world, task, server)
     upload(world, task, index, site)
     if task.stage != UPLOADING:
         return
     if shortcuts.may_upload_ahead(world, task):
         reach_access_point(world, task, upload_j(world, task))
-        if shortcuts.may_travel_ahead(world, task) and task.site != offer.site:
+        if shortcuts.may_travel_ahead(world, task) and task.site != world.servers[server].site:
             take_route_to_server(world, task)
     else:
         set_aside_for_upload(world, task.device, upload_j(world, task))
@@ -107,7 +113,10 @@ def run_and_return(world: World, task: Record, index: int, now_s: float) -> None
     if task.stage == AT_MACHINE:
         admit(world, task, index, now_s)
     is_on_server = task.stage == RUNNING and task.tier != LOCAL
-    if is_on_server and (task.due_s <= now_s or shortcuts.may_complete_ahead(world, task)):
+    if is_on_server and keeps_result(world, task):
+        if task.due_s <= now_s:
+            conclude(world, task)
+    elif is_on_server and (task.due_s <= now_s or shortcuts.may_complete_ahead(world, task)):
         task.stage = RETURNING
     while task.stage == RETURNING and (task.due_s <= now_s or shortcuts.may_travel_ahead(world, task)):
         step_towards_device(world, task, index)
@@ -164,9 +173,9 @@ def _deliver(world: World, task: Record) -> None:
 
 @inline
 def conclude(world: World, task: Record) -> None:
-    """The result has reached its device."""
+    """The result has reached its device, or stays where it is."""
     if is_alive(world, task.device, task.due_s):
         book_delivery(world, task)
-        end_task(task, LATE if task.due_s - task.created_s > task.deadline_s else SUCCEEDED)
+        end_task(task, LATE if task.due_s - task.created_s > task.deadline_s + slack_s(world) else SUCCEEDED)
     else:
         end_task(task, DEVICE_DEAD)

@@ -7,7 +7,13 @@ tests/edge/test_plain_mode.py compares the two modes on random scenarios.
 import numpy as np
 
 from eisim_env.edge.physics.energy import charge_j, most_radio_w
-from eisim_env.edge.state.switches import has_peers, is_controlled, offers_cores, peer_link_j_per_bit
+from eisim_env.edge.state.switches import (
+    has_jobs,
+    has_peers,
+    is_controlled,
+    offers_cores,
+    peer_link_j_per_bit,
+)
 from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, Records, inline
 
@@ -25,9 +31,10 @@ def look_ahead(world: World, arrivals: Records) -> None:
     for index in range(len(world.devices)):
         device, outlook = world.devices[index], world.outlooks[index]
         device.outlasts_slot = charge_j(world, index, cursor.slot_end_s) > 2 * _most_needed_j(world, index)
-        # Tasks of earlier slots may still wait for an agent. A peer's work and a query's data have no bound.
+        # Earlier tasks may still wait for an agent. Jobs, a peer's work and a query's data have no bound.
         if (
             is_controlled(world, index)
+            or has_jobs(world)
             or offers_cores(world, index)
             or (has_peers(world) and outlook.query_tasks > 0)
         ):

@@ -28,6 +28,7 @@ from eisim_env.edge.state.switches import (
     is_download,
     shares_links,
     shares_radio,
+    step_end_s,
     uses_radio,
 )
 from eisim_env.edge.state.world import World
@@ -201,7 +202,7 @@ def _wait_for_link(world: World, task: Record, bits: float, link: Record, free_s
         end_task(task, LOST_IN_NETWORK)
         return free_s
     task.due_s += wait_s
-    sent_s = task.due_s + bits * link.s_per_bit
+    sent_s = step_end_s(world, task.due_s + bits * link.s_per_bit)
     return min(sent_s, max(dropped_at_s(world, task), free_s)) if has_sharing(world) else sent_s
 
 

@@ -61,6 +61,7 @@ class Columns(Model):
         if not hasattr(value, "__array__"):
             value = validate(value)
             is_long = isinstance(value, tuple) and len(value) > MOST_ROWS_AS_TUPLES
+            is_long = is_long and not isinstance(value[0], str)
             return LongColumn(np.array(value)) if is_long else value
         values = np.asarray(value)
         if values.ndim != 1 or len(values) <= MOST_ROWS_AS_TUPLES or values.dtype.kind not in "fiu":

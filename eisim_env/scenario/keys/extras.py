@@ -1,6 +1,6 @@
 """Parts that are off unless their key is given: peers, a registry, presence and reclustering."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,6 +12,9 @@ from eisim_env.scenario.keys.requirements import (
 from eisim_env.validation import SWITCHABLE, Model, Name, NonNegative, Percent, Positive
 
 _SERVERS_FAIL = Requirement(lambda at: at.failures.of_servers, "without failures of servers")
+_HAS_COPIES = Requirement(
+    lambda at: at.registry.per in ("application", "service"), "since such tasks always go to their container"
+)
 
 
 class Peers(Model):
@@ -30,9 +33,30 @@ class Peers(Model):
     receive_nj_per_bit: NonNegative = 137.01
 
 
-class Registry(Model):
-    """Where edge servers download the container of an application before they run its tasks."""
+class Services(Model):
+    """Each task asks for one, by Zipf's law over a ranking that drifts."""
 
+    count: Annotated[int, Field(ge=2, le=60_000)] = 12
+    zipf: NonNegative = 1
+    """The service of rank r is asked for in proportion to r to the minus this."""
+    local_share: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """So many requests follow the ranking of their nearest server, and the rest one that all share."""
+    swap_s: Positive | None = 20
+    """In each ranking, two random services swap places this often on average; never when left out."""
+
+
+class Registry(Model):
+    """Where edge servers download the containers that they need to run tasks."""
+
+    per: Literal["application", "service", "device", "operator"] = "application"
+    """What has a container. A device's holds its state, so there is one copy, which can move."""
+    services: Services = setting(
+        Services(), requires=Requirement(lambda at: at.registry.per == "service", "unless per is service")
+    )
+    on_miss: Literal["fetch", "forward"] = setting("fetch", requires=_HAS_COPIES)
+    """A task waits for the download, or goes on to the nearest server that has its container."""
+    holding_w: NonNegative = 0
+    """What a server draws for each container that it holds or downloads."""
     site: Name | None = None
     """Where its downloads enter the network; the most central server's when left out."""
     bandwidth_mbps: Positive = 1000

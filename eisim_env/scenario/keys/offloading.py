@@ -30,6 +30,8 @@ class Offloading(Model):
     """How many devices are agents; when left out, up to 20, or in task offloading all."""
     nearest: Annotated[int, Field(ge=1)] = setting(3, requires=_ENOUGH_OFFERS)
     """Among how many of its nearest sellers an agent chooses, if there are that many."""
+    by_number: bool = False
+    """An action then names a seller by its number, and all sellers are on offer, whatever `nearest` is."""
     prices: NonNegative | Annotated[tuple[NonNegative, ...], Field(min_length=1)] | None = setting(
         None, requires=[_FIXED_PRICES, _ENOUGH_SELLERS]
     )

@@ -46,6 +46,10 @@ _GENERATES = Requirement(
 _ORDERS_QUEUES = Requirement(
     lambda at: at.scheduling != "deadline" or "queue_rule" not in at.given, "since queue_rule replaces it"
 )
+_IS_SHARED = Requirement(
+    lambda at: at.radio == "shared" or at.scheduling.startswith("shared"),
+    "since neither cores nor cells are shared",
+)
 _HOLDS_OUT = Requirement(
     lambda at: any(draw.test for draw in at.draws), "since no draw keeps values for `test`"
 )
@@ -73,10 +77,16 @@ class ScenarioKeys(Sourced):
     workload: Literal["poisson", "cep"] | Workload = "poisson"
     handover: bool = True
     links: Literal["ideal", "queued", "shared"] = "ideal"
-    radio: Literal["private", "shared"] = "private"
+    radio: Literal["private", "shared", "collisions"] = "private"
     scheduling: Literal["fifo", "shared", "shared_by_device", "deadline"] = setting(
         "fifo", requires=_ORDERS_QUEUES
     )
+    shares: Literal["equal", "weighted"] = setting("equal", requires=_IS_SHARED)
+    """Whether servers can give their devices unequal shares of shared cores and of a shared cell."""
+    slotted: Annotated[float, Field(ge=0.001, le=1e9)] | None = None
+    """Seconds. Tasks arise as such a slot begins, and each step of a task lasts to the end of one."""
+    drain: bool = False
+    """No task arises after the episode's time, and its last step lasts until every task has ended."""
     payment: Literal["on_order", "on_time"] = "on_order"
     price_scale: Literal["linear", "log"] = setting("linear", requires=DECISION)
     price_levels: Annotated[int, Field(ge=2, le=10_000)] | None = setting(None, requires=DECISION)

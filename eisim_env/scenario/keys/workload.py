@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from eisim_env.cep import Query, load_query
 from eisim_env.cep.flow_control import holding_bound
-from eisim_env.requirements import replaced_by, setting
+from eisim_env.requirements import Requirement, replaced_by, setting
 from eisim_env.scenario.keys.columns import Columns
+from eisim_env.scenario.keys.jobs import Jobs, graph_of_trace
 from eisim_env.scenario.keys.limits import MAX_EVENTS_PER_S
 from eisim_env.scenario.keys.ranges import Range
 from eisim_env.scenario.keys.requirements import (
@@ -28,6 +29,8 @@ class Application(Model):
     rate_per_s: Positive = 1
     period_s: Annotated[float, Field(ge=0.001, le=1e9)] | None = None
     """Tasks arise only at multiples of this, at most one at a time; as a Poisson process when left out."""
+    every: Annotated[int, Field(ge=1, le=1_000_000)] = setting(1, requires="period_s")
+    """A device has its chance only in one of so many periods, at a phase of its own."""
     deadline_s: Positive = 0.5
     length_mi: Positive = setting(2000, requires=replaced_by("cycles_per_bit"))
     """The mean of an exponential distribution."""
@@ -40,14 +43,15 @@ class Application(Model):
 
     @model_validator(mode="after")
     def _has_a_chance_in_each_period(self) -> Self:
-        if self.period_s and self.rate_per_s * self.period_s > 1 + 1e-9:
+        if self.period_s and self.rate_per_s * self.period_s * self.every > 1 + 1e-9:
             raise ValueError(
-                f"rate_per_s ({self.rate_per_s:g}) is more than one task in each period_s ({self.period_s:g})"
+                f"rate_per_s ({self.rate_per_s:g}) is more than one task in each period_s "
+                f"({self.period_s * self.every:g})"
             )
         return self
 
     def tasks_per_s(self, factor: float) -> float:
-        return min(self.rate_per_s * factor, 1 / self.period_s if self.period_s else math.inf)
+        return min(self.rate_per_s * factor, 1 / (self.period_s * self.every) if self.period_s else math.inf)
 
 
 class QueryApplication(Model):
@@ -109,6 +113,9 @@ AnyApplication = Annotated[
 ]
 
 
+Label = Annotated[str, BeforeValidator(lambda value: "" if value is None else str(value).strip())]
+
+
 class TaskTrace(Columns):
     """Tasks to replay, one entry per task in each column, in order of time."""
 
@@ -119,6 +126,18 @@ class TaskTrace(Columns):
     output_kb: tuple[NonNegative, ...]
     deadline_s: tuple[Positive, ...]
     container_kb: tuple[NonNegative, ...] | None = None
+    job: tuple[Label, ...] | None = None
+    """Empty for a task that belongs to none."""
+    task: tuple[Label, ...] | None = None
+    """A name within the job."""
+    after: tuple[Label, ...] | None = None
+    """The names of the tasks whose results it needs, separated by spaces."""
+
+    @model_validator(mode="after")
+    def _has_sound_jobs(self) -> Self:
+        if self.job or self.after:
+            graph_of_trace(self)
+        return self
 
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
@@ -132,12 +151,23 @@ class Workload(Model):
 
     applications: tuple[AnyApplication, ...] = setting((), requires=APPLICATIONS)
     task_trace: TaskTrace | None = setting(None, requires=replaced_by("task_source"))
+    jobs: Jobs | None = None
+    keep_results: bool = setting(
+        False, requires=Requirement(lambda at: at.full_workload.has_jobs, "without jobs")
+    )
+    """A result that only later tasks of its job need stays on its server."""
 
     @model_validator(mode="after")
     def _is_not_empty(self) -> Self:
-        if not self.applications and self.task_trace is None:
-            raise ValueError("is empty; give applications or a task_trace")
+        if not (self.applications or self.task_trace or self.jobs):
+            raise ValueError("is empty; give applications, jobs or a task_trace")
+        if self.jobs and self.task_trace and self.task_trace.job:
+            raise ValueError("jobs come from the task_trace or from `jobs`; give one of the two")
         return self
+
+    @property
+    def has_jobs(self) -> bool:
+        return bool(self.jobs or (self.task_trace and self.task_trace.job and any(self.task_trace.job)))
 
     def tasks_per_device_s(self, factor: float) -> float:
         """The mean over the applications, under a demand factor."""

@@ -67,7 +67,7 @@ def import_scenario(
         coordinates: What x and y are: `metres`, `km`, `degrees` (x is the longitude), `lat-lon`, a code
             such as `EPSG:3067`, or a `drawing`.
         time_unit: That of plain numbers: `s`, `ms`, `us`, `ns`, `min`, `h` or `d`.
-        time_format: The spelling of dates, as a pattern of `strptime`.
+        time_format: The spelling of dates, as `day-first`, `month-first` or a pattern of `strptime`.
         step_s: The time between a rate trace's rows or columns, or in which requests are counted.
         rate_values: Whether it holds `rates` or `intervals`, or its `rows` are requests.
         repeats: Whether the rate at a time with several rows is their `sum` or their `mean`.

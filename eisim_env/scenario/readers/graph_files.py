@@ -54,6 +54,8 @@ def read_network(file: Path, hints: Hints) -> Any:
 
 
 def _graphml(file: Path, root: Element) -> Any:
+    if any("yfiles.foldertype" not in node.attrib for node in root.findall(".//node[graph]")):
+        raise InputError("has a <graph> inside a <node>, which is not read; flatten it first")
     graph = _through_networkx(nx.read_graphml, file, "GraphML")
     for key in root.findall("key[default]"):  # networkx drops the defaults that are for all elements
         for scope in ("node_default", "edge_default") if key.get("for", "all") == "all" else ():
@@ -183,13 +185,16 @@ def _listed(data: Attributes, nodes_key: str, links_key: str, ends: tuple[str, s
         _part(data, "graph"),
         (nodes_key, links_key, "graph", "directed", "multigraph", "crs", "name"),
     )
-    return _graph(
+    graph = _graph(
         ((node.get("id", node.get("name") if by_name else place), node) for place, node in enumerate(nodes)),
         ((*map(link.get, ends), {key: link[key] for key in link if key not in ends}) for link in links),
         is_directed=data.get("directed") is True,
         crs=about.get("crs"),
         unused=[key for key in (*data, *about) if key not in used],
     )
+    if data.get("multigraph") is False:  # a link that is listed twice is then one
+        return (nx.DiGraph if graph.is_directed() else nx.Graph)(graph)
+    return graph
 
 
 def _edgesimpy(data: Attributes) -> Any:

@@ -132,7 +132,7 @@ def _positions(
     """NaN for the nodes that have none."""
     has_xy = [name for node in nodes if (name := node.first_of(POSITION_COLUMNS["x"]))]
     is_planar = has_xy and ("x_m" in hints.mapping or hints.coordinates not in (None, "degrees"))
-    xy = _coordinates(nodes, "longitude", "latitude")
+    xy = _coordinates(nodes, *("longitude", "latitude")[:: -1 if hints.coordinates == "lat-lon" else 1])
     stated: str | None = "degrees"
     if is_planar or not np.isfinite(xy).any():
         xy, stated = _coordinates(nodes, "x", "y"), unit_in(has_xy[0]) if has_xy else None
@@ -162,7 +162,7 @@ def _positions(
         place = "{:g} and {:g}".format(*positions.values[node])
         raise InputError(
             f"{nodes[node].owner}: {place} are no latitude and longitude; say what they are with "
-            "--coordinates, such as km or lat-lon"
+            "--coordinates, such as km"
         )
     return positions
 

@@ -16,10 +16,10 @@ SECONDS_PER_UNIT = {
 }
 _WORDED_SPEEDS = ("bandwidth", "bw", "capacity", "speed", "LinkLabel", "LinkType", "LinkNote", "label")
 _MBPS = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
-_AMOUNT = r"(?<![\d.,])(\d{1,9}(?:\.\d{1,9}|,\d{1,2}(?!\d))?)"
+_AMOUNT = r"(?<![\d.,])(\d{1,9}(?:\.\d{1,9}|,\d{1,2}(?!\d))?(?:e\d\d?(?= ?b))?)"
 _RATE = re.compile(
     rf"(?:{_AMOUNT} ?(?:-|to) ?)?{_AMOUNT} ?([kmgt]|(?=bps|bits?/s|b/s))"
-    r"(?:bps|b/s|bit(?:s|/s|s/s)?|b|ig(?:e|abit)?|b?e)?(?![a-z/])",
+    r"(?:bps|b/s|bit(?:s|/s|s/s)?|b|ig(?:e|abit)?|b?e)?(?![a-z/]| ?(?:LTE|NR))",
     re.IGNORECASE,
 )
 _LINES = {
@@ -27,8 +27,8 @@ _LINES = {
     r"STM[- ]?(\d{1,4})": 155.52,
     r"(?:DS|T)-?3": 44.736,
     r"(?:DS|T)-?1": 1.544,
-    r"E-?3": 34.368,
-    r"E-?1": 2.048,
+    r"(?-i:E)-?3": 34.368,
+    r"(?-i:E)-?1": 2.048,
     r"Gig(?:abit)? ?E(?:thernet)?|Gb?E": 1000.0,
     r"Fast ?Ethernet|FE": 100.0,
 }
@@ -49,6 +49,8 @@ def speed_mbps(edge: Attributes) -> float | None:
         return stated
     for name in _WORDED_SPEEDS:
         text = unicodedata.normalize("NFKC", text[:200]) if isinstance(text := edge.peek(name), str) else ""
+        # What stands in brackets explains a speed before it, as in "40 Gbps (4x10G)".
+        text = next((part for part in text.split("(") if _in_words(part)), "")
         lines = [line for part in text.split("+") if (line := _in_words(part))]
         total = sum(times * mbps for times, mbps in lines)
         if total and (not stated or (math.isclose(stated, lines[0][1], rel_tol=0.1) and total > lines[0][1])):

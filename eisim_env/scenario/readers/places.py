@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from eisim_env.errors import InputError
 from eisim_env.files.columns import Table
 from eisim_env.files.hints import Hints, ask
+from eisim_env.files.numbers import readings
 from eisim_env.files.tables import TableSource, read_table
 from eisim_env.files.times import TIME_COLUMNS, Clock, has_times, read_clock
 from eisim_env.scenario.keys.limits import MAX_DEVICES
@@ -19,12 +20,12 @@ from eisim_env.validation import quote, suggest
 
 _MOVERS = (
     *("device", "vehicle", "taxi", "cab", "car", "bus", "user", "person", "agent", "node"),
-    *("track", "trajectory", "trip"),
+    *("track", "trajectory", "trip", "driver"),
 )
 DEVICE_COLUMNS = {
     **POSITION_COLUMNS,
     **TIME_COLUMNS,
-    "id": (*(name + end for name in _MOVERS for end in ("_id", "")), "mmsi", "uid", "id"),
+    "id": (*(name + end for end in ("_id", "") for name in _MOVERS), "mmsi", "uid", "id"),
     "type": ("type", "device_type"),
     **{name: (name,) for name in WEIGHTS},
 }
@@ -100,7 +101,7 @@ def _has_fixes(table: Table, names: Sequence[str] | None) -> bool:
     repeats = names is not None and len(names) < len(table)
     if table.has_fixes or (repeats and has_times(table)):
         return True
-    if repeats or (has_times(table) and names is None and len(table) > 1):
+    if repeats or (has_times(table) and len(table) > 1):
         fixes = "fixes --map time=COLUMN" if repeats else "fixes"
         tracks = (
             f"{len(names or ()):,} devices move"
@@ -109,7 +110,7 @@ def _has_fixes(table: Table, names: Sequence[str] | None) -> bool:
         )
         doubt = (
             f"{table.source}: its rows have "
-            f"{'ids that repeat, but no times' if repeats else 'times, but no ids'}"
+            f"{'ids that repeat, but no times' if repeats else 'times, but no ids that repeat'}"
         )
         raise ask(doubt, "device_rows", {"devices": f"there are {len(table):,} devices", fixes: tracks})
     return False
@@ -141,7 +142,7 @@ def _traits(table: Table, type_names: Sequence[str]) -> dict[str, Any]:
 def _device_types(table: Table, names: Sequence[str]) -> NDArray[np.int64] | None:
     """Types are given by index or by name. Many rows without one of our names mean something else."""
     (codes, texts) = table.distinct("type")
-    if not texts[0][:1].isalpha():
+    if all(map(readings, texts)):
         return table.indices("type")
     index_of = {name.casefold(): index for index, name in enumerate(names)}
     types = np.array([index_of.get(text.casefold(), -1) for text in texts])[codes]

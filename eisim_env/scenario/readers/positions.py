@@ -62,6 +62,7 @@ def read_positions(table: Table, *, prefer_degrees: bool, is_import: bool) -> tu
         "x" in table.formulas or table.hints.coordinates not in (None, "degrees") or not prefer_degrees
     )
     axes = ("longitude", "latitude") if has_degrees and not (has_xy and is_planar) else ("x", "y")
+    axes = axes[::-1] if axes[0] != "x" and table.hints.coordinates == "lat-lon" else axes
     table.require(*axes, advice=". Give x_m and y_m, latitude and longitude, or points in WKT")
     if spare := [table.name_of(axis) for axis in POSITION_COLUMNS if axis in table and axis not in axes]:
         table.notes.append(

@@ -15,10 +15,11 @@ from eisim_env.files.times import TIME_COLUMNS, read_clock, time_column
 from eisim_env.validation import quote
 
 _TASK_SIZES = ("input_kb", "length_mi", "output_kb", "deadline_s")
+_OF_JOBS = ("job", "task", "after")
 TASK_COLUMNS = {
     **TIME_COLUMNS,
     "device": ("device", "device_id"),
-    **{name: (name,) for name in (*_TASK_SIZES, "container_kb", "cycles_per_bit")},
+    **{name: (name,) for name in (*_TASK_SIZES, "container_kb", "cycles_per_bit", *_OF_JOBS)},
 }
 _MEGABITS_PER_KB = 8e-3
 ANY_DEVICE = "any"
@@ -82,9 +83,15 @@ def read_task_trace(
         table.check(name, (values >= 0) & (values <= 1e30), "is negative, or too large")
         table.check(name, (values > 0) | (name != "deadline_s"), "is not above zero")
         columns[name] = values[order]
+    for name in (name for name in _OF_JOBS if name in table and ("job" in table or "after" in table)):
+        codes, named = table.distinct(name)
+        columns[name] = np.array(named, object)[codes[order]]
     if has_cycles:
         columns["length_mi"] = columns["input_kb"] * _MEGABITS_PER_KB * columns.pop("cycles_per_bit")
-    notes = [*table.notes, *table.unused(*["cycles_per_bit"] * (not has_cycles))]
+    notes = [
+        *table.notes,
+        *table.unused(*["cycles_per_bit"] * (not has_cycles), *["task"] * ("task" not in columns)),
+    ]
     is_ours = table.name_of(time_column(table)) == "time_s"
     return Tasks(table.source, columns, notes, clock.origin_s, is_ours, is_by_index)
 

@@ -56,6 +56,8 @@ def simulate(
         for _ in progress.track(range(scenario.slots), description="slots"):
             simulation.advance(prices)
             log_slot()
+        for _ in simulation.drain(prices):
+            log_slot()
     summary = summarize(simulation)
     if as_json:
         print_json(summary)

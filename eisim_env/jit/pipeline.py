@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core import codegen, compiler
 from numba.core.errors import NumbaExperimentalFeatureWarning
 
@@ -22,6 +23,10 @@ class _Library(codegen.JITCodeLibrary):
         for function in module.functions:
             if not function.is_declaration:
                 passes, builder = self._codegen._function_pass_manager()
+                # Numba copies a row as an array of bytes, which the passes would take apart one by one.
+                copying = llvm.create_new_function_pass_manager()
+                copying.add_mem_copy_opt_pass()
+                copying.run(function, self._codegen._pass_builder())
                 passes.run(function, builder)
 
     def _optimize_final_module(self) -> None:

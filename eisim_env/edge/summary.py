@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eisim_env.edge.builders.hardware import J_PER_WH
-from eisim_env.edge.physics.accounts import latency_bin_edges_s
+from eisim_env.edge.physics.accounts import latency_bin_edges_s, latency_counts
 from eisim_env.edge.simulation import Simulation
 from eisim_env.edge.state.records import (
     CLOUD,
@@ -79,7 +79,7 @@ def _counts(simulation: Simulation, in_flight: Records) -> dict[str, Any]:
 
 
 def _times(simulation: Simulation, in_flight: Records) -> dict[str, Any]:
-    tiers, counts = simulation.world.tiers.copy(), simulation.world.latency_counts
+    tiers, counts = simulation.world.tiers.copy(), latency_counts(simulation.world)
     for tasks, sign in ((simulation.world.tasks, -1), (in_flight, 1)):  # only the part that has run
         running = tasks[tasks["stage"] == RUNNING]
         tiers["execution_s"] += sign * np.bincount(running["tier"], running["execution_s"], len(tiers))

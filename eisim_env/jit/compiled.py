@@ -33,6 +33,7 @@ unsigned = cast(Callable[[Any], int], np.uint32)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 CACHE_LINE = 64
+_MOST_FETCHED_BYTES = 1 << 15
 IS_INTERPRETED = bool(numba.config.DISABLE_JIT)
 BY_ADDRESS: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
 """Without the compiler, the functions and structs that addresses stand for."""
@@ -210,6 +211,41 @@ def _hint(builder: Any, address: Any) -> None:
     hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], hint_type)
     for_reading, nearest_cache, is_data = map(cgutils.int32_t, (0, 3, 1))
     builder.call(hint, [address, for_reading, nearest_cache, is_data])
+
+
+@primitive(lambda array: None)
+def fetch_all(typing_context: Any, array: Any) -> Any:
+    """In a kernel, `fetch_all(array)` loads a contiguous array into the cache, or the start of a long one.
+
+    It reads a byte of each line, which gains more than hints do. Only an atomic read is kept though unused.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        start, size = _bytes_of(context, builder, array, values[0])
+        most = size.type(_MOST_FETCHED_BYTES)
+        end = builder.select(builder.icmp_signed("<", size, most), size, most)
+        with cgutils.for_range_slice(builder, size.type(0), end, size.type(CACHE_LINE)) as (offset, _):
+            line = cgutils.pointer_add(builder, start, offset, cgutils.voidptr_t)
+            builder.load_atomic(line, "monotonic", align=1)
+
+    return numba.void(array), generate
+
+
+@primitive(lambda values, first, limit: int(np.packbits(values[first:][:8] <= limit, bitorder="little")[0]))
+def eight_at_most(typing_context: Any, values: Any, first: Any, limit: Any) -> Any:
+    """In a kernel, `eight_at_most(values, first, limit)` compares eight floats at once: a bit for each."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        eight = ir.VectorType(ir.DoubleType(), 8)
+        start = builder.gep(context.make_array(values)(context, builder, given[0]).data, [given[1]])
+        limits = eight(None)
+        for lane in range(8):
+            limits = builder.insert_element(limits, given[2], cgutils.int32_t(lane))
+        floats = builder.load(builder.bitcast(start, eight.as_pointer()), align=8)
+        flags = builder.fcmp_ordered("<=", floats, limits)
+        return builder.zext(builder.bitcast(flags, ir.IntType(8)), ir.IntType(64))
+
+    return numba.int64(values, numba.int64, numba.float64), generate
 
 
 @primitive(lambda array: np.zeros(1, array.dtype)[0])

@@ -135,12 +135,9 @@ def _pair_columns(columns: Records, busiest: int, stacks: NDArray[np.int32]) -> 
     light, heavy = 0, len(columns)
     for device in range(len(columns)):
         columns[device].alias = busiest  # what rounding leaves unpaired must not go to an idle device
-        if columns[device].keep < 1:
-            stacks[light] = device
-            light += 1
-        else:
-            heavy -= 1
-            stacks[heavy] = device
+        stacks[light] = stacks[heavy - 1] = device  # only one stack grows, without a branch
+        is_light = int(columns[device].keep < 1)
+        light, heavy = light + is_light, heavy - 1 + is_light
     while light > 0 and heavy < len(columns):
         taker, giver = columns[stacks[light - 1]], stacks[heavy]
         taker.alias = giver

@@ -32,8 +32,9 @@ def fill_uniforms(stream: np.uint64, first: int, uniforms: NDArray[np.float64]) 
 @subroutine
 def fill_logs(stream: np.uint64, first: int, logs: NDArray[np.float64]) -> None:
     """The logarithms of the draws from `first` on, which are exponential draws but for their sign."""
+    fill_uniforms(stream, first, logs)  # in one loop, the processor could overlap fewer draws
     for index in range(len(logs)):
-        logs[index] = _log(uniform_at(stream, first + index))
+        logs[index] = _log(logs[index])
 
 
 @inline

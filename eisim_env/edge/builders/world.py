@@ -122,7 +122,7 @@ def build_world(
         tally=np.zeros(1, records.TALLY),
         tiers=np.zeros(len(records.TIERS), records.TIER_TALLY),
         outcomes=np.zeros((len(records.TIERS), len(records.OUTCOMES)), np.int64),
-        latency_counts=np.zeros(LATENCY_BINS, np.int64),
+        latency_counts=np.zeros(1 + LATENCY_BINS, np.int64),
         log=np.zeros(1, records.TASK),
         log_notes=np.zeros(1, records.LOG_NOTE),
         **parts,

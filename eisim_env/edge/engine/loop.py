@@ -12,7 +12,12 @@ from eisim_env.edge.engine.horizon import (
     settle,
     settle_all,
 )
-from eisim_env.edge.engine.prefetching import ahead_of_arrivals, ahead_of_events, ahead_of_pulses
+from eisim_env.edge.engine.prefetching import (
+    ahead_of_arrivals,
+    ahead_of_events,
+    ahead_of_pulses,
+    ahead_of_slot,
+)
 from eisim_env.edge.events.pool import open_task, store_task
 from eisim_env.edge.events.queue import next_time, schedule_task, take_next
 from eisim_env.edge.events.waiting import await_next_step, clear_timeout, open_member
@@ -54,6 +59,7 @@ def run_to_horizon(
         if cursor.logged + cursor.heap_events >= len(world.log) or lacks_room(world):
             return False
         if start_s == cursor.slot_start_s:
+            ahead_of_slot(world, flow)
             shortcuts.look_ahead(world, arrivals)
             choose_silent_devices(world)
         move_horizon(world, start_s, horizon_s)

@@ -3,12 +3,25 @@
 import numpy as np
 
 from eisim_env.edge.state.world import World
-from eisim_env.jit.compiled import Records, inline, optional, prefetch, trailing_zeros
+from eisim_env.jit.compiled import Records, fetch_all, inline, optional, prefetch, trailing_zeros
 from eisim_env.workloads.query_state import Flow
 
 # Below this, the rows that events need are near enough, and looking further ahead costs more than it saves.
 _MANY_DEVICES = 8000
-_FEW_DEVICES = 200  # their rows are all in the nearest cache
+_FEW_DEVICES = 200  # their rows all fit in the nearer caches
+
+
+@inline
+def ahead_of_slot(world: World, flow: Flow) -> None:
+    """In a batch, the other markets have pushed a small one's rows out of the nearer caches."""
+    if len(world.devices) <= _FEW_DEVICES:
+        fetch_all(world.core_free_s)
+        fetch_all(world.core_bits)
+        fetch_all(world.machines)
+        fetch_all(world.hardware)
+        fetch_all(world.routes)
+        fetch_all(flow.nodes)
+        fetch_all(flow.sets)
 
 
 @inline

@@ -7,7 +7,7 @@ from eisim_env.edge.physics.energy import commit, frequency_share
 from eisim_env.edge.state.records import LOCAL, NOWHERE, RUNNING, SUCCEEDED
 from eisim_env.edge.state.switches import has_sharing, is_on_peer, peer_core_w, peer_of
 from eisim_env.edge.state.world import World
-from eisim_env.jit.compiled import Record, inline, rarely
+from eisim_env.jit.compiled import Record, inline, prefetch, rarely
 
 # Latencies are counted by the leading bits of their floating-point form: 64 bins to each doubling.
 _DROPPED_BITS = 52 - 6
@@ -44,7 +44,11 @@ def book_delivery(world: World, task: Record) -> None:
         tier.transmission_s += task.transmission_s
         tier.network_s += latency_s - task.queue_s - task.execution_s
     latency_bin = (np.float64(latency_s).view(np.int64) >> _DROPPED_BITS) - _FIRST_BIN
-    world.latency_counts[min(max(int(latency_bin), 0), LATENCY_BINS - 1)] += 1
+    # A bin is seldom in the cache, so each is counted one delivery later, when it has been fetched.
+    tally = world.tally[0]
+    world.latency_counts[tally.uncounted_bin] += 1
+    tally.uncounted_bin = 1 + min(max(int(latency_bin), 0), LATENCY_BINS - 1)
+    prefetch(world.latency_counts, tally.uncounted_bin)
 
 
 @inline
@@ -66,6 +70,13 @@ def book_end(world: World, task: Record, row: int) -> None:
 def book_entry(world: World, task: Record, row: int) -> None:
     if rarely(world.devices[task.device].is_followed):
         _log(world, task, row, False)
+
+
+def latency_counts(world: World) -> NDArray[np.int64]:
+    """By bin. The array's first entry stands for no delivery."""
+    counts = world.latency_counts.copy()
+    counts[world.tally["uncounted_bin"][0]] += 1
+    return counts[1:]
 
 
 def latency_bin_edges_s() -> NDArray[np.float64]:

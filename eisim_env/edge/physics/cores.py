@@ -8,7 +8,7 @@ from eisim_env.edge.events.processor_sharing import machines_backlog_s
 from eisim_env.edge.state.records import CORE_BLOCK, NONE
 from eisim_env.edge.state.switches import shares_cores
 from eisim_env.edge.state.world import World
-from eisim_env.jit.compiled import Record, inline, signed, trailing_zeros, unsigned
+from eisim_env.jit.compiled import Record, eight_at_most, inline, signed, trailing_zeros, unsigned
 
 
 @inline
@@ -31,9 +31,7 @@ def padded(cores: Any) -> Any:
 def free_core(world: World, machine: Record, now_s: float) -> int:
     """The first that is free, or NONE."""
     for block in _blocks_of(world, machine):
-        free = 0
-        for offset in range(CORE_BLOCK):
-            free |= (world.core_free_s[unsigned(block + offset)] <= now_s) << offset
+        free = eight_at_most(world.core_free_s, block, now_s)
         if free:
             return block + trailing_zeros(free)
     return NONE

@@ -5,6 +5,8 @@ committed. Its level is higher by what is not yet drawn. Cores and a shared radi
 private link, as a transfer ends.
 """
 
+import math
+
 import numpy as np
 
 from eisim_env.edge.events.processor_sharing import pace, served_s
@@ -29,7 +31,8 @@ _ROUNDER = 2.0**22
 def charge_j(world: World, device: int, time_s: float) -> float:
     row = world.devices[device]
     hardware = world.hardware[row.hardware]
-    committed_j = row.committed_j - (row.early_j if time_s < row.early_s else 0.0)
+    # A download does not count before its time. Written as a condition, that would often be guessed wrong.
+    committed_j = row.committed_j + min(math.copysign(row.early_j, time_s - row.early_s), 0.0)
     if has_sharing(world):
         committed_j += on_air_j(world, signed(device), time_s)
     return hardware.battery_j - committed_j - hardware.idle_w * time_s
@@ -46,6 +49,8 @@ def undrawn_j(world: World, device: int, time_s: float) -> float:
 
 @inline
 def is_alive(world: World, device: int, time_s: float) -> bool:
+    if world.devices[device].outlasts_slot & world.shortcuts.completions_ahead:  # the plain mode checks this
+        return True
     return not rarely(charge_j(world, device, time_s) <= 0) or _level_unless_dead_j(world, device, time_s) > 0
 
 

@@ -89,7 +89,7 @@ MACHINE = record(
     back="u4",
     is_up="?",
 )
-# A machine's cores are padded to whole blocks with ones that are never free, so a block is searched unrolled.
+# A machine's cores are padded to whole blocks with ones that are never free. `eight_at_most` searches one.
 CORE_BLOCK = 8
 
 DEVICE = record(
@@ -152,6 +152,7 @@ TALLY = record(
     backbone_j="f8",
     largest_container_bits="f8",
     largest_output_bits="f8",
+    uncounted_bin="u8",  # the latest delivery's in `latency_counts`
 )
 
 CURSOR = record(

@@ -86,6 +86,7 @@ class World(Struct):
     outcomes: NDArray[np.int64]
     """By tier and outcome."""
     latency_counts: NDArray[np.int64]
+    """Read it through `accounts.latency_counts`."""
     log: Records
     """Copies of the tasks of logged devices as they ended, and of followed ones as they entered the pool."""
     log_notes: Records

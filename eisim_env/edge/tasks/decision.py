@@ -99,23 +99,24 @@ def _offer_cost(world: World, task: Record, offer: Record) -> float:
 @inline
 def _could_be_tempted(world: World, task: Record, estimate: _Estimate) -> bool:
     """Most tasks that stay local would not take even the best of all offers, and need look no further."""
-    least_cost = _offer_cost(world, task, world.cursor[0].ideal_offer)
-    is_worth, is_worth_on_half = _is_worth_offloading(world.devices[task.device], task, estimate, least_cost)
-    return is_worth | is_worth_on_half
+    device, ideal = world.devices[task.device], world.cursor[0].ideal_offer
+    is_worth, is_worth_on_half = _is_worth_offloading(device, task, estimate, _offer_cost(world, task, ideal))
+    return (is_worth | is_worth_on_half) & (ideal.price <= device.max_price)
 
 
 @inline
 def _cheapest_offer(world: World, task: Record, group: int) -> tuple[int, float]:
     """Among equal costs the least delay wins, so an offer that another outdoes is never taken."""
-    best, least, its_delay_s = unsigned(0), np.inf, 0.0
-    index, end = np.uint64(world.first_offer[group]), world.first_offer[group + 1]
+    index, end = np.uint64(world.first_offer[unsigned(group)]), world.first_offer[unsigned(group + 1)]
+    best, least = index, np.inf
     while index < end and world.offers[index].price <= world.devices[task.device].max_price:
         offer = world.offers[index]
         cost = _offer_cost(world, task, offer)
-        if (cost < least) | ((cost == least) & (offer.delay_s < its_delay_s)):
-            best, least, its_delay_s = offer.server, cost, offer.delay_s
-        index += np.uint64(1)
-    return signed(best), least
+        if rarely(cost == least) and offer.delay_s < world.offers[best].delay_s:
+            best = index
+        best = max(best, index * np.uint64(cost < least))  # a branch would be guessed wrong
+        least, index = min(least, cost), index + np.uint64(1)
+    return signed(world.offers[best].server), least
 
 
 @inline

@@ -82,7 +82,7 @@ def likely_machine(world: World, server: int, now_s: float) -> int:
     return best
 
 
-@subroutine
+@inline
 def uplink_load(world: World, device: int, now_s: float) -> tuple[Load, float]:
     """And the seconds that a bit takes at full speed, for a device in range."""
     s_per_bit = world.hardware[world.devices[device].hardware].s_per_bit
@@ -100,7 +100,7 @@ def uplink_load(world: World, device: int, now_s: float) -> tuple[Load, float]:
     return Load(wait_s, 1.0, wait_s, 1.0 if wait_s > 0 else 0.0), s_per_bit
 
 
-@subroutine
+@inline
 def estimate(world: World, task: Record, order: Order, now_s: float) -> Estimate:
     device, share = signed(task.device), order.share if order.server >= 0 else 0.0
     delay_s, energy_j, drift, fits = 0.0, 0.0, 0.0, True

@@ -110,7 +110,7 @@ def as_plain(value: Any) -> Any:
 
 def whole_number(value: Any, name: str, least: int = 1) -> int:
     """An argument that is a count or a seed, as a plain `int`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)) or int(value) < least:
         raise InputError(f"{name}: must be a whole number, {least} or more; got {quote(value)}")
     return int(value)
 

@@ -36,7 +36,10 @@ def checked_actions(
     else:
         if isinstance(space, Box):
             if np.vdot(rows, rows) >= 0:  # no NaN
-                return np.minimum(np.maximum(rows, space.low), space.high)
+                low, high = space.low, space.high
+                if rows.ndim == 1:  # NumPy is quicker with plain numbers
+                    low, high = low.item(), high.item()
+                return np.minimum(np.maximum(rows, low), high)
         elif rows.dtype.kind in "iub" and _is_within(space, rows):
             return rows.astype(np.int64, copy=False)
     is_list = isinstance(actions, list | tuple) or np.ndim(actions) > 0

@@ -289,7 +289,7 @@ class Batch(abc.ABC):
 
     def refuse_if_over(self, due: Due) -> None:
         self._threads.wait()
-        if (stuck := self.is_over if due is None else self.is_over & due).any():
+        if np.count_nonzero(stuck := self.is_over if due is None else self.is_over & due):
             which = f"of copy {stuck.argmax()} " if len(self) > 1 else ""
             raise ResetNeeded(f"the episode {which}is over, has not begun or was interrupted; call reset()")
 

@@ -19,7 +19,6 @@ from eisim_env.core.sim import (
     BEGIN,
     ENDING,
     GO_ON,
-    GROUP,
     HAS_TERMINATIONS,
     MASK,
     NEEDS_PARTS,
@@ -134,7 +133,7 @@ class DecisionBatch(Batch):
         progress["patience"] = plan.patience(simulation.scenario) if plan.waits_for_tasks else np.inf
         if not (is_reusable and own.sim.state is simulation.state):
             own.sim, last = self._sim_for(market, simulation), {}
-        own.sim.groups[:], own.sim.prices[:] = plan.group_rows, 0
+        own.sim.prices.view(np.uint8).fill(0)  # field by field takes several times as long
         if not plan.opens_with_pricing:
             own.sim.prices["price"], own.sim.prices["position"] = plan.standing_prices(simulation)
         if simulation.drawn:
@@ -146,9 +145,7 @@ class DecisionBatch(Batch):
         }
         try:
             own.mes, own.is_reusable = mes, True
-            if mes == last:
-                own.sim.groups["link"] = self._links[market]
-            else:
+            if mes != last:
                 self._link(market)
             self._run(BEGIN, market)
             self._call_functions([market])
@@ -170,11 +167,12 @@ class DecisionBatch(Batch):
     def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
         buffers = self._buffers[group]
         if field == "observations":
-            rows = self._own_rows.get(group, buffers.observations.values)[markets]
-            return rows.reshape(rows.shape[:2] + self.groups[group].row_space.shape).copy()
+            rows = self._own_rows.get(group, buffers.observations.values)[markets].copy()
+            shape = self.groups[group].row_space.shape
+            return rows if rows.shape[2:] == shape else rows.reshape(rows.shape[:2] + shape)
         if field == "figures":
             return buffers.figures.values[markets].copy()
-        if field in ("states", "masks") and self.is_over[markets].any():
+        if field in ("states", "masks") and np.count_nonzero(self.is_over[markets]):
             for market in range(len(self))[markets]:
                 self.begun(market)
         if field == "states":
@@ -224,7 +222,8 @@ class DecisionBatch(Batch):
 
     def _run(self, command: int, markets: Any) -> None:
         calls = self._steps
-        calls.is_asked[:], calls.answers[:] = False, DONE
+        calls.is_asked.fill(False)
+        calls.answers.fill(DONE)
         calls.is_asked[markets] = True
         halted = self._call(calls, command, 1 if command == BEGIN else self.threads)
         while halted:
@@ -281,7 +280,7 @@ class DecisionBatch(Batch):
             world=simulation.world,
             market=market,
             progress=self.progress,
-            groups=np.zeros(len(self.plan.roles), GROUP),
+            groups=self.plan.group_rows.copy(),
             slot_runner=np.zeros(1, LINK),
             prices=np.zeros(sellers, PRICE),
             scales=self.plan.scales,

@@ -182,7 +182,7 @@ class Game(Traits, abc.ABC):
 
     def next_seed(self, seed: int | None) -> int:
         if seed is None:
-            return int(self.rng.integers(2**63))
+            return int(self.rng.bit_generator.random_raw()) >> 1  # `integers(2**63)`, which is slower
         self.rng = np.random.default_rng(seed := whole_number(seed, "seed", least=0))
         return seed
 

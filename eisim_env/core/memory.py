@@ -25,7 +25,7 @@ def memory_of(decision: Decision, simulation: Simulation) -> dict[str, Any]:
     for name, value in fields.items():
         if name in RESERVED_NAMES:
             raise InputError(f"{label}: the name '{name}' in me is the core's; choose another")
-        if not isinstance(value, bool | int | float | Packed):
+        if isinstance(value, np.ndarray) or not isinstance(value, (int, float, Packed)):
             if (array := np.asarray(value, order="C")).dtype.kind not in "biufV":
                 raise InputError(
                     f"{label}: '{name}' must be a number or an array of numbers; got {quote(value)}"
@@ -39,20 +39,22 @@ def memory_of(decision: Decision, simulation: Simulation) -> dict[str, Any]:
 
 def refilled(me: Me, fields: Mapping[str, Any]) -> bool:
     """Gives `me` those values, unless they are of other names or kinds."""
-    old, changes = me.fields(), dict[str, Any]()
+    old, changes = me.fields(), {}
     if len(old) != len(fields) + _OF_THE_CORE:
         return False
     for name, value in fields.items():
         if type(value) is not type(old.get(name)):
             return False
         if not isinstance(value, np.ndarray):
-            changes |= {} if value == old[name] else {name: value}
+            if value != old[name]:
+                changes[name] = value
         elif value.shape == old[name].shape and value.dtype == old[name].dtype:
             old[name][...] = value
         else:
             changes[name] = value.copy()
     try:
-        me.rebind(**changes)
+        if changes:
+            me.rebind(**changes)
     except TypeError:
         return False
     return True

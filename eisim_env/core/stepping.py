@@ -59,6 +59,8 @@ def step_market(sim: Sim, command: int) -> int:
     """BEGIN an episode, take a STEP, or GO_ON after any answer but DONE."""
     progress = sim.progress[sim.market]
     if command == BEGIN:
+        for index in range(len(sim.groups)):
+            sim.groups[index].decisions = sim.groups[index].acted = sim.groups[index].read = 0
         _arrive(sim, signed(DONE))
     elif command == STEP:
         _begin_step(sim)

@@ -49,6 +49,7 @@ class ParallelGameEnv(View, ParallelEnv):
         self.np_random = np.random.default_rng()
         """For wrappers. The game does not draw from it."""
         self.mask_in_infos = mask_in_infos
+        self._can_end = any(group.can_end for group in groups.values())
         self._tells_due = not all(group.is_always_due for group in groups.values())
 
     def observation_space(self, agent: str) -> Space[Any]:
@@ -78,7 +79,8 @@ class ParallelGameEnv(View, ParallelEnv):
             actions: One for each of `agents`. If one is wrong or missing, nothing moves.
         """
         self._batch.move_one(self._market, self._checked(actions))
-        terminations, truncated = self._by_agent("terminated"), bool(self._batch.is_over[self._market])
+        terminations = self._by_agent("terminated") if self._can_end else dict.fromkeys(self.agents, False)
+        truncated = bool(self._batch.is_over[self._market])
         truncations = dict.fromkeys(self.agents, truncated)
         result = (self._observations(), self._by_agent("rewards"), terminations, truncations, self._infos())
         if truncated or any(terminations.values()):
@@ -133,7 +135,10 @@ class ParallelGameEnv(View, ParallelEnv):
         return self._of_live(infos)
 
     def _by_agent(self, field: Field) -> ByAgent:
-        return self._of_live([value for name in self.groups for value in self._read(name, field).tolist()])
+        values = []
+        for name in self.groups:
+            values += self._read(name, field).tolist()
+        return self._of_live(values)
 
     def _of_live(self, rows: list[Any]) -> ByAgent:
         """For the agents that took part in the step."""

@@ -114,7 +114,8 @@ class Namespace(Packed):
         def __getattr__(self, name: str) -> Any: ...
 
     def fields(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in self._names[1:]}
+        own = vars(self)
+        return {name: own[name] for name in self._names[1:]}
 
     def replace(self, **changes: Any) -> Self:
         return type(self)(self._label, **self.fields() | changes)

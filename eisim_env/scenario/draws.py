@@ -42,6 +42,8 @@ class Draws:
         self._is_whole, self._is_log = np.array(whole, bool), np.array([draw.log for draw in draws], bool)
         self._start = self._spread(self._low)
         self._width = self._spread(self._high + self._is_whole) - self._start
+        reach = self._spread(self._high) - self._start
+        self._reach, self._is_shown = np.where(reach > 0, reach, 1), np.array(self.keys, str) != MAP_KEY
         self._tapers = [(index, 1 / (1 + draw.taper)) for index, draw in enumerate(draws) if draw.taper]
         self._salts = np.array([_digest(key) for key in self.keys], np.uint64)
         self._counted = [draw for draw, is_whole in zip(draws, whole, strict=True) if is_whole]
@@ -82,12 +84,11 @@ class Draws:
             values[draw.key] = draw.choices[pick] if draw.choices else pick
         return values
 
-    def positions(self, values: Values) -> list[float]:
+    def positions(self, values: Values) -> np.ndarray:
         """Where each value lies in its range or among its choices, from -1 to 1. The map is left out."""
-        picks = [d.choices.index(values[d.key]) if d.choices else values[d.key] for d in self._draws]
-        reach = self._spread(self._high) - self._start
-        share = (self._spread(np.array(picks, np.float64)) - self._start) / np.where(reach > 0, reach, 1)
-        return [2 * part - 1 for key, part in zip(self.keys, share.tolist(), strict=True) if key != MAP_KEY]
+        picks = values | {d.key: d.choices.index(values[d.key]) for d in self._counted if d.choices}
+        shares = (self._spread(np.fromiter(picks.values(), np.float64)) - self._start) / self._reach
+        return 2 * shares[self._is_shown] - 1
 
     def scenario_with(self, values: Values) -> Scenario:
         """The scenario of one episode, which has no draws."""

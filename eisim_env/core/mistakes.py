@@ -42,6 +42,8 @@ def cause_of(error: Exception, me: Me) -> str:
     call = re.search(r"^ >>> ((\w*).*)", text, re.MULTILINE)
     if unknown := re.search(rf"Unknown attribute '(\w+)' of type {re.escape(me._label)}", text):
         cause = f"me has no '{unknown[1]}'; it has the numbers of Config, and what memory() returns"
+    elif part := re.search(r"Unknown attribute '(\w+)' of type World", text):
+        cause = f"it uses the part '{part[1]}' of the model, which this scenario has off"
     elif f"lowering {me._label}" in text:
         cause = "a number in me cannot be assigned to; keep it in an array from memory()"
     elif call and call[1].endswith("none)"):

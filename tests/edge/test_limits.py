@@ -44,17 +44,19 @@ def test_work_and_energy_are_those_of_the_logged_tasks_and_within_each_machines_
             local = tasks[(tasks["operator"] < -1) & ~is_sent]
             gathered_j = simulation.world.jobs.tasks["gathered_j"][-2 - local["operator"]]
             radio_j = radio_j + np.bincount(first + local["device"], gathered_j, len(cores))
+        holding_j = np.zeros(len(cores))
         if registry := simulation.scenario.registry:
             stores = simulation.world.registry.stores
             held_s = stores["copy_s"] + stores["copies"] * simulation.time_s
-            radio_j = radio_j + np.pad(registry.holding_w * held_s, (0, len(cores) - len(stores)))
+            holding_j = np.pad(registry.holding_w * held_s, (0, len(cores) - len(stores)))
+            radio_j = radio_j + holding_j
         assert usage["full_load_s"] == approx(busy_s, abs=1e-9)
         assert usage["energy_j"] == approx(
             idle_w * usage["up_s"] + (max_w - idle_w) * busy_s + radio_j, abs=1e-5
         )
 
-        so_far = np.array([usage["up_s"], busy_s, usage["energy_j"] - radio_j])
-        up_s, work_s, energy_j = so_far if before is None else so_far - before
+        so_far = np.array([usage["up_s"], busy_s, usage["energy_j"] - radio_j, holding_j])
+        up_s, work_s, energy_j, held_j = so_far if before is None else so_far - before
         before = so_far
         assert (up_s <= simulation.scenario.market.slot_s + 1e-9).all()
         assert ((work_s > -1e-9) & (work_s < up_s + 1e-9)).all()

@@ -12,7 +12,12 @@ from eisim_env.edge.engine.horizon import (
     settle,
     settle_all,
 )
-from eisim_env.edge.engine.prefetching import ahead_of_arrivals, ahead_of_events, ahead_of_pulses
+from eisim_env.edge.engine.prefetching import (
+    ahead_of_arrivals,
+    ahead_of_events,
+    ahead_of_pulses,
+    ahead_of_slot,
+)
 from eisim_env.edge.events.pool import open_task, store_task
 from eisim_env.edge.events.queue import next_time, schedule_task, take_next
 from eisim_env.edge.events.waiting import await_next_step, clear_timeout, open_member
@@ -53,7 +58,7 @@ def run_to_horizon(
     if cursor.horizon_s < horizon_s:
         if cursor.logged + cursor.heap_events >= len(world.log) or lacks_room(world):
             return False
-        _open_horizon(world, arrivals, start_s, horizon_s)
+        _open_horizon(world, flow, arrivals, start_s, horizon_s)
     while cursor.free_task >= 0 and cursor.logged < len(world.log) and not lacks_room(world):
         operator, arrival_s = NONE, _time_of(arrivals, cursor.next_arrival)
         if (
@@ -98,8 +103,9 @@ def run_to_horizon(
 
 
 @inline
-def _open_horizon(world: World, arrivals: Records, start_s: float, horizon_s: float) -> None:
+def _open_horizon(world: World, flow: Flow, arrivals: Records, start_s: float, horizon_s: float) -> None:
     if start_s == world.cursor[0].slot_start_s:
+        ahead_of_slot(world, flow)
         shortcuts.look_ahead(world, arrivals)
         choose_silent_devices(world)
     move_horizon(world, start_s, horizon_s)

@@ -54,7 +54,11 @@ def is_slotted(world: World) -> bool:
 @optional("slotted")
 def slack_s(world: World) -> float:
     """Under slotted time, moments that are this close are the same."""
-    return _SLACK * world.settings.slot_s / world.sharing.disciplines.time_slots if world.switches.slotted else 0.0
+    return (
+        _SLACK * world.settings.slot_s / world.sharing.disciplines.time_slots
+        if world.switches.slotted
+        else 0.0
+    )
 
 
 @optional("slotted")

@@ -79,7 +79,9 @@ def test_work_and_energy_are_those_of_the_logged_tasks_and_within_each_machines_
                 np.bincount(seller, (idle_w * up_s)[edge])
                 + busy_w * market.figures.offloaded_mi / market.ledger.sellers["mips"][:-1]
             )
-            assert market.figures.revenue == approx(market.figures.price * market.figures.offloaded_mi)
+            if not (registry and simulation.world.registry.forwards):  # then others get a part of it
+                assert market.figures.revenue == approx(market.figures.price * market.figures.offloaded_mi)
+        charged_j += np.bincount(seller, held_j[edge])
         assert market.figures.profit == approx(market.figures.revenue - 0.001 * charged_j, abs=1e-8)
 
 

@@ -179,10 +179,10 @@ def has_test_split(scenario: Any) -> bool:
     return any(draw.test for draw in getattr(scenario, "draws", ()))
 
 
-def for_judging(source: Any) -> Scenario:
+def for_judging(source: Any, load: Callable[[Any], Any] = load_scenario) -> Any:
     """With the maps that it keeps for testing, unless it is a `Scenario` or a mapping that has a `split`."""
     is_told = isinstance(source, Scenario) or (isinstance(source, Mapping) and "split" in source)
-    return load_scenario(source) if is_told else on_test_maps(load_scenario(source))
+    return load(source) if is_told else on_test_maps(load(source))
 
 
 def on_test_maps(scenario: Scenario) -> Scenario:

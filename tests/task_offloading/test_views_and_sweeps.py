@@ -1,8 +1,10 @@
 import gymnasium
 import numpy as np
+import pandas as pd
 import pytest
 
 from eisim_agents import RandomPrice
+from eisim_experiments.training import load_run
 from tests.command import eisim
 from tests.envs.checks import make_by_id
 
@@ -70,6 +72,40 @@ def test_a_sweep_plays_a_run_beside_the_baselines(tmp_path):
     assert "exists" in eisim("sweep", *short, *options).err
 
 
+def test_a_sweep_trains_at_each_number_of_servers_and_judges_on_the_test_maps(tmp_path):
+    options = (
+        "--env",
+        "pricing",
+        "--over",
+        "servers",
+        "--values",
+        "4,6",
+        "--metrics",
+        "profit,tasks_generated",
+    )
+    learners = ("--algo", "ippo", "--seeds", 2, "--steps", 100, "--workers", 1)
+    short = ("district", "--minutes", 1, "--episodes", 3, "--baselines", "fixed", "--out", tmp_path)
+    assert eisim("sweep", *short, *options, *learners).code == 0
+    table = pd.read_csv(tmp_path / "sweep.csv").set_index(["metric", "policy", "value"]).sort_index()
+    assert table.runs["profit"].to_dict() == {
+        ("fixed", 4): 1,
+        ("fixed", 6): 1,
+        ("ippo", 4): 2,
+        ("ippo", 6): 2,
+    }
+    assert ((table.ci95_low < table["mean"]) & (table["mean"] < table.ci95_high)).all()
+    # Tasks arrive whatever the price, so equal counts show that all met the same episodes.
+    assert (
+        table["mean"]["tasks_generated", "ippo"].tolist()
+        == table["mean"]["tasks_generated", "fixed"].tolist()
+    )
+    runs = [load_run(each) for each in sorted(tmp_path.glob("trained-servers/cells/*"))]
+    assert [(run.spec.scenario.server_count, run.spec.scenario.split) for run in runs] == [
+        (count, "train") for count in (4, 4, 6, 6)
+    ]
+    assert (tmp_path / "sweep.pdf").read_bytes().startswith(b"%PDF")
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -78,7 +114,9 @@ def test_a_sweep_plays_a_run_beside_the_baselines(tmp_path):
         (["--over", "rate", "--values", "1,x"], "--values: expected numbers"),
         (["--over", "rate", "--values", "1,20"], "rate = 20: one-cell: workload.applications.0: rate_per_s"),
         (["--baselines", "locale"], "did you mean 'local'?"),
-        (["--env", "pricing"], "env: a sweep plays task_offloading or next_task"),
+        (["--over", "servers"], "over: one-cell lists its servers"),
+        (["--algo", "ippo", "--metrics", "lost_pc"], "did you mean 'lost_pct'?"),
+        (["--algo", "ipo"], "did you mean 'ippo'?"),
     ],
 )
 def test_a_wrong_sweep_is_refused_before_it_plays(tmp_path, options, message):

@@ -100,7 +100,7 @@ def report(
 
 
 def run_with_progress(
-    plan: Plan, out: Path, workers: int | None, ray: str | None, checkpoint_s: float
+    plan: Plan, out: Path, workers: int | None, ray: str | None = None, checkpoint_s: float = 20
 ) -> StudyOutcome:
     words = TextColumn("{task.description}", markup=False)
     bar = Progress(

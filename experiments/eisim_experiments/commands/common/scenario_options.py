@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from eisim_agents.problem import on_test_maps
+from eisim_env.core.game import Game
 from eisim_env.errors import InputError, within
 from eisim_env.files.yaml_text import parse_yaml
 from eisim_env.scenario import Scenario, Source
@@ -67,9 +68,9 @@ def overrides_from_options(
     return overrides
 
 
-def judged_scenario(source: Source, overrides: dict[str, Any]) -> Scenario:
+def judged_scenario(source: Source, overrides: dict[str, Any], kind: type[Game] | None = None) -> Any:
     """For judging a policy: a scenario that keeps maps for testing plays those, unless `split` is given."""
-    scenario = _loaded(source, overrides)
+    scenario = kind.load_scenario(source, **overrides) if kind else _loaded(source, overrides)
     return scenario if "split" in overrides else on_test_maps(scenario)
 
 

@@ -7,6 +7,12 @@ from typing import Any
 
 from eisim_env.core.decision import Decision
 from eisim_env.core.game import GAMES, Game
+from eisim_env.decisions.access import Access
+from eisim_env.decisions.allocation import Allocation
+from eisim_env.decisions.caching import Caching
+from eisim_env.decisions.jobs import Jobs
+from eisim_env.decisions.migration import Migration
+from eisim_env.decisions.operators import Operators
 from eisim_env.decisions.placement import ElasticGame, PlacementGame
 from eisim_env.envs.decision_game import DecisionGame, game_of
 from eisim_env.envs.offloading import OffloadingEnv, OffloadingGame
@@ -36,6 +42,7 @@ _BUILT_IN: dict[str, type[Game]] = {
         NextTaskGame,
         PlacementGame,
         ElasticGame,
+        *(game_of((kind,), False) for kind in (Caching, Migration, Operators, Allocation, Access, Jobs)),
     )
 } | {"offloading": OffloadingGame}
 
@@ -136,7 +143,8 @@ def parallel_env(
         max_cycles: The steps in an episode, in place of the scenario's `minutes`.
         render_mode: `rgb_array`, `human` or `ansi`.
         game: `pricing`, `rivals`, `common_price`, `offloading`, `task_offloading`,
-            `next_task`, `placement` or `placement_v1`; your subclass of `Decision` or `Game`, also as
+            `next_task`, `caching`, `migration`, `operators`, `allocation`, `access`, `jobs`,
+            `placement` or `placement_v1`; your subclass of `Decision` or `Game`, also as
             `file.py:Class`; or a list of decisions, which then act in one simulator.
         mask_in_infos: With discrete actions, each info also holds an `action_mask`.
         **overrides: Keys of the scenario, such as `topology="hybrid"` or `**{"market.slot_s": 1}`, and the

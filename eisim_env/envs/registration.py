@@ -7,11 +7,13 @@ import pettingzoo
 
 from eisim_env.scenario.keys.scenario import Topology
 
+_DECISIONS = ("caching", "migration", "operators", "allocation", "access", "jobs")
 MULTI_AGENT_IDS: dict[str, tuple[str, dict[str, Any]]] = {
     **{f"eisim/{name}-v0": ("eisim_env", {"topology": name}) for name in get_args(Topology)},
     "eisim/rivals-v0": ("eisim_env", {"game": "rivals"}),
     "eisim/offloading-v1": ("eisim_env.envs.offloading", {}),
     "eisim/task-offloading-v0": ("eisim_env.envs.task_offloading", {}),
+    **{f"eisim/{name}-v0": ("eisim_env", {"game": name}) for name in _DECISIONS},
 }
 """The module that has `parallel_env` and `env`, and their keywords."""
 

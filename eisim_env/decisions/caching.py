@@ -18,69 +18,66 @@ from eisim_env.jit.compiled import Record, inline
 from eisim_env.scenario import Scenario
 from eisim_env.validation import Model, NonNegative
 
+_BY_SERVER_AND_SERVICE = ("requests", "rates", "passed", "passed_rates", "is_cached", "elsewhere", "wanted")
+
 
 @ops.feature(columns=lambda own: own.services)
 def requests(sim: Sim, me: Me, server: int, row: np.ndarray) -> None:
-    for place, service in enumerate(me.order[server]):
-        row[place] = ops.squashed(me.rates[server, service])
+    for place in range(len(row)):
+        row[place] = ops.squashed(me.rates[server, me.order[server, place]])
 
 
 @ops.feature(columns=lambda own: own.capacity)
 def forwarded_hits(sim: Sim, me: Me, server: int, row: np.ndarray) -> None:
     for place in range(len(row)):
-        row[place] = ops.squashed(me.forwarded[server, me.order[server, place]])
-
-
-@ops.feature(columns=lambda own: own.capacity)
-def is_ready(sim: Sim, me: Me, server: int, row: np.ndarray) -> None:
-    for place in range(len(row)):
-        row[place] = ops.holds(sim, server, me.order[server, place])
+        row[place] = ops.squashed(me.passed_rates[server, me.order[server, place]])
 
 
 @ops.feature(columns=lambda own: own.services)
 def neighbour_caches(sim: Sim, me: Me, server: int, row: np.ndarray) -> None:
-    """What a request here is worth if the nearest other holder serves it."""
-    for place, service in enumerate(me.order[server]):
-        row[place] = _worth_without(me, server, service, server)
+    for place in range(len(row)):
+        row[place] = me.elsewhere[server, me.order[server, place]]
 
 
 @ops.feature(columns=lambda own: own.services)
 def neighbour_demand(sim: Sim, me: Me, server: int, row: np.ndarray) -> None:
-    """The other servers' requests, each weighted by what a copy here adds to its worth."""
-    for place, service in enumerate(me.order[server]):
-        gain = 0.0
-        for other in range(len(me.order)):
-            added = me.worth[other, server] - _worth_without(me, other, service, server)
-            gain += me.rates[other, service] * max(added, 0.0) * (other != server)
-        row[place] = ops.squashed(gain)
+    for place in range(len(row)):
+        row[place] = ops.squashed(me.wanted[server, me.order[server, place]])
 
 
-@ops.feature(columns=lambda own: len(own.agent_names) * own.services)
-def popularity(sim: Sim, me: Me, agent: int, row: np.ndarray) -> None:
-    for server, order in enumerate(me.order):
-        for place, service in enumerate(order):
-            row[server * len(order) + place] = ops.popularity(sim, server, service)
+@ops.feature(columns=lambda own: len(own.agent_names) * own.capacity)
+def cached_popularity(sim: Sim, me: Me, agent: int, row: np.ndarray) -> None:
+    for server, place in np.ndindex(len(me.order), me.capacity):
+        row[server * me.capacity + place] = ops.popularity(sim, server, me.order[server, place])
 
 
 class Caching(Decision):
-    """DOC"""
+    """Each edge server is an agent, and may replace one service in its cache before each price slot.
 
-    agent, scenario_name, requires = "server", "caching", ("registry",)
-    features = (requests, forwarded_hits, is_ready, neighbour_caches, neighbour_demand)
-    state = (OBSERVATIONS, popularity, ops.drawn)
-    default_options: ClassVar[Mapping[str, Any]] = {"frames": 1}
+    A server lists its `capacity` cached services and then the others, each part with the most requested
+    first. Action 0 keeps the cache, and 1 + j * capacity + i replaces cached service i with other service j.
+    The observation follows that list: what the server has counted, and in the two `neighbour_` features what
+    the others tell it. The reward is the worth of the offloaded tasks, less `fetch_cost` for each fetch, over
+    the number of devices. No agent terminates, and an episode lasts the scenario's `minutes`.
+    """
+
+    agent, scenario_name, requires = "server", "caching", ("registry", "registry.cache_mb")
+    features = (requests, forwarded_hits, neighbour_caches, neighbour_demand)
+    state = (OBSERVATIONS, cached_popularity, ops.drawn)
+    fixed_keys = ("registry.services.count", "registry.cache_mb", "registry.container_mb")
+    default_options: ClassVar[Mapping[str, Any]] = {"frames": 1, "discount": 0.9}
+    default_steps = 200_000
 
     class Config(Model):
         team_share: Annotated[float, Field(ge=0, le=1)] = 1.0
         fetch_cost: NonNegative = 1.0
-        """In tasks that are served at once."""
-        window: Annotated[float, Field(ge=1)] = 10.0
+        window: Annotated[float, Field(ge=1)] = 15.0
         """The slots over which a server averages its requests."""
 
     def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
         super().__init__(scenario, given)
-        self.capacity, self.services = _sizes(scenario)
-        sampler_of(scenario).require_same("the cache and the services", lambda each: _sizes(each.scenario))
+        self.capacity, self.services = _sizes(scenario.registry)
+        sampler_of(scenario).require_same("the actions", lambda each: _sizes(each.scenario.registry))
 
     def agents(self, scenario: Scenario) -> int:
         return scenario.server_count
@@ -90,35 +87,34 @@ class Caching(Decision):
 
     def memory(self, simulation: Simulation) -> Mapping[str, Any]:
         servers, plan = len(self.agent_names), simulation.infrastructure.map
-        shape = (servers, self.services)
         return {
-            **{name: np.zeros(shape) for name in ("rates", "forwarded", "requests", "passed", "best", "second")},
+            **dict.fromkeys(_BY_SERVER_AND_SERVICE, np.zeros((servers, self.services))),
+            **dict.fromkeys(("earned", "paid"), np.zeros(servers)),
             "order": np.tile(np.arange(self.services), (servers, 1)),
-            "nearest": np.zeros(shape, np.int64),
-            "worth": np.zeros((servers, servers + 1)),
-            "earned": np.zeros(servers),
-            "paid": np.zeros(servers),
+            "worth": np.zeros((servers, servers + 1)),  # of a request, by who is asked and who runs it
             "deadline_s": np.zeros(1),
             "capacity": self.capacity,
-            "has_cloud": len(plan.servers) > servers,
-            "home": plan.nearest_server,
-            "owners": np.zeros(self.scenario.device_count, np.int64),
+            "holders": len(plan.servers),
+            "home": np.append(plan.nearest_server, 0),  # by site, and the cloud has one too
+            "owners": np.zeros(simulation.infrastructure.scenario.device_count, np.int64),
         }
 
     @staticmethod
     def mask(sim: Sim, me: Me, server: int, allowed: np.ndarray) -> None:
         for place in range(me.capacity):
-            allowed[1 + place :: me.capacity] = _can_replace(sim, me, server, place)
+            is_busy = ops.is_fetching(sim, server, me.order[server, place])
+            allowed[1 + place :: me.capacity] = ops.is_up(sim, me, server) > 0 and not is_busy
 
     @staticmethod
     def act(sim: Sim, me: Me, server: int, action: int) -> None:
-        order, old, new = me.order[server], (action - 1) % me.capacity, me.capacity + (action - 1) // me.capacity
-        if action > 0 and _can_replace(sim, me, server, old):
+        if not ops.is_up(sim, me, server):
+            return
+        order, (other, old) = me.order[server], divmod(action - 1, me.capacity)
+        if action > 0 and not ops.is_fetching(sim, server, order[old]):
             ops.evict(sim, server, order[old])
-            order[old], order[new] = order[new], order[old]
-        for service in order[: me.capacity]:  # the first downloads, and those that have failed, begin here too
-            if ops.is_up(sim, me, server) and ops.fetch(sim, server, service):
-                me.earned[server] -= me.fetch_cost
+            order[old], order[me.capacity + other] = order[me.capacity + other], order[old]
+        for place in range(me.capacity):  # the first downloads begin here too, and those that have failed
+            me.earned[server] -= me.fetch_cost * ops.fetch(sim, server, order[place])
 
     @staticmethod
     def task_ended(sim: Sim, me: Me, agent: int, task: Record, row: int) -> None:
@@ -128,72 +124,70 @@ class Caching(Decision):
 
     @staticmethod
     def settle(sim: Sim, me: Me) -> None:
+        me.wanted.fill(0.0)
         for server in range(len(me.order)):
             me.paid[server], me.earned[server] = me.earned[server] / ops.device_count(sim), 0.0
             _count_requests(sim, me, server)
-            _sort(me.order[server, : me.capacity], me.rates[server])
-            _sort(me.order[server, me.capacity :], me.rates[server])
         for server in range(len(me.order)):
-            _find_holders(sim, me, server)
+            _tell_neighbours(sim, me, server)
 
     @staticmethod
     def reward(sim: Sim, me: Me, server: int) -> float:
         return me.team_share * me.paid.sum() + (1 - me.team_share) * len(me.paid) * me.paid[server]
 
+    def frame(self, simulation: Simulation, me: Me) -> Frame:
+        spots = map_picture.to_pixels(simulation, simulation.infrastructure.map.server_xy_m)
 
-def _sizes(scenario: Scenario) -> tuple[int, int]:
-    """How many services a server can hold, and how many there are."""
-    keys = scenario.registry
-    if not (keys and keys.per == "service" and keys.on_miss == "forward" and keys.cache_mb and keys.container_mb):
-        raise InputError("registry: caching needs per: service, on_miss: forward and a cache_mb")
-    capacity = int(round(keys.cache_mb / keys.container_mb, 9))
-    if capacity >= keys.services.count:
+        def draw_caches(pen: Any) -> None:
+            for server, place in np.ndindex(len(spots), self.capacity):
+                service, (x, y) = me.order[server, place], spots[server] + (20 * place - 10, -22)
+                colour = (
+                    map_picture.seller_colour(service) if ops.holds(me.sim, server, service) else "silver"
+                )
+                pen.rectangle(map_picture.box(x, y, 9), colour)
+                pen.text(map_picture.box(x, y, 0)[:2], str(service), "black", anchor="mm", font_size=24)
+            map_picture.write_caption(pen, simulation, "Squares are cached services, grey until they arrive.")
+
+        return map_picture.draw_frame(simulation, draw_caches)
+
+
+def _sizes(keys: Any) -> tuple[int, int]:
+    if (keys.per, keys.on_miss) != ("service", "forward"):
+        raise InputError("registry: caching needs per: service and on_miss: forward")
+    if (capacity := int(round(keys.cache_mb / keys.container_mb, 9))) >= keys.services.count:
         raise InputError("registry.cache_mb: every service fits, which leaves a server nothing to choose")
     return capacity, keys.services.count
 
 
 @inline
-def _can_replace(sim: Sim, me: Me, server: int, place: int) -> bool:
-    return ops.is_up(sim, me, server) > 0 and not ops.is_fetching(sim, server, me.order[server, place])
-
-
-@inline
 def _count_requests(sim: Sim, me: Me, server: int) -> None:
-    weight = 1 / min(max(ops.slot(sim), 1), me.window)
-    for service in range(me.order.shape[1]):
-        copy, at = ops.container_at(sim, server, service), (server, service)
+    weight, order, rates = 1 / min(max(ops.slot(sim), 1), me.window), me.order[server], me.rates[server]
+    for last in range(len(order)):
+        copy, at, place = ops.container_at(sim, server, order[last]), (server, order[last]), last
         me.rates[at] += weight * (copy.requests - me.requests[at] - me.rates[at])
-        me.forwarded[at] += weight * (copy.uses - copy.requests - me.passed[at] - me.forwarded[at])
+        me.passed_rates[at] += weight * (copy.uses - copy.requests - me.passed[at] - me.passed_rates[at])
         me.requests[at], me.passed[at] = copy.requests, copy.uses - copy.requests
-
-
-@inline
-def _sort(services: np.ndarray, rates: np.ndarray) -> None:
-    """By insertion, since the last slot's order is nearly right."""
-    for last in range(1, len(services)):
-        place = last
-        while place > 0 and rates[services[place]] > rates[services[place - 1]]:
-            services[place], services[place - 1] = services[place - 1], services[place]
+        me.is_cached[at] = last < me.capacity
+        while place != 0 and place != me.capacity and rates[order[place]] > rates[order[place - 1]]:
+            order[place], order[place - 1] = order[place - 1], order[place]  # sorts each part by insertion
             place -= 1
 
 
 @inline
-def _find_holders(sim: Sim, me: Me, server: int) -> None:
-    """For each service, the worth of a request at its two nearest holders. A download counts already."""
-    worth, cloud = me.worth[server], len(me.order)
-    for holder in range(cloud + me.has_cloud):
+def _tell_neighbours(sim: Sim, me: Me, server: int) -> None:
+    """It learns who holds what, and tells each of the others what a copy there adds to its own requests."""
+    worth = me.worth[server]
+    for holder in range(me.holders):
         trip_s = 2 * ops.latency_s(sim, ops.offer(sim, server).site, holder)
         is_useful = trip_s < me.deadline_s[0] and ops.is_up(sim, me, holder) > 0
         worth[holder] = 1 - trip_s / me.deadline_s[0] if is_useful else 0.0
-    me.best[server] = me.second[server] = worth[cloud]
-    for holder in range(cloud):
-        for service in me.order[holder, : me.capacity]:
-            at = (server, service)
-            me.second[at] = max(me.second[at], min(me.best[at], worth[holder]))
-            if worth[holder] > me.best[at]:
-                me.best[at], me.nearest[at] = worth[holder], holder
-
-
-@inline
-def _worth_without(me: Me, server: int, service: int, holder: int) -> float:
-    return me.second[server, service] if me.nearest[server, service] == holder else me.best[server, service]
+    for service in range(me.order.shape[1]):
+        best = second = worth[-1]
+        for other in range(len(me.order)):
+            offered = worth[other] * me.is_cached[other, service] * (other != server)
+            best, second = max(best, offered), max(second, min(best, offered))
+        me.elsewhere[server, service] = best
+        misses = me.rates[server, service] * (1 - me.is_cached[server, service])
+        for other in range(len(me.order) if misses else 0):
+            added = worth[other] - (second if me.is_cached[other, service] else best)
+            me.wanted[other, service] += misses * max(added, 0.0) * (other != server)

@@ -26,20 +26,17 @@ class _Rule:
         self.reset(None)
 
     def reset(self, seed: int | None) -> None:
-        self._rng = np.random.default_rng(None if seed is None else [seed, _STREAM])
+        pass
 
     def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
         return one_for_each([copy.copy(self) for _ in games], games)
 
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        values, capacity = self._values(), self._game.decision.capacity
+    def _swaps(self, values: np.ndarray) -> np.ndarray:
+        """The actions, from values by server and by place in its order."""
+        capacity = self._game.decision.capacity
         cached, others = values[:, :capacity], values[:, capacity:]
         swaps = 1 + others.argmax(1) * capacity + cached.argmin(1)
         return np.where(others.max(1) > cached.min(1) + self.margin, swaps, 0)
-
-    def _values(self) -> np.ndarray:
-        """By server and place in its order."""
-        raise NotImplementedError
 
     def _rates(self, feature: str) -> np.ndarray:
         squashed = self._game.feature(feature)
@@ -50,61 +47,71 @@ class Lru(_Rule):
     """The service that was missed most in the last slot replaces the one that was used least recently."""
 
     def reset(self, seed: int | None) -> None:
-        self._before = 0
+        self._counted = 0
 
-    def _values(self) -> np.ndarray:
-        me, capacity = self._game.memory, self._game.decision.capacity
-        values = np.take_along_axis(me.requests - self._before, me.order, 1)
-        used_s = np.take_along_axis(me.sim.world.registry.copies["used_s"], me.order[:, :capacity], 1)
-        values[:, :capacity], self._before = used_s / (1 + used_s), me.requests.copy()
-        return np.asarray(values)
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        me = self._game.memory
+        values, self._counted = (
+            np.take_along_axis(me.requests - self._counted, me.order, 1),
+            me.requests.copy(),
+        )
+        used_s = np.take_along_axis(me.sim.world.registry.copies["used_s"], me.order[:, : me.capacity], 1)
+        values[:, : me.capacity] = used_s / (1 + used_s)  # below one miss
+        return self._swaps(values)
 
 
 class Lfu(_Rule):
-    """Holds what its own devices ask for most, plus `forwarded` times what it serves for other servers."""
+    """Holds what its own devices ask for most. A hit for another server counts `forwarded` times."""
 
-    def __init__(self, margin: float = 0.5, forwarded: float = 0.0) -> None:
+    def __init__(self, margin: float = 0.3, forwarded: float = 0.0) -> None:
         self.margin, self.forwarded = margin, forwarded
 
-    def _values(self) -> np.ndarray:
+    def act(self, observations: np.ndarray) -> np.ndarray:
         values, hits = self._rates("requests"), self._rates("forwarded_hits")
         values[:, : hits.shape[1]] += self.forwarded * hits
-        return values
+        return self._swaps(values)
 
 
 class BestResponse(_Rule):
     """Holds what gains most, given the other caches: for itself, plus `altruism` times for the others.
 
-    A server moves only with the `chance`, or else several would fetch the same missing service at once.
+    If all moved at once, several would fetch the same missing service. So a server moves with the `chance`
+    plus its own share of the gain, and the one that needs the service most tends to come first.
     """
 
-    def __init__(self, margin: float = 0.4, altruism: float = 1.0, chance: float = 0.3) -> None:
+    def __init__(self, margin: float = 0.12, altruism: float = 0.6, chance: float = 0.25) -> None:
         self.margin, self.altruism, self.chance = margin, altruism, chance
 
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        return np.where(self._rng.random(len(observations)) < self.chance, super().act(observations), 0)
+    def reset(self, seed: int | None) -> None:
+        self._rng = np.random.default_rng(None if seed is None else [seed, _STREAM])
 
-    def _values(self) -> np.ndarray:
+    def act(self, observations: np.ndarray) -> np.ndarray:
         own = self._rates("requests") * (1 - self._game.feature("neighbour_caches"))
-        return np.asarray(own + self.altruism * self._rates("neighbour_demand"))
+        values, capacity = own + self.altruism * self._rates("neighbour_demand"), self._game.decision.capacity
+        new = np.arange(len(own)), capacity + values[:, capacity:].argmax(1)
+        moves = (self._rng.random(len(own)) - self.chance) * values[new] < own[new]
+        return np.where(moves, self._swaps(values), 0)
 
 
 class Planner(_Rule):
-    """A central planner that knows the true popularity, and solves `best_placement` `every` so many slots.
+    """A central planner that knows the true popularity, and moves the servers to `best_placement`.
 
-    A service that a server has already counts `bonus` more, for the fetch that it spares.
+    It plans again once the demand has changed by the share `change`, or a server or a link has. A service
+    that a server has already counts `bonus` more, for the fetch that it spares.
     """
 
-    def __init__(self, every: int = 4, bonus: float = 0.15) -> None:
-        self.every, self.bonus = every, bonus
+    def __init__(self, change: float = 0.15, bonus: float = 0.05) -> None:
+        self.change, self.bonus = change, bonus
 
-    def _values(self) -> np.ndarray:
-        game, me = self._game, self._game.memory
-        if game.slots_run == 0 or (game.slots_run - 1) % self.every == 0:
-            self._plan = (me.order.argsort(1) < me.capacity).astype(float)
-            if game.slots_run:
-                self._plan = best_placement(_demand(game), me.worth, me.capacity, self.bonus * self._plan)[0]
-        return np.take_along_axis(self._plan, me.order, 1).astype(float)
+    def reset(self, seed: int | None) -> None:
+        self._demand = self._worth = np.zeros(())
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        me, demand = self._game.memory, _demand(self._game)
+        if abs(demand - self._demand).sum() >= self.change * demand.sum() or (me.worth != self._worth).any():
+            self._demand, self._worth = demand, me.worth.copy()
+            self._plan = best_placement(demand, me.worth, me.capacity, self.bonus * me.is_cached)[0]
+        return self._swaps(np.take_along_axis(self._plan, me.order, 1))
 
 
 def best_placement(
@@ -151,16 +158,17 @@ def upper_bound(game: Any) -> float:
 
 def _demand(game: Any) -> np.ndarray:
     """The true popularity, times each server's mean requests in a slot so far."""
-    me = game.memory
-    shares = np.take_along_axis(game.feature("popularity")[0].reshape(me.order.shape), me.order.argsort(1), 1)
-    return np.asarray(shares * me.requests.sum(1, keepdims=True) / game.slots_run)
+    registry = game.memory.sim.world.registry
+    shares = np.diff(registry.up_to_rank, prepend=0)[registry.rankings.argsort(1)]
+    popularity = registry.local_share * shares[:-1] + (1 - registry.local_share) * shares[-1]
+    return np.asarray(popularity * game.memory.requests.sum(1, keepdims=True) / max(game.slots_run, 1))
 
 
 BASELINES: dict[str, Any] = {
     "keep": functools.partial(Constant, np.array(0)),
     "lru": Lru,
     "lfu": Lfu,
-    "lfu_with_forwarded": functools.partial(Lfu, forwarded=0.5),
+    "lfu_with_forwarded": functools.partial(Lfu, margin=0.0, forwarded=1.5),
     "selfish": functools.partial(BestResponse, altruism=0.0),
     "cooperative": BestResponse,
     "planner": Planner,

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from eisim_env.core import map_picture, ops
 from eisim_env.core.decision import OBSERVATIONS, Decision
-from eisim_env.core.display import Frame
+from eisim_env.core.display import Frame, distinct_colour
 from eisim_env.core.ops import Me, Sim
 from eisim_env.edge import Simulation
 from eisim_env.edge.builders.sampler import sampler_of
@@ -65,8 +65,13 @@ class Caching(Decision):
     features = (requests, forwarded_hits, neighbour_caches, neighbour_demand)
     state = (OBSERVATIONS, cached_popularity, ops.drawn)
     fixed_keys = ("registry.services.count", "registry.cache_mb", "registry.container_mb")
-    default_options: ClassVar[Mapping[str, Any]] = {"frames": 1, "discount": 0.9}
-    default_steps = 200_000
+    default_options: ClassVar[Mapping[str, Any]] = {
+        "frames": 1,
+        "discount": 0.8,
+        "entropy_bonus": 0.01,
+        "averaging": 0.15,
+    }
+    default_steps, default_markets = 160_000, 8
 
     class Config(Model):
         team_share: Annotated[float, Field(ge=0, le=1)] = 1.0
@@ -141,12 +146,9 @@ class Caching(Decision):
         def draw_caches(pen: Any) -> None:
             for server, place in np.ndindex(len(spots), self.capacity):
                 service, (x, y) = me.order[server, place], spots[server] + (20 * place - 10, -22)
-                colour = (
-                    map_picture.seller_colour(service) if ops.holds(me.sim, server, service) else "silver"
-                )
-                pen.rectangle(map_picture.box(x, y, 9), colour)
+                pen.rectangle(map_picture.box(x, y, 9), distinct_colour(service, saturation=0.5, value=1))
                 pen.text(map_picture.box(x, y, 0)[:2], str(service), "black", anchor="mm", font_size=24)
-            map_picture.write_caption(pen, simulation, "Squares are cached services, grey until they arrive.")
+            map_picture.write_caption(pen, simulation, "Squares are the services in each server's cache.")
 
         return map_picture.draw_frame(simulation, draw_caches)
 

@@ -164,7 +164,9 @@ def begin_asked_download(world: World, now_s: float) -> bool:
         return False
     tally.asked -= 1
     server, container = world.registry.asked[tally.asked, 0], world.registry.asked[tally.asked, 1]
-    _begin_download(world, server, container, signed(world.cursor[0].created), now_s)
+    # A number of its own orders it among the downloads that reach a link at the same moment.
+    number = signed(world.cursor[0].created) + tally.misses - tally.asked
+    _begin_download(world, server, container, number, now_s)
     return True
 
 

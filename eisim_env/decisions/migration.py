@@ -114,7 +114,7 @@ def run_time(sim: Sim, me: Me, device: int, row: Floats) -> None:
 def move_time(sim: Sim, me: Me, device: int, row: Floats) -> None:
     for action in range(len(row)):
         server = _server(sim, me, device, action)
-        row[action] = ops.squashed(me.move_s[server, _server(sim, me, device, 0)] / ops.slot_s(sim))
+        row[action] = ops.squashed(me.move_s[_server(sim, me, device, 0), server] / ops.slot_s(sim))
 
 
 @_by_action(2)
@@ -160,9 +160,9 @@ class Migration(Decision):
 
     class Config(Model):
         nearest: int = Field(4, ge=1)
-        ahead: float = Field(5, ge=0)
-        delay_weight: float = Field(1, ge=0, le=1)
-        team_share: float = Field(1, ge=0, le=1)
+        ahead: float = Field(6.0, ge=0)
+        delay_weight: float = Field(1.0, ge=0, le=1)
+        team_share: float = Field(1.0, ge=0, le=1)
 
     def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
         super().__init__(scenario, given)
@@ -192,7 +192,7 @@ class Migration(Decision):
             "demand_mips": np.zeros(len(kinds)),
             "mips": world.hardware["mips"][kinds],
             "cores": world.hardware["cores"][kinds],
-            "move_s": move_s[: len(kinds), layout.server_site],
+            "move_s": move_s[: len(kinds), layout.server_site].T,
             "servers_m": layout.site_xy_m[layout.server_site],
             "cells_m": layout.site_xy_m[layout.site_is_access_point],
             "cell_sites": np.flatnonzero(layout.site_is_access_point),

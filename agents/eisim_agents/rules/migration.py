@@ -8,94 +8,137 @@ from typing import Any
 import numpy as np
 
 from eisim_env.core.policies import BatchPolicy, Memoryless
+from eisim_env.edge.state.parts import HELD
 from eisim_env.envs.policy import Constant
 from eisim_env.jit.routines import Floats
+
+_SWEEPS, _QUEUEING = 2, 0.6
 
 
 @dataclasses.dataclass
 class Lookahead:
-    """Each device takes the server that costs the team least in the coming steps, the move included."""
+    """Each device takes the server at which its next tasks cost the team least, the move included."""
 
-    foresight: float = 0.6
-    queueing: float = 1.0
-    steepness: float = 2.0
-    move_cost: float = 0.4
-    inertia: float = 0.02
+    foresight: float = 0.7
+    queueing: float = _QUEUEING
+    move_cost: float = 0.35
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        rows = observations.reshape(*observations.shape[:-1], 7, -1)
-        is_open, trip, trip_ahead, run, move, own, others = np.moveaxis(rows, -2, 0)
-        added = ((own + others) ** self.steepness - others**self.steepness)
-        cost = trip + self.foresight * (trip_ahead - trip) + run + self.queueing * added + self.move_cost * move
-        cost[..., 0] -= self.inertia
-        return np.where(is_open, cost, np.inf).argmin(axis=-1)
+        features = np.moveaxis(observations.reshape(*observations.shape[:-1], 7, -1), -2, 0)
+        is_open, trip, trip_ahead, run, move, own, others = features
+        delay = trip + self.foresight * (trip_ahead - trip) + run + self.queueing * _crowding(own, others)
+        return np.where(is_open, delay + self.move_cost * move, np.inf).argmin(axis=-1)
 
     def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
         return Memoryless(self.act)
 
 
+def _crowding(own: Floats, others: Floats) -> Floats:
+    """What a device adds to the waits on a server, its own and the others'."""
+    return (own + others) ** 2 - others**2
+
+
 class Future:
-    """The paths and the tasks of a game's episode, from a second run of it."""
+    """The true paths and tasks of a game's episode, from a second run of it."""
 
     def __init__(self, game: Any) -> None:
-        simulation, me, self.slot_s = game.simulation.anew(), game.memory, game.scenario.market.slot_s
+        simulation, self.me = game.simulation.anew(), game.memory
+        self.world, self.routes = simulation.world, simulation.infrastructure.map.graph.routes
+        self.homes = (self.world.registry.copies["state"] == HELD).argmax(axis=0)
+        self.slot_s, places_m, sites, tasks = game.scenario.market.slot_s, [], [], []
         simulation.log_tasks()
-        places_m, sites, tasks, world = [], [], [], simulation.world
         for _ in range(game.max_cycles):
             places_m.append(simulation.positions_m)
             simulation.advance(0.0)
-            sites.append(world.device_site.copy())
+            sites.append(self.world.device_site.copy())
             tasks.append(simulation.ended_tasks())
-        self.tasks, self.sites = np.concatenate([*tasks, simulation.tasks_in_flight()]), np.array(sites)
-        gaps = np.square(np.array(places_m)[:, :, np.newaxis] - me.servers_m).sum(axis=-1)
+        self.tasks, self.sites = np.concatenate([*tasks, simulation.tasks_in_flight()]), np.stack(sites, 1)
+        gaps = np.square(np.stack(places_m, 1)[:, :, np.newaxis] - self.me.servers_m).sum(axis=-1)
         self.nearest = gaps.argsort(kind="stable")[..., : game.action_space.n - 1]
-        self.me, self.world, self.routes = me, world, simulation.infrastructure.map.graph.routes[: len(me.mips)]
-        self.steps_away = np.maximum(np.ceil(me.move_s / self.slot_s), 1).astype(int)
+        self.move_steps = np.maximum(np.ceil(self.me.move_s / self.slot_s), 1).astype(int)
 
     def gains(self, device: int) -> Floats:
-        """By step, home and next home: the worth of the tasks that arise until the state can move again."""
+        """By step, home and next home: the worth, without queues, of the tasks until it can choose again."""
         me, tasks = self.me, self.tasks[self.tasks["device"] == device, np.newaxis, np.newaxis]
-        access = self.world.hardware[self.world.devices["hardware"][device]]
-        servers, steps = np.arange(len(me.mips)), (tasks["created_s"] // self.slot_s).astype(int)
-
-        def cross(time_s: Floats, bits: Floats) -> Floats:
-            step = np.minimum(time_s // self.slot_s, len(self.sites) - 1).astype(int)
-            tick = ((time_s - step * self.slot_s) * self.world.settings.ticks_per_s).astype(int)
-            site = self.sites[step, device, np.minimum(tick, self.sites.shape[2] - 1)]
-            route = self.routes[servers, site]
-            s_per_bit = route["s_per_bit"] + access["s_per_bit"]
-            return time_s + route["latency_s"] + access["latency_s"] + bits * s_per_bit + np.where(site < 0, 1e9, 0)
-
-        gains = np.zeros((len(self.sites), *me.move_s.shape))
-        arrived_s = cross(tasks["created_s"], tasks["input_bits"])
-        for lag in range(self.steps_away.max()):
-            began_s = np.maximum(arrived_s, (steps - lag) * self.slot_s + me.move_s.T)
-            ended_s = cross(began_s + tasks["length_mi"] / me.mips, tasks["output_bits"])
+        gains = np.zeros((self.sites.shape[1], *me.move_s.shape))
+        steps = (tasks["created_s"] // self.slot_s).astype(int)
+        arrived_s = self._crossed_s(device, tasks["created_s"], tasks["input_bits"])
+        for lag in range(self.move_steps.max()):
+            began_s = np.maximum(arrived_s, (steps - lag) * self.slot_s + me.move_s)
+            ended_s = self._crossed_s(device, began_s + tasks["length_mi"] / me.mips, tasks["output_bits"])
             used = (ended_s - tasks["created_s"]) / tasks["deadline_s"]
-            pays = (used <= 1) & (ended_s < len(gains) * self.slot_s) & (lag < self.steps_away.T) & (steps >= lag)
-            np.add.at(gains, np.maximum(steps.ravel() - lag, 0), pays * (1 - me.delay_weight * used))
+            pays = (used <= 1) & (ended_s < len(gains) * self.slot_s) & (lag < self.move_steps) & (lag <= steps)
+            np.add.at(gains, np.maximum(steps.ravel() - lag, 0), pays * (1 - me.delay_weight * used.clip(max=1)))
         return gains / me.step_tasks
 
-    def solve(self, device: int, gains: Floats) -> tuple[Floats, np.ndarray]:
-        """Backward induction. By home, the best return; by step and home, the action that begins it."""
+    def solve(self, device: int, gains: Floats) -> tuple[float, np.ndarray, np.ndarray]:
+        """Backward induction. It gives the best return, the action by step and home, and the home by step."""
         steps, homes = len(gains), np.arange(gains.shape[1])[:, np.newaxis]
-        values, actions = np.zeros((steps + self.steps_away.max(), len(homes))), np.zeros(gains.shape[:2], int)
+        values, actions = np.zeros((steps + self.move_steps.max(), len(homes))), np.zeros(gains.shape[:2], int)
         targets = np.tile(homes, 1 + self.nearest.shape[2])
         for step in reversed(range(steps)):
-            targets[:, 1:] = self.nearest[step, device]
-            returns = gains[step, homes, targets] + values[step + self.steps_away[targets, homes], targets]
+            targets[:, 1:] = self.nearest[device, step]
+            returns = gains[step, homes, targets] + values[step + self.move_steps[homes, targets], targets]
             values[step], actions[step] = returns.max(axis=1), returns.argmax(axis=1)
-        return values[0], actions
+        path, step = np.full(steps, self.homes[device]), 0
+        while step < steps:
+            if action := actions[step, home := path[step]]:
+                path[step:] = self.nearest[device, step, action - 1]
+            step += self.move_steps[home, path[step]]
+        return values[0, self.homes[device]], actions, path
+
+    def _crossed_s(self, device: int, time_s: Floats, bits: Floats) -> Floats:
+        """When data that sets out at that time between the device and each server arrives."""
+        sites, access = self.sites[device], self.world.hardware[self.world.devices["hardware"][device]]
+        step, within_s = np.divmod(np.minimum(time_s, (len(sites) - 1e-6) * self.slot_s), self.slot_s)
+        site = sites[step.astype(int), (within_s * self.world.settings.ticks_per_s).astype(int)]
+        latency_s, s_per_bit = (
+            self.routes[name][np.arange(len(self.me.mips)), site] + access[name]
+            for name in ("latency_s", "s_per_bit")
+        )
+        return np.where(site < 0, np.inf, time_s + latency_s + bits * s_per_bit)
 
 
 def bound(game: Any) -> float:
+    """The mean return of the episode's devices if each knew its future, and met no queue or full server."""
     future = Future(game)
-    homes = game.memory.options[:, 0]
-    return float(np.mean([future.solve(d, future.gains(d))[0][home] for d, home in enumerate(homes)]))
+    return float(np.mean([future.solve(each, future.gains(each))[0] for each in range(len(future.homes))]))
+
+
+class Planner:
+    """It knows all paths and tasks. In turn, each device gets its best plan, given where the others live."""
+
+    def attach(self, game: Any) -> None:
+        self._game = game
+
+    def reset(self, seed: int | None) -> None:
+        self._actions: np.ndarray | None = None
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        if self._actions is None:
+            self._actions = self._plan(Future(self._game))
+        homes = self._game.memory.options[:, 0]
+        return self._actions[np.arange(len(homes)), self._game.slots_run, homes]
+
+    def _plan(self, future: Future) -> np.ndarray:
+        me, registry, (devices, steps, _) = future.me, future.world.registry, future.sites.shape
+        gains = [future.gains(device) for device in range(devices)]
+        work_mi = np.bincount(future.tasks["device"], future.tasks["length_mi"], devices)
+        loads = work_mi[:, np.newaxis] / (steps * future.slot_s * me.mips * me.cores)
+        room = registry.stores["capacity_bits"] // registry.container_bits
+        lives, actions = np.zeros((2, devices, steps, len(room)), int)
+        for device in [*range(devices)] * _SWEEPS:
+            lives[device] = 0
+            crowding = _crowding(loads[device], np.einsum("dts,ds->ts", lives, loads))
+            cost = (_QUEUEING * crowding + (lives.sum(axis=0) >= room))[:, np.newaxis] * future.move_steps
+            _, actions[device], path = future.solve(device, gains[device] - cost)
+            lives[device, np.arange(steps), path] = 1
+        return actions
 
 
 BASELINES: dict[str, Any] = {
     "never_move": functools.partial(Constant, np.array(0)),
     "follow_user": functools.partial(Constant, np.array(1)),
     "lookahead": Lookahead,
+    "planner": Planner,
 }

@@ -12,22 +12,27 @@ from eisim_env.edge.state.parts import HELD
 from eisim_env.envs.policy import Constant
 from eisim_env.jit.routines import Floats
 
-_SWEEPS, _QUEUEING = 2, 0.6
+_SWEEPS, _QUEUEING = 2, 0.7
 
 
 @dataclasses.dataclass
 class Lookahead:
-    """Each device takes the server at which its next tasks cost the team least, the move included."""
+    """Each device takes the server at which its next tasks cost the team least, the move included.
 
-    foresight: float = 0.7
+    `balance` favours a server midway between where it is and where it will be, which it will pass closely.
+    """
+
+    foresight: float = 0.75
+    balance: float = 0.2
     queueing: float = _QUEUEING
-    move_cost: float = 0.35
+    move_cost: float = 0.55
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         features = np.moveaxis(observations.reshape(*observations.shape[:-1], 7, -1), -2, 0)
-        is_open, trip, trip_ahead, run, move, own, others = features
-        delay = trip + self.foresight * (trip_ahead - trip) + run + self.queueing * _crowding(own, others)
-        return np.where(is_open, delay + self.move_cost * move, np.inf).argmin(axis=-1)
+        is_open, trip, run, move, own, trip_ahead, others = features
+        trip = trip + self.foresight * (trip_ahead - trip) + self.balance * np.abs(trip_ahead - trip)
+        cost = trip + run + self.queueing * _crowding(own, others) + self.move_cost * move
+        return np.where(is_open, cost, np.inf).argmin(axis=-1)
 
     def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
         return Memoryless(self.act)
@@ -67,14 +72,21 @@ class Future:
             began_s = np.maximum(arrived_s, (steps - lag) * self.slot_s + me.move_s)
             ended_s = self._crossed_s(device, began_s + tasks["length_mi"] / me.mips, tasks["output_bits"])
             used = (ended_s - tasks["created_s"]) / tasks["deadline_s"]
-            pays = (used <= 1) & (ended_s < len(gains) * self.slot_s) & (lag < self.move_steps) & (lag <= steps)
-            np.add.at(gains, np.maximum(steps.ravel() - lag, 0), pays * (1 - me.delay_weight * used.clip(max=1)))
+            pays = (
+                (used <= 1) & (ended_s < len(gains) * self.slot_s) & (lag < self.move_steps) & (lag <= steps)
+            )
+            np.add.at(
+                gains, np.maximum(steps.ravel() - lag, 0), pays * (1 - me.delay_weight * used.clip(max=1))
+            )
         return gains / me.step_tasks
 
     def solve(self, device: int, gains: Floats) -> tuple[float, np.ndarray, np.ndarray]:
         """Backward induction. It gives the best return, the action by step and home, and the home by step."""
         steps, homes = len(gains), np.arange(gains.shape[1])[:, np.newaxis]
-        values, actions = np.zeros((steps + self.move_steps.max(), len(homes))), np.zeros(gains.shape[:2], int)
+        values, actions = (
+            np.zeros((steps + self.move_steps.max(), len(homes))),
+            np.zeros(gains.shape[:2], int),
+        )
         targets = np.tile(homes, 1 + self.nearest.shape[2])
         for step in reversed(range(steps)):
             targets[:, 1:] = self.nearest[device, step]

@@ -12,6 +12,7 @@ from eisim_env.core.decision import OBSERVATIONS, Decision
 from eisim_env.core.display import Frame
 from eisim_env.edge import Simulation
 from eisim_env.edge.builders.sampler import sampler_of
+from eisim_env.edge.state.parts import ABSENT
 from eisim_env.jit.compiled import Record, checked
 from eisim_env.jit.routines import Floats
 from eisim_env.scenario import Scenario
@@ -92,7 +93,7 @@ class Operators(Decision):
     """Servers choose which operators to host. A query pays only while all its stages run, and in time.
 
     Agents: the edge servers, before each slot.
-    Action: 0 gives up all operators, and k hosts the k-th, in place of the oldest if there is no room.
+    Action: 0 gives up all operators, and k hosts the k-th, in place of another if there is no room.
         A server that is still warming one up cannot change, and its mask says so.
     Observation: `hosting`, `running`, `sources`, `on_time`, `ordinary_income`, `is_up` and `neighbours`.
     Reward: a server's own is what its ordinary tasks earn, less its energy, plus its part of the prizes. The
@@ -106,10 +107,10 @@ class Operators(Decision):
     figures = (ordinary_income,)
     state = (OBSERVATIONS, adjacency, ops.drawn)
     default_options: ClassVar[dict[str, Any]] = {"frames": 1, "discount": 0.7}
-    default_steps = 300_000
+    default_steps = 200_000
 
     class Config(Model):
-        prize: NonNegative = 8
+        prize: NonNegative = 4
         """What one device's query earns in a step in which all its results are on time."""
         task_value: NonNegative = 0.1
         """The most that an ordinary task earns."""
@@ -200,10 +201,23 @@ class Operators(Decision):
         return me.team_share * me.own.mean() + (1 - me.team_share) * me.own[server]
 
     def summary(self, simulation: Simulation, me: ops.Me) -> dict[str, Any]:
-        return {"prizes_won_pct": float(100 * me.total_won.sum() / max(me.instances.sum() * simulation.slot, 1))}
+        offered = max(me.instances.sum() * simulation.slot, 1)
+        return {"prizes_won_pct": float(100 * me.total_won.sum() / offered)}
 
     def frame(self, simulation: Simulation, me: ops.Me) -> Frame:
-        return map_picture.draw_frame(simulation)
+        def draw_hosts(pen: Any) -> None:
+            layout, scale = simulation.infrastructure.layout, map_picture.OVERSAMPLE
+            places = map_picture.to_pixels(simulation, layout.site_xy_m[layout.server_site])
+            for server, operator in np.argwhere(simulation.world.registry.copies["state"] != ABSENT):
+                (x, y), ink = places[server], "darkorange" if me.ran[server, operator] else "grey"
+                pen.rectangle(map_picture.box(x, y, 15), ink)
+                name = f"{1 + operator} {self.operators[operator][1]}"
+                pen.text((scale * x, scale * (y - 20)), name, "black", anchor="ms", font_size=14 * scale)
+            for x, y in map_picture.to_pixels(simulation, simulation.positions_m[me.device_query >= 0]):
+                pen.ellipse(map_picture.box(x, y, 6), "red")
+            map_picture.write_caption(pen, simulation, "red: a source; orange: a host at work; grey: a spare")
+
+        return map_picture.draw_frame(simulation, draw_hosts)
 
 
 @checked

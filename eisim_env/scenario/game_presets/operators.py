@@ -25,7 +25,7 @@ def tracking() -> dict[str, Any]:
 def operators() -> dict[str, Any]:
     """Each episode draws the links, the order of the servers, the devices' paths and the ordinary demand."""
     machine = {"cores": 1, "ram_mb": 4000, "storage_mb": 64_000}
-    walk = {"speed_mps": 8, "walk_s": [20, 60], "pause_s": [0, 30]}
+    walk = {"speed_mps": 14, "walk_s": [20, 60], "pause_s": [0, 30]}
     tasks = {"rate_per_s": {"range": [0.3, 0.7]}, "length_mi": 100, "input_kb": [1, 10], "deadline_s": 0.1}
     sites = [
         {"name": name, "x_m": 100 + 200 * (place % 3), "y_m": 100 + 200 * (place // 3)}
@@ -52,7 +52,7 @@ def operators() -> dict[str, Any]:
                 {"name": "ordinary", "share_pct": 90, **tasks},
             ]
         },
-        "registry": {"per": "operator", "container_mb": 1, "cache_mb": 1, "latency_s": 0.8, "holding_w": 20},
+        "registry": {"per": "operator", "container_mb": 1, "cache_mb": 1, "latency_s": 2.3, "holding_w": 20},
     }
 
 

@@ -1,7 +1,7 @@
 """Resource allocation: servers divide their CPU and the bandwidth of their cells among devices."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -17,14 +17,11 @@ from eisim_env.jit.compiled import Record, inline, signed, subroutine
 from eisim_env.scenario import Scenario
 from eisim_env.validation import Model
 
-if TYPE_CHECKING:
-    from PIL.ImageDraw import ImageDraw
-
 CPU, AIR = range(2)
-HALF_NEED = 0.1
-"""The need that is observed as one half."""
+HALF_NEED = 0.1  # is observed as one half
 _NOBODY = -1
 _LARGEST_WEIGHT = 1e4
+_SHARING = {"shares": "weighted", "scheduling": "shared_by_device", "radio": "shared"}
 
 
 @subroutine
@@ -38,42 +35,29 @@ def _survey(sim: ops.Sim, me: ops.Me) -> None:
         if me.tasks[row].is_open and ops.is_sent(ops.task_at(sim, row)):
             _add_needs(sim, me, ops.task_at(sim, row))
     for server in range(len(me.placed)):
-        _fill_places(me.placed[server], me.needs[server])
+        _fill_places(me, server)
 
 
 @inline
 def _add_needs(sim: ops.Sim, me: ops.Me, task: Record) -> None:
     device, server = signed(task.device), signed(task.machine)
     if server < ops.server_count(sim):
-        core_s = task.length_mi * ops.offer(sim, server).s_per_mi
-        me.needs[server, device, CPU] += core_s / me.cores[server] / task.deadline_s
+        cpu_s = task.length_mi * me.hardware[server].machine_s_per_mi
+        me.needs[server, device, CPU] += cpu_s / task.deadline_s
     site = ops.site_of(sim, device)
     if site >= 0:
-        _, s_per_bit = ops.uplink_load(sim, device)
-        air_s = (task.input_bits + task.output_bits) * s_per_bit
+        air_s = (task.input_bits + task.output_bits) * ops.uplink_load(sim, device)[1]
         me.needs[me.cell_server[site], device, AIR] += air_s / task.deadline_s
 
 
 @inline
-def _fill_places(placed: np.ndarray, needs: np.ndarray) -> None:
+def _fill_places(me: ops.Me, server: int) -> None:
     """Once all are taken, a device displaces the neediest one if it needs less."""
-    placed[:] = _NOBODY
-    taken = 0
-    for device in range(len(needs)):
-        if _total(needs, device) > 0 and taken < len(placed):
-            placed[taken], taken = device, taken + 1
-        elif _total(needs, device) > 0:
-            neediest = 0
-            for place in range(taken):
-                if _total(needs, placed[place]) > _total(needs, placed[neediest]):
-                    neediest = place
-            if _total(needs, device) < _total(needs, placed[neediest]):
-                placed[neediest] = device
-
-
-@inline
-def _total(needs: np.ndarray, device: int) -> float:
-    return needs[device, CPU] + needs[device, AIR]
+    me.placed[server], me.place_needs[:] = _NOBODY, np.inf
+    for device in range(len(me.owners)):
+        need, place = me.needs[server, device].sum(), me.place_needs.argmax()
+        if 0 < need < me.place_needs[place]:
+            me.placed[server, place], me.place_needs[place] = device, need
 
 
 def _need_names(decision: Decision) -> list[str]:
@@ -109,15 +93,19 @@ class Allocation(Decision):
     """
 
     agent, scenario_name, interval_key = "server", "allocation", "decisions.allocation.step_s"
-    requires: ClassVar[Mapping[str, str]] = {
-        "shares": "weighted",
-        "scheduling": "shared_by_device",
-        "radio": "shared",
-    }
+    requires = _SHARING
     features, state = (needs,), (OBSERVATIONS, ops.drawn)
     price, task_memory = 0.0, np.dtype([("is_open", "?")])
-    default_options: ClassVar[Mapping[str, Any]] = {"frames": 1, "discount": 0.0, "epochs": 4}
-    default_steps = 200_000
+    default_options: ClassVar[Mapping[str, Any]] = {
+        "frames": 1,
+        "discount": 0.0,
+        "noise": 0.5,
+        "learning_rate": 3e-3,
+        "epochs": 4,
+        "minibatches": 8,
+        "clip_range": 0.4,
+    }
+    default_steps = 300_000
 
     class Config(Model):
         places: Annotated[int, Field(ge=1, le=256)] = 8
@@ -125,16 +113,12 @@ class Allocation(Decision):
         work_conserving: bool = False
         team_share: Annotated[float, Field(ge=0, le=1)] = 1.0
 
-    def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
-        super().__init__(scenario, given)
-        if self.timing.kind != AT_INTERVALS:
-            raise InputError(
-                f"{self.interval_key}: servers would act before the step's tasks and channels exist, since "
-                f"{self.config.step_s:g} is a multiple of market.slot_s ({scenario.market.slot_s:g})"
-            )
-
     def trigger(self, scenario: Scenario) -> Trigger:
-        return Every(self.config.step_s)
+        trigger = Every(self.config.step_s)
+        if trigger.timing(scenario).kind != AT_INTERVALS:
+            cause = "servers would act before the step's tasks and channels exist"
+            raise InputError(f"{self.interval_key}: at a multiple of market.slot_s, {cause}")
+        return trigger
 
     def agents(self, scenario: Scenario) -> int:
         return scenario.server_count
@@ -144,24 +128,25 @@ class Allocation(Decision):
 
     def memory(self, simulation: Simulation) -> dict[str, Any]:
         servers, devices, world = len(self.agent_names), len(simulation.world.devices), simulation.world
-        cell_server = simulation.infrastructure.map.graph.latency_s[:, :servers].argmin(axis=1)
+        cell_server = ops.nearest_servers(simulation.infrastructure, 1)[:, 0]
         return {
             "cell_server": cell_server,
-            "cores": world.hardware["cores"][world.machines["hardware"][:servers]].astype(float),
+            "hardware": world.hardware[world.machines["hardware"][:servers]],
             "owners": np.zeros(devices, int),
             "surveyed": np.full(1, -1),
             "needs": np.zeros((servers, devices, 2)),
             "placed": np.full((servers, self.config.places), _NOBODY),
+            "place_needs": np.zeros(self.config.places),
             "shares": np.zeros((servers, devices, 2)),
             "air_totals": np.zeros(len(cell_server)),
             "earned": np.zeros(servers),
-            "rewards": np.zeros(servers),
+            "mean_earned": np.zeros(1),
         }
 
     @staticmethod
     def act(sim: ops.Sim, me: ops.Me, server: int, action: np.ndarray) -> None:
         _survey(sim, me)
-        shares, cpu_total = me.shares[server], 0.0
+        shares, cores, cpu_total = me.shares[server], float(me.hardware[server].cores), 0.0
         shares[:] = me.air_totals[:] = 0.0
         for place, device in enumerate(me.placed[server]):
             if device != _NOBODY and me.needs[server, device, CPU] > 0:
@@ -172,9 +157,9 @@ class Allocation(Decision):
                 me.air_totals[ops.site_of(sim, device)] += shares[device, AIR]
         for device in range(len(shares)):
             shares[device, CPU] /= max(cpu_total, 1.0)
-            ops.set_cpu_share(sim, server, device, _weight(me, shares[device, CPU], me.cores[server]))
+            ops.set_cpu_share(sim, server, device, _weight(me, shares[device, CPU], cores))
             site = ops.site_of(sim, device)
-            if site >= 0 and me.cell_server[site] == server:
+            if me.cell_server[site] == server:
                 shares[device, AIR] /= max(me.air_totals[site], 1.0)
                 ops.set_air_share(sim, device, _weight(me, shares[device, AIR], 1.0))
                 me.owners[device] = server
@@ -191,17 +176,15 @@ class Allocation(Decision):
 
     @staticmethod
     def settle(sim: ops.Sim, me: ops.Me) -> None:
-        mean = me.earned.mean()
-        for server in range(len(me.earned)):
-            me.rewards[server] = me.team_share * mean + (1 - me.team_share) * me.earned[server]
-            me.earned[server] = 0.0
+        me.mean_earned[0] = me.earned.mean()
 
     @staticmethod
     def reward(sim: ops.Sim, me: ops.Me, server: int) -> float:
-        return me.rewards[server]
+        earned, me.earned[server] = me.earned[server], 0.0
+        return me.team_share * me.mean_earned[0] + (1 - me.team_share) * earned
 
     def frame(self, simulation: Simulation, me: ops.Me) -> Frame:
-        def draw_shares(pen: "ImageDraw") -> None:
+        def draw_shares(pen: Any) -> None:
             layout, scale = simulation.infrastructure.layout, map_picture.OVERSAMPLE
             servers = map_picture.to_pixels(simulation, layout.site_xy_m[layout.server_site])
             devices = map_picture.to_pixels(simulation, simulation.positions_m)

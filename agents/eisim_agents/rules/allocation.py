@@ -37,6 +37,11 @@ class Rule:
         return Memoryless(self.act)
 
 
+def first_five(needs: Pairs) -> Pairs:
+    """The best constant action that a search found on training instances: equal shares for five places."""
+    return np.sign(needs) * (np.arange(needs.shape[-2]) < 5)[:, np.newaxis]
+
+
 def admitted_roots(needs: Pairs) -> Pairs:
     """The square-root rule among the subset of devices that then earns the most; the others get nothing.
 
@@ -60,6 +65,7 @@ def smallest_first(needs: Pairs) -> Pairs:
 
 
 BASELINES: dict[str, Any] = {
+    "constant": functools.partial(Rule, first_five),
     "equal": functools.partial(Rule, np.sign),
     "proportional": functools.partial(Rule, np.asarray),
     "square_root": functools.partial(Rule, np.sqrt),

@@ -12,6 +12,10 @@ def allocation() -> dict[str, Any]:
     driving = {"speed_mps": 10, "pause_s": [0, 5], "walk_s": [5, 20]}
     # Tasks arise as a step begins, and end within it. Their results are too small to count.
     tasks = {"period_s": 0.25, "rate_per_s": 3, "deadline_s": 0.2, "output_ratio": 0}
+    video = {"name": "video", "input_kb": [20, 300], "length_mi": 80}
+    inference = {"name": "inference", "input_kb": [2, 40], "length_mi": 600}
+    # The test instances lean towards video.
+    video["share_pct"], inference["share_pct"] = {"range": [25, 60], "test": [61, 75]}, {"range": [45, 55]}
     sites = ("west", "middle", "east")
     return {
         "topology": "decentralized",
@@ -32,14 +36,7 @@ def allocation() -> dict[str, Any]:
         "access": {"wifi": {"latency_s": 0}},
         "channel": {"bandwidth_mhz": 10, "fading": "rayleigh", "fading_correlation": 0.8},
         "mobility": {"update_interval_s": 0.25},
-        "workload": {
-            "applications": [
-                # The test instances have more video than any training instance.
-                {"name": "video", "share_pct": {"range": [25, 60], "test": [61, 75]}, **tasks}
-                | {"input_kb": [20, 300], "length_mi": 80},
-                {"name": "inference", "share_pct": 50, "input_kb": [2, 40], "length_mi": 600, **tasks},
-            ]
-        },
+        "workload": {"applications": [{**tasks, **video}, {**tasks, **inference}]},
         "demand": {"switching": {"levels": [0.7, 1.25], "mean_s": [10, 10]}},
     }
 

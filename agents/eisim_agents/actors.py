@@ -67,6 +67,7 @@ class TeamPolicy:
         self._state: dict[str, Any] = {**state, "weights": weights, "scale": scale and Scale(*scale)}
         self._design = design = Design(*state["design"])
         self.members, self.features, self.uses_masks = len(weights), design.inputs, design.head == "best"
+        self.outputs = design.outputs
         self.memory = design.memory + design.outputs  # the GRU's, and then the last numbers
         with seeded_torch(0):
             self._actors = Team(self.members, lambda: Actor(design)).eval()
@@ -80,9 +81,12 @@ class TeamPolicy:
         return TeamPolicy, (self._state,)
 
     def decide(
-        self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None
+        self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None, noise: Any = 0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The actions, and the memory for the next step. Arrays are by market and agent."""
+        """The actions, and the memory for the next step. Arrays are by market and agent.
+
+        `noise` is added to the scores of discrete actions.
+        """
         design, rows, scale = self._design, observations.swapaxes(0, 1), self._state["scale"]
         recalled, last = np.split(memory, [design.memory], axis=-1)
         inputs = np.asarray(scale.bound(rows) if scale else rows, np.float32)
@@ -90,7 +94,7 @@ class TeamPolicy:
         numbers = moved(last, outputs.swapaxes(0, 1), design.stride)
         memory = np.concatenate([kept.swapaxes(0, 1), numbers], axis=-1)
         if design.head in ("best", "best_unmasked"):
-            best = best_choices(numbers, masks, design)
+            best = best_choices(numbers + noise, masks, design)
             return best if design.choices else best[..., 0], memory
         squashed = np.tanh(numbers) if design.head == "tanh" else numbers
         return within_space(squashed, self._state["bounds"]), memory

@@ -74,8 +74,7 @@ class RunPolicy:
         self._policy, self.run, self._source, self._earlier = policy, run, source, earlier
         self.steps = steps
         """For which it was trained; 0 if its run does not say."""
-        self._frames = run["options"].get("frames", 1)
-        self._player = _Translated(NetworkPlayer(policy, self._frames), Translation(Discrete(1)))
+        self._player = _Translated(NetworkPlayer(policy, self.run["options"]), Translation(Discrete(1)))
         self._flatten: Callable[[Any], np.ndarray] | None = None
         self.others: dict[str, RunPolicy] = {}
         """The policies of a run's further decisions."""
@@ -141,7 +140,7 @@ class RunPolicy:
         """A game's masks are for its own actions."""
         is_native = choices_of(translation.action_space) == choices_of(games[0].action_space)
         return _Translated(
-            NetworkPlayer(self._policy, self._frames, games if is_native else ()), translation, games
+            NetworkPlayer(self._policy, self.run["options"], games if is_native else ()), translation, games
         )
 
     def _translation_for(self, game: Game) -> Translation:
@@ -156,7 +155,7 @@ class RunPolicy:
             if problem := mismatch(game, meaning, "the run"):
                 raise InputError(problem)
             translation = game.translation(meaning)
-            NetworkPlayer(self._policy, self._frames).check(
+            NetworkPlayer(self._policy, self.run["options"]).check(
                 (len(game.agents), as_box(game.observation_space).low.size)
             )
         return translation
@@ -213,7 +212,7 @@ def _unmet_need(algo: str, space: Space[Any]) -> str | None:
 
 
 def load_policy(run: str | os.PathLike[str], *, seller: int | None = None, network: Any = None) -> RunPolicy:
-    """A trained policy, without exploration. Loading runs no code from the file.
+    """A trained policy, without exploration unless its run is `stochastic`. Loading runs no code from the file.
 
     Args:
         run: A run folder of `eisim train`, or its checkpoint file. The name of a task of `eisim-v2` gives the

@@ -25,6 +25,7 @@ Widths = Annotated[tuple[Units, ...], BeforeValidator(_as_list), Field(min_lengt
 Schedule = Annotated[tuple[Steps, ...], BeforeValidator(_as_list), Field(min_length=1)]
 
 _CONTINUOUS = Requirement(lambda at: not at.is_discrete, "on discrete actions")
+_DISCRETE = Requirement(lambda at: at.is_discrete, "on continuous actions")
 _SEVERAL_LEARNERS = Requirement(lambda at: at.learners > 1, "with one learning agent")
 _NOISE_DECAYS = Requirement(
     lambda at: at.noise > at.min_noise, "since the noise starts at or below min_noise"
@@ -46,6 +47,12 @@ class OwnNetworks(Model):
     network: Name | None = Field(None, description="Your torch module in place of ours, as file.py:Class.")
     share_parameters: bool = setting(
         False, requires=_SEVERAL_LEARNERS, description="The same networks for all agents."
+    )
+
+
+class Stochastic(Model):
+    stochastic: bool = setting(
+        False, requires=_DISCRETE, description="The trained policy draws its actions, as in training."
     )
 
 
@@ -112,7 +119,7 @@ class Sb3Td3Options(TwinOptions, Sb3DdpgOptions):
     pass
 
 
-class _ClippedOptions(Options):
+class _ClippedOptions(Stochastic, Options):
     learning_rate: Positive = Field(3e-3, description="The learning rate.")
     noise: Positive = setting(0.1, requires=_CONTINUOUS)
     epochs: Count = Field(8, description="Passes over each round of episodes.")
@@ -156,7 +163,7 @@ class PpoOptions(OwnNetworks, _ClippedOptions):
             raise ValueError(f"markets ({self.markets}) must be a multiple of twins ({self.twins})")
 
 
-class IqlOptions(OwnNetworks, ReplayOptions):
+class IqlOptions(Stochastic, OwnNetworks, ReplayOptions):
     share_parameters: bool = setting(True, requires=_SEVERAL_LEARNERS)
     frames: Count = Field(4, le=64)
     learning_rate: Positive = 1e-3

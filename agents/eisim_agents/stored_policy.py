@@ -1,7 +1,8 @@
 """How a stored policy is played: it holds weights only, and its player holds what an episode adds."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,15 +14,24 @@ from eisim_env.errors import InputError
 if TYPE_CHECKING:
     from eisim_agents.actors import TeamPolicy
 
+_STREAM = 0x9903  # keeps these random numbers apart from the simulator's under the same seed
+_DROWNING = 1e9
+"""Noise of this size leaves all actions equally likely."""
+
 
 class NetworkPlayer:
-    """A `BatchPolicy`. It takes action masks from `games`."""
+    """A `BatchPolicy`. It plays as its run's `options` say, and takes action masks from `games`."""
 
-    def __init__(self, policy: "TeamPolicy", frames: int = 1, games: Sequence[Game] = ()) -> None:
-        self._policy, self._frames, self._games = policy, Frames(frames), games if policy.uses_masks else ()
-        self._memory = np.zeros((0, 0, 0), np.float32)
+    def __init__(
+        self, policy: "TeamPolicy", options: Mapping[str, Any] | None = None, games: Sequence[Game] = ()
+    ) -> None:
+        self._policy, self._options, self._games = policy, options or {}, games if policy.uses_masks else ()
+        self._frames, self._memory = Frames(self._options.get("frames", 1)), np.zeros((0, 0, 0), np.float32)
+        self._rngs: dict[int, np.random.Generator] = defaultdict(np.random.default_rng)
 
     def reset(self, market: int, seed: int | None) -> None:
+        if self._options.get("stochastic"):
+            self._rngs[market] = np.random.default_rng(None if seed is None else [seed, _STREAM])
         self._frames.begin(market)
         self._memory[market : market + 1] = 0
 
@@ -31,7 +41,8 @@ class NetworkPlayer:
         if self._memory.shape[:2] != inputs.shape[:2]:
             self._memory = np.zeros((*inputs.shape[:2], policy.memory), np.float32)
         masks = np.array([game.action_masks() for game in self._games]) if self._games else None
-        actions, memory = policy.decide(self._frames.add(inputs, due), self._memory, masks)
+        noise = self._noise(*inputs.shape[:2], due) if self._options.get("stochastic") else 0
+        actions, memory = policy.decide(self._frames.add(inputs, due), self._memory, masks, noise)
         self._memory = where_due(due, memory, self._memory)
         return actions
 
@@ -41,3 +52,12 @@ class NetworkPlayer:
         if len(shape) != 2 or shape[1] != features or members not in (1, shape[0]):
             expected = f"({members if members > 1 else 'agents'}, {features})"
             raise InputError(f"the policy was trained on observations of shape {expected}, not {shape}")
+
+    def _noise(self, markets: int, agents: int, due: Due) -> np.ndarray:
+        """With Gumbel noise, the best score is a draw from the softmax. Q-values are played epsilon-greedily."""
+        noise, epsilon = np.zeros((markets, agents, self._policy.outputs)), self._options.get("min_epsilon")
+        for market in range(markets) if due is None else np.flatnonzero(due).tolist():
+            noise[market] = self._rngs[market].gumbel(size=noise.shape[1:])
+            if epsilon is not None:
+                noise[market] *= _DROWNING * (self._rngs[market].random((agents, 1)) < epsilon)
+        return noise

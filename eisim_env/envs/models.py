@@ -55,7 +55,8 @@ class ModelPolicy:
             extras |= {"state": self._state, "episode_start": np.full(len(rows), self._state is None)}
         if self._takes_masks and choices_of(self._game.action_space):
             extras["action_masks"] = self._game.action_masks().reshape(len(rows), -1)
-        actions, self._state = self._model.predict(rows, deterministic=True, **extras)
+        is_greedy = not self._game.default_options.get("stochastic")
+        actions, self._state = self._model.predict(rows, deterministic=is_greedy, **extras)
         actions = np.reshape(self._wrapping.actions(actions), (count, -1))
         return self._translation.actions(actions[:, 0] if actions.shape[1] == 1 else actions)
 

@@ -5,7 +5,7 @@ import math
 from eisim_env.edge.events.waiting import wait_in_lane
 from eisim_env.edge.physics.energy import commit
 from eisim_env.edge.state.records import CHOOSE_LOCAL, CONTENDS, NEW, NONE
-from eisim_env.edge.state.switches import slack_s, step_end_s
+from eisim_env.edge.state.switches import in_whole_slots, slack_s, step_end_s
 from eisim_env.edge.state.world import World
 from eisim_env.edge.tasks.transfers import site_of, upload_j
 from eisim_env.jit.compiled import Record, inline, optional, signed, subroutine
@@ -36,7 +36,7 @@ def senders_heard(world: World, site: int, now_s: float) -> int:
         return 0
     uplink = world.agents.uplinks[site]
     if (
-        step_end_s(world, uplink.at_s + 2 * slack_s(world))
+        in_whole_slots(world, uplink.at_s + 2 * slack_s(world))
         > now_s - slack_s(world)
         > uplink.at_s + slack_s(world)
     ):

@@ -19,7 +19,14 @@ from eisim_env.edge.sharing.radio import (
 )
 from eisim_env.edge.state.records import NONE
 from eisim_env.edge.state.sharing import UP
-from eisim_env.edge.state.switches import in_whole_slots, shares_cores, shares_links, slack_s, uses_radio
+from eisim_env.edge.state.switches import (
+    in_whole_slots,
+    keeps_result,
+    shares_cores,
+    shares_links,
+    slack_s,
+    uses_radio,
+)
 from eisim_env.edge.state.world import World, members_of
 from eisim_env.edge.tasks.transfers import site_of
 from eisim_env.jit.compiled import Record, inline, optional, signed, subroutine
@@ -151,11 +158,11 @@ def _lane_mi(world: World, machine: int) -> float:
 
 @inline
 def _sending(world: World, task: Record, order: Order, now_s: float) -> tuple[float, float, float]:
-    """The time there and back, the device's energy, and the drift of its uplink."""
-    device, drift = signed(task.device), 0.0
+    """The time there and, unless the result stays, back; the device's energy; and the drift of its uplink."""
+    device, drift, returns = signed(task.device), 0.0, not keeps_result(world, task)
     access = world.hardware[world.devices[device].hardware]
     route = world.routes[order.server, site_of(world, device, now_s)]
-    sizes = (order.share * task.input_bits, order.share * task.output_bits)
+    sizes = (order.share * task.input_bits, order.share * task.output_bits * returns)
     uplink, s_per_bit = uplink_load(world, device, now_s)
     if uses_radio(world, device):
         sending_s = expected_sending_s(world, device, sizes, order.power, now_s)
@@ -166,7 +173,7 @@ def _sending(world: World, task: Record, order: Order, now_s: float) -> tuple[fl
     if task.input_bits > 0:
         unsent_mi = uplink.backlog_s / s_per_bit * task.length_mi / task.input_bits
         drift = _drift(unsent_mi, order.share * task.length_mi)
-    travel_s = 2 * (access.latency_s + route.latency_s) + (sizes[0] + sizes[1]) * route.s_per_bit
+    travel_s = (1 + returns) * (access.latency_s + route.latency_s) + (sizes[0] + sizes[1]) * route.s_per_bit
     return sending_s + travel_s, energy_j, drift
 
 

@@ -1,5 +1,243 @@
-"""To be written."""
+"""Baselines for `jobs`. Rules read only the observation; planners also read their own device's graph."""
 
-from typing import Any
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-BASELINES: dict[str, Any] = {}
+import numba
+import numpy as np
+
+from eisim_env.core.policies import BatchPolicy, Memoryless
+from eisim_env.decisions.jobs import HALF_BITS_PER_S, HALF_SHARE, HALF_SPEED_UP
+from eisim_env.envs.policy import one_for_each
+from eisim_env.errors import InputError
+
+MOST_ENUMERATED = 12
+_DEVICE, _UPLINK, _SERVER, _DOWNLINK = range(4)
+Seen = Callable[[str], np.ndarray]
+
+
+class Rule:
+    """`sends` says whether a task goes to the server where it would finish first. It reads columns by name,
+    and gets them as multiples of the value at which they are 0.5.
+    """
+
+    def __init__(self, sends: Callable[[Seen], Any]) -> None:
+        self._sends = sends
+
+    def attach(self, game: Any) -> None:
+        self._columns = {name: column for column, name in enumerate(game.feature_names)}
+        if not {"run", "rate", "nearest_1_speed_up", "nearest_1_finish"} <= self._columns.keys():
+            raise InputError("features: the baselines of jobs need all four of the game's own")
+        self._servers = game.decision.server_names(game.scenario)
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        action, seen = self._best_server(observations)
+        return action * self._sends(seen)
+
+    def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
+        return Memoryless(self.act)
+
+    def _best_server(self, observations: np.ndarray) -> tuple[np.ndarray, Seen]:
+        """Its action, or 0 if none is available, and the columns with its own among them."""
+        values = observations / np.maximum(1.0 - observations.astype(float), 1e-9)
+
+        def by_server(name: str) -> np.ndarray:
+            return values[..., [self._columns[f"{server}_{name}"] for server in self._servers]]
+
+        is_available = by_server("available") > 0
+        best = np.where(is_available, by_server("finish"), np.inf).argmin(axis=-1, keepdims=True)
+
+        def seen(name: str) -> np.ndarray:
+            if name in self._columns:
+                return values[..., self._columns[name]]
+            return np.take_along_axis(by_server(name), best, -1)[..., 0]
+
+        return (best[..., 0] + 1) * is_available.any(axis=-1), seen
+
+
+def earliest_finish(seen: Seen) -> np.ndarray:
+    return seen("finish") < seen("local_finish")
+
+
+def lookahead(seen: Seen, ahead: float = 0.5, toll: float = 0.5) -> np.ndarray:
+    """A local result must be sent later, or its successors run slowly. An upload delays other devices."""
+    later = np.minimum(seen("output") * (1 + seen("uplink_sharers")), seen("path"))
+    return seen("finish") + toll * seen("input") < seen("local_finish") + ahead * later
+
+
+class Job(NamedTuple):
+    """By task, with the rates and queues of this moment. Times count from now."""
+
+    needs: np.ndarray
+    is_placed: np.ndarray
+    is_sent: np.ndarray
+    earliest_s: np.ndarray
+    local_s: np.ndarray
+    remote_s: np.ndarray
+    input_s: np.ndarray
+    output_up_s: np.ndarray
+    output_down_s: np.ndarray
+    free_s: np.ndarray
+    """By resource."""
+    latency_s: float
+    keeps_results: bool
+
+
+class Planner(Rule):
+    """Divides a job between its device and one server, and again whenever none of its tasks is under way."""
+
+    def __init__(self, plan: Callable[[Job], np.ndarray]) -> None:
+        super().__init__(earliest_finish)  # for tasks of no job
+        self._plan = plan
+        self.reset(None)
+
+    def attach(self, game: Any) -> None:
+        super().attach(game)
+        self._game = game
+
+    def reset(self, seed: int | None) -> None:
+        self._jobs: dict[int, tuple[np.ndarray, ...]] = {}
+
+    def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
+        return one_for_each([Planner(self._plan) for _ in games], games)
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        me, (actions, seen) = self._game.memory, self._best_server(observations)
+        world, waiting = me.sim.world, me.buffers.waiting[me.sim.market]
+        sends = self._sends(seen)
+        for agent in np.flatnonzero(waiting >= 0):
+            if (row := -2 - world.tasks["operator"][waiting[agent]]) >= 0:
+                sends[agent] = self._is_sent(world, row, lambda name, agent=agent: seen(name)[agent])  # type: ignore[misc]
+        return actions * sends
+
+    def _is_sent(self, world: Any, row: int, seen: Seen) -> bool:
+        nodes, number = world.jobs.tasks, world.jobs.tasks["job"][row]
+        if number not in self._jobs:
+            rows = np.flatnonzero(nodes["job"] == number)
+            needs = np.zeros((len(rows), len(rows)), bool)
+            for own, (first, count) in enumerate(nodes[["first_before", "befores"]][rows].tolist()):
+                needs[own, rows.searchsorted(world.jobs.befores[first : first + count])] = True
+            self._jobs[number] = (rows, nodes["arrival"][rows], needs, *np.zeros((2, len(rows)), bool))
+        rows, tasks, needs, is_placed, is_sent = self._jobs[number]
+        job, own = world.jobs.jobs[number], rows.searchsorted(row)
+        if job["tasks_left"] == np.count_nonzero(~is_placed):
+            hardware = world.hardware[world.devices["hardware"][job["device"]]]
+            up = down = max(seen("rate") * HALF_BITS_PER_S, 1e-6)
+            if self._game.scenario.radio == "shared":
+                down = world.sharing.air.channels["down_bits_per_s"][job["device"]] or up
+            up /= 1 + seen("uplink_sharers")
+            now_s = self._game.memory.sim.progress["now_s"][self._game.memory.sim.market]
+            local_s = tasks["length_mi"] / hardware["mips"]
+            waits = np.array([seen("local_backlog"), seen("uplink_wait"), seen("backlog"), 0.0])
+            is_sent[:] = self._plan(
+                Job(
+                    needs,
+                    is_placed,
+                    is_sent,
+                    np.maximum(tasks["time_s"] - now_s, 0.0),
+                    local_s,
+                    local_s / max(seen("speed_up") * HALF_SPEED_UP, 1e-6),
+                    tasks["input_bits"] / up,
+                    tasks["output_bits"] / up,
+                    tasks["output_bits"] / down,
+                    waits * HALF_SHARE * (job["due_s"] - job["began_s"]),
+                    hardware["latency_s"],
+                    world.jobs.keeps_results,
+                )
+            )
+        is_placed[own] = True
+        return bool(is_sent[own])
+
+
+def heft(job: Job) -> np.ndarray:
+    """In order of upward rank, each task takes the earliest gap at the place where it would finish first."""
+    needs, is_sent, count = job.needs, job.is_sent.copy(), len(job.needs)
+    ranks = mean_s = (job.local_s + job.remote_s) / 2
+    for _ in range(count):
+        after = (needs.T * (ranks + (job.output_up_s + job.output_down_s)[:, np.newaxis] / 2)).max(axis=1)
+        ranks = mean_s + after
+    own_input_s, ends_s = np.maximum(job.input_s - needs @ job.output_up_s, 0), np.zeros(count)
+    busy = [[(0.0, job.free_s[_DEVICE])], [(0.0, job.free_s[_SERVER])]]
+    for task in (each for each in np.argsort(-ranks, kind="stable") if not job.is_placed[each]):
+        options = []
+        for sends, run_s in enumerate((job.local_s[task], job.remote_s[task])):
+            moves_s = is_sent * job.output_down_s + sends * job.output_up_s
+            arrivals_s = ends_s + np.where(is_sent * sends * job.keeps_results, 0, moves_s)
+            start_s = job.earliest_s[task] + sends * (job.free_s[_UPLINK] + own_input_s[task])
+            start_s = arrivals_s[needs[task]].max(initial=start_s)
+            for from_s, to_s in sorted(busy[sends]):
+                start_s = max(start_s, to_s) if start_s + run_s > from_s else start_s
+            return_s = sends * job.output_down_s[task] * (not needs[:, task].any())
+            options.append((start_s + run_s + return_s, sends, start_s, start_s + run_s))
+        _, sends, start_s, ends_s[task] = min(options)
+        is_sent[task] = sends
+        busy[sends].append((start_s, ends_s[task]))
+    return is_sent
+
+
+def enumerated(job: Job, toll: float = 0.0) -> np.ndarray:
+    """The plan with the least makespan plus `toll` times its time on the uplink. A large job gets HEFT's."""
+    free = np.flatnonzero(~job.is_placed)
+    if len(free) > MOST_ENUMERATED:
+        return heft(job)
+    plans = np.tile(job.is_sent, (2 ** len(free), 1))
+    plans[:, free] = np.arange(len(plans))[:, np.newaxis] >> np.arange(len(free)) & 1
+    is_kept = plans & job.needs.any(axis=0) & job.keeps_results
+    uploads_s = plans * np.maximum(job.input_s - (is_kept * job.output_up_s) @ job.needs.T, 0)
+    makespans_s = _makespans_s(job, plans, is_kept, uploads_s)
+    return plans[np.argmin(makespans_s + toll * uploads_s[:, free].sum(axis=1))]
+
+
+@numba.njit
+def _makespans_s(job: Job, plans: np.ndarray, is_kept: np.ndarray, uploads_s: np.ndarray) -> np.ndarray:
+    """Each resource serves in order of arrival. A task's legs are a download for each kept result that it
+    needs on the device, its upload, its run and the return of its result.
+    """
+    count, makespans_s = len(job.needs), np.zeros(len(plans))
+    for plan in range(len(plans)):
+        free_s, at_s, legs = job.free_s.copy(), job.earliest_s.copy(), np.zeros(count, np.int64)
+        has_ended = job.is_placed.copy()
+        while True:
+            task = -1
+            for each in range(count):
+                if not has_ended[each] and (task < 0 or at_s[each] < at_s[task]):
+                    task = each if _is_ready(job.needs[each], has_ended) else task
+            if task < 0:
+                break
+            leg, is_sent = legs[task], plans[plan, task]
+            while leg < count and (is_sent or not (job.needs[task, leg] and is_kept[plan, leg])):
+                leg += 1
+            if leg < count:
+                resource, seconds = _DOWNLINK, job.output_down_s[leg]
+            elif not is_sent:
+                resource, seconds = _DEVICE, job.local_s[task]
+            else:
+                resource = _UPLINK + leg - count
+                seconds = (uploads_s[plan, task], job.remote_s[task], job.output_down_s[task])[leg - count]
+            free_s[resource] = max(free_s[resource], at_s[task]) + seconds
+            at_s[task], legs[task] = free_s[resource] + job.latency_s * (resource % 2), leg + 1
+            if resource == _DEVICE or leg == count + 2 - is_kept[plan, task]:
+                has_ended[task], makespans_s[plan] = True, max(makespans_s[plan], at_s[task])
+                for after in range(count):
+                    at_s[after] = max(at_s[after], at_s[task] * job.needs[after, task])
+    return makespans_s
+
+
+@numba.njit
+def _is_ready(needs: np.ndarray, has_ended: np.ndarray) -> bool:
+    for before in range(len(needs)):  # noqa: SIM110
+        if needs[before] and not has_ended[before]:
+            return False
+    return True
+
+
+BASELINES: dict[str, Any] = {
+    "local": functools.partial(Rule, lambda seen: False),
+    "remote": functools.partial(Rule, lambda seen: True),
+    "earliest_finish": functools.partial(Rule, earliest_finish),
+    "lookahead": functools.partial(Rule, lookahead),
+    "heft": functools.partial(Planner, heft),
+    "enumeration": functools.partial(Planner, enumerated),
+    "enumeration_with_toll": functools.partial(Planner, functools.partial(enumerated, toll=0.5)),
+}

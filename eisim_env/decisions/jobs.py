@@ -27,36 +27,33 @@ _BAR = record(job="i8", device="i8", ready_s="f8", ended_s="f8", is_sent="?", is
 _BARS = 40
 
 
-@ops.feature(columns=("has_task", "time_left", "run", "path", "work_left", "input", "kept", "output", "afters"))
+@ops.feature(columns=("has_task", "time_left", "run", "path", "job", "input", "kept", "output", "afters"))
 def task(sim: Sim, me: Me, agent: int, row: Floats) -> None:
     """Work is given as its time on the device, and data as its time on a free uplink."""
-    if not ops.has_task(sim, me, agent):
-        return
-    own = ops.waiting_task(sim, me, agent)
-    began_s, span_s = _window(sim, own)
-    half_mi = HALF_SHARE * span_s * ops.hardware(sim, own.device).mips
-    half_bits = HALF_SHARE * span_s * _bits_per_s(sim, own)
-    row[0], row[1] = 1.0, 1 - (ops.now_s(sim) - began_s) / span_s
-    row[2] = row[4] = squashed_at(own.length_mi, half_mi)
-    row[5], row[7] = squashed_at(own.input_bits, half_bits), squashed_at(own.output_bits, half_bits)
-    if ops.has_job(own):
-        node = ops.place_in_job(sim, own)
-        row[3] = squashed_at(node.rank_mi - own.length_mi, half_mi)
-        row[4] = squashed_at(ops.job_of(sim, own).left_mi, half_mi)
-        row[6], row[8] = squashed_at(node.kept_bits, half_bits), squashed_at(node.afters, 1.0)
+    if ops.has_task(sim, me, agent):
+        own = ops.waiting_task(sim, me, agent)
+        began_s, span_s = _window(sim, own)
+        half_mi = HALF_SHARE * span_s * ops.hardware(sim, own.device).mips
+        half_bits = HALF_SHARE * span_s * _bits_per_s(sim, own)
+        row[0], row[1] = 1.0, 1 - (ops.now_s(sim) - began_s) / span_s
+        row[2] = row[4] = squashed_at(own.length_mi, half_mi)
+        row[5], row[7] = squashed_at(own.input_bits, half_bits), squashed_at(own.output_bits, half_bits)
+        if ops.has_job(own):
+            node = ops.place_in_job(sim, own)
+            row[3] = squashed_at(node.rank_mi - own.length_mi, half_mi)
+            row[4] = squashed_at(ops.job_of(sim, own).left_mi, half_mi)
+            row[6], row[8] = squashed_at(node.kept_bits, half_bits), squashed_at(node.afters, 1.0)
 
 
 @ops.feature(columns=("local_finish", "local_backlog", "rate", "uplink_wait"))
 def device(sim: Sim, me: Me, agent: int, row: Floats) -> None:
-    if not ops.has_task(sim, me, agent):
-        return
-    own = ops.waiting_task(sim, me, agent)
-    half_s = HALF_SHARE * _window(sim, own)[1]
-    row[0] = squashed_at(ops.estimate(sim, own, ops.order(sim, own, ops.LOCAL)).delay_s, half_s)
-    row[1] = squashed_at(ops.device_load(sim, own.device).backlog_s, half_s)
-    row[2] = squashed_at(_bits_per_s(sim, own), HALF_BITS_PER_S)
-    if ops.site_of(sim, own.device) >= 0:
-        row[3] = squashed_at(ops.uplink_load(sim, own.device)[0].wait_s, half_s)
+    if ops.has_task(sim, me, agent):
+        own = ops.waiting_task(sim, me, agent)
+        row[0] = _time(sim, own, ops.estimate(sim, own, ops.order(sim, own, ops.LOCAL)).delay_s)
+        row[1] = _time(sim, own, ops.device_load(sim, own.device).backlog_s)
+        row[2] = squashed_at(_bits_per_s(sim, own), HALF_BITS_PER_S)
+        if ops.site_of(sim, own.device) >= 0:
+            row[3] = _time(sim, own, ops.uplink_load(sim, own.device)[0].wait_s)
 
 
 @ops.feature(columns=lambda own: _by_server(own, "available", "speed_up"))
@@ -75,13 +72,10 @@ def congestion(sim: Sim, me: Me, agent: int, row: Floats) -> None:
     for place in range(me.menu.shape[1]):
         server = _server_at(sim, me, agent, place + 1)
         if server >= 0:
-            own = ops.waiting_task(sim, me, agent)
-            half_s = HALF_SHARE * _window(sim, own)[1]
+            own, load = ops.waiting_task(sim, me, agent), ops.server_load(sim, ops.likely_server(sim, server))
             row[0] = squashed_at(ops.uplink_load(sim, own.device)[0].slowdown - 1, 1.0)
-            row[2 * place + 1] = squashed_at(
-                ops.server_load(sim, ops.likely_server(sim, server)).backlog_s, half_s
-            )
-            row[2 * place + 2] = squashed_at(ops.estimate(sim, own, ops.order(sim, own, server)).delay_s, half_s)
+            row[2 * place + 1] = _time(sim, own, load.backlog_s)
+            row[2 * place + 2] = _time(sim, own, ops.estimate(sim, own, ops.order(sim, own, server)).delay_s)
 
 
 class Jobs(Decision):
@@ -115,9 +109,7 @@ class Jobs(Decision):
     def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
         super().__init__(scenario, given)
         if not scenario.full_workload.has_jobs:
-            raise InputError(
-                f"workload: {scenario.name} has no jobs; give workload.jobs, or a task_trace with a column job"
-            )
+            raise InputError(f"workload: {scenario.name} has no jobs; give workload.jobs, or a trace of jobs")
         sampler_of(scenario).require_same("the servers", lambda each: self.server_names(each.scenario))
 
     def server_names(self, scenario: Scenario) -> list[str]:
@@ -164,9 +156,10 @@ class Jobs(Decision):
             me.costs[agent] += 1 - ops.worth(task, me.delay_weight)
             me.lone_tasks[agent] -= ops.placed_in_step(task) >= 0
             return
-        number, job, (began_s, span_s) = ops.place_in_job(sim, task).job, ops.job_of(sim, task), _window(sim, task)
+        number, job = ops.place_in_job(sim, task).job, ops.job_of(sim, task)
         entry, is_in_time = me.ledger[number], not job.has_failed and job.ended_s <= job.due_s + 1e-9
-        so_far = me.delay_weight * min((job.ended_s - began_s) / span_s, 1.0) if is_in_time else 1.0
+        used = min((job.ended_s - job.began_s) / _window(sim, task)[1], 1.0)
+        so_far = me.delay_weight * used if is_in_time else 1.0
         me.costs[agent] += entry.tasks * (so_far - entry.paid)
         entry.agent, entry.paid, entry.is_open = agent, so_far, job.tasks_left > 0
         bar = me.bars[me.bar_count[0] % _BARS]
@@ -233,6 +226,11 @@ def _window(sim: Sim, own: Record) -> tuple[float, float]:
         return own.created_s, own.deadline_s
     job = ops.job_of(sim, own)
     return job.began_s, max(job.due_s - job.began_s, 1e-9)
+
+
+@inline
+def _time(sim: Sim, own: Record, seconds: float) -> float:
+    return squashed_at(seconds, HALF_SHARE * _window(sim, own)[1])
 
 
 @inline

@@ -14,7 +14,8 @@ from eisim_env.errors import InputError
 
 MOST_ENUMERATED = 12
 _DEVICE, _UPLINK, _SERVER, _DOWNLINK = range(4)
-Seen = Callable[[str], np.ndarray]
+Array = np.ndarray[Any, Any]
+Seen = Callable[[str], Array]
 
 
 class Rule:
@@ -31,24 +32,24 @@ class Rule:
             raise InputError("features: the baselines of jobs need all four of the game's own")
         self._servers = game.decision.server_names(game.scenario)
 
-    def act(self, observations: np.ndarray) -> np.ndarray:
+    def act(self, observations: Array) -> Array:
         action, seen = self._best_server(observations)
         return action * self._sends(seen)
 
     def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
         return Memoryless(self.act)
 
-    def _best_server(self, observations: np.ndarray) -> tuple[np.ndarray, Seen]:
+    def _best_server(self, observations: Array) -> tuple[Array, Seen]:
         """Its action, or 0 if none is available, and the columns with its own among them."""
         values = observations / np.maximum(1.0 - observations.astype(float), 1e-9)
 
-        def by_server(name: str) -> np.ndarray:
+        def by_server(name: str) -> Array:
             return values[..., [self._columns[f"{server}_{name}"] for server in self._servers]]
 
         is_available = by_server("available") > 0
         best = np.where(is_available, by_server("finish"), np.inf).argmin(axis=-1, keepdims=True)
 
-        def seen(name: str) -> np.ndarray:
+        def seen(name: str) -> Array:
             if name in self._columns:
                 return values[..., self._columns[name]]
             return np.take_along_axis(by_server(name), best, -1)[..., 0]
@@ -56,29 +57,29 @@ class Rule:
         return (best[..., 0] + 1) * is_available.any(axis=-1), seen
 
 
-def earliest_finish(seen: Seen) -> np.ndarray:
+def earliest_finish(seen: Seen) -> Array:
     return seen("finish") < seen("local_finish")
 
 
-def lookahead(seen: Seen, ahead: float = 0.5, toll: float = 0.5) -> np.ndarray:
+def lookahead(seen: Seen) -> Array:
     """A local result must be sent later, or its successors run slowly. An upload delays other devices."""
     later = np.minimum(seen("output") * (1 + seen("uplink_sharers")), seen("path"))
-    return seen("finish") + toll * seen("input") < seen("local_finish") + ahead * later
+    return seen("finish") + seen("input") / 2 < seen("local_finish") + later
 
 
 class Job(NamedTuple):
     """By task, with the rates and queues of this moment. Times count from now."""
 
-    needs: np.ndarray
-    is_placed: np.ndarray
-    is_sent: np.ndarray
-    earliest_s: np.ndarray
-    local_s: np.ndarray
-    remote_s: np.ndarray
-    input_s: np.ndarray
-    output_up_s: np.ndarray
-    output_down_s: np.ndarray
-    free_s: np.ndarray
+    needs: Array
+    is_placed: Array
+    is_sent: Array
+    earliest_s: Array
+    local_s: Array
+    remote_s: Array
+    input_s: Array
+    output_up_s: Array
+    output_down_s: Array
+    free_s: Array
     """By resource."""
     latency_s: float
     keeps_results: bool
@@ -87,7 +88,7 @@ class Job(NamedTuple):
 class Planner(Rule):
     """Divides a job between its device and one server, and again whenever none of its tasks is under way."""
 
-    def __init__(self, plan: Callable[[Job], np.ndarray]) -> None:
+    def __init__(self, plan: Callable[[Job], Array]) -> None:
         super().__init__(earliest_finish)  # for tasks of no job
         self._plan = plan
         self.reset(None)
@@ -97,21 +98,23 @@ class Planner(Rule):
         self._game = game
 
     def reset(self, seed: int | None) -> None:
-        self._jobs: dict[int, tuple[np.ndarray, ...]] = {}
+        self._jobs: dict[int, tuple[Array, ...]] = {}
 
     def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
         return one_for_each([Planner(self._plan) for _ in games], games)
 
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        me, (actions, seen) = self._game.memory, self._best_server(observations)
+    def act(self, observations: Array) -> Array:
+        me, actions = self._game.memory, np.zeros(len(observations), np.int64)
         world, waiting = me.sim.world, me.buffers.waiting[me.sim.market]
-        sends = self._sends(seen)
         for agent in np.flatnonzero(waiting >= 0):
-            if (row := -2 - world.tasks["operator"][waiting[agent]]) >= 0:
-                sends[agent] = self._is_sent(world, row, lambda name, agent=agent: seen(name)[agent])  # type: ignore[misc]
-        return actions * sends
+            action, seen = self._best_server(observations[agent])
+            task = world.tasks[waiting[agent]]
+            row = -2 - task["operator"]
+            sends = self._is_sent(world, row, task["created_s"], seen) if row >= 0 else self._sends(seen)
+            actions[agent] = action * sends
+        return actions
 
-    def _is_sent(self, world: Any, row: int, seen: Seen) -> bool:
+    def _is_sent(self, world: Any, row: int, now_s: float, seen: Seen) -> bool:
         nodes, number = world.jobs.tasks, world.jobs.tasks["job"][row]
         if number not in self._jobs:
             rows = np.flatnonzero(nodes["job"] == number)
@@ -127,30 +130,28 @@ class Planner(Rule):
             if self._game.scenario.radio == "shared":
                 down = world.sharing.air.channels["down_bits_per_s"][job["device"]] or up
             up /= 1 + seen("uplink_sharers")
-            now_s = self._game.memory.sim.progress["now_s"][self._game.memory.sim.market]
             local_s = tasks["length_mi"] / hardware["mips"]
             waits = np.array([seen("local_backlog"), seen("uplink_wait"), seen("backlog"), 0.0])
-            is_sent[:] = self._plan(
-                Job(
-                    needs,
-                    is_placed,
-                    is_sent,
-                    np.maximum(tasks["time_s"] - now_s, 0.0),
-                    local_s,
-                    local_s / max(seen("speed_up") * HALF_SPEED_UP, 1e-6),
-                    tasks["input_bits"] / up,
-                    tasks["output_bits"] / up,
-                    tasks["output_bits"] / down,
-                    waits * HALF_SHARE * (job["due_s"] - job["began_s"]),
-                    hardware["latency_s"],
-                    world.jobs.keeps_results,
-                )
+            now = Job(
+                needs=needs,
+                is_placed=is_placed,
+                is_sent=is_sent,
+                earliest_s=np.maximum(tasks["time_s"] - now_s, 0.0),
+                local_s=local_s,
+                remote_s=local_s / max(seen("speed_up") * HALF_SPEED_UP, 1e-6),
+                input_s=tasks["input_bits"] / up,
+                output_up_s=tasks["output_bits"] / up,
+                output_down_s=tasks["output_bits"] / down,
+                free_s=waits * HALF_SHARE * (job["due_s"] - job["began_s"]),
+                latency_s=hardware["latency_s"],
+                keeps_results=world.jobs.keeps_results,
             )
+            is_sent[:] = self._plan(now)
         is_placed[own] = True
         return bool(is_sent[own])
 
 
-def heft(job: Job) -> np.ndarray:
+def heft(job: Job) -> Array:
     """In order of upward rank, each task takes the earliest gap at the place where it would finish first."""
     needs, is_sent, count = job.needs, job.is_sent.copy(), len(job.needs)
     ranks = mean_s = (job.local_s + job.remote_s) / 2
@@ -176,7 +177,7 @@ def heft(job: Job) -> np.ndarray:
     return is_sent
 
 
-def enumerated(job: Job, toll: float = 0.0) -> np.ndarray:
+def enumerated(job: Job, toll: float = 0.0) -> Array:
     """The plan with the least makespan plus `toll` times its time on the uplink. A large job gets HEFT's."""
     free = np.flatnonzero(~job.is_placed)
     if len(free) > MOST_ENUMERATED:
@@ -185,26 +186,21 @@ def enumerated(job: Job, toll: float = 0.0) -> np.ndarray:
     plans[:, free] = np.arange(len(plans))[:, np.newaxis] >> np.arange(len(free)) & 1
     is_kept = plans & job.needs.any(axis=0) & job.keeps_results
     uploads_s = plans * np.maximum(job.input_s - (is_kept * job.output_up_s) @ job.needs.T, 0)
-    makespans_s = _makespans_s(job, plans, is_kept, uploads_s)
+    awaited = (job.needs & ~job.is_placed).sum(axis=1) - job.is_placed  # -1 for a task that has ended
+    makespans_s = _makespans_s(job, plans, is_kept, uploads_s, awaited)
     return plans[np.argmin(makespans_s + toll * uploads_s[:, free].sum(axis=1))]
 
 
 @numba.njit
-def _makespans_s(job: Job, plans: np.ndarray, is_kept: np.ndarray, uploads_s: np.ndarray) -> np.ndarray:
+def _makespans_s(job: Job, plans: Array, is_kept: Array, uploads_s: Array, at_first: Array) -> Array:
     """Each resource serves in order of arrival. A task's legs are a download for each kept result that it
     needs on the device, its upload, its run and the return of its result.
     """
     count, makespans_s = len(job.needs), np.zeros(len(plans))
     for plan in range(len(plans)):
         free_s, at_s, legs = job.free_s.copy(), job.earliest_s.copy(), np.zeros(count, np.int64)
-        has_ended = job.is_placed.copy()
-        while True:
-            task = -1
-            for each in range(count):
-                if not has_ended[each] and (task < 0 or at_s[each] < at_s[task]):
-                    task = each if _is_ready(job.needs[each], has_ended) else task
-            if task < 0:
-                break
+        awaited = at_first.copy()
+        while (task := _next_task(awaited, at_s)) >= 0:
             leg, is_sent = legs[task], plans[plan, task]
             while leg < count and (is_sent or not (job.needs[task, leg] and is_kept[plan, leg])):
                 leg += 1
@@ -218,18 +214,20 @@ def _makespans_s(job: Job, plans: np.ndarray, is_kept: np.ndarray, uploads_s: np
             free_s[resource] = max(free_s[resource], at_s[task]) + seconds
             at_s[task], legs[task] = free_s[resource] + job.latency_s * (resource % 2), leg + 1
             if resource == _DEVICE or leg == count + 2 - is_kept[plan, task]:
-                has_ended[task], makespans_s[plan] = True, max(makespans_s[plan], at_s[task])
+                awaited[task], makespans_s[plan] = -1, max(makespans_s[plan], at_s[task])
                 for after in range(count):
-                    at_s[after] = max(at_s[after], at_s[task] * job.needs[after, task])
+                    if job.needs[after, task]:
+                        awaited[after], at_s[after] = awaited[after] - 1, max(at_s[after], at_s[task])
     return makespans_s
 
 
 @numba.njit
-def _is_ready(needs: np.ndarray, has_ended: np.ndarray) -> bool:
-    for before in range(len(needs)):  # noqa: SIM110
-        if needs[before] and not has_ended[before]:
-            return False
-    return True
+def _next_task(awaited: Array, at_s: Array) -> int:
+    first = -1
+    for task in range(len(at_s)):
+        if awaited[task] == 0 and (first < 0 or at_s[task] < at_s[first]):
+            first = task
+    return first
 
 
 BASELINES: dict[str, Any] = {
@@ -239,5 +237,5 @@ BASELINES: dict[str, Any] = {
     "lookahead": functools.partial(Rule, lookahead),
     "heft": functools.partial(Planner, heft),
     "enumeration": functools.partial(Planner, enumerated),
-    "enumeration_with_toll": functools.partial(Planner, functools.partial(enumerated, toll=0.5)),
+    "enumeration_with_toll": functools.partial(Planner, functools.partial(enumerated, toll=1.0)),
 }

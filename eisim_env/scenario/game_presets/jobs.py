@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-# MobileNetV2's stages: the expansion, the channels, the number of blocks, and the first block's stride.
-_STAGES = ((1, 16, 1, 1), (6, 24, 2, 2), (6, 32, 3, 2), (6, 64, 4, 2), (6, 96, 3, 1), (6, 160, 3, 2), (6, 320, 1, 1))
+# Of MobileNetV2's seven stages. The stride is that of a stage's first block.
+_EXPANSIONS, _CHANNELS = (1, 6, 6, 6, 6, 6, 6), (16, 24, 32, 64, 96, 160, 320)
+_BLOCKS, _STRIDES = (1, 2, 3, 4, 3, 3, 1), (1, 2, 2, 2, 1, 2, 1)
 
 
 def jobs() -> dict[str, Any]:
@@ -14,8 +15,8 @@ def jobs() -> dict[str, Any]:
         **_cell(side_m=400, speed_mps=0),
         "devices": 4,
         "minutes": 0.5,
-        "workload": {"jobs": {"rate_per_s": 0.35, "deadline_s": 2.5, **graphs}, "keep_results": True},
-        "channel": {"bandwidth_mhz": 3},
+        "workload": {"jobs": {"rate_per_s": 0.45, "deadline_s": 3, **graphs}, "keep_results": True},
+        "channel": {"bandwidth_mhz": 2},
     }
 
 
@@ -27,7 +28,7 @@ def split_inference() -> dict[str, Any]:
         "devices": 1,
         "minutes": 1,
         "workload": {"jobs": {"rate_per_s": 0.6, "deadline_s": 0.6, **network}, "keep_results": True},
-        "channel": {"bandwidth_mhz": 10, "fading": "rayleigh"},
+        "channel": {"bandwidth_mhz": 2, "fading": "rayleigh"},
         "mobility": {"update_interval_s": 0.1},
     }
 
@@ -57,7 +58,7 @@ def _mobile_net() -> list[dict[str, float]]:
     """
     side, channels, layers = 112, 32, []
     operations = side**2 * 3 * 3 * 3 * channels
-    for expansion, width, blocks, stride in _STAGES:
+    for expansion, width, blocks, stride in zip(_EXPANSIONS, _CHANNELS, _BLOCKS, _STRIDES, strict=True):
         for block in range(blocks):
             hidden = expansion * channels
             operations += side**2 * channels * hidden if expansion > 1 else 0

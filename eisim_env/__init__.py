@@ -6,7 +6,7 @@ learner. The command `eisim init DIR` writes the examples and the manual, which 
 """
 
 from eisim_env.core import ops
-from eisim_env.core.decision import OBSERVATIONS, Decision
+from eisim_env.core.decision import OBSERVATIONS, Decision, TeamConfig
 from eisim_env.core.game import Game
 from eisim_env.core.triggers import Every, EverySlot, OnTask
 from eisim_env.envs import registration as _registration
@@ -31,6 +31,7 @@ __all__ = [
     "OnTask",
     "Scenario",
     "SingleAgentEnv",
+    "TeamConfig",
     "env",
     "load_scenario",
     "make_batch",

@@ -212,7 +212,7 @@ def _unmet_need(algo: str, space: Space[Any]) -> str | None:
 
 
 def load_policy(run: str | os.PathLike[str], *, seller: int | None = None, network: Any = None) -> RunPolicy:
-    """A trained policy, without exploration unless its run is `stochastic`. Loading runs no code from the file.
+    """A trained policy, which explores only if its run is `stochastic`. Loading runs no code from the file.
 
     Args:
         run: A run folder of `eisim train`, or its checkpoint file. The name of a task of `eisim-v2` gives the

@@ -12,7 +12,7 @@ from eisim_agents.baselines import FixedPrice, LoadFollowing, PriceBandit, Rando
 from eisim_agents.episodes import Evaluator, Player, as_player, game_of
 from eisim_agents.price_search import PriceSearch
 from eisim_agents.pricing_episodes import PricingEvaluator
-from eisim_agents.rules import BY_GAME
+from eisim_agents.rules import rules_for
 from eisim_agents.search import BestPrice, search_price
 from eisim_env.core.game import Episode, Game
 from eisim_env.core.policies import own_copy, playing
@@ -111,9 +111,7 @@ class Problem:
             policies = {name: kind(game) for name, kind in elastic.BASELINES.items()}
             policies["random"] = RandomActions()
         else:
-            policies = {"random": RandomActions()} | {
-                name: kind() for name, kind in BY_GAME.get(self.groups[0], {}).items()
-            }
+            policies = {"random": RandomActions(), **rules_for(game)}
         if isinstance(game, PricingGame | RivalsGame) and is_like_the_district(game):
             policies["price_search"] = PriceSearch()
         if len(self.groups) > 1:  # they would be tuned without the other groups' policies

@@ -54,7 +54,7 @@ class NetworkPlayer:
             raise InputError(f"the policy was trained on observations of shape {expected}, not {shape}")
 
     def _noise(self, markets: int, agents: int, due: Due) -> np.ndarray:
-        """With Gumbel noise, the best score is a draw from the softmax. Q-values are played epsilon-greedily."""
+        """With Gumbel noise, the best score is a draw from the softmax. Q-values are epsilon-greedy."""
         noise, epsilon = np.zeros((markets, agents, self._policy.outputs)), self._options.get("min_epsilon")
         for market in range(markets) if due is None else np.flatnonzero(due).tolist():
             noise[market] = self._rngs[market].gumbel(size=noise.shape[1:])

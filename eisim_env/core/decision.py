@@ -1,10 +1,11 @@
 """A decision: who acts, when, what an action does, what is seen and what is earned."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from gymnasium import Space
+from pydantic import Field
 
 from eisim_env.core import map_picture, ops
 from eisim_env.core.display import Frame
@@ -24,6 +25,13 @@ OBSERVATIONS = "observations"
 COMPILED = ("act", "reward", "settle", "mask", "terminated", "task_began", "task_ended")
 
 
+class TeamConfig(Model):
+    """A base for the `Config` of a decision whose agents work together."""
+
+    team_share: Annotated[float, Field(ge=0, le=1)] = 1.0
+    """This share of an agent's reward is the mean over all agents, and the rest is its own."""
+
+
 class Decision(Traits):
     """What agents of one kind decide in the edge simulator. It is written for one agent in one market.
 
@@ -38,7 +46,7 @@ class Decision(Traits):
         figures: Such functions for the infos and logs.
         state: Such functions, read for agent 0, that a centralised critic sees, and `OBSERVATIONS`.
         requires: Scenario keys that must be on, such as `registry`, or a mapping of keys to their values.
-        Config: A `Model` whose fields are its own keywords.
+        Config: A `Model` whose fields are its own keywords. A `TeamConfig` adds a shared reward.
         scenario_name: The preset that it plays unless it is given another.
         price: What sellers charge while no decision sets prices; the going price when left out.
         task_memory: A structured dtype. `me.tasks` then has such a record for each row of the task pool.

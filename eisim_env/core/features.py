@@ -76,6 +76,8 @@ class Columns:
 
     def __init__(self, chosen: Sequence[Feature], knows: Sequence[Feature], decision: Any) -> None:
         self.names: list[str] = []
+        self.slices: dict[str, slice] = {}
+        """The columns of each feature."""
         entries, low, high = [], [], []
         for function in chosen:
             about = _about(function)
@@ -86,6 +88,7 @@ class Columns:
                 columns = [f"{about.name}_{part}" for part in range(columns)]
             names = [about.name] if columns is None else list(columns)
             entries.append((knows.index(function), len(self.names), len(names)))
+            self.slices[about.name] = slice(len(self.names), len(self.names) + len(names))
             self.names += names
             low += np.broadcast_to(least, len(names)).tolist()
             high += np.broadcast_to(most, len(names)).tolist()

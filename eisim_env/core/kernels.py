@@ -139,13 +139,18 @@ def _paying(hooks: dict[str, Any]) -> Any:
 
     def pay(sim: Sim, me: Me) -> None:
         buffers, market, group = me.buffers, sim.market, sim.groups[me.group]
-        for agent in range(buffers.rewards.shape[1]):
+        agents, total = buffers.rewards.shape[1], 0.0
+        for agent in range(agents if group.is_paid else 0):
+            own = reward(sim, me, agent) if buffers.lives[market, agent] != ENDED else 0.0
+            buffers.earned[market, agent] += (1 - group.team_share) * own
+            total += own
+        if not math.isfinite(total):
+            raise ValueError("reward: it is NaN or infinite")
+        for agent in range(agents):
             earned, is_due = buffers.earned[market, agent], group.is_due
             life = buffers.lives[market, agent]
             if group.is_paid and life != ENDED:
-                earned += reward(sim, me, agent)
-                if not math.isfinite(earned):
-                    raise ValueError("reward: it is NaN or infinite")
+                earned += group.team_share * total / agents
                 buffers.lives[market, agent] = LIVE if life == LIVE else ENDED
             if group.holds_tasks and group.is_shown:
                 buffers.waiting[market, agent] = _oldest_task(sim.world, agent)

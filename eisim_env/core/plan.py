@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from eisim_env.core.batch import Group
-from eisim_env.core.decision import OBSERVATIONS, Decision
+from eisim_env.core.decision import OBSERVATIONS, Decision, TeamConfig
 from eisim_env.core.features import Columns, Feature, name_of
 from eisim_env.core.mistakes import check_signatures
 from eisim_env.core.prices import PriceScale, going_price, scales_of
@@ -160,6 +160,9 @@ class Plan:
         for row, role in zip(self.group_rows, roles, strict=True):
             row["kind"], row["seconds"], row["slots"], row["holds_tasks"] = role.decision.timing
             row["agents"], row["counts_steps"] = len(role.decision.agent_names), not role.is_fixed
+            row["team_share"] = (
+                config.team_share if isinstance(config := role.decision.config, TeamConfig) else 0
+            )
         self._counted = [role.decision for role in roles if not role.is_fixed]
         self.waits_for_tasks = all(each.timing.kind == ON_TASKS for each in self._counted)
         taken: set[str] = set()

@@ -41,6 +41,7 @@ PROGRESS = record(
 GROUP = record(
     link=LINK,
     seconds="f8",
+    team_share="f8",
     slots="i8",
     kind="i8",
     agents="i8",

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from eisim_env.core.ops.clock import is_last_step
 from eisim_env.core.sim import ACT, BEGIN, HAS_TERMINATIONS, NEEDS_PARTS, PAY, REPORT, STEP, Sim
 from eisim_env.core.triggers import AFTER_PRICES, AT_INTERVALS, ON_TASKS
+from eisim_env.edge.engine.prefetching import ahead_of_step
 from eisim_env.edge.engine.slot import DONE, NEEDS_ROOM, PAUSED, PUBLISHED, time_s
 from eisim_env.edge.measures.usage import MOST_DRAINING_SLOTS, is_busy
 from eisim_env.edge.parts.agents import dismiss_agents
@@ -84,6 +85,7 @@ def step_market(sim: Sim, command: int) -> int:
 def _begin_step(sim: Sim) -> None:
     progress = sim.progress[sim.market]
     progress.is_over, progress.phase, progress.group = True, _ACTING, 0
+    ahead_of_step(sim.world)
     if _counts(sim):
         progress.steps, progress.idle_slots = progress.steps + 1, 0
         sim.world.cursor[0].logged = 0

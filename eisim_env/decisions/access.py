@@ -1,26 +1,29 @@
 """Random access: in each slot, each device chooses whether to send on an uplink on which senders collide."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Discrete
-from pydantic import Field
 
 from eisim_env.core import ops
-from eisim_env.core.decision import OBSERVATIONS, Decision
+from eisim_env.core.decision import OBSERVATIONS, Decision, TeamConfig
 from eisim_env.core.display import Frame
 from eisim_env.core.triggers import OnTask, Trigger
 from eisim_env.edge import Simulation
 from eisim_env.errors import InputError
 from eisim_env.jit.compiled import Record, checked
 from eisim_env.scenario import Scenario
-from eisim_env.validation import Model
 
 WAIT, SEND = range(2)
 EMPTY, WAITED, GOT_THROUGH, COLLIDED = range(4)
 """What a device did in a slot."""
-_LEGEND = (("no packet", "#f0f0f0"), ("waits", "#b4bcc8"), ("gets through", "#1e64be"), ("collides", "#e18214"))
+_LEGEND = (
+    ("no packet", "#f0f0f0"),
+    ("waits", "#b4bcc8"),
+    ("gets through", "#1e64be"),
+    ("collides", "#e18214"),
+)
 _SLOTS_SHOWN = 64
 
 
@@ -89,8 +92,8 @@ class Access(Decision):
     Observation: the time that this packet has left, the device's backlog, whether the device got through or
     collided in the last slot, and whether it heard a success or a collision. Nothing earlier is shown.
 
-    Reward: the packets of all devices that were sent and delivered on time in the slot. With `team_share` 0,
-    it is the device's own, times the number of devices. The episode is truncated after `minutes`.
+    Reward: a device's own is the number of its packets that were sent and delivered on time in the slot. The
+    team's is the mean over the devices. The episode is truncated after `minutes`.
     """
 
     agent, scenario_name = "device", "access"
@@ -102,8 +105,7 @@ class Access(Decision):
     default_options: ClassVar[Mapping[str, Any]] = {"stochastic": True, "frames": 8}
     default_steps, default_markets = 300_000, 16
 
-    class Config(Model):
-        team_share: Annotated[float, Field(ge=0, le=1)] = 1.0
+    Config = TeamConfig
 
     def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
         super().__init__(scenario, given)
@@ -144,7 +146,7 @@ class Access(Decision):
             "sent_row": np.full(devices, -1),
             "history": np.zeros((_SLOTS_SHOWN, devices), np.uint8),
             **{name: np.zeros(devices, np.int64) for name in ("did", "unpaid", "delivered", "missed")},
-            **{name: np.zeros(1, np.int64) for name in ("team_unpaid", "slots")},
+            "slots": np.zeros(1, np.int64),
         }
 
     @staticmethod
@@ -176,12 +178,11 @@ class Access(Decision):
                 _acknowledge(me, device, ops.task_at(sim, me.sent_row[device]))
             me.history[me.slots[0] % _SLOTS_SHOWN, device] = me.did[device]
         me.slots[0] += 1
-        me.team_unpaid[0] = me.unpaid.sum()
 
     @staticmethod
     def reward(sim: ops.Sim, me: ops.Me, device: int) -> float:
         own, me.unpaid[device] = me.unpaid[device], 0
-        return me.team_share * me.team_unpaid[0] + (1 - me.team_share) * len(me.unpaid) * own
+        return float(own)
 
     def summary(self, simulation: Simulation, me: ops.Me) -> dict[str, Any]:
         delivered, missed = int(me.delivered.sum()), int(me.missed.sum())

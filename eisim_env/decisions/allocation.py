@@ -8,14 +8,13 @@ from gymnasium.spaces import Box
 from pydantic import Field
 
 from eisim_env.core import map_picture, ops
-from eisim_env.core.decision import OBSERVATIONS, Decision
+from eisim_env.core.decision import OBSERVATIONS, Decision, TeamConfig
 from eisim_env.core.display import Frame
 from eisim_env.core.triggers import AT_INTERVALS, Every, Trigger
 from eisim_env.edge import Simulation
 from eisim_env.errors import InputError
 from eisim_env.jit.compiled import Record, inline, signed, subroutine
 from eisim_env.scenario import Scenario
-from eisim_env.validation import Model
 
 CPU, AIR = range(2)
 HALF_NEED = 0.1  # is observed as one half
@@ -107,11 +106,10 @@ class Allocation(Decision):
     }
     default_steps = 300_000
 
-    class Config(Model):
+    class Config(TeamConfig):
         places: Annotated[int, Field(ge=1, le=256)] = 8
         step_s: Annotated[float, Field(ge=0.001)] = 0.25
         work_conserving: bool = False
-        team_share: Annotated[float, Field(ge=0, le=1)] = 1.0
 
     def trigger(self, scenario: Scenario) -> Trigger:
         trigger = Every(self.config.step_s)
@@ -140,7 +138,6 @@ class Allocation(Decision):
             "shares": np.zeros((servers, devices, 2)),
             "air_totals": np.zeros(len(cell_server)),
             "earned": np.zeros(servers),
-            "mean_earned": np.zeros(1),
         }
 
     @staticmethod
@@ -175,13 +172,9 @@ class Allocation(Decision):
             me.tasks[row].is_open = False
 
     @staticmethod
-    def settle(sim: ops.Sim, me: ops.Me) -> None:
-        me.mean_earned[0] = me.earned.mean()
-
-    @staticmethod
     def reward(sim: ops.Sim, me: ops.Me, server: int) -> float:
         earned, me.earned[server] = me.earned[server], 0.0
-        return me.team_share * me.mean_earned[0] + (1 - me.team_share) * earned
+        return earned
 
     def frame(self, simulation: Simulation, me: ops.Me) -> Frame:
         def draw_shares(pen: Any) -> None:

@@ -8,7 +8,7 @@ from gymnasium.spaces import Discrete
 from pydantic import Field
 
 from eisim_env.core import map_picture, ops
-from eisim_env.core.decision import OBSERVATIONS, Decision
+from eisim_env.core.decision import OBSERVATIONS, Decision, TeamConfig
 from eisim_env.core.display import Frame, distinct_colour
 from eisim_env.core.ops import Me, Sim
 from eisim_env.edge import Simulation
@@ -16,7 +16,7 @@ from eisim_env.edge.builders.sampler import sampler_of
 from eisim_env.errors import InputError
 from eisim_env.jit.compiled import Record, inline
 from eisim_env.scenario import Scenario
-from eisim_env.validation import Model, NonNegative
+from eisim_env.validation import NonNegative
 
 _BY_SERVER_AND_SERVICE = ("requests", "rates", "passed", "passed_rates", "is_cached", "elsewhere", "wanted")
 
@@ -57,8 +57,8 @@ class Caching(Decision):
     A server lists its `capacity` cached services and then the others, each part with the most requested
     first. Action 0 keeps the cache, and 1 + j * capacity + i replaces cached service i with other service j.
     The observation follows that list: what the server has counted, and in the two `neighbour_` features what
-    the others tell it. The reward is the worth of the offloaded tasks, less `fetch_cost` for each fetch, over
-    the number of devices. No agent terminates, and an episode lasts the scenario's `minutes`.
+    the others tell it. A server's own reward is the worth of the offloaded tasks that arose nearest to it,
+    less `fetch_cost` for each fetch. No agent terminates, and an episode lasts the scenario's `minutes`.
     """
 
     agent, scenario_name, requires = "server", "caching", ("registry", "registry.cache_mb")
@@ -73,8 +73,7 @@ class Caching(Decision):
     }
     default_steps, default_markets = 160_000, 8
 
-    class Config(Model):
-        team_share: Annotated[float, Field(ge=0, le=1)] = 1.0
+    class Config(TeamConfig):
         fetch_cost: NonNegative = 1.0
         window: Annotated[float, Field(ge=1)] = 15.0
         """The slots over which a server averages its requests."""
@@ -94,7 +93,7 @@ class Caching(Decision):
         servers, plan = len(self.agent_names), simulation.infrastructure.map
         return {
             **dict.fromkeys(_BY_SERVER_AND_SERVICE, np.zeros((servers, self.services))),
-            **dict.fromkeys(("earned", "paid"), np.zeros(servers)),
+            "earned": np.zeros(servers),
             "order": np.tile(np.arange(self.services), (servers, 1)),
             "worth": np.zeros((servers, servers + 1)),  # of a request, by who is asked and who runs it
             "deadline_s": np.zeros(1),
@@ -131,14 +130,14 @@ class Caching(Decision):
     def settle(sim: Sim, me: Me) -> None:
         me.wanted.fill(0.0)
         for server in range(len(me.order)):
-            me.paid[server], me.earned[server] = me.earned[server] / ops.device_count(sim), 0.0
             _count_requests(sim, me, server)
         for server in range(len(me.order)):
             _tell_neighbours(sim, me, server)
 
     @staticmethod
     def reward(sim: Sim, me: Me, server: int) -> float:
-        return me.team_share * me.paid.sum() + (1 - me.team_share) * len(me.paid) * me.paid[server]
+        earned, me.earned[server] = me.earned[server], 0.0
+        return earned
 
     def frame(self, simulation: Simulation, me: Me) -> Frame:
         spots = map_picture.to_pixels(simulation, simulation.infrastructure.map.server_xy_m)

@@ -8,7 +8,7 @@ from gymnasium.spaces import Discrete
 from pydantic import Field
 
 from eisim_env.core import ops
-from eisim_env.core.decision import Decision
+from eisim_env.core.decision import Decision, TeamConfig
 from eisim_env.core.display import Frame
 from eisim_env.core.ops import Me, Sim, squashed_at
 from eisim_env.core.triggers import OnTask
@@ -18,7 +18,6 @@ from eisim_env.errors import InputError
 from eisim_env.jit.compiled import Record, inline, record, signed
 from eisim_env.jit.routines import Floats
 from eisim_env.scenario import Scenario
-from eisim_env.validation import Model
 
 # A time reads 0.5 at this share of its job's deadline, and a rate or a server's speed-up at these values.
 HALF_SHARE, HALF_BITS_PER_S, HALF_SPEED_UP = 0.25, 1e7, 10.0
@@ -100,9 +99,8 @@ class Jobs(Decision):
     }
     default_steps = 300_000
 
-    class Config(Model):
+    class Config(TeamConfig):
         delay_weight: Annotated[float, Field(ge=0, le=1)] = 0.8
-        team_share: Annotated[float, Field(ge=0, le=1)] = 1.0
         servers_offered: Annotated[int, Field(ge=1)] = 3
         one_agent: bool = False
 
@@ -134,7 +132,6 @@ class Jobs(Decision):
             "ledger": ledger,
             "costs": np.zeros(len(self.agent_names)),
             "lone_tasks": np.zeros(len(self.agent_names)),  # under way, and of no job
-            "team_cost": np.zeros(1),
             "bars": np.zeros(_BARS, _BAR),
             "bar_count": np.zeros(1, np.int64),
         }
@@ -174,12 +171,11 @@ class Jobs(Decision):
                 me.costs[entry.agent] += entry.is_open * entry.tasks * (1 - entry.paid)
             for agent in range(len(me.costs)):
                 me.costs[agent] += me.lone_tasks[agent]
-        me.team_cost[0] = me.costs.mean()
 
     @staticmethod
     def reward(sim: Sim, me: Me, agent: int) -> float:
         cost, me.costs[agent] = me.costs[agent], 0.0
-        return (me.team_share - 1) * cost - me.team_share * me.team_cost[0]
+        return -cost
 
     @staticmethod
     def mask(sim: Sim, me: Me, agent: int, allowed: np.ndarray) -> None:

@@ -8,14 +8,13 @@ from gymnasium.spaces import Discrete
 from pydantic import Field
 
 from eisim_env.core import map_picture, ops
-from eisim_env.core.decision import Decision
+from eisim_env.core.decision import Decision, TeamConfig
 from eisim_env.core.display import Frame
 from eisim_env.core.ops import Me, Sim
 from eisim_env.edge import Simulation
 from eisim_env.jit.compiled import Record, inline, record
 from eisim_env.jit.routines import Floats
 from eisim_env.scenario import Scenario
-from eisim_env.validation import Model
 from eisim_env.workloads.expected import usual_tasks
 
 _FADING = 0.95  # what a step leaves of the sums from which a device knows its usual task
@@ -112,11 +111,10 @@ class Migration(Decision):
     default_options: ClassVar[Mapping[str, Any]] = {"frames": 1, "discount": 0.9, "gae_lambda": 0.85}
     default_steps, default_markets = 140_000, 8
 
-    class Config(Model):
+    class Config(TeamConfig):
         nearest: int = Field(4, ge=1)
         ahead: float = Field(6.0, ge=0)
         delay_weight: float = Field(1.0, ge=0, le=1)
-        team_share: float = Field(1.0, ge=0, le=1)
 
     def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
         super().__init__(scenario, given)
@@ -137,14 +135,13 @@ class Migration(Decision):
         routes = simulation.infrastructure.map.graph.routes[: len(kinds), layout.server_site].T
         return {
             **{name: np.zeros(devices) for name in ("worth", "moves", "device_mips")},
-            **{name: simulation.positions_m for name in ("last_m", "ahead_m")},
+            **dict.fromkeys(("last_m", "ahead_m"), simulation.positions_m),
             **{name: world.hardware[name][kinds] for name in ("mips", "cores")},
             "surveyed_at": np.array([-1]),
             "gaps": np.zeros(self.actions),
             "cell": np.zeros(1, int),
             "sums": np.zeros(devices, _SUMS),
             "options": np.zeros((devices, self.actions), int),
-            "team_worth": np.zeros(1),
             "step_tasks": self.step_tasks,
             "server_mips": np.zeros(len(kinds)),
             "move_s": routes["latency_s"] + routes["s_per_bit"] * world.registry.container_bits,
@@ -175,7 +172,6 @@ class Migration(Decision):
 
     @staticmethod
     def settle(sim: Sim, me: Me) -> None:
-        me.team_worth[0] = me.worth.mean()
         for device, sums in enumerate(me.sums):
             for axis, place_m in enumerate(ops.position_m(sim, device)):
                 me.ahead_m[device, axis] = place_m + me.ahead * (place_m - me.last_m[device, axis])
@@ -189,7 +185,7 @@ class Migration(Decision):
     @staticmethod
     def reward(sim: Sim, me: Me, device: int) -> float:
         worth, me.worth[device] = me.worth[device], 0.0
-        return me.team_share * me.team_worth[0] + (1 - me.team_share) * worth
+        return worth
 
     def summary(self, simulation: Simulation, me: Me) -> dict[str, Any]:
         return {"migrations": int(me.moves.sum())}

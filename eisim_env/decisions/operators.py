@@ -1,14 +1,13 @@
 """Operator placement by the servers: each chooses which operator of the devices' CEP queries it hosts."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Discrete
-from pydantic import Field
 
 from eisim_env.core import map_picture, ops
-from eisim_env.core.decision import OBSERVATIONS, Decision
+from eisim_env.core.decision import OBSERVATIONS, Decision, TeamConfig
 from eisim_env.core.display import Frame
 from eisim_env.edge import Simulation
 from eisim_env.edge.builders.sampler import sampler_of
@@ -17,7 +16,7 @@ from eisim_env.jit.compiled import Record, checked
 from eisim_env.jit.routines import Floats
 from eisim_env.scenario import Scenario
 from eisim_env.scenario.extra_checks import container_count
-from eisim_env.validation import Model, NonNegative
+from eisim_env.validation import NonNegative
 from eisim_env.workloads.query_groups import planned
 
 DISTANCES = 4
@@ -109,14 +108,13 @@ class Operators(Decision):
     default_options: ClassVar[dict[str, Any]] = {"frames": 1, "discount": 0.7}
     default_steps = 200_000
 
-    class Config(Model):
+    class Config(TeamConfig):
         prize: NonNegative = 4
         """What one device's query earns in a step in which all its results are on time."""
         task_value: NonNegative = 0.1
         """The most that an ordinary task earns."""
         energy_weight: NonNegative = 0.001
         """What a joule costs."""
-        team_share: Annotated[float, Field(ge=0, le=1)] = 1
 
     def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
         super().__init__(scenario, given)
@@ -198,7 +196,7 @@ class Operators(Decision):
 
     @staticmethod
     def reward(sim: ops.Sim, me: ops.Me, server: int) -> float:
-        return me.team_share * me.own.mean() + (1 - me.team_share) * me.own[server]
+        return me.own[server]
 
     def summary(self, simulation: Simulation, me: ops.Me) -> dict[str, Any]:
         offered = max(me.instances.sum() * simulation.slot, 1)

@@ -24,6 +24,7 @@ from eisim_env.envs.task_offloading import NextTaskGame, TaskOffloadingGame
 from eisim_env.envs.task_offloading.views import DevicesEnv
 from eisim_env.envs.view import Prices
 from eisim_env.errors import InputError
+from eisim_env.scenario.game_presets import GAME_PRESETS
 from eisim_env.user_code import load_named
 from eisim_env.validation import quote, suggest
 
@@ -106,11 +107,18 @@ def game_sources(name: str) -> list[Any]:
     return [_SOURCES.get(each) or getattr(GAMES[each], "decisions", [GAMES[each]])[0] for each in own]
 
 
-def make_game(source: Any, /, *, game: GameSource = "pricing", **options: Any) -> Game:
+def usual_game(source: Any, otherwise: str = "pricing") -> str:
+    """The one that is played unless another is named: the preset of a game plays that game."""
+    return GAME_PRESETS[source][0] if isinstance(source, str) and source in GAME_PRESETS else otherwise
+
+
+def make_game(source: Any, /, *, game: GameSource | None = None, **options: Any) -> Game:
     if "scenario" in options and source is not None:
         raise InputError("scenario: it is given twice, as the first argument and as a keyword")
     source = options.pop("scenario", source)
-    return load_game(game)(*([] if source is None else [source]), **options)
+    return load_game(usual_game(source) if game is None else game)(
+        *([] if source is None else [source]), **options
+    )
 
 
 def _as_game(kind: Any) -> Any:
@@ -131,7 +139,7 @@ def parallel_env(
     *,
     max_cycles: int | None = None,
     render_mode: str | None = None,
-    game: GameSource = "pricing",
+    game: GameSource | None = None,
     mask_in_infos: bool = False,
     **overrides: Any,
 ) -> Any:
@@ -142,10 +150,10 @@ def parallel_env(
             keys or a `Scenario`. When left out, the game's own default: `district` for pricing.
         max_cycles: The steps in an episode, in place of the scenario's `minutes`.
         render_mode: `rgb_array`, `human` or `ansi`.
-        game: `pricing`, `rivals`, `common_price`, `offloading`, `task_offloading`,
-            `next_task`, `caching`, `migration`, `operators`, `allocation`, `access`, `jobs`,
-            `placement` or `placement_v1`; your subclass of `Decision` or `Game`, also as
-            `file.py:Class`; or a list of decisions, which then act in one simulator.
+        game: `pricing`, `rivals`, `common_price`, `offloading`, `task_offloading`, `next_task`, `caching`,
+            `migration`, `operators`, `allocation`, `access`, `jobs`, `placement` or `placement_v1`; your
+            subclass of `Decision` or `Game`, also as `file.py:Class`; or a list of decisions, which then act
+            in one simulator. When left out, the game whose preset is named, or else `pricing`.
         mask_in_infos: With discrete actions, each info also holds an `action_mask`.
         **overrides: Keys of the scenario, such as `topology="hybrid"` or `**{"market.slot_s": 1}`, and the
             game's own keywords. `DecisionGame` lists those that replace parts of the model.

@@ -13,6 +13,7 @@ from eisim_env.envs.meaning import label_of, mismatch
 from eisim_env.envs.model_wrappers import OWN_POLICY, Wrapping, wrapping_of
 from eisim_env.errors import InputError
 
+_STREAM = 0x5B3  # keeps these random numbers apart from the simulator's under the same seed
 _WITH_ITS_ENV = "load it with the environment that it was trained on, as in PPO.load(path, env=env)"
 
 
@@ -44,6 +45,7 @@ class ModelPolicy:
 
     def reset(self, seed: int | None) -> None:
         self._state: Any = None
+        self._rng = np.random.default_rng(None if seed is None else [seed, _STREAM])
         self._wrapping.forget()
 
     def act(self, observations: np.ndarray) -> np.ndarray:
@@ -55,10 +57,19 @@ class ModelPolicy:
             extras |= {"state": self._state, "episode_start": np.full(len(rows), self._state is None)}
         if self._takes_masks and choices_of(self._game.action_space):
             extras["action_masks"] = self._game.action_masks().reshape(len(rows), -1)
-        is_greedy = not self._game.default_options.get("stochastic")
-        actions, self._state = self._model.predict(rows, deterministic=is_greedy, **extras)
+        actions, self._state = self._predict(rows, extras)
         actions = np.reshape(self._wrapping.actions(actions), (count, -1))
         return self._translation.actions(actions[:, 0] if actions.shape[1] == 1 else actions)
+
+    def _predict(self, rows: np.ndarray, extras: dict[str, Any]) -> Any:
+        """In a game that needs chance, the model draws its actions, from the episode's seed."""
+        if not self._game.default_options.get("stochastic"):
+            return self._model.predict(rows, deterministic=True, **extras)
+        import torch
+
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(int(self._rng.integers(2**63)))
+            return self._model.predict(rows, deterministic=False, **extras)
 
     def _check_observations(self, wrapping: Wrapping, problem: str | None) -> None:
         game, space = self._game, wrapping.observation_space

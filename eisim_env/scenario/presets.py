@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from eisim_env.scenario.game_presets import access, allocation, caching, jobs, migration, operators
+from eisim_env.scenario.game_presets import GAME_PRESETS
 from eisim_env.scenario.keys.built_in_workloads import built_in_workload
 from eisim_env.scenario.keys.hardware import LOW_CAPACITY_SERVER
 
@@ -274,10 +274,5 @@ PRESETS: dict[str, Callable[[], dict[str, Any]]] = {
     "district-cep": district_cep,
     "one-cell": one_cell,
     "tang-wong": tang_wong,
-    **caching.PRESETS,
-    **migration.PRESETS,
-    **operators.PRESETS,
-    **allocation.PRESETS,
-    **access.PRESETS,
-    **jobs.PRESETS,
+    **{name: keys for name, (_, keys) in GAME_PRESETS.items()},
 }

@@ -11,7 +11,7 @@ from eisim_agents import load_policy
 from eisim_agents.baselines import RandomActions
 from eisim_agents.problem import Problem, for_judging
 from eisim_env.core.game import Game
-from eisim_env.envs.catalogue import GameSource, load_game
+from eisim_env.envs.catalogue import GameSource, load_game, usual_game
 from eisim_env.envs.policy import as_policy
 from eisim_env.envs.task_offloading import TaskOffloadingGame
 from eisim_env.errors import InputError, within
@@ -64,7 +64,7 @@ def sweep(
     metrics: Sequence[str] | None = None,
     episodes: int = 10,
     seed: int = FIRST_SEED,
-    env: GameSource = "task_offloading",
+    env: GameSource | None = None,
     progress: Callable[[str, int], object] | None = None,
 ) -> dict[str, Any]:
     """A game's metrics as one key varies, with 95 % intervals over episodes and training seeds.
@@ -79,10 +79,11 @@ def sweep(
         metrics: Any of the numbers that a study keeps of an episode; the game's main four when left out.
         episodes: How many each policy plays at each value.
         seed: The episodes' seeds begin here.
-        env: A game's name, your subclass of `Decision` or `Game`, or `file.py:Class`.
+        env: A game's name, your subclass of `Decision` or `Game`, or `file.py:Class`. When left out, the
+            game whose preset is named, or else `task_offloading`.
         progress: Is told the name of each point before it is played, and how many there are.
     """
-    kind = load_game(env)
+    kind = load_game(env or usual_game(scenario, "task_offloading"))
     scenario = for_judging(scenario, kind.load_scenario)
     axis, first = axis_of(over, scenario, values), whole_number(seed, "seed", least=0)
     seeds = episode_seeds(scenario, first, whole_number(episodes, "episodes"))
@@ -99,7 +100,10 @@ def sweep(
             for policy in given.values():
                 as_policy(policy, problems[value].game)
     example = problems[axis.values[0]]
-    names = [*given, *chosen_baselines(baselines, example.baselines())]
+    everywhere = [
+        name for name in example.baselines() if all(name in each.baselines() for each in problems.values())
+    ]
+    names = [*given, *chosen_baselines(baselines, everywhere)]
     plan = training and _plan(training, problems, first, episodes)
     _check_names([*(each.label for each in (plan.config.algorithms if plan else ())), *names])
     labels, points = _labels(example, metrics, first), []

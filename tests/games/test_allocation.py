@@ -9,10 +9,9 @@ from scipy.optimize import minimize
 import eisim_env
 from eisim_agents.rules.allocation import BASELINES, admitted_roots, needs_in
 from eisim_env import InputError
-from eisim_experiments.training import run_spec, train
-from eisim_experiments.training.evaluation import compare
-from eisim_experiments.training.loop import one_thread
+from eisim_env.envs.policy import as_policy, for_batch
 from tests.edge.towns import street, task
+from tests.games.playing import leads_of_a_short_training
 
 pytestmark = pytest.mark.filterwarnings("ignore::eisim_env.IgnoredSettingWarning")
 AT_M, WORK_MI, INPUT_KB = np.array([15, 30, 45]), np.array([100, 400, 900]), np.array([200, 50, 20])
@@ -71,7 +70,7 @@ def test_work_conserving_shares_pass_on_what_is_not_used():
 
 def test_the_square_root_rule_has_the_formulas_delay_and_a_search_finds_the_same_shares():
     game = cell()
-    shares = BASELINES["square_root"]().act(game.reset(0))
+    shares = as_policy(BASELINES["square_root"](), game).act(game.reset(0))
     least_s = np.sqrt(CPU_S).sum() ** 2 + np.sqrt(AIR_S).sum() ** 2
     assert delays(game, shares).sum() == pytest.approx(least_s)
 
@@ -93,7 +92,7 @@ def test_the_square_root_rule_has_the_formulas_delay_and_a_search_finds_the_same
 
 def test_admission_earns_what_the_best_shares_on_a_grid_earn():
     game = cell(deadline_s=0.2, keys={"drop_late": True})
-    shares = BASELINES["admission"]().act(game.reset(0))
+    shares = as_policy(BASELINES["admission"](), game).act(game.reset(0))
     earned = game.step(shares).rewards[0]
     grid = np.array([(i, j, 40 - i - j) for i in range(41) for j in range(41 - i)]) / 40 + 1e-12
     delay_s = (CPU_S / grid)[:, np.newaxis] + AIR_S / grid
@@ -157,7 +156,7 @@ def test_starved_and_late_tasks_earn_nothing(drop_late):
 
 def test_on_the_preset_admission_earns_its_formula_and_no_rule_or_cheat_earns_more():
     batch, rng = eisim_env.make_batch("allocation", 8, game="allocation", threads=1), np.random.default_rng(0)
-    rules, planned = {name: kind().act for name, kind in BASELINES.items()}, []
+    rules, planned = {name: for_batch(kind(), batch.games).act for name, kind in BASELINES.items()}, []
 
     def admission(seen):
         roots = admitted_roots(needs_in(seen))
@@ -252,8 +251,4 @@ def test_the_picture_shows_the_shares():
 
 @pytest.mark.slow
 def test_a_short_training_beats_random_actions():
-    spec = run_spec("allocation", "ippo", options={"markets": 16, "twins": 4}, env="allocation")
-    with one_thread():
-        policy = train(spec, spec.episodes_for(60_000)).policy
-        result = compare(spec.problem(), policy, range(10**6, 10**6 + 16), ["random", "equal"])
-    assert all(each["policy_lead_ci95"][0] > 0 for each in result["baselines"].values())
+    assert min(leads_of_a_short_training("allocation", 60_000, ["random", "equal"], markets=16, twins=4)) > 0

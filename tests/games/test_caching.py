@@ -7,15 +7,14 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 import eisim_env
-from eisim_agents import load_policy
 from eisim_agents.baselines import RandomActions
-from eisim_agents.rules.caching import BASELINES, Lfu, Planner, best_placement, upper_bound
+from eisim_agents.rules.caching import BASELINES, BestPlacement, Lfu, best_placement, upper_bound
 from eisim_env import InputError, load_scenario
 from eisim_env.core.rollout import roll_out
 from eisim_env.edge.state.parts import HELD
 from eisim_env.envs.policy import Constant, for_batch
 from eisim_env.scenario import build_layout
-from tests.command import eisim
+from tests.games.playing import leads_of_a_short_training, returns
 
 STILL = {"registry.services.swap_s": None}
 FAILURES = {"servers": {"mean_up_s": 30, "mean_down_s": 10}, "links": {"mean_up_s": 60, "mean_down_s": 10}}
@@ -52,9 +51,7 @@ def worth_of(placement, demand, worth):
 
 
 def mean_reward(policy, episodes=8, **keys):
-    batch = eisim_env.make_batch("caching", episodes, game="caching", threads=1, **keys)
-    table = roll_out(batch, range(episodes), {"caching": for_batch(policy, batch.games)})
-    return table["caching"].rewards.mean()
+    return returns("caching", policy, episodes, **keys).mean()
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -73,7 +70,7 @@ def test_the_programme_agrees_with_enumeration(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_mean_reward_under_the_best_placement_is_the_programmes_objective(seed):
     game = begun(seed, max_cycles=3000, **STILL)
-    simulation, devices = game.simulation, game.scenario.device_count
+    simulation = game.simulation
     layout, homes = simulation.infrastructure.layout, simulation.scenario.neighbourhoods
     apart_m = simulation.positions_m[:, np.newaxis] - layout.site_xy_m[layout.server_site]
     residents = np.bincount(np.linalg.norm(apart_m, axis=-1).argmin(1), minlength=8)
@@ -87,8 +84,8 @@ def test_the_mean_reward_under_the_best_placement_is_the_programmes_objective(se
         swaps = 1 + 2 * wanted[:, 2:].argmax(1) + wanted[:, :2].argmin(1)
         game.step(np.where(wanted[:, 2:].any(1), swaps, 0))
     assert held(game)[placement].all()
-    rewards = np.array([keep(game).rewards[0] for _ in range(2900)])
-    assert rewards.mean() == approx(objective / devices, abs=3 * rewards.std() / np.sqrt(len(rewards)))
+    rewards = np.array([keep(game).rewards.sum() for _ in range(2900)])
+    assert rewards.mean() == approx(objective, abs=3 * rewards.std() / np.sqrt(len(rewards)))
     assert rewards.mean() < upper_bound(game) < 1.03 * rewards.mean()
 
 
@@ -101,8 +98,8 @@ def test_the_reward_is_the_worth_of_the_tasks_less_the_fetches(team_share):
         own = -0.7 * ((actions > 0) if step else np.full(8, 2))
         rewards, tasks = game.step(actions).rewards, game.ended_tasks()
         worth = np.where(tasks["outcome"] == "succeeded", 1 - tasks["delay_s"] / 0.5, 0)
-        own = (own + np.bincount(homes[tasks["device"]], worth, 8)) / 32
-        assert rewards == approx(team_share * own.sum() + (1 - team_share) * 8 * own)
+        own += np.bincount(homes[tasks["device"]], worth, 8)
+        assert rewards == approx(team_share * own.mean() + (1 - team_share) * own)
 
 
 def test_an_action_replaces_the_services_that_the_observation_shows():
@@ -212,7 +209,7 @@ def test_specialisation_and_communication_pay():
     scores = {name: mean_reward(kind()) for name, kind in BASELINES.items() if name != "planner"}
     ranking = ["keep", "lru", "lfu", "lfu_with_forwarded", "selfish", "cooperative"]
     assert sorted(scores, key=scores.get) == ranking
-    assert mean_reward(Planner(), 2) > mean_reward(BASELINES["cooperative"](), 2)
+    assert mean_reward(BestPlacement(), 2) > mean_reward(BASELINES["cooperative"](), 2)
 
 
 def test_the_test_maps_are_not_training_maps():
@@ -303,10 +300,5 @@ def test_the_picture_shows_the_caches():
 
 
 @pytest.mark.slow
-def test_a_short_training_beats_random_actions(tmp_path):
-    trained = eisim("train", "caching", "--env", "caching", "--steps", 30_000, "--out", tmp_path / "run")
-    assert trained.code == 0, trained.err
-    learned, random = (
-        mean_reward(each, split="test") for each in (load_policy(tmp_path / "run"), RandomActions())
-    )
-    assert learned > 1.3 * random
+def test_a_short_training_beats_random_actions():
+    assert min(leads_of_a_short_training("caching", 30_000, ["random", "keep"])) > 0

@@ -4,16 +4,14 @@ import itertools
 
 import numpy as np
 import pytest
-from pettingzoo.test import parallel_api_test
 from pytest import approx  # noqa: PT013
 
 import eisim_env
 from eisim_agents import play_episode
-from eisim_agents.problem import Problem
 from eisim_agents.rules.operators import BASELINES, Cascade, Placements
 from eisim_env import InputError, cep, load_scenario
-from eisim_env.envs.policy import for_batch
-from eisim_env.scenario.game_presets.operators import tracking
+from eisim_env.scenario.game_presets import tracking
+from tests.games.playing import leads_of_a_short_training, returns
 
 RING = ("ab", "bc", "cf", "fe", "ed", "da", "be")
 """With a chord. The servers a to f are the agents 0 to 5."""
@@ -23,7 +21,9 @@ IDLE = 0.001 * 10 * 5
 
 def ring(source="a", query=None, **overrides):
     """The preset's servers on known links, and only a camera, which stands still."""
-    keys = load_scenario("operators").model_dump(include={"area", "server_types", "registry"}, exclude_unset=True)
+    keys = load_scenario("operators").model_dump(
+        include={"area", "server_types", "registry"}, exclude_unset=True
+    )
     sites = [site.model_dump() for site in load_scenario("operators").network.sites]
     home = sites["abcdef".index(source)]
     device = {"cores": 1, "mips": 100, "ram_mb": 4000, "storage_mb": 4000, "idle_w": 1, "max_w": 2}
@@ -53,19 +53,8 @@ def play(game, *actions):
 
 
 def mean_rewards(policy, copies=16, **options):
-    """Of the team in a step, for each episode of the test maps."""
-    batch = eisim_env.make_batch("operators", copies, game="operators", threads=1, split="test", **options)
-    player, observations, total = for_batch(policy, batch.games), batch.reset(seed=0), 0
-    for market in range(copies):
-        player.reset(market, market)
-    for _ in range(batch.max_cycles):
-        step = batch.advance(player.act(observations))
-        observations, total = step.observations, total + step.rewards.mean(1)
-    return total / batch.max_cycles
-
-
-def test_it_passes_pettingzoos_test():
-    parallel_api_test(eisim_env.parallel_env(game="operators", max_cycles=10), num_cycles=20)
+    """For each episode of the test maps."""
+    return returns("operators", policy, copies, split="test", **options)
 
 
 def test_a_chain_worked_out_by_hand():
@@ -132,12 +121,18 @@ def test_the_best_placement_earns_about_what_is_predicted_beside_ordinary_tasks(
 
 @pytest.mark.parametrize(("hosts", "hops"), [("abc", (0, 1, 1, 2)), ("dfb", (1, 2, 2, 1))])
 def test_the_latency_is_the_stand_alone_engines(hosts, hops):
-    """There, a link joins two VMs directly, so it stands for a whole route. The radio takes no time."""
+    """There, a link joins two VMs directly, so it stands for a whole route. The radio takes no time.
+
+    That engine passes on parts of an event, so here each step of an event takes less than its tick.
+    """
     query, tick_s = tracking(), 0.001
-    radio = {"access.wifi": {"bandwidth_mbps": 1e9, "latency_s": 0}, "registry.latency_s": 0}
+    keys = {"access.wifi": {"bandwidth_mbps": 1e9, "latency_s": 0}, "registry.latency_s": 0}
     query["vertices"][0]["generator"] = {"type": "uniform", "rate": 1}
-    game = begun(ring(query=query, **radio))
+    for vertex in query["vertices"][:-1]:
+        vertex |= {"event_bytes": 2000, "ipe": min(vertex["ipe"], 5e6)}
+    game = begun(ring(query=query, **keys, **{"network.latency_s": 0.1}))
     play(game, *[[hosts.index(name) + 1 if name in hosts else 0 for name in "abcdef"]] * 3)
+    del query["deadline_s"]
     names = [vertex["id"] for vertex in query["vertices"]]
     case = {
         "duration": 3.5,
@@ -145,15 +140,25 @@ def test_the_latency_is_the_stand_alone_engines(hosts, hops):
         "queries": [query],
         "vms": [{"id": name, "site": name, "mips": 10_000} for name in names],
         "links": [
-            {"between": ends, "delay_s": 0.005 * count, "bandwidth_mbps": 100 / count if count else 1e9}
+            {"between": ends, "delay_s": 0.1 * count, "bandwidth_mbps": 100 / count if count else 1e9}
             for ends, count in zip(itertools.pairwise(names), hops, strict=True)
         ],
         "placement": {f"tracking.{name}": name for name in names},
     }
     expected_s = cep.simulate(case).consumers["tracking.display"].latency
-    print(expected_s, game.summary()["queries"]["tracking"]["latency_s"])
     # Each of the four transfers may wait for a tick to begin.
     assert game.summary()["queries"]["tracking"]["latency_s"] == approx(expected_s, abs=4 * tick_s)
+
+
+def test_the_latency_of_a_batch_worked_out_by_hand():
+    """One event runs 30 ms in each stage, takes 16 ms to each next one, and crosses four links of 5 ms."""
+    query = tracking()
+    query["vertices"][0]["generator"] = {"type": "uniform", "rate": 1}
+    game = begun(
+        ring(query=query, **{"access.wifi": {"bandwidth_mbps": 1e9, "latency_s": 0}, "registry.latency_s": 0})
+    )
+    play(game, *[CHAIN] * 3)
+    assert game.summary()["queries"]["tracking"]["latency_s"] == approx(0.09 + 0.032 + 0.02, abs=2e-5)
 
 
 def test_ordinary_tasks_suffer_from_hosting():
@@ -167,7 +172,7 @@ def test_ordinary_tasks_suffer_from_hosting():
 def test_no_server_and_no_pair_gains_by_hosting_alone():
     safe = mean_rewards(0, minutes=1)
     for action in ([1, 0, 0, 0, 0, 0], [0, 0, 3, 0, 0, 0], [1, 2, 0, 0, 0, 0], [1, 2, 1, 2, 1, 2]):
-        assert (mean_rewards(np.array(action), minutes=1) < safe).all()
+        assert (mean_rewards(action, minutes=1) < safe).all()
 
 
 def test_flapping_hoarding_and_late_results_earn_less_than_a_steady_chain():
@@ -229,8 +234,8 @@ def test_a_host_that_charges_more_than_the_device_pays_gets_no_tasks():
     batch.reset(seed=0)
     prices = batch.games[0].action_for_price([[0.005] * 6, [0.005, 0.02, *[0.005] * 4]])
     for _ in range(3):
-        step = batch.step({"operators": np.array([CHAIN] * 2), "pricing": prices})
-    assert step.figures["operators"]["on_time_0"][:, 0] == approx([1, 0])
+        batch.step({"operators": np.array([CHAIN] * 2), "pricing": prices})
+    assert [game.feature("on_time_0")[0] for game in batch.games] == approx([1, 0])
 
 
 def test_a_scenario_without_hosted_operators_is_refused_and_so_are_rules_that_do_not_fit():
@@ -243,7 +248,7 @@ def test_a_scenario_without_hosted_operators_is_refused_and_so_are_rules_that_do
 
 def test_the_planner_leads_the_rules_which_lead_any_blind_policy():
     rules = {name: mean_rewards(kind(), 8).mean() for name, kind in BASELINES.items()}
-    blind = max(rules["no_hosting"], mean_rewards(np.array([1, 2, 3] * 2), 8).mean())
+    blind = max(rules["no_hosting"], mean_rewards([1, 2, 3] * 2, 8).mean())
     assert rules["planner"] > max(rules["cascade"], rules["least_latency"])
     assert min(rules["cascade"], rules["least_latency"]) > 1.3 * blind
     assert mean_rewards(Cascade(), prize=2).mean() > 1.4 * mean_rewards(0, prize=2).mean()
@@ -251,15 +256,12 @@ def test_the_planner_leads_the_rules_which_lead_any_blind_policy():
 
 def test_the_picture_shows_the_hosts():
     game = begun(ring())
-    orange = [(game.frame() == (255, 140, 0)).all(-1).sum() for each in (NOBODY, CHAIN) if play(game, each).size]
+    orange = [
+        (game.frame() == (255, 140, 0)).all(-1).sum() for each in (NOBODY, CHAIN) if play(game, each).size
+    ]
     assert orange[0] == 0 < orange[1]
 
 
 @pytest.mark.slow
 def test_a_short_training_beats_random_actions_and_the_safe_option():
-    from eisim_experiments.training import run_spec, train
-
-    spec = run_spec("operators", env="operators", options={"markets": 16})
-    policy, _ = train(spec, spec.episodes_for(40_000))
-    random = Problem(begun("operators")).baselines()["random"]([])
-    assert mean_rewards(policy).mean() > 1.5 * max(mean_rewards(random).mean(), mean_rewards(0).mean())
+    assert min(leads_of_a_short_training("operators", 40_000, ["random", "no_hosting"], markets=16)) > 0

@@ -1,14 +1,13 @@
 """Rules by which a server divides its CPU and its band. Each sees only that server's observation."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.core.game import Game
-from eisim_env.core.policies import BatchPolicy, Memoryless
+from eisim_agents.rules.base import Rule, Seen
 from eisim_env.decisions.allocation import HALF_NEED
 
 Pairs = NDArray[np.float64]
@@ -22,19 +21,18 @@ def needs_in(observations: NDArray[np.float32]) -> Pairs:
     return HALF_NEED * seen / np.maximum(1 - seen, _TINY)
 
 
-class Rule:
+class Shares(Rule):
     """Gives away all of each resource, in proportion to a function of the needs."""
+
+    reads = ("needs",)
 
     def __init__(self, weights: Callable[[Pairs], Pairs]) -> None:
         self._weights = weights
 
-    def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
-        weights = self._weights(needs_in(observations))
+    def choose(self, seen: Seen) -> np.ndarray:
+        weights = self._weights(needs_in(seen("needs")))
         shares = weights / np.maximum(weights.sum(axis=-2, keepdims=True), _TINY)
-        return shares.reshape(observations.shape).astype(np.float32)
-
-    def on_batch(self, games: Sequence[Game]) -> BatchPolicy:
-        return Memoryless(self.act)
+        return np.asarray(shares.reshape(*shares.shape[:-2], -1), np.float32)
 
 
 def first_five(needs: Pairs) -> Pairs:
@@ -65,10 +63,10 @@ def smallest_first(needs: Pairs) -> Pairs:
 
 
 BASELINES: dict[str, Any] = {
-    "constant": functools.partial(Rule, first_five),
-    "equal": functools.partial(Rule, np.sign),
-    "proportional": functools.partial(Rule, np.asarray),
-    "square_root": functools.partial(Rule, np.sqrt),
-    "admission": functools.partial(Rule, admitted_roots),
-    "smallest_first": functools.partial(Rule, smallest_first),
+    "constant": functools.partial(Shares, first_five),
+    "equal": functools.partial(Shares, np.sign),
+    "proportional": functools.partial(Shares, np.asarray),
+    "square_root": functools.partial(Shares, np.sqrt),
+    "admission": functools.partial(Shares, admitted_roots),
+    "smallest_first": functools.partial(Shares, smallest_first),
 }

@@ -1,117 +1,103 @@
 """Rules for service caching, a central planner, and an upper bound."""
 
-import copy
+import dataclasses
 import functools
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from eisim_env.core.policies import BatchPolicy
-from eisim_env.envs.policy import Constant, one_for_each
-
-# Keeps these random numbers apart from the simulator's under the same seed.
-_STREAM = 0xCAC4E
+from eisim_agents.rules.base import Planner, Rule, Seen
+from eisim_env.envs.policy import Constant
 
 
-class _Rule:
+def _swaps(values: np.ndarray, capacity: int, margin: float = 0.0) -> np.ndarray:
     """A server swaps its least valued service for the most valued other one, if that gains over `margin`."""
-
-    margin = 0.0
-
-    def attach(self, game: Any) -> None:
-        self._game = game
-        self.reset(None)
-
-    def reset(self, seed: int | None) -> None:
-        pass
-
-    def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
-        return one_for_each([copy.copy(self) for _ in games], games)
-
-    def _swaps(self, values: np.ndarray) -> np.ndarray:
-        """The actions, from values by server and by place in its order."""
-        capacity = self._game.decision.capacity
-        cached, others = values[:, :capacity], values[:, capacity:]
-        swaps = 1 + others.argmax(1) * capacity + cached.argmin(1)
-        return np.where(others.max(1) > cached.min(1) + self.margin, swaps, 0)
-
-    def _rates(self, feature: str) -> np.ndarray:
-        squashed = self._game.feature(feature)
-        return np.asarray(squashed / (1 - squashed))
+    cached, others = values[..., :capacity], values[..., capacity:]
+    swaps = 1 + others.argmax(-1) * capacity + cached.argmin(-1)
+    return np.where(others.max(-1) > cached.min(-1) + margin, swaps, 0)
 
 
-class Lru(_Rule):
-    """The service that was missed most in the last slot replaces the one that was used least recently."""
+def _rates(squashed: np.ndarray) -> np.ndarray:
+    return np.asarray(squashed / np.maximum(1 - squashed, 1e-9))
+
+
+class Lru(Planner):
+    """The service that was missed most in the last slot replaces the one that was used least recently.
+
+    It reads only what each server knows, but the observation does not show the times of use.
+    """
 
     def reset(self, seed: int | None) -> None:
         self._counted = 0
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        me = self._game.memory
-        values, self._counted = (
-            np.take_along_axis(me.requests - self._counted, me.order, 1),
-            me.requests.copy(),
-        )
+        me = self.game.memory
+        values = np.take_along_axis(me.requests - self._counted, me.order, 1)
+        self._counted = me.requests.copy()
         used_s = np.take_along_axis(me.sim.world.registry.copies["used_s"], me.order[:, : me.capacity], 1)
         values[:, : me.capacity] = used_s / (1 + used_s)  # below one miss
-        return self._swaps(values)
+        return _swaps(values, me.capacity)
 
 
-class Lfu(_Rule):
+@dataclasses.dataclass
+class Lfu(Rule):
     """Holds what its own devices ask for most. A hit for another server counts `forwarded` times."""
 
-    def __init__(self, margin: float = 0.3, forwarded: float = 0.0) -> None:
-        self.margin, self.forwarded = margin, forwarded
+    margin: float = 0.3
+    forwarded: float = 0.0
+    reads = ("requests", "forwarded_hits")
 
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        values, hits = self._rates("requests"), self._rates("forwarded_hits")
-        values[:, : hits.shape[1]] += self.forwarded * hits
-        return self._swaps(values)
+    def choose(self, seen: Seen) -> np.ndarray:
+        values, capacity = _rates(seen("requests")), self.decision.capacity
+        values[..., :capacity] += self.forwarded * _rates(seen("forwarded_hits"))
+        return _swaps(values, capacity, self.margin)
 
 
-class BestResponse(_Rule):
+@dataclasses.dataclass
+class BestResponse(Rule):
     """Holds what gains most, given the other caches: for itself, plus `altruism` times for the others.
 
     If all moved at once, several would fetch the same missing service. So a server moves with the `chance`
     plus its own share of the gain, and the one that needs the service most tends to come first.
     """
 
-    def __init__(self, margin: float = 0.12, altruism: float = 0.6, chance: float = 0.25) -> None:
-        self.margin, self.altruism, self.chance = margin, altruism, chance
+    margin: float = 0.12
+    altruism: float = 0.6
+    chance: float = 0.25
+    reads, is_random = ("requests", "neighbour_caches", "neighbour_demand"), True
 
-    def reset(self, seed: int | None) -> None:
-        self._rng = np.random.default_rng(None if seed is None else [seed, _STREAM])
+    def choose(self, seen: Seen) -> np.ndarray:
+        own, capacity = _rates(seen("requests")) * (1 - seen("neighbour_caches")), self.decision.capacity
+        values = own + self.altruism * _rates(seen("neighbour_demand"))
+        new = capacity + values[..., capacity:].argmax(-1, keepdims=True)
+        gain, own_gain = (np.take_along_axis(each, new, -1)[..., 0] for each in (values, own))
+        return np.where(
+            (seen.coins - self.chance) * gain < own_gain, _swaps(values, capacity, self.margin), 0
+        )
 
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        own = self._rates("requests") * (1 - self._game.feature("neighbour_caches"))
-        values, capacity = own + self.altruism * self._rates("neighbour_demand"), self._game.decision.capacity
-        new = np.arange(len(own)), capacity + values[:, capacity:].argmax(1)
-        moves = (self._rng.random(len(own)) - self.chance) * values[new] < own[new]
-        return np.where(moves, self._swaps(values), 0)
 
-
-class Planner(_Rule):
-    """A central planner that knows the true popularity, and moves the servers to `best_placement`.
+@dataclasses.dataclass
+class BestPlacement(Planner):
+    """It knows the true popularity, and moves the servers to `best_placement`.
 
     It plans again once the demand has changed by the share `change`, or a server or a link has. A service
     that a server has already counts `bonus` more, for the fetch that it spares.
     """
 
-    def __init__(self, change: float = 0.15, bonus: float = 0.05) -> None:
-        self.change, self.bonus = change, bonus
+    change: float = 0.15
+    bonus: float = 0.05
 
     def reset(self, seed: int | None) -> None:
         self._demand = self._worth = np.zeros(())
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        me, demand = self._game.memory, _demand(self._game)
+        me, demand = self.game.memory, _demand(self.game)
         if abs(demand - self._demand).sum() >= self.change * demand.sum() or (me.worth != self._worth).any():
             self._demand, self._worth = demand, me.worth.copy()
             self._plan = best_placement(demand, me.worth, me.capacity, self.bonus * me.is_cached)[0]
-        return self._swaps(np.take_along_axis(self._plan, me.order, 1))
+        return _swaps(np.take_along_axis(self._plan, me.order, 1), me.capacity)
 
 
 def best_placement(
@@ -151,9 +137,9 @@ def best_placement(
 
 
 def upper_bound(game: Any) -> float:
-    """On the team's expected reward in the coming slot: the best placement, had at once and for nothing."""
+    """On the servers' expected total in the coming slot: the best placement, had at once and for nothing."""
     me = game.memory
-    return best_placement(_demand(game), me.worth, me.capacity)[1] / int(game.scenario.device_count)
+    return best_placement(_demand(game), me.worth, me.capacity)[1]
 
 
 def _demand(game: Any) -> np.ndarray:
@@ -171,5 +157,5 @@ BASELINES: dict[str, Any] = {
     "lfu_with_forwarded": functools.partial(Lfu, margin=0.0, forwarded=1.5),
     "selfish": functools.partial(BestResponse, altruism=0.0),
     "cooperative": BestResponse,
-    "planner": Planner,
+    "planner": BestPlacement,
 }

@@ -1,67 +1,62 @@
 """Baselines for `jobs`. Rules read only the observation; planners also read their own device's graph."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
-from eisim_env.core.policies import BatchPolicy, Memoryless
+from eisim_agents.rules.base import Planner, Rule, Seen
 from eisim_env.decisions.jobs import HALF_BITS_PER_S, HALF_SHARE, HALF_SPEED_UP
-from eisim_env.envs.policy import one_for_each
-from eisim_env.errors import InputError
 
 MOST_ENUMERATED = 12
 _DEVICE, _UPLINK, _SERVER, _DOWNLINK = range(4)
 Array = np.ndarray[Any, Any]
-Seen = Callable[[str], Array]
+Read = Callable[[str], Array]
+"""Gives a column as a multiple of the value at which it is 0.5. A server's are those of the best one."""
 
 
-class Rule:
-    """`sends` says whether a task goes to the server where it would finish first. It reads columns by name,
-    and gets them as multiples of the value at which they are 0.5.
-    """
+class Threshold(Rule):
+    """`sends` says whether a task goes to the server where it would finish first."""
 
-    def __init__(self, sends: Callable[[Seen], Any]) -> None:
+    reads = ("task", "device", "servers", "congestion")
+
+    def __init__(self, sends: Callable[[Read], Any]) -> None:
         self._sends = sends
 
-    def attach(self, game: Any) -> None:
-        self._columns = {name: column for column, name in enumerate(game.feature_names)}
-        if not {"run", "rate", "nearest_1_speed_up", "nearest_1_finish"} <= self._columns.keys():
-            raise InputError("features: the baselines of jobs need all four of the game's own")
-        self._servers = game.decision.server_names(game.scenario)
-
-    def act(self, observations: Array) -> Array:
-        action, seen = self._best_server(observations)
-        return action * self._sends(seen)
-
-    def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
-        return Memoryless(self.act)
-
-    def _best_server(self, observations: Array) -> tuple[Array, Seen]:
-        """Its action, or 0 if none is available, and the columns with its own among them."""
-        values = observations / np.maximum(1.0 - observations.astype(float), 1e-9)
-
-        def by_server(name: str) -> Array:
-            return values[..., [self._columns[f"{server}_{name}"] for server in self._servers]]
-
-        is_available = by_server("available") > 0
-        best = np.where(is_available, by_server("finish"), np.inf).argmin(axis=-1, keepdims=True)
-
-        def seen(name: str) -> Array:
-            if name in self._columns:
-                return values[..., self._columns[name]]
-            return np.take_along_axis(by_server(name), best, -1)[..., 0]
-
-        return (best[..., 0] + 1) * is_available.any(axis=-1), seen
+    def choose(self, seen: Seen) -> Array:
+        action, read = _best_server(self.decision, seen.observations, seen.columns)
+        return np.asarray(action * self._sends(read))
 
 
-def earliest_finish(seen: Seen) -> Array:
+def _best_server(decision: Any, observations: Array, columns: Mapping[str, Any]) -> tuple[Array, Read]:
+    """Its action, or 0 if none is available."""
+    values = observations / np.maximum(1.0 - observations.astype(float), 1e-9)
+
+    def by_server(name: str) -> Array:
+        return values[
+            ..., [columns[f"{server}_{name}"] for server in decision.server_names(decision.scenario)]
+        ]
+
+    is_available = by_server("available") > 0
+    best = np.where(is_available, by_server("finish"), np.inf).argmin(axis=-1, keepdims=True)
+
+    def read(name: str) -> Array:
+        return (
+            values[..., columns[name]]
+            if name in columns
+            else np.take_along_axis(by_server(name), best, -1)[..., 0]
+        )
+
+    return (best[..., 0] + 1) * is_available.any(axis=-1), read
+
+
+def earliest_finish(seen: Read) -> Array:
     return seen("finish") < seen("local_finish")
 
 
-def lookahead(seen: Seen) -> Array:
+def lookahead(seen: Read) -> Array:
     """A local result must be sent later, or its successors run slowly. An upload delays other devices."""
     later = np.minimum(seen("output") * (1 + seen("uplink_sharers")), seen("path"))
     return seen("finish") + seen("input") / 2 < seen("local_finish") + later
@@ -85,36 +80,32 @@ class Job(NamedTuple):
     keeps_results: bool
 
 
-class Planner(Rule):
+class Scheduler(Planner):
     """Divides a job between its device and one server, and again whenever none of its tasks is under way."""
 
     def __init__(self, plan: Callable[[Job], Array]) -> None:
-        super().__init__(earliest_finish)  # for tasks of no job
         self._plan = plan
-        self.reset(None)
 
     def attach(self, game: Any) -> None:
+        Threshold(earliest_finish).attach(game)  # it reads the same features
+        self._columns = {name: column for column, name in enumerate(game.feature_names)}
         super().attach(game)
-        self._game = game
 
     def reset(self, seed: int | None) -> None:
         self._jobs: dict[int, tuple[Array, ...]] = {}
 
-    def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
-        return one_for_each([Planner(self._plan) for _ in games], games)
-
     def act(self, observations: Array) -> Array:
-        me, actions = self._game.memory, np.zeros(len(observations), np.int64)
+        me, actions = self.game.memory, np.zeros(len(observations), np.int64)
         world, waiting = me.sim.world, me.buffers.waiting[me.sim.market]
         for agent in np.flatnonzero(waiting >= 0):
-            action, seen = self._best_server(observations[agent])
+            action, seen = _best_server(self.game.decision, observations[agent], self._columns)
             task = world.tasks[waiting[agent]]
             row = -2 - task["operator"]
-            sends = self._is_sent(world, row, task["created_s"], seen) if row >= 0 else self._sends(seen)
+            sends = self._is_sent(world, row, task["created_s"], seen) if row >= 0 else earliest_finish(seen)
             actions[agent] = action * sends
         return actions
 
-    def _is_sent(self, world: Any, row: int, now_s: float, seen: Seen) -> bool:
+    def _is_sent(self, world: Any, row: int, now_s: float, seen: Read) -> bool:
         nodes, number = world.jobs.tasks, world.jobs.tasks["job"][row]
         if number not in self._jobs:
             rows = np.flatnonzero(nodes["job"] == number)
@@ -127,7 +118,7 @@ class Planner(Rule):
         if job["tasks_left"] == np.count_nonzero(~is_placed):
             hardware = world.hardware[world.devices["hardware"][job["device"]]]
             up = down = max(seen("rate") * HALF_BITS_PER_S, 1e-6)
-            if self._game.scenario.radio == "shared":
+            if self.game.scenario.radio == "shared":
                 down = world.sharing.air.channels["down_bits_per_s"][job["device"]] or up
             up /= 1 + seen("uplink_sharers")
             local_s = tasks["length_mi"] / hardware["mips"]
@@ -200,7 +191,8 @@ def _makespans_s(job: Job, plans: Array, is_kept: Array, uploads_s: Array, at_fi
     for plan in range(len(plans)):
         free_s, at_s, legs = job.free_s.copy(), job.earliest_s.copy(), np.zeros(count, np.int64)
         awaited = at_first.copy()
-        while (task := _next_task(awaited, at_s)) >= 0:
+        task = _next_task(awaited, at_s)
+        while task >= 0:
             leg, is_sent = legs[task], plans[plan, task]
             while leg < count and (is_sent or not (job.needs[task, leg] and is_kept[plan, leg])):
                 leg += 1
@@ -218,6 +210,7 @@ def _makespans_s(job: Job, plans: Array, is_kept: Array, uploads_s: Array, at_fi
                 for after in range(count):
                     if job.needs[after, task]:
                         awaited[after], at_s[after] = awaited[after] - 1, max(at_s[after], at_s[task])
+            task = _next_task(awaited, at_s)
     return makespans_s
 
 
@@ -231,11 +224,11 @@ def _next_task(awaited: Array, at_s: Array) -> int:
 
 
 BASELINES: dict[str, Any] = {
-    "local": functools.partial(Rule, lambda seen: False),
-    "remote": functools.partial(Rule, lambda seen: True),
-    "earliest_finish": functools.partial(Rule, earliest_finish),
-    "lookahead": functools.partial(Rule, lookahead),
-    "heft": functools.partial(Planner, heft),
-    "enumeration": functools.partial(Planner, enumerated),
-    "enumeration_with_toll": functools.partial(Planner, functools.partial(enumerated, toll=1.0)),
+    "local": functools.partial(Threshold, lambda seen: False),
+    "remote": functools.partial(Threshold, lambda seen: True),
+    "earliest_finish": functools.partial(Threshold, earliest_finish),
+    "lookahead": functools.partial(Threshold, lookahead),
+    "heft": functools.partial(Scheduler, heft),
+    "enumeration": functools.partial(Scheduler, enumerated),
+    "enumeration_with_toll": functools.partial(Scheduler, functools.partial(enumerated, toll=1.0)),
 }

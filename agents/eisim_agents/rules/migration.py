@@ -2,12 +2,11 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from eisim_env.core.policies import BatchPolicy, Memoryless
+from eisim_agents.rules.base import Planner, Rule, Seen
 from eisim_env.edge.state.parts import HELD
 from eisim_env.envs.policy import Constant
 from eisim_env.jit.routines import Floats
@@ -16,7 +15,7 @@ _SWEEPS, _QUEUEING = 2, 0.7
 
 
 @dataclasses.dataclass
-class Lookahead:
+class Lookahead(Rule):
     """Each device takes the server at which its next tasks cost the team least, the move included.
 
     `balance` favours a server midway between where it is and where it will be, which it will pass closely.
@@ -26,16 +25,14 @@ class Lookahead:
     balance: float = 0.2
     queueing: float = _QUEUEING
     move_cost: float = 0.55
+    reads = ("servers", "round_trip_ahead", "others_load")
 
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        features = np.moveaxis(observations.reshape(*observations.shape[:-1], 7, -1), -2, 0)
-        is_open, trip, run, move, own, trip_ahead, others = features
+    def choose(self, seen: Seen) -> np.ndarray:
+        is_open, trip, run, move, own = np.split(seen("servers"), 5, axis=-1)
+        trip_ahead, others = seen("round_trip_ahead"), seen("others_load")
         trip = trip + self.foresight * (trip_ahead - trip) + self.balance * np.abs(trip_ahead - trip)
         cost = trip + run + self.queueing * _crowding(own, others) + self.move_cost * move
         return np.where(is_open, cost, np.inf).argmin(axis=-1)
-
-    def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
-        return Memoryless(self.act)
 
 
 def _crowding(own: Floats, others: Floats) -> Floats:
@@ -112,25 +109,22 @@ class Future:
 
 
 def bound(game: Any) -> float:
-    """The mean return of the episode's devices if each knew its future, and met no queue or full server."""
+    """The total return of the episode's devices if each knew its future, and met no queue or full server."""
     future = Future(game)
-    return float(np.mean([future.solve(each, future.gains(each))[0] for each in range(len(future.homes))]))
+    return float(sum(future.solve(each, future.gains(each))[0] for each in range(len(future.homes))))
 
 
-class Planner:
+class Foresight(Planner):
     """It knows all paths and tasks. In turn, each device gets its best plan, given where the others live."""
-
-    def attach(self, game: Any) -> None:
-        self._game = game
 
     def reset(self, seed: int | None) -> None:
         self._actions: np.ndarray | None = None
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         if self._actions is None:
-            self._actions = self._plan(Future(self._game))
-        homes = self._game.memory.options[:, 0]
-        return self._actions[np.arange(len(homes)), self._game.slots_run, homes]
+            self._actions = self._plan(Future(self.game))
+        homes = self.game.memory.options[:, 0]
+        return self._actions[np.arange(len(homes)), self.game.slots_run, homes]
 
     def _plan(self, future: Future) -> np.ndarray:
         me, registry, (devices, steps, _) = future.me, future.world.registry, future.sites.shape
@@ -152,5 +146,5 @@ BASELINES: dict[str, Any] = {
     "never_move": functools.partial(Constant, np.array(0)),
     "follow_user": functools.partial(Constant, np.array(1)),
     "lookahead": Lookahead,
-    "planner": Planner,
+    "planner": Foresight,
 }

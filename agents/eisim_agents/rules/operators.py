@@ -1,45 +1,40 @@
 """Rules and a planner for `operators`. All but `no_hosting` are for one device whose query is a chain."""
 
-import copy
 import itertools
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from eisim_env.core.policies import BatchPolicy, Memoryless
-from eisim_env.envs.policy import Constant, one_for_each
+from eisim_agents.rules.base import Planner, Rule, Seen
+from eisim_env.edge import Simulation
+from eisim_env.envs.policy import Constant
 from eisim_env.errors import InputError
 
 _MOST_PLACEMENTS = 100_000
 
 
-class Cascade:
+class Cascade(Rule):
     """A decentralized rule, in which each server reads only its own observation.
 
     After a step without results, servers host the stage that suits their distance from the source. Otherwise
     those that got tasks keep their stage, and the others give theirs up or stand by as a first stage.
     """
 
+    reads = ("hosting", "running", "sources", "on_time", "neighbours")
+
     def attach(self, game: Any) -> None:
         if len(game.decision.queries) != 1 or len(game.decision.operators) != 3:
             raise InputError("baselines: cascade needs one query of three operators; choose others")
-        self._columns = {name: column for column, name in enumerate(game.feature_names)}
+        super().attach(game)
 
-    def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
-        return Memoryless(self.act)
-
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        def seen(name: str, count: int) -> np.ndarray:
-            return observations[..., [self._columns[f"{name}_{part}"] for part in range(count)]]
-
-        hosting, distance, around = seen("hosting", 3), seen("sources", 4).argmax(-1), seen("neighbours", 10)
+    def choose(self, seen: Seen) -> np.ndarray:
+        hosting, distance, around = seen("hosting"), seen("sources").argmax(-1), seen("neighbours")
         by_first, by_second, leads_on = around[..., 0] > 0, around[..., 1] > 0, around[..., 8] > 0
         afresh = np.choose(distance, [1, np.where(leads_on, 2, 0), 3, 0])
-        kept = (hosting * (seen("running", 3) > 0) * [1, 2, 3]).max(-1).astype(int)
+        kept = (hosting * (seen("running") > 0) * [1, 2, 3]).max(-1).astype(int)
         stands_by = (kept == 0) & by_second & ((distance == 0) | ((distance == 1) & ~by_first))
         is_left = ((distance == 0) & (hosting[..., 0] == 0) & ~by_first) | ((kept == 1) & (distance > 1))
-        return np.where((seen("on_time", 1)[..., 0] == 0) | is_left, afresh, np.where(stands_by, 1, kept))
+        return np.where((seen("on_time_0") == 0) | is_left, afresh, np.where(stands_by, 1, kept))
 
 
 class Placements:
@@ -49,10 +44,6 @@ class Placements:
         simulation, (_, application, plan) = game.simulation, game.decision.queries[0]
         self.scenario, self.config, stages = simulation.scenario, game.decision.config, plan.stages
         servers, choices = len(game.agents), int(game.action_space.n)
-        is_chain = game.memory.instances.tolist() == [1] and len(plan.outputs) == choices == len(stages) - 1
-        if not is_chain or stages["slots"].any() or choices**servers > _MOST_PLACEMENTS:
-            limit = f"one device with a chain of operators, and at most {_MOST_PLACEMENTS:,} placements"
-            raise InputError(f"baselines: least_latency and planner need {limit}; choose others")
         self.actions = np.array(list(itertools.product(range(choices), repeat=servers)))
         self.source = int(game.memory.device_query.argmax())
         self.layout, routes = simulation.infrastructure.layout, simulation.world.routes[:servers].T
@@ -96,22 +87,28 @@ class Placements:
         return (self._net @ chances + income.sum() - displaced) / len(income)
 
 
-class LeastLatency:
+class LeastLatency(Planner):
     """A central rule: the placement with the least latency from the source's site, and no spare hosts."""
 
     def attach(self, game: Any) -> None:
-        self._game = game
-
-    def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
-        return one_for_each([copy.copy(self) for _ in games], games)
+        (number, _, plan), *others = game.decision.queries
+        choices, sources = (
+            int(game.action_space.n),
+            Simulation(game.scenario, 0).population.application == number,
+        )
+        is_chain = len(plan.outputs) == choices == len(plan.stages) - 1 and not plan.stages["slots"].any()
+        if others or sources.sum() != 1 or not is_chain or choices ** len(game.agents) > _MOST_PLACEMENTS:
+            limit = f"one device with a chain of operators, and at most {_MOST_PLACEMENTS:,} placements"
+            raise InputError(f"baselines: least_latency and planner need {limit}; choose others")
+        super().attach(game)
 
     def reset(self, seed: int | None = None) -> None:
-        self._placements = Placements(self._game)
-        self._last, self._income = self._placements.actions[0], np.zeros(len(self._game.agents))
+        self._placements = Placements(self.game)
+        self._last, self._income = self._placements.actions[0], np.zeros(len(self.game.agents))
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         placements = self._placements
-        source_m = self._game.simulation.positions_m[placements.source]
+        source_m = self.game.simulation.positions_m[placements.source]
         distances_m = np.linalg.norm(placements.layout.site_xy_m - source_m, axis=1)
         self._last = placements.actions[self.best(distances_m, placements.actions != self._last)]
         return self._last
@@ -123,7 +120,7 @@ class LeastLatency:
         return int(fastest[np.lexsort((changes[fastest].sum(1), hosts))[0]])
 
 
-class Planner(LeastLatency):
+class BestReward(LeastLatency):
     """A central planner: the placement with the highest predicted reward, less what its warm-up loses.
 
     Args:
@@ -136,7 +133,7 @@ class Planner(LeastLatency):
 
     def best(self, distances_m: np.ndarray, changes: np.ndarray) -> int:
         placements, site, scenario = self._placements, distances_m.argmin(), self._placements.scenario
-        self._income += (self._game.memory.income - self._income) / 4
+        self._income += (self.game.memory.income - self._income) / 4
         weights = np.exp((distances_m[site] - distances_m) / self.reach_m)
         is_cold = (changes & (placements.busy[:, site] > 0)).any(1)
         lost = is_cold * placements.prizes[:, site] * scenario.registry.latency_s / scenario.market.slot_s
@@ -148,5 +145,5 @@ BASELINES: dict[str, Any] = {
     "no_hosting": lambda: Constant(np.array(0)),
     "least_latency": LeastLatency,
     "cascade": Cascade,
-    "planner": Planner,
+    "planner": BestReward,
 }

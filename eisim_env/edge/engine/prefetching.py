@@ -9,6 +9,7 @@ from eisim_env.workloads.query_state import Flow
 # Below this, the rows that events need are near enough, and looking further ahead costs more than it saves.
 _MANY_DEVICES = 8000
 _FEW_DEVICES = 200  # their rows all fit in the nearer caches
+_MANY_TASKS = 16
 
 
 @inline
@@ -22,6 +23,24 @@ def ahead_of_slot(world: World, flow: Flow) -> None:
         fetch_all(world.routes)
         fetch_all(flow.nodes)
         fetch_all(flow.sets)
+
+
+@optional("sharing")
+def ahead_of_step(world: World) -> None:
+    """Likewise for the rows of its tasks, if the agents' last step had enough of them for that to pay."""
+    if len(world.devices) <= _FEW_DEVICES and world.cursor[0].logged >= _MANY_TASKS:
+        sharing = world.sharing
+        fetch_all(world.machines)
+        fetch_all(world.devices)
+        fetch_all(world.radios)
+        fetch_all(world.tasks)
+        fetch_all(world.heap[: world.cursor[0].heap_events + _MANY_TASKS])
+        fetch_all(sharing.members)
+        fetch_all(sharing.timeouts)
+        fetch_all(sharing.lanes)
+        fetch_all(sharing.places)
+        fetch_all(sharing.cpus)
+        _containers(world)
 
 
 @inline
@@ -76,6 +95,16 @@ def ahead_in_heap(world: World, place: int, count: int) -> None:
     if place + 8 < count:
         prefetch(world.tasks, world.heap[place + 8].subject)
         prefetch(world.devices, world.tasks[max(world.heap[place + 4].subject, 0)].device)
+
+
+@optional("registry")
+def _containers(world: World) -> None:
+    fetch_all(world.registry.copies)
+    fetch_all(world.registry.stores)
+    fetch_all(world.wheel[: world.cursor[0].bucket_mask + 1])
+    fetch_all(world.log[: world.cursor[0].logged])
+    fetch_all(world.offers)
+    fetch_all(world.servers)
 
 
 @optional("sharing")

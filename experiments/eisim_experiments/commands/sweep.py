@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from eisim_env.envs.catalogue import load_game
+from eisim_env.envs.catalogue import load_game, usual_game
 from eisim_env.envs.task_offloading import TaskOffloadingGame
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing, write_text
@@ -22,6 +22,7 @@ from eisim_experiments.commands.common.players import (
 )
 from eisim_experiments.commands.common.progress import interruptible, named_steps
 from eisim_experiments.commands.common.scenario_options import (
+    EnvOption,
     MinutesOption,
     ScenarioArgument,
     SetOption,
@@ -40,9 +41,7 @@ _FILES = ("sweep.json", "sweep.csv", "sweep.png", "sweep.pdf")
 def sweep(
     source: ScenarioArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the figure and its numbers go.")],
-    env: Annotated[
-        str, typer.Option(metavar="GAME", help="A game's name, or your own as file.py:Class.")
-    ] = "task_offloading",
+    env: EnvOption = None,
     over: Annotated[
         list[str] | None,
         typer.Option(help="devices, servers, rate, bandwidth or a key that holds a number. Repeatable."),
@@ -73,7 +72,8 @@ def sweep(
     as_json: JsonFlag = False,
 ) -> None:
     """Draw a game's metrics as the scenario varies, for learners, policies and baselines."""
-    kind, overrides = load_game(env), overrides_from_options(minutes=minutes, settings=settings)
+    kind = load_game(env or usual_game(source, "task_offloading"))
+    overrides = overrides_from_options(minutes=minutes, settings=settings)
     scenario = judged_scenario(source, overrides, kind)
     axes = over or (USUAL if issubclass(kind, TaskOffloadingGame) else USUAL[:1])
     if values is not None and len(axes) != 1:

@@ -9,13 +9,14 @@ import typer
 
 from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS, ReplayOptions
 from eisim_env.core.game import Game
-from eisim_env.envs.catalogue import load_game
+from eisim_env.envs.catalogue import load_game, usual_game
 from eisim_env.errors import InputError
 from eisim_env.settings import as_checked
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
 from eisim_experiments.commands.common.progress import interruptible, progress_bar, stopping
 from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
+    EnvOption,
     MinutesOption,
     ScenarioArgument,
     SetOption,
@@ -49,13 +50,7 @@ def train(
     paper: Annotated[
         bool, typer.Option("--paper", help="Take the hyperparameters of the paper's study as defaults.")
     ] = False,
-    env: Annotated[
-        str,
-        typer.Option(
-            help="pricing, rivals, common_price, offloading, task_offloading, next_task, "
-            "placement, placement_v1, or your file.py:Class. Decisions that are joined by + learn at once."
-        ),
-    ] = "pricing",
+    env: EnvOption = None,
     sellers: Annotated[
         str | None, typer.Option(metavar="learn", help="The sellers learn beside the agents of --env.")
     ] = None,
@@ -72,7 +67,7 @@ def train(
     **hyperparameters: Any,
 ) -> None:
     """Train agents, and keep the scenario, checkpoint, logs and plot in a folder."""
-    kind = load_game(env)
+    kind = load_game(env := env or usual_game(scenario))
     if env == "pricing":
         loaded = scenario_from_options(scenario, topology, devices, minutes, settings)
     else:

@@ -5,12 +5,13 @@ from typing import Annotated, Any
 import typer
 
 from eisim_agents.options import ALGORITHMS, options_of
-from eisim_env.envs.catalogue import game_named, load_game
+from eisim_env.envs.catalogue import game_named, load_game, usual_game
 from eisim_env.errors import InputError, within
 from eisim_env.files.yaml_text import parse_yaml
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json
 from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
+    EnvOption,
     MinutesOption,
     ScenarioArgument,
     SetOption,
@@ -57,7 +58,7 @@ def tune(
     ] = False,
     seat: Annotated[int | None, typer.Option(help="Train only this seller.")] = None,
     rivals: Annotated[float | None, typer.Option(help="The other sellers' price.")] = None,
-    env: Annotated[str, typer.Option(help="The decision to learn.")] = "pricing",
+    env: EnvOption = None,
     topology: TopologyOption = None,
     devices: DevicesOption = None,
     minutes: MinutesOption = None,
@@ -70,7 +71,7 @@ def tune(
 ) -> None:
     """Search a grid of hyperparameters: without --grid, the paper's three learning rates."""
     overrides = overrides_from_options(topology, devices, minutes, settings)
-    env = load_game(env).name
+    env = load_game(env or usual_game(scenario)).name
     algo = algo or run_spec(game_named(env).load_scenario(scenario, **overrides), paper=paper, env=env).algo
     rates = {
         name: PAPER_RATES for name in options_of(algo).model_fields if name.endswith(("_lr", "learning_rate"))

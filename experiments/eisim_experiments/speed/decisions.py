@@ -16,7 +16,8 @@ def _episodes(source: str, game: str, markets: int = MARKETS, action: Any = None
     batch.reset(seed=0)
     shape = (_KINDS_OF_ACTION, *batch.shape)
     if action is None:
-        actions = np.random.default_rng(0).integers(batch.action_space.n, size=shape)
+        batch.action_space.seed(0)
+        actions = np.reshape([batch.action_space.sample() for _ in range(np.prod(shape))], (*shape, -1))
     else:
         actions = np.full(shape, batch.action_for_price(action) if game == "pricing" else action)
 

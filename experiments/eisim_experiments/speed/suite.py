@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
+from eisim_env.scenario.game_presets import GAME_PRESETS
+
 
 class Figure(NamedTuple):
     case: str
@@ -132,6 +134,7 @@ def _decisions() -> Iterator[Figure]:
         ("task offloading", "tang-wong", "task_offloading", 3),
         ("one agent, task by task", "one-cell", "next_task", 0.6),
         ("placement with replicas", "default", "placement_v1", 30),
+        *((game, source, game, 3) for source, (game, _) in GAME_PRESETS.items()),
     ):
         yield _at_most(
             f"{case}, 64 of {source}", target, "Pendulum steps", decisions.measure_step(source, game)

@@ -14,7 +14,7 @@ from eisim_agents.problem import Problem
 from eisim_env.core.batch import Batch
 from eisim_env.core.game import Game
 from eisim_env.core.spaces import FlatActions, choices_of
-from eisim_env.envs.catalogue import GameSource, game_named, load_game
+from eisim_env.envs.catalogue import GameSource, game_named, load_game, usual_game
 from eisim_env.envs.policy import seated
 from eisim_env.errors import InputError
 from eisim_env.requirements import warn_of_unmet
@@ -101,7 +101,7 @@ def run_spec(
     seed: int = 0,
     seat: int | None = None,
     rivals: float | None = None,
-    env: GameSource = "pricing",
+    env: GameSource | None = None,
     sellers: str | None = None,
 ) -> RunSpec:
     """Check and complete a run's settings, for `train`.
@@ -116,10 +116,11 @@ def run_spec(
         seat: Only this seller learns.
         rivals: The other sellers' price then; the going price when left out.
         env: A game's name, your subclass of `Decision` or `Game`, or `file.py:Class`. With a list of
-            decisions, each has a learner of its own, and all learn at once.
+            decisions, each has a learner of its own, and all learn at once. The default is that of
+            `parallel_env`.
         sellers: `learn` adds the sellers as a further group to a decision that does not set prices.
     """
-    kind, options = load_game(env), dict(options or {})
+    kind, options = load_game(env or usual_game(scenario)), dict(options or {})
     if options.get("network") is not None:
         options["network"] = register_network(options["network"])
     learners = validate(_Learners, {"seed": seed, "seat": seat, "rivals": rivals, "sellers": sellers}, "")

@@ -20,6 +20,16 @@ ScenarioArgument = Annotated[
         metavar="SCENARIO", help="A preset, a YAML, JSON or TOML file, or an EISim settings folder."
     ),
 ]
+EnvOption = Annotated[
+    str | None,
+    typer.Option(
+        "--env",
+        metavar="GAME",
+        help="pricing, offloading, task_offloading, caching, migration, operators, allocation, access, jobs, "
+        "rivals, common_price, next_task, placement, placement_v1, or your file.py:Class. Decisions that are "
+        "joined by + act at once. When left out, the preset of a game plays that game.",
+    ),
+]
 TopologyOption = Annotated[
     str | None, typer.Option("--topology", help="decentralized, hybrid or centralized.")
 ]

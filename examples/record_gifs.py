@@ -24,6 +24,12 @@ SCENES = {
         1,
     ),
     "task-offloading": ({"scenario": "one-cell", "game": "task_offloading"}, "least_cost", 5),
+    "caching": ({"game": "caching"}, "cooperative", 3),
+    "migration": ({"game": "migration"}, "lookahead", 1),
+    "operators": ({"game": "operators"}, "cascade", 1),
+    "allocation": ({"game": "allocation"}, "admission", 1),
+    "access": ({"game": "access"}, "reservation", 3),
+    "jobs": ({"game": "jobs"}, "lookahead", 4),
     "placement": ({"game": "placement"}, "greedy", 6),
     "elastic": ({"game": "placement_v1"}, "greedy", 6),
 }
@@ -31,9 +37,11 @@ SCENES = {
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--out", type=Path, default=".")
 parser.add_argument("--seed", type=int, default=3)
+parser.add_argument("--only", nargs="+", choices=SCENES, default=list(SCENES))
 args = parser.parse_args()
 
-for name, (keywords, player, stride) in SCENES.items():
+for name in args.only:
+    keywords, player, stride = SCENES[name]
     game = eisim_env.parallel_env(**keywords).game
     baselines, frames = Problem(game).baselines(), []
     policy = as_policy(baselines[player]([args.seed]) if isinstance(player, str) else player, game)

@@ -26,10 +26,13 @@ COMPILED = ("act", "reward", "settle", "mask", "terminated", "task_began", "task
 
 
 class TeamConfig(Model):
-    """A base for the `Config` of a decision whose agents work together."""
+    """A base for the `Config` of a decision whose agents work together.
+
+    Args:
+        team_share: This share of an agent's reward is the mean over all agents, and the rest is its own.
+    """
 
     team_share: Annotated[float, Field(ge=0, le=1)] = 1.0
-    """This share of an agent's reward is the mean over all agents, and the rest is its own."""
 
 
 class Decision(Traits):

@@ -84,16 +84,21 @@ def _receiver(sim: ops.Sim, me: ops.Me, device: int) -> int:
 
 
 class Access(Decision):
-    """Each device is an agent, and all act in every slot of `slotted`.
+    """`eisim/access-v0`: each device chooses whether to send on an uplink on which senders collide.
 
-    Action: 1 sends the device's oldest packet, and 0 waits. A packet gets through if no other device in the
-    cell sends. Otherwise it waits on, until its deadline. Sending is masked without a packet or a receiver.
+    .. image:: /images/access.gif
 
-    Observation: the time that this packet has left, the device's backlog, whether the device got through or
-    collided in the last slot, and whether it heard a success or a collision. Nothing earlier is shown.
+    Contract:
+        Action: 1 sends the device's oldest packet, and 0 waits. A packet gets through if no other device in
+            the cell sends, and otherwise waits on. Sending is masked without a packet or a receiver.
+        Observation: The time that this packet has left, the device's backlog, whether it got through or
+            collided in the last slot, and whether it heard a success or a collision.
+        Reward: Its packets that were sent and delivered on time. By default, all get the mean of that.
+        Step: One slot of `slotted`.
+        Ending: Truncated after the scenario's `minutes`. Nobody terminates.
 
-    Reward: a device's own is the number of its packets that were sent and delivered on time in the slot. The
-    team's is the mean over the devices. The episode is truncated after `minutes`.
+    Args:
+        scenario, given: As for any `Decision`.
     """
 
     agent, scenario_name = "device", "access"

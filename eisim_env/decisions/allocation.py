@@ -79,16 +79,21 @@ def _weight(me: ops.Me, share: float, capacity: float) -> float:
 
 
 class Allocation(Decision):
-    """Every `step_s`, each server reserves shares of its CPU and of its cells' airtime for devices.
+    """`eisim/allocation-v0`: each server reserves shares of its CPU and of its cells' airtime for devices.
 
-    Agents: the edge servers. A device takes one of a server's `places` while it has a task for that server,
-        or sends a task through one of its cells. If there are too many, those that need the most get nothing.
-    Action: a `Box` from 0 to 1 with a CPU share and an air share for each place. Shares of one CPU or cell
-        that total more than 1 are scaled down. A share is ignored where nothing is needed.
-    Observation: the CPU need and the air need of each place, in the same order; 0 for an empty place.
-    Reward: each task that ends on time earns the share of its deadline that is left, for the server of its
-        device's cell. `team_share` blends the mean over the servers with the server's own sum.
-    Ending: by the time limit alone.
+    .. image:: /images/allocation.gif
+
+    Contract:
+        Action: A `Box` from 0 to 1, with a CPU share and an air share for each of its `places`. A device has
+            a place while it has a task for that server or its cells. Shares above 1 in all are scaled down.
+        Observation: The CPU need and the air need of each place, in the same order; 0 for an empty place.
+        Reward: Each task on time earns the share of its deadline that is left, for the server of its device's
+            cell. By default, all get the mean of that.
+        Step: `step_s`, 0.25 s by default.
+        Ending: Truncated after the scenario's `minutes`. Nobody terminates.
+
+    Args:
+        scenario, given: As for any `Decision`.
     """
 
     agent, scenario_name, interval_key = "server", "allocation", "decisions.allocation.step_s"

@@ -52,13 +52,21 @@ def cached_popularity(sim: Sim, me: Me, agent: int, row: np.ndarray) -> None:
 
 
 class Caching(Decision):
-    """Each edge server is an agent, and may replace one service in its cache before each price slot.
+    """`eisim/caching-v0`: each edge server chooses which services to hold.
 
-    A server lists its `capacity` cached services and then the others, each part with the most requested
-    first. Action 0 keeps the cache, and 1 + j * capacity + i replaces cached service i with other service j.
-    The observation follows that list: what the server has counted, and in the two `neighbour_` features what
-    the others tell it. A server's own reward is the worth of the offloaded tasks that arose nearest to it,
-    less `fetch_cost` for each fetch. No agent terminates, and an episode lasts the scenario's `minutes`.
+    .. image:: /images/caching.gif
+
+    Contract:
+        Action: A server lists its `capacity` cached services and then the others, each part with the most
+            requested first. 0 keeps the cache, and 1 + j * capacity + i swaps cached service i for other j.
+        Observation: In that order, what the server has counted, and what its neighbours hold and want.
+        Reward: The worth of the offloaded tasks that arose nearest to it, less `fetch_cost` for each fetch.
+            By default, all get the mean of that.
+        Step: One price slot.
+        Ending: Truncated after the scenario's `minutes`. Nobody terminates.
+
+    Args:
+        scenario, given: As for any `Decision`.
     """
 
     agent, scenario_name, requires = "server", "caching", ("registry", "registry.cache_mb")

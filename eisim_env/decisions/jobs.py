@@ -78,15 +78,21 @@ def congestion(sim: Sim, me: Me, agent: int, row: Floats) -> None:
 
 
 class Jobs(Decision):
-    """Devices run each task of their jobs themselves or send it to a server.
+    """`eisim/jobs-v0`: devices run each task of their jobs themselves, or send it to a server.
 
-    Agents: One for each device, or with `one_agent`, one for all. It is due when one of its tasks is ready.
-    Action: 0 is the device, 1 the nearest server, 2 the next nearest, and the last the cloud if there is one.
-        A server that cannot be had is masked, and means the device.
-    Observation: The `task` and its place in the job, the `device`, the `servers` and their `congestion`.
-    Reward: Minus the cost of jobs. For each of its tasks, a job costs `delay_weight` times its makespan over
-        its deadline, or 1 if it is late, lost or unfinished. The team's reward is the mean over the agents.
-    Ending: After as many steps as the scenario's `minutes` usually have tasks, or once no task is left.
+    .. image:: /images/jobs.gif
+
+    Contract:
+        Action: 0 is the device, 1 the nearest server, 2 the next nearest, and the last the cloud if there is
+            one. A server that cannot be had is masked, and means the device.
+        Observation: The task and its place in the job, the device, the servers and their congestion.
+        Reward: Minus the cost of its jobs. For each of its tasks, a job costs `delay_weight` times its makespan
+            over its deadline, or 1 if it is late, lost or unfinished. By default, all get the mean.
+        Step: Up to the next task that is ready. Only that task's agent is due.
+        Ending: Truncated after the tasks that the scenario's `minutes` usually have, or once none is left.
+
+    Args:
+        scenario, given: As for any `Decision`.
     """
 
     when, agent, scenario_name = OnTask(), "device", "jobs"

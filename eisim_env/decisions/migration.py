@@ -94,15 +94,21 @@ def others_load(sim: Sim, me: Me, device: int, row: Floats) -> None:
 
 
 class Migration(Decision):
-    """Each device has a service whose state lives on one server, its home, where all its tasks run.
+    """`eisim/migration-v0`: each moving device chooses the server on which its service lives.
 
-    Agents: the devices, which all act before each slot.
-    Action: 0 stays, and k moves the state to the k-th nearest server. Its tasks wait until it has arrived.
-    Observation: for each action's server, whether it is open, the round trip now and `ahead` steps on, the
-        times to run a task and to move there, and the load that the device and the others put on it.
-    Reward: the `ops.worth` of its tasks that ended in the step and that its home ran, over the usual number
-        of tasks in a device's step. `team_share` blends that with the mean over all devices.
-    Ending: truncation, after the scenario's `minutes`.
+    .. image:: /images/migration.gif
+
+    Contract:
+        Action: 0 stays, and k moves the state to the k-th nearest server. Tasks wait until it has arrived.
+        Observation: For each action's server, whether it is open, the round trip now and `ahead` steps on,
+            the times to run a task and to move there, and the load that the device and the others put on it.
+        Reward: The worth of its tasks that a server ran, over the usual number of tasks in a device's step.
+            By default, all get the mean of that.
+        Step: One price slot.
+        Ending: Truncated after the scenario's `minutes`. Nobody terminates.
+
+    Args:
+        scenario, given: As for any `Decision`.
     """
 
     agent, scenario_name, price = "device", "migration", 0.0

@@ -89,15 +89,21 @@ def _warming(sim: ops.Sim, server: int) -> int:
 
 
 class Operators(Decision):
-    """Servers choose which operators to host. A query pays only while all its stages run, and in time.
+    """`eisim/operators-v0`: servers host the operators of queries, which pay only while all stages run.
 
-    Agents: the edge servers, before each slot.
-    Action: 0 gives up all operators, and k hosts the k-th, in place of another if there is no room.
-        A server that is still warming one up cannot change, and its mask says so.
-    Observation: `hosting`, `running`, `sources`, `on_time`, `ordinary_income`, `is_up` and `neighbours`.
-    Reward: a server's own is what its ordinary tasks earn, less its energy, plus its part of the prizes. The
-        team's is the mean over the servers.
-    Ending: the scenario's `minutes` truncate the episode.
+    .. image:: /images/operators.gif
+
+    Contract:
+        Action: 0 gives up all operators, and k hosts the k-th, in place of another if there is no room.
+            A server that is still warming one up cannot change, and its mask says so.
+        Observation: What it hosts and runs, how far the sources are, its income, and its neighbours' sums.
+        Reward: What its ordinary tasks earn, less its energy, plus its part of the prizes. By default, all
+            get the mean of that.
+        Step: One price slot.
+        Ending: Truncated after the scenario's `minutes`. Nobody terminates.
+
+    Args:
+        scenario, given: As for any `Decision`.
     """
 
     agent, scenario_name = "server", "operators"

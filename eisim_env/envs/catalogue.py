@@ -49,7 +49,11 @@ _BUILT_IN: dict[str, type[Game]] = {
 
 
 class DecisionEnv(Prices, ParallelGameEnv):
-    """A user's decision, or a list of decisions, as a PettingZoo parallel environment."""
+    """A decision, or a list of decisions, as a PettingZoo parallel environment."""
+
+    def __init__(self, game: Game, render_mode: str | None = None, *, mask_in_infos: bool = False) -> None:
+        super().__init__(game, render_mode, mask_in_infos=mask_in_infos)
+        self.__doc__ = game.__doc__  # for `help(env)`
 
 
 _VIEWS = (

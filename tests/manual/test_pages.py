@@ -69,8 +69,8 @@ def test_the_reference_has_whatever_the_manuals_code_uses():
 def test_an_environments_class_gives_its_contract_and_its_gif(name):
     if name in MULTI_AGENT_IDS:
         module, keywords = MULTI_AGENT_IDS[name]
-        env = pkgutil.resolve_name(module).parallel_env("district", **keywords)
-        text = type(env).__doc__
+        env = pkgutil.resolve_name(module).parallel_env(**keywords)
+        text = env.__doc__
     else:
         text = pkgutil.resolve_name(gymnasium.spec(name).entry_point).__doc__
     assert name in text

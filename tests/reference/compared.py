@@ -1,8 +1,7 @@
 """Given pytest's JUnit files, fails unless every recorded run of EISim was compared, and passed."""
 
 import sys
-
-from defusedxml.ElementTree import parse
+from xml.etree.ElementTree import parse
 
 from tests.reference.eisim_runs import read
 

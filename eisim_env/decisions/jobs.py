@@ -86,8 +86,8 @@ class Jobs(Decision):
         Action: 0 is the device, 1 the nearest server, 2 the next nearest, and the last the cloud if there is
             one. A server that cannot be had is masked, and means the device.
         Observation: The task and its place in the job, the device, the servers and their congestion.
-        Reward: Minus the cost of its jobs. For each of its tasks, a job costs `delay_weight` times its makespan
-            over its deadline, or 1 if it is late, lost or unfinished. By default, all get the mean.
+        Reward: Minus the cost of its jobs. For each of its tasks, a job costs `delay_weight` times its
+            makespan over its deadline, or 1 if it is late, lost or unfinished. By default, all get the mean.
         Step: Up to the next task that is ready. Only that task's agent is due.
         Ending: Truncated after the tasks that the scenario's `minutes` usually have, or once none is left.
 

@@ -60,9 +60,15 @@ class Weigh(Script):
                 ops.set_air_share(sim, int(action[first + 1]), action[first + 3])
 
 
-def play(scenario, *steps):
+class Watch(Script):
+    @staticmethod
+    def act(sim, me, agent, action):
+        pass
+
+
+def play(scenario, *steps, game=None):
     """The ended tasks' columns in order of creation, and the summary."""
-    game = eisim_env.parallel_env(scenario, game=Script if scenario.registry else Weigh).game
+    game = eisim_env.parallel_env(scenario, game=game or (Script if scenario.registry else Weigh)).game
     game.reset(seed=0)
     logs = []
     for calls in steps:
@@ -244,7 +250,7 @@ def test_a_cell_is_shared_by_weight():
 
 def test_an_episode_that_drains_ends_every_task_and_begins_none_late():
     scenario = load_scenario("tiny", drain=True, minutes=0.25, devices=200)
-    _, summary = play(scenario, [], [], [])
+    _, summary = play(scenario, [], [], [], game=Watch)
     simulation = Simulation(scenario, 0)
     for _ in range(3):
         simulation.advance(0.001)

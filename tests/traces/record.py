@@ -9,6 +9,7 @@ import sys
 import warnings
 import zlib
 from collections import defaultdict
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,10 @@ CASES = {
             "tang-wong": ("tang-wong", {}),
             "district": ("district", {"sellers": 0.005}),
         }.items()
+    },
+    **{
+        f"{game}-preset": (game, game, {"max_cycles": 40})
+        for game in ("caching", "migration", "operators", "allocation", "access", "jobs")
     },
     **{
         f"{game}-{name}": (game, source, {"max_cycles": 24})
@@ -156,6 +161,10 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", eisim_env.IgnoredSettingWarning)  # episodes are cut short
     print("recording", Path(eisim_env.__file__).parents[1], flush=True)
     for case in CASES:
-        if re.search(pattern, case) and not (file := folder / f"{case}.npz").exists():
+        # An earlier commit may not have the game.
+        is_there = not case.endswith("-preset") or (
+            find_spec("eisim_env.decisions") and find_spec(f"eisim_env.decisions.{CASES[case][0]}")
+        )
+        if is_there and re.search(pattern, case) and not (file := folder / f"{case}.npz").exists():
             np.savez(draft := folder / "draft.npz", **record(case))
             draft.replace(file)

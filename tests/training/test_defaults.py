@@ -24,7 +24,7 @@ from tests.envs.checks import make_by_id
 from tests.training.coverage import coverage
 
 SINGLE_IDS = [f"eisim/{name}-v0" for name in ("Centralized", "Joint", "Seat")]
-PARALLEL_IDS = [name for name in MULTI_AGENT_IDS if "offloading" not in name]
+PARALLEL_IDS = [f"eisim/{name}-v0" for name in ("decentralized", "hybrid", "centralized", "rivals")]
 
 
 def test_every_pricing_id_plays_the_district():

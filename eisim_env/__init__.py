@@ -12,6 +12,7 @@ from eisim_env.core.triggers import Every, EverySlot, OnTask
 from eisim_env.envs import registration as _registration
 from eisim_env.envs.batch import make_batch
 from eisim_env.envs.catalogue import env, parallel_env
+from eisim_env.envs.policy import Lifted
 from eisim_env.envs.single import SingleAgentEnv
 from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning, InputError
 from eisim_env.scenario import Scenario, load_scenario
@@ -27,6 +28,7 @@ __all__ = [
     "IgnoredSettingWarning",
     "ImplausibleDataWarning",
     "InputError",
+    "Lifted",
     "Model",
     "OnTask",
     "Scenario",

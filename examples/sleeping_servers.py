@@ -1,6 +1,8 @@
 """A decision of your own: each server chooses, slot by slot, whether to be switched on.
 
-eisim train tiny --env examples/sleeping_servers.py:Sleeping --episodes 60 --out runs/sleeping
+Under the hybrid topology, which `tiny` has, each cluster's head chooses for its members.
+
+eisim train tiny --env examples/sleeping_servers.py:Sleeping --topology decentralized --episodes 60
 """
 
 from typing import Any, ClassVar
@@ -16,7 +18,7 @@ def share_on(sim: ops.Sim, me: ops.Me, server: int) -> float:
     return me.switches.mean()
 
 
-@ops.feature()
+@ops.feature(local=True)
 def is_on(sim: ops.Sim, me: ops.Me, server: int) -> float:
     return me.switches[server]
 

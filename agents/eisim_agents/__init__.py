@@ -2,6 +2,7 @@
 
 from eisim_agents.algorithms import load_policy
 from eisim_agents.baselines import FixedPrice, LoadFollowing, PriceBandit, RandomPrice
+from eisim_agents.inference import inference_mi
 from eisim_agents.price_search import PriceSearch
 from eisim_agents.problem import best_fixed_price, play_episode
 
@@ -12,6 +13,7 @@ __all__ = [
     "PriceSearch",
     "RandomPrice",
     "best_fixed_price",
+    "inference_mi",
     "load_policy",
     "play_episode",
 ]

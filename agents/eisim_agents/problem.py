@@ -19,7 +19,7 @@ from eisim_env.core.policies import own_copy, playing
 from eisim_env.core.rollout import Trajectories
 from eisim_env.decisions.placement import ElasticGame, PlacementGame
 from eisim_env.envs.offloading import OffloadingGame
-from eisim_env.envs.policy import for_batch, plays_batches, seat_number
+from eisim_env.envs.policy import Lifted, for_batch, plays_batches, seat_number
 from eisim_env.envs.pricing import PricingGame
 from eisim_env.envs.pricing.derived import DerivedGame, RivalsGame
 from eisim_env.envs.pricing.district_view import is_like_the_district
@@ -91,7 +91,7 @@ class Problem:
 
     def baselines(self) -> dict[str, Baseline]:
         """Those of the built-in games, or else random actions; then the game's own."""
-        game = self.game
+        game: Any = getattr(self.game, "unwrapped", self.game)
         searched: dict[str, Baseline] = {}
         if isinstance(game, PricingGame):
             searched["best_fixed"] = self._best_fixed
@@ -114,10 +114,13 @@ class Problem:
             policies = {"random": RandomActions(), **rules_for(game)}
         if isinstance(game, PricingGame | RivalsGame) and is_like_the_district(game):
             policies["price_search"] = PriceSearch()
-        if len(self.groups) > 1:  # they would be tuned without the other groups' policies
+        is_wrapped, has_own_actions = game is not self.game, game.action_space != self.game.action_space
+        # They would be tuned without the other groups' policies, or on spaces that they do not know.
+        if len(self.groups) > 1 or has_own_actions or (is_wrapped and not isinstance(game, PricingGame)):
             searched = {}
         policies |= game.baselines()
-        return searched | {name: _whatever_the_seeds(each) for name, each in policies.items()}
+        lift = Lifted if is_wrapped else lambda policy: policy
+        return searched | {name: _whatever_the_seeds(lift(each)) for name, each in policies.items()}
 
     def _best_fixed(self, seeds: Sequence[int]) -> FixedPrice:
         other = self.on_other_split()

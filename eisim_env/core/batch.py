@@ -22,7 +22,7 @@ Due = NDArray[np.bool_] | None
 """A flag for each market, or None for all."""
 Seeds = int | Sequence[int | None] | None
 Figures = dict[str, NDArray[np.float64]]
-Field = Literal["observations", "rewards", "terminated", "is_due", "figures", "masks", "states"]
+Field = Literal["observations", "rewards", "terminated", "is_due", "figures", "masks", "states", "adjacency"]
 ALL = slice(None)
 
 
@@ -39,6 +39,7 @@ class Group:
     can_end: bool = False
     """Whether an agent can terminate."""
     is_always_due: bool = True
+    feature_names: list[str] = dataclasses.field(default_factory=list)
 
     @functools.cached_property
     def row_space(self) -> Box:
@@ -225,7 +226,7 @@ class Batch(abc.ABC):
             copies = [f" in copy {market}" for market in range(len(self))] if len(self) > 1 else [""]
             self._labels[name] = [agent + copy for copy in copies for agent in group.agents]
         shape = (len(self), len(group.agents))
-        rows = _in_rows(group.action_space, actions, shape)
+        rows = in_rows(group.action_space, actions, shape)
         checked = checked_actions(group.action_space, rows, self._labels[name], group.words)
         return checked.reshape(shape + checked.shape[1:])
 
@@ -248,6 +249,10 @@ class Batch(abc.ABC):
     def states(self) -> Any:
         """Each market's global state, for centralised critics. It holds what agents cannot see."""
         return self._shown({name: self.read(name, "states") for name in self.groups})
+
+    def adjacency(self) -> Any:
+        """The graph of neighbours, as flags by market, agent and agent. It is symmetric, and has no loops."""
+        return self._shown({name: self.read(name, "adjacency") for name in self.groups})
 
     def is_due(self) -> Any:
         """By market and agent, who must act in the next step."""
@@ -333,11 +338,11 @@ def seeds_for(seed: Seeds, markets: int) -> Sequence[int | None]:
     return seed
 
 
-def _in_rows(space: Space[Any], actions: Any, shape: tuple[int, int]) -> Any:
+def in_rows(space: Space[Any], actions: Any, shape: tuple[int, int]) -> Any:
     """With one axis in place of those of markets and agents."""
     if isinstance(space, Dict):
         if isinstance(actions, Mapping) and actions.keys() == space.keys():
-            return {key: _in_rows(part, actions[key], shape) for key, part in space.items()}
+            return {key: in_rows(part, actions[key], shape) for key, part in space.items()}
         return actions if isinstance(actions, Mapping) else np.ravel(actions)
     try:
         given = np.asarray(actions)

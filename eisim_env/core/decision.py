@@ -44,7 +44,8 @@ class Decision(Traits):
 
     Attributes:
         when: `EverySlot()`, `Every(seconds)` or `OnTask()`.
-        agent: What its agents are called, as in `server` for `server_0`.
+        agent: What its agents are called, as in `server` for `server_0`. A decision with one `server` or
+            `seller` for each in the scenario follows `topology`, `levels` and `control`.
         features: What an agent observes: functions of `(sim, me, agent)`, such as `ops.is_up`.
         figures: Such functions for the infos and logs.
         state: Such functions, read for agent 0, that a centralised critic sees, and `OBSERVATIONS`.
@@ -95,6 +96,8 @@ class Decision(Traits):
         if not isinstance(trigger := self.trigger(scenario), Trigger):
             raise InputError(f"when: must be EverySlot(), Every(seconds) or OnTask(); got {quote(trigger)}")
         self.timing = trigger.timing(scenario)
+        if (level := scenario.levels.get(self.name)) and level.every_s:
+            self.timing = self.timing.every(level.every_s, scenario, f"levels.{self.name}.every_s")
         agents = self.agents(scenario)
         if not isinstance(agents, Iterable):
             agents = [f"{self.agent}_{number}" for number in range(agents)]

@@ -4,7 +4,7 @@ import functools
 import math
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from eisim_env.core import kernels
 from eisim_env.core.batch import ALL, Batch, Due, Field
+from eisim_env.core.control.channels import open_channels
+from eisim_env.core.control.levels import Teams
 from eisim_env.core.features import name_of
 from eisim_env.core.memory import memory_of, refilled
 from eisim_env.core.plan import LONGEST_STEP, GameFunction, Plan, Role
@@ -20,10 +22,13 @@ from eisim_env.core.sim import (
     ENDING,
     GO_ON,
     HAS_TERMINATIONS,
+    KEPT_STEPS,
     MASK,
     NEEDS_PARTS,
+    OF_MESSAGES,
     PRICE,
     PROGRESS,
+    PURPOSE,
     READ,
     SHOW,
     STEP,
@@ -81,6 +86,11 @@ class DecisionBatch(Batch):
         self.progress["is_over"], self.progress["max_cycles"] = True, max_cycles
         self._links = np.zeros((count, len(plan.roles)), LINK)
         self._buffers = {name: _buffers_for(role, count) for name, role in plan.roles.items()}
+        self._is_remote, talk = bool(plan.group_rows["is_remote"].any()), plan.scenario.communication
+        columns = OF_MESSAGES + (talk.neighbours if talk else 0)
+        self._heard = np.zeros(
+            (count, len(plan.roles), plan.scenario.server_count * self._is_remote, columns), int
+        )
         self._steps, self._queries = _calls(count), _calls(count)
         self._own_rows = {
             name: np.zeros((count, len(role.decision.agent_names), *space.shape), space.dtype)
@@ -139,6 +149,8 @@ class DecisionBatch(Batch):
         if simulation.drawn:
             positions = simulation.sampler.draws.positions(simulation.drawn)
             own.sim.drawn[: len(positions)] = positions
+        if self._is_remote:
+            open_channels(plan, own.sim, simulation.infrastructure)
         mes = {
             name: self._me_for(market, group, role, last.get(name))
             for group, (name, role) in enumerate(plan.roles.items())
@@ -156,7 +168,7 @@ class DecisionBatch(Batch):
     def move(self, actions: Mapping[str, np.ndarray], due: Due = None) -> None:
         self.refuse_if_over(due)
         for name, rows in actions.items():
-            self._buffers[name].actions[...] = rows
+            self._buffers[name].actions[:, 0] = rows
         if not self.plan.has_functions:
             self._run(STEP, ALL if due is None else due)
             return
@@ -172,6 +184,8 @@ class DecisionBatch(Batch):
             return rows if rows.shape[2:] == shape else rows.reshape(rows.shape[:2] + shape)
         if field == "figures":
             return buffers.figures.values[markets].copy()
+        if field == "adjacency":
+            return np.array([self._adjacency(group, market) for market in range(len(self))[markets]])
         if field in ("states", "masks") and np.count_nonzero(self.is_over[markets]):
             for market in range(len(self))[markets]:
                 self.begun(market)
@@ -199,10 +213,35 @@ class DecisionBatch(Batch):
         self._ask(group, READ + code, slice(market, market + 1))
         return self._buffers[group].any_feature.values[0, :, columns].copy()
 
+    def teams(self, group: str, market: int) -> Teams:
+        """For a decision of servers or sellers."""
+        level: Any = self.plan.roles[group].level
+        return cast(Teams, level.teams(self.begun(market).simulation.infrastructure))
+
+    def heard_by(self, group: str) -> NDArray[np.int64]:
+        """Its part of `Sim.heard`."""
+        return self._heard[:, list(self.groups).index(group)]
+
     def observe_again(self, group: str, market: int) -> None:
         """After a change to what the features read."""
         self._ask(group, SHOW, slice(market, market + 1))
         self._call_functions([market])
+
+    def _adjacency(self, group: str, market: int) -> NDArray[np.bool_]:
+        """Agents of devices are neighbours while the same server is nearest. Any others all are."""
+        own, role = self.begun(market), self.plan.roles[group]
+        if role.level:
+            return self.teams(group, market).adjacency
+        agents, owners = len(role.decision.agent_names), own.mes[group].owners
+        sites = own.sim.world.device_site[:, -1]
+        if role.decision.agent == "device" and not len(owners) and agents == len(sites):
+            owners = np.arange(agents)
+        if role.decision.agent != "device" or not len(owners):
+            return ~np.eye(agents, dtype=bool)
+        is_there, plan = (owners >= 0) & (sites >= 0), own.simulation.infrastructure.map
+        near = np.zeros((agents, len(plan.servers)), bool)
+        near[owners[is_there], plan.nearest_server[sites[is_there]]] = True
+        return np.asarray((near @ near.T) & ~np.eye(agents, dtype=bool))
 
     def _ask(self, group: str, word: int, markets: slice) -> None:
         calls, place = self._queries, list(self.groups).index(group)
@@ -287,6 +326,9 @@ class DecisionBatch(Batch):
             drawn=np.zeros(len(simulation.drawn)),
             by_seller=np.zeros(sellers),
             by_device=np.zeros(len(simulation.world.devices)),
+            purposes=np.zeros(0, PURPOSE),
+            heard=self._heard,
+            ordered_prices=np.zeros((KEPT_STEPS * self._is_remote, sellers)),
             has_python_parts=self.plan.parts.are_python,
             drains=simulation.infrastructure.scenario.drain,
         )
@@ -357,7 +399,9 @@ def _calls(markets: int) -> Calls:
 def _buffers_for(role: Role, markets: int) -> Buffers:
     shape = (markets, len(role.decision.agent_names))
     return Buffers(
-        actions=np.zeros(shape, action_dtype(role.action_space)),
+        actions=np.zeros(
+            (markets, 1 + KEPT_STEPS * role.is_remote, shape[1]), action_dtype(role.action_space)
+        ),
         observations=role.observed.observed(*shape),
         figures=role.figures.exact(*shape),
         hidden=role.hidden.observed(markets, 1),

@@ -24,6 +24,7 @@ class _About:
     low: Any = -LARGEST
     high: Any = LARGEST
     columns: Any = None
+    is_local: bool = False
 
     def __repr__(self) -> str:
         return self.name  # it is part of the kernel cache's key
@@ -35,6 +36,7 @@ def feature(
     *,
     columns: int | Sequence[str] | Callable[[Any], int | Sequence[str]] | None = None,
     name: str | None = None,
+    local: bool = False,
 ) -> Callable[[Function], Function]:
     """Marks `function(sim, me, agent)` as a number that an agent can observe. Compiled code can call it.
 
@@ -43,10 +45,12 @@ def feature(
         columns: For several numbers at once, their count or their names. The function then takes a row of
             zeros as a fourth argument, and fills it. Like the bounds, it may be a function of the decision.
         name: In `feature_names`; the function's own when left out.
+        local: It reads only what the agent's own servers know. Under `control`, any other feature needs the
+            reports of all servers.
     """
 
     def mark(function: Function) -> Function:
-        vars(function)["feature"] = _About(name or function.__name__, low, high, columns)
+        vars(function)["feature"] = _About(name or function.__name__, low, high, columns, local)
         return checked(function)
 
     return mark
@@ -78,7 +82,7 @@ class Columns:
         self.names: list[str] = []
         self.slices: dict[str, slice] = {}
         """The columns of each feature."""
-        entries, low, high = [], [], []
+        entries, low, high, is_local = [], [], [], []
         for function in chosen:
             about = _about(function)
             least, most, columns = (
@@ -90,9 +94,11 @@ class Columns:
             entries.append((knows.index(function), len(self.names), len(names)))
             self.slices[about.name] = slice(len(self.names), len(self.names) + len(names))
             self.names += names
+            is_local += [about.is_local] * len(names)
             low += np.broadcast_to(least, len(names)).tolist()
             high += np.broadcast_to(most, len(names)).tolist()
         self.entries = np.array(entries, _ENTRY)
+        self.is_local = np.array(is_local, bool)
         self.low = np.array(low, float)
         self.high = np.array(high, float)
         self.blank = np.clip(0, self.low, self.high)

@@ -390,6 +390,8 @@ class GameBatch(Batch):
     def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
         if field == "masks":
             return np.array([game.action_masks() for game in self.games[markets]])
+        if field == "adjacency":
+            return np.array([~np.eye(len(game.agents), dtype=bool) for game in self.games[markets]])
         if field != "states":
             return self._arrays[field][markets].copy()
         if type(self.games[0]).state is Game.state:  # it would observe once more

@@ -11,7 +11,20 @@ from eisim_env.core import ops
 from eisim_env.core.decision import COMPILED, Decision
 from eisim_env.core.features import Feature, Table, has_columns
 from eisim_env.core.mistakes import cause_of
-from eisim_env.core.sim import ACT, ENDED, ENDING, HAS_TERMINATIONS, LIVE, MASK, PAY, READ, REPORT, Me, Sim
+from eisim_env.core.sim import (
+    ACT,
+    ENDED,
+    ENDING,
+    HAS_TERMINATIONS,
+    KEPT_STEPS,
+    LIVE,
+    MASK,
+    PAY,
+    READ,
+    REPORT,
+    Me,
+    Sim,
+)
 from eisim_env.core.triggers import ON_TASKS
 from eisim_env.edge.engine.slot import DONE, NEEDS_ROOM
 from eisim_env.edge.measures.estimates import Order
@@ -21,6 +34,7 @@ from eisim_env.errors import InputError
 from eisim_env.jit.cache import reachable
 from eisim_env.jit.compiled import (
     checked,
+    copy_rows,
     inline,
     is_compiled,
     kernel,
@@ -72,11 +86,11 @@ def _kernel_of(kind: Any, features: tuple[Feature, ...], holds_tasks: bool) -> A
             pay(sim, me)
         if command >= READ:
             fill(sim, me, buffers.any_feature, signed(0), command - READ, command - READ + 1)
-        elif group.is_shown:
+        elif group.is_measured:
             fill(sim, me, buffers.figures, market, signed(0), len(buffers.figures.entries))
             for table in (buffers.observations, buffers.hidden):
                 fill(sim, me, table, market, signed(0), len(table.entries))
-        else:
+        elif not group.is_remote:
             buffers.figures.values[market] = 0.0
         return DONE
 
@@ -87,14 +101,20 @@ def _kernel_of(kind: Any, features: tuple[Feature, ...], holds_tasks: bool) -> A
 def _acting(act: Any, finish: Any) -> Any:
     def act_all(sim: Sim, me: Me) -> int:
         buffers, market, group = me.buffers, sim.market, sim.groups[me.group]
-        for agent in range(group.acted, buffers.actions.shape[1]):
+        actions, first, end = buffers.actions[market], group.acted, buffers.actions.shape[2]
+        if group.ordered_agent != NONE:
+            first, end = group.ordered_agent, group.ordered_agent + 1
+        elif group.is_remote:
+            copy_rows(actions[1 + group.decisions % KEPT_STEPS], actions[0])
+            return DONE
+        for agent in range(first, end):
             if group.holds_tasks and sim.world.cursor[0].free_task == NONE:  # a task may be split
                 group.acted = agent
                 return NEEDS_ROOM
-            if buffers.is_due[market, agent] and not buffers.terminated[market, agent]:
-                act(sim, me, agent, buffers.actions[market, agent])
+            if (group.is_remote or buffers.is_due[market, agent]) and not buffers.terminated[market, agent]:
+                act(sim, me, agent, actions[group.ordered_row, agent])
             finish(sim, me, agent)
-        group.acted, group.decisions = 0, group.decisions + 1
+        group.acted = 0
         return DONE
 
     return inline(act_all)
@@ -141,9 +161,10 @@ def _paying(hooks: dict[str, Any]) -> Any:
         buffers, market, group = me.buffers, sim.market, sim.groups[me.group]
         agents, total = buffers.rewards.shape[1], 0.0
         for agent in range(agents if group.is_paid else 0):
-            own = reward(sim, me, agent) if buffers.lives[market, agent] != ENDED else 0.0
-            buffers.earned[market, agent] += (1 - group.team_share) * own
-            total += own
+            if buffers.lives[market, agent] != ENDED:
+                own = reward(sim, me, agent)
+                buffers.earned[market, agent] += (1 - group.team_share) * own
+                total += own
         if not math.isfinite(total):
             raise ValueError("reward: it is NaN or infinite")
         for agent in range(agents):

@@ -1,5 +1,6 @@
 """A scenario and a list of decisions, checked against each other. All copies of an environment share one."""
 
+import collections
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
@@ -9,6 +10,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from eisim_env.core.batch import Group
+from eisim_env.core.control.levels import SELLER, Level
 from eisim_env.core.decision import OBSERVATIONS, Decision, TeamConfig
 from eisim_env.core.features import Columns, Feature, name_of
 from eisim_env.core.mistakes import check_signatures
@@ -18,6 +20,7 @@ from eisim_env.core.spaces import as_box, check_space
 from eisim_env.core.triggers import AFTER_PRICES, BEFORE_PRICES, ON_TASKS
 from eisim_env.edge import Parts, Simulation
 from eisim_env.edge.builders.sampler import sampler_of
+from eisim_env.edge.state.records import NONE
 from eisim_env.errors import InputError
 from eisim_env.scenario import Scenario
 from eisim_env.validation import quote, suggest
@@ -52,11 +55,17 @@ class Role:
     reward_fn: GameFunction | None = None
     is_fixed: bool = False
     """Its agents follow a fixed policy, so its steps do not count."""
+    level: Level | None = None
+    """Where it is taken, if its agents are the servers or the sellers."""
 
     def __post_init__(self) -> None:
         decision, label = self.decision, type(self.decision).__name__
         if not decision.agent_names:
             raise InputError(f"{label}.agents: there must be at least one")
+        scenario = decision.scenario
+        if self.level and len(decision.agent_names) != getattr(scenario, f"{self.level.agent}_count"):
+            self.level = None
+        self.is_remote = bool(scenario.control and self.level and not self.is_fixed)
         self._check_functions()
         given = self.features or decision.observed(decision.scenario)
         hidden: list[Any] = [each for each in decision.state if each != OBSERVATIONS]
@@ -83,6 +92,12 @@ class Role:
         """Those of its config."""
         for name in sorted(self.numbers.keys() & {*RESERVED_NAMES, "owners"}):
             raise InputError(f"{label}.Config: the name '{name}' in me is the core's; choose another")
+
+    @property
+    def feature_names(self) -> list[str]:
+        if space := self.observation_space:
+            return [f"observation_{index}" for index in range(space.shape[0])]
+        return self.observed.names
 
     def feature_named(self, name: str) -> Feature:
         """One of the decision's own."""
@@ -122,6 +137,7 @@ class Role:
             decision.words,
             can_end=decision.overrides("terminated"),
             is_always_due=is_alone and (decision.timing.kind != ON_TASKS or len(decision.agent_names) == 1),
+            feature_names=self.feature_names,
         )
 
     def _check_functions(self) -> None:
@@ -136,12 +152,20 @@ class Role:
 
 
 class Plan:
-    """`prices` stand while no decision sets them; None is the going price."""
+    """`prices` stand while no decision sets them; None is the going price.
+
+    `scenario` is that of the simulated world. Only its topology can differ from what was `asked` for.
+    """
 
     def __init__(
-        self, scenario: Scenario, roles: Sequence[Role], parts: Parts, prices: Standing | None
+        self,
+        asked: Scenario,
+        scenario: Scenario,
+        roles: Sequence[Role],
+        parts: Parts,
+        prices: Standing | None,
     ) -> None:
-        self.scenario, self.parts, self.prices = scenario, parts, prices
+        self.asked, self.scenario, self.parts, self.prices = asked, scenario, parts, prices
         self.roles = {role.decision.name: role for role in roles}
         self.price_scale, self.scales = PriceScale(scenario), scales_of(scenario)
         decisions = [role.decision for role in roles]
@@ -151,9 +175,13 @@ class Plan:
             )
         if len(holders := [each.name for each in decisions if each.timing.holds_tasks]) > 1:
             raise InputError(f"game: {' and '.join(holders)} would both place the same tasks; choose one")
-        self.pauses = any(each.timing.kind > AFTER_PRICES for each in decisions)
+        remote = [role for role in roles if role.is_remote]
+        self.shortest_remote_s = min((role.decision.timing.seconds for role in remote), default=np.inf)
+        for role in remote:
+            self._check_remote(role)
+        self.pauses = bool(remote) or any(each.timing.kind > AFTER_PRICES for each in decisions)
         self.has_functions = any(role.observation_fn or role.reward_fn for role in roles)
-        self.opens_with_pricing = any(
+        self.opens_with_pricing = not remote and any(
             each.sets_prices and each.timing.kind == BEFORE_PRICES for each in decisions
         )
         self.group_rows = np.zeros(len(roles), GROUP)
@@ -163,6 +191,8 @@ class Plan:
             row["team_share"] = (
                 config.team_share if isinstance(config := role.decision.config, TeamConfig) else 0
             )
+            row["is_remote"], row["ordered_agent"] = role.is_remote, NONE
+            row["sends_prices"] = role.is_remote and role.decision.agent == SELLER
         self._counted = [role.decision for role in roles if not role.is_fixed]
         self.waits_for_tasks = all(each.timing.kind == ON_TASKS for each in self._counted)
         taken: set[str] = set()
@@ -173,19 +203,33 @@ class Plan:
             sampler_of(scenario).require_same("the number of agents", functools.partial(_count_agents, each))
         self.patience(scenario)
 
+    def _check_remote(self, role: Role) -> None:
+        keys: Any = self.scenario.control
+        name, timing = role.decision.name, role.decision.timing
+        if (keys.wait_s or 0) >= timing.seconds > 0:
+            raise InputError(f"control.wait_s: must be shorter than a step of {name}, {timing.seconds:g} s")
+        causes = {
+            "tasks cannot wait for its orders": timing.holds_tasks,
+            "observation_fn would read what has not been reported; use features": role.observation_fn,
+            "its sellers announce prices with the devices' step": role.decision.sets_prices
+            and timing.kind == AFTER_PRICES,
+            "its clusters change": self.scenario.topology == "hybrid"
+            and (self.scenario.reclustering or self.parts.cluster_rule),
+        }
+        for cause in (cause for cause, holds in causes.items() if holds):
+            raise InputError(f"control: {name} cannot have it, since {cause}")
+
     def standing_prices(self, simulation: Simulation) -> Standing:
         scale = self.price_scale
         return self.prices or scale.standing(scale.nearest(going_price(simulation.state.parameters)))
 
     def usual_steps(self) -> int:
         """The moments in the scenario's `minutes` at which any agent that counts is due."""
-        steps = 0
-        for kind in {each.timing.kind for each in self._counted}:
-            own = [
-                (each.usual_steps(self.scenario), each.timing.seconds)
-                for each in self._counted
-                if each.timing.kind == kind
-            ]
+        steps, by_kind = 0, collections.defaultdict(list)
+        for each in self._counted:
+            kind = None if self.roles[each.name].is_remote else each.timing.kind
+            by_kind[kind].append((each.usual_steps(self.scenario), each.timing.seconds))
+        for own in by_kind.values():
             moments = (np.arange(count) * seconds for count, seconds in own)
             steps += own[0][0] if len(own) == 1 else len(np.unique(np.concatenate([*moments]).round(9)))
         return steps

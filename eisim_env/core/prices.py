@@ -21,6 +21,7 @@ SCALE_KEYS = ("price_levels", "market.min_price", "market.max_price", "market.mi
 _ORIGINAL_SCALES = {
     "decentralized": (1e-3, 1e-3, 1e-2),
     "hybrid": (1e-4, 1e-2, 1e-3),
+    "regional": (1e-4, 1e-1, 1e-3),
     "centralized": (1e-4, 1e-1, 1e-3),
 }
 """Of rewards, queues and arrivals."""

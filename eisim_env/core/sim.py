@@ -11,6 +11,7 @@ from eisim_env.edge.state.world import State, World
 from eisim_env.jit.compiled import LINK, Records, record
 from eisim_env.jit.routines import Floats
 from eisim_env.jit.structs import Struct
+from eisim_env.scenario.keys.control import MOST_STEPS_UNDER_WAY
 
 Me: TypeAlias = Any
 """A decision's own in one market: its config's numbers, its `memory`, and what the core keeps for it."""
@@ -31,6 +32,8 @@ PROGRESS = record(
     idle_slots="i8",  # that have closed in this step
     draining_slots="i8",  # while the last step waits for its tasks to end
     patience="f8",  # a step that has waited more slots than this for a task ends the episode
+    wait_s="f8",  # under `control`, from the reports to the agents' step
+    urgent="i8",  # the channels for which the loop pauses
     group="i8",  # whose turn it is within the phase
     phase="u1",
     stage="u1",
@@ -48,12 +51,25 @@ GROUP = record(
     decisions="i8",  # that it has taken in the episode
     acted="i8",  # agents, in the step under way
     read="i8",  # rows of the log
+    reports="i8",  # under `control`, how often its servers have sent theirs
+    ordered_agent="i8",  # that is to carry out an order which has come, or NONE
+    ordered_row="i8",  # of that order among the actions
+    is_remote="?",  # it is under `control`
+    sends_prices="?",
     holds_tasks="?",
     counts_steps="?",  # those of fixed policies do not count towards `max_cycles`
     is_due="?",
     is_paid="?",  # a period of its rewards has ended
+    is_measured="?",  # its features are read
     is_shown="?",
 )
+KEPT_STEPS = MOST_STEPS_UNDER_WAY + 2
+INFERENCE, ORDER, MESSAGE, REPORT_OF_OWN, REPORT_OF_ALL = range(5)
+# What a channel of the simulator is for. A message goes from its `controller` to a `slot` of its `agent`.
+PURPOSE = record(kind="i8", group="i8", controller="i8", agent="i8", slot="i8", handled="i8", applied="i8")
+# Stamps: of the reports that an agent has from its own servers, and from all; of the latter by controller; of
+# the order that a server follows; and from there on, of a controller's messages by slot.
+OF_OWN, OF_ALL, OF_CONTROLLER, OF_ORDER, OF_MESSAGES = range(5)
 # A seller's price for the slots that are still to open. Positions are from -1 to 1 on the price scale.
 PRICE = record(price="f8", position="f8", open_position="f8", last_position="f8")
 
@@ -74,6 +90,11 @@ class Sim(Struct):
     by_seller: Floats
     by_device: Floats
     """Both have the queries' backlog."""
+    purposes: Records
+    heard: NDArray[np.int64]
+    """Stamps by market and group, and then as `OF_OWN` and the others say."""
+    ordered_prices: Floats
+    """By stamp and seller."""
     has_python_parts: bool
     drains: bool
 
@@ -82,6 +103,7 @@ class Buffers(Struct):
     """What goes into a decision's steps, and what comes of them. Arrays are by market and agent."""
 
     actions: np.ndarray
+    """By market, row and agent. Row 0 has the latest, and under `control` the others those under way."""
     observations: Table
     figures: Table
     hidden: Table

@@ -87,6 +87,13 @@ def shaped(space: Space[Any], rows: np.ndarray) -> Any:
     return {key: shaped(own, part) for (key, own), part in zip(space.items(), parts, strict=True)}
 
 
+def numbers_of(actions: np.ndarray) -> np.ndarray:
+    """From checked actions by market and agent to their numbers along a third axis."""
+    if actions.dtype.names:
+        return np.dstack([numbers_of(actions[key]) for key in actions.dtype.names])
+    return actions.reshape(*actions.shape[:2], -1)
+
+
 def side_by_side(space: Box, count: int) -> Box:
     return Box(np.tile(space.low, count), np.tile(space.high, count))
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from eisim_env.core.control.loop import begin_inferences, note_arrivals, send_reports, take_arrivals
 from eisim_env.core.ops.clock import is_last_step
 from eisim_env.core.sim import ACT, BEGIN, HAS_TERMINATIONS, NEEDS_PARTS, PAY, REPORT, STEP, Sim
 from eisim_env.core.triggers import AFTER_PRICES, AT_INTERVALS, ON_TASKS
@@ -63,13 +64,15 @@ def step_market(sim: Sim, command: int) -> int:
     progress = sim.progress[sim.market]
     if command == BEGIN:
         for index in range(len(sim.groups)):
-            sim.groups[index].decisions = sim.groups[index].acted = sim.groups[index].read = 0
+            group = sim.groups[index]
+            group.decisions = group.reports = group.acted = group.read = 0
         _arrive(sim, signed(DONE))
     elif command == STEP:
         _begin_step(sim)
     answer = _call_groups(sim) if progress.phase != _RUNNING else signed(DONE)
     while answer == DONE and (progress.phase != _REPORTING or not _is_anyone_shown(sim)):
         if progress.phase != _RUNNING:
+            take_arrivals(sim.world, sim)
             _plan_pause(sim.world, sim)
             progress.phase = _RUNNING
         answer = _run(sim)
@@ -106,6 +109,9 @@ def _call_groups(sim: Sim) -> int:
             progress.phase = _PAYING if answer == HAS_TERMINATIONS else _REPORTING
         elif group.is_due:
             answer = call_linked(group.link, ACT)
+            if group.is_remote:
+                begin_inferences(sim.world, sim, progress.group)
+            group.decisions += answer == DONE
         progress.group += answer == DONE
     return answer
 
@@ -139,16 +145,45 @@ def _arrive(sim: Sim, answer: int) -> None:
         for seller in range(len(sim.prices)):
             sim.prices[seller].last_position = sim.prices[seller].open_position
     for index in range(len(sim.groups)):
-        sim.groups[index].is_due = _is_due(sim, sim.groups[index], answer)
+        group = sim.groups[index]
+        group.is_due = group.is_measured = _is_its_moment(sim, group, answer)
+        if group.is_remote:
+            _follow_reports(sim, index, answer)
     if sim.drains and (progress.draining_slots > 0 or _ends(sim)):
         _drain(sim)
     ends = _ends(sim)
     for index in range(len(sim.groups)):
         group = sim.groups[index]
         group.is_shown = group.is_due or ends
+        if (sim.drains and ends) or not group.is_remote:
+            group.is_measured = group.is_shown
         group.is_paid = group.decisions > 0 and (
-            answer == DONE if group.kind <= AFTER_PRICES else group.is_shown
+            answer == DONE if group.kind <= AFTER_PRICES else group.is_measured
         )
+
+
+@inline
+def _follow_reports(sim: Sim, index: int, answer: int) -> None:
+    """Under `control`, servers report at the decision's moment, and its agents are due after a wait."""
+    group, progress = sim.groups[index], sim.progress[sim.market]
+    group.is_measured &= progress.draining_slots == 0
+    if group.is_measured:
+        send_reports(sim.world, sim, index)
+    group.is_due = answer == PAUSED and _waited_s(sim, group) <= progress.now_s
+    if group.is_due:
+        note_arrivals(sim.world, sim, index)
+
+
+@inline
+def _waited_s(sim: Sim, group: Record) -> float:
+    if group.reports == group.decisions or not group.is_remote:
+        return np.inf
+    return float(group.decisions * group.seconds + sim.progress[sim.market].wait_s)
+
+
+@inline
+def _next_moment_s(group: Record) -> float:
+    return float((group.reports if group.is_remote else group.decisions) * group.seconds)
 
 
 @inline
@@ -175,13 +210,13 @@ def _drain(sim: Sim) -> None:
 
 
 @inline
-def _is_due(sim: Sim, group: Record, answer: int) -> bool:
+def _is_its_moment(sim: Sim, group: Record, answer: int) -> bool:
     if group.kind == AT_INTERVALS:
-        return answer == PAUSED and group.decisions * group.seconds <= sim.progress[sim.market].now_s
+        return answer == PAUSED and _next_moment_s(group) <= sim.progress[sim.market].now_s
     if group.kind == ON_TASKS:
         return answer == PAUSED and _has_waiting_tasks(sim.world, group)
-    is_its_moment = answer == (PUBLISHED if group.kind == AFTER_PRICES else DONE)
-    return bool(is_its_moment and sim.state.clock[0].slot % group.slots == 0)
+    is_its_phase = answer == (PUBLISHED if group.kind == AFTER_PRICES else DONE)
+    return bool(is_its_phase and sim.state.clock[0].slot % group.slots == 0)
 
 
 @inline
@@ -213,8 +248,9 @@ def _plan_pause(world: World, sim: Sim) -> None:
         group = sim.groups[index]
         if sim.progress[sim.market].draining_slots:
             break
+        pause_s = min(pause_s, _waited_s(sim, group) * _LATEST_ROUNDING)
         if group.kind == AT_INTERVALS:
-            pause_s = min(pause_s, group.decisions * group.seconds * _LATEST_ROUNDING)
+            pause_s = min(pause_s, _next_moment_s(group) * _LATEST_ROUNDING)
         elif group.kind == ON_TASKS and _has_waiting_tasks(world, group):
             pause_s = min(pause_s, sim.progress[sim.market].now_s)
     world.agents.pause[0].time_s = pause_s

@@ -26,6 +26,15 @@ class Timing(NamedTuple):
             return max(math.ceil(round(60 * scenario.minutes / self.seconds, 9)), 1)
         return math.ceil(scenario.slots / self.slots)
 
+    def every(self, seconds: float, scenario: Scenario, key: str) -> "Timing":
+        """The same kind at another interval."""
+        other = Every(seconds).timing(scenario)
+        if self.holds_tasks:
+            raise InputError(f"{key}: this decision places tasks, and has an interval of its own")
+        if self.kind != AT_INTERVALS and other.kind == AT_INTERVALS:
+            raise InputError(f"{key}: must be a whole number of market.slot_s ({scenario.market.slot_s:g})")
+        return other._replace(kind=self.kind)
+
 
 @dataclasses.dataclass(frozen=True)
 class EverySlot:

@@ -19,6 +19,8 @@ class Wrapper(Batch):
 
     def __init__(self, inner: Batch, groups: dict[str, Group], *, by_group: bool | None = None) -> None:
         self.inner = inner
+        self.own_games: Mapping[str, list[Any]] = {}
+        """By group, where they are not the inner batch's."""
         by_group = inner.by_group if by_group is None else by_group
         super().__init__(inner.games, groups, inner._threads, by_group=by_group)
 
@@ -36,7 +38,7 @@ class Wrapper(Batch):
         return self.inner.is_over
 
     def games_of(self, group: str) -> list[Any]:
-        return self.inner.games_of(group) if self.games[0] is self.inner.games[0] else self.games
+        return self.own_games.get(group) or self.inner.games_of(group)
 
 
 class FixedPolicies(Wrapper):
@@ -83,7 +85,8 @@ class FixedPolicies(Wrapper):
         rows = self.inner.read(group, field, markets)
         if group != self._group or field == "states" or not self._seating:
             return rows
-        return np.asarray(rows[self._markets[: len(rows)], self.seats[markets]])
+        rows = rows[self._markets[: len(rows)], self.seats[markets]]
+        return np.take_along_axis(rows, self.seats[markets, np.newaxis], 2) if field == "adjacency" else rows
 
     def _move(self, actions: dict[str, np.ndarray], given: np.ndarray | None, due: Due) -> None:
         asked: Any = due

@@ -21,13 +21,13 @@ from eisim_env.validation import NonNegative
 _BY_SERVER_AND_SERVICE = ("requests", "rates", "passed", "passed_rates", "is_cached", "elsewhere", "wanted")
 
 
-@ops.feature(columns=lambda own: own.services)
+@ops.feature(columns=lambda own: own.services, local=True)
 def requests(sim: Sim, me: Me, server: int, row: np.ndarray) -> None:
     for place in range(len(row)):
         row[place] = ops.squashed(me.rates[server, me.order[server, place]])
 
 
-@ops.feature(columns=lambda own: own.capacity)
+@ops.feature(columns=lambda own: own.capacity, local=True)
 def forwarded_hits(sim: Sim, me: Me, server: int, row: np.ndarray) -> None:
     for place in range(len(row)):
         row[place] = ops.squashed(me.passed_rates[server, me.order[server, place]])

@@ -7,12 +7,13 @@ import numpy as np
 from gymnasium.spaces import Discrete
 
 from eisim_env.core import map_picture, ops
+from eisim_env.core.control.levels import SERVER, Level
 from eisim_env.core.decision import OBSERVATIONS, Decision, TeamConfig
 from eisim_env.core.display import Frame
 from eisim_env.edge import Simulation
 from eisim_env.edge.builders.sampler import sampler_of
 from eisim_env.edge.state.parts import ABSENT
-from eisim_env.jit.compiled import Record, checked
+from eisim_env.jit.compiled import Record, checked, copy_rows
 from eisim_env.jit.routines import Floats
 from eisim_env.scenario import Scenario
 from eisim_env.scenario.extra_checks import container_count
@@ -24,7 +25,7 @@ DISTANCES = 4
 _DELAY_WEIGHT = 0.5
 
 
-@ops.feature(columns=lambda decision: len(decision.operators))
+@ops.feature(columns=lambda decision: len(decision.operators), local=True)
 def hosting(sim: ops.Sim, me: ops.Me, server: int, row: Floats) -> None:
     """For each operator, 1 if the server is up and holds it or is warming it up."""
     for operator in range(ops.container_count(sim)):
@@ -145,7 +146,6 @@ class Operators(Decision):
 
     def memory(self, simulation: Simulation) -> dict[str, Any]:
         servers, applications = len(self.agent_names), np.array([each.number for each in self.queries])
-        latency_s = simulation.latency_s[:, :servers]
         has_query = simulation.state.population.application[:, np.newaxis] == applications
         return {
             "owners": np.zeros(len(has_query), int),  # one agent hears of all tasks, wherever they ran
@@ -154,9 +154,9 @@ class Operators(Decision):
             "instances": has_query.sum(0),
             "device_query": np.where(has_query.any(1), has_query.argmax(1), -1),
             "operator_query": np.array([query for query, _ in self.operators]),
-            "nearest": latency_s.argmin(1),
-            "hops": _hops(latency_s[simulation.infrastructure.layout.server_site]),
-            "ran": np.zeros((servers, len(self.operators))),
+            "nearest": simulation.infrastructure.map.nearest_server,
+            "hops": _hops(Level(SERVER, "decentralized").teams(simulation.infrastructure).adjacency),
+            **dict.fromkeys(("runs", "ran"), np.zeros((servers, len(self.operators)))),
             **{name: np.zeros(len(applications)) for name in ("won", "total_won")},
             **{name: np.zeros(servers) for name in ("worth", "income", "total_j", "own")},
         }
@@ -170,7 +170,6 @@ class Operators(Decision):
 
     @staticmethod
     def act(sim: ops.Sim, me: ops.Me, server: int, action: int) -> None:
-        me.ran[server] = 0
         if _warming(sim, server) >= 0 or (action > 0 and ops.holds(sim, server, action - 1)):
             return
         for operator in range(ops.container_count(sim)):
@@ -184,12 +183,14 @@ class Operators(Decision):
         if ops.is_lost(task) or task.machine >= ops.server_count(sim):
             return
         if task.operator >= 0:
-            me.ran[task.machine, task.container] += 1
+            me.runs[task.machine, task.container] += 1
         else:
             me.worth[task.machine] += ops.worth(task, _DELAY_WEIGHT)
 
     @staticmethod
     def settle(sim: ops.Sim, me: ops.Me) -> None:
+        copy_rows(me.ran, me.runs)
+        me.runs.fill(0.0)
         for server in range(len(me.own)):
             total_j = ops.server_energy_j(sim, server)
             me.income[server], me.worth[server] = me.task_value * me.worth[server], 0.0
@@ -235,8 +236,6 @@ def _share_prize(me: ops.Me, query: int) -> None:
         me.own[server] += me.prize * me.won[query] * part
 
 
-def _hops(latency_s: Floats) -> np.ndarray:
-    """Two servers are neighbours if no third lies on the fastest route between them."""
-    on_route = latency_s[:, np.newaxis] + latency_s <= latency_s[..., np.newaxis] * (1 + 1e-9)
-    is_near = on_route.sum(-1) <= 2
-    return 3 - np.eye(len(is_near), dtype=int) - is_near - is_near @ is_near
+def _hops(adjacency: np.ndarray) -> np.ndarray:
+    is_near = adjacency | np.eye(len(adjacency), dtype=bool)
+    return np.asarray(3 - np.eye(len(is_near), dtype=int) - is_near - is_near @ is_near)

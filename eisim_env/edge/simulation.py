@@ -226,7 +226,8 @@ class Simulation:
     def tasks_in_flight(self, *, logged_only: bool = False) -> Records:
         """In order of creation. A running task has the time and energy of the part that has run."""
         tasks = self.world.tasks
-        rows = np.flatnonzero((tasks["stage"] != records.FREE) & (tasks["stage"] != records.DOWNLOAD))
+        is_task = (tasks["stage"] != records.DOWNLOAD) & (tasks["tier"] != records.CONTROL)
+        rows = np.flatnonzero(is_task & (tasks["stage"] != records.FREE))
         if logged_only:
             rows = rows[self.world.devices["is_logged"][tasks["device"][rows]]]
         rows = rows[tasks["number"][rows].argsort()]

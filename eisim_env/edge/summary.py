@@ -9,6 +9,7 @@ from eisim_env.edge.physics.accounts import latency_bin_edges_s, latency_counts
 from eisim_env.edge.simulation import Simulation
 from eisim_env.edge.state.records import (
     CLOUD,
+    CONTROL,
     EDGE,
     LATE,
     LOCAL,
@@ -40,7 +41,7 @@ def summarize(simulation: Simulation) -> dict[str, Any]:
         **_money(simulation),
         **{
             name: value
-            for part in (_peers, _registry, _jobs, _collisions, _presence, _clusters)
+            for part in (_peers, _registry, _jobs, _collisions, _control, _presence, _clusters)
             for name, value in part(simulation).items()
         },
         "end_clock_s": simulation.time_s,
@@ -83,7 +84,7 @@ def _times(simulation: Simulation, in_flight: Records) -> dict[str, Any]:
     for tasks, sign in ((simulation.world.tasks, -1), (in_flight, 1)):  # only the part that has run
         running = tasks[tasks["stage"] == RUNNING]
         tiers["execution_s"] += sign * np.bincount(running["tier"], running["execution_s"], len(tiers))
-    edge, local = tiers[EDGE], tiers[LOCAL]
+    tiers[CONTROL], edge, local = 0, tiers[EDGE], tiers[LOCAL]
     delivered = simulation.world.outcomes[:, (SUCCEEDED, LATE)].sum(axis=1)
     return {
         "mean_waiting_time_s": _ratio(tiers["queue_s"].sum(), tiers["started"].sum()),
@@ -208,6 +209,19 @@ def _collisions(simulation: Simulation) -> dict[str, Any]:
     return {
         "uplink_attempts": int(uplinks["attempts"].sum()),
         "uplink_collisions": int(uplinks["collisions"].sum()),
+    }
+
+
+def _control(simulation: Simulation) -> dict[str, Any]:
+    if not simulation.world.switches.control:
+        return {}
+    tally = simulation.world.control.tally[0]
+    return {
+        "control_messages": int(tally["sent"]),
+        "control_messages_lost": int(tally["lost"]),
+        "control_traffic_mb": float(tally["bits"] / BITS_PER_MB),
+        "inferences": int(tally["inferences"]),
+        "inference_s": float(tally["run_s"]),
     }
 
 

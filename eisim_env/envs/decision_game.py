@@ -1,14 +1,16 @@
 """Decisions as a `Game`: how keywords become a plan and a batch, and what one market of it offers."""
 
 import functools
-from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
 from eisim_env.core.batch import Batch
+from eisim_env.core.control.controllers import Controllers
+from eisim_env.core.control.stack import layers_for, layers_of
 from eisim_env.core.decision import Decision
 from eisim_env.core.decision_batch import DecisionBatch, MarketState, rows_from
 from eisim_env.core.display import Frame
@@ -47,6 +49,9 @@ class DecisionGame(BatchGame):
     decisions: ClassVar[tuple[type[Decision], ...]]
     is_list: ClassVar[bool] = False
     scenario: Scenario
+    decision: Any
+    feature_names: list[str]
+    _engine: DecisionBatch
 
     def __init_subclass__(cls, **options: bool) -> None:
         if "decisions" in vars(cls):
@@ -58,7 +63,7 @@ class DecisionGame(BatchGame):
 
     def __init__(self, scenario: Any = None, *, max_cycles: int | None = None, **options: Any) -> None:
         self.plan, self._sellers = plan_for(self.decisions, scenario, max_cycles, options)
-        self.scenario, self.price_scale = self.plan.scenario, self.plan.price_scale
+        self.scenario, self.price_scale = self.plan.asked, self.plan.price_scale
         steps = self.plan.usual_steps() if max_cycles is None else max_cycles
         self._assemble([self], 1, steps)
         unknown = {
@@ -69,7 +74,9 @@ class DecisionGame(BatchGame):
         if unknown:
             self._engine.start(0, 0)
             for name, role in unknown.items():
-                shape = rows_from(role.observation_fn, self.of_group(name), "observation_fn", None).shape[1:]  # type: ignore[arg-type]
+                shape = rows_from(
+                    role.observation_fn, self.of_group(name).unwrapped, "observation_fn", None
+                ).shape[1:]  # type: ignore[arg-type]
                 role.observation_space = Box(-LARGEST, LARGEST, shape, np.float32)
             self._assemble([self], 1, steps)
 
@@ -92,7 +99,7 @@ class DecisionGame(BatchGame):
         Args:
             name: That decision's.
         """
-        return self._engine.games_of(name)[self._market]
+        return self._batch.games_of(name)[self._market]
 
     @property
     def simulation(self) -> Simulation:
@@ -106,10 +113,26 @@ class DecisionGame(BatchGame):
         return self._running.mes[self._group]
 
     @property
+    def unwrapped(self) -> Any:
+        """The same market as its decision is written: without heads, delays or messages. It may be itself."""
+        return self._engine.games_of(self._group)[self._market]
+
+    @property
+    def members(self) -> NDArray[np.int64] | None:
+        """Where an agent acts for several servers, their numbers by agent and place; -1 for none."""
+        for layer in layers_of(self._batch, self._group):
+            if isinstance(layer, Controllers):
+                self._engine.begun(self._market)
+                return layer.members[self._group][self._market].copy()
+        return None
+
+    @property
     def layout(self) -> Layout:
         """Where maps are drawn, it is that of the episode under way."""
         return (
-            self._running.simulation.infrastructure.layout if self.has_begun else build_layout(self.scenario)
+            self._running.simulation.infrastructure.layout
+            if self.has_begun
+            else build_layout(self.plan.scenario)
         )
 
     @property
@@ -174,6 +197,9 @@ class DecisionGame(BatchGame):
         return summary
 
     def outcome(self, episode: Episode) -> Outcome:
+        if (members := self.members) is not None:  # so that the return is that of all servers, as elsewhere
+            sizes = (members >= 0).sum(axis=1)[[self.agents.index(agent) for agent in episode.agents]]
+            episode = episode._replace(rewards=episode.rewards * sizes)
         return self.decision.outcome(self, episode)
 
     def metrics(self) -> dict[str, float]:
@@ -199,37 +225,45 @@ class DecisionGame(BatchGame):
         return self._engine.begun(self._market)
 
     def _assemble(self, first: Sequence["DecisionGame"], threads: int | None, max_cycles: int) -> Batch:
-        plan, (name, *others) = self.plan, self.plan.roles
-        games = {name: list(first)}
-        for other in others:
-            games[other] = [_blank((type(plan.roles[other].decision),), False) for _ in first]
-            for game in games[other]:
-                game.plan, game.scenario, game.price_scale = plan, plan.scenario, plan.price_scale
+        plan, (name, *others), layers = self.plan, self.plan.roles, layers_for(self.plan)
+        games = {name: list(first), **{other: self._views(other, len(first)) for other in others}}
+        inner = {name: self._views(name, len(first)) for name in games} if layers else games
         shown = [name for name, role in plan.roles.items() if not role.is_fixed]
-        by_group = self.is_list or len(shown) > 1
-        batch: Batch = DecisionBatch(plan, games, max_cycles, threads, by_group=by_group)
-        for name, own in games.items():
-            for market, game in enumerate(own):
-                game._enter(batch, name, market)
+        engine = DecisionBatch(plan, inner, max_cycles, threads, by_group=self.is_list or len(shown) > 1)
+        batch: Any = engine
+        _place(inner, engine, engine, plan.roles)
         if self._sellers is not None:
             with playing("sellers"):
-                player = for_batch(
-                    own_copy(self._sellers) if first[0] is not self else self._sellers, games["pricing"]
-                )
-            batch = FixedPolicies(batch, "pricing", player, "sellers")
-            for name in shown:
-                for market, game in enumerate(games[name]):
-                    game.take_place(batch, name, market)
-        return batch
+                sellers = own_copy(self._sellers) if first[0] is not self else self._sellers
+                batch = FixedPolicies(batch, "pricing", for_batch(sellers, inner["pricing"]), "sellers")
+            _place(inner, engine, batch, shown)
+        if layers:
+            for layer in layers:
+                batch = layer(batch, engine)
+            batch.games, batch.scenario, batch.own_games = (
+                games[name],
+                plan.asked,
+                {each: games[each] for each in shown},
+            )
+            _place(games, engine, batch, shown)
+        return cast(Batch, batch)
 
-    def _enter(self, engine: Any, name: str, market: int) -> None:
-        self._engine: DecisionBatch = engine
-        self.take_place(engine, name, market)
-        role = self.plan.roles[name]
-        self.decision: Any = role.decision
-        self.score, self.feature_names = role.decision.score, role.observed.names
-        if role.observation_space:
-            self.feature_names = [f"observation_{index}" for index in range(role.observation_space.shape[0])]
+    def _views(self, group: str, count: int) -> list[Any]:
+        plan = self.plan
+        games = [_blank((type(plan.roles[group].decision),), False) for _ in range(count)]
+        for game in games:
+            game.plan, game.scenario, game.price_scale = plan, plan.asked, plan.price_scale
+        return games
+
+
+def _place(
+    games: Mapping[str, list[Any]], engine: DecisionBatch, batch: Batch, groups: Iterable[str]
+) -> None:
+    for name in groups:
+        for market, game in enumerate(games[name]):
+            game._engine, game.decision = engine, engine.plan.roles[name].decision
+            game.score, game.feature_names = game.decision.score, batch.groups[name].feature_names
+            game.take_place(batch, name, market)
 
 
 @functools.cache

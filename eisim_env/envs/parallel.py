@@ -181,6 +181,8 @@ class _TurnByTurn(parallel_to_aec_wrapper):
         "price_for_action",
         "max_cycles",
         "action_masks",
+        "adjacency",
+        "edge_index",
     )
 
     def step(self, action: Any) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
+from eisim_env.core.control.levels import SELLER, SERVER, level_of
 from eisim_env.core.decision import Decision
 from eisim_env.core.plan import Plan, Role, Standing
 from eisim_env.core.policies import playing
@@ -19,6 +20,9 @@ from eisim_env.errors import InputError
 from eisim_env.requirements import warn_of_unmet
 from eisim_env.scenario import Scenario, load_scenario
 from eisim_env.scenario.ignored import warn_of_ignored
+from eisim_env.scenario.keys.control import Level
+from eisim_env.scenario.keys.decisions import Configs
+from eisim_env.settings import as_checked
 from eisim_env.validation import quote, suggest, whole_number
 
 LEARN = "learn"
@@ -65,7 +69,8 @@ def plan_for(
     parts = Parts(**{name: keys.pop(name, None) for name in PART_NAMES})
     own, sellers = {name: keys.pop(name, None) for name in _OF_A_ROLE}, keys.pop("sellers", None)
     reads, seated = keys.pop("reads", None), {"rivals": keys.pop("_rivals", None)}
-    scenario = scenario_for(kinds, source, keys)
+    asked = scenario_for(kinds, source, keys)
+    scenario = _world_for(asked, kinds, has_sellers=sellers is not None and not _are_prices(sellers))
     max_cycles = None if max_cycles is None else whole_number(max_cycles, "max_cycles")
     given = {**vars(parts), **own, **seated, "sellers": sellers, "max_cycles": max_cycles}
     given = {name: value for name, value in given.items() if value is not None}
@@ -80,6 +85,7 @@ def plan_for(
             each,
             **_own_of(each, decisions, own, learn, policy),
             is_fixed=policy is not None and each.sets_prices,
+            level=level_of(asked, each.name, each.agent),
         )
         for each in decisions
     ]
@@ -89,11 +95,38 @@ def plan_for(
             for role in roles
             for key in (("observation", "reward.scale") if role.is_fixed else role.decision.keys)
         ]
-    configs = [f"decisions.{each.name}" for each in decisions]
-    checked = warn_of_ignored(scenario, reads=(*_ALWAYS_READ, *configs, *reads), given=given)
-    for each in decisions if checked is not scenario else ():
-        warn_of_unmet(each.config, scenario.name, outer=scenario, given=given)
-    return Plan(checked, roles, parts, prices), policy
+    reads = [*_ALWAYS_READ, *reads, *(f"decisions.{each.name}" for each in decisions)]
+    reads += [f"levels.{role.decision.name}" for role in roles if role.level]
+    reads += ["control"] * any(role.is_remote for role in roles)
+    reads += ["communication"] * any(
+        len(role.decision.agent_names) > 1 and not role.is_fixed for role in roles
+    )
+    for name in (
+        role.decision.name for role in roles if role.decision.name in asked.levels and not role.level
+    ):
+        raise InputError(f"levels.{name}: only a decision of the servers or of the sellers has a level")
+    levels = Configs(
+        {role.decision.name: Level(topology=role.level.topology) for role in roles if role.level}
+    )
+    in_play = scenario if scenario is asked else scenario.model_copy(update={"levels": levels})
+    if warn_of_ignored(in_play, reads=reads, given=given) is not in_play:
+        for each in decisions:
+            warn_of_unmet(each.config, scenario.name, outer=scenario, given=given)
+        asked = as_checked(asked)
+    return Plan(asked, as_checked(scenario), roles, parts, prices), policy
+
+
+def _world_for(asked: Scenario, kinds: Sequence[type[Decision]], *, has_sellers: bool) -> Scenario:
+    """Who sells is part of the world. Who decides for the servers is not, so it changes no task's way."""
+    sellers = [kind.name for kind in kinds if kind.agent == SELLER] + ["pricing"] * has_sellers
+    level = level_of(asked, sellers[0], SELLER) if sellers else None
+    usual = "decentralized" if any(kind.agent == SERVER for kind in kinds) else asked.topology
+    topology = level.topology if level else usual
+    return asked if topology == asked.topology else asked.model_copy(update={"topology": topology})
+
+
+def _are_prices(sellers: Any) -> bool:
+    return np.asarray(sellers).dtype.kind in "fiu"
 
 
 def _sellers_of(sellers: Any, decisions: Sequence[Decision]) -> tuple[bool, Any, Standing | None]:
@@ -103,7 +136,7 @@ def _sellers_of(sellers: Any, decisions: Sequence[Decision]) -> tuple[bool, Any,
         raise InputError("sellers: they are agents of this game, so they cannot have a price or a policy too")
     if isinstance(sellers, str) and sellers != LEARN:
         raise InputError(f"sellers: expected '{LEARN}', a price or a policy; got {sellers!r}")
-    if sellers is not None and np.asarray(sellers).dtype.kind in "fiu":
+    if sellers is not None and _are_prices(sellers):
         if np.size(sellers) not in (1, scenario.seller_count):
             raise InputError(
                 f"sellers: expected a price, {scenario.seller_count} prices or a policy; got {quote(sellers)}"

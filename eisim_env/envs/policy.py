@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from eisim_env.core.actions import Checked
 from eisim_env.core.batch import Batch, Due
+from eisim_env.core.control.stack import ThroughLayers, layers_of
 from eisim_env.core.game import Game
 from eisim_env.core.policies import BatchPolicy, Memoryless, own_copy, playing
 from eisim_env.core.spaces import action_dtype, unflattened
@@ -158,6 +159,36 @@ def for_batch(source: Any, games: Sequence[Game]) -> BatchPolicy:
 
 def one_for_each(sources: Sequence[Any], games: Sequence[Game]) -> OnePerMarket:
     return OnePerMarket([as_policy(*pair) for pair in zip(sources, games, strict=True)], games[0])
+
+
+class Lifted:
+    """Plays a policy for a decision as it is written, under any topology, `control` or `communication`.
+
+    The policy acts for each server on that server's own columns, as reported, and sends no messages.
+
+    Args:
+        policy: Anything that can play the game with an agent for each server.
+    """
+
+    def __init__(self, policy: Any) -> None:
+        self.policy = policy
+
+    def attach(self, game: Any) -> None:
+        self._player = self.on_batch([game])
+
+    def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
+        player, (batch, _) = (
+            for_batch(own_copy(self.policy), [game.unwrapped for game in games]),
+            games[0].in_batch(),
+        )
+        group, markets = games[0].decision.name, [game.in_batch()[1] for game in games]
+        return ThroughLayers(player, batch, group, markets) if layers_of(batch, group) else player
+
+    def reset(self, seed: int | None = None) -> None:
+        self._player.reset(0, seed)
+
+    def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
+        return np.asarray(self._player.act(observations[np.newaxis])[0])
 
 
 def seated(batch: Batch, seat: int | str | None, rivals: Any = None) -> Batch:

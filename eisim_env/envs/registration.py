@@ -1,15 +1,16 @@
 """The environment ids. Neither library loads plug-ins, so importing `eisim_env` registers them."""
 
-from typing import Any, get_args
+from typing import Any
 
 import gymnasium
 import pettingzoo
 
-from eisim_env.scenario.keys.scenario import Topology
-
 _DECISIONS = ("caching", "migration", "operators", "allocation", "access", "jobs")
 MULTI_AGENT_IDS: dict[str, tuple[str, dict[str, Any]]] = {
-    **{f"eisim/{name}-v0": ("eisim_env", {"topology": name}) for name in get_args(Topology)},
+    **{
+        f"eisim/{name}-v0": ("eisim_env", {"topology": name})
+        for name in ("decentralized", "hybrid", "centralized")
+    },
     "eisim/rivals-v0": ("eisim_env", {"game": "rivals"}),
     "eisim/offloading-v1": ("eisim_env.envs.offloading", {}),
     "eisim/task-offloading-v0": ("eisim_env.envs.task_offloading", {}),

@@ -47,6 +47,16 @@ class View:
             [self._batch.games_of(name)[self._market].state() for name in self._batch.groups]
         )
 
+    def adjacency(self) -> NDArray[np.bool_]:
+        """The graph of neighbours, as a symmetric matrix over all agents. No edge joins two groups."""
+        from scipy.linalg import block_diag
+
+        return np.asarray(block_diag(*(self._read(name, "adjacency") for name in self._batch.groups)), bool)
+
+    def edge_index(self) -> NDArray[np.int64]:
+        """That graph as PyTorch Geometric takes it: a row of sources above a row of targets."""
+        return np.array(np.nonzero(self.adjacency()))
+
     def summary(self) -> dict[str, Any]:
         """The episode's metrics so far, as a JSON-ready dict. docs/metrics.md defines those of a market."""
         return self.game.summary()

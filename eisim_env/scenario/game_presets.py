@@ -29,6 +29,7 @@ def caching() -> dict[str, Any]:
             "latency_s": 0.05,
             "bandwidth_mbps": 10_000,
             "generator": {"cell_radius_m": 130, "servers": 8, "extra_links": 3, "link_gamma": 0},
+            "clustering": {"count": 3},
         },
         "cloud": {"price": 0.02, "bandwidth_mbps": 10_000, "latency_s": 0.19},
         "mobility": {"update_interval_s": 5},
@@ -87,7 +88,14 @@ def _road() -> dict[str, Any]:
         links += [{"ends": [f"router_{cell - 1}", router]}] if cell else []
     backbone = {"bandwidth_mbps": 100_000, "latency_s": 0.05}
     generator = {"servers": _ROAD_SERVERS, "placement_theta": 0}
-    return {"coverage_m": 250, "sites": sites, "links": links, "generator": generator, **backbone}
+    return {
+        "coverage_m": 250,
+        "sites": sites,
+        "links": links,
+        "generator": generator,
+        "clustering": {"count": 3},
+        **backbone,
+    }
 
 
 def tracking() -> dict[str, Any]:
@@ -128,6 +136,7 @@ def operators() -> dict[str, Any]:
             "bandwidth_mbps": 100,
             "sites": sites,
             "generator": {"servers": 6, "placement_theta": 0, **links},
+            "clustering": {"count": 2},
         },
         "server_types": [{**machine, "mips": 10_000, "idle_w": 10, "max_w": 40}],
         "device_types": [{**machine, "mips": 100, "idle_w": 1, "max_w": 2, **walk}],
@@ -167,6 +176,7 @@ def allocation() -> dict[str, Any]:
             "coverage_m": 170,
             "sites": [{"name": name, "x_m": 125 + 250 * i, "y_m": 100} for i, name in enumerate(sites)],
             "servers": [{"site": name} for name in sites],
+            "clustering": {"count": 2},
         },
         "server_types": [{**memory, **server}],
         "device_types": [{**memory, **device, **driving}],

@@ -5,7 +5,8 @@ from typing import Self
 from pydantic import model_validator
 
 from eisim_env.scenario.checks import check_scenario
-from eisim_env.scenario.keys.scenario import ScenarioKeys, Topology
+from eisim_env.scenario.keys.control import Topology
+from eisim_env.scenario.keys.scenario import ScenarioKeys
 from eisim_env.scenario.networks.layout import build_layout
 
 __all__ = ["FORMAT_VERSION", "Scenario", "Topology"]

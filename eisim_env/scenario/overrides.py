@@ -15,7 +15,7 @@ from eisim_env.validation import Model, quote
 
 # Columns of two tables do not belong together, so a new table replaces the old one whole.
 _TABLES = ("devices", "task_trace", "tracks")
-SWITCHES = ("peers", "registry", "presence", "reclustering", "balance")
+SWITCHES = ("peers", "registry", "presence", "reclustering", "balance", "control")
 _TRACE_COLUMNS, _TRACE_FILE = ("time_s", "factor"), ("file", "column", *TraceHints.model_fields)
 
 

@@ -77,15 +77,28 @@ CASES = {
     "allocation": ("allocation", "allocation", {}),
     "access": ("access", "access", {}),
     "jobs": ("jobs", "jobs", {}),
-    "sleeping": (SLEEPING, "district", {}),
-    "every space": (Panel, "tiny", {}),
+    "sleeping": (SLEEPING, "district", {"topology": "decentralized"}),
+    "every space": (Panel, "tiny", {"topology": "decentralized"}),
+    "every space, by heads": (Panel, "tiny", {}),
+    "control, pricing": ("pricing", "district", {"control.overhead_s": 6, **FAILING}),
+    "control, heads that talk": (
+        "caching",
+        "caching",
+        {"topology": "hybrid", "control.inference_mi": 9000, "communication.message_size": 2},
+    ),
+    "control, two levels": (
+        ["pricing", "caching"],
+        "caching",
+        {"levels.pricing": {"topology": "regional", "every_s": 10}, "control": True},
+    ),
+    "lossy talk": ("access", "access", {"communication": {"observe": True, "loss": 0.3, "delay_steps": 1}}),
     "own tasks": (Dispatch, "tiny", {}),
     "sellers and devices": (
         ["pricing", "task_offloading"],
         "one-cell",
         {**FEW, "task_offloading.slot_s": 0.1, "market.slot_s": 0.2},
     ),
-    "dispatchers and sleepers": ([Dispatch, SLEEPING], "tiny", {"devices": 2}),
+    "dispatchers and sleepers": ([Dispatch, SLEEPING], "tiny", {"devices": 2, "topology": "decentralized"}),
 }
 # What PettingZoo remarks on spaces that are in order, on two kinds of agent, and on an empty first state.
 REMARKS = (

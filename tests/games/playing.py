@@ -31,7 +31,9 @@ def random_rollout(source, seed=1, **keys):
     batch = eisim_env.make_batch(source, 1, threads=1, **keys)
     logs, policies = [], {name: for_batch(RandomActions(), batch.games_of(name)) for name in batch.groups}
     first = next(iter(batch.groups))
-    table = roll_out(batch, [seed], policies, lambda _: logs.append(batch.games_of(first)[0].ended_tasks()))
+    game = batch.games_of(first)[0]
+    watch = None if first == "pricing" else lambda _: logs.append(game.ended_tasks())
+    table = roll_out(batch, [seed], policies, watch)
     return table[first], logs
 
 
@@ -42,7 +44,8 @@ def assert_the_plain_mode_agrees(source, **keys):
     )
     np.testing.assert_allclose(fast.rewards, plain.rewards, atol=1e-9)
     np.testing.assert_allclose(fast.observations, plain.observations, atol=1e-6)
-    np.testing.assert_equal(_in_order(logs), _in_order(plain_logs))
+    if logs:  # sellers hear of no single task
+        np.testing.assert_equal(_in_order(logs), _in_order(plain_logs))
     return fast, logs
 
 

@@ -54,7 +54,7 @@ def reference_price(sim: Sim) -> float:
     return sim.state.parameters.numbers[0].reference_price * price_level(sim)
 
 
-@feature(-1, 1, columns=2)
+@feature(-1, 1, columns=2, local=True)
 def time_of_day(sim: Sim, me: Me, agent: int, row: Floats) -> None:
     """Its sine and its cosine, as the slot begins."""
     angle = 2 * math.pi * demand.time_of_day(sim.state.sources.demand, time_s(sim.state))
@@ -68,7 +68,7 @@ def drawn(sim: Sim, me: Me, agent: int, row: Floats) -> None:
         row[column] = sim.drawn[column]
 
 
-@feature(columns=lambda decision: len(decision.agent_names))
+@feature(columns=lambda decision: len(decision.agent_names), local=True)
 def identity(sim: Sim, me: Me, agent: int, row: Floats) -> None:
     """A 1 in the agent's own column."""
     row[agent] = 1.0

@@ -62,7 +62,7 @@ def _highest(decision: Any) -> float:
     return 1.0 if decision.scenario.observation.normalize else LARGEST
 
 
-@feature(0, _highest)
+@feature(0, _highest, local=True)
 def queue_length(sim: Sim, me: Me, seller: int) -> float:
     """Its waiting tasks: for each server and scaled, or under `observation.normalize` for each core."""
     waiting, own = last_slot(sim, seller).waiting_tasks, sim.state.ledger.sellers[seller]
@@ -71,7 +71,7 @@ def queue_length(sim: Sim, me: Me, seller: int) -> float:
     )
 
 
-@feature(0, _highest)
+@feature(0, _highest, local=True)
 def arrival_rate(sim: Sim, me: Me, seller: int) -> float:
     """The tasks ordered in a second and scaled, or under `observation.normalize` their work over capacity."""
     if sim.scales.normalize:
@@ -88,19 +88,19 @@ def profit(sim: Sim, me: Me, seller: int) -> float:
     return earned * sim.scales.reward
 
 
-@feature(-1, 1)
+@feature(-1, 1, local=True)
 def price(sim: Sim, me: Me, seller: int) -> float:
     """That of the last slot, on the price scale; 0 before the first."""
     return sim.prices[seller].last_position
 
 
-@feature(-1, 1)
+@feature(-1, 1, local=True)
 def announced_price(sim: Sim, me: Me, seller: int) -> float:
     """That of the slot which has been published, on the price scale."""
     return sim.prices[seller].open_position
 
 
-@feature()
+@feature(local=True)
 def load(sim: Sim, me: Me, seller: int) -> float:
     """The work done in the last slot, over its capacity."""
     return last_slot(sim, seller).load
@@ -112,13 +112,13 @@ def on_time_share(sim: Sim, me: Me, seller: int) -> float:
     return last_slot(sim, seller).on_time_share
 
 
-@feature()
+@feature(local=True)
 def queue_delay(sim: Sim, me: Me, seller: int) -> float:
     """Its waiting work in seconds, squashed."""
     return squashed(last_slot(sim, seller).queue_s)
 
 
-@feature()
+@feature(local=True)
 def servers_up(sim: Sim, me: Me, seller: int) -> float:
     """The share of its servers that is up."""
     return last_slot(sim, seller).servers_up / sim.state.ledger.sellers[seller].servers

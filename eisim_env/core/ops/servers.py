@@ -83,19 +83,19 @@ def set_air_share(sim: Sim, device: int, weight: float) -> None:
     _set_weight(sim, sim.world.sharing.air_weights, device, weight)
 
 
-@feature()
+@feature(local=True)
 def is_on(sim: Sim, me: Me, server: int) -> float:
     """1 unless it has been switched off."""
     return 1.0 if np.isnan(sim.state.outages.off_since_s[server]) else 0.0
 
 
-@feature()
+@feature(local=True)
 def is_up(sim: Sim, me: Me, server: int) -> float:
     """1 unless it is switched off or has failed."""
     return 1.0 if sim.world.machines[_checked_server(sim, server)].is_up else 0.0
 
 
-@feature()
+@feature(local=True)
 def server_backlog(sim: Sim, me: Me, server: int) -> float:
     """The seconds that it needs for all its work, squashed."""
     return squashed(server_load(sim, server).backlog_s)

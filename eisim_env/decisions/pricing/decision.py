@@ -16,6 +16,7 @@ from eisim_env.core.triggers import EverySlot
 from eisim_env.decisions.pricing.insight import insight
 from eisim_env.decisions.pricing.outcome import fairness, is_per_level, outcome_of
 from eisim_env.edge import Simulation
+from eisim_env.jit.compiled import inline
 from eisim_env.jit.routines import Floats
 from eisim_env.scenario import Scenario, build_layout
 
@@ -25,9 +26,19 @@ MEAN_FIGURES = ("price", "on_time_share")
 
 @ops.feature(columns=("price", "profit", "revenue", "offloaded_mi", "offloaded_tasks", "on_time_share"))
 def books(sim: Sim, me: Me, seller: int, row: Floats) -> None:
-    slot = ops.last_slot(sim, seller)
-    row[0], row[1], row[2] = slot.price, slot.profit, slot.revenue
-    row[3], row[4], row[5] = slot.offloaded_mi, slot.offloaded_tasks, slot.on_time_share
+    """Of the slots since the seller last acted."""
+    slot, earlier = ops.last_slot(sim, seller), me.earlier[seller]
+    row[0], row[1], row[2] = slot.price, earlier[0] + slot.profit, earlier[1] + slot.revenue
+    row[3], row[4] = earlier[2] + slot.offloaded_mi, earlier[3] + slot.offloaded_tasks
+    row[5] = (earlier[4] + slot.on_time_share) / (me.slots if ops.slot(sim) else 1)
+
+
+@inline
+def _add_slot(sim: Sim, me: Me, seller: int) -> None:
+    slot, earlier = ops.last_slot(sim, seller), me.earlier[seller]
+    sums = (slot.profit, slot.revenue, slot.offloaded_mi, slot.offloaded_tasks, slot.on_time_share)
+    for column, value in enumerate(sums):
+        earlier[column] = value + (earlier[column] if ops.slot(sim) % me.slots > 1 else 0.0)
 
 
 class Pricing(Decision):
@@ -67,6 +78,8 @@ class Pricing(Decision):
         reward = self.scenario.reward
         return {
             "levels": self.scenario.price_levels or 0,
+            "slots": self.timing.slots,
+            "earlier": np.zeros((len(self.teams), 5)),
             "teams": self.teams,
             "team_profit": np.zeros(len(self.teams)),
             "own_share": float(reward.own_share),
@@ -82,6 +95,8 @@ class Pricing(Decision):
         me.team_profit.fill(0.0)
         for seller in range(ops.seller_count(sim)):
             me.team_profit[me.teams[seller]] += ops.last_slot(sim, seller).profit
+            if me.slots > 1 and ops.slot(sim) % me.slots:
+                _add_slot(sim, me, seller)
 
     @staticmethod
     def reward(sim: Sim, me: Me, seller: int) -> float:

@@ -39,8 +39,9 @@ def outcome_of(
         agents = {f"{name}_per_level": agents[name] / price_level for name in ("profit", "price")} | agents
         totals = {f"{name}_per_level": totals[name] / price_level for name in ("profit", "price")} | totals
     seen = zip(feature_names, np.moveaxis(episode.observations, -1, 0), strict=True)
+    level = scenario.levels.get("pricing")
     steps = {
-        "time_s": episode.ends_s(scenario.market.slot_s),
+        "time_s": episode.ends_s((level and level.every_s) or scenario.market.slot_s),
         **slots,
         "cumulative_profit": slots["profit"].cumsum(axis=0),
         **{f"observed_{name}": values for name, values in seen},

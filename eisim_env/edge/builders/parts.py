@@ -7,10 +7,12 @@ from numpy.typing import NDArray
 
 from eisim_env.edge.builders.hardware import BITS_PER_MEGABIT, J_PER_NJ, J_PER_WH
 from eisim_env.edge.state.parts import (
+    CHANNEL,
     CLUSTERS_CURSOR,
     CONTAINER,
     CONTAINER_COPY,
     CONTAINER_STORE,
+    CONTROL_TALLY,
     KINDS_OF_CONTAINERS,
     NEIGHBOUR,
     PAUSE,
@@ -21,6 +23,7 @@ from eisim_env.edge.state.parts import (
     UPLINK,
     Agents,
     Clusters,
+    Control,
     Peers,
     Registry,
 )
@@ -104,6 +107,18 @@ def build_registry(scenario: Scenario, layout: Layout, application: NDArray[np.i
         s_per_bit=1 / (keys.bandwidth_mbps * BITS_PER_MEGABIT),
         latency_s=float(keys.latency_s),
         eviction_rule=NO_RULE,
+    )
+
+
+def build_control(scenario: Scenario, layout: Layout) -> Control:
+    """Without channels, which depend on the decisions in play."""
+    return Control(
+        tally=np.zeros(1, CONTROL_TALLY),
+        channels=np.zeros(0, CHANNEL),
+        outbox=np.zeros((1, 2), np.int64),
+        prices=np.zeros(len(layout.server_site)),
+        unbilled_j=np.zeros(len(layout.server_site)),
+        overhead_s=float(scenario.control.overhead_s if scenario.control else 0),
     )
 
 

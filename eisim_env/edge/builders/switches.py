@@ -64,6 +64,9 @@ PARTS = (
     # A deadline may cut any step short, and an agent must not learn of a step too soon.
     Part(lambda keys, _: keys.drop_late, "sharing", _BOOKKEEPING | _PRUNING),
     Part(lambda _, roles: AGENTS in roles, "agents", _BOOKKEEPING | _LATE_LINKS | _PRUNING),
+    Part(
+        lambda keys, roles: keys.control and AGENTS in roles, "control", _BOOKKEEPING | _LATE_LINKS | _PRUNING
+    ),
     Part(lambda keys, _: keys.slotted, "slotted", _BOOKKEEPING | _PRUNING),
     # The end of a task makes others ready, so it must come in its turn.
     Part(lambda keys, _: keys.full_workload.has_jobs, "jobs", _BOOKKEEPING | _LATE_LINKS | _PRUNING),

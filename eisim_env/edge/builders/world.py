@@ -9,7 +9,13 @@ import numpy as np
 from eisim_env.edge.builders.hardware import build_hardware
 from eisim_env.edge.builders.infrastructure import Infrastructure
 from eisim_env.edge.builders.jobs import build_jobs
-from eisim_env.edge.builders.parts import build_agents, build_clusters, build_peers, build_registry
+from eisim_env.edge.builders.parts import (
+    build_agents,
+    build_clusters,
+    build_control,
+    build_peers,
+    build_registry,
+)
 from eisim_env.edge.builders.sharing import add_rows, build_sharing
 from eisim_env.edge.builders.switches import has_orchestrator, sound_shortcuts, switches_for
 from eisim_env.edge.engine.alarms import events_in_reserve
@@ -80,6 +86,7 @@ def build_world(
         "registry": lambda: build_registry(scenario, layout, population.application),
         "clusters": lambda: build_clusters(scenario, layout),
         "jobs": lambda: build_jobs(scenario),
+        "control": lambda: build_control(scenario, layout),
     }
     for name, build in builders.items():
         parts[name] = None if name in switches.missing_parts else build()

@@ -11,6 +11,12 @@ from eisim_env.edge.parts.agents import begin_agents, hold_back, place_if_new, p
 from eisim_env.edge.parts.clusters import begin_clusters, note_demand, regroup, replace_heads
 from eisim_env.edge.parts.collisions import hold_if_collided
 from eisim_env.edge.parts.containers import begin_rankings, choose_container, drift
+from eisim_env.edge.parts.control import (
+    begin_control,
+    begin_posted_signal,
+    carry_on_if_signal,
+    keep_ordered_prices,
+)
 from eisim_env.edge.parts.jobs import (
     begin_jobs,
     end_job_task,
@@ -43,6 +49,7 @@ from eisim_env.edge.state.physics import Map
 from eisim_env.edge.state.records import CHOOSE_LOCAL, ENDED, NONE
 from eisim_env.edge.state.switches import (
     has_clusters,
+    has_control,
     has_jobs,
     has_peers,
     has_registry,
@@ -65,6 +72,7 @@ def reset(state: State, plan: Map, seed: Seed) -> None:
     begin_sharing(world)
     begin_air(world, seed)
     begin_agents(world)
+    begin_control(world)
     if has_peers(world):
         begin_peers(world, state.parameters.numbers[0].price_level)
     if has_registry(world):
@@ -84,6 +92,12 @@ def before_offers(state: State, now_s: float) -> None:
     """Sellers are about to publish. It may come twice for one slot."""
     if has_clusters(state.world):
         regroup(state.world, state.ledger, now_s)
+
+
+@inline
+def after_offers(world: World) -> None:
+    if has_control(world):
+        keep_ordered_prices(world)
 
 
 @inline
@@ -109,6 +123,8 @@ def take_a_step(world: World, arrival: Record, now_s: float) -> int:
     if world.sharing.has_new_weights[0]:
         reweigh(world, now_s)
     if has_registry(world) and begin_asked_download(world, now_s):
+        return 0
+    if has_control(world) and begin_posted_signal(world, now_s):
         return 0
     if has_jobs(world) and next_ready_s(world) <= now_s:
         return take_ready(world, arrival)
@@ -145,7 +161,7 @@ def device_has_chosen(
 @inline
 def row_is_due(world: World, index: int, now_s: float) -> bool:
     """For a row of the pool that is a part's own transfer, and no task."""
-    return carry_on_if_download(world, index, now_s)
+    return carry_on_if_download(world, index, now_s) or carry_on_if_signal(world, index, now_s)
 
 
 @inline

@@ -99,6 +99,7 @@ def _publish(state: State) -> None:
     _apply_outages(state, time_s(state))
     hooks.before_offers(state, time_s(state))
     publish(state.world, state.ledger)
+    hooks.after_offers(state.world)
 
 
 @inline
@@ -126,7 +127,7 @@ def _move_devices(state: State) -> None:
 
 @optional("agents")
 def _end_pause(world: World, state: State) -> None:
-    """An agent may have switched a server during it."""
+    """An agent may have switched a server during it, or a price may have reached one."""
     pause, clock = world.agents.pause[0], state.clock[0]
     if pause.is_paused and state.outages.cursor[0].has_wishes:
         clock.now_s, clock.phase = world.cursor[0].clock_s, LISTING

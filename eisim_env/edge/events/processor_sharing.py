@@ -11,7 +11,7 @@ import numpy as np
 from eisim_env.edge.events.pairing import inserted, removed
 from eisim_env.edge.events.queue import schedule_machine
 from eisim_env.edge.state.records import FREE, NONE
-from eisim_env.edge.state.switches import is_slotted, step_end_s
+from eisim_env.edge.state.switches import is_signal, is_slotted, step_end_s
 from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, clear, inline, optional, signed, subroutine, unsigned
 
@@ -87,7 +87,7 @@ def reweigh(world: World, now_s: float) -> None:
     world.sharing.has_new_weights[0] = False
     for index in range(len(world.tasks)):
         place, task = signed(world.sharing.members[index].place), world.tasks[index]
-        if task.stage != FREE and place != NONE:
+        if task.stage != FREE and place != NONE and not is_signal(world, task):
             weight = weight_of(world, place, signed(task.device))
             if weight != world.sharing.members[index].weight:
                 join(world, place, index, leave(world, index, now_s), now_s, weight)

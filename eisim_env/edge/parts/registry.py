@@ -29,10 +29,12 @@ from eisim_env.edge.state.records import (
     AT_MACHINE,
     COLD,
     DOWNLOAD,
+    FIRST_DOWNLOAD,
     FORWARDED,
     KEEPS_RESULT,
     LATE,
     LOST_IN_NETWORK,
+    MOST_NUMBERS,
     NO_CONTAINER,
     NO_RESOURCES,
     NONE,
@@ -164,9 +166,9 @@ def begin_asked_download(world: World, now_s: float) -> bool:
         return False
     tally.asked -= 1
     server, container = world.registry.asked[tally.asked, 0], world.registry.asked[tally.asked, 1]
-    # A number of its own orders it among the downloads that reach a link at the same moment.
-    number = signed(world.cursor[0].created) + tally.misses - tally.asked
-    _begin_download(world, server, container, number, now_s)
+    _begin_download(
+        world, server, container, FIRST_DOWNLOAD + (tally.misses - tally.asked) % MOST_NUMBERS, now_s
+    )
     return True
 
 

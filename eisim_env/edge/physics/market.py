@@ -4,7 +4,7 @@ from eisim_env.edge.physics.cores import done_mi, up_s
 from eisim_env.edge.physics.offers import list_offers
 from eisim_env.edge.state.physics import Ledger, Map
 from eisim_env.edge.state.records import NONE
-from eisim_env.edge.state.switches import holding_j
+from eisim_env.edge.state.switches import holding_j, unbilled_j
 from eisim_env.edge.state.world import World, members_of
 from eisim_env.jit.compiled import Record, clear, copy_rows, inline, signed, subroutine
 from eisim_env.jit.routines import Floats, sort_together
@@ -127,12 +127,11 @@ def usage_of(world: World, seller: int, time_s: float) -> tuple[float, float, fl
     """The idle energy, the busy energy and the work of its servers, from the episode's start."""
     idle_j = busy_j = work_mi = 0.0
     for member in members_of(world.first_member, seller):
-        machine = world.machines[world.members[member]]
+        server = signed(world.members[member])
+        machine, own_mi = world.machines[server], done_mi(world, server, time_s)
         hardware = world.hardware[machine.hardware]
-        own_mi = done_mi(world, signed(world.members[member]), time_s)
-        idle_j += hardware.idle_w * up_s(machine, time_s) + holding_j(
-            world, signed(world.members[member]), time_s
-        )
+        idle_j += hardware.idle_w * up_s(machine, time_s) + holding_j(world, server, time_s)
+        idle_j += unbilled_j(world, server)
         busy_j += hardware.busy_j_per_mi * own_mi
         work_mi += own_mi
     return idle_j, busy_j, work_mi

@@ -13,7 +13,7 @@ from eisim_env.edge.physics.accounts import book_start, give_back
 from eisim_env.edge.physics.cores import can_hold
 from eisim_env.edge.physics.energy import core_w
 from eisim_env.edge.state.records import NO_RESOURCES, NONE, WAITING
-from eisim_env.edge.state.switches import shares_cores
+from eisim_env.edge.state.switches import is_signal, shares_cores
 from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, inline, optional, signed, subroutine, unsigned
 
@@ -71,7 +71,7 @@ def _arrive(world: World, task: Record, index: int, now_s: float) -> None:
     cpu.bits += task.container_bits
     world.sharing.members[unsigned(index)].arrived_s = now_s
     lane = disciplines.first_server_lane + signed(task.machine) * len(world.devices) + signed(task.device)
-    if not disciplines.shares_by_device or takes_turn(world, lane, index, now_s):
+    if not disciplines.shares_by_device or is_signal(world, task) or takes_turn(world, lane, index, now_s):
         _start(world, task, index, now_s)
     else:
         task.stage = WAITING
@@ -86,7 +86,7 @@ def _start(world: World, task: Record, index: int, now_s: float) -> None:
     task.due_s = np.inf
     if resource.count < resource.capacity:
         world.core_free_s[machine.first_core + unsigned(resource.count)] = np.inf
-    weight = weight_of(world, signed(task.machine), signed(task.device))
+    weight = 1.0 if is_signal(world, task) else weight_of(world, signed(task.machine), signed(task.device))
     join(world, signed(task.machine), index, task.execution_s, now_s, weight)
     cpu, watts = world.sharing.cpus[task.machine], core_w(world, task)
     cpu.watts += watts

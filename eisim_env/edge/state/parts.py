@@ -177,6 +177,31 @@ class Jobs(Struct):
 # A cell's uplink: how many have sent in the slot that began at `at_s`, and until when an earlier one sends.
 UPLINK = record(at_s="f8", senders="i8", busy_until_s="f8", attempts="i8", collisions="i8")
 
+# A standing connection from one server to another or, with `length_mi`, an inference on the target.
+CHANNEL = record(
+    source="i8",
+    target="i8",
+    bits="f8",
+    length_mi="f8",
+    deadline_s="f8",
+    arrived="i8",  # the latest stamp that has come through, or NONE
+    pauses="?",  # the loop, as a stamp arrives
+)
+CONTROL_TALLY = record(asked="i8", begun="i8", sent="i8", lost="i8", bits="f8", inferences="i8", run_s="f8")
+
+
+class Control(Struct):
+    tally: Records
+    channels: Records
+    outbox: NDArray[np.int64]
+    """A ring of rows with a channel and a stamp."""
+    prices: Floats
+    """By edge server, the latest price that has reached it; NaN where it is simply its seller's."""
+    unbilled_j: Floats
+    """By edge server, what inference has drawn, where sellers pay only for the energy of tasks."""
+    overhead_s: float
+
+
 REGROUPING = record(time_s="f8", server="i8", seller="i8", is_head="?")
 CLUSTERS_CURSOR = record(next_regrouping="i8", balanced_s="f8", moves="i8", new_heads="i8", is_asked="?")
 

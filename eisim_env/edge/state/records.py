@@ -13,9 +13,9 @@ FREE, NEW, UPLOADING, TO_HEAD, TO_SERVER, AT_MACHINE, WAITING, RUNNING, RETURNIN
 )
 # Off that path: it waits for a container, or is on its way to or from a peer. A row may also be a download.
 COLD, TO_PEER, FROM_PEER, DOWNLOAD = range(11, 15)
-# Where it was placed.
-TIERS = ("local", "edge", "cloud", "nowhere", "peer")
-LOCAL, EDGE, CLOUD, NOWHERE, PEER = range(len(TIERS))
+# Where it was placed. A row of the last kind is no task, but a message or an inference.
+TIERS = ("local", "edge", "cloud", "nowhere", "peer", "control")
+LOCAL, EDGE, CLOUD, NOWHERE, PEER, CONTROL = range(len(TIERS))
 # How it ended.
 OUTCOMES = ("succeeded", "deadline", "resources", "device_dead", "mobility", "network", "server", "gave_up")
 SUCCEEDED, LATE, NO_RESOURCES, DEVICE_DEAD, OUT_OF_RANGE, LOST_IN_NETWORK, SERVER_DOWN, GAVE_UP = range(
@@ -30,6 +30,8 @@ PEERS = -2
 # fetches the results that it needs; it has been sent in this slot, and may collide.
 KEEPS_RESULT, FORWARDED, GATHERING, CONTENDS = 1, 2, 4, 8
 NO_CONTAINER = 65_535
+# Rows that are no tasks have numbers of their own, which order their events after the tasks' of one moment.
+FIRST_DOWNLOAD, FIRST_SIGNAL, MOST_NUMBERS = 2 << 29, 3 << 29, 1 << 29
 
 # Two cache lines.
 TASK = record(

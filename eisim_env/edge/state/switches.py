@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from eisim_env.edge.state.parts import HELD
-from eisim_env.edge.state.records import DOWNLOAD, KEEPS_RESULT, NO_CONTAINER, NONE, PEER
+from eisim_env.edge.state.parts import HELD, PER_DEVICE
+from eisim_env.edge.state.records import CONTROL, DOWNLOAD, KEEPS_RESULT, NO_CONTAINER, NONE, PEER
 from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, inline, optional, rarely, signed
 
@@ -166,3 +166,25 @@ def holding_j(world: World, server: int, time_s: float) -> float:
         return 0.0
     store = world.registry.stores[server]
     return float(world.registry.holding_w * (store.copy_s + store.copies * time_s))
+
+
+@optional("registry")
+def needs_its_host(world: World, task: Record) -> bool:
+    """Whether only the server with its device's state or its operator can run it, so that no head chooses."""
+    return has_registry(world) and world.registry.per >= PER_DEVICE and task.container != NO_CONTAINER
+
+
+@optional("control")
+def has_control(world: World) -> bool:
+    return rarely(world.switches.control)
+
+
+@optional("control")
+def is_signal(world: World, task: Record) -> bool:
+    """Whether a row of the pool is a message or an inference, and so belongs to no device."""
+    return rarely(task.tier == CONTROL)
+
+
+@optional("control")
+def unbilled_j(world: World, server: int) -> float:
+    return float(world.control.unbilled_j[server])

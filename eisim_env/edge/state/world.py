@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.edge.state.parts import Agents, Clusters, Jobs, Peers, Registry
+from eisim_env.edge.state.parts import Agents, Clusters, Control, Jobs, Peers, Registry
 from eisim_env.edge.state.physics import Coverage, Graph, Ledger, MobilityState, Outages
 from eisim_env.edge.state.sharing import Sharing
 from eisim_env.jit.compiled import Records, inline, record, signed
@@ -91,12 +91,13 @@ class World(Struct):
     """Copies of the tasks of logged devices as they ended, and of followed ones as they entered the pool."""
     log_notes: Records
     sharing: Sharing
-    """None if it is left out, as are the next five."""
+    """None if it is left out, as are the next six."""
     agents: Agents
     peers: Peers
     registry: Registry
     clusters: Clusters
     jobs: Jobs
+    control: Control
     option: Records
     candidate: Records
 

@@ -14,7 +14,14 @@ from eisim_env.edge.physics.cores import earliest_free_s, free_core, running_bit
 from eisim_env.edge.physics.energy import is_alive, note_core
 from eisim_env.edge.sharing.cpus import share_cores
 from eisim_env.edge.state.records import DEVICE_DEAD, GAVE_UP, LOCAL, NO_RESOURCES, NONE, SERVER_DOWN, WAITING
-from eisim_env.edge.state.switches import has_sharing, is_on_peer, peer_of, shares_cores, step_end_s
+from eisim_env.edge.state.switches import (
+    has_sharing,
+    is_on_peer,
+    is_signal,
+    peer_of,
+    shares_cores,
+    step_end_s,
+)
 from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, inline, prefetch, rarely, signed
 
@@ -25,7 +32,7 @@ def admit(world: World, task: Record, index: int, now_s: float) -> None:
     machine = world.machines[task.machine]
     if rarely(not machine.is_up):
         end_task(task, SERVER_DOWN)
-    elif task.tier != LOCAL and not is_alive(world, task.device, now_s):
+    elif task.tier != LOCAL and not is_alive(world, task.device, now_s) and not is_signal(world, task):
         end_task(task, DEVICE_DEAD)
     elif shares_cores(world, task.machine):
         share_cores(world, task, index, now_s)

@@ -26,6 +26,7 @@ from eisim_env.edge.state.switches import (
     dropped_at_s,
     has_sharing,
     is_download,
+    needs_its_host,
     shares_links,
     shares_radio,
     step_end_s,
@@ -77,7 +78,8 @@ def download_j(world: World, task: Record) -> float:
 
 @inline
 def reach_access_point(world: World, task: Record, drawn_j: float) -> None:
-    task.stage = TO_HEAD if world.settings.heads_allocate and task.tier == EDGE else TO_SERVER
+    is_allocated = world.settings.heads_allocate and task.tier == EDGE and not needs_its_host(world, task)
+    task.stage = TO_HEAD if is_allocated else TO_SERVER
     task.energy_j += drawn_j
     world.tally[0].access_j += drawn_j + task.input_bits * _access(world, task).station_receive_j_per_bit
 

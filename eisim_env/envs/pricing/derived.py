@@ -99,7 +99,7 @@ class DerivedGame(BatchGame):
 
     def _wrap(self, games: list[Self], sellers: Batch) -> Batch:
         batch = self.wrapper(sellers)
-        batch.games = games
+        batch.games, batch.own_games = games, {"pricing": games}
         for market, game in enumerate(games):
             game.game = sellers.games[market]
             game.take_place(batch, "pricing", market)

@@ -10,7 +10,7 @@ class Configs(dict[str, Any]):
     """Hashable, as all of a scenario is."""
 
     def __hash__(self) -> int:  # type: ignore[override]
-        return hash(json.dumps(self, sort_keys=True))
+        return hash(json.dumps(self, sort_keys=True, default=repr))
 
 
 DecisionConfigs = Annotated[dict[str, dict[str, JsonValue]], AfterValidator(Configs)]

@@ -7,9 +7,6 @@ from pydantic import Field, model_validator
 from eisim_env.requirements import Requirement, replaced_by, setting
 from eisim_env.scenario.keys.hardware import Cores, Hardware
 from eisim_env.scenario.keys.limits import MAX_DISTANCE_M, MAX_LINKS, MAX_SERVERS, MAX_SITES
-from eisim_env.scenario.keys.requirements import (
-    HYBRID,
-)
 from eisim_env.validation import Model, Name, NonNegative, Positive, quote
 
 Coordinate = Annotated[float, Field(ge=-MAX_DISTANCE_M, le=MAX_DISTANCE_M)]
@@ -27,6 +24,13 @@ _BITS_WAIT = Requirement(
     "unless links is queued or shared, or radio is shared",
 )
 _NOT_COUNTED = Requirement(lambda _: False, "since the cloud's energy is not counted")
+
+
+def _has_level(*topologies: str) -> Requirement:
+    return Requirement(
+        lambda at: {at.topology, *(level.topology for level in at.levels.values())} & {*topologies},
+        f"outside the {topologies[0]} topology",
+    )
 
 
 class Anchor(Model):
@@ -110,7 +114,11 @@ class Network(Model):
     buffer_mb: Positive = setting(100, requires=_BITS_WAIT)
     """What may wait for a device's radio, or for a directed link that is not ideal, access links too."""
     generator: Generator = Generator()
-    clustering: Clustering = setting(Clustering(), requires=[HYBRID, _UNCLUSTERED])
+    clustering: Clustering = setting(Clustering(), requires=[_has_level("hybrid", "regional"), _UNCLUSTERED])
+    regions: Annotated[int, Field(ge=1)] | tuple[Annotated[int, Field(ge=0)], ...] = setting(
+        2, requires=_has_level("regional")
+    )
+    """Into how many the clusters are grouped, or each cluster's region."""
     sites: Annotated[tuple[Site, ...], Field(max_length=MAX_SITES)] = ()
     links: Annotated[tuple[Link, ...], Field(max_length=MAX_LINKS)] = ()
     servers: Annotated[tuple[Server, ...], Field(max_length=MAX_SERVERS)] = ()

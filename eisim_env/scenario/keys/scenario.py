@@ -9,6 +9,7 @@ from pydantic import Field
 from eisim_env.requirements import Requirement, replaced_by, setting
 from eisim_env.scenario.keys.built_in_workloads import built_in_workload
 from eisim_env.scenario.keys.channel import Channel
+from eisim_env.scenario.keys.control import Communication, Control, Levels, Topology
 from eisim_env.scenario.keys.decisions import Configs, DecisionConfigs
 from eisim_env.scenario.keys.draws import Draw
 from eisim_env.scenario.keys.extras import Peers, Presence, Reclustering, Registry
@@ -35,7 +36,6 @@ from eisim_env.scenario.keys.workload import Demand, QueryApplication, Workload
 from eisim_env.settings import Sourced
 from eisim_env.validation import SWITCHABLE, Name, Positive
 
-Topology = Literal["decentralized", "hybrid", "centralized"]
 ABSENCE_KEYS = ("presence", "mobility.tracks")
 """Those by which devices come and go."""
 
@@ -121,6 +121,10 @@ class ScenarioKeys(Sourced):
     task_offloading: TaskOffloading = setting(TaskOffloading(), requires=DECISION)
     decisions: DecisionConfigs = setting(Configs(), requires=DECISION)
     """The values of each `Decision.Config`, by the decision's name."""
+    levels: Levels = setting(Configs(), requires=DECISION)
+    """The topology and the interval of single decisions, by name."""
+    control: Annotated[Control | None, SWITCHABLE] = setting(None, requires=DECISION)
+    communication: Communication | None = setting(None, requires=DECISION)
     peers: Annotated[Peers | None, SWITCHABLE] = setting(None, requires=OFFLOADING_RULE)
     registry: Annotated[Registry | None, SWITCHABLE] = None
     presence: Annotated[Presence | None, SWITCHABLE] = None

@@ -103,16 +103,8 @@ def _latencies(plan: Plan) -> NDArray[np.float64]:
 
 def _sellers(plan: Plan, topology: str) -> tuple[Indices, Indices]:
     """Each server's seller, and each seller's head."""
-    servers = np.arange(len(plan.server_site))
-    listed_clusters = plan.server_cluster.max() + 1 if plan.lists_clusters else 0
-    if topology == "decentralized":
-        seller = plan.server_cluster if listed_clusters == len(servers) else servers
-        return seller, np.argsort(seller)
-    if topology == "centralized":
-        head = plan.head_of(servers) if listed_clusters <= 1 else plan.most_central(servers)
-        return np.zeros_like(servers), np.array([head])
-    seller = plan.server_cluster
-    return seller, np.array([plan.head_of(servers[seller == number]) for number in range(seller.max() + 1)])
+    is_each_alone = plan.lists_clusters and plan.server_cluster.max() + 1 == len(plan.server_site)
+    return plan.teams("hybrid" if topology == "decentralized" and is_each_alone else topology)
 
 
 def _server_types(plan: Plan, types: tuple[ServerType, ...]) -> Indices:

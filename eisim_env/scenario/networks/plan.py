@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from eisim_env.errors import InputError
 from eisim_env.jit.routines import Floats
-from eisim_env.scenario.keys.network import Area, Network
+from eisim_env.scenario.keys.network import Area, Clustering, Network
 from eisim_env.scenario.networks import generator, graph
 from eisim_env.scenario.networks.generator import Indices
 from eisim_env.validation import quote, suggest
@@ -41,6 +41,34 @@ class Plan:
             self.server_site,
             self.network.clustering,
         )
+
+    @functools.cached_property
+    def server_region(self) -> Indices:
+        """Clusters are grouped into regions as their heads would be into clusters."""
+        regions, heads = self.network.regions, self.heads_of(self.server_cluster)
+        if len(heads) < regions if isinstance(regions, int) else len(heads) != len(regions):
+            raise InputError(f"network.regions: is {quote(regions)}, but there are {len(heads)} clusters")
+        if isinstance(regions, int):
+            graph_of_sites = (len(self.site_names), self.link_ends, self.link_lengths_m)
+            settings = Clustering(linkage=self.network.clustering.linkage, count=regions)
+            return graph.cluster_servers(*graph_of_sites, self.server_site[heads], settings)[
+                self.server_cluster
+            ]
+        return np.unique(regions, return_inverse=True)[1][self.server_cluster]
+
+    def teams(self, topology: str) -> tuple[Indices, Indices]:
+        """Who is in charge of each server under a topology, and the server on which each of those sits."""
+        servers = np.arange(len(self.server_site))
+        if topology == "decentralized":
+            return servers, servers
+        if topology == "centralized":
+            is_one = not (self.lists_clusters and self.server_cluster.any())
+            return 0 * servers, np.array([self.head_of(servers) if is_one else self.most_central(servers)])
+        team = self.server_cluster if topology == "hybrid" else self.server_region
+        return team, self.heads_of(team)
+
+    def heads_of(self, team: Indices) -> Indices:
+        return np.array([self.head_of(np.flatnonzero(team == number)) for number in range(team.max() + 1)])
 
     @property
     def lists_clusters(self) -> bool:

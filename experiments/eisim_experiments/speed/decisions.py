@@ -1,5 +1,6 @@
 """The other decisions: one copy's step in a batch, with random actions, over whole episodes."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,8 @@ def measure_step(source: str, game: str, **options: Any) -> dict[str, float]:
 
 def measure_sleeping(example: str) -> dict[str, float]:
     """Against pricing at the example's price. All servers stay on, so that both run the same tasks."""
-    return _ratio(_episodes("district", example, action=1), _episodes("district", "pricing", action=0.01))
+    episodes = functools.partial(_episodes, "district", topology="decentralized")
+    return _ratio(episodes(example, action=1), episodes("pricing", action=0.01))
 
 
 def measure_by_slot() -> dict[str, float]:

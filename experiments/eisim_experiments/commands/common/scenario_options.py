@@ -31,7 +31,7 @@ EnvOption = Annotated[
     ),
 ]
 TopologyOption = Annotated[
-    str | None, typer.Option("--topology", help="decentralized, hybrid or centralized.")
+    str | None, typer.Option("--topology", help="decentralized, hybrid, regional or centralized.")
 ]
 DevicesOption = Annotated[str | None, typer.Option("--devices", help="A number of devices, or a CSV table.")]
 MinutesOption = Annotated[float | None, typer.Option("--minutes", help="The length of an episode.")]

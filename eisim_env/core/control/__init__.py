@@ -1,0 +1,1 @@
+"""Control topologies, the cost of control, and communication, for every decision."""

@@ -1,0 +1,90 @@
+"""Which topology wins as control gets slower and dearer? The same command continues after an interruption."""
+
+import argparse
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+import eisim_env
+from eisim_experiments.study import run_study
+from eisim_experiments.study.results import Results
+
+TOPOLOGIES = ("decentralized", "hybrid", "centralized")
+# The overhead of each transfer in seconds, and the inference for each server in MI. A step takes 5 s.
+COSTS = {"free": None, "1 s, 250 MI": (1, 250), "4 s, 1000 MI": (4, 1000), "16 s, 4000 MI": (16, 4000)}
+# The scenario, what is scored, and the rule.
+GAMES = {
+    "pricing": ({"base": "district", "reward": {"scope": "shared"}}, "profit_per_level", "load_following"),
+    "caching": ({"base": "caching"}, "reward", "cooperative"),
+    "operators": ({"base": "operators"}, "reward", "cascade"),
+}
+
+
+def study_of(game: str, args: argparse.Namespace) -> dict[str, Any]:
+    scenario, _, rule = GAMES[game]
+    usual = eisim_env.parallel_env(scenario, game=game).game
+    controls = {
+        name: cost and {"overhead_s": cost[0], "inference_mi_per_server": cost[1]}
+        for name, cost in COSTS.items()
+    }
+    return {
+        "env": game,
+        "scenarios": [{**scenario, "name": name, "control": control} for name, control in controls.items()],
+        "vary": {"topology": list(TOPOLOGIES)},
+        "algorithms": [{"algo": "ippo", "options": {"markets": usual.default_markets}}, rule],
+        "seeds": args.seeds,
+        "evaluation": {"episodes": args.evaluation_episodes},
+        "training_episodes": math.ceil(args.steps / usual.max_cycles),
+    }
+
+
+def estimates_of(game: str, folder: Path) -> dict[str, Any]:
+    """By algorithm, topology and cost."""
+    found: dict[str, Any] = {}
+    for group in Results(folder).groups():
+        labels, estimate = group.labels, group.estimate(GAMES[game][1])
+        line = found.setdefault(labels.algorithm, {}).setdefault(labels.vary["topology"], {})
+        line[labels.scenario] = [estimate.mean, *(estimate.interval or [estimate.mean] * 2)]
+    return found
+
+
+def draw(results: dict[str, Any]) -> Figure:
+    figure = Figure(figsize=(4.2 * len(results), 4), layout="constrained")
+    for axes, (game, algorithms) in zip(
+        figure.subplots(1, len(results), squeeze=False)[0], results.items(), strict=True
+    ):
+        for algorithm, lines in algorithms.items():
+            for number, topology in enumerate(TOPOLOGIES):
+                means, lows, highs = zip(*(lines[topology][cost] for cost in COSTS), strict=True)
+                style, name = ("o-", "ippo") if algorithm == "ippo" else ("x--", "rule")
+                axes.plot(list(COSTS), means, style, color=f"C{number}", label=f"{topology}, {name}")
+                if algorithm == "ippo":
+                    axes.fill_between(list(COSTS), lows, highs, color=f"C{number}", alpha=0.15, linewidth=0)
+        axes.set(title=f"{game} (rule: {GAMES[game][2]})", ylabel=GAMES[game][1].replace("_", " "))
+        axes.set_xlabel("overhead of a transfer, inference for each server")
+        axes.tick_params("x", labelsize=8)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
+    return figure
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default="runs/control")
+    parser.add_argument("--games", nargs="+", choices=GAMES, default=list(GAMES))
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--steps", type=int, default=160_000, help="of each training")
+    parser.add_argument("--evaluation-episodes", type=int, default=64)
+    parser.add_argument("--workers", type=int)
+    args, results = parser.parse_args(), {}
+    for game in args.games:
+        for name, cause in run_study(
+            study_of(game, args), args.out / game, workers=args.workers
+        ).failed.items():
+            raise SystemExit(f"{name}: {cause}")
+        results[game] = estimates_of(game, args.out / game)
+    (args.out / "control.json").write_text(json.dumps(results, indent=1) + "\n")
+    draw(results).savefig(args.out / "control.png", dpi=110)
+    print(f"Saved control.json and control.png in {args.out}")

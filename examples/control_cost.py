@@ -15,25 +15,32 @@ from eisim_experiments.study.results import Results
 TOPOLOGIES = ("decentralized", "hybrid", "centralized")
 # The overhead of each transfer in seconds, and the inference for each server in MI. A step takes 5 s.
 COSTS = {"free": None, "1 s, 250 MI": (1, 250), "4 s, 1000 MI": (4, 1000), "16 s, 4000 MI": (16, 4000)}
-# The scenario, what is scored, and the rule.
+# The preset, what is scored, and the rule.
 GAMES = {
-    "pricing": ({"base": "district", "reward": {"scope": "shared"}}, "profit_per_level", "load_following"),
-    "caching": ({"base": "caching"}, "reward", "cooperative"),
-    "operators": ({"base": "operators"}, "reward", "cascade"),
+    "pricing": ("district", "profit_per_level", "price_search"),
+    "caching": ("caching", "reward", "cooperative"),
+    "operators": ("operators", "reward", "cascade"),
 }
 
 
-def study_of(game: str, args: argparse.Namespace) -> dict[str, Any]:
-    scenario, _, rule = GAMES[game]
-    usual = eisim_env.parallel_env(scenario, game=game).game
-    controls = {
-        name: cost and {"overhead_s": cost[0], "inference_mi_per_server": cost[1]}
-        for name, cost in COSTS.items()
+def scenario_of(game: str, topology: str, cost: str) -> dict[str, Any]:
+    control = (pair := COSTS[cost]) and {"overhead_s": pair[0], "inference_mi_per_server": pair[1]}
+    team = {"reward": {"scope": "shared"}} if game == "pricing" and topology != "centralized" else {}
+    return {
+        "base": GAMES[game][0],
+        "name": f"{topology}: {cost}",
+        "topology": topology,
+        "control": control,
+        **team,
     }
+
+
+def study_of(game: str, args: argparse.Namespace) -> dict[str, Any]:
+    preset, _, rule = GAMES[game]
+    usual = eisim_env.parallel_env(preset, game=game).game
     return {
         "env": game,
-        "scenarios": [{**scenario, "name": name, "control": control} for name, control in controls.items()],
-        "vary": {"topology": list(TOPOLOGIES)},
+        "scenarios": [scenario_of(game, topology, cost) for topology in TOPOLOGIES for cost in COSTS],
         "algorithms": [{"algo": "ippo", "options": {"markets": usual.default_markets}}, rule],
         "seeds": args.seeds,
         "evaluation": {"episodes": args.evaluation_episodes},
@@ -45,9 +52,9 @@ def estimates_of(game: str, folder: Path) -> dict[str, Any]:
     """By algorithm, topology and cost."""
     found: dict[str, Any] = {}
     for group in Results(folder).groups():
-        labels, estimate = group.labels, group.estimate(GAMES[game][1])
-        line = found.setdefault(labels.algorithm, {}).setdefault(labels.vary["topology"], {})
-        line[labels.scenario] = [estimate.mean, *(estimate.interval or [estimate.mean] * 2)]
+        (topology, cost), estimate = group.labels.scenario.split(": "), group.estimate(GAMES[game][1])
+        line = found.setdefault(group.labels.algorithm, {}).setdefault(topology, {})
+        line[cost] = [estimate.mean, *(estimate.interval or [estimate.mean] * 2)]
     return found
 
 

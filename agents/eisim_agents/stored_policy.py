@@ -41,7 +41,7 @@ class NetworkPlayer:
         if self._memory.shape[:2] != inputs.shape[:2]:
             self._memory = np.zeros((*inputs.shape[:2], policy.memory), np.float32)
         masks = np.array([game.action_masks() for game in self._games]) if self._games else None
-        noise = self._noise(*inputs.shape[:2], due) if self._options.get("stochastic") else 0
+        noise = self._noise(len(inputs), inputs.shape[1], due) if self._options.get("stochastic") else 0
         actions, memory = policy.decide(self._frames.add(inputs, due), self._memory, masks, noise)
         self._memory = where_due(due, memory, self._memory)
         return actions

@@ -29,14 +29,15 @@ class GameTask(PettingZooClass):
 
     Args:
         source: A scenario, as for `eisim_env.parallel_env`.
+        graph: Whether an agent's observation also has its row of the graph of neighbours, as `adjacency`.
         **overrides: Its other keywords, `game` among them.
     """
 
-    def __init__(self, source: Any = None, **overrides: Any) -> None:
+    def __init__(self, source: Any = None, *, graph: bool = False, **overrides: Any) -> None:
         env = parallel_env(source, **overrides)
-        game = env.game
+        game, overrides = env.game, overrides | ({"graph": True} if graph else {})
         self._envs_asked_for = 0
-        self._is_discrete = isinstance(FlatActions(game.action_space).space, Discrete)
+        self._is_discrete = isinstance(FlatActions(game.action_space, scores=True).space, Discrete)
         # BenchMARL merges results by this name, so tasks that differ in any way need different ones.
         keywords = {
             key: value for key, value in overrides.items() if key.partition(".")[0] not in dict(game.scenario)
@@ -59,7 +60,9 @@ class GameTask(PettingZooClass):
         options = {
             key: value for key, value in self.config.items() if key not in ("render_mode", "mask_in_infos")
         }
-        return functools.partial(make_env, seed=own_seed, markets=num_envs, device=device, **options)
+        return functools.partial(
+            make_env, seed=own_seed, markets=num_envs, device=device, scores=True, **options
+        )
 
     def observation_spec(self, env: EnvBase) -> Any:
         return _of_one_market(super().observation_spec(env))

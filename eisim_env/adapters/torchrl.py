@@ -29,6 +29,8 @@ def make_env(
     *,
     markets: int | None = None,
     device: Any = "cpu",
+    graph: bool = False,
+    scores: bool = False,
     **overrides: Any,
 ) -> Any:
     """A game as a TorchRL environment, with its agents in groups by name, such as `seller` or `devices`.
@@ -42,6 +44,9 @@ def make_env(
         seed: Of the first episode. Market i of a batch gets `seed + i`.
         markets: The batch size. The environment then steps a batch, and needs no `SerialEnv`.
         device: Where its tensors are. The simulation runs on the CPU.
+        graph: Whether each group has the key `adjacency`, in which an agent's row marks its neighbours.
+        scores: Whether an action of several whole numbers becomes a score for each value of each, of which
+            the highest that is allowed wins.
         **overrides: The keywords of `eisim_env.make_batch`.
     """
     own = {
@@ -49,18 +54,23 @@ def make_env(
         for key, value in overrides.items()
         if markets or key not in ("render_mode", "mask_in_infos")
     }
-    return BatchedEnv(make_batch(source, markets or 1, **own), seed, device, has_axis=markets is not None)
+    batch = make_batch(source, markets or 1, **own)
+    return BatchedEnv(batch, seed, device, has_axis=markets is not None, graph=graph, scores=scores)
 
 
 class BatchedEnv(EnvBase):
     """Its batch size is the number of markets; without `has_axis`, a batch of one has none."""
 
-    def __init__(self, batch: Batch, seed: int | None, device: Any, *, has_axis: bool) -> None:
+    def __init__(
+        self, batch: Batch, seed: int | None, device: Any, *, has_axis: bool, graph: bool, scores: bool
+    ) -> None:
         super().__init__(device=device, batch_size=[len(batch)] * has_axis)
-        self.batch, self.max_cycles = batch, batch.max_cycles
+        self.batch, self.max_cycles, self._has_graph = batch, batch.max_cycles, graph
         self._keys = {name: _key_of(group) for name, group in batch.groups.items()}
         self.group_map = {self._keys[name]: list(group.agents) for name, group in batch.groups.items()}
-        self._flat = {name: FlatActions(group.action_space) for name, group in batch.groups.items()}
+        self._flat = {
+            name: FlatActions(group.action_space, scores=scores) for name, group in batch.groups.items()
+        }
         batch.reset(seed)  # only an episode can name a game's figures
         self._set_seed(seed)
         self._make_specs()
@@ -86,13 +96,14 @@ class BatchedEnv(EnvBase):
         return self._packed(with_rewards=False)
 
     def _step(self, tensordict: Any) -> Any:
-        given = {name: tensordict[key, "action"].detach().cpu().numpy() for name, key in self._keys.items()}
-        self.batch.move(
-            {
-                name: self.batch.checked_rows(name, self._flat[name].actions(rows))
-                for name, rows in given.items()
-            }
-        )
+        batch, actions = self.batch, {}
+        for name, key in self._keys.items():
+            flat, rows = self._flat[name], tensordict[key, "action"].detach().cpu().numpy()
+            masks = batch.read(name, "masks") if flat.has_scores and batch.groups[name].has_masks else None
+            actions[name] = batch.checked_rows(
+                name, flat.actions(rows, masks if masks is None or self.batch_size else masks[0])
+            )
+        batch.move(actions)
         return self._packed(with_rewards=True)
 
     def _packed(self, *, with_rewards: bool) -> Any:
@@ -110,6 +121,8 @@ class BatchedEnv(EnvBase):
                 own["info"] = TensorDict({key: self._tensor(each) for key, each in infos.items()}, shape)
             if isinstance(self._flat[name].space, Discrete):
                 own["action_mask"] = self._tensor(batch.read(name, "masks"))
+            if self._has_graph:
+                own["adjacency"] = self._tensor(1.0 * batch.read(name, "adjacency"))
             if group.can_end:
                 own["mask"] = self._tensor(~terminated)
             if with_rewards:
@@ -136,6 +149,8 @@ class BatchedEnv(EnvBase):
                 seen["info"] = Composite({key: Unbounded(shape) for key in names}, shape=shape)
             if isinstance(actions, Discrete):
                 seen["action_mask"] = _flags(*shape, int(actions.n))
+            if self._has_graph:
+                seen["adjacency"] = Bounded(0, 1, (*shape, len(group.agents)))
             if group.can_end:
                 seen["mask"] = _flags(*shape)
             endings = {key: _flags(*shape, 1) for key in _ENDINGS}

@@ -132,28 +132,26 @@ class FlatActions:
     """For learners that know no `Dict`, no `start` and no `Box` of several axes: a `space` that they know.
 
     Whole numbers alone become a `MultiDiscrete`. Beside a `Box`, each becomes a score for each of its values,
-    of which the highest wins.
+    of which the highest wins. With `scores`, so do several whole numbers alone.
     """
 
-    def __init__(self, space: Space[Any]) -> None:
+    def __init__(self, space: Space[Any], *, scores: bool = False) -> None:
         self._own, self._leaves = space, list(_leaves_of(space, ()))
         choices, has_box = choices_of(space), any(isinstance(leaf, Box) for _, leaf in self._leaves)
+        is_odd = (
+            isinstance(space, Dict) or len(space.shape or ()) > 1 or (choices and bounds_of(space)[0].any())
+        )
         self.space: Space[Any] = space
-        if isinstance(space, Dict) or len(space.shape or ()) > 1 or (choices and bounds_of(space)[0].any()):
+        if (is_odd and has_box) or (scores and len(choices) > 1):
             ends = [
                 bounds_of(leaf)
                 if isinstance(leaf, Box)
                 else np.outer((-1, 1), np.ones(sum(choices_of(leaf))))
                 for _, leaf in self._leaves
             ]
-            low, high = np.hstack(ends).astype(np.float32)
-            self.space = (
-                Box(low, high)
-                if has_box
-                else MultiDiscrete(choices)
-                if len(choices) > 1
-                else Discrete(choices[0])
-            )
+            self.space = Box(*np.hstack(ends).astype(np.float32))
+        elif is_odd or (scores and choices and not isinstance(space, Discrete)):
+            self.space = MultiDiscrete(choices) if len(choices) > 1 else Discrete(choices[0])
 
     @property
     def has_scores(self) -> bool:

@@ -110,7 +110,8 @@ class Access(Decision):
     default_options: ClassVar[Mapping[str, Any]] = {"stochastic": True, "frames": 8}
     default_steps, default_markets = 300_000, 16
 
-    Config = TeamConfig
+    class Config(TeamConfig):
+        pass
 
     def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
         super().__init__(scenario, given)

@@ -191,7 +191,7 @@ class Allocation(Decision):
                 cpu, air = me.shares[server, device]
                 ends = scale * np.concatenate([servers[server], devices[device]])
                 pen.line(ends.tolist(), colour, width=round(scale * 12 * air))
-                pen.ellipse(map_picture.box(*devices[device], 14 * cpu**0.5), colour)
+                pen.ellipse(map_picture.box(devices[device, 0], devices[device, 1], 14 * cpu**0.5), colour)
             caption = "A disc's area is a device's CPU share, and its line's width is its air share."
             map_picture.write_caption(pen, simulation, caption)
 

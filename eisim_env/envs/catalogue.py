@@ -32,20 +32,18 @@ _SOURCES: dict[str, str] = {}
 _JOINED = re.compile(r"(\w+|.+?:[\w.]+)\+")
 OneGame = str | type[Game] | type[Decision]
 GameSource = OneGame | Sequence[OneGame]
-_BUILT_IN: dict[str, type[Game]] = {
-    kind.name: kind
-    for kind in (
-        PricingGame,
-        RivalsGame,
-        CommonPriceGame,
-        OffloadingGame,
-        TaskOffloadingGame,
-        NextTaskGame,
-        PlacementGame,
-        ElasticGame,
-        *(game_of((kind,), False) for kind in (Caching, Migration, Operators, Allocation, Access, Jobs)),
-    )
-} | {"offloading": OffloadingGame}
+_GAMES: tuple[type[Game], ...] = (
+    PricingGame,
+    RivalsGame,
+    CommonPriceGame,
+    OffloadingGame,
+    TaskOffloadingGame,
+    NextTaskGame,
+    PlacementGame,
+    ElasticGame,
+    *(game_of((kind,), False) for kind in (Caching, Migration, Operators, Allocation, Access, Jobs)),
+)
+_BUILT_IN = {kind.name: kind for kind in _GAMES} | {"offloading": OffloadingGame}
 
 
 class DecisionEnv(Prices, ParallelGameEnv):

@@ -67,17 +67,15 @@ class DecisionGame(BatchGame):
         steps = self.plan.usual_steps() if max_cycles is None else max_cycles
         self._assemble([self], 1, steps)
         unknown = {
-            name: role
+            name: role.observation_fn
             for name, role in self.plan.roles.items()
             if role.observation_fn and not role.observation_space
         }
         if unknown:
             self._engine.start(0, 0)
-            for name, role in unknown.items():
-                shape = rows_from(
-                    role.observation_fn, self.of_group(name).unwrapped, "observation_fn", None
-                ).shape[1:]  # type: ignore[arg-type]
-                role.observation_space = Box(-LARGEST, LARGEST, shape, np.float32)
+            for name, function in unknown.items():
+                shape = rows_from(function, self.of_group(name).unwrapped, "observation_fn", None).shape[1:]
+                self.plan.roles[name].observation_space = Box(-LARGEST, LARGEST, shape, np.float32)
             self._assemble([self], 1, steps)
 
     def __reduce_ex__(self, protocol: Any) -> Any:

@@ -100,7 +100,7 @@ class Table:
                 if cells.dtype.kind == "m"
                 else pd.to_datetime(cells, utc=True) - pd.Timestamp(0, tz="UTC")
             )
-            values = cells.dt.total_seconds().to_numpy(float)
+            values = np.asarray(cells.dt.total_seconds(), float)
         else:
             values = cells.to_numpy(float) if cells.dtype.kind in "iuf" else np.full(len(cells), np.nan)
         self.check(column, np.isfinite(values), "is not a number")

@@ -129,7 +129,7 @@ def read_parquet(file: Path, spellings: Spellings, hints: Hints) -> Table:
     # Of the columns that are not needed, only the names matter, and whether they are text.
     blank = {
         name: pd.Categorical.from_codes(
-            np.zeros(len(frame), np.int8), pd.Index(["text" if name in texts else 0])
+            np.zeros(len(frame), np.int8), pd.Index(["text"]) if name in texts else pd.Index([0])
         )
         for name in unread
     }

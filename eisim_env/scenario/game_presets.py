@@ -197,7 +197,7 @@ def access() -> dict[str, Any]:
     # The server's work takes no time, so a packet is delivered in the slot in which it gets through.
     packet = {"period_s": 0.1, "deadline_s": 0.8, "input_kb": 1, "length_mi": 1e-6, "output_ratio": 0}
     rates = {"choices": [0.8, 1.0, 1.2, 1.4, 1.6], "test": [0.9, 1.1, 1.3, 1.5]}
-    applications = [
+    applications: list[dict[str, Any]] = [
         {"name": "silent", "share_pct": {"range": [31, 92], "log": True}, "rate_per_s": 1e-9},
         {"name": "random", "share_pct": {"range": [0, 30]}, "rate_per_s": rates},
         {"name": "periodic", "share_pct": 31, "rate_per_s": 1.25, "every": 8},

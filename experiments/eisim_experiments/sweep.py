@@ -106,7 +106,8 @@ def sweep(
     names = [*given, *chosen_baselines(baselines, everywhere)]
     plan = training and _plan(training, problems, first, episodes)
     _check_names([*(each.label for each in (plan.config.algorithms if plan else ())), *names])
-    labels, points = _labels(example, metrics, first), []
+    labels = _labels(example, metrics, first)
+    points: list[dict[str, Any]] = []
 
     def add(name: str, value: float, runs: Sequence[Mapping[str, Any]]) -> None:
         found = {key: estimate(run[key] for run in runs) for key in labels}
@@ -136,7 +137,9 @@ def _plan(training: Training, problems: Mapping[float, Problem], seed: int, epis
     """A study with a scenario for each value. It trains on the maps that the sweep does not play."""
     games: dict[float, Game] = {value: each.on_other_split().game for value, each in problems.items()}
     game = next(iter(games.values()))
-    algorithms = [{"algo": each} if isinstance(each, str) else each for each in training.algorithms]
+    algorithms: list[Mapping[str, Any]] = [
+        {"algo": each} if isinstance(each, str) else each for each in training.algorithms
+    ]
     study = {
         "name": "sweep",
         "env": game.name,

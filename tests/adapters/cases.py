@@ -24,10 +24,16 @@ GAMES = {
     "next_task": {"game": "next_task"},
     "placement": {"game": "placement"},
     "placement_v1": {"game": "placement_v1"},
-    "own": {"game": OWN_GAME},
+    "own": {"game": OWN_GAME, "topology": "decentralized"},
 }
 each_game = pytest.mark.parametrize("game", GAMES.values(), ids=GAMES)
 
 # Decisions with every kind of space, agents that are not always due, and two groups.
 BOTH = {"game": ["pricing", "task_offloading"], "price_levels": 5, "device_agents": 3, "market.slot_s": 0.2}
-MIXES = {"every space": {"game": Panel, "lifetime_s": 5}, "own tasks": {"game": Dispatch}, "two groups": BOTH}
+HEADS = {"game": OWN_GAME, "control.overhead_s": 1, "communication.message_size": 2}
+MIXES = {
+    "every space": {"game": Panel, "lifetime_s": 5, "topology": "decentralized"},
+    "own tasks": {"game": Dispatch},
+    "two groups": BOTH,
+    "heads under control": HEADS,
+}

@@ -73,7 +73,7 @@ def test_ppo_trains(wrapper, sharing, case):
     assert_trains_across_episode_ends(wrapper, sharing, case, runners=0)
 
 
-@pytest.mark.parametrize("game", GAMES)
+@pytest.mark.parametrize("game", [*GAMES, "heads under control"])
 def test_ppo_trains_on_every_game(game):
     assert_trains_across_episode_ends("ours", "shared", game, runners=0)
 

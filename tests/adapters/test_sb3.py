@@ -13,7 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import eisim_env
 from eisim_env.adapters.sb3 import MarketCallback, make_vec_env
-from tests.adapters.cases import CASES, SLOTS, each_case, each_game
+from tests.adapters.cases import CASES, GAMES, HEADS, SLOTS, each_case
 from tests.scripts import run_example
 
 SMALL = {"batch_size": 4, "policy_kwargs": {"net_arch": [8]}, "device": "cpu"}
@@ -208,7 +208,7 @@ def test_the_example_leaves_a_model_that_can_fill_a_seat(algorithm, tmp_path):
 
 
 @pytest.mark.slow
-@each_game
+@pytest.mark.parametrize("game", [*GAMES.values(), HEADS], ids=[*GAMES, "heads under control"])
 def test_ppo_trains_on_every_game(game):
     env = make_vec_env("tiny", 2, max_cycles=SLOTS, **game)
     model = PPO("MlpPolicy", env, n_steps=2 * SLOTS, batch_size=2 * SLOTS, n_epochs=1, seed=0)

@@ -245,3 +245,15 @@ def test_the_benchmarl_example_trains(tmp_path):
     output = run_example("benchmarl_mappo.py", tmp_path, "--iterations", 1)
     assert last_numbers(output, "return per seller")[0] > 0
     assert list(tmp_path.glob("runs/benchmarl/*/*.json"))
+
+
+def test_the_graph_is_that_of_the_batch_and_a_graph_network_trains_on_it(tmp_path):
+    from torchrl.envs import check_env_specs
+
+    from eisim_env.adapters.torchrl import make_env
+
+    env = make_env("caching", seed=0, markets=2, graph=True)
+    check_env_specs(env)
+    assert env.reset()["server", "adjacency"].tolist() == env.batch.adjacency().tolist()
+    output = run_example("benchmarl_graph.py", tmp_path, "--iterations", 1)
+    assert last_numbers(output, "return per server")[0] > 0

@@ -23,7 +23,8 @@ from eisim_env.edge.builders import switches
 
 def play(variant, keys):
     switches.VARIANTS = (variant,)
-    simulation = Simulation(load_scenario("tiny", devices=8, **keys), 0, is_controlled=name == "agents")
+    scenario = load_scenario("tiny", devices=8, **keys)
+    simulation = Simulation(scenario, 0, is_controlled=name in ("agents", "control"))
     assert simulation.world.switches.missing_parts == set(switches.SWITCHES) - variant
     for _ in range(2):
         simulation.advance(0.001)
@@ -41,10 +42,11 @@ cases = {
     "queries": {"workload": "cep"},
     "slotted": {"slotted": 0.5},
     "jobs": {"workload": {"jobs": {}}},
+    "control": {"control": {}},
 }
 assert cases.keys() == set(switches.SWITCHES)
 for name, keys in cases.items():
-    needed = {"sharing", name, *["agents"] * (name in ("jobs", "slotted"))}
+    needed = {"sharing", name, *["agents"] * (name in ("jobs", "slotted", "control"))}
     alone = play(needed, keys)
     assert alone["tasks_generated"] > 0 and alone == play(set(switches.SWITCHES), keys), name
 """

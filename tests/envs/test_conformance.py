@@ -80,7 +80,7 @@ CASES = {
     "sleeping": (SLEEPING, "district", {"topology": "decentralized"}),
     "every space": (Panel, "tiny", {"topology": "decentralized"}),
     "every space, by heads": (Panel, "tiny", {}),
-    "control, pricing": ("pricing", "district", {"control.overhead_s": 6, **FAILING}),
+    "control, pricing": ("pricing", "city", {"devices": 80, "control.overhead_s": 6, **FAILING}),
     "control, heads that talk": (
         "caching",
         "caching",

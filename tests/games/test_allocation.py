@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import minimize
 
 import eisim_env
+from eisim_agents import FixedPrice
 from eisim_agents.rules.allocation import BASELINES, admitted_roots, needs_in
 from eisim_env import InputError
 from eisim_env.envs.policy import as_policy, for_batch
@@ -186,8 +187,7 @@ MIXES = {
     "cep": {"workload": "cep", "drop_late": False, "device_types.0.mips": 100},
     "poisson": {"workload": "poisson", "channel.bandwidth_mhz": 100, "server_types.0.mips": 40_000},
     "jobs": {"workload": {"jobs": {"rate_per_s": 0.3, "tasks": 3}}},
-    "hybrid": {"topology": "hybrid", "network.clustering.count": 2},
-    "centralized": {"topology": "centralized"},
+    "hybrid": {"topology": "hybrid", "levels.allocation.topology": "decentralized", "sellers": FixedPrice(0)},
     "cloud": {"cloud": {"price": 0, "latency_s": 0.001, "bandwidth_mbps": 1000}},
     "gaps_in_coverage": {"network.coverage_m": 90, "device_types.0.speed_mps": 50, "drop_late": False},
     "pricing": {"game": ["allocation", "pricing"]},

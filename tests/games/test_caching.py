@@ -232,8 +232,6 @@ MIXES = {
     "shared cells and cores": {"radio": "shared", "scheduling": "shared"},
     "queries": {"workload": "cep"},
     "jobs": {"workload": {"jobs": {"tasks": 3}}},
-    "hybrid": {"topology": "hybrid", "network.clustering.count": 3},
-    "centralized": {"topology": "centralized"},
     "no cloud": {"cloud": None, "failures": FAILURES},
     "more sites than servers": {"area.width_m": 1400},
 }

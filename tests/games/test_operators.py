@@ -7,7 +7,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 import eisim_env
-from eisim_agents import play_episode
+from eisim_agents import FixedPrice, play_episode
 from eisim_agents.rules.operators import BASELINES, Cascade, Placements
 from eisim_env import InputError, cep, load_scenario
 from eisim_env.scenario.game_presets import tracking
@@ -197,8 +197,7 @@ MIXES = {
     "shared": {"links": "shared", "radio": "shared", "scheduling": "shared"},
     "queued": {"links": "queued", "drop_late": True, "drain": True},
     "cep": {"workload": "cep"},
-    "hybrid": {"topology": "hybrid", "network.clustering.count": 2, "cloud": {"price": 0.01}},
-    "centralized": {"topology": "centralized", "failures": FAILURES},
+    "cloud": {"cloud": {"price": 0.01}},
     "no latency": {"network.latency_s": 0},
 }
 
@@ -221,11 +220,10 @@ def test_the_plain_mode_gives_the_same_and_own_rewards_add_up_to_the_teams(mix):
 
 
 @pytest.mark.parametrize("topology", ["hybrid", "centralized"])
-def test_a_chain_runs_on_its_hosts_in_any_topology(topology):
-    action = [0, 3, 2, 0, 0, 1]
-    assert play(begun(ring("e", topology=topology)), *[action] * 3)[-1] == approx(
-        play(begun(ring("e")), *[action] * 3)[-1]
-    )
+def test_a_chain_runs_on_its_hosts_whoever_sells_them(topology):
+    action, levels = [0, 3, 2, 0, 0, 1], {"operators": {"topology": "decentralized"}}
+    sold = begun(ring("e", topology=topology), levels=levels, sellers=FixedPrice(0.01))
+    assert play(sold, *[action] * 3)[-1] == approx(play(begun(ring("e")), *[action] * 3)[-1])
 
 
 def test_a_host_that_charges_more_than_the_device_pays_gets_no_tasks():

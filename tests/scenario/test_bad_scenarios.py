@@ -27,7 +27,7 @@ CASES = [
     ({"network.nj_per_bit": 1e308}, "network.nj_per_bit: is too large"),
     ({"server_types.0.mips": 1e-320}, "server_types.0.mips: is too small"),
     ({"minutes.x": 1}, "minutes: is the single value 2"),
-    ({"topology": "mesh"}, "topology: should be 'decentralized', 'hybrid' or 'centralized' (got 'mesh')"),
+    ({"topology": "mesh"}, "topology: should be 'decentralized', 'hybrid', 'regional' or 'centralized'"),
     ({"device_types.0.share_pct": 20}, "device_types: the shares (share_pct) total 90 %"),
     ({"device_types.9.cores": 1}, "device_types: has no entry '9'; it lists 4"),
     ({"device_types": []}, "device_types: the list should have at least 1"),

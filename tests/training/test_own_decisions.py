@@ -15,7 +15,7 @@ from eisim_experiments.training import compare, run_spec, train
 from tests.decisions.own import Dispatch, Panel, size
 from tests.training.runs import small_options
 
-SCENARIO = load_scenario("tiny", minutes=0.5, devices=6)
+SCENARIO = load_scenario("tiny", minutes=0.5, devices=6, topology="decentralized")
 PPO, DDPG = ("ippo", "mappo", "sb3-ppo"), ("ddpg", "td3", "maddpg")
 SB3_REPLAY = ("sb3-sac", "sb3-td3", "sb3-ddpg")
 

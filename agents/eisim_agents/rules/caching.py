@@ -118,19 +118,17 @@ def best_placement(
     centre, rank = np.nonzero(steps)
     rings = (gain[centre] >= ranked[centre, rank, np.newaxis]).astype(float)
     # The variables say which server has which service, and then which ring has.
-    rows = sparse.block_array(
-        [
-            [sparse.kron(np.eye(servers), np.ones((1, services))), None],
-            [sparse.kron(-rings, sparse.eye_array(services), "csr"), sparse.eye_array(len(rings) * services)],
-        ]
-    )
+    blocks: Any = [
+        [sparse.kron(np.eye(servers), np.ones((1, services))), None],
+        [sparse.kron(-rings, sparse.eye_array(services), "csr"), sparse.eye_array(len(rings) * services)],
+    ]
     limits = np.repeat([capacity, 0], [servers, len(rings) * services])
     values = np.append(np.broadcast_to(bonus, demand.shape), steps[centre, rank, np.newaxis] * demand[centre])
-    found = milp(
+    found: Any = milp(
         -values,
-        integrality=np.arange(len(values)) < demand.size,
+        integrality=(np.arange(len(values)) < demand.size).astype(int),
         bounds=Bounds(0, 1),
-        constraints=LinearConstraint(rows, ub=limits),
+        constraints=LinearConstraint(sparse.block_array(blocks), ub=limits),
         options={"mip_rel_gap": 0, "presolve": False},
     )
     return found.x[: demand.size].reshape(demand.shape) > 0.5, float(worth[:, -1] @ demand.sum(1) - found.fun)

@@ -114,7 +114,7 @@ class Scheduler(Planner):
                 needs[own, rows.searchsorted(world.jobs.befores[first : first + count])] = True
             self._jobs[number] = (rows, nodes["arrival"][rows], needs, *np.zeros((2, len(rows)), bool))
         rows, tasks, needs, is_placed, is_sent = self._jobs[number]
-        job, own = world.jobs.jobs[number], rows.searchsorted(row)
+        job, own = world.jobs.jobs[number], int(rows.searchsorted(row))
         if job["tasks_left"] == np.count_nonzero(~is_placed):
             hardware = world.hardware[world.devices["hardware"][job["device"]]]
             up = down = max(seen("rate") * HALF_BITS_PER_S, 1e-6)

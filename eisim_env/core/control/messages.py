@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium import Space
@@ -14,21 +14,22 @@ from eisim_env.core.control.levels import neighbour_slots
 from eisim_env.core.decision_batch import DecisionBatch
 from eisim_env.core.sim import OF_MESSAGES
 from eisim_env.core.spaces import FlatActions, action_dtype
+from eisim_env.scenario.keys.control import Communication
 
 _STREAM = 0x7A1C  # keeps these random numbers apart from the simulator's under the same seed
 
 
 class Messages(Layer):
     def __init__(self, inner: Batch, engine: DecisionBatch) -> None:
-        self._keys: Any = engine.plan.scenario.communication
+        self._keys = cast(Communication, engine.plan.scenario.communication)
         size, changed = self._keys.message_size, {}
         self._observed: dict[str, History] = {}
         self._said: dict[str, History] = {}
         for name, group in inner.groups.items():
             if (agents := len(group.agents)) < 2:
                 continue
-            names, spaces = ["freshness", *group.feature_names * self._keys.observe], [shares(1)]
-            spaces += [group.row_space] * self._keys.observe
+            names = ["freshness", *group.feature_names * self._keys.observe]
+            spaces: list[Space[Any]] = [shares(1), *[group.row_space] * self._keys.observe]
             if size:
                 message = _message_space(group.action_space, size)
                 names, spaces = [*names, *(f"message_{part}" for part in range(size))], [*spaces, message]

@@ -18,7 +18,7 @@ def plot_sweeps(sweeps: Sequence[Mapping[str, Any]]) -> Figure:
     figure, grid = panels(len(sweeps) * len(metrics), len(metrics), (3.25, 2.8), (0, 1))
     for axes, (result, metric) in zip(grid, itertools.product(sweeps, metrics), strict=True):
         table, lines = as_frame(result["points"]), {}
-        least = 0 if table[metric].astype(float).min() >= 0 else None  # of what is never negative
+        least = 0 if table[metric].astype(float).min() >= 0 else -np.inf  # of what is never negative
         for index, (name, points) in enumerate(table.groupby("policy", sort=False)):
             band = np.transpose([each or (np.nan, np.nan) for each in points[f"{metric}_ci95"]])
             style = {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "zorder": 3 - index / 100}

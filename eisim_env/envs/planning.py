@@ -98,9 +98,9 @@ def plan_for(
     reads = [*_ALWAYS_READ, *reads, *(f"decisions.{each.name}" for each in decisions)]
     reads += [f"levels.{role.decision.name}" for role in roles if role.level]
     reads += ["control"] * any(role.is_remote for role in roles)
-    reads += ["communication"] * any(
-        len(role.decision.agent_names) > 1 and not role.is_fixed for role in roles
-    )
+    talking = [role for role in roles if len(role.decision.agent_names) > 1 and not role.is_fixed]
+    reads += [f"communication.{key}" for key in ("observe", "message_size", "neighbours") if talking]
+    reads += ["communication"] * any(not role.is_remote for role in talking)
     for name in (
         role.decision.name for role in roles if role.decision.name in asked.levels and not role.level
     ):

@@ -115,6 +115,8 @@ def as_policy(source: Any, game: Game) -> Policy:
 
     A model plays as it was trained. What cannot play `game` raises an `InputError` here, before any step.
     """
+    if _needs_lifting(source, game):
+        source = Lifted(source)
     if isinstance(source, str):
         source = game.policy_named(source) or source
     if isinstance(source, Policy):
@@ -131,6 +133,13 @@ def as_policy(source: Any, game: Game) -> Policy:
     if callable(source):
         return RowFunction(copier_of_function(source, game.observation_space))
     return Constant(game.constant_actions(source))
+
+
+def _needs_lifting(source: Any, game: Game) -> bool:
+    """Our own rules, and a number, are meant for the game without its wrappers."""
+    inner = getattr(game, "unwrapped", game)
+    is_constant = isinstance(source, str | float | int) and inner.action_space != game.action_space
+    return inner is not game and (is_constant or getattr(source, "plays_unwrapped", False))
 
 
 def refuse_price_levels(actions: np.ndarray, game: Game) -> None:

@@ -1,14 +1,16 @@
 """One decision under every topology, at several levels, and with its agents in touch."""
 
+import gymnasium
 import networkx as nx
 import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
 import eisim_env
-from eisim_agents import inference_mi
+from eisim_agents import inference_mi, play_episode
 from eisim_agents.problem import Problem
-from eisim_env import Lifted
+from eisim_agents.rules.caching import BASELINES as CACHING
+from eisim_env import IgnoredSettingWarning, InputError, Lifted
 from eisim_env.core.rollout import roll_out
 from eisim_env.envs.policy import for_batch
 from tests.control.test_cost import Dial
@@ -145,3 +147,21 @@ def test_inference_counts_a_networks_multiply_adds():
     network = torch.nn.Sequential(torch.nn.Linear(30, 64), torch.nn.Tanh(), torch.nn.Linear(64, 5))
     assert inference_mi(network, torch.zeros(1, 30)) == approx((30 * 64 + 64 * 5) / 1e6)
     assert inference_mi(torch.nn.LSTM(8, 16), torch.zeros(1, 1, 8)) == approx(4 * 16 * (8 + 16) / 1e6)
+
+
+def test_rivals_rules_and_numbers_play_where_actions_have_messages_or_members():
+    seat = gymnasium.make("eisim/Seat-v0", communication={"message_size": 2})
+    seat.reset(seed=0)
+    seen = seat.step({"action": np.zeros(1, np.float32), "message": np.ones(2, np.float32)})[0]
+    assert seen[-2:].tolist() == [0, 0]
+    with pytest.raises(InputError, match="the rivals game has no messages"):
+        eisim_env.parallel_env(game="rivals", communication={"message_size": 2})
+    plain, heads = (begun("caching", topology=each, max_cycles=9) for each in TOPOLOGIES[:2])
+    rewards = [play_episode(game, CACHING["lfu"](), 0).rewards[:, 0].tolist() for game in (plain, heads)]
+    assert rewards[0] == rewards[1]
+    assert begun("district", game="common_price").in_batch()[0].adjacency().tolist() == [[[False]]]
+
+
+def test_a_loss_that_the_simulated_links_replace_is_reported():
+    with pytest.warns(IgnoredSettingWarning, match="communication.loss: has no effect"):
+        dials(communication={"observe": True, "loss": 0.5}, control=True)

@@ -38,6 +38,7 @@ class Rule:
     reads: ClassVar[tuple[str, ...]] = ()
     """The features that the observation must have."""
     is_random: ClassVar[bool] = False
+    plays_unwrapped = True
 
     def choose(self, seen: Seen) -> np.ndarray:
         raise NotImplementedError
@@ -88,6 +89,8 @@ class _Player:
 
 class Planner:
     """A subclass writes `act` for one copy, and may read all of `game`."""
+
+    plays_unwrapped = True
 
     def attach(self, game: Any) -> None:
         self.game = game

@@ -35,6 +35,8 @@ class DerivedGame(BatchGame):
 
     def __init__(self, scenario: Source = "district", **options: Any) -> None:
         self.game = game = PricingGame(scenario, **options)
+        if game.action_space != game.unwrapped.action_space:
+            raise InputError(f"communication.message_size: the {self.name} game has no messages; use pricing")
         self.scenario, self.price_scale = game.scenario, game.price_scale
         self.feature_names, self.score = game.feature_names, game.score
         self._wrap([self], game.in_batch()[0])
@@ -190,4 +192,6 @@ class _AsOne(Wrapper):
             return np.where(self._is_mean, rows.mean(axis=1, keepdims=True), rows.sum(axis=1, keepdims=True))
         if field == "rewards":
             return np.asarray(rows.mean(axis=1, keepdims=True))
+        if field == "adjacency":
+            return np.asarray(rows[:, :1, :1])
         return rows if field == "states" else rows[:, :1]

@@ -13,6 +13,7 @@ from eisim_env.core.prices import SCALE_KEYS, PriceScale, going_price
 from eisim_env.decisions.pricing.decision import Pricing
 from eisim_env.edge.state.physics import SlotFigures
 from eisim_env.envs.decision_game import DecisionGame
+from eisim_env.envs.policy import Lifted
 from eisim_env.envs.pricing.rivals import RIVAL_SETS, NamedRivals
 from eisim_env.errors import InputError
 from eisim_env.workloads.parameters import build_parameters
@@ -47,7 +48,8 @@ class PricingGame(DecisionGame):
     @property
     def default_rivals(self) -> Any:
         is_drawn = any(draw.key.startswith("market") for draw in self.scenario.draws)
-        return GoingPrice() if is_drawn else self.typical_price
+        rivals = GoingPrice() if is_drawn else self.typical_price
+        return rivals if self.unwrapped is self else Lifted(rivals)
 
     def constant_actions(self, value: Any) -> np.ndarray:
         prices = np.asarray(value)

@@ -13,7 +13,7 @@ from gymnasium.spaces import Box, Discrete
 
 from eisim_agents.checkpoint import FILE_NAME, open_checkpoint, save_checkpoint
 from eisim_agents.learner import Learner, Shape
-from eisim_agents.options import ALGORITHMS, DdpgOptions, IqlOptions, Options, PpoOptions
+from eisim_agents.options import ALGORITHMS, DdpgOptions, Options, PpoOptions, QOptions
 from eisim_agents.own_networks import register_network
 from eisim_agents.preprocessing import in_rows
 from eisim_agents.stored_policy import NetworkPlayer
@@ -38,7 +38,7 @@ def make_learner(
 ) -> Learner:
     """For that group, or the first. With a `stored` state, its critics see what they saw before."""
     own, state_size = batch.groups[group or next(iter(batch.groups))], 0
-    if algo in ("maddpg", "mappo"):
+    if algo in ("maddpg", "mappo", "qmix"):
         # Releases add numbers at the end of the global state.
         scales = stored and stored.get("arrays", stored)["scales"]
         state_size = scales[2]["mean"].shape[-1] if scales else own.state_space.shape[0]
@@ -51,10 +51,10 @@ def make_learner(
         from eisim_agents.ppo import PpoLearner
 
         return PpoLearner(options, shape, seed)
-    if isinstance(options, IqlOptions):
-        from eisim_agents.iql import IqlLearner
+    if isinstance(options, QOptions):
+        from eisim_agents.q_learning import QLearner
 
-        return IqlLearner(options, shape, seed)
+        return QLearner(options, shape, seed)
     from eisim_agents.sb3.learner import Sb3Learner
 
     return Sb3Learner(algo, options, batch, seed)
@@ -186,7 +186,7 @@ def check_algorithm(algo: str, game: Game) -> None:
         suitable = [other for other in ALGORITHMS if not _obstacle(other, groups)]
         advice = f"; choose from {', '.join(suitable)}" if suitable else ""
         has_prices = "pricing" in groups or "price_levels" in game.translated_keys
-        if algo == "iql" and has_prices and not game.scenario.price_levels:
+        if issubclass(ALGORITHMS[algo], QOptions) and has_prices and not game.scenario.price_levels:
             advice += ", or make prices discrete with --set price_levels=N"
         raise InputError(f"algo: {algo} cannot train on {game.name}: {cause}{advice}")
 
@@ -201,7 +201,7 @@ def _obstacle(algo: str, groups: Mapping[str, Group]) -> str | None:
 
 
 def _unmet_need(algo: str, space: Space[Any]) -> str | None:
-    if algo == "iql":
+    if issubclass(ALGORITHMS[algo], QOptions):
         return None if isinstance(space, Discrete) else "one whole number as an action"
     if issubclass(ALGORITHMS[algo], DdpgOptions):
         is_one = isinstance(space, Box) and (space.low.tolist(), space.high.tolist()) == ([-1], [1])

@@ -94,13 +94,15 @@ class Trainer:
         self._groups = [list(member.parameters()) for member in team]
         self.optimizer = torch.optim.Adam(team.parameters(), learning_rate, fused=True)
 
-    def descend(self, mean_loss: torch.Tensor) -> None:
-        """The loss is a mean over all agents."""
-        self.optimizer.zero_grad()
+    def descend(self, mean_loss: torch.Tensor, *others: "Trainer") -> None:
+        """The loss is a mean over all agents. `others` train further modules on which it depends."""
+        for trainer in (self, *others):
+            trainer.optimizer.zero_grad()
         (mean_loss * len(self.team)).backward()
-        for parameters in self._groups:
-            nn.utils.clip_grad_norm_(parameters, self._largest_norm)
-        self.optimizer.step()
+        for trainer in (self, *others):
+            for parameters in trainer._groups:
+                nn.utils.clip_grad_norm_(parameters, trainer._largest_norm)
+            trainer.optimizer.step()
 
     def state(self) -> dict[str, Any]:
         moments = self.optimizer.state_dict()["state"]

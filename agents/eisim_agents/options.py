@@ -163,7 +163,7 @@ class PpoOptions(OwnNetworks, _ClippedOptions):
             raise ValueError(f"markets ({self.markets}) must be a multiple of twins ({self.twins})")
 
 
-class IqlOptions(Stochastic, OwnNetworks, ReplayOptions):
+class QOptions(Stochastic, OwnNetworks, ReplayOptions):
     share_parameters: bool = setting(True, requires=_SEVERAL_LEARNERS)
     frames: Count = Field(4, le=64)
     learning_rate: Positive = 1e-3
@@ -171,6 +171,22 @@ class IqlOptions(Stochastic, OwnNetworks, ReplayOptions):
     tau: Share = 0.02
     min_epsilon: Share = Field(0.03, description="The share of random actions falls to this.")
     epsilon_steps: Count = Field(20_000, description="Steps in which that share halves, from 1.")
+    hold_steps: Count = Field(1, description="For so many steps, on average, a random action is kept up.")
+    setback_weight: float = Field(
+        1, gt=0, le=1, description="Weight of a result that is worse than expected; below 1 is optimistic."
+    )
+
+
+class VdnOptions(QOptions):
+    pass
+
+
+class QmixOptions(VdnOptions):
+    mixer_width: Units = Field(32, description="Units in the hidden layer of the mixer.")
+
+
+class OptimisticVdnOptions(VdnOptions):
+    setback_weight: float = Field(0.1, gt=0, le=1)
 
 
 ALGORITHMS: dict[str, type[Options]] = {
@@ -179,7 +195,10 @@ ALGORITHMS: dict[str, type[Options]] = {
     "ddpg": DdpgOptions,
     "td3": Td3Options,
     "maddpg": DdpgOptions,
-    "iql": IqlOptions,
+    "iql": QOptions,
+    "vdn": VdnOptions,
+    "qmix": QmixOptions,
+    "optimistic-vdn": OptimisticVdnOptions,
     "sb3-ppo": Sb3PpoOptions,
     "sb3-sac": Sb3SacOptions,
     "sb3-td3": Sb3Td3Options,

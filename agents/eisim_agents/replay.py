@@ -10,7 +10,7 @@ import numpy as np
 
 from eisim_agents.learner import Explorer, Shape, Transition
 from eisim_agents.modules import seeded_torch
-from eisim_agents.options import DdpgOptions, IqlOptions
+from eisim_agents.options import DdpgOptions, QOptions
 from eisim_agents.preprocessing import RunningScale, Scale, where_due
 
 
@@ -50,7 +50,7 @@ class ReplayLearner(Explorer):
     """Keeps its random numbers in a round apart from the simulator's under the same seed."""
 
     def __init__(
-        self, options: DdpgOptions | IqlOptions, shape: Shape, further: Mapping[str, tuple[int, ...]]
+        self, options: DdpgOptions | QOptions, shape: Shape, further: Mapping[str, tuple[int, ...]]
     ) -> None:
         """`further` has the shapes of what else it replays."""
         super().__init__(shape, options.frames)

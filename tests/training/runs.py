@@ -7,6 +7,7 @@ from eisim_experiments.training import run_spec
 
 SLOTS = 24
 """In an episode of `tiny`."""
+Q_LEARNERS = ("iql", "vdn", "qmix", "optimistic-vdn")
 
 
 def small_options(algo):
@@ -17,7 +18,7 @@ def small_options(algo):
 
 
 def small_spec(algo="ddpg", scenario="tiny", options=None, **settings):
-    scenario = load_scenario(scenario, price_levels=9) if algo == "iql" else scenario
+    scenario = load_scenario(scenario, price_levels=9) if algo in Q_LEARNERS else scenario
     return run_spec(scenario, algo, options={**small_options(algo), **(options or {})}, **settings)
 
 

@@ -13,7 +13,7 @@ from eisim_agents.ppo import advantages
 from eisim_env import Decision, InputError, OnTask, load_scenario, ops
 from eisim_experiments.training import compare, run_spec, train
 from tests.decisions.own import Dispatch, Panel, size
-from tests.training.runs import small_options
+from tests.training.runs import Q_LEARNERS, small_options
 
 SCENARIO = load_scenario("tiny", minutes=0.5, devices=6, topology="decentralized")
 PPO, DDPG = ("ippo", "mappo", "sb3-ppo"), ("ddpg", "td3", "maddpg")
@@ -105,9 +105,11 @@ class SmoothTip(Tip):
 
 
 NOT_ONE_NUMBER = dict.fromkeys(DDPG, "it needs one number from -1 to 1 as an action, and the action of")
-NOT_ONE_CHOICE = {"iql": "it needs one whole number as an action"}
+NOT_ONE_CHOICE = dict.fromkeys(Q_LEARNERS, "it needs one whole number as an action")
 NOT_CONTINUOUS = dict.fromkeys(SB3_REPLAY, "it needs continuous actions")
-NOT_IN_STEP = dict.fromkeys(("maddpg", "sb3-ppo", *SB3_REPLAY), "these agents are due at different times")
+NOT_IN_STEP = dict.fromkeys(
+    ("maddpg", *Q_LEARNERS[1:], "sb3-ppo", *SB3_REPLAY), "these agents are due at different times"
+)
 REFUSALS = {
     Panel: NOT_ONE_NUMBER | NOT_ONE_CHOICE | dict.fromkeys(SB3_REPLAY, "an agent has ended early"),
     Dispatch: NOT_IN_STEP | NOT_ONE_NUMBER | NOT_CONTINUOUS,

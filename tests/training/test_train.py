@@ -11,7 +11,7 @@ from eisim_agents.options import ALGORITHMS, PAPER, DdpgOptions
 from eisim_experiments.training import load_run, run_spec, train
 from eisim_experiments.training.loop import one_thread
 from tests.command import eisim
-from tests.training.runs import SLOTS, contents, refusal, scalars, small_spec, train_arguments
+from tests.training.runs import Q_LEARNERS, SLOTS, contents, refusal, scalars, small_spec, train_arguments
 
 
 def test_the_logs_tell_one_story(finished_run):
@@ -52,7 +52,7 @@ def test_every_algorithm_changes_its_policy_across_episode_ends(algo, topology):
     early, late = train(spec, 1), train(spec, 3)
     seen = np.full((len(late.history.agent_names), 2), 0.3, np.float32)
     assert late.policy.act(seen).shape == (len(seen),)
-    if algo == "iql":  # its values can change while the best level stays
+    if algo in Q_LEARNERS:  # its values can change while the best level stays
         before, after = (run.policy.state()["weights"][0] for run in (early, late))
         assert all((before[name] != after[name]).any() for name in before)
     else:

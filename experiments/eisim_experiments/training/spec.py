@@ -108,7 +108,8 @@ def run_spec(
 
     Args:
         scenario: Anything that the game's `load_scenario` takes.
-        algo: `ippo`, `mappo`, `iql`, `ddpg`, `td3`, `maddpg`, `sb3-ppo`, `sb3-sac`, `sb3-td3` or `sb3-ddpg`.
+        algo: `ippo`, `mappo`, `iql`, `vdn`, `qmix`, `optimistic-vdn`, `ddpg`, `td3`, `maddpg`, `sb3-ppo`,
+            `sb3-sac`, `sb3-td3` or `sb3-ddpg`.
             When left out, `ippo`, or with `paper` `ddpg`.
         options: Hyperparameters, named as the flags of `eisim train` but with underscores.
         paper: Those that are not given are the paper's.

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 from gymnasium import Space
-from gymnasium.spaces import Box, Dict, MultiBinary
+from gymnasium.spaces import Box, Dict, MultiDiscrete
 
 from eisim_env.core.batch import ALL, Batch, Field
 from eisim_env.core.control.layer import History, Layer, shares, widened
@@ -95,7 +95,7 @@ class Messages(Layer):
             return super().read(group, field, markets)
         masks, space = self.inner.read(group, field, markets), self.groups[group].action_space
         bits = self._keys.message_size * (
-            isinstance(space, Dict) and isinstance(space.get("message"), MultiBinary)
+            isinstance(space, Dict) and isinstance(space.get("message"), MultiDiscrete)
         )
         return np.dstack([masks, np.ones((*masks.shape[:2], 2 * bits), bool)])
 
@@ -107,4 +107,4 @@ class Messages(Layer):
 
 def _message_space(actions: Space[Any], size: int) -> Space[Any]:
     """Bits beside whole numbers, so that learners of discrete actions still suit the game."""
-    return Box(-1, 1, (size,)) if isinstance(FlatActions(actions).space, Box) else MultiBinary(size)
+    return Box(-1, 1, (size,)) if isinstance(FlatActions(actions).space, Box) else MultiDiscrete([2] * size)

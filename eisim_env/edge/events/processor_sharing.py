@@ -115,6 +115,13 @@ def machines_backlog_s(world: World, machine: int, time_s: float) -> float:
     return backlog_s(world.sharing.places[machine], time_s) if world.machines[machine].is_up else 0.0
 
 
+@optional("slotted")
+def overrun_s(world: World, machine: int, time_s: float) -> float:
+    """What it has given beyond all its users' work, while they wait for the slot's end."""
+    resource = world.sharing.places[machine]
+    return max(resource.weight * served_s(resource, time_s) - resource.keys_s, 0.0)
+
+
 @inline
 def work_left_s(world: World, index: int, time_s: float) -> float:
     member = world.sharing.members[index]

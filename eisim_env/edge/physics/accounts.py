@@ -137,8 +137,8 @@ def book_start(world: World, machine: Record, task: Record, index: int) -> None:
 
 @inline
 def book_unrun(world: World, task: Record, unrun_s: float) -> None:
-    """Only the part that ran counts."""
-    if task.tier == LOCAL and unrun_s > 0:
+    """Only the part that ran counts. Under slotted time, that can be more than was planned."""
+    if task.tier == LOCAL and unrun_s != 0 and task.execution_s > 0:
         task.energy_j *= 1 - unrun_s / task.execution_s
     task.execution_s -= unrun_s
     world.tiers[task.tier].execution_s -= unrun_s

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from eisim_env.edge.events.processor_sharing import machines_backlog_s
+from eisim_env.edge.events.processor_sharing import machines_backlog_s, overrun_s
 from eisim_env.edge.state.records import CORE_BLOCK, NONE
-from eisim_env.edge.state.switches import shares_cores
+from eisim_env.edge.state.switches import is_slotted, shares_cores
 from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, eight_at_most, inline, signed, trailing_zeros, unsigned
 
@@ -93,6 +93,8 @@ def stop_machine(world: World, index: int, time_s: float) -> None:
     """A server goes down, or a device dies. The event loop then ends each of its tasks."""
     machine = world.machines[index]
     machine.started_mi = done_mi(world, index, time_s)
+    if is_slotted(world) and machine.is_up and shares_cores(world, index):
+        machine.started_mi += overrun_s(world, index, time_s) * world.hardware[machine.hardware].mips
     for core in cores_of(world, machine):
         world.core_free_s[core] = time_s
     machine.is_up, machine.stopped_s, machine.waiting_mi = False, time_s, 0.0

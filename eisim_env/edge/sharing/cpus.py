@@ -13,9 +13,11 @@ from eisim_env.edge.physics.accounts import book_start, give_back
 from eisim_env.edge.physics.cores import can_hold
 from eisim_env.edge.physics.energy import core_w
 from eisim_env.edge.state.records import NO_RESOURCES, NONE, WAITING
-from eisim_env.edge.state.switches import is_signal, shares_cores
+from eisim_env.edge.state.switches import is_signal, is_slotted, shares_cores
 from eisim_env.edge.state.world import World
 from eisim_env.jit.compiled import Record, inline, optional, signed, subroutine, unsigned
+
+_ROUNDING_S = 1e-11
 
 
 @optional("sharing")
@@ -104,7 +106,13 @@ def _stop(world: World, task: Record, index: int, now_s: float) -> None:
         cpu.watts = cpu.watt_keys_s = 0.0
     if resource.count < resource.capacity:
         world.core_free_s[machine.first_core + unsigned(resource.count)] = now_s
-    if unrun_s > 0:
+    if is_slotted(world):
+        # A slot's end forgives a sliver of work. A task that is done draws power until then, which counts
+        # only if the machine stops meanwhile.
+        member = world.sharing.members[unsigned(index)]
+        left_s = (member.key - resource.served_s) * member.weight
+        unrun_s = left_s if left_s > _ROUNDING_S or not machine.is_up else 0.0
+    if unrun_s != 0:
         give_back(world, task, unrun_s)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from eisim_env.edge.events.pool import end_task
 from eisim_env.edge.events.queue import schedule_machine
 from eisim_env.edge.events.waiting import enter_heap, leave_heap, wake_machine
-from eisim_env.edge.physics.accounts import book_start, book_unrun, core_mi
+from eisim_env.edge.physics.accounts import book_start, book_unrun, core_mi, give_back
 from eisim_env.edge.physics.cores import earliest_free_s, free_core, running_bits
 from eisim_env.edge.physics.energy import is_alive, note_core
 from eisim_env.edge.sharing.cpus import share_cores
@@ -18,8 +18,10 @@ from eisim_env.edge.state.switches import (
     has_sharing,
     is_on_peer,
     is_signal,
+    is_slotted,
     peer_of,
     shares_cores,
+    slack_s,
     step_end_s,
 )
 from eisim_env.edge.state.world import World
@@ -98,6 +100,8 @@ def _cause_of_stop(task: Record) -> int:
 def _start_on_core(world: World, task: Record, index: int, core: int, now_s: float) -> None:
     book_start(world, world.machines[task.machine], task, index)
     task.due_s = world.core_free_s[core] = step_end_s(world, now_s + task.execution_s)
+    if is_slotted(world) and task.due_s - now_s > task.execution_s + slack_s(world):  # it began within a slot
+        give_back(world, task, task.execution_s - (task.due_s - now_s))
     world.core_bits[core] = task.container_bits
     note_core(world, task, index, core)
 

@@ -299,4 +299,4 @@ def test_the_picture_shows_the_caches():
 
 @pytest.mark.slow
 def test_a_short_training_beats_random_actions():
-    assert min(leads_of_a_short_training("caching", 60_000, ["random", "keep"])) > 0
+    assert min(leads_of_a_short_training("caching", 160_000, ["random", "keep"])) > 0

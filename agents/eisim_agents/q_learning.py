@@ -138,9 +138,8 @@ class QLearner(ReplayLearner):
     def restore(self, state: dict[str, Any]) -> None:
         self.replay.added = int(state["steps"])
         fill(self._kept(), state["arrays"])
-        for target, trainer, own in zip(
-            self._targets, self._trainers, (state, state.get("mixer")), strict=False
-        ):
+        parts = [state, state["mixer"]] if len(self._trainers) > 1 else [state]
+        for target, trainer, own in zip(self._targets, self._trainers, parts, strict=True):
             load_weights(target, own["target"])
             trainer.restore(own)
 

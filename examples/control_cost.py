@@ -49,12 +49,12 @@ def study_of(game: str, args: argparse.Namespace) -> dict[str, Any]:
 
 
 def estimates_of(game: str, folder: Path) -> dict[str, Any]:
-    """By algorithm, topology and cost."""
+    """The mean, the worst and the best run, by algorithm, topology and cost. All play the same episodes."""
     found: dict[str, Any] = {}
     for group in Results(folder).groups():
-        (topology, cost), estimate = group.labels.scenario.split(": "), group.estimate(GAMES[game][1])
+        (topology, cost), runs = group.labels.scenario.split(": "), group.values(GAMES[game][1]).mean(axis=1)
         line = found.setdefault(group.labels.algorithm, {}).setdefault(topology, {})
-        line[cost] = [estimate.mean, *(estimate.interval or [estimate.mean] * 2)]
+        line[cost] = [runs.mean(), runs.min(), runs.max()]
     return found
 
 

@@ -38,7 +38,7 @@ _FACTORS = (0.5, 0.75, 1, 1.25, 1.5)
 class Training(NamedTuple):
     """Learners that are trained anew at each value of a sweep.
 
-    Attributes:
+    Args:
         algorithms: Their names, or entries as in a study's file.
         out: The folder of the study that trains them. It continues there after an interruption.
         seeds: How many times each is trained.

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from eisim_env.edge.builders.infrastructure import Infrastructure
 from eisim_env.scenario import Scenario
 from eisim_env.scenario.keys.control import Topology
+from eisim_env.scenario.networks.generator import Indices
 from eisim_env.scenario.networks.plan import plan_network
 
-Indices = NDArray[np.int64]
 SERVER, SELLER = "server", "seller"
 """Values of `Decision.agent`."""
 _BY_MAP: WeakKeyDictionary[Infrastructure, dict[Any, "Teams"]] = WeakKeyDictionary()

@@ -100,9 +100,8 @@ def sweep(
             for policy in given.values():
                 as_policy(policy, problems[value].game)
     example = problems[axis.values[0]]
-    everywhere = [
-        name for name in example.baselines() if all(name in each.baselines() for each in problems.values())
-    ]
+    offered = [each.baselines() for each in problems.values()]
+    everywhere = [name for name in offered[0] if all(name in each for each in offered)]
     names = [*given, *chosen_baselines(baselines, everywhere)]
     plan = training and _plan(training, problems, first, episodes)
     _check_names([*(each.label for each in (plan.config.algorithms if plan else ())), *names])

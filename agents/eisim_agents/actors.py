@@ -24,12 +24,18 @@ class Actor(nn.Module):
         """Inputs are by agent, row, step and feature. Returns the network's inputs, and the last memory."""
         if self.gru is None:
             return inputs, memory
-        recalled, last = self.gru(inputs.flatten(0, 1), memory.flatten(0, 1)[None].contiguous())
-        return torch.cat([inputs, recalled.unflatten(0, inputs.shape[:2])], -1), last[0].view(memory.shape)
+        recalled, last = remembered(self.gru, inputs, memory)
+        return torch.cat([inputs, recalled], -1), last
 
     def forward(self, inputs: torch.Tensor, memory: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         features, memory = self.recall(inputs, memory)
         return self.network(features), memory
+
+
+def remembered(gru: nn.GRU, inputs: torch.Tensor, memory: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    """The memory after each step, and after the last."""
+    recalled, last = gru(inputs.flatten(0, 1), memory.flatten(0, 1)[None].contiguous())
+    return recalled.unflatten(0, inputs.shape[:2]), last[0].view(memory.shape)
 
 
 def within_space(numbers: np.ndarray, bounds: np.ndarray | None) -> np.ndarray:

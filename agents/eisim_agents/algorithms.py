@@ -42,7 +42,7 @@ def make_learner(
         # Releases add numbers at the end of the global state.
         scales = stored and stored.get("arrays", stored)["scales"]
         state_size = scales[2]["mean"].shape[-1] if scales else own.state_space.shape[0]
-    shape = Shape.of(own, options.frames, state_size)
+    shape = Shape.of(own, options.frames, state_size, getattr(options, "hide", ()))
     if isinstance(options, DdpgOptions):
         from eisim_agents.batched.learner import BatchedLearner
 
@@ -145,13 +145,13 @@ class RunPolicy:
 
     def _translation_for(self, game: Game) -> Translation:
         name = self.run["env"].partition("+")[0]
-        own = game_named(game.name.partition("+")[0]) if "+" in game.name else type(game)
-        trained_on = game_named(name) if is_known(name) else type(game)
+        own = game_named(game.name.partition("+")[0]) if "+" in game.name else game.__class__
+        trained_on = game_named(name) if is_known(name) else game.__class__
         with within(self._source):
             is_alike = (trained_on.plays_like or trained_on.name) == (own.plays_like or own.name)
             if not (is_alike or isinstance(game, trained_on) or issubclass(trained_on, own)):
                 raise InputError(f"the run learned {trained_on.name}, and this game is {game.name}")
-            meaning = meaning_in(type(game), self.run["scenario"])
+            meaning = meaning_in(game.__class__, self.run["scenario"])
             if problem := mismatch(game, meaning, "the run"):
                 raise InputError(problem)
             translation = game.translation(meaning)
@@ -177,6 +177,10 @@ class _Translated:
 
 def _flat_rows(space: Space[Any], agents: int, observations: Any) -> np.ndarray:
     return flattened(space, observations, (agents,)).reshape(agents, -1)
+
+
+def suits(algo: str, game: Game) -> bool:
+    return not _obstacle(algo, game.in_batch()[0].groups)
 
 
 def check_algorithm(algo: str, game: Game) -> None:

@@ -2,6 +2,7 @@
 
 import abc
 import contextlib
+import fnmatch
 import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -32,11 +33,14 @@ class Shape(NamedTuple):
     action_space: Space[Any]
     state_size: int
     """How many of the global state's first numbers its critics see."""
+    hidden_columns: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, group: Group, frames: int, state_size: int = 0) -> "Shape":
-        actions = FlatActions(group.action_space).space
-        return cls(len(group.agents), end_to_end([group.row_space] * frames), actions, state_size)
+    def of(cls, group: Group, frames: int, state_size: int = 0, hide: Sequence[str] = ()) -> "Shape":
+        actions, names = FlatActions(group.action_space).space, group.feature_names * frames
+        hidden = {name for pattern in hide for name in fnmatch.filter(names, pattern)}
+        columns = tuple(column for column, name in enumerate(names) if name in hidden)
+        return cls(len(group.agents), end_to_end([group.row_space] * frames), actions, state_size, columns)
 
     @property
     def features(self) -> int:

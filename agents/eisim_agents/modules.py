@@ -27,6 +27,18 @@ class Mlp(nn.Sequential):
             last.weight *= 0.1
             last.bias.zero_()
 
+    def forward(self, inputs: torch.Tensor, shared: torch.Tensor | None = None) -> torch.Tensor:
+        """`shared` are the last inputs. They broadcast, so that a global state is weighed once for all."""
+        first, *others = self
+        if shared is None or not shared.shape[-1]:
+            values: torch.Tensor = first(inputs)
+        else:
+            own, theirs = first.get_parameter("weight").tensor_split([inputs.shape[-1]], 1)
+            values = inputs @ own.T + nn.functional.linear(shared, theirs, first.get_parameter("bias"))
+        for layer in others:
+            values = layer(values)
+        return values
+
 
 def build_network(design: Design, inputs: int, outputs: int) -> nn.Module:
     name, hidden = design.network, design.hidden
@@ -54,7 +66,9 @@ class _OnRows(nn.Module):
         super().__init__()
         self.network = network
 
-    def forward(self, inputs: torch.Tensor) -> torch.Tensor:
+    def forward(self, inputs: torch.Tensor, shared: torch.Tensor | None = None) -> torch.Tensor:
+        if shared is not None:
+            inputs = torch.cat([inputs, shared.expand(*inputs.shape[:-1], -1)], -1)
         outputs: torch.Tensor = self.network(inputs.flatten(0, -2))
         return outputs.unflatten(0, inputs.shape[:-1])
 
@@ -94,15 +108,15 @@ class Trainer:
         self._groups = [list(member.parameters()) for member in team]
         self.optimizer = torch.optim.Adam(team.parameters(), learning_rate, fused=True)
 
-    def descend(self, mean_loss: torch.Tensor, *others: "Trainer") -> None:
-        """The loss is a mean over all agents. `others` train further modules on which it depends."""
-        for trainer in (self, *others):
-            trainer.optimizer.zero_grad()
+    def add_gradient(self, mean_loss: torch.Tensor) -> None:
+        """The loss is a mean over all agents."""
         (mean_loss * len(self.team)).backward()
-        for trainer in (self, *others):
-            for parameters in trainer._groups:
-                nn.utils.clip_grad_norm_(parameters, trainer._largest_norm)
-            trainer.optimizer.step()
+
+    def descend(self) -> None:
+        for parameters in self._groups:
+            nn.utils.clip_grad_norm_(parameters, self._largest_norm, foreach=parameters[0].is_cpu or None)
+        self.optimizer.step()
+        self.optimizer.zero_grad()
 
     def state(self) -> dict[str, Any]:
         moments = self.optimizer.state_dict()["state"]

@@ -48,6 +48,9 @@ class OwnNetworks(Model):
     share_parameters: bool = setting(
         False, requires=_SEVERAL_LEARNERS, description="The same networks for all agents."
     )
+    hide: Annotated[tuple[Name, ...], BeforeValidator(_as_list)] = Field(
+        (), description="Features that the networks never see, for an ablation, as in neighbour_*,load."
+    )
 
 
 class Stochastic(Model):

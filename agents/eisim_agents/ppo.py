@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from eisim_agents.actors import Actor, best_choices, moved, within_space
+from eisim_agents.actors import Actor, best_choices, moved, remembered, within_space
 from eisim_agents.checkpoint import fill
 from eisim_agents.learner import Explorer, Shape, Transition, View, finite
 from eisim_agents.modules import (
@@ -33,11 +34,15 @@ _WEIGHTS, _ROUND = 0x9901, 0x9902
 _REMEMBERED_STEPS = 10
 """Gradients pass through this many steps of a memory."""
 _LARGEST_NORM, _VALUE_WEIGHT = 0.5, 0.5
-_EARNINGS, _STATE_SUMMARY = 2, 32
+_EARNINGS = 2
+_OF_AN_ACTOR = re.compile(r"\d+\.(actor|log_deviation)")
+_ROWS_AT_ONCE = 2048
+"""More would not stay in a CPU's cache, which makes an update half again as slow."""
 
 
 class Agent(nn.Module):
-    """With a `state_size`, the critic also sees a summary of the global state (Yu et al., 2022).
+    """With a `state_size`, it is MAPPO's (Yu et al., 2022): the critic sees the whole global state beside the
+    agent's observation, and has a memory of its own. IPPO's critic reads the actor's memory.
 
     Tensors are by agent, row, step and feature.
     """
@@ -46,9 +51,9 @@ class Agent(nn.Module):
         super().__init__()
         self.actor = Actor(design)
         self.log_deviation = nn.Parameter(torch.full((design.outputs,), math.log(noise)))
-        self.summary = nn.Sequential(nn.Linear(state_size, _STATE_SUMMARY), nn.Tanh()) if state_size else None
-        inputs = design.inputs + design.memory + _EARNINGS + _STATE_SUMMARY * bool(state_size)
-        self.critic = build_network(design, inputs, 1)
+        self.critic = build_network(design, design.inputs + design.memory + _EARNINGS + state_size, 1)
+        has_memory = state_size and design.memory
+        self.gru = nn.GRU(design.inputs + state_size, design.memory, batch_first=True) if has_memory else None
 
     def act(self, inputs: torch.Tensor, memory: torch.Tensor) -> tuple[torch.Tensor, ...]:
         """The means or logits, the deviations' logarithms, and the last memory."""
@@ -56,15 +61,20 @@ class Agent(nn.Module):
         return outputs, self.log_deviation.expand(outputs.shape), memory
 
     def evaluate(
-        self, inputs: torch.Tensor, memory: torch.Tensor, earnings: torch.Tensor, states: torch.Tensor
+        self, inputs: torch.Tensor, memories: torch.Tensor, earnings: torch.Tensor, states: torch.Tensor
     ) -> tuple[torch.Tensor, ...]:
-        """As `act`, with the values in place of the memory. `states` have no axis of agents."""
-        features, _ = self.actor.recall(inputs, memory)
-        outputs = self.actor.network(features)
-        features = torch.cat([features, earnings], -1)
-        if self.summary is not None:
-            features = torch.cat([features, self.summary(states).expand(len(features), -1, -1, -1)], -1)
-        return outputs, self.log_deviation.expand(outputs.shape), self.critic(features)[..., 0]
+        """As `act`, but last come the values, and the critic's memory after each step.
+
+        `memories` are the actor's and the critic's, side by side. `states` have no axis of agents.
+        """
+        own, critics = memories.tensor_split(2, -1)
+        features, _ = self.actor.recall(inputs, own)
+        outputs, recalled = self.actor.network(features), features[..., inputs.shape[-1] :]
+        if self.gru is not None:
+            seen = torch.cat([inputs, states.expand(len(inputs), -1, -1, -1)], -1)
+            recalled, _ = remembered(self.gru, seen, critics)
+        values = self.critic(torch.cat([inputs, recalled, earnings], -1), states)[..., 0]
+        return outputs, self.log_deviation.expand(outputs.shape), values, recalled
 
 
 def normal_terms(
@@ -198,7 +208,7 @@ class PpoLearner(Explorer):
         self._averaged, self._rounds = copy.deepcopy(self.team), 0
         self._trainer = Trainer(self.team, options.learning_rate, _LARGEST_NORM)
         self._scales = [
-            RunningScale(members, features),
+            RunningScale(members, features, shape.hidden_columns),
             RunningScale(members, 1),
             RunningScale(1, state_size),
         ]
@@ -242,8 +252,7 @@ class PpoLearner(Explorer):
         with seeded_torch(seed, _ROUND, device=options.device):
             for _ in range(options.epochs):
                 for chosen in np.array_split(rng.permutation(runs), min(options.minibatches, runs)):
-                    rows = self._tensor(chosen)
-                    losses.append(self._update(_Samples(*(part.index_select(1, rows) for part in samples))))
+                    losses.append(self._update(samples, self._tensor(chosen)))
         self._rounds += 1
         # Early weights would otherwise hold back a short run.
         self._averaged.follow(self.team, max(options.averaging, 4 / (self._rounds + 3)))
@@ -268,8 +277,12 @@ class PpoLearner(Explorer):
 
     def restore(self, state: dict[str, Any]) -> None:
         self.steps, self._rounds = int(state["steps"]), int(state["rounds"])
-        load_weights(self._averaged, state["averaged"])
         fill([scale.arrays() for scale in self._scales], state["scales"])
+        if "0.summary.0.weight" in state["weights"]:  # in 0.2, MAPPO's critic had another shape
+            for name in ("weights", "averaged"):
+                actors = {key: each for key, each in state[name].items() if _OF_AN_ACTOR.match(key)}
+                state = state | {name: weights_of(self.team) | actors, "moments": {}}
+        load_weights(self._averaged, state["averaged"])
         self._trainer.restore(state)
 
     def _draw(self, seen: np.ndarray, memory: np.ndarray, masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -291,17 +304,21 @@ class PpoLearner(Explorer):
         self._learn_scales(rollout)
         rewards, earned = rollout.rewards.astype(np.float32), self._scale(1)
         past = earnings(_bounded(rewards[..., None], earned)[..., 0])
-        everything = (self._tensor(part) for part in (inputs, rollout.memories[:, :, 0], past, states))
-        outputs, logs, values = self._evaluate(*everything)
+        blank = np.tile(rollout.memories[:, :, 0], 2)
+        everything, pieces = (inputs, blank, past, states), self._pieces(inputs.shape[:3])
+        by_piece = zip(*(self._tensor(part).tensor_split(pieces, 1) for part in everything), strict=True)
+        evaluated = zip(*(self._evaluate(*piece) for piece in by_piece), strict=True)
+        outputs, logs, estimates, recalled = (torch.cat(parts, 1) for parts in evaluated)
+        critics = np.concatenate([rollout.memories[:, :, :1], recalled.cpu().numpy()[:, :, :-2]], 2)
         taken = self._tensor(rollout.actions), self._tensor(rollout.masks)
         log_probabilities, _ = self._terms(outputs[:, :, :-1], logs[:, :, :-1], *taken)
-        values = values.cpu().numpy()
+        values = estimates.cpu().numpy()
         if earned is not None:
             rewards = earned.rewards(rewards, rollout.goes_on, options.discount) * (1 - options.discount)
         gains = advantages(rewards, values, rollout, options.discount, options.gae_lambda)
         steps = (
             inputs[:, :, :-1],
-            rollout.memories[:, :, :-1],
+            np.concatenate([rollout.memories[:, :, :-1], critics], -1),
             past[:, :, :-1],
             states[:, :, :-1],
             rollout.actions,
@@ -312,16 +329,31 @@ class PpoLearner(Explorer):
         samples = _Samples(*(self._tensor(_in_runs(part, length)) for part in (*steps, weights, acts, *aims)))
         return samples._replace(memories=samples.memories[:, :, 0])
 
-    def _update(self, batch: _Samples) -> float:
-        outputs, logs, values = self._evaluate(batch.inputs, batch.memories, batch.earnings, batch.states)
+    def _pieces(self, shape: Sequence[int]) -> int:
+        """Into how many to cut rows by agent, run and step."""
+        rows = math.prod(shape) // len(self.team) if self._device.type == "cpu" else 1
+        return min(math.ceil(rows / _ROWS_AT_ONCE), shape[1])
+
+    def _update(self, samples: _Samples, runs: torch.Tensor) -> float:
+        """One step of descent on those runs. Returns the critic's loss."""
+        agents, _, length = samples.weights.shape
+        total = 0.0
+        for own in runs.tensor_split(self._pieces((agents, len(runs), length))):
+            loss, error = self._losses(_Samples(*(part.index_select(1, own) for part in samples)))
+            self._trainer.add_gradient(loss * (share := len(own) / len(runs)))
+            total += share * error
+        self._trainer.descend()
+        return total
+
+    def _losses(self, batch: _Samples) -> tuple[torch.Tensor, float]:
+        outputs, logs, values, _ = self._evaluate(batch.inputs, batch.memories, batch.earnings, batch.states)
         log_probabilities, entropy = self._terms(outputs, logs, batch.actions, batch.masks)
         ratio = ((log_probabilities - batch.log_probabilities) * batch.acts).exp()
         reach = self.options.clip_range
         gain = torch.minimum(ratio * batch.advantages, ratio.clamp(1 - reach, 1 + reach) * batch.advantages)
         errors = (values - batch.returns) ** 2
         losses = _VALUE_WEIGHT * errors - gain - self.options.entropy_bonus * entropy * batch.acts
-        self._trainer.descend((losses * batch.weights).mean())
-        return float((errors.detach() * batch.weights).mean())
+        return (losses * batch.weights).mean(), float((errors.detach() * batch.weights).mean())
 
     def _evaluate(
         self, inputs: torch.Tensor, memories: torch.Tensor, past: torch.Tensor, states: torch.Tensor

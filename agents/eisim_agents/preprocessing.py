@@ -1,5 +1,6 @@
 """Stacked frames, and standardised inputs, so that one set of hyperparameters suits scenarios of any size."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,8 +35,9 @@ class Scale(NamedTuple):
 class RunningScale:
     """The mean and deviation of all values so far, by Welford's method, per member and feature."""
 
-    def __init__(self, members: int, features: int) -> None:
-        self._count = np.zeros(())
+    def __init__(self, members: int, features: int, hidden: Sequence[int] = ()) -> None:
+        """The `hidden` features have an infinite spread, so that they always read 0."""
+        self._count, self._hidden = np.zeros(()), list(hidden)
         self._mean = np.zeros((members, 1, features))
         self._squares = np.zeros((members, 1, features))
 
@@ -53,6 +55,7 @@ class RunningScale:
 
     def current(self) -> Scale:
         spread = np.sqrt(self._squares / max(float(self._count), 1) + 1e-8)
+        spread[..., self._hidden] = np.inf
         return Scale(self._mean.astype(np.float32), spread.astype(np.float32))
 
     def arrays(self) -> dict[str, np.ndarray]:

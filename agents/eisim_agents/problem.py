@@ -79,7 +79,8 @@ class Problem:
     def play(self, policy: Any, seed: int, after_step: Callable[[Any], object] | None = None) -> Episode:
         """One episode of the game itself."""
         ((table, market),) = self.play_all(policy, [seed], after_step)
-        return table[self.groups[0]].episode(market, self.rows)
+        episode = table[self.groups[0]].episode(market, self.rows)
+        return episode._replace(summary=dict(episode.summary))
 
     def on_other_split(self) -> "Problem":
         """With the test maps in place of the training maps, or the reverse. Without such, it is this one."""

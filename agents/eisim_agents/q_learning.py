@@ -115,8 +115,9 @@ class QLearner(ReplayLearner):
         errors = values - rewards - options.discount * later
         weights = weights * torch.where(errors > 0, options.setback_weight, 1.0)
         loss = (errors**2 * weights).mean()
-        self._trainers[0].descend(loss, *self._trainers[1:])
+        self._trainers[0].add_gradient(loss)
         for target, trainer in zip(self._targets, self._trainers, strict=True):
+            trainer.descend()
             target.follow(trainer.team, options.tau)
         return finite(loss.item())
 

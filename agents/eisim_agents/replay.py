@@ -58,7 +58,7 @@ class ReplayLearner(Explorer):
         seen = dict.fromkeys(("observations", "next_observations"), (shape.agents, shape.features))
         numbers = dict.fromkeys(("actions", "rewards", "is_live", "goes_on"), (shape.agents,))
         self.replay = Replay(options.replay_size, {**seen, **numbers, **further})
-        self._observations = RunningScale(self.members, shape.features)
+        self._observations = RunningScale(self.members, shape.features, shape.hidden_columns)
         self._rewards = RunningScale(self.members, 1)
 
     @abc.abstractmethod

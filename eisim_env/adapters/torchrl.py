@@ -1,6 +1,5 @@
 """TorchRL. Importing it also imports Ray, where that is installed, but does not start it."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,10 @@ from gymnasium import Space
 from gymnasium.spaces import Box, Discrete, MultiBinary
 
 from eisim_env.adapters.extras import needs_extra
-from eisim_env.core.batch import Batch, Group
+from eisim_env.core.batch import Batch
 from eisim_env.core.spaces import FlatActions, choices_of, end_to_end
 from eisim_env.envs.batch import make_batch
+from eisim_env.envs.torch_models import group_key
 
 with needs_extra("torchrl"):
     from tensordict import TensorDict
@@ -66,7 +66,7 @@ class BatchedEnv(EnvBase):
     ) -> None:
         super().__init__(device=device, batch_size=[len(batch)] * has_axis)
         self.batch, self.max_cycles, self._has_graph = batch, batch.max_cycles, graph
-        self._keys = {name: _key_of(group) for name, group in batch.groups.items()}
+        self._keys = {name: group_key(group.agents) for name, group in batch.groups.items()}
         self.group_map = {self._keys[name]: list(group.agents) for name, group in batch.groups.items()}
         self._flat = {
             name: FlatActions(group.action_space, scores=scores) for name, group in batch.groups.items()
@@ -162,11 +162,6 @@ class BatchedEnv(EnvBase):
         specs["done"] |= {key: _flags(*self.batch_size, 1) for key in _ENDINGS}
         for role, groups in specs.items():
             setattr(self, f"{role}_spec", Composite(groups, shape=self.batch_size).to(self.device))
-
-
-def _key_of(group: Group) -> str:
-    key = re.sub(r"_\d+$", "", group.agents[0])
-    return "devices" if key == "device" else key  # specs reserve `device`
 
 
 def _flags(*shape: int) -> Any:

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -35,6 +35,22 @@ class Memoryless:
 
     def act(self, observations: NDArray[np.float32], due: Due = None) -> NDArray[Any]:
         return self._act(observations)
+
+
+class PlaysBatches:
+    """A `Policy` whose subclass writes only `on_batch`. One game is a batch of one."""
+
+    def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
+        raise NotImplementedError
+
+    def attach(self, game: Any) -> None:
+        self._player = self.on_batch([game])
+
+    def reset(self, seed: int | None = None) -> None:
+        self._player.reset(0, seed)
+
+    def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
+        return np.asarray(self._player.act(observations[np.newaxis])[0])
 
 
 def ask(policy: BatchPolicy, batch: Batch, group: str, due: Due) -> np.ndarray:

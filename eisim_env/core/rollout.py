@@ -1,6 +1,7 @@
 """The one loop that plays episodes. Training, evaluation, scores, sweeps and analyses are functions of it."""
 
 import functools
+from collections import UserDict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,17 @@ from eisim_env.core.game import Episode
 from eisim_env.core.policies import BatchPolicy, ask
 
 Flags = NDArray[np.bool_]
+
+
+class _Summary(UserDict[str, Any]):
+    """It takes as long as twenty steps of a small market, and most games' outcomes do not read it."""
+
+    def __init__(self, batch: Batch, market: int) -> None:
+        self._batch, self._market = batch, market
+
+    @functools.cached_property
+    def data(self) -> dict[str, Any]:  # type: ignore[override]
+        return self._batch.summary(self._market)
 
 
 class Trajectories:
@@ -44,10 +56,10 @@ class Trajectories:
         return dict(zip(self.batch.groups[self.group].figure_names, table, strict=True))
 
     def episode(self, market: int, rows: slice = slice(None)) -> Episode:
-        """For those agents, with the market's summary as it is now."""
+        """For those agents. Its summary is worked out on first use, so read it before the market goes on."""
         own, agents = (market, slice(self.lengths[market]), rows), self.batch.groups[self.group].agents[rows]
         figures = {name: values[own].copy() for name, values in self.figures.items()}
-        summary = self.batch.summary(market)
+        summary: Any = _Summary(self.batch, market)
         return Episode(figures, self.observations[own], summary, self.rewards[own].copy(), tuple(agents))
 
 

@@ -1,6 +1,6 @@
 """Service caching: each server chooses which services to hold."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -45,6 +45,12 @@ def neighbour_demand(sim: Sim, me: Me, server: int, row: np.ndarray) -> None:
         row[place] = ops.squashed(me.wanted[server, me.order[server, place]])
 
 
+@ops.feature(columns=lambda own: own.services, local=True)
+def service_numbers(sim: Sim, me: Me, server: int, row: np.ndarray) -> None:
+    for place in range(len(row)):
+        row[place] = me.order[server, place] / len(row)
+
+
 @ops.feature(columns=lambda own: len(own.agent_names) * own.capacity)
 def cached_popularity(sim: Sim, me: Me, agent: int, row: np.ndarray) -> None:
     for server, place in np.ndindex(len(me.order), me.capacity):
@@ -70,10 +76,11 @@ class Caching(Decision):
     """
 
     agent, scenario_name, requires = "server", "caching", ("registry", "registry.cache_mb")
-    features = (requests, forwarded_hits, neighbour_caches, neighbour_demand)
+    features = (requests, forwarded_hits, neighbour_caches, neighbour_demand, service_numbers)
     state = (OBSERVATIONS, cached_popularity, ops.drawn)
     fixed_keys = ("registry.services.count", "registry.cache_mb", "registry.container_mb")
     default_options: ClassVar[Mapping[str, Any]] = {
+        "stochastic": True,  # a swap is rare in any one step, so the most likely action may never be one
         "frames": 1,
         "discount": 0.8,
         "entropy_bonus": 0.01,
@@ -85,6 +92,8 @@ class Caching(Decision):
         fetch_cost: NonNegative = 1.0
         window: Annotated[float, Field(ge=1)] = 15.0
         """The slots over which a server averages its requests."""
+        sees_neighbours: bool = True
+        """Otherwise a server sees only its own counts, and the numbers by which it could name services."""
 
     def __init__(self, scenario: Scenario, given: Mapping[str, Any]) -> None:
         super().__init__(scenario, given)
@@ -96,6 +105,10 @@ class Caching(Decision):
 
     def action_space(self, scenario: Scenario) -> Discrete:
         return Discrete(1 + self.capacity * (self.services - self.capacity))
+
+    def observed(self, scenario: Scenario) -> Sequence[Any]:
+        others = (neighbour_caches, neighbour_demand) if self.config.sees_neighbours else (service_numbers,)
+        return (requests, forwarded_hits, *others)
 
     def memory(self, simulation: Simulation) -> Mapping[str, Any]:
         servers, plan = len(self.agent_names), simulation.infrastructure.map

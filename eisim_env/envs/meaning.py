@@ -20,7 +20,7 @@ def meaning_in(kind: type[Game], scenario: Mapping[str, Any]) -> dict[str, Any]:
 
 def meaning_of(game: Game) -> dict[str, Any]:
     parts = {key.partition(".")[0] for key in (*game.fixed_keys, *game.translated_keys)}
-    return meaning_in(type(game), game.scenario.model_dump(mode="json", include=parts) if parts else {})
+    return meaning_in(game.__class__, game.scenario.model_dump(mode="json", include=parts) if parts else {})
 
 
 def mismatch(game: Game, meaning: Meaning, owner: str) -> str | None:

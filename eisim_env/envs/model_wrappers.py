@@ -54,6 +54,10 @@ class Wrapping:
     inwards: list[Callable[[np.ndarray], np.ndarray]] = field(default_factory=list)
     outwards: list[Callable[[np.ndarray], np.ndarray]] = field(default_factory=list)
 
+    @property
+    def remembers(self) -> bool:
+        return any(isinstance(change, _Stack) for change in self.outwards)
+
     def observations(self, rows: np.ndarray) -> np.ndarray:
         for change in self.outwards:
             rows = change(rows)

@@ -1,16 +1,20 @@
 """Playing a Stable-Baselines3 model as it was trained: with its wrappers, its memory and its masks."""
 
 import inspect
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import Space
 from gymnasium.spaces import Box, Discrete
 
+from eisim_env.core.batch import Due
 from eisim_env.core.game import Game
+from eisim_env.core.policies import BatchPolicy
 from eisim_env.core.spaces import as_box, choices_of, flattened, joint_space, side_by_side
 from eisim_env.envs.meaning import label_of, mismatch
 from eisim_env.envs.model_wrappers import OWN_POLICY, Wrapping, wrapping_of
+from eisim_env.envs.torch_models import seeded_inference
 from eisim_env.errors import InputError
 
 _STREAM = 0x5B3  # keeps these random numbers apart from the simulator's under the same seed
@@ -38,10 +42,17 @@ class ModelPolicy:
         self._takes_masks, self._takes_state = "action_masks" in takes, "episode_start" in takes
         self.reset(None)
 
-    @property
-    def acts_row_by_row(self) -> bool:
-        """Then it takes any number of rows, of any seats and markets."""
-        return not (self._is_joint or self._translation.reads_the_game)
+    def on_batch(self, games: Sequence[Game]) -> BatchPolicy | None:
+        """A model of one agent takes all copies' rows in one call, unless it would need a memory for each."""
+        remembers = hasattr(getattr(self._model, "policy", None), "lstm_actor") or self._wrapping.remembers
+        if (
+            self._is_joint
+            or self._translation.reads_the_game
+            or remembers
+            or not hasattr(self._model, "num_timesteps")
+        ):
+            return None
+        return _AllRows(ModelPolicy(self._model, games[0]), games)
 
     def reset(self, seed: int | None) -> None:
         self._state: Any = None
@@ -50,13 +61,17 @@ class ModelPolicy:
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         count = len(self._game.agents) if isinstance(observations, dict) else len(observations)
-        rows = self._translation.observations(flattened(self._game.observation_space, observations, (count,)))
+        return self.act_on(flattened(self._game.observation_space, observations, (count,)), [self._game])
+
+    def act_on(self, rows: np.ndarray, games: Sequence[Game]) -> np.ndarray:
+        """Those games' flat observations, one after another."""
+        count, rows = len(rows), self._translation.observations(rows)
         rows = self._wrapping.observations(rows.reshape(1, -1) if self._is_joint else rows)
         extras: dict[str, Any] = {}
         if self._takes_state:
             extras |= {"state": self._state, "episode_start": np.full(len(rows), self._state is None)}
         if self._takes_masks and choices_of(self._game.action_space):
-            extras["action_masks"] = self._game.action_masks().reshape(len(rows), -1)
+            extras["action_masks"] = np.reshape([game.action_masks() for game in games], (len(rows), -1))
         actions, self._state = self._predict(rows, extras)
         actions = np.reshape(self._wrapping.actions(actions), (count, -1))
         return self._translation.actions(actions[:, 0] if actions.shape[1] == 1 else actions)
@@ -65,10 +80,7 @@ class ModelPolicy:
         """In a game that needs chance, the model draws its actions, from the episode's seed."""
         if not self._game.default_options.get("stochastic"):
             return self._model.predict(rows, deterministic=True, **extras)
-        import torch
-
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(int(self._rng.integers(2**63)))
+        with seeded_inference(self._rng):
             return self._model.predict(rows, deterministic=False, **extras)
 
     def _check_observations(self, wrapping: Wrapping, problem: str | None) -> None:
@@ -98,6 +110,19 @@ class ModelPolicy:
         if "price_levels" in self._game.translated_keys and isinstance(space, Discrete):
             way_out = f"if they are evenly spaced prices, set price_levels={space.n}; else {way_out}"
         raise InputError(f"{self._name}: its actions are {space}, and this game's are {wanted}; {way_out}")
+
+
+class _AllRows:
+    def __init__(self, policy: ModelPolicy, games: Sequence[Game]) -> None:
+        self._policy, self._games = policy, games
+
+    def reset(self, market: int, seed: int | None) -> None:
+        if market == 0:
+            self._policy.reset(seed)
+
+    def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
+        actions = self._policy.act_on(observations.reshape(-1, *observations.shape[2:]), self._games)
+        return actions.reshape(observations.shape[:2] + actions.shape[1:])
 
 
 def _is_like(space: Space[Any] | None, other: Space[Any]) -> bool:

@@ -95,7 +95,7 @@ def plan_for(
             for role in roles
             for key in (("observation", "reward.scale") if role.is_fixed else role.decision.keys)
         ]
-    reads = [*_ALWAYS_READ, *reads, *(f"decisions.{each.name}" for each in decisions)]
+    reads = [*_ALWAYS_READ, *reads, "team_reward", *(f"decisions.{each.name}" for each in decisions)]
     reads += [f"levels.{role.decision.name}" for role in roles if role.level]
     reads += ["control"] * any(role.is_remote for role in roles)
     talking = [role for role in roles if len(role.decision.agent_names) > 1 and not role.is_fixed]

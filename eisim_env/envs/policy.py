@@ -13,9 +13,10 @@ from eisim_env.core.actions import Checked
 from eisim_env.core.batch import Batch, Due
 from eisim_env.core.control.stack import ThroughLayers, layers_of
 from eisim_env.core.game import Game
-from eisim_env.core.policies import BatchPolicy, Memoryless, own_copy, playing
+from eisim_env.core.policies import BatchPolicy, Memoryless, PlaysBatches, own_copy, playing
 from eisim_env.core.spaces import action_dtype, unflattened
 from eisim_env.core.wrappers import FixedPolicies
+from eisim_env.envs.batched_function import BatchedFunction, batched_function
 from eisim_env.envs.models import ModelPolicy
 from eisim_env.envs.policy_copies import Copier, copier_of_function
 from eisim_env.errors import InputError
@@ -111,7 +112,8 @@ def _rows_of(observations: Any) -> Iterable[Any]:
 
 
 def as_policy(source: Any, game: Game) -> Policy:
-    """From a `Policy`, an SB3 model, a function of one observation or, in pricing, one price or one each.
+    """From a `Policy`, a model of SB3, TorchRL, BenchMARL or RLlib, a function of one observation, one of
+    all copies' observations and a state or, in pricing, one price or one each.
 
     A model plays as it was trained. What cannot play `game` raises an `InputError` here, before any step.
     """
@@ -119,15 +121,12 @@ def as_policy(source: Any, game: Game) -> Policy:
         source = Lifted(source)
     if isinstance(source, str):
         source = game.policy_named(source) or source
+    if not isinstance(source, Policy) and (function := batched_function(source, game)):
+        source = BatchedFunction(function)
     if isinstance(source, Policy):
         if hasattr(source, "attach"):
             source.attach(game)
         return source
-    if hasattr(source, "in_keys"):
-        raise InputError(
-            f"policy: a {type(source).__name__} of TorchRL cannot be played as it is; give a function "
-            "that puts one agent's observation in a TensorDict, and returns the module's action"
-        )
     if hasattr(source, "predict"):
         return ModelPolicy(source, game)
     if callable(source):
@@ -170,7 +169,7 @@ def one_for_each(sources: Sequence[Any], games: Sequence[Game]) -> OnePerMarket:
     return OnePerMarket([as_policy(*pair) for pair in zip(sources, games, strict=True)], games[0])
 
 
-class Lifted:
+class Lifted(PlaysBatches):
     """Plays a policy for a decision as it is written, under any topology, `control` or `communication`.
 
     The policy acts for each server on that server's own columns, as reported, and sends no messages.
@@ -182,9 +181,6 @@ class Lifted:
     def __init__(self, policy: Any) -> None:
         self.policy = policy
 
-    def attach(self, game: Any) -> None:
-        self._player = self.on_batch([game])
-
     def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
         player, (batch, _) = (
             for_batch(own_copy(self.policy), [game.unwrapped for game in games]),
@@ -192,12 +188,6 @@ class Lifted:
         )
         group, markets = games[0].decision.name, [game.in_batch()[1] for game in games]
         return ThroughLayers(player, batch, group, markets) if layers_of(batch, group) else player
-
-    def reset(self, seed: int | None = None) -> None:
-        self._player.reset(0, seed)
-
-    def act(self, observations: NDArray[np.float32]) -> NDArray[Any]:
-        return np.asarray(self._player.act(observations[np.newaxis])[0])
 
 
 def seated(batch: Batch, seat: int | str | None, rivals: Any = None) -> Batch:

@@ -21,7 +21,7 @@ MAP_KEY = "seed"
 _FIXED = {
     "the agents and their spaces stay the same": "topology price_scale price_levels observation reward "
     "offloading task_offloading decisions market.min_price market.max_price market.min_log_price "
-    "market.providers network.regions levels control communication",
+    "market.providers network.regions levels control communication team_reward",
     "all episodes have the same length": "minutes market.slot_s",
     "it is not part of the market": "format_version name draws split shortcuts",
 }

@@ -11,11 +11,12 @@ import eisim_env
 from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning, InputError, MissingExtraError
 from eisim_experiments.commands import scenario
 from eisim_experiments.commands.analyse import analyse
-from eisim_experiments.commands.benchmark import benchmark, leaderboard, references
+from eisim_experiments.commands.benchmark import benchmark, references
 from eisim_experiments.commands.cep import cep
 from eisim_experiments.commands.common.console import add_commands, plain_warnings
 from eisim_experiments.commands.evaluate import evaluate
 from eisim_experiments.commands.init import init
+from eisim_experiments.commands.leaderboard import compare, leaderboard
 from eisim_experiments.commands.simulate import simulate
 from eisim_experiments.commands.speed import speed
 from eisim_experiments.commands.study import report, study
@@ -42,8 +43,9 @@ EXAMPLES: dict[Callable[..., None], str] = {
     tune: "tiny --grid noise=0.1,0.3 --episodes 2 --out runs/tuning",
     study: "configs/studies/quick.yaml --out runs/quick",
     report: "runs/quick",
-    leaderboard: "results/eisim-v2.json",
-    references: "--task district-centralized --out rebuilt",
+    leaderboard: "results/eisim-v3.json",
+    compare: "ippo 'best rule' --results results/eisim-v3.json --latex",
+    references: "--task access --out rebuilt",
     cep: "q1 --rate 1000",
     speed: "--only batch",
 }

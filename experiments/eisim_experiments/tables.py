@@ -1,4 +1,4 @@
-"""Tables as text: for the console, CSV, HTML and Markdown. Whatever a user has named stays text."""
+"""Tables as text: for the console, CSV, HTML, Markdown and LaTeX. Whatever a user has named stays text."""
 
 import csv
 import html
@@ -15,6 +15,12 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 _MOST_ROWS_SHOWN = 300
 _MARKS = re.compile(r"[\\|`*\[\]~]|(?<![^\W_])_|_(?![^\W_])")
+_IN_LATEX = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
+    letter: rf"\text{name}{{}}"
+    for letter, name in zip(
+        "\\~^<>|", ("backslash", "asciitilde", "asciicircum", "less", "greater", "bar"), strict=True
+    )
+}
 
 
 def as_frame(rows: Iterable[Row]) -> "DataFrame":
@@ -55,12 +61,26 @@ def format_html(table: "DataFrame") -> str:
     return f'<div class="table"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>{rest}'
 
 
-def format_markdown(table: "DataFrame", named: Collection[str]) -> str:
+def format_markdown(table: "DataFrame", named: Collection[str], *, escapes_head: bool = False) -> str:
     """Its cells are text. Those in the `named` columns come from users."""
 
     def as_text(name: str) -> str:
         return _MARKS.sub(lambda found: f"\\{found[0]}", html.escape(" ".join(name.split()), quote=False))
 
     escaped = table.apply(lambda column: column.map(as_text) if column.name in named else column)
-    head, *body = (f"| {' | '.join(row)} |\n" for row in [table.columns, *escaped.values])
+    head, *body = (
+        f"| {' | '.join(row)} |\n"
+        for row in [map(as_text, table.columns) if escapes_head else table.columns, *escaped.values]
+    )
     return f"{head}{'|---' * len(table.columns)}|\n{''.join(body)}"
+
+
+def format_latex(table: "DataFrame") -> str:
+    """For the package booktabs. Its cells are text, and the first column names the rows."""
+
+    def as_text(cell: str) -> str:
+        return "".join(_IN_LATEX.get(letter, letter) for letter in " ".join(cell.split()))
+
+    head, *body = (f"{' & '.join(map(as_text, row))} \\\\" for row in [table.columns, *table.values])
+    begin = rf"\begin{{tabular}}{{l{'r' * (len(table.columns) - 1)}}}"
+    return "\n".join([begin, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])

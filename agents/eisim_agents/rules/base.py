@@ -1,6 +1,7 @@
 """Two kinds of baseline: a rule that each agent could follow alone, and a planner that reads everything."""
 
 import copy
+import dataclasses
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from eisim_agents.preprocessing import where_due
 from eisim_env.core.batch import Due
-from eisim_env.core.policies import BatchPolicy
+from eisim_env.core.policies import BatchPolicy, PlaysBatches
 from eisim_env.envs.policy import one_for_each
 from eisim_env.errors import InputError
 
@@ -31,9 +32,16 @@ class Seen(NamedTuple):
         """A column, or a feature of several columns along a last axis."""
         return self.observations[..., self.columns[name]].astype(float)
 
+    def unsquashed(self, name: str) -> np.ndarray:
+        """Of a feature that is shown as x / (1 + x)."""
+        return np.asarray(self(name) / np.maximum(1 - self(name), 1e-9))
 
-class Rule:
-    """A subclass writes `choose`, for all agents of all copies at once."""
+
+class Rule(PlaysBatches):
+    """A subclass writes `choose`, for all agents of all copies at once.
+
+    A parameter is a number, or a column with one for each copy.
+    """
 
     reads: ClassVar[tuple[str, ...]] = ()
     """The features that the observation must have."""
@@ -46,23 +54,14 @@ class Rule:
     def memory_shape(self) -> tuple[int, ...]:
         return (0,)
 
-    def attach(self, game: Any) -> None:
-        self.decision = game.decision
-        self._player = self.on_batch([game])
-
     def on_batch(self, games: Sequence[Any]) -> BatchPolicy:
+        self.decision = games[0].decision
         role = games[0].plan.roles[self.decision.name]
         columns = {} if role.observation_fn else role.observed.slices
         for name in (name for name in self.reads if name not in columns):
             raise InputError(f"features: the rule {type(self).__name__} needs {name}")
-        by_name = {name: column for column, name in enumerate(role.observed.names)}
+        by_name = {name: column for column, name in enumerate(games[0].feature_names)}
         return _Player(self, columns | by_name, (len(games), len(games[0].agents)))
-
-    def reset(self, seed: int | None = None) -> None:
-        self._player.reset(0, seed)
-
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        return np.asarray(self._player.act(observations[np.newaxis])[0])
 
 
 class _Player:
@@ -85,6 +84,36 @@ class _Player:
         self._memory = where_due(due, memory, self._memory)
         self._steps[markets] += 1
         return np.asarray(actions)
+
+
+@dataclasses.dataclass
+class OpenLoop(Rule):
+    """Sees nothing. Each agent takes `action` with a chance, evenly spread over time, and otherwise 0."""
+
+    action: Any = 1
+    """Or several, which are dealt to the agents in turn."""
+    chance: Any = 0.2
+    early: Any = 0.0
+    """What the chance is higher by at first."""
+    settling: Any = 2.0
+    """That fades over e to this power steps."""
+    tilt: Any = 0.0
+    """How much higher the last agent's chance is than the first's."""
+    is_random = True
+
+    def memory_shape(self) -> tuple[int, ...]:
+        return (3,)
+
+    def choose(self, seen: Seen) -> np.ndarray:
+        expected, taken, luck = np.moveaxis(seen.memory, -1, 0)
+        seats = np.linspace(-0.5, 0.5, seen.coins.shape[1])
+        early = self.early * np.exp(-seen.step / np.exp(self.settling))
+        expected += np.clip(self.chance + early + self.tilt * seats, 0, 1)
+        luck[:] = np.where(luck > 0, luck, seen.coins)
+        acts = expected > taken + luck
+        taken += acts
+        luck[acts] = 0
+        return np.asarray(np.resize(self.action, len(seats)) * acts)
 
 
 class Planner:

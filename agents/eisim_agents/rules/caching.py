@@ -19,8 +19,8 @@ def _swaps(values: np.ndarray, capacity: int, margin: float = 0.0) -> np.ndarray
     return np.where(others.max(-1) > cached.min(-1) + margin, swaps, 0)
 
 
-def _rates(squashed: np.ndarray) -> np.ndarray:
-    return np.asarray(squashed / np.maximum(1 - squashed, 1e-9))
+def _by_service(parameter: Any) -> np.ndarray:
+    return np.asarray(parameter)[..., np.newaxis]
 
 
 class Lru(Planner):
@@ -50,8 +50,8 @@ class Lfu(Rule):
     reads = ("requests", "forwarded_hits")
 
     def choose(self, seen: Seen) -> np.ndarray:
-        values, capacity = _rates(seen("requests")), self.decision.capacity
-        values[..., :capacity] += self.forwarded * _rates(seen("forwarded_hits"))
+        values, capacity = seen.unsquashed("requests"), self.decision.capacity
+        values[..., :capacity] += _by_service(self.forwarded) * seen.unsquashed("forwarded_hits")
         return _swaps(values, capacity, self.margin)
 
 
@@ -69,13 +69,52 @@ class BestResponse(Rule):
     reads, is_random = ("requests", "neighbour_caches", "neighbour_demand"), True
 
     def choose(self, seen: Seen) -> np.ndarray:
-        own, capacity = _rates(seen("requests")) * (1 - seen("neighbour_caches")), self.decision.capacity
-        values = own + self.altruism * _rates(seen("neighbour_demand"))
+        own, capacity = seen.unsquashed("requests") * (1 - seen("neighbour_caches")), self.decision.capacity
+        values = own + _by_service(self.altruism) * seen.unsquashed("neighbour_demand")
         new = capacity + values[..., capacity:].argmax(-1, keepdims=True)
         gain, own_gain = (np.take_along_axis(each, new, -1)[..., 0] for each in (values, own))
         return np.where(
             (seen.coins - self.chance) * gain < own_gain, _swaps(values, capacity, self.margin), 0
         )
+
+
+@dataclasses.dataclass
+class Announcing(Rule):
+    """Tells its neighbours which services it holds and which it misses most, as numbers in binary.
+
+    It then holds what gains most: its own requests, less the share `cover` where a neighbour has the service,
+    plus its hits for others, plus `favour` for each neighbour's wish. `margin` and `chance` are as in
+    `BestResponse`.
+    """
+
+    margin: Any = 0.2
+    cover: Any = 0.7
+    forwarded: Any = 0.8
+    favour: Any = 0.3
+    need: Any = 0.4
+    """The requests in a slot from which it wishes for a service."""
+    chance: Any = 0.3
+    reads, is_random, plays_unwrapped = ("requests", "forwarded_hits", "service_numbers"), True, False
+
+    def choose(self, seen: Seen) -> np.ndarray:
+        capacity, services = self.decision.capacity, self.decision.services
+        numbers, digits = np.rint(services * seen("service_numbers")), 2 ** np.arange(services.bit_length())
+        columns = np.array([column for name, column in seen.columns.items() if "_message_" in name])
+        bits = seen.observations[..., columns].reshape(*seen.coins.shape, -1, capacity + 1, len(digits))
+        is_named = (bits @ digits - 1)[..., np.newaxis] == numbers[:, :, np.newaxis, np.newaxis]
+        is_near, wishes = is_named[..., :capacity, :].any((2, 3)), is_named[..., capacity, :].sum(2)
+        own = seen.unsquashed("requests") * (1 - _by_service(self.cover) * is_near)
+        values = own + _by_service(self.favour) * wishes
+        values[..., :capacity] += _by_service(self.forwarded) * seen.unsquashed("forwarded_hits")
+        missed = own[..., capacity:] * ~is_near[..., capacity:]
+        wish = np.take_along_axis(numbers, capacity + missed.argmax(-1, keepdims=True), -1)
+        said = np.concatenate(
+            [numbers[..., :capacity], np.where((missed.max(-1) > self.need)[..., None], wish, -1)], -1
+        )
+        actions = np.zeros(seen.coins.shape, [("action", int), ("message", int, bits[0, 0, 0].size)])
+        actions["action"] = _swaps(values, capacity, self.margin) * (seen.coins < self.chance)
+        actions["message"] = ((said[..., np.newaxis] + 1) // digits % 2).reshape(*seen.coins.shape, -1)
+        return actions
 
 
 @dataclasses.dataclass

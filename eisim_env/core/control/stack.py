@@ -12,6 +12,7 @@ from eisim_env.core.control.layer import Layer
 from eisim_env.core.control.messages import Messages
 from eisim_env.core.control.reports import Reports
 from eisim_env.core.control.standing import StandingDecisions, levels_above
+from eisim_env.core.control.team_reward import TeamReward
 from eisim_env.core.plan import Plan
 from eisim_env.core.policies import BatchPolicy
 
@@ -24,6 +25,7 @@ def layers_for(plan: Plan) -> list[Any]:
         Reports: any(role.is_remote for role in roles),
         Controllers: any(role.level and role.level.has_members for role in roles),
         Messages: plan.scenario.communication,
+        TeamReward: plan.scenario.team_reward,
     }
     return [kind for kind, is_needed in needed.items() if is_needed]
 

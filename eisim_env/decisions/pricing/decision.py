@@ -105,7 +105,8 @@ class Pricing(Decision):
         return (shared + me.own_share * (own - shared)) * scale
 
     def outcome(self, game: Any, episode: Episode) -> Outcome:
-        return outcome_of(episode, self.scenario, game.feature_names, game.price_level)
+        on_time = game.on_time_pct[[game.agents.index(agent) for agent in episode.agents]]
+        return outcome_of(episode, self.scenario, game.feature_names, game.price_level, on_time)
 
     def metrics(self, summary: Mapping[str, Any]) -> dict[str, float]:
         return {**super().metrics(summary), "fairness": fairness(summary)}

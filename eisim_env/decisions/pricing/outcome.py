@@ -18,11 +18,15 @@ def is_per_level(scenario: Scenario) -> bool:
 
 
 def outcome_of(
-    episode: Episode, scenario: Scenario, feature_names: Sequence[str], price_level: float
+    episode: Episode,
+    scenario: Scenario,
+    feature_names: Sequence[str],
+    price_level: float,
+    on_time: np.ndarray,
 ) -> Outcome:
+    """`on_time` is each agent's percentage."""
     slots = episode.figures
     tasks = slots["offloaded_tasks"].sum(axis=0)
-    on_time = np.array([episode.summary["sellers"][agent]["on_time_pct"] for agent in episode.agents], float)
     agents = {
         "profit": slots["profit"].sum(axis=0),
         "price": slots["price"].mean(axis=0),

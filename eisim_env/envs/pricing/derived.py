@@ -77,15 +77,8 @@ class DerivedGame(BatchGame):
         return self.game.describe()
 
     def outcome(self, episode: Episode) -> Outcome:
-        on_time = self.of_agents(
-            np.array([seller["on_time_pct"] for seller in episode.summary["sellers"].values()])
-        )
-        summary = {
-            "sellers": {agent: {"on_time_pct": own} for agent, own in zip(self.agents, on_time, strict=True)}
-        }
-        return outcome_of(
-            episode._replace(summary=summary), self.scenario, self.feature_names, self.game.price_level
-        )
+        on_time = self.of_agents(self.game.on_time_pct)
+        return outcome_of(episode, self.scenario, self.feature_names, self.game.price_level, on_time)
 
     def constant_actions(self, value: Any) -> np.ndarray:
         if np.size(value) != 1:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eisim_env.core.batch import Due
+from eisim_env.core.policies import PlaysBatches
 from eisim_env.errors import InputError
 from eisim_env.scenario.presets import DISTRICT_FEATURES, DISTRICT_PRICES
 
@@ -63,6 +64,16 @@ class Follower:
             self._memory[due] = memory[due]
         self._steps = self._steps + (1 if due is None else due[:, np.newaxis])
         return self._games[0].price_scale.action_at(positions)
+
+
+class Following(PlaysBatches):
+    """A strategy as a policy."""
+
+    def __init__(self, strategy: Strategy, **parameters: Any) -> None:
+        self._strategy, self._parameters = strategy, parameters
+
+    def on_batch(self, games: Sequence[Any]) -> Follower:
+        return Follower(games, self._strategy, self._parameters, np.zeros(MEMORY))
 
 
 def is_like_the_district(game: Any) -> bool:

@@ -35,6 +35,12 @@ class PricingGame(DecisionGame):
         """The last slot's figures for each seller."""
         return self._running.simulation.market.figures
 
+    @property
+    def on_time_pct(self) -> NDArray[np.float64]:
+        """Of each seller's tasks that have ended."""
+        books = self._running.simulation.market.totals[:-1]
+        return np.asarray(100 * (books["on_time"] / np.maximum(books["ended"], 1)))
+
     @functools.cached_property
     def typical_price(self) -> float:
         """The going price when each drawn key is at its middle."""

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from eisim_env.core.policies import PlaysBatches
 from eisim_env.envs.pricing import strategies
 from eisim_env.envs.pricing.district_view import MEMORY, REACH, LocalView, Strategy, district_columns
 from eisim_env.errors import InputError
@@ -69,6 +70,16 @@ RIVAL_SETS: dict[str, dict[str, Strategy]] = {
         "learned_selfish": partial(_learned, name="test_selfish"),
         "learned_team": partial(_learned, name="test_team"),
     },
+    "adaptive": {
+        "constant": partial(strategies.constant, price=-0.6),
+        "price_war": partial(strategies.price_war, high=0.4, low=-1.5, margin=0.12, relents=True),
+        "matching": partial(strategies.matching, start=0.2, low=-1.3, high=0.6),
+        "punishing": partial(strategies.punishing, high=0.2, low=-1.7, tolerance=0.4, steps=7),
+        "cycling": partial(strategies.cycling, high=0.5, low=-1.3, period=11),
+        "bandit": partial(strategies.bandit, high=0.4, low=-1.6, arms=6, forgetting=0.04),
+        "climbing": partial(strategies.climbing, start=0, stride=0.2, steps=3),
+        "learned_selfish": partial(_learned, name="test_selfish"),
+    },
 }
 
 
@@ -110,20 +121,11 @@ class Rivals:
         return self._games[0].price_scale.action_at(positions)
 
 
-class NamedRivals:
+class NamedRivals(PlaysBatches):
     """A set of rivals as a `Policy`."""
 
     def __init__(self, name: str) -> None:
         self._name = name
-
-    def attach(self, game: Any) -> None:
-        self._rivals = self.on_batch([game])
-
-    def reset(self, seed: int | None) -> None:
-        self._rivals.reset(0, seed)
-
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        return self._rivals.act(observations[np.newaxis])[0]
 
     def on_batch(self, games: Sequence[Any]) -> Rivals:
         return Rivals(self._name, games)

@@ -94,6 +94,30 @@ def matching(view: LocalView, *, start: Any, low: Any, high: Any) -> Any:
     return _after(view, start, np.clip(view.of("mean_rival_price"), low, high))
 
 
+def bandit(view: LocalView, *, high: Any, low: Any, arms: int, forgetting: Any) -> Any:
+    """Discounted upper confidence bounds on the revenue of some prices, which it learns in the episode."""
+    prices, (pulls, earned) = np.linspace(high, low, arms), np.split(view.memory[..., : 2 * arms], 2, -1)
+    is_last = np.isclose(view.of("price")[..., np.newaxis], prices, atol=1e-3) & (view.step[..., None] > 0)
+    pulls[:] = (1 - forgetting) * pulls + is_last
+    earned[:] = (1 - forgetting) * earned + is_last * _revenue(view)[..., np.newaxis]
+    means = earned / (pulls + 1e-9)
+    return prices[np.argmax(means + 0.3 * (means.max(-1, keepdims=True) + 0.01) / np.sqrt(pulls + 1e-9), -1)]
+
+
+def climbing(view: LocalView, *, start: Any, stride: Any, steps: int) -> Any:
+    """Moves its price every few steps, and turns round when its revenue falls. Without sales, it cuts."""
+    recent, earlier, rises = np.moveaxis(view.memory[..., :3], -1, 0)
+    recent += _revenue(view)
+    moves = np.broadcast_to((view.step % steps == 0) & (view.step > 0), recent.shape)
+    rises[moves] = (((rises > 0) != (recent < earlier)) & (recent > 0))[moves]
+    earlier[moves], recent[moves] = recent[moves], 0
+    return _after(view, start, view.of("price") + moves * stride * (2 * rises - 1))
+
+
+def _revenue(view: LocalView) -> np.ndarray:
+    return np.asarray(2 ** view.of("price") * view.over_capacity("arrival_rate") * view.of("on_time_share"))
+
+
 def _feedback(excess: np.ndarray, rise: Any, fall: Any) -> np.ndarray:
     return excess * np.where(excess > 0, rise, fall)
 

@@ -21,6 +21,7 @@ class Level(Model):
 
 
 Levels = Annotated[dict[str, Level], AfterValidator(Configs)]
+Weights = Annotated[dict[str, NonNegative], AfterValidator(Configs)]
 
 
 class Control(Model):

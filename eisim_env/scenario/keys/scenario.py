@@ -9,7 +9,7 @@ from pydantic import Field
 from eisim_env.requirements import Requirement, replaced_by, setting
 from eisim_env.scenario.keys.built_in_workloads import built_in_workload
 from eisim_env.scenario.keys.channel import Channel
-from eisim_env.scenario.keys.control import Communication, Control, Levels, Topology
+from eisim_env.scenario.keys.control import Communication, Control, Levels, Topology, Weights
 from eisim_env.scenario.keys.decisions import Configs, DecisionConfigs
 from eisim_env.scenario.keys.draws import Draw
 from eisim_env.scenario.keys.extras import Peers, Presence, Reclustering, Registry
@@ -125,6 +125,8 @@ class ScenarioKeys(Sourced):
     """The topology and the interval of single decisions, by name."""
     control: Annotated[Control | None, SWITCHABLE] = setting(None, requires=DECISION)
     communication: Communication | None = setting(None, requires=DECISION)
+    team_reward: Weights = setting(Configs(), requires=DECISION)
+    """By decision. Every agent then earns the sum of all agents' rewards, with these weights."""
     peers: Annotated[Peers | None, SWITCHABLE] = setting(None, requires=OFFLOADING_RULE)
     registry: Annotated[Registry | None, SWITCHABLE] = None
     presence: Annotated[Presence | None, SWITCHABLE] = None

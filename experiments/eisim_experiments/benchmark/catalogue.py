@@ -1,19 +1,24 @@
 """The benchmarks by name."""
 
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest
-from eisim_experiments.benchmark.definition import Benchmark
+from eisim_experiments.benchmark.definition import Benchmark, DrawnTask
 from eisim_experiments.benchmark.v2 import tasks as v2
+from eisim_experiments.benchmark.v3 import tasks as v3
 
-DEFAULT, RETIRED = v2.NAME, "eisim-v1"
-BENCHMARKS = {v2.NAME: v2.benchmark}
+DEFAULT, RETIRED = v3.NAME, "eisim-v1"
+BENCHMARKS = {v3.NAME: v3.benchmark, v2.NAME: v2.benchmark}
 
 
 def load_benchmark(name: str = DEFAULT) -> Benchmark:
     """A benchmark, whose `tasks` are by name.
 
     Args:
-        name: `eisim-v2`.
+        name: `eisim-v3`, or the earlier `eisim-v2`.
     """
     if name == RETIRED:
         raise InputError(
@@ -25,8 +30,26 @@ def load_benchmark(name: str = DEFAULT) -> Benchmark:
     return BENCHMARKS[name]()
 
 
+def benchmark_with(tasks: Iterable[Any]) -> Benchmark:
+    """The one that has the first of those tasks, or else the default."""
+    first, suites = next(iter(tasks), None), (each() for each in BENCHMARKS.values())
+    return next((suite for suite in suites if first in suite.tasks), None) or load_benchmark()
+
+
+def task_named(text: str) -> DrawnTask | None:
+    """From a name such as `eisim-v3/access`. None for any other text, and for a file."""
+    benchmark, _, name = text.partition("/")
+    is_task = benchmark in BENCHMARKS and not Path(text).exists()
+    return load_benchmark(benchmark).select([name])[0] if is_task else None
+
+
 def metric_of(benchmark: str, env: str, task: str) -> str:
     """That from which scores come, also in the stored results of the retired benchmark."""
     if benchmark == RETIRED:
         return "profit" if env == "pricing" else "reward"
     return load_benchmark(benchmark).tasks[task].metric
+
+
+def family_of(benchmark: str, env: str, task: str) -> str:
+    """Likewise."""
+    return env if benchmark == RETIRED else load_benchmark(benchmark).tasks[task].family

@@ -3,21 +3,35 @@
 import dataclasses
 import functools
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from eisim_env import InputError, Scenario, load_scenario
+from eisim_env import InputError, Scenario, load_scenario, make_batch, parallel_env
+from eisim_env.core.batch import Batch
 from eisim_env.settings import as_checked
 from eisim_env.validation import suggest
 
 NOMINAL, TUNING = "nominal", "tuning"
 CURVE_EPISODES = 32
 Budget = Literal["quick", "standard", "full"]
-BUDGETS: dict[Budget, int] = {"quick": 50_000, "standard": 500_000, "full": 10_000_000}
-"""In steps of one market. A run may finish the round in which it gets there."""
+Track = Literal["centralized", "team", "messages", "rivals"]
+
+
+class Baseline(NamedTuple):
+    make: Callable[..., Any] | None = None
+    """From its parameters to a policy, or to one for each decision. None takes the game's of that name."""
+    guesses: Mapping[str, tuple[float, float]] = {}
+    """Where the search for each parameter starts, and its first spread."""
+    kind: Literal["blind", "rule", "central", "other"] = "rule"
+    """A `rule` is one that each agent can follow from its own observations."""
+    refines: str | None = None
+    """A simpler one. The search starts that much away from its tuned parameters, and so ends no worse."""
+    generations: int = 14
+    hindsight: int = 0
+    """In so many phases of an episode, it takes the variation of its parameters that turns out best there."""
 
 
 class Version(NamedTuple):
@@ -46,8 +60,15 @@ class DrawnTask:
         low: The baseline that scores 0.
         high: The one that scores 1.
         references: The folder of their stored results, from that of this file.
-        track: Whom the policy plays: the only agent, the whole `team`, or some sellers among `rivals`.
-        insight: The keys with which the baseline `informed` sees more.
+        budgets: The most steps that an entry trains for, of all copies together.
+        track: The policy plays the only agent, the whole `team`, a team that sends `messages`, or some
+            sellers among `rivals`.
+        skill: The one that the task is there for.
+        without_skill: The baselines and the entries that lack it.
+        opponents: The set of rivals that the test has.
+        hides_indices: Whether agents are anonymous, so that a network for each seat is of no use.
+        insight: The keys with which `high` sees more.
+        bound: A `reward_fn` whose sum no policy can expect to exceed. `high` then counts that.
     """
 
     name: str
@@ -57,12 +78,18 @@ class DrawnTask:
     env: str
     versions: Mapping[str, Version]
     metric: str
-    baselines: Sequence[str]
+    baselines: Mapping[str, Baseline]
     low: str
     high: str
     references: str
-    track: Literal["centralized", "team", "rivals"] = "team"
+    budgets: Mapping[Budget, int]
+    track: Track = "team"
+    skill: str = ""
+    without_skill: Sequence[str] = ()
+    opponents: str = "test"
+    hides_indices: bool = False
     insight: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    bound: Callable[[Any], Any] | None = None
 
     def __hash__(self) -> int:
         return hash(self.name)
@@ -75,11 +102,38 @@ class DrawnTask:
     def shifts(self) -> tuple[str, ...]:
         return tuple(name for name in self.versions if name not in (NOMINAL, TUNING))
 
+    @property
+    def family(self) -> str:
+        """The tasks whose scores a report takes together."""
+        return self.track if self.skill else self.env
+
+    def parallel_env(self, **options: Any) -> Any:
+        """The PettingZoo environment to train on.
+
+        Args:
+            **options: Keywords of `eisim_env.parallel_env`.
+        """
+        return parallel_env(self.scenario(), game=self.game, **options)
+
+    def make_batch(self, markets: int = 1, **options: Any) -> Batch:
+        """The batch to train on.
+
+        Args:
+            markets: How many copies.
+            **options: Keywords of `eisim_env.make_batch`.
+        """
+        return make_batch(self.scenario(), markets, game=self.game, **options)
+
+    def budget_of(self, steps: int, round_steps: int = 0) -> Budget | None:
+        """The smallest that holds them. A run may finish the round in which it gets there."""
+        fitting = (name for name, most in self.budgets.items() if steps - max(round_steps - 1, 0) <= most)
+        return next(fitting, None)
+
     def scenario(self, **overrides: Any) -> Scenario:
         """The one to train on.
 
         Args:
-            **overrides: Keys to change. The task stays the same under another `reward` or `price_levels`.
+            **overrides: Keys to change. The task stays the same with `price_levels`.
         """
         return load_scenario(self.source, **{**self.overrides, **overrides})
 
@@ -113,13 +167,18 @@ class DrawnTask:
         """For each episode, the most revenue that a lone seller gets from one price, chosen in hindsight."""
         return np.array(_read(self.worth_file)[version])
 
-    def parameters(self, rule: str) -> dict[str, float]:
-        return _read(self.file(f"{rule}.json"))["parameters"]
+    def stored(self, baseline: str) -> dict[str, Any]:
+        """Its `parameters`, its `choices` in hindsight, and its metric."""
+        return _read(self.file(f"{baseline}.json"))
+
+    def best(self, kind: str) -> str:
+        """Of the baselines of that kind, on the tuning episodes."""
+        names = [name for name, each in self.baselines.items() if each.kind == kind]
+        return max(names, key=lambda name: self.reference(name)[TUNING].mean())
 
     def reference(self, baseline: str) -> dict[str, np.ndarray]:
         """Its stored metric, by version and episode."""
-        stored = _read(self.file(f"{baseline}.json"))[self.metric]
-        return {version: np.array(values) for version, values in stored.items()}
+        return {version: np.array(values) for version, values in self.stored(baseline)[self.metric].items()}
 
     def _version(self, name: str) -> Version:
         if name not in self.versions:
@@ -130,6 +189,8 @@ class DrawnTask:
 class Benchmark(NamedTuple):
     name: str
     tasks: Mapping[str, DrawnTask]
+    free_keys: Sequence[str] = ("price_levels",)
+    """Those of the scenario that an entry may choose."""
 
     def select(self, names: Iterable[str] | None) -> list[DrawnTask]:
         """All, for None."""
@@ -138,11 +199,6 @@ class Benchmark(NamedTuple):
             if name not in self.tasks:
                 raise InputError(f"tasks: {self.name} has no task '{name}'; {suggest(name, self.tasks)}")
         return [self.tasks[name] for name in names]
-
-
-def budget_of(steps: int, round_steps: int = 0) -> Budget | None:
-    """The smallest that holds them."""
-    return next((name for name, most in BUDGETS.items() if steps - max(round_steps - 1, 0) <= most), None)
 
 
 @functools.cache

@@ -1,174 +1,179 @@
-"""Decentralized execution: a policy is played so that each seller knows only its own observations.
+"""Decentralized execution: a policy is played so that each agent knows only its own observations.
 
-It keeps an honest policy from leaning on more. It is no sandbox: the policy runs in this process.
+The rows that a policy is shown as one copy come from different episodes, so pooling them tells it nothing.
+That keeps an honest policy from leaning on more. It is no sandbox: the policy runs in this process.
 """
 
 import functools
 import hashlib
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from eisim_agents.algorithms import RunPolicy
-from eisim_agents.episodes import Player, Round, as_player
+from eisim_agents.episodes import Player, Round
+from eisim_env.core.actions import Checked
+from eisim_env.core.batch import Due, in_rows
+from eisim_env.core.game import Translation
 from eisim_env.core.policies import BatchPolicy, Memoryless
+from eisim_env.core.spaces import as_box, choices_of, numbers_of
 from eisim_env.envs.catalogue import game_named
-from eisim_env.envs.meaning import meaning_in
-from eisim_env.envs.models import ModelPolicy
-from eisim_env.envs.policy import Policy, RowFunction, as_policy, refuse_price_levels, start_episode
+from eisim_env.envs.policy import Policy, as_policy, for_batch, one_for_each, plays_batches
 from eisim_env.envs.policy_copies import copier_of, probe_rows
-from eisim_env.envs.pricing import PricingGame
 from eisim_env.envs.pricing.derived import CommonPriceGame, pooled
 from eisim_env.errors import InputError
 from eisim_env.scenario import load_scenario
 from eisim_env.settings import as_checked
 
-_LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
-_ALONE = "the benchmark shows a policy one seat at a time, and no more than its observation"
+_ALONE = "the benchmark shows an agent no more than its own observation"
+_SAME_IN_EVERY_EPISODE = {
+    *("agents", "feature_names", "observation_space", "action_space", "max_cycles", "checked_actions"),
+    *("name", "scenario", "decision", "plan", "fixed_keys", "translated_keys", "default_options", "words"),
+    *("price_scale", "typical_price", "action_for_price", "price_for_action", "constant_actions"),
+}
 
 
 class HiddenError(InputError, AttributeError):
     """`hasattr` says no, and anything else gets the reason."""
 
 
-class LocalView:
-    """Given to `attach` in place of the game: what is the same in every episode, and the seat's own row."""
+class _Shown:
+    """What the policy is being shown, by copy and agent."""
 
-    def __init__(self, game: PricingGame) -> None:
-        self.agents, self.feature_names = list(game.agents), list(game.feature_names)
-        self.observation_space, self.action_space = game.observation_space, game.action_space
-        self.scenario, self.max_cycles, self.price_scale = game.scenario, game.max_cycles, game.price_scale
-        self.typical_price = game.typical_price
-        self.action_for_price = game.price_scale.action_for_price
-        self.price_for_action = game.price_scale.price_for_action
-        self.steps, self.rows = 0, np.zeros((len(game.agents), *game.observation_space.shape), np.float32)
+    def __init__(self, game: Any, copies: int) -> None:
+        shape = (copies, len(game.agents))
+        self.steps, self.rows = 0, np.zeros((*shape, *as_box(game.observation_space).shape), np.float32)
+        self.masks = np.ones((*shape, sum(choices_of(game.action_space))), bool)
+
+
+class LocalView:
+    """Given to `attach` in place of the game: what is the same in every episode, and one copy's rows."""
+
+    def __init__(self, game: Any, shown: _Shown, copy: int) -> None:
+        self._game, self._shown, self._copy = game, shown, copy
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> Any:
+        """A trained policy checks that it is for this kind of game."""
+        return type(self._game)
+
+    @property
+    def steps(self) -> int:
+        return self._shown.steps
+
+    def action_masks(self) -> np.ndarray:
+        return np.asarray(self._shown.masks[self._copy])
 
     def feature(self, name: str) -> np.ndarray:
         if name not in self.feature_names:
             raise HiddenError(f"policy: it asks for the feature '{name}', but {_ALONE}")
-        return self.rows[:, self.feature_names.index(name)].astype(float)
+        return self._shown.rows[self._copy, :, self.feature_names.index(name)].astype(float)
+
+    def translation(self, meaning: Mapping[str, Any]) -> Translation:
+        translation: Translation = self._game.translation(meaning)
+        if translation.reads_the_game:
+            raise InputError(
+                "policy: it was trained on another range of prices; train on the task's scenario"
+            )
+        return translation
 
     def __getattr__(self, name: str) -> Any:
-        raise HiddenError(f"policy: it asks the game for '{name}', but {_ALONE}")
+        if name not in _SAME_IN_EVERY_EPISODE:
+            raise HiddenError(f"policy: it asks the game for '{name}', but {_ALONE}")
+        return getattr(self._game, name)
 
 
-class _Agent:
-    """A policy in one seat of one market. To an `act`, the other seats' rows are zeros."""
+class _OnViews:
+    """A policy that plays so many copies through their `LocalView`."""
 
-    def __init__(self, own: Any, game: PricingGame, seat: int, seed: int) -> None:
-        self._game, self._view, self._seat = game, LocalView(game), seat
-        self._sees_all_rows = isinstance(own, Policy)
-        stand_in: Any = self._view if self._sees_all_rows else game
-        is_function = not (self._sees_all_rows or hasattr(own, "predict"))
-        self._policy = RowFunction(lambda: own) if is_function else _row_by_row(as_policy(own, stand_in))
-        start_episode(self._policy, seed)
+    def __init__(self, copier: Callable[[], Any], game: Any, seeds: Sequence[int]) -> None:
+        self._game, self._shown, self._labels = game, _Shown(game, len(seeds)), game.agents * len(seeds)
+        views: list[Any] = [LocalView(game, self._shown, copy) for copy in range(len(seeds))]
+        is_batched = plays_batches(own := copier(), views[0])
+        self._player = for_batch(own, views) if is_batched else one_for_each([copier() for _ in views], views)
+        for copy, seed in enumerate(seeds):
+            self._player.reset(copy, seed)
 
-    def act(self, row: np.ndarray, other_rows: np.ndarray | float = 0) -> Any:
-        view = self._view
-        view.rows[:], view.rows[self._seat] = other_rows, row
-        shown = view.rows.copy() if self._sees_all_rows else row[np.newaxis].copy()
-        actions = np.ravel(self._policy.act(shown))
-        if len(actions) != len(shown):
-            raise InputError(
-                f"policy: act must return {len(shown)} actions, one an agent, not {len(actions)}; "
-                "eisim-v2 has no messages"
-            )
-        view.steps += 1
-        action = actions[self._seat if self._sees_all_rows else 0, np.newaxis]
-        if view.price_scale.levels:
-            return view.price_scale.position_of(self._game.checked_actions(action, ["policy"]))[0]
-        if not -1 <= action[0] <= 1:
-            refuse_price_levels(action, self._game)
-        return action[0]
+    def act(self, rows: np.ndarray, masks: np.ndarray | bool = True) -> np.ndarray:
+        game, shown = self._game, self._shown
+        shown.rows, shown.masks[:] = rows, masks
+        actions = self._player.act(rows)
+        shown.steps += 1
+        if isinstance(actions, Checked):
+            return np.asarray(actions)
+        actions = game.checked_actions(in_rows(game.action_space, actions, rows.shape[:2]), self._labels)
+        return actions.reshape(rows.shape[:2] + actions.shape[1:])
 
 
-class _AgentByAgent:
-    """Each seat of each market has a copy of the policy.
+class _Shuffled:
+    """A `BatchPolicy` for episodes that step together. A row keeps its seat, unless indices are hidden."""
 
-    Seeds, and the order in which seats begin and act, come from a hash of the policy's own actions on made-up
-    observations. So they repeat from one scoring to the next, but no formula or table leads from them to a
-    market.
-    """
+    def __init__(self, copier: Any, game: Any, hides_indices: bool, key: int, table: Round) -> None:
+        rng, places = np.random.default_rng([key, table.episodes.start]), np.arange(table.seats.size)
+        places = rng.permutation(places) if hides_indices else places
+        self._order = rng.permuted(places.reshape(table.seats.shape), axis=0)
+        self._back = self._order.argsort(axis=None).reshape(table.seats.shape)
+        self._policy = _OnViews(copier, game, rng.integers(2**32, size=len(table.games)).tolist())
+        self._batch, self._group = table.games[0].in_batch()[0], table.games[0].decision.name
+        self._levels = game.price_scale if game.action_space != table.games[0].action_space else None
 
-    def __init__(self, policy: Any, game: PricingGame, price_levels: int | None) -> None:
-        self._levels = price_levels
-        game, rows = self._as_trained(game), probe_rows(game.observation_space)
-        self._copy = copier_of(policy, lambda own: _Agent(own, game, 0, 0).act, rows)
-        seats = [_Agent(self._copy(), game, 0, 0) for _ in range(3)]
-        alone, again = (np.array([seat.act(row) for row in rows]) for seat in seats[:2])
-        in_company = [seats[2].act(row, far) for row, far in zip(rows, rows[::-1], strict=True)]
-        if np.array_equal(alone, again) and not np.allclose(alone, in_company, atol=1e-4):
-            raise InputError(
-                f"policy: a seat's action depends on the other seats' rows, which would be zeros: {_ALONE}. "
-                "Policies that pool observations or send messages cannot be scored on eisim-v2"
-            )
-        self._key = int.from_bytes(hashlib.sha256(alone.tobytes()).digest())
+    def reset(self, market: int, seed: int | None) -> None:
+        """An episode's own seed would tell which episode it is."""
 
-    def __call__(self, table: Round) -> BatchPolicy:
-        rng, game = np.random.default_rng([self._key, table.episodes.start]), self._as_trained(table.games[0])
-        seats = {
-            (market, seat): _Agent(self._copy(), game, seat, int(rng.integers(2**32)))
-            for market, seat in rng.permutation(np.argwhere(table.seats)).tolist()
-        }
+    def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
+        has_masks = self._batch.groups[self._group].has_masks
+        masks = _moved(self._batch.read(self._group, "masks"), self._order) if has_masks else True
+        actions = _moved(self._policy.act(_moved(observations, self._order), masks), self._back)
+        return np.asarray(self._levels.position_of(actions)) if self._levels else actions.view(Checked)
 
-        def act(seen: np.ndarray) -> np.ndarray:
-            actions = np.zeros(table.seats.shape)
-            for place, seat in seats.items():
-                actions[place] = seat.act(seen[place])
-            return actions
 
-        return Memoryless(act)
+def _moved(rows: np.ndarray, order: np.ndarray) -> np.ndarray:
+    return rows.reshape(-1, *rows.shape[2:]).take(order, axis=0)
 
-    def _as_trained(self, game: PricingGame) -> PricingGame:
-        """Seats only read its spaces. The market keeps continuous prices, which rivals need."""
-        return (
-            PricingGame(as_checked(load_scenario(game.scenario, price_levels=self._levels)))
-            if self._levels
-            else game
+
+def decentralized(
+    policy: Any, game: Any, price_levels: int | None = None, hides_indices: bool = False
+) -> Player:
+    """Refuses what cannot be played so in that game. `price_levels` are for a policy that returns levels."""
+    if isinstance(policy, RunPolicy) and game_named(policy.run["env"]) is CommonPriceGame:
+        return functools.partial(
+            _at_one_price, as_policy(policy, common := CommonPriceGame(game.scenario)), common
         )
-
-
-def decentralized(policy: Any, game: PricingGame, price_levels: int | None = None) -> Player:
-    """Refuses what cannot be played so in that game. `price_levels` are for a policy that returns levels.
-
-    Our own networks and SB3's treat each row by itself, and so play all seats at once.
-    """
-    if isinstance(policy, Policy) and type(policy) is not RunPolicy:
-        return _AgentByAgent(policy, game, price_levels)
-    _row_by_row(as_policy(policy, _game_of(policy, game)))
-    is_ours, is_model = type(policy) is RunPolicy, type(policy).__module__.startswith(_LIBRARIES)
-    if not (is_ours or is_model) and (hasattr(policy, "predict") or callable(policy)):
-        return _AgentByAgent(policy, game, price_levels)
-    if price_levels:
+    if price_levels and (isinstance(policy, RunPolicy | float) or hasattr(policy, "num_timesteps")):
         raise InputError("price_levels: a run, a model or a price knows its own; leave it out")
-    if is_ours and game.translation(meaning_in(PricingGame, policy.run["scenario"])).reads_the_game:
-        raise InputError("policy: it was trained on another range of prices; train on the task's scenario")
-    return (
-        functools.partial(_run if is_ours else _model, policy) if is_ours or is_model else as_player(policy)
-    )
+    if price_levels:  # the market keeps continuous prices, which rivals need
+        game = game.rebuilt_on(as_checked(load_scenario(game.scenario, price_levels=price_levels)))
+    made_up = probe_rows(as_box(game.observation_space)).astype(np.float32)
+    is_object = isinstance(policy, Policy)
+    copier = copier_of(policy, functools.partial(_begin, game), made_up) if is_object else lambda: policy
+    alone, again, in_company = (_probe(copier, game, made_up, others) for others in (0, 0, 1))
+    if np.array_equal(alone, again) and not np.allclose(alone, in_company, atol=1e-4):
+        raise InputError(
+            f"policy: an agent's action depends on the other agents' rows, and {_ALONE}. Agents can tell "
+            "each other things only through the messages in their actions, on a task that has them"
+        )
+    # So the shuffle and the seeds repeat for one policy, but nothing leads from them to an episode.
+    key = int.from_bytes(hashlib.sha256(alone.tobytes()).digest())
+    return functools.partial(_Shuffled, copier, game, hides_indices, key)
 
 
-def _run(policy: RunPolicy, table: Round) -> BatchPolicy:
-    game = _game_of(policy, table.games[0])
-    if game is table.games[0]:
-        return as_player(policy)(table)
+def _begin(game: Any, policy: Any) -> Callable[[np.ndarray], np.ndarray]:
+    player = _OnViews(lambda: policy, game, [0])
+    return lambda row: player.act(np.tile(row, (1, len(game.agents), 1)))
+
+
+def _probe(copier: Any, game: Any, made_up: np.ndarray, others: int) -> np.ndarray:
+    """The first agent's actions, while the other rows are like its own or, with `others`, unlike."""
+    player, actions = _OnViews(copier, game, [0, 1]), []
+    for step, row in enumerate(made_up):
+        rows = np.tile(made_up[step - others], (2, len(game.agents), 1))
+        rows[0, 0] = row
+        actions.append(numbers_of(player.act(rows))[0, 0])
+    return np.array(actions)
+
+
+def _at_one_price(policy: Any, game: CommonPriceGame, table: Round) -> BatchPolicy:
+    """Such a run is central by design."""
     player = policy.on_batch([game] * len(table.games))
     return Memoryless(lambda seen: player.act(pooled(seen)).repeat(seen.shape[1], axis=1))
-
-
-def _game_of(policy: Any, game: PricingGame) -> Any:
-    is_common = type(policy) is RunPolicy and game_named(policy.run["env"]) is CommonPriceGame
-    return CommonPriceGame(game.scenario) if is_common else game
-
-
-def _model(model: Any, table: Round) -> BatchPolicy:
-    policy = _row_by_row(ModelPolicy(model, table.games[0]))
-    return Memoryless(lambda seen: policy.act(seen.reshape(-1, seen.shape[-1])))
-
-
-def _row_by_row(policy: Policy) -> Policy:
-    if isinstance(policy, ModelPolicy) and not policy.acts_row_by_row:
-        raise InputError(
-            f"policy: the model sees all sellers at once, or has another range of prices; {_ALONE}"
-        )
-    return policy

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from eisim_env.errors import InputError
-from eisim_experiments.benchmark.catalogue import metric_of
+from eisim_experiments.benchmark.catalogue import family_of, metric_of
 from eisim_experiments.benchmark.definition import (
     NOMINAL,
 )
@@ -31,9 +31,10 @@ def to_marl_eval(results: Results | Iterable[tuple[str, Mapping[str, Any]]]) -> 
             learners.add(name)
         for task, scores in result["tasks"].items():
             metric = metric_of(result["benchmark"], result["env"], task)
+            family = family_of(result["benchmark"], result["env"], task)
             for run in scores["runs"]:
                 for version in run["versions"]:
-                    parts = [result["benchmark"], result["env"], *([version] if version != NOMINAL else [])]
+                    parts = [result["benchmark"], family, *([version] if version != NOMINAL else [])]
                     runs = layout.setdefault("-".join(parts), {}).setdefault(task, {}).setdefault(name, {})
                     runs[f"run_{len(runs)}"] = _run(run, version, metric)
     for tasks in layout.values():

@@ -16,14 +16,14 @@ from eisim_env.envs.pricing import PricingGame
 from eisim_env.envs.pricing.rivals import LEARNED_RIVALS, USUAL_PRICE
 from eisim_env.files.atomic import write_bytes, write_text
 from eisim_env.settings import as_checked
-from eisim_experiments.benchmark.baselines import baseline, playing, rules_of, tune
+from eisim_experiments.benchmark.baselines import baseline, in_hindsight, tune
 from eisim_experiments.benchmark.definition import (
     NOMINAL,
     TUNING,
     Benchmark,
     DrawnTask,
 )
-from eisim_experiments.benchmark.evaluator import evaluator_of
+from eisim_experiments.benchmark.evaluator import TaskEvaluator, evaluator_of
 from eisim_experiments.study.results import Results
 from eisim_experiments.training import run_spec, train
 from eisim_experiments.training.loop import one_thread
@@ -63,18 +63,22 @@ def place_in(root: Path, installed: Path) -> Path:
 
 def stages(tasks: Sequence[DrawnTask]) -> list[list[Job]]:
     """A stage plays with the files of those before it as they are installed."""
-    sources = {task.source: task for task in tasks if task.env == "pricing"}
+    sources = {task.source: task for task in tasks if task.metric == "relative_profit"}
     markets = [Job(task.worth_file, _measure_worth, (task,)) for task in sources.values()]
     rivals = [Job(LEARNED_RIVALS / f"{name}.npz", _train_rival, (name,)) for name in _RIVALS if sources]
-    first: list[Job] = []
-    ends: list[Job] = []
+    trained = [Job(each.file("informed.npz"), _train_informed, (each,)) for each in tasks if each.insight]
+    by_depth: dict[int, list[Job]] = {}
     for task in tasks:
-        if "informed" in task.baselines:
-            first.append(Job(task.file("informed.npz"), _train_informed, (task,)))
-        for name in dict.fromkeys((*rules_of(task), task.low, task.high)):
-            stage = ends if name in (task.low, task.high) else first
-            stage.append(Job(task.file(f"{name}.json"), _measure_baseline, (task, name)))
-    return [markets + rivals, first, ends]
+        for name, own in task.baselines.items():
+            if own.kind != "other" or name in (task.low, task.high):
+                job = Job(task.file(f"{name}.json"), _measure_baseline, (task, name))
+                by_depth.setdefault(_depth(task, name), []).append(job)
+    return [markets + rivals, trained, *(by_depth[depth] for depth in sorted(by_depth))]
+
+
+def _depth(task: DrawnTask, name: str) -> int:
+    """How many simpler rules must be tuned before it."""
+    return 1 + _depth(task, simpler) if (simpler := task.baselines[name].refines) else 0
 
 
 def rebuild(root: Path, tasks: Sequence[DrawnTask], pool: Any, tell: Callable[[Path], object]) -> None:
@@ -101,8 +105,7 @@ def ship_best(results: Results, suite: Benchmark, folder: Path, tell: Callable[[
         ]
         if runs and not (path := folder / f"{name}.npz").exists():
             policies, tuning = [load_policy(run) for run in runs], evaluator_of(task, TUNING, False)
-            earned = [tuning.by_episode(tuning.player(each)).mean() for each in policies]
-            policies[np.argmax(earned)].save(path)
+            max(policies, key=lambda each: tuning.by_episode(tuning.players(each)).mean()).save(path)
             tell(path)
 
 
@@ -151,13 +154,22 @@ def _train_informed(path: Path, task: DrawnTask) -> None:
 
 def _measure_baseline(path: Path, task: DrawnTask, name: str) -> None:
     """Only the two ends of the scale are played under the shifts."""
-    tuned = {"parameters": tune(name, evaluator_of(task, TUNING, False))} if name in rules_of(task) else {}
-    player = playing(name, tuned["parameters"]) if tuned else baseline(task, name)
-    measured = {
-        version: evaluator_of(task, version, name == "informed").by_episode(player).round(5).tolist()
-        for version in (task.versions if name in (task.low, task.high) else (NOMINAL, TUNING))
-    }
-    _write(path, {**tuned, task.metric: measured})
+    rule, stored, measured = task.baselines[name], dict[str, Any](), {}
+    if rule.guesses:
+        simpler = json.loads(path.with_stem(rule.refines).read_text())["parameters"] if rule.refines else {}
+        tuning = TaskEvaluator(task, TUNING, False)
+        if task.skill and rule.kind == "blind":  # or another blind policy could suit the test's rivals better
+            tuning.opponents = task.opponents
+        stored["parameters"] = tune(name, tuning, simpler)
+    for version in task.versions if name in (task.low, task.high) else (NOMINAL, TUNING):
+        evaluator = evaluator_of(task, version, name == task.high)
+        if rule.hindsight:
+            stored.setdefault("choices", {})[version] = in_hindsight(
+                evaluator, rule, stored["parameters"]
+            ).tolist()
+        returns = evaluator.by_episode(baseline(evaluator, name, stored))
+        measured[version] = [float(f"{each:.5g}") for each in returns]
+    _write(path, {**stored, task.metric: measured})
 
 
 def _write(path: Path, contents: dict[str, Any]) -> None:

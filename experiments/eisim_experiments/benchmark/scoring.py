@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from eisim_agents.algorithms import RunPolicy
-from eisim_agents.problem import has_test_split
 from eisim_env import Scenario
 from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError
@@ -17,13 +16,12 @@ from eisim_env.settings import as_checked
 from eisim_env.validation import suggest, validate, whole_number
 from eisim_experiments.analysis.nash import nash_conv
 from eisim_experiments.benchmark.baselines import baseline
-from eisim_experiments.benchmark.catalogue import DEFAULT, load_benchmark
+from eisim_experiments.benchmark.catalogue import BENCHMARKS, benchmark_with, load_benchmark
 from eisim_experiments.benchmark.definition import (
     CURVE_EPISODES,
     NOMINAL,
     Benchmark,
     DrawnTask,
-    budget_of,
 )
 from eisim_experiments.benchmark.evaluator import evaluator_of
 from eisim_experiments.benchmark.summary import Entry, summarize
@@ -35,7 +33,7 @@ def score(
     policy: Any,
     tasks: str | Sequence[str] | None = None,
     *,
-    benchmark: str = DEFAULT,
+    benchmark: str | None = None,
     shifts: bool = True,
     exploitability: bool = False,
     price_levels: int | None = None,
@@ -44,124 +42,155 @@ def score(
     """A policy's metrics on a benchmark.
 
     Args:
-        policy: A run folder of `eisim train`, a `Policy`, an SB3 model, a function of one observation, a
-            price or a baseline's name. A list holds several runs of one method, and a dict gives each task
-            its own.
+        policy: A run folder of `eisim train`; a model of SB3, TorchRL or RLlib; an `Experiment` of BenchMARL;
+            a function of one observation, or of all copies' observations and a state; a `Policy`; a price; or
+            a baseline's name. A dict of these by training steps is one run with its checkpoints. A list holds
+            several runs of one method, and a dict by task gives each task its own.
         tasks: A name, or several. When left out, a run folder is scored on the task that it was trained on,
             and anything else on all.
-        benchmark: Its name.
-        shifts: Also play the changed versions of each task, such as that with more load.
-        exploitability: Also find what sellers gain by leaving the policy for fixed prices, as a share of
-            their profit. It takes many times as long.
+        benchmark: Its name. When left out, the one that has those tasks, or else `eisim-v3`.
+        shifts: Also play the changed versions of each task, if it has any.
+        exploitability: In pricing, also find what sellers gain by leaving the policy for fixed prices, as a
+            share of their profit. It takes many times as long. The task `rivals` always has it.
         price_levels: For a function or an object that returns one of so many price levels.
         progress: Is told the name of each task before it is played, and how many there are.
 
     Returns:
-        A JSON-ready dict with `score`, `score_ci95`, what devices get, `shifts` and `notes`. Under `tasks` it
-            has the same for each, with every run's episodes.
+        A JSON-ready dict with `score`, `score_ci95`, the games' own metrics, `shifts` and `notes`. Under
+            `tasks` it has the same for each, with every run's episodes.
     """
-    runs = _runs_by_task(policy, [tasks] if isinstance(tasks, str) else tasks, load_benchmark(benchmark))
+    suite, runs = _runs_by_task(policy, [tasks] if isinstance(tasks, str) else tasks, benchmark)
     if not runs:
         raise InputError("tasks: name at least one")
     levels = price_levels and whole_number(price_levels, "price_levels", least=2)
-    notes = [note for task in runs for player in runs[task] for note in _check(task, player, shifts, levels)]
+    notes = [note for task in runs for run in runs[task] for note in _check(suite, task, run, shifts, levels)]
     entries = {}
     with one_thread():
         for task, players in runs.items():
             if progress:
                 progress(task.name, len(runs))
             measured = [
-                measure(task, _policy_of(player), shifts, exploitability, levels) | _training_of(player)
+                _training_of(suite, task, player)
+                | measure(task, _policy_of(player), shifts, exploitability, levels)
                 for player in players
             ]
             entries[task.name] = Entry(
                 measured, task.reference(task.low), task.reference(task.high), task.metric
             )
-    env = "+".join(dict.fromkeys(task.env for task in runs))
-    return {**summarize(benchmark, env, entries), "notes": notes}
+    env = "+".join(dict.fromkeys(task.family for task in runs))
+    return {**summarize(suite.name, env, entries), "notes": notes}
 
 
 def measure(
     task: DrawnTask, policy: Any, shifts: bool = True, exploitability: bool = False, levels: int | None = None
 ) -> dict[str, Any]:
     """Every episode of one run on one task. A name stands for that baseline."""
-    is_named = isinstance(policy, str)
-    informed, players = is_named and policy == "informed", {}
-    evaluators = {
-        name: evaluator_of(task, name, informed) for name in (NOMINAL, *(task.shifts if shifts else ()))
-    }
-    for version, evaluator in evaluators.items():
+    checkpoints, is_named, players = _checkpoints_of(policy), isinstance(policy, str), {}
+    final, is_high = _final(policy), is_named and policy == task.high
+    evaluators = {name: evaluator_of(task, name, is_high) for name in (NOMINAL, *task.shifts * shifts)}
+    for version, own in evaluators.items():
         with contextlib.suppress(*[InputError] * task.versions[version].is_optional):
-            players[version] = baseline(task, policy) if is_named else evaluator.player(policy, levels)
+            players[version] = baseline(own, policy) if is_named else own.players(final, levels)
     nominal = evaluators[NOMINAL]
     result = {
-        "versions": {version: evaluators[version].report(player) for version, player in players.items()},
+        "versions": {version: evaluators[version].report(own) for version, own in players.items()},
         "exploitability": None,
         "agents": len(nominal.game.agents),
         "episode_steps": nominal.game.max_cycles,
     }
-    if exploitability and task.env == "pricing":
+    has_hindsight = is_named and task.baselines[policy].hindsight
+    if (exploitability or task.family == "rivals") and task.env == "pricing" and not has_hindsight:
         measured, chosen = task.seeds()[:CURVE_EPISODES], task.seeds()[-CURVE_EPISODES:]
-        found = nash_conv(nominal.rollouts, players[NOMINAL], None, chosen, measured)
+        found = nash_conv(nominal.rollouts, players[NOMINAL]["pricing"], None, chosen, measured)
         result["exploitability"] = found["share_of_profit"]
-    if isinstance(policy, RunPolicy):
+    if checkpoints is not None:
+        steps = policy.steps if isinstance(policy, RunPolicy) else max(checkpoints)
         result |= {
-            "training_steps": policy.steps,
-            "budget": _budget_of(policy),
-            "reward": policy.run["scenario"]["reward"],
+            "training_steps": steps,
+            "budget": task.budget_of(steps, _round_steps(task, policy)),
             "curve": [
-                {"steps": each.steps, **nominal.report(nominal.player(each, levels), CURVE_EPISODES)}
-                for each in policy.earlier()
+                {"steps": steps, **nominal.report(nominal.players(each, levels), CURVE_EPISODES)}
+                for steps, each in checkpoints.items()
             ],
         }
-    return result
+    return result | ({"reward": policy.run["scenario"]["reward"]} if isinstance(policy, RunPolicy) else {})
+
+
+def _checkpoints_of(policy: Any) -> dict[int, Any] | None:
+    """By training steps, for a run that has or declares them."""
+    if isinstance(policy, RunPolicy):
+        return {each.steps: each for each in policy.earlier()}
+    if not (isinstance(policy, Mapping) and any(isinstance(key, numbers.Real) for key in policy)):
+        return None
+    return dict(sorted((whole_number(key, "policy: steps", least=0), each) for key, each in policy.items()))
+
+
+def _final(policy: Any) -> Any:
+    declared = isinstance(policy, Mapping) and _checkpoints_of(policy)
+    return declared[max(declared)] if declared else policy
 
 
 def _policy_of(player: Any) -> Any:
     return player.policy if isinstance(player, SavedRun) else player
 
 
-def _training_of(player: Any) -> dict[str, Any]:
+def _training_of(suite: Benchmark, task: DrawnTask, player: Any) -> dict[str, Any]:
     if isinstance(player, SavedRun):
-        return {"training_episodes": len(player.history)}
+        return {"training_episodes": len(player.history), "is_on_track": _is_home(suite, task, player)}
     if hasattr(player, "num_timesteps"):
         return {"training_steps": int(player.num_timesteps)}
     return {"is_baseline": isinstance(player, str | numbers.Real)}
 
 
-def _budget_of(policy: RunPolicy) -> str | None:
-    scenario = policy.run["scenario"]
-    episode_steps = round(scenario["minutes"] * 60 / scenario["market"]["slot_s"])
-    return budget_of(policy.steps, policy.run["options"]["markets"] * episode_steps)
+def _round_steps(task: DrawnTask, policy: Any) -> int:
+    markets = policy.run["options"]["markets"] if isinstance(policy, RunPolicy) else 0
+    return int(markets * evaluator_of(task, NOMINAL, False).game.max_cycles)
 
 
-def _runs_by_task(policy: Any, names: Sequence[str] | None, suite: Benchmark) -> dict[DrawnTask, list[Any]]:
-    if isinstance(policy, Mapping):
+def _runs_by_task(
+    policy: Any, names: Sequence[str] | None, benchmark: str | None
+) -> tuple[Benchmark, dict[DrawnTask, list[Any]]]:
+    suites = [load_benchmark(name) for name in ([benchmark] if benchmark else BENCHMARKS)]
+    if isinstance(policy, Mapping) and _checkpoints_of(policy) is None and not _is_by_group(policy, names):
+        suite = suites[0] if benchmark else benchmark_with(policy)
         known = suite.select(policy)
         chosen = known if names is None else suite.select(names)
         for task in chosen:
             if task not in known:
                 raise InputError(f"policy: there is none for the task {task.name}")
-        return {task: _players(policy[task.name]) for task in chosen}
+        return suite, {task: _players(policy[task.name]) for task in chosen}
     players = _players(policy)
     if names is not None or not all(isinstance(player, SavedRun) for player in players):
-        return dict.fromkeys(suite.select(names), players)
+        suite = suites[0] if benchmark else benchmark_with(names or ())
+        return suite, dict.fromkeys(suite.select(names), players)
+    suite = next((each for each in suites if _home_of(each, players[0])), suites[0])
     runs: dict[DrawnTask, list[Any]] = {}
     for run in players:
-        if not (home := next((task for task in suite.tasks.values() if _is_home(task, run)), None)):
+        if not (home := _home_of(suite, run)):
             raise InputError(
                 f"tasks: a run was not trained on the scenario of any task; name the tasks to score it on, "
                 f"from {', '.join(suite.tasks)}"
             )
         runs.setdefault(home, []).append(run)
-    return runs
+    return suite, runs
 
 
-def _is_home(task: DrawnTask, run: SavedRun) -> bool:
-    """Whether the run was trained on the task. The reward and the kind of action are its own business."""
-    own, env = task.scenario(), run.spec.env
-    is_ours = env == task.game or (env == "common_price" and task.track == "team")
-    return is_ours and dict(run.spec.scenario) | {"reward": own.reward, "price_levels": None} == dict(own)
+def _is_by_group(policy: Mapping[str, Any], names: Sequence[str] | None) -> bool:
+    return len(policy) > 1 and any(
+        {*task.env.split("+")} == policy.keys() for task in benchmark_with(names or ()).tasks.values()
+    )
+
+
+def _home_of(suite: Benchmark, run: SavedRun) -> DrawnTask | None:
+    return next((task for task in suite.tasks.values() if _is_home(suite, task, run)), None)
+
+
+def _is_home(suite: Benchmark, task: DrawnTask, run: SavedRun) -> bool:
+    """Whether the run was trained on the task, but for the keys that an entry may choose."""
+    if run.spec.env != task.game and (run.spec.env, task.track) != ("common_price", "team"):
+        return False
+    own = dict(task.scenario())
+    return dict(run.spec.scenario) | {key: own[key] for key in suite.free_keys} == own
 
 
 def _players(policy: Any) -> list[Any]:
@@ -180,30 +209,35 @@ def _load(player: Any) -> Any:
     return load_run(player) if is_path else player
 
 
-def _check(task: DrawnTask, player: Any, shifts: bool, levels: int | None) -> list[str]:
+def _check(suite: Benchmark, task: DrawnTask, player: Any, shifts: bool, levels: int | None) -> list[str]:
     """Refuses what cannot play the task, and returns what is to be said of the rest."""
     if isinstance(player, str):
         if player not in task.baselines:
             hint = suggest(player, task.baselines)
-            raise InputError(f"policy: '{player}' is not a run folder or a baseline; {hint}")
+            raise InputError(f"policy: '{player}' is not a run folder or a baseline of {task.name}; {hint}")
         return []
-    if isinstance(player, SavedRun) and not (
-        task.env in (player.spec.env, game_named(player.spec.env).plays_like) or _is_home(task, player)
-    ):
-        raise InputError(f"{task.name}: this task is for {task.env}, and the run learned {player.spec.env}")
-    policy, notes = _policy_of(player), []
+    policy, notes = _final(_policy_of(player)), []
+    if isinstance(player, SavedRun) and not _is_home(suite, task, player):
+        if task.env not in (player.spec.env, game_named(player.spec.env).plays_like):
+            raise InputError(
+                f"{task.name}: this task is for {task.env}, and the run learned {player.spec.env}"
+            )
+        if task.skill:
+            notes.append(
+                f"{task.name}: a run was trained on another scenario or reward, so it is off the track"
+            )
     try:
-        evaluator_of(task, NOMINAL, False).player(policy, levels)
+        evaluator_of(task, NOMINAL, False).players(policy, levels)
         if isinstance(policy, RunPolicy):
             _refuse_if_seen(task, policy)
     except InputError as error:
         hint = "With `tasks` or --task, only those named are played"
         raise InputError(f"{task.name}: {error}. {hint}") from None
-    if isinstance(policy, RunPolicy) and _budget_of(policy) is None:
+    if isinstance(policy, RunPolicy) and task.budget_of(policy.steps, _round_steps(task, policy)) is None:
         notes.append(f"{task.name}: a run had more steps than the full budget")
     for shift in (name for name in task.shifts if shifts and task.versions[name].is_optional):
         try:
-            evaluator_of(task, shift, False).player(policy, levels)
+            evaluator_of(task, shift, False).players(policy, levels)
         except InputError as refusal:
             notes.append(f"{task.name}: the shift `{shift}` is left out: {refusal}")
     return notes
@@ -211,8 +245,12 @@ def _check(task: DrawnTask, player: Any, shifts: bool, levels: int | None) -> li
 
 def _refuse_if_seen(task: DrawnTask, policy: RunPolicy) -> None:
     own, test = as_checked(validate(Scenario, policy.run["scenario"], "the run")), task.test_scenario()
+    if own.split == "test" and own.draws == test.draws:
+        raise InputError("the run was trained on the test maps or instances; train it with split=train")
     (low, high), (test_low, test_high) = _map_seeds(own), _map_seeds(test)
-    is_alike = has_test_split(test) and own.network.generator == test.network.generator
+    is_alike = (
+        any(draw.key == MAP_KEY for draw in test.draws) and own.network.generator == test.network.generator
+    )
     if is_alike and low <= test_high and test_low <= high:
         raise InputError("the run was trained on the test maps; train it with split=train")
     first = policy.run.get("first_seed") or policy.run["seed"]

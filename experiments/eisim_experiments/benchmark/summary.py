@@ -70,16 +70,22 @@ def _scores(task: Returns, runs: np.ndarray, episodes: np.ndarray) -> np.ndarray
     return (task.runs[runs[..., None], episodes].mean(axis=-1) - low) / span
 
 
-def ratio_of_means(runs: np.ndarray, others: np.ndarray) -> Interval:
-    """With its 95 % interval. Both are of [runs, episodes]; the bootstrap draws runs, and paired episodes."""
-    rng = np.random.default_rng(0)
-    episodes = rng.integers(runs.shape[1], size=(_RESAMPLES, 1, runs.shape[1]))
-    above, below = (
-        each[rng.integers(len(each), size=(_RESAMPLES, len(each), 1)), episodes].mean(axis=(1, 2))
-        for each in (runs, others)
+def paired_lead(tasks: Sequence[tuple[np.ndarray, np.ndarray]]) -> Interval:
+    """Of one policy over another, as a mean over tasks. Each has both policies' scores by run and episode.
+
+    The variances between each policy's runs and between the paired episodes add, with Satterthwaite's degrees
+    of freedom. A bootstrap over five runs would give too narrow an interval.
+    """
+    from scipy.special import stdtrit
+
+    by_episode = np.mean([ours.mean(axis=0) - theirs.mean(axis=0) for ours, theirs in tasks], axis=0)
+    by_run = [runs.mean(axis=1) / len(tasks) for task in tasks for runs in task if len(runs) > 1]
+    variances, counts = np.transpose(
+        [(each.var(ddof=1) / len(each), len(each)) for each in (by_episode, *by_run)]
     )
-    low, high = np.percentile(above / below, [2.5, 97.5])
-    return float(runs.mean() / others.mean()), float(low), float(high)
+    lead, total = float(by_episode.mean()), variances.sum()
+    half = total and float(stdtrit(total**2 / (variances**2 / (counts - 1)).sum(), 0.975) * np.sqrt(total))
+    return lead, lead - half, lead + half
 
 
 class Entry(NamedTuple):
@@ -117,6 +123,10 @@ def _metrics(entries: Sequence[Entry], trimmed: float) -> dict[str, Any]:
         score, interval = normalized_iqm([entry.returns(version) for entry in entries], trimmed)
         versions[version] = {"score": score, "score_ci95": list(interval) if interval else None}
         for name in in_all([entry.runs[0]["versions"][version] for entry in entries]):
+            if (
+                len(entries) > 1 and name in ("return", "reward") and entries[0].metric == "return"
+            ):  # each game has its own unit
+                continue
             by_task = [_mean([run["versions"][version][name] for run in entry.runs]) for entry in entries]
             versions[version][name] = _mean(by_task)
     gains = [_mean([_exploitability(run, entry) for run in entry.runs]) for entry in entries]

@@ -1,4 +1,4 @@
-"""`eisim benchmark`, `eisim leaderboard` and `eisim references`."""
+"""`eisim benchmark` and `eisim references`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,15 +7,14 @@ import typer
 
 from eisim_agents.algorithms import TRAINED
 from eisim_env.core.threads import usable_cores
-from eisim_env.errors import InputError, within
+from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
-from eisim_env.files.documents import read_document, write_document
-from eisim_env.files.earlier import set_aside
-from eisim_env.files.locking import taking_turns
+from eisim_env.files.documents import write_document
 from eisim_env.settings import warn_of_flags
 from eisim_env.validation import whole_number
 from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
-from eisim_experiments.benchmark.catalogue import DEFAULT
+from eisim_experiments.benchmark.catalogue import DEFAULT, benchmark_with
+from eisim_experiments.benchmark.definition import DrawnTask
 from eisim_experiments.benchmark.rebuilding import place_in, rebuild, ship_best
 from eisim_experiments.benchmark.summary import as_row
 from eisim_experiments.commands.common.console import (
@@ -23,24 +22,18 @@ from eisim_experiments.commands.common.console import (
     notes,
     print_json,
     print_rows,
-    print_table,
-    results,
 )
 from eisim_experiments.commands.common.players import NetworkOption, own_network, player_named
 from eisim_experiments.commands.common.progress import interruptible, named_steps
-from eisim_experiments.leaderboard.board import (
-    Entry,
-    add_entries,
-    entries_of,
-    entry_of,
-    read_board,
-)
-from eisim_experiments.leaderboard.standings import FILES, tables_of, write_standings
 from eisim_experiments.study.pools import local_pool
 from eisim_experiments.study.results import Results
 from eisim_experiments.training.loop import one_thread
 
 _DEFAULT_NAME = "policy"
+BenchmarkOption = Annotated[
+    str | None,
+    typer.Option("--benchmark", help=f"Its name. By default the one with those tasks, or {DEFAULT}."),
+]
 _POLICY_HELP = (
     "Run folders of `eisim train`, a baseline, a price, an SB3 model.zip, "
     "or your own policy as file.py:name or module:name. Several are runs of one method. "
@@ -53,7 +46,7 @@ def benchmark(
     tasks: Annotated[
         list[str] | None, typer.Option("--task", help="Score only this task. Repeatable.")
     ] = None,
-    version: Annotated[str, typer.Option("--benchmark", help="Its name.")] = DEFAULT,
+    version: BenchmarkOption = None,
     shifts: Annotated[bool, typer.Option(help="Also play the shifted versions.")] = True,
     exploitability: Annotated[bool, typer.Option(help="Also let each seller try fixed prices.")] = False,
     price_levels: Annotated[
@@ -81,7 +74,7 @@ def benchmark(
             "--price-levels": price_levels,
         }
         warn_of_flags("eisim benchmark", flags, "without a POLICY to score")
-        _list_tasks(version, as_json)
+        _list_tasks(version or DEFAULT, as_json)
         return
     if not out:
         warn_of_flags("eisim benchmark", {"--name": is_named}, "without --out")
@@ -125,10 +118,13 @@ def _list_tasks(version: str, as_json: bool) -> None:
     rows = {
         task.name: {
             "env": task.game,
-            "scenario": " ".join([task.source, *(f"{key}={value}" for key, value in task.overrides.items())]),
+            **(
+                {"track": task.track, "skill": task.skill, "steps": task.budgets["standard"]}
+                if task.skill
+                else {"scenario": _as_arguments(task), "shifts": ", ".join(task.shifts)}
+            ),
             "scores_0": task.low,
             "scores_1": task.high,
-            "shifts": ", ".join(task.shifts),
         }
         for task in load_benchmark(version).tasks.values()
     }
@@ -136,74 +132,28 @@ def _list_tasks(version: str, as_json: bool) -> None:
         print_json(rows)
     else:
         print_rows(rows, "task")
-        notes.print(f"Those are the tasks of {version}. To score a run on them: eisim benchmark RUN")
+        notes.print(
+            f"Those are the tasks of {version}. To train on one: eisim train {version}/TASK --out RUN"
+        )
 
 
-def leaderboard(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A results file, such as results/eisim-v2.json.")
-    ],
-    add: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="PATH", help="Add a study's folder, or the scores.json of `eisim benchmark --out`."
-        ),
-    ] = None,
-    name: Annotated[str | None, typer.Option(help="What to call the entry from a scores.json.")] = None,
-    reward: Annotated[
-        str | None,
-        typer.Option(help="In words, what it learned from in team tasks. A run folder says so itself."),
-    ] = None,
-    replace: Annotated[bool, typer.Option("--replace", help="Overwrite figures of the same name.")] = False,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables and plots there.")] = None,
-    as_json: JsonFlag = False,
-) -> None:
-    """Show the results on eisim-v2, or add yours."""
-    labels = {"--name": name, "--reward": reward}
-    if add and add.is_dir():
-        warn_of_flags("eisim leaderboard", labels, "on a study, which describes its entries")
-    if not add:
-        warn_of_flags("eisim leaderboard", {**labels, "--replace": replace}, "without --add")
-        board = read_board(file)
-    else:
-        entries = entries_of(Results(add)) if add.is_dir() else [_entry_in(add, name, reward)]
-        board = add_entries(file, entries, replace=replace)
-        notes.print(f"Added to {file}: {', '.join(entry.name for entry in entries) or 'nothing is finished'}")
-    if as_json:
-        print_json(tables_of(board))
-    for title, rows in () if as_json else tables_of(board).items():
-        results.print(f"\n{title}")
-        print_table(rows)
-    if out and board.entries:
-        with taking_turns(out):
-            if out.resolve() != file.parent.resolve():  # elsewhere, they may be another file's
-                set_aside(out, FILES)
-            write_standings(board, out)
-
-
-def _entry_in(path: Path, name: str | None, reward: str | None) -> Entry:
-    if not name:
-        raise InputError(f"--name: say what to call the entry from {path}")
-    document = read_document(path)
-    with within(path):
-        try:
-            return entry_of(name, document, {"reward": reward} if reward else None)
-        except InputError:
-            raise
-        except (AttributeError, LookupError, TypeError, ValueError):
-            raise InputError("this is not the scores.json of `eisim benchmark --out`") from None
+def _as_arguments(task: DrawnTask) -> str:
+    return " ".join([task.source, *(f"{key}={value}" for key, value in task.overrides.items())])
 
 
 def references(
     out: Annotated[Path, typer.Option(metavar="DIR", help="A clone, or a folder to lay out like one.")],
     tasks: Annotated[list[str] | None, typer.Option("--task", help="Only this task's. Repeatable.")] = None,
+    version: BenchmarkOption = None,
     study: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also take each task's best policy from this study.")
     ] = None,
     workers: Annotated[int | None, typer.Option(help="Files made at once; one a core when left out.")] = None,
 ) -> None:
-    """Rebuild the rivals, rules and references of eisim-v2. Files that DIR already has are kept."""
-    suite, trained = load_benchmark(), Results(study) if study else None
+    """Rebuild a benchmark's rivals, rules and references. Files that DIR already has are kept."""
+    trained = Results(study) if study else None
+    version = version or (trained.manifest.benchmark if trained else None)
+    suite = load_benchmark(version) if version else benchmark_with(tasks or ())
     chosen = suite.select(tasks or None)
     count = usable_cores() if workers is None else whole_number(workers, "workers")
 
@@ -215,4 +165,4 @@ def references(
             rebuild(out, chosen, pool, tell)
         if trained:
             with one_thread():
-                ship_best(trained, suite, place_in(out, TRAINED), tell)
+                ship_best(trained, suite, place_in(out, TRAINED.with_name(suite.name)), tell)

@@ -19,7 +19,7 @@ _NEXT_STEPS = """Wrote {count} files into {folder}:
   configs/    scenarios, stream queries and studies
   examples/   a script for each trainer
   docs/       the manual, with three notebooks
-  results/    the leaderboard of eisim-v2
+  results/    the benchmarks' leaderboards
 Begin with docs/start.md, or with: eisim simulate tiny --price 0.005"""
 
 

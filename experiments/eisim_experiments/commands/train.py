@@ -12,6 +12,7 @@ from eisim_env.core.game import Game
 from eisim_env.envs.catalogue import load_game, usual_game
 from eisim_env.errors import InputError
 from eisim_env.settings import as_checked
+from eisim_experiments.benchmark.catalogue import task_named
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
 from eisim_experiments.commands.common.progress import interruptible, progress_bar, stopping
 from eisim_experiments.commands.common.scenario_options import (
@@ -67,8 +68,14 @@ def train(
     **hyperparameters: Any,
 ) -> None:
     """Train agents, and keep the scenario, checkpoint, logs and plot in a folder."""
-    kind = load_game(env := env or usual_game(scenario))
-    if env == "pricing":
+    task = task_named(scenario)
+    kind = load_game(env := env or (task.game if task else usual_game(scenario)))
+    if task:
+        loaded = kind.load_scenario(
+            task.scenario(), **overrides_from_options(topology, devices, minutes, settings)
+        )
+        steps = task.budgets["standard"] if steps is None and episodes is None else steps
+    elif env == "pricing":
         loaded = scenario_from_options(scenario, topology, devices, minutes, settings)
     else:
         loaded = kind.load_scenario(scenario, **overrides_from_options(topology, devices, minutes, settings))
@@ -97,13 +104,13 @@ def train(
     bar = progress_bar()
     if episodes is None:
         episodes = usual_episodes if steps is None else spec.episodes_for(steps)
-    task = bar.add_task(spec.algo, total=spec.in_whole_rounds(episodes))
+    line = bar.add_task(spec.algo, total=spec.in_whole_rounds(episodes))
 
     def show(history: History) -> None:
         bar.start()
         latest = history.means(slice(-_tenth(history, spec), None)).get(game.score)
         figure = "" if latest is None else f" {game.score} {latest:,.6g}"
-        bar.update(task, completed=len(history), description=spec.algo + figure)
+        bar.update(line, completed=len(history), description=spec.algo + figure)
 
     advice = f"add --resume to the same command to continue from the last checkpoint in {out}"
     with interruptible(advice), stopping(bar):

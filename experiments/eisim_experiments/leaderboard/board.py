@@ -1,40 +1,36 @@
 """The results file. It holds what was measured; scores are worked out from the stored references."""
 
-import itertools
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AliasChoices, Field, model_validator
 
-from eisim_agents.options import ALGORITHMS
 from eisim_env.errors import InputError, within
 from eisim_env.files.atomic import write_text
 from eisim_env.files.locking import taking_turns
 from eisim_env.files.versions import read_stored
 from eisim_env.validation import Model, Name, suggest, validate
-from eisim_experiments.benchmark.definition import (
-    NOMINAL,
-    Budget,
-    DrawnTask,
-)
-from eisim_experiments.benchmark.v2.tasks import NAME, benchmark
+from eisim_experiments.benchmark.catalogue import load_benchmark
+from eisim_experiments.benchmark.definition import NOMINAL, Benchmark, Budget, DrawnTask
 from eisim_experiments.study.results import Results
 
 FORMAT_VERSION = 1
-_METRIC, _DIGITS = "relative_profit", 4
+_DIGITS = 5
 
 
 class Run(Model):
     steps: Annotated[int, Field(ge=0)] = 0
-    relative_profit: dict[str, list[float]]
-    """By version and episode."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """For the reader: the hyperparameters that differ from the learner's defaults."""
+    returns: dict[str, list[float]] = Field(validation_alias=AliasChoices("returns", "relative_profit"))
+    """The task's metric, by version and episode."""
     means: dict[str, float] = Field(default_factory=dict)
     curve: list[tuple[int, float]] = Field(default_factory=list)
-    """Steps, and the mean relative profit on the first episodes."""
+    """Steps, and the mean of that metric on the first episodes."""
 
 
 class Entry(Model):
@@ -42,39 +38,40 @@ class Entry(Model):
     budget: Budget | None = None
     """None for what is not trained, or does not say."""
     settings: dict[str, Any] = Field(default_factory=dict)
-    """For the reader, except that `common_price_of` names the entry to compare this one with."""
+    """For the reader."""
     tasks: Annotated[dict[str, Annotated[list[Run], Field(min_length=1)]], Field(min_length=1)]
-
-    @model_validator(mode="after")
-    def _has_known_tasks_in_whole(self) -> Self:
-        known = benchmark().tasks
-        for name, runs in self.tasks.items():
-            if name not in known:
-                raise ValueError(f"tasks: {NAME} has no task '{name}'; {suggest(name, known)}")
-            for number, run in enumerate(runs):
-                _check_episodes(known[name], run, f"tasks.{name}.{number}.{_METRIC}")
-        return self
-
-
-def _check_episodes(task: DrawnTask, run: Run, key: str) -> None:
-    for version in dict.fromkeys((NOMINAL, *run.relative_profit)):
-        if version not in (NOMINAL, *task.shifts):
-            raise ValueError(f"{key}: unknown version '{version}'; {suggest(version, task.shifts)}")
-        if (count := len(run.relative_profit.get(version, ()))) != len(task.seeds(version)):
-            raise ValueError(f"{key}: {version} has {count} episodes, not {len(task.seeds(version))}")
 
 
 class Board(Model):
     format_version: Literal[1] = 1
-    benchmark: Literal["eisim-v2"] = "eisim-v2"
+    benchmark: Name = "eisim-v2"
     entries: tuple[Entry, ...] = ()
 
+    @property
+    def suite(self) -> Benchmark:
+        return load_benchmark(self.benchmark)
+
     @model_validator(mode="after")
-    def _has_each_name_once(self) -> Self:
-        names = [entry.name for entry in self.entries]
-        for name in (name for name in names if names.count(name) > 1):
-            raise ValueError(f"entries: two are called '{name}'")
+    def _has_whole_entries(self) -> Self:
+        names, known = [entry.name for entry in self.entries], self.suite.tasks
+        for entry in self.entries:
+            if names.count(entry.name) > 1:
+                raise ValueError(f"entries: two are called '{entry.name}'")
+            for name, runs in entry.tasks.items():
+                if name not in known:
+                    hint = suggest(name, known)
+                    raise ValueError(f"{entry.name}: tasks: {self.benchmark} has no task '{name}'; {hint}")
+                for number, run in enumerate(runs):
+                    _check_episodes(known[name], run, f"{entry.name}: tasks.{name}.{number}.returns")
         return self
+
+
+def _check_episodes(task: DrawnTask, run: Run, key: str) -> None:
+    for version in dict.fromkeys((NOMINAL, *run.returns)):
+        if version not in (NOMINAL, *task.shifts):
+            raise ValueError(f"{key}: unknown version '{version}'; {suggest(version, task.shifts)}")
+        if (count := len(run.returns.get(version, ()))) != len(task.seeds(version)):
+            raise ValueError(f"{key}: {version} has {count} episodes, not {len(task.seeds(version))}")
 
 
 def read_board(path: Path) -> Board:
@@ -88,20 +85,22 @@ def write_board(board: Board, path: Path) -> None:
     write_text(path, numbers.sub(lambda found: "".join(found[0].split()), text) + "\n")
 
 
-def add_entries(path: Path, entries: Iterable[Entry], *, replace: bool) -> Board:
+def add_entries(path: Path, new: Board, *, replace: bool) -> Board:
     """To that file, which need not exist. Other processes may be adding theirs."""
     with taking_turns(path.parent):
-        board = read_board(path) if path.exists() else Board()
+        board = read_board(path) if path.exists() else Board(benchmark=new.benchmark)
         with within(path):
-            board = with_entries(board, entries, replace=replace)
+            board = with_entries(board, new, replace=replace)
         write_board(board, path)
     return board
 
 
-def with_entries(board: Board, entries: Iterable[Entry], *, replace: bool = False) -> Board:
+def with_entries(board: Board, new: Board, *, replace: bool = False) -> Board:
     """An entry of a known name gains tasks. It loses figures only with `replace`."""
+    if new.benchmark != board.benchmark:
+        raise InputError(f"benchmark: these scores are for {new.benchmark}, not {board.benchmark}")
     known = {entry.name: entry for entry in board.entries}
-    for entry in entries:
+    for entry in new.entries:
         if (old := known.get(entry.name)) is not None:
             if "reward" in old.settings.keys() ^ entry.settings.keys():  # only team tasks tell of it
                 stated = {"reward": (old.settings | entry.settings)["reward"]}
@@ -117,31 +116,36 @@ def with_entries(board: Board, entries: Iterable[Entry], *, replace: bool = Fals
                 )
             tasks = (old.tasks if is_same else {}) | entry.tasks
             entry = entry.model_copy(
-                update={"tasks": {name: tasks[name] for name in benchmark().tasks if name in tasks}}
+                update={"tasks": {name: tasks[name] for name in board.suite.tasks if name in tasks}}
             )
         known[entry.name] = entry
-    return Board(entries=tuple(known.values()))
+    return Board(benchmark=board.benchmark, entries=tuple(known.values()))
 
 
-def entry_of(name: str, result: Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> Entry:
-    """From what `score` returns."""
-    if (found := result.get("benchmark")) != NAME:
-        raise InputError(
-            f"benchmark: these scores are for {found}, not {NAME}; score with --benchmark {NAME}"
-        )
+def board_of(name: str, result: Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> Board:
+    """With one entry, from what `score` returns."""
+    suite = load_benchmark(result["benchmark"])
     measured = {task: figures["runs"] for task, figures in result["tasks"].items()}
-    longest = max(itertools.chain(*measured.values()), key=lambda run: run.get("training_steps", 0))
-    tasks = {task: [_run(run) for run in runs] for task, runs in measured.items()}
-    if settings is None:
-        in_teams = [run for task, runs in measured.items() if task.endswith("-team") for run in runs]
-        rewards = {
-            reward_in_words(run["reward"]["scope"], run["reward"].get("own_share", 0))
-            for run in in_teams
-            if "reward" in run
-        }
-        settings = {"reward": "; ".join(sorted(rewards))} if rewards else {}
-    fields = {"name": name, "budget": longest.get("budget"), "settings": settings, "tasks": tasks}
-    return validate(Entry, fields, name)
+    rewards = {_reward_of(suite.tasks[task], run) for task, runs in measured.items() for run in runs} - {""}
+    budgets = {run.get("budget") for runs in measured.values() for run in runs}
+    entry = {
+        "name": name,
+        "budget": next((each for each in (None, "full", "standard", "quick") if each in budgets), None),
+        "settings": ({"reward": "; ".join(sorted(rewards))} if rewards else {}) | dict(settings or {}),
+        "tasks": {
+            task: [_run(run, suite.tasks[task].metric) for run in runs] for task, runs in measured.items()
+        },
+    }
+    return validate(Board, {"benchmark": suite.name, "entries": [entry]}, name)
+
+
+def _reward_of(task: DrawnTask, run: Mapping[str, Any]) -> str:
+    """That from which a run of ours learned, in words. A task with a skill fixes it."""
+    if "reward" not in run or not (task.skill or task.track == "team"):
+        return ""
+    if task.skill:
+        return "the task's" if run.get("is_on_track") else "off the track"
+    return reward_in_words(run["reward"]["scope"], run["reward"].get("own_share", 0))
 
 
 def reward_in_words(scope: str, own_share: float) -> str:
@@ -151,52 +155,29 @@ def reward_in_words(scope: str, own_share: float) -> str:
     return f"{100 * own_share:g} % own, {100 - 100 * own_share:g} % {rest}" if own_share else rest
 
 
-def _run(run: Mapping[str, Any]) -> dict[str, Any]:
+def _run(run: Mapping[str, Any], metric: str) -> dict[str, Any]:
+    others = {**run["versions"][NOMINAL], "exploitability": run["exploitability"]}
     means = {
-        name: values for name, values in run["versions"][NOMINAL].items() if name not in ("score", _METRIC)
+        name: np.mean(np.array(each, float)) for name, each in others.items() if name not in ("score", metric)
     }
     return {
         "steps": run.get("training_steps", 0),
-        _METRIC: {
-            version: np.round(each[_METRIC], _DIGITS).tolist() for version, each in run["versions"].items()
-        },
-        "means": {name: float(f"{np.mean(values):.{_DIGITS}g}") for name, values in means.items()},
-        "curve": [
-            (point["steps"], round(float(np.mean(point[_METRIC])), _DIGITS)) for point in run.get("curve", ())
-        ],
+        "options": run.get("options", {}),
+        "returns": {version: list(map(_rounded, each[metric])) for version, each in run["versions"].items()},
+        "means": {name: _rounded(mean) for name, mean in means.items() if np.isfinite(mean)},
+        "curve": [(point["steps"], _rounded(np.mean(point[metric]))) for point in run.get("curve", ())],
     }
 
 
-def entries_of(results: Results) -> list[Entry]:
-    """From a study, of the algorithms whose cells are all done."""
-    results.check_benchmark(NAME)
-    settings: dict[str, dict[str, Any]] = {}
-    for labels, result in results.finished:
-        settings.setdefault(labels.algorithm, {}).update(_settings(result["settings"]))
-    budgets = {name: entry_of(name, result).budget for name, result in results.benchmark_scores}
-    for name, own in settings.items():
-        if own.pop("is_common", False):
-            alike = (other for other in budgets if other != name and budgets[other] == budgets.get(name))
-            own["common_price_of"] = next(
-                (other for other in alike if _learner(settings[other]) == _learner(own)), None
-            )
-    return [entry_of(name, result, settings[name]) for name, result in results.benchmark_scores]
+def _rounded(value: float) -> float:
+    return float(f"{value:.{_DIGITS}g}")
 
 
-def _settings(cell: dict[str, Any]) -> dict[str, Any]:
-    """Those of the learner that differ from its defaults."""
-    if cell["algo"] not in ALGORITHMS:
-        return {}
-    defaults, scenario = ALGORITHMS[cell["algo"]]().model_dump(mode="json"), cell["scenario"]
-    further = {
-        "price_levels": scenario.get("price_levels"),
-        "own_share": scenario.get("reward", {}).get("own_share"),
-        "is_common": cell["env"] == "common_price",
-    }
-    options = {key: value for key, value in cell["options"].items() if value != defaults[key]}
-    return {"algo": cell["algo"], **options, **{key: value for key, value in further.items() if value}}
-
-
-def _learner(settings: dict[str, Any]) -> dict[str, Any]:
-    """Without what only a team has."""
-    return {key: value for key, value in settings.items() if key not in ("own_share", "share_parameters")}
+def board_of_study(results: Results) -> Board:
+    """An algorithm has the tasks on which all its runs are done."""
+    if not (benchmark := results.manifest.benchmark):
+        raise InputError(f"{results.folder.path}: this is not a study of a benchmark")
+    board = Board(benchmark=load_benchmark(benchmark).name)
+    for name, result in results.scores_by_task():
+        board = with_entries(board, board_of(name, result))
+    return board

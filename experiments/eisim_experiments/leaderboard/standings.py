@@ -1,30 +1,38 @@
 """From the results file to scores, and to tables and plots of them."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from eisim_env.errors import InputError
 from eisim_env.files.atomic import write_text
-from eisim_experiments.benchmark.baselines import BLIND, rules_of
-from eisim_experiments.benchmark.definition import CURVE_EPISODES, NOMINAL, TUNING, DrawnTask
-from eisim_experiments.benchmark.summary import Interval, Returns, normalized_iqm, ratio_of_means
-from eisim_experiments.benchmark.v2.tasks import NAME, benchmark
+from eisim_env.validation import suggest
+from eisim_experiments.benchmark.definition import CURVE_EPISODES, NOMINAL, DrawnTask
+from eisim_experiments.benchmark.summary import Interval, Returns, normalized_iqm, paired_lead
 from eisim_experiments.leaderboard.board import Board, Entry, reward_in_words
 from eisim_experiments.tables import Row, as_frame, format_markdown
 
-FILES = (f"{NAME}.md", f"{NAME}-scores.png", f"{NAME}-curves.png")
-_USUAL_RULES = ("load_feedback", "demand_threshold", "undercutting")
+Scores = dict[str, np.ndarray]
+"""By run and test episode."""
+BEST_RULE = "best rule"
+_LEAST_LOSS, _LEAST_IN_NOISES, _COMPETENT = 0.1, 3, 0.2
+_NAMED = ("policy", "learner", "reward in team tasks", "with it", "without it", "first", "second")
+
+
+def files_of(board: Board) -> list[str]:
+    return [board.benchmark + ending for ending in (".md", "-scores.png", "-curves.png")]
 
 
 def score_of(entry: Entry, tasks: Sequence[DrawnTask], version: str = NOMINAL) -> Interval | None:
     """The mean over those tasks; None unless the entry has played them all."""
     played = [entry.tasks.get(task.name) for task in tasks]
-    if not all(runs and all(version in run.relative_profit for run in runs) for runs in played):
+    if not all(runs and all(version in run.returns for run in runs) for runs in played):
         return None
     returns = [
         Returns(
-            _profits(entry, task, version), *(task.reference(end)[version] for end in (task.low, task.high))
+            _returns(entry, task, version), *(task.reference(end)[version] for end in (task.low, task.high))
         )
         for task in tasks
     ]
@@ -32,47 +40,86 @@ def score_of(entry: Entry, tasks: Sequence[DrawnTask], version: str = NOMINAL) -
     return None if score is None or interval is None else (score, *interval)
 
 
-def tables_of(board: Board) -> dict[str, list[Row]]:
-    tasks = benchmark().select(None)
-    tables = {
-        "Over the tasks played": [_overall(entry) for entry in board.entries],
-        "Score by task": [
-            {"policy": entry.name} | {_short(task): _text(score_of(entry, [task]), False) for task in tasks}
-            for entry in board.entries
-        ],
-        "The best learner's profit, as a multiple of others'": [
-            row for task in tasks if (row := _leads(board, task))
-        ],
+def scores_on(board: Board, task: DrawnTask) -> Scores:
+    """Of the entries that have played it, and of its stored baselines."""
+    stored = [name for name, each in task.baselines.items() if each.kind != "other"]
+    returns = {name: task.reference(name)[NOMINAL][np.newaxis] for name in stored}
+    returns |= {entry.name: _returns(entry, task) for entry in board.entries if task.name in entry.tasks}
+    low, high = (task.reference(end)[NOMINAL] for end in (task.low, task.high))
+    scores = {name: (each - low) / (high - low).mean() for name, each in returns.items()}
+    return scores | {BEST_RULE: scores[task.best("rule")]}
+
+
+def comparison(board: Board, first: str, second: str) -> list[Row]:
+    """A row for each task that both have played, and one for the mean over these."""
+    by_task = {name: scores_on(board, task) for name, task in board.suite.tasks.items()}
+    known = list(dict.fromkeys(itertools.chain(*by_task.values())))
+    for name in (name for name in (first, second) if name not in known):
+        raise InputError(f"there is no file, entry or baseline '{name}'; {suggest(name, known)}")
+    pairs = {
+        task: [(own[first], own[second])] for task, own in by_task.items() if {first, second} <= own.keys()
     }
-    return {title: rows for title, rows in tables.items() if rows}
+    if not pairs:
+        raise InputError(f"{first} and {second} have no task in common")
+    if len(pairs) > 1:
+        pairs["mean"] = [pair for (pair,) in pairs.values()]
+    return [
+        {
+            "task": task,
+            first: _number(np.mean([ours.mean() for ours, _ in own]), 3),
+            second: _number(np.mean([theirs.mean() for _, theirs in own]), 3),
+            "difference [95 %]": _text(paired_lead(own), digits=3),
+        }
+        for task, own in pairs.items()
+    ]
+
+
+def tables_of(board: Board) -> dict[str, list[Row]]:
+    tasks = board.suite.select(None)
+    scores = {task: scores_on(board, task) for task in tasks}
+    names = [*(entry.name for entry in board.entries), BEST_RULE]
+    tables = {
+        "Over the tasks played": [_overall(board, entry) for entry in board.entries],
+        "Score by task": [
+            {"policy": name} | {_short(task): _mean_text(scores[task].get(name)) for task in tasks}
+            for name in names
+        ],
+        "The best learner and the best rule": [
+            row for task in tasks if (row := _room(task, scores[task], _learners(board, task)))
+        ],
+        "Admissions": [_admission(board, task, scores[task]) for task in tasks if task.skill],
+        "Algorithms that swap places": _swaps(board, scores),
+        "How much the tasks have in common": _first_component(board, scores),
+    }
+    return {title: rows for title, rows in tables.items() if rows and board.entries}
 
 
 def format_standings(board: Board) -> str:
-    named = ("policy", "learner", "reward in team tasks")
     tables = tables_of(board).items()
-    return "\n".join(f"### {title}\n\n{format_markdown(as_frame(rows), named)}" for title, rows in tables)
+    return "\n".join(f"### {title}\n\n{format_markdown(as_frame(rows), _NAMED)}" for title, rows in tables)
 
 
 def write_standings(board: Board, folder: Path) -> None:
     from eisim_experiments.plots.common import save
     from eisim_experiments.plots.scores import plot_curves, plot_scores
 
-    tables, scores, curves = (folder / name for name in FILES)
+    tables, scores, curves = (folder / name for name in files_of(board))
     write_text(tables, format_standings(board))
-    tasks, entries = benchmark().select(None), board.entries
+    tasks = board.suite.select(None)
+    entries = [entry for entry in board.entries if not _is_ablation(entry)] or board.entries
     by_task = {_short(task): [score_of(entry, [task]) for entry in entries] for task in tasks}
-    label = "score on test maps, with its 95 % interval: 0 is open loop, and 1 the informed reference"
     policies = {entry.name: bool(entry.budget) for entry in entries}
+    label = "score on the test episodes, with its 95 % interval; 0 is a blind policy, and 1 the reference"
     save(plot_scores(policies, by_task, label), scores, dpi=90)
-    save(plot_curves({_short(task): _curves(board, task) for task in tasks}), curves, dpi=90)
+    save(plot_curves({_short(task): _curves(entries, task) for task in tasks}), curves, dpi=90)
 
 
-def _curves(board: Board, task: DrawnTask) -> tuple[float, dict[str, np.ndarray]]:
+def _curves(entries: Iterable[Entry], task: DrawnTask) -> tuple[float, dict[str, np.ndarray]]:
     """The best rule's score, and each learner's points by run, as steps and score."""
-    names = (task.low, task.high, _best_rule(task))
+    names = (task.low, task.high, task.best("rule"))
     low, high, rule = (task.reference(name)[NOMINAL][:CURVE_EPISODES].mean() for name in names)
     learners = {}
-    for entry in (entry for entry in board.entries if entry.budget):
+    for entry in (entry for entry in entries if entry.budget):
         curves = [run.curve for run in entry.tasks.get(task.name, ()) if run.curve]
         points = learners[entry.name] = np.array([curve[: min(map(len, curves))] for curve in curves])
         if curves:
@@ -80,26 +127,25 @@ def _curves(board: Board, task: DrawnTask) -> tuple[float, dict[str, np.ndarray]
     return (rule - low) / (high - low), learners
 
 
-def _profits(entry: Entry, task: DrawnTask, version: str = NOMINAL) -> np.ndarray:
-    return np.array([run.relative_profit[version] for run in entry.tasks[task.name]])
-
-
-def _best_rule(task: DrawnTask, among: Sequence[str] | None = None) -> str:
-    rules = [name for name in rules_of(task) if name not in BLIND and (among is None or name in among)]
-    return max(rules, key=lambda name: task.reference(name)[TUNING].mean())
+def _returns(entry: Entry, task: DrawnTask, version: str = NOMINAL) -> np.ndarray:
+    return np.array([run.returns[version] for run in entry.tasks[task.name]])
 
 
 def _short(task: DrawnTask) -> str:
-    track = task.track * (task.track != "centralized")
-    return " ".join(filter(None, ["cep" * task.source.endswith("cep"), task.topology[0].upper(), track]))
+    return task.name.removeprefix("district-")
 
 
-def _overall(entry: Entry) -> Row:
-    tasks = benchmark().select(entry.tasks)
+def _overall(board: Board, entry: Entry) -> Row:
+    tasks, settings = board.suite.select(entry.tasks), entry.settings
+    reward = "not stated"
+    if all(task.track != "team" for task in tasks) or entry.name in tasks[-1].baselines:
+        reward = "-"
+    elif "algo" in settings:  # as release 0.2 stored a study's entries
+        reward = reward_in_words("shared", settings.get("own_share", 0))
     return {
         "policy": entry.name,
         "budget": entry.budget or "-",
-        "reward in team tasks": _reward_of(entry, tasks),
+        "reward in team tasks": str(settings.get("reward", reward)),
         "tasks": str(len(tasks)),
         "runs": str(min(map(len, entry.tasks.values()))),
         "score [95 %]": _text(score_of(entry, tasks)),
@@ -107,42 +153,106 @@ def _overall(entry: Entry) -> Row:
     }
 
 
-def _reward_of(entry: Entry, tasks: Sequence[DrawnTask]) -> str:
-    """That on which it was trained. In the other tasks, a seller has only its own profit to learn from."""
-    if "reward" in (settings := entry.settings):
-        return str(settings["reward"])
-    if all(task.track != "team" for task in tasks) or entry.name in tasks[-1].baselines:
-        return "-"
-    # A study trains on the shared reward.
-    return reward_in_words("shared", settings.get("own_share", 0)) if "algo" in settings else "not stated"
+def _is_ablation(entry: Entry) -> bool:
+    return "-without-" in entry.name
 
 
-def _leads(board: Board, task: DrawnTask) -> Row | None:
-    """Of the best learner at the standard budget. `one price` is of the first that was also held to one."""
-    played = {entry.name: entry for entry in board.entries if task.name in entry.tasks}
-    learners = [
-        each
-        for each in played.values()
-        if each.budget == "standard" and "common_price_of" not in each.settings
-    ]
-    if not learners:
+def _learners(board: Board, task: DrawnTask) -> list[str]:
+    """Those that have played it at the standard budget."""
+    entries = (each for each in board.entries if each.budget == "standard" and not _is_ablation(each))
+    return [each.name for each in entries if task.name in each.tasks]
+
+
+def _best(scores: Scores, names: Iterable[str]) -> str | None:
+    return max((name for name in names if name in scores), key=lambda name: scores[name].mean(), default=None)
+
+
+def _room(task: DrawnTask, scores: Scores, learners: list[str]) -> Row | None:
+    if not (best := _best(scores, learners)):
         return None
-    best = max(learners, key=lambda entry: _profits(entry, task).mean())
-    row = {"task": _short(task), "learner": best.name, "score": _text(score_of(best, [task]))}
-    for title, name in (
-        ("open loop", task.low),
-        ("best of three usual rules", _best_rule(task, _USUAL_RULES)),
-        ("best rule", _best_rule(task)),
-    ):
-        row[title] = _text(ratio_of_means(_profits(best, task), task.reference(name)[NOMINAL][None]))
-    for held in played.values():
-        if free := played.get(held.settings.get("common_price_of", "")):
-            return row | {"one price": _text(ratio_of_means(_profits(free, task), _profits(held, task)))}
-    return row | {"one price": "-"}
+    return {
+        "task": _short(task),
+        "learner": best,
+        "score": _mean_text(scores[best]),
+        "rule": task.best("rule"),
+        "its score": _mean_text(scores[BEST_RULE]),
+        "the rule's lead [95 %]": _text(paired_lead([(scores[BEST_RULE], scores[best])])),
+    }
 
 
-def _text(value: Interval | None, with_interval: bool = True) -> str:
+def _admission(board: Board, task: DrawnTask, scores: Scores) -> Row:
+    """The noise is the standard deviation between the runs of the best learner, with the skill or without."""
+    learners = [entry.name for entry in board.entries if entry.name not in task.baselines]
+    rules = [name for name, each in task.baselines.items() if each.kind == "rule"]
+    skilled = [name for name in (*learners, *rules) if name not in task.without_skill]
+    ours, theirs = str(_best(scores, skilled)), str(_best(scores, [task.low, *task.without_skill]))
+    bests = (_best(scores, set(names) & set(learners)) for names in (skilled, task.without_skill))
+    noises = [scores[name].mean(axis=1).std(ddof=1) for name in bests if name and len(scores[name]) > 1]
+    loss = scores[ours].mean() - scores[theirs].mean()
+    is_enough = loss >= max([_LEAST_LOSS, *(_LEAST_IN_NOISES * each for each in noises)])
+    return {
+        "task": task.name,
+        "skill": task.skill,
+        "with it": f"{ours} {_mean_text(scores[ours])}",
+        "without it": f"{theirs} {_mean_text(scores[theirs])}",
+        "loss": _number(loss),
+        "noise": _number(max(noises), 3) if noises else "-",
+        "admitted": "no" if not is_enough else "yes" if noises else "not yet shown",
+    }
+
+
+def _swaps(board: Board, scores: dict[DrawnTask, Scores]) -> list[Row]:
+    """The three pairs of learners of which each is most surely ahead on some task."""
+    found = []
+    for pair in itertools.combinations([entry.name for entry in board.entries], 2):
+        tasks = [task for task in scores if {*pair} <= {*_learners(board, task)}]
+        leads = {task.name: paired_lead([(scores[task][pair[0]], scores[task][pair[1]])]) for task in tasks}
+        ahead, behind = (
+            max(leads, key=lambda name: leads[name][1], default=""),
+            min(leads, key=lambda name: leads[name][2], default=""),
+        )
+        if leads and (margin := min(leads[ahead][1], -leads[behind][2])) > 0:
+            row = {
+                "first": pair[0],
+                "second": pair[1],
+                "the first is ahead on": ahead,
+                "by": _text(leads[ahead]),
+            }
+            found.append((margin, row | {"and behind on": behind, "with": _text(leads[behind])}))
+    return [row for _, row in sorted(found, key=lambda each: -each[0])[:3]]
+
+
+def _first_component(board: Board, scores: dict[DrawnTask, Scores]) -> list[Row]:
+    """Among the learners with a mean score of 0.2 or more, on the tasks that most learners suit."""
+    counts = {task: len(_learners(board, task)) for task in scores}
+    tasks = [task for task, count in counts.items() if count >= max(0.7 * max(counts.values()), 1)]
+    names = [
+        each.name for each in board.entries if tasks and all(each.name in _learners(board, t) for t in tasks)
+    ]
+    means = np.array([[scores[task][name].mean() for task in tasks] for name in names])
+    if len(tasks) < 3 or len(means := means[means.mean(axis=-1) >= _COMPETENT] if names else means) < 3:
+        return []
+    variances = np.linalg.svd(means - means.mean(axis=0), compute_uv=False) ** 2
+    share = f"{100 * variances[0] / variances.sum():.0f} %"
+    return [
+        {
+            "learners": str(len(means)),
+            "tasks": str(len(tasks)),
+            "variance in the first principal component": share,
+        }
+    ]
+
+
+def _mean_text(scores: np.ndarray | None) -> str:
+    return "-" if scores is None else _number(scores.mean())
+
+
+def _number(value: float, digits: int = 2) -> str:
+    return f"{round(value, digits) + 0:.{digits}f}"
+
+
+def _text(value: Interval | None, with_interval: bool = True, digits: int = 2) -> str:
     if value is None:
         return "-"
-    estimate, low, high = (f"{round(each, 2) + 0:.2f}" for each in value)
+    estimate, low, high = (_number(each, digits) for each in value)
     return f"{estimate} [{low}, {high}]" if with_interval else estimate

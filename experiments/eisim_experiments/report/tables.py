@@ -47,7 +47,7 @@ def _benchmark_tables(results: Results) -> dict[str, list[Row]]:
         for name, result in scores
         for task, each in result["tasks"].items()
     ]
-    for labels, result in results.finished:
+    for labels, result in (cell for cell in results.finished if cell[0].stage == FINAL):
         run = {"task": labels.scenario, "algorithm": labels.algorithm, "seed": labels.seed}
         seeds = result["settings"]["evaluation"]["seeds"]
         for version, metrics in result["evaluation"]["versions"].items():

@@ -7,9 +7,9 @@ from pathlib import Path
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import write_text
 from eisim_env.files.documents import write_document
+from eisim_experiments.benchmark.catalogue import BENCHMARKS
 from eisim_experiments.benchmark.marl_eval import to_marl_eval, with_as_many_runs
-from eisim_experiments.benchmark.v2.tasks import NAME as V2
-from eisim_experiments.leaderboard.board import add_entries, entries_of
+from eisim_experiments.leaderboard.board import add_entries, board_of_study
 from eisim_experiments.leaderboard.standings import write_standings
 from eisim_experiments.report.tables import tables_of
 from eisim_experiments.study.results import Results
@@ -37,8 +37,8 @@ def write_report(study: str | os.PathLike[str], out: str | os.PathLike[str] | No
 
     if results.manifest.benchmark:
         write_document(folder / "marl_eval.json", to_marl_eval(with_as_many_runs(results.benchmark_scores)))
-    if results.manifest.benchmark == V2 and results.benchmark_scores:
-        write_standings(add_entries(folder / f"{V2}.json", entries_of(results), replace=True), folder)
+    if results.manifest.benchmark in BENCHMARKS and (board := board_of_study(results)).entries:
+        write_standings(add_entries(folder / f"{board.benchmark}.json", board, replace=True), folder)
     tables = tables_of(results)
     for name, table in tables.items():
         write_text(folder / "tables" / f"{name}.csv", format_csv(table))

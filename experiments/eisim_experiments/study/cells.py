@@ -16,12 +16,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eisim_agents.options import ReplayOptions
 from eisim_agents.own_networks import register_network
 from eisim_agents.problem import Problem
 from eisim_env.core.game import Outcome
 from eisim_env.envs.catalogue import load_game
 from eisim_env.errors import InputError
 from eisim_experiments.benchmark.definition import NOMINAL, DrawnTask
+from eisim_experiments.benchmark.evaluator import evaluator_of
 from eisim_experiments.benchmark.scoring import measure
 from eisim_experiments.training.evaluation import evaluate_policy, load_run, tuned_baseline
 from eisim_experiments.training.history import History, plain_columns
@@ -161,6 +163,14 @@ def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) 
         return Turn(result=result_of(cell, cell.baseline))
     for name, content in files.items():
         (folder / name).write_bytes(content)
+    if not files or len((run := load_run(folder)).history) < cell.training_episodes:
+        return _train(cell, folder, seconds)
+    # A benchmark's thousands of episodes are too many for a report; the run's own logs have them.
+    training = run.history.to_dict() if isinstance(cell.evaluation, Episodes) else None
+    return Turn(trained=len(run.history), result=result_of(cell, run.policy, training=training))
+
+
+def _train(cell: Cell, folder: Path, seconds: float) -> Turn:
     counts: list[int] = []
     deadline = time.monotonic() + seconds
 
@@ -169,21 +179,29 @@ def _work(cell: Cell, files: Mapping[str, bytes], folder: Path, seconds: float) 
         if len(counts) > 1 and time.monotonic() >= deadline:
             raise StopTraining
 
-    train(cell.spec, cell.training_episodes, folder, resume=True, step_logs=False, plot=False, progress=watch)
-    if len(counts) > 1:
-        written = [path for path in folder.rglob("[!.]*") if path.is_file()]
-        return Turn({path.relative_to(folder).as_posix(): path.read_bytes() for path in written}, counts[-1])
-    run = load_run(folder)
-    # A benchmark's thousands of episodes are too many for a report; the run's own logs have them.
-    training = run.history.to_dict() if isinstance(cell.evaluation, Episodes) else None
-    return Turn(trained=len(run.history), result=result_of(cell, run.policy, training=training))
+    # A benchmark has hundreds of runs, each of which would keep a replay of up to a gigabyte.
+    is_small = isinstance(cell.evaluation, Episodes) or not isinstance(cell.spec.options, ReplayOptions)
+    options: dict[str, Any] = {
+        "step_logs": False,
+        "plot": False,
+        "progress": watch,
+        "keep_learners": is_small,
+    }
+    train(cell.spec, cell.training_episodes, folder, resume=True, checkpoint_every=10**9, **options)
+    written = [path for path in folder.rglob("[!.]*") if path.is_file()]
+    return Turn({path.relative_to(folder).as_posix(): path.read_bytes() for path in written}, counts[-1])
 
 
 def result_of(cell: Cell, policy: Any, **more: Any) -> dict[str, Any]:
     """Of a trained policy, or of the baseline of that name."""
     problem, own = cell.spec.training_problem(), cell.evaluation
+    if isinstance(own, DrawnTask) and cell.labels.stage == TUNING:
+        evaluator = evaluator_of(own, TUNING, False)
+        returns = evaluator.by_episode(evaluator.players(policy)).tolist()
+        return {"score": own.metric, **more, "evaluation": {"totals": {own.metric: returns}}}
     if isinstance(own, DrawnTask):
-        measured = measure(own, policy)
+        is_on_track = dict(cell.spec.scenario) | {"price_levels": None} == dict(own.scenario())
+        measured = measure(own, policy) | {"is_on_track": is_on_track}
     else:  # hyperparameters are chosen on the training maps, so that the test maps stay unseen
         judged = problem if cell.labels.stage == TUNING else problem.on_other_split()
         measured = _evaluate(judged, policy, own.seeds(cell.spec.scenario))

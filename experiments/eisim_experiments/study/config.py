@@ -22,7 +22,7 @@ _MOST_SEEDS = 100
 Seed = Annotated[int, Field(ge=0, lt=2**62)]
 Grid = dict[Name, Annotated[list[Any], Field(min_length=1)]]
 
-_OF_A_BENCHMARK = {"tasks", "runs", "budget", "price_levels", "own_share", "common_price"}
+_OF_A_BENCHMARK = {"tasks", "runs", "budget", "price_levels", "own_share", "common_price", "overrides"}
 
 _TRAINS = Requirement(
     lambda at: any(each.algo in ALGORITHMS for each in at.algorithms), "since baselines are not trained"
@@ -50,6 +50,8 @@ class Algorithm(Model):
     """`reward.own_share` on the team tasks."""
     common_price: bool = False
     """Hold the team to one price."""
+    overrides: dict[str, Any] = Field(default_factory=dict, alias="set")
+    """Keys of the scenario to train on, for an ablation."""
 
     @property
     def label(self) -> str:
@@ -117,7 +119,8 @@ class StudyConfig(Model):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        labels = [algorithm.label for algorithm in self.algorithms]
+        # On a benchmark, one name may have other settings for other tasks.
+        labels = [each.label for each in self.algorithms if not (self.benchmark and each.tasks)]
         lists = {"algorithms": labels, "seeds": self.seeds, "tuning.seeds": self.tuning.seeds}
         lists |= {"tasks": self.tasks, **{f"vary.{key}": values for key, values in self.vary.items()}}
         for algorithm in self.algorithms:
@@ -130,7 +133,9 @@ class StudyConfig(Model):
         if self.benchmark:
             self._leaves_the_benchmark_alone()
         elif keys := given & _OF_A_BENCHMARK | self.model_fields_set & {"budget"}:
-            raise ValueError(f"{min(keys)}: this is for a study with `benchmark: {DEFAULT}`")
+            raise ValueError(
+                f"{min(keys).replace('overrides', 'set')}: this is for a study with `benchmark: {DEFAULT}`"
+            )
         elif self.tasks:
             raise ValueError("tasks: these belong to a benchmark; name one with `benchmark`")
         elif not self.scenarios:
@@ -143,5 +148,3 @@ class StudyConfig(Model):
             raise ValueError(
                 f"{type(self).model_fields[key].alias or key}: a benchmark fixes this; leave it out"
             )
-        if any(algorithm.tune for algorithm in self.algorithms):
-            raise ValueError("algorithms: a benchmark's budget has no room for `tune`; give `options`")

@@ -9,13 +9,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from eisim_agents.algorithms import check_algorithm, suits
 from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS
 from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError, within
 from eisim_env.settings import as_checked
 from eisim_env.validation import suggest
 from eisim_experiments.benchmark.catalogue import load_benchmark
-from eisim_experiments.benchmark.definition import BUDGETS, DrawnTask
+from eisim_experiments.benchmark.definition import DrawnTask
 from eisim_experiments.study.cells import FINAL, TUNING, Cell, Episodes, Labels
 from eisim_experiments.study.config import Algorithm, StudyConfig, Tuning
 from eisim_experiments.training.seeds import usual_episodes
@@ -31,7 +32,7 @@ def cells_of(
     if config.benchmark and overrides:
         raise InputError(f"{min(overrides)}: a benchmark fixes this; leave it out")
     _check_size(config)
-    cells = list(_on_benchmark(config, config.benchmark)) if config.benchmark else []
+    cells = list(_on_benchmark(config, config.benchmark, stages)) if config.benchmark else []
     for name, vary, scenario in _scenarios(config, folder, overrides):
         base = run_spec(scenario, env=game_named(config.env), seat=config.seat, rivals=config.rivals)
         baselines = list(base.training_problem().baselines())
@@ -72,7 +73,7 @@ def _on_scenario(
     return trials + [dataclasses.replace(cell, candidates=candidates) for cell in finals]
 
 
-def _on_benchmark(config: StudyConfig, name: str) -> Iterator[Cell]:
+def _on_benchmark(config: StudyConfig, name: str, stages: Sequence[str]) -> Iterator[Cell]:
     """The references are stored, and need no cells."""
     suite = load_benchmark(name)
     tasks = suite.select(config.tasks or None)
@@ -80,27 +81,50 @@ def _on_benchmark(config: StudyConfig, name: str) -> Iterator[Cell]:
         with within(f"algorithms: {algorithm.label}"):
             own = [task for task in suite.select(algorithm.tasks or None) if task in tasks]
             _check_for_tasks(algorithm, own, len(config.seeds))
-            for task in own:
-                yield from _on_task(config, algorithm, task)
+            cells = [cell for task in own for cell in _on_task(config, algorithm, task, stages)]
+            if not cells and algorithm.algo in ALGORITHMS and FINAL in stages:
+                check_algorithm(algorithm.algo, _trained_on(algorithm, own[0]).game())
+            yield from cells
 
 
-def _on_task(config: StudyConfig, algorithm: Algorithm, task: DrawnTask) -> list[Cell]:
-    """There are no cells on a task that the algorithm cannot play."""
-    is_team = task.track == "team"
-    if algorithm.algo not in (*ALGORITHMS, *task.baselines) or (algorithm.common_price and not is_team):
-        return []
-    base = run_spec(task.scenario(), env=task.env)
-    if algorithm.algo in ALGORITHMS:
-        keys = {"price_levels": algorithm.price_levels, "reward.own_share": is_team and algorithm.own_share}
-        scenario = task.scenario(**{key: value for key, value in keys.items() if value})
-        env = "common_price" if algorithm.common_price else task.game
-        base = dataclasses.replace(base, scenario=scenario, env=env)
-    options = {"markets": MARKETS_WITH_STEPS, **algorithm.options}
-    if task.track == "centralized" or algorithm.common_price:
-        options.pop("share_parameters", None)
-    episodes = base.episodes_for(BUDGETS[algorithm.budget or config.budget])
+def _on_task(config: StudyConfig, algorithm: Algorithm, task: DrawnTask, stages: Sequence[str]) -> list[Cell]:
+    """There are no cells on a task that the algorithm cannot play.
+
+    Each combination to `tune` gets one run of half the budget, which plays the task's tuning episodes.
+    """
     labels = Labels(FINAL, task.name, {}, algorithm.label, {}, None)
-    return _runs(algorithm, Cell(labels, base, episodes, task), options, config.seeds[: algorithm.runs])
+    if algorithm.algo not in ALGORITHMS:
+        cell = Cell(labels, run_spec(task.scenario(), env=task.env), 0, task)
+        return _runs(algorithm, cell, {}, ()) if algorithm.algo in task.baselines else []
+    if algorithm.common_price and task.track != "team":
+        return []
+    game = (base := _trained_on(algorithm, task)).game()
+    if not suits(algorithm.algo, game):
+        return []
+    options = {"markets": MARKETS_WITH_STEPS, **algorithm.options}
+    if len(game.agents) == 1:
+        options.pop("share_parameters", None)
+    final = Cell(labels, base, base.episodes_for(task.budgets[algorithm.budget or config.budget]), task)
+    trials = []
+    for each in _combinations(algorithm.tune) if algorithm.tune and TUNING in stages else ():
+        trial = Cell(labels._replace(stage=TUNING, tuned=each), base, final.training_episodes // 2, task)
+        trials += _runs(algorithm, trial, options | each, [max(config.seeds) + 1])
+    final = dataclasses.replace(final, candidates=tuple(trial.labels for trial in trials))
+    return trials + _runs(
+        algorithm, final, options, config.seeds[: algorithm.runs] if FINAL in stages else ()
+    )
+
+
+def _trained_on(algorithm: Algorithm, task: DrawnTask) -> RunSpec:
+    levels, share = (
+        "pricing" in task.env and algorithm.price_levels,
+        task.track == "team" and algorithm.own_share,
+    )
+    keys = {key: value for key, value in (("price_levels", levels), ("reward.own_share", share)) if value}
+    return run_spec(
+        task.scenario(**keys, **algorithm.overrides),
+        env="common_price" if algorithm.common_price else task.game,
+    )
 
 
 def _runs(algorithm: Algorithm, cell: Cell, options: Mapping[str, Any], seeds: Sequence[int]) -> list[Cell]:
@@ -125,6 +149,8 @@ def _check_for_tasks(algorithm: Algorithm, tasks: list[DrawnTask], seeds: int) -
         raise InputError(f"runs: the study has only {seeds} seeds")
     if (algorithm.own_share or algorithm.common_price) and all(task.track != "team" for task in tasks):
         raise InputError("own_share and common_price are for team tasks, and it has none")
+    if (algorithm.own_share or algorithm.common_price) and tasks[0].skill:
+        raise InputError("own_share and common_price: this benchmark fixes the reward and the agents")
     if algorithm.own_share and algorithm.common_price:
         raise InputError("own_share: under common_price there is one agent, and no share of its own")
 

@@ -3,13 +3,14 @@
 import functools
 import itertools
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from eisim_agents.options import ALGORITHMS
 from eisim_env.errors import InputError
-from eisim_experiments.benchmark.catalogue import RETIRED, load_benchmark, metric_of
+from eisim_experiments.benchmark.catalogue import RETIRED, family_of, load_benchmark, metric_of
 from eisim_experiments.benchmark.summary import Entry, as_row, summarize
 from eisim_experiments.study.cells import FINAL, TUNING, Labels, as_text
 from eisim_experiments.study.folder import StudyFolder
@@ -123,13 +124,30 @@ class Results:
     @functools.cached_property
     def benchmark_scores(self) -> Scores:
         """For each algorithm in each environment. One with an unfinished cell is left out."""
-        if not (benchmark := self.manifest.benchmark):
-            return []
         unfinished = {labels.algorithm for labels, result in self.cells if not result}
-        entries: dict[tuple[str, str], dict[str, Any]] = {}
-        for group in self.groups():
+        entries: dict[tuple[str, str], dict[str, Entry]] = {}
+        for env, labels, entry in self._entries():
+            entries.setdefault((env, labels.algorithm), {})[labels.scenario] = entry
+        return [
+            (name, summarize(str(self.manifest.benchmark), env, own))
+            for (env, name), own in entries.items()
+            if name not in unfinished and all(entry.low and entry.high for entry in own.values())
+        ]
+
+    def scores_by_task(self) -> Scores:
+        """For each algorithm on each task on which all its runs are done."""
+        unfinished = {(labels.algorithm, labels.scenario) for labels, result in self.cells if not result}
+        return [
+            (labels.algorithm, summarize(str(self.manifest.benchmark), env, {labels.scenario: entry}))
+            for env, labels, entry in self._entries()
+            if (labels.algorithm, labels.scenario) not in unfinished
+        ]
+
+    def _entries(self) -> Iterator[tuple[str, Labels, Entry]]:
+        benchmark = str(self.manifest.benchmark)
+        for group in self.groups() if self.manifest.benchmark else ():
             task, settings = group.labels.scenario, group.results[0]["settings"]
-            env = settings["env"] if benchmark == RETIRED else load_benchmark(benchmark).tasks[task].env
+            env = family_of(benchmark, settings["env"], task)
             metric = metric_of(benchmark, env, task)
             low, high = (
                 self._reference(task, settings["evaluation"][end], metric) for end in ("low", "high")
@@ -137,14 +155,13 @@ class Results:
             training = {
                 "training_episodes": settings.get("training_episodes", 0),
                 "is_baseline": group.is_baseline,
+                "options": _unusual_options(settings),
             }
-            runs = [result["evaluation"] | training for result in group.results]
-            entries.setdefault((env, group.labels.algorithm), {})[task] = Entry(runs, low, high, metric)
-        return [
-            (name, summarize(benchmark, env, own))
-            for (env, name), own in entries.items()
-            if name not in unfinished and all(entry.low and entry.high for entry in own.values())
-        ]
+            yield (
+                env,
+                group.labels,
+                Entry([each["evaluation"] | training for each in group.results], low, high, metric),
+            )
 
     def _reference(self, task: str, baseline: str, metric: str) -> dict[str, np.ndarray]:
         if self.manifest.benchmark != RETIRED:
@@ -194,6 +211,17 @@ class Results:
             }
             for group in self.groups(stage)
         ]
+
+
+def _unusual_options(settings: Mapping[str, Any]) -> dict[str, Any]:
+    if settings["algo"] not in ALGORITHMS:
+        return {}
+    defaults, levels = (
+        ALGORITHMS[settings["algo"]]().model_dump(mode="json"),
+        settings["scenario"].get("price_levels"),
+    )
+    options = {key: value for key, value in settings["options"].items() if value != defaults.get(key)}
+    return options | ({"price_levels": levels} if levels else {})
 
 
 def ranked(cells: Iterable[tuple[Labels, Any]]) -> list[Group]:

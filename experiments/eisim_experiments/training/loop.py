@@ -63,8 +63,8 @@ class _Run:
     def trained(self) -> Trained:
         return Trained(RunPolicy.stored_in(self._outcome(), "policy"), self.history)
 
-    def save(self, folder: RunFolder) -> None:
-        others = {name: learner.state() for name, learner in self.learners.items()}
+    def save(self, folder: RunFolder, with_learners: bool = True) -> None:
+        others = {name: learner.state() if with_learners else None for name, learner in self.learners.items()}
         learners = {"learner": others.pop(self._first), "group_learners": others}
         save_checkpoint(folder.checkpoint, {**self._outcome(), "history": vars(self.history), **learners})
 
@@ -72,6 +72,8 @@ class _Run:
         try:
             with folder.open_checkpoint(self.spec) as checkpoint:
                 self.history, self.earlier = History(**checkpoint["history"]), checkpoint.get("earlier", [])
+                if checkpoint["learner"] is None:
+                    raise InputError("the run is finished, and has kept only its policy")
                 states = {self._first: checkpoint["learner"], **checkpoint.get("group_learners", {})}
                 self._make_learners(states)
                 for name, learner in self.learners.items():
@@ -115,10 +117,10 @@ class _Checkpoints:
         if done // every > self._saved // every if every else time.monotonic() >= self._due_s:
             self.save()
 
-    def save(self) -> None:
+    def save(self, with_learners: bool = True) -> None:
         if len(self._run.history) > self._saved:
             start_s = time.monotonic()
-            self._run.save(self._folder)
+            self._run.save(self._folder, with_learners)
             self._saved, now_s = len(self._run.history), time.monotonic()
             self._due_s = now_s + max(_LEAST_PAUSE_S, _PAUSE_IN_SAVES * (now_s - start_s))
 
@@ -132,6 +134,7 @@ def train(
     checkpoint_every: int | None = None,
     step_logs: bool = True,
     plot: bool = True,
+    keep_learners: bool = True,
     progress: Callable[[History], object] | None = None,
 ) -> Trained:
     """Train, and return the `policy` and the `history` of its episodes.
@@ -146,6 +149,7 @@ def train(
         checkpoint_every: Episodes between checkpoints; 1, or some seconds with several markets.
         step_logs: Also log each step's figures.
         plot: Draw `training.png` at the end.
+        keep_learners: Without them, a finished run's checkpoint is small, and cannot be trained further.
         progress: Gets the history before the first round and after each. It can raise `StopTraining`.
     """
     for name, count in (("episodes", episodes), ("checkpoint_every", checkpoint_every)):
@@ -176,12 +180,16 @@ def train(
             for outcome in _rounds(run, total, progress):
                 logs.add_latest(outcome.steps if step_logs else {})
                 checkpoints.save_if_due()
-            checkpoints.save()
+            checkpoints.save(keep_learners or len(run.history) < total)
             if plot and len(run.history):
                 from eisim_experiments.training.plots import plot_training
 
                 plot_training(run.history, spec, folder.path / "training.png")
         return run.trained()
+
+
+def untrained_policy(spec: RunSpec) -> RunPolicy:
+    return _Run(spec).trained().policy
 
 
 def _rounds(run: _Run, episodes: int, progress: Callable[[History], object] | None) -> Iterator[Outcome]:

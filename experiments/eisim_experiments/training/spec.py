@@ -1,6 +1,7 @@
 """Everything that decides what a training run does, except how many episodes it lasts."""
 
 import dataclasses
+import fnmatch
 import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
@@ -19,7 +20,7 @@ from eisim_env.envs.policy import seated
 from eisim_env.errors import InputError
 from eisim_env.requirements import warn_of_unmet
 from eisim_env.settings import overlaid, warn_of_flags
-from eisim_env.validation import Model, NonNegative, validate, whole_number
+from eisim_env.validation import Model, NonNegative, suggest, validate, whole_number
 from eisim_experiments.training.seeds import first_training_seed
 
 _PAPER_EPISODES = 100
@@ -164,6 +165,7 @@ def _checked(game: Game, algo: str, options: Mapping[str, Any], paper: bool, lea
         own = batch.games_of(name)[0].default_options
         defaults = {key: value for key, value in own.items() if key in fields}
         by_group[name] = resolve_options(algo, {**defaults, **options}, paper=paper)
+    _check_hidden(next(iter(by_group.values())), batch)
     if seat is not None and game.default_rivals is None:
         raise InputError(f"seat: {game.name} has no seats to choose from")
     if seat is not None and rivals is None and isinstance(game.default_rivals, float):
@@ -180,6 +182,15 @@ def _checked(game: Game, algo: str, options: Mapping[str, Any], paper: bool, lea
         by_group,
         learners.sellers,
     )
+
+
+def _check_hidden(options: Options, batch: Batch) -> None:
+    names = [name for group in batch.groups.values() for name in group.feature_names]
+    for pattern in getattr(options, "hide", ()):
+        if not options.normalize:
+            raise InputError("hide: features are hidden as they are standardised, so it needs normalize")
+        if not fnmatch.filter(names, pattern):
+            raise InputError(f"hide: no feature is called '{pattern}'; {suggest(pattern, names)}")
 
 
 def _warn_of_ignored(spec: RunSpec, game: Game, options: Mapping[str, Any]) -> None:

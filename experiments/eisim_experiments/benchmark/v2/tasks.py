@@ -6,15 +6,11 @@ from typing import Any
 from eisim_env import load_scenario
 from eisim_env.scenario.presets import DISTRICT_FEATURES, PRESETS
 from eisim_experiments.benchmark.definition import NOMINAL, TUNING, Benchmark, DrawnTask, Version
+from eisim_experiments.benchmark.v2.baselines import BASELINES
 from eisim_experiments.training.seeds import seeds_by_band
 
 NAME = "eisim-v2"
 _TRACKS = {"centralized": ["centralized"], "hybrid": ["team", "rivals"], "decentralized": ["team", "rivals"]}
-_BASELINES = (
-    *("random", "untrained", "constant", "open_loop"),
-    *("load_feedback", "demand_threshold", "undercutting", "sales_feedback", "price_search"),
-    *("informed", "trained"),
-)
 _EPISODES, _STRIDE = 128, 79
 """The stride is near the golden section, so that the first few seeds also cover the price levels evenly."""
 
@@ -27,7 +23,7 @@ def benchmark() -> Benchmark:
         for topology, tracks in _TRACKS.items()
         for track in tracks
     ]
-    return Benchmark(NAME, {task.name: task for task in tasks})
+    return Benchmark(NAME, {task.name: task for task in tasks}, ("price_levels", "reward"))
 
 
 def _task(source: str, topology: str, track: Any) -> DrawnTask:
@@ -51,10 +47,13 @@ def _task(source: str, topology: str, track: Any) -> DrawnTask:
             "city": Version(source.replace("district", "city"), city, seeds[:8], is_optional=True),
         },
         metric="relative_profit",
-        baselines=[name for name in _BASELINES if name != "undercutting" or track != "centralized"],
+        baselines={
+            name: each for name, each in BASELINES.items() if (name, track) != ("undercutting", "centralized")
+        },
         low="open_loop",
         high="informed",
         references="v2/references",
+        budgets={"quick": 50_000, "standard": 500_000, "full": 10_000_000},
         track=track,
         insight={"observation.features": (*DISTRICT_FEATURES, "insight")},
     )

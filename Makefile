@@ -24,7 +24,7 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	touch $@
 
 $(VENV)/.extras: $(VENV)/.installed
-	$(INSTALL) -e '.[dev,docs,rllib,torchrl]'
+	$(INSTALL) -e '.[dev,docs,jax,rllib,torchrl]'
 	touch $@
 
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
@@ -55,7 +55,7 @@ test-install: install
 
 test-manual: install
 	$(IN_ISOLATION) EISIM_WHOLE_MANUAL=1 ALSO='ipykernel minari[arrow]' \
-		.ci/check-install $(BIN)/python rllib,torchrl $(SIDE_BY_SIDE) $(PYTEST_FLAGS)
+		.ci/check-install $(BIN)/python jax,rllib,torchrl $(SIDE_BY_SIDE) $(PYTEST_FLAGS)
 
 # SETTINGS is the folder that holds the original's H_20servers and the other five.
 validate: install

@@ -16,7 +16,7 @@ myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the tests run them
 
-autodoc_mock_imports = ["benchmarl", "ray", "tensordict", "torchrl"]
+autodoc_mock_imports = ["benchmarl", "jax", "ray", "tensordict", "torchrl"]
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True

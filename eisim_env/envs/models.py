@@ -14,7 +14,7 @@ from eisim_env.core.policies import BatchPolicy
 from eisim_env.core.spaces import as_box, choices_of, flattened, joint_space, side_by_side
 from eisim_env.envs.meaning import label_of, mismatch
 from eisim_env.envs.model_wrappers import OWN_POLICY, Wrapping, wrapping_of
-from eisim_env.envs.torch_models import seeded_inference
+from eisim_env.envs.torch_models import needs_chance, seeded_inference
 from eisim_env.errors import InputError
 
 _STREAM = 0x5B3  # keeps these random numbers apart from the simulator's under the same seed
@@ -43,8 +43,9 @@ class ModelPolicy:
         self.reset(None)
 
     def on_batch(self, games: Sequence[Game]) -> BatchPolicy | None:
-        """A model of one agent takes all copies' rows in one call, unless it would need a memory for each."""
+        """A model of one agent takes all copies' rows in one call. With a memory, they must step together."""
         remembers = hasattr(getattr(self._model, "policy", None), "lstm_actor") or self._wrapping.remembers
+        remembers &= not getattr(games[0], "steps_together", False)
         if (
             self._is_joint
             or self._translation.reads_the_game
@@ -78,7 +79,7 @@ class ModelPolicy:
 
     def _predict(self, rows: np.ndarray, extras: dict[str, Any]) -> Any:
         """In a game that needs chance, the model draws its actions, from the episode's seed."""
-        if not self._game.default_options.get("stochastic"):
+        if not needs_chance(self._game):
             return self._model.predict(rows, deterministic=True, **extras)
         with seeded_inference(self._rng):
             return self._model.predict(rows, deterministic=False, **extras)

@@ -21,6 +21,10 @@ def group_key(agents: Sequence[str]) -> str:
     return "devices" if key == "device" else key  # specs reserve `device`
 
 
+def needs_chance(game: Any) -> bool:
+    return bool(game.default_options.get("stochastic"))
+
+
 @contextlib.contextmanager
 def seeded_inference(rng: np.random.Generator) -> Iterator[None]:
     import torch
@@ -41,12 +45,13 @@ class TorchRlModel:
             module = module.select_subsequence(out_keys=[(key, "action")])
         remembered = {_as_tuple(name)[1:] for name in module.out_keys if _as_tuple(name)[0] == "next"}
         known = {(key, "observation"), (key, "action_mask"), ("is_init",), *remembered}
+        known |= {name for each in module.modules() for name in getattr(each, "rnn_keys", ())}
         for name in (name for name in module.in_keys if _as_tuple(name) not in known):
             raise InputError(
                 f"policy: this module of TorchRL reads {name}, and gets only observations and masks"
             )
         self._module, self._key, self._space = module, key, game.action_space
-        self._draws = bool(game.default_options.get("stochastic"))
+        self._draws = needs_chance(game)
 
     def __call__(self, observations: np.ndarray, state: Any, masks: Any, rng: np.random.Generator) -> Any:
         import torch
@@ -85,7 +90,7 @@ class RllibModel:
         self._seats: dict[Any, list[int]] = {}
         for seat, agent in enumerate(game.agents):
             self._seats.setdefault(_module_of(source, agent), []).append(seat)
-        self._flat, self._draws = FlatActions(game.action_space), bool(game.default_options.get("stochastic"))
+        self._flat, self._draws = FlatActions(game.action_space), needs_chance(game)
         self._is_normalized = getattr(getattr(source, "config", None), "normalize_actions", True)
 
     def __call__(self, observations: np.ndarray, state: Any, rng: np.random.Generator) -> Any:

@@ -134,3 +134,38 @@ def test_the_one_seat_example_learns_a_good_price(tmp_path):
     output = run_example("rllib_seat.py", tmp_path, "--scenario", "tiny", "--iterations", 20)
     assert "after 4,800 steps" in output
     assert last_numbers(output, "share")[0] >= 80
+
+
+@pytest.mark.parametrize(
+    ("name", "memory"), [("pricing-hybrid", True), ("operators-low", False), ("fleet", False)]
+)
+def test_an_algorithm_is_scored_as_rllib_itself_plays_it(name, memory):
+    from ray.rllib.algorithms.ppo import PPOConfig
+    from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
+
+    from eisim_env.adapters.rllib import GameEnv
+    from eisim_experiments.benchmark import load_benchmark
+    from eisim_experiments.benchmark.evaluator import evaluator_of
+
+    task = load_benchmark().tasks[name]
+    agents = task.parallel_env().possible_agents
+    policy_of = {agent: agent[:-2] if name == "fleet" else agent for agent in agents}
+    model = DefaultModelConfig(fcnet_hiddens=[8], use_lstm=memory, lstm_cell_size=4)
+    algorithm = (
+        PPOConfig()
+        .environment(GameEnv, env_config={"scenario": task.test_scenario(), "game": task.game})
+        .env_runners(num_env_runners=0)
+        .multi_agent(
+            policies=set(policy_of.values()), policy_mapping_fn=lambda agent, *_, **__: policy_of[agent]
+        )
+        .rl_module(model_config=model)
+        .debugging(seed=0)
+    ).build_algo()
+    try:
+        algorithm.env_runner._seed = task.seeds()[0]
+        (episode,) = algorithm.env_runner.sample(num_episodes=1, explore=False)
+        evaluator = evaluator_of(task, "nominal", False)
+        ours = evaluator.by_episode(evaluator.players(algorithm), 3)[0]
+    finally:
+        algorithm.stop()
+    assert ours == pytest.approx(episode.agent_episodes[agents[0]].get_return(), rel=1e-3)

@@ -257,3 +257,38 @@ def test_the_graph_is_that_of_the_batch_and_a_graph_network_trains_on_it(tmp_pat
     assert env.reset()["server", "adjacency"].tolist() == env.batch.adjacency().tolist()
     output = run_example("benchmarl_graph.py", tmp_path, "--iterations", 1)
     assert last_numbers(output, "return per server")[0] > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "algorithm", "memory"),
+    [
+        ("offloading-20", "Qmix", False),
+        ("pricing-hybrid", "Mappo", True),
+        ("fleet", "Ippo", False),
+        ("caching-messages", "Ippo", False),
+    ],
+)
+def test_an_experiment_is_scored_as_its_own_environment_plays_it(
+    tmp_path, name, algorithm, memory, monkeypatch
+):
+    from benchmarl.models import GruConfig, MlpConfig
+    from torchrl.envs.utils import ExplorationType, set_exploration_type
+
+    from eisim_env.adapters.benchmarl import GameTask
+    from eisim_env.envs import torch_models
+    from eisim_experiments.benchmark import load_benchmark
+    from eisim_experiments.benchmark.evaluator import evaluator_of
+
+    if memory:
+        monkeypatch.setattr(MlpConfig, "get_from_yaml", GruConfig.get_from_yaml)
+    monkeypatch.setattr(torch_models, "needs_chance", lambda game: False)
+    task = load_benchmark().tasks[name]
+    experiment = experiment_of(tmp_path, GameTask(task.test_scenario(), game=task.game), algorithm=algorithm)
+    for parameter in experiment.policy.parameters():  # an untrained network would hardly react
+        parameter.data *= 3
+    env, evaluator = experiment.test_env, evaluator_of(task, "nominal", False)
+    env.set_seed(task.seeds()[0])
+    with torch.no_grad(), set_exploration_type(ExplorationType.DETERMINISTIC):
+        rewards = env.rollout(1000, experiment.policy)["next", next(iter(env.group_map)), "reward"]
+    expected = rewards.sum().item() / rewards.shape[-2]
+    assert evaluator.by_episode(evaluator.players(experiment), 3)[0] == pytest.approx(expected, rel=1e-3)

@@ -15,13 +15,13 @@ from eisim_experiments.benchmark.evaluator import evaluator_of
 from eisim_experiments.benchmark.local_view import decentralized
 
 LONE, TEAM = "district-centralized", "district-hybrid-team"
-TASKS = load_benchmark().tasks
+TASKS = load_benchmark("eisim-v2").tasks
 GLOBAL_MEMORY, GENERATOR = [-0.3], np.random.default_rng(0)
 
 
 def played(policy, task=TEAM, count=4, **options):
     evaluator = evaluator_of(TASKS[task], "nominal", False)
-    return evaluator.by_episode(decentralized(policy, evaluator.game, **options), count)
+    return evaluator.by_episode(evaluator.players(policy, **options), count)
 
 
 def follow(memory, observation):
@@ -84,7 +84,7 @@ def test_a_memory_is_each_seats_and_each_episodes_own_wherever_it_is_kept(make):
         expected.append(env.summary()["total_profit"])
     policy, trials = make(), evaluator.trials(2)
     for player in (decentralized(policy, env.game), as_player(policy)):
-        assert evaluator.by_trial(player, trials)["profit"] == pytest.approx(expected, rel=1e-3)
+        assert evaluator.by_trial({"pricing": player}, trials)["profit"] == pytest.approx(expected, rel=1e-3)
     assert [play_episode(env, policy, seed).profit for seed in evaluator.seeds[:2]] == pytest.approx(
         expected, rel=1e-3
     )
@@ -122,7 +122,7 @@ def test_a_memory_that_cannot_be_copied_is_refused():
 def test_random_policies_are_not_taken_for_shared_memories_and_their_seats_draw_apart():
     evaluator = evaluator_of(TASKS[TEAM], "nominal", False)
     for policy in (lambda _: GENERATOR.uniform(-1, 1), lambda _: np.random.default_rng().uniform(-1, 1)):
-        prices = evaluator.rollouts.play(evaluator.seeds[:2], evaluator.player(policy)).prices
+        prices = evaluator.rollouts.play(evaluator.seeds[:2], evaluator.players(policy)["pricing"]).prices
         assert len(np.unique(prices[:, 0])) == 6
 
 
@@ -137,7 +137,7 @@ class Talking:
 
 
 class TensorDictModule:
-    in_keys = ("observation",)
+    in_keys, out_keys = ("observation",), ("action",)
 
     def __call__(self, tensordict):
         return tensordict.set("action", 0)
@@ -145,9 +145,9 @@ class TensorDictModule:
 
 @pytest.mark.parametrize(
     ("policy", "words"),
-    [(Pooling(), "other seats' rows"), (Talking(), "no messages"), (TensorDictModule(), "of TorchRL")],
+    [(Pooling(), "other agents' rows"), (Talking(), "3 actions"), (TensorDictModule(), "of TorchRL")],
 )
-def test_what_cannot_be_scored_yet_is_refused_with_the_cause(policy, words):
+def test_what_cannot_be_scored_is_refused_with_the_cause(policy, words):
     with pytest.raises(InputError, match=words):
         score(policy, TEAM)
 
@@ -176,9 +176,9 @@ class Dice:
 
 def seeds_of(policy):
     evaluator = evaluator_of(TASKS[LONE], "nominal", False)
-    player = decentralized(policy, evaluator.game)
+    players = evaluator.players(policy)
     Dice.seeds.clear()
-    return evaluator.by_episode(player, 64).tolist(), list(Dice.seeds)
+    return evaluator.by_episode(players, 64).tolist(), list(Dice.seeds)
 
 
 def test_seeds_differ_by_episode_and_repeat_for_one_policy_but_not_for_another():

@@ -6,7 +6,7 @@ from eisim_agents import play_episode
 from eisim_agents.problem import Problem
 from eisim_env import InputError, parallel_env
 from eisim_experiments.benchmark import catalogue, score, to_marl_eval
-from eisim_experiments.benchmark.definition import Benchmark, DrawnTask, Version
+from eisim_experiments.benchmark.definition import Baseline, Benchmark, DrawnTask, Version
 from eisim_experiments.benchmark.rebuilding import stages
 from eisim_experiments.study import run_study
 from eisim_experiments.study.results import Results
@@ -28,7 +28,8 @@ def task(tmp_path, monkeypatch):
             "more": Version("congested", {**SHORT, "demand.level": 1.5}, [1, 2]),
         },
         metric="reward",
-        baselines=["local", "random", "nearest"],
+        baselines={"local": Baseline(), "random": Baseline(kind="blind"), "nearest": Baseline()},
+        budgets={"standard": 100},
         low="random",
         high="local",
         references=str(tmp_path / "references"),

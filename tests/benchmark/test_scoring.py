@@ -14,7 +14,7 @@ from eisim_experiments.training import run_spec, train
 from tests.command import eisim
 
 LONE, TEAM = "district-centralized", "district-hybrid-team"
-TASKS = load_benchmark().tasks
+TASKS = load_benchmark("eisim-v2").tasks
 
 
 class Steady:
@@ -33,7 +33,7 @@ def short_run(tmp_path_factory):
     return folder
 
 
-def test_action_0_scores_next_to_nothing_on_the_default_benchmark():
+def test_action_0_scores_next_to_nothing_on_a_district():
     assert scored(lambda _: 0.0)["score"] < 0.1
 
 
@@ -78,7 +78,7 @@ def test_what_cannot_be_scored_is_refused(policy, names, words):
 
 
 def test_the_first_benchmark_is_gone_and_says_so():
-    with pytest.raises(InputError, match=r"eisim-v1 is gone.*use eisim-v2"):
+    with pytest.raises(InputError, match=r"eisim-v1 is gone.*use eisim-v3"):
         score(0.01, benchmark="eisim-v1")
 
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy import stats
 
-from eisim_experiments.benchmark.summary import Returns, normalized_iqm
+from eisim_experiments.benchmark.summary import Returns, normalized_iqm, paired_lead
 
 
 def task(runs, low=10.0, high=30.0):
@@ -33,3 +34,27 @@ def test_the_interval_has_the_width_that_normal_theory_gives(shape):
 def test_one_episode_has_no_interval_and_swapped_baselines_give_no_score():
     assert normalized_iqm([task([[20]])]) == (0.5, None)
     assert normalized_iqm([task([[20, 21]], low=30, high=10)]) == (None, None)
+
+
+def test_a_paired_lead_is_students_where_only_episodes_or_only_runs_vary():
+    rng = np.random.default_rng(0)
+    ours, theirs = rng.normal(size=(2, 1, 30)) + 100 * rng.normal(size=30)
+    expected = stats.ttest_rel(ours[0], theirs[0]).confidence_interval()
+    assert paired_lead([(ours, theirs)])[1:] == pytest.approx(expected)
+    ours, theirs = rng.normal(size=(5, 1)), 3 * rng.normal(size=(3, 1))
+    expected = stats.ttest_ind(ours[:, 0], theirs[:, 0], equal_var=False).confidence_interval()
+    assert paired_lead([(ours.repeat(9, 1), theirs.repeat(9, 1))])[1:] == pytest.approx(expected)
+
+
+def test_a_paired_leads_interval_covers_the_truth_over_tasks_runs_and_episodes():
+    rng = np.random.default_rng(0)
+
+    def scores(mean, runs, luck):
+        return mean + luck + 0.05 * rng.normal(size=(runs, 1)) + 0.2 * rng.normal(size=64)
+
+    def covers():
+        lucks = rng.normal(size=(2, 64))
+        _, low, high = paired_lead([(scores(0.5, 5, each), scores(0.4, 3, each)) for each in lucks])
+        return low < 0.1 < high
+
+    assert 0.93 < np.mean([covers() for _ in range(1000)]) < 0.975

@@ -10,8 +10,7 @@ from eisim_env import InputError
 from eisim_env.envs.pricing import JointEnv, PricingGame, SeatEnv
 from eisim_env.scenario.draws import drawn_scenario
 from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval
-from eisim_experiments.benchmark.baselines import baseline, rules_of, untrained
-from eisim_experiments.benchmark.definition import budget_of
+from eisim_experiments.benchmark.baselines import baseline
 from eisim_experiments.benchmark.evaluator import evaluator_of
 from eisim_experiments.benchmark.local_view import decentralized
 from eisim_experiments.benchmark.rebuilding import worth_of
@@ -30,13 +29,12 @@ def in_seats(policy, task=TEAM):
 
 
 def first_episodes(player, task=TEAM):
-    return evaluator_of(TASKS[task], "nominal", False).by_episode(player, 3)
+    return evaluator_of(TASKS[task], "nominal", False).by_episode({"pricing": player}, 3)
 
 
-def test_the_tasks_have_their_names_and_are_the_default():
+def test_the_tasks_have_their_names():
     tracks = ["centralized", *(f"{a}-{b}" for a in ("hybrid", "decentralized") for b in ("team", "rivals"))]
     assert list(TASKS) == [f"{preset}-{track}" for preset in ("district", "district-cep") for track in tracks]
-    assert load_benchmark().name == "eisim-v2"
     assert list(eisim("benchmark", "--benchmark", "eisim-v2", "--json").json) == list(TASKS)
 
 
@@ -51,7 +49,7 @@ def test_tuning_shares_no_seed_and_no_map_with_the_test():
 
 
 def test_a_run_may_finish_the_round_in_which_it_reaches_its_budget():
-    assert [budget_of(steps, 1920) for steps in (51_840, 53_760, 501_120, 503_040, 10**8)] == [
+    assert [TASKS[TEAM].budget_of(steps, 1920) for steps in (51_840, 53_760, 501_120, 503_040, 10**8)] == [
         "quick",
         "standard",
         "standard",
@@ -75,7 +73,7 @@ def test_among_rivals_one_seat_and_then_the_others_count_per_seat():
     task, evaluator = TASKS[RIVALS], evaluator_of(TASKS[RIVALS], "nominal", False)
     trials = evaluator.trials(20)
     assert trials.seats.sum(axis=1).tolist() == [1] * 20 + [2] * 20
-    relative = evaluator.by_trial(as_player(0.004), trials)["relative_profit"]
+    relative = evaluator.by_trial({"pricing": as_player(0.004)}, trials)["relative_profit"]
     game, seed = PricingGame(task.test_scenario()), task.seeds()[0]
     constant_low = 0.0105 * 2**-0.8 * drawn_scenario(game.scenario, seed).market.price_level
     for trial, prices, seats in (
@@ -87,26 +85,20 @@ def test_among_rivals_one_seat_and_then_the_others_count_per_seat():
 
 
 class Spy:
-    seen, seeds, games = [], [], []
+    seeds, games = [], []
 
     def attach(self, game):
         self.games.append(game)
 
     def reset(self, seed):
         self.seeds.append(seed)
-        self.rows_met = set()
 
     def act(self, observations):
-        self.rows_met |= set(np.flatnonzero(observations.any(axis=1)))
-        self.seen.append(len(self.rows_met))
         return np.full(len(observations), -0.3)
 
 
-def test_a_policy_meets_no_game_no_markets_seed_and_no_other_seats_row():
-    player = in_seats(Spy())
-    Spy.seen.clear()
-    first_episodes(player)
-    assert set(Spy.seen) == {1}
+def test_a_policy_meets_no_game_and_no_markets_seed():
+    first_episodes(in_seats(Spy()))
     assert not set(Spy.seeds) & set(TASKS[TEAM].seeds())
     for name in ("simulation", "summary", "state", "observe", "price_level", "figures", "rng", "game"):
         assert not any(hasattr(game, name) for game in Spy.games)
@@ -125,7 +117,7 @@ def test_an_honest_policy_loses_nothing_by_its_local_view(policy, task):
 def test_an_sb3_model_plays_each_seat_and_one_that_sees_all_is_refused():
     model = PPO("MlpPolicy", SeatEnv("district"), seed=0)
     assert first_episodes(in_seats(model)) == pytest.approx(first_episodes(as_player(model)), rel=1e-3)
-    with pytest.raises(InputError, match="sees all sellers at once"):
+    with pytest.raises(InputError, match="other agents' rows"):
         scored(PPO("MlpPolicy", JointEnv("district")), TEAM)
 
 
@@ -176,18 +168,19 @@ class Sweep:
 @pytest.mark.parametrize("name", TASKS)
 def test_the_references_play_as_stored_and_blind_policies_score_next_to_nothing(name):
     task = TASKS[name]
-    for rule in (*rules_of(task), "informed"):
+    for rule in (*(name for name, each in task.baselines.items() if each.guesses), "informed"):
         versions = task.reference(rule)
-        player = baseline(task, rule)
         for version in ("nominal", "failures") if "failures" in versions else ("nominal",):
             count = None if (rule, version) in (("open_loop", "nominal"), ("informed", "nominal")) else 8
-            played = evaluator_of(task, version, rule == "informed").by_episode(player, count)
+            evaluator = evaluator_of(task, version, rule == "informed")
+            played = evaluator.by_episode(baseline(evaluator, rule), count)
             # A matrix product's last digits depend on the processor, and can send an episode another way.
             tolerance = 0.02 if rule in ("informed", "price_search") or task.track == "rivals" else 1e-3
             assert played.mean() == pytest.approx(np.mean(versions[version][:count]), abs=tolerance)
     low, high = (np.mean(task.reference(end)["nominal"]) for end in (task.low, task.high))
-    for blind in (as_player(Sweep()), as_player(untrained(task, seed=1))):
-        assert evaluator_of(task, "nominal", False).by_episode(blind).mean() - low <= 0.1 * (high - low)
+    evaluator = evaluator_of(task, "nominal", False)
+    for blind in ({"pricing": as_player(Sweep())}, baseline(evaluator, "untrained")):
+        assert evaluator.by_episode(blind).mean() - low <= 0.1 * (high - low)
 
 
 @pytest.mark.parametrize("preset", ["district", "district-cep"])

@@ -5,6 +5,7 @@
 
 import json
 import shutil
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -109,7 +110,27 @@ def test_a_study_of_the_second_benchmark_gives_the_results_that_it_gave(tmp_path
     study = shutil.copytree(LATER / "study", tmp_path / "study")
     outcome = eisim("study", LATER / "study.yaml", "--out", study, "--workers", 1)
     assert (outcome.code, "done district" in outcome.err) == (0, False)
-    assert read_board(study / "report" / "eisim-v2.json") == read_board(LATER / "results.json")
+    now, then = (
+        read_board(path).entries for path in (study / "report/eisim-v2.json", LATER / "results.json")
+    )
+    for ours, theirs in zip(now, then, strict=True):
+        assert (ours.name, ours.budget, list(ours.tasks)) == (theirs.name, theirs.budget, list(theirs.tasks))
+        for run, old in zip(*(chain(*each.tasks.values()) for each in (ours, theirs)), strict=True):
+            assert run.steps == old.steps
+            for version, returns in old.by_version.items():  # they were stored with four decimals
+                assert run.by_version[version] == pytest.approx(returns, abs=1e-4)
+
+
+def test_mappo_of_release_2_resumes_with_its_actor():
+    from eisim_agents.algorithms import make_learner
+    from eisim_agents.checkpoint import open_checkpoint
+
+    spec, policy, _ = load_run(run := LATER / "runs" / "mappo")
+    with open_checkpoint(run / "checkpoint.npz") as checkpoint:
+        learner = make_learner("mappo", spec.options, spec.batch(), 1, stored=checkpoint["learner"])
+        learner.restore(checkpoint["learner"])
+    for name in ("weights", "scale"):
+        np.testing.assert_equal(learner.policy_state()[name], policy.state()[name])
 
 
 def test_a_study_of_the_retired_benchmark_reports_the_scores_that_it_reported(tmp_path):

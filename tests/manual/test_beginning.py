@@ -85,7 +85,7 @@ def test_the_congested_preset_is_its_example_file():
         ("simulate default", "--env placement"),
         ("simulate eisim/hybrid-v0", "pettingzoo.make"),
         ("simulate district --set price_level=2", "'market.price_level'"),
-        ("benchmark 0.01 --benchmark eisim-v1", "use eisim-v2"),
+        ("benchmark 0.01 --benchmark eisim-v1", "use eisim-v3"),
         ("train tiny --algo iql --out run", "--set price_levels"),
     ],
 )

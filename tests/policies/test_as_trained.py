@@ -131,7 +131,7 @@ def test_play_episode_gives_the_rewards_of_the_models_own_loop(kind, wrap, name)
 )
 def test_score_gives_the_return_of_the_models_own_loop(kind, wrap, name):
     """The task's prices are continuous, whether or not the model's were."""
-    task = load_benchmark().tasks["district-centralized"]
+    task = load_benchmark("eisim-v2").tasks["district-centralized"]
     keys = {"price_levels": 7} if name == "levels" else {}
     model = trained(kind, wrap(make_vec_env(task.test_scenario(), **keys)))
     (run,) = score(model, task.name, shifts=False)["tasks"][task.name]["runs"]
@@ -286,6 +286,7 @@ def test_score_names_the_task_that_does_not_fit_before_it_plays_any():
     with pytest.raises(InputError, match=r"district-centralized: PPO: .*\(1,\).*\(9,\).*--task"):
         score(
             PPO("MlpPolicy", make_vec_env(**{"observation.features": ["load"]}), **SHORT),
+            benchmark="eisim-v2",
             progress=lambda *task: played.append(task),
         )
     assert played == []

@@ -269,7 +269,7 @@ def test_the_originals_folders_are_silent(originals):
 
 def test_the_benchmark_and_our_configs_are_silent():
     def use_all():
-        for task in load_benchmark().tasks.values():
+        for task in (*load_benchmark().tasks.values(), *load_benchmark("eisim-v2").tasks.values()):
             run_spec(task.scenario(), env=task.game).problem()
         for study in ("quick", "paper", "benchmark-v2"):
             plan_study(ROOT / f"configs/studies/{study}.yaml")

@@ -11,14 +11,13 @@ from eisim_agents import load_policy
 from eisim_env import InputError
 from eisim_experiments.benchmark import load_benchmark
 from eisim_experiments.benchmark.rebuilding import place_in, stages
-from eisim_experiments.benchmark.summary import ratio_of_means
 from eisim_experiments.leaderboard.board import Board, Entry, read_board, with_entries, write_board
 from eisim_experiments.leaderboard.standings import format_standings, score_of
 from eisim_experiments.study.api import plan_study
 from tests.command import eisim
 
 ROOT = Path(__file__).parents[2]
-TASKS = load_benchmark().select(None)
+TASKS = load_benchmark("eisim-v2").select(None)
 TEAM = TASKS[1]
 STUDY = {"benchmark": "eisim-v2", "tasks": [TEAM.name], "budget": "quick"}
 
@@ -36,20 +35,16 @@ def test_halfway_between_the_references_in_every_episode_scores_a_half():
     assert score_of(entry(), [TEAM], "city") is None
 
 
-def test_a_ratios_interval_pairs_the_episodes_and_draws_the_runs():
-    episodes = np.random.default_rng(0).exponential(size=(1, 50))
-    assert ratio_of_means(2 * episodes, episodes) == pytest.approx([2, 2, 2])
-    assert ratio_of_means(episodes * [[1], [3]], episodes) == pytest.approx([2, 1, 3])
-
-
 def test_an_entry_gains_tasks_and_is_replaced_only_on_request(tmp_path):
-    board = with_entries(Board(), [entry(), entry(), entry(task=TASKS[0])])
+    board = Board()
+    for each in (entry(), entry(), entry(task=TASKS[0])):
+        board = with_entries(board, Board(entries=[each]))
     write_board(board, tmp_path / "board.json")
     assert read_board(tmp_path / "board.json") == board
     assert list(board.entries[0].tasks) == [TASKS[0].name, TEAM.name]
     with pytest.raises(InputError, match="--replace"):
-        with_entries(board, [entry(share=0.7)])
-    replaced = with_entries(board, [entry(share=0.7)], replace=True).entries[0]
+        with_entries(board, Board(entries=[entry(share=0.7)]))
+    replaced = with_entries(board, Board(entries=[entry(share=0.7)]), replace=True).entries[0]
     assert [score_of(replaced, [task])[0] for task in TASKS[:2]] == pytest.approx([0.5, 0.7])
 
 
@@ -73,9 +68,10 @@ def test_a_wrong_results_file_is_named(tmp_path, tasks, words):
     assert words in message
 
 
-def test_the_published_tables_are_those_of_the_results_file():
-    tables = format_standings(read_board(ROOT / "results" / "eisim-v2.json"))
-    assert tables == (ROOT / "results" / "eisim-v2.md").read_text()
+@pytest.mark.parametrize("name", ["eisim-v2", "eisim-v3"])
+def test_the_published_tables_are_those_of_the_results_file(name):
+    tables = format_standings(read_board(ROOT / "results" / f"{name}.json"))
+    assert tables == (ROOT / "results" / f"{name}.md").read_text()
 
 
 def test_every_file_that_ships_has_its_job_and_every_task_its_policy():
@@ -115,7 +111,8 @@ def test_a_study_gives_entries_plots_and_its_best_policy(tmp_path):
     assert eisim("leaderboard", file, "--add", out).code == 0
     assert read_board(file) == read_board(out / "report" / "eisim-v2.json")
     constant, ippo, held = read_board(file).entries
-    assert (constant.budget, ippo.budget, held.settings["common_price_of"]) == (None, "quick", "ippo")
+    assert (constant.budget, ippo.budget, held.budget) == (None, "quick", "quick")
+    assert ippo.settings == {"reward": "80 % own, 20 % shared"}
     assert [steps for steps, _ in ippo.tasks[TEAM.name][0].curve] == [10_000, 20_000, 50_000]
     assert Image.open(out / "report" / "eisim-v2-curves.png").width > 500
 
@@ -126,5 +123,5 @@ def test_a_study_gives_entries_plots_and_its_best_policy(tmp_path):
             path.touch()
     assert eisim("references", "--out", clone, "--task", TEAM.name, "--study", out, "--workers", 1).code == 0
     rebuilt = json.loads(place_in(clone, TEAM.file("constant.json")).read_text())
-    assert rebuilt["parameters"] == pytest.approx(TEAM.parameters("constant"), abs=0.05)
+    assert rebuilt["parameters"] == pytest.approx(TEAM.stored("constant")["parameters"], abs=0.05)
     assert load_policy(next(clone.rglob(f"{TEAM.name}.npz"))).steps == 51_840

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from gymnasium.spaces import Box, Discrete
 
 import eisim_env
 from eisim_agents import LoadFollowing, PriceBandit, RandomPrice, best_fixed_price, load_policy, play_episode
 from eisim_agents.checkpoint import open_checkpoint
+from eisim_agents.modules import Mlp
 from eisim_agents.ppo import leads
 from eisim_agents.problem import Problem
 from eisim_env import Game, InputError, load_scenario
@@ -149,7 +151,37 @@ def test_only_a_memory_or_frames_recall_what_was_shown():
     game = variant("Hidden", is_hidden=True)
     assert share_of_the_best(game, "ippo") < 0.45
     assert share_of_the_best(game, "ippo", memory=8, learning_rate=0.01) > 0.8
+    assert share_of_the_best(game, "mappo", memory=8, learning_rate=0.01) > 0.8
     assert share_of_the_best(game, "ippo", frames=6) > 0.8
+
+
+@pytest.mark.parametrize("algo", ["ippo", "iql"])
+def test_a_hidden_feature_never_moves_the_policy(algo):
+    def moved_by(column, **options):
+        spec = run_spec("access", algo, options={"frames": 2, "hidden": [8], **options}, env="access")
+        policy, seen = train(spec, 1).policy._policy, np.zeros((2, 1, 12), np.float32)
+        seen[1, 0, 6 + column] = 1
+        return np.ptp(policy.decide(seen, np.zeros((2, 1, 2), np.float32), None)[1], axis=0).any()
+
+    assert [moved_by(column, hide="heard_*,backlog") for column in (0, 1, 5)] == [True, False, False]
+    with pytest.raises(InputError, match="did you mean 'backlog'"):
+        moved_by(0, hide="backlgo")
+
+
+@pytest.mark.parametrize("memory", [0, 4])
+def test_mappo_learns_the_same_however_its_rows_are_cut(memory, monkeypatch):
+    def weights(rows):
+        monkeypatch.setattr("eisim_agents.ppo._ROWS_AT_ONCE", rows)
+        spec = run_spec("tiny", "mappo", options={"markets": 4, "hidden": [8], "memory": memory})
+        return np.concatenate([each.ravel() for each in train(spec, 4).policy.state()["weights"][0].values()])
+
+    assert weights(20) == pytest.approx(weights(10**9), abs=1e-5)
+
+
+def test_mappos_critic_weighs_the_whole_state_as_a_network_of_all_inputs_would():
+    network, own, state = Mlp(7, 1, (5,), "relu"), torch.randn(3, 2, 4), torch.randn(1, 2, 3)
+    joined = torch.nn.Sequential(*network)(torch.cat([own, state.expand(3, -1, -1)], -1))
+    assert torch.allclose(network(own, state), joined, atol=1e-6)
 
 
 @pytest.mark.parametrize("algo", ["ippo", "iql"])

@@ -1,5 +1,6 @@
 """The benchmarks by name."""
 
+import difflib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -31,9 +32,10 @@ def load_benchmark(name: str = DEFAULT) -> Benchmark:
 
 
 def benchmark_with(tasks: Iterable[Any]) -> Benchmark:
-    """The one that has the first of those tasks, or else the default."""
-    first, suites = next(iter(tasks), None), (each() for each in BENCHMARKS.values())
-    return next((suite for suite in suites if first in suite.tasks), None) or load_benchmark()
+    """The one that has the first of those tasks, or one of nearly that name. Otherwise the default."""
+    homes = {name: suite for suite in (each() for each in BENCHMARKS.values()) for name in suite.tasks}
+    nearest = difflib.get_close_matches(str(next(iter(tasks), "")), homes, 1)
+    return homes[nearest[0]] if nearest else load_benchmark()
 
 
 def task_named(text: str) -> DrawnTask | None:

@@ -50,6 +50,8 @@ class _Shown:
 class LocalView:
     """Given to `attach` in place of the game: what is the same in every episode, and one copy's rows."""
 
+    steps_together = True
+
     def __init__(self, game: Any, shown: _Shown, copy: int) -> None:
         self._game, self._shown, self._copy = game, shown, copy
 

@@ -104,8 +104,8 @@ def _run(run: Mapping[str, Any], version: str, metric: str) -> list[dict[str, An
     return [
         {
             "step_count": point["steps"],
-            "return": point[metric],
             **{name: values for name, values in point.items() if name != "steps" and None not in values},
+            "return": point[metric],
         }
         for point in points
     ]

@@ -20,6 +20,7 @@ from eisim_experiments.benchmark.catalogue import BENCHMARKS, benchmark_with, lo
 from eisim_experiments.benchmark.definition import (
     CURVE_EPISODES,
     NOMINAL,
+    TUNING,
     Benchmark,
     DrawnTask,
 )
@@ -79,6 +80,24 @@ def score(
             )
     env = "+".join(dict.fromkeys(task.family for task in runs))
     return {**summarize(suite.name, env, entries), "notes": notes}
+
+
+def tuning_score(policy: Any, task: str, *, price_levels: int | None = None) -> float:
+    """The score on a task's tuning episodes, by which to choose hyperparameters without seeing the test.
+
+    Args:
+        policy: One policy, of any kind that `score` takes, but not a baseline's name.
+        task: Its name.
+        price_levels: As for `score`.
+    """
+    (own,) = benchmark_with([task]).select([task])
+    evaluator, (low, high) = (
+        evaluator_of(own, TUNING, False),
+        (own.reference(end)[TUNING] for end in (own.low, own.high)),
+    )
+    with one_thread():
+        returns = evaluator.by_episode(evaluator.players(_final(_policy_of(_load(policy))), price_levels))
+    return float((returns - low).mean() / (high - low).mean())
 
 
 def measure(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AliasChoices, Field, model_validator
+from pydantic import Field, model_validator
 
 from eisim_env.errors import InputError, within
 from eisim_env.files.atomic import write_text
@@ -26,11 +26,16 @@ class Run(Model):
     steps: Annotated[int, Field(ge=0)] = 0
     options: dict[str, Any] = Field(default_factory=dict)
     """For the reader: the hyperparameters that differ from the learner's defaults."""
-    returns: dict[str, list[float]] = Field(validation_alias=AliasChoices("returns", "relative_profit"))
-    """The task's metric, by version and episode."""
+    returns: dict[str, list[float]] = Field(default_factory=dict)
+    relative_profit: dict[str, list[float]] = Field(default_factory=dict)
+    """One of these two has the task's metric, by version and episode."""
     means: dict[str, float] = Field(default_factory=dict)
     curve: list[tuple[int, float]] = Field(default_factory=list)
     """Steps, and the mean of that metric on the first episodes."""
+
+    @property
+    def by_version(self) -> dict[str, list[float]]:
+        return self.returns or self.relative_profit
 
 
 class Entry(Model):
@@ -62,15 +67,17 @@ class Board(Model):
                     hint = suggest(name, known)
                     raise ValueError(f"{entry.name}: tasks: {self.benchmark} has no task '{name}'; {hint}")
                 for number, run in enumerate(runs):
-                    _check_episodes(known[name], run, f"{entry.name}: tasks.{name}.{number}.returns")
+                    _check_episodes(
+                        known[name], run, f"{entry.name}: tasks.{name}.{number}"
+                    )
         return self
 
 
 def _check_episodes(task: DrawnTask, run: Run, key: str) -> None:
-    for version in dict.fromkeys((NOMINAL, *run.returns)):
+    for version in dict.fromkeys((NOMINAL, *run.by_version)):
         if version not in (NOMINAL, *task.shifts):
             raise ValueError(f"{key}: unknown version '{version}'; {suggest(version, task.shifts)}")
-        if (count := len(run.returns.get(version, ()))) != len(task.seeds(version)):
+        if (count := len(run.by_version.get(version, ()))) != len(task.seeds(version)):
             raise ValueError(f"{key}: {version} has {count} episodes, not {len(task.seeds(version))}")
 
 
@@ -163,7 +170,7 @@ def _run(run: Mapping[str, Any], metric: str) -> dict[str, Any]:
     return {
         "steps": run.get("training_steps", 0),
         "options": run.get("options", {}),
-        "returns": {version: list(map(_rounded, each[metric])) for version, each in run["versions"].items()},
+        metric if metric in Run.model_fields else "returns": {version: list(map(_rounded, each[metric])) for version, each in run["versions"].items()},
         "means": {name: _rounded(mean) for name, mean in means.items() if np.isfinite(mean)},
         "curve": [(point["steps"], _rounded(np.mean(point[metric]))) for point in run.get("curve", ())],
     }

@@ -28,7 +28,7 @@ def files_of(board: Board) -> list[str]:
 def score_of(entry: Entry, tasks: Sequence[DrawnTask], version: str = NOMINAL) -> Interval | None:
     """The mean over those tasks; None unless the entry has played them all."""
     played = [entry.tasks.get(task.name) for task in tasks]
-    if not all(runs and all(version in run.returns for run in runs) for runs in played):
+    if not all(runs and all(version in run.by_version for run in runs) for runs in played):
         return None
     returns = [
         Returns(
@@ -128,7 +128,7 @@ def _curves(entries: Iterable[Entry], task: DrawnTask) -> tuple[float, dict[str,
 
 
 def _returns(entry: Entry, task: DrawnTask, version: str = NOMINAL) -> np.ndarray:
-    return np.array([run.returns[version] for run in entry.tasks[task.name]])
+    return np.array([run.by_version[version] for run in entry.tasks[task.name]])
 
 
 def _short(task: DrawnTask) -> str:

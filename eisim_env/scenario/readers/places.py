@@ -84,7 +84,7 @@ def read_devices(
             table.source, positions, columns, table.notes + unused, names, None, len(whole) - count
         )
     if names:
-        table.check("id", ~table.is_blank("id"), "is empty")
+        table.check("id", ~table.is_blank("id"), "names no device")
     rows, fixes = _fixes(table, ids)
     is_first = np.diff(np.maximum.accumulate(ids), prepend=-1) > 0  # ids count up as they appear
     columns, positions = (

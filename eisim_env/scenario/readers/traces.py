@@ -73,7 +73,7 @@ def read_task_trace(
         table.notes.append("Each task is given to a device at random.")
     else:
         codes, named = table.distinct("device")
-        table.check("device", np.array([bool(name) for name in named])[codes], "is empty")
+        table.check("device", np.array([bool(name) for name in named])[codes], "names no device")
         is_by_index = _are_indices(table, named, devices, names)
         columns["device"] = (
             table.indices("device") if is_by_index else _devices_by_id(table, codes, named, names)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from eisim_env.core.charts import charts_of, take_reading
 from eisim_env.core.display import Frame, distinct_colour
 from eisim_env.edge import Simulation
+from eisim_env.edge.state.records import EDGE
 from eisim_env.edge.summary import seller_names
 
 if TYPE_CHECKING:
@@ -19,9 +20,9 @@ _MAP_PX, _PANEL_PX, _MARGIN_PX, _HEADER_PX = 560, 240, 20, 44
 _CHARTS_PX, _PLOT_PX, _ROW_PX = 144, (222, 86), 21
 _CURVES = ((30, 100, 190), (225, 130, 20))
 OVERSAMPLE = 2  # Pillow draws jagged shapes, so draw larger and shrink
-_MOST_DEVICES, _MOST_LISTED = 5000, 25
+_MOST_DEVICES, _MOST_TASKS, _MOST_LISTED = 5000, 150, 25
 _TEXT_COLUMNS, _TEXT_ROWS = 64, 20
-_INK, _FAINT = (40, 40, 40), (215, 215, 215)
+_INK, _FAINT, _DEVICE = (40, 40, 40), (215, 215, 215), (135, 145, 160)
 
 
 def draw_frame(simulation: Simulation, draw_more: Callable[["ImageDraw"], None] | None = None) -> Frame:
@@ -32,7 +33,9 @@ def draw_frame(simulation: Simulation, draw_more: Callable[["ImageDraw"], None] 
     image = Image.new("RGB", (size[0] * OVERSAMPLE, size[1] * OVERSAMPLE), "white")
     pen = ImageDraw.Draw(image)
     _write(pen, _MARGIN_PX, 16, _headline(simulation), size=15)
+    _draw_key(pen)
     _draw_network(pen, simulation)
+    _draw_offloading(pen, simulation)
     if draw_more:
         draw_more(pen)
     _draw_servers(pen, simulation)
@@ -109,6 +112,34 @@ def write_caption(pen: "ImageDraw", simulation: Simulation, text: str) -> None:
     _write(pen, _MARGIN_PX, _map_bottom(simulation) + _MARGIN_PX / 2, text)
 
 
+def _draw_key(pen: "ImageDraw") -> None:
+    x, y, colour = _MARGIN_PX, _HEADER_PX - 9, seller_colour(0)
+    pen.ellipse(box(x + 5, y, 5), "white", colour, width=3)
+    pen.pieslice(box(x + 5, y, 5), -90, 150, colour)
+    pen.ellipse(box(x + 190, y, 1.5), _DEVICE)
+    for left, ink, width in ((245, _FAINT, 3), (300, colour, 1)):
+        pen.line([OVERSAMPLE * v for v in (x + left, y, x + left + 16, y)], ink, width=width)
+    for left, text in (
+        (15, "server, with its load and price"),
+        (197, "device"),
+        (266, "link"),
+        (321, "offloaded task under way"),
+    ):
+        _write(pen, x + left, y, text, size=11)
+
+
+def _draw_offloading(pen: "ImageDraw", simulation: Simulation) -> None:
+    layout, tasks = simulation.infrastructure.layout, simulation.tasks_in_flight()
+    tasks = tasks[tasks["tier"] == EDGE]
+    tasks = tasks[:: len(tasks) // _MOST_TASKS + 1]
+    starts = to_pixels(simulation, simulation.positions_m[tasks["device"]])
+    ends = to_pixels(simulation, layout.site_xy_m[layout.server_site[tasks["machine"]]])
+    for line, seller in zip(
+        np.hstack([starts, ends]), simulation.server_sellers[tasks["machine"]], strict=True
+    ):
+        pen.line((OVERSAMPLE * line).tolist(), seller_colour(seller), width=1)
+
+
 def _draw_network(pen: "ImageDraw", simulation: Simulation) -> None:
     sites = to_pixels(simulation, simulation.infrastructure.layout.site_xy_m) * OVERSAMPLE
     for ends, is_up in zip(
@@ -117,7 +148,7 @@ def _draw_network(pen: "ImageDraw", simulation: Simulation) -> None:
         pen.line(sites[ends].ravel().tolist(), _FAINT if is_up else "red", width=2 if is_up else 4)
     alive = simulation.positions_m[(simulation.battery_j() > 0) & simulation.is_present]
     for x, y in to_pixels(simulation, alive[:: len(alive) // _MOST_DEVICES + 1]):
-        pen.ellipse(box(x, y, 1), (135, 145, 160))
+        pen.ellipse(box(x, y, 1), _DEVICE)
 
 
 def _draw_servers(pen: "ImageDraw", simulation: Simulation) -> None:

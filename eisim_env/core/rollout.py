@@ -34,7 +34,7 @@ class Trajectories:
 
     def __init__(self, batch: Batch, group: str) -> None:
         self.batch, self.group = batch, group
-        self._before: list[tuple[Flags, np.ndarray]] = []
+        self._before: list[tuple[Flags, np.ndarray, np.ndarray]] = []
         self._after: list[tuple[Flags, np.ndarray, np.ndarray]] = []
 
     @functools.cached_property
@@ -45,6 +45,10 @@ class Trajectories:
     def observations(self) -> np.ndarray:
         """As each step began."""
         return by_market(self._before, 1)
+
+    @functools.cached_property
+    def actions(self) -> np.ndarray:
+        return by_market(self._before, 2)
 
     @functools.cached_property
     def rewards(self) -> NDArray[np.float64]:
@@ -76,8 +80,8 @@ class Rollout:
     def step(self, actions: Mapping[str, np.ndarray]) -> dict[str, Flags]:
         """With checked actions. Returns, for each group, the markets in which one of its steps has ended."""
         batch, ended = self.batch, {}
-        for name in actions:
-            self.table[name]._before.append((self.due[name], batch.read(name, "observations")))
+        for name, rows in actions.items():
+            self.table[name]._before.append((self.due[name], batch.read(name, "observations"), rows.copy()))
             self._has_acted[name] = self._has_acted[name] | self.due[name]
         batch.move(actions, None if self.is_going.all() else self.is_going)
         self._look()
@@ -106,11 +110,13 @@ def roll_out(
     policies: Mapping[str, BatchPolicy],
     after_step: Callable[[dict[str, Flags]], object] | None = None,
 ) -> dict[str, Trajectories]:
-    """With a policy for each group. `after_step` gets what `Rollout.step` returns."""
+    """With a policy for each group. `after_step` gets what `Rollout.step` returns, and first nothing."""
     rollout = Rollout(batch, seeds)
     for policy in policies.values():
         for market, seed in enumerate(seeds):
             policy.reset(market, seed)
+    if after_step:
+        after_step({})
     while rollout.is_going.any():
         due = {name: markets for name, markets in rollout.due.items() if markets.any()}
         ended = rollout.step(

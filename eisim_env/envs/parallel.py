@@ -1,5 +1,6 @@
 """The PettingZoo views of any game."""
 
+import abc
 import copy
 from collections.abc import Mapping
 from typing import Any
@@ -22,7 +23,13 @@ from eisim_env.errors import InputError
 ByAgent = dict[str, Any]
 
 
-class ParallelGameEnv(View, ParallelEnv):
+class _Signpost(abc.ABCMeta):
+    def __repr__(cls) -> str:
+        """Stable-Baselines3 refuses an environment by printing its class, and asks it nothing first."""
+        return f"<PettingZoo environment {cls.__name__}; for SB3, use eisim_env.adapters.sb3.make_vec_env>"
+
+
+class ParallelGameEnv(View, ParallelEnv, metaclass=_Signpost):
     """Each row of each of the game's groups is an agent. With `mask_in_infos`, infos hold an `action_mask`.
 
     Where agents are not all due in every step, each info says whether its agent `is_due`. The others'

@@ -1,9 +1,11 @@
 """The environment ids. Neither library loads plug-ins, so importing `eisim_env` registers them."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 import gymnasium
 import pettingzoo
+
+from eisim_env.errors import InputError
 
 _DECISIONS = ("caching", "migration", "operators", "allocation", "access", "jobs")
 MULTI_AGENT_IDS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -17,6 +19,28 @@ MULTI_AGENT_IDS: dict[str, tuple[str, dict[str, Any]]] = {
     **{f"eisim/{name}-v0": ("eisim_env", {"game": name}) for name in _DECISIONS},
 }
 """The module that has `parallel_env` and `env`, and their keywords."""
+IDS: dict[str, tuple[str, dict[str, Any]]] = {
+    **{
+        f"eisim/{name}-v0": ("pricing", {"topology": name})
+        for name in ("decentralized", "hybrid", "centralized")
+    },
+    **{f"eisim/{name}-v0": (name, {}) for name in ("rivals", *_DECISIONS)},
+    "eisim/offloading-v1": ("offloading", {}),
+    "eisim/task-offloading-v0": ("task_offloading", {}),
+    "eisim/Centralized-v0": ("pricing", {"topology": "centralized"}),
+    "eisim/TaskOffloading-v0": ("next_task", {}),
+    "eisim/Placement-v0": ("placement", {}),
+    "eisim/Placement-v1": ("placement_v1", {}),
+}
+"""The game and the keys that an id stands for, where a command takes one."""
+
+
+def refuse_in_gymnasium(name: str, **_: Any) -> NoReturn:
+    raise InputError(
+        f"{name} has several agents, so use PettingZoo: pettingzoo.make('parallel', '{name}'). "
+        "For Stable-Baselines3, use eisim_env.adapters.sb3.make_vec_env, and for one agent of it, "
+        "eisim_env.SingleAgentEnv"
+    )
 
 
 def register_all() -> None:
@@ -24,6 +48,8 @@ def register_all() -> None:
         for name, (module, keywords) in MULTI_AGENT_IDS.items():
             for form, factory in (("parallel", "parallel_env"), ("aec", "env")):
                 pettingzoo.register(form, name, f"{module}:{factory}", kwargs=keywords)
+    for name in MULTI_AGENT_IDS:  # Gymnasium would only say that there is no such environment
+        gymnasium.register(name, f"{__name__}:refuse_in_gymnasium", kwargs={"name": name})
     for name in ("Centralized", "Joint", "Seat"):
         gymnasium.register(
             f"eisim/{name}-v0",

@@ -17,6 +17,7 @@ from eisim_experiments.commands.common.console import add_commands, plain_warnin
 from eisim_experiments.commands.evaluate import evaluate
 from eisim_experiments.commands.init import init
 from eisim_experiments.commands.leaderboard import compare, leaderboard
+from eisim_experiments.commands.replay import replay
 from eisim_experiments.commands.simulate import simulate
 from eisim_experiments.commands.speed import speed
 from eisim_experiments.commands.study import report, study
@@ -37,6 +38,7 @@ EXAMPLES: dict[Callable[..., None], str] = {
     simulate: "tiny --price 0.005",
     train: "district --out runs/first",
     evaluate: "runs/first --gif episode.gif",
+    replay: "runs/first random --out episode.html",
     benchmark: "runs/first",
     analyse: "runs/first --part devices",
     sweep: "one-cell --baselines local,least_cost --over devices --values 10,20 --out figures",

@@ -51,7 +51,7 @@ def test_every_reference_has_its_job():
 @each_task
 @pytest.mark.filterwarnings("error::eisim_env.errors.IgnoredSettingWarning")
 def test_a_task_gives_its_environments_and_its_test_draws_what_training_never_does(task):
-    parallel_api_test(task.parallel_env(max_cycles=3), 3)
+    parallel_api_test(task.parallel_env(), 3)
     assert len(task.make_batch(2)) == 2
     held_out = [draw for draw in task.scenario().draws if draw.test]
     assert held_out

@@ -347,7 +347,9 @@ def test_each_pettingzoo_id_passes_with_no_options(name):
     checks.passes_pettingzoos_tests(parallel, aec, REMARKS)
 
 
-GYMNASIUM_IDS = [name for name in gymnasium.registry if name.startswith("eisim/")]
+GYMNASIUM_IDS = [
+    name for name in gymnasium.registry if name.startswith("eisim/") and name not in MULTI_AGENT_IDS
+]
 PRICING_IDS = [f"eisim/{name}-v0" for name in ("Centralized", "Joint", "Seat")]
 
 

@@ -17,8 +17,9 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 import eisim_env
 from eisim_env.adapters.sb3 import MarketCallback, MarketEvalCallback, make_offloading_vec_env, make_vec_env
 from eisim_env.decisions.placement import load_elastic_scenario, load_placement_scenario
+from eisim_env.envs.registration import MULTI_AGENT_IDS
 
-IDS = [name for name in gymnasium.registry if name.startswith("eisim/")]
+IDS = [name for name in gymnasium.registry if name.startswith("eisim/") and name not in MULTI_AGENT_IDS]
 each_id = pytest.mark.parametrize("name", IDS)
 
 

@@ -63,9 +63,7 @@ def test_the_reference_has_whatever_the_manuals_code_uses():
     assert {name for name in used - listed if callable(pkgutil.resolve_name(name))} == set()
 
 
-@pytest.mark.parametrize(
-    "name", [*MULTI_AGENT_IDS, *(name for name in gymnasium.registry if "eisim/" in name)]
-)
+@pytest.mark.parametrize("name", [name for name in gymnasium.registry if "eisim/" in name])
 def test_an_environments_class_gives_its_contract_and_its_gif(name):
     if name in MULTI_AGENT_IDS:
         module, keywords = MULTI_AGENT_IDS[name]

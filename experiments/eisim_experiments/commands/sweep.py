@@ -26,6 +26,7 @@ from eisim_experiments.commands.common.scenario_options import (
     MinutesOption,
     ScenarioArgument,
     SetOption,
+    game_of_id,
     judged_scenario,
     overrides_from_options,
 )
@@ -72,8 +73,9 @@ def sweep(
     as_json: JsonFlag = False,
 ) -> None:
     """Draw a game's metrics as the scenario varies, for learners, policies and baselines."""
+    env, keys = game_of_id(env)
     kind = load_game(env or usual_game(source, "task_offloading"))
-    overrides = overrides_from_options(minutes=minutes, settings=settings)
+    overrides = keys | overrides_from_options(minutes=minutes, settings=settings)
     scenario = judged_scenario(source, overrides, kind)
     axes = over or (USUAL if issubclass(kind, TaskOffloadingGame) else USUAL[:1])
     if values is not None and len(axes) != 1:

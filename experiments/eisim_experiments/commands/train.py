@@ -7,9 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS, ReplayOptions
+from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS, ReplayOptions, options_of
 from eisim_env.core.game import Game
-from eisim_env.envs.catalogue import load_game, usual_game
 from eisim_env.errors import InputError
 from eisim_env.settings import as_checked
 from eisim_experiments.benchmark.catalogue import task_named
@@ -19,11 +18,10 @@ from eisim_experiments.commands.common.scenario_options import (
     DevicesOption,
     EnvOption,
     MinutesOption,
-    ScenarioArgument,
     SetOption,
     TopologyOption,
+    game_and_scenario,
     overrides_from_options,
-    scenario_from_options,
 )
 from eisim_experiments.training import loop
 from eisim_experiments.training.folder import RunFolder
@@ -31,29 +29,56 @@ from eisim_experiments.training.history import History, plain_columns
 from eisim_experiments.training.spec import RunSpec, default_training, run_spec
 
 _ALGORITHM_HELP = f"{', '.join(ALGORITHMS)}. When left out, ippo, or with --paper ddpg."
+_SCENARIO_HELP = "A preset, a file, an EISim settings folder, or a benchmark's task such as eisim-v3/access."
+_ALGORITHMS_ELSEWHERE = {"ppo": "ippo", "dqn": "iql", "sac": "sb3-sac"}
+_FLAGS_ELSEWHERE = {
+    "markets": ["--num-envs", "--n-envs"],
+    "discount": ["--gamma"],
+    "learning_rate": ["--lr"],
+    "epochs": ["--n-epochs", "--update-epochs"],
+    "minibatches": ["--num-minibatches"],
+    "clip_range": ["--clip-coef"],
+    "entropy_bonus": ["--ent-coef"],
+    "replay_size": ["--buffer-size"],
+    "warmup_steps": ["--learning-starts"],
+}
+"""As other trainers call them."""
+_COMMON = ("markets", "learning_rate", "discount", "hidden", "frames", "device")
+_RARE = "Further options"
 _STEPS_HELP = "For how many steps to train, of all markets together; 500,000 in pricing when left out."
 
 
 def train(
-    scenario: ScenarioArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the run.")],
+    scenario: Annotated[str | None, typer.Argument(metavar="SCENARIO", help=_SCENARIO_HELP)] = None,
+    env: EnvOption = None,
     algo: Annotated[str | None, typer.Option(help=_ALGORITHM_HELP)] = None,
-    steps: Annotated[int | None, typer.Option(help=_STEPS_HELP)] = None,
+    steps: Annotated[
+        int | None, typer.Option("--steps", "--timesteps", "--total-timesteps", help=_STEPS_HELP)
+    ] = None,
     episodes: Annotated[int | None, typer.Option(help="In place of steps: how many episodes.")] = None,
     seed: Annotated[int, typer.Option(help="Runs with different seeds share no episode.")] = 0,
-    seat: Annotated[int | None, typer.Option(help="Train only this seller.")] = None,
+    seat: Annotated[int | None, typer.Option(help="Train only this seller.", rich_help_panel=_RARE)] = None,
     rivals: Annotated[
-        float | None, typer.Option(help="The other sellers' price; the going price when left out.")
+        float | None,
+        typer.Option(help="The other sellers' price; the going price when left out.", rich_help_panel=_RARE),
     ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue the run in DIR, given the same options.")
     ] = False,
     paper: Annotated[
-        bool, typer.Option("--paper", help="Take the hyperparameters of the paper's study as defaults.")
+        bool,
+        typer.Option(
+            "--paper",
+            help="Take the hyperparameters of the paper's study as defaults.",
+            rich_help_panel=_RARE,
+        ),
     ] = False,
-    env: EnvOption = None,
     sellers: Annotated[
-        str | None, typer.Option(metavar="learn", help="The sellers learn beside the agents of --env.")
+        str | None,
+        typer.Option(
+            metavar="learn", help="The sellers learn beside the agents of --env.", rich_help_panel=_RARE
+        ),
     ] = None,
     topology: TopologyOption = None,
     devices: DevicesOption = None,
@@ -61,24 +86,26 @@ def train(
     settings: SetOption = None,
     checkpoint_every: Annotated[
         int | None,
-        typer.Option(help="Episodes between checkpoints; 1, or some seconds with several markets."),
+        typer.Option(
+            help="Episodes between checkpoints; 1, or some seconds with several markets.",
+            rich_help_panel=_RARE,
+        ),
     ] = None,
-    step_logs: Annotated[bool, typer.Option(help="Log every slot's prices and profits.")] = True,
+    step_logs: Annotated[
+        bool, typer.Option(help="Log every slot's prices and profits.", rich_help_panel=_RARE)
+    ] = True,
     as_json: JsonFlag = False,
     **hyperparameters: Any,
 ) -> None:
     """Train agents, and keep the scenario, checkpoint, logs and plot in a folder."""
-    task = task_named(scenario)
-    kind = load_game(env := env or (task.game if task else usual_game(scenario)))
-    if task:
-        loaded = kind.load_scenario(
-            task.scenario(), **overrides_from_options(topology, devices, minutes, settings)
-        )
-        steps = task.budgets["standard"] if steps is None and episodes is None else steps
-    elif env == "pricing":
-        loaded = scenario_from_options(scenario, topology, devices, minutes, settings)
-    else:
-        loaded = kind.load_scenario(scenario, **overrides_from_options(topology, devices, minutes, settings))
+    if not (scenario or env):
+        raise InputError("SCENARIO: name one, such as district, or give --env")
+    kind, loaded = game_and_scenario(
+        scenario, env, overrides_from_options(topology, devices, minutes, settings)
+    )
+    if (task := task_named(scenario or "")) and steps is None and episodes is None:
+        steps = task.budgets["standard"]
+    algo = algo and _ALGORITHMS_ELSEWHERE.get(algo.lower(), algo.lower())
     given = {name: value for name, value in hyperparameters.items() if value is not None}
     if steps is not None and episodes is not None:
         raise InputError("--steps and --episodes are both given; keep one")
@@ -90,6 +117,8 @@ def train(
         given.setdefault("markets", begun.options.get("markets", 1))
     elif episodes is None:
         given.setdefault("markets", markets if steps is None else MARKETS_WITH_STEPS)
+    if algo and "learning_rate" in given and "actor_lr" in options_of(algo).model_fields:
+        given = dict.fromkeys(("actor_lr", "critic_lr"), given.pop("learning_rate")) | given
     spec = run_spec(
         loaded,
         algo,
@@ -123,7 +152,7 @@ def train(
             step_logs=step_logs,
             progress=show,
         )
-    _report(RunFolder(out).continued(spec), game, trained.history, out, env, as_json)
+    _report(RunFolder(out).continued(spec), game, trained.history, out, env or "", as_json)
 
 
 def _tenth(history: History, spec: RunSpec) -> int:
@@ -151,7 +180,9 @@ def _report(spec: RunSpec, game: Game, history: History, out: Path, env: str, as
 def _hyperparameter_flags() -> list[inspect.Parameter]:
     """One flag for each field of the algorithms' options, so that the two cannot drift apart."""
     flags = []
-    for name in dict.fromkeys(name for kind in ALGORITHMS.values() for name in kind.model_fields):
+    for name in dict.fromkeys(
+        [*_COMMON, *(name for kind in ALGORITHMS.values() for name in kind.model_fields)]
+    ):
         fields = {
             algo: kind.model_fields[name] for algo, kind in ALGORITHMS.items() if name in kind.model_fields
         }
@@ -168,7 +199,9 @@ def _hyperparameter_flags() -> list[inspect.Parameter]:
         first = next(iter(fields.values()))
         kind: Any = first.annotation if first.annotation in (bool, int, float) else str
         description = next(field.description for field in fields.values() if field.description)
-        option = typer.Option(help=f"{description} Default: {defaults}.", rich_help_panel="Hyperparameters")
+        names = [f"--{name.replace('_', '-')}", *_FLAGS_ELSEWHERE[name]] if name in _FLAGS_ELSEWHERE else []
+        panel = "Common hyperparameters" if name in _COMMON else "Further hyperparameters"
+        option = typer.Option(*names, help=f"{description} Default: {defaults}.", rich_help_panel=panel)
         annotation = Annotated[kind | None, option]
         flags.append(
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -16,6 +16,7 @@ from eisim_experiments.commands.common.scenario_options import (
     ScenarioArgument,
     SetOption,
     TopologyOption,
+    game_of_id,
     overrides_from_options,
 )
 from eisim_experiments.commands.study import (
@@ -71,7 +72,8 @@ def tune(
 ) -> None:
     """Search a grid of hyperparameters: without --grid, the paper's three learning rates."""
     overrides = overrides_from_options(topology, devices, minutes, settings)
-    env = load_game(env or usual_game(scenario)).name
+    env, keys = game_of_id(env)
+    env, overrides = load_game(env or usual_game(scenario)).name, keys | overrides
     algo = algo or run_spec(game_named(env).load_scenario(scenario, **overrides), paper=paper, env=env).algo
     rates = {
         name: PAPER_RATES for name in options_of(algo).model_fields if name.endswith(("_lr", "learning_rate"))

@@ -67,9 +67,7 @@ class Board(Model):
                     hint = suggest(name, known)
                     raise ValueError(f"{entry.name}: tasks: {self.benchmark} has no task '{name}'; {hint}")
                 for number, run in enumerate(runs):
-                    _check_episodes(
-                        known[name], run, f"{entry.name}: tasks.{name}.{number}"
-                    )
+                    _check_episodes(known[name], run, f"{entry.name}: tasks.{name}.{number}")
         return self
 
 
@@ -170,7 +168,9 @@ def _run(run: Mapping[str, Any], metric: str) -> dict[str, Any]:
     return {
         "steps": run.get("training_steps", 0),
         "options": run.get("options", {}),
-        metric if metric in Run.model_fields else "returns": {version: list(map(_rounded, each[metric])) for version, each in run["versions"].items()},
+        metric if metric in Run.model_fields else "returns": {
+            version: list(map(_rounded, each[metric])) for version, each in run["versions"].items()
+        },
         "means": {name: _rounded(mean) for name, mean in means.items() if np.isfinite(mean)},
         "curve": [(point["steps"], _rounded(np.mean(point[metric]))) for point in run.get("curve", ())],
     }

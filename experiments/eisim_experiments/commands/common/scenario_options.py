@@ -8,10 +8,14 @@ import typer
 
 from eisim_agents.problem import on_test_maps
 from eisim_env.core.game import Game
+from eisim_env.envs.catalogue import load_game, usual_game
+from eisim_env.envs.registration import IDS
 from eisim_env.errors import InputError, within
 from eisim_env.files.yaml_text import parse_yaml
 from eisim_env.scenario import Scenario, Source
 from eisim_env.scenario.loading import load_with_notes
+from eisim_env.validation import suggest
+from eisim_experiments.benchmark.catalogue import task_named
 from eisim_experiments.commands.common.console import notes
 
 ScenarioArgument = Annotated[
@@ -26,8 +30,8 @@ EnvOption = Annotated[
         "--env",
         metavar="GAME",
         help="pricing, offloading, task_offloading, caching, migration, operators, allocation, access, jobs, "
-        "rivals, common_price, next_task, placement, placement_v1, or your file.py:Class. Decisions that are "
-        "joined by + act at once. When left out, the preset of a game plays that game.",
+        "rivals, common_price, next_task, placement, placement_v1, an id, or your file.py:Class. Decisions "
+        "that are joined by + act at once. When left out, the preset of a game plays that game.",
     ),
 ]
 TopologyOption = Annotated[
@@ -76,6 +80,26 @@ def overrides_from_options(
         if value is not None:
             overrides[key] = value
     return overrides
+
+
+def game_of_id(env: str | None) -> tuple[str | None, dict[str, Any]]:
+    """The game, and the keys that an id sets. Anything but an id stays as it is."""
+    if env and env.startswith("eisim/") and env not in IDS and ":" not in env:
+        raise InputError(f"--env: unknown id '{env}'; {suggest(env, IDS)}")
+    return IDS.get(env or "", (env, {}))
+
+
+def game_and_scenario(
+    source: str | None, env: str | None, overrides: dict[str, Any]
+) -> tuple[type[Game], Any]:
+    """Either may be left out. `source` may be a benchmark's task, and `env` an id."""
+    task, (env, keys) = task_named(source or ""), game_of_id(env)
+    kind = load_game(env or (task.game if task else usual_game(source)))
+    if source and kind.name == "pricing" and not task:
+        return kind, _loaded(source, keys | overrides)
+    return kind, kind.load_scenario(
+        task.scenario() if task else source or kind().scenario, **keys | overrides
+    )
 
 
 def judged_scenario(source: Source, overrides: dict[str, Any], kind: type[Game] | None = None) -> Any:

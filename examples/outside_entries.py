@@ -51,6 +51,7 @@ def sb3_ppo(task: Any, budget: int, rate: float, seed: int) -> Checkpoints:
     for steps in range(copies * length, budget + 1, copies * length):
         model.learn(rows.num_envs * length, reset_num_timesteps=False)
         if is_kept(steps, budget):
+            model.policy.action_dist.distribution = None  # it holds a graph, which cannot be copied
             checkpoints[steps] = copy.copy(model)
             checkpoints[steps].policy = copy.deepcopy(model.policy)
     return checkpoints
@@ -68,8 +69,10 @@ def benchmarl(task: Any, budget: int, rate: float, seed: int, algorithm: str = "
     class Keeper(Callback):
         def on_train_end(self, *_: Any) -> None:
             if is_kept(self.experiment.total_frames, budget):
-                policy = self.experiment.policy
-                checkpoints[self.experiment.total_frames] = copy.deepcopy(policy)
+                checkpoints[self.experiment.total_frames] = copy.deepcopy(self.experiment.policy)
+
+        def __reduce__(self) -> Any:
+            return Callback, ()  # BenchMARL stores its callbacks
 
     config, layers = ExperimentConfig.get_from_yaml(), ([64, 64], torch.nn.Linear, torch.nn.ReLU)
     critic = MlpConfig(*layers)

@@ -10,7 +10,7 @@ from eisim_agents import load_policy
 from eisim_agents.problem import Problem
 from eisim_env.envs.policy import as_policy
 
-FRAMES, FRAME_MS = 30, 250
+FRAMES, FRAME_MS = 16, 400
 # The keywords of `parallel_env`, the policy or a baseline's name, and the steps from one frame to the next.
 SCENES = {
     "pricing": (

@@ -54,6 +54,8 @@ def moved(last: np.ndarray, numbers: np.ndarray, stride: float) -> np.ndarray:
 def best_choices(scores: np.ndarray, masks: np.ndarray | None, design: Design) -> np.ndarray:
     """With a last axis of the action's whole numbers."""
     allowed = scores if masks is None else np.where(masks, scores, -np.inf)
+    if not design.choices:
+        return np.asarray(allowed.argmax(-1, keepdims=True))
     parts = np.split(allowed, np.cumsum(design.choices, dtype=int)[:-1], -1)
     return np.stack([part.argmax(-1) for part in parts], -1)
 
@@ -95,7 +97,7 @@ class TeamPolicy:
         """
         design, rows, scale = self._design, observations.swapaxes(0, 1), self._state["scale"]
         recalled, last = np.split(memory, [design.memory], axis=-1)
-        inputs = np.asarray(scale.bound(rows) if scale else rows, np.float32)
+        inputs = np.asarray(scale.bound(rows) if scale else rows.copy(), np.float32)
         outputs, kept = self._outputs(inputs, recalled.swapaxes(0, 1))
         numbers = moved(last, outputs.swapaxes(0, 1), design.stride)
         memory = np.concatenate([kept.swapaxes(0, 1), numbers], axis=-1)
@@ -112,7 +114,7 @@ class TeamPolicy:
         """All are by agent and market."""
         if not self._stacked:
             with torch.no_grad():
-                outputs, kept = self._actors(torch.tensor(inputs[:, :, None]), torch.from_numpy(memory))
+                outputs, kept = self._actors(torch.from_numpy(inputs[:, :, None]), torch.from_numpy(memory))
             return outputs[:, :, 0].numpy(), kept.numpy()
         for weights, biases in zip(self._stacked[::2], self._stacked[1::2], strict=True):
             sums = inputs @ weights + biases[:, None]

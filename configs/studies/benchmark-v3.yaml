@@ -65,6 +65,7 @@ algorithms:
 
   # For the admissions, each of these lacks a task's skill.
   - {<<: *ppo_access, name: ippo-without-memory, options: {markets: 16, frames: 1}}
+  - {<<: *ppo_operators, name: ippo-without-roles, tasks: [operators-high], options: {markets: 16, hide: [sources_*, neighbours_*]}}
   - {<<: *ppo_caching, name: ippo-without-neighbours, tasks: [caching], options: {markets: 8, hide: [neighbour_*, forwarded_*]}}
   - {<<: *ppo_caching, name: ippo-without-messages, tasks: [caching-messages], options: {markets: 8, hide: [neighbour_*]}}
   - {<<: *ppo_offloading, name: ippo-without-team, tasks: [offloading-20], set: {task_offloading.team_share: 0}}

@@ -117,7 +117,7 @@ def _draw_key(pen: "ImageDraw") -> None:
     pen.ellipse(box(x + 5, y, 5), "white", colour, width=3)
     pen.pieslice(box(x + 5, y, 5), -90, 150, colour)
     pen.ellipse(box(x + 190, y, 1.5), _DEVICE)
-    for left, ink, width in ((245, _FAINT, 3), (300, colour, 1)):
+    for left, ink, width in ((245, _FAINT, 3), (300, colour, 2)):
         pen.line([OVERSAMPLE * v for v in (x + left, y, x + left + 16, y)], ink, width=width)
     for left, text in (
         (15, "server, with its load and price"),
@@ -137,7 +137,7 @@ def _draw_offloading(pen: "ImageDraw", simulation: Simulation) -> None:
     for line, seller in zip(
         np.hstack([starts, ends]), simulation.server_sellers[tasks["machine"]], strict=True
     ):
-        pen.line((OVERSAMPLE * line).tolist(), seller_colour(seller), width=1)
+        pen.line((OVERSAMPLE * line).tolist(), seller_colour(seller), width=2)
 
 
 def _draw_network(pen: "ImageDraw", simulation: Simulation) -> None:

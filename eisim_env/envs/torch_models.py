@@ -39,10 +39,13 @@ class TorchRlModel:
 
     def __init__(self, source: Any, game: Any) -> None:
         module, key = getattr(source, "policy", source), group_key(game.agents)
-        if (key, "action") not in module.out_keys:
-            raise InputError(f"policy: this module of TorchRL must write {(key, 'action')}")
-        if sum(name[-1] == "action" for name in module.out_keys) > 1:
+        groups = [name[0] for name in map(_as_tuple, module.out_keys) if name[1:] == ("action",)]
+        if len(groups) == 1:  # among rivals, a seller is trained under another name
+            (key,) = groups
+        elif key in groups:
             module = module.select_subsequence(out_keys=[(key, "action")])
+        else:
+            raise InputError(f"policy: this module of TorchRL must write {(key, 'action')}")
         remembered = {_as_tuple(name)[1:] for name in module.out_keys if _as_tuple(name)[0] == "next"}
         known = {(key, "observation"), (key, "action_mask"), ("is_init",), *remembered}
         known |= {name for each in module.modules() for name in getattr(each, "rnn_keys", ())}

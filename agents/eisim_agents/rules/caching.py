@@ -5,8 +5,6 @@ import functools
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from eisim_agents.rules.base import Planner, Rule, Seen
 from eisim_env.envs.policy import Constant
@@ -150,6 +148,9 @@ def best_placement(
         capacity: How many services a server holds.
         bonus: What holding is worth in itself, by server and service.
     """
+    from scipy import sparse
+    from scipy.optimize import Bounds, LinearConstraint, milp  # which every command would wait for
+
     (servers, services), gain = demand.shape, np.maximum(worth[:, :-1] - worth[:, -1:], 0).round(9)
     # A ring is the servers within some distance of one. A request gains a step for each ring with a copy.
     ranked = np.sort(gain)

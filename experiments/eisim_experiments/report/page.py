@@ -18,8 +18,8 @@ _EXPLANATIONS = {
     "Evaluation": "Means with 95 % intervals by Student's t, over the evaluation episodes and the runs.",
     "Distributions": "Over all agents and slots of the evaluation episodes. Boxes span the quartiles, "
     "and whiskers the 5th to the 95th percentile.",
-    "Scores": "Learners are blue, and baselines grey. A task's two reference baselines score 0 and 1. In "
-    "eisim-v2 they are the best open-loop policy and an informed one. In eisim-v1's pricing they are random "
+    "Scores": "Learners are blue, and baselines grey. A task's two reference baselines score 0 and 1. They "
+    "are a blind policy and a central or informed one. But in eisim-v1's pricing they are random "
     "prices and the best common fixed price, and exploitability is a lower bound, since one seller tries "
     "fixed prices only.",
 }

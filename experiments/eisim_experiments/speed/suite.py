@@ -56,12 +56,19 @@ def _batch() -> Iterator[Figure]:
         yield _at_most(f"a market's step, 64 of {source}", target, unit, batch.measure_batch(source))
     yield _at_most("a market's step, 64 with 4 devices", 0.6, unit, batch.measure_batch("tiny", devices=4))
     yield _at_most("a PettingZoo step with 4 devices", 4, unit, batch.measure_single())
-    yield _at_most("a market's step with ippo's learning", 12, unit, batch.measure_training())
+    yield _at_most("a market's step with ippo's learning", 6, unit, batch.measure_training())
     for case, found in batch.measure_vmas().items():
         yield Figure(f"a step of VMAS {case}", found["ratio"], unit, None, False, found)
     yield _at_least(
         "64 of district on 2 threads", 1.8, "times one thread's speed", batch.measure_two_threads()
     )
+
+
+def _scoring() -> Iterator[Figure]:
+    from eisim_experiments.speed.scoring import measure_scoring
+
+    for task in ("access", "operators-low", "caching", "offloading-100", "pricing-hybrid"):
+        yield _at_most(f"scoring a network on {task}", 4, "times stepping alone", measure_scoring(task))
 
 
 def _growth() -> Iterator[Figure]:
@@ -176,6 +183,7 @@ def _cep() -> Iterator[Figure]:
 
 GROUPS: dict[str, Callable[[], Iterator[Figure]]] = {
     "batch": _batch,
+    "scoring": _scoring,
     "growth": _growth,
     "tasks": _tasks,
     "simpy": _simpy,

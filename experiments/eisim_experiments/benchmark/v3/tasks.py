@@ -10,7 +10,7 @@ from eisim_experiments.benchmark.v3 import baselines
 
 NAME = "eisim-v3"
 _EPISODES, _TUNING_EPISODES, _STEPS = 512, 128, 200_000
-_NOT_OPTIMISTIC = ("no_hosting", "ippo", "mappo", "iql", "vdn", "qmix")
+_EXPLORE_ALONE = ("no_hosting", "ippo", "mappo", "iql", "vdn", "qmix")
 
 
 @functools.cache
@@ -32,14 +32,17 @@ def benchmark() -> Benchmark:
             _task(
                 number,
                 f"operators-{size}",
-                "joint exploration",
+                skill,
                 ("operators", {"decisions.operators.prize": prize}),
                 "operators",
                 baselines.OPERATORS,
-                _NOT_OPTIMISTIC,
+                without,
                 low="no_hosting",
             )
-            for number, size, prize in ((2, "high", 3), (3, "low", 2))
+            for number, size, prize, skill, without in (
+                (2, "high", 3, "taking roles", ["ippo-without-roles"]),
+                (3, "low", 2, "joint exploration", _EXPLORE_ALONE),
+            )
         ),
         _task(
             4,

@@ -16,7 +16,7 @@ def inference_mi(module: Any, *inputs: Any) -> float:
     # oneDNN would run an LSTM as one operation, which the counter does not know.
     with (
         torch.no_grad(),
-        torch.backends.mkldnn.flags(enabled=False),
+        torch.backends.mkldnn.flags(enabled=False, allow_tf32=None),
         FlopCounterMode(display=False) as counter,
     ):
         module(*inputs)

@@ -114,7 +114,7 @@ class Trainer:
 
     def descend(self) -> None:
         for parameters in self._groups:
-            nn.utils.clip_grad_norm_(parameters, self._largest_norm, foreach=parameters[0].is_cpu or None)
+            nn.utils.clip_grad_norm_(parameters, self._largest_norm)
         self.optimizer.step()
         self.optimizer.zero_grad()
 

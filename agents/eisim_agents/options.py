@@ -235,6 +235,7 @@ PAPER: dict[str, Any] = {
     "frames": 1,
     "device": "cpu",
     "network": None,
+    "hide": (),
 }
 """The settings of the paper's study (sections 3.2.1, 5.1 and 5.2)."""
 

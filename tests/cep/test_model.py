@@ -6,6 +6,9 @@ from pytest import approx  # noqa: PT013
 
 from eisim_env.cep import Simulation, simulate
 from tests.cep.cases import chain, split
+from tests.marks import MIXES_SETTINGS
+
+pytestmark = MIXES_SETTINGS
 
 SLOW = {"id": "op", "ipe": 20_000, "queue_bound": 10}  # 50 events/s
 

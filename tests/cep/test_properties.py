@@ -13,6 +13,9 @@ from eisim_env import InputError
 from eisim_env.cep import Query, Simulation, simulate
 from eisim_env.cep.results import EventCounts
 from eisim_env.cep.vertices import can_replicate
+from tests.marks import MIXES_SETTINGS
+
+pytestmark = MIXES_SETTINGS
 
 MIPS = 100
 

@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 
 from eisim_env.cep import ipe_from_latency, ipe_from_throughput, simulate
+from tests.marks import MIXES_SETTINGS
+
+pytestmark = MIXES_SETTINGS
 
 CASES = {entry["name"]: entry for entry in json.loads(Path(__file__).with_name("reference.json").read_text())}
 

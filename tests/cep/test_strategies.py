@@ -9,6 +9,9 @@ import pytest
 from eisim_env import InputError
 from eisim_env.cep import Simulation, Strategies, simulate
 from tests.cep.cases import chain, split
+from tests.marks import MIXES_SETTINGS
+
+pytestmark = MIXES_SETTINGS
 
 OP = {"id": "op", "ipe": 1000}
 

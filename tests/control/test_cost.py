@@ -12,6 +12,9 @@ import eisim_env
 from eisim_env import Decision, InputError, ops
 from tests.edge.test_failures import outage
 from tests.edge.towns import street, task
+from tests.marks import MIXES_SETTINGS
+
+pytestmark = MIXES_SETTINGS
 
 TRIP_S = 3 * (0.005 + 8e3 / 1e9)
 SERVERS = [{"site": "a", "head": True}, {"site": "d"}]

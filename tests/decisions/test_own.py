@@ -13,6 +13,9 @@ from eisim_env.envs.catalogue import load_game
 from tests.adapters.cases import OWN_GAME
 from tests.decisions.own import Dispatch, Panel, clock_s
 from tests.edge.towns import street, task
+from tests.marks import MIXES_SETTINGS
+
+pytestmark = MIXES_SETTINGS
 
 TWO_SERVERS = {"servers": "ab", "at": (0, 100), "minutes": 0.25}
 

@@ -13,6 +13,9 @@ from eisim_env import Decision, InputError, cep, load_scenario, ops
 from eisim_env.edge import Simulation, summarize
 from tests.edge.test_failures import outage
 from tests.edge.towns import Run, street, task
+from tests.marks import MIXES_SETTINGS
+
+pytestmark = MIXES_SETTINGS
 
 AT_HOME_S, HOP_S = 0.324, 0.022
 REGISTRY = {"site": "a", "container_mb": 10, "bandwidth_mbps": 1000, "latency_s": 0.02}

@@ -9,6 +9,9 @@ import pytest
 
 import eisim_env
 from tests.edge.towns import Run, street, task
+from tests.marks import MIXES_SETTINGS
+
+pytestmark = MIXES_SETTINGS
 
 HERE = Path(__file__).parent / "tang_wong"
 CASES = json.loads((HERE / "tasks.json").read_text())["cases"]

@@ -17,6 +17,9 @@ from eisim_env.envs.policy import as_policy, start_episode
 from eisim_env.envs.pricing import PricingGame
 from eisim_env.workloads.arrivals import make_arrivals
 from tests.edge.mixed import Mixed
+from tests.marks import MIXES_SETTINGS
+
+pytestmark = MIXES_SETTINGS
 
 STEPS = 4
 

@@ -24,6 +24,9 @@ from eisim_env.envs.catalogue import _BUILT_IN, load_game
 from eisim_env.envs.registration import MULTI_AGENT_IDS
 from tests.decisions.own import Dispatch, Panel
 from tests.envs import checks
+from tests.marks import MIXES_SETTINGS
+
+pytestmark = MIXES_SETTINGS
 
 STEPS = 6
 SLEEPING = f"{Path(__file__).parents[2] / 'examples' / 'sleeping_servers.py'}:Sleeping"

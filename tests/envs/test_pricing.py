@@ -14,7 +14,10 @@ from eisim_env.core.charts import charts_of
 from tests.edge.test_by_hand import CLUSTER
 from tests.edge.towns import street, task
 from tests.envs.checks import make_by_id
+from tests.marks import MIXES_SETTINGS
 from tests.reference.eisim_runs import DATA
+
+pytestmark = MIXES_SETTINGS
 
 
 def started(source="tiny", **options):

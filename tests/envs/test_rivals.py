@@ -62,11 +62,18 @@ def test_scripted_rivals_do_what_their_names_say():
     assert war == pytest.approx([0.6 - 0.15 * (step % 16) for step in range(20)], abs=1e-4)
 
 
-def test_no_two_rivals_play_alike():
+@pytest.mark.parametrize("unseen", ["test", "adaptive"])
+def test_no_two_rivals_play_alike(unseen):
     own = np.random.default_rng(0).uniform(0.3, 2, 40)
-    played = [prices_against(kind, own, name) for name, kinds in RIVAL_SETS.items() for kind in kinds]
-    assert len(RIVAL_SETS["test"]) >= 8
+    played = [prices_against(kind, own, name) for name in ("training", unseen) for kind in RIVAL_SETS[name]]
+    assert len(RIVAL_SETS[unseen]) >= 8
     assert min(abs(np.log(one / other)).mean() for one, other in itertools.combinations(played, 2)) > 0.03
+
+
+@pytest.mark.parametrize("kind", ["bandit", "climbing"])
+def test_an_adaptive_rival_prices_lower_against_a_cheap_seller(kind):
+    cheap, dear = (np.median(prices_against(kind, [own] * 100, "adaptive")[40:]) for own in (0.45, 8))
+    assert cheap < dear
 
 
 def test_agents_are_paid_the_profits_of_the_sellers_that_they_drew():

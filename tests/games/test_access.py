@@ -18,6 +18,9 @@ from tests.games.playing import (
     leads_of_a_short_training,
     returns,
 )
+from tests.marks import MIXES_SETTINGS
+
+pytestmark = MIXES_SETTINGS
 
 PACKET = {"period_s": 0.1, "deadline_s": 0.8, "input_kb": 1, "length_mi": 1e-6, "output_ratio": 0}
 

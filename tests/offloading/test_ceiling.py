@@ -8,8 +8,11 @@ from eisim_env import InputError, parallel_env
 from eisim_env.envs.offloading import OffloadingGame
 from tests.edge import towns
 from tests.envs.checks import make_by_id
+from tests.marks import MIXES_SETTINGS
 from tests.offloading.street import BATTERY_J, play, street
 from tests.workloads.test_closed_loop import chain
+
+pytestmark = MIXES_SETTINGS
 
 LOSS = 10 + 10
 GOOD = {**towns.SERVER, "name": "good", "share_pct": 50}

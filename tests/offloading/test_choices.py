@@ -8,7 +8,10 @@ from eisim_agents.offloading import AlwaysLocal, Nearest, PaperRule, RandomChoic
 from eisim_env.envs.offloading import OffloadingGame
 from eisim_env.envs.pricing.game import PricingGame
 from tests.envs.checks import make_by_id
+from tests.marks import MIXES_SETTINGS
 from tests.offloading.street import play, seen, street
+
+pytestmark = MIXES_SETTINGS
 
 
 def sold(env):

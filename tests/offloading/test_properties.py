@@ -9,9 +9,12 @@ from pytest import approx  # noqa: PT013
 from eisim_env.edge.state.records import LATE
 from eisim_env.envs.offloading import OffloadingGame
 from tests.edge.mixed import Mixed
+from tests.marks import MIXES_SETTINGS
 from tests.offloading.street import street
 from tests.offloading.test_ceiling import running, total
 from tests.workloads.test_closed_loop import random_query
+
+pytestmark = MIXES_SETTINGS
 
 SLOTS = 8
 COLUMNS = ("time_s", "device", "length_mi", "input_kb", "output_kb", "deadline_s")

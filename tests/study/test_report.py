@@ -14,7 +14,10 @@ from eisim_experiments.study import run_study
 from eisim_experiments.study.results import Results
 from tests.browser import title_after_loading
 from tests.command import eisim
+from tests.marks import MIXES_SETTINGS
 from tests.study.studies import LEARNER, SMALL, write_config
+
+pytestmark = MIXES_SETTINGS
 
 NAME = "=<script>alert(1)</script> $\\nonsense$"
 

@@ -72,7 +72,7 @@ def test_an_episode_is_recorded_as_a_gif_under_a_changed_scenario(run, tmp_path)
     gif = tmp_path / "episode.gif"
     arguments = ["evaluate", run, "--episodes", 1, "--baselines", "none", "--minutes", 0.25, "--gif", gif]
     assert eisim(*arguments, "--json").json["profit_ci95"] is None
-    assert Image.open(gif).n_frames == 3
+    assert Image.open(gif).n_frames == 1 + 3  # the start, and each step
     assert "already exists" in refusal(eisim(*arguments))
 
 

@@ -110,7 +110,7 @@ def test_other_files_are_left_alone(tmp_path, more):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ("--algo dqn", "unknown algorithm 'dqn'"),
+        ("--algo a3c", "unknown algorithm 'a3c'"),
         ("--env prcing", "did you mean 'pricing'"),
         ("--episodes 0", "episodes: must be at least 1"),
         ("--seed -1", "seed"),

@@ -5,7 +5,10 @@ import pytest
 
 from eisim_env import cep
 from tests.edge.towns import Run, street
+from tests.marks import MIXES_SETTINGS
 from tests.workloads.test_closed_loop import LOCAL
+
+pytestmark = MIXES_SETTINGS
 
 MIPS, DURATION_S, TICK_S, ADVANCE_S = 1000, 1200, 0.02, 20
 CHEAP_IPE = 10

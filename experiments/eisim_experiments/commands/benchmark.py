@@ -133,7 +133,8 @@ def _list_tasks(version: str, as_json: bool) -> None:
     else:
         print_rows(rows, "task")
         notes.print(
-            f"Those are the tasks of {version}. To train on one: eisim train {version}/TASK --out RUN"
+            f"Those are the tasks of {version}. Train with `eisim train {version}/TASK --out RUN`, and "
+            "score with `eisim benchmark RUN`."
         )
 
 

@@ -5,8 +5,11 @@ import numpy as np
 import pytest
 
 import eisim_env
+from eisim_agents import play_episode
 from eisim_env import InputError
+from eisim_env.envs.pricing import PricingGame
 from eisim_env.envs.pricing.rivals import RIVAL_SETS
+from eisim_experiments.benchmark import load_benchmark
 from tests.envs import checks
 
 SHORT = {"scenario": "district", "minutes": 1, "seed": 3}
@@ -72,8 +75,15 @@ def test_no_two_rivals_play_alike(unseen):
 
 @pytest.mark.parametrize("kind", ["bandit", "climbing"])
 def test_an_adaptive_rival_prices_lower_against_a_cheap_seller(kind):
-    cheap, dear = (np.median(prices_against(kind, [own] * 100, "adaptive")[40:]) for own in (0.45, 8))
-    assert cheap < dear
+    def answer(price):
+        scenario = load_benchmark().tasks["rivals"].scenario(**{"market.price_level": 1})
+        episode = play_episode(
+            PricingGame(scenario), price, list(RIVAL_SETS["adaptive"]).index(kind), seat=0, rivals="adaptive"
+        )
+        return episode.summary["sellers"]["seller_1"]
+
+    cheap, dear = (each["revenue"] / each["offloaded_mi"] for each in map(answer, (0.005, 0.1)))
+    assert cheap < 0.75 * dear
 
 
 def test_agents_are_paid_the_profits_of_the_sellers_that_they_drew():

@@ -197,6 +197,7 @@ def test_tasks_under_other_names():
     assert "not used: TaskName, TaskID, TransBitRate." in notes
 
 
+@pytest.mark.filterwarnings("ignore::eisim_env.IgnoredSettingWarning")
 def test_an_empty_cell_and_a_quoted_number_read_as_they_do_elsewhere():
     generator = cep.load_query("gap-query.yaml").vertices[0].generator
     assert list(generator.rates) == [10, 20, 30]

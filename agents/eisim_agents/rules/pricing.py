@@ -18,7 +18,7 @@ class LinearPrices(Rule):
 
     A term is a feature; `base`; `usual_<term>`, a moving average of a term;
     `all_<term>`, its mean over all sellers, which only a central rule could know; `<term>_by_<term>`, a
-    product; or one of `opening`, `closing`, `seat` and `wave_<steps>`, which see nothing.
+    product; or one of `opening`, `closing`, `seat`, `wave_<steps>` and `saw_<steps>`, which see nothing.
     """
 
     def __init__(self, **weights: Any) -> None:
@@ -44,6 +44,8 @@ class LinearPrices(Rule):
             return np.prod([self._term(each, seen) for each in name.split("_by_")], axis=0)
         if name.startswith("wave_"):
             return np.cos(2 * np.pi * (seen.step / int(name.removeprefix("wave_")) + seats))
+        if name.startswith("saw_"):
+            return 0.5 - seen.step % (steps := int(name.removeprefix("saw_"))) / (steps - 1)
         match name:
             case "base":
                 return 1

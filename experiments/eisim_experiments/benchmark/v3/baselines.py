@@ -99,7 +99,7 @@ OFFLOADING = {
 }
 
 _CLOCK = {"base": (0.3, 0.15)} | _from_zero(0.1, "opening closing wave_3 wave_4 wave_8 wave_12 wave_24")
-_LADDER = _CLOCK | {"seat": (-0.6, 0.2), "seat_by_seat": (0, 0.6)}
+_LADDER = _CLOCK | {"seat": (-0.9, 0.15), "seat_by_seat": (-0.7, 0.3)}
 # A seller that has just sold raises its price, and so leaves the next buyers to the others.
 _TAKING_TURNS: Guesses = {
     **{"base": (0, 0.08), "price": (0.7, 0.15), "mean_rival_price": (-0.4, 0.2), "arrival_rate": (0.5, 0.2)},
@@ -127,20 +127,22 @@ def pricing(is_alone: bool) -> dict[str, Baseline]:
     }
 
 
-_OPEN_LOOP = {"base": (-0.1, 0.06)} | _from_zero(0.03, "opening closing wave_4 wave_12")
-_UNWATCHED = _kept(_OPEN_LOOP) | _from_zero(
-    0.1, "price load demand arrival_rate usual_arrival_rate price_by_arrival_rate"
-)
-_WATCHED = _from_zero(0.1, "cheapest_rival_price usual_cheapest_rival_price") | {
-    "margin": (0.04, 0.02),
-    "floor": (-0.3, 0.08),
+_OPEN_LOOP = {"base": (-0.18, 0.05), "saw_8": (0.1, 0.12)} | _from_zero(0.04, "opening saw_20 wave_12")
+_UNWATCHED: Guesses = {
+    **{"base": (-0.015, 0.015), "price": (0.9, 0.05), "arrival_rate": (0.05, 0.08), "opening": (0, 0.02)},
+    **_from_zero(0.05, "demand load usual_arrival_rate"),
+}
+_WATCHING: Guesses = {
+    **{"base": (-0.05, 0.05), "margin": (0.03, 0.015), "floor": (-0.35, 0.08)},
+    **{"usual_cheapest_rival_price": (0.3, 0.2), "usual_price": (0, 0.2)},
+    **_from_zero(0.1, "price cheapest_rival_price arrival_rate usual_arrival_rate saw_8"),
 }
 RIVALS = {
     **_UNTUNED,
-    "open_loop": Baseline(LinearPrices, _OPEN_LOOP, "blind"),
-    "unwatching": Baseline(LinearPrices, _UNWATCHED, refines="open_loop", generations=24),
-    "undercutting": Baseline(Undercutting, _UNWATCHED | _WATCHED, refines="open_loop", generations=32),
-    "planner": Baseline(Undercutting, _kept(_UNWATCHED, _WATCHED), "central", "undercutting", 0, _PHASES),
+    "open_loop": Baseline(LinearPrices, _OPEN_LOOP, "blind", generations=24),
+    "unwatching": Baseline(LinearPrices, _UNWATCHED, generations=24),
+    "undercutting": Baseline(Undercutting, _WATCHING, generations=32),
+    "planner": Baseline(Undercutting, _kept(_WATCHING), "central", "undercutting", 0, _PHASES),
 }
 
 _LEVEL: Guesses = {"base": (0, 0.3)}

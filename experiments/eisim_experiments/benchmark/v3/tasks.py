@@ -10,6 +10,8 @@ from eisim_experiments.benchmark.v3 import baselines
 
 NAME = "eisim-v3"
 _EPISODES, _TUNING_EPISODES, _STEPS = 512, 128, 200_000
+_WEAK_DEVICE = {"cores": 1, "mips": 100, "idle_w": 0.1, "max_w": 2, "ram_mb": 4000, "storage_mb": 64_000}
+"""It buys whenever it can afford to."""
 _EXPLORE_ALONE = ("no_hosting", "ippo", "mappo", "iql", "vdn", "qmix")
 
 
@@ -187,9 +189,7 @@ def _pricing(topology: str) -> tuple[str, dict[str, Any]]:
         **_close_substitutes(topology),
         "workload.applications": [video],
         "devices": 40,
-        "device_types": [
-            {"cores": 1, "mips": 100, "idle_w": 0.1, "max_w": 2, "ram_mb": 4000, "storage_mb": 64_000}
-        ],
+        "device_types": [_WEAK_DEVICE],
         "give_up_after_s": None,
         "drop_late": True,
         "scheduling": "shared",
@@ -205,25 +205,30 @@ def _pricing(topology: str) -> tuple[str, dict[str, Any]]:
 
 
 def _rivals() -> tuple[str, dict[str, Any]]:
-    """A duopoly with ample capacity, in which the cheaper seller gets most of the demand."""
+    """A duopoly with ample capacity, in which the cheaper seller gets most of the demand.
+
+    The level of prices is drawn, or a blind policy could stay just below the opponents' usual prices.
+    """
     return "district", {
         **_close_substitutes("hybrid"),
-        "devices": 24,
+        "devices": 16,
         "network.clustering.count": 2,
         **{
             f"server_types.{kind}.{key}": each
             for kind in range(6)
             for key, each in (("mips", 20_000), ("cores", 3))
         },
-        "market.reference_price": 0.03,
+        "device_types": [_WEAK_DEVICE],
+        "market.reference_price": 0.003,
         "market.willingness_to_pay": [0.009, 0.014],
+        "market.price_level": {"range": [0.6, 1.6], "log": True, "taper": 0},
         "demand.level": {"range": [0.4, 1.6], "log": True},
         "observation.features": [*DISTRICT_FEATURES, "queue_delay"],
     }
 
 
 def _close_substitutes(topology: str) -> dict[str, Any]:
-    """All servers are near to all devices, and no hidden level of prices has to be searched for."""
+    """All servers are near to all devices, and all neighbourhoods are alike."""
     return {
         "topology": topology,
         "network.latency_s": 0.005,

@@ -17,9 +17,13 @@ install: $(VENV)/.installed
 
 install-extras: $(VENV)/.extras
 
-$(VENV)/.installed: pyproject.toml constraints.txt
+$(VENV)/.package: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(INSTALL) torch
+	$(INSTALL) -e .
+	touch $@
+
+$(VENV)/.installed: $(VENV)/.package
 	$(INSTALL) -e '.[dev,docs]'
 	touch $@
 
@@ -29,7 +33,7 @@ $(VENV)/.extras: $(VENV)/.installed
 
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 
-demo: install
+demo: $(VENV)/.package
 	$(BIN)/eisim train district-cep --topology decentralized --out $(DEMO)
 	$(BIN)/eisim evaluate $(DEMO) --gif $(DEMO)/episode.gif
 	@echo "Look at evaluation.png, and then at training.png and episode.gif, in $(DEMO)"

@@ -12,6 +12,8 @@ import yaml
 import eisim_env
 from eisim_env.envs.registration import MULTI_AGENT_IDS
 from eisim_env.scenario.presets import PRESETS
+from eisim_experiments.leaderboard.board import read_board
+from eisim_experiments.leaderboard.standings import tables_of
 from tests.manual.pages import NOTEBOOKS, PAGES, ROOT, blocks, prose
 
 README, DOCS = PAGES[0].read_text(), ROOT / "docs"
@@ -78,10 +80,13 @@ def test_an_environments_class_gives_its_contract_and_its_gif(name):
 
 
 def test_the_readmes_results_are_the_leaderboards():
-    scores = re.findall(r"\| (-?\d\.\d\d \[.*\]) \|", README)
-    tables = (ROOT / "results" / "eisim-v2.md").read_text()
-    names = ["price_search", "ippo", "sales_feedback", "ddpg", "constant", "untrained"]
-    assert scores == [re.search(rf"^\| {name} \|.*?\| ([^|]*\])", tables, re.MULTILINE)[1] for name in names]
+    rows = re.findall(r"^\| `([\w-]+)` \| ([\w ]+) \| (-?\d\.\d\d) \| (-?\d\.\d\d) \|", README, re.MULTILINE)
+    board = read_board(ROOT / "results" / "eisim-v3.json")
+    scores = {row["policy"]: row for row in tables_of(board)["Score by task"]}
+    assert rows == [
+        (name, task.skill, scores["best rule"][name], scores["ippo"][name])
+        for name, task in board.suite.tasks.items()
+    ]
 
 
 def test_the_version_is_the_same_everywhere():

@@ -7,8 +7,6 @@ from typing import Any
 from eisim_env.cep import simulate
 from eisim_experiments.speed.timing import in_fresh_process, peak_mb
 
-ORIGINAL_S = 4.6
-"""CEPSim on 100 copies, as a whole process, on 2 cores of an AMD EPYC."""
 _ROUNDS = 5
 _QUERIES_PER_VM = 10
 
@@ -18,12 +16,7 @@ def measure_cep() -> dict[str, float]:
     case = _copies(100, vms=1)
     activations = simulate(case).activations
     seconds = min(_timed(case) for _ in range(_ROUNDS))
-    return {
-        "seconds": seconds,
-        "activations": activations,
-        "original_s": ORIGINAL_S,
-        "ratio": ORIGINAL_S / seconds,
-    }
+    return {"seconds": seconds, "activations": activations}
 
 
 def measure_cep_scaling(queries: Sequence[int] = (1000, 10_000)) -> dict[int, dict[str, float]]:

@@ -173,7 +173,7 @@ def _sharing() -> Iterator[Figure]:
 def _cep() -> Iterator[Figure]:
     from eisim_experiments.speed.cep import measure_cep, measure_cep_scaling
 
-    yield _at_least("100 copies of q2 for 300 s", 30, "times CEPSim's speed", measure_cep())
+    yield _at_most("100 copies of q2 for 300 s", 0.15, "s", measure_cep(), "seconds")
     tenth, whole = measure_cep_scaling().values()
     growth = {"ratio": whole["ms_per_query"] / tenth["ms_per_query"], **whole}
     yield _at_most("10,000 queries on 1000 VMs", 20, "s", whole, "seconds")

@@ -38,10 +38,11 @@ def scenario_of(game: str, topology: str, cost: str) -> dict[str, Any]:
 def study_of(game: str, args: argparse.Namespace) -> dict[str, Any]:
     preset, _, rule = GAMES[game]
     usual = eisim_env.parallel_env(preset, game=game).game
+    greedy = {"stochastic": False} if game == "caching" else {}  # as in the other two games
     return {
         "env": game,
         "scenarios": [scenario_of(game, topology, cost) for topology in TOPOLOGIES for cost in COSTS],
-        "algorithms": [{"algo": "ippo", "options": {"markets": usual.default_markets}}, rule],
+        "algorithms": [{"algo": "ippo", "options": {"markets": usual.default_markets, **greedy}}, rule],
         "seeds": args.seeds,
         "evaluation": {"episodes": args.evaluation_episodes},
         "training_episodes": math.ceil(args.steps / usual.max_cycles),

@@ -9,6 +9,8 @@ import numpy as np
 from eisim_agents.rules.base import Planner, Rule, Seen
 from eisim_env.envs.policy import Constant
 
+_TURNS = np.array([0, 1, 0, 2])
+
 
 def _swaps(values: np.ndarray, capacity: int, margin: float = 0.0) -> np.ndarray:
     """A server swaps its least valued service for the most valued other one, if that gains over `margin`."""
@@ -78,40 +80,50 @@ class BestResponse(Rule):
 
 @dataclasses.dataclass
 class Announcing(Rule):
-    """Tells its neighbours which services it holds and which it misses most, as numbers in binary.
+    """Sends a bit for each service: in turns, whether it holds it, a neighbour does, or it needs it.
 
-    It then holds what gains most: its own requests, less the share `cover` where a neighbour has the service,
-    plus its hits for others, plus `favour` for each neighbour's wish. `margin` and `chance` are as in
-    `BestResponse`.
+    It then holds what gains most: its own requests, less the share `cover` where a neighbour has the service
+    or `far_cover` where one of theirs has, plus its hits for others, plus `favour` times the neighbours'
+    needs. `margin` and `chance` are as in `BestResponse`.
     """
 
-    margin: Any = 0.2
-    cover: Any = 0.7
-    forwarded: Any = 0.8
-    favour: Any = 0.3
-    need: Any = 0.4
-    """The requests in a slot from which it wishes for a service."""
-    chance: Any = 0.3
+    margin: Any = 0.1
+    cover: Any = 0.75
+    far_cover: Any = 0.45
+    forwarded: Any = 1.3
+    favour: Any = 0.5
+    chance: Any = 0.4
     reads, is_random, plays_unwrapped = ("requests", "forwarded_hits", "service_numbers"), True, False
+
+    def memory_shape(self) -> tuple[int, ...]:
+        return 3, self.decision.services
 
     def choose(self, seen: Seen) -> np.ndarray:
         capacity, services = self.decision.capacity, self.decision.services
-        numbers, digits = np.rint(services * seen("service_numbers")), 2 ** np.arange(services.bit_length())
-        columns = np.array([column for name, column in seen.columns.items() if "_message_" in name])
-        bits = seen.observations[..., columns].reshape(*seen.coins.shape, -1, capacity + 1, len(digits))
-        is_named = (bits @ digits - 1)[..., np.newaxis] == numbers[:, :, np.newaxis, np.newaxis]
-        is_near, wishes = is_named[..., :capacity, :].any((2, 3)), is_named[..., capacity, :].sum(2)
-        own = seen.unsquashed("requests") * (1 - _by_service(self.cover) * is_near)
-        values = own + _by_service(self.favour) * wishes
-        values[..., :capacity] += _by_service(self.forwarded) * seen.unsquashed("forwarded_hits")
-        missed = own[..., capacity:] * ~is_near[..., capacity:]
-        wish = np.take_along_axis(numbers, capacity + missed.argmax(-1, keepdims=True), -1)
-        said = np.concatenate(
-            [numbers[..., :capacity], np.where((missed.max(-1) > self.need)[..., None], wish, -1)], -1
+        numbers, (near, far, needs) = (
+            np.rint(services * seen("service_numbers")).astype(int),
+            np.moveaxis(seen.memory, -2, 0),
         )
-        actions = np.zeros(seen.coins.shape, [("action", int), ("message", int, bits[0, 0, 0].size)])
+        columns = np.array([column for name, column in seen.columns.items() if "_message_" in name])
+        heard = seen.observations[..., columns].reshape(*seen.coins.shape, -1, services).sum(2)
+        turn, last = (_TURNS[(seen.step[..., np.newaxis] - back) % len(_TURNS)] for back in (0, 1))
+        near[:], far[:] = np.where(last == 0, heard > 0, near), np.where(last == 1, heard > 0, far)
+        needs += (last == 2) * (heard - needs) / 3
+
+        is_near, is_far, wanted = (np.take_along_axis(each, numbers, -1) for each in (near, far, needs))
+        is_held = np.arange(services) < capacity
+        # What a server holds itself comes back to it as held far away.
+        covered = np.maximum(
+            _by_service(self.cover) * is_near, _by_service(self.far_cover) * (is_far + is_held > 0)
+        )
+        own = seen.unsquashed("requests") * (1 - covered)
+        values = own + _by_service(self.favour) * wanted * ~is_held
+        values[..., :capacity] += _by_service(self.forwarded) * seen.unsquashed("forwarded_hits")
+        # A need is sent as the chance of its bit, which the neighbours average.
+        lacks = own * (1 - is_near) * ~is_held > (seen.coins[..., np.newaxis] * 97) % 1
+        actions = np.zeros(seen.coins.shape, [("action", int), ("message", int, services)])
         actions["action"] = _swaps(values, capacity, self.margin) * (seen.coins < self.chance)
-        actions["message"] = ((said[..., np.newaxis] + 1) // digits % 2).reshape(*seen.coins.shape, -1)
+        np.put_along_axis(actions["message"], numbers, np.choose(turn, [is_held, is_near, lacks]), -1)
         return actions
 
 

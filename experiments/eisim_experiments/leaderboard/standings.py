@@ -197,7 +197,11 @@ def _admission(board: Board, task: DrawnTask, scores: Scores) -> Row:
         "without it": f"{theirs} {_mean_text(scores[theirs])}",
         "loss": _number(loss),
         "noise": _number(max(noises), 3) if noises else "-",
-        "admitted": "no" if not is_enough else "yes" if noises else "not yet shown",
+        "admitted": "no"
+        if not is_enough
+        else "yes"
+        if noises and {*task.without_skill} <= scores.keys()
+        else "not yet shown",
     }
 
 

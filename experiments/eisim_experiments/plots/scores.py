@@ -10,12 +10,16 @@ from eisim_experiments.benchmark.summary import Interval
 from eisim_experiments.plots.common import draw_band, name_rows, panels
 
 
+def _columns(count: int) -> int:
+    return 4 if count % 4 == 0 else 5
+
+
 def plot_scores(
     is_learner: Mapping[str, bool], scores: Mapping[str, Sequence[Interval | None]], label: str
 ) -> Figure:
     """A panel for each of `scores`, with a row for each policy."""
     each = (2.1, 0.8 + 0.25 * len(is_learner))
-    figure, grid = panels(len(scores), 5, each, (1.5, 0), sharex=True, sharey=True)
+    figure, grid = panels(len(scores), _columns(len(scores)), each, (1.5, 0), sharex=True, sharey=True)
     for axes, (title, own) in zip(grid, scores.items(), strict=True):
         for end in (0, 1):
             axes.axvline(end, color="0.5", linewidth=0.8, linestyle="--")
@@ -33,7 +37,7 @@ def plot_scores(
 
 def plot_curves(tasks: Mapping[str, tuple[float, Mapping[str, np.ndarray]]]) -> Figure:
     """Each task has its best rule's score, and each learner's points by run, as steps and score."""
-    (figure, grid), lines = panels(len(tasks), 5, (2.4, 2.8), sharey=True), {}
+    (figure, grid), lines = panels(len(tasks), _columns(len(tasks)), (2.6, 2.6), sharey=True), {}
     for axes, (title, (rule, learners)) in zip(grid, tasks.items(), strict=True):
         lines["best rule"] = axes.axhline(rule, color="0.3", linewidth=1, linestyle=":")
         for place, (name, points) in enumerate(learners.items()):
@@ -42,6 +46,7 @@ def plot_curves(tasks: Mapping[str, tuple[float, Mapping[str, np.ndarray]]]) -> 
                 band = scores.mean(axis=0), scores.min(axis=0), scores.max(axis=0)
                 lines[name] = draw_band(axes, steps, *band, color=f"C{place}")
         axes.set(title=title, xscale="log", ylim=(-0.4, 1.1))
+        axes.tick_params(which="minor", labelbottom=False)
         axes.grid(alpha=0.2)
     labels = [name[:30] for name in lines]
     figure.legend(lines.values(), labels, loc="outside upper center", ncols=min(len(lines), 8), frameon=False)

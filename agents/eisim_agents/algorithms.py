@@ -30,7 +30,7 @@ from eisim_env.errors import InputError, within
 if TYPE_CHECKING:
     from eisim_agents.actors import TeamPolicy
 
-TRAINED = Path(__file__).with_name("trained") / "eisim-v2"
+TRAINED = Path(__file__).with_name("trained")
 
 
 def make_learner(
@@ -229,9 +229,9 @@ def load_policy(run: str | os.PathLike[str], *, seller: int | None = None, netwo
         register_network(network)
     path = Path(run)
     if not path.exists():
-        shipped = sorted(file.stem for file in TRAINED.glob("*.npz"))
+        shipped = {file.stem: file for file in sorted(TRAINED.glob("*/*.npz"))}
         if str(run) not in shipped:
             raise InputError(f"{run}: no such checkpoint or run; ours are called {', '.join(shipped)}")
-        path = TRAINED / f"{run}.npz"
+        path = shipped[str(run)]
     with open_checkpoint(path / FILE_NAME if path.is_dir() else path) as checkpoint:
         return RunPolicy.stored_in(checkpoint, str(path), seller)

@@ -12,10 +12,7 @@ import pytest
 from tests.manual.pages import ROOT, blocks, run
 
 RELEASE = "b02a44e"
-BROKEN = {
-    "benchmark-v1": {"python 1": "`eisim-v1` is gone"},
-    "benchmark": {"python 1": "`eisim-v3` is the default"},
-}
+BROKEN = {"benchmark-v1": {"python 1": "`eisim-v1` is gone"}}
 """By page and block, the words with which the break's entry in the changelog begins."""
 _GOING_ON = """
 import json as _json, traceback as _traceback

@@ -166,4 +166,4 @@ def references(
             rebuild(out, chosen, pool, tell)
         if trained:
             with one_thread():
-                ship_best(trained, suite, place_in(out, TRAINED.with_name(suite.name)), tell)
+                ship_best(trained, suite, place_in(out, TRAINED / suite.name), tell)

@@ -27,8 +27,9 @@ from eisim_env.validation import quote, suggest, whole_number
 
 LEARN = "learn"
 _OF_A_ROLE = ("features", "observation_fn", "observation_space", "reward_fn")
-# Every state holds the sellers' prices, queues and arrivals, whoever sets the prices.
 _ALWAYS_READ = (
+    "team_reward",
+    # Every state holds the sellers' prices, queues and arrivals, whoever sets the prices.
     *("price_scale", "price_levels", "market.min_price", "market.min_log_price"),
     *("observation.normalize", "observation.queue_scale", "observation.arrival_scale"),
 )
@@ -95,7 +96,7 @@ def plan_for(
             for role in roles
             for key in (("observation", "reward.scale") if role.is_fixed else role.decision.keys)
         ]
-    reads = [*_ALWAYS_READ, *reads, "team_reward", *(f"decisions.{each.name}" for each in decisions)]
+    reads = [*_ALWAYS_READ, *reads, *(f"decisions.{each.name}" for each in decisions)]
     reads += [f"levels.{role.decision.name}" for role in roles if role.level]
     reads += ["control"] * any(role.is_remote for role in roles)
     talking = [role for role in roles if len(role.decision.agent_names) > 1 and not role.is_fixed]

@@ -101,10 +101,11 @@ def in_hindsight(evaluator: TaskEvaluator, rule: Baseline, tuned: Mapping[str, f
 
 
 def earned(evaluator: TaskEvaluator, rule: Baseline, candidates: np.ndarray, sample: Trials) -> np.ndarray:
-    """The task's metric, by candidate and trial."""
+    """By candidate, the mean of the task's metric over the trials."""
     repeated = sample.take(np.tile(np.arange(len(sample.episodes)), len(candidates)))
     players = playing(evaluator, rule, candidates.repeat(len(sample.episodes), axis=0))
-    return evaluator.by_trial(players, repeated)[evaluator.task.metric].reshape(len(candidates), -1)
+    by_trial = evaluator.by_trial(players, repeated)[evaluator.task.metric]
+    return np.asarray(by_trial.reshape(len(candidates), -1).mean(axis=1))
 
 
 def tune(name: str, evaluator: TaskEvaluator, simpler: Mapping[str, float]) -> dict[str, float]:
@@ -116,10 +117,10 @@ def tune(name: str, evaluator: TaskEvaluator, simpler: Mapping[str, float]) -> d
         noise = rng.standard_normal((_CANDIDATES // 2, len(mean)))
         candidates = mean + spread * np.concatenate([noise, -noise])
         sample = trials.take(rng.choice(len(trials.episodes), _MARKETS, replace=False))
-        elite = candidates[np.argsort(-earned(evaluator, rule, candidates, sample).mean(axis=1))[:_ELITE]]
+        elite = candidates[np.argsort(-earned(evaluator, rule, candidates, sample))[:_ELITE]]
         # Measured from the old mean, the spread stays wide for as long as the mean keeps moving.
         spread = 0.7 * spread + 0.3 * np.sqrt(np.mean((elite - mean) ** 2, axis=0))
         means.append(mean := elite.mean(axis=0))
     finalists = np.array([means[0], np.mean(means[-4:], axis=0), mean]).round(4)
-    best = finalists[earned(evaluator, rule, finalists, trials).mean(axis=1).argmax()]
+    best = finalists[earned(evaluator, rule, finalists, trials).argmax()]
     return dict(zip(rule.guesses, best.tolist(), strict=True))

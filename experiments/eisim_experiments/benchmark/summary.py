@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eisim_experiments.benchmark.catalogue import RETIRED
-from eisim_experiments.benchmark.definition import (
-    NOMINAL,
-)
+from eisim_experiments.benchmark.definition import NOMINAL
+from eisim_experiments.training.evaluation import combined_margin
 from eisim_experiments.training.history import mean_of_known
 
 Interval = tuple[float, float, float]
@@ -76,15 +75,9 @@ def paired_lead(tasks: Sequence[tuple[np.ndarray, np.ndarray]]) -> Interval:
     The variances between each policy's runs and between the paired episodes add, with Satterthwaite's degrees
     of freedom. A bootstrap over five runs would give too narrow an interval.
     """
-    from scipy.special import stdtrit
-
     by_episode = np.mean([ours.mean(axis=0) - theirs.mean(axis=0) for ours, theirs in tasks], axis=0)
     by_run = [runs.mean(axis=1) / len(tasks) for task in tasks for runs in task if len(runs) > 1]
-    variances, counts = np.transpose(
-        [(each.var(ddof=1) / len(each), len(each)) for each in (by_episode, *by_run)]
-    )
-    lead, total = float(by_episode.mean()), variances.sum()
-    half = total and float(stdtrit(total**2 / (variances**2 / (counts - 1)).sum(), 0.975) * np.sqrt(total))
+    lead, half = float(by_episode.mean()), combined_margin(by_episode, *by_run)
     return lead, lead - half, lead + half
 
 

@@ -69,16 +69,22 @@ def mean_interval(values: Sequence[float] | np.ndarray) -> tuple[float, float] |
     return mean - half, mean + half
 
 
-def two_way_interval(by_run: np.ndarray, by_episode: np.ndarray) -> tuple[float, float] | None:
-    """For runs on the same episodes. The two variances add, with Satterthwaite's degrees of freedom."""
+def combined_margin(*samples: np.ndarray) -> float:
+    """Half a 95 % interval. The variances of the means add, with Satterthwaite's degrees of freedom."""
     from scipy.special import stdtrit
 
+    counts = np.array([len(sample) for sample in samples])
+    variances = np.array([sample.var(ddof=1) for sample in samples]) / counts
+    if not (total := variances.sum()):
+        return 0.0
+    return float(stdtrit(total**2 / (variances**2 / (counts - 1)).sum(), 0.975) * math.sqrt(total))
+
+
+def two_way_interval(by_run: np.ndarray, by_episode: np.ndarray) -> tuple[float, float] | None:
+    """For runs on the same episodes, where both the runs and the episodes vary."""
     if len(by_run) < 2 or len(by_episode) < 2:
         return mean_interval(by_run)
-    counts = np.array([len(by_run), len(by_episode)])
-    variances = np.array([by_run.var(ddof=1), by_episode.var(ddof=1)]) / counts
-    mean, total = float(by_run.mean()), variances.sum()
-    half = total and float(stdtrit(total**2 / (variances**2 / (counts - 1)).sum(), 0.975) * math.sqrt(total))
+    mean, half = float(by_run.mean()), combined_margin(by_run, by_episode)
     return mean - half, mean + half
 
 

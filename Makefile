@@ -55,7 +55,7 @@ test-bounds: install
 		--ignore tests/edge/test_simpy_peer.py --ignore tests/edge/test_queueing_theory.py
 
 test-install: install
-	.ci/check-install $(BIN)/python '' -k 'start or index'
+	.ci/check-install $(BIN)/python '' -k index
 
 test-manual: install
 	$(IN_ISOLATION) EISIM_WHOLE_MANUAL=1 ALSO='ipykernel minari[arrow]' \

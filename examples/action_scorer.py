@@ -1,6 +1,6 @@
 """A network for eisim/Placement-v1: the same weights score each action, from its row of the observation.
 
-docs/elastic.md has the command that trains it.
+docs/placement.md has the command that trains it.
 """
 
 import torch

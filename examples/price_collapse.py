@@ -1,4 +1,4 @@
-"""Why the paper's DDPG can fall to price 0 in the centralized market. See docs/paper-study.md."""
+"""Why the paper's DDPG can fall to price 0 in the centralized market. See docs/validation.md."""
 
 import argparse
 import copy

@@ -1,4 +1,4 @@
-"""An episode's metrics so far, under the original's column names. docs/metrics.md defines each."""
+"""An episode's metrics so far, under the original's column names. docs/model.md defines each."""
 
 from typing import Any
 

@@ -58,7 +58,7 @@ class View:
         return np.array(np.nonzero(self.adjacency()))
 
     def summary(self) -> dict[str, Any]:
-        """The episode's metrics so far, as a JSON-ready dict. docs/metrics.md defines those of a market."""
+        """The episode's metrics so far, as a JSON-ready dict. docs/model.md defines those of a market."""
         return self.game.summary()
 
     def render(self) -> Any:

@@ -110,3 +110,11 @@ def test_the_workflow_calls_what_ci_calls_and_the_lowest_versions():
 def test_the_page_on_decisions_has_every_operation():
     named = set(re.findall(r"`(?:ops\.)?(\w+)", (DOCS / "decisions.md").read_text()))
     assert set(eisim_env.ops.__all__) - named == {"Me", "Sim"}
+
+
+def test_every_environments_page_has_the_same_shape():
+    (row,) = re.findall(r"^\| Environments \|.*", README, re.MULTILINE)
+    shape = ["The Markov game", "Actions", "Observations", "Reward", "Options", "Baselines", "Results"]
+    for name in re.findall(r"\(docs/(.*?)\)", row):
+        assert re.findall(r"^## (.*)", prose(DOCS / name), re.MULTILINE) == shape, name
+        assert ".gif)" in prose(DOCS / name), name

@@ -33,4 +33,4 @@ def test_every_page_fits_and_has_its_pictures_and_equations_and_search_finds_a_w
         assert (page["overflow"], page["remote"], 0 in page["images"]) == (0, [], False), source.name
         assert page["equations"] == len(blocks(source, "math")), source.name
         assert page["images"] or source not in NOTEBOOKS, source.name
-    assert "Glossary" in search["hits"]
+    assert "Architecture" in search["hits"]

@@ -1,4 +1,4 @@
-"""The market against the stand-alone simulator. docs/cep-workload.md derives the tolerances."""
+"""The market against the stand-alone simulator. docs/cep.md derives the tolerances."""
 
 import numpy as np
 import pytest

@@ -20,7 +20,7 @@ _NEXT_STEPS = """Wrote {count} files into {folder}:
   examples/   a script for each trainer
   docs/       the manual, with three notebooks
   results/    the benchmarks' leaderboards
-Begin with docs/start.md, or with: eisim simulate tiny --price 0.005"""
+Begin with docs/index.md, or with: eisim simulate tiny --price 0.005"""
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")]) -> None:

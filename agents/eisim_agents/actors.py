@@ -81,9 +81,9 @@ class TeamPolicy:
             self._actors = Team(self.members, lambda: Actor(design)).eval()
         for actor, own in zip(self._actors, weights, strict=True):
             load_weights(actor, own)
-        # DDPG has up to a hundred small actors. Calling them one by one would outlast the simulator's step.
-        stacks = design.head == "tanh" and design.network is None
-        self._stacked = [np.stack([own[name].T for own in weights]) for name in weights[0] if stacks]
+        # In NumPy, small networks take half of torch's time, and those of a hundred agents one call.
+        is_plain = design.network is None and not design.memory and design.activation == "relu"
+        self._stacked = [np.stack([own[name].T for own in weights]) for name in weights[0] if is_plain]
 
     def __reduce__(self) -> tuple[object, ...]:
         return TeamPolicy, (self._state,)
@@ -96,9 +96,9 @@ class TeamPolicy:
         `noise` is added to the scores of discrete actions.
         """
         design, rows, scale = self._design, observations.swapaxes(0, 1), self._state["scale"]
-        recalled, last = np.split(memory, [design.memory], axis=-1)
+        recalled, last = memory[..., : design.memory], memory[..., design.memory :]
         inputs = np.asarray(scale.bound(rows) if scale else rows.copy(), np.float32)
-        outputs, kept = self._outputs(inputs, recalled.swapaxes(0, 1))
+        outputs, kept = self.forward(inputs, recalled.swapaxes(0, 1))
         numbers = moved(last, outputs.swapaxes(0, 1), design.stride)
         memory = np.concatenate([kept.swapaxes(0, 1), numbers], axis=-1)
         if design.head in ("best", "best_unmasked"):
@@ -110,13 +110,14 @@ class TeamPolicy:
     def state(self) -> dict[str, Any]:
         return self._state
 
-    def _outputs(self, inputs: np.ndarray, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """All are by agent and market."""
+    def forward(self, inputs: np.ndarray, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The outputs for standardised inputs, and the GRU's memory. All are by agent and market."""
         if not self._stacked:
             with torch.no_grad():
                 outputs, kept = self._actors(torch.from_numpy(inputs[:, :, None]), torch.from_numpy(memory))
             return outputs[:, :, 0].numpy(), kept.numpy()
-        for weights, biases in zip(self._stacked[::2], self._stacked[1::2], strict=True):
-            sums = inputs @ weights + biases[:, None]
-            inputs = np.maximum(sums, 0)
-        return sums, memory
+        values = inputs.reshape(self.members, -1, self.features)
+        for place, (weights, biases) in enumerate(zip(self._stacked[::2], self._stacked[1::2], strict=True)):
+            values = (np.maximum(values, 0, out=values) if place else values) @ weights
+            values += biases[:, None]
+        return values.reshape(*inputs.shape[:2], -1), memory

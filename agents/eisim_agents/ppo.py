@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from eisim_agents.actors import Actor, best_choices, moved, remembered, within_space
+from eisim_agents.actors import Actor, TeamPolicy, best_choices, moved, remembered, within_space
 from eisim_agents.checkpoint import fill
 from eisim_agents.learner import Explorer, Shape, Transition, View, finite
 from eisim_agents.modules import (
@@ -55,15 +55,10 @@ class Agent(nn.Module):
         has_memory = state_size and design.memory
         self.gru = nn.GRU(design.inputs + state_size, design.memory, batch_first=True) if has_memory else None
 
-    def act(self, inputs: torch.Tensor, memory: torch.Tensor) -> tuple[torch.Tensor, ...]:
-        """The means or logits, the deviations' logarithms, and the last memory."""
-        outputs, memory = self.actor(inputs, memory)
-        return outputs, self.log_deviation.expand(outputs.shape), memory
-
     def evaluate(
         self, inputs: torch.Tensor, memories: torch.Tensor, earnings: torch.Tensor, states: torch.Tensor
     ) -> tuple[torch.Tensor, ...]:
-        """As `act`, but last come the values, and the critic's memory after each step.
+        """The means or logits, the deviations' logarithms, the values, and the critic's memories.
 
         `memories` are the actor's and the critic's, side by side. `states` have no axis of agents.
         """
@@ -216,7 +211,8 @@ class PpoLearner(Explorer):
     @contextlib.contextmanager
     def in_round(self, seeds: Sequence[int]) -> Iterator[dict[str, float]]:
         self._rng, figures = np.random.default_rng([seeds[0], _ROUND]), dict[str, float]()
-        self._acting_scale = self._scale(0)
+        self._acting_scale, self._acting = self._scale(0), TeamPolicy(self._policy_of(self.team))
+        self._deviations = self._noise()[:, np.newaxis]
         self._steps: list[Transition] = []
         own = (len(seeds), self.shape.agents)
         self._memory, self._numbers = (
@@ -229,8 +225,7 @@ class PpoLearner(Explorer):
 
     def choose(self, view: View, due: Due) -> tuple[np.ndarray, ...]:
         before, seen, masks = self._memory, view.observations.swapaxes(0, 1), view.masks.swapaxes(0, 1)
-        with torch.no_grad():
-            drawn, memory = (part.swapaxes(0, 1) for part in self._draw(seen, before.swapaxes(0, 1), masks))
+        drawn, memory = (part.swapaxes(0, 1) for part in self._draw(seen, before.swapaxes(0, 1), masks))
         self._memory = where_due(due, memory, before)
         if self._is_discrete:
             return drawn if self._design.choices else drawn[..., 0], drawn, before, self._memory
@@ -256,15 +251,11 @@ class PpoLearner(Explorer):
         self._rounds += 1
         # Early weights would otherwise hold back a short run.
         self._averaged.follow(self.team, max(options.averaging, 4 / (self._rounds + 3)))
-        deviations = [
-            member.get_parameter("log_deviation").detach().exp().mean().item() for member in self.team
-        ]
-        noise = math.nan if self._is_discrete else float(np.mean(deviations))
+        noise = math.nan if self._is_discrete else float(self._noise().mean())
         return {"critic_loss": finite(float(np.mean(losses))), "noise": noise}
 
     def policy_state(self) -> dict[str, Any]:
-        weights = [weights_of(member.get_submodule("actor")) for member in self._averaged]
-        return policy_state(self._design, weights, self._scale(0), self.shape.action_space)
+        return self._policy_of(self._averaged)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -287,14 +278,20 @@ class PpoLearner(Explorer):
 
     def _draw(self, seen: np.ndarray, memory: np.ndarray, masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """All are by agent and market."""
-        inputs, rng = self._tensor(_bounded(seen, self._acting_scale)[:, :, None]), self._rng
-        outputs, logs, memory = (
-            part.cpu().numpy() for part in self.team.each(Agent.act, inputs, self._tensor(memory))
-        )
-        outputs = outputs[:, :, 0]
+        inputs, rng = np.array(_bounded(seen, self._acting_scale), np.float32), self._rng
+        outputs, memory = self._acting.forward(inputs, memory)
         if self._is_discrete:
             return best_choices(outputs + rng.gumbel(size=outputs.shape), masks, self._design), memory
-        return outputs + np.exp(logs[:, :, 0]) * rng.standard_normal(outputs.shape, np.float32), memory
+        return outputs + self._deviations * rng.standard_normal(outputs.shape, np.float32), memory
+
+    def _policy_of(self, team: Team) -> dict[str, Any]:
+        weights = [weights_of(member.get_submodule("actor")) for member in team]
+        return policy_state(self._design, weights, self._scale(0), self.shape.action_space)
+
+    def _noise(self) -> np.ndarray:
+        """The deviations, by member and output."""
+        logs = torch.stack([member.get_parameter("log_deviation") for member in self.team])
+        return logs.detach().exp().cpu().numpy()
 
     def _samples(self, rollout: Rollout) -> _Samples:
         """The networks get the inputs on which they acted. Only then do the scales learn of the round."""

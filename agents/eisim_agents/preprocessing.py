@@ -29,7 +29,9 @@ class Scale(NamedTuple):
         return np.asarray((earned - center - forgone) / spread)
 
     def bound(self, values: np.ndarray) -> np.ndarray:
-        return ((values - self.center) / self.spread).clip(-LIMIT, LIMIT)
+        scaled: np.ndarray = values - self.center
+        scaled /= self.spread
+        return scaled.clip(-LIMIT, LIMIT, out=scaled)
 
 
 class RunningScale:
@@ -49,9 +51,11 @@ class RunningScale:
         """Take in rows with the agents on the first axis; a single member pools them."""
         values = rows.reshape(len(self._mean), -1, self._mean.shape[-1])
         self._count += values.shape[1]
-        before = values - self._mean
-        self._mean += before.sum(axis=1, keepdims=True) / self._count
-        self._squares += (before * (values - self._mean)).sum(axis=1, keepdims=True)
+        offsets = values - self._mean
+        sums = np.einsum("mrf->mf", offsets)[:, np.newaxis]
+        self._mean += sums / self._count
+        squares = np.einsum("mrf,mrf->mf", offsets, offsets)[:, np.newaxis]
+        self._squares += np.maximum(squares - sums**2 / self._count, 0)
 
     def current(self) -> Scale:
         spread = np.sqrt(self._squares / max(float(self._count), 1) + 1e-8)

@@ -1,11 +1,11 @@
 """How a stored policy is played: it holds weights only, and its player holds what an episode adds."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eisim_agents.coins import Coins
 from eisim_agents.preprocessing import Frames, where_due
 from eisim_env import Game
 from eisim_env.core.batch import Due
@@ -14,7 +14,7 @@ from eisim_env.errors import InputError
 if TYPE_CHECKING:
     from eisim_agents.actors import TeamPolicy
 
-_STREAM = 0x9903  # keeps these random numbers apart from the simulator's under the same seed
+_STREAM = 0x9903
 _DROWNING = 1e9
 """Noise of this size leaves all actions equally likely."""
 
@@ -27,11 +27,11 @@ class NetworkPlayer:
     ) -> None:
         self._policy, self._options, self._games = policy, options or {}, games if policy.uses_masks else ()
         self._frames, self._memory = Frames(self._options.get("frames", 1)), np.zeros((0, 0, 0), np.float32)
-        self._rngs: dict[int, np.random.Generator] = defaultdict(np.random.default_rng)
+        self._coins = Coins(_STREAM)
 
     def reset(self, market: int, seed: int | None) -> None:
         if self._options.get("stochastic"):
-            self._rngs[market] = np.random.default_rng(None if seed is None else [seed, _STREAM])
+            self._coins.reset(market, seed)
         self._frames.begin(market)
         self._memory[market : market + 1] = 0
 
@@ -55,9 +55,7 @@ class NetworkPlayer:
 
     def _noise(self, markets: int, agents: int, due: Due) -> np.ndarray:
         """With Gumbel noise, the best score is a draw from the softmax. Q-values are epsilon-greedy."""
-        noise, epsilon = np.zeros((markets, agents, self._policy.outputs)), self._options.get("min_epsilon")
-        for market in range(markets) if due is None else np.flatnonzero(due).tolist():
-            noise[market] = self._rngs[market].gumbel(size=noise.shape[1:])
-            if epsilon is not None:
-                noise[market] *= _DROWNING * (self._rngs[market].random((agents, 1)) < epsilon)
-        return noise
+        scores, epsilon = agents * self._policy.outputs, self._options.get("min_epsilon")
+        coins = self._coins.toss(markets, scores + agents * (epsilon is not None), due)
+        noise: np.ndarray = -np.log(-np.log1p(-coins[:, :scores])).reshape(markets, agents, -1)
+        return noise if epsilon is None else noise * _DROWNING * (coins[:, scores:, np.newaxis] < epsilon)

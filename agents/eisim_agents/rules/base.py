@@ -2,19 +2,19 @@
 
 import copy
 import dataclasses
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from eisim_agents.coins import Coins
 from eisim_agents.preprocessing import where_due
 from eisim_env.core.batch import Due
 from eisim_env.core.policies import BatchPolicy, PlaysBatches
 from eisim_env.envs.policy import one_for_each
 from eisim_env.errors import InputError
 
-_STREAM = 0xACCE  # keeps these random numbers apart from the simulator's under the same seed
+_STREAM = 0xACCE
 
 
 class Seen(NamedTuple):
@@ -68,21 +68,19 @@ class _Player:
     def __init__(self, rule: Rule, columns: dict[str, int | slice], shape: tuple[int, int]) -> None:
         self._rule, self._columns = rule, columns
         self._memory, self._steps = np.zeros(shape + rule.memory_shape()), np.zeros((shape[0], 1), int)
-        self._rngs: dict[int, np.random.Generator] = defaultdict(np.random.default_rng)
+        self._coins = Coins(_STREAM)
 
     def reset(self, market: int, seed: int | None) -> None:
         self._memory[market] = self._steps[market] = 0
         if self._rule.is_random:
-            self._rngs[market] = np.random.default_rng(None if seed is None else [seed, _STREAM])
+            self._coins.reset(market, seed)
 
     def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
-        memory, coins = self._memory.copy(), np.ones(self._memory.shape[:2])
-        markets = np.arange(len(coins)) if due is None else np.flatnonzero(due)
-        for market in markets.tolist() if self._rule.is_random else ():
-            coins[market] = self._rngs[market].random(coins.shape[1])
+        memory, (markets, agents) = self._memory.copy(), self._memory.shape[:2]
+        coins = self._coins.toss(markets, agents, due) if self._rule.is_random else np.ones((markets, agents))
         actions = self._rule.choose(Seen(observations, self._columns, memory, coins, self._steps))
         self._memory = where_due(due, memory, self._memory)
-        self._steps[markets] += 1
+        self._steps[:, 0] += True if due is None else due
         return np.asarray(actions)
 
 

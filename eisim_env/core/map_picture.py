@@ -25,21 +25,23 @@ _TEXT_COLUMNS, _TEXT_ROWS = 64, 20
 _INK, _FAINT, _DEVICE = (40, 40, 40), (215, 215, 215), (135, 145, 160)
 
 
-def draw_frame(simulation: Simulation, draw_more: Callable[["ImageDraw"], None] | None = None) -> Frame:
+def draw_frame(
+    simulation: Simulation, draw_more: Callable[["ImageDraw"], None] | None = None, with_prices: bool = True
+) -> Frame:
     """Servers are discs in their seller's colour, filled as far as the seller's load; heads have a ring."""
     from PIL import Image, ImageDraw
 
     size = (_MAP_PX + _PANEL_PX + 2 * _MARGIN_PX, _map_bottom(simulation) + _MARGIN_PX + _CHARTS_PX)
     image = Image.new("RGB", (size[0] * OVERSAMPLE, size[1] * OVERSAMPLE), "white")
     pen = ImageDraw.Draw(image)
-    _write(pen, _MARGIN_PX, 16, _headline(simulation), size=15)
-    _draw_key(pen)
+    _write(pen, _MARGIN_PX, 16, _headline(simulation, with_prices), size=15)
+    _draw_key(pen, with_prices)
     _draw_network(pen, simulation)
     _draw_offloading(pen, simulation)
     if draw_more:
         draw_more(pen)
-    _draw_servers(pen, simulation)
-    _draw_panel(pen, simulation)
+    _draw_servers(pen, simulation, with_prices)
+    _draw_panel(pen, simulation, with_prices)
     _draw_charts(pen, simulation)
     return np.array(image.reduce(OVERSAMPLE))
 
@@ -80,9 +82,10 @@ def describe(simulation: Simulation) -> str:
     return "\n".join(lines)
 
 
-def _headline(simulation: Simulation) -> str:
+def _headline(simulation: Simulation, with_prices: bool = True) -> str:
     scenario, profit = simulation.scenario, simulation.market.total_profit.sum()
-    return f"{scenario.name}, {scenario.topology}, {simulation.time_s:g} s, profit so far {profit:,.0f}"
+    earnings = f", profit so far {profit:,.0f}" if with_prices else ""
+    return f"{scenario.name}, {scenario.topology}, {simulation.time_s:g} s{earnings}"
 
 
 def seller_colour(seller: int) -> tuple[int, ...]:
@@ -104,7 +107,7 @@ def _write(
 ) -> None:
     place = (x * OVERSAMPLE, y * OVERSAMPLE)
     pen.text(
-        place, text, ink, anchor=anchor, font_size=size * OVERSAMPLE, stroke_width=3, stroke_fill="white"
+        place, text, ink, anchor=anchor, font_size=size * OVERSAMPLE, stroke_width=5, stroke_fill="white"
     )
 
 
@@ -112,7 +115,7 @@ def write_caption(pen: "ImageDraw", simulation: Simulation, text: str) -> None:
     _write(pen, _MARGIN_PX, _map_bottom(simulation) + _MARGIN_PX / 2, text)
 
 
-def _draw_key(pen: "ImageDraw") -> None:
+def _draw_key(pen: "ImageDraw", with_prices: bool) -> None:
     x, y, colour = _MARGIN_PX, _HEADER_PX - 9, seller_colour(0)
     pen.ellipse(box(x + 5, y, 5), "white", colour, width=3)
     pen.pieslice(box(x + 5, y, 5), -90, 150, colour)
@@ -120,7 +123,7 @@ def _draw_key(pen: "ImageDraw") -> None:
     for left, ink, width in ((245, _FAINT, 3), (300, colour, 2)):
         pen.line([OVERSAMPLE * v for v in (x + left, y, x + left + 16, y)], ink, width=width)
     for left, text in (
-        (15, "server, with its load and price"),
+        (15, "server, with its load" + " and price" * with_prices),
         (197, "device"),
         (266, "link"),
         (321, "offloaded task under way"),
@@ -151,7 +154,7 @@ def _draw_network(pen: "ImageDraw", simulation: Simulation) -> None:
         pen.ellipse(box(x, y, 1), _DEVICE)
 
 
-def _draw_servers(pen: "ImageDraw", simulation: Simulation) -> None:
+def _draw_servers(pen: "ImageDraw", simulation: Simulation, with_prices: bool) -> None:
     layout, figures = simulation.infrastructure.layout, simulation.market.figures
     places = to_pixels(simulation, layout.site_xy_m[layout.server_site])
     radius, heads = 10 if len(places) <= 30 else 6, simulation.heads
@@ -165,26 +168,30 @@ def _draw_servers(pen: "ImageDraw", simulation: Simulation) -> None:
             pen.line([left, bottom, right, top], "red", width=5)
         elif figures.load[seller] > 0:
             pen.pieslice(box(x, y, radius), -90, 360 * figures.load[seller] - 90, seller_colour(seller))
-    if len(figures.price) <= _MOST_LISTED:
+    if with_prices and len(figures.price) <= _MOST_LISTED:
         for (x, y), price in zip(places[heads], figures.price, strict=True):
             _write(pen, x, y + radius + 11, f"{price:.3g}", anchor="mm")
 
 
-def _draw_panel(pen: "ImageDraw", simulation: Simulation) -> None:
+def _draw_panel(pen: "ImageDraw", simulation: Simulation, with_prices: bool) -> None:
     figures, left = simulation.market.figures, _MAP_PX + 2 * _MARGIN_PX + 10
     is_cut = len(figures.price) > _MOST_LISTED
     listed = np.argsort(-figures.load, kind="stable")[:_MOST_LISTED] if is_cut else range(len(figures.price))
-    for offset, title in ((0, "busiest" if is_cut else "seller"), (62, "price"), (125, "load")):
-        _write(pen, left + offset, _HEADER_PX + 10, title)
+    owner = "seller" if with_prices or len(figures.price) < len(simulation.server_sellers) else "server"
+    bar = left + (125 if with_prices else 62)
+    for x, title in (
+        (left, "busiest" if is_cut else owner),
+        (left + 62, "price" * with_prices),
+        (bar, "load"),
+    ):
+        _write(pen, x, _HEADER_PX + 10, title)
     for row, seller in enumerate(listed):
         y = _HEADER_PX + 32 + _ROW_PX * row
         pen.ellipse(box(left + 5, y, 5), seller_colour(seller))
         _write(pen, left + 16, y, str(seller))
-        _write(pen, left + 62, y, f"{figures.price[seller]:.3g}")
+        _write(pen, left + 62, y, f"{figures.price[seller]:.3g}" * with_prices)
         for share, colour in ((1.0, _FAINT), (figures.load[seller], seller_colour(seller))):
-            pen.rectangle(
-                [OVERSAMPLE * v for v in (left + 125, y - 5, left + 125 + 85 * share, y + 5)], colour
-            )
+            pen.rectangle([OVERSAMPLE * v for v in (bar, y - 5, bar + 85 * share, y + 5)], colour)
 
 
 def _draw_charts(pen: "ImageDraw", simulation: Simulation) -> None:

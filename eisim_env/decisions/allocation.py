@@ -195,4 +195,4 @@ class Allocation(Decision):
             caption = "A disc's area is a device's CPU share, and its line's width is its air share."
             map_picture.write_caption(pen, simulation, caption)
 
-        return map_picture.draw_frame(simulation, draw_shares)
+        return map_picture.draw_frame(simulation, draw_shares, with_prices=False)

@@ -170,7 +170,7 @@ class Caching(Decision):
                 pen.text(map_picture.box(x, y, 0)[:2], str(service), "black", anchor="mm", font_size=24)
             map_picture.write_caption(pen, simulation, "Squares are the services in each server's cache.")
 
-        return map_picture.draw_frame(simulation, draw_caches)
+        return map_picture.draw_frame(simulation, draw_caches, with_prices=False)
 
 
 def _sizes(keys: Any) -> tuple[int, int]:

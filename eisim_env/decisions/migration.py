@@ -206,4 +206,4 @@ class Migration(Decision):
                 pen.rectangle(map_picture.box(x, y, 4), colour)
             map_picture.write_caption(pen, simulation, "A line joins each device to the home of its service.")
 
-        return map_picture.draw_frame(simulation, draw_homes)
+        return map_picture.draw_frame(simulation, draw_homes, with_prices=False)

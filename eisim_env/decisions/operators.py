@@ -222,7 +222,7 @@ class Operators(Decision):
                 pen.ellipse(map_picture.box(x, y, 6), "red")
             map_picture.write_caption(pen, simulation, "red: a source; orange: a host at work; grey: a spare")
 
-        return map_picture.draw_frame(simulation, draw_hosts)
+        return map_picture.draw_frame(simulation, draw_hosts, with_prices=False)
 
 
 @checked

@@ -18,7 +18,7 @@ from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning, Inpu
 from eisim_env.scenario import Scenario, load_scenario
 from eisim_env.validation import Model
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "OBSERVATIONS",
     "Decision",

@@ -22,9 +22,19 @@ from tests.command import eisim
 
 STORED = Path(__file__).with_name("stored") / "format-1"
 LATER = STORED.with_name("release-0.2")
+THIRD = STORED.with_name("release-0.3")
 OBSERVATIONS = np.float32([[0.01, 0.02], [0, 0.005]])
 ACTIONS = json.loads((STORED / "actions.json").read_text())
-LATER_ACTIONS = json.loads((LATER / "actions.json").read_text())
+LATER_ACTIONS = {
+    folder / "runs" / name: stored
+    for folder in (LATER, THIRD)
+    for name, stored in json.loads((folder / "actions.json").read_text()).items()
+}
+LATER_ACTIONS[LATER / "policy.npz"] = LATER_ACTIONS[LATER / "runs" / "ippo"]
+
+
+def in_release(path):
+    return str(path.relative_to(STORED.parent))
 
 
 def holds(whole, part):
@@ -51,15 +61,15 @@ def test_a_policy_acts_as_it_did(algo):
     )
 
 
-@pytest.mark.parametrize("name", ["parts", "drawn", "tables"])
-def test_a_scenario_with_later_keys_opens_whole_and_runs(name):
-    file = LATER / "scenarios" / f"{name}.yaml"
+@pytest.mark.parametrize("file", sorted(STORED.parent.glob("*/scenarios/*.yaml")), ids=in_release)
+def test_a_scenario_with_later_keys_opens_whole_and_runs(file):
     env = eisim_env.parallel_env(file)
     # The tables of that one are in Parquet files beside it.
-    expected = read_document(LATER / "tables.json" if name == "tables" else file)
+    expected = read_document(LATER / "tables.json" if file.stem == "tables" else file)
     assert holds(env.scenario.model_dump(mode="json", by_alias=True), expected)
     env.reset(seed=0)
-    env.step(dict.fromkeys(env.agents, 0))
+    while env.agents and env.summary()["tasks_generated"] <= 2:
+        env.step({agent: env.action_space(agent).sample() for agent in env.agents})
     assert env.summary()["tasks_generated"] > 2
 
 
@@ -68,11 +78,9 @@ def test_a_cep_case_opens_whole(file):
     assert holds(cep.load_case(file).model_dump(mode="json", by_alias=True), read_document(file))
 
 
-@pytest.mark.parametrize(
-    ("path", "name"), [("policy.npz", "ippo"), *((f"runs/{name}", name) for name in LATER_ACTIONS)]
-)
-def test_a_policy_with_a_memory_or_of_a_later_game_acts_as_it_did(path, name):
-    policy, stored = load_policy(LATER / path), LATER_ACTIONS[name]
+@pytest.mark.parametrize("path", LATER_ACTIONS, ids=in_release)
+def test_a_policy_with_a_memory_or_of_a_later_game_acts_as_it_did(path):
+    policy, stored = load_policy(path), LATER_ACTIONS[path]
     policy.reset(0)
     actions = [np.ravel(policy.act(np.float32(step))) for step in stored["observations"]]
     assert np.array(actions) == pytest.approx(np.array(stored["actions"]), abs=1e-5)
@@ -106,12 +114,17 @@ def test_a_study_is_reported_without_running_again(tmp_path):
     assert (study / "report" / "report.html").stat().st_size > 10_000
 
 
-def test_a_study_of_the_second_benchmark_gives_the_results_that_it_gave(tmp_path):
-    study = shutil.copytree(LATER / "study", tmp_path / "study")
-    outcome = eisim("study", LATER / "study.yaml", "--out", study, "--workers", 1)
-    assert (outcome.code, "done district" in outcome.err) == (0, False)
+@pytest.mark.parametrize(("folder", "benchmark"), [(LATER, "eisim-v2"), (THIRD, "eisim-v3")])
+def test_a_study_of_a_benchmark_gives_the_results_that_it_gave(folder, benchmark, tmp_path):
+    study = shutil.copytree(folder / "study", tmp_path / "study")
+    outcome = eisim("study", folder / "study.yaml", "--out", study, "--workers", 1)
+    assert (outcome.code, "done district" in outcome.err, "done operators" in outcome.err) == (
+        0,
+        False,
+        False,
+    )
     now, then = (
-        read_board(path).entries for path in (study / "report/eisim-v2.json", LATER / "results.json")
+        read_board(path).entries for path in (study / f"report/{benchmark}.json", folder / "results.json")
     )
     for ours, theirs in zip(now, then, strict=True):
         assert (ours.name, ours.budget, list(ours.tasks)) == (theirs.name, theirs.budget, list(theirs.tasks))
@@ -159,9 +172,10 @@ def test_a_run_of_an_earlier_release_resumes_under_the_command_that_began_it(tmp
     assert (pd.read_csv(run / "episodes.csv")["seed"] - stored["seed"]).tolist() == [0, 1, 2]
 
 
-def test_a_results_file_opens_whole_and_takes_stored_scores(tmp_path):
-    file = Path(shutil.copy(LATER / "results.json", tmp_path))
-    assert eisim("leaderboard", file, "--add", LATER / "scores.json", "--name", "mine").code == 0
+@pytest.mark.parametrize(("folder", "task"), [(LATER, "district-centralized"), (THIRD, "operators-high")])
+def test_a_results_file_opens_whole_and_takes_stored_scores(folder, task, tmp_path):
+    file = Path(shutil.copy(folder / "results.json", tmp_path))
+    assert eisim("leaderboard", file, "--add", folder / "scores.json", "--name", "mine").code == 0
     *kept, added = read_document(file)["entries"]
-    assert holds(kept, read_document(LATER / "results.json")["entries"])
-    assert list(added["tasks"]) == ["district-centralized"]
+    assert holds(kept, read_document(folder / "results.json")["entries"])
+    assert list(added["tasks"]) == [task]

@@ -63,6 +63,17 @@ algorithms:
   # A random action is kept up for some steps, which is another way to explore jointly.
   - {<<: *q_discrete, algo: vdn, name: vdn-held, tasks: [operators-high, operators-low], options: {<<: *q, hold_steps: 6}}
 
+  # One run of twenty times the budget shows how much is left to learn.
+  - &long
+    algo: ippo
+    name: ippo-long
+    budget: full
+    runs: 1
+    tasks: [pricing-centralized, pricing-hybrid, pricing-decentralized]
+    options: {<<: [&longer {markets: 64, twins: 4, frames: 4, slowdown_steps: 1000000}, *for_pricing]}
+  - {<<: *long, tasks: [rivals], options: {<<: [*longer, *for_rivals]}}
+  - {<<: *long, tasks: [fleet], options: *longer}
+
   # For the admissions, each of these lacks a task's skill.
   - {<<: *ppo_access, name: ippo-without-memory, options: {markets: 16, frames: 1}}
   - {<<: *ppo_operators, name: ippo-without-roles, tasks: [operators-high], options: {markets: 16, hide: [sources_*, neighbours_*]}}

@@ -9,7 +9,7 @@ import numpy as np
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import write_text
 from eisim_env.validation import suggest
-from eisim_experiments.benchmark.definition import CURVE_EPISODES, NOMINAL, DrawnTask
+from eisim_experiments.benchmark.definition import CURVE_EPISODES, NOMINAL, Budget, DrawnTask
 from eisim_experiments.benchmark.summary import Interval, Returns, normalized_iqm, paired_lead
 from eisim_experiments.leaderboard.board import Board, Entry, reward_in_words
 from eisim_experiments.tables import Row, as_frame, format_markdown
@@ -18,7 +18,16 @@ Scores = dict[str, np.ndarray]
 """By run and test episode."""
 BEST_RULE = "best rule"
 _LEAST_LOSS, _LEAST_IN_NOISES, _COMPETENT = 0.1, 3, 0.2
-_NAMED = ("policy", "learner", "reward in team tasks", "with it", "without it", "first", "second")
+_NAMED = (
+    "policy",
+    "learner",
+    "rule or longer training",
+    "reward in team tasks",
+    "with it",
+    "without it",
+    "first",
+    "second",
+)
 
 
 def files_of(board: Board) -> list[str]:
@@ -84,9 +93,7 @@ def tables_of(board: Board) -> dict[str, list[Row]]:
             {"policy": name} | {_short(task): _mean_text(scores[task].get(name)) for task in tasks}
             for name in names
         ],
-        "The best learner and the best rule": [
-            row for task in tasks if (row := _room(task, scores[task], _learners(board, task)))
-        ],
+        "What is left to learn": [row for task in tasks if (row := _room(board, task, scores[task]))],
         "Admissions": [_admission(board, task, scores[task]) for task in tasks if task.skill],
         "Algorithms that swap places": _swaps(board, scores),
         "How much the tasks have in common": _first_component(board, scores),
@@ -157,9 +164,8 @@ def _is_ablation(entry: Entry) -> bool:
     return "-without-" in entry.name
 
 
-def _learners(board: Board, task: DrawnTask) -> list[str]:
-    """Those that have played it at the standard budget."""
-    entries = (each for each in board.entries if each.budget == "standard" and not _is_ablation(each))
+def _learners(board: Board, task: DrawnTask, budget: Budget = "standard") -> list[str]:
+    entries = (each for each in board.entries if each.budget == budget and not _is_ablation(each))
     return [each.name for each in entries if task.name in each.tasks]
 
 
@@ -167,22 +173,24 @@ def _best(scores: Scores, names: Iterable[str]) -> str | None:
     return max((name for name in names if name in scores), key=lambda name: scores[name].mean(), default=None)
 
 
-def _room(task: DrawnTask, scores: Scores, learners: list[str]) -> Row | None:
-    if not (best := _best(scores, learners)):
+def _room(board: Board, task: DrawnTask, scores: Scores) -> Row | None:
+    """The best learner at the standard budget, against the best rule or training of the full budget."""
+    if not (best := _best(scores, _learners(board, task))):
         return None
+    known = str(_best(scores, [task.best("rule"), *_learners(board, task, "full")]))
     return {
         "task": _short(task),
         "learner": best,
         "score": _mean_text(scores[best]),
-        "rule": task.best("rule"),
-        "its score": _mean_text(scores[BEST_RULE]),
-        "the rule's lead [95 %]": _text(paired_lead([(scores[BEST_RULE], scores[best])])),
+        "rule or longer training": known,
+        "its score": _mean_text(scores[known]),
+        "its lead [95 %]": _text(paired_lead([(scores[known], scores[best])])),
     }
 
 
 def _admission(board: Board, task: DrawnTask, scores: Scores) -> Row:
     """The noise is the standard deviation between the runs of the best learner, with the skill or without."""
-    learners = [entry.name for entry in board.entries if entry.name not in task.baselines]
+    learners = [entry.name for entry in board.entries if entry.budget == "standard"]
     rules = [name for name, each in task.baselines.items() if each.kind == "rule"]
     skilled = [name for name in (*learners, *rules) if name not in task.without_skill]
     ours, theirs = str(_best(scores, skilled)), str(_best(scores, [task.low, *task.without_skill]))
@@ -190,6 +198,7 @@ def _admission(board: Board, task: DrawnTask, scores: Scores) -> Row:
     noises = [scores[name].mean(axis=1).std(ddof=1) for name in bests if name and len(scores[name]) > 1]
     loss = scores[ours].mean() - scores[theirs].mean()
     is_enough = loss >= max([_LEAST_LOSS, *(_LEAST_IN_NOISES * each for each in noises)])
+    is_shown = noises and {*task.without_skill} <= scores.keys()
     return {
         "task": task.name,
         "skill": task.skill,
@@ -197,11 +206,7 @@ def _admission(board: Board, task: DrawnTask, scores: Scores) -> Row:
         "without it": f"{theirs} {_mean_text(scores[theirs])}",
         "loss": _number(loss),
         "noise": _number(max(noises), 3) if noises else "-",
-        "admitted": "no"
-        if not is_enough
-        else "yes"
-        if noises and {*task.without_skill} <= scores.keys()
-        else "not yet shown",
+        "admitted": ("yes" if is_shown else "not yet shown") if is_enough else "no",
     }
 
 

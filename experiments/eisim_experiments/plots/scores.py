@@ -9,6 +9,8 @@ from eisim_experiments.benchmark.definition import CURVE_EPISODES
 from eisim_experiments.benchmark.summary import Interval
 from eisim_experiments.plots.common import draw_band, name_rows, panels
 
+_MARKERS, _COLOURS = "osD^v<>x+p*", [f"C{place}" for place in range(10)] + ["black", "gold", "navy"]
+
 
 def _columns(count: int) -> int:
     return 4 if count % 4 == 0 else 5
@@ -44,12 +46,14 @@ def plot_curves(tasks: Mapping[str, tuple[float, Mapping[str, np.ndarray]]]) -> 
             if len(points):
                 steps, scores = points[0, :, 0], points[..., 1]
                 band = scores.mean(axis=0), scores.min(axis=0), scores.max(axis=0)
-                lines[name] = draw_band(axes, steps, *band, color=f"C{place}")
+                marker = _MARKERS[place % len(_MARKERS)]  # open shapes show lines that lie on each other
+                style = {"color": _COLOURS[place % len(_COLOURS)], "marker": marker, "fillstyle": "none"}
+                lines[name] = draw_band(axes, steps, *band, **style, markersize=5, linewidth=1)
         axes.set(title=title, xscale="log", ylim=(-0.4, 1.1))
         axes.tick_params(which="minor", labelbottom=False)
         axes.grid(alpha=0.2)
     labels = [name[:30] for name in lines]
-    figure.legend(lines.values(), labels, loc="outside upper center", ncols=min(len(lines), 8), frameon=False)
-    figure.supxlabel("market steps")
+    figure.legend(lines.values(), labels, loc="outside upper center", ncols=min(len(lines), 7), frameon=False)
+    figure.supxlabel("training steps")
     figure.supylabel(f"score on {CURVE_EPISODES} test episodes: mean and range of the runs")
     return figure

@@ -12,6 +12,7 @@ from stable_baselines3 import PPO
 from eisim_agents.episodes import as_player
 from eisim_agents.rules.access import RoundRobin
 from eisim_agents.rules.offloading import Tolled
+from eisim_agents.rules.pricing import LinearPrices, PriceLadder
 from eisim_env import InputError
 from eisim_env.adapters.sb3 import make_vec_env
 from eisim_experiments.benchmark import load_benchmark, score, to_marl_eval, tuning_score
@@ -166,6 +167,47 @@ def test_indices_are_of_no_use_in_access():
         < blind
         < first_episodes(RoundRobin(), "access", 64, is_local=False).mean()
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "first_actions"),
+    [
+        ("caching", [[2, 3, 5, 7, 9, 11, 13, 15], [0, 0, 20, 18, 20, 18, 2, 2], [0] * 8]),
+        ("operators-high", [[1, 1, 2, 2, 3, 3]]),
+    ],
+)
+def test_roles_cannot_be_divided_by_index(name, first_actions):
+    def by_index(observations, step):
+        row = first_actions[min(step := step or 0, len(first_actions) - 1)]
+        return np.tile(row, (len(observations), 1)), step + 1
+
+    task = TASKS[name]
+    low, high = (task.reference(end)["nominal"][:64].mean() for end in (task.low, task.high))
+    hidden, shown = (first_episodes(by_index, name, 64, is_local=each).mean() for each in (True, False))
+    assert hidden < low + 0.1 * (high - low) < shown
+
+
+def test_a_linear_rule_remembers_earlier_values():
+    batch = TASKS["pricing-hybrid"].make_batch(1)
+    player, column = (
+        LinearPrices(price_ago_2=1).on_batch(batch.games),
+        batch.games[0].feature_names.index("price"),
+    )
+    observations, actions = batch.reset(seed=0), []
+    for price in (0.1, 0.2, 0.3, 0.4):
+        observations[..., column] = price
+        actions.append(player.act(observations)[0, 0])
+    assert actions == pytest.approx([0, 0, 0.1, 0.2])
+
+
+def test_the_ladder_gives_the_faster_of_two_idle_sellers_the_richer_devices():
+    batch = TASKS["pricing-decentralized"].make_batch(1)
+    observations, game = batch.reset(seed=0), batch.games[0]
+    prices = game.price_for_action(PriceLadder().on_batch(batch.games).act(observations)[0])
+    speeds = [game.summary()["drawn"][f"server_types.{kind}.mips"] for kind in range(6)]
+    by_speed = prices[np.argsort(np.take(speeds, game.simulation.infrastructure.layout.server_type))]
+    assert (np.diff(by_speed) > 0).all()
+    assert by_speed[0] == pytest.approx(game.simulation.population.max_price.min(), rel=1e-3)
 
 
 def test_an_sb3_model_plays_as_it_does_outside_the_benchmark():

@@ -10,7 +10,7 @@ import numpy as np
 from eisim_agents.rules import access, caching
 from eisim_agents.rules.base import OpenLoop
 from eisim_agents.rules.offloading import Tolled
-from eisim_agents.rules.pricing import LinearPrices, Undercutting
+from eisim_agents.rules.pricing import LinearPrices, PriceLadder, Undercutting
 from eisim_experiments.benchmark.definition import Baseline
 
 Guesses = dict[str, tuple[float, float]]
@@ -102,32 +102,38 @@ _CLOCK = {"base": (0.3, 0.15)} | _from_zero(0.1, "opening closing wave_3 wave_4 
 _LADDER = _CLOCK | {"seat": (-0.9, 0.15), "seat_by_seat": (-0.7, 0.3)}
 # A seller that has just sold raises its price, and so leaves the next buyers to the others.
 _TAKING_TURNS: Guesses = {
-    **{"base": (0, 0.08), "price": (0.7, 0.15), "mean_rival_price": (-0.4, 0.2), "arrival_rate": (0.5, 0.2)},
-    **{"load": (0.2, 0.15), "query_backlog": (0.3, 0.15), "on_time_share": (-0.15, 0.1)},
-    **_from_zero(0.15, "demand usual_demand queue_delay queue_length cheapest_rival_price seat closing"),
-    **_from_zero(0.4, "price_by_arrival_rate price_by_load load_by_query_backlog"),
+    name: (start, 0.08)
+    for name, start in {  # these terms and weights fit a long training best
+        **{"base": 0.01, "price": 0.68, "price_ago_1": 0.26, "arrival_rate": 0.26, "queue_delay": 0.26},
+        **{"queue_length": -0.43, "queue_length_ago_1": 0.32, "query_backlog": 0.2, "demand_ago_3": -0.13},
+        **{"query_backlog_ago_2": -0.19, "arrival_rate_ago_2": -0.07, "mean_rival_price_ago_3": -0.12},
+        **{"arrival_rate_by_mean_rival_price": 0.4, "query_backlog_by_mean_rival_price": 0.36},
+        **{"price_by_queue_delay": -0.29, "demand_by_cheapest_rival_price": -0.17},
+        **{"on_time_share_ago_3": 0.07, "on_time_share": 0, "load": 0, "closing": -0.15},
+    }.items()
 }
 _ALONE: Guesses = {
     **{"base": (0.1, 0.08), "demand": (0.4, 0.2), "query_backlog": (1, 0.3), "load": (0.3, 0.3)},
     **_from_zero(0.25, "price usual_demand arrival_rate on_time_share queue_delay queue_length closing"),
     **_from_zero(0.5, "demand_by_demand query_backlog_by_query_backlog demand_by_query_backlog"),
 }
-_ALL = _from_zero(0.2, "all_queue_delay all_load all_demand all_query_backlog")
+_LADDER_PLANNER = Baseline(
+    PriceLadder, _around(PriceLadder, (field.name for field in dataclasses.fields(PriceLadder))), "central"
+)
 
 
 def pricing(is_alone: bool) -> dict[str, Baseline]:
-    own, central = (_ALONE, {}) if is_alone else (_TAKING_TURNS, _ALL)
+    """A lone seller has one price, and so no ladder."""
+    with_hindsight = Baseline(LinearPrices, _kept(_ALONE), "central", "congestion", 0, 3 * _PHASES)
     return {
         **_UNTUNED,
         "open_loop": Baseline(LinearPrices, _CLOCK if is_alone else _LADDER, "blind", generations=32),
-        "congestion": Baseline(LinearPrices, own, generations=48),
-        "planner": Baseline(
-            LinearPrices, _kept(own) | central, "central", "congestion", 0 if is_alone else 24, _PHASES
-        ),
+        "congestion": Baseline(LinearPrices, _ALONE if is_alone else _TAKING_TURNS, generations=48),
+        "planner": with_hindsight if is_alone else _LADDER_PLANNER,
     }
 
 
-_OPEN_LOOP = {"base": (-0.18, 0.05), "saw_8": (0.1, 0.12)} | _from_zero(0.04, "opening saw_20 wave_12")
+_OPEN_LOOP = {"base": (-0.19, 0.04), "saw_11": (0.3, 0.08)} | _from_zero(0.06, "opening saw_8 saw_20")
 _UNWATCHED: Guesses = {
     **{"base": (-0.015, 0.015), "price": (0.9, 0.05), "arrival_rate": (0.05, 0.08), "opening": (0, 0.02)},
     **_from_zero(0.05, "demand load usual_arrival_rate"),

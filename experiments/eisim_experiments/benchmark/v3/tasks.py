@@ -17,7 +17,7 @@ _EXPLORE_ALONE = ("no_hosting", "ippo", "mappo", "iql", "vdn", "qmix")
 
 @functools.cache
 def benchmark() -> Benchmark:
-    of_caches: dict[str, Any] = {"high": "bound", "bound": baselines.caching_bound}
+    of_caches: dict[str, Any] = {"high": "bound", "bound": baselines.caching_bound, "hides_indices": True}
     tasks = [
         _task(
             1,
@@ -40,6 +40,7 @@ def benchmark() -> Benchmark:
                 baselines.OPERATORS,
                 without,
                 low="no_hosting",
+                hides_indices=True,
             )
             for number, size, prize, skill, without in (
                 (2, "high", 3, "taking roles", ["ippo-without-roles"]),
@@ -241,7 +242,8 @@ def _close_substitutes(topology: str) -> dict[str, Any]:
 def _fleet() -> tuple[str, dict[str, Any]]:
     """An operator sells to customers, and runs a fleet of its own devices on the same three servers.
 
-    What the fleet pays, the sellers earn, so that it cancels in the team's reward.
+    A device's cost counts the price for an MI, as in the paper. It cancels the sellers' revenue in the team's
+    reward for a task of the mean length, so sending a longer task gains a little.
     """
     sites = [{"name": f"site_{place}", "x_m": 150 + 300 * place, "y_m": 100} for place in range(3)]
     return "one-cell", {

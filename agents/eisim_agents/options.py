@@ -37,7 +37,7 @@ class Options(Model):
     discount: Discount = Field(0.85, description="Weight of the next step's value.")
     normalize: bool = Field(True, description="Standardise the networks' inputs and the rewards.")
     markets: Count = Field(
-        1, le=4096, description="Markets that play side by side; several unless --episodes is given."
+        1, le=4096, description="Parallel environments; 4 to 16 unless --episodes is given."
     )
     frames: Count = Field(1, le=64, description="How many of its last observations an agent sees.")
     device: Name = Field("cpu", description="Where torch trains, as in cuda:0.")

@@ -30,6 +30,7 @@ class TeamConfig(Model):
 
     Args:
         team_share: This share of an agent's reward is the mean over all agents, and the rest is its own.
+            The default is 1, a fully shared reward.
     """
 
     team_share: Annotated[float, Field(ge=0, le=1)] = 1.0

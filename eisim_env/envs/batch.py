@@ -15,6 +15,7 @@ def make_batch(
     source_or_scenario: Any = None,
     markets: int = 1,
     *,
+    num_envs: int | None = None,
     threads: int | None = None,
     seat: int | str | None = None,
     rivals: Any = None,
@@ -24,7 +25,7 @@ def make_batch(
 
     Args:
         source_or_scenario: As for `parallel_env`.
-        markets: How many copies.
+        markets, num_envs: How many copies, under either name.
         threads: By default one for each core, if the batch is large enough to gain from that. Results do not
             depend on it.
         seat: An agent's number or name. The batch then has that one agent.
@@ -33,5 +34,5 @@ def make_batch(
     """
     for name in sorted(options.keys() & {"render_mode", "mask_in_infos"}):
         raise InputError(f"{name}: a batch has none; use batch.games[i].frame() and batch.action_masks()")
-    count = whole_number(markets, "markets")
+    count = whole_number(markets, "markets") if num_envs is None else whole_number(num_envs, "num_envs")
     return seated(make_game(source_or_scenario, **options).make_copies(count, threads), seat, rivals)

@@ -76,8 +76,8 @@ def game_named(name: str) -> type[Game]:
     if "+" in name:
         return _together([game_named(each) for each in name.removesuffix("+").split("+")])
     if (kind := _BUILT_IN.get(name) or GAMES.get(name)) is None:
-        own = "a decision or a game of your own is given as file.py:Class, to a command with --env"
-        raise InputError(f"env: unknown environment '{name}'; {suggest(name, _BUILT_IN)} ({own})")
+        own = "If it is a decision of your own, give it as file.py:Class, to a command with --env"
+        raise InputError(f"env: unknown environment '{name}'. {own}. Otherwise, {suggest(name, _BUILT_IN)}")
     return _as_game(kind)
 
 

@@ -224,3 +224,7 @@ def test_the_vector_environments_step_in_one_call(monkeypatch):
         env.reset()
         env.step(np.zeros((env.num_envs, env.action_space.shape[-1])))
         assert [game.steps for game in env.batch.games] == [1, 1, 1]
+
+
+def test_the_number_of_copies_also_goes_by_its_usual_name():
+    assert len(eisim_env.make_batch("tiny", num_envs=3)) == 3

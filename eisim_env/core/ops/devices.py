@@ -67,7 +67,7 @@ def battery_j(sim: Sim, device: int) -> float:
 
 @checked
 def charge_j(sim: Sim, device: int) -> float:
-    """Likewise, less what its tasks under way will still draw."""
+    """What its battery has left, less what its tasks under way will still draw."""
     return max(uncommitted_j(sim.world, _checked_device(sim, device), now_s(sim)), 0.0)
 
 

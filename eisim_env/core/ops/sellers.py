@@ -38,7 +38,7 @@ def set_price(sim: Sim, seller: int, price: float) -> None:
 
 @checked
 def set_price_on_scale(sim: Sim, seller: int, position: float) -> None:
-    """Likewise, from -1 to 1 on the scenario's price scale."""
+    """As `set_price`, with a position from -1 to 1 on the scenario's price scale."""
     scales, own = sim.scales, sim.prices[seller]
     own.position = min(position, 1.0) if position > -1 else -1.0
     own.price = price_at(own.position, scales.lowest, scales.highest, scales.is_log)

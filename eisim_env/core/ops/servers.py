@@ -79,7 +79,7 @@ def set_cpu_share(sim: Sim, server: int, device: int, weight: float) -> None:
 
 @checked
 def set_air_share(sim: Sim, device: int, weight: float) -> None:
-    """Likewise, its share of the time on its cell's uplink, and on its downlink."""
+    """As `set_cpu_share`, for the device's share of the time on its cell's uplink, and on its downlink."""
     _set_weight(sim, sim.world.sharing.air_weights, device, weight)
 
 

@@ -53,5 +53,5 @@ def metric_of(benchmark: str, env: str, task: str) -> str:
 
 
 def family_of(benchmark: str, env: str, task: str) -> str:
-    """Likewise."""
+    """The tasks whose scores a report takes together, also in the retired benchmark."""
     return env if benchmark == RETIRED else load_benchmark(benchmark).tasks[task].family

@@ -250,7 +250,7 @@ def _check(suite: Benchmark, task: DrawnTask, player: Any, shifts: bool, levels:
         if isinstance(policy, RunPolicy):
             _refuse_if_seen(task, policy)
     except InputError as error:
-        hint = "With `tasks` or --task, only those named are played"
+        hint = "To leave this task out, name the others with `tasks` or --task"
         raise InputError(f"{task.name}: {error}. {hint}") from None
     if isinstance(policy, RunPolicy) and task.budget_of(policy.steps, _round_steps(task, policy)) is None:
         notes.append(f"{task.name}: a run had more steps than the full budget")

@@ -191,7 +191,7 @@ def _hyperparameter_flags() -> list[inspect.Parameter]:
             shown = (
                 ",".join(map(str, field.default)) if isinstance(field.default, tuple) else str(field.default)
             )
-            users.setdefault(shown, []).append(algo)
+            users.setdefault(shown or "none", []).append(algo)
         defaults = "; ".join(
             value if len(algos) == len(ALGORITHMS) else f"{value} for {', '.join(algos)}"
             for value, algos in users.items()
@@ -200,7 +200,8 @@ def _hyperparameter_flags() -> list[inspect.Parameter]:
         kind: Any = first.annotation if first.annotation in (bool, int, float) else str
         description = next(field.description for field in fields.values() if field.description)
         names = [f"--{name.replace('_', '-')}", *_FLAGS_ELSEWHERE[name]] if name in _FLAGS_ELSEWHERE else []
-        panel = "Common hyperparameters" if name in _COMMON else "Further hyperparameters"
+        panel = "Common" if name in _COMMON else "Further"
+        panel += " hyperparameters; a game may have other defaults, and run.json has those used"
         option = typer.Option(*names, help=f"{description} Default: {defaults}.", rich_help_panel=panel)
         annotation = Annotated[kind | None, option]
         flags.append(

@@ -137,7 +137,7 @@ def test_the_one_seat_example_learns_a_good_price(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "memory"), [("pricing-hybrid", True), ("operators-low", False), ("fleet", False)]
+    ("name", "memory"), [("pricing-hybrid", True), ("offloading-20", False), ("fleet", False)]
 )
 def test_an_algorithm_is_scored_as_rllib_itself_plays_it(name, memory):
     from ray.rllib.algorithms.ppo import PPOConfig

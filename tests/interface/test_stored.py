@@ -68,8 +68,10 @@ def test_a_scenario_with_later_keys_opens_whole_and_runs(file):
     expected = read_document(LATER / "tables.json" if file.stem == "tables" else file)
     assert holds(env.scenario.model_dump(mode="json", by_alias=True), expected)
     env.reset(seed=0)
-    while env.agents and env.summary()["tasks_generated"] <= 2:
-        env.step({agent: env.action_space(agent).sample() for agent in env.agents})
+    # In the games of 0.3 a step may be one task's decision, or an operator's with no task at all.
+    for _ in range(1 if LATER in file.parents else 50):
+        if env.agents:
+            env.step({agent: np.zeros_like(env.action_space(agent).sample()) for agent in env.agents})
     assert env.summary()["tasks_generated"] > 2
 
 

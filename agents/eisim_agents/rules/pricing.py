@@ -39,8 +39,7 @@ class LinearPrices(Rule):
             if ago:
                 term, kept[:] = kept[..., int(ago) - 1].copy(), np.dstack([term, kept[..., :-1]])
             elif name.startswith("usual_"):
-                kept[..., 0] += (term - kept[..., 0]) / np.clip(seen.step, 1, _MEMORY_STEPS)
-                term = kept[..., 0]
+                term = _average_in(kept[..., 0], term, seen.step)
             total += weight * term
         return total.clip(-1, 1)
 
@@ -110,7 +109,7 @@ class PriceLadder(Rule):
         (capacity_mi, mips, limits), (unfinished, usual) = self._known, np.moveaxis(seen.memory, -1, 0)
         unfinished += seen.unsquashed("arrival_rate") - seen("load")
         unfinished[:] = unfinished.clip(0, self.longest * seen("load") ** 2)
-        usual += (seen.unsquashed("demand") - usual) / np.clip(seen.step, 1, _MEMORY_STEPS)
+        _average_in(usual, seen.unsquashed("demand"), seen.step)
         shares = self.backlog * seen.unsquashed("query_backlog") + self.usual * usual
         devices = limits.shape[1] - 1
         demand_mi = 1000 * self.base * devices + (shares * capacity_mi).sum(-1, keepdims=True)
@@ -120,6 +119,12 @@ class PriceLadder(Rule):
         buyers = np.rint(devices * served_mi / np.maximum(demand_mi, served_mi[:, -1:]).clip(1))
         prices = np.take_along_axis(limits, np.take_along_axis(buyers.astype(int), order.argsort(), -1), -1)
         return np.asarray(self._games[0].action_for_price(prices))
+
+
+def _average_in(average: np.ndarray, value: Any, step: np.ndarray) -> np.ndarray:
+    """Updates a moving average in place. It is a plain mean until the memory is full."""
+    average += (value - average) / np.clip(step, 1, _MEMORY_STEPS)
+    return average
 
 
 def _facts_of(game: Any) -> tuple[np.ndarray, ...]:

@@ -125,7 +125,7 @@ def rllib_ppo(task: Any, budget: int, rate: float, seed: int) -> Checkpoints:
         .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_: "shared")
         .rl_module(model_config=model)
         .training(lr=rate, gamma=DISCOUNTS.get(task.env, 0.85), lambda_=0.8, num_epochs=4, vf_clip_param=1e4)
-        .training(train_batch_size_per_learner=frames, minibatch_size=frames * len(agents) // 10)
+        .training(train_batch_size_per_learner=frames, minibatch_size=frames * min(len(agents), 10) // 10)
         .debugging(seed=seed, log_level="ERROR")
     )
     algorithm, checkpoints = config.build_algo(), {}

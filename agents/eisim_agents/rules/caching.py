@@ -9,7 +9,9 @@ import numpy as np
 from eisim_agents.rules.base import Planner, Rule, Seen
 from eisim_env.envs.policy import Constant
 
-_TURNS = np.array([0, 1, 0, 2])
+_HOLDS, _ONE_IS_NEAR, _TWO_ARE_NEAR, _DEMAND = range(4)
+_TURNS = np.array([_HOLDS, _ONE_IS_NEAR, _HOLDS, _TWO_ARE_NEAR, _HOLDS, _DEMAND])
+_DEMANDS_AVERAGED = 8
 
 
 def _swaps(values: np.ndarray, capacity: int, margin: float = 0.0) -> np.ndarray:
@@ -80,51 +82,73 @@ class BestResponse(Rule):
 
 @dataclasses.dataclass
 class Announcing(Rule):
-    """Sends a bit for each service: in turns, whether it holds it, a neighbour does, or it needs it.
+    """Sends a bit for each service, in turns: that it holds it, that it knows one copy within a hop, that it
+    knows two, and how much the service is asked for. So a server learns how far the next other copy is.
 
-    It then holds what gains most: its own requests, less the share `cover` where a neighbour has the service
-    or `far_cover` where one of theirs has, plus its hits for others, plus `favour` times the neighbours'
-    needs. `margin` and `chance` are as in `BestResponse`.
+    A service is worth the server's own requests, plus `prior`, plus `forwarded` times its hits for others.
+    Of that, the share `near` counts if a neighbour has a copy, and `far` if one of theirs has. A service
+    that it finds nowhere is also worth `favour` times the neighbours' demand. A server makes its best swap
+    with the `chance`, plus `haste` times the gain.
     """
 
-    margin: Any = 0.1
-    cover: Any = 0.75
-    far_cover: Any = 0.45
-    forwarded: Any = 1.3
-    favour: Any = 0.5
-    chance: Any = 0.4
+    margin: Any = 0.0
+    near: Any = 0.15
+    far: Any = 0.5
+    prior: Any = 0.1
+    forwarded: Any = 1.2
+    favour: Any = 0.3
+    chance: Any = 0.2
+    haste: Any = 0.7
     reads, is_random, plays_unwrapped = ("requests", "forwarded_hits", "service_numbers"), True, False
 
     def memory_shape(self) -> tuple[int, ...]:
-        return 3, self.decision.services
+        return 4, self.decision.services
 
     def choose(self, seen: Seen) -> np.ndarray:
         capacity, services = self.decision.capacity, self.decision.services
-        numbers, (near, far, needs) = (
-            np.rint(services * seen("service_numbers")).astype(int),
-            np.moveaxis(seen.memory, -2, 0),
-        )
-        columns = np.array([column for name, column in seen.columns.items() if "_message_" in name])
-        heard = seen.observations[..., columns].reshape(*seen.coins.shape, -1, services).sum(2)
-        turn, last = (_TURNS[(seen.step[..., np.newaxis] - back) % len(_TURNS)] for back in (0, 1))
-        near[:], far[:] = np.where(last == 0, heard > 0, near), np.where(last == 1, heard > 0, far)
-        needs += (last == 2) * (heard - needs) / 3
+        numbers = np.rint(services * seen("service_numbers")).astype(int)
+        self._listen(seen)
+        by_turn = np.take_along_axis(seen.memory, numbers[..., np.newaxis, :], -1)
+        holders, hear_of_one, hear_of_two, demand = np.moveaxis(by_turn, -2, 0)
+        requests, is_held = seen.unsquashed("requests"), np.arange(services) < capacity
 
-        is_near, is_far, wanted = (np.take_along_axis(each, numbers, -1) for each in (near, far, needs))
-        is_held = np.arange(services) < capacity
-        # What a server holds itself comes back to it as held far away.
-        covered = np.maximum(
-            _by_service(self.cover) * is_near, _by_service(self.far_cover) * (is_far + is_held > 0)
-        )
-        own = seen.unsquashed("requests") * (1 - covered)
-        values = own + _by_service(self.favour) * wanted * ~is_held
+        # The one copy that a neighbour knows may be the server's own.
+        is_far = hear_of_two + hear_of_one * ~is_held > 0
+        values = requests + _by_service(self.prior)
         values[..., :capacity] += _by_service(self.forwarded) * seen.unsquashed("forwarded_hits")
-        # A need is sent as the chance of its bit, which the neighbours average.
-        lacks = own * (1 - is_near) * ~is_held > (seen.coins[..., np.newaxis] * 97) % 1
+        alone = values + _by_service(self.favour) * demand * ~is_held
+        values = np.select(
+            [holders > 0, is_far], [_by_service(self.near) * values, _by_service(self.far) * values], alone
+        )
+        gain = values[..., capacity:].max(-1) - values[..., :capacity].min(-1)
         actions = np.zeros(seen.coins.shape, [("action", int), ("message", int, services)])
-        actions["action"] = _swaps(values, capacity, self.margin) * (seen.coins < self.chance)
-        np.put_along_axis(actions["message"], numbers, np.choose(turn, [is_held, is_near, lacks]), -1)
+        actions["action"] = _swaps(values, capacity, self.margin) * (
+            seen.coins < self.chance + self.haste * gain
+        )
+
+        holds = _held_after(actions["action"], capacity, services)
+        is_asked_for = requests > (97 * seen.coins[..., np.newaxis]) % 1  # the neighbours average these
+        bits = [holds, holders + holds > 0, holders + holds > 1, is_asked_for]
+        turn = _TURNS[seen.step[..., np.newaxis] % len(_TURNS)]
+        np.put_along_axis(actions["message"], numbers, np.choose(turn, bits), -1)
         return actions
+
+    def _listen(self, seen: Seen) -> None:
+        """The memory has, by turn and service, how many neighbours have set the bit."""
+        columns = [column for name, column in seen.columns.items() if "_message_" in name]
+        heard = seen.observations[..., columns].reshape(*seen.coins.shape, -1, self.decision.services).sum(2)
+        step = seen.step[..., np.newaxis]
+        for turn, known in enumerate(np.moveaxis(seen.memory, -2, 0)):
+            weight = 1 / np.minimum(1 + step // len(_TURNS), _DEMANDS_AVERAGED) if turn == _DEMAND else 1
+            known += (_TURNS[(step - 1) % len(_TURNS)] == turn) * weight * (heard - known)
+
+
+def _held_after(actions: np.ndarray, capacity: int, services: int) -> np.ndarray:
+    """By place in the order before the swap."""
+    other, old = np.divmod(actions[..., np.newaxis] - 1, capacity)
+    places = np.arange(services)
+    is_swapped = (actions[..., np.newaxis] > 0) & ((places == old) | (places == capacity + other))
+    return np.asarray((places < capacity) ^ is_swapped)
 
 
 @dataclasses.dataclass

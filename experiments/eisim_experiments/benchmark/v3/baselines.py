@@ -82,7 +82,7 @@ MESSAGES = {
     **_OF_CACHES,
     "announcing": Baseline(
         caching.Announcing,
-        _around(caching.Announcing, ("margin", "cover", "far_cover", "forwarded", "favour", "chance")),
+        _around(caching.Announcing, (field.name for field in dataclasses.fields(caching.Announcing))),
     ),
 }
 

@@ -116,8 +116,9 @@ class TeamPolicy:
             with torch.no_grad():
                 outputs, kept = self._actors(torch.from_numpy(inputs[:, :, None]), torch.from_numpy(memory))
             return outputs[:, :, 0].numpy(), kept.numpy()
-        values = inputs
-        for place, (weights, biases) in enumerate(zip(self._stacked[::2], self._stacked[1::2], strict=True)):
-            values = (np.maximum(values, 0, out=values) if place else values) @ weights
-            values += biases[:, None]
-        return values, memory
+        *hidden, (weights, biases) = zip(self._stacked[::2], self._stacked[1::2], strict=True)
+        for layer, offsets in hidden:
+            inputs = inputs @ layer
+            inputs += offsets[:, None]
+            np.maximum(inputs, 0, out=inputs)
+        return inputs @ weights + biases[:, None], memory

@@ -74,6 +74,8 @@ class Decision(Traits):
     keywords: ClassVar[Mapping[str, str]] = {}
     """Short names for such keys."""
     sets_prices: ClassVar[bool] = False
+    shows_prices: ClassVar[bool] = True
+    """Pictures and texts show prices and profit if any decision in the environment has this."""
     interval_key: ClassVar[str] = "when"
     """What messages call its interval."""
 

@@ -140,6 +140,7 @@ class DecisionBatch(Batch):
         else:
             own.simulation = Simulation(plan.scenario, seed, plan.parts, is_controlled=plan.pauses)
         simulation = own.simulation
+        simulation.shows_prices = plan.shows_prices
         progress["patience"] = plan.patience(simulation.scenario) if plan.waits_for_tasks else np.inf
         if not (is_reusable and own.sim.state is simulation.state):
             own.sim, last = self._sim_for(market, simulation), {}

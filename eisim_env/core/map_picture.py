@@ -11,7 +11,6 @@ from eisim_env.core.charts import charts_of, take_reading
 from eisim_env.core.display import Frame, distinct_colour
 from eisim_env.edge import Simulation
 from eisim_env.edge.state.records import EDGE
-from eisim_env.edge.summary import seller_names
 
 if TYPE_CHECKING:
     from PIL.ImageDraw import ImageDraw
@@ -25,23 +24,21 @@ _TEXT_COLUMNS, _TEXT_ROWS = 64, 20
 _INK, _FAINT, _DEVICE = (40, 40, 40), (215, 215, 215), (135, 145, 160)
 
 
-def draw_frame(
-    simulation: Simulation, draw_more: Callable[["ImageDraw"], None] | None = None, with_prices: bool = True
-) -> Frame:
+def draw_frame(simulation: Simulation, draw_more: Callable[["ImageDraw"], None] | None = None) -> Frame:
     """Servers are discs in their seller's colour, filled as far as the seller's load; heads have a ring."""
     from PIL import Image, ImageDraw
 
     size = (_MAP_PX + _PANEL_PX + 2 * _MARGIN_PX, _map_bottom(simulation) + _MARGIN_PX + _CHARTS_PX)
     image = Image.new("RGB", (size[0] * OVERSAMPLE, size[1] * OVERSAMPLE), "white")
     pen = ImageDraw.Draw(image)
-    _write(pen, _MARGIN_PX, 16, _headline(simulation, with_prices), size=15)
-    _draw_key(pen, with_prices)
+    _write(pen, _MARGIN_PX, 16, _headline(simulation), size=15)
+    _draw_key(pen, simulation)
     _draw_network(pen, simulation)
     _draw_offloading(pen, simulation)
     if draw_more:
         draw_more(pen)
-    _draw_servers(pen, simulation, with_prices)
-    _draw_panel(pen, simulation, with_prices)
+    _draw_servers(pen, simulation)
+    _draw_panel(pen, simulation)
     _draw_charts(pen, simulation)
     return np.array(image.reduce(OVERSAMPLE))
 
@@ -72,19 +69,32 @@ def describe(simulation: Simulation) -> str:
         grid[row][column] = "."
     for (column, row), seller in zip(cells[layout.server_site], simulation.server_sellers, strict=True):
         grid[row][column : column + len(str(seller))] = str(seller)
-    lines = [_headline(simulation), *("".join(row).rstrip() for row in reversed(grid))]
-    lines.append(f"{'':<11}{'price':>9}{'load':>7}{'waiting':>9}{'on time':>9}{'profit':>12}")
-    lines += [
-        f"{agent:<11}{figures.price[i]:>9.3g}{figures.load[i]:>7.0%}{figures.waiting_tasks[i]:>9.0f}"
-        f"{figures.on_time_share[i]:>9.0%}{figures.profit[i]:>12,.1f}"
-        for i, agent in enumerate(seller_names(len(figures.price)))
+    columns = {
+        "price": [f"{price:.3g}" for price in figures.price],
+        "load": [f"{load:.0%}" for load in figures.load],
+        "waiting": [f"{tasks:.0f}" for tasks in figures.waiting_tasks],
+        "on time": [f"{share:.0%}" for share in figures.on_time_share],
+        "profit": [f"{profit:,.1f}" for profit in figures.profit],
+    }
+    if not simulation.shows_prices:
+        del columns["price"], columns["profit"]
+    names = ["", *(f"{_owner(simulation)}_{number}" for number in range(len(figures.price)))]
+    table = [
+        f"{name:<11}" + "".join(f"{cell:>11}" for cell in row)
+        for name, row in zip(names, [columns, *zip(*columns.values(), strict=True)], strict=True)
     ]
-    return "\n".join(lines)
+    return "\n".join([_headline(simulation), *("".join(row).rstrip() for row in reversed(grid)), *table])
 
 
-def _headline(simulation: Simulation, with_prices: bool = True) -> str:
+def _owner(simulation: Simulation) -> str:
+    """Whose load a row shows."""
+    has_clusters = len(simulation.heads) < len(simulation.server_sellers)
+    return "seller" if simulation.shows_prices or has_clusters else "server"
+
+
+def _headline(simulation: Simulation) -> str:
     scenario, profit = simulation.scenario, simulation.market.total_profit.sum()
-    earnings = f", profit so far {profit:,.0f}" if with_prices else ""
+    earnings = f", profit so far {profit:,.0f}" if simulation.shows_prices else ""
     return f"{scenario.name}, {scenario.topology}, {simulation.time_s:g} s{earnings}"
 
 
@@ -115,7 +125,7 @@ def write_caption(pen: "ImageDraw", simulation: Simulation, text: str) -> None:
     _write(pen, _MARGIN_PX, _map_bottom(simulation) + _MARGIN_PX / 2, text)
 
 
-def _draw_key(pen: "ImageDraw", with_prices: bool) -> None:
+def _draw_key(pen: "ImageDraw", simulation: Simulation) -> None:
     x, y, colour = _MARGIN_PX, _HEADER_PX - 9, seller_colour(0)
     pen.ellipse(box(x + 5, y, 5), "white", colour, width=3)
     pen.pieslice(box(x + 5, y, 5), -90, 150, colour)
@@ -123,7 +133,7 @@ def _draw_key(pen: "ImageDraw", with_prices: bool) -> None:
     for left, ink, width in ((245, _FAINT, 3), (300, colour, 2)):
         pen.line([OVERSAMPLE * v for v in (x + left, y, x + left + 16, y)], ink, width=width)
     for left, text in (
-        (15, "server, with its load" + " and price" * with_prices),
+        (15, "server, with its load and price" if simulation.shows_prices else "server, with its load"),
         (197, "device"),
         (266, "link"),
         (321, "offloaded task under way"),
@@ -154,7 +164,7 @@ def _draw_network(pen: "ImageDraw", simulation: Simulation) -> None:
         pen.ellipse(box(x, y, 1), _DEVICE)
 
 
-def _draw_servers(pen: "ImageDraw", simulation: Simulation, with_prices: bool) -> None:
+def _draw_servers(pen: "ImageDraw", simulation: Simulation) -> None:
     layout, figures = simulation.infrastructure.layout, simulation.market.figures
     places = to_pixels(simulation, layout.site_xy_m[layout.server_site])
     radius, heads = 10 if len(places) <= 30 else 6, simulation.heads
@@ -168,28 +178,26 @@ def _draw_servers(pen: "ImageDraw", simulation: Simulation, with_prices: bool) -
             pen.line([left, bottom, right, top], "red", width=5)
         elif figures.load[seller] > 0:
             pen.pieslice(box(x, y, radius), -90, 360 * figures.load[seller] - 90, seller_colour(seller))
-    if with_prices and len(figures.price) <= _MOST_LISTED:
+    if simulation.shows_prices and len(figures.price) <= _MOST_LISTED:
         for (x, y), price in zip(places[heads], figures.price, strict=True):
             _write(pen, x, y + radius + 11, f"{price:.3g}", anchor="mm")
 
 
-def _draw_panel(pen: "ImageDraw", simulation: Simulation, with_prices: bool) -> None:
+def _draw_panel(pen: "ImageDraw", simulation: Simulation) -> None:
     figures, left = simulation.market.figures, _MAP_PX + 2 * _MARGIN_PX + 10
     is_cut = len(figures.price) > _MOST_LISTED
     listed = np.argsort(-figures.load, kind="stable")[:_MOST_LISTED] if is_cut else range(len(figures.price))
-    owner = "seller" if with_prices or len(figures.price) < len(simulation.server_sellers) else "server"
-    bar = left + (125 if with_prices else 62)
-    for x, title in (
-        (left, "busiest" if is_cut else owner),
-        (left + 62, "price" * with_prices),
-        (bar, "load"),
-    ):
-        _write(pen, x, _HEADER_PX + 10, title)
+    bar = left + (125 if simulation.shows_prices else 62)
+    _write(pen, left, _HEADER_PX + 10, "busiest" if is_cut else _owner(simulation))
+    _write(pen, bar, _HEADER_PX + 10, "load")
+    if simulation.shows_prices:
+        _write(pen, left + 62, _HEADER_PX + 10, "price")
     for row, seller in enumerate(listed):
         y = _HEADER_PX + 32 + _ROW_PX * row
         pen.ellipse(box(left + 5, y, 5), seller_colour(seller))
         _write(pen, left + 16, y, str(seller))
-        _write(pen, left + 62, y, f"{figures.price[seller]:.3g}" * with_prices)
+        if simulation.shows_prices:
+            _write(pen, left + 62, y, f"{figures.price[seller]:.3g}")
         for share, colour in ((1.0, _FAINT), (figures.load[seller], seller_colour(seller))):
             pen.rectangle([OVERSAMPLE * v for v in (bar, y - 5, bar + 85 * share, y + 5)], colour)
 

@@ -181,6 +181,7 @@ class Plan:
             self._check_remote(role)
         self.pauses = bool(remote) or any(each.timing.kind > AFTER_PRICES for each in decisions)
         self.has_functions = any(role.observation_fn or role.reward_fn for role in roles)
+        self.shows_prices = any(each.shows_prices for each in decisions)
         self.opens_with_pricing = not remote and any(
             each.sets_prices and each.timing.kind == BEFORE_PRICES for each in decisions
         )

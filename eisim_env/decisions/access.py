@@ -108,6 +108,7 @@ class Access(Decision):
     state = (OBSERVATIONS, applications, ops.drawn)
     interval_key = "slotted"
     default_options: ClassVar[Mapping[str, Any]] = {"stochastic": True, "frames": 8}
+    shows_prices = False
     default_steps, default_markets = 300_000, 16
 
     class Config(TeamConfig):

@@ -109,6 +109,7 @@ class Allocation(Decision):
         "minibatches": 8,
         "clip_range": 0.4,
     }
+    shows_prices = False
     default_steps = 300_000
 
     class Config(TeamConfig):
@@ -195,4 +196,4 @@ class Allocation(Decision):
             caption = "A disc's area is a device's CPU share, and its line's width is its air share."
             map_picture.write_caption(pen, simulation, caption)
 
-        return map_picture.draw_frame(simulation, draw_shares, with_prices=False)
+        return map_picture.draw_frame(simulation, draw_shares)

@@ -86,6 +86,7 @@ class Caching(Decision):
         "entropy_bonus": 0.01,
         "averaging": 0.15,
     }
+    shows_prices = False
     default_steps, default_markets = 160_000, 8
 
     class Config(TeamConfig):
@@ -170,7 +171,7 @@ class Caching(Decision):
                 pen.text(map_picture.box(x, y, 0)[:2], str(service), "black", anchor="mm", font_size=24)
             map_picture.write_caption(pen, simulation, "Squares are the services in each server's cache.")
 
-        return map_picture.draw_frame(simulation, draw_caches, with_prices=False)
+        return map_picture.draw_frame(simulation, draw_caches)
 
 
 def _sizes(keys: Any) -> tuple[int, int]:

@@ -103,6 +103,7 @@ class Jobs(Decision):
         "gae_lambda": 0.9,
         "learning_rate": 3e-3,
     }
+    shows_prices = False
     default_steps = 300_000
 
     class Config(TeamConfig):

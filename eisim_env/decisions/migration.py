@@ -115,6 +115,7 @@ class Migration(Decision):
     requires: ClassVar[Mapping[str, Any]] = {"registry.per": "device"}
     features = (servers, round_trip_ahead, others_load)
     default_options: ClassVar[Mapping[str, Any]] = {"frames": 1, "discount": 0.9, "gae_lambda": 0.85}
+    shows_prices = False
     default_steps, default_markets = 140_000, 8
 
     class Config(TeamConfig):
@@ -206,4 +207,4 @@ class Migration(Decision):
                 pen.rectangle(map_picture.box(x, y, 4), colour)
             map_picture.write_caption(pen, simulation, "A line joins each device to the home of its service.")
 
-        return map_picture.draw_frame(simulation, draw_homes, with_prices=False)
+        return map_picture.draw_frame(simulation, draw_homes)

@@ -113,6 +113,7 @@ class Operators(Decision):
     figures = (ordinary_income,)
     state = (OBSERVATIONS, adjacency, ops.drawn)
     default_options: ClassVar[dict[str, Any]] = {"frames": 1, "discount": 0.7}
+    shows_prices = False
     default_steps = 200_000
 
     class Config(TeamConfig):
@@ -222,7 +223,7 @@ class Operators(Decision):
                 pen.ellipse(map_picture.box(x, y, 6), "red")
             map_picture.write_caption(pen, simulation, "red: a source; orange: a host at work; grey: a spare")
 
-        return map_picture.draw_frame(simulation, draw_hosts, with_prices=False)
+        return map_picture.draw_frame(simulation, draw_hosts)
 
 
 @checked

@@ -98,6 +98,7 @@ class Simulation:
         self._mobility = None
         self.readings: list[Any] = []
         """What pictures have noted of this episode, for their charts."""
+        self.shows_prices = True
         if parts.mobility_model:
             self._mobility = parts.mobility_model(self.scenario, self.population, generator(seed, MOBILITY))
 

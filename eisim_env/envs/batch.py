@@ -13,7 +13,7 @@ __all__ = ["Batch", "BatchStep", "make_batch"]
 
 def make_batch(
     source_or_scenario: Any = None,
-    markets: int = 1,
+    markets: int | None = None,
     *,
     num_envs: int | None = None,
     threads: int | None = None,
@@ -25,7 +25,7 @@ def make_batch(
 
     Args:
         source_or_scenario: As for `parallel_env`.
-        markets, num_envs: How many copies, under either name.
+        markets, num_envs: How many copies, under either name; one when left out.
         threads: By default one for each core, if the batch is large enough to gain from that. Results do not
             depend on it.
         seat: An agent's number or name. The batch then has that one agent.
@@ -34,5 +34,10 @@ def make_batch(
     """
     for name in sorted(options.keys() & {"render_mode", "mask_in_infos"}):
         raise InputError(f"{name}: a batch has none; use batch.games[i].frame() and batch.action_masks()")
-    count = whole_number(markets, "markets") if num_envs is None else whole_number(num_envs, "num_envs")
+    if markets is not None and num_envs is not None:
+        raise InputError(
+            "num_envs: the number of copies is given twice, also as the second argument, markets"
+        )
+    name, given = ("markets", markets) if num_envs is None else ("num_envs", num_envs)
+    count = 1 if given is None else whole_number(given, name)
     return seated(make_game(source_or_scenario, **options).make_copies(count, threads), seat, rivals)

@@ -8,31 +8,20 @@ import pettingzoo
 from eisim_env.errors import InputError
 
 _DECISIONS = ("caching", "migration", "operators", "allocation", "access", "jobs")
+_TOPOLOGIES = ("decentralized", "hybrid", "centralized")
 MULTI_AGENT_IDS: dict[str, tuple[str, dict[str, Any]]] = {
-    **{
-        f"eisim/{name}-v0": ("eisim_env", {"topology": name})
-        for name in ("decentralized", "hybrid", "centralized")
-    },
-    "eisim/rivals-v0": ("eisim_env", {"game": "rivals"}),
-    "eisim/offloading-v1": ("eisim_env.envs.offloading", {}),
-    "eisim/task-offloading-v0": ("eisim_env.envs.task_offloading", {}),
-    **{f"eisim/{name}-v0": ("eisim_env", {"game": name}) for name in _DECISIONS},
-}
-"""The module that has `parallel_env` and `env`, and their keywords."""
-IDS: dict[str, tuple[str, dict[str, Any]]] = {
-    **{
-        f"eisim/{name}-v0": ("pricing", {"topology": name})
-        for name in ("decentralized", "hybrid", "centralized")
-    },
+    **{f"eisim/{name}-v0": ("pricing", {"topology": name}) for name in _TOPOLOGIES},
     **{f"eisim/{name}-v0": (name, {}) for name in ("rivals", *_DECISIONS)},
     "eisim/offloading-v1": ("offloading", {}),
     "eisim/task-offloading-v0": ("task_offloading", {}),
+}
+IDS = MULTI_AGENT_IDS | {
     "eisim/Centralized-v0": ("pricing", {"topology": "centralized"}),
     "eisim/TaskOffloading-v0": ("next_task", {}),
     "eisim/Placement-v0": ("placement", {}),
     "eisim/Placement-v1": ("placement_v1", {}),
 }
-"""The game and the keys that an id stands for, where a command takes one."""
+"""The game and the keys that an id stands for."""
 
 
 def refuse_in_gymnasium(name: str, **_: Any) -> NoReturn:
@@ -45,9 +34,9 @@ def refuse_in_gymnasium(name: str, **_: Any) -> NoReturn:
 
 def register_all() -> None:
     if hasattr(pettingzoo, "register"):  # PettingZoo 1.26 has no ids
-        for name, (module, keywords) in MULTI_AGENT_IDS.items():
+        for name, (game, keys) in MULTI_AGENT_IDS.items():
             for form, factory in (("parallel", "parallel_env"), ("aec", "env")):
-                pettingzoo.register(form, name, f"{module}:{factory}", kwargs=keywords)
+                pettingzoo.register(form, name, f"eisim_env:{factory}", kwargs={"game": game, **keys})
     for name in MULTI_AGENT_IDS:  # Gymnasium would only say that there is no such environment
         gymnasium.register(name, f"{__name__}:refuse_in_gymnasium", kwargs={"name": name})
     for name in ("Centralized", "Joint", "Seat"):

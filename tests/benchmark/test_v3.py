@@ -200,7 +200,7 @@ def test_a_linear_rule_remembers_earlier_values():
     assert actions == pytest.approx([0, 0, 0.1, 0.2])
 
 
-def test_the_ladder_gives_the_faster_of_two_idle_sellers_the_richer_devices():
+def test_the_ladder_gives_faster_idle_sellers_the_richer_devices():
     batch = TASKS["pricing-decentralized"].make_batch(1)
     observations, game = batch.reset(seed=0), batch.games[0]
     prices = game.price_for_action(PriceLadder().on_batch(batch.games).act(observations)[0])

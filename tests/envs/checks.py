@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import gc
-import importlib
 import pickle
 import warnings
 
@@ -16,6 +15,7 @@ from pettingzoo import ParallelEnv, test
 from pettingzoo.test.state_test import state_test
 from stable_baselines3.common import env_checker as sb3_checker
 
+import eisim_env
 from eisim_env.envs.registration import MULTI_AGENT_IDS
 
 
@@ -108,6 +108,6 @@ def make_by_id(form, name, **options):
     """`pettingzoo.make`, also where PettingZoo is too old to have it."""
     if hasattr(pettingzoo, "make"):
         return pettingzoo.make(form, name, **options)
-    module, keywords = MULTI_AGENT_IDS[name]
-    factory = getattr(importlib.import_module(module), {"parallel": "parallel_env", "aec": "env"}[form])
-    return factory(**keywords | options)
+    game, keys = MULTI_AGENT_IDS[name]
+    factory = {"parallel": eisim_env.parallel_env, "aec": eisim_env.env}[form]
+    return factory(game=game, **keys | options)

@@ -228,3 +228,5 @@ def test_the_vector_environments_step_in_one_call(monkeypatch):
 
 def test_the_number_of_copies_also_goes_by_its_usual_name():
     assert len(eisim_env.make_batch("tiny", num_envs=3)) == 3
+    with pytest.raises(InputError, match="given twice"):
+        eisim_env.make_batch("tiny", 2, num_envs=3)

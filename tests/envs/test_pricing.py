@@ -240,6 +240,13 @@ def test_stepping_outside_an_episode_asks_for_a_reset():
             idle.step({})
 
 
+@pytest.mark.parametrize(("game", "has_prices"), [("caching", False), (["caching", "pricing"], True)])
+def test_prices_are_shown_where_they_play_a_part(game, has_prices):
+    env = eisim_env.parallel_env("caching", game=game, render_mode="ansi")
+    env.reset(seed=0)
+    assert ("price" in env.render(), "profit" in env.render()) == (has_prices, has_prices)
+
+
 def test_the_picture_and_the_text_show_prices_and_load():
     frames, texts, loads = [], [], []
     for price in (0.001, 0.7):

@@ -8,6 +8,7 @@ import eisim_env
 from eisim_env.envs.registration import IDS, MULTI_AGENT_IDS
 from eisim_experiments.commands.common.scenario_options import game_and_scenario
 from tests.command import eisim
+from tests.envs.checks import make_by_id
 
 
 def test_their_flags_and_algorithms_mean_ours(tmp_path):
@@ -21,11 +22,8 @@ def test_their_flags_and_algorithms_mean_ours(tmp_path):
 
 @pytest.mark.parametrize("name", IDS)
 def test_an_id_gives_a_command_the_game_that_it_gives_in_python(name):
-    import importlib
-
     if name in MULTI_AGENT_IDS:
-        module, keywords = MULTI_AGENT_IDS[name]
-        game = importlib.import_module(module).parallel_env(**keywords).game
+        game = make_by_id("parallel", name).game
     else:
         game = gymnasium.make(name).unwrapped.game
     kind, scenario = game_and_scenario(None, name, {})

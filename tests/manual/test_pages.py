@@ -14,6 +14,7 @@ from eisim_env.envs.registration import MULTI_AGENT_IDS
 from eisim_env.scenario.presets import PRESETS
 from eisim_experiments.leaderboard.board import read_board
 from eisim_experiments.leaderboard.standings import tables_of
+from tests.envs.checks import make_by_id
 from tests.manual.pages import NOTEBOOKS, PAGES, ROOT, blocks, prose
 
 README, DOCS = PAGES[0].read_text(), ROOT / "docs"
@@ -68,9 +69,7 @@ def test_the_reference_has_whatever_the_manuals_code_uses():
 @pytest.mark.parametrize("name", [name for name in gymnasium.registry if "eisim/" in name])
 def test_an_environments_class_gives_its_contract_and_its_gif(name):
     if name in MULTI_AGENT_IDS:
-        module, keywords = MULTI_AGENT_IDS[name]
-        env = pkgutil.resolve_name(module).parallel_env(**keywords)
-        text = env.__doc__
+        text = make_by_id("parallel", name).__doc__
     else:
         text = pkgutil.resolve_name(gymnasium.spec(name).entry_point).__doc__
     assert name in text

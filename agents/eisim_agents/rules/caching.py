@@ -135,7 +135,7 @@ class Announcing(Rule):
 
     def _listen(self, seen: Seen) -> None:
         """The memory has, by turn and service, how many neighbours have set the bit."""
-        columns = [column for name, column in seen.columns.items() if "_message_" in name]
+        columns = np.array([column for name, column in seen.columns.items() if "_message_" in name])
         heard = seen.observations[..., columns].reshape(*seen.coins.shape, -1, self.decision.services).sum(2)
         step = seen.step[..., np.newaxis]
         for turn, known in enumerate(np.moveaxis(seen.memory, -2, 0)):

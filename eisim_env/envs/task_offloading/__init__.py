@@ -1,6 +1,6 @@
 """`eisim/task-offloading-v0` and `eisim/TaskOffloading-v0`: agents place each task."""
 
 from eisim_env.envs.task_offloading.game import NextTaskGame, TaskOffloadingGame
-from eisim_env.envs.task_offloading.views import TaskOffloadingEnv, env, parallel_env
+from eisim_env.envs.task_offloading.views import TaskOffloadingEnv
 
-__all__ = ["NextTaskGame", "TaskOffloadingEnv", "TaskOffloadingGame", "env", "parallel_env"]
+__all__ = ["NextTaskGame", "TaskOffloadingEnv", "TaskOffloadingGame"]

@@ -3,9 +3,9 @@
 import functools
 from typing import Any
 
-from eisim_env.envs.parallel import ParallelGameEnv, TurnBasedEnv
+from eisim_env.envs.parallel import ParallelGameEnv
 from eisim_env.envs.single import SingleAgentEnv
-from eisim_env.envs.task_offloading.game import NextTaskGame, TaskOffloadingGame
+from eisim_env.envs.task_offloading.game import NextTaskGame
 from eisim_env.envs.vector import GameVectorEnv
 from eisim_env.envs.view import Prices
 from eisim_env.scenario import Source
@@ -54,29 +54,6 @@ class DevicesEnv(Prices, ParallelGameEnv):
         render_mode: `rgb_array`, `human` or `ansi`.
         mask_in_infos: With discrete actions, each info also holds an `action_mask`.
     """
-
-
-def parallel_env(
-    scenario: Source = "one-cell",
-    *,
-    render_mode: str | None = None,
-    mask_in_infos: bool = False,
-    **options: Any,
-) -> DevicesEnv:
-    """`TaskOffloadingGame` as a PettingZoo parallel environment.
-
-    Args:
-        scenario: Anything that `load_scenario` takes.
-        render_mode: `rgb_array`, `human` or `ansi`.
-        mask_in_infos: With discrete actions, each info also holds an `action_mask`.
-        **options: The game's, such as `device_agents`, `controls` and `sellers`.
-    """
-    return DevicesEnv(TaskOffloadingGame(scenario, **options), render_mode, mask_in_infos=mask_in_infos)
-
-
-def env(scenario: Source = "one-cell", **options: Any) -> TurnBasedEnv:
-    """The AEC form of `parallel_env`, with the same arguments."""
-    return TurnBasedEnv(parallel_env(scenario, **options))
 
 
 vector = functools.partial(GameVectorEnv, TaskOffloadingEnv)

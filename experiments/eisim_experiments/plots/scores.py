@@ -10,6 +10,7 @@ from eisim_experiments.benchmark.summary import Interval
 from eisim_experiments.plots.common import draw_band, name_rows, panels
 
 _MARKERS, _COLOURS = "osD^v<>x+p*", [f"C{place}" for place in range(10)] + ["black", "gold", "navy"]
+_LOWEST = -0.4
 
 
 def _columns(count: int) -> int:
@@ -45,15 +46,15 @@ def plot_curves(tasks: Mapping[str, tuple[float, Mapping[str, np.ndarray]]]) -> 
         for place, (name, points) in enumerate(learners.items()):
             if len(points):
                 steps, scores = points[0, :, 0], points[..., 1]
-                band = scores.mean(axis=0), scores.min(axis=0), scores.max(axis=0)
+                band = np.maximum([scores.mean(axis=0), scores.min(axis=0), scores.max(axis=0)], _LOWEST)
                 marker = _MARKERS[place % len(_MARKERS)]  # open shapes show lines that lie on each other
                 style = {"color": _COLOURS[place % len(_COLOURS)], "marker": marker, "fillstyle": "none"}
                 lines[name] = draw_band(axes, steps, *band, **style, markersize=5, linewidth=1)
-        axes.set(title=title, xscale="log", ylim=(-0.4, 1.1))
+        axes.set(title=title, xscale="log", ylim=(_LOWEST - 0.05, 1.1))
         axes.tick_params(which="minor", labelbottom=False)
         axes.grid(alpha=0.2)
     labels = [name[:30] for name in lines]
     figure.legend(lines.values(), labels, loc="outside upper center", ncols=min(len(lines), 7), frameon=False)
-    figure.supxlabel("training steps")
+    figure.supxlabel(f"training steps; a score below {_LOWEST} is drawn there")
     figure.supylabel(f"score on {CURVE_EPISODES} test episodes: mean and range of the runs")
     return figure

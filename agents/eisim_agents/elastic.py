@@ -78,7 +78,9 @@ class GreedyRebalancing(Baseline):
     def _choose(self) -> int:
         game, forecast = self._game, self._game.forecaster.forecast
         busy, capacity, rents = forecast.busy_mips, game.figures.capacity_mips, game.meter.rents
-        overload = game.forecaster.shortfalls(self.max_load)
+        unserved = np.maximum(busy - self.max_load * capacity, 0).sum(axis=1)
+        unserved += forecast.demand_mips[game.turn] * ~forecast.working.any(axis=1)
+        overload = unserved / max(forecast.demand_mips.sum(), 1e-9)
         overload += np.maximum(forecast.link_load - self.max_load, 0)
         filled = np.where(game.figures.is_up, np.sqrt(busy / capacity), 1)
         rent = forecast.in_use * (1 - self.use_weight * (1 - filled)) @ rents / (rents.sum() or 1)

@@ -6,10 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from eisim_env.cep import graph
-from eisim_env.cep.cluster import Count, Link, Vm, check_cluster
+from eisim_env.cep.cluster import Count, Host, Link, Vm, check_cluster
 from eisim_env.cep.deployment import Deployment
 from eisim_env.cep.failures import Failure, check_failures
-from eisim_env.cep.hosts import Host, check_hosts
 from eisim_env.cep.placement import named_strategy, vm_positions
 from eisim_env.cep.query import Query
 from eisim_env.cep.vertices import Edge, Vertex, Window
@@ -82,8 +81,7 @@ class Case(Model):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        check_cluster(self.vms, self.links)
-        check_hosts(self.vms, self.hosts)
+        check_cluster(self.vms, self.hosts, self.links)
         deployment = self.deployment()
         if not deployment.vertices:
             raise ValueError("there is nothing to simulate: give `queries`, or `vertices` and `edges`")

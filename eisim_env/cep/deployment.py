@@ -4,17 +4,17 @@ import itertools
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
-from eisim_env.cep import graph
+from eisim_env.cep.names import check_known
 from eisim_env.cep.query import Query
 from eisim_env.cep.vertices import Edge, Vertex
-from eisim_env.validation import suggest
+from eisim_env.errors import InputError
 
 _MOST_EDGES = 1_000_000
 
 
 @dataclass
 class Deployment:
-    """Vertices and edges are only ever added, so their positions last. Faults raise `ValueError`."""
+    """Vertices and edges are only ever added, so their positions last."""
 
     vertices: list[Vertex] = field(default_factory=list)
     edges: list[Edge] = field(default_factory=list)
@@ -44,12 +44,10 @@ class Deployment:
             [edge for edge in self.edges if replicas.isdisjoint((edge.source, edge.target))],
         )
 
-    def next_replica_id(self, name: str) -> str:
-        return f"{self.original_of(name)}#{len(self.replicas_of(name)) + 1}"
-
     def add_replica(self, name: str) -> None:
         """It belongs to the same queries, and has an edge to each replica of each neighbour."""
-        original, replica = self.original_of(name), self.next_replica_id(name)
+        original = self.original_of(name)
+        replica = f"{original}#{len(self.replicas_of(name)) + 1}"
         self.add_vertex(self.vertices[self.index[original]].model_copy(update={"id": replica}))
         self.originals[replica] = original
         for query, members in self.queries.items():
@@ -65,11 +63,11 @@ class Deployment:
             for _ in range(vars(vertex).get("replicas", 1) - 1):
                 self.add_replica(vertex.id)
                 if len(self.edges) > _MOST_EDGES:
-                    raise ValueError(f"vertex '{vertex.id}': replicas: they need over {_MOST_EDGES:,} edges")
+                    raise InputError(f"vertex '{vertex.id}': replicas: they need over {_MOST_EDGES:,} edges")
 
     def add_vertex(self, vertex: Vertex) -> None:
         if vertex.id in self.index:
-            raise ValueError(f"vertex '{vertex.id}' is defined twice")
+            raise InputError(f"vertex '{vertex.id}' is defined twice")
         self.index[vertex.id] = len(self.vertices)
         self.vertices.append(vertex)
 
@@ -81,7 +79,7 @@ class Deployment:
             if vertex.id not in shared or vertex.id not in self.index:
                 self.add_vertex(vertex.model_copy(update={"id": names[vertex.id]}))
             elif vertex != self.vertices[self.index[vertex.id]]:
-                raise ValueError(f"shared vertex '{vertex.id}' is defined differently in '{query.name}'")
+                raise InputError(f"shared vertex '{vertex.id}' is defined differently in '{query.name}'")
         # Only a shared vertex can have replicas already.
         ids = {own: self.replicas_of(name) if own in shared else (name,) for own, name in names.items()}
         for edge in query.edges:
@@ -95,21 +93,21 @@ class Deployment:
         """A query made of vertices that are already there. It is named by its position."""
         name = f"query_{len(self.queries)}"
         self._require_new(name)
-        for member in members:
-            if member not in self.index:
-                raise ValueError(f"queries: there is no vertex '{member}'; {suggest(member, self.index)}")
+        check_known(members, self.index, "vertex", "queries")
         self.queries[name] = tuple(dict.fromkeys(members))
 
     def add_remaining_components(self) -> None:
         """Make a query of each connected group of vertices that belong to none."""
         taken = {name for members in self.queries.values() for name in members}
-        left = [name for name in self.index if name not in taken]
-        pairs = [
-            (edge.source, edge.target) for edge in self.edges if taken.isdisjoint((edge.source, edge.target))
-        ]
-        for members in graph.components(left, pairs) if left else ():
-            self.add_members(members)
+        if left := [name for name in self.index if name not in taken]:
+            import networkx as nx
+
+            groups: nx.Graph[str] = nx.empty_graph(left)
+            pairs = ((edge.source, edge.target) for edge in self.edges)
+            groups.add_edges_from(pair for pair in pairs if taken.isdisjoint(pair))
+            for members in nx.connected_components(groups):
+                self.add_members(sorted(members, key=self.index.__getitem__))
 
     def _require_new(self, name: str) -> None:
         if name in self.queries:
-            raise ValueError(f"two queries are named '{name}'; give one of them another name")
+            raise InputError(f"two queries are named '{name}'; give one of them another name")

@@ -9,8 +9,9 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from eisim_env.cep.names import check_known
 from eisim_env.requirements import Requirement, setting
-from eisim_env.validation import Model, Name, NonNegative, Positive, suggest
+from eisim_env.validation import Model, Name, NonNegative, Positive
 
 PARTS = ("host", "vm", "operator")
 EVERY = "*"
@@ -60,10 +61,8 @@ def check_failures(failures: Sequence[Failure], names: Mapping[str, Collection[s
         kind, name = failure.part
         if not names[kind]:
             raise ValueError(f"failures.{row}.{kind}: the case has no {kind}s")
-        if name != EVERY and name not in names[kind]:
-            raise ValueError(
-                f"failures.{row}.{kind}: there is no {kind} '{name}'; {suggest(name, names[kind])}"
-            )
+        if name != EVERY:
+            check_known([name], names[kind], kind, f"failures.{row}.{kind}")
         if (failure.mean_up_s or tick_s) + (failure.mean_down_s or 0) < tick_s:
             raise ValueError(
                 f"failures.{row}: mean_up_s and mean_down_s total less than a tick ({tick_s:g} s)"

@@ -3,23 +3,26 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
+import numpy as np
 from pydantic import Field
 
 from eisim_env.cep.builtin import BUILT_IN
 from eisim_env.cep.case import Case
+from eisim_env.cep.generators import Trace
 from eisim_env.cep.query import Query
-from eisim_env.cep.trace_files import TraceFile, read_trace
 from eisim_env.errors import InputError
 from eisim_env.files.documents import FORMATS, read_document
-from eisim_env.validation import Model, Name, NonNegative, quote, suggest, validate
+from eisim_env.files.hints import Hints, TraceHints
+from eisim_env.validation import Model, Name, NonNegative, Positive, quote, suggest, validate
 
 QuerySource: TypeAlias = Query | Mapping[str, Any] | str | os.PathLike[str]
 CaseSource: TypeAlias = Case | QuerySource
 CaseT = TypeVar("CaseT", bound=Case)
 
 _QUERY_ONLY_KEYS = Query.model_fields.keys() - Case.model_fields.keys()
+_MOST_INTERVALS = 1_000_000
 
 
 class _Use(Model):
@@ -29,6 +32,19 @@ class _Use(Model):
     name: Name | None = None
     rate: NonNegative | None = None
     copies: Annotated[int, Field(ge=1, le=100_000)] | None = None
+
+
+class _TraceFile(TraceHints):
+    """A generator whose rates are in a table of times and rates."""
+
+    type: Literal["trace"]
+    file: Path
+    column: str | None = None
+    scale: NonNegative = 1.0
+    """Events per second for each unit in the table."""
+    speedup: Positive = 1.0
+    """Seconds of the table per simulated second."""
+    poisson: bool = False
 
 
 def load_query(source: QuerySource) -> Query:
@@ -118,9 +134,33 @@ def _with_traces(data: Mapping[str, Any], label: str, folder: Path) -> dict[str,
         generator = vertex.get("generator") if isinstance(vertex, Mapping) else None
         if not isinstance(generator, Mapping) or "file" not in generator:
             return vertex
-        described = validate(TraceFile, generator, f"{label}: vertex '{vertex.get('id')}': generator")
-        return {**vertex, "generator": read_trace(described, folder)}
+        described = validate(_TraceFile, generator, f"{label}: vertex '{vertex.get('id')}': generator")
+        return {**vertex, "generator": _read_trace(described, folder)}
 
     if not isinstance(data.get("vertices"), list | tuple):
         return dict(data)
     return {**data, "vertices": [resolved(vertex) for vertex in data["vertices"]]}
+
+
+def _read_trace(described: _TraceFile, folder: Path) -> Trace:
+    """Each value holds until the next row's time, and the last one for the usual time between rows."""
+    from eisim_env.files.rates import read_rates
+
+    path = folder / described.file.expanduser()
+    hints = Hints(**described.model_dump(include=set(TraceHints.model_fields)))
+    times, values, *_ = read_rates(path, described.column, hints, is_absolute=True)
+    hints.refuse_unused(path)
+
+    # Uneven rows are averaged over even intervals, which keeps the number of events.
+    usual = float(np.median(np.diff(times)))
+    ends = np.append(times, times[-1] + usual)
+    intervals = min(round((ends[-1] - ends[0]) / usual), _MOST_INTERVALS)
+    grid, interval = np.linspace(ends[0], ends[-1], intervals + 1, retstep=True)
+    events = np.append(0.0, np.cumsum(values * np.diff(ends)))
+    rates = np.maximum(np.diff(np.interp(grid, ends, events)), 0.0) / interval * described.scale
+    fields = {
+        "rates": rates.tolist(),
+        "interval_s": interval / described.speedup,
+        "poisson": described.poisson,
+    }
+    return validate(Trace, fields, str(path))

@@ -2,13 +2,14 @@
 
 import graphlib
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
+from eisim_env.cep.names import check_distinct
 from eisim_env.cep.vertices import Edge, Vertex, Window
+from eisim_env.errors import InputError
 from eisim_env.validation import suggest
 
-Member = TypeVar("Member", str, int)
 # Totals are multiplied by the number of paths, and must stay within a float.
 _MOST_PATHS = 10**290
 
@@ -30,31 +31,13 @@ def topological_order(vertices: Sequence[Vertex], edges: Sequence[Edge]) -> list
         return list(sorter.static_order())
     except graphlib.CycleError as error:
         cycle = error.args[1]
-        raise ValueError(f"vertex '{cycle[0]}' is on a cycle: {' -> '.join(cycle)}") from None
-
-
-def components(members: Iterable[Member], pairs: Iterable[tuple[Member, Member]]) -> list[list[Member]]:
-    """The connected groups of `members`, in their order. Pairs may join them through other things."""
-    from scipy.cluster.hierarchy import DisjointSet
-
-    listed, groups = list(members), defaultdict(list)
-    joined = DisjointSet(listed)
-    for pair in pairs:
-        for end in pair:
-            joined.add(end)
-        joined.merge(*pair)
-    for member in listed:
-        groups[joined[member]].append(member)
-    return list(groups.values())
+        raise InputError(f"vertex '{cycle[0]}' is on a cycle: {' -> '.join(cycle)}") from None
 
 
 def check(vertices: Sequence[Vertex], edges: Sequence[Edge]) -> None:
-    """Raise a `ValueError` that names a vertex, unless all events flow from producers to consumers."""
-    kinds: dict[str, str] = {}
-    for vertex in vertices:
-        if vertex.id in kinds:
-            raise ValueError(f"vertex '{vertex.id}' is defined twice")
-        kinds[vertex.id] = vertex.kind
+    """Raise an error that names a vertex, unless all events flow from producers to consumers."""
+    check_distinct((vertex.id for vertex in vertices), "vertex")
+    kinds: dict[str, str] = {vertex.id: vertex.kind for vertex in vertices}
     _check_ends(kinds, edges)
     position = {name: place for place, name in enumerate(kinds)}
     if any(position[edge.source] >= position[edge.target] for edge in edges):  # a cycle needs such an edge
@@ -63,15 +46,15 @@ def check(vertices: Sequence[Vertex], edges: Sequence[Edge]) -> None:
     for name, kind in kinds.items():
         if (kind == "producer") == (name in receivers):
             cause = "cannot have an" if kind == "producer" else "needs an"
-            raise ValueError(f"vertex '{name}' ({kind}) {cause} incoming edge")
+            raise InputError(f"vertex '{name}' ({kind}) {cause} incoming edge")
         if (kind == "consumer") == (name in senders):
             cause = "cannot have an" if kind == "consumer" else "needs an"
-            raise ValueError(f"vertex '{name}' ({kind}) {cause} outgoing edge")
+            raise InputError(f"vertex '{name}' ({kind}) {cause} outgoing edge")
     # Each edge at most doubles the number of paths, so only a large graph can have too many.
     if len(edges) > _MOST_PATHS.bit_length() and len(edges) > len(receivers):
         for consumer, counts in path_counts(vertices, edges).items():
             if max(counts.values(), default=0) > _MOST_PATHS:
-                raise ValueError(f"vertex '{consumer}' is at the end of over 1e290 paths, too many to count")
+                raise InputError(f"vertex '{consumer}' is at the end of over 1e290 paths, too many to count")
 
 
 def _check_ends(kinds: dict[str, str], edges: Sequence[Edge]) -> None:
@@ -80,12 +63,12 @@ def _check_ends(kinds: dict[str, str], edges: Sequence[Edge]) -> None:
         ends = (edge.source, edge.target)
         for end in ends:
             if end not in kinds:
-                raise ValueError(
+                raise InputError(
                     f"edge '{edge.source}' -> '{edge.target}': there is no vertex '{end}'; "
                     + suggest(end, kinds)
                 )
         if ends in seen:
-            raise ValueError(f"edge '{edge.source}' -> '{edge.target}' is defined twice")
+            raise InputError(f"edge '{edge.source}' -> '{edge.target}' is defined twice")
         seen.add(ends)
 
 

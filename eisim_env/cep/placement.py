@@ -6,8 +6,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from eisim_env.cep import graph
 from eisim_env.cep.cluster import Vm
+from eisim_env.cep.deployment import Deployment
 from eisim_env.cep.vertices import Edge
+from eisim_env.errors import InputError
+from eisim_env.jit.compiled import Records
 from eisim_env.validation import suggest
 
 
@@ -22,6 +26,26 @@ class PlacementProblem:
     """The need of the vertices that each VM already has."""
     edges: Sequence[Edge]
     queries: Mapping[str, Sequence[str]]
+
+
+def placement_problem(deployment: Deployment, placed: Records, vms: Sequence[Vm]) -> PlacementProblem:
+    """For the vertices of `deployment` that come after the engine's rows `placed`."""
+    known, rates = len(placed), graph.input_rates(*deployment.as_written())
+    parts = placed["part"].tolist()
+    parts += [1 / getattr(vertex, "replicas", 1) for vertex in deployment.vertices[known:]]
+    demand = [
+        rates[deployment.original_of(vertex.id)] * vertex.ipe / 1e6 * part
+        for vertex, part in zip(deployment.vertices, parts, strict=True)
+    ]
+    staying = np.where(placed["draining"], 0.0, demand[:known])
+    busy = np.bincount(placed["vm"], staying, minlength=len(vms)).tolist()
+    return PlacementProblem(
+        demand_mips=dict(zip(list(deployment.index)[known:], demand[known:], strict=True)),
+        vms=vms,
+        busy_mips={vm.id: float(mips) for vm, mips in zip(vms, busy, strict=True)},
+        edges=tuple(deployment.edges),
+        queries=dict(deployment.queries),
+    )
 
 
 PlacementStrategy: TypeAlias = Callable[[PlacementProblem], Mapping[str, str]]
@@ -53,7 +77,7 @@ STRATEGIES = {"single_vm": single_vm, "round_robin": round_robin, "load_balancin
 
 def named_strategy(name: str) -> PlacementStrategy:
     if (strategy := STRATEGIES.get(name.replace("-", "_"))) is None:
-        raise ValueError(f"placement: unknown strategy '{name}'; {suggest(name, STRATEGIES)}")
+        raise InputError(f"placement: unknown strategy '{name}'; {suggest(name, STRATEGIES)}")
     return strategy
 
 
@@ -68,7 +92,7 @@ def vm_positions(
     chosen: dict[str, int] = {}
     for name, vm in placement.items():
         if vm not in positions:
-            raise ValueError(
+            raise InputError(
                 f"placement: '{name}' is on the unknown VM '{vm}'; {suggest(str(vm), positions)}"
             )
         if name in vertices:
@@ -77,8 +101,8 @@ def vm_positions(
             for member in queries[name]:
                 chosen.setdefault(member, positions[vm])
         else:
-            raise ValueError(f"placement: there is no vertex '{name}'; {suggest(str(name), vertices)}")
+            raise InputError(f"placement: there is no vertex '{name}'; {suggest(str(name), vertices)}")
     for name in vertices:
         if name not in chosen:
-            raise ValueError(f"placement: vertex '{name}' is on no VM")
+            raise InputError(f"placement: vertex '{name}' is on no VM")
     return [chosen[name] for name in vertices]

@@ -41,10 +41,6 @@ class Query(Model):
         """Vertex ids, each after its predecessors."""
         return graph.topological_order(self.vertices, self.edges)
 
-    def path_counts(self) -> dict[str, dict[str, int]]:
-        """`[consumer][producer]`: the number of paths from one to the other."""
-        return graph.path_counts(self.vertices, self.edges)
-
     def input_rates(self) -> dict[str, float]:
         """The events per second that each vertex processes in the long run, if nothing is short of CPU."""
         return graph.input_rates(self.vertices, self.edges)

@@ -11,17 +11,13 @@ from eisim_env.cep.vertices import Vertex
 from eisim_env.errors import InputError
 
 
-def mean_rate(case: Case) -> float:
-    """The events per second of the average producer."""
-    return fmean(v.generator.mean_rate for v in case.deployment().vertices if v.kind == "producer")
-
-
 def at_rate(case: CaseSource, rate: float) -> Case:
     """Scale all generators alike, so that the average producer has `rate` events per second."""
     case = load_case(case)
     if not 0 <= rate < math.inf:
         raise InputError(f"rate: should be 0 or more (got {rate})")
-    if not (present := mean_rate(case)):
+    present = fmean(v.generator.mean_rate for v in case.deployment().vertices if v.kind == "producer")
+    if not present:
         raise InputError("rate: no producer has any events, so there is no rate to scale")
     factor = rate / present
     queries = [_scaled_query(entry, factor) if isinstance(entry, Query) else entry for entry in case.queries]

@@ -1,18 +1,18 @@
 """A stand-alone CEP simulation, which can be changed while it runs."""
 
-import contextlib
 import math
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from eisim_env.cep import graph, results
 from eisim_env.cep.case import Case
+from eisim_env.cep.cluster import VM_ALLOCATIONS, allocate_vms
 from eisim_env.cep.deployment import Deployment
 from eisim_env.cep.engine import assembly, routing, scheduling, upheavals
-from eisim_env.cep.engine.hooks import Hooks, check_names
+from eisim_env.cep.engine.hooks import Hooks
 from eisim_env.cep.engine.inputs import Feed
 from eisim_env.cep.engine.lanes import LaneRunner
 from eisim_env.cep.engine.moving import Mover
@@ -20,15 +20,14 @@ from eisim_env.cep.engine.state import State
 from eisim_env.cep.event_sets import NEGLIGIBLE
 from eisim_env.cep.failures import Timeline
 from eisim_env.cep.files import CaseSource, load_case
-from eisim_env.cep.hosts import VM_ALLOCATIONS, allocate_vms
 from eisim_env.cep.ignored import warn_of_ignored_in_case
-from eisim_env.cep.placement import Placement, PlacementProblem, named_strategy, vm_positions
+from eisim_env.cep.names import check_known
+from eisim_env.cep.placement import Placement, named_strategy, placement_problem, vm_positions
 from eisim_env.cep.query import Query
 from eisim_env.cep.results import Result
 from eisim_env.cep.strategies import Snapshot, Strategies
 from eisim_env.cep.vertices import MOST_REPLICAS, can_replicate
 from eisim_env.errors import InputError
-from eisim_env.validation import suggest
 
 _DEFAULT_SAMPLES = 60
 
@@ -48,14 +47,6 @@ def simulate(case: CaseSource, strategies: Strategies | None = None, **overrides
     return simulation.result()
 
 
-@contextlib.contextmanager
-def _as_input_error() -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(str(error)) from None
-
-
 class Simulation:
     """A case that runs in steps, and can be changed between them. A change that is refused changes nothing.
 
@@ -71,9 +62,8 @@ class Simulation:
         self._hooks = Hooks(strategies)
         self._strategies = Strategies(strategies.generators, strategies.placement, strategies.allocation)
         self._feed = Feed(self.case)
-        with _as_input_error():
-            policy = strategies.vm_allocation or VM_ALLOCATIONS[self.case.vm_allocation]
-            self._host_of = allocate_vms(self.case.vms, self.case.hosts, policy)
+        policy = strategies.vm_allocation or VM_ALLOCATIONS[self.case.vm_allocation]
+        self._host_of = allocate_vms(self.case.vms, self.case.hosts, policy)
         self._state = assembly.empty_state(self.case, self._host_of)
         self._timeline = Timeline(self.case.failures, self.case.seed, self.case.tick)
         self._lanes = LaneRunner()
@@ -87,8 +77,7 @@ class Simulation:
         sample_s = self.case.sample_s or max(round(self.case.duration / _DEFAULT_SAMPLES), 1)
         self._sample_ticks = max(round(min(sample_s / self.case.tick, self.case.ticks)), 1)
         self._deploy(self.case.deployment(), self._strategies.placement or self.case.placement)
-        with _as_input_error():
-            routing.check_orders(self.case, self._ids, self._state.vertices["vm"].tolist())
+        routing.check_orders(self.case, self._ids, self._state.vertices["vm"].tolist())
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         self.__dict__.update(attributes)
@@ -191,11 +180,7 @@ class Simulation:
         if len(others) >= MOST_REPLICAS:
             raise InputError(f"vertex '{vertex}' has {MOST_REPLICAS} replicas, which is the limit")
         index = self._spare_replica(vertex)
-        vertices = self._state.vertices
-        vertices["vm"][index], vertices["is_retired"][index] = target, False
-        self._mover(index).start_replica(
-            index, [each for each in others if not vertices["is_down"][each]], downtime_s
-        )
+        self._mover(index).start_replica(index, target, others, downtime_s)
         self._reroute()
         return self._ids[index]
 
@@ -209,11 +194,7 @@ class Simulation:
         others.remove(index)
         if not others:
             raise InputError(f"'{replica}' is the last replica; remove_query stops a whole query")
-        vertices = self._state.vertices
-        vertices["is_retired"][index] = True
-        self._mover(index).dissolve_replica(
-            index, [each for each in others if not vertices["is_down"][each]] or others
-        )
+        self._mover(index).dissolve_replica(index, others)
         self._reroute()
 
     def add_query(
@@ -232,10 +213,9 @@ class Simulation:
             if self._state.vertices["draining"][self._deployment.index[name]]:
                 raise InputError(f"shared: the query of vertex '{name}' has been removed")
         deployment = self._deployment.copy()
-        with _as_input_error():
-            deployment.add_query(query, shared)
-            graph.check(*deployment.as_written())
-            deployment.add_listed_replicas(len(self._ids))
+        deployment.add_query(query, shared)
+        graph.check(*deployment.as_written())
+        deployment.add_listed_replicas(len(self._ids))
         usual = self.case.placement if isinstance(self.case.placement, str) else "load_balancing"
         self._deploy(deployment, placement or self._strategies.placement or usual)
 
@@ -245,8 +225,7 @@ class Simulation:
         Args:
             name: The query's.
         """
-        if name not in self._active:
-            raise InputError(f"there is no running query '{name}'; {suggest(name, self._active)}")
+        check_known([name], self._active, "running query")
         del self._active[name]
         self._draining[name] = None
         self._state.vertices["draining"] = ~self._members(self._active)
@@ -264,9 +243,8 @@ class Simulation:
         return members
 
     def _running_vertex(self, name: str) -> int:
-        index = self._deployment.index.get(name)
-        if index is None:
-            raise InputError(f"there is no vertex '{name}'; {suggest(name, self._ids)}")
+        check_known([name], self._deployment.index, "vertex")
+        index = self._deployment.index[name]
         if self._state.vertices["is_retired"][index]:
             subject = "the query of vertex" if self._state.vertices["draining"][index] else "the replica"
             raise InputError(f"{subject} '{name}' has been removed")
@@ -275,8 +253,7 @@ class Simulation:
     def _destination(self, vertex: str, vm: str, downtime_s: float) -> int:
         if not 0 <= downtime_s < math.inf:
             raise InputError(f"downtime_s: should be 0 or more (got {downtime_s})")
-        with _as_input_error():
-            return vm_positions({vertex: vm}, [vertex], {}, self.case.vms)[0]
+        return vm_positions({vertex: vm}, [vertex], {}, self.case.vms)[0]
 
     def _mover(self, index: int) -> Mover:
         self._state = assembly.with_headroom(self._state)
@@ -285,10 +262,9 @@ class Simulation:
     def _replicas_of(self, vertex: str) -> list[int]:
         """Those that are running, for a change of their number."""
         deployment, vertices = self._deployment, self._state.vertices
-        if (index := deployment.index.get(vertex)) is None or vertices["draining"][index]:
-            raise InputError(
-                f"there is no vertex '{vertex}' in a running query; {suggest(vertex, self._ids)}"
-            )
+        check_known([vertex], deployment.index, "vertex")
+        if vertices["draining"][index := deployment.index[vertex]]:
+            raise InputError(f"the query of vertex '{vertex}' has been removed")
         if not can_replicate(deployment.vertices[index]):
             raise InputError(f"vertex '{vertex}' can have no replicas: only operators and keyed windows can")
         return np.flatnonzero(
@@ -302,8 +278,7 @@ class Simulation:
             if self._state.vertices["is_retired"][index] and ("operator", name) not in self._timeline.down:
                 return index
         deployment = self._deployment.copy()
-        with _as_input_error():
-            deployment.add_replica(vertex)
+        deployment.add_replica(vertex)
         self._extend(deployment)
         return len(self._ids) - 1
 
@@ -327,14 +302,11 @@ class Simulation:
         queries = {
             name: ids for name, ids in deployment.queries.items() if name not in self._deployment.queries
         }
-        with _as_input_error():
-            self._hooks.check(deployment)
-            check_names("generators", self._strategies.generators, "producer", deployment)
-            placement = named_strategy(placement) if isinstance(placement, str) else placement
+        self._hooks.check(deployment)
+        placement = named_strategy(placement) if isinstance(placement, str) else placement
         if not isinstance(placement, Mapping):
-            placement = placement(self._placement_problem(deployment))
-        with _as_input_error():
-            vms = vm_positions(placement, dict.fromkeys(v.id for v in added), queries, self.case.vms)
+            placement = placement(placement_problem(deployment, self._state.vertices, self.case.vms))
+        vms = vm_positions(placement, dict.fromkeys(v.id for v in added), queries, self.case.vms)
 
         self._extend(deployment)
         self._state.vertices["vm"][known:] = vms
@@ -355,25 +327,6 @@ class Simulation:
         self._hooks.attach(self._state, deployment)
         for kind, names in self.case.parts(deployment).items() if self.case.failures else ():
             self._timeline.watch(kind, names)
-
-    def _placement_problem(self, deployment: Deployment) -> PlacementProblem:
-        known, vms = len(self._ids), self.case.vms
-        rates = graph.input_rates(*deployment.as_written())
-        parts = self._state.vertices["part"].tolist()
-        parts += [1 / getattr(vertex, "replicas", 1) for vertex in deployment.vertices[known:]]
-        demand = [
-            rates[deployment.original_of(vertex.id)] * vertex.ipe / 1e6 * part
-            for vertex, part in zip(deployment.vertices, parts, strict=True)
-        ]
-        staying = np.where(self._state.vertices["draining"], 0.0, demand[:known])
-        busy = np.bincount(self._state.vertices["vm"], staying, minlength=len(vms)).tolist()
-        return PlacementProblem(
-            demand_mips=dict(zip(list(deployment.index)[known:], demand[known:], strict=True)),
-            vms=vms,
-            busy_mips={vm.id: float(mips) for vm, mips in zip(vms, busy, strict=True)},
-            edges=tuple(deployment.edges),
-            queries=dict(deployment.queries),
-        )
 
     def _reroute(self) -> None:
         self._state = routing.routed(self._state, self.case, self._ids)

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eisim_env.cep.hosts import VmAllocation
+from eisim_env.cep.cluster import VmAllocation
 from eisim_env.cep.placement import PlacementStrategy
 from eisim_env.jit.compiled import Record
 from eisim_env.jit.routines import Floats
@@ -47,8 +47,6 @@ class Snapshot(NamedTuple):
     is_running: NDArray[np.bool_]
     """False once it has been removed."""
     is_down: NDArray[np.bool_]
-    vm_pace: Floats
-    """For each VM, the share of its speed that its host left it in the last tick; 0 while it is down."""
 
 
 GeneratorStrategy: TypeAlias = Callable[[Floats, np.random.Generator], ArrayLike]

@@ -11,6 +11,7 @@ import pytest
 
 from eisim_env import InputError
 from eisim_env.cep import Query, Simulation, simulate
+from eisim_env.cep.graph import path_counts
 from eisim_env.cep.results import EventCounts
 from eisim_env.cep.vertices import can_replicate
 from tests.marks import MIXES_SETTINGS
@@ -158,7 +159,7 @@ def test_after_changes_and_removal_every_source_event_has_been_consumed(seed, el
     result, snapshot = simulation.result(), simulation.snapshot()
     for query in (first, second):
         assert_conserved(result, query)
-        for consumer, producers in query.path_counts().items():
+        for consumer, producers in path_counts(query.vertices, query.edges).items():
             generated = sum(result.events[f"{query.name}.{name}"].arrived for name in producers)
             position = snapshot.ids.index(f"{query.name}.{consumer}")
             assert snapshot.source_events[position] == pytest.approx(generated, rel=1e-5)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from eisim_env.cep import Bursty, Increasing, Operator, Poisson, Query, Trace, Uniform, q1, q2
+from eisim_env.cep.graph import path_counts
 from eisim_env.errors import InputError
 from eisim_env.validation import validate
 
@@ -67,7 +68,8 @@ def test_paths_are_counted_without_walking_them():
             nx.add_path(graph, [step, f"{side}{step}", step + 1])
     nx.set_node_attributes(graph, 1000, "ipe")
     graph.nodes[0]["generator"] = Uniform(rate=1)
-    assert Query.from_networkx(graph).path_counts() == {"200": {"0": 2**200}}
+    query = Query.from_networkx(graph)
+    assert path_counts(query.vertices, query.edges) == {"200": {"0": 2**200}}
 
 
 def test_long_run_rates_follow_selectivities_and_windows():

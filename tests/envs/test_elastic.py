@@ -198,6 +198,20 @@ def test_a_shared_vertex_keeps_its_vm_when_the_query_that_placed_it_is_not_drawn
     assert seen == {"in": "x", "a.w": "x", "a.out": "x", "b.w": "y", "b.out": "y"}
 
 
+def test_a_shared_vertex_has_the_same_vm_whichever_queries_are_drawn():
+    vertices = [
+        {"id": "in", "kind": "producer", "ipe": 1, "generator": {"type": "uniform", "rate": 1}},
+        *({"id": name, "kind": kind, "ipe": 1} for name, kind in (("w", "operator"), ("out", "consumer"))),
+    ]
+    queries = [{"name": name, "vertices": vertices, "edges": [["in", "w"], ["w", "out"]]} for name in "ab"]
+    keys = {"shared": ["in"], "drawn_queries": [1, 2], "placement": {"a": "x", "b": "y"}}
+    env, seen = ElasticEnv({"duration": 9, "queries": queries, "vms": [{"id": "x"}, {"id": "y"}], **keys}), {}
+    for seed in range(16):
+        env.reset(seed=seed)
+        seen[tuple(env.queries)] = env.simulation.result().placement["in"]
+    assert seen == {("a",): "x", ("b",): "x", ("a", "b"): "x"}
+
+
 def test_a_query_that_is_added_from_outside_is_refused_before_a_kernel_reads_it():
     env, _ = steady()
     env.simulation.add_query(cep.q2(10))

@@ -16,7 +16,7 @@ _NEARLY_ONE = 0.999
 def generate(state: State, producer: Record, arrived: float, now: float) -> None:
     """Whole events enter the producer's queue, stamped `now`; a fraction is carried over."""
     producer.backlog += arrived
-    space = streams.reported_room(state.edges, producer) - producer.queue.length
+    space = streams.room(state.edges, producer, as_reported=True) - producer.queue.length
     entering = flow_control.let_in(producer.shedding, producer.backlog, 0.0 if producer.is_down else space)
     producer.backlog -= entering
     producer.deferred += min(arrived, producer.backlog)

@@ -1,6 +1,6 @@
 """Connects users' compiled rules to the engine."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,13 +8,15 @@ from eisim_env.cep.deployment import Deployment
 from eisim_env.cep.engine import state as layout
 from eisim_env.cep.engine.state import State
 from eisim_env.cep.flow_control import KEEP, PRODUCER
+from eisim_env.cep.names import check_known
 from eisim_env.cep.strategies import Strategies
+from eisim_env.errors import InputError
 from eisim_env.jit.rules import CompiledRule
-from eisim_env.validation import suggest
 
 
 class Hooks:
     def __init__(self, strategies: Strategies) -> None:
+        self._generated = list(strategies.generators)
         ranking = strategies.scheduling
         self._scheduling = CompiledRule(ranking, layout.CANDIDATE, "scheduling") if ranking else None
         self._shedding = {
@@ -43,20 +45,18 @@ class Hooks:
             state.windows["combination_rule"][state.vertices["window"][deployment.index[name]]] = rule.address
 
     def check(self, deployment: Deployment) -> None:
-        """Each rule is for a vertex that can have it."""
-        check_names("shedding", self._shedding, "vertex", deployment)
-        check_names("combinations", self._combinations, "window", deployment)
+        """Each of the user's functions is for a vertex that can have it."""
+        vertices, edges = deployment.as_written()
+        for role, names, kind in (
+            ("shedding", self._shedding, "vertex"),
+            ("combinations", self._combinations, "window"),
+            ("generators", self._generated, "producer"),
+        ):
+            check_known(names, {v.id: None for v in vertices if kind in ("vertex", v.kind)}, kind, role)
         for name in self._combinations:
-            if sum(edge.target == name for edge in deployment.as_written()[1]) > layout.MOST_COMBINED_INPUTS:
-                raise ValueError(f"combinations: '{name}' has over {layout.MOST_COMBINED_INPUTS} inputs")
+            if sum(edge.target == name for edge in edges) > layout.MOST_COMBINED_INPUTS:
+                raise InputError(f"combinations: '{name}' has over {layout.MOST_COMBINED_INPUTS} inputs")
 
 
 def _of_replicas(rules: Mapping[str, CompiledRule], deployment: Deployment) -> list[tuple[str, CompiledRule]]:
     return [(replica, rule) for name, rule in rules.items() for replica in deployment.replicas_of(name)]
-
-
-def check_names(role: str, names: Collection[str], kind: str, deployment: Deployment) -> None:
-    fitting = {vertex.id: None for vertex in deployment.as_written()[0] if kind in ("vertex", vertex.kind)}
-    for name in names:
-        if name not in fitting:
-            raise ValueError(f"{role}: there is no {kind} '{name}'; {suggest(name, fitting)}")

@@ -7,7 +7,6 @@ import numpy as np
 
 from eisim_env.cep.case import Case
 from eisim_env.cep.engine.state import Inputs
-from eisim_env.cep.flow_control import SAME_INSTANT_S
 from eisim_env.cep.strategies import GeneratorStrategy
 from eisim_env.cep.vertices import Producer
 from eisim_env.errors import InputError
@@ -63,14 +62,12 @@ class Feed:
         return (starts + lengths * np.arange(case.iterations)).ravel()[case.iterations - 1 :]
 
     def _speeds(self, ticks: np.ndarray) -> Floats:
-        vms = self._case.vms
-        starts = ticks * self._case.tick + SAME_INSTANT_S
+        vms, starts_s = self._case.vms, ticks * self._case.tick
         free = np.ones((len(ticks), len(vms)))
         for position, vm in enumerate(vms):
-            for work in vm.background:
-                running = (starts >= work.start_s) & (starts < (work.end_s or np.inf))
-                free[running, position] -= work.cpu_share
-        return np.maximum(free, 0.0) * [vm.mips * 1e6 for vm in vms]
+            if vm.background:
+                free[:, position] = vm.free_share(starts_s)
+        return free * [vm.mips * 1e6 for vm in vms]
 
 
 def _draw(source: _Source, times: Floats) -> Floats:

@@ -8,7 +8,6 @@ from eisim_env.cep.engine.lanes import LaneRunner
 from eisim_env.cep.engine.state import NONE, State
 from eisim_env.cep.flow_control import SAME_INSTANT_S
 from eisim_env.cep.vertices import Vertex, Window
-from eisim_env.jit.compiled import brief_kernel
 
 
 class Mover:
@@ -22,23 +21,25 @@ class Mover:
         self._pause(index, downtime_s + self._crossing_s(index, vm, 1.0, 1.0))
         self._state.vertices["vm"][index] = vm
 
-    def start_replica(self, index: int, others: list[int], downtime_s: float) -> None:
-        """A window takes an equal share of the keys from each of the others."""
-        state, crossing_s, share = self._state, 0.0, 1 / (len(others) + 1)
-        state.vertices["paused_until"][index], state.vertices["is_dissolved"][index] = self._now, False
+    def start_replica(self, index: int, vm: int, running: list[int], downtime_s: float) -> None:
+        """A window takes an equal share of the keys from each of the `running` replicas that is up."""
+        state, row, others = self._state, self._state.vertices[index], self._up(running)
+        row["vm"], row["paused_until"] = vm, self._now
+        row["is_retired"] = row["is_dissolved"] = False
+        crossing_s, share = 0.0, 1 / (len(others) + 1)
         if self._is_window and others:
             new, old = (state.windows[state.vertices["window"][each]] for each in (index, others[0]))
             new["next_closing"] = old["next_closing"]
             for other in others:
                 self._await(index, other)
-                crossing_s = max(crossing_s, self._crossing_s(other, state.vertices["vm"][index], 0.0, share))
+                crossing_s = max(crossing_s, self._crossing_s(other, vm, 0.0, share))
                 self._lanes.apply(upheavals.pass_keys, state, other, index, share)
         self._pause(index, downtime_s + crossing_s)
 
-    def dissolve_replica(self, index: int, others: list[int]) -> None:
-        """The others take equal shares of all that it holds, and pause while those cross."""
-        state = self._state
-        state.vertices["is_dissolved"][index] = True
+    def dissolve_replica(self, index: int, staying: list[int]) -> None:
+        """Those that are up, or else all, take equal shares of what it holds, and pause while those cross."""
+        state, others = self._state, self._up(staying) or staying
+        state.vertices["is_retired"][index] = state.vertices["is_dissolved"][index] = True
         for taken, other in enumerate(others):
             share = 1 / (len(others) - taken)
             self._await(other, index)
@@ -47,6 +48,9 @@ class Mover:
             self._lanes.apply(upheavals.pass_queues, state, index, other, share)
             if self._is_window:
                 self._lanes.apply(upheavals.pass_keys, state, index, other, share)
+
+    def _up(self, replicas: list[int]) -> list[int]:
+        return [each for each in replicas if not self._state.vertices["is_down"][each]]
 
     def _await(self, taker: int, giver: int) -> None:
         """State that is still on its way to the giver cannot be passed on sooner."""
@@ -66,7 +70,10 @@ class Mover:
         if position == NONE:
             return 0.0
         link = state.links[position]
-        seconds = queue_share * _queued_bytes(state, index) * link["seconds_per_byte"]
+        inputs = state.edges[state.edges["target"] == index]
+        in_inboxes = inputs["inbox"]["length"] * state.vertices["event_bytes"][inputs["source"]]
+        queued_bytes = sum(in_inboxes) + row["queue"]["length"] * row["event_bytes"]
+        seconds = queue_share * queued_bytes * link["seconds_per_byte"]
         if self._state_bytes:
             held = np.sum(state.sets["count"][slot_positions(state.windows[row["window"]])])
             sending_s = state_share * held * self._state_bytes * link["seconds_per_byte"]
@@ -75,14 +82,3 @@ class Mover:
                 seconds += link["busy_until"] - self._now
             seconds += link["delay"] * (held > 0)
         return float(seconds)
-
-
-@brief_kernel
-def _queued_bytes(state: State, row: int) -> float:
-    vertex = state.vertices[row]
-    size, index = 0.0, vertex.first_input
-    while index != NONE:
-        edge = state.edges[index]
-        size += edge.inbox.length * state.vertices[edge.source].event_bytes
-        index = edge.next_input
-    return size + vertex.queue.length * vertex.event_bytes

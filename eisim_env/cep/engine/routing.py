@@ -1,4 +1,4 @@
-"""What follows from a placement: each VM's order of vertices, their shares, and each edge's link."""
+"""What follows from a placement: each VM's order of vertices, their shares, the links and the groups."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from eisim_env.cep.case import Case
 from eisim_env.cep.deployment import Deployment
-from eisim_env.cep.engine.grouping import group_vms
 from eisim_env.cep.engine.state import GROUP, INDEX, NONE, State
+from eisim_env.errors import InputError
 from eisim_env.jit.compiled import Record, Records, brief_kernel, inline, record
 from eisim_env.jit.routines import Floats
 
@@ -37,7 +37,7 @@ def routed(state: State, case: Case, ids: Sequence[str]) -> State:
             rank = {name: turn for turn, name in enumerate(machine.order)}
             visits = order[state.vms["first"][position] : state.vms["last"][position]]
             visits[:] = sorted(visits.tolist(), key=lambda vertex: rank.get(ids[vertex], np.inf))
-    count = group_vms(state, groups, grouped_vms, np.arange(vms + len(state.links) + len(state.hosts)))
+    count = _group_vms(state, groups, grouped_vms, np.arange(vms + len(state.links) + len(state.hosts)))
     return state._replace(order=order[:running], groups=groups[:count], grouped_vms=grouped_vms)
 
 
@@ -103,6 +103,49 @@ def _is_local(state: State, edge: Record) -> bool:
     return edge.link == NONE and not is_retired
 
 
+@brief_kernel
+def _group_vms(state: State, groups: Records, grouped_vms: np.ndarray, parents: np.ndarray) -> int:
+    """VMs belong together if they exchange events, send through the same limited link, or share a CPU.
+
+    Fills the empty `groups`, and returns their number. `parents` counts off the VMs, links and hosts.
+    """
+    vms = len(state.vms)
+    for edge in state.edges:
+        source = state.vertices[edge.source].vm
+        _join(parents, source, state.vertices[edge.target].vm)
+        if edge.link != NONE and state.links[edge.link].seconds_per_byte > 0:
+            _join(parents, source, vms + edge.link)
+    for index, vm in enumerate(state.vms):
+        if vm.shares_host:
+            _join(parents, index, vms + len(state.links) + vm.host)
+    count = first = 0
+    for index in range(vms):  # a parent comes earlier, so its entry is its group's number by now
+        is_root = parents[index] == index
+        parents[index], count = count if is_root else parents[parents[index]], count + is_root
+        groups[parents[index]].last += 1
+    for group in groups[:count]:
+        group.tick, group.first, group.last, first = state.run[0].tick, first, first, first + group.last
+    for index, vm in enumerate(state.vms):
+        group = groups[parents[index]]
+        grouped_vms[group.last], group.last = index, group.last + 1
+        group.shares_hosts |= vm.shares_host
+    return count
+
+
+@inline
+def _join(parents: np.ndarray, one: int, other: int) -> None:
+    first, second = _root(parents, one), _root(parents, other)
+    parents[max(first, second)] = min(first, second)
+
+
+@inline
+def _root(parents: np.ndarray, member: int) -> int:
+    while parents[member] != member:
+        parents[member] = parents[parents[member]]
+        member = parents[member]
+    return member
+
+
 def divide_inputs(state: State) -> None:
     """Evenly among the replicas that are up, or among all if none is. A removed query gets none."""
     _divide_inputs(state, np.zeros(len(state.vertices)), np.zeros(len(state.vertices)))
@@ -129,11 +172,11 @@ def check_orders(case: Case, ids: Sequence[str], vm_of: Sequence[int]) -> None:
         if machine.order is not None:
             present = Counter(name for name, vm in zip(ids, vm_of, strict=True) if vm == position)
             for name in Counter(machine.order) - present:
-                raise ValueError(
+                raise InputError(
                     f"VM '{machine.id}': order: vertex '{name}' is not on it, or is listed twice"
                 )
             for name in present - Counter(machine.order):
-                raise ValueError(f"VM '{machine.id}': order: vertex '{name}' is missing")
+                raise InputError(f"VM '{machine.id}': order: vertex '{name}' is missing")
 
 
 def query_weights(state: State, deployment: Deployment, queries: Iterable[str]) -> Floats:

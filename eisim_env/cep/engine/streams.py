@@ -12,19 +12,11 @@ from eisim_env.jit.rules import NO_RULE, call_rule
 
 
 @inline
-def room(edges: Records, vertex: Record) -> float:
-    """How many events `vertex` may put out before a successor's queue is full."""
-    return _room(edges, vertex, False)
+def room(edges: Records, vertex: Record, as_reported: bool = False) -> float:
+    """How many events `vertex` may put out before a successor's queue is full.
 
-
-@inline
-def reported_room(edges: Records, vertex: Record) -> float:
-    """The room as of each successor's last turn. As in CEPSim, a producer lets events in by this."""
-    return _room(edges, vertex, True)
-
-
-@inline
-def _room(edges: Records, vertex: Record, as_reported: bool) -> float:
+    `as_reported`, it is as of each successor's last turn. As in CEPSim, a producer lets events in by that.
+    """
     least = np.inf
     index = vertex.first_output
     while index != NONE:

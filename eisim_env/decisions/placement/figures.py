@@ -126,12 +126,7 @@ class Meter:
         for position, vm in enumerate(self._scenario.vms):
             if vm.background:
                 ticks = max(round((self.time_s - since_s) / tick), 1)
-                starts_s = np.round(since_s + np.arange(ticks) * tick, 9)
-                taken = sum(
-                    work.cpu_share * ((starts_s >= work.start_s) & (starts_s < (work.end_s or np.inf)))
-                    for work in vm.background
-                )
-                self.figures.free_share[position] = np.maximum(1 - taken, 0).mean()
+                self.figures.free_share[position] = vm.free_share(since_s + np.arange(ticks) * tick).mean()
 
     def _deferred_s(self, state: State, since_s: float) -> Floats:
         """How long the events of `ages_s` had waited before they entered their query."""

@@ -91,7 +91,6 @@ class Forecaster:
         Products of arrays are left to NumPy: where loads cancel, the order of a sum shows in the observation.
         """
         state, figures, forecast = self._simulation.state, self._figures, self.forecast
-        self._operator = operator
         _survey(state, figures, forecast, operator, self._smoothing if steps > 1 else 0.0)
         busy_mips = forecast.demand_mips.dot(forecast.spread)
         self.leaving = _try_actions(state, figures, forecast, operator, scales, busy_mips)
@@ -100,30 +99,9 @@ class Forecaster:
         loads = np.einsum("vw,vwk->k", (senders.T * flows[0]) @ receivers, self._s_per_byte)
         inward, outward = flows[1].dot(senders), flows[2].dot(receivers)
         by_vm = np.einsum("v,vwk->wk", inward, self._s_per_byte) + outward @ self._s_per_byte
-        _note_traffic(forecast, loads, forecast.shifts.dot(by_vm), inward + outward)
-
-    def shortfalls(self, max_load: float) -> Floats:
-        shares = np.zeros(len(self.forecast.is_allowed))
-        _fill_shortfalls(shares, self.forecast, self._figures.capacity_mips, self._operator, max_load)
-        return shares
-
-
-@brief_kernel
-def _fill_shortfalls(
-    shares: Floats, forecast: Forecast, capacity: Floats, operator: int, max_load: float
-) -> None:
-    for action in range(len(shares)):
-        shares[action] = shortfall(forecast, capacity, operator, action, max_load)
-
-
-@inline
-def shortfall(forecast: Forecast, capacity: Floats, operator: int, action: int, max_load: float) -> float:
-    """The share of all demand that would be beyond `max_load`, or have no replica that is up."""
-    unserved = 0.0
-    for vm, busy_mips in enumerate(forecast.busy_mips[action]):
-        unserved += max(busy_mips - max_load * capacity[vm], 0.0)
-    unserved += forecast.demand_mips[operator] * (forecast.working[action].sum() == 0)
-    return unserved / max(forecast.demand_mips.sum(), 1e-9)
+        forecast.link_load[:] = (loads + forecast.shifts.dot(by_vm)).max(axis=1, initial=0.0)
+        exchanged = inward + outward
+        forecast.neighbours[:] = exchanged / (sum(exchanged) or 1.0)
 
 
 @brief_kernel
@@ -216,14 +194,3 @@ def _divide_demand(forecast: Forecast, action: int, operator: int, up: float, bu
         forecast.shifts[action, row] = shift = working[row] / max(up, 1) - forecast.spread[operator, row]
         forecast.busy_mips[action, row] = max(busy_mips[row] + forecast.demand_mips[operator] * shift, 0.0)
         forecast.in_use[action, row] = vm.replicas + forecast.added[action, row] + vm.vertices > 0
-
-
-@brief_kernel
-def _note_traffic(forecast: Forecast, loads: Floats, changes: Floats, exchanged: Floats) -> None:
-    """`loads` are by link, their `changes` by action and link, and the bytes `exchanged` by VM."""
-    clear(forecast.link_load)
-    for action in range(len(changes)):
-        for link, load in enumerate(loads):
-            forecast.link_load[action] = max(forecast.link_load[action], load + changes[action, link])
-    for vm, size in enumerate(exchanged):
-        forecast.neighbours[vm] = size / (exchanged.sum() or 1.0)

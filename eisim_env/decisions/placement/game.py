@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from eisim_env.cep import Simulation, Strategies
 from eisim_env.cep.files import CaseSource
 from eisim_env.cep.flow_control import CONSUMER
+from eisim_env.cep.names import check_known
 from eisim_env.cep.strategies import Snapshot
 from eisim_env.core.display import Frame
 from eisim_env.core.game import Episode, Figures, Game, Outcome
@@ -21,18 +22,15 @@ from eisim_env.decisions.placement import rendering
 from eisim_env.decisions.placement.figures import Meter
 from eisim_env.decisions.placement.sampling import draw_generators
 from eisim_env.decisions.placement.scenario import PlacementScenario
-from eisim_env.errors import InputError
 from eisim_env.files.documents import write_document
 from eisim_env.requirements import warn_of_unmet
 from eisim_env.settings import as_checked, settings_of, warn
-from eisim_env.validation import suggest
 
 STAY = 0
 
 
 def place_of(name: str, what: str, known: Sequence[str]) -> int:
-    if name not in known:
-        raise InputError(f"there is no {what} '{name}'; {suggest(str(name), known)}")
+    check_known([name], known, what)
     return known.index(name)
 
 

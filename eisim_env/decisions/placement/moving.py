@@ -1,4 +1,4 @@
-"""The actions of `eisim/Placement-v0`: any operator can move to any VM."""
+"""The game of `eisim/Placement-v0`: any operator can move to any VM."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.cep import Simulation
+from eisim_env.core.squashing import squashed
 from eisim_env.decisions.placement.game import STAY, PlatformGame, place_of
 from eisim_env.decisions.placement.loading import load_placement_scenario
-from eisim_env.decisions.placement.observations import observe_platform
 from eisim_env.decisions.placement.scenario import PlacementScenario
 from eisim_env.settings import warn
 from eisim_env.validation import whole_number
@@ -44,7 +44,11 @@ class PlacementGame(PlatformGame):
         self.operators = [self.simulation.ids[row] for row in self.meter.movable]
 
     def observe(self) -> NDArray[np.float32]:
-        return observe_platform(self.meter, self.hosting())[np.newaxis]
+        figures = self.figures
+        latency, queued_s = figures.latency_s / figures.targets_s, figures.queued_s[self.meter.movable]
+        unbounded = np.concatenate((figures.rate_level, latency, queued_s, figures.load))
+        shares = (figures.lost_share, figures.utilisation, figures.in_use, self.hosting().ravel())
+        return np.concatenate((squashed(unbounded), *shares), dtype=np.float32)[np.newaxis]
 
     def action_for_move(self, operator: str, vm: str) -> int:
         return (

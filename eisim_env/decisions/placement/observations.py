@@ -1,11 +1,11 @@
-"""What the agent sees in each game. Every number is in [0, 1]; the manual's pages list them."""
+"""What the agent of `eisim/Placement-v1` sees. Every number is in [0, 1], and the manual lists them."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eisim_env.core.squashing import squashed
-from eisim_env.decisions.placement.figures import Figures, Meter
-from eisim_env.decisions.placement.forecast import Forecast, shortfall
+from eisim_env.decisions.placement.figures import Figures
+from eisim_env.decisions.placement.forecast import Forecast
 from eisim_env.jit.compiled import brief_kernel, inline
 
 OF_THE_OPERATOR = (
@@ -27,14 +27,6 @@ OF_AN_ACTION = (
     *("allowed", "load", "shortfall", "link_load", "replicas", "rent"),
     *(f"{end}_{name}" for end in ("to", "from") for name in _OF_A_VM),
 )
-
-
-def observe_platform(meter: Meter, hosting: NDArray[np.bool_]) -> NDArray[np.float32]:
-    figures = meter.figures
-    latency, queued_s = figures.latency_s / figures.targets_s, figures.queued_s[meter.movable]
-    unbounded = np.concatenate((figures.rate_level, latency, queued_s, figures.load))
-    shares = (figures.lost_share, figures.utilisation, figures.in_use, hosting.ravel())
-    return np.concatenate((squashed(unbounded), *shares), dtype=np.float32)
 
 
 def observe_turn(figures: Figures, forecast: Forecast, operator: int, is_window: bool) -> NDArray[np.float32]:
@@ -83,16 +75,17 @@ def _fill_operator(
 @inline
 def _fill_action(row: np.ndarray, figures: Figures, forecast: Forecast, operator: int, action: int) -> None:
     """In the order of `OF_AN_ACTION`."""
-    fullest = rent = 0.0
+    fullest = rent = unserved = 0.0
     for vm, share in enumerate(figures.rent_share):
         load = forecast.busy_mips[action, vm] / figures.capacity_mips[vm]
         fullest = max(fullest, load * (forecast.working[action, vm] > 0))
+        unserved += max(forecast.busy_mips[action, vm] - figures.capacity_mips[vm], 0.0)
         rent += share * forecast.in_use[action, vm] - share * forecast.in_use[0, vm]
         if forecast.added[action, vm]:
             end = row[6:] if forecast.added[action, vm] > 0 else row[10:]
             end[0], end[1] = squashed(load), squashed(forecast.vms[vm].operators)
             end[2], end[3] = share, forecast.neighbours[vm]
-    unserved = shortfall(forecast, figures.capacity_mips, operator, action, 1.0)
-    row[0], row[1], row[2] = 1, squashed(fullest), np.sqrt(unserved)
+    unserved += forecast.demand_mips[operator] * (forecast.working[action].sum() == 0)
+    row[0], row[1], row[2] = 1, squashed(fullest), np.sqrt(unserved / max(forecast.demand_mips.sum(), 1e-9))
     row[3], row[4] = squashed(forecast.link_load[action]), squashed(forecast.working[action].sum())
     row[5] = (1 + rent) / 2

@@ -8,6 +8,7 @@ import numpy as np
 from eisim_env.cep import Query
 from eisim_env.cep.deployment import Deployment
 from eisim_env.cep.generators import Generator
+from eisim_env.cep.placement import vm_positions
 from eisim_env.cep.vertices import Vertex
 from eisim_env.decisions.placement.scenario import MOVABLE_KINDS, ElasticScenario, PlacementScenario
 from eisim_env.jit.routines import Floats
@@ -68,17 +69,12 @@ def _varied(scenario: ElasticScenario, vertex: Vertex, rng: np.random.Generator)
 
 
 def _without_absent_names(case: ElasticScenario, whole: ElasticScenario) -> ElasticScenario:
-    deployment, placement = case.deployment(), case.placement
-    present = {*deployment.index, *deployment.queries}
+    """A shared vertex stays on the VM that it has when all queries are there."""
+    present, placement = case.deployment().index, case.placement
     if isinstance(placement, dict):
-        absent = whole.deployment().queries if case.shared else {}
-        shared = {
-            vertex: vm
-            for name, vm in placement.items()
-            if name not in present
-            for vertex in absent.get(name, ())
-        }
-        placement = {name: vm for name, vm in (shared | placement).items() if name in present}
+        everything = whole.deployment()
+        positions = vm_positions(placement, everything.index, everything.queries, whole.vms)
+        placement = {name: whole.vms[positions[everything.index[name]]].id for name in present}
     vms = tuple(
         vm.model_copy(update={"order": tuple(filter(present.__contains__, vm.order))}) if vm.order else vm
         for vm in case.vms

@@ -44,7 +44,7 @@ class ElasticGame(PlatformGame):
     @property
     def operator(self) -> str:
         """The one whose turn it is."""
-        return self.simulation.ids[self._row]
+        return self.simulation.ids[self.turn]
 
     def action_for(self, kind: str, vm: str) -> int:
         return 1 + place_of(kind, "kind of action", KINDS) * len(self.vms) + place_of(vm, "VM", self.vms)
@@ -72,13 +72,14 @@ class ElasticGame(PlatformGame):
         return rewards
 
     def observe(self) -> NDArray[np.float32]:
-        return observe_turn(self.figures, self.forecaster.forecast, self._row, self._is_window)[np.newaxis]
+        return observe_turn(self.figures, self.forecaster.forecast, self.turn, self._is_window)[np.newaxis]
 
     def describe(self) -> str:
         return f"{super().describe()}\nnext: {self.operator}"
 
     def _begin_turn(self, steps: int) -> None:
-        self._row = self._turns[steps % len(self._turns)]
-        vertex = self.meter.deployment.vertices[self._row]
+        self.turn = self._turns[steps % len(self._turns)]
+        """The position of `operator` among the vertices."""
+        vertex = self.meter.deployment.vertices[self.turn]
         self._is_window = vertex.kind == "window"
-        self.forecaster.look_ahead(self._row, can_replicate(vertex), steps)
+        self.forecaster.look_ahead(self.turn, can_replicate(vertex), steps)

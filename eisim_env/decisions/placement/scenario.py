@@ -1,16 +1,16 @@
 """A CEP case with what placement adds to it: steps, varying rates, targets and rents."""
 
 import math
-from collections.abc import Collection
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from eisim_env.cep import Case, Query, Window
+from eisim_env.cep.names import check_known
 from eisim_env.requirements import Requirement, setting
 from eisim_env.scenario.keys.ranges import Range
 from eisim_env.settings import Sourced
-from eisim_env.validation import Name, NonNegative, Positive, suggest
+from eisim_env.validation import Name, NonNegative, Positive
 
 _RENT_PER_MIPS_HOUR = 2e-5
 _MOST_STEPS = 1_000_000
@@ -72,9 +72,9 @@ class PlacementScenario(Case, Sourced):
                 )
         if not any(vertex.kind in MOVABLE_KINDS for vertex in deployment.vertices):
             raise ValueError("there is no operator or window to move")
-        _check_names("rent_per_hour", self.rent_per_hour, "VM", [vm.id for vm in self.vms])
+        check_known(self.rent_per_hour, [vm.id for vm in self.vms], "VM", "rent_per_hour")
         if isinstance(self.latency_target_s, dict):
-            _check_names("latency_target_s", self.latency_target_s, "query", deployment.queries)
+            check_known(self.latency_target_s, deployment.queries, "query", "latency_target_s")
             for name in deployment.queries:
                 if name not in self.latency_target_s:
                     raise ValueError(f"latency_target_s: query '{name}' has none")
@@ -126,9 +126,3 @@ class ElasticScenario(PlacementScenario):
                     "drawn_queries: each of queries must have an operator or a window of its own"
                 )
         return self
-
-
-def _check_names(key: str, names: Collection[str], what: str, known: Collection[str]) -> None:
-    for name in names:
-        if name not in known:
-            raise ValueError(f"{key}: there is no {what} '{name}'; {suggest(name, known)}")

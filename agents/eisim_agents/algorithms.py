@@ -15,13 +15,11 @@ from eisim_agents.checkpoint import FILE_NAME, open_checkpoint, save_checkpoint
 from eisim_agents.learner import Learner, Shape
 from eisim_agents.options import ALGORITHMS, DdpgOptions, Options, PpoOptions, QOptions
 from eisim_agents.own_networks import register_network
-from eisim_agents.preprocessing import in_rows
 from eisim_agents.stored_policy import NetworkPlayer
 from eisim_env import Game
-from eisim_env.core.batch import Batch, Due, Group
-from eisim_env.core.game import Translation
+from eisim_env.core.batch import Batch, Group
 from eisim_env.core.policies import BatchPolicy
-from eisim_env.core.spaces import FlatActions, as_box, choices_of, flattened
+from eisim_env.core.spaces import FlatActions, as_box, flattened
 from eisim_env.envs.catalogue import game_named, is_known
 from eisim_env.envs.meaning import meaning_in, mismatch
 from eisim_env.envs.policy import one_for_each
@@ -74,7 +72,7 @@ class RunPolicy:
         self._policy, self.run, self._source, self._earlier = policy, run, source, earlier
         self.steps = steps
         """For which it was trained; 0 if its run does not say."""
-        self._player = _Translated(NetworkPlayer(policy, self.run["options"]), Translation(Discrete(1)))
+        self._player = NetworkPlayer(policy, self.run["options"])
         self._flatten: Callable[[Any], np.ndarray] | None = None
         self.others: dict[str, RunPolicy] = {}
         """The policies of a run's further decisions."""
@@ -124,27 +122,20 @@ class RunPolicy:
         return self._policy.state()
 
     def attach(self, game: Game) -> None:
-        self._player = self._player_for([game], self._translation_for(game))
+        self._player = self._player_for([game])
         self._flatten = None
         space, agents = game.observation_space, len(game.agents)
         if not isinstance(space, Box) or len(space.shape) != 1:
             self._flatten = functools.partial(_flat_rows, space, agents)
 
     def on_batch(self, games: Sequence[Game]) -> BatchPolicy:
-        translation = self._translation_for(games[0])
-        if translation.reads_the_game:
+        player = self._player_for(games)
+        if player.translation.reads_the_game:
             return one_for_each([copy.copy(self) for _ in games], games)
-        return self._player_for(games, translation)
+        return player
 
-    def _player_for(self, games: Sequence[Game], translation: Translation) -> "_Translated":
-        """A game's masks are for its own actions."""
-        is_native = choices_of(translation.action_space) == choices_of(games[0].action_space)
-        return _Translated(
-            NetworkPlayer(self._policy, self.run["options"], games if is_native else ()), translation, games
-        )
-
-    def _translation_for(self, game: Game) -> Translation:
-        name = self.run["env"].partition("+")[0]
+    def _player_for(self, games: Sequence[Game]) -> NetworkPlayer:
+        game, name = games[0], self.run["env"].partition("+")[0]
         own = game_named(game.name.partition("+")[0]) if "+" in game.name else game.__class__
         trained_on = game_named(name) if is_known(name) else game.__class__
         with within(self._source):
@@ -154,25 +145,9 @@ class RunPolicy:
             meaning = meaning_in(game.__class__, self.run["scenario"])
             if problem := mismatch(game, meaning, "the run"):
                 raise InputError(problem)
-            translation = game.translation(meaning)
-            NetworkPlayer(self._policy, self.run["options"]).check(
-                (len(game.agents), as_box(game.observation_space).low.size)
-            )
-        return translation
-
-
-class _Translated:
-    def __init__(self, player: NetworkPlayer, translation: Translation, games: Sequence[Game] = ()) -> None:
-        self._player, self.translation, self._games = player, translation, games
-
-    def reset(self, market: int, seed: int | None) -> None:
-        self._player.reset(market, seed)
-
-    def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
-        actions = self._player.act(observations if observations.ndim <= 3 else in_rows(observations), due)
-        if self.translation.takes_masks:
-            return self.translation.actions(actions, np.array([game.action_masks() for game in self._games]))
-        return self.translation.actions(actions)
+            player = NetworkPlayer(self._policy, self.run["options"], games, game.translation(meaning))
+            player.check((len(game.agents), as_box(game.observation_space).low.size))
+        return player
 
 
 def _flat_rows(space: Space[Any], agents: int, observations: Any) -> np.ndarray:

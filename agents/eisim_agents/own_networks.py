@@ -1,4 +1,4 @@
-"""Users' torch modules by name. A run stores only the name, so that opening it runs no code."""
+"""Users' torch modules, and what a call costs. A run stores only a name, so that opening it runs no code."""
 
 from typing import Any
 
@@ -41,3 +41,25 @@ def sources_of(options: Any) -> list[Any]:
 def was_needed(name: str) -> bool:
     """Whether a policy has asked for the class since it was registered."""
     return name in _NEEDED
+
+
+def inference_mi(module: Any, *inputs: Any) -> float:
+    """The millions of instructions in one call, for `control.inference_mi`.
+
+    Each multiply-add of a product or a convolution is one.
+
+    Args:
+        module: A torch module, or any function of tensors.
+        *inputs: What one agent passes to it in one step.
+    """
+    import torch
+    from torch.utils.flop_counter import FlopCounterMode
+
+    # oneDNN would run an LSTM as one operation, which the counter does not know.
+    with (
+        torch.no_grad(),
+        torch.backends.mkldnn.flags(enabled=False, allow_tf32=None),
+        FlopCounterMode(display=False) as counter,
+    ):
+        module(*inputs)
+    return float(counter.get_total_flops() / 2e6)

@@ -5,7 +5,6 @@ That is their mean in VDN (Sunehag et al., 2018), and a monotonic mix in QMIX (R
 
 import copy
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from eisim_agents.learner import Shape, View, finite
 from eisim_agents.modules import Mlp, Team, Trainer, device_named, load_weights, seeded_torch, weights_of
 from eisim_agents.options import QmixOptions, QOptions, VdnOptions
 from eisim_agents.policy_format import Design, policy_state
-from eisim_agents.preprocessing import RunningScale, where_due
+from eisim_agents.preprocessing import where_due
 from eisim_agents.replay import ReplayLearner
 from eisim_env.core.batch import Due
 from eisim_env.errors import InputError
@@ -53,7 +52,7 @@ class QLearner(ReplayLearner):
         states = dict.fromkeys(("states", "next_states") if shape.state_size else (), (1, shape.state_size))
         super().__init__(options, shape, {"next_masks": (shape.agents, design.outputs), **states})
         self.options, self._design, self._device = options, design, device_named(options.device)
-        self._is_joint, self._states = isinstance(options, VdnOptions), RunningScale(1, shape.state_size)
+        self._is_joint = isinstance(options, VdnOptions)
         with seeded_torch(seed, _WEIGHTS_STREAM):
             self.team = Team(self.members, lambda: Actor(design)).to(self._device)
             teams = [self.team]
@@ -77,8 +76,9 @@ class QLearner(ReplayLearner):
                 "algo: these agents are due at different times, and a team's value needs one joint action; "
                 "choose iql, ippo or mappo"
             )
+        inputs = torch.tensor(self._standardized(view.observations.swapaxes(0, 1)), device=self._device)
         with torch.no_grad():
-            values = self._values(self.team.eval(), view.observations.swapaxes(0, 1)).cpu().numpy()
+            values = self._values(self.team.eval(), inputs).cpu().numpy()
         at_random = self._rng.random((*view.masks.shape[:2], 1)) < self.epsilon
         whims = np.where(at_random, self._rng.random(view.masks.shape), np.nan)
         if self.options.hold_steps > 1 and self._decided:  # which is empty as a round begins
@@ -88,20 +88,13 @@ class QLearner(ReplayLearner):
         values = np.where(np.isnan(whims), values.swapaxes(0, 1), whims)
         return (np.asarray(np.where(view.masks, values, -np.inf).argmax(-1)),)
 
-    def remember(self, steps: Mapping[str, np.ndarray]) -> None:
-        super().remember(steps)
-        if self.options.normalize and self.shape.state_size:
-            self._states.add(steps["states"].swapaxes(0, 1))
-
     def update(self, rng: np.random.Generator) -> float:
-        options, batch = self.options, self.replay.sample(self.options.batch_size, rng)
+        options, batch = self.options, self._sample(rng)
         if options.normalize:  # not shifted: where agents can end, that would change what living on is worth
             earned = self._rewards.current()
             batch["rewards"] /= self._sizes_of(np.hypot(earned.center, earned.spread)[..., 0])
-            for name in batch.keys() & {"states", "next_states"}:
-                batch[name] = self._states.current().bound(batch[name])
-        before, after = batch.pop("observations"), batch.pop("next_observations")
         own = {name: torch.from_numpy(part).to(self._device) for name, part in batch.items()}
+        before, after = own["observations"], own["next_observations"]
         with torch.no_grad():
             allowed = self._values(self.team, after).masked_fill(own["next_masks"] == 0, -math.inf)
             later = self._values(self._targets[0], after).gather(-1, allowed.argmax(-1, keepdim=True))[..., 0]
@@ -157,7 +150,6 @@ class QLearner(ReplayLearner):
         mixed: torch.Tensor = teams[1](values, states[0])
         return mixed
 
-    def _values(self, team: Team, observations: np.ndarray) -> torch.Tensor:
-        inputs = torch.tensor(self._standardized(observations), device=self._device)
+    def _values(self, team: Team, inputs: torch.Tensor) -> torch.Tensor:
         values: torch.Tensor = team.each(lambda actor, rows: actor.network(rows), inputs)
         return values

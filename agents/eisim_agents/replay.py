@@ -59,7 +59,7 @@ class ReplayLearner(Explorer):
         numbers = dict.fromkeys(("actions", "rewards", "is_live", "goes_on"), (shape.agents,))
         self.replay = Replay(options.replay_size, {**seen, **numbers, **further})
         self._observations = RunningScale(self.members, shape.features, shape.hidden_columns)
-        self._rewards = RunningScale(self.members, 1)
+        self._rewards, self._states = RunningScale(self.members, 1), RunningScale(1, shape.state_size)
 
     @abc.abstractmethod
     def update(self, rng: np.random.Generator) -> float:
@@ -108,6 +108,17 @@ class ReplayLearner(Explorer):
         if self._options.normalize:
             self._observations.add(steps["observations"].swapaxes(0, 1))
             self._rewards.add(steps["rewards"].T)
+            if self.shape.state_size:
+                self._states.add(steps["states"])
+
+    def _sample(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """With its observations and states standardised."""
+        batch = self.replay.sample(self._options.batch_size, rng)
+        if self._options.normalize:
+            own, shared = self._observations.current(), self._states.current()
+            scales = {"observations": own, "next_observations": own, "states": shared, "next_states": shared}
+            batch |= {name: scale.bound(batch[name]) for name, scale in scales.items() if name in batch}
+        return batch
 
     def _scale(self) -> Scale | None:
         return self._observations.current() if self._options.normalize and self.replay.added else None

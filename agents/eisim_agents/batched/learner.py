@@ -1,7 +1,7 @@
 """Explore, remember and update, for every agent at once."""
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,6 @@ from eisim_agents.learner import Shape, View, finite
 from eisim_agents.modules import device_named, seeded_torch
 from eisim_agents.options import DdpgOptions, Td3Options
 from eisim_agents.policy_format import Design
-from eisim_agents.preprocessing import RunningScale
 from eisim_agents.replay import ReplayLearner
 from eisim_env.core.batch import Due
 from eisim_env.errors import InputError
@@ -127,7 +126,7 @@ class BatchedLearner(ReplayLearner):
         super().__init__(options, shape, dict.fromkeys(("states", "next_states"), (1, shape.state_size)))
         rng = np.random.default_rng([seed, _WEIGHTS_STREAM])
         self.networks = ActorCritic(options, shape.agents, shape.features, shape.state_size, rng)
-        self.options, self.rounds, self._states = options, 0, RunningScale(1, shape.state_size)
+        self.options, self.rounds = options, 0
 
     @property
     def noise(self) -> float:
@@ -158,22 +157,11 @@ class BatchedLearner(ReplayLearner):
         actions = np.tanh(self.networks.actor.online.predict(inputs)).T
         return ((actions + self.noise * self._rng.standard_normal(actions.shape, np.float32)).clip(-1, 1),)
 
-    def remember(self, steps: Mapping[str, np.ndarray]) -> None:
-        super().remember(steps)
-        if self.options.normalize and self.shape.state_size:
-            self._states.add(steps["states"])
-
     def update(self, rng: np.random.Generator) -> float:
-        batch = Transitions(**self.replay.sample(self.options.batch_size, rng))
+        batch = Transitions(**self._sample(rng))
         if self.options.normalize:
-            own, shared = self._observations.current(), self._states.current()
-            batch = batch._replace(
-                observations=own.bound(batch.observations),
-                states=shared.bound(batch.states),
-                rewards=self._rewards.current().rewards(batch.rewards, batch.goes_on, self.options.discount),
-                next_observations=own.bound(batch.next_observations),
-                next_states=shared.bound(batch.next_states),
-            )
+            rewards = self._rewards.current().rewards(batch.rewards, batch.goes_on, self.options.discount)
+            batch = batch._replace(rewards=rewards)
         with np.errstate(over="ignore", invalid="ignore"):
             loss = self.networks.update(batch, rng, train_actor=self.replay.added > self.options.warmup_steps)
         return finite(loss)

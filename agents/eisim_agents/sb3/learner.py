@@ -12,7 +12,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from eisim_agents.checkpoint import fill
 from eisim_agents.learner import Learner, RoundResult, Shape, waiting
@@ -27,37 +27,32 @@ from eisim_agents.options import (
 )
 from eisim_agents.policy_format import from_sb3
 from eisim_agents.preprocessing import LIMIT, Frames, Scale, in_rows
+from eisim_env.adapters.sb3_env import GameVecEnv
 from eisim_env.core.batch import Batch
 from eisim_env.core.rollout import Rollout
-from eisim_env.core.spaces import FlatActions, action_dtype
 from eisim_env.errors import InputError
 
 _MODELS: dict[str, Any] = {"sb3-ppo": PPO, "sb3-sac": SAC, "sb3-td3": TD3, "sb3-ddpg": DDPG}
 _REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
 
-class EpisodeEnv(VecEnv):
+class EpisodeEnv(GameVecEnv):
     """One round, with a row for each agent of each market.
 
     It does not start the next by itself, so the finished one can still be logged and drawn. An agent that
     has ended keeps its row, on which each further step is an episode without a reward.
     """
 
-    render_mode = None
-
     def __init__(self, batch: Batch, frames: int, algo: str) -> None:
-        ((self._name, group),), self._frame_count, self._algo = batch.groups.items(), frames, algo
-        self.batch, self._flat, shape = batch, FlatActions(group.action_space), Shape.of(group, frames)
+        super().__init__(batch)
+        self._frame_count, self._algo = frames, algo
+        self.observation_space = Shape.of(self._group, frames).observation_space
         self.episode_seeds: Sequence[int] = ()
-        super().__init__(len(batch) * shape.agents, shape.observation_space, shape.action_space)
 
     def reset(self) -> np.ndarray:
         self.rollout, self._frames = Rollout(self.batch, self.episode_seeds), Frames(self._frame_count)
         self._has_ended = np.zeros(self.num_envs, bool)
-        return self._rows()
-
-    def step_async(self, actions: np.ndarray) -> None:
-        self._actions = actions
+        return self._observations()
 
     def step_wait(self) -> VecEnvStepReturn:
         if self._has_ended.any() and self._algo != "sb3-ppo":
@@ -71,38 +66,19 @@ class EpisodeEnv(VecEnv):
                 f"algo: these agents are due at different times, and {self._algo} would credit their rewards "
                 "to actions that were ignored; choose ippo or mappo"
             )
-        actions = self._flat.actions(
-            self._actions.reshape(len(batch), -1, *action_dtype(self.action_space).shape)
-        )
-        self.rollout.step({name: batch.checked_rows(name, actions)})
-        rows, rewards = self._rows(), (batch.read(name, "rewards") * was_going[:, np.newaxis]).ravel()
+        self.rollout.step({name: self._actions})
+        rows, rewards = self._observations(), (batch.read(name, "rewards") * was_going[:, np.newaxis]).ravel()
         self._has_ended |= batch.read(name, "terminated").ravel()
-        dones = batch.is_over.repeat(self.num_envs // len(batch)) | self._has_ended
+        dones = batch.is_over.repeat(self._rows) | self._has_ended
         infos = [
             {"terminal_observation": row, "TimeLimit.truncated": not has_ended} if is_done else {}
             for row, is_done, has_ended in zip(rows, dones, self._has_ended, strict=True)
         ]
         return rows, rewards.astype(np.float32), dones, infos
 
-    def _rows(self) -> np.ndarray:
-        return self._frames.add(in_rows(self.batch.read(self._name, "observations"))).reshape(
-            self.num_envs, -1
-        )
-
-    def close(self) -> None:
-        """The game belongs to the caller."""
-
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
-
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self, attr_name, value)
-
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> Any:
-        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
-
-    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> Sequence[bool]:  # type: ignore[override]
-        return [False for _ in self._get_indices(indices)]
+    def _observations(self) -> np.ndarray:
+        seen = in_rows(self.batch.read(self._name, "observations"))
+        return self._frames.add(seen).reshape(self.num_envs, -1)
 
 
 class Sb3Learner(Learner):

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eisim_env.core.policies import PlaysBatches
 from eisim_env.envs.pricing.district_view import REACH, Follower, LocalView
 
 # A curve falls from its height to 0 around its edge, over about its width.
@@ -118,7 +117,7 @@ def _column(values: np.ndarray) -> np.ndarray:
     return values.astype(np.float32)[..., None]
 
 
-class PriceSearch(PlaysBatches):
+class PriceSearch:
     """A Bayesian search for the price that a market will bear. It needs the district's prices and features.
 
     Args:
@@ -127,6 +126,14 @@ class PriceSearch(PlaysBatches):
 
     def __init__(self, **parameters: float) -> None:
         self.parameters = Parameters(**parameters)
+
+    def attach(self, game: Any) -> None:
+        self._player, self._game = self.on_batch([game]), game
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        if self._game.steps == 0:
+            self._player.reset(0, None)
+        return self._player.act(observations[None])[0]
 
     def on_batch(self, games: Sequence[Any]) -> Follower:
         return Follower(games, price_search, self.parameters._asdict(), MEMORY)

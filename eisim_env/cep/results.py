@@ -152,6 +152,7 @@ def snapshot(state: State, ids: Sequence[str], now: float) -> Snapshot:
         part=vertices["part"].copy(),
         is_running=~vertices["is_retired"],
         is_down=vertices["is_down"].copy(),
+        vm_pace=state.vms["pace"] * ~state.vms["is_down"],
         **dict(zip(EventCounts._fields, _event_counts(state), strict=True)),
     )
 

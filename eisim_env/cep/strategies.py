@@ -47,6 +47,8 @@ class Snapshot(NamedTuple):
     is_running: NDArray[np.bool_]
     """False once it has been removed."""
     is_down: NDArray[np.bool_]
+    vm_pace: Floats
+    """For each VM, the share of its speed that its host left it in the last tick; 0 while it is down."""
 
 
 GeneratorStrategy: TypeAlias = Callable[[Floats, np.random.Generator], ArrayLike]

@@ -99,9 +99,7 @@ class Forecaster:
         loads = np.einsum("vw,vwk->k", (senders.T * flows[0]) @ receivers, self._s_per_byte)
         inward, outward = flows[1].dot(senders), flows[2].dot(receivers)
         by_vm = np.einsum("v,vwk->wk", inward, self._s_per_byte) + outward @ self._s_per_byte
-        forecast.link_load[:] = (loads + forecast.shifts.dot(by_vm)).max(axis=1, initial=0.0)
-        exchanged = inward + outward
-        forecast.neighbours[:] = exchanged / (sum(exchanged) or 1.0)
+        _note_traffic(forecast, loads, forecast.shifts.dot(by_vm), inward + outward)
 
 
 @brief_kernel
@@ -194,3 +192,14 @@ def _divide_demand(forecast: Forecast, action: int, operator: int, up: float, bu
         forecast.shifts[action, row] = shift = working[row] / max(up, 1) - forecast.spread[operator, row]
         forecast.busy_mips[action, row] = max(busy_mips[row] + forecast.demand_mips[operator] * shift, 0.0)
         forecast.in_use[action, row] = vm.replicas + forecast.added[action, row] + vm.vertices > 0
+
+
+@brief_kernel
+def _note_traffic(forecast: Forecast, loads: Floats, changes: Floats, exchanged: Floats) -> None:
+    """`loads` are by link, their `changes` by action and link, and the bytes `exchanged` by VM."""
+    clear(forecast.link_load)
+    for action in range(len(changes)):
+        for link, load in enumerate(loads):
+            forecast.link_load[action] = max(forecast.link_load[action], load + changes[action, link])
+    for vm, size in enumerate(exchanged):
+        forecast.neighbours[vm] = size / (exchanged.sum() or 1.0)

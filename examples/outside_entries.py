@@ -121,7 +121,7 @@ def rllib_ppo(task: Any, budget: int, rate: float, seed: int) -> Checkpoints:
     config = (
         PPOConfig()
         .environment(GameEnv, env_config={"scenario": task.scenario(), "game": task.game})
-        .env_runners(num_env_runners=0, num_envs_per_env_runner=5)
+        .env_runners(num_env_runners=0, num_envs_per_env_runner=25)
         .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_: "shared")
         .rl_module(model_config=model)
         .training(lr=rate, gamma=DISCOUNTS.get(task.env, 0.85), lambda_=0.8, num_epochs=4, vf_clip_param=1e4)

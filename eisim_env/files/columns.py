@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,19 +20,21 @@ from eisim_env.validation import quote, some
 
 TEXT = pd.StringDtype("pyarrow")
 _NO_VALUE = ("", "NA", "na", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "-")
+_NAMES = ("id", "name", "device", "type", "server", "job", "task", "after")
 
 
 @dataclasses.dataclass
 class Table:
     frame: pd.DataFrame
     """By our names for the columns. Its index says where each row stands in the file."""
-    header: Sequence[str]
+    header: list[str]
     """The file's names of all its columns."""
     positions: Mapping[str, int]
     """Where our columns are in the header."""
-    sample: Sequence[Sequence[Any]]
-    """The first rows, with all columns."""
-    separator: str | None = None
+    wordy: set[str]
+    """The file's names of the columns that begin with words, and not with numbers."""
+    place_word: str = "row"
+    usual_decimal: str = "."
     decimal: str | None = None
     """The decimal mark of its text, if that is known."""
     coordinates: str | None = None
@@ -43,6 +45,8 @@ class Table:
     source: str = ""
     hints: Hints = dataclasses.field(default_factory=Hints)
     formulas: Mapping[str, Formula] = dataclasses.field(default_factory=dict)
+    used: set[str] = dataclasses.field(default_factory=set)
+    """Our columns that were read, here or in a selection of these rows."""
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -81,6 +85,7 @@ class Table:
 
     def distinct(self, column: str) -> tuple[NDArray[np.int64], list[str]]:
         """The different cells as names, in order of appearance, and each row's place among them."""
+        self.used.add(column)
         codes, cells = pd.factorize(self.frame[column], use_na_sentinel=False)
         # pandas writes the id 7 as 7.0 when another id is missing.
         names = ["" if pd.isna(cell) else re.sub(r"^(\d+)\.0$", r"\1", str(cell)) for cell in cells]
@@ -91,26 +96,29 @@ class Table:
     def numbers(self, column: str, *, below_1000: bool = False) -> NDArray[np.float64]:
         """Finite numbers. With `below_1000`, the mark in 1,234 or 1.234 can only be a decimal one."""
         self.require(column)
+        self.used.add(column)
         cells = self.frame[column]
+        if cells.dtype.kind == "M":
+            cells = pd.to_datetime(cells, utc=True) - pd.Timestamp(0, tz="UTC")
         if self.is_text(column):
             values = self._from_text(column, below_1000)
-        elif cells.dtype.kind in "mM":
-            cells = (
-                cells
-                if cells.dtype.kind == "m"
-                else pd.to_datetime(cells, utc=True) - pd.Timestamp(0, tz="UTC")
-            )
+        elif cells.dtype.kind == "m":
             values = np.asarray(cells.dt.total_seconds(), float)
         else:
-            values = cells.to_numpy(float) if cells.dtype.kind in "iuf" else np.full(len(cells), np.nan)
+            values = cells.to_numpy(float)
         self.check(column, np.isfinite(values), "is not a number")
+        return values
+
+    def numbers_or_nan(self, column: str) -> NDArray[np.float64]:
+        """NaN for an empty cell."""
+        values, is_filled = np.full(len(self), np.nan), ~self.is_blank(column)
+        values[is_filled] = self.only_rows(is_filled).numbers(column)
         return values
 
     def indices(self, column: str) -> NDArray[np.int64]:
         values = self.numbers(column)
-        self.check(
-            column, (values >= 0) & (values < 2**31) & (values % 1 == 0), "is not a whole number from 0 up"
-        )
+        is_index = (values >= 0) & (values < 2**31) & (values % 1 == 0)
+        self.check(column, is_index, "is not a whole number from 0 up")
         return values.astype(np.int64)
 
     def check(self, column: str, fine: Any, cause: str) -> None:
@@ -124,22 +132,21 @@ class Table:
         cause += "; name the file's code page, as with --encoding cp1252" * ("\ufffd" in cell)
         return InputError(f"{self.source}: {place}: {quote(cell) if cell else 'an empty cell'} {cause}")
 
-    @property
-    def place_word(self) -> str:
-        return "line" if self.separator else "row"
-
     def only_rows(self, is_kept: NDArray[np.bool_]) -> "Table":
         return self if is_kept.all() else dataclasses.replace(self, frame=self.frame[is_kept])
 
-    def unused(self, *columns: str) -> list[str]:
-        """A note on the file's columns that were not looked for, and on these."""
-        mapped = {at for column, at in self.positions.items() if column.startswith("=")}
-        spare = [at for column, at in self.positions.items() if column in columns and at not in mapped]
-        names = [*(self.header[at] for at in spare), *self.ignored]
-        return [f"Columns of {self.source} that are not used: {some(names, most=40)}."] if names else []
+    def unused(self) -> list[str]:
+        """The file's names of the columns that nothing has read."""
+        taken = {self.positions.get(column) for column in self.used}
+        return [name for position, name in enumerate(self.header) if name and position not in taken]
+
+    def last_notes(self) -> list[str]:
+        """The notes, and one on the columns that nothing has read."""
+        spare = f"Columns of {self.source} that are not used: {some(self.unused(), most=40)}."
+        return [*self.notes, spare] if self.unused() else self.notes
 
     def _from_text(self, column: str, below_1000: bool) -> NDArray[np.float64]:
-        cells, usual = self.frame[column], self.decimal or ("," if self.separator == ";" else ".")
+        cells, usual = self.frame[column], self.decimal or self.usual_decimal
         if not cells.str.contains(".,".replace(usual, ""), regex=False).any():
             with contextlib.suppress(ValueError):
                 return np.asarray(cells.str.replace(",", ".").astype("float64[pyarrow]"), np.float64)
@@ -158,6 +165,18 @@ class Table:
         return values[codes]
 
 
+def name_positions(positions: Mapping[str, int], hints: Hints) -> set[int]:
+    """Of the columns whose digits are no numbers: 007 is not 7, and 10.30 shows no decimal mark."""
+    names = (*_NAMES, "time", "date") if hints.time_format else _NAMES
+    return {position for column, position in positions.items() if column in names}
+
+
+def wordy_columns(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> set[str]:
+    cells = {(name, str(cell)) for row in rows for name, cell in zip(header, row, strict=False)}
+    filled = [(name, cell) for name, cell in cells if cell not in ("", "None", "nan")]
+    return {name for name, _ in filled} - {name for name, cell in filled if re.match(r"\W*\d", cell)}
+
+
 def tidied(cells: "pd.Series[Any]") -> "pd.Series[Any]":
     """As numbers, times, durations, or text without spaces around it."""
     cells = (cells.astype(object) if cells.dtype == "category" else cells).infer_objects()
@@ -165,12 +184,8 @@ def tidied(cells: "pd.Series[Any]") -> "pd.Series[Any]":
         return cells.dt.to_timestamp()
     if cells.dtype.kind in "iufmM":
         return cells
-    return (
-        (cells.map(_as_text, "ignore") if cells.dtype == object else cells)
-        .astype(TEXT)
-        .fillna("")
-        .str.strip()
-    )
+    texts = cells.map(_as_text, "ignore") if cells.dtype == object else cells
+    return texts.astype(TEXT).fillna("").str.strip()
 
 
 def _as_text(cell: object) -> str:

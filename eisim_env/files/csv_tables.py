@@ -11,7 +11,7 @@ from typing import IO, Any
 import pandas as pd
 
 from eisim_env.errors import InputError
-from eisim_env.files.columns import TEXT, Table, tidied
+from eisim_env.files.columns import TEXT, Table, name_positions, tidied, wordy_columns
 from eisim_env.files.frames import LONGEST_LINE, count_lines, refuse_totals
 from eisim_env.files.headers import HEAD_ROWS, Spellings, find_header, locate
 from eisim_env.files.hints import Hints
@@ -20,8 +20,6 @@ from eisim_env.files.text import open_text
 
 _CHUNK_CELLS, _CHUNK_BYTES = 4_000_000, 2**24
 _COMMENT = re.compile(r"(?m)^(#[ #].*|#[^\t|;,\n]*|```.*)$")
-_NAMES = ("id", "name", "device", "type", "server", "job", "task", "after")
-"""These columns stay text, so that 007 does not become 7."""
 
 
 def read_csv(file: Path, spellings: Spellings, hints: Hints) -> Table:
@@ -29,44 +27,26 @@ def read_csv(file: Path, spellings: Spellings, hints: Hints) -> Table:
     with open_text(file, hints.take("encoding"), errors="replace") as text:
         lines = text.read(LONGEST_LINE).split("\n")[:HEAD_ROWS]
         if "\0" in lines[0]:
-            raise InputError(
-                "is not text. The end of a file's name gives its format, such as .parquet or .xlsx"
-            )
+            raise InputError("is not text. The end of its name gives its format, such as .parquet or .xlsx")
         lines = [_COMMENT.sub("", line) for line in lines] if hints.columns else lines
         separators = [_separator(line, below) for line, below in zip(lines, [*lines[1:], ""], strict=True)]
         first, header = find_header([*map(_cells, lines, separators)], spellings, hints.take("columns"))
         separator, positions = separators[first if hints.columns else first - 1], locate(header, spellings)
-        as_text = (*_NAMES, "time", "date") if hints.time_format else _NAMES
-        names = {position for column, position in positions.items() if column in as_text}
+        names = name_positions(positions, hints)
         sample, numeric = [_cells(line, separator) for line in lines[first:]], {*positions.values()} - names
         cells = (cell for row in sample for at, cell in enumerate(row) if at in numeric)
         shown = hints.take("decimal") or decimal_mark(cells)
-        decimal, kept = (
-            shown or ("," if separator == ";" else "."),
-            [*dict.fromkeys((0, *positions.values()))],
-        )
-        rows = min(
-            _CHUNK_CELLS // len(header),
-            count_lines(file, len(header)) * _CHUNK_BYTES // file.stat().st_size + 1,
-        )
-        chunks = [
-            _data_rows(chunk, header, separator)[kept]
-            for chunk in _chunks(
-                text,
-                first,
-                len(header),
-                separator,
-                chunksize=rows,
-                decimal=decimal,
-                dtype=dict.fromkeys(names, str),
-            )
-        ]
+        usual, width = "," if separator == ";" else ".", len(header)
+        decimal, kept = shown or usual, {0, *positions.values()}
+        rows = min(_CHUNK_CELLS // width, count_lines(file, width) * _CHUNK_BYTES // file.stat().st_size + 1)
+        options = {"chunksize": rows, "decimal": decimal, "dtype": dict.fromkeys(names, str)}
+        parsed = _chunks(text, first, width, separator, options)
+        chunks = [_data_rows(chunk, header, separator)[[*kept]] for chunk in parsed]
     columns = {at: _joined([chunk[at] for chunk in chunks], decimal) for at in kept}
     refuse_totals(columns[0], "line")
-    frame = pd.DataFrame(
-        {column: columns[at] for column, at in positions.items()}, columns[0].index, copy=False
-    )
-    return Table(frame, header, positions, sample, separator, shown)
+    ours = {column: columns[at] for column, at in positions.items()}
+    frame = pd.DataFrame(ours, columns[0].index, copy=False)
+    return Table(frame, header, positions, wordy_columns(header, sample), "line", usual, shown)
 
 
 def _separator(line: str, below: str) -> str:
@@ -84,7 +64,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _chunks(
-    text: IO[str], skipped: int, width: int, separator: str, **options: Any
+    text: IO[str], skipped: int, width: int, separator: str, options: dict[str, Any]
 ) -> Iterator[pd.DataFrame]:
     """By line, and with one more column, which catches rows that have too many cells."""
     source = _Bounded(text)
@@ -142,9 +122,8 @@ def _data_rows(chunk: pd.DataFrame, header: list[str], separator: str) -> pd.Dat
                 raise InputError(f"line {line}: a quotation mark is never closed")
     is_spare = is_blank.all(axis=1)
     if (named := [at for at, name in enumerate(header) if name]) and {*named} <= {*texts}:
-        is_spare |= pd.DataFrame({at: texts[at].str.lstrip("\ufeff") == header[at] for at in named}).all(
-            axis=1
-        )
+        is_its_name = {at: texts[at].str.lstrip("\ufeff") == header[at] for at in named}
+        is_spare |= pd.DataFrame(is_its_name).all(axis=1)
     for line in chunk.index[~is_blank[width] & ~is_spare][:1]:
         raise _too_many_cells(line, width, separator)
     return chunk[~is_spare] if is_spare.any() else chunk

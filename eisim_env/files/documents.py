@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from eisim_env.errors import InputError, within
 from eisim_env.files.atomic import write_text
 from eisim_env.files.text import MAX_DEPTH, PathLike, opened, read_text, too_deep
@@ -32,33 +34,24 @@ def parse_document(text: str, kind: str) -> Any:
     except RecursionError:
         raise too_deep() from None
     except ValueError as error:
-        near = (
-            f", near {quote(text[max(error.pos - 15, 0) : error.pos + 15])}" if hasattr(error, "pos") else ""
-        )
+        at = getattr(error, "pos", None)
+        near = "" if at is None else f", near {quote(text[max(at - 15, 0) : at + 15])}"
         lines = "; JSON Lines need a name that ends in .jsonl" * ("Extra data" in str(error))
         raise InputError(f"not valid {kind}: {error}{near}{lines}") from None
     if data is None or (kind == "TOML" and not data):
         raise InputError("the file is empty")
-    _check_depth(data)
+    _check_depth([data], 0)
     return data
 
 
 def write_document(path: PathLike, data: Mapping[str, Any], *, overwrite: bool = True) -> None:
     """Write atomically. TOML has no null, so keys whose value is None are left out of it."""
-    kind = format_of(path)
-    with within(str(path)):
-        text = format_document(data, kind)
+    if (kind := format_of(path)) == "JSON":
+        text = json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+    else:
+        with within(path):
+            text = tomli_w.dumps(_without_nulls(data)) if kind == "TOML" else format_yaml(dict(data))
     write_text(path, text, overwrite=overwrite)
-
-
-def format_document(data: Mapping[str, Any], kind: str = "YAML") -> str:
-    if kind == "JSON":
-        return json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
-    if kind == "TOML":
-        import tomli_w
-
-        return tomli_w.dumps(_without_nulls(data))
-    return format_yaml(dict(data))
 
 
 def format_of(path: PathLike) -> str:
@@ -85,8 +78,6 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 
 
 def _check_depth(data: Any, depth: int = 1) -> None:
-    if not isinstance(data, dict | list):
-        return
     if depth > MAX_DEPTH:
         raise too_deep()
     for item in data.values() if isinstance(data, dict) else data:

@@ -49,15 +49,12 @@ class Formula:
         position, power = 0, 1
         while True:
             if not (found := _FACTOR.match(text[:_LONGEST], position)) or len(text) > _LONGEST:
-                raise self.error(
-                    "is not a product of columns and numbers, such as TaskSize:Mbit*CyclesPerBit"
-                )
+                raise self.error("is not a product of columns and numbers, such as Size:Mbit*CyclesPerBit")
             quoted, name, unit, sign = found[1], (found[2] or "").strip(), found[3], found[4].strip()
             if unit and unit not in UNITS:
                 raise self.error(f"has the unknown unit {quote(unit)}; {suggest(unit, UNITS)}")
-            self._terms[-1][1].append(
-                _Factor(float(name) if _NUMBER.fullmatch(name) else quoted or name, unit, power)
-            )
+            source = float(name) if _NUMBER.fullmatch(name) else quoted or name
+            self._terms[-1][1].append(_Factor(source, unit, power))
             if not sign:
                 break
             position, power = found.end(), -1 if sign == "/" else 1
@@ -108,8 +105,6 @@ class Formula:
         wanted, per_unit = UNITS.get(_ENDINGS.get(self.target.rpartition("_")[2], ""), (None, 1.0))
         is_cycles = wanted == "length" and len(term) > 1 and found in ({"size": 1}, {"size": 1, "length": 1})
         if found != {wanted: 1} and not is_cycles:
-            raise self.error(
-                f"its units give {' and '.join(found)}, but {self.target} is "
-                f"{f'a {wanted}' if wanted else 'without a unit'}"
-            )
+            kind = f"a {wanted}" if wanted else "without a unit"
+            raise self.error(f"its units give {' and '.join(found)}, but {self.target} is {kind}")
         return float(scale / per_unit)

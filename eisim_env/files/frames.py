@@ -5,13 +5,12 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
 from eisim_env.errors import InputError
-from eisim_env.files.columns import TEXT, Table, tidied
+from eisim_env.files.columns import TEXT, Table, tidied, wordy_columns
 from eisim_env.files.headers import HEAD_ROWS, Spellings, find_header, known_names, locate, plain_name
 from eisim_env.files.hints import Hints, ask
 from eisim_env.files.text import refuse_larger
@@ -28,8 +27,8 @@ def from_frame(frame: pd.DataFrame, spellings: Spellings) -> Table:
     positions = locate(header, spellings)
     refuse_totals(frame.iloc[:, 0] if header else pd.Series(), "row")
     cells = {column: tidied(frame.iloc[:, position]) for column, position in positions.items()}
-    sample = frame.head(HEAD_ROWS).to_numpy().tolist()
-    return Table(pd.DataFrame(cells, frame.index, copy=False), header, positions, sample)
+    wordy = wordy_columns(header, frame.head(HEAD_ROWS).to_numpy().tolist())
+    return Table(pd.DataFrame(cells, frame.index, copy=False), header, positions, wordy)
 
 
 def with_index_as_columns(frame: pd.DataFrame, spellings: Spellings) -> pd.DataFrame:
@@ -62,15 +61,10 @@ def read_workbook(file: Path, spellings: Spellings, hints: Hints) -> Table:
     if zipfile.is_zipfile(file):
         _check_workbook_size(file)
     try:
-        sheets = pd.read_excel(
-            file,
-            sheet_name=None,
-            header=None,
-            dtype=object,
-            engine="calamine",
-            keep_default_na=False,
-            na_values=[""],
-        )
+        with pd.ExcelFile(file, engine="calamine") as book:
+            sheets = pd.read_excel(
+                book, None, header=None, dtype=object, keep_default_na=False, na_values=[""]
+            )
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the reader's Rust code is no `Exception`
@@ -88,52 +82,42 @@ def read_workbook(file: Path, spellings: Spellings, hints: Hints) -> Table:
         }
         name, *others = [name for name in ours if ours[name] == max(ours.values())] or [""]
         if others:
-            raise ask(
-                "several sheets fit",
-                "sheet",
-                {quote(each): f"{len(sheets[each]):,} rows" for each in (name, *others)},
-            )
+            sizes = {quote(each): f"{len(sheets[each]):,} rows" for each in (name, *others)}
+            raise ask("several sheets fit", "sheet", sizes)
     elif name not in sheets:
         raise InputError(f"--sheet: there is no sheet {quote(name)}; {suggest(name, sheets)}")
     first, header = find_header(heads.get(name, []), spellings, hints.take("columns"))
     rows = sheets[name].iloc[first:, : len(header)].dropna(how="all")
     table = from_frame(rows.set_axis(rows.index + 1).set_axis(header, axis=1), spellings)
-    table.notes += [f"Of the workbook's {len(sheets)} sheets, only {quote(name)} is used."] * (
-        len(sheets) > 1
-    )
+    if len(sheets) > 1:
+        table.notes.append(f"Of the workbook's {len(sheets)} sheets, only {quote(name)} is used.")
     return table
 
 
 def read_parquet(file: Path, spellings: Spellings, hints: Hints) -> Table:
+    """Of the columns that are not needed, only the names matter, and whether they are text."""
     try:
         schema = pyarrow.parquet.read_schema(file)
-        wanted = [
-            *dict.fromkeys(schema.names[position] for position in locate(schema.names, spellings).values())
-        ]
+        header = [*map(str, with_index_as_columns(schema.empty_table().to_pandas(), spellings))]
+        wanted = {header[position] for position in locate(header, spellings).values()}
         texts = [field.name for field in schema if re.fullmatch("(large_)?(string|binary)", str(field.type))]
-        with pyarrow.parquet.ParquetFile(file, read_dictionary=texts) as parquet:
-            groups = [parquet.metadata.row_group(group) for group in range(parquet.num_row_groups)]
-            refuse_more_rows(sum(group.num_rows for group in groups), len(wanted))
-            refuse_larger(sum(group.total_byte_size for group in groups), MAX_TABLE_MB)
-        frame = pd.read_parquet(file, columns=wanted, read_dictionary=texts)
+        sizes = pyarrow.parquet.read_metadata(file)
+        groups = [sizes.row_group(group) for group in range(sizes.num_row_groups)]
+        refuse_more_rows(sum(group.num_rows for group in groups), len(wanted))
+        refuse_larger(sum(group.total_byte_size for group in groups), MAX_TABLE_MB)
+        stored = [name for name in schema.names if name in wanted]
+        frame = with_index_as_columns(pd.read_parquet(file, columns=stored, read_dictionary=texts), spellings)
     except InputError:
         raise
     except (pa.ArrowException, ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(f"not a readable Parquet table: {str(error).strip()[:200]}") from None
-    frame = with_index_as_columns(frame, spellings)
     for _, cells in frame.select_dtypes("category").items():  # one long text may stand for millions of cells
-        refuse_larger(
-            sum(len(str(text)) * count for text, count in cells.value_counts().items()), MAX_TABLE_MB
-        )
-    unread = [name for name in schema.names if name not in frame and not name.startswith("__index_level")]
-    # Of the columns that are not needed, only the names matter, and whether they are text.
-    blank = {
-        name: pd.Categorical.from_codes(
-            np.zeros(len(frame), np.int8), pd.Index(["text"]) if name in texts else pd.Index([0])
-        )
-        for name in unread
-    }
-    return from_frame(frame.assign(**blank).set_axis(frame.index + 1), spellings)
+        refuse_larger(sum(len(str(text)) * rows for text, rows in cells.value_counts().items()), MAX_TABLE_MB)
+    frame = frame[[name for name in frame if str(name) in wanted]]
+    table = from_frame(frame.set_axis(frame.index + 1), spellings)
+    table.header += [name for name in header if name not in wanted]
+    table.wordy |= {*texts} - wanted
+    return table
 
 
 def refuse_totals(first_column: "pd.Series[Any]", place: str) -> None:

@@ -1,5 +1,6 @@
 """Which of a table's columns are ours, and which units their names give."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -7,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from eisim_env.errors import InputError
 from eisim_env.validation import quote
 
+Rows = Sequence[Sequence[str]]
 Spellings = Mapping[str, Sequence[str]]
 """For each column that is looked for, the names that it may have, the preferred one first."""
 
@@ -29,8 +31,10 @@ UNIT_WORDS = {
 MAX_COLUMNS = 20_000
 HEAD_ROWS = 100
 """The header is among these."""
+_NUMBER = re.compile(r"[-+]?\d")
 
 
+@functools.lru_cache(maxsize=1024)
 def plain_name(header: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
 
@@ -45,35 +49,26 @@ def known_names(spellings: Spellings) -> set[str]:
     return {plain_name(option) for options in spellings.values() for option in options} - {""}
 
 
-def find_header(
-    rows: Sequence[Sequence[str]], spellings: Spellings, names: Sequence[str] | None
-) -> tuple[int, list[str]]:
+def find_header(rows: Rows, spellings: Spellings, names: Sequence[str] | None) -> tuple[int, list[str]]:
     """The first row of data, and the names of the columns. Whatever stands above the header is a title."""
     if not (filled := [number for number, row in enumerate(rows) if any(row)]):
         raise InputError("the file is empty")
     begins = f"it begins with {quote(' '.join(rows[filled[0]]))}"
     if names:
-        for number in filled:
-            row = rows[number]
+        for number, row in enumerate(rows):
             if len(row) >= len(names) and not any(row[len(names) :]) and re.search(r"\d", "".join(row)):
-                while (
-                    number
-                    and 1 < len(rows[number - 1]) < len(names)
-                    and re.match(r"[-+]?\d", rows[number - 1][0])
-                ):
+                while number and 1 < len(above := rows[number - 1]) < len(names) and _NUMBER.match(above[0]):
                     number -= 1  # its last cells are empty
                 return number, list(names)
         raise InputError(f"--columns names {len(names)} columns, but no row has that many; {begins}")
-    known = known_names(spellings)
+    known, points = known_names(spellings), {*map(plain_name, spellings.get("point", ())[:3])}
 
     def rank(number: int) -> tuple[int, bool, bool, int]:
         row = rows[number]
         is_wide = NUMBERED in spellings and bool(_numbered(row))
-        is_words = is_wide or not any(re.match(r"[-+]?\d", cell) for cell in row)
+        is_words = is_wide or not any(map(_NUMBER.match, row))
         found = known.intersection(map(plain_name, row))
-        ours = len(found) + len(
-            found & {*map(plain_name, spellings.get("point", ())[:3])}
-        )  # a point stands for two columns
+        ours = len(found) + len(found & points)  # a point stands for two columns
         # A title comes before the header, and a repeat of the header after it.
         return ours, is_words, sum(map(bool, row)) > 1, rows.index(row) if ours else -number
 
@@ -87,11 +82,8 @@ def find_header(
             "(`columns` in Python)"
         )
     header, below = list(rows[best]), next((rows[number] for number in filled if number > best), [""])
-    if (
-        not header[0]
-        and "timestamp" not in map(plain_name, header)
-        and re.match(r"\d{4}-\d\d-\d\d", below[0])
-    ):
+    begins_with_dates = re.match(r"\d{4}-\d\d-\d\d", below[0])
+    if begins_with_dates and not header[0] and "timestamp" not in map(plain_name, header):
         header[0] = "timestamp"  # pandas writes an index of times without a name
     return best + 1, header
 

@@ -16,19 +16,13 @@ from pathlib import Path
 from typing import IO, Any
 
 from eisim_env.errors import InputError, within
+from eisim_env.validation import some
 
 PathLike = str | os.PathLike[str]
 MAX_DOCUMENT_MB = 100
 MAX_DEPTH = 50
-DAMAGED = (
-    OSError,
-    EOFError,
-    NotImplementedError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.error,
-    tarfile.TarError,
-)
+_DAMAGED = (OSError, EOFError, NotImplementedError, UnicodeError)
+_BADLY_PACKED = (zlib.error, lzma.LZMAError, zipfile.error, tarfile.TarError)
 _PACKINGS = (".gz", ".tgz", ".bz2", ".xz", ".zst", ".zip", ".tar")
 
 
@@ -44,10 +38,9 @@ def opened(path: PathLike, max_mb: float = MAX_DOCUMENT_MB) -> Iterator[Path]:
                     file = _unpack(file, Path(stack.enter_context(tempfile.TemporaryDirectory())), max_mb)
             refuse_larger(file.stat().st_size, max_mb)
             yield file
-        except DAMAGED as error:
-            raise InputError(
-                f"cannot be read: {str(getattr(error, 'strerror', None) or error)[:200]}"
-            ) from None
+        except (*_DAMAGED, *_BADLY_PACKED) as error:
+            cause = getattr(error, "strerror", None) or str(error)
+            raise InputError(f"cannot be read: {cause[:200]}") from None
         except MemoryError:
             raise InputError("is too large for the memory that is free") from None
         except RecursionError:
@@ -106,7 +99,5 @@ def _unpack(file: Path, folder: Path, max_mb: float) -> Path:
 def _only(names: list[str]) -> str:
     names = [name for name in names if not Path(name).name.startswith(".")]  # macOS adds those
     if len(names) != 1:
-        raise InputError(
-            f"the archive holds {len(names):,} files ({', '.join(names[:5])}); unpack the one to use"
-        )
+        raise InputError(f"the archive holds {len(names):,} files ({some(names)}); unpack the one to use")
     return names[0]

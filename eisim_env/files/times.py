@@ -108,31 +108,23 @@ def _clock_of(table: Table, column: str) -> Clock:
     if column in table.formulas and table.formulas[column].has_units:
         return _from_numbers(table, column, table.unit_of(column))
     first = next((text for text in map(str, cells.head(100)) if re.search(r"\d", text)), "0")
-    is_beside, pattern = column != time_column(table), hints.take("time_format")
-    has_hours = bool(re.search("%[HI]", pattern or ""))
-    if (
-        pattern
-        and pattern not in _ORDERS
-        and ("date" not in table or "time" not in table or has_hours != is_beside)
-    ):
+    is_beside, pattern = column != time_column(table), hints.take("time_format") or ""
+    is_of_the_other = "date" in table and "time" in table and is_beside == bool(re.search("%[HI]", pattern))
+    if pattern and pattern not in _ORDERS and not is_of_the_other:
         clock = _from_moments(table, column, _parsed(cells, pattern))
         return clock if re.search("%[djYy]", pattern) else clock._replace(origin_s=clock.origin_s % DAY_S)
     if not readings(first):
         return _from_text(table, column, first)
     with within(table.source):
         unit = "d" if is_beside else hints.take("time_unit", table.unit_of(column))
-    digits = (
-        _DIGITS_OF_DATES.get(len(first))
-        if unit in (None, "d") and (is_beside or not hints.time_unit)
-        else None
-    )
-    if digits and (dates := _parsed(cells, digits)).notna().all():
+    may_be_dates = unit in (None, "d") and (is_beside or not hints.time_unit)
+    digits = _DIGITS_OF_DATES.get(len(first))
+    if may_be_dates and digits and (dates := _parsed(cells, digits)).notna().all():
         if column == "date" and len(first) == 8:
             return _from_moments(table, column, dates)
         span = duration((dates.max() - dates.min()).total_seconds())
-        return _from_numbers(
-            table, column, None, f"\n  --time-format {digits}: they are dates, and span {span}"
-        )
+        as_dates = f"\n  --time-format {digits}: they are dates, and span {span}"
+        return _from_numbers(table, column, None, as_dates)
     if is_beside:
         table.check(column, table.numbers(column) < 1e6, "is neither a date nor the number of a day")
     return _from_numbers(table, column, unit)
@@ -167,12 +159,9 @@ def _from_text(table: Table, column: str, first: str) -> Clock:
     if date := re.match(_DAY_AND_MONTH, first):
         most = texts.str.extract(_DAY_AND_MONTH)[[0, 2]].astype(float).max()
         fits = (most[2] <= 12, most[0] <= 12 and date[2] != ".", most[2] <= 12 and len(date[4]) == 2)
-        orders = (
-            [table.hints.time_format]
-            if table.hints.time_format in _ORDERS
-            else [*itertools.compress(_ORDERS, fits)]
-        )
-        if not (orders and (len(orders) > 1 or fits[[*_ORDERS].index(orders[0])] or date[2] == ".")):
+        fitting = [*itertools.compress(_ORDERS, fits)]
+        orders = [table.hints.time_format] if table.hints.time_format in _ORDERS else fitting
+        if not orders or (orders[0] not in fitting and date[2] != "."):
             raise table.error(column, 0, "and the other rows fit no one order of day and month")
     clocks = {}
     for order in orders:
@@ -185,15 +174,9 @@ def _from_text(table: Table, column: str, first: str) -> Clock:
     table.check(column, has_zone == has_zone[0], "and the first row must both have a time zone, or neither")
     clock, *others = clocks.values()
     if any((other.seconds != clock.seconds).any() for other in others):
-        doubt = (
-            f"{table.source}: in the dates of {quote(table.name_of(column))}, such as {first}, the day, the "
-            "month or the year could come first"
-        )
-        raise ask(
-            doubt,
-            "time_format",
-            {order: f"they span {duration(each.seconds.max())}" for order, each in clocks.items()},
-        )
+        dates = f"{table.source}: in the dates of {quote(table.name_of(column))}, such as {first}"
+        spans = {order: f"they span {duration(each.seconds.max())}" for order, each in clocks.items()}
+        raise ask(f"{dates}, the day, the month or the year could come first", "time_format", spans)
     return clock
 
 
@@ -206,10 +189,9 @@ def _parsed(cells: "pd.Series[Any]", pattern: str, **options: Any) -> "pd.Series
 
 
 def _from_moments(table: Table, column: str, moments: "pd.Series[Any]") -> Clock:
-    advice = (
-        "write it like 2024-01-31 13:30:00+02:00, or give its spelling, as in --time-format '%d/%b/%Y:%H:%M'"
-    )
+    advice = "write it like 2024-01-31 13:30:00+02:00, or spell it out, as in --time-format '%d/%b/%Y:%H:%M'"
     table.check(column, moments.notna().to_numpy(), f"is not a number, a date or a time; {advice}")
+    table.used.add(column)
     ticks, tick_s = moments.astype("int64").to_numpy(), SECONDS[moments.dt.unit]
     return Clock(np.round((ticks - ticks.min()) * tick_s, 6), ticks.min() * tick_s)
 
@@ -223,11 +205,7 @@ def _refuse_a_part_of_the_time(table: Table, column: str, is_time_of_day: bool) 
     if others and (is_time_of_day or is_a_part[0]) and column not in table.formulas:
         parts = [name for name in table.header if name in (*others, own[0])]
         terms = " + ".join(f"{name}:{unit_in(name)}" for name in parts)
-        how = (
-            "join them into one column of dates"
-            if ":None" in terms
-            else f"an import joins them with --map 'time_min={terms}'"
-        )
-        raise InputError(
-            f"{table.source}: the time seems to be spread over {' and '.join(map(quote, parts))}; {how}"
-        )
+        by_map = f"an import joins them with --map 'time_min={terms}'"
+        how = by_map if all(map(unit_in, parts)) else "join them into one column of dates"
+        spread = " and ".join(map(quote, parts))
+        raise InputError(f"{table.source}: the time seems to be spread over {spread}; {how}")

@@ -42,11 +42,8 @@ def stream_xml(
         raise InputError("XML entities are not read; remove the <!DOCTYPE> block")
 
     parser.StartElementHandler, parser.EndElementHandler = enter, leave
-    parser.CharacterDataHandler, parser.CommentHandler, parser.EntityDeclHandler = (
-        data,
-        comment,
-        refuse_entity,
-    )
+    parser.CharacterDataHandler, parser.CommentHandler = data, comment
+    parser.EntityDeclHandler = refuse_entity
     try:
         with file.open("rb") as stream:
             while chunk := stream.read(2**20):

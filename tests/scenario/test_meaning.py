@@ -317,3 +317,43 @@ def test_pureedgesims_last_entry_gets_what_the_others_leave(originals, tmp_path,
     )
     (folder / "applications.xml").write_text(text)
     assert [each.share_pct for each in import_scenario(folder).scenario.workload.applications] == shares
+
+
+def test_the_only_column_beside_an_unnamed_index_of_times_is_the_rate_in_parquet(tmp_path):
+    rides = pd.DataFrame({"rides": [1, 3]}, pd.to_datetime(["2024-01-31 00:00", "2024-01-31 01:00"]))
+    rides.to_parquet(tmp_path / "t.parquet")
+    assert imported(rate_trace=tmp_path / "t.parquet").demand.rate_trace.factor == (0.5, 1.5)
+
+
+def test_the_digits_of_a_name_show_no_decimal_mark():
+    sites = pd.DataFrame({"id": ["1.10", "1.20"], "x_m": ["1,250", "2,250"], "y_m": 5})
+    with pytest.raises(InputError, match="--decimal"):
+        imported(sites)
+    assert first_link_m(imported(sites, decimal=",")) == pytest.approx(1)
+
+
+def test_a_key_that_only_late_records_have_is_never_passed_over(saved):
+    tasks = [{"time_s": row / 1000, **TASKS, "deadline_s": 1} for row in range(10_002)]
+    tasks[-2:] = tasks[-2] | {"job": "j", "task": "a"}, tasks[-1] | {"job": "j", "task": "b", "after": "a"}
+    assert imported(task_trace=saved("t.json", json.dumps(tasks))).workload.task_trace.after[-1] == "a"
+    with pytest.raises(InputError, match="row 10001: is the first with 'job'"):
+        imported(task_trace=saved("t.jsonl", "\n".join(map(json.dumps, tasks))))
+
+
+def test_half_a_surrogate_pair_is_refused_in_a_table_and_replaced_in_a_label(saved):
+    with pytest.raises(InputError, match=r"s\.json: cannot be read"):
+        imported(saved("s.json", json.dumps([{"name": "a\ud800", "x_m": 1, "y_m": 2}])))
+    assert build_layout(imported(nx.Graph([("a\ud800", "NA")]))).site_names == ("a?", "NA")
+
+
+def test_nodes_and_edges_may_each_have_their_own_spelling():
+    graph = nx.Graph([(0, 1, {"bandwidth_gbps": 2}), (1, 2, {"Bandwidth (Mbps)": "7,5"}), (2, 3, {"BW": 9})])
+    graph.add_nodes_from(
+        [(0, {"lat": 60, "lon": 25, "label": 7}), (1, {"Latitude": 61, "lng": 25, "name": "NA"})]
+    )
+    layout = build_layout(imported(graph))
+    assert layout.site_names == ("7", "NA", "2", "3")
+    assert layout.site_is_access_point.tolist() == [True, True, False, False]
+    assert layout.link_bandwidth_mbps.tolist() == [2000, 7.5, 1000]
+    mapped = imported(graph, mapping={"bandwidth_mbps": "BW:Gbps"})
+    assert build_layout(mapped).link_bandwidth_mbps[2] == 9000

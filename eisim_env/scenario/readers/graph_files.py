@@ -6,7 +6,7 @@ The graph's `coordinates` says what its x and y are, where the format does.
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
@@ -18,12 +18,14 @@ from eisim_env.files.documents import parse_document
 from eisim_env.files.hints import Hints
 from eisim_env.files.text import open_text, read_text
 from eisim_env.files.xml_text import read_xml
+from eisim_env.scenario.readers.attributes import Attributes
 from eisim_env.scenario.readers.positions import DRAWING
 from eisim_env.validation import quote
 
 _GML_TEXT_OR_BARE_EXPONENT = re.compile(r'"[^"]*"|(?<![\w.])(\d+)([eE][-+]?\d+)')
 _GEXF_DRAWING = ("position", "color", "size", "shape", "thickness")
-Attributes = Mapping[Any, Any]
+Entry = tuple[Any, Attributes]
+"""A node's id or an edge's ends, and its attributes."""
 
 
 def read_network(file: Path, hints: Hints) -> Any:
@@ -31,26 +33,19 @@ def read_network(file: Path, hints: Hints) -> Any:
     suffix = file.suffix.lower()
     if suffix in (".graphml", ".gexf", ".xml"):
         root = read_xml(file)
-        if root.tag not in ("graphml", "gexf", "network"):
-            advice = "; give the movement of vehicles as --devices" * (root.tag == "fcd-export")
-            raise InputError(f"its <{root.tag}> is not that of GraphML, GEXF or SNDlib{advice}")
-        return (
-            _graphml(file, root)
-            if root.tag == "graphml"
-            else _gexf(root)
-            if root.tag == "gexf"
-            else _sndlib_xml(root)
-        )
+        if root.tag == "graphml":
+            return _graphml(file, root)
+        if root.tag in ("gexf", "network"):
+            return _gexf(root) if root.tag == "gexf" else _sndlib_xml(root)
+        advice = "; give the movement of vehicles as --devices" * (root.tag == "fcd-export")
+        raise InputError(f"its <{root.tag}> is not that of GraphML, GEXF or SNDlib{advice}")
     if suffix == ".gml":
         return _gml(read_text(file, hints.take("encoding")))
     if suffix == ".json":
         return _json(parse_document(read_text(file, hints.take("encoding")), "JSON"))
     with open_text(file, errors="replace") as text:
-        return (
-            _sndlib_text(read_text(file, hints.take("encoding")))
-            if "?SNDlib native" in text.read(100)
-            else None
-        )
+        is_sndlib = "?SNDlib native" in text.read(100)
+    return _sndlib_text(read_text(file, hints.take("encoding"))) if is_sndlib else None
 
 
 def _graphml(file: Path, root: Element) -> Any:
@@ -73,12 +68,9 @@ def _gml(text: str) -> Any:
 def _gexf(root: Element) -> Any:
     """Its versions differ little, and networkx knows them only by their exact addresses."""
     for element in root.iter():
-        element.attrib = {"z": "0"} | {
-            key: text for key, text in element.items() if not re.match(r"xmlns|\w+:", key)
-        }
-        element.tag = (
-            f"{{http://www.gexf.net/1.2draft{'/viz' * (element.tag in _GEXF_DRAWING)}}}{element.tag}"
-        )
+        own = {key: text for key, text in element.items() if not re.match(r"xmlns|\w+:", key)}
+        address = "http://www.gexf.net/1.2draft" + "/viz" * (element.tag in _GEXF_DRAWING)
+        element.tag, element.attrib = f"{{{address}}}{element.tag}", {"z": "0"} | own
     return _through_networkx(nx.read_gexf, io.BytesIO(tostring(root)), "GEXF")
 
 
@@ -90,13 +82,10 @@ def _sndlib_xml(root: Element) -> Any:
     ]
     links = []
     for link in root.findall(".//links/link"):
-        parts = {
-            child.tag: (child.text or "").strip() or "given"
-            for child in link
-            if child.tag != "preInstalledModule"
-        }
+        parts = {child.tag: (child.text or "").strip() or "given" for child in link}
+        parts.pop("preInstalledModule", None)
         installed = {"bandwidth_mbps": link.findtext("preInstalledModule/capacity")}
-        links.append((parts.pop("source", None), parts.pop("target", None), installed | parts))
+        links.append(([parts.pop("source", None), parts.pop("target", None)], installed | parts))
     system = {"geographical": "degrees", "pixel": DRAWING}.get(listed.get("coordinatesType", "").strip())
     return _graph(nodes, links, coordinates=system, unused=["demands"] * (root.find(".//demand") is not None))
 
@@ -108,15 +97,10 @@ def _sndlib_text(text: str) -> Any:
         found = re.search(rf"(?ms)^{name}\s*\($(.*?)^\)", text)
         return [*filter(None, map(str.split, re.sub("[()]", " ", found[1] if found else "").split("\n")))]
 
+    nodes = [(name, dict(zip("xy", place, strict=False))) for name, *place in section("NODES")]
     figures = ("bandwidth_mbps", "costs and modules")
-    return _graph(
-        [(name, dict(zip("xy", place, strict=False))) for name, *place in section("NODES")],
-        [
-            (*[*words, None, None][1:3], dict(zip(figures, words[3:], strict=False)))
-            for words in section("LINKS")
-        ],
-        unused=["demands"] * ("\nDEMANDS" in text),
-    )
+    links = [(words[1:3], dict(zip(figures, words[3:], strict=False))) for words in section("LINKS")]
+    return _graph(nodes, links, unused=["demands"] * ("\nDEMANDS" in text))
 
 
 def _json(data: Any) -> Any:
@@ -139,26 +123,17 @@ def _through_networkx(parse: Callable[[Any], Any], content: Any, kind: str) -> A
         raise InputError(f"not valid {kind}: {str(error)[:200]}") from None
 
 
-def _graph(
-    nodes: Iterable[tuple[Any, Attributes]],
-    edges: Iterable[tuple[Any, ...]],
-    *,
-    is_directed: bool = False,
-    **about: Any,
-) -> Any:
-    """An edge is its two ends and its attributes."""
+def _graph(nodes: Iterable[Entry], edges: Iterable[Entry], *, is_directed: bool = False, **about: Any) -> Any:
     graph: Any = (nx.MultiDiGraph if is_directed else nx.MultiGraph)(**about)
     for name, attributes in nodes:
         if _id(name) in graph:
             raise InputError(f"the node {quote(name)} is given twice")
         graph.add_nodes_from([(_id(name), dict(attributes))])
-    for *ends, attributes in edges:
-        for end in ends:
-            if _id(end) not in graph:
-                raise InputError(
-                    f"the link from {quote(ends[0])} to {quote(ends[1])}: there is no node {quote(end)}"
-                )
-        graph.edges[*map(_id, ends), graph.add_edge(*map(_id, ends))].update(attributes)
+    for ends, attributes in edges:
+        source, target, *_ = *map(_id, ends), None, None
+        for end in (end for end in (source, target) if end not in graph):
+            raise InputError(f"the link {quote(source)} to {quote(target)}: there is no node {quote(end)}")
+        graph.edges[source, target, graph.add_edge(source, target)].update(attributes)
     return graph
 
 
@@ -181,13 +156,11 @@ def _listed(data: Attributes, nodes_key: str, links_key: str, ends: tuple[str, s
     """Node-link JSON, and YAFS's. Nodes without an id go by name if links do, and else by place."""
     nodes, links = _records(data, nodes_key), _records(data, links_key)
     by_name = any(isinstance(link.get(ends[0]), str) for link in links)
-    about, used = (
-        _part(data, "graph"),
-        (nodes_key, links_key, "graph", "directed", "multigraph", "crs", "name"),
-    )
+    about = _part(data, "graph")
+    used = (nodes_key, links_key, "graph", "directed", "multigraph", "crs", "name")
     graph = _graph(
         ((node.get("id", node.get("name") if by_name else place), node) for place, node in enumerate(nodes)),
-        ((*map(link.get, ends), {key: link[key] for key in link if key not in ends}) for link in links),
+        ((map(link.get, ends), {key: link[key] for key in link if key not in ends}) for link in links),
         is_directed=data.get("directed") is True,
         crs=about.get("crs"),
         unused=[key for key in (*data, *about) if key not in used],
@@ -205,32 +178,19 @@ def _edgesimpy(data: Attributes) -> Any:
 
     switch_of, places, nodes, links = {}, {}, [], []
     for station in _records(data, "BaseStation"):
-        switch = switch_of[_id(_part(station, "attributes").get("id"))] = _id(
-            related(station, "network_switch")
-        )
-        places[switch] = _part(station, "attributes").get("coordinates")
-    with_server = {
-        switch_of.get(_id(related(each, "base_station")))
-        if (own := related(each, "network_switch")) is None
-        else _id(own)
-        for each in _records(data, "EdgeServer")
-    }
-    for each in (_part(switch, "attributes") for switch in _records(data, "NetworkSwitch")):
-        name = _id(each.get("id"))
-        nodes.append(
-            (
-                name,
-                {
-                    **each,
-                    "coordinates": each.get("coordinates") or places.get(name),
-                    "server": name in with_server,
-                },
-            )
-        )
+        own, switch = _part(station, "attributes"), related(station, "network_switch")
+        switch_of[_id(own.get("id"))], places[_id(switch)] = switch, own.get("coordinates")
+    with_server = set()
+    for server in _records(data, "EdgeServer"):
+        switch, station = related(server, "network_switch"), related(server, "base_station")
+        with_server.add(_id(switch_of.get(_id(station)) if switch is None else switch))
+    for own in (_part(switch, "attributes") for switch in _records(data, "NetworkSwitch")):
+        name = _id(own.get("id"))
+        place = own.get("coordinates") or places.get(name)
+        nodes.append((name, {**own, "coordinates": place, "server": name in with_server}))
     for link in _records(data, "NetworkLink"):
         ends = [end.get("id") for end in _records(_part(link, "relationships"), "nodes")]
-        links.append((*[*ends, None, None][:2], _part(link, "attributes")))
+        links.append((ends, _part(link, "attributes")))
     unused = [key for key in data if key not in ("NetworkSwitch", "NetworkLink", "BaseStation", "EdgeServer")]
-    return _graph(
-        nodes, links, coordinates=DRAWING, unused=[*unused, "the attributes of BaseStation and EdgeServer"]
-    )
+    unused.append("the attributes of BaseStation and EdgeServer")
+    return _graph(nodes, links, coordinates=DRAWING, unused=unused)

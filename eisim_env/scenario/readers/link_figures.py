@@ -3,18 +3,24 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
 
 from eisim_env.errors import InputError
+from eisim_env.files.columns import Table
 from eisim_env.files.formulas import SECONDS
-from eisim_env.scenario.readers.attributes import Attributes
+from eisim_env.jit.routines import Floats
+from eisim_env.scenario.readers.attributes import first_numbers
 
-# The Internet Topology Zoo gives LinkSpeedRaw in bit/s.
-MBPS_PER_UNIT = {"bandwidth_mbps": 1, "bandwidth_gbps": 1e3, "bandwidth_bps": 1e-6, "LinkSpeedRaw": 1e-6}
-SECONDS_PER_UNIT = {
-    f"{name}_{unit}": SECONDS[unit] for name in ("latency", "delay") for unit in ("s", "ms", "us")
-}
+_MBPS_PER_UNIT = {"bandwidth_mbps": 1, "bandwidth_gbps": 1e3, "bandwidth_bps": 1e-6}
+_OF_THE_ZOO = {"LinkSpeedRaw": 1e-6}
 _WORDED_SPEEDS = ("bandwidth", "bw", "capacity", "speed", "LinkLabel", "LinkType", "LinkNote", "label")
+_WORDED_DELAYS, _REPEATS_OF_THE_ZOO = ("latency", "delay"), ("LinkSpeed", "LinkSpeedUnits")
+_SECONDS_PER_UNIT = {f"{name}_{unit}": SECONDS[unit] for name in _WORDED_DELAYS for unit in ("s", "ms", "us")}
+FIGURES = (*_MBPS_PER_UNIT, *_SECONDS_PER_UNIT, *_OF_THE_ZOO)
+WORDS = (*_WORDED_SPEEDS, *_WORDED_DELAYS, *_REPEATS_OF_THE_ZOO)
 _MBPS = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 _AMOUNT = r"(?<![\d.,])(\d{1,9}(?:\.\d{1,9}|,\d{1,2}(?!\d))?(?:e\d\d?(?= ?b))?)"
 _RATE = re.compile(
@@ -41,40 +47,45 @@ _TIMES = re.compile(
 _DELAY = re.compile(r"(\d{1,9}(?:\.\d{1,12})?) ?(s|ms|us)")
 
 
-def speed_mbps(edge: Attributes) -> float | None:
-    """A speed of 0 is none. The Zoo's figure for a bundle of lines is often that of one line."""
-    stated = _stated(edge, MBPS_PER_UNIT)
-    edge.used |= {"linkspeed", "linkspeedunits"} if stated else set()
-    if stated and edge.first_of(list(MBPS_PER_UNIT)) != "LinkSpeedRaw":
-        return stated
-    for name in _WORDED_SPEEDS:
-        text = unicodedata.normalize("NFKC", text[:200]) if isinstance(text := edge.peek(name), str) else ""
+def speeds_mbps(edges: Table) -> Floats:
+    """0 where there is none. The Topology Zoo's figure for a bundle of lines is often that of one line."""
+    speeds = np.nan_to_num(_stated(edges, _MBPS_PER_UNIT | _OF_THE_ZOO))
+    edges.used |= {*_REPEATS_OF_THE_ZOO} if speeds.any() else set()
+    is_open = ~(_stated(edges, _MBPS_PER_UNIT) > 0)
+    for name, row, text in _texts(edges, _WORDED_SPEEDS, is_open):
         # What stands in brackets explains a speed before it, as in "40 Gbps (4x10G)".
         text = next((part for part in text.split("(") if _in_words(part)), "")
         lines = [line for part in text.split("+") if (line := _in_words(part))]
-        total = sum(times * mbps for times, mbps in lines)
+        total, stated = sum(times * mbps for times, mbps in lines), speeds[row]
         if total and (not stated or (math.isclose(stated, lines[0][1], rel_tol=0.1) and total > lines[0][1])):
-            edge.get(name)
-            return total
-    return stated or None
+            speeds[row], is_open[row] = total, False
+            edges.used.add(name)
+    return speeds
 
 
-def latency_s(edge: Attributes) -> float | None:
-    if (stated := _stated(edge, SECONDS_PER_UNIT)) is not None:
-        return stated
-    for name in ("latency", "delay"):
-        if found := _DELAY.fullmatch(unicodedata.normalize("NFKC", str(edge.peek(name))).strip()):
-            edge.get(name)
-            return float(found[1]) * SECONDS[found[2]]
-    return None
+def latencies_s(edges: Table) -> Floats:
+    """NaN where there is none."""
+    is_open = np.isnan(latencies := _stated(edges, _SECONDS_PER_UNIT))
+    for name, row, text in _texts(edges, _WORDED_DELAYS, is_open):
+        if found := _DELAY.fullmatch(text):
+            latencies[row], is_open[row] = float(found[1]) * SECONDS[found[2]], False
+            edges.used.add(name)
+    return latencies
 
 
-def _stated(edge: Attributes, units: Mapping[str, float]) -> float | None:
-    if (name := edge.first_of(list(units))) is None:
-        return None
-    if (value := edge.number(name)) < 0:
-        raise InputError(f"{edge.owner}: {name}: {value:g} is negative")
-    return value * units[name]
+def _stated(edges: Table, factors: Mapping[str, float]) -> Floats:
+    values = first_numbers(edges, factors)
+    for row in np.flatnonzero(values < 0)[:1]:
+        raise InputError(f"edge {edges.frame.index[row]}: its speed or its latency is negative")
+    return values
+
+
+def _texts(edges: Table, names: Sequence[str], is_open: NDArray[np.bool_]) -> Iterator[tuple[str, int, str]]:
+    """Name by name, the cells of the rows that are still open."""
+    for name in names:
+        for row, text in enumerate(edges.frame[name] if name in edges and edges.is_text(name) else ()):
+            if text and is_open[row]:
+                yield name, row, unicodedata.normalize("NFKC", text[:200])
 
 
 def _in_words(text: str) -> tuple[int, float] | None:

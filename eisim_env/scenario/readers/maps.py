@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from eisim_env.errors import InputError
 from eisim_env.files.columns import Table
@@ -20,10 +21,7 @@ SITE_COLUMNS = {
     "name": ("site_id", "id", "site", "name", "site_name", "label"),
     "server": ("server", "is_server", "has_server"),
 }
-FLAGS = {
-    **dict.fromkeys(("1", "1.0", "true", "yes", "y", "x"), True),
-    **dict.fromkeys(("0", "0.0", "false", "no", "n", ""), False),
-}
+_YES, _NO = ("1", "true", "yes", "y", "x"), ("0", "false", "no", "n", "")
 
 
 @dataclass
@@ -38,31 +36,21 @@ class SiteMap:
 
 
 def read_sites(source: TableSource, hints: Hints, *, keep_strays: bool) -> SiteMap:
-    table, positions = read_positions(
-        read_table(source, SITE_COLUMNS, hints), prefer_degrees=True, is_import=True
-    )
+    whole = read_table(source, SITE_COLUMNS, hints)
+    table, positions = read_positions(whole, prefer_degrees=True, is_import=True)
+    if len(table) > MAX_SITES:  # as in a log of sessions, which names its station in each row
+        table.notes.append(f"Of its {len(table):,} rows, only the first at each place is used.")
+        is_first = ~pd.DataFrame(positions.values).duplicated().to_numpy()
+        table, positions = table.only_rows(is_first), positions.only(is_first)
     if len(table) > MAX_SITES:
-        table, positions = _one_row_a_place(table, positions)
+        raise InputError(f"{table.source}: has rows at {len(table):,} places; the limit is {MAX_SITES:,}")
     if not keep_strays:
         table, positions = without_strays(table, positions)
     codes, labels = table.distinct("name") if "name" in table else (np.zeros(len(table), int), [""])
     names, notes = unique_names([labels[code] for code in codes])
     named = f", named by '{table.name_of('name')}'" if "name" in table else ""
     notes.insert(0, f"Each of the {len(table):,} rows of {table.source} is an access point{named}.")
-    servers = _server_rows(table) if "server" in table else []
-    return SiteMap(names, positions, servers=servers, notes=[*notes, *table.notes, *table.unused()])
-
-
-def _one_row_a_place(table: Table, positions: Positions) -> tuple[Table, Positions]:
-    """As for a log of sessions, which names its station in each row."""
-    is_first = np.zeros(len(table), bool)
-    is_first[np.unique(positions.values @ (1, 1j), return_index=True)[1]] = True
-    if is_first.sum() > MAX_SITES:
-        raise InputError(
-            f"{table.source}: has more than {MAX_SITES:,} rows at different places, which is the limit"
-        )
-    table.notes.append(f"Of its {len(table):,} rows, only the first at each place is used.")
-    return table.only_rows(is_first), positions._replace(values=positions.values[is_first])
+    return SiteMap(names, positions, servers=server_rows(table), notes=[*notes, *table.last_notes()])
 
 
 def unique_names(labels: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -81,8 +69,10 @@ def unique_names(labels: Sequence[str]) -> tuple[list[str], list[str]]:
     return names, [f"Repeated names are numbered: {some(renamed)}."] if renamed else []
 
 
-def _server_rows(table: Table) -> list[int]:
+def server_rows(table: Table) -> list[int]:
+    if "server" not in table:
+        return []
     codes, distinct = table.distinct("server")
     texts = [distinct[code].lower() for code in codes]
-    table.check("server", np.array([text in FLAGS for text in texts]), "is neither yes nor no")
-    return [row for row, text in enumerate(texts) if FLAGS[text]]
+    table.check("server", [text in _YES + _NO for text in texts], "is neither yes nor no")
+    return [row for row, text in enumerate(texts) if text in _YES]

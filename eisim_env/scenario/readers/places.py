@@ -78,20 +78,17 @@ def read_devices(
     if (count := int(ids.max()) + 1 if has_fixes else len(table)) > MAX_DEVICES:
         raise InputError(f"{table.source}: has {count:,} devices; the limit is {MAX_DEVICES:,}")
     if not has_fixes:
-        names = names if names and len(names) == count else None
-        columns, unused = _traits(table, type_names), table.unused("time", "date", *["id"] * (names is None))
-        return Devices(
-            table.source, positions, columns, table.notes + unused, names, None, len(whole) - count
-        )
+        if names and len(names) < count:
+            names = None
+            table.used.remove("id")
+        columns, left_out = _traits(table, type_names), len(whole) - count
+        return Devices(table.source, positions, columns, table.last_notes(), names, None, left_out)
     if names:
         table.check("id", ~table.is_blank("id"), "names no device")
     rows, fixes = _fixes(table, ids)
     is_first = np.diff(np.maximum.accumulate(ids), prepend=-1) > 0  # ids count up as they appear
-    columns, positions = (
-        _traits(table.only_rows(is_first), type_names),
-        positions._replace(values=positions.values[rows]),
-    )
-    return Devices(table.source, positions, columns, table.notes + table.unused(), names, fixes)
+    columns = _traits(table.only_rows(is_first), type_names)
+    return Devices(table.source, positions.only(rows), columns, table.last_notes(), names, fixes)
 
 
 def _has_fixes(table: Table, names: Sequence[str] | None) -> bool:
@@ -101,19 +98,16 @@ def _has_fixes(table: Table, names: Sequence[str] | None) -> bool:
     repeats = names is not None and len(names) < len(table)
     if table.has_fixes or (repeats and has_times(table)):
         return True
-    if repeats or (has_times(table) and len(table) > 1):
-        fixes = "fixes --map time=COLUMN" if repeats else "fixes"
-        tracks = (
-            f"{len(names or ()):,} devices move"
-            if repeats
-            else "one device moves, or several with --map id=COLUMN"
-        )
-        doubt = (
-            f"{table.source}: its rows have "
-            f"{'ids that repeat, but no times' if repeats else 'times, but no ids that repeat'}"
-        )
-        raise ask(doubt, "device_rows", {"devices": f"there are {len(table):,} devices", fixes: tracks})
-    return False
+    if repeats:
+        doubt = "ids that repeat, but no times"
+        tracks = {"fixes --map time=COLUMN": f"{len(names or ()):,} devices move"}
+    elif has_times(table) and len(table) > 1:
+        doubt = "times, but no ids that repeat"
+        tracks = {"fixes": "one device moves, or several with --map id=COLUMN"}
+    else:
+        return False
+    kinds = {"devices": f"there are {len(table):,} devices", **tracks}
+    raise ask(f"{table.source}: its rows have {doubt}", "device_rows", kinds)
 
 
 def _fixes(table: Table, ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], Fixes]:
@@ -122,9 +116,7 @@ def _fixes(table: Table, ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], Fix
     rows = np.lexsort((clock.seconds, ids))
     is_new = np.append(True, (np.diff(ids[rows]) > 0) | (np.diff(clock.seconds[rows]) > 0))
     if repeats := len(rows) - int(is_new.sum()):
-        table.notes.append(
-            f"{repeats:,} fixes repeat their device's time, and only the first of each is used."
-        )
+        table.notes.append(f"{repeats:,} fixes repeat their device's time; only the first of each is used.")
     rows = rows[is_new]
     return rows, Fixes(ids[rows], clock._replace(seconds=clock.seconds[rows]))
 
@@ -147,12 +139,8 @@ def _device_types(table: Table, names: Sequence[str]) -> NDArray[np.int64] | Non
     index_of = {name.casefold(): index for index, name in enumerate(names)}
     types = np.array([index_of.get(text.casefold(), -1) for text in texts])[codes]
     if types.max() < 0 and len(table) > 1:
-        table.notes.append(
-            Doubt(
-                f"The column {quote(table.name_of('type'))} of {table.source} is not used: it names none "
-                "of device_types."
-            )
-        )
+        column = f"The column {quote(table.name_of('type'))} of {table.source}"
+        table.notes.append(Doubt(f"{column} is not used: it names none of device_types."))
         return None
     for row in np.flatnonzero(types < 0)[:1].tolist():
         raise table.error("type", row, f"is not a device type; {suggest(texts[codes[row]], names)}")

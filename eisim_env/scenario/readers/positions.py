@@ -1,7 +1,7 @@
 """Places in a table or a graph: what their coordinates are, and which rows have none or have strayed."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from eisim_env.errors import InputError, within
-from eisim_env.files.columns import Table
+from eisim_env.files.columns import TEXT, Table
 from eisim_env.files.hints import Hints, ask
 from eisim_env.files.records import epsg_code
 from eisim_env.jit.routines import Floats
@@ -38,6 +38,9 @@ class Positions(NamedTuple):
     is_drawing: bool = False
     """They have no unit."""
 
+    def only(self, rows: NDArray[Any]) -> "Positions":
+        return self._replace(values=self.values[rows])
+
 
 def positions_in(xy: Floats, stated: str | None, hints: Hints) -> Positions:
     """`stated` is what the format or the names say of x and y. The user's answer comes before it."""
@@ -58,27 +61,19 @@ def read_positions(table: Table, *, prefer_degrees: bool, is_import: bool) -> tu
     if "point" in table and not any(axis in table for axis in ("x", "latitude")):
         table = _with_points_split(table)
     has_xy, has_degrees = "x" in table and "y" in table, "latitude" in table or "longitude" in table
-    is_planar = (
-        "x" in table.formulas or table.hints.coordinates not in (None, "degrees") or not prefer_degrees
-    )
-    axes = ("longitude", "latitude") if has_degrees and not (has_xy and is_planar) else ("x", "y")
-    axes = axes[::-1] if axes[0] != "x" and table.hints.coordinates == "lat-lon" else axes
+    is_planar = "x" in table.formulas or table.hints.coordinates not in (None, "degrees")
+    takes_xy = not has_degrees or (has_xy and (is_planar or not prefer_degrees))
+    axes = ("x", "y") if takes_xy else ("longitude", "latitude")
+    axes = axes[::-1] if not takes_xy and table.hints.coordinates == "lat-lon" else axes
     table.require(*axes, advice=". Give x_m and y_m, latitude and longitude, or points in WKT")
-    if spare := [table.name_of(axis) for axis in POSITION_COLUMNS if axis in table and axis not in axes]:
-        table.notes.append(
-            f"Columns of {table.source} that are not used, as others give the place: {some(spare)}."
-        )
     if is_import:
         table = _without_rows(table, table.is_blank(axes[0]) | table.is_blank(axes[1]), "have no position")
-    xy = np.column_stack([table.numbers(axis, below_1000=axis not in "xy") for axis in axes])
-    stated = "degrees" if axes[0] != "x" else table.coordinates or table.unit_of("x")
-    if axes[0] == "x" and table.unit_of("x") != table.unit_of("y"):
-        raise InputError(
-            f"{table.source}: {table.name_of('x')} and {table.name_of('y')} do not name the same unit"
-        )
-    if not (stated or is_import) and (
-        len(xy) == 1 or np.ptp(xy, axis=0).max() > 5 or (xy.round(2) == xy).all()
-    ):
+    xy = np.column_stack([table.numbers(axis, below_1000=not takes_xy) for axis in axes])
+    stated = (table.coordinates or table.unit_of("x")) if takes_xy else "degrees"
+    if takes_xy and table.unit_of("x") != table.unit_of("y"):
+        names = " and ".join(map(table.name_of, axes))
+        raise InputError(f"{table.source}: {names} do not name the same unit")
+    if not (stated or is_import) and (len(xy) == 1 or np.ptp(xy, 0).max() > 5 or (xy.round(2) == xy).all()):
         stated = "metres"  # as everywhere in a scenario; but a speck with many decimals may be degrees
     with within(table.source):
         positions = positions_in(xy, stated, table.hints)
@@ -88,11 +83,9 @@ def read_positions(table: Table, *, prefer_degrees: bool, is_import: bool) -> tu
     is_known = positions.values.any(axis=1) | (np.hypot(np.median(latitude), np.median(longitude)) <= 5)
     is_real = is_known & (latitude <= 90) & (longitude <= 360)
     if is_import and len(kept := _without_rows(table, ~is_real, "have no real position")) < len(table):
-        return kept, positions._replace(values=positions.values[is_real])
+        return kept, positions.only(is_real)
     north, east = axes if table.hints.coordinates == "lat-lon" else axes[::-1]
-    table.check(
-        north, latitude <= 90, "is not between -90 and 90; are they swapped, or not degrees (--coordinates)?"
-    )
+    table.check(north, latitude <= 90, "is not a latitude; are they swapped, or not degrees (--coordinates)?")
     table.check(east, longitude <= 360, "is not a longitude; if they are not degrees, give --coordinates")
     table.check(north, is_known, "at longitude 0 marks an unknown place")
     return table, positions
@@ -109,7 +102,7 @@ def without_strays(table: Table, positions: Positions) -> tuple[Table, Positions
     usual_m = np.partition(distances_m, rank := len(table) - 1 - len(table) // 10)[rank]
     is_stray = distances_m > (limit_m := max(_STRAY_FACTOR * usual_m, _NEAREST_STRAY_M))
     cause = f"lie over {limit_m / 1000:,.3g} km from the middle of the rest (--keep-strays keeps them)"
-    return _without_rows(table, is_stray, cause), positions._replace(values=positions.values[~is_stray])
+    return _without_rows(table, is_stray, cause), positions.only(~is_stray)
 
 
 def _ask_for_the_unit(xy: Floats) -> InputError:
@@ -119,26 +112,18 @@ def _ask_for_the_unit(xy: Floats) -> InputError:
         if (np.abs(xy) <= bounds).all(axis=1).mean() > 0.9:
             readings[answer] = f"x is the {first}, and the map is up to {111 * span:,.3g} km across"
     readings |= {"EPSG:CODE": "they are on a national grid", DRAWING: "sites are spread over the base's area"}
-    doubt = (
-        f"x and y, such as {xy[0, 0]:.9g} and {xy[0, 1]:.9g}, have no unit, as x_m and y_m, or longitude "
-        "and latitude, would"
-    )
-    return ask(doubt, "coordinates", readings)
+    doubt = f"x and y, such as {xy[0, 0]:.9g} and {xy[0, 1]:.9g}"
+    return ask(f"{doubt}, have no unit, as x_m and y_m, or lon and lat, would", "coordinates", readings)
 
 
 def _with_points_split(table: Table) -> Table:
     """Only its extended form says what a point's two numbers are."""
-    cells = pa.array(table.frame["point"].astype("string[pyarrow]").fillna(""))
+    cells = pa.array(table.frame["point"].astype(TEXT).fillna(""))
     parts = pc.extract_regex(cells, _WKT_POINT)
     is_empty = table.is_blank("point") | np.asarray(pc.match_substring(cells, "EMPTY", ignore_case=True))
-    table.check(
-        "point",
-        np.asarray(pc.is_valid(parts)) | is_empty,
-        "is not a point in WKT, such as POINT(24.93 60.17)",
-    )
-    srid, x, y = (
-        pd.array(pc.struct_field(parts, name).fill_null(""), "string[pyarrow]") for name in ("srid", "x", "y")
-    )
+    is_point = np.asarray(pc.is_valid(parts))
+    table.check("point", is_point | is_empty, "is not a point in WKT, such as POINT(24.93 60.17)")
+    srid, x, y = (pd.array(pc.struct_field(parts, name).fill_null(""), TEXT) for name in ("srid", "x", "y"))
     table.check("point", (srid == (code := srid.max())) | is_empty, f"is not in SRID {code}, as others are")
     return dataclasses.replace(
         table,

@@ -33,7 +33,7 @@ def with_tables(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
             "device": table.indices("device"),
             **{name: table.numbers(name) for name in ("time_s", "x_m", "y_m")},
         }
-        notes += table.unused()
+        notes += table.last_notes()
     if isinstance(file := value_at(data, _TASK_TRACE), PurePath):
         tasks = read_task_trace(file, Hints())
         tables[_TASK_TRACE] = tasks.columns
@@ -42,12 +42,10 @@ def with_tables(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     options = dict(rates) if isinstance(rates, Mapping) else {"file": rates}
     if isinstance(file := options.pop("file", None), PurePath):
         column = options.pop("column", None)
-        hints = validate(
-            Hints, {name: options.pop(name, None) for name in TraceHints.model_fields}, _RATE_TRACE
-        )
-        columns, rate_notes = rate_trace_keys(
-            read_rates(file, None if column is None else str(column), hints)
-        )
+        answers = {name: options.pop(name, None) for name in TraceHints.model_fields}
+        hints = validate(Hints, answers, _RATE_TRACE)
+        rates = read_rates(file, None if column is None else str(column), hints)
+        columns, rate_notes = rate_trace_keys(rates)
         hints.refuse_unused(_RATE_TRACE)
         data = apply_overrides(data, {_RATE_TRACE: None})
         tables[_RATE_TRACE] = options | columns

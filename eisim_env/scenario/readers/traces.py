@@ -75,9 +75,8 @@ def read_task_trace(
         codes, named = table.distinct("device")
         table.check("device", np.array([bool(name) for name in named])[codes], "names no device")
         is_by_index = _are_indices(table, named, devices, names)
-        columns["device"] = (
-            table.indices("device") if is_by_index else _devices_by_id(table, codes, named, names)
-        )[order]
+        indices = table.indices("device") if is_by_index else _devices_by_id(table, codes, named, names)
+        columns["device"] = indices[order]
     for name in (*sizes, *["container_kb"] * ("container_kb" in table)):
         values = table.numbers(name)
         table.check(name, (values >= 0) & (values <= 1e30), "is negative, or too large")
@@ -88,12 +87,8 @@ def read_task_trace(
         columns[name] = np.array(named, object)[codes[order]]
     if has_cycles:
         columns["length_mi"] = columns["input_kb"] * _MEGABITS_PER_KB * columns.pop("cycles_per_bit")
-    notes = [
-        *table.notes,
-        *table.unused(*["cycles_per_bit"] * (not has_cycles), *["task"] * ("task" not in columns)),
-    ]
     is_ours = table.name_of(time_column(table)) == "time_s"
-    return Tasks(table.source, columns, notes, clock.origin_s, is_ours, is_by_index)
+    return Tasks(table.source, columns, table.last_notes(), clock.origin_s, is_ours, is_by_index)
 
 
 def _are_indices(table: Table, names: list[str], devices: int | None, known: Sequence[str] | None) -> bool:
@@ -105,14 +100,9 @@ def _are_indices(table: Table, names: list[str], devices: int | None, known: Seq
     most = max(max(readings(name).values()) for name in names)
     has_other_ids = known is not None and all(map(readings, known))
     if devices is not None and (has_other_ids or most >= max(devices, len(names))):
-        doubt = (
-            f"{table.source}: the numbers in {quote(table.name_of('device'))} could be ids, or indices from 0"
-        )
-        kinds = {
-            "id": f"they name {len(names):,} devices",
-            "index": f"they pick among {most + 1:,.0f} devices",
-        }
-        raise ask(doubt, "device_numbers", kinds)
+        doubt = f"the numbers in {quote(table.name_of('device'))} could be ids, or indices from 0"
+        kinds = {"id": f"they name {len(names):,} devices", "index": f"they pick among {most + 1:,.0f}"}
+        raise ask(f"{table.source}: {doubt}", "device_numbers", kinds)
     return True
 
 
@@ -125,7 +115,5 @@ def _devices_by_id(
         table.check("device", indices >= 0, "is not among the ids of the devices")
         table.notes.append(f"The devices named in {table.source} are those with the same ids.")
         return indices
-    table.notes.append(
-        f"The {len(names):,} devices named in {table.source} are numbered in order of appearance."
-    )
+    table.notes.append(f"The {len(names):,} devices of {table.source} are numbered in order of appearance.")
     return codes

@@ -7,24 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eisim_env.cep import graph
 from eisim_env.errors import InputError
 from eisim_env.scenario.extra_checks import check_extras
-from eisim_env.scenario.keys.limits import (
-    MAX_CORES,
-    MAX_CROWDS,
-    MAX_EVENT_SETS,
-    MAX_POSITIONS_PER_SLOT,
-    MAX_SLOTS,
-    MAX_STEPS_PER_SLOT,
-    MAX_TASKS_PER_SLOT,
-)
 from eisim_env.scenario.keys.network import Area, Network
 from eisim_env.scenario.keys.scenario import ScenarioKeys
-from eisim_env.scenario.keys.workload import QueryApplication
 from eisim_env.scenario.networks.layout import Layout, build_layout
 from eisim_env.scenario.networks.plan import find
 from eisim_env.scenario.sharing_checks import check_sharing
+from eisim_env.scenario.sizes import check_sizes
 from eisim_env.validation import quote
 
 
@@ -33,16 +23,14 @@ def check_scenario(scenario: ScenarioKeys) -> None:
     _check_network(scenario.network)
     _check_devices(scenario)
     _check_places(scenario)
-    _check_work_per_slot(scenario)
-    _check_device_state(scenario)
-    _check_query_state(scenario)
     market = scenario.market
     key = "min_log_price" if scenario.price_scale == "log" and market.min_price is None else "min_price"
     if (lowest := getattr(market, key) or 0) >= market.max_price:
         raise InputError(f"market.{key}: {lowest:g} must be below max_price ({market.max_price:g})")
     layout = build_layout(scenario)
+    check_sizes(scenario, len(layout.server_site))
     _check_outages(scenario, layout)
-    check_sharing(scenario, len(layout.server_site))
+    check_sharing(scenario)
     check_extras(scenario, layout)
     for index, home in enumerate(scenario.neighbourhoods):
         if (home.server or 0) >= (count := len(layout.server_site)):
@@ -87,9 +75,7 @@ def _check_network(network: Network) -> None:
         raise InputError("network.sites: none is an access point, so no device could attach")
     unclustered = [server.site for server in network.servers if server.cluster is None]
     if 0 < len(unclustered) < len(network.servers):
-        raise InputError(
-            f"network.servers: {quote(unclustered[0])} has no cluster; give one to all or to none"
-        )
+        raise InputError(f"network.servers: {quote(unclustered[0])} has no cluster; give all one, or none")
     for cluster, heads in Counter(server.cluster for server in network.servers if server.head).items():
         if heads > 1 and cluster is not None:
             raise InputError(f"network.servers: cluster {cluster} has {heads} heads; it can have only one")
@@ -135,66 +121,6 @@ def _check_inside(area: Area, field: str, what: str, points: ArrayLike) -> None:
         raise InputError(
             f"{field}: {what} {index} at ({xy_m[index, 0]:g}, {xy_m[index, 1]:g}) is outside the area of "
             f"{area.width_m:g} by {area.height_m:g} m"
-        )
-
-
-def _check_work_per_slot(scenario: ScenarioKeys) -> None:
-    slot_s, demand = scenario.market.slot_s, scenario.demand
-    if scenario.minutes * 60 / slot_s > MAX_SLOTS:
-        raise InputError(f"minutes: an episode would have more than {MAX_SLOTS:,} slots, which is the limit")
-    peak = demand.peak_factor * max((home.demand for home in scenario.neighbourhoods), default=1)
-    tasks = scenario.device_count * scenario.full_workload.tasks_per_device_s(peak) * slot_s
-    if not tasks <= MAX_TASKS_PER_SLOT:
-        raise InputError(
-            f"workload: at peak demand, {scenario.device_count:,} devices would make {tasks:.3g} tasks in a "
-            f"slot; the limit is {MAX_TASKS_PER_SLOT:,}"
-        )
-    periods_s = {"mobility.update_interval_s": scenario.mobility.update_interval_s}
-    for part, failures in (("servers", scenario.failures.servers), ("links", scenario.failures.links)):
-        if failures:
-            periods_s[f"failures.{part}"] = failures.mean_up_s + failures.mean_down_s
-    if demand.random_crowds:
-        periods_s["demand.random_crowds.per_hour"] = 3600 / demand.random_crowds.per_hour
-        crowds = (
-            demand.random_crowds.per_hour * min(demand.random_crowds.duration_s / 60, scenario.minutes) / 60
-        )
-        if crowds > MAX_CROWDS:
-            raise InputError(
-                f"demand.random_crowds: per_hour and duration_s give {crowds:.3g} crowds at once; "
-                f"the limit is {MAX_CROWDS:,}"
-            )
-    if demand.switching:
-        periods_s["demand.switching.mean_s"] = sum(demand.switching.mean_s) / len(demand.switching.mean_s)
-    for field, period_s in periods_s.items():
-        if slot_s > MAX_STEPS_PER_SLOT * period_s:
-            raise InputError(f"{field}: gives more than {MAX_STEPS_PER_SLOT:,} changes in a slot, the limit")
-
-
-def _check_device_state(scenario: ScenarioKeys) -> None:
-    cores = max(kind.cores for kind in scenario.device_types)
-    ticks = scenario.market.slot_s / scenario.mobility.update_interval_s
-    for field, each, what, limit in (
-        ("device_types", cores, "cores", MAX_CORES),
-        ("mobility.update_interval_s", ticks, "positions in a slot", MAX_POSITIONS_PER_SLOT),
-    ):
-        if (total := scenario.device_count * each) > limit:
-            raise InputError(
-                f"{field}: the devices would have up to {total:.3g} {what}; the limit is {limit:,}"
-            )
-
-
-def _check_query_state(scenario: ScenarioKeys) -> None:
-    sets = 0.0
-    for application in scenario.full_workload.applications:
-        if isinstance(application, QueryApplication):
-            vertices, edges = application.query.vertices, application.query.edges
-            per_lane = len(edges) + sum(2 + getattr(vertex, "slots", 0) for vertex in vertices)
-            instances = scenario.device_count * application.share_pct / 100
-            sets += instances * per_lane * graph.lanes(vertices, edges).width
-    if sets > MAX_EVENT_SETS:
-        raise InputError(
-            f"workload: the devices' queries would hold {sets:.3g} queues and window slots; "
-            f"the limit is {MAX_EVENT_SETS:,}"
         )
 
 

@@ -28,8 +28,8 @@ def check_extras(scenario: ScenarioKeys, layout: Layout) -> None:
 
 
 def _check_registry(scenario: ScenarioKeys, registry: Registry, layout: Layout) -> None:
-    storage_mb = max(scenario.server_types[kind].storage_mb for kind in layout.server_type)
-    limits = {"server_types' storage_mb": storage_mb, "registry.cache_mb": registry.cache_mb or np.inf}
+    storages_mb = [scenario.server_types[kind].storage_mb for kind in layout.server_type]
+    limits = {"server_types' storage_mb": max(storages_mb), "registry.cache_mb": registry.cache_mb or np.inf}
     for key in ("cache_mb", "container_mb"):
         for other, limit in limits.items():
             if (size := getattr(registry, key) or 0) > limit:
@@ -46,14 +46,8 @@ def _check_registry(scenario: ScenarioKeys, registry: Registry, layout: Layout) 
             f"registry: {servers:,} servers would each track {containers:,} containers, one for each "
             f"{registry.per}; the limits are {_MOST_CONTAINERS:,}, and {MAX_LANES:,} in all"
         )
-    rooms = [
-        min(scenario.server_types[kind].storage_mb, registry.cache_mb or np.inf)
-        for kind in layout.server_type
-    ]
-    if (
-        registry.per == "device"
-        and (room := sum(each // (registry.container_mb or 1) for each in rooms)) < containers
-    ):
+    caches_mb = np.minimum(storages_mb, registry.cache_mb or np.inf)
+    if registry.per == "device" and (room := np.sum(caches_mb // (registry.container_mb or 1))) < containers:
         raise InputError(
             f"registry.cache_mb: the servers have room for the state of {room:g} of the {containers} devices"
         )

@@ -70,19 +70,15 @@ class InlineDraws:
         if key.count(".") > MAX_DEPTH:
             return value
         if isinstance(value, Mapping) and key and not {"range", "choices"}.isdisjoint(value):
-            found.append(
-                draw := validate(
-                    Draw, {**to_jsonable_python(as_plain(value), fallback=_listed), "key": key}, key
-                )
-            )
+            fields = to_jsonable_python(as_plain(value), fallback=_listed)
+            found.append(draw := validate(Draw, {**fields, "key": key}, key))
             # A mapping would be merged into the scenario, and so into the other choices.
             return _LEFT_OUT if isinstance(draw.typical, Mapping) else draw.typical
         if isinstance(value, Mapping):
             parts = {name: self._lifted(part, f"{prefix}{name}", found) for name, part in value.items()}
             return {name: part for name, part in parts.items() if part is not _LEFT_OUT}
-        if isinstance(value, list | tuple) and any(
-            issubclass(kind, Mapping) for kind in set(map(type, value))
-        ):
+        kinds = set(map(type, value)) if isinstance(value, list | tuple) else ()
+        if any(issubclass(kind, Mapping) for kind in kinds):
             if key.rpartition(".")[2] in _RANGES and len(value) == 2:
                 return self._lifted(dict(zip(("min", "max"), value, strict=True)), key, found)
             entries = (self._lifted(part, f"{prefix}{index}", found) for index, part in enumerate(value))

@@ -1,8 +1,7 @@
 """From a preset, a file, a folder or plain data to a validated scenario."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,13 +55,13 @@ def load_scenario(source: Source = "paper-20", **overrides: Any) -> Scenario:
 def load_with_notes(source: Source, overrides: Mapping[str, Any] | None = None, *, label: str = "") -> Loaded:
     """`load_scenario`, together with what there is to tell about the reading. Errors start with `label`."""
     label = label or _label(source)
-    stack = _Stack()
-    stack.push(_Layer({**(overrides or {})}, Path(), label))
-    stack.push_source(source, Path())
+    layers = [_Layer({**(overrides or {})}, Path(), label, base=source)]
+    while len(layers) == 1 or layers[-1].base is not None:
+        layers.append(_base_of(layers))
     data = dict(Scenario.model_construct())
     settings: tuple[Setting, ...] = ()
     draws = InlineDraws()
-    for layer in reversed(stack.layers):
+    for layer in reversed(layers):
         with within(layer.label):
             keys = draws.take_from(layer.keys, layer.folder)
             data = anchor_paths(apply_overrides(data, keys), layer.folder)
@@ -76,78 +75,59 @@ def load_with_notes(source: Source, overrides: Mapping[str, Any] | None = None, 
     if scenario.draws:
         check_draws(scenario)
     warn_of_doubts(notes)
-    return Loaded(with_settings(scenario, settings), [*stack.notes, *notes], stack.unused)
+    return Loaded(with_settings(scenario, settings), [*layers[-1].notes, *notes], dict(layers[-1].unused))
 
 
 class _Layer(NamedTuple):
+    """The overrides, the source, the source's base, and so on. Earlier layers win."""
+
     keys: Mapping[str, Any]
     folder: Path
     label: str
+    base: Any = None
     is_file: bool = False
     settings: tuple[Setting, ...] | None = None
     """What the user set here, if that is not simply the keys."""
+    notes: Sequence[str] = ()
+    unused: Mapping[str, list[str]] = {}
 
 
-@dataclass
-class _Stack:
-    """The overrides, then the source, then the source's base, and so on. Earlier layers win."""
+def _base_of(layers: list[_Layer]) -> _Layer:
+    """The layer below these."""
+    _, folder, label, source, *_ = layers[-1]
+    if len(layers) > _MAX_BASES:
+        raise InputError(f"{label}: base: the bases form a loop, or a chain of more than {_MAX_BASES}")
+    if isinstance(source, Scenario):
+        return _Layer(dict(source), folder, source.name, settings=settings_of(source, source.name))
+    if isinstance(source, Mapping):
+        return _of_document(source, folder, _label(source), is_file=False)
+    if isinstance(source, str) and source in PRESETS:
+        return _Layer({"name": source, **PRESETS[source]()}, folder, source, settings=())
+    path = folder / source if isinstance(source, str | os.PathLike) and source else None
+    if path is None or not os.path.exists(path):  # noqa: PTH110
+        where, name = f"{label}: base: " if len(layers) > 1 else "", str(path or repr(source))
+        raise InputError(f"{where}'{name[:300]}' is not a preset, a file or a folder; {_hint(source)}")
+    if path.is_dir():
+        prices = ("cloud.price" in keys or value_at(keys, "cloud.price") is not None for keys, *_ in layers)
+        data, unused, notes = read_eisim_folder(path, with_cloud=any(prices))
+        return _Layer(data, path, str(path), settings=(), notes=notes, unused=unused)
+    if not isinstance(document := read_document(path), dict):
+        raise InputError(f"{path}: a scenario is a mapping of keys to values, not {quote(document)}")
+    if document.keys() & {"queries", "vms"}:
+        raise InputError(f"{path}: has queries and VMs, so it is for `eisim cep`, or for {_PLACEMENT}")
+    return _of_document({"name": path.stem, **document}, path.parent, str(path), is_file=True)
 
-    layers: list[_Layer] = field(default_factory=list)
-    unused: dict[str, list[str]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
 
-    def push(self, layer: _Layer) -> None:
-        if len(self.layers) > _MAX_BASES:
-            raise InputError(
-                f"{layer.label}: base: the bases form a loop, or a chain of more than {_MAX_BASES}"
-            )
-        self.layers.append(layer)
-
-    def push_source(self, source: Any, folder: Path) -> None:
-        if isinstance(source, Scenario):
-            self.push(_Layer(dict(source), folder, source.name, settings=settings_of(source, source.name)))
-        elif isinstance(source, Mapping):
-            self._push_document(source, folder, _label(source))
-        elif isinstance(source, str) and source in PRESETS:
-            self.push(_Layer({"name": source, **PRESETS[source]()}, folder, source, settings=()))
-        elif isinstance(source, str | os.PathLike) and source and os.path.exists(folder / source):  # noqa: PTH110
-            self._push_path(folder / source)
-        else:
-            where = f"{self.layers[-1].label}: base: " if len(self.layers) > 1 else ""
-            name = str(folder / source) if isinstance(source, str | os.PathLike) and source else repr(source)
-            raise InputError(f"{where}'{name[:300]}' is not a preset, a file or a folder; {_hint(source)}")
-
-    def _push_path(self, path: Path) -> None:
-        if path.is_dir():
-            data, self.unused, self.notes = read_eisim_folder(path, with_cloud=self._prices_a_cloud())
-            self.push(_Layer(data, path, str(path), settings=()))
-            return
-        document = read_document(path)
-        if not isinstance(document, dict):
-            raise InputError(f"{path}: a scenario is a mapping of keys to values, not {quote(document)}")
-        if document.keys() & {"queries", "vms"}:
-            raise InputError(f"{path}: has queries and VMs, so it is for `eisim cep`, or for {_PLACEMENT}")
-        self._push_document({"name": path.stem, **document}, path.parent, str(path), is_file=True)
-
-    def _push_document(
-        self, document: Mapping[str, Any], folder: Path, label: str, *, is_file: bool = False
-    ) -> None:
-        version = document.get("format_version")
-        if isinstance(version, int | float) and version > FORMAT_VERSION:
-            raise InputError(
-                f"{label}: format_version: {version} is newer than this eisim-env reads ({FORMAT_VERSION}); "
-                "upgrade eisim-env"
-            )
-        keys = {key: value for key, value in document.items() if key != "base"}
-        is_saved = len(keys.keys() & Scenario.model_fields) >= _FEWEST_KEYS_WHEN_SAVED
-        self.push(_Layer(keys, folder, label, is_file, () if is_saved else None))
-        if document.get("base") is not None:
-            self.push_source(document["base"], folder)
-
-    def _prices_a_cloud(self) -> bool:
-        return any(
-            "cloud.price" in keys or value_at(keys, "cloud.price") is not None for keys, *_ in self.layers
+def _of_document(document: Mapping[str, Any], folder: Path, label: str, *, is_file: bool) -> _Layer:
+    version = document.get("format_version")
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{label}: format_version: {version} is newer than this eisim-env reads ({FORMAT_VERSION}); "
+            "upgrade eisim-env"
         )
+    keys = {key: value for key, value in document.items() if key != "base"}
+    is_saved = len(keys.keys() & Scenario.model_fields) >= _FEWEST_KEYS_WHEN_SAVED
+    return _Layer(keys, folder, label, document.get("base"), is_file, () if is_saved else None)
 
 
 def _label(source: Any) -> str:

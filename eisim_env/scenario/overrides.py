@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
 
 from eisim_env.errors import InputError
 from eisim_env.files.hints import TraceHints
 from eisim_env.files.text import MAX_DEPTH
+from eisim_env.scenario.keys.built_in_workloads import built_in_workload
 from eisim_env.scenario.keys.columns import MOST_ROWS_AS_TUPLES
-from eisim_env.scenario.model import Scenario
 from eisim_env.validation import Model, quote
 
 # Columns of two tables do not belong together, so a new table replaces the old one whole.
@@ -29,14 +28,10 @@ def value_at(data: Any, dotted_key: str) -> Any:
     for key in dotted_key.split("."):
         if isinstance(data, list | tuple) and key.isdecimal() and int(key) < len(data):
             data = data[int(key)]
+        elif isinstance(data, Model):
+            data = vars(data).get(key)
         else:
-            data = (
-                vars(data).get(key)
-                if isinstance(data, Model)
-                else data.get(key)
-                if isinstance(data, Mapping)
-                else None
-            )
+            data = data.get(key) if isinstance(data, Mapping) else None
     return data
 
 
@@ -81,16 +76,14 @@ def _assign(old: Any, path: list[str], value: Any, place: tuple[str, ...]) -> An
     elif key.isdecimal() and len(key) < 10 and int(key) < len(parts):
         parts[int(key)] = _assign(parts[int(key)], rest, value, (*place, key))
     else:
-        raise InputError(
-            f"{'.'.join(place)}: has no entry {quote(key)}; it lists {len(parts)}, counted from 0"
-        )
+        raise InputError(f"{'.'.join(place)}: has no entry {quote(key)}; it lists {len(parts)}, from 0 up")
     return parts
 
 
 def _opened(value: Any, key: str, place: tuple[str, ...]) -> dict[str, Any] | list[Any]:
     """A copy of `value` in which `key` can be set, with short forms spelled out."""
     if place == ("workload",) and isinstance(value, str):
-        value = _built_in_workload(value)
+        value = built_in_workload(value)
     if isinstance(value, Model | Mapping):
         return dict(value)
     if value is None or (isinstance(value, bool) and place[-1] in SWITCHES):
@@ -103,12 +96,3 @@ def _opened(value: Any, key: str, place: tuple[str, ...]) -> dict[str, Any] | li
     if place[-1] == "rate_trace":
         return {"file": value}
     raise InputError(f"{'.'.join(place)}: is the single value {quote(value)}, so it has no key {quote(key)}")
-
-
-def _built_in_workload(name: str) -> Model:
-    allowed: Any = Scenario.model_fields["workload"].annotation
-    try:
-        TypeAdapter(allowed).validate_python(name)
-    except ValidationError:
-        raise InputError(f"workload: there is no built-in workload {quote(name)}") from None
-    return Scenario.model_construct(workload=name).full_workload  # type: ignore[arg-type]

@@ -11,7 +11,7 @@ from eisim_env.files.documents import format_of, write_document
 from eisim_env.files.text import PathLike
 from eisim_env.scenario.keys.columns import Columns
 from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.overrides import value_at
+from eisim_env.scenario.overrides import apply_overrides, value_at
 
 MAX_ROWS_IN_DOCUMENT = 100_000
 _TABLES = ("devices", "workload.task_trace", "mobility.tracks")
@@ -36,21 +36,14 @@ def save_scenario(scenario: Scenario, path: PathLike, *, overwrite: bool = True)
             beside[key] = _write_beside(Path(path), key.rpartition(".")[2], table)
     left_out: Any = {key.partition(".")[0]: {key.partition(".")[2]} if "." in key else True for key in beside}
     data = scenario.model_dump(mode="json", by_alias=True, exclude=left_out)
-    for key, name in beside.items():
-        holder, _, last = key.rpartition(".")
-        (data[holder] if holder else data)[last] = name
-    write_document(path, data, overwrite=overwrite)
+    write_document(path, apply_overrides(data, beside), overwrite=overwrite)
 
 
 def _write_beside(path: Path, key: str, table: Columns) -> str:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
+    import pandas as pd  # it is slow to load
 
-    stream = pa.BufferOutputStream()
-    pq.write_table(
-        pa.table({name: np.asarray(column) for name, column in table if column is not None}), stream
-    )
-    content = stream.getvalue().to_pybytes()
+    columns = {name: np.asarray(column) for name, column in table if column is not None}
+    content = pd.DataFrame(columns, copy=False).to_parquet()
     # Named by its content, so that it never replaces a table that another scenario file refers to.
     name = f"{key}-{hashlib.sha256(content).hexdigest()[:12]}.parquet"
     write_bytes(path.with_name(name), content)

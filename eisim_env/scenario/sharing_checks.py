@@ -4,48 +4,24 @@ import math
 
 from eisim_env.errors import InputError
 from eisim_env.scenario.keys.channel import Channel
-from eisim_env.scenario.keys.limits import MAX_LANES, MAX_TASKS_PER_SLOT
 from eisim_env.scenario.keys.scenario import ScenarioKeys
 
 _A_SMALL_TASK_BITS = 8000
 
 
-def check_sharing(scenario: ScenarioKeys, servers: int) -> None:
-    devices, controls = scenario.device_count, scenario.task_offloading.controls
-    if scenario.scheduling == "shared_by_device" and devices * servers > MAX_LANES:
-        raise InputError(
-            f"scheduling: shared_by_device needs a queue for each of {devices:,} devices at each of "
-            f"{servers:,} servers; the limit is {MAX_LANES:,}"
-        )
-    for index, application in enumerate(scenario.full_workload.applications):
-        period_s = getattr(application, "period_s", None)
-        if period_s and devices * scenario.market.slot_s / period_s > MAX_TASKS_PER_SLOT:
-            raise InputError(
-                f"workload.applications.{index}.period_s: gives the devices more than "
-                f"{MAX_TASKS_PER_SLOT:,} chances of a task in a slot, the limit"
-            )
+def check_sharing(scenario: ScenarioKeys) -> None:
+    controls, field = scenario.task_offloading.controls, "task_offloading.controls"
     if len(set(controls)) < len(controls):
-        raise InputError(f"task_offloading.controls: {list(controls)} names one twice")
+        raise InputError(f"{field}: {list(controls)} names one twice")
     if "power" in controls and scenario.radio != "shared":
-        raise InputError(
-            "task_offloading.controls: power needs radio: shared; a private link's speed is fixed"
-        )
+        raise InputError(f"{field}: power needs radio: shared; a private link's speed is fixed")
     if "share" in controls and scenario.full_workload.has_jobs:
-        raise InputError(
-            "task_offloading.controls: share cannot split a task of a job, whose result others need"
-        )
+        raise InputError(f"{field}: share cannot split a task of a job, whose result others need")
     if scenario.radio == "collisions" and not scenario.slotted:
         raise InputError("radio: collisions happen within slots of time; give their length as `slotted`")
     if scenario.slotted and round(scenario.market.slot_s / scenario.slotted, 9) % 1:
         raise InputError(
             f"slotted: market.slot_s ({scenario.market.slot_s:g}) must be a whole number of these slots"
-        )
-    if (jobs := scenario.full_workload.jobs) and (
-        count := devices * jobs.rate_per_s * 60 * scenario.minutes * (len(jobs.layers) or jobs.tasks**2)
-    ) > 10 * MAX_TASKS_PER_SLOT:
-        raise InputError(
-            f"workload.jobs: an episode's graphs would have {count:.3g} entries; the limit is "
-            f"{10 * MAX_TASKS_PER_SLOT:,}"
         )
     if scenario.radio == "shared":
         _check_channel(scenario)

@@ -3,8 +3,9 @@
 import functools
 
 from eisim_env.cep import Query, q1, q2
+from eisim_env.errors import InputError
 from eisim_env.scenario.keys.workload import Application, QueryApplication, Workload
-from eisim_env.validation import validate
+from eisim_env.validation import quote, validate
 
 _GATEWAY_EVENTS_PER_S = 2000  # 200 sensors
 
@@ -13,6 +14,8 @@ _GATEWAY_EVENTS_PER_S = 2000  # 200 sensors
 def built_in_workload(name: str) -> Workload:
     if name == "poisson":
         return Workload(applications=(Application(),))
+    if name != "cep":
+        raise InputError(f"workload: there is no built-in workload {quote(name)}")
     return Workload(
         applications=(
             QueryApplication(name="q1", share_pct=30, query=q1(_GATEWAY_EVENTS_PER_S)),

@@ -5,10 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from eisim_env.requirements import Requirement, setting
-from eisim_env.scenario.keys.requirements import (
-    IN_THE_EPISODE,
-    SEVERAL_SELLERS,
-)
+from eisim_env.scenario.keys.requirements import IN_THE_EPISODE, SEVERAL_SELLERS
 from eisim_env.validation import SWITCHABLE, Model, Name, NonNegative, Percent, Positive
 
 _SERVERS_FAIL = Requirement(lambda at: at.failures.of_servers, "without failures of servers")

@@ -5,9 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from eisim_env.requirements import setting
-from eisim_env.scenario.keys.requirements import (
-    IN_THE_EPISODE,
-)
+from eisim_env.scenario.keys.requirements import IN_THE_EPISODE
 from eisim_env.validation import Model, Name, NonNegative, Positive
 
 

@@ -7,10 +7,7 @@ from pydantic import Field
 from eisim_env.requirements import Requirement, replaced_by, setting
 from eisim_env.scenario.keys.limits import MAX_SERVERS
 from eisim_env.scenario.keys.ranges import Range
-from eisim_env.scenario.keys.requirements import (
-    DECISION,
-    SEVERAL_SELLERS,
-)
+from eisim_env.scenario.keys.requirements import DECISION, SEVERAL_SELLERS
 from eisim_env.validation import Model, NonNegative, Positive
 
 Provider = Annotated[int, Field(ge=0, lt=MAX_SERVERS)]

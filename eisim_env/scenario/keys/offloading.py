@@ -6,9 +6,7 @@ from pydantic import Field, model_validator
 
 from eisim_env.requirements import Requirement, setting
 from eisim_env.scenario.keys.limits import MAX_DEVICES
-from eisim_env.scenario.keys.requirements import (
-    is_read,
-)
+from eisim_env.scenario.keys.requirements import is_read
 from eisim_env.validation import Model, NonNegative, Positive
 
 _ENOUGH_OFFERS = Requirement(

@@ -8,9 +8,7 @@ from pydantic import Field, model_validator
 from eisim_env.requirements import Requirement, setting
 from eisim_env.scenario.keys.columns import Columns
 from eisim_env.scenario.keys.limits import MAX_DEVICES
-from eisim_env.scenario.keys.requirements import (
-    APPLICATIONS,
-)
+from eisim_env.scenario.keys.requirements import APPLICATIONS
 from eisim_env.validation import Model, NonNegative, Positive
 
 WEIGHTS = ("w_delay", "w_energy", "w_price")

@@ -26,12 +26,7 @@ from eisim_env.scenario.keys.market import Market, Observation, Reward
 from eisim_env.scenario.keys.network import Area, Cloud, Network
 from eisim_env.scenario.keys.offloading import Offloading, TaskOffloading
 from eisim_env.scenario.keys.population import DeviceTable, Mobility, Neighbourhood
-from eisim_env.scenario.keys.requirements import (
-    DECISION,
-    HYBRID,
-    OFFLOADING_RULE,
-    QUEUES,
-)
+from eisim_env.scenario.keys.requirements import DECISION, HYBRID, OFFLOADING_RULE, QUEUES
 from eisim_env.scenario.keys.workload import Demand, QueryApplication, Workload
 from eisim_env.settings import Sourced
 from eisim_env.validation import SWITCHABLE, Name, Positive

@@ -14,10 +14,7 @@ from eisim_env.scenario.keys.columns import Columns
 from eisim_env.scenario.keys.jobs import Jobs, graph_of_trace
 from eisim_env.scenario.keys.limits import MAX_EVENTS_PER_S
 from eisim_env.scenario.keys.ranges import Range
-from eisim_env.scenario.keys.requirements import (
-    APPLICATIONS,
-    IN_THE_EPISODE,
-)
+from eisim_env.scenario.keys.requirements import APPLICATIONS, IN_THE_EPISODE
 from eisim_env.validation import Model, Name, NonNegative, Percent, Positive
 
 

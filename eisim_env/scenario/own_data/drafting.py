@@ -9,8 +9,7 @@ from eisim_env.errors import InputError
 from eisim_env.files.hints import Hints
 from eisim_env.files.rates import read_rates
 from eisim_env.files.tables import TableSource, is_table
-from eisim_env.files.times import DAY_S
-from eisim_env.jit.routines import Floats
+from eisim_env.files.times import DAY_S, Clock
 from eisim_env.scenario.keys.workload import RateTrace, Workload
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.readers.places import Devices, read_devices
@@ -51,17 +50,11 @@ class Draft:
             return
         names, keep_strays = [kind.name for kind in self.base.device_types], self.keep_strays or keeps_rows
         self.devices = table = read_devices(
-            devices,
-            names,
-            self.hints["devices"],
-            prefer_degrees=True,
-            is_import=True,
-            keep_strays=keep_strays,
+            devices, names, self.hints["devices"], is_import=True, keep_strays=keep_strays
         )
-        drawn = [
-            what for what, key in (("types", "type"), ("weights", "w_delay")) if key not in table.columns
-        ]
-        rest = f"; their {' and '.join(drawn)} are drawn at each reset" if drawn else ""
+        traits = {"types": "type", "weights": "w_delay"}
+        drawn = " and ".join(what for what, key in traits.items() if key not in table.columns)
+        rest = f"; their {drawn} are drawn at each reset" if drawn else ""
         self.changes["devices"] = count = len(table.first_rows)
         if fixes := table.fixes:
             self.tracks_start_s = float(fixes.clock.seconds.min())
@@ -85,18 +78,12 @@ class Draft:
         if tasks.is_by_index and listed and listed.rows_left_out:
             raise InputError(
                 f"{tasks.source}: names its devices by their rows, but {listed.rows_left_out:,} rows "
-                "of the devices "
-                "have no position; give each a position, or give both files the devices' ids"
+                "of the devices have no position; give each a position, or give both files the devices' ids"
             )
         columns, first_s = tasks.columns, tasks.columns["time_s"][0]
         start_s = first_s if first_s > 60 and not tasks.is_ours else 0.0
         if listed and listed.fixes:
-            start_s = self._align(
-                listed.fixes.clock.origin_s - tasks.origin_s,
-                listed.fixes.clock.seconds,
-                columns["time_s"],
-                start_s,
-            )
+            start_s = self._align(listed.fixes.clock, Clock(columns["time_s"], tasks.origin_s), start_s)
         elif start_s:
             self.notes.append(f"The episode begins with the first task, at {start_s:g} s of the trace.")
         columns["time_s"] -= start_s
@@ -115,18 +102,15 @@ class Draft:
         slot_s = self.base.market.slot_s
         self.changes["minutes"] = max((time_s // slot_s + 1) * slot_s / 60, self.changes.get("minutes", 0))
 
-    def _align(self, offset_s: float, fixes_s: Floats, tasks_s: Floats, own_start_s: float) -> float:
-        """Returns the start by the tasks' clock, on which the fixes are later by `offset_s`."""
+    def _align(self, fixes: Clock, tasks: Clock, own_start_s: float) -> float:
+        """Returns the start by the tasks' clock."""
+        fixes_s, tasks_s, offset_s = fixes.seconds, tasks.seconds, fixes.origin_s - tasks.origin_s
         first_s, last_s = fixes_s.min() + offset_s, fixes_s.max() + offset_s
         if first_s > tasks_s[-1] or last_s < tasks_s[0]:
-            self.notes.append(
-                Doubt("The tasks and the tracks do not overlap in time, so each counts from its own start.")
-            )
+            self.notes.append(Doubt("Tasks and tracks do not overlap in time, so each has its own start."))
             return own_start_s
         start_s = float(min(first_s, tasks_s[0]))
         self.tracks_start_s = min(start_s - offset_s, float(fixes_s.min()))
         self._last_until(last_s - start_s)
-        self.notes.append(
-            "The tasks and the tracks keep one clock. A task outside its device's track is not created."
-        )
+        self.notes.append("Tasks and tracks keep one clock. No task is created outside its device's track.")
         return start_s

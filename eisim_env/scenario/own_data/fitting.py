@@ -1,7 +1,7 @@
 """Putting users' places on a map, and moving a base scenario's places onto it."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,14 +19,8 @@ _LEAST_MARGIN_M = 10
 _COVERAGE_GRID = 300
 
 
-class Frame(NamedTuple):
-    area: Area
-    xy_m: Floats
-    note: str
-
-
-def frame(positions: Positions) -> Frame:
-    """An area that holds all the positions, and the positions in metres from its corner."""
+def frame(positions: Positions) -> tuple[Area, Floats, str]:
+    """An area that holds all the positions, the positions in metres from its corner, and a note."""
     known = np.isfinite(positions.values).all(axis=1)
     anchor = centre_of(positions.values[known]) if positions.in_degrees else None
     xy_m = project(positions.values, anchor) if anchor else positions.values
@@ -43,7 +37,7 @@ def frame(positions: Positions) -> Frame:
     else:
         moved = f", moved by ({shift[0]:,.0f}, {shift[1]:,.0f})" if shift.any() else ""
         note += f"; x and y are taken as metres{moved}."
-    return Frame(Area(width_m=width_m, height_m=height_m, anchor=anchor), (xy_m + shift).round(2), note)
+    return Area(width_m=width_m, height_m=height_m, anchor=anchor), (xy_m + shift).round(2), note
 
 
 def site_positions(sites: SiteMap, area: Area) -> Positions:
@@ -59,9 +53,7 @@ def site_positions(sites: SiteMap, area: Area) -> Positions:
         graph.add_nodes_from(range(len(values)))
         drawn = nx.spring_layout(graph, seed=0)
         values = known = np.array([drawn[site] for site in range(len(values))])
-    sites.notes.append(
-        "The nodes have no real coordinates, so a drawing of the graph is spread over the area."
-    )
+    sites.notes.append("The nodes have no real coordinates, so a drawing of them is spread over the area.")
     unit = (values - known.min(axis=0)) / np.maximum(np.ptp(known, axis=0), 1e-9)
     return Positions(unit * (area.width_m, area.height_m))
 
@@ -95,23 +87,20 @@ def distance_to_nearest(points_m: Floats, targets_m: Floats) -> tuple[Floats, Fl
 def full_coverage_m(area: Area, access_points_m: Floats) -> float:
     """A range within which every point of the area has an access point."""
     between_grid_points_m = math.hypot(area.width_m, area.height_m) / _COVERAGE_GRID / 2
-    return math.ceil(_distances_over(area, access_points_m).max() + between_grid_points_m)
+    return math.ceil(distance_to_nearest(grid_over(area), access_points_m)[0].max() + between_grid_points_m)
 
 
 def uncovered_share(scenario: Scenario) -> float:
     """The part of the area that has no access point within reach."""
     layout = build_layout(scenario)
-    distances_m = _distances_over(scenario.area, layout.site_xy_m[layout.site_is_access_point])
+    access_points_m = layout.site_xy_m[layout.site_is_access_point]
+    distances_m, _ = distance_to_nearest(grid_over(scenario.area), access_points_m)
     return float((distances_m > scenario.network.coverage_m).mean())
 
 
 def grid_over(area: Area) -> Floats:
     x_m, y_m = (np.linspace(0, side, _COVERAGE_GRID + 1) for side in (area.width_m, area.height_m))
     return np.stack(np.meshgrid(x_m, y_m), axis=-1).reshape(-1, 2)
-
-
-def _distances_over(area: Area, access_points_m: Floats) -> Floats:
-    return distance_to_nearest(grid_over(area), access_points_m)[0]
 
 
 def moved_places(base: Scenario, area: Area, landmarks_m: Floats | None = None) -> dict[str, Any]:

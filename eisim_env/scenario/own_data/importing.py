@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from eisim_env.errors import InputError
 from eisim_env.files.hints import Hints
-from eisim_env.scenario.loading import Loaded, Source, load_with_notes
-from eisim_env.scenario.model import Scenario
-from eisim_env.scenario.readers.remarks import warn_of_doubts
+from eisim_env.scenario.loading import Loaded, Source, load_scenario, load_with_notes
+from eisim_env.scenario.readers.remarks import Doubt, warn_of_doubts
 from eisim_env.settings import overlaid, settings_of, warn, with_settings
 
 if TYPE_CHECKING:
@@ -79,11 +78,8 @@ def import_scenario(
     What is said of one file among several goes under `sites`, `devices`, `rates` or `tasks`, as in
     `time_unit={"tasks": "ms"}`.
     """
-    said = {
-        name: value
-        for name, value in locals().items()
-        if name in Hints.model_fields and value not in (None, {})
-    }
+    said = {name: value for name, value in locals().items() if name in Hints.model_fields}
+    said = {name: value for name, value in said.items() if value not in (None, {})}
     from eisim_env.files.tables import is_table  # these need pandas, which is slow to load
     from eisim_env.scenario.own_data import options, plausibility
     from eisim_env.scenario.own_data.drafting import Draft
@@ -100,23 +96,15 @@ def import_scenario(
         raise InputError("a rate trace has no effect on the tasks of a task trace; give one of the two")
     if rate_column and rate_trace is None:
         raise InputError("a rate column is given, but no rate trace")
-    files = {
-        "sites": source,
-        "devices": devices if is_table(devices) else None,
-        "rates": rate_trace,
-        "tasks": task_trace,
-    }
+    listed = devices if is_table(devices) else None
+    files = {"sites": source, "devices": listed, "rates": rate_trace, "tasks": task_trace}
     hints = options.hints_by_file(said, [role for role, file in files.items() if file is not None])
-    if keep_strays and files["sites"] is None and files["devices"] is None:
+    if keep_strays and source is None and listed is None:
         warn("import: --keep-strays: has no effect without sites or a table of devices")
 
     base = DEFAULT_BASE if base is None else base
-    draft = Draft(
-        load_with_notes(base).scenario,
-        {"name": path.resolve().stem if path else "imported"},
-        hints,
-        keep_strays,
-    )
+    name = path.resolve().stem if path else "imported"
+    draft = Draft(load_scenario(base), {"name": name}, hints, keep_strays)
     if rate_trace is not None:
         draft.add_rate_trace(rate_trace, rate_column)
     if devices is not None:
@@ -124,32 +112,21 @@ def import_scenario(
     if task_trace is not None:
         draft.add_task_trace(task_trace)
     if not (has_new_map := add_map(draft, source, servers)) and servers is not None:
-        raise InputError(
-            "a number of servers needs sites to import; on the base's map, set network.generator"
-        )
+        raise InputError("a number of servers needs sites to import; on the base's, set network.generator")
     label = str(path or "import")
     loaded = load_with_notes({"base": base, **draft.changes}, overrides, label=label)
-    scenario = with_settings(
-        loaded.scenario, overlaid(settings_of(draft.base, draft.base.name), overrides, label)
-    )
-    notes = [
-        *draft.notes,
-        *loaded.notes,
-        *(_pace(scenario) if rate_trace is not None else ()),
-        f"Everything else is as in {draft.base.name}.",
-    ]
-    notes += plausibility.doubts_of_places(scenario) if has_new_map or draft.devices else []
-    notes += plausibility.doubts_of_demand(scenario)
+    settings = overlaid(settings_of(draft.base, draft.base.name), overrides, label)
+    scenario, notes = with_settings(loaded.scenario, settings), [*draft.notes, *loaded.notes]
+    if rate_trace is not None and (trace := scenario.demand.rate_trace):
+        start = "a random point" if trace.random_start else "its start"
+        notes.append(
+            f"An episode plays {scenario.minutes * trace.speedup / 60:.4g} h of the trace from {start} "
+            f"(demand.rate_trace.speedup is {trace.speedup:g})."
+        )
+    notes.append(f"Everything else is as in {draft.base.name}.")
+    if has_new_map or draft.devices:
+        notes += map(Doubt, plausibility.doubts_of_places(scenario))
+    notes += map(Doubt, plausibility.doubts_of_demand(scenario))
     options.warn_of_unused(said, hints)
     warn_of_doubts(note for note in notes if note not in loaded.notes)
     return Loaded(scenario, notes, loaded.unused)
-
-
-def _pace(scenario: Scenario) -> list[str]:
-    if (trace := scenario.demand.rate_trace) is None:
-        return []
-    start = "a random point" if trace.random_start else "its start"
-    return [
-        f"An episode plays {scenario.minutes * trace.speedup / 60:.4g} h of the trace from {start} "
-        f"(demand.rate_trace.speedup is {trace.speedup:g})."
-    ]

@@ -6,7 +6,6 @@ from eisim_env.scenario.keys.network import Area
 from eisim_env.scenario.loading import Source, load_scenario, load_with_notes
 from eisim_env.scenario.model import Scenario
 from eisim_env.scenario.networks.layout import build_layout
-from eisim_env.scenario.networks.plan import plan_network
 from eisim_env.scenario.overrides import apply_overrides
 from eisim_env.scenario.own_data import fitting
 from eisim_env.settings import overlaid, settings_of, with_settings
@@ -34,10 +33,9 @@ def generate_scenario(base: Source, overrides: dict[str, Any]) -> Scenario:
 
 def _listed(scenario: Scenario) -> Scenario:
     layout = build_layout(load_scenario(scenario, topology="hybrid", market={"providers": 1}))
-    plan = plan_network(scenario.network, scenario.area, scenario.seed)
-    names, network = plan.site_names, scenario.network
-    sites = [{"name": name, "x_m": x, "y_m": y} for name, (x, y) in zip(names, plan.site_xy_m, strict=True)]
-    links = [{"ends": (names[one], names[other])} for one, other in plan.link_ends]
+    names, network = layout.site_names, scenario.network
+    sites = [{"name": name, "x_m": x, "y_m": y} for name, (x, y) in zip(names, layout.site_xy_m, strict=True)]
+    links = [{"ends": (names[one], names[other])} for one, other in layout.link_ends]
     servers = [
         {
             "site": name,
@@ -47,8 +45,5 @@ def _listed(scenario: Scenario) -> Scenario:
         }
         for server, name in enumerate(layout.server_names)
     ]
-    return load_scenario(
-        scenario,
-        seed=scenario.seed,  # if it was drawn, it no longer is
-        network={"sites": network.sites or sites, "links": network.links or links, "servers": servers},
-    )
+    listed = {"sites": network.sites or sites, "links": network.links or links, "servers": servers}
+    return load_scenario(scenario, seed=scenario.seed, network=listed)  # a seed that was drawn no longer is

@@ -18,13 +18,12 @@ from eisim_env.scenario.networks.layout import build_layout
 from eisim_env.scenario.networks.plan import plan_network
 from eisim_env.scenario.own_data import fitting, plausibility
 from eisim_env.scenario.own_data.drafting import Draft
-from eisim_env.scenario.readers.geography import project
 from eisim_env.scenario.readers.graph_files import read_network
 from eisim_env.scenario.readers.graphs import read_graph
 from eisim_env.scenario.readers.maps import SiteMap, read_sites
 from eisim_env.scenario.readers.places import Devices
 from eisim_env.scenario.readers.positions import Positions
-from eisim_env.scenario.readers.table_keys import device_keys
+from eisim_env.scenario.readers.table_keys import device_keys, on_the_map
 from eisim_env.validation import quote
 
 FIBRE_S_PER_KM = 5e-6
@@ -39,9 +38,8 @@ def add_map(draft: Draft, source: Any, servers: int | None) -> bool:
     parts += [devices.positions] if devices else []
     if parts[0].in_degrees != parts[-1].in_degrees:
         raise InputError("sites and devices must both be in latitude and longitude, or both in metres")
-    area, xy_m, note = fitting.frame(
-        Positions(np.vstack([part.values for part in parts]), parts[0].in_degrees)
-    )
+    places = np.vstack([part.values for part in parts])
+    area, xy_m, note = fitting.frame(Positions(places, parts[0].in_degrees))
     site_xy_m, device_xy_m = np.split(xy_m, [len(sites.names) if sites else 0])
     if sites is None:
         sites, site_xy_m = _grid(draft, area)
@@ -56,9 +54,9 @@ def add_map(draft: Draft, source: Any, servers: int | None) -> bool:
     _add_links(draft, sites)
     _add_servers(draft, sites, servers, int(is_access_point.sum()))
     if devices:
-        _check_same_place(device_xy_m[devices.first_rows], site_xy_m)
         draft.changes |= device_keys(devices, device_xy_m, draft.tracks_start_s)
         device_xy_m = device_xy_m[devices.first_rows]
+        _check_same_place(device_xy_m, site_xy_m)
     else:
         _gather_devices(draft, area, site_xy_m[is_access_point])
     _add_places(draft, area, site_xy_m[is_access_point], device_xy_m)
@@ -66,18 +64,11 @@ def add_map(draft: Draft, source: Any, servers: int | None) -> bool:
 
 
 def _put_on_the_bases_map(draft: Draft, devices: Devices) -> bool:
-    area, xy_m = draft.base.area, devices.positions.values
-    if devices.positions.in_degrees:
-        if area.anchor is None:
-            return False
-        xy_m = project(xy_m, area.anchor).round(2)
-    if xy_m.min() < 0 or (xy_m > (area.width_m, area.height_m)).any():
+    area, xy_m = draft.base.area, on_the_map(devices.positions, draft.base.area.anchor)
+    if xy_m is None or xy_m.min() < 0 or (xy_m > (area.width_m, area.height_m)).any():
         return False
     draft.changes |= {"mobility.tracks": None} | device_keys(devices, xy_m, draft.tracks_start_s)
-    draft.notes.append(
-        "They fit onto the base's map"
-        + ("." if devices.positions.in_degrees else ", with x and y as metres.")
-    )
+    draft.notes.append("They fit onto the base's map.")
     return True
 
 
@@ -89,9 +80,7 @@ def _read_map(draft: Draft, source: Any) -> SiteMap:
     if graph is None:
         return read_sites(source, hints, keep_strays=draft.keep_strays)
     if not isinstance(graph, nx.Graph):
-        raise InputError(
-            f"import: source: should be a file, a DataFrame or a networkx graph (got {quote(source)})"
-        )
+        raise InputError(f"source: should be a file, a DataFrame or a networkx graph (got {quote(source)})")
     return read_graph(graph, label, draft.base.network.bandwidth_mbps, hints)
 
 
@@ -130,9 +119,7 @@ def _add_links(draft: Draft, sites: SiteMap) -> None:
         share = draft.base.network.generator.extra_links / len(build_layout(draft.base).site_names)
         extra = min(round(share * count), (count - 1) * (count - 2) // 2, count)
         draft.changes["network.generator.extra_links"] = extra
-        draft.notes.append(
-            f"No links are given, so {count - 1 + extra:,} are generated, from a spanning tree."
-        )
+        draft.notes.append(f"No links are given, so {count - 1 + extra:,} grow from a spanning tree.")
     draft.notes.append("Links without a latency take network.latency_s, plus 5 microseconds per km of fibre.")
 
 

@@ -35,9 +35,8 @@ def hints_by_file(answers: Mapping[str, Any], files: Collection[str]) -> dict[st
             for file, own in value.items():
                 fields[_given(name, file, files)][name] = own
         elif name in _OF_ONE_FILE and len(files) > 1:
-            raise InputError(
-                f"{flag(name)}: there are several files; say which, as in {flag(name)} {min(files)}=..."
-            )
+            example = f"{flag(name)} {min(files)}=..."
+            raise InputError(f"{flag(name)}: there are several files; say which, as in {example}")
         else:
             for file in files:
                 fields[file][name] = value
@@ -55,9 +54,7 @@ def warn_of_unused(answers: Mapping[str, Any], hints: Mapping[str, Hints]) -> No
 
 def _given(name: str, file: str, files: Collection[str]) -> str:
     if file not in files:
-        raise InputError(
-            f"{flag(name)}: {quote(file)} is none of the files that are given: {', '.join(files) or 'none'}"
-        )
+        raise InputError(f"{flag(name)}: {quote(file)} is none of the given files, {quote([*files])}")
     return file
 
 
@@ -70,10 +67,8 @@ def _mappings(mapping: Any, files: Collection[str]) -> Iterator[tuple[str, str, 
             yield from _mappings({f"{key}.{inner}": each for inner, each in formula.items()}, files)
             continue
         fitting = [each for each in files if plain_name(target) in _TARGETS[each]] or list(files)[-1:]
-        if not file and len(fitting) != 1:
-            raise InputError(
-                f"--map {target}: say which file it is for, as in --map {fitting[0]}.{target}=..."
-                if fitting
-                else "--map: there is no table or network to map"
-            )
+        if not fitting:
+            raise InputError("--map: there is no table or network to map")
+        if not file and len(fitting) > 1:
+            raise InputError(f"--map {target}: say for which file, as in --map {fitting[0]}.{target}=X")
         yield _given("mapping", file or fitting[0], files), target, formula

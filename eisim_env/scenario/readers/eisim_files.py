@@ -28,12 +28,12 @@ class Entry:
         for key, value in pairs:
             if self.values.setdefault(key, value) != value:
                 raise InputError(f"{place}: {key} is given twice, with different values")
-        self.unread = dict.fromkeys(self.values)
+        self.used: set[str] = set()
 
     def text(self, key: str) -> str:
         if not self.values.get(key):
             raise InputError(f"{self.place}: {key} is missing")
-        self.unread.pop(key, None)
+        self.used.add(key)
         return self.values[key]
 
     def number(self, key: str) -> float:
@@ -51,12 +51,9 @@ class Entry:
         return {ours: self.number(theirs) for ours, theirs in keys.items()}
 
     def choice(self, key: str, *options: str) -> str:
-        text = self.text(key)
-        if text.lower() not in options:
-            raise InputError(
-                f"{self.place}: {key}: {quote(text)} is not known; {suggest(text.lower(), options)}"
-            )
-        return text.lower()
+        if (text := self.text(key).lower()) not in options:
+            raise InputError(f"{self.place}: {key}: {quote(text)} is not known; {suggest(text, options)}")
+        return text
 
     def flag(self, key: str) -> bool:
         return self.choice(key, "true", "false") == "true"
@@ -65,6 +62,10 @@ class Entry:
         """`data`, validated here so that a message names this file and entry."""
         validate(model, data, self.place)
         return data
+
+
+def site_of(node: Entry, *, access_point: bool) -> dict[str, Any]:
+    return {"name": node.text("name"), **node.numbers(x_m="x_pos", y_m="y_pos"), "access_point": access_point}
 
 
 def read_properties(path: Path) -> Entry:

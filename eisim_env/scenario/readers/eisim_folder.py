@@ -10,7 +10,7 @@ from eisim_env.scenario.keys.hardware import DeviceType, ServerType
 from eisim_env.scenario.keys.network import Server
 from eisim_env.scenario.keys.workload import Application
 from eisim_env.scenario.readers import pureedgesim
-from eisim_env.scenario.readers.eisim_files import Entry, read_entries, read_properties
+from eisim_env.scenario.readers.eisim_files import Entry, read_entries, read_properties, site_of
 from eisim_env.validation import quote
 
 PARAMETERS = "simulation_parameters.properties"
@@ -44,9 +44,11 @@ def read_eisim_folder(path: PathLike, *, with_cloud: bool = False) -> EisimSetti
     if pureedgesim.wrote(applications):
         data["server_types"], servers = _servers(nodes, has_clusters=False)
         data["network"]["servers"] = servers
-        notes = pureedgesim.complete(data, parameters, applications, (nodes, links), has_cloud=bool(clouds))
+        notes = pureedgesim.complete(data, parameters, applications, nodes, links)
+        notes += pureedgesim.add_tiers(data, parameters, has_cloud=bool(clouds))
     else:
-        _complete(data, parameters, applications, (nodes, links), folder / "edge_datacenters.xml")
+        data["workload"] = {"applications": [_application(entry) for entry in applications]}
+        _complete(data, parameters, nodes, links, folder / "edge_datacenters.xml")
     if not data["server_types"]:
         raise InputError(f"{folder / 'edge_datacenters.xml'}: has no datacenter")
     if with_cloud := with_cloud or "cloud" in data:
@@ -69,35 +71,26 @@ def read_eisim_folder(path: PathLike, *, with_cloud: bool = False) -> EisimSetti
 
 
 def _complete(
-    data: dict[str, Any],
-    parameters: Entry,
-    applications: list[Entry],
-    network: tuple[list[Entry], list[Entry]],
-    file: Path,
+    data: dict[str, Any], parameters: Entry, nodes: list[Entry], links: list[Entry], file: Path
 ) -> None:
     """With what EISim writes in its own way."""
     if parameters.flag("enable_orchestrators"):
-        raise InputError(
-            f"{parameters.place}: enable_orchestrators must be false: devices decide for themselves"
-        )
+        raise InputError(f"{parameters.place}: enable_orchestrators must be false: each device decides")
     parameters.choice("orchestration_architectures", "edge_only")
     if "," in parameters.text("orchestration_algorithms"):
-        raise InputError(
-            f"{parameters.place}: orchestration_algorithms: name one; `topology` chooses another"
-        )
+        raise InputError(f"{parameters.place}: orchestration_algorithms: name one; `topology` picks another")
     data["topology"] = parameters.choice("orchestration_algorithms", "centralized", "hybrid", "decentralized")
-    data["workload"] = {"applications": [_application(entry) for entry in applications]}
-    nodes, links = network
     data["server_types"], servers = _servers([node for node in nodes if _is_server(node)], has_clusters=True)
     _check_clusters(servers, data["topology"], file)
     if len(nodes) > 1 and not links:
         raise InputError(f"{file}: the network is disconnected: it has no links")
-    data["network"] |= {"sites": [_site(node) for node in nodes], "links": _links(links), "servers": servers}
+    sites = [site_of(node, access_point=not _is_server(node) or node.flag("periphery")) for node in nodes]
+    data["network"] |= {"sites": sites, "links": _links(links), "servers": servers}
 
 
 def _never_read(entries: list[Entry]) -> list[str]:
-    read = {key for entry in entries for key in entry.values if key not in entry.unread}
-    return list(dict.fromkeys(key for entry in entries for key in entry.unread if key not in read))
+    used = {key for entry in entries for key in entry.used}
+    return list(dict.fromkeys(key for entry in entries for key in entry.values if key not in used))
 
 
 def _parameters(entry: Entry) -> dict[str, Any]:
@@ -194,11 +187,6 @@ def _is_server(node: Entry) -> bool:
     return "dc" in name
 
 
-def _site(node: Entry) -> dict[str, Any]:
-    access_point = not _is_server(node) or node.flag("periphery")
-    return {"name": node.text("name"), **node.numbers(x_m="x_pos", y_m="y_pos"), "access_point": access_point}
-
-
 def _links(entries: list[Entry]) -> list[dict[str, Any]]:
     """Each pair of ends once: a link works both ways."""
     ends = [(entry.text("from"), entry.text("to")) for entry in entries]
@@ -230,6 +218,4 @@ def _check_clusters(servers: list[dict[str, Any]], topology: str, file: Path) ->
         if topology == "decentralized" and size > 1:
             raise InputError(f"{misfit}: each server needs its own, but cluster {cluster} has {size}")
         if heads[cluster] != 1:
-            raise InputError(
-                f"{file}: cluster {cluster} has {heads[cluster]} heads; it needs one clusterHead"
-            )
+            raise InputError(f"{file}: cluster {cluster} has {heads[cluster]} heads, and not one clusterHead")

@@ -63,7 +63,7 @@ def read_devices(
     type_names: Sequence[str],
     hints: Hints,
     *,
-    prefer_degrees: bool,
+    prefer_degrees: bool = True,
     is_import: bool = False,
     keep_strays: bool = True,
 ) -> Devices:

@@ -7,24 +7,14 @@ from eisim_env.errors import InputError
 from eisim_env.scenario.keys.extras import Peers
 from eisim_env.scenario.keys.market import Market
 from eisim_env.scenario.keys.workload import Application
-from eisim_env.scenario.readers.eisim_files import Entry
+from eisim_env.scenario.readers.eisim_files import Entry, site_of
 from eisim_env.validation import quote, suggest
 
 _TIERS = ("mist", "edge", "cloud")
-_ARCHITECTURES = (
-    "all",
-    *(f"{tier}_only" for tier in _TIERS),
-    "mist_and_cloud",
-    "edge_and_cloud",
-    "mist_and_edge",
-)
+_PAIRS = ("mist_and_cloud", "edge_and_cloud", "mist_and_edge")
+_ARCHITECTURES = ("all", *(f"{tier}_only" for tier in _TIERS), *_PAIRS)
 _CLOUD_NODE = "default_cloud"
 _BITS_PER_KB = 8000
-_OF_LINKS = {
-    "bandwidth_mbps": "man_bandwidth",
-    "latency_s": "man_latency",
-    "nj_per_bit": "man_nanojoules_per_bit",
-}
 
 
 def wrote(applications: list[Entry]) -> bool:
@@ -32,26 +22,20 @@ def wrote(applications: list[Entry]) -> bool:
 
 
 def complete(
-    data: dict[str, Any],
-    parameters: Entry,
-    applications: list[Entry],
-    network: tuple[list[Entry], list[Entry]],
-    *,
-    has_cloud: bool,
+    data: dict[str, Any], parameters: Entry, applications: list[Entry], nodes: list[Entry], links: list[Entry]
 ) -> list[str]:
     """Add the scenario's other keys. Returns what was assumed."""
     data["topology"] = "decentralized"
-    for ours, theirs in _OF_LINKS.items() if len(network[0]) == 1 else ():
-        del data["network"][ours]
-        parameters.unread[theirs] = None
+    if len(nodes) == 1:  # there is no link to describe
+        data["network"] = {key: data["network"][key] for key in ("coverage_m", "servers")}
+        parameters.used -= {"man_bandwidth", "man_latency", "man_nanojoules_per_bit"}
     data["workload"] = {"applications": [_application(entry) for entry in applications]}
     return [
         *_give_the_rest_to_the_last(data["workload"]["applications"], "application"),
         *_give_the_rest_to_the_last(data["device_types"], "type of device"),
         "PureEdgeSim has no prices: each server is a seller, and devices choose by EISim's rule.",
         "Tasks have the sizes and lengths that are given, and arrive at random at the given mean rates.",
-        *_add_network(data["network"], *network),
-        *_add_tiers(data, parameters, has_cloud=has_cloud),
+        *_add_network(data["network"], nodes, links),
     ]
 
 
@@ -63,12 +47,8 @@ def _give_the_rest_to_the_last(entries: list[dict[str, Any]], kind: str) -> list
     for entry in entries:
         entry["share_pct"] = left if entry is entries[-1] else min(entry["share_pct"], left)
         left -= entry["share_pct"]
-    return [
-        (
-            f"The shares total {sum(stated):g} %, so the last {kind} gets what the others leave, as "
-            "in PureEdgeSim."
-        )
-    ]
+    rule = f"the last {kind} gets what the others leave, as in PureEdgeSim"
+    return [f"The shares total {sum(stated):g} %, so {rule}."]
 
 
 def _application(entry: Entry) -> dict[str, Any]:
@@ -88,14 +68,7 @@ def _application(entry: Entry) -> dict[str, Any]:
 
 
 def _add_network(network: dict[str, Any], nodes: list[Entry], links: list[Entry]) -> list[str]:
-    network["sites"] = [
-        {
-            "name": node.text("name"),
-            **node.numbers(x_m="x_pos", y_m="y_pos"),
-            "access_point": node.flag("periphery"),
-        }
-        for node in nodes
-    ]
+    network["sites"] = [site_of(node, access_point=node.flag("periphery")) for node in nodes]
     listed = {}
     for link in links:
         if _CLOUD_NODE not in (ends := (link.text("from"), link.text("to"))):
@@ -103,16 +76,15 @@ def _add_network(network: dict[str, Any], nodes: list[Entry], links: list[Entry]
             listed[frozenset(ends)] = {"ends": ends, **latency}
     names = [site["name"] for site in network["sites"]]
     network["links"] = list(listed.values()) or [{"ends": (names[0], name)} for name in names[1:]]
-    notes = (
-        [f"No links join the servers, so each is linked to {quote(names[0])}."]
-        if names[1:] and not listed
-        else []
-    )
-    to_cloud = any(_CLOUD_NODE in link.values.values() for link in links)
-    return notes + ["One WAN link, at the most central server, stands for the links to the cloud."] * to_cloud
+    notes = []
+    if names[1:] and not listed:
+        notes.append(f"No links join the servers, so each is linked to {quote(names[0])}.")
+    if any(_CLOUD_NODE in link.values.values() for link in links):
+        notes.append("One WAN link, at the most central server, stands for the links to the cloud.")
+    return notes
 
 
-def _add_tiers(data: dict[str, Any], parameters: Entry, *, has_cloud: bool) -> list[str]:
+def add_tiers(data: dict[str, Any], parameters: Entry, *, has_cloud: bool) -> list[str]:
     """PureEdgeSim makes a run for each architecture. Here, all that any of them uses is on offer."""
     listed = [name.strip().lower() for name in parameters.text("orchestration_architectures").split(",")]
     for name in set(listed) - set(_ARCHITECTURES):

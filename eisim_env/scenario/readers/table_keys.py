@@ -4,18 +4,17 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
-import numpy as np
-
 from eisim_env.errors import InputError
 from eisim_env.files.hints import Hints, TraceHints
 from eisim_env.files.rates import read_rates
 from eisim_env.files.tables import read_table
 from eisim_env.jit.routines import Floats
-from eisim_env.scenario.keys.network import Area
+from eisim_env.scenario.keys.network import Anchor, Area
 from eisim_env.scenario.keys.population import Tracks
 from eisim_env.scenario.overrides import apply_overrides, value_at
 from eisim_env.scenario.readers.geography import project
 from eisim_env.scenario.readers.places import Devices, read_devices
+from eisim_env.scenario.readers.positions import Positions
 from eisim_env.scenario.readers.traces import rate_trace_keys, read_task_trace
 from eisim_env.validation import Model, validate
 
@@ -63,17 +62,21 @@ def device_keys(devices: Devices, xy_m: Floats, start_s: float | None = None) ->
     return keys
 
 
+def on_the_map(positions: Positions, anchor: Anchor | None) -> Floats | None:
+    """In metres. None for degrees on a map that has no place on Earth."""
+    if not positions.in_degrees:
+        return positions.values
+    return project(positions.values, anchor).round(2) if anchor else None
+
+
 def _devices(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     kinds = data["device_types"] if isinstance(data["device_types"], list | tuple) else ()
     names = [str(dict(kind).get("name")) for kind in kinds if isinstance(kind, Model | Mapping)]
     anchor = validate(Area, data["area"], "area").anchor if value_at(data, "area.anchor") else None
     devices = read_devices(data["devices"], names, Hints(), prefer_degrees=anchor is not None)
-    xy_m = devices.positions.values
-    if devices.positions.in_degrees:
-        if anchor is None:
-            raise InputError(
-                f"{data['devices']}: gives latitude and longitude, but the scenario's map has no place on "
-                "Earth (area.anchor); build one with `eisim scenario import`"
-            )
-        xy_m = np.round(project(xy_m, anchor), 2)
+    if (xy_m := on_the_map(devices.positions, anchor)) is None:
+        raise InputError(
+            f"{data['devices']}: gives latitude and longitude, but the scenario's map has no place on "
+            "Earth (area.anchor); build one with `eisim scenario import`"
+        )
     return device_keys(devices, xy_m), devices.notes

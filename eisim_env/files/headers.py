@@ -31,6 +31,7 @@ UNIT_WORDS = {
 MAX_COLUMNS = 20_000
 HEAD_ROWS = 100
 """The header is among these."""
+_COUNT = re.compile(r"[0-9]{1,6}(\.0+)?|[0-9](\.[0-9]+)?[eE]\+0[0-5]")
 _NUMBER = re.compile(r"[-+]?\d")
 
 
@@ -107,7 +108,7 @@ def locate(header: Sequence[str], spellings: Spellings) -> dict[str, int]:
 
 def _numbered(header: Sequence[str]) -> list[int]:
     """The positions of three or more names in a row that count up from 0 or 1."""
-    positions = [position for position, cell in enumerate(header) if re.fullmatch(r"[0-9]{1,6}(\.0+)?", cell)]
+    positions = [position for position, cell in enumerate(header) if _COUNT.fullmatch(cell)]
     counts = [int(float(header[position])) for position in positions]
     is_run = len(counts) > 2 and counts[0] < 2 and counts == list(range(counts[0], counts[0] + len(counts)))
     return positions if is_run else []

@@ -357,3 +357,14 @@ def test_nodes_and_edges_may_each_have_their_own_spelling():
     assert layout.link_bandwidth_mbps.tolist() == [2000, 7.5, 1000]
     mapped = imported(graph, mapping={"bandwidth_mbps": "BW:Gbps"})
     assert build_layout(mapped).link_bandwidth_mbps[2] == 9000
+
+
+@pytest.mark.parametrize("value", [-1, 1e308, "fast"])
+def test_a_bad_attribute_is_refused_with_its_edge_and_name(value):
+    with pytest.raises(InputError, match="edge 'b' to 'c', column 'bandwidth_gbps'"):
+        imported(nx.Graph([("a", "b", {}), ("b", "c", {"bandwidth_gbps": value})]))
+
+
+def test_numbered_columns_may_have_a_spreadsheets_exponents(saved):
+    wide = saved("w.csv", "app,1E+00,2.00E+00,3\na,1,2,3\n")
+    assert imported(rate_trace=wide, step_s=60).demand.rate_trace.factor == pytest.approx((0.5, 1, 1.5))

@@ -119,7 +119,8 @@ def _add_links(draft: Draft, sites: SiteMap) -> None:
         share = draft.base.network.generator.extra_links / len(build_layout(draft.base).site_names)
         extra = min(round(share * count), (count - 1) * (count - 2) // 2, count)
         draft.changes["network.generator.extra_links"] = extra
-        draft.notes.append(f"No links are given, so {count - 1 + extra:,} grow from a spanning tree.")
+        links = count - 1 + extra
+        draft.notes.append(f"No links are given, so {links:,} are generated, from a spanning tree.")
     draft.notes.append("Links without a latency take network.latency_s, plus 5 microseconds per km of fibre.")
 
 

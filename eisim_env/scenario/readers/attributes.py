@@ -31,12 +31,14 @@ def attribute_table(
     return with_formulas(table, formulas)
 
 
-def first_numbers(table: Table, factors: Mapping[str, float]) -> Floats:
+def first_numbers(table: Table, factors: Mapping[str, float], least: float = -1e30) -> Floats:
     """Each row's from the first of these columns in which it has one, times that column's factor."""
     values = np.full(len(table), np.nan)
     for name, factor in factors.items():
         if name in table and (is_first := np.isnan(values) & ~table.is_blank(name)).any():
-            values[is_first] = factor * table.only_rows(is_first).numbers(name)
+            numbers = (rows := table.only_rows(is_first)).numbers(name)
+            rows.check(name, (least <= numbers) & (numbers <= 1e30), f"is not between {least:g} and 1e30")
+            values[is_first] = factor * numbers
     return values
 
 

@@ -134,7 +134,7 @@ def _shows_degrees(xy: Floats, edges: Table, ends: Ends) -> str | None:
         return None
     anchor = centre_of(degrees[is_known])
     lengths_km = link_lengths_m(project(degrees, anchor), np.array(ends), anchor) / 1000
-    for name in filter(edges.__contains__, _LENGTHS):
+    for name in (name for name in _LENGTHS if name in edges):
         stated = [readings(str(cell)).get(".", np.nan) for cell in edges.frame[name]]
         if np.isclose(stated, lengths_km, rtol=0.05).mean() > 0.9:
             return name

@@ -3,12 +3,11 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eisim_env.errors import InputError
 from eisim_env.files.columns import Table
 from eisim_env.files.formulas import SECONDS
 from eisim_env.jit.routines import Floats
@@ -49,9 +48,10 @@ _DELAY = re.compile(r"(\d{1,9}(?:\.\d{1,12})?) ?(s|ms|us)")
 
 def speeds_mbps(edges: Table) -> Floats:
     """0 where there is none. The Topology Zoo's figure for a bundle of lines is often that of one line."""
-    speeds = np.nan_to_num(_stated(edges, _MBPS_PER_UNIT | _OF_THE_ZOO))
-    edges.used |= {*_REPEATS_OF_THE_ZOO} if speeds.any() else set()
-    is_open = ~(_stated(edges, _MBPS_PER_UNIT) > 0)
+    speeds = np.nan_to_num(first_numbers(edges, _MBPS_PER_UNIT | _OF_THE_ZOO, least=0))
+    if speeds.any():
+        edges.used.update(_REPEATS_OF_THE_ZOO)
+    is_open = ~(first_numbers(edges, _MBPS_PER_UNIT) > 0)
     for name, row, text in _texts(edges, _WORDED_SPEEDS, is_open):
         # What stands in brackets explains a speed before it, as in "40 Gbps (4x10G)".
         text = next((part for part in text.split("(") if _in_words(part)), "")
@@ -65,19 +65,12 @@ def speeds_mbps(edges: Table) -> Floats:
 
 def latencies_s(edges: Table) -> Floats:
     """NaN where there is none."""
-    is_open = np.isnan(latencies := _stated(edges, _SECONDS_PER_UNIT))
+    is_open = np.isnan(latencies := first_numbers(edges, _SECONDS_PER_UNIT, least=0))
     for name, row, text in _texts(edges, _WORDED_DELAYS, is_open):
         if found := _DELAY.fullmatch(text):
             latencies[row], is_open[row] = float(found[1]) * SECONDS[found[2]], False
             edges.used.add(name)
     return latencies
-
-
-def _stated(edges: Table, factors: Mapping[str, float]) -> Floats:
-    values = first_numbers(edges, factors)
-    for row in np.flatnonzero(values < 0)[:1]:
-        raise InputError(f"edge {edges.frame.index[row]}: its speed or its latency is negative")
-    return values
 
 
 def _texts(edges: Table, names: Sequence[str], is_open: NDArray[np.bool_]) -> Iterator[tuple[str, int, str]]:

@@ -1,5 +1,6 @@
 """The benchmarks' arithmetic and fairness, on a clock that only steps advance."""
 
+import itertools
 from collections import defaultdict
 from types import SimpleNamespace
 
@@ -9,7 +10,8 @@ import pytest
 from eisim_env.adapters.sb3 import make_vec_env
 from eisim_env.envs.pricing import PricingEnv
 from eisim_env.envs.vector import GameVectorEnv
-from eisim_experiments.speed import suite, vector
+from eisim_experiments.commands import speed
+from eisim_experiments.speed import timing, trainers
 from tests.command import eisim
 
 
@@ -18,7 +20,7 @@ def charge(monkeypatch):
     """Makes each step of a class cost some milliseconds. Returns the environments that have stepped."""
     clock, stepped = SimpleNamespace(now_s=0.0), defaultdict(list)
     fake = SimpleNamespace(perf_counter=lambda: clock.now_s, process_time=lambda: clock.now_s)
-    monkeypatch.setattr(vector, "time", fake)
+    monkeypatch.setattr(timing, "time", fake)
 
     def charge(kind, cost_ms):
         real = kind.step
@@ -49,23 +51,26 @@ def test_threads_are_compared_with_one_thread_on_the_same_episodes(charge, adapt
         charge(GameVectorEnv, lambda env: 12 / env.batch.threads),
         charge(adapter, lambda env: 2 + 6 / env.batch.threads),
     ]
-    assert vector.measure_threads(copies=3, threads=3, devices=20) == {
-        "gymnasium": pytest.approx({"one_thread_ms": 12, "threads_ms": 4, "ratio": 3}),
-        "sb3": pytest.approx({"one_thread_ms": 8, "threads_ms": 4, "ratio": 2}),
-    }
+    figures = itertools.islice(trainers.vector(copies=3, threads=3, devices=20), 2)
+    assert [{"ratio": each.value, **each.details} for each in figures] == [
+        pytest.approx({"baseline_us": 12_000, "time_us": 4000, "ratio": 3}),
+        pytest.approx({"baseline_us": 8000, "time_us": 4000, "ratio": 2}),
+    ]
     for one, many in pairs:
         assert_same_work(one.envs[2], many.envs[2])
 
 
 def test_the_adapter_is_compared_with_the_bare_environment_on_the_same_episode(charge, adapter):
+    charge(GameVectorEnv, lambda _: 1)
     bare, adapted = charge(PricingEnv, lambda _: 4), charge(adapter, lambda _: 5)
-    figures = vector.measure_sb3_overhead(devices=20)
-    assert figures == pytest.approx({"bare_ms": 4, "adapter_ms": 5, "overhead_pct": 25})
-    assert_same_work(bare[0], adapted[0].envs[0])
+    *_, figure = trainers.vector(copies=1, threads=1, devices=20)
+    assert figure.value == pytest.approx(25)
+    assert figure.details == pytest.approx({"baseline_us": 4000, "time_us": 5000})
+    assert_same_work(bare[0], adapted[-1].envs[0])
 
 
 def test_the_command_writes_numpys_numbers_as_json(monkeypatch):
-    found = {"ratio": np.float64(2.5)}
-    monkeypatch.setitem(suite.GROUPS, "growth", lambda: [suite._at_most("memory", 2, "MB", found)])
+    found = timing.Figure("memory", np.float64(2.5), "MB", 2)
+    monkeypatch.setitem(speed.GROUPS, "growth", lambda: [found])
     figure = eisim("speed", "--only", "growth", "--json").json["memory"]
     assert (figure["value"], figure["is_met"]) == (2.5, False)

@@ -8,10 +8,9 @@ import typer
 
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import write_bytes
+from eisim_experiments import STARTER
 from eisim_experiments.commands.common.console import notes
 
-_PACKAGE = Path(__file__).parents[1]
-STARTER = _PACKAGE / "starter" if (_PACKAGE / "starter").is_dir() else _PACKAGE.parents[1]
 _FOLDERS = ("configs", "examples", "docs", "results")
 """pyproject.toml puts the same into the wheel's `starter` folder."""
 _FOR_A_CLONE = ("docs/conf.py", "docs/_theme", "docs/contributing.md", "docs/changelog.md")

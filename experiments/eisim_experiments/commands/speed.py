@@ -1,5 +1,6 @@
 """`eisim speed`: the benchmarks."""
 
+from collections.abc import Callable, Iterator
 from typing import Annotated
 
 import typer
@@ -7,7 +8,18 @@ import typer
 from eisim_env.errors import InputError
 from eisim_env.validation import suggest
 from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
-from eisim_experiments.speed.suite import GROUPS, Figure
+from eisim_experiments.speed import batches, simulator, trainers
+from eisim_experiments.speed.timing import Figure
+from eisim_experiments.tables import format_cell
+
+GROUPS: dict[str, Callable[[], Iterator[Figure]]] = {
+    group.__name__: group
+    for group in (
+        *(batches.batch, batches.scoring, batches.growth, batches.decisions),
+        *(simulator.tasks, simulator.simpy, simulator.scale, simulator.memory, simulator.start),
+        *(simulator.cep, simulator.sharing, trainers.vector, trainers.learner),
+    )
+}
 
 
 def speed(
@@ -33,9 +45,8 @@ def speed(
 
 
 def _row(figure: Figure) -> dict[str, object]:
-    details = {key: value for key, value in figure.details.items() if value != figure.value}
     return {
         "measured": float(f"{figure.value:.3g}"),
         "unit": figure.unit,
-        "from": ", ".join(f"{key} {value:.4g}" for key, value in details.items()),
+        "from": ", ".join(f"{key} {format_cell(value)}" for key, value in figure.details.items()),
     }

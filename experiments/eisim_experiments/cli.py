@@ -20,10 +20,9 @@ from eisim_experiments.commands.leaderboard import compare, leaderboard
 from eisim_experiments.commands.replay import replay
 from eisim_experiments.commands.simulate import simulate
 from eisim_experiments.commands.speed import speed
-from eisim_experiments.commands.study import report, study
+from eisim_experiments.commands.study import report, study, tune
 from eisim_experiments.commands.sweep import sweep
 from eisim_experiments.commands.train import train
-from eisim_experiments.commands.tune import tune
 
 _WHERE_TO_BEGIN = """To begin:
 

@@ -83,7 +83,10 @@ def test_every_file_that_ships_has_its_job_and_every_task_its_policy():
     assert made == {path for folder in folders for path in (ROOT / folder).rglob("*.*")}
     for task in TASKS:
         policy = load_policy(task.name)
-        assert (policy.run["env"], policy.run["scenario"]["topology"]) == (task.game, task.topology)
+        assert (policy.run["env"], policy.run["scenario"]["topology"]) == (
+            task.game,
+            task.scenario().topology,
+        )
 
 
 @pytest.mark.parametrize(
@@ -92,6 +95,7 @@ def test_every_file_that_ships_has_its_job_and_every_task_its_policy():
         ({"algorithms": [{"algo": "ippo", "runs": 2}]}, "only 1 seeds"),
         ({"algorithms": [{"algo": "constant", "budget": "full"}]}, "budget: a baseline is not trained"),
         ({"algorithms": [{"algo": "ippo", "tasks": [TASKS[0].name]}]}, "none of these"),
+        ({"algorithms": [{"algo": "ippo", "tune": dict.fromkeys("abc", tuple(range(50)))}]}, "100,000 cells"),
         ({"algorithms": ["iql"]}, "iql cannot train"),
         ({"algorithms": ["ippo"], "benchmark": "eisim-v1"}, "eisim-v1 is gone"),
     ],

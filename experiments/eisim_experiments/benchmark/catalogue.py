@@ -45,13 +45,9 @@ def task_named(text: str) -> DrawnTask | None:
     return load_benchmark(benchmark).select([name])[0] if is_task else None
 
 
-def metric_of(benchmark: str, env: str, task: str) -> str:
-    """That from which scores come, also in the stored results of the retired benchmark."""
+def family_and_metric(benchmark: str, env: str, task: str) -> tuple[str, str]:
+    """Those of a task, also in the stored results of the retired benchmark."""
     if benchmark == RETIRED:
-        return "profit" if env == "pricing" else "reward"
-    return load_benchmark(benchmark).tasks[task].metric
-
-
-def family_of(benchmark: str, env: str, task: str) -> str:
-    """The tasks whose scores a report takes together, also in the retired benchmark."""
-    return env if benchmark == RETIRED else load_benchmark(benchmark).tasks[task].family
+        return env, "profit" if env == "pricing" else "reward"
+    own = load_benchmark(benchmark).tasks[task]
+    return own.family, own.metric

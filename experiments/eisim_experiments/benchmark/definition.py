@@ -13,6 +13,7 @@ from eisim_env import InputError, Scenario, load_scenario, make_batch, parallel_
 from eisim_env.core.batch import Batch
 from eisim_env.settings import as_checked
 from eisim_env.validation import suggest
+from eisim_experiments.training.spec import RunSpec
 
 NOMINAL, TUNING = "nominal", "tuning"
 CURVE_EPISODES = 32
@@ -69,6 +70,7 @@ class DrawnTask:
         hides_indices: Whether agents are anonymous, so that a network for each seat is of no use.
         insight: The keys with which `high` sees more.
         bound: A `reward_fn` whose sum no policy can expect to exceed. `high` then counts that.
+        free_keys: Those of the scenario that an entry may choose.
     """
 
     name: str
@@ -90,13 +92,10 @@ class DrawnTask:
     hides_indices: bool = False
     insight: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     bound: Callable[[Any], Any] | None = None
+    free_keys: Sequence[str] = ("price_levels",)
 
     def __hash__(self) -> int:
         return hash(self.name)
-
-    @property
-    def topology(self) -> str:
-        return self.overrides.get("topology") or self.scenario().topology
 
     @property
     def shifts(self) -> tuple[str, ...]:
@@ -128,6 +127,13 @@ class DrawnTask:
         """The smallest that holds them. A run may finish the round in which it gets there."""
         fitting = (name for name, most in self.budgets.items() if steps - max(round_steps - 1, 0) <= most)
         return next(fitting, None)
+
+    def is_home_of(self, run: RunSpec) -> bool:
+        """Whether the run trains on this task, but for the keys that an entry may choose."""
+        if run.env != self.game and (run.env, self.track) != ("common_price", "team"):
+            return False
+        own = dict(self.scenario())
+        return dict(run.scenario) | {key: own[key] for key in self.free_keys} == own
 
     def scenario(self, **overrides: Any) -> Scenario:
         """The one to train on.
@@ -189,8 +195,6 @@ class DrawnTask:
 class Benchmark(NamedTuple):
     name: str
     tasks: Mapping[str, DrawnTask]
-    free_keys: Sequence[str] = ("price_levels",)
-    """Those of the scenario that an entry may choose."""
 
     def select(self, names: Iterable[str] | None) -> list[DrawnTask]:
         """All, for None."""

@@ -4,10 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from eisim_env.errors import InputError
-from eisim_experiments.benchmark.catalogue import family_of, metric_of
-from eisim_experiments.benchmark.definition import (
-    NOMINAL,
-)
+from eisim_experiments.benchmark.catalogue import family_and_metric
+from eisim_experiments.benchmark.definition import NOMINAL
 from eisim_experiments.benchmark.summary import in_all
 
 Results = Mapping[str, Mapping[str, Any]]
@@ -30,8 +28,7 @@ def to_marl_eval(results: Results | Iterable[tuple[str, Mapping[str, Any]]]) -> 
         if is_learner(result):
             learners.add(name)
         for task, scores in result["tasks"].items():
-            metric = metric_of(result["benchmark"], result["env"], task)
-            family = family_of(result["benchmark"], result["env"], task)
+            family, metric = family_and_metric(result["benchmark"], result["env"], task)
             for run in scores["runs"]:
                 for version in run["versions"]:
                     parts = [result["benchmark"], family, *([version] if version != NOMINAL else [])]

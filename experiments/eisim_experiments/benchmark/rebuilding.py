@@ -11,18 +11,13 @@ import numpy as np
 
 from eisim_agents import load_policy
 from eisim_agents.pricing_episodes import PricingEvaluator, holding
-from eisim_env import load_scenario
+from eisim_env import InputError, load_scenario
 from eisim_env.envs.pricing import PricingGame
 from eisim_env.envs.pricing.rivals import LEARNED_RIVALS, USUAL_PRICE
 from eisim_env.files.atomic import write_bytes, write_text
 from eisim_env.settings import as_checked
 from eisim_experiments.benchmark.baselines import baseline, in_hindsight, tune
-from eisim_experiments.benchmark.definition import (
-    NOMINAL,
-    TUNING,
-    Benchmark,
-    DrawnTask,
-)
+from eisim_experiments.benchmark.definition import NOMINAL, TUNING, Benchmark, DrawnTask
 from eisim_experiments.benchmark.evaluator import TaskEvaluator, evaluator_of
 from eisim_experiments.study.results import Results
 from eisim_experiments.training import run_spec, train
@@ -96,7 +91,8 @@ def rebuild(root: Path, tasks: Sequence[DrawnTask], pool: Any, tell: Callable[[P
 
 def ship_best(results: Results, suite: Benchmark, folder: Path, tell: Callable[[Path], object]) -> None:
     """For each task without a file there: of a study's runs on it, the best on the tuning episodes."""
-    results.check_benchmark(suite.name)
+    if results.manifest.benchmark != suite.name:
+        raise InputError(f"{results.folder.path}: this is not a study of {suite.name}")
     for name, task in suite.tasks.items():
         runs = [
             results.folder.cell_path(labels.name)

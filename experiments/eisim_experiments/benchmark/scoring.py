@@ -1,6 +1,5 @@
 """Score any policy with one call."""
 
-import contextlib
 import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -22,9 +21,10 @@ from eisim_experiments.benchmark.definition import (
     NOMINAL,
     TUNING,
     Benchmark,
+    Budget,
     DrawnTask,
 )
-from eisim_experiments.benchmark.evaluator import evaluator_of
+from eisim_experiments.benchmark.evaluator import Players, evaluator_of
 from eisim_experiments.benchmark.summary import Entry, summarize
 from eisim_experiments.training.evaluation import SavedRun, load_run
 from eisim_experiments.training.loop import one_thread
@@ -64,16 +64,17 @@ def score(
     if not runs:
         raise InputError("tasks: name at least one")
     levels = price_levels and whole_number(price_levels, "price_levels", least=2)
-    notes = [note for task in runs for run in runs[task] for note in _check(suite, task, run, shifts, levels)]
     entries = {}
     with one_thread():
-        for task, players in runs.items():
+        checked = {task: [_contender(task, run, shifts, levels) for run in runs[task]] for task in runs}
+        notes = [f"{task.name}: {note}" for task in checked for each in checked[task] for note in each.notes]
+        for task in runs:
+            contenders = checked.pop(task)  # once they have played, they hold large batches
             if progress:
                 progress(task.name, len(runs))
             measured = [
-                _training_of(suite, task, player)
-                | measure(task, _policy_of(player), shifts, exploitability, levels)
-                for player in players
+                _training_of(task, run) | contender.measure(exploitability)
+                for run, contender in zip(runs[task], contenders, strict=True)
             ]
             entries[task.name] = Entry(
                 measured, task.reference(task.low), task.reference(task.high), task.metric
@@ -91,48 +92,60 @@ def tuning_score(policy: Any, task: str, *, price_levels: int | None = None) -> 
         price_levels: As for `score`.
     """
     (own,) = benchmark_with([task]).select([task])
-    evaluator, (low, high) = (
-        evaluator_of(own, TUNING, False),
-        (own.reference(end)[TUNING] for end in (own.low, own.high)),
-    )
+    evaluator = evaluator_of(own, TUNING, False)
+    low, high = (own.reference(end)[TUNING] for end in (own.low, own.high))
     with one_thread():
         returns = evaluator.by_episode(evaluator.players(_final(_policy_of(_load(policy))), price_levels))
     return float((returns - low).mean() / (high - low).mean())
 
 
-def measure(
-    task: DrawnTask, policy: Any, shifts: bool = True, exploitability: bool = False, levels: int | None = None
-) -> dict[str, Any]:
-    """Every episode of one run on one task. A name stands for that baseline."""
-    checkpoints, is_named, players = _checkpoints_of(policy), isinstance(policy, str), {}
-    final, is_high = _final(policy), is_named and policy == task.high
-    evaluators = {name: evaluator_of(task, name, is_high) for name in (NOMINAL, *task.shifts * shifts)}
-    for version, own in evaluators.items():
-        with contextlib.suppress(*[InputError] * task.versions[version].is_optional):
-            players[version] = baseline(own, policy) if is_named else own.players(final, levels)
-    nominal = evaluators[NOMINAL]
-    result = {
-        "versions": {version: evaluators[version].report(own) for version, own in players.items()},
-        "exploitability": None,
-        "agents": len(nominal.game.agents),
-        "episode_steps": nominal.game.max_cycles,
-    }
-    has_hindsight = is_named and task.baselines[policy].hindsight
-    if (exploitability or task.family == "rivals") and task.env == "pricing" and not has_hindsight:
-        measured, chosen = task.seeds()[:CURVE_EPISODES], task.seeds()[-CURVE_EPISODES:]
-        found = nash_conv(nominal.rollouts, players[NOMINAL]["pricing"], None, chosen, measured)
-        result["exploitability"] = found["share_of_profit"]
-    if checkpoints is not None:
-        steps = policy.steps if isinstance(policy, RunPolicy) else max(checkpoints)
-        result |= {
-            "training_steps": steps,
-            "budget": task.budget_of(steps, _round_steps(task, policy)),
-            "curve": [
-                {"steps": steps, **nominal.report(nominal.players(each, levels), CURVE_EPISODES)}
-                for steps, each in checkpoints.items()
-            ],
+class Contender:
+    """One run on one task; a name stands for that baseline. What cannot play there is refused at once."""
+
+    def __init__(self, task: DrawnTask, policy: Any, shifts: bool = True, levels: int | None = None) -> None:
+        self._task, self._policy, self._levels = task, policy, levels
+        is_named = isinstance(policy, str)
+        is_high = is_named and policy == task.high
+        self._evaluators = {
+            name: evaluator_of(task, name, is_high) for name in (NOMINAL, *task.shifts * shifts)
         }
-    return result | ({"reward": policy.run["scenario"]["reward"]} if isinstance(policy, RunPolicy) else {})
+        self._players: dict[str, Players] = {}
+        self.notes: list[str] = []
+        for version, own in self._evaluators.items():
+            try:
+                players = baseline(own, policy) if is_named else own.players(_final(policy), levels)
+                self._players[version] = players
+            except InputError as refusal:
+                if not task.versions[version].is_optional:
+                    raise
+                self.notes.append(f"the shift `{version}` is left out: {refusal}")
+
+    def measure(self, exploitability: bool = False) -> dict[str, Any]:
+        """Every episode's metrics."""
+        task, policy, nominal = self._task, self._policy, self._evaluators[NOMINAL]
+        result = {
+            "versions": {name: self._evaluators[name].report(own) for name, own in self._players.items()},
+            "exploitability": None,
+            "agents": len(nominal.game.agents),
+            "episode_steps": nominal.game.max_cycles,
+        }
+        has_hindsight = isinstance(policy, str) and task.baselines[policy].hindsight
+        if (exploitability or task.family == "rivals") and task.env == "pricing" and not has_hindsight:
+            measured, chosen = task.seeds()[:CURVE_EPISODES], task.seeds()[-CURVE_EPISODES:]
+            found = nash_conv(nominal.rollouts, self._players[NOMINAL]["pricing"], None, chosen, measured)
+            result["exploitability"] = found["share_of_profit"]
+        if (checkpoints := _checkpoints_of(policy)) is not None:
+            result |= {
+                "training_steps": policy.steps if isinstance(policy, RunPolicy) else max(checkpoints),
+                "budget": _budget_of(task, policy),
+                "curve": [
+                    {"steps": steps, **nominal.report(nominal.players(each, self._levels), CURVE_EPISODES)}
+                    for steps, each in checkpoints.items()
+                ],
+            }
+        return result | (
+            {"reward": policy.run["scenario"]["reward"]} if isinstance(policy, RunPolicy) else {}
+        )
 
 
 def _checkpoints_of(policy: Any) -> dict[int, Any] | None:
@@ -153,63 +166,62 @@ def _policy_of(player: Any) -> Any:
     return player.policy if isinstance(player, SavedRun) else player
 
 
-def _training_of(suite: Benchmark, task: DrawnTask, player: Any) -> dict[str, Any]:
+def _training_of(task: DrawnTask, player: Any) -> dict[str, Any]:
     if isinstance(player, SavedRun):
-        return {"training_episodes": len(player.history), "is_on_track": _is_home(suite, task, player)}
+        return {"training_episodes": len(player.history), "is_on_track": task.is_home_of(player.spec)}
     if hasattr(player, "num_timesteps"):
         return {"training_steps": int(player.num_timesteps)}
     return {"is_baseline": isinstance(player, str | numbers.Real)}
 
 
-def _round_steps(task: DrawnTask, policy: Any) -> int:
-    markets = policy.run["options"]["markets"] if isinstance(policy, RunPolicy) else 0
-    return int(markets * evaluator_of(task, NOMINAL, False).game.max_cycles)
+def _budget_of(task: DrawnTask, policy: Any) -> Budget | None:
+    """Of a run that has or declares its checkpoints."""
+    if not isinstance(policy, RunPolicy):
+        return task.budget_of(max(policy))
+    episode_steps = evaluator_of(task, NOMINAL, False).game.max_cycles
+    return task.budget_of(policy.steps, policy.run["options"]["markets"] * episode_steps)
 
 
 def _runs_by_task(
     policy: Any, names: Sequence[str] | None, benchmark: str | None
 ) -> tuple[Benchmark, dict[DrawnTask, list[Any]]]:
-    suites = [load_benchmark(name) for name in ([benchmark] if benchmark else BENCHMARKS)]
-    if isinstance(policy, Mapping) and _checkpoints_of(policy) is None and not _is_by_group(policy, names):
-        suite = suites[0] if benchmark else benchmark_with(policy)
-        known = suite.select(policy)
-        chosen = known if names is None else suite.select(names)
-        for task in chosen:
-            if task not in known:
-                raise InputError(f"policy: there is none for the task {task.name}")
+    suite = load_benchmark(benchmark) if benchmark else benchmark_with(names or ())
+    if _is_by_task(policy, suite):
+        suite = suite if benchmark else benchmark_with(policy)
+        given = suite.select(policy)
+        chosen = given if names is None else suite.select(names)
+        for task in (task for task in chosen if task not in given):
+            raise InputError(f"policy: there is none for the task {task.name}")
         return suite, {task: _players(policy[task.name]) for task in chosen}
     players = _players(policy)
-    if names is not None or not all(isinstance(player, SavedRun) for player in players):
-        suite = suites[0] if benchmark else benchmark_with(names or ())
-        return suite, dict.fromkeys(suite.select(names), players)
-    suite = next((each for each in suites if _home_of(each, players[0])), suites[0])
-    runs: dict[DrawnTask, list[Any]] = {}
-    for run in players:
-        if not (home := _home_of(suite, run)):
+    if names is None and all(isinstance(player, SavedRun) for player in players):
+        return _by_home(players, [suite] if benchmark else [each() for each in BENCHMARKS.values()])
+    return suite, dict.fromkeys(suite.select(names), players)
+
+
+def _is_by_task(policy: Any, suite: Benchmark) -> bool:
+    """A dict may also be by training steps, or by the decisions of a task that has several."""
+    if not isinstance(policy, Mapping) or _checkpoints_of(policy) is not None:
+        return False
+    return len(policy) < 2 or all(policy.keys() != set(task.env.split("+")) for task in suite.tasks.values())
+
+
+def _by_home(runs: list[SavedRun], suites: list[Benchmark]) -> tuple[Benchmark, dict[DrawnTask, list[Any]]]:
+    """Each on the task that it was trained on. The first chooses among the benchmarks."""
+
+    def home(suite: Benchmark, run: SavedRun) -> DrawnTask | None:
+        return next((task for task in suite.tasks.values() if task.is_home_of(run.spec)), None)
+
+    suite = next((each for each in suites if home(each, runs[0])), suites[0])
+    by_task: dict[DrawnTask, list[Any]] = {}
+    for run in runs:
+        if not (task := home(suite, run)):
             raise InputError(
                 f"tasks: a run was not trained on the scenario of any task; name the tasks to score it on, "
                 f"from {', '.join(suite.tasks)}"
             )
-        runs.setdefault(home, []).append(run)
-    return suite, runs
-
-
-def _is_by_group(policy: Mapping[str, Any], names: Sequence[str] | None) -> bool:
-    return len(policy) > 1 and any(
-        {*task.env.split("+")} == policy.keys() for task in benchmark_with(names or ()).tasks.values()
-    )
-
-
-def _home_of(suite: Benchmark, run: SavedRun) -> DrawnTask | None:
-    return next((task for task in suite.tasks.values() if _is_home(suite, task, run)), None)
-
-
-def _is_home(suite: Benchmark, task: DrawnTask, run: SavedRun) -> bool:
-    """Whether the run was trained on the task, but for the keys that an entry may choose."""
-    if run.spec.env != task.game and (run.spec.env, task.track) != ("common_price", "team"):
-        return False
-    own = dict(task.scenario())
-    return dict(run.spec.scenario) | {key: own[key] for key in suite.free_keys} == own
+        by_task.setdefault(task, []).append(run)
+    return suite, by_task
 
 
 def _players(policy: Any) -> list[Any]:
@@ -228,38 +240,27 @@ def _load(player: Any) -> Any:
     return load_run(player) if is_path else player
 
 
-def _check(suite: Benchmark, task: DrawnTask, player: Any, shifts: bool, levels: int | None) -> list[str]:
-    """Refuses what cannot play the task, and returns what is to be said of the rest."""
-    if isinstance(player, str):
-        if player not in task.baselines:
-            hint = suggest(player, task.baselines)
-            raise InputError(f"policy: '{player}' is not a run folder or a baseline of {task.name}; {hint}")
-        return []
-    policy, notes = _final(_policy_of(player)), []
-    if isinstance(player, SavedRun) and not _is_home(suite, task, player):
-        if task.env not in (player.spec.env, game_named(player.spec.env).plays_like):
-            raise InputError(
-                f"{task.name}: this task is for {task.env}, and the run learned {player.spec.env}"
-            )
-        if task.skill:
-            notes.append(
-                f"{task.name}: a run was trained on another scenario or reward, so it is off the track"
-            )
+def _contender(task: DrawnTask, player: Any, shifts: bool, levels: int | None) -> Contender:
+    """Held to the benchmark's rules, as far as its training is known."""
+    if isinstance(player, str) and player not in task.baselines:
+        hint = suggest(player, task.baselines)
+        raise InputError(f"policy: '{player}' is not a run folder or a baseline of {task.name}; {hint}")
+    is_foreign = isinstance(player, SavedRun) and not task.is_home_of(player.spec)
+    if is_foreign and task.env not in (player.spec.env, game_named(player.spec.env).plays_like):
+        raise InputError(f"{task.name}: this task is for {task.env}, and the run learned {player.spec.env}")
+    final = _final(_policy_of(player))
     try:
-        evaluator_of(task, NOMINAL, False).players(policy, levels)
-        if isinstance(policy, RunPolicy):
-            _refuse_if_seen(task, policy)
+        contender = Contender(task, _policy_of(player), shifts, levels)
+        if isinstance(final, RunPolicy):
+            _refuse_if_seen(task, final)
     except InputError as error:
         hint = "To leave this task out, name the others with `tasks` or --task"
         raise InputError(f"{task.name}: {error}. {hint}") from None
-    if isinstance(policy, RunPolicy) and task.budget_of(policy.steps, _round_steps(task, policy)) is None:
-        notes.append(f"{task.name}: a run had more steps than the full budget")
-    for shift in (name for name in task.shifts if shifts and task.versions[name].is_optional):
-        try:
-            evaluator_of(task, shift, False).players(policy, levels)
-        except InputError as refusal:
-            notes.append(f"{task.name}: the shift `{shift}` is left out: {refusal}")
-    return notes
+    if is_foreign and task.skill:
+        contender.notes.append("a run was trained on another scenario or reward, so it is off the track")
+    if isinstance(final, RunPolicy) and _budget_of(task, final) is None:
+        contender.notes.append("a run had more steps than the full budget")
+    return contender
 
 
 def _refuse_if_seen(task: DrawnTask, policy: RunPolicy) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from eisim_experiments.benchmark.catalogue import RETIRED
 from eisim_experiments.benchmark.definition import NOMINAL
-from eisim_experiments.training.evaluation import combined_margin
+from eisim_experiments.training.evaluation import mean_interval
 from eisim_experiments.training.history import mean_of_known
 
 Interval = tuple[float, float, float]
@@ -72,13 +72,12 @@ def _scores(task: Returns, runs: np.ndarray, episodes: np.ndarray) -> np.ndarray
 def paired_lead(tasks: Sequence[tuple[np.ndarray, np.ndarray]]) -> Interval:
     """Of one policy over another, as a mean over tasks. Each has both policies' scores by run and episode.
 
-    The variances between each policy's runs and between the paired episodes add, with Satterthwaite's degrees
-    of freedom. A bootstrap over five runs would give too narrow an interval.
+    Both the paired episodes and each policy's runs vary. A bootstrap over five runs would be too narrow.
     """
     by_episode = np.mean([ours.mean(axis=0) - theirs.mean(axis=0) for ours, theirs in tasks], axis=0)
-    by_run = [runs.mean(axis=1) / len(tasks) for task in tasks for runs in task if len(runs) > 1]
-    lead, half = float(by_episode.mean()), combined_margin(by_episode, *by_run)
-    return lead, lead - half, lead + half
+    by_run = [runs.mean(axis=1) / len(tasks) for task in tasks for runs in task]
+    low, high = mean_interval(by_episode, *by_run) or (np.nan, np.nan)
+    return float(by_episode.mean()), low, high
 
 
 class Entry(NamedTuple):
@@ -116,10 +115,8 @@ def _metrics(entries: Sequence[Entry], trimmed: float) -> dict[str, Any]:
         score, interval = normalized_iqm([entry.returns(version) for entry in entries], trimmed)
         versions[version] = {"score": score, "score_ci95": list(interval) if interval else None}
         for name in in_all([entry.runs[0]["versions"][version] for entry in entries]):
-            if (
-                len(entries) > 1 and name in ("return", "reward") and entries[0].metric == "return"
-            ):  # each game has its own unit
-                continue
+            if len(entries) > 1 and name in ("return", "reward") and entries[0].metric == "return":
+                continue  # each game has its own unit
             by_task = [_mean([run["versions"][version][name] for run in entry.runs]) for entry in entries]
             versions[version][name] = _mean(by_task)
     gains = [_mean([_exploitability(run, entry) for run in entry.runs]) for entry in entries]

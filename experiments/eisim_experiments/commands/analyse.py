@@ -11,27 +11,26 @@ from eisim_agents.algorithms import RunPolicy
 from eisim_env import InputError, Scenario
 from eisim_env.envs.catalogue import game_named
 from eisim_env.files.documents import write_document
-from eisim_env.files.earlier import set_aside
-from eisim_env.files.locking import taking_turns
 from eisim_env.settings import as_checked, warn_of_flags
 from eisim_env.validation import validate
 from eisim_experiments.analysis import analysing
-from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows, results
-from eisim_experiments.commands.common.players import NetworkOption, own_network
-from eisim_experiments.commands.common.progress import interruptible, named_steps
-from eisim_experiments.commands.common.scenario_options import (
-    DevicesOption,
-    MinutesOption,
-    SetOption,
-    TopologyOption,
-    judged_scenario,
-    overrides_from_options,
+from eisim_experiments.commands.common.console import (
+    JsonFlag,
+    interruptible,
+    named_steps,
+    print_json,
+    print_rows,
+    results,
+    saving,
 )
+from eisim_experiments.commands.common.players import NetworkOption, own_network
+from eisim_experiments.commands.common.scenario_options import Overrides, judged_scenario, with_overrides
 
 _STEPS = 200_000
 _RUN_HELP = "A run folder, the name of a task of eisim-v2 for its trained policy, or a price."
 
 
+@with_overrides
 def analyse(
     run: Annotated[str, typer.Argument(metavar="RUN", help=_RUN_HELP)],
     others: Annotated[
@@ -52,10 +51,8 @@ def analyse(
         list[str] | None,
         typer.Option("--part", help=f"Only this, of {', '.join(analysing.PARTS)}. Repeatable."),
     ] = None,
-    topology: TopologyOption = None,
-    devices: DevicesOption = None,
-    minutes: MinutesOption = None,
-    settings: SetOption = None,
+    *,
+    overrides: Overrides,
     network: NetworkOption = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -67,7 +64,6 @@ def analyse(
         warn_of_flags("eisim analyse", {"--with": bool(others)}, "without the part cross_play or devices")
     with own_network(network):
         policy, rest = _policy(run), {name: _policy(name) for name in others or ()}
-    overrides = overrides_from_options(topology, devices, minutes, settings)
     loaded = judged_scenario(scenario or _scenario_of(policy), overrides)
     with interruptible("nothing was saved"), named_steps("analysed") as show:
         result = analysing.analyse(
@@ -80,12 +76,10 @@ def analyse(
     if folder := out or (Path(run, "analysis") if Path(run).is_dir() else None):
         from eisim_experiments.plots.analysis import plot_analysis
 
-        with taking_turns(folder):
-            earlier = set_aside(folder, ["analysis.json", *(f"{part}.png" for part in analysing.PARTS)])
+        files = ["analysis.json", *(f"{part}.png" for part in analysing.PARTS)]
+        with saving(folder, files, "analysis.json and the plots"):
             write_document(folder / "analysis.json", result)
             plot_analysis(result, folder)
-        moved = f"; the last ones are now in {earlier}" if earlier else ""
-        notes.print(f"Saved analysis.json and the plots in {folder}{moved}")
 
 
 def _policy(text: str) -> Any:
@@ -116,11 +110,7 @@ def _print(result: dict[str, Any]) -> None:
         )
         print_rows({name: means(seat) for name, seat in nash["seats"].items()}, "seat")
     if collusion := result.get("collusion"):
-        index = (
-            f"none, since {collusion['reason']}"
-            if collusion["index"] is None
-            else f"{collusion['index']:.2f}"
-        )
+        index = f"none, since {collusion['reason']}" if collusion["reason"] else f"{collusion['index']:.2f}"
         results.print(f"\nCollusion index: {index}")
     if impulse := result.get("impulse"):
         gain = impulse["net_gain"]["mean"]

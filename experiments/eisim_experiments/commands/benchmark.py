@@ -19,17 +19,17 @@ from eisim_experiments.benchmark.rebuilding import place_in, rebuild, ship_best
 from eisim_experiments.benchmark.summary import as_row
 from eisim_experiments.commands.common.console import (
     JsonFlag,
+    interruptible,
+    named_steps,
     notes,
     print_json,
     print_rows,
 )
 from eisim_experiments.commands.common.players import NetworkOption, own_network, player_named
-from eisim_experiments.commands.common.progress import interruptible, named_steps
 from eisim_experiments.study.pools import local_pool
 from eisim_experiments.study.results import Results
 from eisim_experiments.training.loop import one_thread
 
-_DEFAULT_NAME = "policy"
 BenchmarkOption = Annotated[
     str | None,
     typer.Option("--benchmark", help=f"Its name. By default the one with those tasks, or {DEFAULT}."),
@@ -55,20 +55,17 @@ def benchmark(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write scores.json and marl_eval.json.")
     ] = None,
-    name: Annotated[str, typer.Option(help="What marl_eval.json calls the policy.")] = _DEFAULT_NAME,
+    name: Annotated[str | None, typer.Option(help="What marl_eval.json calls it; policy by default.")] = None,
     network: NetworkOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Score a policy on the benchmark. `eisim study` trains and scores the built-in learners."""
-    is_named = name != _DEFAULT_NAME
     if not policies:
-        flags: dict[str, object] = {
+        flags = {
             "--task": tasks or None,
             "--out": out,
-            "--name": is_named,
+            "--name": name,
             "--network": network,
-        }
-        flags |= {
             "--no-shifts": not shifts,
             "--exploitability": exploitability,
             "--price-levels": price_levels,
@@ -77,7 +74,7 @@ def benchmark(
         _list_tasks(version or DEFAULT, as_json)
         return
     if not out:
-        warn_of_flags("eisim benchmark", {"--name": is_named}, "without --out")
+        warn_of_flags("eisim benchmark", {"--name": name}, "without --out")
     files = [out / "scores.json", out / "marl_eval.json"] if out else []
     for path in files:
         refuse_existing(path)
@@ -107,7 +104,7 @@ def benchmark(
     if files:
         write_document(files[0], result, overwrite=False)
         try:
-            layout = to_marl_eval({name: result})
+            layout = to_marl_eval({name or "policy": result})
         except InputError as error:
             notes.print(f"note: {files[1].name} is left out: {error}")
         else:

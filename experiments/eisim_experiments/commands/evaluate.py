@@ -10,19 +10,19 @@ from eisim_env.envs.catalogue import load_game
 from eisim_env.errors import InputError
 from eisim_env.files.atomic import refuse_existing
 from eisim_env.files.documents import write_document
-from eisim_env.files.earlier import set_aside
-from eisim_env.files.locking import taking_turns
 from eisim_env.settings import flattened, warn_of_flags
-from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
-from eisim_experiments.commands.common.players import NetworkOption, baselines_named, own_network
-from eisim_experiments.commands.common.progress import interruptible, named_steps
-from eisim_experiments.commands.common.scenario_options import (
-    DevicesOption,
-    MinutesOption,
-    SetOption,
-    TopologyOption,
-    overrides_from_options,
+from eisim_experiments.commands.common.console import (
+    JsonFlag,
+    interruptible,
+    named_steps,
+    notes,
+    print_json,
+    print_rows,
+    saving,
 )
+from eisim_experiments.commands.common.players import NetworkOption, baselines_named, own_network
+from eisim_experiments.commands.common.scenario_options import Overrides, with_overrides
+from eisim_experiments.replay.recording import record_gif
 from eisim_experiments.training.evaluation import SavedRun, compare, load_run, margin_of
 from eisim_experiments.training.loop import one_thread
 from eisim_experiments.training.seeds import FIRST_SEED, judging_seeds
@@ -31,12 +31,13 @@ _REWARD_KEYS = ("reward.scope", "reward.own_share", "reward.per_price_level")
 _FORMAT_VERSION = 1
 
 
+@with_overrides
 def evaluate(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder of `eisim train`.")],
     episodes: Annotated[
-        int | None, typer.Option(help="How many each policy plays: 128 where markets are drawn, and else 20.")
+        int | None, typer.Option(min=1, help="For each policy: 128 where markets are drawn, and else 20.")
     ] = None,
-    seed: Annotated[int, typer.Option(help="The episodes' seeds begin here.")] = FIRST_SEED,
+    seed: Annotated[int, typer.Option(min=0, help="The episodes' seeds begin here.")] = FIRST_SEED,
     baselines: Annotated[
         str, typer.Option(metavar="NAMES", help="all, none, or names such as best_fixed,random.")
     ] = "all",
@@ -45,17 +46,11 @@ def evaluate(
         str | None, typer.Option(metavar="FILE.py:CLASS", help="The run's game, if it is your own.")
     ] = None,
     network: NetworkOption = None,
-    topology: TopologyOption = None,
-    devices: DevicesOption = None,
-    minutes: MinutesOption = None,
-    settings: SetOption = None,
+    *,
+    overrides: Overrides,
     as_json: JsonFlag = False,
 ) -> None:
     """Play a run's policy without noise, beside baselines on the same seeds."""
-    if episodes is not None and episodes < 1:
-        raise InputError(f"episodes: must be at least 1, not {episodes}")
-    if seed < 0:
-        raise InputError(f"seed: must be at least 0, not {seed}")
     if gif:
         refuse_existing(gif)
     kind = load_game(env) if env else None
@@ -63,7 +58,6 @@ def evaluate(
         run = load_run(folder)
     if kind and not set(kind.name.split("+")) <= set(run.spec.env.split("+")):
         raise InputError(f"--env: the run learned {run.spec.env}, not {kind.name}")
-    overrides = overrides_from_options(topology, devices, minutes, settings)
     problem = run.problem(overrides)
     if run.spec.env == "pricing":
         shaping = {key: key in _REWARD_KEYS for key, _ in flattened(overrides, "")}
@@ -83,8 +77,6 @@ def evaluate(
         _print_table(result, [name for name in run.history.totals if name in figures])
     _save(result, run, folder)
     if gif:
-        from eisim_experiments.training.plots import record_gif
-
         record_gif(problem, run.policy, seeds[0], gif)
         notes.print(f"Recorded {gif}")
 
@@ -106,15 +98,12 @@ def _print_table(result: dict[str, Any], columns: list[str]) -> None:
 
 
 def _save(result: dict[str, Any], run: SavedRun, folder: Path) -> None:
-    from eisim_experiments.training.plots import plot_evaluation
+    from eisim_experiments.plots.common import save
+    from eisim_experiments.plots.run import plot_evaluation
 
     try:
-        with taking_turns(folder):
-            earlier = set_aside(folder, ("evaluation.json", "evaluation.png"))
+        with saving(folder, ("evaluation.json", "evaluation.png"), "evaluation.json and evaluation.png"):
             write_document(folder / "evaluation.json", result)
-            plot_evaluation(result, run.spec, folder / "evaluation.png")
+            save(plot_evaluation(result, run.spec), folder / "evaluation.png")
     except OSError as error:  # a run that is only readable can still be evaluated
         notes.print(f"note: the result was not saved in {folder}: {error.strerror}")
-    else:
-        moved = f"; the last ones are now in {earlier}" if earlier else ""
-        notes.print(f"Saved evaluation.json and evaluation.png in {folder}{moved}")

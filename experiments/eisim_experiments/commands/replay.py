@@ -14,11 +14,9 @@ from eisim_experiments.commands.common.console import notes
 from eisim_experiments.commands.common.players import NetworkOption, own_network, player_named
 from eisim_experiments.commands.common.scenario_options import (
     EnvOption,
-    MinutesOption,
-    SetOption,
-    TopologyOption,
+    Overrides,
     game_and_scenario,
-    overrides_from_options,
+    with_overrides,
 )
 from eisim_experiments.training.evaluation import load_run
 from eisim_experiments.training.seeds import judging_seeds
@@ -28,6 +26,7 @@ _POLICY_HELP = (
 )
 
 
+@with_overrides
 def replay(
     policies: Annotated[list[str], typer.Argument(metavar="POLICY...", help=_POLICY_HELP)],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path("episode.html"),
@@ -38,16 +37,14 @@ def replay(
     seed: Annotated[
         int | None, typer.Option(help="The episode's; by default the first of `eisim evaluate`.")
     ] = None,
-    topology: TopologyOption = None,
-    minutes: MinutesOption = None,
-    settings: SetOption = None,
+    *,
+    overrides: Overrides,
     network: NetworkOption = None,
 ) -> None:
     """Write one episode as an HTML page, with a map, a time slider, and what each agent saw and did."""
     if len(policies) > 2 or len(set(policies)) < len(policies):
         raise InputError("POLICY: give one, or two that differ")
     refuse_existing(out)
-    overrides = overrides_from_options(topology, None, minutes, settings)
     if env and ":" in env:
         load_game(env)  # a run finds a game of the user's by its name
     with own_network(network):

@@ -16,18 +16,16 @@ from eisim_env.files.cells import safe_cell
 from eisim_env.jit.compiled import Records
 from eisim_env.scenario.ignored import warn_of_ignored
 from eisim_env.validation import quote
-from eisim_experiments.commands.common.console import JsonFlag, print_json, print_rows, results
-from eisim_experiments.commands.common.progress import progress_bar
+from eisim_experiments.commands.common.console import JsonFlag, print_json, print_rows, progress_bar, results
 from eisim_experiments.commands.common.scenario_options import (
-    DevicesOption,
-    MinutesOption,
+    Overrides,
     ScenarioArgument,
-    SetOption,
-    TopologyOption,
     scenario_from_options,
+    with_overrides,
 )
 
 
+@with_overrides
 def simulate(
     source: ScenarioArgument,
     price: Annotated[
@@ -36,23 +34,22 @@ def simulate(
             metavar="P[,P...]", help="Per MI, for all sellers or for each; by default the going price."
         ),
     ] = None,
-    topology: TopologyOption = None,
-    devices: DevicesOption = None,
-    minutes: MinutesOption = None,
+    *,
+    overrides: Overrides,
     seed: Annotated[int, typer.Option(min=0, help="Draws the devices and their tasks.")] = 0,
-    settings: SetOption = None,
     task_log: Annotated[
         Path | None, typer.Option(help="Write every task to this .csv or .parquet file.")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run one episode at fixed prices and print its summary."""
-    scenario = scenario_from_options(source, topology, devices, minutes, settings)
+    scenario = scenario_from_options(source, overrides)
     given = None if price is None else _parse_prices(price, scenario.market.max_price)
     simulation = Simulation(warn_of_ignored(scenario, reads=()), seed)
     usual = PriceScale(scenario).nearest(going_price(simulation.state.parameters))
     prices = simulation.checked_prices(given or usual).tolist()
     with _task_log(simulation, task_log) as log_slot, progress_bar() as progress:
+        progress.start()
         for _ in progress.track(range(scenario.slots), description="slots"):
             simulation.advance(prices)
             log_slot()

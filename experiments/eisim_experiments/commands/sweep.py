@@ -13,22 +13,27 @@ from eisim_env.files.atomic import refuse_existing, write_text
 from eisim_env.files.documents import write_document
 from eisim_env.settings import warn_of_flags
 from eisim_experiments import sweep as sweeping
-from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_table
+from eisim_experiments.commands.common.console import (
+    JsonFlag,
+    interruptible,
+    named_steps,
+    notes,
+    print_json,
+    print_table,
+)
 from eisim_experiments.commands.common.players import (
     NetworkOption,
     baselines_named,
     own_network,
     player_named,
 )
-from eisim_experiments.commands.common.progress import interruptible, named_steps
 from eisim_experiments.commands.common.scenario_options import (
     EnvOption,
-    MinutesOption,
+    Overrides,
     ScenarioArgument,
-    SetOption,
     game_of_id,
     judged_scenario,
-    overrides_from_options,
+    with_overrides,
 )
 from eisim_experiments.commands.study import WorkersOption, run_with_progress
 from eisim_experiments.sweep import USUAL, Training, axis_of
@@ -39,6 +44,7 @@ from eisim_experiments.training.seeds import FIRST_SEED
 _FILES = ("sweep.json", "sweep.csv", "sweep.png", "sweep.pdf")
 
 
+@with_overrides
 def sweep(
     source: ScenarioArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the figure and its numbers go.")],
@@ -67,16 +73,15 @@ def sweep(
     episodes: Annotated[int, typer.Option(help="How many each policy plays at each value.")] = 10,
     seed: Annotated[int, typer.Option(help="The episodes' seeds begin here.")] = FIRST_SEED,
     workers: WorkersOption = None,
-    minutes: MinutesOption = None,
-    settings: SetOption = None,
+    *,
+    overrides: Overrides,
     network: NetworkOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Draw a game's metrics as the scenario varies, for learners, policies and baselines."""
     env, keys = game_of_id(env)
     kind = load_game(env or usual_game(source, "task_offloading"))
-    overrides = keys | overrides_from_options(minutes=minutes, settings=settings)
-    scenario = judged_scenario(source, overrides, kind)
+    scenario = judged_scenario(source, keys | overrides, kind)
     axes = over or (USUAL if issubclass(kind, TaskOffloadingGame) else USUAL[:1])
     if values is not None and len(axes) != 1:
         raise InputError("--values: they need exactly one --over")

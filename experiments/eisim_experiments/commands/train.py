@@ -12,16 +12,20 @@ from eisim_env.core.game import Game
 from eisim_env.errors import InputError
 from eisim_env.settings import as_checked
 from eisim_experiments.benchmark.catalogue import task_named
-from eisim_experiments.commands.common.console import JsonFlag, notes, print_json, print_rows
-from eisim_experiments.commands.common.progress import interruptible, progress_bar, stopping
+from eisim_experiments.commands.common.console import (
+    JsonFlag,
+    interruptible,
+    notes,
+    print_json,
+    print_rows,
+    progress_bar,
+)
 from eisim_experiments.commands.common.scenario_options import (
-    DevicesOption,
     EnvOption,
-    MinutesOption,
-    SetOption,
-    TopologyOption,
+    Overrides,
     game_and_scenario,
-    overrides_from_options,
+    with_flags,
+    with_overrides,
 )
 from eisim_experiments.training import loop
 from eisim_experiments.training.folder import RunFolder
@@ -48,6 +52,7 @@ _RARE = "Further options"
 _STEPS_HELP = "For how many steps to train, of all markets together; 500,000 in pricing when left out."
 
 
+@with_overrides
 def train(
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the run.")],
     scenario: Annotated[str | None, typer.Argument(metavar="SCENARIO", help=_SCENARIO_HELP)] = None,
@@ -80,10 +85,8 @@ def train(
             metavar="learn", help="The sellers learn beside the agents of --env.", rich_help_panel=_RARE
         ),
     ] = None,
-    topology: TopologyOption = None,
-    devices: DevicesOption = None,
-    minutes: MinutesOption = None,
-    settings: SetOption = None,
+    *,
+    overrides: Overrides,
     checkpoint_every: Annotated[
         int | None,
         typer.Option(
@@ -95,14 +98,12 @@ def train(
         bool, typer.Option(help="Log every slot's prices and profits.", rich_help_panel=_RARE)
     ] = True,
     as_json: JsonFlag = False,
-    **hyperparameters: Any,
+    hyperparameters: dict[str, Any],
 ) -> None:
     """Train agents, and keep the scenario, checkpoint, logs and plot in a folder."""
     if not (scenario or env):
         raise InputError("SCENARIO: name one, such as district, or give --env")
-    kind, loaded = game_and_scenario(
-        scenario, env, overrides_from_options(topology, devices, minutes, settings)
-    )
+    kind, loaded = game_and_scenario(scenario, env, overrides)
     if (task := task_named(scenario or "")) and steps is None and episodes is None:
         steps = task.budgets["standard"]
     algo = algo and _ALGORITHMS_ELSEWHERE.get(algo.lower(), algo.lower())
@@ -130,19 +131,18 @@ def train(
         env=kind,
         sellers=sellers,
     )
-    bar = progress_bar()
     if episodes is None:
         episodes = usual_episodes if steps is None else spec.episodes_for(steps)
-    line = bar.add_task(spec.algo, total=spec.in_whole_rounds(episodes))
-
-    def show(history: History) -> None:
-        bar.start()
-        latest = history.means(slice(-_tenth(history, spec), None)).get(game.score)
-        figure = "" if latest is None else f" {game.score} {latest:,.6g}"
-        bar.update(line, completed=len(history), description=spec.algo + figure)
-
     advice = f"add --resume to the same command to continue from the last checkpoint in {out}"
-    with interruptible(advice), stopping(bar):
+    with interruptible(advice), progress_bar() as bar:
+        line = bar.add_task(spec.algo, total=spec.in_whole_rounds(episodes))
+
+        def show(history: History) -> None:
+            bar.start()
+            latest = history.means(slice(-_tenth(history, spec), None)).get(game.score)
+            figure = "" if latest is None else f" {game.score} {latest:,.6g}"
+            bar.update(line, completed=len(history), description=spec.algo + figure)
+
         trained = loop.train(
             spec,
             episodes,
@@ -210,5 +210,4 @@ def _hyperparameter_flags() -> list[inspect.Parameter]:
     return flags
 
 
-_named = list(inspect.signature(train).parameters.values())[:-1]
-train.__signature__ = inspect.Signature([*_named, *_hyperparameter_flags()])  # type: ignore[attr-defined]
+train = with_flags(train, "hyperparameters", _hyperparameter_flags(), dict)

@@ -161,7 +161,7 @@ def reward_in_words(scope: str, own_share: float) -> str:
 
 
 def _run(run: Mapping[str, Any], metric: str) -> dict[str, Any]:
-    others = {**run["versions"][NOMINAL], "exploitability": run["exploitability"]}
+    others = {**run["versions"][NOMINAL], "exploitability": run.get("exploitability")}
     means = {
         name: np.mean(np.array(each, float)) for name, each in others.items() if name not in ("score", metric)
     }
@@ -185,6 +185,9 @@ def board_of_study(results: Results) -> Board:
     if not (benchmark := results.manifest.benchmark):
         raise InputError(f"{results.folder.path}: this is not a study of a benchmark")
     board = Board(benchmark=load_benchmark(benchmark).name)
-    for name, result in results.scores_by_task():
-        board = with_entries(board, board_of(name, result))
+    unfinished = {(labels.algorithm, labels.scenario) for labels, result in results.cells if not result}
+    for _, labels, entry in results.entries():
+        if (labels.algorithm, labels.scenario) not in unfinished:
+            result = {"benchmark": benchmark, "tasks": {labels.scenario: {"runs": entry.runs}}}
+            board = with_entries(board, board_of(labels.algorithm, result))
     return board

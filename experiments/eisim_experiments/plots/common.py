@@ -41,8 +41,8 @@ def name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 
-def shorten_ticks(axis: Axis) -> None:
-    if max(map(abs, axis.get_view_interval())) >= 10_000:
+def shorten_ticks(axis: Axis, from_value: float = 10_000) -> None:
+    if max(map(abs, axis.get_view_interval())) >= from_value:
         axis.set_major_formatter(EngFormatter())
 
 

@@ -1,9 +1,11 @@
-"""What the page shows of one policy's episode, ready for JSON. Of a large market, that is a sample."""
+"""One policy's episode, as a GIF or as the page's data. Of a large market, the page gets a sample."""
 
 import base64
 import io
+import itertools
 import math
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,9 +19,26 @@ from eisim_env.edge import Simulation
 from eisim_env.edge.state import records
 from eisim_env.edge.state.parts import HELD
 from eisim_env.envs.decision_game import DecisionGame
+from eisim_env.files.atomic import replacing
 
 _MOST_FRAMES, _MOST_DEVICES, _MOST_CACHED, _MOST_NUMBERS = 400, 200, 8, 600_000
+_MOST_GIF_FRAMES, _GIF_FRAME_MS = 120, 200
 _UNDER_WAY, _ON_TIME, _FAILED = range(3)
+
+
+def record_gif(problem: Problem, policy: Any, seed: int, path: Path) -> None:
+    """One episode; a long one shows evenly spaced steps."""
+    stride = math.ceil(problem.max_cycles / _MOST_GIF_FRAMES)
+    steps = itertools.count()
+    frames: list[Image.Image] = []
+
+    def after_step(_: object) -> None:
+        if next(steps) % stride == 0:
+            frames.append(Image.fromarray(problem.game.frame()).quantize(method=Image.Quantize.FASTOCTREE))
+
+    problem.play(policy, seed, after_step)
+    with replacing(path, overwrite=False) as draft:
+        frames[0].save(draft, "GIF", save_all=True, append_images=frames[1:], duration=_GIF_FRAME_MS, loop=0)
 
 
 def record(problem: Problem, policy: Any, seed: int) -> dict[str, Any]:

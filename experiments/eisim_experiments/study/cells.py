@@ -24,7 +24,7 @@ from eisim_env.envs.catalogue import load_game
 from eisim_env.errors import InputError
 from eisim_experiments.benchmark.definition import NOMINAL, DrawnTask
 from eisim_experiments.benchmark.evaluator import evaluator_of
-from eisim_experiments.benchmark.scoring import measure
+from eisim_experiments.benchmark.scoring import Contender
 from eisim_experiments.training.evaluation import evaluate_policy, load_run, tuned_baseline
 from eisim_experiments.training.history import History, plain_columns
 from eisim_experiments.training.loop import StopTraining, one_thread, train
@@ -200,8 +200,7 @@ def result_of(cell: Cell, policy: Any, **more: Any) -> dict[str, Any]:
         returns = evaluator.by_episode(evaluator.players(policy)).tolist()
         return {"score": own.metric, **more, "evaluation": {"totals": {own.metric: returns}}}
     if isinstance(own, DrawnTask):
-        is_on_track = dict(cell.spec.scenario) | {"price_levels": None} == dict(own.scenario())
-        measured = measure(own, policy) | {"is_on_track": is_on_track}
+        measured = Contender(own, policy).measure() | {"is_on_track": own.is_home_of(cell.spec)}
     else:  # hyperparameters are chosen on the training maps, so that the test maps stay unseen
         judged = problem if cell.labels.stage == TUNING else problem.on_other_split()
         measured = _evaluate(judged, policy, own.seeds(cell.spec.scenario))

@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from eisim_agents.algorithms import check_algorithm, suits
 from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS
@@ -42,7 +42,8 @@ def cells_of(
             with within(f"algorithms: {algorithm.label}"):
                 _check_algorithm(algorithm, baselines)
                 labels = Labels(FINAL, name, vary, algorithm.label, {}, None)
-                cells += _on_scenario(config, algorithm, base, labels, stages)
+                own = {stage: _on_scenario(config, algorithm, base, stage) for stage in stages}
+                cells += _runs(algorithm, base, labels, own, config.tuning.adopt)
         _check_unseen(cells[before:])
     for name, count in collections.Counter(cell.name for cell in cells).items():
         if count > 1:
@@ -50,27 +51,44 @@ def cells_of(
     return cells
 
 
-def _on_scenario(
-    config: StudyConfig, algorithm: Algorithm, base: RunSpec, labels: Labels, stages: Sequence[str]
-) -> list[Cell]:
-    def runs(labels: Labels, stage: StudyConfig | Tuning, share: float) -> list[Cell]:
-        """`share` is of the game's default length, where no episodes are given."""
-        episodes, options = stage.training_episodes, {**algorithm.options, **labels.tuned}
-        if episodes is None:
-            episodes, markets = default_training(base.training_problem().game, algorithm.paper, share)
-            options = {"markets": markets, **options}
-        evaluated = Episodes(
-            stage.evaluation.seed, stage.evaluation.episodes or usual_episodes(base.scenario)
-        )
-        return _runs(algorithm, Cell(labels, base, episodes, evaluated), options, stage.seeds)
+class _Stage(NamedTuple):
+    """How an algorithm's runs are trained and evaluated, in tuning or in the end."""
 
-    grid = _combinations(algorithm.tune) if algorithm.tune and TUNING in stages else []
-    trials = [
-        cell for each in grid for cell in runs(labels._replace(stage=TUNING, tuned=each), config.tuning, 0.1)
-    ]
-    candidates = tuple(trial.labels for trial in trials if config.tuning.adopt)
-    finals = runs(labels, config, 1) if FINAL in stages else []
-    return trials + [dataclasses.replace(cell, candidates=candidates) for cell in finals]
+    episodes: int
+    evaluation: Episodes | DrawnTask
+    seeds: Sequence[int]
+    options: Mapping[str, Any]
+
+
+def _runs(
+    algorithm: Algorithm, base: RunSpec, labels: Labels, stages: Mapping[str, _Stage], adopt: bool = True
+) -> list[Cell]:
+    """A cell for each seed, and in tuning for each combination too. A baseline has a single one."""
+    if algorithm.algo not in ALGORITHMS:
+        return [Cell(labels, base, 0, stages[FINAL].evaluation, algorithm.algo)] if FINAL in stages else []
+    shared: dict[str, Any] = {"env": base.env, "seat": base.seat, "rivals": base.rivals}
+    grid = _combinations(algorithm.tune) if algorithm.tune else []
+    cells: list[Cell] = []
+    for name, stage in stages.items():
+        candidates = tuple(trial.labels for trial in cells if adopt)
+        for tuned, seed in itertools.product(grid if name == TUNING else [{}], stage.seeds):
+            options, own = {**stage.options, **tuned}, labels._replace(stage=name, tuned=tuned, seed=seed)
+            spec = run_spec(
+                base.scenario, algorithm.algo, options=options, paper=algorithm.paper, seed=seed, **shared
+            )
+            cells.append(Cell(own, spec, stage.episodes, stage.evaluation, candidates=candidates))
+    return cells
+
+
+def _on_scenario(config: StudyConfig, algorithm: Algorithm, base: RunSpec, stage: str) -> _Stage:
+    """Where no episodes are given, tuning takes a tenth of the game's default length."""
+    own: StudyConfig | Tuning = config.tuning if stage == TUNING else config
+    episodes, options = own.training_episodes, algorithm.options
+    if episodes is None:
+        episodes, markets = default_training(base.game(), algorithm.paper, 0.1 if stage == TUNING else 1)
+        options = {"markets": markets, **options}
+    evaluation = Episodes(own.evaluation.seed, own.evaluation.episodes or usual_episodes(base.scenario))
+    return _Stage(episodes, evaluation, own.seeds, options)
 
 
 def _on_benchmark(config: StudyConfig, name: str, stages: Sequence[str]) -> Iterator[Cell]:
@@ -94,8 +112,8 @@ def _on_task(config: StudyConfig, algorithm: Algorithm, task: DrawnTask, stages:
     """
     labels = Labels(FINAL, task.name, {}, algorithm.label, {}, None)
     if algorithm.algo not in ALGORITHMS:
-        cell = Cell(labels, run_spec(task.scenario(), env=task.env), 0, task)
-        return _runs(algorithm, cell, {}, ()) if algorithm.algo in task.baselines else []
+        cell = Cell(labels, run_spec(task.scenario(), env=task.env), 0, task, algorithm.algo)
+        return [cell] if algorithm.algo in task.baselines else []
     if algorithm.common_price and task.track != "team":
         return []
     game = (base := _trained_on(algorithm, task)).game()
@@ -104,39 +122,22 @@ def _on_task(config: StudyConfig, algorithm: Algorithm, task: DrawnTask, stages:
     options = {"markets": MARKETS_WITH_STEPS, **algorithm.options}
     if len(game.agents) == 1:
         options.pop("share_parameters", None)
-    final = Cell(labels, base, base.episodes_for(task.budgets[algorithm.budget or config.budget]), task)
-    trials = []
-    for each in _combinations(algorithm.tune) if algorithm.tune and TUNING in stages else ():
-        trial = Cell(labels._replace(stage=TUNING, tuned=each), base, final.training_episodes // 2, task)
-        trials += _runs(algorithm, trial, options | each, [max(config.seeds) + 1])
-    final = dataclasses.replace(final, candidates=tuple(trial.labels for trial in trials))
-    return trials + _runs(
-        algorithm, final, options, config.seeds[: algorithm.runs] if FINAL in stages else ()
-    )
+    episodes = base.episodes_for(task.budgets[algorithm.budget or config.budget])
+    own = {
+        TUNING: _Stage(episodes // 2, task, [max(config.seeds) + 1], options),
+        FINAL: _Stage(episodes, task, config.seeds[: algorithm.runs], options),
+    }
+    return _runs(algorithm, base, labels, {stage: own[stage] for stage in stages})
 
 
 def _trained_on(algorithm: Algorithm, task: DrawnTask) -> RunSpec:
-    levels, share = (
-        "pricing" in task.env and algorithm.price_levels,
-        task.track == "team" and algorithm.own_share,
-    )
-    keys = {key: value for key, value in (("price_levels", levels), ("reward.own_share", share)) if value}
-    return run_spec(
-        task.scenario(**keys, **algorithm.overrides),
-        env="common_price" if algorithm.common_price else task.game,
-    )
-
-
-def _runs(algorithm: Algorithm, cell: Cell, options: Mapping[str, Any], seeds: Sequence[int]) -> list[Cell]:
-    """That cell for each seed of a learner. A baseline is not trained, so it has a single one."""
-    if algorithm.algo not in ALGORITHMS:
-        return [dataclasses.replace(cell, training_episodes=0, baseline=algorithm.algo)]
-    base, cells = cell.spec, []
-    shared: dict[str, Any] = {"env": base.env, "seat": base.seat, "rivals": base.rivals, "options": options}
-    for seed in seeds:
-        spec = run_spec(base.scenario, algorithm.algo, paper=algorithm.paper, seed=seed, **shared)
-        cells.append(dataclasses.replace(cell, labels=cell.labels._replace(seed=seed), spec=spec))
-    return cells
+    keys: dict[str, Any] = {}
+    if algorithm.price_levels and "pricing" in task.env:
+        keys["price_levels"] = algorithm.price_levels
+    if algorithm.own_share and task.track == "team":
+        keys["reward.own_share"] = algorithm.own_share
+    env = "common_price" if algorithm.common_price else task.game
+    return run_spec(task.scenario(**keys | algorithm.overrides), env=env)
 
 
 def _check_for_tasks(algorithm: Algorithm, tasks: list[DrawnTask], seeds: int) -> None:
@@ -191,7 +192,8 @@ def _check_size(config: StudyConfig) -> None:
     policies = sum(
         len(config.seeds) + size(each.tune) * len(config.tuning.seeds) for each in config.algorithms
     )
-    if len(config.scenarios) * size(config.vary) * policies > MOST_CELLS:
+    tasks = load_benchmark(config.benchmark).select(config.tasks or None) if config.benchmark else ()
+    if len(tasks or config.scenarios) * size(config.vary) * policies > MOST_CELLS:
         raise InputError(f"the grid has more than {MOST_CELLS:,} cells; split it into several studies")
 
 

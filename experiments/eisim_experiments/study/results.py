@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eisim_agents.options import ALGORITHMS
-from eisim_env.errors import InputError
-from eisim_experiments.benchmark.catalogue import RETIRED, family_of, load_benchmark, metric_of
+from eisim_experiments.benchmark.catalogue import RETIRED, family_and_metric, load_benchmark
 from eisim_experiments.benchmark.summary import Entry, as_row, summarize
 from eisim_experiments.study.cells import FINAL, TUNING, Labels, as_text
 from eisim_experiments.study.folder import StudyFolder
 from eisim_experiments.tables import Row
-from eisim_experiments.training.evaluation import margin_of, mean_interval, two_way_interval
+from eisim_experiments.training.evaluation import margin_of, mean_interval
 from eisim_experiments.training.history import mean_of_known
 
 Scores = list[tuple[str, dict[str, Any]]]
@@ -61,11 +60,6 @@ class Group(NamedTuple):
         return list(self.results[0]["evaluation"]["totals"])
 
     @property
-    def options(self) -> dict[str, Any]:
-        """The tuned ones."""
-        return self.labels.tuned
-
-    @property
     def is_baseline(self) -> bool:
         return self.labels.seed is None
 
@@ -85,7 +79,7 @@ def estimate(runs: Iterable[Iterable[float | None]]) -> Estimate:
     if len(table) == 1:
         return Estimate(mean_of_known(known), mean_interval(known), len(known), "episodes")
     by_episode = np.array([mean_of_known(column) for column in table.T], float)
-    interval = two_way_interval(known, by_episode[~np.isnan(by_episode)])
+    interval = mean_interval(known, by_episode[~np.isnan(by_episode)])
     return Estimate(mean_of_known(known), interval, len(known), "runs")
 
 
@@ -126,7 +120,7 @@ class Results:
         """For each algorithm in each environment. One with an unfinished cell is left out."""
         unfinished = {labels.algorithm for labels, result in self.cells if not result}
         entries: dict[tuple[str, str], dict[str, Entry]] = {}
-        for env, labels, entry in self._entries():
+        for env, labels, entry in self.entries():
             entries.setdefault((env, labels.algorithm), {})[labels.scenario] = entry
         return [
             (name, summarize(str(self.manifest.benchmark), env, own))
@@ -134,21 +128,11 @@ class Results:
             if name not in unfinished and all(entry.low and entry.high for entry in own.values())
         ]
 
-    def scores_by_task(self) -> Scores:
-        """For each algorithm on each task on which all its runs are done."""
-        unfinished = {(labels.algorithm, labels.scenario) for labels, result in self.cells if not result}
-        return [
-            (labels.algorithm, summarize(str(self.manifest.benchmark), env, {labels.scenario: entry}))
-            for env, labels, entry in self._entries()
-            if (labels.algorithm, labels.scenario) not in unfinished
-        ]
-
-    def _entries(self) -> Iterator[tuple[str, Labels, Entry]]:
-        benchmark = str(self.manifest.benchmark)
-        for group in self.groups() if self.manifest.benchmark else ():
+    def entries(self) -> Iterator[tuple[str, Labels, Entry]]:
+        """Of a benchmark: the finished runs of each algorithm on each task, with the task's family."""
+        for group in self.groups():
             task, settings = group.labels.scenario, group.results[0]["settings"]
-            env = family_of(benchmark, settings["env"], task)
-            metric = metric_of(benchmark, env, task)
+            family, metric = family_and_metric(str(self.manifest.benchmark), settings["env"], task)
             low, high = (
                 self._reference(task, settings["evaluation"][end], metric) for end in ("low", "high")
             )
@@ -157,11 +141,8 @@ class Results:
                 "is_baseline": group.is_baseline,
                 "options": _unusual_options(settings),
             }
-            yield (
-                env,
-                group.labels,
-                Entry([each["evaluation"] | training for each in group.results], low, high, metric),
-            )
+            runs = [each["evaluation"] | training for each in group.results]
+            yield family, group.labels, Entry(runs, low, high, metric)
 
     def _reference(self, task: str, baseline: str, metric: str) -> dict[str, np.ndarray]:
         if self.manifest.benchmark != RETIRED:
@@ -172,10 +153,6 @@ class Results:
             if (labels.scenario, result["settings"]["algo"]) == (task, baseline)
             for version, metrics in result["evaluation"]["versions"].items()
         }
-
-    def check_benchmark(self, name: str) -> None:
-        if self.manifest.benchmark != name:
-            raise InputError(f"{self.folder.path}: this is not a study of {name}")
 
     def headline(self) -> list[list[Row]]:
         """What a reader wants first: scores for each environment of a benchmark, or else means and leads."""
@@ -216,10 +193,8 @@ class Results:
 def _unusual_options(settings: Mapping[str, Any]) -> dict[str, Any]:
     if settings["algo"] not in ALGORITHMS:
         return {}
-    defaults, levels = (
-        ALGORITHMS[settings["algo"]]().model_dump(mode="json"),
-        settings["scenario"].get("price_levels"),
-    )
+    defaults = ALGORITHMS[settings["algo"]]().model_dump(mode="json")
+    levels = settings["scenario"].get("price_levels")
     options = {key: value for key, value in settings["options"].items() if value != defaults.get(key)}
     return options | ({"price_levels": levels} if levels else {})
 

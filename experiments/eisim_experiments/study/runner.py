@@ -105,7 +105,7 @@ class Runner:
             missing = {labels.name for labels in cell.candidates} - self.done
             trials = ranked((labels, self._folder.result(labels.name)) for labels in cell.candidates)
             if trials and missing <= self._hopeless:
-                self._ready.append(_with_options(cell, trials[0].options))
+                self._ready.append(_with_options(cell, trials[0].labels.tuned))
             else:
                 self._fail(cell, f"not begun, because its tuning failed in {min(missing)}")
 

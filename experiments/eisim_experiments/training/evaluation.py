@@ -57,34 +57,23 @@ def load_run(path: str | os.PathLike[str], *, network: Any = None) -> SavedRun:
         return SavedRun(spec, policy, History(**checkpoint["history"]))
 
 
-def mean_interval(values: Sequence[float] | np.ndarray) -> tuple[float, float] | None:
-    """The 95 % interval of the mean, by Student's t and the sample deviation. One value has none."""
+def mean_interval(values: Sequence[float] | np.ndarray, *others: np.ndarray) -> tuple[float, float] | None:
+    """The 95 % interval of the mean, by Student's t and the sample deviation. One value has none.
+
+    `others` are samples of further luck in that mean, such as the runs beside the episodes. The variances
+    of all their means add, with Satterthwaite's degrees of freedom.
+    """
     from scipy.special import stdtrit
 
-    count = len(values)
-    if count < 2:
+    if len(values) < 2:
         return None
-    mean = float(np.mean(values))
-    half = float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / math.sqrt(count))
-    return mean - half, mean + half
-
-
-def combined_margin(*samples: np.ndarray) -> float:
-    """Half a 95 % interval. The variances of the means add, with Satterthwaite's degrees of freedom."""
-    from scipy.special import stdtrit
-
+    samples = [sample for sample in (values, *others) if len(sample) > 1]
     counts = np.array([len(sample) for sample in samples])
-    variances = np.array([sample.var(ddof=1) for sample in samples]) / counts
-    if not (total := variances.sum()):
-        return 0.0
-    return float(stdtrit(total**2 / (variances**2 / (counts - 1)).sum(), 0.975) * math.sqrt(total))
-
-
-def two_way_interval(by_run: np.ndarray, by_episode: np.ndarray) -> tuple[float, float] | None:
-    """For runs on the same episodes, where both the runs and the episodes vary."""
-    if len(by_run) < 2 or len(by_episode) < 2:
-        return mean_interval(by_run)
-    mean, half = float(by_run.mean()), combined_margin(by_run, by_episode)
+    variances = np.array([np.var(sample, ddof=1) for sample in samples]) / counts
+    mean, total = float(np.mean(values)), variances.sum()
+    if not total:
+        return mean, mean
+    half = float(stdtrit(total**2 / (variances**2 / (counts - 1)).sum(), 0.975) * math.sqrt(total))
     return mean - half, mean + half
 
 

@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pydantic import NonNegativeInt
-
 from eisim_agents.checkpoint import FILE_NAME, open_checkpoint
 from eisim_env.envs.catalogue import game_named, is_known
 from eisim_env.errors import InputError, within
@@ -16,23 +14,10 @@ from eisim_env.files.documents import write_document
 from eisim_env.files.locking import locked, refuse_other_files, remove_drafts
 from eisim_env.files.versions import read_stored
 from eisim_env.settings import as_checked
-from eisim_env.validation import Model, validate
-from eisim_experiments.training.spec import RunSpec, differences, stored_spec
+from eisim_env.validation import validate
+from eisim_experiments.training.spec import RunSpec, Settings, differences, stored_spec
 
 FORMAT_VERSION = 1
-
-
-class _Settings(Model):
-    format_version: int
-    env: str
-    algo: str
-    seed: int
-    first_seed: NonNegativeInt | None = None
-    seat: int | None
-    rivals: float | None
-    options: dict[str, Any]
-    group_options: dict[str, dict[str, Any]] | None = None
-    sellers: str | None = None
 
 
 class RunFolder:
@@ -77,7 +62,7 @@ class RunFolder:
             kind = game_named(settings.env)  # by name alone: opening a folder must not run code
         scenario = as_checked(kind.load_scenario(self.scenario))
         with within(self.settings):
-            return stored_spec(scenario, settings.model_dump())
+            return stored_spec(scenario, settings)
 
     @contextlib.contextmanager
     def open_checkpoint(self, spec: RunSpec) -> Iterator[dict[str, Any]]:
@@ -89,7 +74,8 @@ class RunFolder:
                 raise InputError(f"{foreign}: it was trained on {stored['env']}")
             # Validating again fills in the keys that a later release adds.
             scenario = validate(type(spec.scenario), stored.pop("scenario"), str(self.checkpoint))
-            for key, _ in differences(spec.to_dict(), stored_spec(as_checked(scenario), stored).to_dict()):
+            theirs = stored_spec(as_checked(scenario), validate(Settings, stored, str(self.checkpoint)))
+            for key, _ in differences(spec.to_dict(), theirs.to_dict()):
                 raise InputError(f"{foreign}: {key} differs")
             yield contents
 
@@ -102,11 +88,11 @@ class RunFolder:
             return False
         return True
 
-    def read_settings(self) -> _Settings:
+    def read_settings(self) -> Settings:
         if not self.settings.is_file():
             cause = f"it has no {self.settings.name}" if self.path.is_dir() else "no such folder"
             raise InputError(f"{self.path}: not a run of `eisim train`: {cause}")
-        return read_stored(_Settings, self.settings, FORMAT_VERSION)
+        return read_stored(Settings, self.settings, FORMAT_VERSION)
 
     def _refuse_if_taken(self, resume: bool) -> None:
         if not self.settings.exists():

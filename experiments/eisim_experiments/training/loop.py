@@ -182,9 +182,10 @@ def train(
                 checkpoints.save_if_due()
             checkpoints.save(keep_learners or len(run.history) < total)
             if plot and len(run.history):
-                from eisim_experiments.training.plots import plot_training
+                from eisim_experiments.plots.common import save
+                from eisim_experiments.plots.run import plot_training
 
-                plot_training(run.history, spec, folder.path / "training.png")
+                save(plot_training(run.history, spec), folder.path / "training.png")
         return run.trained()
 
 

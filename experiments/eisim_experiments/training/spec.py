@@ -26,11 +26,19 @@ from eisim_experiments.training.seeds import first_training_seed
 _PAPER_EPISODES = 100
 
 
-class _Learners(Model):
+class Settings(Model):
+    """All of a `RunSpec` but the scenario, as it is given or stored."""
+
+    format_version: Literal[1] = 1
+    env: str
+    algo: str
     seed: Annotated[int, Field(ge=0, lt=2**62)]
+    first_seed: Annotated[int, Field(ge=0)] | None = None
     seat: Annotated[int, Field(ge=0)] | None
     rivals: NonNegative | None
-    sellers: Literal["learn"] | None
+    options: dict[str, Any]
+    group_options: dict[str, dict[str, Any]] | None = None
+    sellers: Literal["learn"] | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -125,23 +133,24 @@ def run_spec(
     kind, options = load_game(env or usual_game(scenario)), dict(options or {})
     if options.get("network") is not None:
         options["network"] = register_network(options["network"])
-    learners = validate(_Learners, {"seed": seed, "seat": seat, "rivals": rivals, "sellers": sellers}, "")
-    game = _game(kind, kind.load_scenario(scenario), learners.sellers)
-    spec = _checked(game, algo or ("ddpg" if paper else "ippo"), options, paper, learners)
+    given = {"env": kind.name, "algo": algo or usual_algorithm(paper), "options": options, "seed": seed}
+    settings = validate(Settings, given | {"seat": seat, "rivals": rivals, "sellers": sellers}, "")
+    game = _game(kind, kind.load_scenario(scenario), settings.sellers)
+    spec = _checked(game, settings, paper)
     _warn_of_ignored(spec, game, options)
     return spec
 
 
-def stored_spec(scenario: Any, settings: Mapping[str, Any]) -> RunSpec:
+def stored_spec(scenario: Any, settings: Settings) -> RunSpec:
     """From what a run has stored. Its game and its network are only looked up by name, so no code runs."""
-    learners = validate(_Learners, {key: settings.get(key) for key in _Learners.model_fields}, "")
-    game = _game(game_named(settings["env"]), scenario, learners.sellers)
-    spec = _checked(game, settings["algo"], settings["options"], False, learners)
-    others = {
-        name: resolve_options(spec.algo, own) for name, own in (settings.get("group_options") or {}).items()
-    }
+    spec = _checked(_game(game_named(settings.env), scenario, settings.sellers), settings, False)
+    others = {name: resolve_options(spec.algo, own) for name, own in (settings.group_options or {}).items()}
     # Up to release 0.2, a run's episodes began at its own seed.
-    return dataclasses.replace(spec, first_seed=settings.get("first_seed") or spec.seed, group_options=others)
+    return dataclasses.replace(spec, first_seed=settings.first_seed or spec.seed, group_options=others)
+
+
+def usual_algorithm(paper: bool) -> str:
+    return "ddpg" if paper else "ippo"
 
 
 def default_training(game: Game, paper: bool, share: float = 1) -> tuple[int, int]:
@@ -155,8 +164,9 @@ def _game(kind: type[Game], scenario: Any, sellers: str | None) -> Game:
     return kind(scenario, sellers=sellers) if sellers else kind(scenario)
 
 
-def _checked(game: Game, algo: str, options: Mapping[str, Any], paper: bool, learners: _Learners) -> RunSpec:
-    seat, rivals, fields = learners.seat, learners.rivals, options_of(algo).model_fields
+def _checked(game: Game, settings: Settings, paper: bool) -> RunSpec:
+    algo, seat, rivals = settings.algo, settings.seat, settings.rivals
+    fields = options_of(algo).model_fields
     if seat is None and rivals is not None:
         raise InputError("rivals: there are rivals only when a seat is chosen; add --seat")
     check_algorithm(algo, game)
@@ -164,7 +174,7 @@ def _checked(game: Game, algo: str, options: Mapping[str, Any], paper: bool, lea
     for name in batch.groups:
         own = batch.games_of(name)[0].default_options
         defaults = {key: value for key, value in own.items() if key in fields}
-        by_group[name] = resolve_options(algo, {**defaults, **options}, paper=paper)
+        by_group[name] = resolve_options(algo, {**defaults, **settings.options}, paper=paper)
     _check_hidden(next(iter(by_group.values())), batch)
     if seat is not None and game.default_rivals is None:
         raise InputError(f"seat: {game.name} has no seats to choose from")
@@ -175,12 +185,12 @@ def _checked(game: Game, algo: str, options: Mapping[str, Any], paper: bool, lea
         game.name,
         algo,
         by_group.pop(next(iter(batch.groups))),
-        learners.seed,
+        settings.seed,
         seat,
         rivals,
-        first_training_seed(learners.seed),
+        first_training_seed(settings.seed),
         by_group,
-        learners.sellers,
+        settings.sellers,
     )
 
 

@@ -23,7 +23,7 @@ def benchmark() -> Benchmark:
         for topology, tracks in _TRACKS.items()
         for track in tracks
     ]
-    return Benchmark(NAME, {task.name: task for task in tasks}, ("price_levels", "reward"))
+    return Benchmark(NAME, {task.name: task for task in tasks})
 
 
 def _task(source: str, topology: str, track: Any) -> DrawnTask:
@@ -56,6 +56,7 @@ def _task(source: str, topology: str, track: Any) -> DrawnTask:
         budgets={"quick": 50_000, "standard": 500_000, "full": 10_000_000},
         track=track,
         insight={"observation.features": (*DISTRICT_FEATURES, "insight")},
+        free_keys=("price_levels", "reward"),
     )
 
 

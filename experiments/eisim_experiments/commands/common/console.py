@@ -5,13 +5,17 @@ import inspect
 import json
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, ProgressColumn, TimeElapsedColumn
 from rich.table import Table
 
 from eisim_env.errors import IgnoredSettingWarning, ImplausibleDataWarning
+from eisim_env.files.earlier import set_aside
+from eisim_env.files.locking import taking_turns
 from eisim_experiments.tables import format_cell
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
@@ -56,6 +60,52 @@ def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
     for row in rows:
         table.add_row(*(format_cell(row.get(column)) for column in columns))
     results.print(table)
+
+
+@contextlib.contextmanager
+def progress_bar(*columns: ProgressColumn, transient: bool = False) -> Iterator[Progress]:
+    """The block starts it only once work begins, so that a refusal is the only thing printed."""
+    usual = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
+    bar = Progress(*columns or usual, console=notes, transient=transient)
+    try:
+        yield bar
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+@contextlib.contextmanager
+def named_steps(last_word: str) -> Iterator[Callable[[str, int], None]]:
+    """Gives the function to call before each step, with its name and the number of steps."""
+    with progress_bar() as bar:
+        line = bar.add_task("", completed=-1)
+
+        def show(name: str, total: int) -> None:
+            bar.update(line, description=name, total=total, advance=1)
+            bar.start()
+
+        yield show
+        bar.update(line, description=last_word, advance=1)
+
+
+@contextlib.contextmanager
+def interruptible(advice: str) -> Iterator[None]:
+    """Ctrl-C ends the command with one line."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        notes.print(f"interrupted; {advice}")
+        raise typer.Exit(130) from None
+
+
+@contextlib.contextmanager
+def saving(folder: Path, files: Sequence[str], what: str) -> Iterator[None]:
+    """Sets earlier files of those names aside, and says where the block has saved the new ones."""
+    with taking_turns(folder):
+        earlier = set_aside(folder, files)
+        yield
+    moved = f"; the last ones are now in {earlier}" if earlier else ""
+    notes.print(f"Saved {what} in {folder}{moved}")
 
 
 def add_commands(app: typer.Typer, prefix: str, examples: Mapping[Callable[..., None], str]) -> None:

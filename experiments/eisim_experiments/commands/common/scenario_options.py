@@ -1,7 +1,9 @@
 """The arguments by which every command names a scenario and changes it."""
 
+import functools
+import inspect
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -18,6 +20,9 @@ from eisim_env.validation import suggest
 from eisim_experiments.benchmark.catalogue import task_named
 from eisim_experiments.commands.common.console import notes
 
+Command = Callable[..., None]
+Overrides = dict[str, Any]
+"""Keywords for `load_scenario`."""
 ScenarioArgument = Annotated[
     str,
     typer.Argument(
@@ -47,31 +52,21 @@ SetOption = Annotated[
 ]
 
 
-def scenario_from_options(
-    source: Source,
-    topology: str | None = None,
-    devices: str | None = None,
-    minutes: float | None = None,
-    settings: Sequence[str] | None = None,
-) -> Scenario:
-    return _loaded(source, overrides_from_options(topology, devices, minutes, settings))
-
-
-def _loaded(source: Source, overrides: dict[str, Any]) -> Scenario:
+def scenario_from_options(source: Source, overrides: Overrides | None = None) -> Scenario:
     """Says on standard error if an EISim folder has settings that are not used."""
-    loaded = load_with_notes(source, overrides)
+    loaded = load_with_notes(source, overrides or {})
     if unused := sum(map(len, loaded.unused.values())):
         notes.print(f"{unused} settings have no effect here; `eisim scenario check {source}` lists them.")
     return loaded.scenario
 
 
 def overrides_from_options(
-    topology: str | None = None,
-    devices: str | None = None,
-    minutes: float | None = None,
-    settings: Sequence[str] | None = None,
-) -> dict[str, Any]:
-    """The keywords for `load_scenario`. The value of a `--set` is read as YAML."""
+    topology: TopologyOption = None,
+    devices: DevicesOption = None,
+    minutes: MinutesOption = None,
+    settings: SetOption = None,
+) -> Overrides:
+    """The value of a `--set` is read as YAML."""
     overrides = dict(_parse_setting(setting) for setting in settings or ())
     count_or_table = int(devices) if devices and re.fullmatch(r"-?[0-9]{1,20}", devices) else devices
     for key, value in {"topology": topology, "devices": count_or_table, "minutes": minutes}.items():
@@ -82,6 +77,29 @@ def overrides_from_options(
     return overrides
 
 
+def with_flags(
+    command: Command, name: str, flags: Sequence[inspect.Parameter], join: Callable[..., Any]
+) -> Command:
+    """The command with those flags in place of its parameter `name`, which gets `join` of their values."""
+
+    @functools.wraps(command)
+    def joining(**arguments: Any) -> None:
+        joined = join(**{flag.name: arguments.pop(flag.name) for flag in flags})
+        command(**arguments, **{name: joined})
+
+    own = inspect.signature(command).parameters.values()
+    parameters = [new for old in own for new in (flags if old.name == name else [old])]
+    keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters]
+    joining.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    return joining
+
+
+def with_overrides(command: Command) -> Command:
+    """The command's `overrides` come from --topology, --devices, --minutes and --set."""
+    flags = list(inspect.signature(overrides_from_options).parameters.values())
+    return with_flags(command, "overrides", flags, overrides_from_options)
+
+
 def game_of_id(env: str | None) -> tuple[str | None, dict[str, Any]]:
     """The game, and the keys that an id sets. Anything but an id stays as it is."""
     if env and env.startswith("eisim/") and env not in IDS and ":" not in env:
@@ -89,22 +107,20 @@ def game_of_id(env: str | None) -> tuple[str | None, dict[str, Any]]:
     return IDS.get(env or "", (env, {}))
 
 
-def game_and_scenario(
-    source: str | None, env: str | None, overrides: dict[str, Any]
-) -> tuple[type[Game], Any]:
+def game_and_scenario(source: str | None, env: str | None, overrides: Overrides) -> tuple[type[Game], Any]:
     """Either may be left out. `source` may be a benchmark's task, and `env` an id."""
     task, (env, keys) = task_named(source or ""), game_of_id(env)
     kind = load_game(env or (task.game if task else usual_game(source)))
     if source and kind.name == "pricing" and not task:
-        return kind, _loaded(source, keys | overrides)
+        return kind, scenario_from_options(source, keys | overrides)
     return kind, kind.load_scenario(
         task.scenario() if task else source or kind().scenario, **keys | overrides
     )
 
 
-def judged_scenario(source: Source, overrides: dict[str, Any], kind: type[Game] | None = None) -> Any:
+def judged_scenario(source: Source, overrides: Overrides, kind: type[Game] | None = None) -> Any:
     """For judging a policy: a scenario that keeps maps for testing plays those, unless `split` is given."""
-    scenario = kind.load_scenario(source, **overrides) if kind else _loaded(source, overrides)
+    scenario = kind.load_scenario(source, **overrides) if kind else scenario_from_options(source, overrides)
     return scenario if "split" in overrides else on_test_maps(scenario)
 
 

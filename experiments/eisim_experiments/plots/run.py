@@ -1,9 +1,7 @@
-"""Pictures of a run: its training curves, its evaluation, and an episode as a GIF."""
+"""Pictures of a run: its training curves and its evaluation."""
 
-import itertools
 import math
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +9,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
-from PIL import Image
 
-from eisim_agents.problem import Problem
 from eisim_env.envs.catalogue import game_named
-from eisim_env.files.atomic import replacing
-from eisim_env.files.figures import save_figure
+from eisim_experiments.plots.common import panels, shorten_ticks
 from eisim_experiments.training.evaluation import margin_of
 from eisim_experiments.training.history import History
 from eisim_experiments.training.spec import RunSpec
@@ -25,18 +20,15 @@ _AVERAGED_EPISODES = 5
 _MOST_NAMED_AGENTS = 20
 _MOST_POINTS = 300
 _FEWEST_POINTS, _DRAWN_EPISODES_IN_A_POINT = 12, 128
-_MOST_FRAMES = 120
-_FRAME_MS = 200
 _OURS, _THEIRS = "tab:blue", "0.7"
 Result = Mapping[str, Any]
 
 
-def plot_training(history: History, spec: RunSpec, path: Path) -> None:
+def plot_training(history: History, spec: RunSpec) -> Figure:
     """The paper's Figure 5: total return with its moving average, then each agent's return and price."""
     names = list(history.agents)[:2]
     score = names[0] if names[0].endswith("_per_level") else game_named(spec.env).score
-    figure = Figure(figsize=(9, 3 + 2.6 * len(names)), layout="constrained")
-    top, *lower = figure.subplots(1 + len(names), sharex=True, squeeze=False)[:, 0]
+    figure, (top, *lower) = panels(1 + len(names), 1, (9, 2.6), (0, 0.4), sharex=True)
     # Long runs show the means of groups of episodes, each a whole number of rounds.
     group = spec.options.markets * math.ceil(len(history) / spec.options.markets / _MOST_POINTS)
     if getattr(spec.scenario, "draws", ()):  # there, a few episodes show little but their luck
@@ -51,7 +43,7 @@ def plot_training(history: History, spec: RunSpec, path: Path) -> None:
     window = f"mean of the last {_AVERAGED_EPISODES * group}"
     top.plot(firsts, average, color="tab:red", linewidth=2.5, label=window)
     top.set_ylabel(f"total {score.replace('_', ' ')}")
-    top.set_title(f"Training {_title_of(spec)}", parse_math=False)
+    top.set_title(f"Training {_title_of(spec)}")
     top.legend(frameon=False)
     _tidy(top, totals)
     for axes, name in zip(lower, names, strict=True):
@@ -65,22 +57,7 @@ def plot_training(history: History, spec: RunSpec, path: Path) -> None:
         figure.legend(lines, history.agent_names, loc="outside right center", frameon=False, fontsize="small")
     figure.axes[-1].set_xlabel("episode")
     top.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    save_figure(figure, path)
-
-
-def record_gif(problem: Problem, policy: Any, seed: int, path: Path) -> None:
-    """One episode; a long one shows evenly spaced steps."""
-    stride = math.ceil(problem.max_cycles / _MOST_FRAMES)
-    steps = itertools.count()
-    frames: list[Image.Image] = []
-
-    def after_step(_: object) -> None:
-        if next(steps) % stride == 0:
-            frames.append(Image.fromarray(problem.game.frame()).quantize(method=Image.Quantize.FASTOCTREE))
-
-    problem.play(policy, seed, after_step)
-    with replacing(path, overwrite=False) as draft:
-        frames[0].save(draft, "GIF", save_all=True, append_images=frames[1:], duration=_FRAME_MS, loop=0)
+    return figure
 
 
 def _title_of(spec: RunSpec) -> str:
@@ -98,20 +75,20 @@ def _tidy(axes: Axes, values: np.ndarray) -> None:
         axes.set_yscale("log")
 
 
-def plot_evaluation(result: Result, spec: RunSpec, path: Path) -> None:
+def plot_evaluation(result: Result, spec: RunSpec) -> Figure:
     """What each policy earns, the paired leads, and how the policy prices. `result` is that of `compare`."""
     score, baselines = result["score"], result["baselines"]
     ranked = dict(sorted(baselines.items(), key=lambda pair: -pair[1][score]))
     names = [f"{spec.algo} (trained)", *(name.replace("_", " ") for name in ranked)]
     episodes = len(result[f"{score}_by_episode"])
     shows_prices = episodes > 1 and "price_per_level_by_episode" in result and np.ptp(_levels(result)) > 1e-9
-    panels: Any = ["means", *["leads"] * bool(ranked), *["prices"] * bool(shows_prices)]
+    shown: Any = ["means", *["leads"] * bool(ranked), *["prices"] * bool(shows_prices)]
     height = max(2 + 0.42 * len(names), 4.6 * shows_prices)
-    figure = Figure(figsize=(max(1.5 + 4 * len(panels), 8), height), layout="constrained")
-    axes = figure.subplot_mosaic([panels])
+    figure = Figure(figsize=(max(1.5 + 4 * len(shown), 8), height), layout="constrained")
+    axes = figure.subplot_mosaic([shown])
 
     _draw_means(axes["means"], [result, *ranked.values()], score)
-    axes["means"].set_yticks(range(len(names)), names, parse_math=False)
+    axes["means"].set_yticks(range(len(names)), names)
     if ranked:
         _draw_leads(axes["leads"], list(ranked.values()), spec.algo)
         axes["leads"].set(ylim=axes["means"].get_ylim(), yticks=range(len(names)), yticklabels=[])
@@ -120,15 +97,9 @@ def plot_evaluation(result: Result, spec: RunSpec, path: Path) -> None:
     for each in axes.values():
         each.spines[["top", "right"]].set_visible(False)
     played = f"{episodes} unseen episodes, with 95 % intervals" if episodes > 1 else "one unseen episode"
-    figure.suptitle(
-        f"{_title_of(spec)}{_finding(result)}",
-        parse_math=False,
-        fontsize="x-large",
-        fontweight="bold",
-        wrap=True,
-    )
+    figure.suptitle(_title_of(spec) + _finding(result), fontsize="x-large", fontweight="bold", wrap=True)
     figure.supxlabel(played, fontsize="medium", color="0.35")
-    save_figure(figure, path)
+    return figure
 
 
 def _finding(result: Result) -> str:
@@ -145,7 +116,7 @@ def _draw_means(axes: Axes, rows: list[Result], score: str) -> None:
     axes.invert_yaxis()
     label = "profit over the market's price level" if score == "profit_per_level" else score.replace("_", " ")
     axes.set(title="What each policy earns", xlabel=f"{label}, per episode")
-    _shorten(axes)
+    shorten_ticks(axes.xaxis, 2000)
 
 
 def _draw_leads(axes: Axes, baselines: list[Result], algo: str) -> None:
@@ -171,7 +142,7 @@ def _draw_leads(axes: Axes, baselines: list[Result], algo: str) -> None:
     axes.set_xlim(low, high + 0.18 * (high - low))
     axes.set(title=f"The lead of {algo} over each baseline", xlabel="difference on the same episodes")
     axes.grid(axis="y", alpha=0.2)
-    _shorten(axes)
+    shorten_ticks(axes.xaxis, 2000)
 
 
 def _draw_prices(axes: Axes, result: Result, algo: str) -> None:
@@ -194,8 +165,3 @@ def _draw_prices(axes: Axes, result: Result, algo: str) -> None:
 def _levels(result: Result) -> np.ndarray:
     prices, relative = (np.array(result[f"{name}_by_episode"]) for name in ("price", "price_per_level"))
     return np.divide(prices, relative, out=np.ones_like(prices), where=relative > 0)
-
-
-def _shorten(axes: Axes) -> None:
-    if max(map(abs, axes.get_xlim())) >= 2000:
-        axes.xaxis.set_major_formatter(EngFormatter())

@@ -42,7 +42,7 @@ def study_of(game: str, args: argparse.Namespace) -> dict[str, Any]:
     return {
         "env": game,
         "scenarios": [scenario_of(game, topology, cost) for topology in TOPOLOGIES for cost in COSTS],
-        "algorithms": [{"algo": "ippo", "options": {"markets": usual.default_markets, **greedy}}, rule],
+        "algorithms": [{"algo": "ippo", "options": {"markets": usual.default_num_envs, **greedy}}, rule],
         "seeds": args.seeds,
         "evaluation": {"episodes": args.evaluation_episodes},
         "training_episodes": math.ceil(args.steps / usual.max_cycles),

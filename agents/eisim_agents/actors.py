@@ -91,7 +91,7 @@ class TeamPolicy:
     def decide(
         self, observations: np.ndarray, memory: np.ndarray, masks: np.ndarray | None, noise: Any = 0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The actions, and the memory for the next step. Arrays are by market and agent.
+        """The actions, and the memory for the next step. Arrays are by copy and agent.
 
         `noise` is added to the scores of discrete actions.
         """
@@ -111,7 +111,7 @@ class TeamPolicy:
         return self._state
 
     def forward(self, inputs: np.ndarray, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The outputs for standardised inputs, and the GRU's memory. All are by agent and market."""
+        """The outputs for standardised inputs, and the GRU's memory. All are by agent and copy."""
         if not self._stacked:
             with torch.no_grad():
                 outputs, kept = self._actors(torch.from_numpy(inputs[:, :, None]), torch.from_numpy(memory))

@@ -13,7 +13,7 @@ from eisim_env.core.policies import BatchPolicy, ask, own_copy, playing
 from eisim_env.core.rollout import Trajectories, roll_out
 from eisim_env.envs.policy import for_batch
 
-_MOST_MARKETS, _MOST_DEVICES, _MOST_NUMBERS_SEEN = 64, 20_000, 2**25
+_MOST_ENVS, _MOST_DEVICES, _MOST_NUMBERS_SEEN = 64, 20_000, 2**25
 
 
 class Round(NamedTuple):
@@ -23,7 +23,7 @@ class Round(NamedTuple):
     episodes: slice
     """Which they are, of all that were asked for."""
     seats: np.ndarray
-    """By market and agent: whether the policy's action counts."""
+    """By copy and agent: whether the policy's action counts."""
 
 
 Player = Callable[[Round], BatchPolicy]
@@ -41,15 +41,15 @@ class Evaluator:
     def __init__(self, game: Game, *, alone: bool = False) -> None:
         self.game = game
         self._batches: dict[int, Batch] = {}
-        batch, self.markets = game.in_batch()[0], 1
+        batch, self.num_envs = game.in_batch()[0], 1
         if alone or not game.steps_in_batches:
             self._batches[1] = batch if len(batch) == 1 else game.make_copies(1)
         else:
             seen = game.max_cycles * max(
                 len(group.agents) * group.row_space.low.size for group in batch.groups.values()
             )
-            most = min(_MOST_MARKETS, _MOST_DEVICES // game.scenario.device_count, _MOST_NUMBERS_SEEN // seen)
-            self.markets = max(most, 1)
+            most = min(_MOST_ENVS, _MOST_DEVICES // game.scenario.device_count, _MOST_NUMBERS_SEEN // seen)
+            self.num_envs = max(most, 1)
 
     def rounds(
         self,
@@ -66,8 +66,8 @@ class Evaluator:
         Further groups are played by `groups`, or else by their game's usual rivals or at random.
         """
         seats = np.broadcast_to(seats, (len(seeds), len(self.game.agents)))
-        for first in range(0, len(seeds), self.markets):
-            episodes = slice(first, min(first + self.markets, len(seeds)))
+        for first in range(0, len(seeds), self.num_envs):
+            episodes = slice(first, min(first + self.num_envs, len(seeds)))
             batch = self._batch(episodes.stop - first)
             name, *further = batch.groups
             rollout = Round(batch.games, episodes, seats[episodes])
@@ -82,10 +82,10 @@ class Evaluator:
                 policies[name] = own(Round(games, episodes, np.ones(batch.shape[name], bool)))
             yield roll_out(batch, [int(seed) for seed in seeds[episodes]], policies, after_step)
 
-    def _batch(self, markets: int) -> Batch:
-        if markets not in self._batches:
-            self._batches[markets] = self.game.make_copies(markets)
-        batch = self._batches[markets]
+    def _batch(self, num_envs: int) -> Batch:
+        if num_envs not in self._batches:
+            self._batches[num_envs] = self.game.make_copies(num_envs)
+        batch = self._batches[num_envs]
         batch.max_cycles = self.game.max_cycles
         return batch
 
@@ -99,9 +99,9 @@ class _WithOpponents:
         self._batch, self._group, self._seats = batch, group, seats
         self._policy, self._opponents = policy, opponents
 
-    def reset(self, market: int, seed: int | None) -> None:
-        self._opponents.reset(market, seed)
-        self._policy.reset(market, seed)
+    def reset(self, env: int, seed: int | None) -> None:
+        self._opponents.reset(env, seed)
+        self._policy.reset(env, seed)
 
     def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
         own = ask(self._policy, self._batch, self._group, due)

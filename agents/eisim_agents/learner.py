@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from eisim_agents.actors import TeamPolicy
 
 RoundResult = tuple[dict[str, Trajectories], dict[str, dict[str, float]]]
-"""By group: an episode in each market, and its learner's figures, under the same names each time."""
+"""By group: an episode in each copy, and its learner's figures, under the same names each time."""
 
 
 class Shape(NamedTuple):
@@ -48,7 +48,7 @@ class Shape(NamedTuple):
 
 
 class View(NamedTuple):
-    """What agents go by. Arrays are by market and agent; states have one row in place of the agents'."""
+    """What agents go by. Arrays are by copy and agent; states have one row in place of the agents'."""
 
     observations: np.ndarray
     states: np.ndarray
@@ -59,9 +59,9 @@ class View(NamedTuple):
 
 
 class Transition(NamedTuple):
-    """A step of the group in the `markets` that are set. Arrays are by market and agent."""
+    """A step of the group in the `envs` that are set. Arrays are by copy and agent."""
 
-    markets: Flags
+    envs: Flags
     before: View
     chosen: tuple[np.ndarray, ...]
     """What `choose` gave, the actions first."""
@@ -106,7 +106,7 @@ class Explorer(Learner):
 
     @abc.abstractmethod
     def choose(self, view: View, due: Due) -> tuple[np.ndarray, ...]:
-        """The actions, and whatever else it wants back with the transition. All are by market."""
+        """The actions, and whatever else it wants back with the transition. All are by copy."""
 
     @abc.abstractmethod
     def learn(self, step: Transition) -> None: ...
@@ -118,8 +118,8 @@ class Explorer(Learner):
         players = {name: _Exploring(learner, batch, name) for name, learner in learners.items()}
 
         def note(ended: Mapping[str, Flags]) -> None:
-            for name, markets in ended.items():
-                players[name].note(markets)
+            for name, envs in ended.items():
+                players[name].note(envs)
 
         with contextlib.ExitStack() as stack:
             figures = {
@@ -140,8 +140,8 @@ class _Exploring:
         self._view: Any = None
         self._chosen: Any = None
 
-    def reset(self, market: int, seed: int | None) -> None:
-        self._frames.begin(market)
+    def reset(self, env: int, seed: int | None) -> None:
+        self._frames.begin(env)
 
     def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
         if (first := self._is_new if due is None else self._is_new & due).any():
@@ -151,15 +151,15 @@ class _Exploring:
         masks = self._batch.read(self._group, "masks") if self._flat.has_scores else None
         return self._flat.actions(self._chosen[0], masks)
 
-    def note(self, markets: Flags) -> None:
+    def note(self, envs: Flags) -> None:
         before = self._view
-        self._look(markets)
+        self._look(envs)
         rewards = self._batch.read(self._group, "rewards")
-        self._learner.learn(Transition(markets, before, self._chosen, rewards, self._view))
+        self._learner.learn(Transition(envs, before, self._chosen, rewards, self._view))
 
-    def _look(self, markets: Flags) -> None:
+    def _look(self, envs: Flags) -> None:
         batch, group, size = self._batch, self._group, self._learner.shape.state_size
-        due = None if markets.all() else markets
+        due = None if envs.all() else envs
         seen = self._frames.add(in_rows(batch.read(group, "observations")), due)
         states = batch.read(group, "states")[:, :size] if size else np.zeros((len(batch), 0), np.float32)
         masks = batch.read(group, "masks") if self._has_masks else np.zeros((*seen.shape[:2], 0), bool)

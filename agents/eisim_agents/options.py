@@ -1,4 +1,4 @@
-"""Every algorithm's hyperparameters and their defaults. A step is one price slot of one market."""
+"""Every algorithm's hyperparameters and their defaults. A step is one price slot of one copy."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -154,7 +154,7 @@ class PpoOptions(OwnNetworks, _ClippedOptions):
     )
     even_episodes: bool = Field(False, description="Rich and poor episodes count alike in an update.")
     twins: Count = Field(
-        1, description="So many markets play one seed, and each learns from its lead over the rest."
+        1, description="So many copies play one seed, and each learns from its lead over the rest."
     )
     averaging: float = Field(
         0.08, gt=0, le=1, description="How far each round moves the policy that is kept; 1 keeps the latest."
@@ -208,9 +208,9 @@ ALGORITHMS: dict[str, type[Options]] = {
     "sb3-ddpg": Sb3DdpgOptions,
 }
 
-MARKETS_WITH_STEPS = 16
+NUM_ENVS_WITH_STEPS = 16
 ON_BATCHES: dict[str, Any] = {"replay_size": 100_000, "warmup_steps": 4000, "noise_decay": 1e-4, "frames": 4}
-"""DDPG's defaults with several markets, whose steps come faster than its updates."""
+"""DDPG's defaults with several copies, whose steps come faster than its updates."""
 
 PAPER: dict[str, Any] = {
     "hidden": (64, 64),

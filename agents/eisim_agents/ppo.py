@@ -1,4 +1,4 @@
-"""Proximal policy optimisation (Schulman et al., 2017) for every agent of every market at once."""
+"""Proximal policy optimisation (Schulman et al., 2017) for every agent of every copy at once."""
 
 import contextlib
 import copy
@@ -27,7 +27,7 @@ from eisim_agents.options import PpoOptions
 from eisim_agents.policy_format import Design, policy_state, stretched_bounds
 from eisim_agents.preprocessing import RunningScale, Scale, where_due
 from eisim_env.core.batch import Due
-from eisim_env.core.rollout import by_market
+from eisim_env.core.rollout import by_env
 
 # Keys that keep the learner's random numbers apart from the simulator's under the same seed.
 _WEIGHTS, _ROUND = 0x9901, 0x9902
@@ -91,7 +91,7 @@ def categorical_terms(
 
 
 class Rollout(NamedTuple):
-    """By agent, market and step. The first three have one more step: what the last action led to."""
+    """By agent, copy and step. The first three have one more step: what the last action led to."""
 
     observations: np.ndarray
     memories: np.ndarray
@@ -115,7 +115,7 @@ def rollout_of(steps: Sequence[Transition]) -> Rollout:
     """`chosen` has the actions as they were drawn, and the memories before and after."""
     rows = [
         (
-            step.markets,
+            step.envs,
             step.before.observations,
             step.chosen[2],
             step.before.states,
@@ -129,8 +129,8 @@ def rollout_of(steps: Sequence[Transition]) -> Rollout:
         )
         for step in steps
     ]
-    columns = [by_market(rows, column) for column in range(1, len(rows[0]))]
-    last, lengths = steps[-1], np.sum([step.markets for step in steps], axis=0)
+    columns = [by_env(rows, column) for column in range(1, len(rows[0]))]
+    last, lengths = steps[-1], np.sum([step.envs for step in steps], axis=0)
     for column, final in enumerate((last.after.observations, last.chosen[3], last.after.states)):
         columns[column] = np.concatenate([columns[column], np.zeros_like(final[:, np.newaxis])], axis=1)
         columns[column][np.arange(len(lengths)), lengths] = final
@@ -144,7 +144,7 @@ def earnings(rewards: np.ndarray) -> np.ndarray:
 
 
 def leads(rewards: np.ndarray, twins: int) -> np.ndarray:
-    """Common random numbers: each market's rewards less the mean of its twins', which met the same tasks.
+    """Common random numbers: each copy's rewards less the mean of its twins', which met the same tasks.
 
     Luck cancels, and since their actions were their own, the gradient keeps its mean (Mao et al., 2019).
     """
@@ -277,7 +277,7 @@ class PpoLearner(Explorer):
         self._trainer.restore(state)
 
     def _draw(self, seen: np.ndarray, memory: np.ndarray, masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """All are by agent and market."""
+        """All are by agent and copy."""
         inputs, rng = np.array(_bounded(seen, self._acting_scale), np.float32), self._rng
         outputs, memory = self._acting.forward(inputs, memory)
         if self._is_discrete:
@@ -400,7 +400,7 @@ def _bounded(values: np.ndarray, scale: Scale | None) -> np.ndarray:
 
 
 def _in_runs(steps: np.ndarray, length: int) -> np.ndarray:
-    """Each market's steps cut into runs of that length. Zeros fill the last."""
-    agents, markets, count = steps.shape[:3]
+    """Each copy's steps cut into runs of that length. Zeros fill the last."""
+    agents, num_envs, count = steps.shape[:3]
     padding = [(0, 0), (0, 0), (0, -count % length), *[(0, 0)] * (steps.ndim - 3)]
-    return np.pad(steps, padding).reshape(agents, markets * -(-count // length), length, *steps.shape[3:])
+    return np.pad(steps, padding).reshape(agents, num_envs * -(-count // length), length, *steps.shape[3:])

@@ -74,18 +74,18 @@ class Frames:
         self._rows: np.ndarray | None = None
         self._begun: set[int] = set()
 
-    def begin(self, market: int) -> None:
-        self._begun.add(market)
+    def begin(self, env: int) -> None:
+        self._begun.add(env)
 
     def add(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
-        """Both are by market, agent and feature. The markets that are not `due` keep their rows."""
+        """Both are by copy, agent and feature. The copies that are not `due` keep their rows."""
         if self.count == 1:
             return observations
         features = observations.shape[-1]
         if self._rows is None or self._rows.shape != (*observations.shape[:-1], self.count * features):
             self._rows = np.tile(observations, self.count)
         rows = np.concatenate([self._rows[..., features:], observations], axis=-1)
-        if begun := [market for market in self._begun if due is None or due[market]]:
+        if begun := [env for env in self._begun if due is None or due[env]]:
             rows[begun] = np.tile(observations[begun], self.count)
             self._begun.difference_update(begun)
         self._rows = where_due(due, rows, self._rows)
@@ -93,7 +93,7 @@ class Frames:
 
 
 def in_rows(observations: np.ndarray) -> np.ndarray:
-    """By market and agent, with one axis of features, whatever the space has."""
+    """By copy and agent, with one axis of features, whatever the space has."""
     return np.asarray(observations, np.float32).reshape(*observations.shape[:2], -1)
 
 

@@ -23,7 +23,7 @@ MEMORY = np.zeros(2 + len(_EDGE), np.float32)
 
 
 class Parameters(NamedTuple):
-    """Each is a number, or has one for each market. The defaults suit all tasks of `eisim-v2`."""
+    """Each is a number, or has one for each copy. The defaults suit all tasks of `eisim-v2`."""
 
     prior_edge: Any = 1.35
     prior_steepness: Any = 0.15

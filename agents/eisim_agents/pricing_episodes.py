@@ -56,8 +56,8 @@ class Adjusted:
     def __init__(self, policy: BatchPolicy, change: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> None:
         self._policy, self._change = policy, change
 
-    def reset(self, market: int, seed: int | None) -> None:
-        self._policy.reset(market, seed)
+    def reset(self, env: int, seed: int | None) -> None:
+        self._policy.reset(env, seed)
 
     def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
         actions = np.asarray(self._policy.act(observations.copy())).reshape(observations.shape[:2])

@@ -60,7 +60,7 @@ class Problem:
     def play_all(
         self, policy: Any, seeds: Sequence[int], after_step: Callable[[Any], object] | None = None
     ) -> Iterator[tuple[dict[str, Trajectories], int]]:
-        """Each episode's rollout and market. A user's object is never copied, so it may play one by one."""
+        """Each episode's rollout and copy. A user's object is never copied, so it may play one by one."""
         policies, first, batch = self.by_group(policy), self.groups[0], self.game.in_batch()[0]
         opponents = None if self.seat is None or self.rivals is policies[first] else _uncopied(self.rivals)
         with playing("rivals"):
@@ -73,13 +73,13 @@ class Problem:
         for table in evaluator.rounds(
             seeds, players[first], self.seats, opponents, groups=players, after_step=after_step
         ):
-            for market in range(len(table[first].batch)):
-                yield table, market
+            for env in range(len(table[first].batch)):
+                yield table, env
 
     def play(self, policy: Any, seed: int, after_step: Callable[[Any], object] | None = None) -> Episode:
         """One episode of the game itself."""
-        ((table, market),) = self.play_all(policy, [seed], after_step)
-        episode = table[self.groups[0]].episode(market, self.rows)
+        ((table, env),) = self.play_all(policy, [seed], after_step)
+        episode = table[self.groups[0]].episode(env, self.rows)
         return episode._replace(summary=dict(episode.summary))
 
     def on_other_split(self) -> "Problem":

@@ -82,7 +82,7 @@ class ReplayLearner(Explorer):
 
     def learn(self, step: Transition) -> None:
         before, after = step.before, step.after
-        acts, latest = step.markets[:, np.newaxis] & ~before.waits, (before.observations, step.chosen[0])
+        acts, latest = step.envs[:, np.newaxis] & ~before.waits, (before.observations, step.chosen[0])
         self._has_acted |= acts
         self._decided = tuple(
             where_due(acts, *pair) for pair in zip(latest, self._decided or latest, strict=True)
@@ -98,7 +98,7 @@ class ReplayLearner(Explorer):
             "next_states": after.states,
             "next_masks": after.masks,
         }
-        self.remember({name: part[step.markets] for name, part in kept.items()})
+        self.remember({name: part[step.envs] for name, part in kept.items()})
         if len(self.replay) >= self._options.batch_size:
             self._losses += [self.update(self._rng) for _ in range(self._options.updates_per_step)]
 

@@ -41,11 +41,11 @@ class NetworkPlayer:
         self._frames, self._memory = Frames(self._options.get("frames", 1)), np.zeros((0, 0, 0), np.float32)
         self._coins = Coins(_STREAM)
 
-    def reset(self, market: int, seed: int | None) -> None:
+    def reset(self, env: int, seed: int | None) -> None:
         if self._options.get("stochastic"):
-            self._coins.reset(market, seed)
-        self._frames.begin(market)
-        self._memory[market : market + 1] = 0
+            self._coins.reset(env, seed)
+        self._frames.begin(env)
+        self._memory[env : env + 1] = 0
 
     def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
         inputs = np.asarray(observations, np.float32) if observations.ndim <= 3 else in_rows(observations)
@@ -62,7 +62,7 @@ class NetworkPlayer:
         return translation.actions(actions)
 
     def check(self, shape: tuple[int, ...]) -> None:
-        """That of one market's observations."""
+        """That of one copy's observations."""
         members, features = self._policy.members, self._policy.features // self._frames.count
         if len(shape) != 2 or shape[1] != features or members not in (1, shape[0]):
             expected = f"({members if members > 1 else 'agents'}, {features})"
@@ -71,9 +71,9 @@ class NetworkPlayer:
     def _masks(self) -> np.ndarray:
         return np.array([game.action_masks() for game in self._games])
 
-    def _noise(self, markets: int, agents: int, due: Due) -> np.ndarray:
+    def _noise(self, num_envs: int, agents: int, due: Due) -> np.ndarray:
         """With Gumbel noise, the best score is a draw from the softmax. Q-values are epsilon-greedy."""
         scores, epsilon = agents * self._policy.outputs, self._options.get("min_epsilon")
-        coins = self._coins.toss(markets, scores + agents * (epsilon is not None), due)
-        noise: np.ndarray = -np.log(-np.log1p(-coins[:, :scores])).reshape(markets, agents, -1)
+        coins = self._coins.toss(num_envs, scores + agents * (epsilon is not None), due)
+        noise: np.ndarray = -np.log(-np.log1p(-coins[:, :scores])).reshape(num_envs, agents, -1)
         return noise if epsilon is None else noise * _DROWNING * (coins[:, scores:, np.newaxis] < epsilon)

@@ -65,19 +65,19 @@ class GameTask(PettingZooClass):
         )
 
     def observation_spec(self, env: EnvBase) -> Any:
-        return _of_one_market(super().observation_spec(env))
+        return _of_one_env(super().observation_spec(env))
 
     def info_spec(self, env: EnvBase) -> Any:
-        return _of_one_market(super().info_spec(env))
+        return _of_one_env(super().info_spec(env))
 
     def state_spec(self, env: EnvBase) -> Any:
-        return _of_one_market(Composite(state=env.observation_spec["state"], shape=env.batch_size))
+        return _of_one_env(Composite(state=env.observation_spec["state"], shape=env.batch_size))
 
     def action_mask_spec(self, env: EnvBase) -> Any:
-        return _of_one_market(super().action_mask_spec(env))
+        return _of_one_env(super().action_mask_spec(env))
 
     def action_spec(self, env: EnvBase) -> Any:
-        return _of_one_market(super().action_spec(env))
+        return _of_one_env(super().action_spec(env))
 
     def get_env_transforms(self, env: EnvBase) -> list[Transform]:
         return []
@@ -109,7 +109,7 @@ class GameTask(PettingZooClass):
         return {f"market/{key[-1]}": batch["next"][key].mean().item() for key in keys}
 
 
-def _of_one_market(spec: Any) -> Any:
+def _of_one_env(spec: Any) -> Any:
     return spec[0] if spec is not None and spec.shape else spec
 
 

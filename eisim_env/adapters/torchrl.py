@@ -59,7 +59,7 @@ def make_env(
 
 
 class BatchedEnv(EnvBase):
-    """Its batch size is the number of markets; without `has_axis`, a batch of one has none."""
+    """Its batch size is the number of copies; without `has_axis`, a batch of one has none."""
 
     def __init__(
         self, batch: Batch, seed: int | None, device: Any, *, has_axis: bool, graph: bool, scores: bool
@@ -76,7 +76,7 @@ class BatchedEnv(EnvBase):
         self._make_specs()
 
     def render(self, **options: Any) -> np.ndarray:
-        """The first market."""
+        """The first copy."""
         return np.asarray(self.batch.games[0].frame())
 
     def close(self, *, raise_if_closed: bool = True) -> None:
@@ -84,15 +84,15 @@ class BatchedEnv(EnvBase):
         super().close(raise_if_closed=raise_if_closed)
 
     def _set_seed(self, seed: int | None) -> None:
-        self._seeds = [None if seed is None else seed + market for market in range(len(self.batch))]
+        self._seeds = [None if seed is None else seed + env for env in range(len(self.batch))]
 
     def _reset(self, tensordict: Any = None, **options: Any) -> Any:
         asked, count = None if tensordict is None else tensordict.get("_reset", None), len(self.batch)
-        for market in (
+        for env in (
             range(count) if asked is None else asked.reshape(count, -1).any(1).nonzero()[:, 0].tolist()
         ):
-            self.batch.start_next(market, self._seeds[market])
-            self._seeds[market] = None
+            self.batch.start_next(env, self._seeds[env])
+            self._seeds[env] = None
         return self._packed(with_rewards=False)
 
     def _step(self, tensordict: Any) -> Any:

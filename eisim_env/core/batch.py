@@ -19,7 +19,7 @@ from eisim_env.errors import InputError
 from eisim_env.validation import quote, whole_number
 
 Due = NDArray[np.bool_] | None
-"""A flag for each market, or None for all."""
+"""A flag for each copy, or None for all."""
 Seeds = int | Sequence[int | None] | None
 Figures = dict[str, NDArray[np.float64]]
 Field = Literal["observations", "rewards", "terminated", "is_due", "figures", "masks", "states", "adjacency"]
@@ -58,16 +58,16 @@ class Group:
 
 
 class BatchStep(NamedTuple):
-    """What a step of a batch gives. The arrays are fresh, and by market and then by agent.
+    """What a step of a batch gives. The arrays are fresh, and by copy and then by agent.
 
     With a list of games, each field is a dict by the game's name.
 
     Args:
-        observations: For a market that has started anew, the first of its new episode.
+        observations: For a copy that has started anew, the first of its new episode.
         rewards: What each agent has earned since it was last due; 0 while it is not.
-        truncated: One for each market: whether this step ended its episode.
-        final_observations: What the step led to, before any market started anew. Bootstrap from these.
-        terminated: The agents that have ended before their market's episode.
+        truncated: One for each copy: whether this step ended its episode.
+        final_observations: What the step led to, before any copy started anew. Bootstrap from these.
+        terminated: The agents that have ended before their copy's episode.
         figures: The infos by name, such as `profit`.
         final_states: The global state that goes with `final_observations`, for centralised critics.
         is_due: The agents that must act on `observations`. The next actions of the others are ignored.
@@ -84,7 +84,7 @@ class BatchStep(NamedTuple):
 
 
 class Batch(abc.ABC):
-    """What `make_batch` gives. Each market plays as it would alone, on any number of threads.
+    """What `make_batch` gives. Each copy plays as it would alone, on any number of threads.
 
     With a list of games, actions, results, `agents`, `shape` and the spaces are dicts by the game's name.
 
@@ -102,11 +102,11 @@ class Batch(abc.ABC):
             for part in ("agents", "observation_space", "action_space")
         )
         self.shape = self._shown({name: (len(games), len(group.agents)) for name, group in groups.items()})
-        """Markets and agents."""
+        """Copies and agents."""
         self._labels: dict[str, list[str]] = {}
 
     @abc.abstractmethod
-    def start(self, market: int, seed: int, **options: Any) -> None:
+    def start(self, env: int, seed: int, **options: Any) -> None:
         """Set up an episode, and run it until agents are due."""
 
     @abc.abstractmethod
@@ -114,16 +114,16 @@ class Batch(abc.ABC):
         """Take a step with checked actions by group. A group that is left out repeats its last."""
 
     @abc.abstractmethod
-    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
-        """A fresh array by market and, but for states, by agent. Figures have a last axis of names."""
+    def read(self, group: str, field: Field, envs: slice = ALL) -> np.ndarray:
+        """A fresh array by copy and, but for states, by agent. Figures have a last axis of names."""
 
     @property
     @abc.abstractmethod
     def is_over(self) -> NDArray[np.bool_]:
-        """The markets that cannot move before they start anew."""
+        """The copies that cannot move before they start anew."""
 
     def games_of(self, group: str) -> list[Any]:
-        """Each market as that group's policies see it."""
+        """Each copy as that group's policies see it."""
         return self.games
 
     def __len__(self) -> int:
@@ -150,18 +150,18 @@ class Batch(abc.ABC):
             game.max_cycles = steps
 
     def reset(self, seed: Seeds = None) -> Any:
-        """Start every market, and return the observations by market, agent and feature.
+        """Start every copy, and return the observations by copy, agent and feature.
 
         Args:
-            seed: Market i starts from `seed + i`, or from the i-th of a list. Without one, each goes on to
+            seed: Copy i starts from `seed + i`, or from the i-th of a list. Without one, each goes on to
                 its next episode.
         """
-        for market, own in enumerate(seeds_for(seed, len(self))):
-            self.start_next(market, own)
+        for env, own in enumerate(seeds_for(seed, len(self))):
+            self.start_next(env, own)
         return self._shown({name: self._observations(name) for name in self.groups})
 
     def restart(self, market: int, seed: int | None = None) -> Any:
-        """Start one market's next episode, and return its observations.
+        """Start one copy's next episode, and return its observations.
 
         Args:
             market: Its number.
@@ -174,20 +174,20 @@ class Batch(abc.ABC):
             {name: unflattened(self.groups[name].observation_space, rows[name]) for name in rows}
         )
 
-    def start_next(self, market: int, seed: int | None = None, **options: Any) -> None:
+    def start_next(self, env: int, seed: int | None = None, **options: Any) -> None:
         self._threads.wait()
-        self.start(market, self.games[market].next_seed(seed), **options)
+        self.start(env, self.games[env].next_seed(seed), **options)
 
     def step(self, actions: Any) -> BatchStep:
-        """Step every market to its next decision. One whose episode ends starts anew in the same step.
+        """Step every copy to its next decision. One whose episode ends starts anew in the same step.
 
         Args:
-            actions: By market and agent. If one is wrong, no market moves.
+            actions: By copy and agent. If one is wrong, no copy moves.
         """
         self.move(self.checked_actions(actions))
         steps, ended = {name: self._step_of(name, None) for name in self.groups}, self.is_over.nonzero()[0]
-        for market in ended.tolist():
-            self.start_next(market)
+        for env in ended.tolist():
+            self.start_next(env)
         for name, step in steps.items():
             is_due = self.read(name, "is_due") if len(ended) else step.is_due
             steps[name] = BatchStep(self._observations(name), *step[1:-1], is_due)
@@ -197,19 +197,19 @@ class Batch(abc.ABC):
         """`step` without starting anew, so that an episode that has ended can still be looked at.
 
         Args:
-            actions: By market and agent.
-            due: A flag for each market. Only those that are set move, and the rows of the others are zeros.
+            actions: By copy and agent.
+            due: A flag for each copy. Only those that are set move, and the rows of the others are zeros.
         """
         flags = None if due is None else np.asarray(due)
         if flags is not None:
             if flags.shape != (len(self),) or not np.isin(flags, (0, 1)).all():
-                raise InputError(f"due: expected {len(self)} flags, one for each market; got {quote(due)}")
+                raise InputError(f"due: expected {len(self)} flags, one for each copy; got {quote(due)}")
             flags = flags.astype(bool)
         self.move(self.checked_actions(actions), flags)
         return self._joined({name: self._step_of(name, flags) for name in self.groups})
 
     def checked_actions(self, actions: Any) -> dict[str, np.ndarray]:
-        """By group. All are checked before any market moves, so that the markets stay in step."""
+        """By group. All are checked before any copy moves, so that the copies stay in step."""
         if not self.by_group:
             return {name: self.checked_rows(name, actions) for name in self.groups}
         if not isinstance(actions, Mapping) or actions.keys() - self.groups.keys():
@@ -223,43 +223,43 @@ class Batch(abc.ABC):
     def checked_rows(self, name: str, actions: Any) -> np.ndarray:
         group = self.groups[name]
         if name not in self._labels:
-            copies = [f" in copy {market}" for market in range(len(self))] if len(self) > 1 else [""]
+            copies = [f" in copy {env}" for env in range(len(self))] if len(self) > 1 else [""]
             self._labels[name] = [agent + copy for copy in copies for agent in group.agents]
         shape = (len(self), len(group.agents))
         rows = in_rows(group.action_space, actions, shape)
         checked = checked_actions(group.action_space, rows, self._labels[name], group.words)
         return checked.reshape(shape + checked.shape[1:])
 
-    def move_one(self, market: int, actions: Mapping[str, np.ndarray]) -> None:
+    def move_one(self, env: int, actions: Mapping[str, np.ndarray]) -> None:
         """With checked actions by group and agent."""
         if len(self) == 1:
             return self.move({name: rows[np.newaxis] for name, rows in actions.items()})
         everywhere = {name: np.repeat(rows[np.newaxis], len(self), 0) for name, rows in actions.items()}
-        return self.move(everywhere, np.arange(len(self)) == market)
+        return self.move(everywhere, np.arange(len(self)) == env)
 
     def no_actions(self, name: str) -> np.ndarray:
         """Zeros, to be filled in."""
         group = self.groups[name]
         return np.zeros((len(self), len(group.agents)), action_dtype(group.action_space))
 
-    def figures_of(self, name: str, markets: slice = ALL) -> Figures:
-        table = self.read(name, "figures", markets).transpose(2, 0, 1)
+    def figures_of(self, name: str, envs: slice = ALL) -> Figures:
+        table = self.read(name, "figures", envs).transpose(2, 0, 1)
         return dict(zip(self.groups[name].figure_names, np.ascontiguousarray(table), strict=True))
 
     def states(self) -> Any:
-        """Each market's global state, for centralised critics. It holds what agents cannot see."""
+        """Each copy's global state, for centralised critics. It holds what agents cannot see."""
         return self._shown({name: self.read(name, "states") for name in self.groups})
 
     def adjacency(self) -> Any:
-        """The graph of neighbours, as flags by market, agent and agent. It is symmetric, and has no loops."""
+        """The graph of neighbours, as flags by copy, agent and agent. It is symmetric, and has no loops."""
         return self._shown({name: self.read(name, "adjacency") for name in self.groups})
 
     def is_due(self) -> Any:
-        """By market and agent, who must act in the next step."""
+        """By copy and agent, who must act in the next step."""
         return self._shown({name: self.read(name, "is_due") for name in self.groups})
 
     def action_masks(self) -> Any:
-        """For discrete actions: by market, agent and action, those that are worth taking now."""
+        """For discrete actions: by copy, agent and action, those that are worth taking now."""
         if not (masked := [name for name, group in self.groups.items() if group.has_masks]):
             raise InputError("action_masks: these actions are continuous")
         return self._shown({name: self.read(name, "masks") for name in masked})
@@ -329,17 +329,17 @@ class Batch(abc.ABC):
         )
 
 
-def seeds_for(seed: Seeds, markets: int) -> Sequence[int | None]:
+def seeds_for(seed: Seeds, num_envs: int) -> Sequence[int | None]:
     if not isinstance(seed, Sequence | np.ndarray):
         first = None if seed is None else whole_number(seed, "seed", least=0)
-        return [None if first is None else first + market for market in range(markets)]
-    if len(seed) != markets:
-        raise InputError(f"seed: expected one seed, or {markets}; got {len(seed)}")
+        return [None if first is None else first + env for env in range(num_envs)]
+    if len(seed) != num_envs:
+        raise InputError(f"seed: expected one seed, or {num_envs}; got {len(seed)}")
     return seed
 
 
 def in_rows(space: Space[Any], actions: Any, shape: tuple[int, int]) -> Any:
-    """With one axis in place of those of markets and agents."""
+    """With one axis in place of those of copies and agents."""
     if isinstance(space, Dict):
         if isinstance(actions, Mapping) and actions.keys() == space.keys():
             return {key: in_rows(part, actions[key], shape) for key, part in space.items()}
@@ -354,5 +354,5 @@ def in_rows(space: Space[Any], actions: Any, shape: tuple[int, int]) -> Any:
         copies = f" for {shape[0]} copies" if shape[0] > 1 else ""
         raise InputError(f"actions: expected {count} numbers{copies}; got {quote(actions)}") from None
     if given.shape[:2] == shape[::-1] != shape and 1 not in shape:
-        raise InputError(f"actions: expected a row for each market, {shape}; got {given.shape}")
+        raise InputError(f"actions: expected a row for each copy, {shape}; got {given.shape}")
     return rows

@@ -37,7 +37,7 @@ class TeamConfig(Model):
 
 
 class Decision(Traits):
-    """What agents of one kind decide in the edge simulator. It is written for one agent in one market.
+    """What agents of one kind decide in the edge simulator. It is written for one agent in one copy.
 
     A subclass lists `features`, and writes `agents`, `action_space`, `act` and `reward`. The functions that
     take `sim` are compiled, and reach the simulator through `eisim_env.ops`. `me` has the numbers of `Config`

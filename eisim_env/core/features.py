@@ -72,7 +72,7 @@ class Table(Struct):
     low: Floats
     high: Floats
     values: np.ndarray
-    """By market, agent and column."""
+    """By copy, agent and column."""
 
 
 class Columns:
@@ -107,13 +107,13 @@ class Columns:
     def space(self) -> Box:
         return Box(self.low.astype(np.float32), self.high.astype(np.float32))
 
-    def observed(self, markets: int, agents: int) -> Table:
-        values = np.zeros((markets, agents, len(self.names)), np.float32)
+    def observed(self, num_envs: int, agents: int) -> Table:
+        values = np.zeros((num_envs, agents, len(self.names)), np.float32)
         return Table(entries=self.entries, low=self.low, high=self.high, values=values)
 
-    def exact(self, markets: int, agents: int) -> Table:
+    def exact(self, num_envs: int, agents: int) -> Table:
         """Neither rounded nor clipped."""
-        unbounded, values = np.full(len(self.names), np.inf), np.zeros((markets, agents, len(self.names)))
+        unbounded, values = np.full(len(self.names), np.inf), np.zeros((num_envs, agents, len(self.names)))
         return Table(entries=self.entries, low=-unbounded, high=unbounded, values=values)
 
 

@@ -97,7 +97,7 @@ class Traits:
     default_options: ClassVar[Mapping[str, Any]] = {}
     """Hyperparameters that suit the game better than a learner's own defaults."""
     default_steps: ClassVar[int] = 100_000
-    default_markets: ClassVar[int] = 16
+    default_num_envs: ClassVar[int] = 16
     """For how many steps `eisim train` trains unless it is told, and on how many copies at once."""
     plays_like: ClassVar[str | None] = None
     """The name of another game, in which what is learned here can be played."""
@@ -311,10 +311,10 @@ class Game(Traits, abc.ABC):
         """Whether its copies are like it as it is now, and step faster together than one by one."""
         return False
 
-    def make_copies(self, markets: int, threads: int | None = None) -> Batch:
+    def make_copies(self, num_envs: int, threads: int | None = None) -> Batch:
         """A batch of so many new games like this one."""
-        self.check_copies(markets)
-        games = [self.rebuilt_on(None) for _ in range(markets)]
+        self.check_copies(num_envs)
+        games = [self.rebuilt_on(None) for _ in range(num_envs)]
         return GameBatch(games, threads)
 
     def rebuilt_on(self, scenario: Any) -> Self:
@@ -329,9 +329,9 @@ class Game(Traits, abc.ABC):
         game.max_cycles = self.max_cycles
         return game
 
-    def check_copies(self, markets: int) -> None:
+    def check_copies(self, num_envs: int) -> None:
         size = least_bytes(getattr(self.scenario, "device_count", 0))
-        check_room(min(markets, 10**30) * size, f"markets, n_envs or num_envs: {quote(markets)} copies")
+        check_room(min(num_envs, 10**30) * size, f"markets, n_envs or num_envs: {quote(num_envs)} copies")
 
     @staticmethod
     def load_scenario(source: Any, /, **overrides: Any) -> Any:
@@ -363,51 +363,49 @@ class GameBatch(Batch):
             "figures": np.zeros((*shape, 0)),
         }
 
-    def start(self, market: int, seed: int, **options: Any) -> None:
-        series = self.games[market].rng
-        self.start_next(market, seed, **options)
-        self.games[market].rng = series
+    def start(self, env: int, seed: int, **options: Any) -> None:
+        series = self.games[env].rng
+        self.start_next(env, seed, **options)
+        self.games[env].rng = series
 
-    def start_next(self, market: int, seed: int | None = None, **options: Any) -> None:
+    def start_next(self, env: int, seed: int | None = None, **options: Any) -> None:
         """The game itself continues its series of episodes."""
         self._threads.wait()
-        game = self.games[market]
+        game = self.games[env]
         seen = game.reset(seed, **options)
         if (names := list(game.step_figures())) != self._group.figure_names:  # only an episode can name them
             self._group.figure_names[:] = names
             self._arrays["figures"] = np.zeros((*self._arrays["rewards"].shape, len(names)))
-        self._note(market, seen, 0.0)
+        self._note(env, seen, 0.0)
 
     def move(self, actions: Mapping[str, np.ndarray], due: Due = None) -> None:
         self.refuse_if_over(due)
-        (rows,), markets = actions.values(), np.arange(len(self))[ALL if due is None else due].tolist()
-        steps = self._threads.map(
-            lambda i: self.games[markets[i]].step(rows[markets[i]].view(Checked)), len(markets)
-        )
-        for market, step in zip(markets, steps, strict=True):
-            self._note(market, step.observations, step.rewards, getattr(step, "figures", None))
+        (rows,), envs = actions.values(), np.arange(len(self))[ALL if due is None else due].tolist()
+        steps = self._threads.map(lambda i: self.games[envs[i]].step(rows[envs[i]].view(Checked)), len(envs))
+        for env, step in zip(envs, steps, strict=True):
+            self._note(env, step.observations, step.rewards, getattr(step, "figures", None))
 
-    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
+    def read(self, group: str, field: Field, envs: slice = ALL) -> np.ndarray:
         if field == "masks":
-            return np.array([game.action_masks() for game in self.games[markets]])
+            return np.array([game.action_masks() for game in self.games[envs]])
         if field == "adjacency":
-            return np.array([~np.eye(len(game.agents), dtype=bool) for game in self.games[markets]])
+            return np.array([~np.eye(len(game.agents), dtype=bool) for game in self.games[envs]])
         if field != "states":
-            return self._arrays[field][markets].copy()
+            return self._arrays[field][envs].copy()
         if type(self.games[0]).state is Game.state:  # it would observe once more
-            seen = self._arrays["observations"][markets]
+            seen = self._arrays["observations"][envs]
             return seen.reshape(len(seen), -1).copy()
-        return np.array([game.state() for game in self.games[markets]])
+        return np.array([game.state() for game in self.games[envs]])
 
     @property
     def is_over(self) -> NDArray[np.bool_]:
         return np.array([not game.has_begun or game.is_over for game in self.games])
 
-    def _note(self, market: int, seen: Any, rewards: Any, figures: Figures | None = None) -> None:
-        game, arrays = self.games[market], self._arrays
-        arrays["observations"][market] = flattened(self._group.observation_space, seen, (len(game.agents),))
-        arrays["rewards"][market] = rewards
+    def _note(self, env: int, seen: Any, rewards: Any, figures: Figures | None = None) -> None:
+        game, arrays = self.games[env], self._arrays
+        arrays["observations"][env] = flattened(self._group.observation_space, seen, (len(game.agents),))
+        arrays["rewards"][env] = rewards
         if self._group.can_end:
-            arrays["terminated"][market] = game.terminated()
+            arrays["terminated"][env] = game.terminated()
         for column, values in enumerate((figures or game.step_figures()).values()):
-            arrays["figures"][market, :, column] = values
+            arrays["figures"][env, :, column] = values

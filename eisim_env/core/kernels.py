@@ -69,14 +69,14 @@ def _kernel_of(kind: Any, features: tuple[Feature, ...], holds_tasks: bool) -> A
     settle, fill, mask = _settling(hooks, kind.overrides("on_termination")), _filling(features), hooks["mask"]
 
     def serve(me: Me, command: int) -> int:
-        sim, buffers, market = me.sim, me.buffers, me.sim.market
+        sim, buffers, env = me.sim, me.buffers, me.sim.env
         group = sim.groups[me.group]
         if command == ACT:
             return act_all(sim, me)
         if command == MASK:
             for agent in range(buffers.masks.shape[1]):
-                buffers.masks[market, agent] = True
-                mask(sim, me, agent, buffers.masks[market, agent])
+                buffers.masks[env, agent] = True
+                mask(sim, me, agent, buffers.masks[env, agent])
             return DONE
         if command == REPORT:
             follow(sim, me, signed(0))
@@ -87,11 +87,11 @@ def _kernel_of(kind: Any, features: tuple[Feature, ...], holds_tasks: bool) -> A
         if command >= READ:
             fill(sim, me, buffers.any_feature, signed(0), command - READ, command - READ + 1)
         elif group.is_measured:
-            fill(sim, me, buffers.figures, market, signed(0), len(buffers.figures.entries))
+            fill(sim, me, buffers.figures, env, signed(0), len(buffers.figures.entries))
             for table in (buffers.observations, buffers.hidden):
-                fill(sim, me, table, market, signed(0), len(table.entries))
+                fill(sim, me, table, env, signed(0), len(table.entries))
         elif not group.is_remote:
-            buffers.figures.values[market] = 0.0
+            buffers.figures.values[env] = 0.0
         return DONE
 
     serve.__name__ = kind.name
@@ -100,8 +100,8 @@ def _kernel_of(kind: Any, features: tuple[Feature, ...], holds_tasks: bool) -> A
 
 def _acting(act: Any, finish: Any) -> Any:
     def act_all(sim: Sim, me: Me) -> int:
-        buffers, market, group = me.buffers, sim.market, sim.groups[me.group]
-        actions, first, end = buffers.actions[market], group.acted, buffers.actions.shape[2]
+        buffers, env, group = me.buffers, sim.env, sim.groups[me.group]
+        actions, first, end = buffers.actions[env], group.acted, buffers.actions.shape[2]
         if group.ordered_agent != NONE:
             first, end = group.ordered_agent, group.ordered_agent + 1
         elif group.is_remote:
@@ -111,7 +111,7 @@ def _acting(act: Any, finish: Any) -> Any:
             if group.holds_tasks and sim.world.cursor[0].free_task == NONE:  # a task may be split
                 group.acted = agent
                 return NEEDS_ROOM
-            if (group.is_remote or buffers.is_due[market, agent]) and not buffers.terminated[market, agent]:
+            if (group.is_remote or buffers.is_due[env, agent]) and not buffers.terminated[env, agent]:
                 act(sim, me, agent, actions[group.ordered_row, agent])
             finish(sim, me, agent)
         group.acted = 0
@@ -144,7 +144,7 @@ def _settling(hooks: dict[str, Any], halts: bool) -> Any:
 
     def settle_all(sim: Sim, me: Me) -> bool:
         """Returns whether Python must hear of terminations."""
-        lives, is_news = me.buffers.lives[sim.market], False
+        lives, is_news = me.buffers.lives[sim.env], False
         settle(sim, me)
         for agent in range(len(lives)):
             if lives[agent] == LIVE and terminated(sim, me, agent):
@@ -158,31 +158,31 @@ def _paying(hooks: dict[str, Any]) -> Any:
     reward = hooks["reward"]
 
     def pay(sim: Sim, me: Me) -> None:
-        buffers, market, group = me.buffers, sim.market, sim.groups[me.group]
+        buffers, env, group = me.buffers, sim.env, sim.groups[me.group]
         agents, total = buffers.rewards.shape[1], 0.0
         for agent in range(agents if group.is_paid else 0):
-            if buffers.lives[market, agent] != ENDED:
+            if buffers.lives[env, agent] != ENDED:
                 own = reward(sim, me, agent)
-                buffers.earned[market, agent] += (1 - group.team_share) * own
+                buffers.earned[env, agent] += (1 - group.team_share) * own
                 total += own
         if not math.isfinite(total):
             raise ValueError("reward: it is NaN or infinite")
         for agent in range(agents):
-            earned, is_due = buffers.earned[market, agent], group.is_due
-            life = buffers.lives[market, agent]
+            earned, is_due = buffers.earned[env, agent], group.is_due
+            life = buffers.lives[env, agent]
             if group.is_paid and life != ENDED:
                 earned += group.team_share * total / agents
-                buffers.lives[market, agent] = LIVE if life == LIVE else ENDED
+                buffers.lives[env, agent] = LIVE if life == LIVE else ENDED
             if group.holds_tasks and group.is_shown:
-                buffers.waiting[market, agent] = _oldest_task(sim.world, agent)
-                is_due &= group.kind != ON_TASKS or buffers.waiting[market, agent] != NONE
-            has_ended = buffers.lives[market, agent] == ENDED
+                buffers.waiting[env, agent] = _oldest_task(sim.world, agent)
+                is_due &= group.kind != ON_TASKS or buffers.waiting[env, agent] != NONE
+            has_ended = buffers.lives[env, agent] == ENDED
             is_told = is_due or (group.is_shown and (has_ended or ops.is_last_step(sim)))
-            buffers.rewards[market, agent], buffers.earned[market, agent] = (
+            buffers.rewards[env, agent], buffers.earned[env, agent] = (
                 (earned, 0.0) if is_told else (0.0, earned)
             )
-            buffers.is_due[market, agent] = is_due
-            buffers.terminated[market, agent] |= is_told and has_ended
+            buffers.is_due[env, agent] = is_due
+            buffers.terminated[env, agent] |= is_told and has_ended
 
     return inline(pay)
 
@@ -190,15 +190,15 @@ def _paying(hooks: dict[str, Any]) -> Any:
 def _filling(features: Sequence[Feature]) -> Any:
     read = _reading(features)
 
-    def fill(sim: Sim, me: Me, table: Table, market: int, first: int, end: int) -> None:
+    def fill(sim: Sim, me: Me, table: Table, env: int, first: int, end: int) -> None:
         for index in range(first, end):
             entry, has_nan = table.entries[index], False
-            row = me.buffers.scratch[sim.market, : entry.width]
+            row = me.buffers.scratch[sim.env, : entry.width]
             low = table.low[entry.first :]
             high = table.high[entry.first :]
             for agent in range(table.values.shape[1]):
                 read(sim, me, entry.code, agent, row)
-                values = table.values[market, agent, entry.first :]
+                values = table.values[env, agent, entry.first :]
                 for column in range(len(row)):
                     has_nan |= math.isnan(row[column])
                     values[column] = min(max(row[column], low[column]), high[column])
@@ -233,7 +233,7 @@ def _nothing(sim: Sim, me: Me, agent: int) -> None:
 @inline
 def _place_locally(sim: Sim, me: Me, agent: int) -> None:
     """Or the agent would be due again at once. Nor may a task wait for one that has ended."""
-    is_left = sim.groups[me.group].kind == ON_TASKS or me.buffers.terminated[sim.market, agent]
+    is_left = sim.groups[me.group].kind == ON_TASKS or me.buffers.terminated[sim.env, agent]
     if is_left and ops.has_task(sim, me, agent):
         _release(sim.world, sim, me, agent)
 

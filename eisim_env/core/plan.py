@@ -107,7 +107,7 @@ class Role:
         return known[name]
 
     def state_of(self, observations: np.ndarray, hidden: np.ndarray) -> np.ndarray:
-        """From arrays by market."""
+        """From arrays by copy."""
         if (first := self.hidden_first) is None:
             return hidden.copy()
         return np.concatenate(

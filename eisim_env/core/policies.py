@@ -17,20 +17,20 @@ from eisim_env.errors import InputError
 class BatchPolicy(Protocol):
     """What plays a batch. `eisim_env.envs.policy.for_batch` makes one of any policy."""
 
-    def reset(self, market: int, seed: int | None) -> None:
-        """Once that market's episode has begun."""
+    def reset(self, env: int, seed: int | None) -> None:
+        """Once that copy's episode has begun."""
 
     def act(self, observations: NDArray[np.float32], due: Due = None) -> NDArray[Any]:
-        """By market and agent. With `due`, only those markets move, and the rest must leave no memory."""
+        """By copy and agent. With `due`, only those copies move, and the rest must leave no memory."""
 
 
 class Memoryless:
-    """A function of all markets' observations."""
+    """A function of all copies' observations."""
 
     def __init__(self, act: Callable[[NDArray[np.float32]], NDArray[Any]]) -> None:
         self._act = act
 
-    def reset(self, market: int, seed: int | None) -> None:
+    def reset(self, env: int, seed: int | None) -> None:
         pass
 
     def act(self, observations: NDArray[np.float32], due: Due = None) -> NDArray[Any]:
@@ -54,7 +54,7 @@ class PlaysBatches:
 
 
 def ask(policy: BatchPolicy, batch: Batch, group: str, due: Due) -> np.ndarray:
-    """Its checked actions for the coming step. A policy is told of `due` only while some markets wait."""
+    """Its checked actions for the coming step. A policy is told of `due` only while some copies wait."""
     seen = batch.read(group, "observations")
     actions = policy.act(seen) if due is None or due.all() else policy.act(seen, due)
     return np.asarray(actions) if isinstance(actions, Checked) else batch.checked_rows(group, actions)

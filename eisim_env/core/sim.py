@@ -1,4 +1,4 @@
-"""What a decision's compiled code is given as `sim`: one market, and how far its episode has come."""
+"""What a decision's compiled code is given as `sim`: one copy, and how far its episode has come."""
 
 from typing import Any, TypeAlias
 
@@ -14,9 +14,9 @@ from eisim_env.jit.structs import Struct
 from eisim_env.scenario.keys.control import MOST_STEPS_UNDER_WAY
 
 Me: TypeAlias = Any
-"""A decision's own in one market: its config's numbers, its `memory`, and what the core keeps for it."""
+"""A decision's own in one copy: its config's numbers, its `memory`, and what the core keeps for it."""
 
-# What a market or a decision is asked to do. From READ on, the word also says which feature.
+# What a copy or a decision is asked to do. From READ on, the word also says which feature.
 BEGIN, STEP, GO_ON, ACT, REPORT, PAY, SHOW, MASK, READ = range(9)
 # What it answers, unless it is one of `run_slot`'s answers: it is done, or needs room.
 NEEDS_PARTS, HAS_TERMINATIONS = range(4, 6)
@@ -40,7 +40,7 @@ PROGRESS = record(
     is_over="?",  # also during a step, so that one that is interrupted cannot be built on
     has_run_dry="?",
 )
-# A decision in one market.
+# A decision in one copy.
 GROUP = record(
     link=LINK,
     seconds="f8",
@@ -77,9 +77,9 @@ PRICE = record(price="f8", position="f8", open_position="f8", last_position="f8"
 class Sim(Struct):
     state: State
     world: World
-    market: int
+    env: int
     progress: Records
-    """By market."""
+    """By copy."""
     groups: Records
     slot_runner: Records
     """One `LINK`."""
@@ -92,7 +92,7 @@ class Sim(Struct):
     """Both have the queries' backlog."""
     purposes: Records
     heard: NDArray[np.int64]
-    """Stamps by market and group, and then as `OF_OWN` and the others say."""
+    """Stamps by copy and group, and then as `OF_OWN` and the others say."""
     ordered_prices: Floats
     """By stamp and seller."""
     has_python_parts: bool
@@ -100,16 +100,16 @@ class Sim(Struct):
 
 
 class Buffers(Struct):
-    """What goes into a decision's steps, and what comes of them. Arrays are by market and agent."""
+    """What goes into a decision's steps, and what comes of them. Arrays are by copy and agent."""
 
     actions: np.ndarray
-    """By market, row and agent. Row 0 has the latest, and under `control` the others those under way."""
+    """By copy, row and agent. Row 0 has the latest, and under `control` the others those under way."""
     observations: Table
     figures: Table
     hidden: Table
     """The features of the global state, as those of one agent."""
     any_feature: Table
-    """For one market at a time."""
+    """For one copy at a time."""
     rewards: Floats
     earned: Floats
     """Since the agent was last due."""
@@ -121,4 +121,4 @@ class Buffers(Struct):
     waiting: NDArray[np.int64]
     """The row in the pool of the task that the agent is to place, or NONE."""
     scratch: Floats
-    """By market, a row as long as any feature's."""
+    """By copy, a row as long as any feature's."""

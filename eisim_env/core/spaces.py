@@ -88,7 +88,7 @@ def shaped(space: Space[Any], rows: np.ndarray) -> Any:
 
 
 def numbers_of(actions: np.ndarray) -> np.ndarray:
-    """From checked actions by market and agent to their numbers along a third axis."""
+    """From checked actions by copy and agent to their numbers along a third axis."""
     if actions.dtype.names:
         return np.dstack([numbers_of(actions[key]) for key in actions.dtype.names])
     return actions.reshape(*actions.shape[:2], -1)

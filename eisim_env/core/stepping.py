@@ -1,4 +1,4 @@
-"""A step: the agents that are due act, and each market runs on until some are due again."""
+"""A step: the agents that are due act, and each copy runs on until some are due again."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +34,7 @@ _LATEST_ROUNDING = 1 + 2.0**-50  # a task of the same moment may have its time r
 
 
 class Calls(Struct):
-    """A call of a kernel for each market."""
+    """A call of a kernel for each copy."""
 
     links: Records
     is_asked: NDArray[np.bool_]
@@ -42,7 +42,7 @@ class Calls(Struct):
 
 
 @kernel
-def call_markets(calls: Calls, word: int, threads: int, thread: int) -> int:
+def call_envs(calls: Calls, word: int, threads: int, thread: int) -> int:
     """Returns how many are not DONE.
 
     A thread begins with its own share, which is still in its core's cache, and then helps the others from
@@ -51,17 +51,17 @@ def call_markets(calls: Calls, word: int, threads: int, thread: int) -> int:
     count, halted = len(calls.links), 0
     first, end = count * thread // threads, count * (thread + 1) // threads
     for turn in range(count):
-        market = first + turn if first + turn < end else (end + count - 1 - turn) % count
-        if calls.is_asked[market] and take_flag(calls.is_asked, market):
-            calls.answers[market] = call_linked(calls.links[market], word)
-            halted += calls.answers[market] != DONE
+        env = first + turn if first + turn < end else (end + count - 1 - turn) % count
+        if calls.is_asked[env] and take_flag(calls.is_asked, env):
+            calls.answers[env] = call_linked(calls.links[env], word)
+            halted += calls.answers[env] != DONE
     return halted
 
 
 @kernel
-def step_market(sim: Sim, command: int) -> int:
+def step_env(sim: Sim, command: int) -> int:
     """BEGIN an episode, take a STEP, or GO_ON after any answer but DONE."""
-    progress = sim.progress[sim.market]
+    progress = sim.progress[sim.env]
     if command == BEGIN:
         for index in range(len(sim.groups)):
             group = sim.groups[index]
@@ -86,7 +86,7 @@ def step_market(sim: Sim, command: int) -> int:
 
 @inline
 def _begin_step(sim: Sim) -> None:
-    progress = sim.progress[sim.market]
+    progress = sim.progress[sim.env]
     progress.is_over, progress.phase, progress.group = True, _ACTING, 0
     ahead_of_step(sim.world)
     if _counts(sim):
@@ -101,7 +101,7 @@ def _begin_step(sim: Sim) -> None:
 @subroutine
 def _call_groups(sim: Sim) -> int:
     """Each decision acts or reports in turn, until one halts."""
-    progress, answer = sim.progress[sim.market], signed(DONE)
+    progress, answer = sim.progress[sim.env], signed(DONE)
     while answer == DONE and progress.group < len(sim.groups):
         group = sim.groups[progress.group]
         if progress.phase != _ACTING:
@@ -118,7 +118,7 @@ def _call_groups(sim: Sim) -> int:
 
 @inline
 def _run(sim: Sim) -> int:
-    progress, only_publishes = sim.progress[sim.market], False
+    progress, only_publishes = sim.progress[sim.env], False
     if progress.stage == _CLOSED:
         progress.stage = _HAS_PARTS
         if sim.has_python_parts:
@@ -136,7 +136,7 @@ def _run(sim: Sim) -> int:
 @subroutine
 def _arrive(sim: Sim, answer: int) -> None:
     """The simulator has stopped: who is due, who is paid, and who observes?"""
-    progress = sim.progress[sim.market]
+    progress = sim.progress[sim.env]
     progress.phase, progress.group, progress.points = _REPORTING, 0, progress.points + 1
     progress.now_s = _paused_s(sim.world) if answer == PAUSED else time_s(sim.state)
     if answer == DONE:
@@ -165,7 +165,7 @@ def _arrive(sim: Sim, answer: int) -> None:
 @inline
 def _follow_reports(sim: Sim, index: int, answer: int) -> None:
     """Under `control`, servers report at the decision's moment, and its agents are due after a wait."""
-    group, progress = sim.groups[index], sim.progress[sim.market]
+    group, progress = sim.groups[index], sim.progress[sim.env]
     group.is_measured &= progress.draining_slots == 0
     if group.is_measured:
         send_reports(sim.world, sim, index)
@@ -178,7 +178,7 @@ def _follow_reports(sim: Sim, index: int, answer: int) -> None:
 def _waited_s(sim: Sim, group: Record) -> float:
     if group.reports == group.decisions or not group.is_remote:
         return np.inf
-    return float(group.decisions * group.seconds + sim.progress[sim.market].wait_s)
+    return float(group.decisions * group.seconds + sim.progress[sim.env].wait_s)
 
 
 @inline
@@ -189,7 +189,7 @@ def _next_moment_s(group: Record) -> float:
 @inline
 def _next_decision_s(sim: Sim) -> float:
     """As a step begins. Agents that wait for tasks have no next one that could be foreseen."""
-    now_s, next_s = sim.progress[sim.market].now_s, np.inf
+    now_s, next_s = sim.progress[sim.env].now_s, np.inf
     for index in range(len(sim.groups)):
         group = sim.groups[index]
         if group.counts_steps:
@@ -200,7 +200,7 @@ def _next_decision_s(sim: Sim) -> float:
 @inline
 def _drain(sim: Sim) -> None:
     """The last step goes on, slot by slot and without the agents, until every task has ended."""
-    progress = sim.progress[sim.market]
+    progress = sim.progress[sim.env]
     if progress.draining_slots == 0:
         dismiss_agents(sim.world, progress.now_s)
     goes_on = is_busy(sim.world) and progress.draining_slots < MOST_DRAINING_SLOTS
@@ -212,7 +212,7 @@ def _drain(sim: Sim) -> None:
 @inline
 def _is_its_moment(sim: Sim, group: Record, answer: int) -> bool:
     if group.kind == AT_INTERVALS:
-        return answer == PAUSED and _next_moment_s(group) <= sim.progress[sim.market].now_s
+        return answer == PAUSED and _next_moment_s(group) <= sim.progress[sim.env].now_s
     if group.kind == ON_TASKS:
         return answer == PAUSED and _has_waiting_tasks(sim.world, group)
     is_its_phase = answer == (PUBLISHED if group.kind == AFTER_PRICES else DONE)
@@ -229,7 +229,7 @@ def _counts(sim: Sim) -> bool:
 
 @inline
 def _ends(sim: Sim) -> bool:
-    progress = sim.progress[sim.market]
+    progress = sim.progress[sim.env]
     return bool(is_last_step(sim) and (_counts(sim) or progress.has_run_dry) and not progress.draining_slots)
 
 
@@ -246,13 +246,13 @@ def _plan_pause(world: World, sim: Sim) -> None:
     pause_s = np.inf
     for index in range(len(sim.groups)):
         group = sim.groups[index]
-        if sim.progress[sim.market].draining_slots:
+        if sim.progress[sim.env].draining_slots:
             break
         pause_s = min(pause_s, _waited_s(sim, group) * _LATEST_ROUNDING)
         if group.kind == AT_INTERVALS:
             pause_s = min(pause_s, _next_moment_s(group) * _LATEST_ROUNDING)
         elif group.kind == ON_TASKS and _has_waiting_tasks(world, group):
-            pause_s = min(pause_s, sim.progress[sim.market].now_s)
+            pause_s = min(pause_s, sim.progress[sim.env].now_s)
     world.agents.pause[0].time_s = pause_s
 
 

@@ -103,7 +103,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def threads_for(asked: int | None, markets: int, devices: int) -> Threads:
+def threads_for(asked: int | None, num_envs: int, devices: int) -> Threads:
     """By default one for each core, as far as each has enough `devices` to simulate."""
     count = min(usable_cores(), devices // _FEWEST_DEVICES or 1) if asked is None else asked
-    return Threads(min(whole_number(count, "threads"), markets))
+    return Threads(min(whole_number(count, "threads"), num_envs))

@@ -24,14 +24,14 @@ class Wrapper(Batch):
         by_group = inner.by_group if by_group is None else by_group
         super().__init__(inner.games, groups, inner._threads, by_group=by_group)
 
-    def start(self, market: int, seed: int, **options: Any) -> None:
-        self.inner.start(market, seed, **options)
+    def start(self, env: int, seed: int, **options: Any) -> None:
+        self.inner.start(env, seed, **options)
 
     def move(self, actions: Mapping[str, np.ndarray], due: Due = None) -> None:
         self.inner.move(actions, due)
 
-    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
-        return self.inner.read(group, field, markets)
+    def read(self, group: str, field: Field, envs: slice = ALL) -> np.ndarray:
+        return self.inner.read(group, field, envs)
 
     @property
     def is_over(self) -> NDArray[np.bool_]:
@@ -65,14 +65,14 @@ class FixedPolicies(Wrapper):
         super().__init__(inner, groups, by_group=by_group)
         self.player, self._group, self._role, self._seating = player, group, role, seating
         self.seats = np.zeros((len(inner), len(agents or ())), np.int64)
-        self._markets = np.arange(len(inner))[:, np.newaxis]
+        self._envs = np.arange(len(inner))[:, np.newaxis]
 
-    def start(self, market: int, seed: int, **options: Any) -> None:
-        self.inner.start(market, seed, **options)
+    def start(self, env: int, seed: int, **options: Any) -> None:
+        self.inner.start(env, seed, **options)
         if self._seating:
-            self.seats[market] = self._seating(seed)
-        self.player.reset(market, seed)
-        self._play_on(self._markets[:, 0] == market, None)
+            self.seats[env] = self._seating(seed)
+        self.player.reset(env, seed)
+        self._play_on(self._envs[:, 0] == env, None)
 
     def move(self, actions: Mapping[str, np.ndarray], due: Due = None) -> None:
         """Actions for a hidden group take the place of its policy's."""
@@ -81,12 +81,12 @@ class FixedPolicies(Wrapper):
         self._move(others, actions.get(self._group), due)
         self._play_on(due, actions.get(self._group))
 
-    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
-        rows = self.inner.read(group, field, markets)
+    def read(self, group: str, field: Field, envs: slice = ALL) -> np.ndarray:
+        rows = self.inner.read(group, field, envs)
         if group != self._group or field == "states" or not self._seating:
             return rows
-        rows = rows[self._markets[: len(rows)], self.seats[markets]]
-        return np.take_along_axis(rows, self.seats[markets, np.newaxis], 2) if field == "adjacency" else rows
+        rows = rows[self._envs[: len(rows)], self.seats[envs]]
+        return np.take_along_axis(rows, self.seats[envs, np.newaxis], 2) if field == "adjacency" else rows
 
     def _move(self, actions: dict[str, np.ndarray], given: np.ndarray | None, due: Due) -> None:
         asked: Any = due
@@ -98,7 +98,7 @@ class FixedPolicies(Wrapper):
             with playing(self._role):
                 actions[self._group] = ask(self.player, self.inner, self._group, asked)
             if given is not None:
-                actions[self._group][self._markets, self.seats] = given
+                actions[self._group][self._envs, self.seats] = given
         self.inner.move(actions, due)
 
     def _play_on(self, due: Due, given: np.ndarray | None) -> None:

@@ -109,7 +109,7 @@ class Access(Decision):
     interval_key = "slotted"
     default_options: ClassVar[Mapping[str, Any]] = {"stochastic": True, "frames": 8}
     shows_prices = False
-    default_steps, default_markets = 300_000, 16
+    default_steps, default_num_envs = 300_000, 16
 
     class Config(TeamConfig):
         pass

@@ -87,7 +87,7 @@ class Caching(Decision):
         "averaging": 0.15,
     }
     shows_prices = False
-    default_steps, default_markets = 160_000, 8
+    default_steps, default_num_envs = 160_000, 8
 
     class Config(TeamConfig):
         fetch_cost: NonNegative = 1.0

@@ -116,7 +116,7 @@ class Migration(Decision):
     features = (servers, round_trip_ahead, others_load)
     default_options: ClassVar[Mapping[str, Any]] = {"frames": 1, "discount": 0.9, "gae_lambda": 0.85}
     shows_prices = False
-    default_steps, default_markets = 140_000, 8
+    default_steps, default_num_envs = 140_000, 8
 
     class Config(TeamConfig):
         nearest: int = Field(4, ge=1)

@@ -1,4 +1,4 @@
-"""One market of a batch, as a `Game`: what `env.game` and `batch.games` give."""
+"""One copy of a batch, as a `Game`: what `env.game` and `batch.games` give."""
 
 import abc
 import copy
@@ -19,7 +19,7 @@ class BatchGame(Game):
     is_as_built: ClassVar[bool] = False
     _batch: Batch
     _group: str
-    _market: int
+    _index: int
 
     def __init_subclass__(cls, *, is_as_built: bool = False) -> None:
         super().__init_subclass__()
@@ -29,31 +29,31 @@ class BatchGame(Game):
     def batch_of(self, games: list[Self], threads: int | None) -> Batch:
         """A new batch, in which those copies of this game take their places."""
 
-    def take_place(self, batch: Batch, group: str, market: int) -> None:
-        self._batch, self._group, self._market, self.rng = batch, group, market, np.random.default_rng()
+    def take_place(self, batch: Batch, group: str, env: int) -> None:
+        self._batch, self._group, self._index, self.rng = batch, group, env, np.random.default_rng()
         own = batch.groups[group]
         self.agents = own.agents
         self.observation_space = own.observation_space
         self.action_space = own.action_space
 
     def in_batch(self) -> tuple[Batch, int]:
-        return (self._batch, self._market) if self.is_as_built else super().in_batch()
+        return (self._batch, self._index) if self.is_as_built else super().in_batch()
 
     @property
     def steps_in_batches(self) -> bool:
         return self.is_as_built
 
-    def make_copies(self, markets: int, threads: int | None = None) -> Batch:
+    def make_copies(self, num_envs: int, threads: int | None = None) -> Batch:
         if not self.is_as_built:
-            return super().make_copies(markets, threads)
-        self.check_copies(markets)
-        return self.batch_of([copy.copy(self) for _ in range(markets)], threads)
+            return super().make_copies(num_envs, threads)
+        self.check_copies(num_envs)
+        return self.batch_of([copy.copy(self) for _ in range(num_envs)], threads)
 
     def begin(self, seed: int) -> None:
-        self._batch.start(self._market, seed)
+        self._batch.start(self._index, seed)
 
     def advance(self, actions: np.ndarray) -> NDArray[np.float64]:
-        self._batch.move_one(self._market, {self._group: actions})
+        self._batch.move_one(self._index, {self._group: actions})
         return self._read("rewards")
 
     def observe(self) -> Any:
@@ -81,8 +81,8 @@ class BatchGame(Game):
 
     @property
     def is_over(self) -> bool:
-        return self.steps >= self.max_cycles or bool(self._batch.is_over[self._market])
+        return self.steps >= self.max_cycles or bool(self._batch.is_over[self._index])
 
     def _read(self, field: Field) -> Any:
         self.steps  # noqa: B018 (it refuses a game that has not begun)
-        return self._batch.read(self._group, field, slice(self._market, self._market + 1))[0]
+        return self._batch.read(self._group, field, slice(self._index, self._index + 1))[0]

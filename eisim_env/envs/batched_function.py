@@ -51,9 +51,9 @@ class _Player:
         self._is_new, self._has_waited = np.ones(len(games), bool), np.zeros(len(games), bool)
         self._rng = np.random.default_rng()
 
-    def reset(self, market: int, seed: int | None) -> None:
-        self._is_new[market], self._has_waited[market] = True, False
-        if market == 0:
+    def reset(self, env: int, seed: int | None) -> None:
+        self._is_new[env], self._has_waited[env] = True, False
+        if env == 0:
             self._rng = np.random.default_rng(None if seed is None else [seed, _STREAM])
 
     def act(self, observations: np.ndarray, due: Due = None) -> Any:

@@ -1,4 +1,4 @@
-"""Decisions as a `Game`: how keywords become a plan and a batch, and what one market of it offers."""
+"""Decisions as a `Game`: how keywords become a plan and a batch, and what one copy of it offers."""
 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,7 +12,7 @@ from eisim_env.core.batch import Batch
 from eisim_env.core.control.controllers import Controllers
 from eisim_env.core.control.stack import layers_for, layers_of
 from eisim_env.core.decision import Decision
-from eisim_env.core.decision_batch import DecisionBatch, MarketState, rows_from
+from eisim_env.core.decision_batch import DecisionBatch, EnvState, rows_from
 from eisim_env.core.display import Frame
 from eisim_env.core.features import LARGEST
 from eisim_env.core.game import Episode, Outcome, Traits
@@ -92,12 +92,12 @@ class DecisionGame(BatchGame):
         return self._assemble(games, threads, self.max_cycles)
 
     def of_group(self, name: str) -> Any:
-        """The same market, with a row for each agent of another of its decisions.
+        """The same copy, with a row for each agent of another of its decisions.
 
         Args:
             name: That decision's.
         """
-        return self._batch.games_of(name)[self._market]
+        return self._batch.games_of(name)[self._index]
 
     @property
     def simulation(self) -> Simulation:
@@ -112,16 +112,16 @@ class DecisionGame(BatchGame):
 
     @property
     def unwrapped(self) -> Any:
-        """The same market as its decision is written: without heads, delays or messages. It may be itself."""
-        return self._engine.games_of(self._group)[self._market]
+        """The same copy as its decision is written: without heads, delays or messages. It may be itself."""
+        return self._engine.games_of(self._group)[self._index]
 
     @property
     def members(self) -> NDArray[np.int64] | None:
         """Where an agent acts for several servers, their numbers by agent and place; -1 for none."""
         for layer in layers_of(self._batch, self._group):
             if isinstance(layer, Controllers):
-                self._engine.begun(self._market)
-                return layer.members[self._group][self._market].copy()
+                self._engine.begun(self._index)
+                return layer.members[self._group][self._index].copy()
         return None
 
     @property
@@ -144,20 +144,20 @@ class DecisionGame(BatchGame):
 
     @property
     def has_begun(self) -> bool:
-        return bool(self._engine.markets[self._market].mes)
+        return bool(self._engine.envs[self._index].mes)
 
     @property
     def steps(self) -> int:
-        self._engine.begun(self._market)
-        return int(self._engine.progress["steps"][self._market])
+        self._engine.begun(self._index)
+        return int(self._engine.progress["steps"][self._index])
 
     @property
     def max_cycles(self) -> int:
-        return int(self._engine.progress["max_cycles"][self._market])
+        return int(self._engine.progress["max_cycles"][self._index])
 
     @max_cycles.setter
     def max_cycles(self, steps: int) -> None:
-        self._engine.set_max_cycles(self._market, steps)
+        self._engine.set_max_cycles(self._index, steps)
 
     def feature(self, name: str) -> NDArray[np.float64]:
         """A feature's value for every agent, whether or not it is part of the observation.
@@ -165,7 +165,7 @@ class DecisionGame(BatchGame):
         Args:
             name: One of the decision's features or figures, such as `load` in pricing, or one of its columns.
         """
-        return self._engine.feature(self._group, self._market, name)
+        return self._engine.feature(self._group, self._index, name)
 
     def ended_tasks(self) -> dict[str, np.ndarray]:
         """The agents' tasks that ended in the last step, as the columns of the task log and two more.
@@ -219,8 +219,8 @@ class DecisionGame(BatchGame):
         return self.price_scale.price_for_action(action)
 
     @property
-    def _running(self) -> MarketState:
-        return self._engine.begun(self._market)
+    def _running(self) -> EnvState:
+        return self._engine.begun(self._index)
 
     def _assemble(self, first: Sequence["DecisionGame"], threads: int | None, max_cycles: int) -> Batch:
         plan, (name, *others), layers = self.plan, self.plan.roles, layers_for(self.plan)
@@ -258,10 +258,10 @@ def _place(
     games: Mapping[str, list[Any]], engine: DecisionBatch, batch: Batch, groups: Iterable[str]
 ) -> None:
     for name in groups:
-        for market, game in enumerate(games[name]):
+        for env, game in enumerate(games[name]):
             game._engine, game.decision = engine, engine.plan.roles[name].decision
             game.score, game.feature_names = game.decision.score, batch.groups[name].feature_names
-            game.take_place(batch, name, market)
+            game.take_place(batch, name, env)
 
 
 @functools.cache

@@ -117,8 +117,8 @@ class _AllRows:
     def __init__(self, policy: ModelPolicy, games: Sequence[Game]) -> None:
         self._policy, self._games = policy, games
 
-    def reset(self, market: int, seed: int | None) -> None:
-        if market == 0:
+    def reset(self, env: int, seed: int | None) -> None:
+        if env == 0:
             self._policy.reset(seed)
 
     def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:

@@ -86,13 +86,13 @@ class OffloadingGame(DevicesGame):
         own, scale, given = self._running, self.price_scale, self._prices
         if self._sellers is not None:  # a policy is asked within the step
             self._batch.move_one(
-                self._market, {self._group: actions} | ({} if given is None else {"pricing": given})
+                self._index, {self._group: actions} | ({} if given is None else {"pricing": given})
             )
             return np.asarray(self._read("rewards"))
         prices, usual = own.sim.prices, self.plan.standing_prices(own.simulation)
         if "pricing" in self._batch.groups:
             rows = np.resize(scale.action_at(usual[1]), len(prices)) if given is None else given
-            self._batch.move_one(self._market, {self._group: actions, "pricing": rows})
+            self._batch.move_one(self._index, {self._group: actions, "pricing": rows})
             return np.asarray(self._read("rewards"))
         if given is not None:
             prices["price"], prices["position"] = scale.price_for_action(given), scale.position_of(given)

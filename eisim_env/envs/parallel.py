@@ -51,7 +51,7 @@ class ParallelGameEnv(View, ParallelEnv, metaclass=_Signpost):
         }
         self.action_spaces: ByAgent = {}
         for name, group in groups.items():
-            meaning = meaning_of(self._batch.games_of(name)[self._market])
+            meaning = meaning_of(self._batch.games_of(name)[self._index])
             self.action_spaces |= {agent: labelled(group.action_space, meaning) for agent in group.agents}
         self.np_random = np.random.default_rng()
         """For wrappers. The game does not draw from it."""
@@ -85,9 +85,9 @@ class ParallelGameEnv(View, ParallelEnv, metaclass=_Signpost):
         Args:
             actions: One for each of `agents`. If one is wrong or missing, nothing moves.
         """
-        self._batch.move_one(self._market, self._checked(actions))
+        self._batch.move_one(self._index, self._checked(actions))
         terminations = self._by_agent("terminated") if self._can_end else dict.fromkeys(self.agents, False)
-        truncated = bool(self._batch.is_over[self._market])
+        truncated = bool(self._batch.is_over[self._index])
         truncations = dict.fromkeys(self.agents, truncated)
         result = (self._observations(), self._by_agent("rewards"), terminations, truncations, self._infos())
         if truncated or any(terminations.values()):
@@ -98,7 +98,7 @@ class ParallelGameEnv(View, ParallelEnv, metaclass=_Signpost):
     def action_masks(self) -> ByAgent:
         """For each agent with discrete actions, those that are worth taking now."""
         masked = [name for name, group in self.groups.items() if group.has_masks] or list(self.groups)
-        games = [self._batch.games_of(name)[self._market] for name in masked]
+        games = [self._batch.games_of(name)[self._index] for name in masked]
         return {
             agent: row for game in games for agent, row in zip(game.agents, game.action_masks(), strict=True)
         }

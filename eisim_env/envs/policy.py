@@ -38,20 +38,20 @@ class Policy(Protocol):
         """
 
 
-class OnePerMarket:
-    """Each market has a policy of its own, which has been attached to its game."""
+class OnePerEnv:
+    """Each copy has a policy of its own, which has been attached to its game."""
 
     def __init__(self, policies: Sequence[Policy], game: Game) -> None:
         self._policies, self._game = policies, game
 
-    def reset(self, market: int, seed: int | None) -> None:
-        start_episode(self._policies[market], seed)
+    def reset(self, env: int, seed: int | None) -> None:
+        start_episode(self._policies[env], seed)
 
     def act(self, observations: NDArray[np.float32], due: Due = None) -> NDArray[Any]:
         game = self._game
         actions = np.zeros((len(observations), len(game.agents)), action_dtype(game.action_space))
-        for market in range(len(actions)) if due is None else np.flatnonzero(due).tolist():
-            actions[market] = _checked(self._policies[market], observations[market], game)
+        for env in range(len(actions)) if due is None else np.flatnonzero(due).tolist():
+            actions[env] = _checked(self._policies[env], observations[env], game)
         return actions.view(Checked)
 
 
@@ -68,7 +68,7 @@ def _checked(policy: Policy, rows: np.ndarray, game: Game) -> np.ndarray:
 
 
 class Constant:
-    """The same actions in every step: one for all, one for each agent, or a row for each market."""
+    """The same actions in every step: one for all, one for each agent, or a row for each copy."""
 
     def __init__(self, actions: np.ndarray) -> None:
         self._actions = actions
@@ -99,7 +99,7 @@ class RowFunction:
         )
 
     def on_batch(self, games: Sequence[Game]) -> BatchPolicy:
-        return OnePerMarket([copy.copy(self) for _ in games], games[0])
+        return OnePerEnv([copy.copy(self) for _ in games], games[0])
 
 
 def _rows_of(observations: Any) -> Iterable[Any]:
@@ -154,19 +154,19 @@ def refuse_price_levels(actions: np.ndarray, game: Game) -> None:
 
 
 def for_batch(source: Any, games: Sequence[Game]) -> BatchPolicy:
-    """From anything that `as_policy` takes. With several markets, a policy that remembers is copied."""
+    """From anything that `as_policy` takes. With several copies, a policy that remembers is copied."""
     first = as_policy(source, games[0])
     if hasattr(first, "on_batch") and (together := first.on_batch(games)):
         return cast(BatchPolicy, together)
     return (
-        OnePerMarket([first], games[0])
+        OnePerEnv([first], games[0])
         if len(games) == 1
         else one_for_each([own_copy(source) for _ in games], games)
     )
 
 
-def one_for_each(sources: Sequence[Any], games: Sequence[Game]) -> OnePerMarket:
-    return OnePerMarket([as_policy(*pair) for pair in zip(sources, games, strict=True)], games[0])
+def one_for_each(sources: Sequence[Any], games: Sequence[Game]) -> OnePerEnv:
+    return OnePerEnv([as_policy(*pair) for pair in zip(sources, games, strict=True)], games[0])
 
 
 class Lifted(PlaysBatches):
@@ -186,8 +186,8 @@ class Lifted(PlaysBatches):
             for_batch(own_copy(self.policy), [game.unwrapped for game in games]),
             games[0].in_batch(),
         )
-        group, markets = games[0].decision.name, [game.in_batch()[1] for game in games]
-        return ThroughLayers(player, batch, group, markets) if layers_of(batch, group) else player
+        group, envs = games[0].decision.name, [game.in_batch()[1] for game in games]
+        return ThroughLayers(player, batch, group, envs) if layers_of(batch, group) else player
 
 
 def seated(batch: Batch, seat: int | str | None, rivals: Any = None) -> Batch:
@@ -221,7 +221,7 @@ def _same_seat(number: int, seed: int) -> int:
 
 
 def plays_batches(source: Any, game: Game) -> bool:
-    """Whether `for_batch` spares the user's object from being copied or shared among markets."""
+    """Whether `for_batch` spares the user's object from being copied or shared among copies."""
     policy = as_policy(source, game)
     return policy is not source or (hasattr(policy, "on_batch") and bool(policy.on_batch([game])))
 

@@ -74,11 +74,11 @@ class SingleAgentEnv(PlainSpec, View, gymnasium.Env[Vector, Any]):
     def step(self, action: Any) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         name, group = self._group_name, self._group
         rows = checked_actions(group.action_space, action, group.agents, group.words)
-        self._batch.move_one(self._market, {name: rows})
+        self._batch.move_one(self._index, {name: rows})
         self._show_if_watched()
         reward = float(self.joined_rewards(self._read(name, "rewards")))
         has_ended = group.can_end and bool(self._read(name, "terminated").all())
-        return self._observation(), reward, has_ended, bool(self._batch.is_over[self._market]), self._info()
+        return self._observation(), reward, has_ended, bool(self._batch.is_over[self._index]), self._info()
 
     def action_masks(self) -> NDArray[np.bool_]:
         """For discrete actions: those that are worth taking now, as MaskablePPO asks for them."""
@@ -99,8 +99,8 @@ class SingleAgentEnv(PlainSpec, View, gymnasium.Env[Vector, Any]):
         rivals = own_copy(self._rivals[0])
         batch, sources = seated(self.game.make_copies(count, threads), self._seat, rivals), [rivals] * count
         envs = [copy.copy(self) for _ in range(count)]
-        for market, env in enumerate(envs):
-            env.game, env._batch, env._market, env._rivals = batch.games[market], batch, market, sources
+        for index, env in enumerate(envs):
+            env.game, env._batch, env._index, env._rivals = batch.games[index], batch, index, sources
             env._group, env._display = batch.groups[self._group_name], copy.copy(self._display)
         return batch, envs
 

@@ -82,8 +82,8 @@ class GameVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
         resets, finals = truncated if self.autoreset_mode is AutoresetMode.SAME_STEP else waits, {}
         if (resets & truncated).any():
             last = np.full(self.num_envs, None)
-            for market in resets.nonzero()[0]:
-                last[market] = self.envs[market]._observation()
+            for index in resets.nonzero()[0]:
+                last[index] = self.envs[index]._observation()
             finals = {"final_obs": last, "final_info": self._infos(resets)}
             finals |= {f"_{key}": resets.copy() for key in finals}
         for env in itertools.compress(self.envs, resets) if resets.any() else ():

@@ -24,7 +24,7 @@ class View:
     def __init__(self, game: Game, render_mode: str | None) -> None:
         self.game: Any = game
         self.render_mode = render_mode
-        self._batch, self._market = game.in_batch()
+        self._batch, self._index = game.in_batch()
         self.state_space = end_to_end(group.state_space for group in self._batch.groups.values())
         self._display = Display(render_mode)
 
@@ -44,7 +44,7 @@ class View:
     def state(self) -> NDArray[np.float32]:
         """The global view, for centralised critics. The environment's page in docs/ gives its layout."""
         return np.concatenate(
-            [self._batch.games_of(name)[self._market].state() for name in self._batch.groups]
+            [self._batch.games_of(name)[self._index].state() for name in self._batch.groups]
         )
 
     def adjacency(self) -> NDArray[np.bool_]:
@@ -69,11 +69,11 @@ class View:
         self._display.close()
 
     def _start(self, seed: int | None, options: Any) -> None:
-        self._batch.start_next(self._market, seed, **known_options(self.game, options))
+        self._batch.start_next(self._index, seed, **known_options(self.game, options))
         self._show_if_watched()
 
     def _read(self, group: str, field: Field) -> Any:
-        return self._batch.read(group, field, slice(self._market, self._market + 1))[0]
+        return self._batch.read(group, field, slice(self._index, self._index + 1))[0]
 
     def _show_if_watched(self) -> None:
         if self.render_mode == "human":

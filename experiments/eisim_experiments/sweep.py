@@ -147,7 +147,7 @@ def _plan(training: Training, problems: Mapping[float, Problem], seed: int, epis
             for value, each in games.items()
         ],
         "algorithms": [
-            {**each, "options": {"markets": game.default_markets, **each.get("options", {})}}
+            {**each, "options": {"markets": game.default_num_envs, **each.get("options", {})}}
             for each in algorithms
         ],
         "seeds": training.seeds,

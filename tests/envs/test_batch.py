@@ -175,7 +175,7 @@ def test_what_is_refused_moves_no_market():
     batch.reset(seed=[4, 4, 9])
     for wrong, words in (
         (np.zeros(5), "expected 6 numbers"),
-        (np.zeros((2, 3)), "a row for each market"),
+        (np.zeros((2, 3)), "a row for each copy"),
         ([[0, 0], [0, 0], [0, np.nan]], "seller_1 in copy 2: the action is NaN"),
     ):
         with pytest.raises(InputError, match=words):

@@ -70,14 +70,16 @@ class _Player:
         self._memory, self._steps = np.zeros(shape + rule.memory_shape()), np.zeros((shape[0], 1), int)
         self._coins = Coins(_STREAM)
 
-    def reset(self, market: int, seed: int | None) -> None:
-        self._memory[market] = self._steps[market] = 0
+    def reset(self, env: int, seed: int | None) -> None:
+        self._memory[env] = self._steps[env] = 0
         if self._rule.is_random:
-            self._coins.reset(market, seed)
+            self._coins.reset(env, seed)
 
     def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
-        memory, (markets, agents) = self._memory.copy(), self._memory.shape[:2]
-        coins = self._coins.toss(markets, agents, due) if self._rule.is_random else np.ones((markets, agents))
+        memory, (num_envs, agents) = self._memory.copy(), self._memory.shape[:2]
+        coins = (
+            self._coins.toss(num_envs, agents, due) if self._rule.is_random else np.ones((num_envs, agents))
+        )
         actions = self._rule.choose(Seen(observations, self._columns, memory, coins, self._steps))
         self._memory = where_due(due, memory, self._memory)
         self._steps[:, 0] += True if due is None else due

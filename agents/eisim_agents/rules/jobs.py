@@ -96,7 +96,7 @@ class Scheduler(Planner):
 
     def act(self, observations: Array) -> Array:
         me, actions = self.game.memory, np.zeros(len(observations), np.int64)
-        world, waiting = me.sim.world, me.buffers.waiting[me.sim.market]
+        world, waiting = me.sim.world, me.buffers.waiting[me.sim.env]
         for agent in np.flatnonzero(waiting >= 0):
             action, seen = _best_server(self.game.decision, observations[agent], self._columns)
             task = world.tasks[waiting[agent]]

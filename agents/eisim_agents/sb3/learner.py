@@ -37,7 +37,7 @@ _REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "do
 
 
 class EpisodeEnv(GameVecEnv):
-    """One round, with a row for each agent of each market.
+    """One round, with a row for each agent of each copy.
 
     It does not start the next by itself, so the finished one can still be logged and drawn. An agent that
     has ended keeps its row, on which each further step is an episode without a reward.

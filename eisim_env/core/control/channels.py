@@ -28,11 +28,11 @@ def open_channels(plan: Plan, sim: Sim, infrastructure: Infrastructure) -> None:
     if infrastructure not in known:
         known[infrastructure] = _tables(plan, infrastructure)
     channels, purposes, wait_s = known[infrastructure]
-    control, progress = sim.world.control, sim.progress[sim.market]
+    control, progress = sim.world.control, sim.progress[sim.env]
     # While the loop stands, a channel may be given a late stamp and then a new one.
     control.rebind(channels=channels.copy(), outbox=np.zeros((2 * len(channels), 2), np.int64))
     sim.rebind(purposes=purposes.copy())
-    sim.heard[sim.market], progress["wait_s"], progress["urgent"] = NONE, wait_s, channels["pauses"].sum()
+    sim.heard[sim.env], progress["wait_s"], progress["urgent"] = NONE, wait_s, channels["pauses"].sum()
     if sim.groups["sends_prices"].any():
         control.prices[:] = sim.prices["price"][infrastructure.layout.server_seller]
 

@@ -20,7 +20,7 @@ _WORDS = {"hybrid": "cluster", "regional": "region", "centralized": "centre"}
 
 
 class Controllers(Layer):
-    """`members` has each group's servers by market, agent and place; -1 fills a small cluster's places."""
+    """`members` has each group's servers by copy, agent and place; -1 fills a small cluster's places."""
 
     def __init__(self, inner: Batch, engine: DecisionBatch) -> None:
         roles, changed = engine.plan.roles, {}
@@ -35,71 +35,71 @@ class Controllers(Layer):
         """By server, among all agents' places."""
         super().__init__(inner, engine, changed)
 
-    def begin(self, market: int, seed: int) -> None:
+    def begin(self, env: int, seed: int) -> None:
         for name, members in self.members.items():
-            controller, (count, width) = self.engine.teams(name, market).controller, members.shape[1:]
+            controller, (count, width) = self.engine.teams(name, env).controller, members.shape[1:]
             if (found := controller.max() + 1) != count:
                 raise InputError(
                     f"network.clustering.count: is needed: one map has {found} clusters and another {count}"
                 )
             ranks = np.tril(controller[:, np.newaxis] == controller, -1).sum(axis=1)
-            members[market], self._places[name][market] = -1, controller * width + ranks
-            members[market, controller, ranks] = np.arange(len(controller))
+            members[env], self._places[name][env] = -1, controller * width + ranks
+            members[env, controller, ranks] = np.arange(len(controller))
 
-    def observe(self, group: str, markets: np.ndarray) -> np.ndarray:
-        space, rows = self.inner.groups[group].row_space, self.flat_rows(group, markets)
+    def observe(self, group: str, envs: np.ndarray) -> np.ndarray:
+        space, rows = self.inner.groups[group].row_space, self.flat_rows(group, envs)
         blank = np.append(np.clip(0, space.low, space.high), 0)
-        rows = self._by_place(group, np.dstack([rows, np.ones(rows.shape[:2])]), markets, blank)
+        rows = self._by_place(group, np.dstack([rows, np.ones(rows.shape[:2])]), envs, blank)
         return rows.reshape(*rows.shape[:2], -1)
 
-    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
-        rows = super().read(group, field, markets)
+    def read(self, group: str, field: Field, envs: slice = ALL) -> np.ndarray:
+        rows = super().read(group, field, envs)
         if group not in self.members or field in ("observations", "states"):
             return rows
         if field == "adjacency":
-            teams = self._places[group][markets] // self.members[group].shape[2]
+            teams = self._places[group][envs] // self.members[group].shape[2]
             return np.array([merged(*pair) for pair in zip(rows, teams, strict=True)])
         if field == "masks":
-            return self._masks(group, rows, markets)
+            return self._masks(group, rows, envs)
         if field in ("terminated", "is_due"):
-            flags = self._by_place(group, rows, markets, field == "terminated")
+            flags = self._by_place(group, rows, envs, field == "terminated")
             return np.asarray(flags.all(axis=2) if field == "terminated" else flags.any(axis=2))
         # Taken from the first member's, the mean of equal rewards is that reward to the bit.
-        rows, sizes = self._by_place(group, rows, markets, 0.0), (self.members[group][markets] >= 0)
+        rows, sizes = self._by_place(group, rows, envs, 0.0), (self.members[group][envs] >= 0)
         is_there = sizes.reshape(sizes.shape + (1,) * (rows.ndim - 3))
         return np.asarray(rows[:, :, 0] + ((rows - rows[:, :, :1]) * is_there).sum(2) / is_there.sum(2))
 
-    def inner_actions(self, group: str, actions: np.ndarray, markets: np.ndarray) -> np.ndarray:
+    def inner_actions(self, group: str, actions: np.ndarray, envs: np.ndarray) -> np.ndarray:
         if group not in self.members:
             return actions
         by_place = self.inner.no_actions(group)[:, np.zeros(self.members[group][0].size, int)]
         _copy(by_place, actions)
         return self._by_server(group, by_place, range(len(self)))
 
-    def inner_rows(self, group: str, rows: np.ndarray, markets: Sequence[int]) -> np.ndarray:
+    def inner_rows(self, group: str, rows: np.ndarray, envs: Sequence[int]) -> np.ndarray:
         by_place = rows.reshape(len(rows), self.members[group][0].size, -1)
-        return super().inner_rows(group, self._by_server(group, by_place, markets), markets)
+        return super().inner_rows(group, self._by_server(group, by_place, envs), envs)
 
-    def outer_actions(self, group: str, actions: np.ndarray, markets: Sequence[int]) -> np.ndarray:
-        members = self.members[group][markets]
+    def outer_actions(self, group: str, actions: np.ndarray, envs: Sequence[int]) -> np.ndarray:
+        members = self.members[group][envs]
         joint = np.zeros(members.shape[:2], action_dtype(self.groups[group].action_space))
         _copy(joint, actions[np.arange(len(actions))[:, np.newaxis, np.newaxis], members])
         return joint
 
-    def _by_place(self, group: str, rows: np.ndarray, markets: Any, blank: Any) -> np.ndarray:
-        members = self.members[group][markets]
+    def _by_place(self, group: str, rows: np.ndarray, envs: Any, blank: Any) -> np.ndarray:
+        members = self.members[group][envs]
         rows = rows[np.arange(len(rows))[:, np.newaxis, np.newaxis], members]
         rows[members < 0] = blank
         return rows
 
-    def _by_server(self, group: str, by_place: np.ndarray, markets: Sequence[int]) -> np.ndarray:
-        return np.asarray(by_place[np.arange(len(by_place))[:, np.newaxis], self._places[group][markets]])
+    def _by_server(self, group: str, by_place: np.ndarray, envs: Sequence[int]) -> np.ndarray:
+        return np.asarray(by_place[np.arange(len(by_place))[:, np.newaxis], self._places[group][envs]])
 
-    def _masks(self, group: str, masks: np.ndarray, markets: slice) -> np.ndarray:
+    def _masks(self, group: str, masks: np.ndarray, envs: slice) -> np.ndarray:
         """An empty place allows only each number's first value. A `Dict` has all places under each key."""
         space = self.inner.groups[group].action_space
         firsts = np.concatenate([np.arange(count) == 0 for count in choices_of(space)])
-        by_place = self._by_place(group, masks, markets, firsts)
+        by_place = self._by_place(group, masks, envs, firsts)
         parts = np.split(by_place, np.cumsum(_flags_by_part(space))[:-1], axis=-1)
         return np.dstack([part.reshape(*part.shape[:2], part.shape[2] * part.shape[3]) for part in parts])
 

@@ -28,30 +28,30 @@ class Layer(Wrapper):
             for name, group in changed.items()
         }
 
-    def begin(self, market: int, seed: int) -> None:
+    def begin(self, env: int, seed: int) -> None:
         """Forget the last episode."""
 
-    def observe(self, group: str, markets: np.ndarray) -> np.ndarray:
-        """Its rows in those markets, given by number, where it is due."""
+    def observe(self, group: str, envs: np.ndarray) -> np.ndarray:
+        """Its rows in those copies, given by number, where it is due."""
         raise NotImplementedError
 
-    def inner_actions(self, group: str, actions: np.ndarray, markets: np.ndarray) -> np.ndarray:
-        """For all markets. The group takes a step in those that are listed."""
+    def inner_actions(self, group: str, actions: np.ndarray, envs: np.ndarray) -> np.ndarray:
+        """For all copies. The group takes a step in those that are listed."""
         return actions
 
-    def inner_rows(self, group: str, rows: np.ndarray, markets: Sequence[int]) -> np.ndarray:
+    def inner_rows(self, group: str, rows: np.ndarray, envs: Sequence[int]) -> np.ndarray:
         shape = self.inner.groups[group].row_space.shape
         return rows[..., : np.prod(shape)].reshape(rows.shape[:2] + shape)
 
-    def outer_actions(self, group: str, actions: np.ndarray, markets: Sequence[int]) -> np.ndarray:
+    def outer_actions(self, group: str, actions: np.ndarray, envs: Sequence[int]) -> np.ndarray:
         return actions
 
-    def start(self, market: int, seed: int, **options: Any) -> None:
-        self.inner.start(market, seed, **options)
-        self.begin(market, seed)
+    def start(self, env: int, seed: int, **options: Any) -> None:
+        self.inner.start(env, seed, **options)
+        self.begin(env, seed)
         for name, rows in self.seen.items():
-            rows[market] = np.clip(0, self.groups[name].row_space.low, self.groups[name].row_space.high)
-        self._observe(np.arange(len(self)) == market)
+            rows[env] = np.clip(0, self.groups[name].row_space.low, self.groups[name].row_space.high)
+        self._observe(np.arange(len(self)) == env)
 
     def move(self, actions: Mapping[str, np.ndarray], due: Due = None) -> None:
         self.refuse_if_over(due)
@@ -59,31 +59,31 @@ class Layer(Wrapper):
         self.inner.move(own, due)
         self._observe(due)
 
-    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
+    def read(self, group: str, field: Field, envs: slice = ALL) -> np.ndarray:
         if field == "observations" and group in self.seen:
-            return self.seen[group][markets].copy()
-        return self.inner.read(group, field, markets)
+            return self.seen[group][envs].copy()
+        return self.inner.read(group, field, envs)
 
     def due_in(self, group: str, among: Due) -> np.ndarray:
         return np.flatnonzero(
             self.engine.read(group, "is_due").any(axis=1) & (True if among is None else among)
         )
 
-    def inner_field(self, group: str, field: Field, markets: np.ndarray) -> np.ndarray:
-        """Only those markets are read, since the others may not have begun."""
-        if len(markets) == len(self):
+    def inner_field(self, group: str, field: Field, envs: np.ndarray) -> np.ndarray:
+        """Only those copies are read, since the others may not have begun."""
+        if len(envs) == len(self):
             return self.inner.read(group, field)
-        return np.concatenate([self.inner.read(group, field, slice(each, each + 1)) for each in markets])
+        return np.concatenate([self.inner.read(group, field, slice(each, each + 1)) for each in envs])
 
-    def flat_rows(self, group: str, markets: np.ndarray) -> np.ndarray:
+    def flat_rows(self, group: str, envs: np.ndarray) -> np.ndarray:
         """The inner batch's observations."""
-        rows = self.inner_field(group, "observations", markets)
+        rows = self.inner_field(group, "observations", envs)
         return rows.reshape(*rows.shape[:2], -1)
 
     def _observe(self, among: Due) -> None:
         for name, rows in self.seen.items():
-            if len(markets := self.due_in(name, among)):
-                rows[markets] = self.observe(name, markets)
+            if len(envs := self.due_in(name, among)):
+                rows[envs] = self.observe(name, envs)
 
 
 def widened(group: Group, names: Sequence[str], *spaces: Any) -> Group:
@@ -97,17 +97,17 @@ def shares(count: int) -> Box:
 
 
 class History:
-    """A group's rows in its latest steps, by market."""
+    """A group's rows in its latest steps, by copy."""
 
-    def __init__(self, markets: int, shape: tuple[int, ...], dtype: Any = np.float32) -> None:
-        self._rows, self.steps = np.zeros((markets, KEPT_STEPS, *shape), dtype), np.zeros(markets, np.int64)
+    def __init__(self, num_envs: int, shape: tuple[int, ...], dtype: Any = np.float32) -> None:
+        self._rows, self.steps = np.zeros((num_envs, KEPT_STEPS, *shape), dtype), np.zeros(num_envs, np.int64)
 
-    def add(self, markets: np.ndarray, rows: np.ndarray) -> None:
-        self._rows[markets, self.steps[markets] % KEPT_STEPS] = rows
-        self.steps[markets] += 1
+    def add(self, envs: np.ndarray, rows: np.ndarray) -> None:
+        self._rows[envs, self.steps[envs] % KEPT_STEPS] = rows
+        self.steps[envs] += 1
 
-    def at(self, markets: np.ndarray, steps: np.ndarray, agents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Those agents' rows in those steps, which are by market first, and whether each is still kept."""
-        market = markets.reshape(-1, *[1] * (steps.ndim - 1))
-        is_kept = (steps >= 0) & (self.steps[market] - steps < KEPT_STEPS)
-        return self._rows[market, steps % KEPT_STEPS, agents], is_kept
+    def at(self, envs: np.ndarray, steps: np.ndarray, agents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those agents' rows in those steps, which are by copy first, and whether each is still kept."""
+        env = envs.reshape(-1, *[1] * (steps.ndim - 1))
+        is_kept = (steps >= 0) & (self.steps[env] - steps < KEPT_STEPS)
+        return self._rows[env, steps % KEPT_STEPS, agents], is_kept

@@ -37,19 +37,19 @@ def send_reports(world: World, sim: Sim, group: int) -> None:
     for index in range(len(sim.purposes)):
         purpose = sim.purposes[index]
         if purpose.kind == ORDER:
-            sim.heard[sim.market, purpose.group, world.control.channels[index].target, OF_ORDER] = (
+            sim.heard[sim.env, purpose.group, world.control.channels[index].target, OF_ORDER] = (
                 purpose.applied
             )
         is_sent = purpose.kind == REPORT_OF_OWN or (purpose.kind == REPORT_OF_ALL and is_whole)
         if purpose.group == group and is_sent:
-            post(world, index, own.reports, sim.progress[sim.market].now_s)
+            post(world, index, own.reports, sim.progress[sim.env].now_s)
     own.reports += 1
 
 
 @optional("control")
 def note_arrivals(world: World, sim: Sim, group: int) -> None:
     """As its agents are due. Each knows the latest step of which all the reports that it needs have come."""
-    heard, latest = sim.heard[sim.market, group], sim.groups[group].reports
+    heard, latest = sim.heard[sim.env, group], sim.groups[group].reports
     heard[:, OF_OWN] = heard[:, OF_CONTROLLER] = latest
     for index in range(len(sim.purposes)):
         purpose, stamp = sim.purposes[index], world.control.channels[index].arrived
@@ -67,7 +67,7 @@ def note_arrivals(world: World, sim: Sim, group: int) -> None:
 @optional("control")
 def begin_inferences(world: World, sim: Sim, group: int) -> None:
     """A host that is switched off still has a management processor, whose time is not simulated."""
-    progress, stamp = sim.progress[sim.market], sim.groups[group].decisions
+    progress, stamp = sim.progress[sim.env], sim.groups[group].decisions
     for index in range(progress.urgent):
         channel = world.control.channels[index]
         if sim.purposes[index].group == group and sim.purposes[index].kind == INFERENCE:
@@ -80,7 +80,7 @@ def begin_inferences(world: World, sim: Sim, group: int) -> None:
 @optional("control")
 def take_arrivals(world: World, sim: Sim) -> None:
     """An inference that has ended sends its orders, and a server carries out the newest that has come."""
-    for index in range(sim.progress[sim.market].urgent):
+    for index in range(sim.progress[sim.env].urgent):
         purpose, channel = sim.purposes[index], world.control.channels[index]
         group, stamp = sim.groups[purpose.group], channel.arrived
         is_new, purpose.handled = stamp > purpose.handled, stamp
@@ -112,7 +112,7 @@ def _send_orders(world: World, sim: Sim, inference: Record, stamp: int) -> None:
         if purpose.kind >= REPORT_OF_OWN:
             break
         if purpose.kind != INFERENCE and purpose.group == inference.group and purpose.controller == seller:
-            post(world, index, stamp, sim.progress[sim.market].now_s)
+            post(world, index, stamp, sim.progress[sim.env].now_s)
 
 
 @inline

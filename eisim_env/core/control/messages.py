@@ -46,25 +46,25 @@ class Messages(Layer):
         self._rngs: list[Any] = [None] * len(inner)
         super().__init__(inner, engine, changed)
 
-    def begin(self, market: int, seed: int) -> None:
-        self._rngs[market] = np.random.default_rng([seed, _STREAM])
+    def begin(self, env: int, seed: int) -> None:
+        self._rngs[env] = np.random.default_rng([seed, _STREAM])
         for history in (*self._observed.values(), *self._said.values()):
-            history.steps[market] = 0
+            history.steps[env] = 0
 
-    def observe(self, group: str, markets: np.ndarray) -> np.ndarray:
-        keys, shown, own = self._keys, self._observed[group], self.flat_rows(group, markets)
-        shown.add(markets, own if keys.observe else own[..., :0])
-        senders = neighbour_slots(self.inner_field(group, "adjacency", markets), keys.neighbours)
-        now = np.broadcast_to(shown.steps[markets, np.newaxis, np.newaxis] - 1, senders.shape)
+    def observe(self, group: str, envs: np.ndarray) -> np.ndarray:
+        keys, shown, own = self._keys, self._observed[group], self.flat_rows(group, envs)
+        shown.add(envs, own if keys.observe else own[..., :0])
+        senders = neighbour_slots(self.inner_field(group, "adjacency", envs), keys.neighbours)
+        now = np.broadcast_to(shown.steps[envs, np.newaxis, np.newaxis] - 1, senders.shape)
         if self.engine.plan.roles[group].is_remote:
-            heard = self.engine.heard_by(group)[markets, : senders.shape[1], OF_MESSAGES:]
+            heard = self.engine.heard_by(group)[envs, : senders.shape[1], OF_MESSAGES:]
             seen_at = said_at = heard[..., : senders.shape[2]]
             freshness = 1 / (now - said_at)
         else:
             seen_at, said_at = now - keys.delay_steps, now - keys.delay_steps - 1
-            freshness = 1.0 * self._get_through(markets, senders.shape[1:])
-        rows, has_rows = shown.at(markets, seen_at, senders)
-        messages, has_messages = self._said[group].at(markets, said_at, senders)
+            freshness = 1.0 * self._get_through(envs, senders.shape[1:])
+        rows, has_rows = shown.at(envs, seen_at, senders)
+        messages, has_messages = self._said[group].at(envs, said_at, senders)
         freshness *= (senders >= 0) & (has_rows if keys.observe else has_messages)
         parts = (
             np.concatenate([rows, messages * has_messages[..., np.newaxis]], -1)
@@ -74,35 +74,35 @@ class Messages(Layer):
         space = self.groups[group].row_space
         return np.dstack([own, slots]).clip(space.low, space.high)
 
-    def inner_actions(self, group: str, actions: np.ndarray, markets: np.ndarray) -> np.ndarray:
+    def inner_actions(self, group: str, actions: np.ndarray, envs: np.ndarray) -> np.ndarray:
         if not (group in self._said and self._keys.message_size):
             return actions
         messages = (
             actions["message"].reshape(*actions.shape, -1) * self.inner.read(group, "is_due")[..., np.newaxis]
         )
-        self._said[group].add(markets, messages[markets])
+        self._said[group].add(envs, messages[envs])
         return actions["action"]
 
-    def outer_actions(self, group: str, actions: np.ndarray, markets: Sequence[int]) -> np.ndarray:
+    def outer_actions(self, group: str, actions: np.ndarray, envs: Sequence[int]) -> np.ndarray:
         if not self._keys.message_size:
             return actions
         silent = np.zeros(actions.shape[:2], action_dtype(self.groups[group].action_space))
         silent["action"] = actions
         return silent
 
-    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
+    def read(self, group: str, field: Field, envs: slice = ALL) -> np.ndarray:
         if field != "masks" or group not in self._said:
-            return super().read(group, field, markets)
-        masks, space = self.inner.read(group, field, markets), self.groups[group].action_space
+            return super().read(group, field, envs)
+        masks, space = self.inner.read(group, field, envs), self.groups[group].action_space
         bits = self._keys.message_size * (
             isinstance(space, Dict) and isinstance(space.get("message"), MultiDiscrete)
         )
         return np.dstack([masks, np.ones((*masks.shape[:2], 2 * bits), bool)])
 
-    def _get_through(self, markets: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    def _get_through(self, envs: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         if not self._keys.loss:
-            return np.ones((len(markets), *shape), bool)
-        return np.array([self._rngs[market].random(shape) >= self._keys.loss for market in markets])
+            return np.ones((len(envs), *shape), bool)
+        return np.array([self._rngs[env].random(shape) >= self._keys.loss for env in envs])
 
 
 def _message_space(actions: Space[Any], size: int) -> Space[Any]:

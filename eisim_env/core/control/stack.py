@@ -40,22 +40,22 @@ def layers_of(batch: Batch, group: str) -> list[Layer]:
 
 
 class ThroughLayers:
-    """A `BatchPolicy` for those markets. `player` gets each server's own columns, as reported."""
+    """A `BatchPolicy` for those copies. `player` gets each server's own columns, as reported."""
 
-    def __init__(self, player: BatchPolicy, batch: Batch, group: str, markets: Sequence[int]) -> None:
-        self._player, self._layers, self._group, self._markets = (
+    def __init__(self, player: BatchPolicy, batch: Batch, group: str, envs: Sequence[int]) -> None:
+        self._player, self._layers, self._group, self._envs = (
             player,
             layers_of(batch, group),
             group,
-            markets,
+            envs,
         )
 
-    def reset(self, market: int, seed: int | None) -> None:
-        self._player.reset(market, seed)
+    def reset(self, env: int, seed: int | None) -> None:
+        self._player.reset(env, seed)
 
     def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
         for layer in self._layers:
-            observations = layer.inner_rows(self._group, observations, self._markets)
+            observations = layer.inner_rows(self._group, observations, self._envs)
         actions = self._player.act(observations) if due is None else self._player.act(observations, due)
         own, shape = self._layers[-1].inner.groups[self._group], observations.shape[:2]
         if not isinstance(actions, Checked):
@@ -63,5 +63,5 @@ class ThroughLayers:
             rows = checked_actions(own.action_space, rows, own.agents * shape[0], own.words)
             actions = rows.reshape(shape + rows.shape[1:])
         for layer in reversed(self._layers):
-            actions = layer.outer_actions(self._group, actions, self._markets)
+            actions = layer.outer_actions(self._group, actions, self._envs)
         return actions.view(Checked)

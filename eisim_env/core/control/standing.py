@@ -38,25 +38,25 @@ class StandingDecisions(Layer):
                 self._standing[name, other] = np.zeros((len(inner), len(changed[name].agents), size))
         super().__init__(inner, engine, changed)
 
-    def begin(self, market: int, seed: int) -> None:
+    def begin(self, env: int, seed: int) -> None:
         for (_, other), rows in self._standing.items():
-            self._given[other].steps[market] = 0
-            rows[market] = np.clip(0, *bounds_of(self.groups[other].action_space))
+            self._given[other].steps[env] = 0
+            rows[env] = np.clip(0, *bounds_of(self.groups[other].action_space))
 
-    def inner_actions(self, group: str, actions: np.ndarray, markets: np.ndarray) -> np.ndarray:
+    def inner_actions(self, group: str, actions: np.ndarray, envs: np.ndarray) -> np.ndarray:
         if group in self._given:
-            self._given[group].add(markets, numbers_of(actions)[markets])
+            self._given[group].add(envs, numbers_of(actions)[envs])
         return actions
 
-    def observe(self, group: str, markets: np.ndarray) -> np.ndarray:
-        homes, columns = np.array([self.engine.teams(group, market).homes for market in markets]), []
+    def observe(self, group: str, envs: np.ndarray) -> np.ndarray:
+        homes, columns = np.array([self.engine.teams(group, env).homes for env in envs]), []
         for other in self._above[group]:
             given, standing = self._given[other], self._standing[group, other]
-            agents = np.array([self.engine.teams(other, market).agent for market in markets])
-            steps = np.broadcast_to(given.steps[markets, np.newaxis] - 1, homes.shape)
+            agents = np.array([self.engine.teams(other, env).agent for env in envs])
+            steps = np.broadcast_to(given.steps[envs, np.newaxis] - 1, homes.shape)
             if self.engine.plan.roles[other].is_remote:
-                steps = np.take_along_axis(self.engine.heard_by(other)[markets, :, OF_ORDER], homes, 1)
-            rows, is_kept = given.at(markets, steps, np.take_along_axis(agents, homes, 1))
-            standing[markets] = np.where(is_kept[..., np.newaxis], rows, standing[markets])
-            columns.append(standing[markets])
-        return np.dstack([self.flat_rows(group, markets), *columns])
+                steps = np.take_along_axis(self.engine.heard_by(other)[envs, :, OF_ORDER], homes, 1)
+            rows, is_kept = given.at(envs, steps, np.take_along_axis(agents, homes, 1))
+            standing[envs] = np.where(is_kept[..., np.newaxis], rows, standing[envs])
+            columns.append(standing[envs])
+        return np.dstack([self.flat_rows(group, envs), *columns])

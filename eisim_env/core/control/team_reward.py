@@ -25,9 +25,9 @@ class TeamReward(Layer):
             for _ in range(2)
         )
 
-    def begin(self, market: int, seed: int) -> None:
+    def begin(self, env: int, seed: int) -> None:
         for rows in (*self._unpaid.values(), *self._paid.values()):
-            rows[market] = 0
+            rows[env] = 0
 
     def move(self, actions: Mapping[str, np.ndarray], due: Due = None) -> None:
         inner, moved = self.inner, ALL if due is None else due
@@ -44,7 +44,5 @@ class TeamReward(Layer):
             self._paid[name][moved] = (unpaid * is_paid)[moved]
             unpaid[is_paid] = 0
 
-    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
-        return (
-            self._paid[group][markets].copy() if field == "rewards" else super().read(group, field, markets)
-        )
+    def read(self, group: str, field: Field, envs: slice = ALL) -> np.ndarray:
+        return self._paid[group][envs].copy() if field == "rewards" else super().read(group, field, envs)

@@ -14,7 +14,7 @@ from eisim_env.workloads import demand
 @inline
 def now_s(sim: Sim) -> float:
     """The time since the episode began."""
-    return sim.progress[sim.market].now_s
+    return sim.progress[sim.env].now_s
 
 
 @inline
@@ -32,13 +32,13 @@ def slot_s(sim: Sim) -> float:
 @inline
 def moment(sim: Sim) -> int:
     """A number that changes whenever the simulator has moved, with which a result can be kept until then."""
-    return sim.progress[sim.market].points
+    return sim.progress[sim.env].points
 
 
 @inline
 def is_last_step(sim: Sim) -> bool:
     """Whether the episode ends with the step under way."""
-    progress = sim.progress[sim.market]
+    progress = sim.progress[sim.env]
     return bool(progress.steps >= progress.max_cycles or progress.has_run_dry)
 
 

@@ -86,7 +86,7 @@ def query_backlog_mi(sim: Sim, device: int) -> float:
 
 @inline
 def measure_query_backlog(sim: Sim) -> None:
-    progress = sim.progress[sim.market]
+    progress = sim.progress[sim.env]
     if progress.backlog_at != progress.points:
         add_up_backlog(sim.state, sim.by_device, sim.by_seller)
         progress.backlog_at = progress.points

@@ -22,7 +22,7 @@ def has_task(sim: Sim, me: Me, agent: int) -> bool:
     """Under `OnTask`, whether a task waits for the agent to place it."""
     if not sim.groups[me.group].holds_tasks:
         raise ValueError("tasks wait for agents only under OnTask")
-    return bool(me.buffers.waiting[sim.market, agent] != NONE)
+    return bool(me.buffers.waiting[sim.env, agent] != NONE)
 
 
 @checked
@@ -30,7 +30,7 @@ def task_row(sim: Sim, me: Me, agent: int) -> int:
     """That task's row in the pool, and so in `me.tasks`."""
     if not has_task(sim, me, agent):
         raise IndexError("no task waits for this agent; ask ops.has_task first")
-    return me.buffers.waiting[sim.market, agent]
+    return me.buffers.waiting[sim.env, agent]
 
 
 @checked
@@ -80,7 +80,7 @@ def place(sim: Sim, me: Me, agent: int, order: estimates.Order) -> int:
     """Carry out an `order` for the agent's task. Returns the row of a part that was split off, or -1."""
     world, row, part = sim.world, task_row(sim, me, agent), signed(NONE)
     world.tasks[row].next = sim.groups[me.group].decisions
-    me.buffers.waiting[sim.market, agent] = NONE
+    me.buffers.waiting[sim.env, agent] = NONE
     if 0 < order.share < 1:
         part = split_off(world, row, order.share)
     if order.share > 0:

@@ -78,7 +78,7 @@ class Offloading(DeviceDecision):
     keys = ("offloading",)
     fixed_keys = ("offloading.nearest", "market.reference_price")
     default_options: ClassVar[Mapping[str, Any]] = {"learning_rate": 3e-3, "epochs": 4}
-    default_steps, default_markets, most_by_default = 6000, 4, 20
+    default_steps, default_num_envs, most_by_default = 6000, 4, 20
     words: ClassVar[Mapping[str, int]] = {BY_RULE: -1}
     features = (device, offers)
     figure_names = ledger.DeviceFigures._fields

@@ -47,7 +47,7 @@ class TaskOffloading(DeviceDecision):
         "learning_rate": 3e-3,
         "epochs": 2,
     }
-    default_steps, default_markets = 40_000, 4
+    default_steps, default_num_envs = 40_000, 4
     features = (task_features.task, task_features.device, task_features.offers)
     figure_names = FIGURES
     task_memory = task_costs.ENTRY
@@ -167,7 +167,7 @@ class NextTask(TaskOffloading):
         "gae_lambda": 0.9,
         "learning_rate": 3e-3,
     }
-    default_steps, default_markets = 200_000, 16
+    default_steps, default_num_envs = 200_000, 16
 
     def trigger(self, scenario: Scenario) -> Trigger:
         return OnTask()

@@ -26,7 +26,7 @@ class PlacementGame(PlatformGame):
         "epochs": 5,
         "entropy_bonus": 0.002,
     }
-    default_markets, reset_options = 4, ("placement",)
+    default_num_envs, reset_options = 4, ("placement",)
     load_scenario = staticmethod(load_placement_scenario)
     _start: PlacementScenario | None = None
 

@@ -14,7 +14,7 @@ _MANY_TASKS = 16
 
 @inline
 def ahead_of_slot(world: World, flow: Flow) -> None:
-    """In a batch, the other markets have pushed a small one's rows out of the nearer caches."""
+    """In a batch, the other copies have pushed a small one's rows out of the nearer caches."""
     if len(world.devices) <= _FEW_DEVICES:
         fetch_all(world.core_free_s)
         fetch_all(world.core_bits)

@@ -95,9 +95,9 @@ class DerivedGame(BatchGame):
     def _wrap(self, games: list[Self], sellers: Batch) -> Batch:
         batch = self.wrapper(sellers)
         batch.games, batch.own_games = games, {"pricing": games}
-        for market, game in enumerate(games):
-            game.game = sellers.games[market]
-            game.take_place(batch, "pricing", market)
+        for env, game in enumerate(games):
+            game.game = sellers.games[env]
+            game.take_place(batch, "pricing", env)
         return batch
 
 
@@ -134,7 +134,7 @@ class RivalsGame(DerivedGame, is_as_built=True):
         return FixedPolicies(sellers, "pricing", rivals, "rivals", agents, seating)
 
     def of_agents(self, by_seller: np.ndarray) -> np.ndarray:
-        return np.asarray(by_seller[self._batch.seats[self._market]])  # type: ignore[attr-defined]
+        return np.asarray(by_seller[self._batch.seats[self._index]])  # type: ignore[attr-defined]
 
 
 def _drawn_seats(sellers: int, seats: int, seed: int) -> np.ndarray:
@@ -161,7 +161,7 @@ class CommonPriceGame(DerivedGame, is_as_built=True):
 
 
 def pooled(seen: np.ndarray) -> np.ndarray:
-    """From and to arrays by market, row and feature."""
+    """From and to arrays by copy, row and feature."""
     return np.concatenate([seen.mean(axis=1), seen.min(axis=1), seen.max(axis=1)], axis=-1)[:, np.newaxis]
 
 
@@ -177,8 +177,8 @@ class _AsOne(Wrapper):
     def move(self, actions: Mapping[str, np.ndarray], due: Due = None) -> None:
         self.inner.move({"pricing": actions["pricing"].repeat(len(self.inner.agents), axis=1)}, due)
 
-    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
-        rows = self.inner.read(group, field, markets)
+    def read(self, group: str, field: Field, envs: slice = ALL) -> np.ndarray:
+        rows = self.inner.read(group, field, envs)
         if field == "observations":
             return pooled(rows)
         if field == "figures":

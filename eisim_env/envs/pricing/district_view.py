@@ -17,7 +17,7 @@ MEMORY = 4 * len(DISTRICT_FEATURES)
 
 
 class LocalView(NamedTuple):
-    """Arrays are by market and seller. A price is counted in doublings of `usual`."""
+    """Arrays are by copy and seller. A price is counted in doublings of `usual`."""
 
     features: np.ndarray
     step: np.ndarray
@@ -43,7 +43,7 @@ Strategy = Callable[..., Any]
 
 
 class Follower:
-    """Prices by a strategy in some markets, without knowing their price levels. `memory` is a blank one."""
+    """Prices by a strategy in some copies, without knowing their price levels. `memory` is a blank one."""
 
     def __init__(
         self, games: Sequence[Any], strategy: Strategy, parameters: Mapping[str, Any], memory: np.ndarray
@@ -53,8 +53,8 @@ class Follower:
         self._memory = np.tile(memory, (len(games), len(games[0].agents), 1))
         self._steps = np.zeros((len(games), 1), int)
 
-    def reset(self, market: int, seed: int | None) -> None:
-        self._memory[market] = self._steps[market] = 0
+    def reset(self, env: int, seed: int | None) -> None:
+        self._memory[env] = self._steps[env] = 0
 
     def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:
         memory = self._memory if due is None else self._memory.copy()

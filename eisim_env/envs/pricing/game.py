@@ -96,11 +96,11 @@ class PricingGame(DecisionGame):
         own = positions.copy()
         try:
             positions[:] = scale.position_for(self.figures.price)
-            self._engine.observe_again(self._group, self._market)
+            self._engine.observe_again(self._group, self._index)
             return np.asarray(self.observe())
         finally:
             positions[:] = own
-            self._engine.observe_again(self._group, self._market)
+            self._engine.observe_again(self._group, self._index)
 
 
 def _rescaled(theirs: PriceScale, ours: PriceScale, actions: np.ndarray) -> np.ndarray:

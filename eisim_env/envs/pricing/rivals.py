@@ -84,9 +84,9 @@ RIVAL_SETS: dict[str, dict[str, Strategy]] = {
 
 
 class Rivals:
-    """A `BatchPolicy`. All seats of a market are of one kind, which its seed picks from the set in turn.
+    """A `BatchPolicy`. All seats of a copy are of one kind, which its seed picks from the set in turn.
 
-    `turns` has a number for each market, to take the place of its seed in that.
+    `turns` has a number for each copy, to take the place of its seed in that.
     """
 
     def __init__(self, name: str, games: Sequence[Any], turns: np.ndarray | None = None) -> None:
@@ -99,25 +99,23 @@ class Rivals:
         self._usual = np.zeros((len(games), 1))
         self._memory = np.zeros((len(games), len(games[0].agents), MEMORY))
 
-    def reset(self, market: int, seed: int | None) -> None:
-        """Once the market has begun."""
-        self._kinds[market] = ((seed or 0) if self._turns is None else self._turns[market]) % len(
+    def reset(self, env: int, seed: int | None) -> None:
+        """Once the copy has begun."""
+        self._kinds[env] = ((seed or 0) if self._turns is None else self._turns[env]) % len(
             RIVAL_SETS[self._name]
         )
-        usual = USUAL_PRICE * self._games[market].price_level
-        self._usual[market] = math.log2(usual / DISTRICT_PRICES[0]) - REACH
-        self._memory[market] = 0
+        usual = USUAL_PRICE * self._games[env].price_level
+        self._usual[env] = math.log2(usual / DISTRICT_PRICES[0]) - REACH
+        self._memory[env] = 0
 
     def act(self, observations: np.ndarray, due: np.ndarray | None = None) -> np.ndarray:
-        """With `due`, only those markets are about to move."""
+        """With `due`, only those copies are about to move."""
         features, positions = observations[..., self._columns], np.zeros(observations.shape[:2])
         self._steps[:, 0] = [game.slots_run if game.has_begun else 0 for game in self._games]
         for kind, strategy in enumerate(RIVAL_SETS[self._name].values()):
-            if len(markets := np.flatnonzero((self._kinds == kind) & (True if due is None else due))):
-                view = LocalView(
-                    features[markets], self._steps[markets], self._usual[markets], self._memory[markets]
-                )
-                positions[markets], self._memory[markets] = view.position_of(strategy(view)), view.memory
+            if len(envs := np.flatnonzero((self._kinds == kind) & (True if due is None else due))):
+                view = LocalView(features[envs], self._steps[envs], self._usual[envs], self._memory[envs])
+                positions[envs], self._memory[envs] = view.position_of(strategy(view)), view.memory
         return self._games[0].price_scale.action_at(positions)
 
 

@@ -1,4 +1,4 @@
-"""Ways to price without learning. A parameter is a number, or a column with one for each market.
+"""Ways to price without learning. A parameter is a number, or a column with one for each copy.
 
 Prices and their changes are in doublings; see `LocalView`.
 """

@@ -168,13 +168,13 @@ class SeatEnv(Prices, SingleAgentEnv):
     @property
     def rivals(self) -> Any:
         """The policy in the other seats. It can be assigned between episodes."""
-        source = self._rivals[self._market]
+        source = self._rivals[self._index]
         return as_policy(self.game.default_rivals if source is None else source, self.game)
 
     @rivals.setter
     def rivals(self, source: Any) -> None:
         games, sources = self._batch.games, [*self._rivals]
-        sources[self._market] = source
+        sources[self._index] = source
         each = [game.default_rivals if own is None else own for game, own in zip(games, sources, strict=True)]
         with playing("rivals"):
             is_one = all(own is source for own in each)

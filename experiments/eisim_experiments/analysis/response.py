@@ -26,15 +26,15 @@ _OPTIONS = {"frames": 1, "noise": 0.15, "gae_lambda": 0.5, "epochs": 6, "averagi
 
 
 def trained_response(game: PricingGame, player: Player, steps: int, first_seed: int) -> Player:
-    """One network for all seats, which is told its seat. In training, one seat of each market deviates."""
-    markets = min(math.ceil(_STEPS_IN_A_ROUND / game.max_cycles), Evaluator(game).markets)
-    with _Deviating(game.make_copies(markets), player) as batch:
+    """One network for all seats, which is told its seat. In training, one seat of each copy deviates."""
+    num_envs = min(math.ceil(_STEPS_IN_A_ROUND / game.max_cycles), Evaluator(game).num_envs)
+    with _Deviating(game.make_copies(num_envs), player) as batch:
         options = resolve_options(
-            "ippo", {**_OPTIONS, "markets": markets, "slowdown_steps": max(steps // 4, 1)}
+            "ippo", {**_OPTIONS, "markets": num_envs, "slowdown_steps": max(steps // 4, 1)}
         )
         learner = make_learner("ippo", options, batch, first_seed)
-        for first in range(0, math.ceil(steps / game.max_cycles), markets):
-            learner.train_round(batch, range(first_seed + first, first_seed + first + markets))
+        for first in range(0, math.ceil(steps / game.max_cycles), num_envs):
+            learner.train_round(batch, range(first_seed + first, first_seed + first + num_envs))
     policy = learner.policy()
 
     def begin(table: Round) -> BatchPolicy:
@@ -59,11 +59,11 @@ class _Deviating(Wrapper):
         self._usual = player(Round(inner.games, slice(0, len(inner)), np.ones(inner.shape, bool)))
         self._own, self._levels = (np.arange(len(inner)), np.zeros(len(inner), int)), np.ones(len(inner))
 
-    def start(self, market: int, seed: int, **options: Any) -> None:
-        super().start(market, seed)
-        self._usual.reset(market, seed)
-        self._own[1][market] = seed % len(self.inner.agents)
-        self._levels[market] = self.games[market].price_level
+    def start(self, env: int, seed: int, **options: Any) -> None:
+        super().start(env, seed)
+        self._usual.reset(env, seed)
+        self._own[1][env] = seed % len(self.inner.agents)
+        self._levels[env] = self.games[env].price_level
         vars(self).pop("_proposed", None)
 
     def move(self, actions: Mapping[str, np.ndarray], due: Due = None) -> None:
@@ -72,13 +72,13 @@ class _Deviating(Wrapper):
         self.inner.move({"pricing": self.inner.checked_rows("pricing", joint)}, due)
         del self._proposed
 
-    def read(self, group: str, field: Field, markets: slice = ALL) -> np.ndarray:
+    def read(self, group: str, field: Field, envs: slice = ALL) -> np.ndarray:
         if field == "rewards":
-            return (self.inner.figures_of(group)["profit"][self._own] / self._levels)[markets, np.newaxis]
+            return (self.inner.figures_of(group)["profit"][self._own] / self._levels)[envs, np.newaxis]
         rows = self.inner.read(group, field)
         if field == "observations":
             rows = _seen(self.games[0], rows, self._proposed)
-        return rows[self._own][markets, np.newaxis]
+        return rows[self._own][envs, np.newaxis]
 
     @functools.cached_property
     def _proposed(self) -> np.ndarray:
@@ -88,9 +88,9 @@ class _Deviating(Wrapper):
 
 
 def _seen(game: PricingGame, observations: np.ndarray, proposed: np.ndarray) -> np.ndarray:
-    markets, sellers = proposed.shape
+    num_envs, sellers = proposed.shape
     positions = game.price_scale.position_of(proposed)[..., np.newaxis]
-    seats = np.tile(np.eye(sellers), (markets, 1, 1))
+    seats = np.tile(np.eye(sellers), (num_envs, 1, 1))
     return np.concatenate([observations, positions, seats], axis=-1, dtype=np.float32)
 
 

@@ -19,7 +19,7 @@ from eisim_experiments.benchmark.evaluator import Players, TaskEvaluator, Trials
 from eisim_experiments.training.loop import untrained_policy
 from eisim_experiments.training.spec import run_spec
 
-_CANDIDATES, _ELITE, _MARKETS, _GENERATIONS = 12, 4, 24, 14
+_CANDIDATES, _ELITE, _EPISODES_TRIED, _GENERATIONS = 12, 4, 24, 14
 _VARIATIONS, _HINDSIGHT_SPREAD = 12, 0.6
 """The spread is a share of that with which the search began."""
 
@@ -116,7 +116,7 @@ def tune(name: str, evaluator: TaskEvaluator, simpler: Mapping[str, float]) -> d
     for _ in range(min(rule.generations, 4 + 2 * len(mean) * rule.generations // _GENERATIONS)):
         noise = rng.standard_normal((_CANDIDATES // 2, len(mean)))
         candidates = mean + spread * np.concatenate([noise, -noise])
-        sample = trials.take(rng.choice(len(trials.episodes), _MARKETS, replace=False))
+        sample = trials.take(rng.choice(len(trials.episodes), _EPISODES_TRIED, replace=False))
         elite = candidates[np.argsort(-earned(evaluator, rule, candidates, sample))[:_ELITE]]
         # Measured from the old mean, the spread stays wide for as long as the mean keeps moving.
         spread = 0.7 * spread + 0.3 * np.sqrt(np.mean((elite - mean) ** 2, axis=0))

@@ -114,7 +114,7 @@ class DrawnTask:
         """
         return parallel_env(self.scenario(), game=self.game, **options)
 
-    def make_batch(self, markets: int = 1, **options: Any) -> Batch:
+    def make_batch(self, markets: int | None = None, **options: Any) -> Batch:
         """The batch to train on.
 
         Args:

@@ -105,7 +105,7 @@ class TaskEvaluator:
         """The mean return of the policy's agents, and the game's own totals if they are all the policy's."""
         metrics = {"return": table[self.groups[0]].rewards.sum(axis=1).mean(axis=1, where=trials.seats)}
         if (in_detail or self.task.metric not in metrics) and self.task.track != "rivals":
-            rows = [outcome_of(table, market).totals for market in range(len(trials.episodes))]
+            rows = [outcome_of(table, env).totals for env in range(len(trials.episodes))]
             metrics |= {name: np.array([row[name] for row in rows], float) for name in rows[0]}
         return metrics
 

@@ -120,7 +120,7 @@ class _Shuffled:
         self._batch, self._group = table.games[0].in_batch()[0], table.games[0].decision.name
         self._levels = game.price_scale if game.action_space != table.games[0].action_space else None
 
-    def reset(self, market: int, seed: int | None) -> None:
+    def reset(self, env: int, seed: int | None) -> None:
         """An episode's own seed would tell which episode it is."""
 
     def act(self, observations: np.ndarray, due: Due = None) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS, ReplayOptions, options_of
+from eisim_agents.options import ALGORITHMS, NUM_ENVS_WITH_STEPS, ReplayOptions, options_of
 from eisim_env.core.game import Game
 from eisim_env.errors import InputError
 from eisim_env.settings import as_checked
@@ -49,7 +49,7 @@ _FLAGS_ELSEWHERE = {
 """As other trainers call them."""
 _COMMON = ("markets", "learning_rate", "discount", "hidden", "frames", "device")
 _RARE = "Further options"
-_STEPS_HELP = "For how many steps to train, of all markets together; 500,000 in pricing when left out."
+_STEPS_HELP = "For how many steps to train, of all copies together; 500,000 in pricing when left out."
 
 
 @with_overrides
@@ -90,7 +90,7 @@ def train(
     checkpoint_every: Annotated[
         int | None,
         typer.Option(
-            help="Episodes between checkpoints; 1, or some seconds with several markets.",
+            help="Episodes between checkpoints; 1, or some seconds with several copies.",
             rich_help_panel=_RARE,
         ),
     ] = None,
@@ -111,13 +111,13 @@ def train(
     if steps is not None and episodes is not None:
         raise InputError("--steps and --episodes are both given; keep one")
     game = kind(as_checked(loaded))
-    usual_episodes, markets = default_training(game, paper)
+    usual_episodes, num_envs = default_training(game, paper)
     if resume and RunFolder(out).settings.exists():  # the defaults may have been others when it began
         begun = RunFolder(out).read_settings()
         algo = algo or begun.algo
         given.setdefault("markets", begun.options.get("markets", 1))
     elif episodes is None:
-        given.setdefault("markets", markets if steps is None else MARKETS_WITH_STEPS)
+        given.setdefault("markets", num_envs if steps is None else NUM_ENVS_WITH_STEPS)
     if algo and "learning_rate" in given and "actor_lr" in options_of(algo).model_fields:
         given = dict.fromkeys(("actor_lr", "critic_lr"), given.pop("learning_rate")) | given
     spec = run_spec(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import eisim_env
-from eisim_agents.options import MARKETS_WITH_STEPS
+from eisim_agents.options import NUM_ENVS_WITH_STEPS
 from eisim_env.scenario.game_presets import GAME_PRESETS
 from eisim_experiments import STARTER
 from eisim_experiments.benchmark import load_benchmark
@@ -28,17 +28,17 @@ from eisim_experiments.speed.timing import (
 from eisim_experiments.training.loop import one_thread, train
 from eisim_experiments.training.spec import run_spec
 
-_MARKETS, _PRICE, _RESETS, _KINDS_OF_ACTION = 64, 0.01, 10_000, 32
+_NUM_ENVS, _PRICE, _RESETS, _KINDS_OF_ACTION = 64, 0.01, 10_000, 32
 
 
 class _Pricing:
-    """A call plays a whole episode in each market, with its reset, and returns the markets' steps.
+    """A call plays a whole episode in each copy, with its reset, and returns the copies' steps.
 
     Each seller's price is near the best: 0.01 times the market's price level, times 0.7 to 1.4.
     """
 
-    def __init__(self, source: str, markets: int = _MARKETS, threads: int = 1, **keys: Any) -> None:
-        self.batch = eisim_env.make_batch(source, markets, threads=threads, topology="decentralized", **keys)
+    def __init__(self, source: str, num_envs: int = _NUM_ENVS, threads: int = 1, **keys: Any) -> None:
+        self.batch = eisim_env.make_batch(source, num_envs, threads=threads, topology="decentralized", **keys)
         self.batch.reset(seed=0)
         self._factors = 2 ** np.random.default_rng(0).uniform(-0.5, 0.5, self.batch.shape)
         self.tasks = self.steps = 0
@@ -61,10 +61,10 @@ def batch() -> Iterator[Figure]:
         ("of district-cep", 3, _Pricing("district-cep")),
         ("with 4 devices", 0.6, _Pricing("tiny", devices=4)),
     ):
-        figure = in_pendulum_steps(f"a market's step, 64 {name}", target, episodes, 9)
+        figure = in_pendulum_steps(f"a copy's step, 64 {name}", target, episodes, 9)
         yield figure.with_details(tasks=episodes.tasks / episodes.steps)
     yield in_pendulum_steps("a PettingZoo step with 4 devices", 4, _pettingzoo_steps(), 11)
-    yield in_pendulum_steps("a market's step with ippo's learning", 6, _training(), 3)
+    yield in_pendulum_steps("a copy's step with ippo's learning", 6, _training(), 3)
     if importlib.util.find_spec("vmas"):
         yield from _vmas()
     two, one = _Pricing("district", threads=2), _Pricing("district")
@@ -88,7 +88,7 @@ def _pettingzoo_steps() -> Work:
 def _training() -> Work:
     """What `eisim train --steps` does on one core, with its logs and checkpoints."""
     scenario = eisim_env.load_scenario("district", topology="decentralized")
-    spec, episodes = run_spec(scenario, options={"markets": MARKETS_WITH_STEPS}), 8 * MARKETS_WITH_STEPS
+    spec, episodes = run_spec(scenario, options={"markets": NUM_ENVS_WITH_STEPS}), 8 * NUM_ENVS_WITH_STEPS
 
     def work() -> float:
         with tempfile.TemporaryDirectory() as folder:
@@ -101,21 +101,21 @@ def _training() -> Work:
 def _vmas() -> Iterator[Figure]:
     with one_thread():
         for name in ("balance", "navigation"):
-            for copies in (_MARKETS, 16 * _MARKETS):
+            for copies in (_NUM_ENVS, 16 * _NUM_ENVS):
                 env = importlib.import_module("vmas").make_env(name, copies, device="cpu", seed=0, n_agents=4)
                 steps = repeated(functools.partial(env.step, env.get_random_actions()), 10, copies)
                 yield in_pendulum_steps(f"a step of VMAS {name}, {copies} copies", None, steps, 5)
 
 
 def growth() -> Iterator[Figure]:
-    few, many = _Pricing("district"), _Pricing("district", 16 * _MARKETS)
+    few, many = _Pricing("district"), _Pricing("district", 16 * _NUM_ENVS)
     yield slowdown(
-        "a market's step among 1024", 1.25, "steps among 64", many, lambda: sum(few() for _ in range(4)), 3
+        "a copy's step among 1024", 1.25, "steps among 64", many, lambda: sum(few() for _ in range(4)), 3
     )
     few_mb, many_mb, *after_resets_mb = np.diff(in_fresh_process(_peaks_as_batches_grow))
-    few_kb, many_kb = 1024 * few_mb / (4 * _MARKETS), 1024 * many_mb / (16 * _MARKETS)
+    few_kb, many_kb = 1024 * few_mb / (4 * _NUM_ENVS), 1024 * many_mb / (16 * _NUM_ENVS)
     details = {"market_kb": many_kb}
-    yield Figure("a market's memory among 1024", many_kb / few_kb, "times that among 256", 1.25, details)
+    yield Figure("a copy's memory among 1024", many_kb / few_kb, "times that among 256", 1.25, details)
     for which, gained_mb in zip(("first", "second"), after_resets_mb, strict=True):
         yield Figure(f"memory gained in the {which} 10,000 resets", gained_mb, "MB", 5)
 
@@ -123,14 +123,14 @@ def growth() -> Iterator[Figure]:
 def _peaks_as_batches_grow() -> list[float]:
     """Batches are added to those that exist, so that the peak follows the memory in use."""
     batches, peaks_mb = [], []
-    for markets in (_MARKETS, 4 * _MARKETS, 16 * _MARKETS):
-        batches.append(_Pricing("district", markets))
+    for num_envs in (_NUM_ENVS, 4 * _NUM_ENVS, 16 * _NUM_ENVS):
+        batches.append(_Pricing("district", num_envs))
         batches[-1]()
         peaks_mb.append(peak_mb())
     first = batches[0].batch
     first.max_cycles = 10
-    for _ in range(2):  # in the first, each market's arrays grow to suit the busiest draws
-        for _ in range(_RESETS // _MARKETS * first.max_cycles + first.max_cycles):
+    for _ in range(2):  # in the first, each copy's arrays grow to suit the busiest draws
+        for _ in range(_RESETS // _NUM_ENVS * first.max_cycles + first.max_cycles):
             first.step(np.zeros(first.shape))
         peaks_mb.append(peak_mb())
     return peaks_mb
@@ -166,9 +166,9 @@ def decisions() -> Iterator[Figure]:
     yield slowdown("a step of that among 600, overloaded", 1.25, "steps among 60", long, short, 3)
 
 
-def _episodes(source: str, game: str, markets: int = _MARKETS, action: Any = None, **options: Any) -> Work:
+def _episodes(source: str, game: str, num_envs: int = _NUM_ENVS, action: Any = None, **options: Any) -> Work:
     """With random actions, unless one is given. In pricing, that is a price."""
-    batch = eisim_env.make_batch(source, markets, game=game, threads=1, **options)
+    batch = eisim_env.make_batch(source, num_envs, game=game, threads=1, **options)
     batch.reset(seed=0)
     shape = (_KINDS_OF_ACTION, *batch.shape)
     if action is None:
@@ -180,7 +180,7 @@ def _episodes(source: str, game: str, markets: int = _MARKETS, action: Any = Non
     def work() -> float:
         for step in range(batch.max_cycles):
             batch.step(actions[step % _KINDS_OF_ACTION])
-        return markets * batch.max_cycles
+        return num_envs * batch.max_cycles
 
     return work
 
@@ -191,10 +191,10 @@ def scoring() -> Iterator[Figure]:
 
 
 def _scoring_against_stepping(task: DrawnTask) -> Figure:
-    evaluator, seeds = evaluator_of(task, NOMINAL, False), task.seeds()[:_MARKETS]
+    evaluator, seeds = evaluator_of(task, NOMINAL, False), task.seeds()[:_NUM_ENVS]
     players = evaluator.players(train(run_spec(task.scenario(), env=task.game), 1).policy)
     actions = next(evaluator.rollouts.rounds(seeds, players[task.env]))[task.env].actions
-    batch = eisim_env.make_batch(task.test_scenario(), _MARKETS, game=task.env)
+    batch = eisim_env.make_batch(task.test_scenario(), _NUM_ENVS, game=task.env)
 
     def step_alone() -> float:
         batch.reset(seeds)
@@ -202,6 +202,6 @@ def _scoring_against_stepping(task: DrawnTask) -> Figure:
             batch.advance(actions[:, step])
         return 1
 
-    score = repeated(lambda: evaluator.report(players, _MARKETS), 1)
+    score = repeated(lambda: evaluator.report(players, _NUM_ENVS), 1)
     with one_thread():
         return slowdown(f"scoring a network on {task.name}", 4, "times stepping alone", score, step_alone, 5)

@@ -89,7 +89,7 @@ class StudyConfig(Model):
     algorithms: Annotated[tuple[Algorithm, ...], Field(min_length=1)]
     seeds: Annotated[tuple[Seed, ...], Field(min_length=1)] = setting((0,), requires=_TRAINS)
     training_episodes: Count | None = setting(None, requires=_TRAINS)
-    """When left out, a run is as long as that of `eisim train`, on as many markets."""
+    """When left out, a run is as long as that of `eisim train`, on as many copies."""
     evaluation: Evaluation = Evaluation()
     tuning: Tuning = setting(Tuning(), requires=_TUNES)
     benchmark: Name | None = None

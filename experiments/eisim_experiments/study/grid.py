@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from eisim_agents.algorithms import check_algorithm, suits
-from eisim_agents.options import ALGORITHMS, MARKETS_WITH_STEPS
+from eisim_agents.options import ALGORITHMS, NUM_ENVS_WITH_STEPS
 from eisim_env.envs.catalogue import game_named
 from eisim_env.errors import InputError, within
 from eisim_env.settings import as_checked
@@ -85,8 +85,8 @@ def _on_scenario(config: StudyConfig, algorithm: Algorithm, base: RunSpec, stage
     own: StudyConfig | Tuning = config.tuning if stage == TUNING else config
     episodes, options = own.training_episodes, algorithm.options
     if episodes is None:
-        episodes, markets = default_training(base.game(), algorithm.paper, 0.1 if stage == TUNING else 1)
-        options = {"markets": markets, **options}
+        episodes, num_envs = default_training(base.game(), algorithm.paper, 0.1 if stage == TUNING else 1)
+        options = {"markets": num_envs, **options}
     evaluation = Episodes(own.evaluation.seed, own.evaluation.episodes or usual_episodes(base.scenario))
     return _Stage(episodes, evaluation, own.seeds, options)
 
@@ -119,7 +119,7 @@ def _on_task(config: StudyConfig, algorithm: Algorithm, task: DrawnTask, stages:
     game = (base := _trained_on(algorithm, task)).game()
     if not suits(algorithm.algo, game):
         return []
-    options = {"markets": MARKETS_WITH_STEPS, **algorithm.options}
+    options = {"markets": NUM_ENVS_WITH_STEPS, **algorithm.options}
     if len(game.agents) == 1:
         options.pop("share_parameters", None)
     episodes = base.episodes_for(task.budgets[algorithm.budget or config.budget])

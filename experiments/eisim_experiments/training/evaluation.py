@@ -91,9 +91,9 @@ def evaluate_policy(
 ) -> History:
     """The figures of one episode for each seed."""
     history = History(list(problem.agents))
-    for table, market in problem.play_all(policy, seeds):
-        outcome = outcome_of(table, market, problem.rows)
-        metrics = table[problem.groups[0]].batch.games[market].metrics() if with_metrics else {}
+    for table, env in problem.play_all(policy, seeds):
+        outcome = outcome_of(table, env, problem.rows)
+        metrics = table[problem.groups[0]].batch.games[env].metrics() if with_metrics else {}
         further = {name: value for name, value in metrics.items() if name not in outcome.totals}
         history.add([outcome.totals | further], [outcome.agents])
         if watch:

@@ -57,10 +57,10 @@ def plain_columns(columns: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def outcome_of(table: Mapping[str, Trajectories], market: int, rows: slice = slice(None)) -> Outcome:
+def outcome_of(table: Mapping[str, Trajectories], env: int, rows: slice = slice(None)) -> Outcome:
     """That of the first group's `rows`. Any other group's totals follow, as in `task_offloading.reward`."""
     outcomes = {
-        name: own.batch.games_of(name)[market].outcome(own.episode(market, slice(None) if place else rows))
+        name: own.batch.games_of(name)[env].outcome(own.episode(env, slice(None) if place else rows))
         for place, (name, own) in enumerate(table.items())
     }
     totals = by_group({name: each.totals for name, each in outcomes.items()})

@@ -19,13 +19,13 @@ _EPISODES, _AGENTS = "episodes.csv", "agents.csv"
 class RunLogs:
     """Starts each table afresh from `history`, which drops what was written after the last checkpoint."""
 
-    def __init__(self, folder: Path, history: History, seed_of: Callable[[int], int], markets: int) -> None:
-        self._folder, self._history, self._seed_of, self._markets = folder, history, seed_of, markets
+    def __init__(self, folder: Path, history: History, seed_of: Callable[[int], int], num_envs: int) -> None:
+        self._folder, self._history, self._seed_of, self._num_envs = folder, history, seed_of, num_envs
         for stale in folder.glob("steps/episode_*.csv"):
             number = stale.stem.removeprefix("episode_")
             if not (number.isdecimal() and int(number) < len(history)):
                 stale.unlink()
-        self._events, firsts = EventFile(folder), range(0, len(history), markets)
+        self._events, firsts = EventFile(folder), range(0, len(history), num_envs)
         entries = [self._rows(first) for first in firsts]
         for name in (_EPISODES, _AGENTS):
             write_bytes(folder / name, b"".join(entry[name] for entry in entries))
@@ -35,10 +35,10 @@ class RunLogs:
     def add_latest(self, steps: Mapping[str, np.ndarray]) -> None:
         """Log the last round of the history; `steps` are its first episode's arrays of [steps, agents].
 
-        With several markets, steps are logged only in rounds 0, 1, 2, 4, 8 and so on.
+        With several copies, steps are logged only in rounds 0, 1, 2, 4, 8 and so on.
         """
-        first = len(self._history) - self._markets
-        if steps and (self._markets == 1 or (first // self._markets).bit_count() <= 1):
+        first = len(self._history) - self._num_envs
+        if steps and (self._num_envs == 1 or (first // self._num_envs).bit_count() <= 1):
             path = self._folder / "steps" / f"episode_{first:04d}.csv"
             write_bytes(path, _step_table(steps, self._history.agent_names))
         for name, entry in self._rows(first).items():
@@ -48,7 +48,7 @@ class RunLogs:
 
     def _round(self, first: int) -> tuple[np.ndarray, np.ndarray]:
         """The totals and the agents' figures in the round that begins with that episode."""
-        history, episodes = self._history, slice(first, first + self._markets)
+        history, episodes = self._history, slice(first, first + self._num_envs)
         totals = np.column_stack([values[episodes] for values in history.totals.values()])
         return totals, np.stack([values[episodes] for values in history.agents.values()], axis=-1)
 

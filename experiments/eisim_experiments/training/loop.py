@@ -46,12 +46,12 @@ class _Run:
         return len(self.history) * self.batch.max_cycles
 
     def train_round(self) -> Outcome:
-        """Returns the first market's."""
+        """Returns the first copy's."""
         first, before = len(self.history), self.steps
         seeds = [self.spec.seed_of(episode) for episode in range(first, first + len(self.batch))]
         others = dict(self.learners)
         table, learning = others.pop(self._first).train_round(self.batch, seeds, others)
-        outcomes = [outcome_of(table, market) for market in range(len(self.batch))]
+        outcomes = [outcome_of(table, env) for env in range(len(self.batch))]
         self.history.add(
             [each.totals | by_group(learning) for each in outcomes], [each.agents for each in outcomes]
         )
@@ -105,7 +105,7 @@ class _Run:
 
 
 class _Checkpoints:
-    """Every so many episodes. Left to itself: after each if there is one market, and else by the clock."""
+    """Every so many episodes. Left to itself: after each if there is one copy, and else by the clock."""
 
     def __init__(self, run: _Run, folder: RunFolder, every: int | None) -> None:
         self._run, self._folder = run, folder
@@ -146,7 +146,7 @@ def train(
         episodes: How many in all; the last round is finished. `spec.episodes_for(steps)` converts from steps.
         out: A folder for the checkpoint, logs and plot.
         resume: Continue the run in `out`, or start it if there is none.
-        checkpoint_every: Episodes between checkpoints; 1, or some seconds with several markets.
+        checkpoint_every: Episodes between checkpoints; 1, or some seconds with several copies.
         step_logs: Also log each step's figures.
         plot: Draw `training.png` at the end.
         keep_learners: Without them, a finished run's checkpoint is small, and cannot be trained further.

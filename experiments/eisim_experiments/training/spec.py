@@ -76,7 +76,7 @@ class RunSpec:
         return self.first_seed + episode - episode % getattr(self.options, "twins", 1)
 
     def episodes_for(self, steps: int) -> int:
-        """Enough for that many steps, of all markets together."""
+        """Enough for that many steps, of all copies together."""
         return math.ceil(whole_number(steps, "steps") / self.training_problem().max_cycles)
 
     def in_whole_rounds(self, episodes: int) -> int:
@@ -154,10 +154,10 @@ def usual_algorithm(paper: bool) -> str:
 
 
 def default_training(game: Game, paper: bool, share: float = 1) -> tuple[int, int]:
-    """The episodes and the markets of a run that is not told its length; `share` asks for a shorter one."""
+    """The episodes and the copies of a run that is not told its length; `share` asks for a shorter one."""
     if paper:
         return math.ceil(share * _PAPER_EPISODES), 1
-    return math.ceil(share * game.default_steps / game.max_cycles), game.default_markets
+    return math.ceil(share * game.default_steps / game.max_cycles), game.default_num_envs
 
 
 def _game(kind: type[Game], scenario: Any, sellers: str | None) -> Game:

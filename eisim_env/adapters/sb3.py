@@ -79,7 +79,7 @@ class MarketCallback(BaseCallback):
             if name in self._sums:
                 self._sums[name] += values
                 for row in np.flatnonzero(self.locals["dones"]):
-                    self.logger.record_mean(f"copy/episode_{name}", float(self._sums[name][row]))
+                    self.logger.record_mean(f"market/episode_{name}", float(self._sums[name][row]))
                     self._sums[name][row] = 0
         return True
 

@@ -41,7 +41,7 @@ def make_env(
 
     Args:
         source: A scenario, as for `eisim_env.parallel_env`.
-        seed: Of the first episode. Market i of a batch gets `seed + i`.
+        seed: Of the first episode. Copy i of a batch gets `seed + i`.
         markets: The batch size. The environment then steps a batch, and needs no `SerialEnv`.
         device: Where its tensors are. The simulation runs on the CPU.
         graph: Whether each group has the key `adjacency`, in which an agent's row marks its neighbours.

@@ -11,7 +11,7 @@ from eisim_env.decisions.offloading.by_slot import Offloading
 from eisim_env.decisions.offloading.ledger import DeviceFigures
 from eisim_env.edge.summary import seller_names
 from eisim_env.envs.decision_game import DecisionGame
-from eisim_env.envs.parallel import ParallelGameEnv
+from eisim_env.envs.parallel import ParallelGameEnv, TurnBasedEnv
 from eisim_env.envs.view import Prices
 from eisim_env.errors import InputError
 from eisim_env.scenario import Source
@@ -141,3 +141,8 @@ def parallel_env(
         **options: Those of `OffloadingGame`, such as `device_agents`, `nearest` and `sellers`.
     """
     return OffloadingEnv(OffloadingGame(scenario, **options), render_mode, mask_in_infos=mask_in_infos)
+
+
+def env(scenario: Source = "congested", **options: Any) -> TurnBasedEnv:
+    """The AEC form of `parallel_env`, with the same arguments."""
+    return TurnBasedEnv(parallel_env(scenario, **options))

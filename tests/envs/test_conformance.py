@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import gc
 import pickle
 import signal
 from pathlib import Path
@@ -327,6 +328,7 @@ def test_after_ctrl_c_with_threads_a_reset_mends_the_batch(case):
             for name, rows in drawn_actions(batch, 0).items()
         },
     )
+    gc.collect()  # or the signal may strike in a finalizer of an earlier test's garbage, which pytest reports
     usual = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
     try:
         for after_s in np.linspace(0.001, 0.01, 6):

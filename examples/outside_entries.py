@@ -1,7 +1,7 @@
 """The benchmark's entries from SB3, BenchMARL and RLlib. The last two need the extras `torchrl` and `rllib`.
 
-As for the built-in learners, three settings are tried for half the budget, and the best on the tuning
-episodes is trained anew. What is finished is kept in --out, so the same command continues.
+Each tries the three learning rates of the built-in learners of its kind for half the budget, and the best on
+the tuning episodes is trained anew. What is finished is kept in --out, so the same command continues.
 """
 
 import argparse
@@ -16,7 +16,8 @@ import torch
 from eisim_env.adapters.safe_ray import ray_environment, ray_session
 from eisim_experiments.benchmark import load_benchmark, score, tuning_score
 
-LEARNING_RATES, SEEDS, ROUNDS = (3e-4, 1e-3, 3e-3), (0, 1, 2), 40
+PPO_RATES, Q_RATES = (1e-3, 2e-3, 5e-3), (3e-4, 1e-3, 3e-3)
+SEEDS, ROUNDS = (0, 1, 2), 40
 DISCOUNTS = {"operators": 0.7, "caching": 0.8, "task_offloading": 0.8, "pricing": 0.9}
 Checkpoints = dict[int, Any]
 
@@ -167,7 +168,7 @@ def enter(name: str, task: Any, folder: Path, budget: int) -> None:
             run["options"] = {"learning_rate": rate}
         return result
 
-    rate = max(LEARNING_RATES, key=tuned)
+    rate = max(Q_RATES if "qmix" in name else PPO_RATES, key=tuned)
     print(f"{name} on {task.name}: {kept(folder / 'scores.json', work)['score']:.2f}", flush=True)
 
 

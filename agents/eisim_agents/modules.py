@@ -29,15 +29,17 @@ class Mlp(nn.Sequential):
 
     def forward(self, inputs: torch.Tensor, shared: torch.Tensor | None = None) -> torch.Tensor:
         """`shared` are the last inputs. They broadcast, so that a global state is weighed once for all."""
-        first, *others = self
+        first, activation, *others = self
         if shared is None or not shared.shape[-1]:
-            values: torch.Tensor = first(inputs)
+            sums = first(inputs.flatten(0, -2))
         else:
             own, theirs = first.get_parameter("weight").tensor_split([inputs.shape[-1]], 1)
-            values = inputs @ own.T + nn.functional.linear(shared, theirs, first.get_parameter("bias"))
+            sums = inputs @ own.T + nn.functional.linear(shared, theirs, first.get_parameter("bias"))
+        # With more than two axes a layer gives a view, and autograd copies a view that is changed in place.
+        values: torch.Tensor = activation(sums).flatten(0, -2)
         for layer in others:
             values = layer(values)
-        return values
+        return values.unflatten(0, inputs.shape[:-1])
 
 
 def build_network(design: Design, inputs: int, outputs: int) -> nn.Module:

@@ -9,14 +9,7 @@ import typer
 from eisim_env.scenario import Loaded
 from eisim_env.scenario.loading import load_with_notes
 from eisim_experiments.commands.common.console import JsonFlag, add_commands, print_json, results
-from eisim_experiments.commands.common.scenario_options import (
-    DevicesOption,
-    MinutesOption,
-    ScenarioArgument,
-    SetOption,
-    TopologyOption,
-    overrides_from_options,
-)
+from eisim_experiments.commands.common.scenario_options import Overrides, ScenarioArgument, with_overrides
 from eisim_experiments.commands.scenario import output
 from eisim_experiments.commands.scenario.importing import import_
 from eisim_experiments.commands.scenario.output import OutOption, SeedOption, ServersOption, given
@@ -28,38 +21,36 @@ app = typer.Typer(
 )
 
 
+@with_overrides
 def show(
     scenario: ScenarioArgument,
-    topology: TopologyOption = None,
-    devices: DevicesOption = None,
-    minutes: MinutesOption = None,
+    *,
+    overrides: Overrides,
     seed: SeedOption = None,
-    settings: SetOption = None,
     out: Annotated[Path | None, typer.Option(help="Write every key to this YAML, JSON or TOML file.")] = None,
     map_file: Annotated[Path | None, typer.Option("--map", help="Draw the map to this PNG file.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Describe a scenario and its sellers. With --json, every key is given as well."""
     output.check_outputs(out, map_file)
-    overrides = overrides_from_options(topology, devices, minutes, settings) | given({"seed": seed})
-    output.report(load_with_notes(scenario, overrides), out, map_file, as_json, in_full=True)
+    output.report(
+        load_with_notes(scenario, overrides | given({"seed": seed})), out, map_file, as_json, in_full=True
+    )
 
 
+@with_overrides
 def check(
     scenario: ScenarioArgument,
-    topology: TopologyOption = None,
-    devices: DevicesOption = None,
-    minutes: MinutesOption = None,
+    *,
+    overrides: Overrides,
     seed: SeedOption = None,
-    settings: SetOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Validate a scenario, and list the settings that have no effect."""
     from eisim_env.core.plan import Role
     from eisim_env.decisions.pricing.decision import Pricing
 
-    overrides = overrides_from_options(topology, devices, minutes, settings) | given({"seed": seed})
-    loaded = load_with_notes(scenario, overrides)
+    loaded = load_with_notes(scenario, overrides | given({"seed": seed}))
     Role(Pricing(loaded.scenario, {}))  # it refuses unknown features
     if as_json:
         print_json({"valid": True} | output.facts_of(loaded))
@@ -68,6 +59,7 @@ def check(
         output.report(loaded, None, None, as_json)
 
 
+@with_overrides
 def generate(
     out: OutOption,
     base: Annotated[str, typer.Argument(metavar="[SCENARIO]", help="All but the network.")] = "paper-20",
@@ -76,11 +68,9 @@ def generate(
     servers: ServersOption = None,
     clusters: Annotated[int | None, typer.Option(min=1, help="With --servers; else by distance.")] = None,
     extra_links: Annotated[int | None, typer.Option(min=0, help="Links to add to the spanning tree.")] = None,
-    topology: TopologyOption = None,
-    devices: DevicesOption = None,
-    minutes: MinutesOption = None,
+    *,
+    overrides: Overrides,
     seed: SeedOption = None,
-    settings: SetOption = None,
     map_file: Annotated[Path | None, typer.Option("--map", help="A PNG file; else beside --out.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -90,11 +80,10 @@ def generate(
     map_file = output.map_beside(out, map_file)
     area = {"area.width_m": width_m, "area.height_m": height_m}
     generator = {"network.generator.servers": servers, "network.generator.extra_links": extra_links}
-    overrides = given({"name": out.stem, "seed": seed, **area, **generator})
+    keys = given({"name": out.stem, "seed": seed, **area, **generator})
     if servers or clusters:
-        overrides["network.clustering.count"] = clusters
-    overrides |= overrides_from_options(topology, devices, minutes, settings)
-    output.report(Loaded(generate_scenario(base, overrides), [], {}), out, map_file, as_json)
+        keys["network.clustering.count"] = clusters
+    output.report(Loaded(generate_scenario(base, keys | overrides), [], {}), out, map_file, as_json)
 
 
 EXAMPLES: dict[Callable[..., None], str] = {

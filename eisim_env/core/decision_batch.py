@@ -43,6 +43,7 @@ from eisim_env.edge import Simulation
 from eisim_env.edge.builders.sampler import sampler_of
 from eisim_env.edge.builders.world import lengthened
 from eisim_env.edge.engine.slot import DONE, run_slot
+from eisim_env.edge.parts.agents import release
 from eisim_env.edge.state.records import NONE
 from eisim_env.errors import InputError
 from eisim_env.jit.compiled import CACHE_LINE, LINK, aligned, link
@@ -304,10 +305,10 @@ class DecisionBatch(Batch):
 
     def _link(self, env: int) -> None:
         own = self.envs[env]
-        own.sim.slot_runner[0], self._steps.links[env] = (
-            link(run_slot, own.sim.state),
-            link(step_env, own.sim),
-        )
+        own.sim.slot_runner[0] = link(run_slot, own.sim.state)
+        self._steps.links[env] = link(step_env, own.sim)
+        if self.plan.group_rows["holds_tasks"].any():
+            own.sim.task_releaser[0] = link(release, own.sim.world)
         for group, (role, me) in enumerate(zip(self.plan.roles.values(), own.mes.values(), strict=True)):
             self._links[env, group] = own.sim.groups["link"][group] = kernels.linked(
                 role.decision, role.knows, me
@@ -322,6 +323,7 @@ class DecisionBatch(Batch):
             progress=self.progress,
             groups=self.plan.group_rows.copy(),
             slot_runner=np.zeros(1, LINK),
+            task_releaser=np.zeros(1, LINK),
             prices=np.zeros(sellers, PRICE),
             scales=self.plan.scales,
             drawn=np.zeros(len(simulation.drawn)),

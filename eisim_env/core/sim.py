@@ -82,7 +82,8 @@ class Sim(Struct):
     """By copy."""
     groups: Records
     slot_runner: Records
-    """One `LINK`."""
+    task_releaser: Records
+    """Each is one `LINK`."""
     prices: Records
     scales: Scales
     drawn: Floats

@@ -7,12 +7,12 @@ from eisim_env.core.ops.devices import LOCAL, can_buy, site_of, traits
 from eisim_env.core.sim import Me, Sim
 from eisim_env.edge.measures import estimates
 from eisim_env.edge.measures.usage import progress_of
-from eisim_env.edge.parts.agents import release, split_off
+from eisim_env.edge.parts.agents import aim, split_off
 from eisim_env.edge.parts.collisions import announce_sending
 from eisim_env.edge.parts.jobs import job_task
 from eisim_env.edge.state import records
 from eisim_env.edge.state.records import NONE
-from eisim_env.jit.compiled import Record, checked, inline, signed
+from eisim_env.jit.compiled import Record, call_linked, checked, inline, signed
 
 _LEAST_THROTTLE = 1e-3
 
@@ -84,10 +84,10 @@ def place(sim: Sim, me: Me, agent: int, order: estimates.Order) -> int:
     if 0 < order.share < 1:
         part = split_off(world, row, order.share)
     if order.share > 0:
-        release(world, row if part == NONE else part, order.server, order.power)
+        _release(sim, row if part == NONE else part, order.server, order.power)
         announce_sending(world, row if part == NONE else part, now_s(sim))
     if order.share < 1:
-        release(world, row, signed(LOCAL), order.frequency)
+        _release(sim, row, signed(LOCAL), order.frequency)
     return part
 
 
@@ -155,6 +155,12 @@ def is_lost(task: Record) -> bool:
 def placed_in_step(task: Record) -> int:
     """Under `OnTask`, the step of the decision that placed it, from 0; -1 if none did."""
     return signed(task.next)
+
+
+@inline
+def _release(sim: Sim, row: int, server: int, throttle: float) -> None:
+    aim(sim.world, row, server, throttle)
+    call_linked(sim.task_releaser[0], row)
 
 
 @inline

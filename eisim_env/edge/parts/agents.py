@@ -10,7 +10,7 @@ from eisim_env.edge.state.records import CHOOSE_LOCAL, DEVICE_DEAD, ENDED, NEW, 
 from eisim_env.edge.state.world import World
 from eisim_env.edge.tasks.lifecycle import offload, run_locally
 from eisim_env.edge.tasks.transfers import site_of
-from eisim_env.jit.compiled import Record, clear, inline, optional, rarely, signed, subroutine
+from eisim_env.jit.compiled import Record, clear, inline, kernel, optional, rarely, signed, subroutine
 
 
 @optional("agents")
@@ -57,7 +57,9 @@ def dismiss_agents(world: World, now_s: float) -> None:
     world.agents.pause[0].time_s = now_s
     for lane in range(world.agents.first_inbox, len(world.sharing.lanes)):
         while world.sharing.lanes[lane].front != NONE:
-            release(world, signed(world.sharing.lanes[lane].front), signed(CHOOSE_LOCAL), 1.0)
+            index = signed(world.sharing.lanes[lane].front)
+            aim(world, index, signed(CHOOSE_LOCAL), 1.0)
+            _release(world, index)
     world.agents.inbox.fill(NONE)
     world.agents.pause[0].time_s = np.inf
 
@@ -78,12 +80,26 @@ def split_off(world: World, index: int, share: float) -> int:
 
 
 @inline
-def release(world: World, index: int, server: int, throttle: float) -> None:
-    """During a pause. The task is placed when the loop goes on."""
-    task, member = world.tasks[index], world.sharing.members[index]
-    if member.lane != NONE:
+def aim(world: World, index: int, server: int, throttle: float) -> None:
+    world.sharing.members[index].target, world.sharing.members[index].throttle = server, throttle
+
+
+@kernel
+def release(world: World, index: int) -> int:
+    """During a pause. The task goes where it was aimed when the loop goes on.
+
+    Decisions call it by address, which spares each of them compiling the event queue.
+    """
+    _release(world, index)
+    return index
+
+
+@inline
+def _release(world: World, index: int) -> None:
+    task = world.tasks[index]
+    if world.sharing.members[index].lane != NONE:
         leave_lane(world, index)
-    member.target, member.throttle, task.due_s = server, throttle, world.agents.pause[0].time_s
+    task.due_s = world.agents.pause[0].time_s
     await_next_step(world, task, index)
 
 

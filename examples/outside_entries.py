@@ -26,6 +26,10 @@ def is_kept(steps: int, budget: int) -> bool:
     return steps in (10_000, 20_000, 50_000, 100_000, budget)
 
 
+def first_log_std(task: Any) -> float:
+    return -2.3 if task.name == "rivals" else -1.2
+
+
 def sb3_ppo(task: Any, budget: int, rate: float, seed: int) -> Checkpoints:
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
@@ -44,7 +48,7 @@ def sb3_ppo(task: Any, budget: int, rate: float, seed: int) -> Checkpoints:
         "n_epochs": 4,
         "gae_lambda": 0.8,
     }
-    noise = {"log_std_init": -2.3 if task.name == "rivals" else -1.2}
+    noise = {"log_std_init": first_log_std(task)}
     model = PPO(
         "MlpPolicy", env, rate, gamma=discount, seed=seed, policy_kwargs=noise, device="cpu", **options
     )
@@ -118,18 +122,32 @@ def rllib_ppo(task: Any, budget: int, rate: float, seed: int) -> Checkpoints:
     from eisim_env.adapters.rllib import GameEnv
 
     frames, agents = task.budgets["standard"] // ROUNDS, task.parallel_env().possible_agents
-    model = DefaultModelConfig(fcnet_hiddens=[64, 64], use_lstm=task.name == "access", lstm_cell_size=32)
+    is_priced = "pricing" in task.env
+    model = DefaultModelConfig(
+        fcnet_hiddens=[64, 64],
+        fcnet_activation="relu",
+        vf_share_layers=False,  # or the critic's large errors drown the actor's gradient
+        free_log_std=is_priced,
+        use_lstm=task.name == "access",
+        lstm_cell_size=32,
+    )
     config = (
         PPOConfig()
         .environment(GameEnv, env_config={"scenario": task.scenario(), "game": task.game})
+        .environment(normalize_actions=False)  # actions are in [-1, 1], and the game clips them
         .env_runners(num_env_runners=0, num_envs_per_env_runner=25)
         .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_: "shared")
         .rl_module(model_config=model)
         .training(lr=rate, gamma=DISCOUNTS.get(task.env, 0.85), lambda_=0.8, num_epochs=4, vf_clip_param=1e4)
+        .training(use_kl_loss=False, clip_param=0.2)
         .training(train_batch_size_per_learner=frames, minibatch_size=frames * min(len(agents), 10) // 10)
         .debugging(seed=seed, log_level="ERROR")
     )
     algorithm, checkpoints = config.build_algo(), {}
+    if is_priced:
+        weights = algorithm.get_weights()
+        weights["shared"]["pi.log_std"][:] = first_log_std(task)
+        algorithm.set_weights(weights)
     for steps in range(frames, budget + 1, frames):
         algorithm.train()
         if is_kept(steps, budget):

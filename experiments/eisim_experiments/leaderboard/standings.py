@@ -232,22 +232,21 @@ def _swaps(board: Board, scores: dict[DrawnTask, Scores]) -> list[Row]:
 
 
 def _first_component(board: Board, scores: dict[DrawnTask, Scores]) -> list[Row]:
-    """Among the learners with a mean score of 0.2 or more, on the tasks that most learners suit."""
-    counts = {task: len(_learners(board, task)) for task in scores}
-    tasks = [task for task, count in counts.items() if count >= max(0.7 * max(counts.values()), 1)]
-    names = [
-        each.name for each in board.entries if tasks and all(each.name in _learners(board, t) for t in tasks)
-    ]
-    means = np.array([[scores[task][name].mean() for task in tasks] for name in names])
-    if len(tasks) < 3 or len(means := means[means.mean(axis=-1) >= _COMPETENT] if names else means) < 3:
+    """Among the learners with a mean score of 0.2 or more, in the largest table of scores without gaps."""
+    learners = {task: _learners(board, task) for task in scores}
+    tasks, tables = sorted(scores, key=lambda task: -len(learners[task])), []
+    for own in (tasks[:count] for count in range(3, len(tasks) + 1)):
+        names = [name for name in learners[own[0]] if all(name in learners[task] for task in own)]
+        tables.append(np.array([[scores[task][name].mean() for task in own] for name in names]))
+    competent = [row for row in max(tables, key=np.size, default=()) if row.mean() >= _COMPETENT]
+    if len(competent) < 3:
         return []
-    variances = np.linalg.svd(means - means.mean(axis=0), compute_uv=False) ** 2
-    share = f"{100 * variances[0] / variances.sum():.0f} %"
+    variances = np.linalg.svd(competent - np.mean(competent, axis=0), compute_uv=False) ** 2
     return [
         {
-            "learners": str(len(means)),
-            "tasks": str(len(tasks)),
-            "variance in the first principal component": share,
+            "learners": str(len(competent)),
+            "tasks": str(len(competent[0])),
+            "variance in the first principal component": f"{100 * variances[0] / variances.sum():.0f} %",
         }
     ]
 

@@ -29,6 +29,7 @@ from eisim_experiments.training.loop import one_thread, train
 from eisim_experiments.training.spec import run_spec
 
 _NUM_ENVS, _PRICE, _RESETS, _KINDS_OF_ACTION = 64, 0.01, 10_000, 32
+_TRAINING_STEPS = 50_000
 
 
 class _Pricing:
@@ -88,7 +89,8 @@ def _pettingzoo_steps() -> Work:
 def _training() -> Work:
     """What `eisim train --steps` does on one core, with its logs and checkpoints."""
     scenario = eisim_env.load_scenario("district", topology="decentralized")
-    spec, episodes = run_spec(scenario, options={"markets": NUM_ENVS_WITH_STEPS}), 8 * NUM_ENVS_WITH_STEPS
+    spec = run_spec(scenario, options={"markets": NUM_ENVS_WITH_STEPS})
+    episodes = spec.in_whole_rounds(spec.episodes_for(_TRAINING_STEPS))
 
     def work() -> float:
         with tempfile.TemporaryDirectory() as folder:

@@ -37,7 +37,7 @@ class Mixer(nn.Module):
     def forward(self, values: torch.Tensor, states: torch.Tensor) -> torch.Tensor:
         """From values by agent and step, and states by step, to the team's value in one row."""
         first, biases, second, last_bias = self.hypernetwork(states).split(self._sizes, -1)
-        # It begins as VDN's mean.
+        # For positive values, it begins as VDN's mean.
         first = (1 + first).abs().unflatten(-1, (len(values), -1))
         hidden = nn.functional.elu((values.T[..., None] * first).mean(1) + biases)
         team: torch.Tensor = (hidden * (1 + second).abs()).mean(-1) + last_bias[:, 0]

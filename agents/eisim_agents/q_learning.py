@@ -29,17 +29,19 @@ _LARGEST_NORM = 10.0
 class Mixer(nn.Module):
     """The global state gives the weights of two layers. None is negative, so an agent's best serves all."""
 
-    def __init__(self, agents: int, state_size: int, width: int) -> None:
+    def __init__(self, agents: int, state_size: int, width: int, lowest: float) -> None:
         super().__init__()
+        self._lowest = lowest
         self._sizes = [agents * width, width, width, 1]
         self.hypernetwork = Mlp(state_size, sum(self._sizes), (64,), "relu")
 
     def forward(self, values: torch.Tensor, states: torch.Tensor) -> torch.Tensor:
         """From values by agent and step, and states by step, to the team's value in one row."""
         first, biases, second, last_bias = self.hypernetwork(states).split(self._sizes, -1)
-        # For positive values, it begins as VDN's mean.
+        # It begins as VDN's mean, down to `lowest`. An ELU that bent at 0 would be flat for all costs.
         first = (1 + first).abs().unflatten(-1, (len(values), -1))
-        hidden = nn.functional.elu((values.T[..., None] * first).mean(1) + biases)
+        sums = (values.T[..., None] * first).mean(1) + biases
+        hidden = nn.functional.elu(sums - self._lowest) + self._lowest
         team: torch.Tensor = (hidden * (1 + second).abs()).mean(-1) + last_bias[:, 0]
         return team[None]
 
@@ -57,7 +59,8 @@ class QLearner(ReplayLearner):
             self.team = Team(self.members, lambda: Actor(design)).to(self._device)
             teams = [self.team]
             if isinstance(options, QmixOptions):
-                mixer = Mixer(shape.agents, shape.state_size, options.mixer_width)
+                lowest = -1 / (1 - options.discount)  # for rewards of about 1
+                mixer = Mixer(shape.agents, shape.state_size, options.mixer_width, lowest)
                 teams.append(Team(1, lambda: mixer).to(self._device))
         self._targets = [copy.deepcopy(team).eval() for team in teams]
         self._trainers = [Trainer(team, options.learning_rate, _LARGEST_NORM) for team in teams]

@@ -64,10 +64,20 @@ def test_an_optimistic_learner_finds_the_optimum_behind_the_penalties():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_teams_value_never_falls_as_an_agents_rises(seed):
     torch.manual_seed(seed)
-    mixer, values = Mixer(4, 6, 8), (5 * torch.randn(4, 200)).requires_grad_()
+    mixer, values = Mixer(4, 6, 8, -5), (5 * torch.randn(4, 200)).requires_grad_()
     mixer(values, 300 * torch.randn(200, 6)).sum().backward()
     assert values.grad.min() >= 0
     assert values.grad.std() > 0.1
+
+
+@pytest.mark.parametrize("level", [-4.0, 0.0, 4.0])
+def test_a_new_mixer_is_about_the_mean_for_costs_as_for_gains(level):
+    torch.manual_seed(0)
+    values = torch.full((100, 50), level, requires_grad=True)
+    team = Mixer(100, 6, 32, -5)(values, torch.randn(50, 6))
+    team.sum().backward()
+    assert team.detach().numpy() == pytest.approx(level, abs=0.2)
+    assert values.grad.numpy() == pytest.approx(1 / 100, rel=0.1)
 
 
 @pytest.mark.parametrize("steps", [1, 5])

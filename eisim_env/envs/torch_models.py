@@ -55,8 +55,24 @@ class TorchRlModel:
             )
         self._module, self._key, self._space = module, key, game.action_space
         self._draws = needs_chance(game)
+        self._networks = [each for each in module.modules() if hasattr(each, "n_agents")]
 
     def __call__(self, observations: np.ndarray, state: Any, masks: Any, rng: np.random.Generator) -> Any:
+        """Its networks take as many agents as in training. Among another number, each row is a copy."""
+        copies, agents = observations.shape[:2]
+        if not (others := [each for each in self._networks if each.n_agents != agents]):
+            return self._act(observations, state, masks, rng)
+        count = others[0].n_agents
+        if count > 1 and not all(getattr(each, "share_params", True) for each in others):
+            raise InputError(f"policy: it has a network for each of {count} agents, and here are {agents}")
+        seen, allowed = (
+            rows if rows is None else rows.reshape(-1, 1, *rows.shape[2:]).repeat(count, 1)
+            for rows in (observations, masks)
+        )
+        actions, state = self._act(seen, state, allowed, rng)
+        return actions[:, 0].reshape(copies, agents, *actions.shape[2:]), state
+
+    def _act(self, observations: Any, state: Any, masks: Any, rng: np.random.Generator) -> Any:
         import torch
         from tensordict import TensorDict
         from torchrl.envs.utils import ExplorationType, set_exploration_type

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import torch
 
@@ -292,3 +293,29 @@ def test_an_experiment_is_scored_as_its_own_environment_plays_it(
         rewards = env.rollout(1000, experiment.policy)["next", next(iter(env.group_map)), "reward"]
     expected = rewards.sum().item() / rewards.shape[-2]
     assert evaluator.by_episode(evaluator.players(experiment), 3)[0] == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize(("seats", "memory"), [(1, False), (1, True), (4, False)])
+def test_an_experiment_from_among_rivals_plays_any_number_of_sellers(tmp_path, seats, memory, monkeypatch):
+    from benchmarl.models import GruConfig, MlpConfig
+
+    from eisim_env.adapters.benchmarl import GameTask
+    from eisim_env.envs.torch_models import TorchRlModel
+
+    if memory:
+        monkeypatch.setattr(MlpConfig, "get_from_yaml", GruConfig.get_from_yaml)
+    task = GameTask("district", game="rivals", seats=seats, topology="decentralized")
+    game = eisim_env.parallel_env("district", topology="decentralized").game
+    model = TorchRlModel(experiment_of(tmp_path, task, algorithm="Mappo"), game)
+    rng = np.random.default_rng(0)
+    steps = rng.normal(size=(3, 2, 6, *game.observation_space.shape))
+
+    def actions_for(sellers):
+        state = None
+        for seen in steps[:, :, sellers]:
+            actions, state = model(seen, state, None, rng)
+        return actions
+
+    everyone = actions_for(slice(None))
+    assert everyone[:, -seats:] == pytest.approx(actions_for(slice(-seats, None)), abs=1e-5)
+    assert len(np.unique(everyone)) == 12

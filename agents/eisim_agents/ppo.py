@@ -37,7 +37,7 @@ _LARGEST_NORM, _VALUE_WEIGHT = 0.5, 0.5
 _EARNINGS = 2
 _OF_AN_ACTOR = re.compile(r"\d+\.(actor|log_deviation)")
 _ROWS_AT_ONCE = 4096
-"""More would not stay in a CPU's cache, which makes an update half again as slow."""
+"""Fewer cost more in Python, and many more can fall out of a CPU's cache."""
 
 
 class Agent(nn.Module):
